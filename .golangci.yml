@@ -1,0 +1,53 @@
+version: "2"
+linters:
+  default: standard
+  enable: [depguard, errorlint, misspell, nolintlint, revive, unconvert]
+  settings:
+    misspell:
+      mode: restricted
+    revive:
+      rules:
+        - name: exported
+        - name: package-comments
+        - name: context-as-argument
+          arguments: [{allowTypesBefore: "*testing.T,testing.TB"}]
+        - name: error-strings
+        - name: indent-error-flow
+    depguard:
+      # An event travels one way through the folders: docs/architecture.md.
+      rules:
+        bce:
+          files: ["**/bce/*.go", "!$test"]
+          list-mode: strict
+          allow: [cmp, encoding/binary, errors, fmt, iter, math, slices, sort]
+        event:
+          files: ["**/event/*.go", "!$test"]
+          deny:
+            - {pkg: example.com/bcestream, desc: the contract imports nothing of ours}
+        lot:
+          files: ["**/internal/lot/*.go", "!$test"]
+          list-mode: strict
+          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event]
+          deny:
+            - {pkg: os, desc: lot logic does no I/O}
+            - {pkg: net, desc: lot logic does no I/O}
+            - {pkg: sync, desc: lot logic has no goroutines}
+        pebble:
+          files: ["!**/checkpoint/*.go", "!$test", "!**/internal/faultsim/*.go"]
+          deny:
+            - {pkg: github.com/cockroachdb/pebble, desc: only checkpoint knows Pebble}
+        core:
+          files: ["**/pipeline/*.go", "**/checkpoint/*.go", "!$test"]
+          deny:
+            - {pkg: github.com/nats-io, desc: the core knows no broker}
+            - {pkg: github.com/segmentio, desc: the core knows no broker}
+            - {pkg: example.com/bcestream/sources, desc: the core knows no broker}
+            - {pkg: example.com/bcestream/sinks, desc: the core knows no broker}
+        second-kafka-client:
+          files: ["!$test", "!**/kafkatest/*.go"]
+          deny:
+            - {pkg: github.com/twmb, desc: franz-go is for tests only}
+  exclusions:
+    presets: [std-error-handling]
+formatters:
+  enable: [gofmt]

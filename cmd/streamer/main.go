@@ -1,0 +1,71 @@
+// Command streamer names a certainly good chip in each lot of a test line.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+// commands lists every command. Each has a file of its own.
+type commands struct {
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+// Exit statuses.
+const (
+	exitFailed   = 1
+	exitUsage    = 2
+	exitRejected = 3
+)
+
+// exitError is an error with an exit status other than exitFailed.
+type exitError struct {
+	error
+	status int
+}
+
+func (e exitError) Unwrap() error { return e.error }
+
+func usageError(err error) error { return exitError{err, exitUsage} }
+
+func main() {
+	err := execute(os.Args[1:])
+	if err == nil {
+		return
+	}
+	fmt.Fprintln(os.Stderr, "streamer:", err)
+	exit := exitError{status: exitFailed}
+	errors.As(err, &exit)
+	os.Exit(exit.status)
+}
+
+func execute(args []string) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	// The first signal drains; a second one ends the process at once.
+	context.AfterFunc(ctx, stop)
+
+	parser, err := kong.New(&commands{},
+		kong.Name("streamer"),
+		kong.Description("Names a certainly good chip in each lot, from chips that test each other in pairs.\n\nTry it: streamer demo"),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+	)
+	if err != nil {
+		return err
+	}
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		return usageError(fmt.Errorf("%w (see streamer --help)", err))
+	}
+	return command.Run()
+}

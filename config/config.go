@@ -1,0 +1,94 @@
+// Package config loads and validates the service's settings. Flags override
+// STREAMER_* variables, which override the YAML file. No setting can change a
+// decision: those come from events alone.
+package config
+
+import "time"
+
+// Config is every setting of the service.
+type Config struct {
+	// Data is the folder for the checkpoint and the embedded broker's log.
+	Data string `yaml:"data"`
+	// Prefix names the streams, subjects and topics.
+	Prefix string `yaml:"prefix"`
+	Bus    Bus    `yaml:"bus"`
+	// Listen is the embedded broker's address, used when Bus.URL is empty.
+	Listen string `yaml:"listen"`
+
+	// Create allows missing streams and topics to be created.
+	Create bool `yaml:"create"`
+	// Shards is the number of Kafka partitions to create. Zero means one, or as
+	// many as the input has at first start.
+	Shards int `yaml:"shards"`
+	// Replicas is for the streams and topics created. Zero leaves it to the broker.
+	Replicas int `yaml:"replicas"`
+	// Standby makes an instance follow the Kafka partitions of the others too.
+	Standby bool `yaml:"standby"`
+
+	// Keep is how long an ended lot keeps its details. Zero is for ever.
+	Keep time.Duration `yaml:"keep"`
+	// Overdue is how long a test may be open before test.overdue. Zero is never.
+	Overdue time.Duration `yaml:"overdue"`
+	// MinFreeMB is the free disk space below which intake pauses.
+	MinFreeMB int `yaml:"min_free_mb"`
+
+	HTTP HTTP `yaml:"http"`
+	Log  Log  `yaml:"log"`
+}
+
+// Bus says how to reach a broker.
+type Bus struct {
+	// URL is nats://host:port[,host:port] or kafka://host:port[,host:port].
+	URL      string `yaml:"url"`
+	User     string `yaml:"user"`
+	Password Secret `yaml:"password"`
+	// SASL is Kafka's mechanism: plain, scram-sha-256 or scram-sha-512.
+	SASL string `yaml:"sasl"`
+	// Token, Credentials and NKey are for NATS. The last two name files.
+	Token       Secret `yaml:"token"`
+	Credentials string `yaml:"credentials"`
+	NKey        string `yaml:"nkey"`
+	TLS         TLS    `yaml:"tls"`
+}
+
+// TLS secures a connection to a broker. CA, Cert and Key name PEM files; giving
+// any of them turns TLS on.
+type TLS struct {
+	Enabled    bool   `yaml:"enabled"`
+	CA         string `yaml:"ca"`
+	Cert       string `yaml:"cert"`
+	Key        string `yaml:"key"`
+	ServerName string `yaml:"server_name"`
+}
+
+// HTTP configures the line view, the API, the metrics and the health routes.
+type HTTP struct {
+	Addr string `yaml:"addr"`
+	// Token is required on any address but loopback, unless Open waives it.
+	Token Secret `yaml:"token"`
+	Open  bool   `yaml:"open"`
+	// Cert and Key name PEM files, and turn TLS on.
+	Cert string `yaml:"cert"`
+	Key  string `yaml:"key"`
+}
+
+// Log configures the service's own log.
+type Log struct {
+	Level  string `yaml:"level"`  // debug, info, warn or error
+	Format string `yaml:"format"` // text or json
+}
+
+// Default returns the settings that apply when nothing is given.
+func Default() Config {
+	return Config{
+		Data:      "streamer-data",
+		Prefix:    "chips",
+		Listen:    "127.0.0.1:4222",
+		Create:    true,
+		Standby:   true,
+		Overdue:   5 * time.Minute,
+		MinFreeMB: 256,
+		HTTP:      HTTP{Addr: "127.0.0.1:8470"},
+		Log:       Log{Level: "info", Format: "text"},
+	}
+}
