@@ -76,4 +76,5 @@ type Progress struct {
 	Log   string // Extent.ID
 	Next  uint64
 	Owner string // the instance that wrote this
+	Beat  uint64 // changes while the owner is at work, even when Next does not
 }
