@@ -1,0 +1,104 @@
+package lot
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"example.com/bcestream/event"
+)
+
+// ErrCorrupt marks a header or row that this package cannot have written.
+var ErrCorrupt = errors.New("stored lot is corrupt")
+
+// Origin says where and when an event was read.
+type Origin struct {
+	Offset uint64
+	// Time is the record's timestamp, which may be zero.
+	Time time.Time
+	// Seen is the service's clock. It is stored, to the millisecond, to measure
+	// waits, and never affects a decision.
+	Seen  time.Time
+	Trace event.Trace
+}
+
+// Decision is a decision with the reasons that a trace shows.
+type Decision struct {
+	event.Decision
+	Why Why
+}
+
+// Why describes the lot at the moment of a decision.
+type Why struct {
+	// Case is the last of the paper's cases that applied in this call: 1 a new
+	// candidate, 2 a consistent test, 3 an inconsistent one, or 0 for none.
+	Case int
+
+	// The test last resolved in this call. Test is zero if there was none.
+	Test         int
+	A, B         string
+	ASays, BSays event.Verdict
+	// Requested is the Origin.Seen of its last attempt, and zero for a held result.
+	Requested time.Time
+
+	Retained       int
+	DiscardedPairs int
+	Bound          int // -1 while unknown
+
+	// Saved, on a certificate, is the number of the lot's chips that the scan
+	// did not need, each of which a full scan would have tested at most once.
+	Saved int
+}
+
+// State is where a lot stands.
+type State uint8
+
+// The states. The zero value is none of them.
+const (
+	Waiting State = iota + 1 // for chips or for the bound
+	Testing
+	Grading
+	Certified
+	Graded
+	Failed
+	Revoked
+	Cancelled
+)
+
+var stateNames = [...]string{"", "waiting", "testing", "grading", "certified", "graded", "failed", "revoked", "cancelled"}
+
+// String returns the state's name in lower case.
+func (s State) String() string {
+	if int(s) >= len(stateNames) {
+		return ""
+	}
+	return stateNames[s]
+}
+
+// Ended reports whether the lot will never ask for another test.
+func (s State) Ended() bool { return s >= Certified }
+
+// MarshalText writes the state's name.
+func (s State) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
+
+// UnmarshalText reads a state's name.
+func (s *State) UnmarshalText(text []byte) error {
+	i := slices.Index(stateNames[:], string(text))
+	if i < 0 {
+		return fmt.Errorf("%q is not a state: use one of %v", text, stateNames[1:])
+	}
+	*s = State(i)
+	return nil
+}
+
+// OpenTest is a test that a jig has yet to answer.
+type OpenTest struct {
+	Test    int       `json:"test"`
+	A       string    `json:"a"`
+	B       string    `json:"b"`
+	Attempt int       `json:"attempt"`
+	Slot    int       `json:"slot"`
+	Since   time.Time `json:"since,omitzero"` // the Origin.Seen of this attempt
+	Overdue bool      `json:"overdue"`
+}

@@ -1,0 +1,73 @@
+package lot
+
+import (
+	"fmt"
+	"time"
+
+	"example.com/bcestream/event"
+)
+
+// Summary is what a lot's header says about it.
+type Summary struct {
+	ID       string `json:"lot"`
+	State    State  `json:"state"`
+	Archived bool   `json:"archived"`
+	// Overdue is true while an open attempt has been reported overdue.
+	Overdue  bool   `json:"overdue"`
+	Disputed int    `json:"disputed"`
+	Seq      uint64 `json:"seq"`
+
+	Size      int            `json:"size,omitempty"` // zero if not declared
+	Bound     int            `json:"max_bad"`        // -1 while unknown
+	Jigs      int            `json:"jigs"`
+	EarlyStop bool           `json:"early_stop"`
+	OneWay    bool           `json:"one_way"`
+	Grade     bool           `json:"grade"`
+	Strategy  event.Strategy `json:"strategy"`
+
+	// Expected is the number of chips at which the lot is complete, by its size
+	// or its close, or -1 while that is unknown.
+	Expected int `json:"expected"`
+	// Arrived includes the removed chips.
+	Arrived        int `json:"arrived"`
+	Removed        int `json:"removed"`
+	ChipsUsed      int `json:"chips_used"`
+	Retained       int `json:"retained"`
+	DiscardedPairs int `json:"discarded_pairs"`
+	Tests          int `json:"tests"`
+	Held           int `json:"held"`
+	OpenTests      int `json:"open_tests"`
+	Steps          int `json:"steps"`
+	Good           int `json:"good"`
+	Bad            int `json:"bad"`
+	Ungraded       int `json:"ungraded"`
+
+	// Chip is the certified chip. It stays after a revocation.
+	Chip        string       `json:"chip,omitempty"`
+	ChipRemoved bool         `json:"chip_removed,omitempty"`
+	Reason      event.Reason `json:"reason,omitempty"` // why the lot failed
+
+	OpenedAt  time.Time `json:"opened_at,omitzero"`
+	UpdatedAt time.Time `json:"updated_at,omitzero"`
+	EndedAt   time.Time `json:"ended_at,omitzero"`
+	// Trace is the context of the event that opened the lot.
+	Trace event.Trace `json:"trace,omitzero"`
+}
+
+// WaitsFor says in plain words what would move the lot on, to follow "waits
+// for". It is empty for a lot that has ended.
+func (s Summary) WaitsFor() string {
+	switch {
+	case s.State.Ended():
+		return ""
+	case s.OpenTests == 1:
+		return "the result of 1 test"
+	case s.OpenTests > 1:
+		return fmt.Sprintf("the results of %d tests", s.OpenTests)
+	case s.Bound < 0:
+		return fmt.Sprintf("more chips, and its bound: size or max_bad (%d arrived)", s.Arrived)
+	case s.Expected >= 0:
+		return fmt.Sprintf("more chips (%d of %d arrived)", s.Arrived, s.Expected)
+	}
+	return fmt.Sprintf("more chips, or lot.closed (%d arrived)", s.Arrived)
+}
