@@ -1,0 +1,246 @@
+package event
+
+import (
+	"bytes"
+	"encoding/base64"
+	"fmt"
+	"math"
+	"math/bits"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// fields reads the values of an object by the contract's rules of spelling. It
+// keeps the first fault, so that its callers read straight through.
+type fields struct {
+	object
+	fault *Rejection
+}
+
+func (r *fields) reject(reason Reason, format string, args ...any) {
+	if r.fault == nil {
+		r.fault = &Rejection{Reason: reason, Detail: fmt.Sprintf(format, args...)}
+	}
+}
+
+// invalid rejects a field, showing what it holds and what would be right.
+func (r *fields) invalid(f field, want string) {
+	if raw := r.raw(f); raw != nil {
+		r.reject(InvalidField, "%s is %s; it must be %s", f, excerpt(raw), want)
+	} else {
+		r.reject(InvalidField, "%s is missing; it must be %s", f, want)
+	}
+}
+
+// once rejects the object if it gives one of these fields twice.
+func (r *fields) once(set fieldSet) {
+	if twice := r.twice & set; twice != 0 {
+		r.reject(Malformed, "%s is given twice; give it once", field(bits.TrailingZeros64(uint64(twice))))
+	}
+}
+
+// value returns a field's JSON, or nil. Of two values neither counts.
+func (r *fields) value(f field) []byte {
+	if r.twice&(1<<f) != 0 {
+		r.once(1 << f)
+		return nil
+	}
+	return r.raw(f)
+}
+
+func (r *fields) has(f field) bool { return r.value(f) != nil }
+
+// word returns the text of a string up to its first NUL and without the space
+// around it, or else a value as it is written.
+func (r *fields) word(f field) []byte {
+	raw := r.value(f)
+	if raw == nil || raw[0] != '"' {
+		return raw
+	}
+	text := unescape(raw[1 : len(raw)-1])
+	if i := bytes.IndexByte(text, 0); i >= 0 {
+		text = text[:i]
+	}
+	return bytes.TrimSpace(text)
+}
+
+func (r *fields) id(f field) string {
+	raw, text := r.value(f), r.word(f)
+	switch {
+	case len(text) == 0:
+		r.invalid(f, "an id: text that is not empty, or an integer")
+	case raw[0] != '"' && !isInteger(raw):
+		r.invalid(f, "text or an integer; a number with a fraction or an exponent may have lost digits")
+	case !utf8.Valid(text):
+		r.invalid(f, "valid UTF-8, with valid escapes")
+	case len(text) > MaxIDBytes:
+		r.reject(OverLimit, "%s has %d bytes; an id may have %d", f, len(text), MaxIDBytes)
+	default:
+		return string(text)
+	}
+	return ""
+}
+
+// optionalID takes an empty id for an absent one.
+func (r *fields) optionalID(f field) string {
+	if len(r.word(f)) == 0 {
+		return ""
+	}
+	return r.id(f)
+}
+
+func isInteger(raw []byte) bool {
+	digits, rest := cutDigits(bytes.TrimPrefix(raw, []byte("-")))
+	return len(digits) > 0 && len(rest) == 0
+}
+
+// remark reads text that is only ever shown to people, and so is never wrong.
+func (r *fields) remark(f field, limit int) string {
+	raw := r.value(f)
+	if len(raw) > 0 && raw[0] == '"' {
+		raw = unescape(raw[1 : len(raw)-1])
+	}
+	return clip(strings.ToValidUTF8(string(raw), "\uFFFD"), limit)
+}
+
+var verdictWords = [...][]string{
+	Good: {"good", "g", "pass", "passed", "p", "ok"},
+	Bad:  {"bad", "b", "fail", "failed", "f", "ng"},
+}
+
+func (r *fields) verdict(f field) Verdict {
+	text := r.word(f)
+	for verdict, words := range verdictWords {
+		for _, word := range words {
+			if equalFold(text, word) {
+				return Verdict(verdict)
+			}
+		}
+	}
+	r.invalid(f, "good (g, pass, passed, p, ok) or bad (b, fail, failed, f, ng); without a verdict, send test.failed")
+	return 0
+}
+
+func (r *fields) flag(f field) Optional[bool] {
+	if !r.has(f) {
+		return Optional[bool]{}
+	}
+	text := r.word(f)
+	on := equalFold(text, "true")
+	if !on && !equalFold(text, "false") {
+		r.invalid(f, "true or false")
+	}
+	return Some(on)
+}
+
+// oneOf returns the word that text spells, or "".
+func oneOf[T ~string](text []byte, words []T) T {
+	for _, word := range words {
+		if equalFold(text, string(word)) {
+			return word
+		}
+	}
+	return ""
+}
+
+// count reads a number that may be absent.
+func (r *fields) count(f field, least, most int) Optional[int] {
+	if !r.has(f) {
+		return Optional[int]{}
+	}
+	return Some(int(r.number(f, uint64(least), uint64(most))))
+}
+
+func (r *fields) number(f field, least, most uint64) uint64 {
+	n, ok := parseWhole(r.word(f))
+	if !ok || n < least {
+		r.invalid(f, fmt.Sprintf("a whole number, %d or more", least))
+		return 0
+	}
+	if n > most {
+		r.reject(OverLimit, "%s is %s; it may be %d at most", f, excerpt(r.raw(f)), most)
+		return 0
+	}
+	return n
+}
+
+// parseWhole reads a decimal number that is exactly a whole one and not
+// negative, such as 25, 25.0 or 2.5e1. A huge one gives the largest uint64.
+func parseWhole(text []byte) (n uint64, ok bool) {
+	digits, rest := cutDigits(text)
+	if len(digits) == 0 {
+		return 0, false
+	}
+	point := len(digits)
+	if len(rest) > 1 && rest[0] == '.' && isDigit(rest[1]) {
+		var fraction []byte
+		fraction, rest = cutDigits(rest[1:])
+		digits = append(bytes.Clone(digits), fraction...)
+	}
+	if len(rest) > 0 {
+		exponent, err := strconv.ParseInt(string(rest[1:]), 10, 16)
+		if err != nil || rest[0]|0x20 != 'e' {
+			return 0, false
+		}
+		point += int(exponent)
+	}
+	for i := range max(len(digits), min(point, len(digits)+20)) {
+		var digit uint64
+		if i < len(digits) {
+			digit = uint64(digits[i] - '0')
+		}
+		switch {
+		case i >= point && digit != 0:
+			return 0, false
+		case i >= point:
+		case n > (math.MaxUint64-digit)/10:
+			n = math.MaxUint64
+		default:
+			n = n*10 + digit
+		}
+	}
+	return n, true
+}
+
+func (r *fields) base64(f field) []byte {
+	decoded, err := base64.StdEncoding.AppendDecode(nil, r.word(f))
+	if err != nil {
+		r.invalid(f, "base64")
+	}
+	return decoded
+}
+
+// excerpt shows the start of someone's input, with nothing in it that a
+// terminal would obey.
+func excerpt(raw []byte) string {
+	const limit = 48
+	var out strings.Builder
+	for len(raw) > 0 && out.Len() < limit {
+		r, size := utf8.DecodeRune(raw)
+		switch {
+		case r == utf8.RuneError && size == 1, r < ' ', r == 0x7f:
+			fmt.Fprintf(&out, `\x%02x`, raw[0])
+		case unsafeRune(r):
+			fmt.Fprintf(&out, `\u%04x`, r)
+		default:
+			out.WriteRune(r)
+		}
+		raw = raw[size:]
+	}
+	if len(raw) > 0 {
+		out.WriteString("...")
+	}
+	return out.String()
+}
+
+// clip cuts text to at most limit bytes, between characters.
+func clip(text string, limit int) string {
+	if len(text) <= limit {
+		return text
+	}
+	for limit > 0 && !utf8.RuneStart(text[limit]) {
+		limit--
+	}
+	return text[:limit]
+}

@@ -1,0 +1,120 @@
+package event
+
+import (
+	"bytes"
+	"math"
+)
+
+// Bounds on text that is only shown to people. What is longer is cut.
+const (
+	maxReasonBytes = 256
+	maxDetailBytes = 1024
+)
+
+// maxOrdinal bounds the numbers of tests and attempts.
+const maxOrdinal = math.MaxInt32
+
+var (
+	eventTypes = []Type{
+		ChipArrived, TestCompleted, LotOpened, TestFailed, ChipRemoved, LotClosed, LotCancelled, LotArchived,
+		TestWaited, MessageRefused,
+	}
+	strategies       = []Strategy{BCE, Halving, Binomial}
+	rejectionReasons = []Reason{Malformed, UnknownType, InvalidField, SettingsConflict, Full, Closed, OverLimit}
+)
+
+// event reads the object as an event. Even after a fault, e.Lot is set if the
+// object names a lot clearly.
+func (r *fields) event(e *Event, binary *attributes) {
+	if r.seen&(1<<fTraceParent) != 0 && r.twice&(1<<fTraceParent|1<<fTraceState) == 0 {
+		e.Trace = newTrace(string(r.word(fTraceParent)), string(r.word(fTraceState)))
+	}
+	name := r.typeName(binary)
+	r.once(lineFields)
+
+	e.Type = oneOf(name, eventTypes)
+	switch {
+	case len(name) == 0:
+		r.reject(InvalidField, "type is missing; it must be %s", typeChoices)
+	case e.Type == "":
+		r.reject(UnknownType, "type is %s; it must be %s", excerpt(name), typeChoices)
+	}
+	if e.Type != MessageRefused || r.has(fLot) {
+		e.Lot = r.id(fLot)
+	}
+
+	switch e.Type {
+	case LotOpened:
+		r.settings(&e.Settings)
+	case ChipArrived:
+		e.Chip = r.id(fChip)
+		r.settings(&e.Settings)
+	case TestCompleted:
+		e.A, e.B = r.pair()
+		e.ASays = r.verdict(fASays)
+		if r.has(fBSays) {
+			e.BSays = r.verdict(fBSays)
+		}
+		e.Jig = r.optionalID(fJig)
+	case TestFailed:
+		e.A, e.B = r.pair()
+		e.Attempt = r.count(fAttempt, 1, maxOrdinal).Value
+		e.Reason = r.remark(fReason, maxReasonBytes)
+	case ChipRemoved:
+		e.Chip = r.id(fChip)
+	case LotClosed:
+		e.Size = r.count(fSize, 1, MaxChips)
+	case TestWaited:
+		e.Test = int(r.number(fTest, 1, maxOrdinal))
+		e.Attempt = int(r.number(fAttempt, 1, maxOrdinal))
+		e.A, e.B = r.optionalID(fA), r.optionalID(fB)
+	case MessageRefused:
+		e.Refusal = r.rejection(e.Lot)
+	}
+}
+
+const typeChoices = "lot.opened, chip.arrived, test.completed, test.failed, chip.removed, " +
+	"lot.closed, lot.cancelled or lot.archived"
+
+func (r *fields) pair() (a, b string) {
+	a, b = r.id(fA), r.id(fB)
+	if a == b {
+		r.invalid(fB, "another chip than a: a chip cannot test itself")
+	}
+	return a, b
+}
+
+func (r *fields) settings(s *Settings) {
+	s.Size = r.count(fSize, 1, MaxChips)
+	s.MaxBad = r.count(fMaxBad, 0, MaxChips)
+	s.Jigs = r.count(fJigs, 1, MaxJigs)
+	s.EarlyStop = r.flag(fEarlyStop)
+	s.OneWay = r.flag(fOneWay)
+	s.Grade = r.flag(fGrade)
+	if r.has(fStrategy) {
+		if s.Strategy = Some(oneOf(r.word(fStrategy), strategies)); s.Strategy.Value == "" {
+			r.invalid(fStrategy, "bce, halving or binomial")
+		}
+	}
+}
+
+// rejection reads the fields that message.refused and event.rejected share.
+func (r *fields) rejection(lot string) *Rejection {
+	j := &Rejection{
+		Reason:    oneOf(r.word(fReason), rejectionReasons),
+		Detail:    r.remark(fDetail, maxDetailBytes),
+		Lot:       lot,
+		Bridge:    r.remark(fBridge, MaxIDBytes),
+		Partition: r.count(fPartition, 0, maxOrdinal).Value,
+	}
+	if j.Reason == "" {
+		r.invalid(fReason, "one of the reasons of event.rejected")
+	}
+	if r.has(fPosition) {
+		j.Position = r.number(fPosition, 0, math.MaxUint64)
+	}
+	if j.Payload = r.base64(fPayload); len(j.Payload) > MaxPayloadBytes {
+		j.Payload = bytes.Clone(j.Payload[:MaxPayloadBytes])
+	}
+	return j
+}
