@@ -1,0 +1,198 @@
+package line
+
+import (
+	"errors"
+	"fmt"
+
+	"example.com/bcestream/event"
+)
+
+// ErrWrong marks a decision that the hidden truth or the contract refutes.
+var ErrWrong = errors.New("wrong decision")
+
+var errEnded = errors.New("the lot has already ended")
+
+// Result is how a lot ended.
+type Result struct {
+	Certified string         // the chip, if any
+	End       event.Decision // the decision that ended the lot
+	Tests     int
+	Graded    int
+}
+
+// audit holds one lot's decisions against the truth. It shares no code with
+// the service's own lot logic.
+type audit struct {
+	Result
+	lot *Lot
+	bad int
+	// Certificates and grades claim nothing about a lot that breaks its promise.
+	promiseKept bool
+	graded      []bool
+
+	open map[int]event.Decision // by slot: requests that the jigs have not answered
+	// crossed holds the pairs whose result was already on its way when their
+	// test was cancelled. That result answers a later request for the pair.
+	crossed map[[2]string]bool
+}
+
+func newAudit(lot *Lot) *audit {
+	bad := lot.Bad()
+	return &audit{
+		lot: lot, bad: bad, promiseKept: bad <= Bound(lot.Settings),
+		graded: make([]bool, len(lot.Good)),
+		open:   map[int]event.Decision{}, crossed: map[[2]string]bool{},
+	}
+}
+
+func (a *audit) ended() bool { return a.End.Type != "" }
+
+// observe takes the lot's next decision.
+func (a *audit) observe(d event.Decision) error {
+	if err := a.check(d); err != nil {
+		return fmt.Errorf("%w: lot %s, seq %d, %s: %w", ErrWrong, a.lot.ID, d.Seq, d.Type, err)
+	}
+	return nil
+}
+
+func (a *audit) check(d event.Decision) error {
+	if d.Seq == 0 || d.Type == event.ResultDisputed {
+		return nil
+	}
+	if a.ended() {
+		return errEnded
+	}
+	for _, chip := range chipsOf(d) {
+		if a.lot.index(chip) < 0 {
+			return fmt.Errorf("the lot has no chip %q", chip)
+		}
+	}
+	switch d.Type {
+	case event.TestRequested:
+		return a.requested(d)
+	case event.TestCancelled:
+		if !a.release(d) {
+			a.crossed[pairOf(d)] = true
+		}
+	case event.PairDiscarded, event.GroupsDiscarded:
+		if chips := chipsOf(d); a.good(chips[0]) && a.good(chips[1]) {
+			return fmt.Errorf("%s and %s are both good", chips[0], chips[1])
+		}
+	case event.ChipCertified:
+		return a.certified(d)
+	case event.ChipGraded:
+		return a.chipGraded(d)
+	case event.LotGraded:
+		return a.lotGraded(d)
+	case event.LotFailed, event.CertificateRevoked:
+		a.End = d
+		if a.promiseKept && (d.Reason == event.PromiseBroken || d.Type == event.CertificateRevoked) {
+			return fmt.Errorf("the lot keeps its promise: %d bad chips, at most %d allowed", a.bad, Bound(a.lot.Settings))
+		}
+	}
+	return nil
+}
+
+func (a *audit) requested(d event.Decision) error {
+	if d.A == d.B {
+		return fmt.Errorf("%s is to test itself", d.A)
+	}
+	if jigs := max(a.lot.Settings.Jigs.Value, 1); d.Slot < 1 || d.Slot > jigs {
+		return fmt.Errorf("there is no jig %d among %d", d.Slot, jigs)
+	}
+	for slot, other := range a.open {
+		if slot == d.Slot {
+			return fmt.Errorf("jig %d is busy with test %d", slot, other.Test)
+		}
+		for _, chip := range [...]string{d.A, d.B} {
+			if chip == other.A || chip == other.B {
+				return fmt.Errorf("%s is wanted in jig %d while it is in jig %d", chip, d.Slot, slot)
+			}
+		}
+	}
+	a.Tests = max(a.Tests, d.Test)
+	if !a.crossed[pairOf(d)] {
+		a.open[d.Slot] = d
+	}
+	return nil
+}
+
+// awaits reports whether a jig still has to answer the request.
+func (a *audit) awaits(request event.Decision) bool {
+	open, ok := a.open[request.Slot]
+	return ok && open.Test == request.Test
+}
+
+// release empties the jig of a test, and reports whether the test was in it.
+func (a *audit) release(test event.Decision) bool {
+	if !a.awaits(test) {
+		return false
+	}
+	delete(a.open, test.Slot)
+	return true
+}
+
+func (a *audit) certified(d event.Decision) error {
+	switch bound := Bound(a.lot.Settings); {
+	case a.Certified != "":
+		return fmt.Errorf("%s was certified before", a.Certified)
+	case d.MaxBad != bound:
+		return fmt.Errorf("it states max_bad %d, but the lot promised %d", d.MaxBad, bound)
+	case a.promiseKept && !a.good(d.Chip):
+		return fmt.Errorf("%s is bad", d.Chip)
+	}
+	a.Certified = d.Chip
+	if !a.lot.Settings.Grade.Value {
+		a.End = d
+	}
+	return nil
+}
+
+func (a *audit) chipGraded(d event.Decision) error {
+	i := a.lot.index(d.Chip)
+	switch truth := verdict(a.lot.Good[i]); {
+	case a.Certified == "":
+		return errors.New("the lot has no certificate yet")
+	case a.graded[i]:
+		return fmt.Errorf("%s was graded before", d.Chip)
+	case a.promiseKept && d.Grade != truth:
+		return fmt.Errorf("%s is %s, not %s", d.Chip, truth, d.Grade)
+	}
+	a.graded[i] = true
+	a.Graded++
+	return nil
+}
+
+func (a *audit) lotGraded(d event.Decision) error {
+	a.End = d
+	size := len(a.lot.Good)
+	if a.Graded != size {
+		return fmt.Errorf("only %d of %d chips have a grade", a.Graded, size)
+	}
+	if a.promiseKept && (d.Good != size-a.bad || d.Bad != a.bad || d.Ungraded != 0) {
+		return fmt.Errorf("it counts %d good, %d bad and %d ungraded, but %d are good and %d bad",
+			d.Good, d.Bad, d.Ungraded, size-a.bad, a.bad)
+	}
+	return nil
+}
+
+func (a *audit) good(chip string) bool { return a.lot.Good[a.lot.index(chip)] }
+
+func chipsOf(d event.Decision) []string {
+	switch d.Type {
+	case event.TestRequested, event.TestCancelled, event.GroupsDiscarded:
+		return []string{d.A, d.B}
+	case event.PairDiscarded:
+		return d.Chips[:]
+	case event.ChipCertified, event.ChipGraded, event.CertificateRevoked:
+		return []string{d.Chip}
+	}
+	return nil
+}
+
+func pairOf(test event.Decision) [2]string {
+	if !test.OneWay && test.B < test.A {
+		return [2]string{test.B, test.A}
+	}
+	return [2]string{test.A, test.B}
+}

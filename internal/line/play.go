@@ -1,0 +1,118 @@
+package line
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/pipeline"
+)
+
+// Play announces a lot's chips and works its jigs until the lot has ended. The
+// error wraps ErrWrong if a decision was wrong. Any number of lots may be played at once.
+func (l *Line) Play(ctx context.Context, lot Lot) (Result, error) {
+	feed := l.follow(lot.ID)
+	p := play{audit: newAudit(&lot)}
+	defer func() { l.retire(feed, p.ended()) }()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+
+	for {
+		wake := p.advance(time.Now())
+		if p.ended() && p.announced == lot.announcements() && len(p.unsent) == 0 {
+			return p.Result, nil
+		}
+		var outbox chan<- pipeline.Message
+		var next pipeline.Message
+		if len(p.unsent) > 0 {
+			outbox, next = l.outbox, p.unsent[0]
+		}
+		var alarm <-chan time.Time
+		if !wake.IsZero() {
+			timer.Reset(time.Until(wake))
+			alarm = timer.C
+		}
+		select {
+		case outbox <- next:
+			p.unsent = p.unsent[1:]
+			l.queued.Add(1)
+		case decisions := <-feed.decisions:
+			if err := p.take(decisions); err != nil {
+				return p.Result, err
+			}
+		case <-alarm:
+		case <-ctx.Done():
+			return p.Result, context.Cause(ctx)
+		case <-l.life.Done():
+			return p.Result, context.Cause(l.life)
+		}
+	}
+}
+
+// play is a lot on the line.
+type play struct {
+	*audit
+	announced   int
+	nextArrival time.Time
+	running     []running          // at most one for each jig
+	unsent      []pipeline.Message // at most one arrival, and a reply for each jig
+}
+
+// running is a test in a jig.
+type running struct {
+	request event.Decision
+	done    time.Time
+	events  []event.Event
+}
+
+// take audits decisions that came together, all before any is answered: with
+// instant jigs, that is what shows a chip requested in two of them.
+func (p *play) take(decisions []event.Decision) error {
+	for _, d := range decisions {
+		if err := p.observe(d); err != nil {
+			return err
+		}
+		if p.lot.Watch != nil {
+			p.lot.Watch(d)
+		}
+		if d.Type == event.TestRequested && p.awaits(d) {
+			reply := p.lot.reply(d)
+			p.running = append(p.running, running{d, time.Now().Add(reply.After), reply.Events})
+		}
+	}
+	return nil
+}
+
+// advance queues the events that are due, and returns when more will be.
+func (p *play) advance(now time.Time) (wake time.Time) {
+	due := func(t time.Time) bool {
+		if t.After(now) && (wake.IsZero() || t.Before(wake)) {
+			wake = t
+		}
+		return !t.After(now)
+	}
+	p.running = slices.DeleteFunc(p.running, func(r running) bool {
+		if !p.awaits(r.request) {
+			return true // cancelled
+		}
+		if !due(r.done) {
+			return false
+		}
+		p.release(r.request)
+		for _, e := range r.events {
+			p.unsent = append(p.unsent, encode(e))
+		}
+		return true
+	})
+	if len(p.unsent) == 0 && p.announced < p.lot.announcements() && due(p.nextArrival) {
+		p.unsent = append(p.unsent, encode(p.lot.announcement(p.announced)))
+		p.announced++
+		p.nextArrival = now.Add(p.lot.Gap)
+	}
+	return wake
+}
+
+func encode(e event.Event) pipeline.Message {
+	return pipeline.Message{Lot: e.Lot, Type: e.Type, Body: event.AppendEvent(nil, &e)}
+}

@@ -1,0 +1,182 @@
+package line
+
+import (
+	"context"
+	cryptorand "crypto/rand"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"example.com/bcestream/event"
+)
+
+// ErrNoAnswer means that the line gave up waiting for the broker or the service.
+var ErrNoAnswer = errors.New("no service answers")
+
+const progressEvery = 100 * time.Millisecond
+
+// Plan describes a run of lots that are alike and keep their promise.
+type Plan struct {
+	Lots     int // zero is for ever
+	AtOnce   int
+	Settings event.Settings // must state Size
+	Yield    float64
+	Liar     Liar
+	Seed     uint64 // fixes each lot's truth and lies, but not its id
+	TestTime time.Duration
+	// Patience is how long nothing may move, beyond TestTime, before the run fails.
+	Patience time.Duration
+	// Drain, when closed, lets the lots on the line end and starts no more.
+	Drain <-chan struct{}
+}
+
+// Summary is the state of a run. Its counts are of lots that ended rightly.
+type Summary struct {
+	Traffic
+	Lots    int
+	Capped  int // lots that the yield alone would have given too many bad chips
+	Tests   int
+	Graded  int
+	Elapsed time.Duration
+	Silence time.Duration // since anything last moved
+}
+
+// Run plays a plan, calling progress several times a second. It stops at the
+// first thing that is wrong. The summary holds even with an error.
+func (l *Line) Run(ctx context.Context, plan Plan, progress func(Summary)) (Summary, error) {
+	r := &run{line: l, plan: plan, name: strings.ToLower(cryptorand.Text()[:8])}
+	ctx, r.fail = context.WithCancelCause(ctx)
+	defer r.fail(nil)
+	began := time.Now()
+
+	done := make(chan error)
+	go func() {
+		var players sync.WaitGroup
+		for range plan.AtOnce {
+			players.Go(func() { r.playLots(ctx) })
+		}
+		players.Wait()
+		err := l.Flush(ctx)
+		if ctx.Err() != nil {
+			err = context.Cause(ctx)
+		}
+		done <- err
+	}()
+
+	ticker := time.NewTicker(progressEvery)
+	defer ticker.Stop()
+	moved, count := began, int64(0)
+	for {
+		select {
+		case err := <-done:
+			return r.summary(began), err
+		case now := <-ticker.C:
+			s := r.summary(began)
+			if n := s.Events + s.Decisions; n != count {
+				moved, count = now, n
+			}
+			s.Silence = now.Sub(moved)
+			progress(s)
+			if s.Silence > plan.Patience+plan.TestTime {
+				r.fail(silence(s))
+			}
+		}
+	}
+}
+
+func silence(s Summary) error {
+	if s.Trouble != nil {
+		return fmt.Errorf("%w: %w", ErrNoAnswer, s.Trouble)
+	}
+	return fmt.Errorf("%w: the broker took %d events, but no decision has come for %s",
+		ErrNoAnswer, s.Events, s.Silence.Round(time.Second))
+}
+
+type run struct {
+	line *Line
+	plan Plan
+	name string // in every lot's id, since an id is used only once
+	fail context.CancelCauseFunc
+
+	mu      sync.Mutex
+	started int
+	total   Summary
+}
+
+func (r *run) playLots(ctx context.Context) {
+	for ctx.Err() == nil {
+		n, ok := r.next()
+		if !ok {
+			return
+		}
+		lot, capped := r.lot(n)
+		result, err := r.line.Play(ctx, lot)
+		if err != nil {
+			r.fail(err)
+		}
+		if ctx.Err() == nil {
+			r.count(result, capped)
+		}
+	}
+}
+
+func (r *run) next() (n int, ok bool) {
+	select {
+	case <-r.plan.Drain:
+		return 0, false
+	default:
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.started++
+	return r.started, r.plan.Lots == 0 || r.started <= r.plan.Lots
+}
+
+func (r *run) lot(n int) (lot Lot, capped bool) {
+	p := r.plan
+	rng := rand.New(rand.NewPCG(p.Seed, uint64(n)))
+	lot = Lot{
+		ID: "sim-" + r.name + "-" + strconv.Itoa(n), Stem: strconv.Itoa(n) + "-",
+		Settings: p.Settings, Liar: p.Liar, Seed: rng.Uint64(), TestTime: p.TestTime, Watch: r.watch,
+	}
+	lot.Good, capped = Draw(rng, p.Settings.Size.Value, p.Yield, Bound(p.Settings))
+	return lot, capped
+}
+
+// watch fails the run on what an orderly line never causes.
+func (r *run) watch(d event.Decision) {
+	switch d.Type {
+	case event.LotFailed:
+		r.fail(fmt.Errorf("lot %s failed with %s: %q", d.Lot, d.Reason, d.Detail))
+	case event.ResultDisputed:
+		r.fail(fmt.Errorf("%w: lot %s: a dispute about %q and %q, whose results never differed", ErrWrong, d.Lot, d.A, d.B))
+	case event.EventRejected:
+		// The last chips of a certified lot may find it already archived.
+		if d.Rejection.Reason != event.Closed {
+			r.fail(fmt.Errorf("the service rejected an event of lot %s with %s: %q", d.Lot, d.Rejection.Reason, d.Rejection.Detail))
+		}
+	}
+}
+
+func (r *run) count(result Result, capped bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.total.Lots++
+	r.total.Tests += result.Tests
+	r.total.Graded += result.Graded
+	if capped {
+		r.total.Capped++
+	}
+}
+
+func (r *run) summary(began time.Time) Summary {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	s := r.total
+	s.Traffic, s.Elapsed = r.line.Traffic(), time.Since(began)
+	return s
+}
