@@ -1,0 +1,179 @@
+package proctest
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/pipeline"
+)
+
+// errMissing is the one finding that waiting may mend.
+var errMissing = errors.New("missing from the output")
+
+// Verdict describes an output in which nothing is lost, changed or reordered.
+type Verdict struct {
+	Events   int                // in their home shards, repeats included
+	Messages map[event.Type]int // decisions and notices, each counted once
+	Repeats  int                // messages that came again, byte for byte the same
+}
+
+// Judge compares a bus's output with `streamer replay` of its input, apart from
+// time, source and rejections (whose positions differ). The line must have
+// stopped; the judge waits for the service to catch up.
+func Judge(t testing.TB, b bus.Bus) Verdict {
+	t.Helper()
+	var verdict Verdict
+	Eventually(t, func() error {
+		// The output comes first: whatever it holds, the input then holds its cause.
+		output, err := readOutput(t.Context(), b)
+		if err != nil {
+			return err
+		}
+		input, err := homeEvents(t.Context(), b)
+		if err != nil {
+			return err
+		}
+		replay := Command{Args: []string{"replay", "-"}, Stdin: input}.Start(t)
+		if status := replay.Wait(); status != 0 && status != 3 {
+			t.Fatalf("replay ended with status %d", status)
+		}
+		verdict, err = compare(output, strings.FieldsFunc(replay.Stdout(), func(r rune) bool { return r == '\n' }))
+		verdict.Events = strings.Count(input, "\n")
+		if err != nil && !errors.Is(err, errMissing) {
+			t.Fatal(err)
+		}
+		return err
+	})
+	return verdict
+}
+
+// ReadAll returns every record that a log holds now.
+func ReadAll(ctx context.Context, source pipeline.Source) ([]pipeline.Record, error) {
+	ctx, cancel := context.WithTimeout(ctx, Patience/2)
+	defer cancel()
+	extent, err := source.Extent(ctx)
+	if err != nil {
+		return nil, err
+	}
+	reader, err := source.Open(ctx, extent.First)
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Close()
+	var records []pipeline.Record
+	for next := extent.First; next < extent.End; {
+		batch, err := reader.Read(ctx)
+		if err != nil {
+			return nil, fmt.Errorf("%s at %d of %d: %w", extent.Name, next, extent.End, err)
+		}
+		records, next = append(records, batch.Records...), batch.Next
+	}
+	return records, nil
+}
+
+func readOutput(ctx context.Context, b bus.Bus) ([]string, error) {
+	if _, err := b.Prepare(ctx, 0); err != nil {
+		return nil, err
+	}
+	sources, err := b.Decisions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var messages []string
+	for _, source := range sources {
+		records, err := ReadAll(ctx, source)
+		if err != nil {
+			return nil, err
+		}
+		for _, record := range records {
+			messages = append(messages, string(record.Value))
+		}
+	}
+	return messages, nil
+}
+
+// homeEvents returns, as JSON Lines, the events that lie in their lots' home
+// shards. The others count only once they have been forwarded there.
+func homeEvents(ctx context.Context, b bus.Bus) (string, error) {
+	layout, err := b.Prepare(ctx, 0)
+	if err != nil {
+		return "", err
+	}
+	var lines []byte
+	for shard := range layout.Shards {
+		records, err := ReadAll(ctx, b.Input(shard))
+		if err != nil {
+			return "", err
+		}
+		for _, record := range records {
+			for item := range event.Decode(record.Value, record.Headers) {
+				if item.Rejection == nil && pipeline.Partition(item.Event.Lot, layout.Shards) == shard {
+					lines = append(event.AppendEvent(lines, &item.Event), '\n')
+				}
+			}
+		}
+	}
+	return string(lines), nil
+}
+
+// message is what the judge compares of a decision or notice.
+type message struct {
+	ID      string          `json:"id"`
+	Type    event.Type      `json:"type"`
+	Subject string          `json:"subject"`
+	Data    json.RawMessage `json:"data"`
+}
+
+func (m message) String() string { return fmt.Sprintf("%s %s %s", m.ID, m.Type, m.Data) }
+
+func compare(output, replayed []string) (Verdict, error) {
+	verdict := Verdict{Messages: map[event.Type]int{}}
+	due := map[string][]message{} // by lot
+	for _, text := range replayed {
+		var m message
+		if err := json.Unmarshal([]byte(text), &m); err != nil {
+			return verdict, fmt.Errorf("replay wrote %q: %w", text, err)
+		}
+		if m.Type != event.EventRejected {
+			due[m.Subject] = append(due[m.Subject], m)
+		}
+	}
+
+	seen := map[string]string{}
+	for _, text := range output {
+		var m message
+		if err := json.Unmarshal([]byte(text), &m); err != nil {
+			return verdict, fmt.Errorf("the output holds %q: %w", text, err)
+		}
+		if first, ok := seen[m.ID]; ok {
+			if text != first {
+				return verdict, fmt.Errorf("a repeat differs:\n first %s\n later %s", first, text)
+			}
+			verdict.Repeats++
+			continue
+		}
+		seen[m.ID] = text
+		verdict.Messages[m.Type]++
+		switch lot := due[m.Subject]; {
+		case m.Type == event.EventRejected:
+		case len(lot) == 0:
+			return verdict, fmt.Errorf("the replay does not give %s", m)
+		case m.String() != lot[0].String():
+			return verdict, fmt.Errorf("lost, changed or reordered:\n output %s\n replay %s", m, lot[0])
+		default:
+			due[m.Subject] = lot[1:]
+		}
+	}
+	for _, lot := range due {
+		if len(lot) > 0 {
+			return verdict, fmt.Errorf("%w: %s", errMissing, lot[0])
+		}
+	}
+	return verdict, nil
+}

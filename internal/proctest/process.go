@@ -1,0 +1,202 @@
+package proctest
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+	"testing"
+	"time"
+)
+
+const shownLines = 40
+
+// Command is one run of a program. It inherits no STREAMER_* or OTEL_* variable.
+type Command struct {
+	Path  string // empty for the streamer
+	Args  []string
+	Env   []string // KEY=value
+	Stdin string
+}
+
+// Process is a started Command. It is killed when the test ends, and the end of
+// its output is shown if the test has failed.
+type Process struct {
+	t              testing.TB
+	cmd            *exec.Cmd
+	stdout, stderr buffer
+	done           chan struct{}
+}
+
+// Start starts the streamer with these arguments.
+func Start(t testing.TB, args ...string) *Process {
+	t.Helper()
+	return Command{Args: args}.Start(t)
+}
+
+// Start starts the command in an empty folder.
+func (c Command) Start(t testing.TB) *Process {
+	t.Helper()
+	if c.Path == "" {
+		c.Path = Binary(t)
+	}
+	p := &Process{t: t, cmd: exec.Command(c.Path, c.Args...), done: make(chan struct{})}
+	p.cmd.Dir = t.TempDir()
+	p.cmd.Env = append(slices.DeleteFunc(os.Environ(), func(variable string) bool {
+		return strings.HasPrefix(variable, "STREAMER_") || strings.HasPrefix(variable, "OTEL_")
+	}), c.Env...)
+	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = strings.NewReader(c.Stdin), &p.stdout, &p.stderr
+	p.cmd.SysProcAttr = dieWithParent()
+	if err := p.cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	go func() {
+		defer close(p.done)
+		_ = p.cmd.Wait() // Wait reports the status
+	}()
+	t.Cleanup(func() {
+		p.Kill()
+		if t.Failed() {
+			t.Logf("%s (%s)\n%s%s", p, p.cmd.ProcessState, tail(p.Stdout()), tail(p.Stderr()))
+		}
+	})
+	return p
+}
+
+// String gives the process id and the command line.
+func (p *Process) String() string {
+	return fmt.Sprintf("[%d] %s %s", p.Pid(), filepath.Base(p.cmd.Path), strings.Join(p.cmd.Args[1:], " "))
+}
+
+// Pid returns the process id.
+func (p *Process) Pid() int { return p.cmd.Process.Pid }
+
+// Stdout returns the standard output so far.
+func (p *Process) Stdout() string { return p.stdout.String() }
+
+// Stderr returns the standard error so far.
+func (p *Process) Stderr() string { return p.stderr.String() }
+
+// Exited reports whether the process has ended.
+func (p *Process) Exited() bool {
+	select {
+	case <-p.done:
+		return true
+	default:
+		return false
+	}
+}
+
+// Wait waits for the process to end by itself, and returns its exit status.
+func (p *Process) Wait() int {
+	p.t.Helper()
+	select {
+	case <-p.done:
+	case <-time.After(Patience):
+		_ = p.cmd.Process.Signal(syscall.SIGQUIT) // a Go program then shows where it hangs
+		time.Sleep(time.Second)
+		p.t.Fatalf("%s has not ended after %s\n%s", p, Patience, p.Stderr())
+	}
+	return p.cmd.ProcessState.ExitCode()
+}
+
+// Expect waits for the process to end with this status, and for each phrase
+// to be in its output.
+func (p *Process) Expect(status int, phrases ...string) {
+	p.t.Helper()
+	if got := p.Wait(); got != status {
+		p.t.Fatalf("%s ended with status %d, want %d", p, got, status)
+	}
+	for _, phrase := range phrases {
+		if !p.said(phrase) {
+			p.t.Errorf("%s never said %q", p, phrase)
+		}
+	}
+}
+
+// Await waits until the process has written a phrase.
+func (p *Process) Await(phrase string) {
+	p.t.Helper()
+	p.while(func() error {
+		if !p.said(phrase) {
+			return fmt.Errorf("%s has not said %q", p, phrase)
+		}
+		return nil
+	})
+}
+
+func (p *Process) said(phrase string) bool {
+	return strings.Contains(p.Stdout(), phrase) || strings.Contains(p.Stderr(), phrase)
+}
+
+// while is Eventually, but gives up as soon as the process has ended.
+func (p *Process) while(check func() error) {
+	p.t.Helper()
+	Eventually(p.t, func() error {
+		exited := p.Exited()
+		err := check()
+		if err != nil && exited {
+			p.t.Fatalf("the process has ended: %v", err)
+		}
+		return err
+	})
+}
+
+// Kill ends the process with SIGKILL, and waits until it is gone.
+func (p *Process) Kill() {
+	_ = p.cmd.Process.Kill() // fails only if it has ended already
+	<-p.done
+}
+
+// Stop sends SIGTERM and expects exit status 0.
+func (p *Process) Stop() {
+	p.t.Helper()
+	p.Signal(syscall.SIGTERM)
+	p.Expect(0)
+}
+
+// Freeze suspends the process, with its connections open.
+func (p *Process) Freeze() { p.t.Helper(); p.Signal(freezeSignal) }
+
+// Wake undoes Freeze.
+func (p *Process) Wake() { p.t.Helper(); p.Signal(wakeSignal) }
+
+// Signal sends a signal. On Windows, which has none, it skips the test.
+func (p *Process) Signal(signal os.Signal) {
+	p.t.Helper()
+	if runtime.GOOS == "windows" {
+		p.t.Skip("Windows cannot send a signal")
+	}
+	if err := p.cmd.Process.Signal(signal); err != nil {
+		p.t.Fatalf("%s: %v", p, err)
+	}
+}
+
+// buffer is output that may be read while it is written.
+type buffer struct {
+	mu    sync.Mutex
+	bytes bytes.Buffer
+}
+
+func (b *buffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.bytes.Write(p)
+}
+
+func (b *buffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.bytes.String()
+}
+
+func tail(text string) string {
+	lines := slices.Collect(strings.Lines(text))
+	return strings.Join(lines[max(0, len(lines)-shownLines):], "")
+}
