@@ -42,9 +42,9 @@ const MaxPublish = 1000
 type Mark struct {
 	// Log and Next belong to the Sink, which uses them to find its place again:
 	// the identity of the partition, and the offset after the stamped message.
-	Log   string
-	Next  uint64
-	Stamp Stamp // zero if the shard has published nothing there
+	Log   string `json:"log"`
+	Next  uint64 `json:"next"`
+	Stamp Stamp  `json:"stamp"` // zero if the shard has published nothing there
 }
 
 // Message is an encoded event or decision on its way to a bus.

@@ -13,10 +13,11 @@ const StampHeader = "streamer-stamp"
 // Stamp places a message in its shard's output. It follows from the input log
 // alone, so every process gives the same message the same stamp.
 type Stamp struct {
-	Shard, Shards int
-	Number        uint64 // 1, 2, 3, ... within the shard
-	Cause         uint64 // offset of the input record that caused the message
-	Digest        uint64 // of the input up to and including that record
+	Shard  int    `json:"shard"`
+	Shards int    `json:"shards"`
+	Number uint64 `json:"number"` // 1, 2, 3, ... within the shard
+	Cause  uint64 `json:"cause"`  // offset of the input record that caused the message
+	Digest uint64 `json:"digest"` // of the input up to and including that record
 }
 
 // String writes the stamp as "shard/shards/number/cause/digest".

@@ -1,0 +1,118 @@
+package checkpoint
+
+import (
+	"container/list"
+
+	"example.com/bcestream/internal/lot"
+)
+
+// cache holds a shard's recently used lots. The lots of the batch in progress
+// are pinned, since their rows are in no other readable place until the commit.
+type cache struct {
+	lots    map[string]*cachedLot
+	byUse   list.List // most recent first
+	touched []*cachedLot
+	bytes   int
+	pinned  int // bytes added during this batch
+}
+
+// Estimates of the memory that a lot and a row take beside their own bytes.
+const (
+	lotOverhead = 1400
+	rowOverhead = 64
+)
+
+// cachedLot is a lot in memory, and the lot.Table behind it.
+type cachedLot struct {
+	shard   *Shard
+	id      string
+	lot     *lot.Lot
+	stored  lotRecord // as last committed; it has no tags if the lot is new
+	use     *list.Element
+	touched bool
+
+	// A nil row and a zero chip number are known to be absent. While whole is
+	// true, so is everything not in the maps, and no read reaches Pebble.
+	rows    map[lot.Key][]byte
+	chips   map[string]uint32
+	whole   bool
+	cleared bool // every row not in the map is deleted
+	bytes   int
+}
+
+// Lot returns a lot, loading it or making a new one. What is done to it before
+// the next Commit is part of that commit; it must not be used afterwards.
+func (s *Shard) Lot(id string) (*lot.Lot, error) {
+	c := s.cache.lots[id]
+	if c == nil {
+		var err error
+		if c, err = s.load(id); err != nil {
+			return nil, err
+		}
+	}
+	if !c.touched {
+		c.touched = true
+		s.cache.touched = append(s.cache.touched, c)
+		s.cache.byUse.MoveToFront(c.use)
+	}
+	return c.lot, nil
+}
+
+func (s *Shard) load(id string) (*cachedLot, error) {
+	s.key = textKey(s.key[:0], keyLot, id)
+	value, err := s.read(s.key)
+	if err != nil {
+		return nil, err
+	}
+	c := &cachedLot{shard: s, id: id, rows: map[lot.Key][]byte{}, chips: map[string]uint32{}}
+	if value == nil {
+		s.record.Ordinal = s.store.ordinals.Add(1)
+		c.stored.ordinal, c.whole = s.record.Ordinal, true
+		c.lot = lot.New(id, c)
+	} else {
+		var header []byte
+		if c.stored, header, err = parseLotRecord(id, value); err != nil {
+			return nil, err
+		}
+		if c.lot, err = lot.Load(id, header, c); err != nil {
+			return nil, Classify(err)
+		}
+	}
+	if s.cache.lots == nil {
+		s.cache.lots = map[string]*cachedLot{}
+		s.store.caches.Add(1)
+	}
+	s.cache.lots[id] = c
+	c.use = s.cache.byUse.PushFront(c)
+	c.grow(lotOverhead + len(id) + 4*len(value))
+	return c, nil
+}
+
+// trimCache brings the cache within its bound, once nothing is pinned.
+func (s *Shard) trimCache() {
+	budget := s.store.options.CacheBytes / int(max(s.store.caches.Load(), 1))
+	for _, c := range s.cache.touched {
+		c.touched = false
+		// One deep lot must not push out all the others.
+		if !c.lot.Opened() || c.bytes > budget/2 {
+			s.cache.evict(c)
+		}
+	}
+	clear(s.cache.touched)
+	s.cache.touched, s.cache.pinned = s.cache.touched[:0], 0
+	for s.cache.bytes > budget {
+		s.cache.evict(s.cache.byUse.Back().Value.(*cachedLot))
+	}
+}
+
+func (c *cache) evict(l *cachedLot) {
+	c.byUse.Remove(l.use)
+	delete(c.lots, l.id)
+	c.bytes -= l.bytes
+}
+
+func (c *cachedLot) grow(bytes int) {
+	c.bytes += bytes
+	c.shard.cache.bytes += bytes
+	c.shard.cache.pinned += bytes
+}

@@ -1,0 +1,71 @@
+package checkpoint
+
+import (
+	"encoding/binary"
+	"time"
+
+	"example.com/bcestream/internal/lot"
+)
+
+// The first byte of a key says what it holds. Numbers in keys are big-endian,
+// so that they sort. A lot's ordinal counts the lots of this store from 1; it
+// keeps keys short and a lot's rows together. A shard's id is local, too.
+//
+//	m                       meta, as JSON
+//	s name                  a shard's id and Cursor, as JSON
+//	v shard key             a value that a bridge remembers
+//	q shard queue number    a chunk of outbox entries, by its last number
+//	n shard queue           the note that the queue's reader left
+//	l lot                   ordinal, tags, time of ending, the lot's header
+//	r ordinal kind a b      one row of the lot's table
+//	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL)
+//	i tag ordinal           the lot's id, for listing
+//	e shard time ordinal    the id of a lot that has ended and is not archived
+const (
+	keyMeta   = 'm'
+	keyShard  = 's'
+	keyMemory = 'v'
+	keyChunk  = 'q'
+	keyNote   = 'n'
+	keyLot    = 'l'
+	keyRow    = 'r'
+	keyChip   = 'c'
+	keyTag    = 'i'
+	keyEnded  = 'e'
+)
+
+var be = binary.BigEndian
+
+func textKey(b []byte, kind byte, text string) []byte {
+	return append(append(b, kind), text...)
+}
+
+func shardPrefix(b []byte, kind byte, shard uint32) []byte {
+	return be.AppendUint32(append(b, kind), shard)
+}
+
+func rowPrefix(b []byte, ordinal uint64) []byte {
+	return be.AppendUint64(append(b, keyRow), ordinal)
+}
+
+func rowKey(b []byte, ordinal uint64, k lot.Key) []byte {
+	return be.AppendUint32(be.AppendUint32(append(rowPrefix(b, ordinal), k.Kind), k.A), k.B)
+}
+
+func chipKey(b []byte, chip string, ordinal uint64) []byte {
+	return be.AppendUint64(append(textKey(b, keyChip, chip), 0), ordinal)
+}
+
+func tagKey(b []byte, tag Tag, ordinal uint64) []byte {
+	return be.AppendUint64(append(b, keyTag, byte(tag)), ordinal)
+}
+
+func endedKey(b []byte, shard uint32, unixMilli, ordinal uint64) []byte {
+	return be.AppendUint64(be.AppendUint64(shardPrefix(b, keyEnded, shard), unixMilli), ordinal)
+}
+
+// millis is a time as it stands in keys. It is never zero.
+func millis(t time.Time) uint64 { return uint64(max(t.UnixMilli(), 1)) }
+
+// trailingNumber returns the ordinal or number that ends a key.
+func trailingNumber(key []byte) uint64 { return be.Uint64(key[len(key)-8:]) }

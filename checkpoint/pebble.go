@@ -1,0 +1,137 @@
+package checkpoint
+
+import (
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+
+	"example.com/bcestream/internal/lot"
+)
+
+// ErrCorrupt marks a store whose contents are damaged.
+var ErrCorrupt = errors.New("the checkpoint is corrupt")
+
+func corrupt(cause error) error {
+	return fmt.Errorf("%w: %w. Keep this data folder as it is, and either run `streamer restore` into a new one "+
+		"or start with an empty one to rebuild from the bus", ErrCorrupt, cause)
+}
+
+// Classify returns err, marked as ErrCorrupt if damaged data caused it. It is
+// for the errors of a lot that the store has handed out.
+func Classify(err error) error {
+	if err != nil && !errors.Is(err, ErrCorrupt) && (pebble.IsCorruptionError(err) || errors.Is(err, lot.ErrCorrupt)) {
+		return corrupt(err)
+	}
+	return err
+}
+
+const (
+	blockCacheBytes = 32 << 20
+	// A restart replays up to two memtables, so their size sets its time.
+	memTableBytes = 16 << 20
+	// Pebble repeats a failed flush or compaction at once; this spaces them.
+	backgroundPause = 100 * time.Millisecond
+)
+
+func (s *Store) pebbleOptions(exists bool) *pebble.Options {
+	o := &pebble.Options{
+		FS:                 s.options.FS,
+		Lock:               s.lock,
+		Logger:             pebbleLogger{s},
+		FormatMajorVersion: pebble.FormatTableFormatV6,
+		ErrorIfNotExists:   exists,
+		DisableWAL:         s.options.Scratch,
+		CacheSize:          blockCacheBytes,
+		MemTableSize:       memTableBytes,
+
+		L0CompactionThreshold:       4,
+		L0StopWritesThreshold:       24,
+		MemTableStopWritesThreshold: 3,
+		MaxOpenFiles:                512,
+		EventListener: &pebble.EventListener{
+			BackgroundError: s.backgroundError(),
+			DataCorruption: func(info pebble.DataCorruptionInfo) {
+				s.fatal(corrupt(fmt.Errorf("%s: %w", info.Path, info.Details)))
+			},
+		},
+	}
+	for i := range o.Levels {
+		o.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
+	}
+	if s.options.Tune != nil {
+		s.options.Tune(o)
+	}
+	return o
+}
+
+func (s *Store) backgroundError() func(error) {
+	var logged atomic.Int64
+	return func(err error) {
+		if errors.Is(err, pebble.ErrCancelledCompaction) {
+			return
+		}
+		if minute := time.Now().Unix() / 60; logged.Swap(minute) != minute {
+			s.options.Log.Error("the checkpoint cannot reorganize its files; retrying", "error", err)
+		}
+		time.Sleep(backgroundPause)
+	}
+}
+
+// fatal handles a fault that Pebble cannot go on from. If Pebble's call to it
+// returned, a commit whose log write failed would report success.
+func (s *Store) fatal(err error) {
+	if s.options.Fatal != nil {
+		s.options.Fatal(err)
+	}
+	panic(err)
+}
+
+type pebbleLogger struct{ store *Store }
+
+func (l pebbleLogger) Infof(format string, args ...any) {
+	l.store.options.Log.Debug("pebble", "said", fmt.Sprintf(format, args...))
+}
+
+func (l pebbleLogger) Errorf(format string, args ...any) {
+	l.store.options.Log.Warn("pebble", "said", fmt.Sprintf(format, args...))
+}
+
+func (l pebbleLogger) Fatalf(format string, args ...any) {
+	l.store.fatal(fmt.Errorf("the checkpoint cannot be written (%s); nothing is lost, so mend the disk and start again",
+		fmt.Sprintf(format, args...)))
+}
+
+// get returns a copy of a key's value, or nil.
+func get(from pebble.Reader, key []byte) ([]byte, error) {
+	value, closer, err := from.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, Classify(err)
+	}
+	defer closer.Close()
+	return append([]byte{}, value...), nil
+}
+
+// scan visits the keys from lower up to but not including upper, until visit
+// returns false. Keys and values are valid during the visit only.
+func scan(from pebble.Reader, lower, upper []byte, backwards bool, visit func(key, value []byte) bool) error {
+	it, err := from.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
+	if err != nil {
+		return Classify(err)
+	}
+	first, next := it.First, it.Next
+	if backwards {
+		first, next = it.Last, it.Prev
+	}
+	for ok := first(); ok; ok = next() {
+		if value, err := it.ValueAndErr(); err != nil || !visit(it.Key(), value) {
+			break // Close returns the error.
+		}
+	}
+	return Classify(it.Close())
+}

@@ -1,0 +1,96 @@
+package checkpoint
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math"
+)
+
+// Entries are stored in chunks of about this size, so that a backlog writes one
+// key for many messages.
+const chunkBytes = 32 << 10
+
+// Queue is one half of a shard's outbox. Add belongs to the shard's goroutine
+// and its batch; the other methods are for one reader on any goroutine.
+type Queue struct {
+	shard *Shard
+	kind  byte
+	last  *uint64 // the newest number, in the shard's cursor
+	chunk []byte  // the number of its first entry, then entries; not yet in the batch
+}
+
+func newQueue(shard *Shard, kind byte, last *uint64) *Queue {
+	return &Queue{shard: shard, kind: kind, last: last}
+}
+
+// Add appends a copy of e, caused by the record at the shard's cursor.
+func (q *Queue) Add(e *Entry) {
+	*q.last++
+	e.Number, e.Cause, e.Digest = *q.last, q.shard.Last, q.shard.Digest
+	if len(q.chunk) == 0 {
+		q.chunk = be.AppendUint64(q.chunk, e.Number)
+	}
+	if q.chunk = e.append(q.chunk); len(q.chunk) >= chunkBytes {
+		q.seal()
+	}
+}
+
+func (q *Queue) seal() {
+	if len(q.chunk) > 0 {
+		q.shard.set(q.chunkKey(*q.last), q.chunk)
+		q.chunk = q.chunk[:0]
+	}
+}
+
+func (q *Queue) prefix(kind byte) []byte {
+	return append(shardPrefix(make([]byte, 0, 16), kind, q.shard.record.ID), q.kind)
+}
+
+func (q *Queue) chunkKey(number uint64) []byte { return be.AppendUint64(q.prefix(keyChunk), number) }
+
+// Read returns the entries first to last. Pebble shows a batch before its sync
+// has ended, so last must come from a cursor whose Commit has returned.
+func (q *Queue) Read(first, last uint64) ([]Entry, error) {
+	if first > last {
+		return nil, nil
+	}
+	entries := make([]Entry, 0, last-first+1)
+	next := first
+	err := scan(q.shard.store.db, q.chunkKey(first), q.chunkKey(math.MaxUint64), false, func(key, value []byte) bool {
+		if len(value) < 8 || be.Uint64(value) > next {
+			return false
+		}
+		d := decoder{rest: bytes.Clone(value[8:])}
+		for n := be.Uint64(value); n <= min(trailingNumber(key), last); n++ {
+			if e := d.entry(n); d.short {
+				return false
+			} else if n == next {
+				entries = append(entries, e)
+				next++
+			}
+		}
+		return next <= last
+	})
+	if err == nil && next <= last {
+		err = corrupt(fmt.Errorf("message %d is missing from the outbox of shard %q", next, q.shard.name))
+	}
+	return entries, err
+}
+
+// Note returns what Settle last stored, or nil.
+func (q *Queue) Note() ([]byte, error) { return get(q.shard.store.db, q.prefix(keyNote)) }
+
+// Settle stores the reader's note of how far it has come and, in the same synced
+// write, gives up the entries after `after` up to and including `through`.
+func (q *Queue) Settle(note []byte, after, through uint64) error {
+	b := q.shard.store.db.NewBatch()
+	err := b.Set(q.prefix(keyNote), note, nil)
+	if after < through {
+		err = errors.Join(err, b.DeleteRange(q.chunkKey(after+1), q.chunkKey(through+1), nil))
+	}
+	if err == nil {
+		err = b.Commit(q.shard.store.sync)
+	}
+	return Classify(errors.Join(err, b.Close()))
+}

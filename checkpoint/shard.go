@@ -1,0 +1,201 @@
+package checkpoint
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// Cursor is a shard's position in its log, with what is needed to notice that
+// the log has changed since.
+type Cursor struct {
+	// Begun is false until the shard has first seen its log, and Log is that
+	// log's identity.
+	Begun bool   `json:"begun"`
+	Log   string `json:"log"`
+	// Next is the offset after everything read.
+	Next uint64 `json:"next"`
+
+	// Last and Hash are the offset and hash of the last record, if Records is
+	// not zero. Digest is a hash of all records.
+	Records uint64 `json:"records"`
+	Last    uint64 `json:"last"`
+	Hash    uint64 `json:"hash"`
+	Digest  uint64 `json:"digest"`
+
+	// Partial is true if only the first Item events of the last record are done:
+	// one record can cause more work than fits in a batch.
+	Partial bool `json:"partial,omitempty"`
+	Item    int  `json:"item,omitempty"`
+
+	// The numbers of the newest entries in the shard's two queues.
+	Decided   uint64 `json:"decided"`
+	Forwarded uint64 `json:"forwarded"`
+}
+
+// Done returns the offset before which every record is wholly handled.
+func (c Cursor) Done() uint64 {
+	if c.Partial {
+		return c.Last
+	}
+	return c.Next
+}
+
+type shardRecord struct {
+	Cursor
+	ID      uint32 `json:"id"`
+	Ordinal uint64 `json:"ordinal"` // the highest that the shard has used
+	Counts  Counts `json:"counts"`
+}
+
+// A batch is full at this size, or when it has pinned this much in the cache.
+const fullBatchBytes = 4 << 20
+
+// Shard gathers one shard's changes into a batch. It is for one goroutine, and
+// after an error it can only be closed. Its queues may be read by others.
+type Shard struct {
+	// Cursor is the position that the next Commit stores.
+	*Cursor
+	// Decisions wait for the output; Forwards for another log.
+	Decisions, Forwards *Queue
+
+	store  *Store
+	name   string
+	record shardRecord
+	batch  *pebble.Batch
+	reads  *pebble.Iterator  // serves the reads of one batch
+	memory map[string]string // remembered in this batch
+	cache  cache
+
+	key, value []byte // scratch space
+}
+
+// Shard opens the named shard, which must not be open already.
+func (s *Store) Shard(name string) (*Shard, error) {
+	record, err := s.register(name)
+	if err != nil {
+		return nil, err
+	}
+	sh := &Shard{store: s, name: name, record: record, batch: s.db.NewBatch(), memory: map[string]string{}}
+	sh.Cursor = &sh.record.Cursor
+	sh.Decisions = newQueue(sh, 'd', &sh.Decided)
+	sh.Forwards = newQueue(sh, 'f', &sh.Forwarded)
+	return sh, nil
+}
+
+// register returns a shard's record, and gives a new shard its id.
+func (s *Store) register(name string) (shardRecord, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if record, ok := s.shards[name]; ok {
+		return record, nil
+	}
+	record := shardRecord{ID: uint32(len(s.shards))}
+	text, err := json.Marshal(record)
+	if err != nil {
+		return record, err
+	}
+	if err := s.db.Set(textKey(nil, keyShard, name), text, s.sync); err != nil {
+		return record, err
+	}
+	s.shards[name] = record
+	return record, nil
+}
+
+// Recall returns what Remember last stored under key, or "".
+func (s *Shard) Recall(key string) (string, error) {
+	if value, ok := s.memory[key]; ok {
+		return value, nil
+	}
+	value, err := s.read(s.memoryKey(key))
+	return string(value), err
+}
+
+// Remember stores a value for a bridge. An empty one forgets the key.
+func (s *Shard) Remember(key, value string) {
+	s.memory[key] = value
+	if value == "" {
+		s.delete(s.memoryKey(key))
+	} else {
+		s.set(s.memoryKey(key), []byte(value))
+	}
+}
+
+func (s *Shard) memoryKey(key string) []byte {
+	s.key = append(shardPrefix(s.key[:0], keyMemory, s.record.ID), key...)
+	return s.key
+}
+
+// Full reports whether it is time to commit, to keep memory bounded.
+func (s *Shard) Full() bool {
+	return s.batch.Len() >= fullBatchBytes || s.cache.pinned >= 2*fullBatchBytes
+}
+
+// Commit writes the lots, the queues and the cursor in one batch, and returns
+// once that is on disk.
+func (s *Shard) Commit() error {
+	s.saveLots()
+	s.Decisions.seal()
+	s.Forwards.seal()
+	text, err := json.Marshal(&s.record)
+	if err != nil {
+		return err
+	}
+	s.set(textKey(s.key[:0], keyShard, s.name), text)
+
+	if err := s.closeReads(); err != nil {
+		return err
+	}
+	if err := s.batch.Commit(s.store.sync); err != nil {
+		return Classify(err)
+	}
+	s.batch.Reset()
+	clear(s.memory)
+	s.trimCache()
+
+	s.store.mu.Lock()
+	defer s.store.mu.Unlock()
+	s.store.shards[s.name] = s.record
+	return nil
+}
+
+// Close drops what is not committed.
+func (s *Shard) Close() error {
+	if s.cache.lots != nil {
+		s.store.caches.Add(-1)
+	}
+	return errors.Join(s.closeReads(), s.batch.Close())
+}
+
+// Writing to a batch without an index cannot fail.
+func (s *Shard) set(key, value []byte) { _ = s.batch.Set(key, value, nil) }
+func (s *Shard) delete(key []byte)     { _ = s.batch.Delete(key, nil) }
+
+// read returns a copy of a committed value, or nil. Unlike DB.Get, an iterator
+// is set up once for many reads and can use the bottom level's Bloom filters,
+// which matters because most reads ask for a chip that is new.
+func (s *Shard) read(key []byte) ([]byte, error) {
+	if s.reads == nil {
+		it, err := s.store.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
+		if err != nil {
+			return nil, Classify(err)
+		}
+		s.reads = it
+	}
+	if !s.reads.SeekPrefixGE(key) {
+		return nil, Classify(s.reads.Error())
+	}
+	value, err := s.reads.ValueAndErr()
+	return bytes.Clone(value), Classify(err)
+}
+
+func (s *Shard) closeReads() error {
+	it := s.reads
+	if it == nil {
+		return nil
+	}
+	s.reads = nil
+	return Classify(it.Close())
+}

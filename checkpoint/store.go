@@ -1,0 +1,195 @@
+package checkpoint
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// ErrLocked means that another process has the store open.
+var ErrLocked = errors.New("another process is using it; give each instance a data folder of its own")
+
+// Options adjusts a Store. The zero value is ready for use.
+type Options struct {
+	Log *slog.Logger
+	// Fatal is called, on any goroutine, when the disk has failed so that the
+	// store cannot go on. It should end the process. If it is nil or returns,
+	// the store panics.
+	Fatal func(error)
+	// Scratch drops durability, for a store that is deleted after use.
+	Scratch bool
+	// CacheBytes bounds the lots that all shards together keep in memory, beside
+	// those of the batches in progress. Zero means 48 MiB.
+	CacheBytes int
+	// FS and Tune let a test replace the file system and Pebble's sizes.
+	FS   vfs.FS
+	Tune func(*pebble.Options)
+}
+
+// Store is one open checkpoint. It is safe for concurrent use.
+type Store struct {
+	options Options
+	lock    *pebble.Lock
+	db      *pebble.DB
+	sync    *pebble.WriteOptions
+
+	ordinals atomic.Uint64 // the last one given to a lot
+	caches   atomic.Int64  // open shards that cache lots
+
+	mu     sync.Mutex
+	meta   meta
+	shards map[string]shardRecord // as last committed
+}
+
+type meta struct {
+	Format int    `json:"format"`
+	ID     string `json:"id"`
+	Shards int    `json:"shards"`
+}
+
+// Open opens the store in dir, and creates it if there is none. A store that is
+// corrupt, locked or from a newer release is left as it is.
+func Open(dir string, options Options) (*Store, error) {
+	if options.Log == nil {
+		options.Log = slog.New(slog.DiscardHandler)
+	}
+	if options.FS == nil {
+		options.FS = vfs.Default
+	}
+	if options.CacheBytes == 0 {
+		options.CacheBytes = 48 << 20
+	}
+	s := &Store{options: options, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
+	if err := s.open(dir); err != nil {
+		_ = s.Close() // The first error is the one to tell.
+		return nil, fmt.Errorf("checkpoint in %s: %w", dir, Classify(err))
+	}
+	return s, nil
+}
+
+func (s *Store) open(dir string) error {
+	files := s.options.FS
+	exists, err := checkFormat(files, dir)
+	if err != nil {
+		return err
+	}
+	if err := makeDir(files, dir); err != nil {
+		return err
+	}
+	if s.lock, err = pebble.LockDirectory(dir, files); err != nil {
+		return lockError(err)
+	}
+	s.db, err = pebble.Open(dir, s.pebbleOptions(exists))
+	if errors.Is(err, pebble.ErrDBDoesNotExist) || errors.Is(err, fs.ErrNotExist) {
+		return corrupt(err)
+	} else if err != nil {
+		return err
+	}
+	if err := s.loadMeta(exists); err != nil {
+		return err
+	}
+	if !exists {
+		if err := writeFormat(files, dir); err != nil {
+			return err
+		}
+	}
+	return s.loadShards()
+}
+
+// lockError tells a held lock from a lock file that cannot be made.
+func lockError(err error) error {
+	if _, isPath := errors.AsType[*fs.PathError](err); isPath {
+		return err
+	}
+	return fmt.Errorf("%w (%w)", ErrLocked, err)
+}
+
+func (s *Store) loadMeta(exists bool) error {
+	text, err := get(s.db, []byte{keyMeta})
+	if err != nil {
+		return err
+	}
+	if text == nil && !exists {
+		return s.saveMeta(meta{Format: FormatVersion, ID: rand.Text()})
+	}
+	if err := json.Unmarshal(text, &s.meta); err != nil {
+		return corrupt(fmt.Errorf("its description: %w", err))
+	}
+	return checkVersion(s.meta.Format)
+}
+
+func (s *Store) saveMeta(m meta) error {
+	text, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	if err := s.db.Set([]byte{keyMeta}, text, s.sync); err != nil {
+		return err
+	}
+	s.meta = m
+	return nil
+}
+
+func (s *Store) loadShards() error {
+	var damage error
+	err := scan(s.db, []byte{keyShard}, []byte{keyShard + 1}, false, func(key, value []byte) bool {
+		var r shardRecord
+		if err := json.Unmarshal(value, &r); err != nil {
+			damage = corrupt(fmt.Errorf("the position of shard %q: %w", key[1:], err))
+			return false
+		}
+		s.shards[string(key[1:])] = r
+		s.ordinals.Store(max(s.ordinals.Load(), r.Ordinal))
+		return true
+	})
+	return errors.Join(err, damage)
+}
+
+// ID is random text that was chosen when the store was created.
+func (s *Store) ID() string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.meta.ID
+}
+
+// Shards returns the number of home shards, or zero if none is recorded.
+func (s *Store) Shards() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.meta.Shards
+}
+
+// FixShards records the number of home shards, which can never change: it says
+// where each lot lives.
+func (s *Store) FixShards(n int) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m := s.meta
+	if m.Shards == n {
+		return nil
+	} else if m.Shards != 0 {
+		return fmt.Errorf("the data folder was made for %d shards, not %d, and that number cannot change", m.Shards, n)
+	}
+	m.Shards = n
+	return s.saveMeta(m)
+}
+
+// Close releases the store. Every Shard and View must be closed first.
+func (s *Store) Close() error {
+	var err error
+	if s.db != nil {
+		err = s.db.Close()
+	}
+	if s.lock != nil {
+		err = errors.Join(err, s.lock.Close())
+	}
+	return err
+}

@@ -1,0 +1,54 @@
+// Package disk watches the free space under the data folder.
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+)
+
+// Free returns the bytes that this user may still write on the disk that holds
+// path, or would hold it once created.
+func Free(path string) (uint64, error) {
+	path, err := filepath.Abs(path)
+	if err != nil {
+		return 0, err
+	}
+	for path != filepath.Dir(path) {
+		if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
+			break
+		}
+		path = filepath.Dir(path)
+	}
+	return available(path)
+}
+
+const measureEvery = 250 * time.Millisecond
+
+// Guard says when a disk is nearly full. It is safe for concurrent use.
+type Guard struct {
+	Path  string
+	MinMB int
+
+	mu       sync.Mutex
+	measured time.Time
+	err      error
+}
+
+// Check returns an error while less than MinMB is free. It is cheap. A disk that
+// cannot be measured passes: writing to it will tell.
+func (g *Guard) Check() error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if time.Since(g.measured) >= measureEvery {
+		g.measured, g.err = time.Now(), nil
+		if free, err := Free(g.Path); err == nil && free>>20 < uint64(g.MinMB) {
+			g.err = fmt.Errorf("the disk of %s is nearly full: %d MB free, and min_free_mb is %d", g.Path, free>>20, g.MinMB)
+		}
+	}
+	return g.err
+}

@@ -1,0 +1,57 @@
+package pipeline
+
+// Status is how a shard is doing.
+type Status struct {
+	Name string `json:"name"`
+	// Role is "active" if this instance does the shard's sending, else "standby".
+	Role string `json:"role"`
+	// Position is the offset after all that is committed, and Lag the distance
+	// from there to the end of the log.
+	Position uint64 `json:"position"`
+	Lag      uint64 `json:"lag"`
+	// Outbox counts the committed messages not yet known to be on the bus.
+	Outbox uint64 `json:"outbox"`
+	// CaughtUp is true once the shard has read all that its log held at start.
+	CaughtUp bool `json:"caught_up"`
+	// Problems lists the outages and pauses going on.
+	Problems []string `json:"problems,omitempty"`
+}
+
+// The values of Status.Role.
+const (
+	Active  = "active"
+	Standby = "standby"
+)
+
+// Ready reports whether the shard has caught up and has no problem.
+func (s Status) Ready() bool { return s.CaughtUp && len(s.Problems) == 0 }
+
+// Status may be called at any time, from any goroutine.
+func (s *Shard) Status() Status {
+	cursor := s.durable.Load()
+	status := Status{Name: s.options.Name, Role: Standby, Position: cursor.Done(), Outbox: s.outbox()}
+	if end := s.follower.end.Load(); end > status.Position {
+		status.Lag = end - status.Position
+	}
+	status.CaughtUp = cursor.Begun && (status.Position >= s.follower.firstEnd.Load() ||
+		status.Lag == 0 && s.follower.firstEnd.Load() != notConnected)
+	if s.publisher != nil && s.publisher.active.Load() || s.publisher == nil && s.forwarder.active() {
+		status.Role = Active
+	}
+	for _, o := range s.outages {
+		if problem := o.Problem(); problem != "" {
+			status.Problems = append(status.Problems, problem)
+		}
+	}
+	return status
+}
+
+func (s *Shard) outbox() (n uint64) {
+	if s.publisher != nil {
+		n += s.publisher.waiting()
+	}
+	if s.forwarder != nil {
+		n += s.forwarder.waiting()
+	}
+	return n
+}
