@@ -3,13 +3,95 @@ package config
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
+	"net"
+	"net/url"
 	"os"
+	"slices"
 	"strings"
 )
 
 // Kafka reports whether the URL names a Kafka cluster rather than NATS.
 func (b Bus) Kafka() bool { return strings.HasPrefix(b.URL, "kafka://") }
+
+// normalize reduces the URL to scheme://host[,host] and moves its credentials
+// to their own fields, so that the URL is safe to show.
+func (b *Bus) normalize() {
+	b.SASL = strings.ToLower(b.SASL)
+	scheme, servers, ok := strings.Cut(strings.TrimSpace(b.URL), "://")
+	if !ok {
+		return
+	}
+	servers = strings.NewReplacer(","+scheme+"://", ",", ", "+scheme+"://", ",").Replace(servers)
+	if first := strings.IndexByte(servers, '@'); first >= 0 {
+		servers = strings.ReplaceAll(servers, ","+servers[:first+1], ",")
+		last := strings.LastIndexByte(servers, '@')
+		user, password, hasPassword := strings.Cut(servers[:last], ":")
+		if servers = servers[last+1:]; hasPassword || strings.EqualFold(scheme, "kafka") {
+			b.User, b.Password = unescape(user), NewSecret(unescape(password))
+		} else {
+			b.Token = NewSecret(unescape(user))
+		}
+	}
+	list := strings.Split(servers, ",")
+	for i, server := range list {
+		list[i] = strings.TrimRight(strings.TrimSpace(server), "/")
+	}
+	b.URL = strings.ToLower(scheme) + "://" + strings.Join(list, ",")
+}
+
+func unescape(text string) string {
+	if plain, err := url.PathUnescape(text); err == nil {
+		return plain
+	}
+	return text
+}
+
+// validate checks a bus that has a URL. No error quotes the URL: one that does
+// not parse may still hold a password.
+func (b Bus) validate() error {
+	scheme, servers, _ := strings.Cut(b.URL, "://")
+	if !slices.Contains([]string{"nats", "tls", "kafka"}, scheme) {
+		return errors.New("bus.url must start with nats://, tls:// (NATS over TLS) or kafka://")
+	}
+	for i, server := range strings.Split(servers, ",") {
+		host, port, err := net.SplitHostPort(server)
+		if err != nil && !b.Kafka() {
+			host, port, err = net.SplitHostPort(server + ":4222")
+		}
+		if err != nil || !hostName.MatchString(host) || !isPort(port) || port == "0" {
+			return fmt.Errorf("bus.url: server %d is not host:port; write %s://host:port[,host:port]", i+1, scheme)
+		}
+	}
+	if (b.TLS.Cert == "") != (b.TLS.Key == "") {
+		return errors.New("bus.tls.cert and bus.tls.key go together; give both")
+	}
+	if (b.User == "") != (b.Password.Reveal() == "") {
+		return errors.New("bus.user and bus.password go together; give both")
+	}
+	var logins []string
+	for _, login := range [...]struct{ key, value string }{
+		{"bus.user", b.User}, {"bus.token", b.Token.Reveal()}, {"bus.credentials", b.Credentials}, {"bus.nkey", b.NKey},
+	} {
+		if login.value != "" {
+			logins = append(logins, login.key)
+		}
+	}
+	switch {
+	case len(logins) > 1:
+		return fmt.Errorf("%s are different ways to log in; give one", strings.Join(logins, " and "))
+	case b.Kafka() && len(logins) == 1 && b.User == "":
+		return fmt.Errorf("%s is for NATS; for Kafka give bus.sasl, bus.user and bus.password", logins[0])
+	case !b.Kafka() && b.SASL != "":
+		return errors.New("bus.sasl is for Kafka; remove it for NATS")
+	case b.SASL != "" && b.User == "":
+		return errors.New("bus.sasl needs bus.user and bus.password")
+	case b.Kafka() && b.User != "" && !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, b.SASL):
+		return errors.New("bus.sasl must be plain, scram-sha-256 or scram-sha-512 to log in to Kafka")
+	}
+	return nil
+}
 
 // Load reads the certificate files. It returns nil if TLS is off.
 func (t TLS) Load() (*tls.Config, error) {

@@ -19,3 +19,6 @@ func (s Secret) Reveal() string {
 
 // String hides the text.
 func (s Secret) String() string { return "****" }
+
+// MarshalText hides the text in JSON, YAML and structured logs.
+func (s Secret) MarshalText() ([]byte, error) { return []byte(s.String()), nil }

@@ -1,0 +1,104 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"reflect"
+	"strings"
+
+	"example.com/bcestream/internal/textfile"
+)
+
+// maxFileBytes bounds the YAML file and each file that holds a secret.
+const maxFileBytes = 1 << 20
+
+// Flag is a setting from the command line. One with no value is ignored.
+type Flag struct {
+	Name  string // as typed, for messages: "--bus"
+	Key   string // as in the file: "bus.url"
+	Value string
+}
+
+// Load returns validated settings: the defaults, overridden in turn by the YAML
+// file at path, by the STREAMER_* variables in environ and by the flags.
+// Without a path it reads the file that STREAMER_CONFIG names, if any. No error
+// shows a secret.
+func Load(path string, environ []string, flags ...Flag) (Config, error) {
+	c, env := Default(), parseEnviron(environ)
+	if path == "" {
+		path = env[configVariable]
+	}
+	if path != "" {
+		text, err := readText(path)
+		if err != nil {
+			return Config{}, fmt.Errorf("configuration file: %w", err)
+		}
+		if err := decodeYAML(&c, path, text, env); err != nil {
+			return Config{}, err
+		}
+	}
+	if err := env.apply(&c); err != nil {
+		return Config{}, err
+	}
+	for _, flag := range flags {
+		if flag.Value == "" {
+			continue
+		}
+		if err := c.set(flag.Key, flag.Value); err != nil {
+			return Config{}, fmt.Errorf("%s: %w", flag.Name, err)
+		}
+	}
+	if err := c.Validate(); err != nil {
+		return Config{}, err
+	}
+	return c, nil
+}
+
+// set changes the setting with a dotted key.
+func (c *Config) set(key, text string) error {
+	for k, v := range settings(reflect.ValueOf(c).Elem()) {
+		if k == key {
+			err := setScalar(v, text)
+			c.Bus.normalize()
+			return err
+		}
+	}
+	return fmt.Errorf("there is no setting %s", key)
+}
+
+func readText(path string) (string, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer f.Close()
+	text, err := io.ReadAll(io.LimitReader(textfile.NewReader(f, nil), maxFileBytes+1))
+	switch {
+	case errors.As(err, new(*fs.PathError)):
+		return "", err
+	case err != nil:
+		return "", fmt.Errorf("%s: %w", path, err)
+	case len(text) > maxFileBytes:
+		return "", fmt.Errorf("%s is larger than 1 MiB", path)
+	}
+	return string(text), nil
+}
+
+// readSecret leaves the path out of its errors: it may be the secret itself,
+// put in the wrong place.
+func readSecret(path string) (string, error) {
+	text, err := readText(path)
+	if pathError := new(fs.PathError); errors.As(err, &pathError) {
+		err = pathError.Err
+	}
+	if err != nil {
+		return "", fmt.Errorf("cannot read the secret's file: %w", err)
+	}
+	if text = strings.TrimRight(text, "\n"); text == "" {
+		return "", errors.New("the secret's file is empty")
+	}
+	return text, nil
+}

@@ -1,0 +1,79 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+var (
+	// A prefix is one token of a subject, and starts a stream's or topic's name.
+	prefixPattern = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_-]{0,63}$`)
+	hostName      = regexp.MustCompile(`^[\pL\d_.:%-]+$`)
+)
+
+// Validate reports every setting that is wrong in itself or beside another. It
+// opens no file and no connection.
+func (c Config) Validate() error {
+	var faults []error
+	refuse := func(wrong bool, format string, args ...any) {
+		if wrong {
+			faults = append(faults, fmt.Errorf(format, args...))
+		}
+	}
+	refuse(c.Data == "", "data is empty; name a folder for the checkpoint")
+	refuse(!prefixPattern.MatchString(c.Prefix),
+		"prefix is %q; give it up to 64 letters, digits, - or _, starting with a letter or digit", c.Prefix)
+	refuse(c.Shards < 0, "shards is %d; it cannot be negative", c.Shards)
+	refuse(c.Replicas < 0, "replicas is %d; it cannot be negative", c.Replicas)
+	refuse(c.Keep < 0, "keep is %s; it cannot be negative, and 0 means for ever", c.Keep)
+	refuse(c.Overdue < 0, "overdue is %s; it cannot be negative, and 0 means never", c.Overdue)
+	refuse(c.MinFreeMB < 0, "min_free_mb is %d; it cannot be negative", c.MinFreeMB)
+	refuse(!slices.Contains([]string{"debug", "info", "warn", "error"}, strings.ToLower(c.Log.Level)),
+		"log.level is %q; it must be debug, info, warn or error", c.Log.Level)
+	refuse(c.Log.Format != "text" && c.Log.Format != "json", "log.format is %q; it must be text or json", c.Log.Format)
+
+	refuse(!c.Bus.Kafka() && c.Shards > 1, "shards is for Kafka; on NATS, give each further line a prefix of its own")
+	if c.Bus.URL == "" {
+		refuse(c.Bus != Bus{}, "bus.url is missing; the other bus settings are for an outside broker")
+		refuse(c.Replicas > 1, "replicas is %d, but the embedded broker is one server; give bus.url of a cluster", c.Replicas)
+		_, err := listenHost("listen", c.Listen)
+		faults = append(faults, err)
+	} else {
+		refuse(!c.Bus.Kafka() && c.Replicas > 5, "replicas is %d; JetStream allows 5 at most", c.Replicas)
+		faults = append(faults, c.Bus.validate())
+	}
+	return errors.Join(append(faults, c.HTTP.validate())...)
+}
+
+func (h HTTP) validate() error {
+	host, err := listenHost("http.addr", h.Addr)
+	loopback := strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
+	switch {
+	case err != nil:
+		return err
+	case (h.Cert == "") != (h.Key == ""):
+		return errors.New("http.cert and http.key go together; give both")
+	case !loopback && h.Token.Reveal() == "" && !h.Open:
+		return fmt.Errorf("http.addr %s can be reached from other machines; set http.token (STREAMER_HTTP_TOKEN), "+
+			"or http.open (STREAMER_HTTP_OPEN=true) to serve anyone", h.Addr)
+	}
+	return nil
+}
+
+func listenHost(key, address string) (string, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil || !isPort(port) || host != "" && !hostName.MatchString(host) {
+		return "", fmt.Errorf("%s must be host:port or :port, without a scheme", key)
+	}
+	return host, nil
+}
+
+func isPort(text string) bool {
+	_, err := strconv.ParseUint(text, 10, 16)
+	return err == nil
+}
