@@ -1,0 +1,45 @@
+package web
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+)
+
+// Refusal is the body of every answer that is not a success.
+type Refusal struct {
+	Status int `json:"-"`
+	// Code is for programs, and Detail for people.
+	Code   string `json:"error"`
+	Detail string `json:"detail"`
+}
+
+func (r *Refusal) Error() string { return r.Detail }
+
+func refuse(status int, code, format string, args ...any) error {
+	return &Refusal{Status: status, Code: code, Detail: fmt.Sprintf(format, args...)}
+}
+
+func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
+	refusal, ok := errors.AsType[*Refusal](err)
+	if !ok {
+		s.log.Error("cannot answer an HTTP request", "path", r.URL.EscapedPath(), "error", err)
+		refusal = &Refusal{Status: http.StatusInternalServerError, Code: "failed", Detail: err.Error()}
+	}
+	switch refusal.Status {
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", `Basic realm="streamer: any user name, and the token as password", charset="UTF-8"`)
+	case http.StatusMethodNotAllowed:
+		w.Header().Set("Allow", "GET, HEAD")
+	case http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "1")
+	}
+	writeJSON(w, refusal.Status, refusal)
+}
+
+func writeJSON[T any](w http.ResponseWriter, status int, body T) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // It fails only if the caller has gone.
+}

@@ -1,0 +1,170 @@
+// Package web is the service's HTTP side: the line view, the API behind it and
+// behind "streamer lots" and "streamer explain", and the health routes. It only
+// reads: no request can change a lot.
+package web
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"golang.org/x/net/netutil"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/config"
+	"example.com/bcestream/pipeline"
+)
+
+// Backend is what the server shows. Its functions are called from any goroutine.
+type Backend struct {
+	// Store returns nil until the store is open.
+	Store  func() *checkpoint.Store
+	Status func() Status
+	// Holds names a lot's home shard, and reports whether this instance follows
+	// that shard and has caught up with it.
+	Holds func(lot string) (held bool, shard int)
+	// Metrics serves /metrics. It may be nil.
+	Metrics http.Handler
+}
+
+// Status is how the instance is doing.
+type Status struct {
+	Ready    bool              `json:"ready"`
+	Instance string            `json:"instance,omitempty"`
+	Problems []string          `json:"problems,omitempty"`
+	Shards   []pipeline.Status `json:"shards,omitempty"`
+}
+
+// ErrSettings marks an error of Listen that is a mistake in the configuration.
+var ErrSettings = errors.New("http settings")
+
+// The bounds on callers.
+const (
+	maxConnections = 1024
+	maxHeaderBytes = 32 << 10
+	readTimeout    = 10 * time.Second
+	writeTimeout   = 30 * time.Second
+	idleTimeout    = time.Minute
+	drainTimeout   = 2 * time.Second
+)
+
+// Server is a bound HTTP address.
+type Server struct {
+	backend  Backend
+	log      *slog.Logger
+	listener net.Listener
+	guard    guard
+	url      string
+
+	// Every handler holds serving for reading. Serve takes it for writing to wait
+	// for them, which http.Server.Close does not do.
+	serving sync.RWMutex
+	stopped bool
+}
+
+// Listen binds the address. Callers wait until Serve is called, and only Serve
+// or Close releases the address.
+func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error) {
+	secure, err := serverTLS(cfg)
+	if err != nil {
+		return nil, err
+	}
+	addr, err := net.ResolveTCPAddr("tcp", cfg.Addr)
+	if err != nil {
+		return nil, fmt.Errorf("%w: address %q should be like 127.0.0.1:8470: %w", ErrSettings, cfg.Addr, err)
+	}
+	g, err := newGuard(cfg, addr.IP)
+	if err != nil {
+		return nil, err
+	}
+	tcp, err := net.ListenTCP("tcp", addr)
+	if err != nil {
+		return nil, fmt.Errorf("cannot serve HTTP on %s; if another program or streamer has that port, choose a free one with --http: %w", cfg.Addr, err)
+	}
+	s := &Server{backend: backend, log: log, guard: g, listener: netutil.LimitListener(tcp, maxConnections)}
+	s.url = "http://" + reachable(tcp.Addr().String())
+	if secure != nil {
+		s.listener = tls.NewListener(s.listener, secure)
+		s.url = "https://" + reachable(tcp.Addr().String())
+	}
+	return s, nil
+}
+
+func serverTLS(cfg config.HTTP) (*tls.Config, error) {
+	if cfg.Cert == "" && cfg.Key == "" {
+		return nil, nil
+	} else if cfg.Cert == "" || cfg.Key == "" {
+		return nil, fmt.Errorf("%w: TLS needs both http.cert and http.key", ErrSettings)
+	}
+	pair, err := tls.LoadX509KeyPair(cfg.Cert, cfg.Key)
+	if err != nil {
+		return nil, fmt.Errorf("%w: http.cert and http.key: %w", ErrSettings, err)
+	}
+	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, nil
+}
+
+// reachable turns an address that means every interface into one to call.
+func reachable(addr string) string {
+	host, port, err := net.SplitHostPort(addr)
+	if err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
+		return net.JoinHostPort("127.0.0.1", port)
+	}
+	return addr
+}
+
+// URL is where the line view is, without a final slash.
+func (s *Server) URL() string { return s.url }
+
+// Close releases the address of a server that will never Serve.
+func (s *Server) Close() error { return s.listener.Close() }
+
+// Serve answers requests until ctx ends. Once it has returned, no handler
+// touches the store any more.
+func (s *Server) Serve(ctx context.Context) error {
+	server := &http.Server{
+		Handler:        http.HandlerFunc(s.handle),
+		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ErrorLog:       slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
+		MaxHeaderBytes: maxHeaderBytes,
+		ReadTimeout:    readTimeout,
+		WriteTimeout:   writeTimeout,
+		IdleTimeout:    idleTimeout,
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(s.listener) }()
+
+	var err error
+	select {
+	case err = <-failed:
+		err = fmt.Errorf("serving HTTP: %w", err)
+	case <-ctx.Done():
+		drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
+		defer cancel()
+		_ = server.Shutdown(drain) // Close ends whoever is left.
+		<-failed
+	}
+	_ = server.Close()
+
+	s.serving.Lock()
+	defer s.serving.Unlock()
+	s.stopped = true
+	return err
+}
+
+func (s *Server) handle(w http.ResponseWriter, r *http.Request) {
+	s.serving.RLock()
+	defer s.serving.RUnlock()
+	if s.stopped {
+		panic(http.ErrAbortHandler)
+	}
+	setSafetyHeaders(w.Header())
+	if err := s.route(w, r); err != nil {
+		s.fail(w, r, err)
+	}
+}
