@@ -15,12 +15,8 @@ import (
 // or the output was made from. Reading on could give a wrong certificate.
 var ErrLogChanged = errors.New("the log has changed")
 
-const waysOut = "Ways out: check that the bus and the prefix are the right ones; put the log back as it was; " +
-	"`streamer restore` a backup that fits the log; or run `streamer recover`, which fails the lots whose " +
-	"events may be lost and lets the service go on"
-
 func logChanged(name, expected, found string) error {
-	return fmt.Errorf("%w: %s: expected %s, but found %s. %s", ErrLogChanged, name, expected, found, waysOut)
+	return fmt.Errorf("%w: %s: expected %s, but found %s", ErrLogChanged, name, expected, found)
 }
 
 // checkExtent holds what a log says of itself against a cursor.
