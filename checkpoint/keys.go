@@ -21,6 +21,7 @@ import (
 //	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL)
 //	i tag ordinal           the lot's id, for listing
 //	e shard time ordinal    the id of a lot that has ended and is not archived
+//	j shard slot            one of the shard's recent rejections, as JSON
 const (
 	keyMeta   = 'm'
 	keyShard  = 's'
@@ -32,6 +33,8 @@ const (
 	keyChip   = 'c'
 	keyTag    = 'i'
 	keyEnded  = 'e'
+
+	keyRejected = 'j'
 )
 
 var be = binary.BigEndian

@@ -48,6 +48,8 @@ type shardRecord struct {
 	ID      uint32 `json:"id"`
 	Ordinal uint64 `json:"ordinal"` // the highest that the shard has used
 	Counts  Counts `json:"counts"`
+
+	Rejected uint64 `json:"rejected,omitempty"`
 }
 
 // A batch is full at this size, or when it has pinned this much in the cache.
@@ -68,6 +70,8 @@ type Shard struct {
 	reads  *pebble.Iterator  // serves the reads of one batch
 	memory map[string]string // remembered in this batch
 	cache  cache
+
+	rejections rejectionRing
 
 	key, value []byte // scratch space
 }
@@ -139,6 +143,9 @@ func (s *Shard) Commit() error {
 	s.saveLots()
 	s.Decisions.seal()
 	s.Forwards.seal()
+	if err := s.saveRejections(); err != nil {
+		return err
+	}
 	text, err := json.Marshal(&s.record)
 	if err != nil {
 		return err

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 
 	"example.com/bcestream/checkpoint"
@@ -94,6 +95,7 @@ func (in *intake) reject(r *event.Rejection, at lot.Origin) {
 
 func (in *intake) notifyRejected(r *event.Rejection, at lot.Origin) {
 	in.rejected++
+	in.state.Reject(r, cmp.Or(at.Time, at.Seen))
 	in.emit(&lot.Decision{Decision: event.Decision{Type: event.EventRejected, Lot: r.Lot, Rejection: r}}, at)
 }
 

@@ -1,0 +1,91 @@
+package checkpoint
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"example.com/bcestream/event"
+)
+
+// RejectionsKept is how many of its newest rejections each shard keeps.
+const RejectionsKept = 100
+
+// Rejection is a rejected event, kept for people to look at.
+type Rejection struct {
+	Number uint64    `json:"number"` // 1, 2, 3, ... within the shard
+	Time   time.Time `json:"time"`
+
+	Reason    event.Reason `json:"reason"`
+	Detail    string       `json:"detail"`
+	Lot       string       `json:"lot,omitempty"`
+	Bridge    string       `json:"bridge,omitempty"`
+	Partition int          `json:"partition"`
+	Position  uint64       `json:"position"`
+	Payload   []byte       `json:"payload"`
+}
+
+// rejectionRing holds the newest rejections until the commit, so that a flood
+// of them costs a batch no more than RejectionsKept writes.
+type rejectionRing struct {
+	slots   [RejectionsKept]Rejection
+	unsaved uint64
+}
+
+// Reject keeps a copy of a rejection among the shard's recent ones.
+func (s *Shard) Reject(r *event.Rejection, at time.Time) {
+	s.record.Rejected++
+	s.rejections.unsaved++
+	slot := &s.rejections.slots[s.record.Rejected%RejectionsKept]
+	if at.Year() < 1970 || at.Year() > 9998 { // A producer's clock can say what JSON cannot.
+		at = time.Time{}
+	}
+	*slot = Rejection{
+		Number: s.record.Rejected, Time: at.UTC(), Reason: r.Reason, Detail: r.Detail, Lot: r.Lot,
+		Bridge: r.Bridge, Partition: r.Partition, Position: r.Position,
+		Payload: append(slot.Payload[:0], r.Payload[:min(len(r.Payload), event.MaxPayloadBytes)]...),
+	}
+}
+
+func (s *Shard) saveRejections() error {
+	for back := range min(s.rejections.unsaved, RejectionsKept) {
+		slot := (s.record.Rejected - back) % RejectionsKept
+		text, err := json.Marshal(&s.rejections.slots[slot])
+		if err != nil {
+			return err
+		}
+		s.set(append(shardPrefix(s.key[:0], keyRejected, s.record.ID), byte(slot)), text)
+	}
+	s.rejections.unsaved = 0
+	return nil
+}
+
+// Rejections returns at most limit of the newest rejections of all shards,
+// newest first, and the number that there have ever been.
+func (v *View) Rejections(limit int) (recent []Rejection, total uint64, err error) {
+	var damage error
+	counts := map[uint32]uint64{}
+	lower, upper := shardPrefix(nil, keyRejected, 0), shardPrefix(nil, keyRejected, math.MaxUint32)
+	err = scan(v.at, lower, upper, false, func(key, value []byte) bool {
+		var r Rejection
+		if damage = json.Unmarshal(value, &r); damage != nil {
+			damage = corrupt(fmt.Errorf("a recent rejection: %w", damage))
+			return false
+		}
+		shard := be.Uint32(key[1:])
+		counts[shard] = max(counts[shard], r.Number)
+		recent = append(recent, r)
+		return true
+	})
+	for _, n := range counts {
+		total += n
+	}
+	slices.SortFunc(recent, func(a, b Rejection) int {
+		return cmp.Or(b.Time.Compare(a.Time), cmp.Compare(b.Number, a.Number))
+	})
+	return recent[:min(len(recent), limit)], total, errors.Join(err, damage)
+}
