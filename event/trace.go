@@ -60,3 +60,14 @@ func newTrace(parent, state string) Trace {
 	}
 	return Trace{Parent: parent, State: state}
 }
+
+// Headers returns the headers that carry t on a message, or nil if t is empty.
+func (t Trace) Headers() []Header {
+	switch {
+	case t.Parent == "":
+		return nil
+	case t.State == "":
+		return []Header{{Key: "traceparent", Value: t.Parent}}
+	}
+	return []Header{{Key: "traceparent", Value: t.Parent}, {Key: "tracestate", Value: t.State}}
+}

@@ -46,18 +46,19 @@ func (in *intake) judge(ctx context.Context, item *event.Item, at lot.Origin) er
 		in.reject(item.Rejection, at)
 	case Partition(e.Lot, in.options.Shards) != in.options.Index:
 		in.body = event.AppendEvent(in.body[:0], e)
-		in.state.Forwards.Add(&checkpoint.Entry{Lot: e.Lot, Type: e.Type, Headers: traceHeaders(at.Trace), Body: in.body})
+		in.state.Forwards.Add(&checkpoint.Entry{Lot: e.Lot, Type: e.Type, Headers: at.Trace.Headers(), Body: in.body})
 	case e.Type == event.MessageRefused:
 		in.notifyRejected(e.Refusal, at)
 	default:
-		return in.apply(ctx, e, at)
+		return in.apply(ctx, item, at)
 	}
 	return nil
 }
 
 // apply hands an event to its lot, and sees it through. A lot that is busy at
 // the outset was left so by a restart in the middle of this very event.
-func (in *intake) apply(ctx context.Context, e *event.Event, at lot.Origin) error {
+func (in *intake) apply(ctx context.Context, item *event.Item, at lot.Origin) error {
+	e := &item.Event
 	for {
 		l, err := in.state.Lot(e.Lot)
 		if err != nil {
@@ -73,7 +74,7 @@ func (in *intake) apply(ctx context.Context, e *event.Event, at lot.Origin) erro
 			return err
 		}
 		if rejection != nil {
-			rejection.Payload = event.AppendEvent(nil, e)
+			rejection.Payload = item.Raw
 			in.reject(rejection, at)
 		}
 		for i := range in.decisions {
@@ -104,15 +105,5 @@ func (in *intake) emit(d *lot.Decision, at lot.Origin) {
 	in.body = event.AppendDecision(in.body[:0], &d.Decision, event.Envelope{
 		Source: in.source, Time: at.Time, Shard: in.options.Index, Number: in.state.Decided + 1,
 	})
-	in.state.Decisions.Add(&checkpoint.Entry{Lot: d.Lot, Type: d.Type, Headers: traceHeaders(at.Trace), Body: in.body})
-}
-
-func traceHeaders(t event.Trace) []event.Header {
-	switch {
-	case t.Parent == "":
-		return nil
-	case t.State == "":
-		return []event.Header{{Key: "traceparent", Value: t.Parent}}
-	}
-	return []event.Header{{Key: "traceparent", Value: t.Parent}, {Key: "tracestate", Value: t.State}}
+	in.state.Decisions.Add(&checkpoint.Entry{Lot: d.Lot, Type: d.Type, Headers: at.Trace.Headers(), Body: in.body})
 }
