@@ -1,0 +1,123 @@
+// Package embedded runs a JetStream server inside the service, so that it can
+// start with no broker to attach to. Every message is on disk before it is
+// acknowledged.
+package embedded
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+
+	"example.com/bcestream/event"
+)
+
+// maxPayload is above the contract's limit, so that a message past that limit
+// is answered with a rejection and not with a closed connection.
+const maxPayload = 8 * event.MaxMessageBytes
+
+// Server is a running broker.
+type Server struct {
+	nats *server.Server
+	url  string
+}
+
+// Start runs a broker that keeps its streams in dir, and returns once it takes
+// clients. listen is host:port, with port 0 for any free one. The caller must
+// see to it that no other process uses dir. The broker asks for no login.
+func Start(dir, listen string, log *slog.Logger) (*Server, error) {
+	host, portText, err := net.SplitHostPort(listen)
+	port, portErr := strconv.ParseUint(portText, 10, 16)
+	if err != nil || portErr != nil {
+		return nil, fmt.Errorf("listen: want host:port, not %q", listen)
+	}
+	// The server would find this out only after it has opened the streams.
+	probe, err := net.Listen("tcp", listen)
+	if err != nil {
+		return nil, fmt.Errorf("the embedded broker cannot listen on %s; set listen to a free address, "+
+			"or if a NATS server runs there, attach to it with --bus: %w", listen, err)
+	}
+	probe.Close()
+	options := &server.Options{Host: host, Port: int(port)}
+	if port == 0 {
+		options.Port = server.RANDOM_PORT
+	}
+	s, err := start(dir, options, log)
+	if err != nil {
+		return nil, err
+	}
+	addr := *s.nats.Addr().(*net.TCPAddr)
+	if !addr.IP.IsLoopback() && log != nil {
+		log.Warn("the embedded broker asks for no login: whoever can reach it can send test results", "listen", listen)
+	}
+	if addr.IP.IsUnspecified() {
+		addr.IP = net.IPv4(127, 0, 0, 1)
+	}
+	s.url = "nats://" + addr.String()
+	return s, nil
+}
+
+func start(dir string, options *server.Options, log *slog.Logger) (*Server, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, fmt.Errorf("embedded broker: %w", err)
+	}
+	options.ServerName, options.NoSigs, options.MaxPayload = "streamer", true, maxPayload
+	options.JetStream, options.StoreDir, options.SyncAlways = true, dir, true
+	ns, err := server.NewServer(options)
+	if err != nil {
+		return nil, fmt.Errorf("embedded broker: %w", err)
+	}
+	if log == nil {
+		log = slog.New(slog.DiscardHandler)
+	}
+	out := &logger{log: log.With("part", "broker"), fatal: make(chan error, 1)}
+	ns.SetLogger(out, false, false)
+	ns.Start()
+	s := &Server{nats: ns}
+	for !ns.ReadyForConnections(10*time.Millisecond) && len(out.fatal) == 0 && ns.Running() {
+	}
+	if len(out.fatal) > 0 {
+		err = <-out.fatal
+	} else if !ns.Running() {
+		err = errors.New("it stopped while starting")
+	}
+	if err != nil {
+		s.Close()
+		return nil, fmt.Errorf("embedded broker: %w", err)
+	}
+	return s, nil
+}
+
+// URL is where clients on this machine reach the broker.
+func (s *Server) URL() string { return s.url }
+
+// Close stops the broker and waits until its files are closed.
+func (s *Server) Close() {
+	s.nats.Shutdown()
+	s.nats.WaitForShutdown()
+}
+
+// logger passes the server's log on. Its notices are routine, so they are debug lines.
+type logger struct {
+	log   *slog.Logger
+	fatal chan error
+}
+
+func (l *logger) Tracef(string, ...any)           {}
+func (l *logger) Debugf(string, ...any)           {}
+func (l *logger) Noticef(format string, v ...any) { l.log.Debug(fmt.Sprintf(format, v...)) }
+func (l *logger) Warnf(format string, v ...any)   { l.log.Warn(fmt.Sprintf(format, v...)) }
+func (l *logger) Errorf(format string, v ...any)  { l.log.Error(fmt.Sprintf(format, v...)) }
+
+func (l *logger) Fatalf(format string, v ...any) {
+	l.Errorf(format, v...)
+	select {
+	case l.fatal <- fmt.Errorf(format, v...):
+	default:
+	}
+}

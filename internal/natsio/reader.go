@@ -1,0 +1,311 @@
+package natsio
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/pipeline"
+)
+
+const (
+	heartbeat    = 500 * time.Millisecond
+	pullLife     = 10 * time.Second
+	consumerLife = 30 * time.Second // without a pull, as after a crash
+)
+
+// Selection says what a Reader reads.
+type Selection struct {
+	Stream string
+	Filter string // a subject filter, or "" for every message
+	Offset uint64
+	// HeadersOnly leaves the bodies out and keeps the broker's own headers.
+	HeadersOnly bool
+}
+
+// A Reader is a pipeline.Reader on a throw-away consumer without
+// acknowledgements, which never redelivers and so never reorders.
+//
+// One pull is open at a time, for at most one batch. The next is sent as soon
+// as it ends, unless a full batch is waiting for Read: so a Reader holds two
+// batches at most, and a message on an idle line finds a pull waiting for it.
+type Reader struct {
+	client   Client
+	session  uint64
+	what     Selection
+	consumer string
+	inbox    string
+	sub      *nats.Subscription
+	wake     chan struct{}
+	stop     context.CancelFunc
+	watchers sync.WaitGroup
+
+	mu        sync.Mutex
+	ready     []pipeline.Batch // for Read; only the last may grow
+	lastBytes int              // in the last of ready
+	next, end uint64
+	delivered uint64 // the consumer's count of messages sent
+	pull      pull
+	silence   int // glances since the consumer was last heard
+	err       error
+}
+
+// pull is what the server still owes to our request for messages.
+type pull struct {
+	number       int
+	reply        string // "" if none is open
+	count, bytes int
+}
+
+// Open starts a Reader.
+func (c Client) Open(ctx context.Context, what Selection) (*Reader, error) {
+	r := &Reader{
+		client: c, session: c.Session(), what: what, consumer: "streamer-" + rand.Text(),
+		inbox: c.Conn.NewInbox(), wake: make(chan struct{}, 1), next: max(what.Offset, 1),
+	}
+	info, err := c.Info(ctx, what.Stream)
+	if err != nil {
+		return nil, err
+	}
+	r.end = info.State.LastSeq + 1
+	if err := r.subscribe(ctx, info.Config.ConsumerLimits); err != nil {
+		return nil, about(what.Stream, err)
+	}
+	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
+	before := c.Conn.LastError()
+	r.watchers.Go(func() { r.watchConsumer(ctx, before) })
+	r.watchers.Go(func() { r.watchStream(ctx, info) })
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.refill()
+	return r, nil
+}
+
+func (r *Reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerLimits) (err error) {
+	request := struct {
+		Stream string                   `json:"stream_name"`
+		Config jetstream.ConsumerConfig `json:"config"`
+	}{r.what.Stream, jetstream.ConsumerConfig{
+		Name: r.consumer, FilterSubject: r.what.Filter, HeadersOnly: r.what.HeadersOnly,
+		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: r.next,
+		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: consumerLife,
+	}}
+	if limits.InactiveThreshold > 0 {
+		request.Config.InactiveThreshold = min(consumerLife, limits.InactiveThreshold)
+	}
+	if err := r.client.Ask(ctx, "CONSUMER.CREATE."+r.what.Stream+"."+r.consumer, request, nil); err != nil {
+		return err
+	}
+	if r.sub, err = r.client.Conn.Subscribe(r.inbox+".*", r.receive); err != nil {
+		return err
+	}
+	return r.sub.SetPendingLimits(-1, -1) // the pulls bound it
+}
+
+func (r *Reader) pullSubject() string {
+	return r.client.prefix + "CONSUMER.MSG.NEXT." + r.what.Stream + "." + r.consumer
+}
+
+// refill opens a pull if there is none and there is room for what it brings.
+func (r *Reader) refill() {
+	if r.pull.reply == "" && (len(r.ready) == 0 || len(r.ready) == 1 && !r.lastFull()) {
+		r.ask(pipeline.MaxBatchRecords, pipeline.MaxBatchBytes)
+	}
+}
+
+func (r *Reader) ask(count, bytes int) {
+	n := r.pull.number + 1
+	r.pull, r.silence = pull{number: n, reply: r.inbox + "." + strconv.Itoa(n), count: count, bytes: bytes}, 0
+	body := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d,"idle_heartbeat":%d}`, count, bytes, pullLife, heartbeat)
+	if err := r.client.Conn.PublishRequest(r.pullSubject(), r.pull.reply, body); err != nil {
+		r.fail(cmp.Or(r.client.broken(r.session), err))
+	}
+}
+
+func (r *Reader) lastFull() bool {
+	return len(r.ready[len(r.ready)-1].Records) >= pipeline.MaxBatchRecords || r.lastBytes >= pipeline.MaxBatchBytes
+}
+
+// receive takes everything that the consumer sends. Stored messages are told
+// from the server's notices by their reply subject: headers can say anything.
+func (r *Reader) receive(m *nats.Msg) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.err != nil {
+		return
+	}
+	r.silence = 0
+	if m.Reply != "" {
+		r.take(m)
+	} else if m.Subject == r.pull.reply {
+		r.heed(m.Header)
+	}
+	r.refill()
+}
+
+func (r *Reader) take(m *nats.Msg) {
+	d, err := parseDelivery(m.Reply)
+	if err != nil {
+		r.fail(err)
+		return
+	}
+	if r.delivered++; d.count != r.delivered {
+		r.fail(errDropped)
+		return
+	}
+	size := m.Size()
+	if r.pull.count, r.pull.bytes = r.pull.count-1, r.pull.bytes-size; r.pull.count <= 0 || r.pull.bytes <= 0 {
+		r.pull.reply = ""
+	}
+	if d.seq < r.next {
+		return // some servers start at their end if asked to start beyond it
+	}
+	b := r.advance(d.seq + 1)
+	r.end = max(r.end, r.next+d.pending)
+	if b.Records == nil {
+		b.Records = make([]pipeline.Record, 0, min(d.pending+1, 256))
+	}
+	b.Records = append(b.Records, pipeline.Record{
+		Offset: d.seq, Time: time.Unix(0, int64(d.time)).UTC(), Topic: m.Subject,
+		Headers: headers(m.Header, r.what.HeadersOnly), Value: m.Data,
+	})
+	r.lastBytes += size
+}
+
+var errDropped = errors.New("messages were dropped on their way here")
+
+// heed acts on the server's notice about the open pull.
+func (r *Reader) heed(h nats.Header) {
+	switch status, text := h.Get("Status"), h.Get("Description"); {
+	case status == "100": // a heartbeat
+		if h.Get("Nats-Last-Consumer") != strconv.FormatUint(r.delivered, 10) {
+			r.fail(errDropped)
+			return
+		}
+		// In a whole stream a gap is a loss, and is left to show at the next record.
+		passed, _ := strconv.ParseUint(h.Get("Nats-Last-Stream"), 10, 64)
+		if r.what.Filter != "" && passed >= r.next {
+			r.advance(passed + 1)
+		}
+	case status == "408": // expired
+		r.pull.reply = ""
+	case status == "409" && strings.Contains(text, "Exceeds MaxBytes"):
+		if r.pull.count == pipeline.MaxBatchRecords {
+			r.ask(1, 0) // the next message alone is larger than a batch
+		} else {
+			r.pull.reply = ""
+		}
+	case status == "503":
+		r.fail(errors.New("the server has lost our consumer"))
+	default:
+		r.fail(fmt.Errorf("the server ended our consumer: %s %s", status, text))
+	}
+}
+
+// advance moves the position and returns the batch that says so.
+func (r *Reader) advance(next uint64) *pipeline.Batch {
+	if len(r.ready) == 0 || r.lastFull() {
+		r.ready, r.lastBytes = append(r.ready, pipeline.Batch{}), 0
+		r.signal()
+	}
+	b := &r.ready[len(r.ready)-1]
+	b.Next, r.next, r.end = next, next, max(r.end, next)
+	return b
+}
+
+func (r *Reader) fail(err error) {
+	if r.err == nil {
+		r.err = about(r.what.Stream, err)
+		r.signal()
+	}
+}
+
+func (r *Reader) signal() {
+	select {
+	case r.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Read implements pipeline.Reader.
+func (r *Reader) Read(ctx context.Context) (pipeline.Batch, error) {
+	for ctx.Err() == nil {
+		if b, err := r.pop(); err != nil || b.Next != 0 {
+			return b, err
+		}
+		select {
+		case <-r.wake:
+		case <-ctx.Done():
+		}
+	}
+	return pipeline.Batch{}, ctx.Err()
+}
+
+func (r *Reader) pop() (pipeline.Batch, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if len(r.ready) == 0 && r.err == nil {
+		return pipeline.Batch{}, nil
+	}
+	if err := r.client.broken(r.session); err != nil {
+		r.fail(err)
+	}
+	if r.err != nil {
+		return pipeline.Batch{}, r.err
+	}
+	b := r.ready[0]
+	b.End = r.end
+	r.ready = slices.Delete(r.ready, 0, 1)
+	r.refill()
+	return b, nil
+}
+
+// Close implements pipeline.Reader. It does not wait for the server, which
+// removes a forgotten consumer by itself.
+func (r *Reader) Close() error {
+	r.stop()
+	r.watchers.Wait()
+	r.mu.Lock()
+	r.fail(errors.New("the reader is closed"))
+	r.mu.Unlock()
+	if r.sub.Unsubscribe() == nil {
+		_ = r.client.Conn.PublishRequest(r.client.prefix+"CONSUMER.DELETE."+r.what.Stream+"."+r.consumer, r.inbox+".0", nil)
+	}
+	return nil
+}
+
+// delivery is what the reply subject of a stored message says about it.
+type delivery struct {
+	seq, count, time, pending uint64
+}
+
+// parseDelivery reads $JS.ACK.<stream>.<consumer>.<tries>.<seq>.<count>.<time>.<pending>,
+// or the longer form that has a domain and an account in front, without allocating.
+func parseDelivery(reply string) (d delivery, err error) {
+	skip := 5
+	if strings.Count(reply, ".") > 8 {
+		skip = 7
+	}
+	rest := reply
+	for range skip {
+		_, rest, _ = strings.Cut(rest, ".")
+	}
+	for _, field := range [...]*uint64{&d.seq, &d.count, &d.time, &d.pending} {
+		var token string
+		token, rest, _ = strings.Cut(rest, ".")
+		if *field, err = strconv.ParseUint(token, 10, 64); err != nil {
+			return d, fmt.Errorf("cannot read a message's position from %q", reply)
+		}
+	}
+	return d, nil
+}
