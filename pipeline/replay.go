@@ -63,6 +63,9 @@ func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 		if errors.Is(err, errEnd) {
 			return nil
 		}
+		for i, r := range d.Records {
+			d.Records[i].Offset = cmp.Or(r.Line, r.Offset)
+		}
 		if err == nil && mapper != nil {
 			d.Records, err = mapRecords(d.Records, mapper, s.state)
 		}

@@ -64,6 +64,7 @@ type Batch struct {
 type Record struct {
 	Offset  uint64
 	Time    time.Time // as stored in the log; zero if it keeps none
+	Line    uint64    // in a file, where records may share one; Replay reports it as the position
 	Topic   string    // the subject, on NATS
 	Key     []byte
 	Headers []event.Header

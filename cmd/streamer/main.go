@@ -14,6 +14,7 @@ import (
 
 // commands lists every command. Each has a file of its own.
 type commands struct {
+	Replay  replayCommand  `cmd:"" help:"Decide the events of a file, with no broker."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"unicode"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
+	"example.com/bcestream/sources"
+)
+
+// maxRejectionsShown bounds the list on standard error. The output has them all.
+const maxRejectionsShown = 20
+
+type replayCommand struct {
+	File   string `arg:"" help:"Events as JSON Lines, JSON, CSV or TSV; - is standard input."`
+	Config string `placeholder:"FILE" help:"YAML file with the prefix and the bridges."`
+	Prefix string `placeholder:"NAME" help:"Names the decisions' source. Default: chips."`
+}
+
+func (replayCommand) Help() string {
+	return `Decisions go to standard output as JSON Lines, each as soon as its cause is read. Rejected events and unfinished lots are listed on standard error. The exit status is 3 if an event was rejected.
+
+Examples:
+
+  streamer replay lot.csv
+  my-line | streamer replay - | my-jig`
+}
+
+func (c replayCommand) Run(ctx context.Context) error {
+	settings, err := config.Load(c.Config, os.Environ(), config.Flag{Name: "--prefix", Key: "prefix", Value: c.Prefix})
+	if err != nil {
+		return usageError(err)
+	}
+	input, name, err := c.open()
+	if err != nil {
+		return usageError(err)
+	}
+	defer input.Close()
+	// With `| head`, end through the failed write, which removes the state's folder.
+	signal.Ignore(syscall.SIGPIPE)
+
+	meter := newMeter(input)
+	defer meter.stop()
+	notes := meter.around(os.Stderr)
+	result, err := pipeline.Replay(ctx, pipeline.ReplayOptions{
+		Source: sources.File(meter, sources.FileOptions{
+			Name: name, Warn: func(message string) { fmt.Fprintln(notes, message) },
+		}),
+		Sink:   &rejectionLister{Sink: sinks.File(meter.around(os.Stdout)), notes: notes, name: name},
+		Prefix: settings.Prefix,
+		Unfinished: func(lot, waitsFor string) {
+			fmt.Fprintf(notes, "lot %q is unfinished: it waits for %s\n", lot, waitsFor)
+		},
+	})
+	switch {
+	case ctx.Err() != nil:
+		return fmt.Errorf("interrupted after %d events", result.Events)
+	case err != nil:
+		return err
+	case result.Rejected > 0:
+		return exitError{fmt.Errorf("rejected %d of %d events", result.Rejected, result.Events), exitRejected}
+	case result.Events == 0:
+		fmt.Fprintln(notes, name, "holds no events")
+	}
+	return nil
+}
+
+func (c replayCommand) open() (f *os.File, name string, err error) {
+	if c.File == "-" {
+		return os.Stdin, "standard input", nil
+	}
+	if info, err := os.Stat(c.File); err == nil && info.IsDir() {
+		return nil, "", fmt.Errorf("%s is a folder; name a file of events", c.File)
+	}
+	f, err = os.Open(c.File)
+	return f, c.File, err
+}
+
+// rejectionLister tells a person of the first rejections that pass through it.
+type rejectionLister struct {
+	pipeline.Sink
+	notes io.Writer
+	name  string
+	seen  int
+}
+
+func (l *rejectionLister) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
+	marks, err := l.Sink.Publish(ctx, messages)
+	for _, m := range messages {
+		if m.Type != event.EventRejected {
+			continue
+		}
+		if l.seen++; l.seen == maxRejectionsShown+1 {
+			fmt.Fprintf(l.notes, "%s: further rejections are in the output only\n", l.name)
+		}
+		if l.seen > maxRejectionsShown {
+			continue
+		}
+		if d, err := event.ParseDecision(m.Body); err == nil {
+			r := d.Rejection
+			fmt.Fprintf(l.notes, "%s: line %d: %s: %s\n", l.name, r.Position, r.Reason, strings.Map(graphicOnly, r.Detail))
+		}
+	}
+	return marks, err
+}
+
+// graphicOnly keeps a file's control characters from a terminal.
+func graphicOnly(r rune) rune {
+	if unicode.IsGraphic(r) {
+		return r
+	}
+	return unicode.ReplacementChar
+}

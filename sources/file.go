@@ -1,0 +1,181 @@
+package sources
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync/atomic"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/pipeline"
+)
+
+// FileOptions describes a file of events.
+type FileOptions struct {
+	// Name is what errors call the file.
+	Name string
+	// Topic, if not empty, says that the file holds a site's own messages from
+	// that topic, for a Mapper. Each record then has it as its Topic, and a table
+	// may have any columns. A record without a Topic is the file's own refusal
+	// of a line, which needs no mapping.
+	Topic string
+	// Warn, if not nil, is told when the file's encoding has to be guessed. It is
+	// called from another goroutine.
+	Warn func(message string)
+}
+
+// File returns a log that reads r once, to its end: JSON Lines, a JSON array,
+// pretty-printed objects, CSV or TSV, in any common encoding. Each object or row
+// is one record, handed over as soon as it is complete, so r may be a live pipe.
+// A row that cannot be read becomes an event.MessageRefused.
+//
+// A goroutine reads r until the Reader is closed. If it is blocked in r at that
+// time, it ends when that read returns.
+func File(r io.Reader, options FileOptions) pipeline.Source {
+	f := &file{r: r, options: options, batches: make(chan pipeline.Batch), closed: make(chan struct{})}
+	f.next.Store(1)
+	return f
+}
+
+type file struct {
+	r       io.Reader
+	options FileOptions
+	opened  atomic.Bool
+	next    atomic.Uint64 // the lowest offset not yet used
+
+	batches chan pipeline.Batch
+	err     error // why batches is closed
+	closed  chan struct{}
+
+	// The goroutine's own.
+	from    uint64
+	pending []pipeline.Record
+	bytes   int
+}
+
+func (f *file) Extent(context.Context) (pipeline.Extent, error) {
+	return pipeline.Extent{Name: f.options.Name, Origin: 1, First: 1, End: f.next.Load()}, nil
+}
+
+func (f *file) Open(_ context.Context, offset uint64) (pipeline.Reader, error) {
+	if f.opened.Swap(true) {
+		return nil, fmt.Errorf("%s can be read only once", f.options.Name)
+	}
+	f.from = offset
+	go func() {
+		defer close(f.batches)
+		f.err = io.EOF
+		if err := f.scan(); err != nil {
+			f.err = fmt.Errorf("%s: %w", f.options.Name, err)
+		}
+		f.flush()
+	}()
+	return f, nil
+}
+
+func (f *file) Read(ctx context.Context) (pipeline.Batch, error) {
+	select {
+	case batch, ok := <-f.batches:
+		if !ok {
+			return batch, f.err
+		}
+		return batch, nil
+	case <-ctx.Done():
+		return pipeline.Batch{}, ctx.Err()
+	}
+}
+
+func (f *file) Close() error {
+	if !f.isClosed() {
+		close(f.closed)
+	}
+	return nil
+}
+
+func (f *file) isClosed() bool {
+	select {
+	case <-f.closed:
+		return true
+	default:
+		return false
+	}
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (read readerFunc) Read(p []byte) (int, error) { return read(p) }
+
+func (f *file) scan() error {
+	input := readerFunc(func(p []byte) (int, error) {
+		// This read may wait for a producer that waits for our answer.
+		if f.flush(); f.isClosed() {
+			return 0, errors.New("closed")
+		}
+		return f.r.Read(p)
+	})
+	text := textfile.NewReader(input, func(line int) {
+		if f.options.Warn != nil {
+			f.options.Warn(fmt.Sprintf("%s: line %d is not UTF-8, so it is read as Windows-1252; "+
+				"if ids come out wrong, save the file as UTF-8", f.options.Name, line))
+		}
+	})
+	s := textfile.NewScanner(text, event.MaxMessageBytes)
+
+	t, err := findTable(s, f.options.Topic != "")
+	switch {
+	case err != nil:
+		return err
+	case t != nil:
+		// After a failed read the last row may be cut short, and with it an id.
+		for row := s.Row(t.delimiter); row.Text != nil && s.Err() == nil; row = s.Row(t.delimiter) {
+			if body, refusal := t.read(row); refusal != nil {
+				f.refuse(row.Line, refusal)
+			} else if body != nil {
+				f.add(row.Line, f.options.Topic, body)
+			}
+		}
+	default:
+		for v := range s.Values() {
+			if v.Fault != "" {
+				f.refuse(v.Line, &event.Rejection{Reason: event.Malformed, Detail: v.Fault})
+			} else if len(v.Text) > event.MaxMessageBytes {
+				f.add(v.Line, f.options.Topic, v.Text)
+			} else {
+				f.add(v.Line, f.options.Topic, bytes.TrimRight(v.Text, " \t\n"))
+			}
+		}
+	}
+	return s.Err()
+}
+
+func (f *file) refuse(line int, r *event.Rejection) {
+	r.Position = uint64(line)
+	f.add(line, "", event.AppendEvent(nil, &event.Event{Type: event.MessageRefused, Lot: r.Lot, Refusal: r}))
+}
+
+func (f *file) add(line int, topic string, body []byte) {
+	offset := max(uint64(line), f.next.Load())
+	f.next.Store(offset + 1)
+	if offset < f.from {
+		return
+	}
+	f.pending = append(f.pending, pipeline.Record{Offset: offset, Line: uint64(line), Topic: topic, Value: body})
+	if f.bytes += len(body); len(f.pending) == pipeline.MaxBatchRecords || f.bytes >= pipeline.MaxBatchBytes {
+		f.flush()
+	}
+}
+
+func (f *file) flush() {
+	if len(f.pending) == 0 {
+		return
+	}
+	next := f.next.Load()
+	select {
+	case f.batches <- pipeline.Batch{Records: f.pending, Next: next, End: next}:
+	case <-f.closed:
+	}
+	f.pending, f.bytes = make([]pipeline.Record, 0, len(f.pending)), 0
+}

@@ -1,0 +1,306 @@
+package sources_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"time"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sources"
+)
+
+func openFile(t testing.TB, r io.Reader, options sources.FileOptions) pipeline.Reader {
+	t.Helper()
+	reader, err := sources.File(r, options).Open(t.Context(), 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { reader.Close() })
+	return reader
+}
+
+func fileRecords(t testing.TB, r io.Reader, options sources.FileOptions) (records []pipeline.Record, err error) {
+	t.Helper()
+	reader := openFile(t, r, options)
+	for next := uint64(1); ; {
+		batch, err := reader.Read(t.Context())
+		if errors.Is(err, io.EOF) {
+			return records, nil
+		} else if err != nil {
+			return records, err
+		}
+		for _, record := range batch.Records {
+			if record.Offset < next || len(record.Value) > event.MaxMessageBytes+3 {
+				t.Fatalf("offset %d where %d was next, with %d bytes", record.Offset, next, len(record.Value))
+			}
+			next = record.Offset + 1
+		}
+		if batch.Next != next || len(batch.Records) > pipeline.MaxBatchRecords {
+			t.Fatalf("%d records end at %d, but Next is %d", len(batch.Records), next, batch.Next)
+		}
+		records = append(records, batch.Records...)
+	}
+}
+
+// fileItems gives each item of a file as "line outcome". The outcome is a bare
+// arrival's chip, another event's JSON, or a rejection's reason and detail.
+func fileItems(t testing.TB, r io.Reader) (items []string) {
+	t.Helper()
+	records, err := fileRecords(t, r, sources.FileOptions{Name: "f"})
+	for _, record := range records {
+		for item := range event.Decode(record.Value, nil) {
+			outcome := string(event.AppendEvent(nil, &item.Event))
+			if item.Event.Refusal != nil {
+				item.Rejection = item.Event.Refusal
+			}
+			if item.Rejection != nil {
+				outcome = fmt.Sprintf("%s: %s", item.Rejection.Reason, item.Rejection.Detail)
+			} else if outcome == arrives(item.Event.Chip) {
+				outcome = item.Event.Chip
+			}
+			items = append(items, fmt.Sprint(record.Line, " ", outcome))
+		}
+	}
+	if err != nil {
+		items = append(items, err.Error())
+	}
+	return items
+}
+
+func arrives(chip string) string { return `{"type":"chip.arrived","lot":"L","chip":"` + chip + `"}` }
+
+// expectFiles takes a wanted item that ends in a colon or * as a beginning.
+func expectFiles(t *testing.T, files map[string][]string) {
+	t.Helper()
+	matches := func(got, want string) bool {
+		start, open := strings.CutSuffix(want, "*")
+		return got == want || (open || strings.HasSuffix(want, ":")) && strings.HasPrefix(got, start)
+	}
+	for text, want := range files {
+		if got := fileItems(t, strings.NewReader(text)); !slices.EqualFunc(got, want, matches) {
+			t.Errorf("%.300q\n got %.200q\nwant %q", text, got, want)
+		}
+	}
+}
+
+var (
+	chipA, chipB, chipC = arrives("a"), arrives("b"), arrives("c")
+	prettyA             = "{\n  \"type\": \"chip.arrived\",\n  \"x\": [\n    {}\n  ],\n  \"lot\": \"L\", \"chip\": \"a\"\n}"
+)
+
+var jsonFiles = map[string][]string{
+	"":                                     nil,
+	"\n \n":                                nil,
+	"[\n]\n":                               nil,
+	"\n" + chipA + "\n\n" + chipB + "\x1a": {"2 a", "4 b"},
+	chipA + chipB + " " + chipC + "\n" + chipA:           {"1 a", "1 b", "1 c", "2 a"},
+	"[" + chipA + "," + chipB + "]\n[" + chipC + "]":     {"1 a", "1 b", "2 c"},
+	"[\n" + chipA + ",\n" + chipB + "\n]":                {"2 a", "3 b"},
+	prettyA + "\n" + prettyA:                             {"1 a", "8 a"},
+	strings.ReplaceAll(prettyA, "  ", "") + "\n" + chipB: {"1 a", "8 b"},
+	chipA + "\n\ufeff" + chipB:                           {"1 a", "2 b"},
+	`{"x":"}\"{",` + chipA[1:]:                           {"1 a"},
+
+	"not JSON\n" + chipA + "\nnor this\n" + chipB: {"1 malformed:", "2 a", "3 malformed:", "4 b"},
+	"nothing else":           {"1 malformed:"},
+	chipA[9:] + "\n" + chipB: {"1 malformed:", "2 b"},
+	"[" + chipA + `,7,"x,y",[` + chipB + "]," + chipC + "]":           {"1 a", "1 malformed:", "1 malformed:", "1 malformed:", "1 c"},
+	"[\n  " + chipA[:20] + "\n  " + chipB + "\n]":                     {"2 malformed:", "3 b"},
+	"[" + chipA + "," + chipB[:20] + "\n[" + chipC + "]":              {"1 a", "1 malformed:", "2 c"},
+	"[\n" + chipA + ",\n" + chipB:                                     {"2 a", "3 b", "1 malformed: the array that opens on line 1*"},
+	strings.Replace(prettyA, `arrived"`, "arrived", 1) + "\n" + chipB: {"1 malformed:", "8 b"},
+}
+
+func TestFileOfJSON(t *testing.T) { expectFiles(t, jsonFiles) }
+
+func TestFileLineCutAnywhereTakesNoOtherAlong(t *testing.T) {
+	const line = `{"type":"chip.arrived", "x":[1,{"y":"\\\""}],"lot":"L","chip":"a"}`
+	for cut := 1; cut < len(line); cut++ {
+		broken := line[:cut] + "\n"
+		expectFiles(t, map[string][]string{
+			broken + chipB:                         {"1 malformed:", "2 b"},
+			broken + broken + chipB + "\n" + chipC: {"1 malformed:", "2 malformed:", "3 b", "4 c"},
+		})
+	}
+}
+
+func TestFileLimits(t *testing.T) {
+	huge := strings.Repeat("x", 2*event.MaxMessageBytes)
+	expectFiles(t, map[string][]string{
+		arrives(huge) + "\n" + chipB:                             {"1 over_limit:", "2 b"},
+		huge + "\n" + chipB:                                      {"1 over_limit:", "2 b"},
+		chipA + "\n" + strings.Repeat("[", 1000) + "\n" + chipB:  {"1 a", "2 over_limit:", "3 b"},
+		header + "chip.arrived,L," + huge + "\nchip.arrived,L,b": {"2 over_limit:", "3 b"},
+	})
+	const n = 30_000
+	items := fileItems(t, strings.NewReader("["+strings.Repeat(chipA+",", n)+chipB+"]"))
+	if len(items) != n+1 || items[n] != "1 b" {
+		t.Errorf("an array above 1 MiB gave %d items, the last %q", len(items), items[len(items)-1])
+	}
+}
+
+const header = "type,lot,chip\n"
+
+var tableFiles = map[string][]string{
+	header: nil,
+	header + "chip.arrived,L,007\n\n,,\n \nchip.arrived,L,12E5":                                    {"2 007", "6 12E5"},
+	" Chip ;Note; LOT;Type \na;x,y;L;chip.arrived":                                                 {"2 a"},
+	"\"type\"\t\"lot\"\t\"chip\"\nchip.arrived\tL\t\"a\"":                                          {"2 a"},
+	"sep=;\n[Line 3], lot;;\n\ntype;lot;chip\nchip.arrived;L;a":                                    {"5 a"},
+	header + "chip.arrived,L,a,\nchip.arrived,L,b,":                                                {"2 a", "3 b"},
+	header + "chip.arrived,L,a\nlot,chip,type\nL,b,chip.arrived":                                   {"2 a", "4 b"},
+	header + `chip.arrived, "L" ,="007"` + "\n" + `chip.arrived,L,"=""08"""`:                       {"2 007", "3 08"},
+	"note," + header + "\"two\n\"\"lines\"\"\",chip.arrived,L,\"a,b\"\n5\" wafer,chip.arrived,L,c": {"2 a,b", "4 c"},
+	"type;lot;Max Bad;size;EarlyStop;one-way\nlot.opened;L;2,0;9;No;TRUE": {
+		`2 {"type":"lot.opened","lot":"L","size":9,"max_bad":2,"early_stop":false,"one_way":true}`,
+	},
+
+	header + "chip.arrived,L,1.23E+17":                        {"2 invalid_field: chip is 1.23E+17: a spreadsheet*"},
+	"type;lot;chip\nchip.arrived;1,23E+17;a":                  {"2 invalid_field: lot is 1,23E+17:"},
+	header + "chip.arrived,L,#N/A":                            {"2 invalid_field: chip is #N/A:"},
+	"type;lot;size\nlot.opened;L;1.000":                       {"2 invalid_field: size is 1.000:"},
+	header + "chip.arrived,L,\xff":                            {"2 invalid_field:"},
+	header + "chip.arrived,L,\"a\nchip.arrived,L,b":           {"2 malformed:", "3 b"},
+	header + "chip.arrived,L,\"a\nchip.arrived,L,\"b\"":       {"2 malformed:", "3 b"},
+	"type,lot,chip,a\nchip.arrived,L,a,\nchip.arrived,L,1,b,": {"2 a", "3 malformed: the row has 5 cells*"},
+
+	"chip.arrived,L,a\n" + header:   {"f: line 1 is an event*"},
+	"kind,lot,chip\nchip.arrived,L": {"f: line 1 looks like a header*"},
+	"type,lot,chip,Chip\n":          {`f: line 1: the header has the column "chip" twice*`},
+	"PK\x03\x04":                    {"f: this is an Excel workbook*"},
+}
+
+func TestFileOfRows(t *testing.T) { expectFiles(t, tableFiles) }
+
+func TestFileEncodingsAndLineEnds(t *testing.T) {
+	for _, text := range []string{"\n" + arrives("é€") + "\n" + chipB + "\n", header + "chip.arrived,L,é€\nchip.arrived,L,b\n"} {
+		for _, e := range []encoding.Encoding{
+			unicode.UTF8, unicode.UTF8BOM, charmap.Windows1252, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
+			unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
+			unicode.UTF16(unicode.BigEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
+		} {
+			for _, end := range []string{"\n", "\r\n", "\r"} {
+				saved, err := e.NewEncoder().String(strings.ReplaceAll(text, "\n", end))
+				got := fileItems(t, iotest.OneByteReader(strings.NewReader(saved)))
+				if err != nil || !slices.Equal(got, []string{"2 é€", "3 b"}) {
+					t.Errorf("%v, %q: %q, %v", e, end, got, err)
+				}
+			}
+		}
+	}
+	// In a file known to be UTF-8, a stray byte is damage and no other encoding.
+	expectFiles(t, map[string][]string{arrives("é") + "\n" + arrives("\xe9"): {"1 é", "2 invalid_field:"}})
+}
+
+func TestFileSaysOnceThatItGuessed(t *testing.T) {
+	var warnings []string
+	_, err := fileRecords(t, strings.NewReader(chipA+"\r\n"+arrives("\xe9")+"\r\n"+arrives("\xfc")),
+		sources.FileOptions{Warn: func(message string) { warnings = append(warnings, message) }})
+	if err != nil || len(warnings) != 1 || !strings.Contains(warnings[0], "line 2") {
+		t.Errorf("%q, %v", warnings, err)
+	}
+}
+
+func TestFileOfASitesOwnRows(t *testing.T) {
+	const text = "Export;;\nSerial No;Batch;\n007;B1;\n1,23E+17;;\n\"x;\n"
+	records, err := fileRecords(t, strings.NewReader(text), sources.FileOptions{Topic: "mes"})
+	var got []string
+	for _, r := range records {
+		got = append(got, fmt.Sprintf("%s %.32s", r.Topic, r.Value))
+	}
+	want := []string{`mes {"Serial No":"007","Batch":"B1"}`, `mes {"Serial No":1.23E+17}`, ` {"type":"message.refused","reaso`}
+	if err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %q, %v\nwant %q", got, err, want)
+	}
+}
+
+func TestFileHandsOverEachRecordWithoutWaitingForMore(t *testing.T) {
+	for _, writes := range [][]string{
+		{chipA, chipB + "\r", "\n" + prettyA, "\n" + chipC[:20] + "\n", "{oops\n"},
+		{"[" + chipA, "," + chipB},
+		{header + "chip.arrived,L,a\r", "\nchip.arrived,L,\xe9\n"},
+		{"\xff\xfe{\x00}\x00", "{\x00}\x00"},
+	} {
+		r, w := io.Pipe()
+		reader := openFile(t, r, sources.FileOptions{})
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		for _, text := range writes {
+			if _, err := io.WriteString(w, text); err != nil {
+				t.Fatal(err)
+			}
+			if batch, err := reader.Read(ctx); err != nil || len(batch.Records) != 1 {
+				t.Fatalf("after %q: %d records, %v", text, len(batch.Records), err)
+			}
+		}
+		cancel()
+		if _, err := reader.Read(ctx); !errors.Is(err, context.Canceled) {
+			t.Errorf("a cancelled Read: %v", err)
+		}
+		w.Close()
+	}
+}
+
+func TestFileDropsARowCutByAFailedRead(t *testing.T) {
+	r := io.MultiReader(strings.NewReader(header+"chip.arrived,L,a\nchip.arrived,L,x1"), iotest.ErrReader(errors.New("disk fault")))
+	if got, want := fileItems(t, r), []string{"2 a", "f: disk fault"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestFileOpensOnceAtAnOffset(t *testing.T) {
+	source := sources.File(strings.NewReader(chipA+"\n\n"+chipB), sources.FileOptions{})
+	reader, err := source.Open(t.Context(), 2)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer reader.Close()
+	if batch, err := reader.Read(t.Context()); err != nil || len(batch.Records) != 1 || batch.Records[0].Offset != 3 {
+		t.Errorf("%+v, %v", batch, err)
+	}
+	if _, err := source.Open(t.Context(), 1); err == nil {
+		t.Error("opened twice")
+	}
+}
+
+// What a file means must not depend on how its bytes arrive.
+func FuzzFile(f *testing.F) {
+	for _, files := range []map[string][]string{jsonFiles, tableFiles} {
+		for text := range files {
+			f.Add(text)
+		}
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		whole, trickled := fileItems(t, strings.NewReader(text)), fileItems(t, iotest.OneByteReader(strings.NewReader(text)))
+		if !slices.Equal(whole, trickled) {
+			t.Errorf("at once %q\nbyte by byte %q", whole, trickled)
+		}
+	})
+}
+
+func BenchmarkFile(b *testing.B) {
+	for name, text := range map[string]string{
+		"json": strings.Repeat(chipA+"\n", 10_000),
+		"csv":  header + strings.Repeat("chip.arrived,L,a\n", 10_000),
+	} {
+		b.Run(name, func(b *testing.B) {
+			b.SetBytes(int64(len(text)))
+			for b.Loop() {
+				if _, err := fileRecords(b, strings.NewReader(text), sources.FileOptions{}); err != nil {
+					b.Fatal(err)
+				}
+			}
+		})
+	}
+}
