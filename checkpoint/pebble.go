@@ -16,8 +16,8 @@ import (
 var ErrCorrupt = errors.New("the checkpoint is corrupt")
 
 func corrupt(cause error) error {
-	return fmt.Errorf("%w: %w. Keep this data folder as it is, and either run `streamer restore` into a new one "+
-		"or start with an empty one to rebuild from the bus", ErrCorrupt, cause)
+	return fmt.Errorf("%w: %w. Either run `streamer restore --force` with a backup, or move the checkpoint folder "+
+		"aside and start again, which rebuilds it from the bus", ErrCorrupt, cause)
 }
 
 // Classify returns err, marked as ErrCorrupt if damaged data caused it. It is

@@ -33,6 +33,11 @@ type Cursor struct {
 	// The numbers of the newest entries in the shard's two queues.
 	Decided   uint64 `json:"decided"`
 	Forwarded uint64 `json:"forwarded"`
+
+	// Recovering is true from the first commit of a recovery to its last, and
+	// RecoverFrom is what Decided was before.
+	Recovering  bool   `json:"recovering,omitempty"`
+	RecoverFrom uint64 `json:"recover_from,omitempty"`
 }
 
 // Done returns the offset before which every record is wholly handled.

@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -53,7 +55,19 @@ type meta struct {
 	Format int    `json:"format"`
 	ID     string `json:"id"`
 	Shards int    `json:"shards"`
+
+	Recoveries []Recovery `json:"recoveries,omitempty"`
 }
+
+// Recovery records that an operator chose to go on after a log had changed.
+type Recovery struct {
+	Time   time.Time `json:"time"`
+	Reason string    `json:"reason"` // the operator's
+	Found  string    `json:"found"`
+}
+
+// maxRecoveries is how many recoveries a store remembers.
+const maxRecoveries = 100
 
 // Open opens the store in dir, and creates it if there is none. A store that is
 // corrupt, locked or from a newer release is left as it is.
@@ -179,6 +193,22 @@ func (s *Store) FixShards(n int) error {
 		return fmt.Errorf("the data folder was made for %d shards, not %d, and that number cannot change", m.Shards, n)
 	}
 	m.Shards = n
+	return s.saveMeta(m)
+}
+
+// Recoveries returns the recorded recoveries, oldest first.
+func (s *Store) Recoveries() []Recovery {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Clone(s.meta.Recoveries)
+}
+
+// RecordRecovery adds to the recoveries.
+func (s *Store) RecordRecovery(r Recovery) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m := s.meta
+	m.Recoveries = append(slices.Clone(m.Recoveries[max(0, len(m.Recoveries)+1-maxRecoveries):]), r)
 	return s.saveMeta(m)
 }
 

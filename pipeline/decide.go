@@ -58,34 +58,43 @@ func (in *intake) judge(ctx context.Context, item *event.Item, at lot.Origin) er
 // apply hands an event to its lot, and sees it through. A lot that is busy at
 // the outset was left so by a restart in the middle of this very event.
 func (in *intake) apply(ctx context.Context, item *event.Item, at lot.Origin) error {
-	e := &item.Event
-	for {
-		l, err := in.state.Lot(e.Lot)
-		if err != nil {
-			return err
-		}
+	l, err := in.state.Lot(item.Event.Lot)
+	if err != nil {
+		return err
+	}
+	if !l.Busy() {
 		var rejection *event.Rejection
-		if l.Busy() {
-			in.decisions, err = l.Continue(at, in.decisions[:0])
-		} else {
-			in.decisions, rejection, err = l.Apply(e, at, in.decisions[:0])
-		}
-		if err != nil {
+		if in.decisions, rejection, err = l.Apply(&item.Event, at, in.decisions[:0]); err != nil {
 			return err
-		}
-		if rejection != nil {
+		} else if rejection != nil {
 			rejection.Payload = item.Raw
 			in.reject(rejection, at)
 		}
-		for i := range in.decisions {
-			in.emit(&in.decisions[i], at)
-		}
-		if !l.Busy() {
-			return nil
-		}
+		in.emitAll(at)
+	}
+	return in.finish(ctx, item.Event.Lot, l, at)
+}
+
+// finish lets a lot end its work, in as many batches as that takes.
+func (in *intake) finish(ctx context.Context, id string, l *lot.Lot, at lot.Origin) (err error) {
+	for l.Busy() {
 		if err := in.commitIfFull(ctx); err != nil {
 			return err
 		}
+		if l, err = in.state.Lot(id); err != nil {
+			return err
+		}
+		if in.decisions, err = l.Continue(at, in.decisions[:0]); err != nil {
+			return err
+		}
+		in.emitAll(at)
+	}
+	return nil
+}
+
+func (in *intake) emitAll(at lot.Origin) {
+	for i := range in.decisions {
+		in.emit(&in.decisions[i], at)
 	}
 }
 

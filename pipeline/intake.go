@@ -118,7 +118,7 @@ func (in *intake) commitIfFull(ctx context.Context) error {
 // commit syncs the batch, and only then lets the senders see it.
 func (in *intake) commit() error {
 	before := in.durable.Load()
-	if *before == *in.state.Cursor && !before.Partial {
+	if *before == *in.state.Cursor && !before.Partial && !before.Recovering {
 		return nil
 	}
 	if err := in.state.Commit(); err != nil {

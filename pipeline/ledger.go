@@ -60,10 +60,7 @@ func (p *publisher) load() error {
 func (p *publisher) trim() error {
 	k, l := &p.keeper, &p.ledger
 	if k.next != nil && (time.Since(k.began) >= keepPeriod || l.Acked-k.next.Acked >= keepMessages) {
-		l.Dropped, l.DroppedMarks = k.next.Acked, nil
-		for _, m := range k.next.Marks {
-			l.DroppedMarks = append(l.DroppedMarks, m.Stamp.Number)
-		}
+		l.Dropped, l.DroppedMarks = k.next.Acked, numbers(k.next.Marks)
 		k.next = nil
 	}
 	if k.next == nil {
@@ -86,4 +83,12 @@ func (p *publisher) save() error {
 	}
 	k.saved, k.savedAt, k.dropped = note, time.Now(), p.ledger.Dropped
 	return nil
+}
+
+func numbers(marks []Mark) []uint64 {
+	n := make([]uint64, len(marks))
+	for i, m := range marks {
+		n[i] = m.Stamp.Number
+	}
+	return n
 }

@@ -118,6 +118,9 @@ func NewShard(options Options) (*Shard, error) {
 // Run works until ctx ends, sends what it has committed, and returns nil. It
 // returns an error only for a fault that needs an operator.
 func (s *Shard) Run(ctx context.Context) error {
+	if s.state.Recovering {
+		return errors.Join(errRecovering, s.state.Close())
+	}
 	// The sending stages outlive ctx by the drain, but end with any failure.
 	stages, sending := errgroup.WithContext(context.WithoutCancel(ctx))
 	sending, stopSending := context.WithCancel(sending)

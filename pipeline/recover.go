@@ -1,0 +1,212 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/lot"
+)
+
+var errRecovering = fmt.Errorf("%w, and a recovery was begun but not finished", ErrLogChanged)
+
+// RecoverOptions describes a run of Recover.
+type RecoverOptions struct {
+	// Shards are the shards of one store, with the home shards first and in order.
+	Shards []Options
+	// Bridges are its forwarding shards that read other logs than the input. One
+	// whose log is intact keeps its place.
+	Bridges []Options
+	// Output holds the partitions of the output.
+	Output []Source
+	// Reason is recorded in the store. Without one nothing is changed.
+	Reason string
+}
+
+// RecoverResult tells what Recover found and did.
+type RecoverResult struct {
+	// Found says how the logs have changed. If it is nil, nothing was done.
+	Found error
+	// Failed lists the lots that were ended, or would be given a Reason.
+	Failed []string
+}
+
+// Recover lets a store go on after ErrLogChanged, from the present end of the
+// input. Every lot that may have lost an event fails with history_lost, under a
+// seq that the output has not used. No other instance may run meanwhile, and none
+// that has not copied this store can run afterwards. If it is cut short, it must
+// be run again. It holds the ids of the lots in the input in memory.
+func Recover(ctx context.Context, options RecoverOptions) (result RecoverResult, err error) {
+	v := &survey{suspects: map[string]published{}}
+	var skipping []*surveyed
+	for i, o := range slices.Concat(options.Shards, options.Bridges) {
+		shard, err := NewShard(o)
+		if err != nil {
+			return result, err
+		}
+		defer shard.state.Close()
+		s := &surveyed{Shard: shard}
+		if err := s.diagnose(ctx); err != nil {
+			return result, fmt.Errorf("shard %s: %w", o.Name, err)
+		}
+		result.Found = errors.Join(result.Found, s.changed)
+		if o.Sink != nil {
+			v.home = append(v.home, s)
+		}
+		if i < len(options.Shards) || s.changed != nil {
+			skipping = append(skipping, s)
+		}
+	}
+	if result.Found == nil {
+		return result, nil
+	}
+
+	// Events cross shards, so a hole in one log can touch a lot in any shard.
+	v.shards = skipping
+	store := options.Shards[0].Store
+	if result.Failed, err = v.findSuspects(ctx, store, options.Output); err != nil || options.Reason == "" {
+		return result, err
+	}
+	err = store.RecordRecovery(checkpoint.Recovery{Time: time.Now().UTC(), Reason: options.Reason, Found: result.Found.Error()})
+	if err != nil {
+		return result, err
+	}
+	return result, checkpoint.Classify(v.recover(ctx))
+}
+
+// findSuspects completes the survey, and returns the lots that will fail.
+func (v *survey) findSuspects(ctx context.Context, store *checkpoint.Store, output []Source) (failing []string, err error) {
+	for _, partition := range output {
+		if err := v.readOutput(ctx, partition); err != nil {
+			return nil, err
+		}
+	}
+	for _, s := range v.shards {
+		if err := v.readInput(ctx, s); err != nil {
+			return nil, err
+		}
+	}
+	view := store.View()
+	defer view.Close()
+	// An archived lot is never open, but may be busy with its archiving.
+	for _, tag := range []checkpoint.Tag{checkpoint.Tag(lot.Waiting), checkpoint.Tag(lot.Testing), checkpoint.Tag(lot.Grading), checkpoint.Archived} {
+		err := view.Each(tag, func(id string, l *lot.Lot) error {
+			if tag != checkpoint.Archived || l.Busy() {
+				v.suspect(id)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(v.suspects)) {
+		l, err := view.Lot(id)
+		if err != nil {
+			return nil, err
+		}
+		if v.suspects[id].outcome == 0 && (l == nil || !l.Summary().State.Ended()) {
+			failing = append(failing, id)
+		}
+	}
+	return failing, nil
+}
+
+// recover has three phases, each of which can be repeated after a crash: bar
+// every shard from running, end the suspects, and lift the bars.
+func (v *survey) recover(ctx context.Context) error {
+	for _, s := range v.shards {
+		if err := s.skipToEnd(ctx); err != nil {
+			return err
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(v.suspects)) {
+		if err := v.home[Partition(id, len(v.home))].interrupt(ctx, id, v.suspects[id]); err != nil {
+			return err
+		}
+	}
+	for _, s := range v.shards {
+		if err := s.state.Commit(); err != nil {
+			return err
+		}
+	}
+	for _, s := range v.shards {
+		if s.forwarder != nil {
+			if err := s.forwarder.settle(s.forwardedUpTo(), s.state.Forwarded); err != nil {
+				return err
+			}
+		}
+		s.state.Recovering, s.state.RecoverFrom = false, 0
+		if err := s.state.Commit(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// skipToEnd moves the shard to the end of its log, and its numbers past the output's.
+func (s *surveyed) skipToEnd(ctx context.Context) error {
+	first, top := !s.state.Recovering, newest(s.marks)
+	// A digest that no reading of the log gives makes every other copy of the
+	// state stop, rather than publish for lots that have now failed.
+	*s.state.Cursor = checkpoint.Cursor{
+		Begun: true, Log: s.extent.ID, Next: s.extent.End, Last: max(s.extent.End, 1) - 1, Digest: rand.Uint64(),
+		Decided: s.state.Decided, Forwarded: s.state.Forwarded, Recovering: true, RecoverFrom: s.own,
+	}
+	if first && top.Number > s.own {
+		if err := s.renumber(top); err != nil {
+			return err
+		}
+	}
+	if err := s.state.Commit(); err != nil {
+		return err
+	}
+	if p := s.publisher; top.Number > s.own {
+		p.ledger = ledger{Acked: top.Number, Dropped: top.Number, Marks: s.marks, DroppedMarks: numbers(s.marks)}
+		if err := p.save(); err != nil {
+			return err
+		}
+	}
+	s.markDurable()
+	s.intake.makeRoom = func(ctx context.Context) error { return ctx.Err() }
+	if s.duty == nil {
+		return nil
+	}
+	return s.duty.store(ctx, Progress{Log: s.extent.ID, Next: s.extent.End})
+}
+
+// renumber goes on after the output's newest number. Decisions of the last batch
+// that missed their partition are queued again.
+func (s *surveyed) renumber(top Stamp) error {
+	p := s.publisher
+	p.ledger.Marks, p.tail.top = s.marks, top
+	recent, err := s.state.Decisions.Read(max(p.ledger.Acked, s.own-min(s.own, MaxPublish))+1, s.own)
+	s.state.Decided = top.Number
+	for i := range recent {
+		if !p.published(&recent[i]) {
+			s.state.Decisions.Add(&recent[i])
+		}
+	}
+	return err
+}
+
+func (s *surveyed) interrupt(ctx context.Context, id string, out published) error {
+	in, at := s.intake, lot.Origin{Offset: s.state.Last, Seen: time.Now()}
+	l, err := s.state.Lot(id)
+	if err != nil {
+		return err
+	}
+	if in.decisions, err = l.Interrupt(out.seq, out.outcome, at, in.decisions[:0]); err != nil {
+		return err
+	}
+	in.emitAll(at)
+	if err := in.finish(ctx, id, l, at); err != nil {
+		return err
+	}
+	return in.commitIfFull(ctx)
+}

@@ -1,0 +1,212 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/retry"
+)
+
+// survey is what the logs say about a store's shards. Making it changes nothing.
+type survey struct {
+	shards []*surveyed
+	home   []*surveyed // by index
+	// suspects are the lots that may have events that the store has not seen.
+	suspects map[string]published
+}
+
+type surveyed struct {
+	*Shard
+	changed error // why the shard cannot simply read on
+	extent  Extent
+	marks   []Mark
+	// own is the last number that the shard gave out before any recovery began.
+	own uint64
+}
+
+// published is what the output holds of a lot beyond what the store has made.
+type published struct {
+	seq     uint64
+	outcome lot.State
+}
+
+// diagnose finds out whether a shard's log continues its history, by reading
+// all that is unread and comparing the result with the output's newest stamp.
+func (s *surveyed) diagnose(ctx context.Context) (err error) {
+	if s.extent, err = s.options.Source.Extent(ctx); err != nil {
+		return err
+	}
+	s.own = s.state.Decided
+	if s.publisher != nil {
+		if s.marks, err = s.options.Sink.Tail(ctx, s.publisher.ledger.Marks); err != nil {
+			return err
+		}
+	}
+	if s.state.Recovering {
+		s.changed, s.own = errRecovering, s.state.RecoverFrom
+	} else if err = s.readOn(ctx); errors.Is(err, ErrLogChanged) {
+		s.changed, err = err, nil
+	}
+	return err
+}
+
+func (s *surveyed) readOn(ctx context.Context) error {
+	f, top := s.follower, newest(s.marks)
+	defer f.disconnect()
+	digest, fits := s.state.Digest, top.Number <= s.own
+	if s.state.Partial && top.Cause == s.state.Last {
+		fits = fits || top.Digest == digest
+	}
+	for f.reader == nil || f.reread || f.at.Next < s.extent.End {
+		d, err := f.next(ctx)
+		if _, ok := errors.AsType[transient](err); ok && !f.doubtSince.IsZero() && retry.Sleep(ctx, idlePoll) {
+			continue
+		} else if err != nil {
+			return err
+		}
+		for i := range d.Records {
+			if r := &d.Records[i]; r.Offset >= s.state.Next {
+				digest = mix(digest, hashRecord(r), 0)
+				fits = fits || r.Offset == top.Cause && digest == top.Digest
+			}
+		}
+	}
+	if !fits {
+		return logChanged(s.extent.Name, fmt.Sprintf("the events from which the output's message %d was decided", top.Number), "others")
+	}
+	return nil
+}
+
+// readOutput notes what other instances, or this one before a restore, have
+// published beyond what the store knows. Those ids are taken.
+func (v *survey) readOutput(ctx context.Context, partition Source) error {
+	extent, err := partition.Extent(ctx)
+	if err != nil {
+		return err
+	}
+	return readAll(ctx, partition, extent, func(r *Record) error {
+		stamp, ok := FindStamp(r.Headers)
+		if !ok || stamp.Shards != len(v.home) {
+			return nil
+		}
+		s := v.home[stamp.Shard]
+		if stamp.Number == min(s.own, newest(s.marks).Number) && !s.state.Recovering {
+			return s.checkOwn(stamp)
+		} else if stamp.Number <= s.own {
+			return nil
+		}
+		if d, err := event.ParseDecision(r.Value); err == nil && d.Seq > v.suspects[d.Lot].seq {
+			v.suspects[d.Lot] = published{seq: d.Seq, outcome: outcomeAfter(&d, v.suspects[d.Lot].outcome)}
+		}
+		return nil
+	})
+}
+
+// checkOwn refuses a store that has made decisions other than the published ones.
+func (s *surveyed) checkOwn(stamp Stamp) error {
+	if stamp.Number <= s.publisher.ledger.Dropped {
+		return nil
+	}
+	own, err := s.state.Decisions.Read(stamp.Number, stamp.Number)
+	if err != nil || s.publisher.stamp(&own[0]) == stamp {
+		return err
+	}
+	return fmt.Errorf("shard %s has decided from other events than the output's message %d was, so its state is of no use; "+
+		"recover an empty data folder instead, or a backup that has just been restored", s.options.Name, stamp.Number)
+}
+
+func outcomeAfter(d *event.Decision, before lot.State) lot.State {
+	switch {
+	case d.Type == event.ResultDisputed:
+		return before
+	case d.Type == event.ChipCertified:
+		return lot.Certified
+	case d.Type == event.LotGraded:
+		return lot.Graded
+	case d.Type == event.CertificateRevoked:
+		return lot.Revoked
+	case d.Type == event.LotFailed && d.Reason == event.Cancelled:
+		return lot.Cancelled
+	case d.Type == event.LotFailed:
+		return lot.Failed
+	}
+	return 0
+}
+
+// readInput notes every lot that the shard's log names or that it has yet to
+// forward. After a rewind nobody knows which of those events are new.
+func (v *survey) readInput(ctx context.Context, s *surveyed) error {
+	for first := s.forwardedUpTo() + 1; first <= s.state.Forwarded; first += MaxPublish {
+		entries, err := s.state.Forwards.Read(first, min(s.state.Forwarded, first+MaxPublish-1))
+		if err != nil {
+			return err
+		}
+		for i := range entries {
+			v.suspectAll(entries[i].Body, nil)
+		}
+	}
+	memory := scratchMemory{}
+	return readAll(ctx, s.options.Source, s.extent, func(r *Record) error {
+		if s.options.Mapper == nil {
+			v.suspectAll(r.Value, r.Headers)
+			return nil
+		}
+		messages, err := s.options.Mapper.Map(*r, memory)
+		for _, m := range messages {
+			v.suspectAll(m.Body, nil)
+		}
+		return err
+	})
+}
+
+func (s *surveyed) forwardedUpTo() uint64 {
+	if s.forwarder == nil {
+		return s.state.Forwarded
+	}
+	return s.forwarder.acked.Load()
+}
+
+func (v *survey) suspectAll(body []byte, headers []event.Header) {
+	for item := range event.Decode(body, headers) {
+		if item.Rejection == nil && item.Event.Type != event.MessageRefused {
+			v.suspect(item.Event.Lot)
+		}
+	}
+}
+
+func (v *survey) suspect(id string) {
+	if _, known := v.suspects[id]; !known {
+		v.suspects[id] = published{}
+	}
+}
+
+type scratchMemory map[string]string
+
+func (m scratchMemory) Recall(key string) (string, error) { return m[key], nil }
+func (m scratchMemory) Remember(key, value string)        { m[key] = value }
+
+// readAll visits the records within an extent.
+func readAll(ctx context.Context, source Source, extent Extent, visit func(*Record) error) error {
+	if extent.First >= extent.End {
+		return nil
+	}
+	reader, err := source.Open(ctx, extent.First)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	for next := extent.First; next < extent.End; {
+		batch, err := reader.Read(ctx)
+		for i := 0; err == nil && i < len(batch.Records) && batch.Records[i].Offset < extent.End; i++ {
+			err = visit(&batch.Records[i])
+		}
+		if err != nil {
+			return err
+		}
+		next = batch.Next
+	}
+	return nil
+}
