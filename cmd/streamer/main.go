@@ -15,6 +15,8 @@ import (
 // commands lists every command. Each has a file of its own.
 type commands struct {
 	Replay  replayCommand  `cmd:"" help:"Decide the events of a file, with no broker."`
+	Run     runCommand     `cmd:"" help:"Run the service."`
+	Recover recoverCommand `cmd:"" help:"Go on after the input log has lost events."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 

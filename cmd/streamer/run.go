@@ -1,0 +1,31 @@
+package main
+
+import (
+	"context"
+
+	"example.com/bcestream/internal/service"
+)
+
+type runCommand struct {
+	settingsFlags `embed:""`
+}
+
+func (runCommand) Help() string {
+	return `Reads chip and test events from the bus, and publishes test requests and certificates.
+It can be killed at any moment. SIGTERM or Ctrl-C drains it first.
+
+Examples:
+
+    streamer run                                 # with an embedded NATS server
+    streamer run --bus nats://127.0.0.1:4222
+    streamer run --bus kafka://127.0.0.1:9092 --data /var/lib/streamer
+    streamer run --config streamer.yaml`
+}
+
+func (c runCommand) Run(ctx context.Context) error {
+	cfg, err := c.load()
+	if err != nil {
+		return err
+	}
+	return service.Run(ctx, cfg, newLogger(cfg.Log))
+}

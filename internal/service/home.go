@@ -1,0 +1,153 @@
+package service
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"sync"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/pipeline"
+)
+
+// partitionName is the name of the shard that reads a partition of the input.
+func partitionName(partition int) string { return strconv.Itoa(partition) }
+
+// runHome runs the shards that read the input.
+func (s *service) runHome(ctx context.Context) error {
+	group := s.bus.Group()
+	if group == nil {
+		_, err := s.start(ctx, s.partitionOptions(0, nil))
+		s.assign(bus.Assignment{Partitions: 1})
+		return err
+	}
+
+	// Membership outlives the shards, so that they drain while it is still their turn.
+	membership, leave := context.WithCancel(context.WithoutCancel(ctx))
+	defer leave()
+	changed := make(chan struct{}, 1)
+	s.tasks.Go(func() error {
+		return group.Run(membership, s.instance, func(a bus.Assignment) {
+			s.assign(a)
+			select {
+			case changed <- struct{}{}:
+			default:
+			}
+		})
+	})
+
+	ctx, stopAll := context.WithCancel(ctx)
+	followed := map[int]func(){} // each stops its shard and waits for it
+	defer func() {
+		stopAll()
+		for _, stop := range followed {
+			stop()
+		}
+	}()
+	for {
+		if err := s.follow(ctx, group, followed); err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-changed:
+		}
+	}
+}
+
+// follow starts and stops shards to match the assignment.
+func (s *service) follow(ctx context.Context, group bus.Group, followed map[int]func()) error {
+	var stopping sync.WaitGroup
+	defer stopping.Wait()
+	for partition := range s.partitions() {
+		stop, running := followed[partition]
+		switch wanted := s.cfg.Standby || s.owns(partition); {
+		case wanted && !running:
+			ctx, cancel := context.WithCancel(ctx)
+			options := s.partitionOptions(partition, group)
+			options.Owns = func() bool { return s.owns(partition) }
+			done, err := s.start(ctx, options)
+			if err != nil {
+				cancel()
+				return err
+			}
+			followed[partition] = func() { cancel(); <-done }
+		case !wanted && running:
+			delete(followed, partition)
+			stopping.Go(stop)
+		}
+	}
+	return nil
+}
+
+func (p *parts) partitionOptions(partition int, group bus.Group) pipeline.Options {
+	o := pipeline.Options{Name: partitionName(partition), Source: p.bus.Input(partition)}
+	if shards := p.store.Shards(); partition < shards {
+		o.Sink, o.Index, o.Shards, o.Prefix = p.bus.Output(partition), partition, shards, p.cfg.Prefix
+	} else {
+		o.Mapper = sendHome{partition}
+	}
+	if group != nil {
+		o.Appender, o.Bookmark = p.bus, group.Offsets(partition)
+	}
+	return o
+}
+
+func (s *service) assign(a bus.Assignment) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.assignment != nil {
+		a.Partitions = max(a.Partitions, s.assignment.Partitions)
+	}
+	s.assignment = &a
+}
+
+func (s *service) owns(partition int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.assignment != nil && slices.Contains(s.assignment.Owned, partition)
+}
+
+func (s *service) partitions() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.assignment == nil {
+		return s.shards
+	}
+	return max(s.shards, s.assignment.Partitions)
+}
+
+// sendHome is the step for a partition added after the first start. No lot lives
+// there, so it forwards everything, rejections too.
+type sendHome struct{ partition int }
+
+// One record's forwards are committed together, so their number needs a bound.
+// Well-formed events are bounded by the size of a record; rejections are not.
+const maxRefusals = 1000
+
+func (h sendHome) Map(record pipeline.Record, _ pipeline.Memory) (messages []pipeline.Message, _ error) {
+	trace, refusals := event.TraceOf(record.Headers), 0
+	for item := range event.Decode(record.Value, record.Headers) {
+		e := item.Event
+		if r := item.Rejection; r != nil {
+			if refusals++; refusals > maxRefusals {
+				continue
+			} else if refusals == maxRefusals {
+				r.Detail += "; further bad events in this message are not reported"
+			}
+			r.Partition, r.Position = h.partition, record.Offset
+			e = event.Event{Type: event.MessageRefused, Lot: r.Lot, Refusal: r}
+		}
+		if trace.Parent != "" {
+			e.Trace = trace
+		}
+		messages = append(messages, eventMessage(&e))
+	}
+	return messages, nil
+}
+
+func eventMessage(e *event.Event) pipeline.Message {
+	return pipeline.Message{Lot: e.Lot, Type: e.Type, Headers: e.Trace.Headers(), Body: event.AppendEvent(nil, e)}
+}

@@ -1,0 +1,86 @@
+package service
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/embedded"
+)
+
+// The folders inside the data folder.
+const (
+	checkpointDir = "checkpoint"
+	brokerDir     = "broker"
+)
+
+// parts are the things that a data folder and its settings open.
+type parts struct {
+	cfg      config.Config // with the embedded broker's URL filled in
+	log      *slog.Logger
+	store    *checkpoint.Store
+	broker   *embedded.Server // nil with an outside broker
+	bus      bus.Bus
+	instance string
+}
+
+// openParts opens the store first, since its lock guards the whole folder.
+func openParts(cfg config.Config, log *slog.Logger) (*parts, error) {
+	store, err := openStore(cfg.Data, log)
+	if err != nil {
+		return nil, err
+	}
+	p := &parts{cfg: cfg, log: log, store: store, instance: instanceName(store, cfg.Data)}
+	if p.cfg.Shards == 0 && cfg.Bus.Kafka() {
+		p.cfg.Shards = store.Shards() // for an input that has to be created again
+	}
+	if cfg.Bus.URL == "" {
+		if p.broker, err = embedded.Start(filepath.Join(cfg.Data, brokerDir), cfg.Listen, log); err != nil {
+			return nil, errors.Join(err, p.close())
+		}
+		p.cfg.Bus.URL = p.broker.URL()
+	}
+	b, err := dial.Bus(p.cfg, log)
+	if err != nil {
+		return nil, errors.Join(err, p.close())
+	}
+	p.bus = b
+	return p, nil
+}
+
+func openStore(data string, log *slog.Logger) (*checkpoint.Store, error) {
+	return checkpoint.Open(filepath.Join(data, checkpointDir), checkpoint.Options{
+		Log: log,
+		// Whatever was synced is safe, and nothing else has been published.
+		Fatal: func(err error) {
+			log.Error("stopping", "error", err)
+			os.Exit(1)
+		},
+	})
+}
+
+func (p *parts) close() error {
+	var err error
+	if p.bus != nil {
+		err = p.bus.Close()
+	}
+	if p.broker != nil {
+		p.broker.Close()
+	}
+	return errors.Join(err, p.store.Close())
+}
+
+// instanceName is the same across restarts, and differs for a copy of the folder.
+func instanceName(store *checkpoint.Store, data string) string {
+	host, _ := os.Hostname()
+	path, _ := filepath.Abs(data)
+	sum := sha256.Sum256([]byte(store.ID() + "\x00" + host + "\x00" + path))
+	return fmt.Sprintf("%x", sum[:6])
+}

@@ -1,0 +1,141 @@
+// Package service is what `streamer run` does: it joins the store, the bus, the
+// shards, the timers and the HTTP side, and stops them in order.
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/web"
+	"example.com/bcestream/pipeline"
+)
+
+const waysOut = "Ways out: check that the bus and the prefix are the right ones; put the log back as it was; " +
+	"`streamer restore` a backup that fits the log; or run `streamer recover`, which fails the lots whose " +
+	"events may be lost and lets the service go on"
+
+// A broker that is starting up may deny a log that it has.
+const missingInputGrace = 3 * time.Second
+
+type service struct {
+	*parts
+	disk      *disk.Guard
+	preparing *retry.Outage
+	// tasks owns every goroutine that uses the bus. One that fails ends them all.
+	tasks *errgroup.Group
+
+	mu         sync.Mutex
+	shards     int // home shards; zero until the bus is prepared
+	running    map[string]runningShard
+	assignment *bus.Assignment // nil until this instance has its share of the input
+	outages    []*retry.Outage
+}
+
+// Run serves until ctx ends and the shards have drained. It returns an error only
+// for a fault that needs an operator.
+func Run(ctx context.Context, cfg config.Config, log *slog.Logger) error {
+	p, err := openParts(cfg, log)
+	if err != nil {
+		return err
+	}
+	err = errors.Join(newService(p).serve(ctx), p.close())
+	if errors.Is(err, pipeline.ErrLogChanged) {
+		return fmt.Errorf("%w. %s", err, waysOut)
+	} else if err == nil {
+		log.Info("stopped")
+	}
+	return err
+}
+
+func newService(p *parts) *service {
+	s := &service{parts: p, disk: &disk.Guard{Path: p.cfg.Data, MinMB: p.cfg.MinFreeMB}, running: map[string]runningShard{}}
+	s.preparing = s.newOutage("cannot prepare the bus")
+	return s
+}
+
+func (s *service) serve(ctx context.Context) error {
+	server, err := web.Listen(s.cfg.HTTP, web.Backend{
+		Store:  func() *checkpoint.Store { return s.store },
+		Status: s.status,
+		Holds:  s.holds,
+	}, s.log)
+	if err != nil {
+		return err
+	}
+	s.log.Info("listening", "http", server.URL(), "bus", s.cfg.Bus.URL, "data", s.cfg.Data, "instance", s.instance)
+	if all := s.store.Recoveries(); len(all) > 0 {
+		last := all[len(all)-1]
+		s.log.Info("this data folder was recovered", "times", len(all), "last", last.Time, "reason", last.Reason, "found", last.Found)
+	}
+
+	s.tasks, ctx = errgroup.WithContext(ctx)
+	s.tasks.Go(func() error { return server.Serve(ctx) })
+	s.tasks.Go(func() error {
+		if err := s.prepare(ctx); err != nil || ctx.Err() != nil {
+			return err
+		}
+		s.tasks.Go(func() error { return s.runHome(ctx) })
+		s.tasks.Go(func() error { return s.runTimers(ctx) })
+		s.tasks.Go(func() error { s.reportProgress(ctx); return nil })
+		return s.attach(ctx)
+	})
+	return s.tasks.Wait()
+}
+
+// prepare waits for the broker, and fixes the number of shards.
+func (s *service) prepare(ctx context.Context) error {
+	var missingSince time.Time
+	for {
+		layout, err := s.bus.Prepare(ctx, s.store.Shards())
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case err == nil:
+			s.preparing.Clear()
+			return s.adopt(layout)
+		case errors.Is(err, bus.ErrUnusable):
+			return err
+		case !errors.Is(err, pipeline.ErrNoLog) || s.store.Shards() == 0:
+			missingSince = time.Time{}
+		case missingSince.IsZero():
+			missingSince = time.Now()
+		case time.Since(missingSince) > missingInputGrace:
+			return fmt.Errorf("%w: expected the input that this data folder has been reading, but found that it was deleted: %w",
+				pipeline.ErrLogChanged, err)
+		}
+		retry.Sleep(ctx, s.preparing.Fail(err))
+	}
+}
+
+func (s *service) adopt(layout bus.Layout) error {
+	for _, w := range layout.Warnings {
+		s.log.Warn(w.What, "remedy", w.Remedy)
+	}
+	if err := s.store.FixShards(layout.Shards); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.shards = layout.Shards
+	return nil
+}
+
+// newOutage returns a tracker whose faults make the service not ready.
+func (s *service) newOutage(what string) *retry.Outage {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	o := retry.New(s.log, what)
+	s.outages = append(s.outages, o)
+	return o
+}
