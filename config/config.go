@@ -34,6 +34,9 @@ type Config struct {
 
 	HTTP HTTP `yaml:"http"`
 	Log  Log  `yaml:"log"`
+
+	Bridges []Bridge `yaml:"bridges"`
+	Outputs []Output `yaml:"outputs"`
 }
 
 // Bus says how to reach a broker.

@@ -47,7 +47,7 @@ func (c Config) Validate() error {
 		refuse(!c.Bus.Kafka() && c.Replicas > 5, "replicas is %d; JetStream allows 5 at most", c.Replicas)
 		faults = append(faults, c.Bus.validate())
 	}
-	return errors.Join(append(faults, c.HTTP.validate())...)
+	return errors.Join(append(faults, c.HTTP.validate(), c.validateAttachments())...)
 }
 
 func (h HTTP) validate() error {

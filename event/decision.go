@@ -32,6 +32,8 @@ const (
 	Full             Reason = "lot_full"
 	Closed           Reason = "lot_closed"
 	OverLimit        Reason = "over_limit"
+	// Undeliverable concerns no event, but a decision that an output gave up on.
+	Undeliverable Reason = "undeliverable"
 )
 
 // Reasons for a failed lot.

@@ -20,7 +20,7 @@ var (
 		TestWaited, MessageRefused,
 	}
 	strategies       = []Strategy{BCE, Halving, Binomial}
-	rejectionReasons = []Reason{Malformed, UnknownType, InvalidField, SettingsConflict, Full, Closed, OverLimit}
+	rejectionReasons = []Reason{Malformed, UnknownType, InvalidField, SettingsConflict, Full, Closed, OverLimit, Undeliverable}
 )
 
 // event reads the object as an event. Even after a fault, e.Lot is set if the

@@ -17,6 +17,7 @@ type commands struct {
 	Replay  replayCommand  `cmd:"" help:"Decide the events of a file, with no broker."`
 	Run     runCommand     `cmd:"" help:"Run the service."`
 	Recover recoverCommand `cmd:"" help:"Go on after the input log has lost events."`
+	Map     mapCommand     `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 

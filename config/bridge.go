@@ -1,0 +1,108 @@
+package config
+
+import "time"
+
+// Bridge reads a site's own subject or topic and turns its messages into events.
+type Bridge struct {
+	// Name keys the bridge's position and memory: a new name starts afresh.
+	Name string `yaml:"name"`
+	// Bus is the site's broker. Without a URL it is the service's own.
+	Bus Bus `yaml:"bus"`
+	// Topic is a Kafka topic or a NATS subject filter.
+	Topic string `yaml:"topic"`
+	// Capture names a stream to create for NATS subjects that no stream holds.
+	Capture string `yaml:"capture"`
+
+	// Placeholders are texts that stand for an unread id, such as NOREAD.
+	Placeholders []string `yaml:"placeholders"`
+	Verdicts     Verdicts `yaml:"verdicts"`
+	// Rules are tried in order, and the first that matches applies.
+	Rules []Rule `yaml:"rules"`
+}
+
+// Verdicts lists a site's words or bin numbers. Good and Bad replace the
+// contract's words; a result among Error becomes test.failed.
+type Verdicts struct {
+	Good  []string `yaml:"good"`
+	Bad   []string `yaml:"bad"`
+	Error []string `yaml:"error"`
+}
+
+// Rule says what to do with the messages that match it. When and Each are
+// expressions; other text may hold expressions as ${...}.
+type Rule struct {
+	Name string `yaml:"name"`
+	// When selects messages. Empty selects all.
+	When string `yaml:"when"`
+	// Each gives a list; Remember and Emit then apply to every item of it.
+	Each     string     `yaml:"each"`
+	Remember []Remember `yaml:"remember"`
+	Emit     []Emit     `yaml:"emit"`
+	Ignore   bool       `yaml:"ignore"`
+	// Refuse rejects the message, giving this text as the cause.
+	Refuse string `yaml:"refuse"`
+}
+
+// Remember stores a value for later messages of the same partition.
+type Remember struct {
+	Key   string `yaml:"key"`
+	Value string `yaml:"value"`
+}
+
+// Emit gives the fields of one event.
+type Emit struct {
+	Type      string `yaml:"type"`
+	Lot       string `yaml:"lot"`
+	Chip      string `yaml:"chip"`
+	A         string `yaml:"a"`
+	B         string `yaml:"b"`
+	ASays     string `yaml:"a_says"`
+	BSays     string `yaml:"b_says"`
+	Jig       string `yaml:"jig"`
+	Attempt   string `yaml:"attempt"`
+	Reason    string `yaml:"reason"`
+	Size      string `yaml:"size"`
+	MaxBad    string `yaml:"max_bad"`
+	EarlyStop string `yaml:"early_stop"`
+	OneWay    string `yaml:"one_way"`
+	Jigs      string `yaml:"jigs"`
+	Strategy  string `yaml:"strategy"`
+	Grade     string `yaml:"grade"`
+}
+
+// Output sends decisions to a site's own subject or topic, or to a webhook.
+type Output struct {
+	// Name keys the output's position: a new name starts afresh.
+	Name string `yaml:"name"`
+	// Types are the decisions and notices to send. Empty sends all.
+	Types []string `yaml:"types"`
+
+	Webhook Webhook `yaml:"webhook"`
+
+	// Bus is the site's broker. Without a URL it is the service's own.
+	Bus   Bus    `yaml:"bus"`
+	Topic string `yaml:"topic"`
+	// Key is the Kafka record's key. Empty is the lot.
+	Key string `yaml:"key"`
+
+	Headers map[string]string `yaml:"headers"`
+	// Body is a tree of maps, lists and scalars, sent as JSON. Nil sends the
+	// decision's CloudEvent as it is.
+	Body any `yaml:"body"`
+}
+
+// Webhook is an HTTP endpoint that receives decisions.
+type Webhook struct {
+	// URL is a secret because its path or query often is one.
+	URL Secret `yaml:"url"`
+	// Secret signs each request: whsec_ and a key in base64, or any other text.
+	Secret Secret `yaml:"secret"`
+	// Token is sent as a bearer token.
+	Token Secret `yaml:"token"`
+	// Timeout bounds one request. Zero is 15 seconds.
+	Timeout time.Duration `yaml:"timeout"`
+	TLS     TLS           `yaml:"tls"`
+}
+
+// IsWebhook reports whether the output goes to a webhook rather than a broker.
+func (o Output) IsWebhook() bool { return o.Webhook.URL.Reveal() != "" }

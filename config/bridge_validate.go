@@ -1,0 +1,209 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+
+	"example.com/bcestream/event"
+)
+
+var (
+	kafkaTopic  = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
+	natsSubject = regexp.MustCompile(`^[^\s\pC.*>]+(\.[^\s\pC.*>]+)*$`)
+	natsFilter  = regexp.MustCompile(`^(([^\s\pC.*>]+|\*)\.)*([^\s\pC.*>]+|\*|>)$`)
+	// An expression in a topic may hold one further level of braces.
+	topicExpression = regexp.MustCompile(`\$\{([^{}]|\{[^{}]*\})*\}`)
+)
+
+// validateAttachments checks the names and addresses of bridges and outputs.
+// Their rules and shapes are checked when they are compiled.
+func (c Config) validateAttachments() error {
+	var faults []error
+	taken := map[string]bool{}
+	judge := func(section string, i int, name string, err error) {
+		switch {
+		case !prefixPattern.MatchString(name):
+			faults = append(faults, fmt.Errorf("%s[%d].name is %q; give it up to 64 letters, digits, - or _", section, i, name))
+		case taken[name]:
+			faults = append(faults, fmt.Errorf("%s[%d].name is %q, which another bridge or output has", section, i, name))
+		case err != nil:
+			faults = append(faults, fmt.Errorf("%s %s: %w", strings.TrimSuffix(section, "s"), name, err))
+		}
+		taken[name] = true
+	}
+	for i, b := range c.Bridges {
+		judge("bridges", i, b.Name, c.validateBridge(b))
+	}
+	for i, o := range c.Outputs {
+		judge("outputs", i, o.Name, c.validateOutput(o))
+	}
+	return errors.Join(faults...)
+}
+
+func (c Config) validateBridge(b Bridge) error {
+	if err := validateSite(b.Bus); err != nil {
+		return err
+	}
+	switch kafka := c.SiteBus(b.Bus).Kafka(); {
+	case b.Topic == "":
+		return errors.New("topic is missing; give the Kafka topic or NATS subject to read")
+	case kafka && !kafkaTopic.MatchString(b.Topic):
+		return fmt.Errorf("topic is %q; a Kafka topic has letters, digits, '.', '_' and '-', and no wildcard", b.Topic)
+	case !kafka && !natsFilter.MatchString(b.Topic):
+		return fmt.Errorf("topic is %q; it must be a NATS subject such as factory.line1.>", b.Topic)
+	case kafka && b.Capture != "":
+		return errors.New("capture is for NATS subjects; remove it for a Kafka topic")
+	case b.Capture != "" && !prefixPattern.MatchString(b.Capture):
+		return fmt.Errorf("capture is %q; a stream's name has up to 64 letters, digits, - or _", b.Capture)
+	}
+	return c.avoidOwnTopics(b.Bus, b.Topic)
+}
+
+func (c Config) validateOutput(o Output) error {
+	if o.IsWebhook() {
+		if o.Topic != "" || o.Key != "" || o.Bus.URL != "" {
+			return errors.New("webhook does not go with bus, topic or key; use an output for each")
+		}
+		return o.Webhook.validate()
+	}
+	if o.Webhook != (Webhook{}) {
+		return errors.New("webhook.url is missing")
+	}
+	if err := validateSite(o.Bus); err != nil {
+		return err
+	}
+	// No value can add a token to a topic, so each expression stands for one.
+	const anyValue = "-any-"
+	topic := topicExpression.ReplaceAllLiteralString(o.Topic, anyValue)
+	switch kafka := c.SiteBus(o.Bus).Kafka(); {
+	case topic == "":
+		return errors.New("give either topic or webhook.url")
+	case kafka && !kafkaTopic.MatchString(topic):
+		return fmt.Errorf("topic is %q; a Kafka topic has letters, digits, '.', '_' and '-'", o.Topic)
+	case !kafka && !natsSubject.MatchString(topic):
+		return fmt.Errorf("topic is %q; it must be a NATS subject without wildcards, such as jigs.${data.slot}", o.Topic)
+	}
+	tokens := strings.Split(topic, ".")
+	for i, token := range tokens {
+		if strings.Contains(token, anyValue) {
+			tokens[i] = strings.ReplaceAll(token, anyValue, "*")
+		}
+	}
+	pattern := strings.Join(tokens, ".")
+	if len(o.Types) == 0 || slices.Contains(o.Types, string(event.EventRejected)) {
+		for _, b := range c.Bridges {
+			if c.sameBroker(b.Bus, o.Bus) && overlap(b.Topic, pattern) {
+				return fmt.Errorf("bridge %s reads topic %q, so each event.rejected sent there could cause another; "+
+					"list types without event.rejected, or choose another topic", b.Name, o.Topic)
+			}
+		}
+	}
+	return c.avoidOwnTopics(o.Bus, pattern)
+}
+
+// validate never quotes the URL, which may hold a secret.
+func (w Webhook) validate() error {
+	u, err := url.Parse(strings.TrimSpace(w.URL.Reveal()))
+	switch {
+	case err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https":
+		return errors.New("webhook.url must look like https://host/path or http://host:port/path")
+	case w.Secret.Reveal() == "":
+		return errors.New("webhook.secret is missing; give the key that the endpoint checks signatures with")
+	case u.User != nil && w.Token.Reveal() != "":
+		return errors.New("webhook.token and a user in webhook.url are different ways to log in; give one")
+	case w.Timeout < 0:
+		return fmt.Errorf("webhook.timeout is %s; it cannot be negative", w.Timeout)
+	}
+	return nil
+}
+
+func validateSite(b Bus) error {
+	switch {
+	case b == (Bus{}):
+		return nil
+	case b.URL == "":
+		return errors.New("bus.url is missing; leave all of bus out to use the service's own broker")
+	}
+	return b.validate()
+}
+
+// avoidOwnTopics refuses a pattern that covers the service's input or output.
+func (c Config) avoidOwnTopics(site Bus, pattern string) error {
+	if !c.sameBroker(site, Bus{}) {
+		return nil
+	}
+	for _, own := range []string{c.Prefix + ".in", c.Prefix + ".out"} {
+		if !c.Bus.Kafka() {
+			own += ".>"
+		}
+		if overlap(pattern, own) {
+			return fmt.Errorf("topic overlaps the service's own %s, which would send messages round in a loop; "+
+				"choose a topic outside it, or another prefix", own)
+		}
+	}
+	return nil
+}
+
+// SiteBus returns the broker that a bridge's or output's bus stands for.
+func (c Config) SiteBus(site Bus) Bus {
+	switch {
+	case site.URL != "":
+		return site
+	case c.Bus.URL != "":
+		return c.Bus
+	}
+	return Bus{URL: "nats://" + c.Listen}
+}
+
+// sameBroker reports whether two buses share an address. It asks no resolver.
+func (c Config) sameBroker(a, b Bus) bool {
+	a, b = c.SiteBus(a), c.SiteBus(b)
+	others := endpoints(b)
+	return a.Kafka() == b.Kafka() && slices.ContainsFunc(endpoints(a), func(e string) bool { return slices.Contains(others, e) })
+}
+
+func endpoints(b Bus) (list []string) {
+	for address := range strings.SplitSeq(strings.ToLower(b.URL), ",") {
+		address = strings.Trim(address, " /")
+		address = address[strings.LastIndexAny(address, "/@")+1:]
+		host, port, err := net.SplitHostPort(address)
+		if err != nil {
+			if host, port = address, "4222"; b.Kafka() {
+				port = "9092"
+			}
+		}
+		if ip := net.ParseIP(host); host == "" || ip.IsLoopback() || ip.IsUnspecified() {
+			host = "localhost"
+		}
+		list = append(list, net.JoinHostPort(host, port))
+	}
+	return list
+}
+
+// overlap reports whether some subject could match both patterns. In a token,
+// * stands for any text; the token > stands for one or more tokens.
+func overlap(a, b string) bool {
+	as, bs := strings.Split(a, "."), strings.Split(b, ".")
+	for i := range min(len(as), len(bs)) {
+		if as[i] == ">" || bs[i] == ">" {
+			return true
+		}
+		if !tokenCovers(as[i], bs[i]) && !tokenCovers(bs[i], as[i]) {
+			return false
+		}
+	}
+	return len(as) == len(bs)
+}
+
+func tokenCovers(pattern, token string) bool {
+	first, last := strings.Index(pattern, "*"), strings.LastIndex(pattern, "*")
+	if first < 0 {
+		return pattern == token
+	}
+	return strings.HasPrefix(token, pattern[:first]) && strings.HasSuffix(token, pattern[last+1:])
+}

@@ -1,0 +1,113 @@
+// Package mapping is the language of bridges and outputs: expressions over a
+// JSON message, and text that holds such expressions. Evaluation has a bounded
+// cost, and gives the same answer every time.
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/expr-lang/expr"
+	"github.com/expr-lang/expr/ast"
+	"github.com/expr-lang/expr/file"
+	"github.com/expr-lang/expr/vm"
+)
+
+const (
+	maxNodes = 1000
+	// maxMemory bounds what one evaluation builds, in expr's own units.
+	maxMemory = 200_000
+	// maxSteps bounds all the evaluations for one message. Expr itself bounds
+	// no time, and loops within loops can run for hours in little memory.
+	maxSteps = 2_000_000
+)
+
+// ErrOverLimit marks a message that is too large or too costly to map.
+var ErrOverLimit = errors.New("over the limit")
+
+// builtins are those of expr that read no clock, follow no map's order, and
+// turn no number into text or back: see functions for those that do the last.
+var builtins = strings.Fields(`all any none one filter map find findIndex findLast count sum len type
+	abs ceil floor round min max trim trimPrefix trimSuffix upper lower split replace join indexOf lastIndexOf
+	hasPrefix hasSuffix first last take reverse concat flatten sort sortBy fromBase64 toBase64`)
+
+// Expression is compiled, and safe for concurrent use.
+type Expression struct {
+	source  string
+	program *vm.Program
+}
+
+// Compile compiles an expression over the names of a Scope.
+func Compile(source string) (*Expression, error) {
+	options := []expr.Option{expr.Env(&Scope{}), expr.MaxNodes(maxNodes), expr.Patch(meter{}), expr.DisableAllBuiltins()}
+	for _, name := range builtins {
+		options = append(options, expr.EnableBuiltin(name))
+	}
+	source = strings.TrimSpace(source)
+	program, err := expr.Compile(source, append(options, functions...)...)
+	if err != nil {
+		err = plain(err)
+		if strings.HasPrefix(err.Error(), "unknown name") {
+			err = fmt.Errorf("%w (a message's fields start with body., and text needs quotes)", err)
+		}
+		return nil, fmt.Errorf("%s: %w", source, err)
+	}
+	return &Expression{source, program}, nil
+}
+
+// String returns the expression as it was written.
+func (e *Expression) String() string { return e.source }
+
+// Value evaluates the expression. What the message lacks is nil.
+func (e *Expression) Value(s *Scope) (any, error) {
+	if err := s.spend(1); err != nil {
+		return nil, err
+	}
+	s.machine.MemoryBudget = maxMemory
+	value, err := s.machine.Run(e.program, s)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", e, plain(err))
+	}
+	if u, ok := value.(Unreadable); ok {
+		return nil, fmt.Errorf("%s: %w", e, u.Cause)
+	}
+	return value, nil
+}
+
+// plain drops the excerpt of the source that expr draws under an error.
+func plain(err error) error {
+	located, ok := errors.AsType[*file.Error](err)
+	switch {
+	case !ok:
+		return err
+	case located.Prev != nil:
+		return located.Prev
+	case strings.Contains(located.Message, "memory budget"):
+		return fmt.Errorf("%w: it builds too large a value", ErrOverLimit)
+	}
+	return errors.New(located.Message)
+}
+
+// meter rewrites an expression so that reading a field and going round a loop
+// spend the scope's steps, and so that a missing field is nil at any depth.
+type meter struct{}
+
+func (meter) Visit(node *ast.Node) {
+	call := func(name string, arguments ...ast.Node) ast.Node {
+		return &ast.CallNode{
+			Callee:    &ast.IdentifierNode{Value: name},
+			Arguments: append([]ast.Node{&ast.IdentifierNode{Value: "$env"}}, arguments...),
+		}
+	}
+	switch n := (*node).(type) {
+	case *ast.MemberNode:
+		ast.Patch(node, call("$field", n.Node, n.Property))
+	case *ast.PredicateNode:
+		n.Node = &ast.SequenceNode{Nodes: []ast.Node{call("$step"), n.Node}}
+	case *ast.CallNode:
+		if name, ok := n.Callee.(*ast.IdentifierNode); ok && (name.Value == "header" || name.Value == "recall") {
+			ast.Patch(node, call(name.Value, n.Arguments...))
+		}
+	}
+}

@@ -1,0 +1,152 @@
+package mapping
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// Template is text with expressions in it, each written as ${...}.
+type Template struct {
+	// One literal stands before each expression, and one after the last.
+	literals    []string
+	expressions []*Expression
+}
+
+// bareExpression is text whose writer has surely forgotten the ${ }.
+var bareExpression = regexp.MustCompile(`^((body|item|data)[.\[]|(recall|header)\()`)
+
+// CompileTemplate compiles text in which ${...} stands for an expression.
+func CompileTemplate(source string) (*Template, error) {
+	t := &Template{}
+	for rest := source; ; {
+		literal, inside, found := strings.Cut(rest, "${")
+		t.literals = append(t.literals, literal)
+		if !found {
+			break
+		}
+		end := closingBrace(inside)
+		if end < 0 {
+			return nil, fmt.Errorf("%s lacks the } that closes ${", source)
+		}
+		e, err := Compile(inside[:end])
+		if err != nil {
+			return nil, err
+		}
+		t.expressions, rest = append(t.expressions, e), inside[end+1:]
+	}
+	if _, constant := t.Constant(); constant && bareExpression.MatchString(source) {
+		return nil, fmt.Errorf("%s would be taken as plain text; write ${%[1]s}", source)
+	}
+	return t, nil
+}
+
+// closingBrace finds the first brace that closes nothing opened in source.
+func closingBrace(source string) int {
+	depth, quote := 0, byte(0)
+	for i := 0; i < len(source); i++ {
+		switch c := source[i]; {
+		case c == '\\' && quote != 0 && quote != '`':
+			i++
+		case quote != 0:
+			if c == quote {
+				quote = 0
+			}
+		case c == '"' || c == '\'' || c == '`':
+			quote = c
+		case c == '{':
+			depth++
+		case c == '}':
+			if depth--; depth < 0 {
+				return i
+			}
+		}
+	}
+	return -1
+}
+
+// Constant returns the text of a template that holds no expression.
+func (t *Template) Constant() (string, bool) { return t.literals[0], len(t.expressions) == 0 }
+
+// Value gives the value of a template that is one expression and nothing else,
+// whatever its type. Any other template gives its Text.
+func (t *Template) Value(s *Scope) (any, error) {
+	if len(t.expressions) == 1 && t.literals[0] == "" && t.literals[1] == "" {
+		return t.expressions[0].Value(s)
+	}
+	return t.Text(s, nil)
+}
+
+// Text joins the template's parts. Each value passes through escape, if that
+// is not nil.
+func (t *Template) Text(s *Scope, escape func(string) string) (string, error) {
+	return t.join(s, func(e *Expression, value any) (string, error) {
+		part, err := text(e.source, value)
+		if b, ok := value.(bool); ok {
+			part, err = strconv.FormatBool(b), nil
+		}
+		if err == nil && escape != nil {
+			part = escape(part)
+		}
+		return part, err
+	})
+}
+
+// ID joins the template's parts into an id. Every part must be there in full,
+// and be no placeholder: otherwise two chips could get one id.
+func (t *Template) ID(s *Scope, isPlaceholder func(string) bool) (string, error) {
+	return t.join(s, func(e *Expression, value any) (string, error) {
+		part, err := idPart(e.source, value)
+		if err == nil && isPlaceholder != nil && isPlaceholder(part) {
+			err = fmt.Errorf("%s is %s, a placeholder; it must be a real id", e, Show(part))
+		}
+		return part, err
+	})
+}
+
+func (t *Template) join(s *Scope, write func(*Expression, any) (string, error)) (string, error) {
+	joined := t.literals[0]
+	for i, e := range t.expressions {
+		value, err := e.Value(s)
+		if err != nil {
+			return "", err
+		}
+		part, err := write(e, value)
+		if err != nil {
+			return "", err
+		}
+		joined += part + t.literals[i+1]
+	}
+	return joined, nil
+}
+
+func text(what string, value any) (string, error) {
+	switch v := value.(type) {
+	case string:
+		return v, nil
+	case int:
+		return strconv.Itoa(v), nil
+	case float64:
+		return "", fmt.Errorf("%s is %v, written with a fraction or an exponent, so it may have lost digits; "+
+			"it must be text or an integer", what, v)
+	}
+	return "", fmt.Errorf("%s is %s; it must be text or an integer", what, Show(value))
+}
+
+func idPart(what string, value any) (string, error) {
+	part, err := text(what, value)
+	if err != nil {
+		return "", err
+	}
+	part, _, _ = strings.Cut(part, "\x00")
+	switch part = strings.TrimSpace(part); {
+	case part == "":
+		return "", fmt.Errorf("%s is empty; it must be an id", what)
+	case strings.ContainsRune(part, utf8.RuneError):
+		// Reading JSON has turned each invalid byte into this one character.
+		return "", fmt.Errorf("%s is %s; it must be valid UTF-8", what, Show(part))
+	}
+	return part, nil
+}

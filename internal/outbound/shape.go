@@ -1,0 +1,169 @@
+// Package outbound sends decisions on to a site's own subjects, topics and
+// webhooks, in the site's own shape. A forwarding shard reads the output log
+// for it, so however slow the receiver, the line does not wait.
+package outbound
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bridge"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/mapping"
+)
+
+var (
+	decisionTypes = []event.Type{
+		event.TestRequested, event.TestCancelled, event.PairDiscarded, event.GroupsDiscarded, event.ResultDisputed,
+		event.ChipCertified, event.LotFailed, event.ChipGraded, event.LotGraded, event.CertificateRevoked,
+		event.EventRejected, event.TestOverdue,
+	}
+	headerName = regexp.MustCompile(`^[A-Za-z0-9_.-]+$`)
+	// Brokers and HTTP act on these headers, or we write them.
+	reservedHeader = regexp.MustCompile(`(?i)^((nats|webhook|streamer)-.*|status|host|content-length|transfer-encoding|connection)$`)
+	kafkaTopic     = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
+)
+
+// maxSubjectBytes stays well within a NATS server's limit on a protocol line.
+const maxSubjectBytes = 2048
+
+// Output is a compiled output: which decisions it takes, and their shape. It is
+// safe for concurrent use.
+type Output struct {
+	name  string
+	types []event.Type // empty for all
+	kafka bool
+
+	topic   func(*mapping.Scope) (string, error)
+	key     *mapping.Template // nil for the lot
+	headers []header
+	body    node // nil for the decision as it is
+}
+
+type header struct {
+	name  string
+	value *mapping.Template
+}
+
+// New compiles an output. kafka says whether its topic is Kafka's.
+func New(c config.Output, kafka bool) (*Output, error) {
+	o := &Output{name: c.Name, kafka: kafka && !c.IsWebhook()}
+	if err := o.compile(c); err != nil {
+		return nil, fmt.Errorf("output %s: %w", c.Name, err)
+	}
+	return o, nil
+}
+
+func (o *Output) compile(c config.Output) (err error) {
+	for _, name := range c.Types {
+		t := event.Type(strings.ToLower(name))
+		if !slices.Contains(decisionTypes, t) {
+			return fmt.Errorf("types has %q; each must be one of %v", name, decisionTypes)
+		}
+		o.types = append(o.types, t)
+	}
+	// A constant topic is no template, and so may be named data.certificates.
+	o.topic = func(*mapping.Scope) (string, error) { return c.Topic, nil }
+	if strings.Contains(c.Topic, "${") {
+		t, err := mapping.CompileTemplate(c.Topic)
+		if err != nil {
+			return fmt.Errorf("topic: %w", err)
+		}
+		o.topic = func(s *mapping.Scope) (string, error) { return t.Text(s, event.LotToken) }
+	}
+	if c.Key != "" {
+		if o.key, err = mapping.CompileTemplate(c.Key); err != nil {
+			return fmt.Errorf("key: %w", err)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(c.Headers)) {
+		if !headerName.MatchString(name) || reservedHeader.MatchString(name) {
+			return fmt.Errorf("headers: %q is reserved, or has more than letters, digits, '.', '_' and '-'", name)
+		}
+		value, err := mapping.CompileTemplate(c.Headers[name])
+		if err != nil {
+			return fmt.Errorf("headers.%s: %w", name, err)
+		}
+		o.headers = append(o.headers, header{name, value})
+	}
+	if c.Body != nil {
+		o.body, err = compileNode("body", c.Body)
+	}
+	return err
+}
+
+// Takes reports whether the output sends decisions of a type.
+func (o *Output) Takes(t event.Type) bool { return len(o.types) == 0 || slices.Contains(o.types, t) }
+
+// Shaped is a decision in an output's shape.
+type Shaped struct {
+	bus.SiteMessage
+	// ID is the decision's CloudEvents id.
+	ID string
+}
+
+// Shape gives a decision, as it stands in the output log, the output's shape.
+func (o *Output) Shape(decision []byte, trace event.Trace) (m Shaped, err error) {
+	parsed, err := mapping.Parse(decision)
+	if err != nil {
+		return m, err
+	}
+	var scope mapping.Scope
+	scope.SetBody(parsed)
+	envelope, _ := parsed.(map[string]any)
+	m.ID, _ = envelope["id"].(string)
+	m.Key, _ = envelope["subject"].(string)
+
+	if m.Topic, err = o.topic(&scope); err != nil {
+		return m, fmt.Errorf("topic: %w", err)
+	}
+	if o.kafka && !kafkaTopic.MatchString(m.Topic) || len(m.Topic) > maxSubjectBytes {
+		return m, fmt.Errorf("topic is %s, which the broker does not allow", mapping.Show(m.Topic))
+	}
+	if o.key != nil {
+		if m.Key, err = o.key.Text(&scope, nil); err != nil {
+			return m, fmt.Errorf("key: %w", err)
+		}
+	}
+	contentType := "application/cloudevents+json"
+	if m.Body = decision; o.body != nil {
+		contentType = "application/json"
+		if m.Body, err = o.body.encode(&scope); err != nil {
+			return m, err
+		}
+	}
+	m.Headers, err = o.fillHeaders(&scope, append(bridge.TraceHeaders(trace), event.Header{Key: "content-type", Value: contentType}))
+	return m, err
+}
+
+// fillHeaders adds the output's own headers, which replace ours of their name.
+func (o *Output) fillHeaders(scope *mapping.Scope, headers []event.Header) ([]event.Header, error) {
+	for _, h := range o.headers {
+		value, err := h.value.Text(scope, nil)
+		if err != nil {
+			return nil, fmt.Errorf("headers.%s: %w", h.name, err)
+		}
+		headers = slices.DeleteFunc(headers, func(ours event.Header) bool { return strings.EqualFold(ours.Key, h.name) })
+		headers = append(headers, event.Header{Key: h.name, Value: escapeControls(value)})
+	}
+	return headers, nil
+}
+
+// escapeControls percent-encodes what could end a header and begin another.
+func escapeControls(text string) string {
+	var out strings.Builder
+	for _, r := range text {
+		if unicode.IsControl(r) {
+			out.WriteString(event.LotToken(string(r)))
+		} else {
+			out.WriteRune(r)
+		}
+	}
+	return out.String()
+}
