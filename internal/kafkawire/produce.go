@@ -1,0 +1,230 @@
+package kafkawire
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"hash/crc32"
+	"math/bits"
+	"sync"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/compress"
+	"github.com/segmentio/kafka-go/protocol/produce"
+	"github.com/segmentio/kafka-go/protocol/rawproduce"
+	"golang.org/x/sync/errgroup"
+
+	"example.com/bcestream/event"
+)
+
+const (
+	maxBatchBytes   = 1_000_000 // just within a broker's default limit
+	maxRequestBytes = 4 << 20
+	// ackTimeout is how long a leader may wait for its replicas.
+	ackTimeout = 10 * time.Second
+)
+
+var buffers = sync.Pool{New: func() any { return new([]byte) }}
+
+// Message is a record to write.
+type Message struct {
+	Key     string // empty for none
+	Headers []event.Header
+	Value   []byte
+}
+
+// Stored says that messages[From:To] of a partition begin at Offset.
+type Stored struct {
+	From, To int
+	Offset   int64
+}
+
+// queue is one partition's part of a call of Produce.
+type queue struct {
+	partition int
+	messages  []Message
+	stored    []Stored
+	done      int  // messages acknowledged
+	sent      int  // messages in the request under way
+	size      int  // of that batch, in bytes
+	squeeze   bool // the next message was too large on its own
+}
+
+// Produce writes messages[p] to partition p, in order, and waits for every
+// replica in sync. It returns what each partition acknowledged, even with an
+// error; more may have been stored, but always a prefix.
+func (c *Client) Produce(ctx context.Context, t *Topic, messages [][]Message) ([][]Stored, error) {
+	stored := make([][]Stored, len(messages))
+	byLeader := map[string][]*queue{}
+	for p := range messages {
+		if len(messages[p]) == 0 {
+			continue
+		}
+		leader, err := t.leader(p)
+		if err != nil {
+			return stored, c.failed(t, err)
+		}
+		byLeader[leader.Addr] = append(byLeader[leader.Addr], &queue{partition: p, messages: messages[p]})
+	}
+	var leaders errgroup.Group
+	for addr, queues := range byLeader {
+		drain := func() error {
+			err := c.drain(ctx, t, addr, queues)
+			for _, q := range queues {
+				stored[q.partition] = q.stored
+			}
+			return c.failed(t, err)
+		}
+		if len(byLeader) == 1 {
+			return stored, drain()
+		}
+		leaders.Go(drain)
+	}
+	return stored, leaders.Wait()
+}
+
+// drain sends one request at a time, each with one batch for a partition, so
+// that nothing can overtake a batch that fails.
+func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*queue) error {
+	buffer := buffers.Get().(*[]byte)
+	defer buffers.Put(buffer)
+	for {
+		req, sent := c.nextRequest(t, queues, buffer)
+		if len(sent) == 0 {
+			return nil
+		}
+		var res *produce.Response
+		err := c.with(ctx, addr, false, func(cn *conn) (err error) {
+			res, err = roundTrip[*produce.Response](ctx, cn, req)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		for _, q := range sent {
+			if failure := c.settle(t, q, res); err == nil {
+				err = failure
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (c *Client) nextRequest(t *Topic, queues []*queue, buffer *[]byte) (*rawproduce.Request, []*queue) {
+	c.mu.Lock()
+	limit, lowered := c.batchLimits[t.Name]
+	c.mu.Unlock()
+	if !lowered {
+		limit = maxBatchBytes
+	}
+	var sent []*queue
+	topic := rawproduce.RequestTopic{Topic: t.Name}
+	b := (*buffer)[:0]
+	for _, q := range queues {
+		if q.done == len(q.messages) || len(b) >= maxRequestBytes {
+			continue
+		}
+		start, waiting := len(b), q.messages[q.done:]
+		if q.squeeze {
+			waiting = waiting[:1]
+		}
+		b, q.sent = appendBatch(b, waiting, limit, q.squeeze, time.Now())
+		q.size = len(b) - start
+		batch := rawproduce.RequestPartition{Partition: int32(q.partition)}
+		batch.RecordSet.Reader = bytes.NewReader(b[start:])
+		topic.Partitions, sent = append(topic.Partitions, batch), append(sent, q)
+	}
+	*buffer = b
+	const allReplicas = -1
+	return &rawproduce.Request{Acks: allReplicas, Timeout: int32(ackTimeout.Milliseconds()), Topics: []rawproduce.RequestTopic{topic}}, sent
+}
+
+// settle takes in the answer for q's batch. One that was too large was not
+// stored, so it goes again in halves, and a lone message compressed.
+func (c *Client) settle(t *Topic, q *queue, res *produce.Response) error {
+	for _, topic := range res.Topics {
+		for _, p := range topic.Partitions {
+			if int(p.Partition) != q.partition {
+				continue
+			}
+			code := kafka.Error(p.ErrorCode)
+			switch {
+			case code == 0:
+				q.stored = append(q.stored, Stored{From: q.done, To: q.done + q.sent, Offset: p.BaseOffset})
+				q.done, q.squeeze = q.done+q.sent, false
+			case q.squeeze || code != kafka.MessageSizeTooLarge && code != kafka.RecordListTooLarge:
+				return refused(p.ErrorCode, "Write", t.Describe(q.partition))
+			case q.sent == 1:
+				q.squeeze = true
+			default:
+				c.mu.Lock()
+				c.batchLimits[t.Name] = q.size / 2
+				c.mu.Unlock()
+			}
+			return nil
+		}
+	}
+	return leftOut(t.Describe(q.partition))
+}
+
+// appendBatch appends a length and a batch of as many messages as fit in limit
+// bytes, at least one, and says how many that is.
+func appendBatch(b []byte, messages []Message, limit int, squeeze bool, now time.Time) ([]byte, int) {
+	start := len(b) + 4
+	b = append(b, make([]byte, 4+headerBytes)...)
+	n := 0
+	for ; n < len(messages); n++ {
+		before := len(b)
+		if b = appendRecord(b, &messages[n], n); n > 0 && len(b)-start > limit {
+			b = b[:before]
+			break
+		}
+	}
+	codec := compress.None
+	if squeeze {
+		codec = compress.Gzip
+		var packed bytes.Buffer
+		w := codec.Codec().NewWriter(&packed)
+		_, _ = w.Write(b[start+headerBytes:]) // writing to memory cannot fail
+		w.Close()
+		b = append(b[:start+headerBytes], packed.Bytes()...)
+	}
+	batch := b[start:]
+	const none = -1
+	h := frame(b[:start-4]).int32(int32(len(batch)))                // written in place
+	h = h.int64(0).int32(int32(len(batch) - lengthEnd)).int32(none) // offset, length, leader epoch
+	h = h.int8(2).int32(0).int16(int16(codec)).int32(int32(n - 1))  // format, checksum, attributes, last offset
+	h = h.int64(now.UnixMilli()).int64(now.UnixMilli())
+	h.int64(none).int16(none).int32(none).int32(int32(n)) // producer, its epoch and sequence, count
+	binary.BigEndian.PutUint32(batch[checksumAt:], crc32.Checksum(batch[checksumEnd:], castagnoli))
+	return b, n
+}
+
+func appendRecord(b []byte, m *Message, index int) []byte {
+	size := 2 + varintBytes(index) + fieldBytes(len(m.Key)) + fieldBytes(len(m.Value)) + varintBytes(len(m.Headers))
+	for _, h := range m.Headers {
+		size += fieldBytes(len(h.Key)) + fieldBytes(len(h.Value))
+	}
+	b = append(binary.AppendVarint(b, int64(size)), 0, 0) // no attributes, the batch's time
+	b = binary.AppendVarint(b, int64(index))
+	if m.Key == "" {
+		b = binary.AppendVarint(b, -1)
+	} else {
+		b = appendField(b, m.Key)
+	}
+	b = binary.AppendVarint(appendField(b, m.Value), int64(len(m.Headers)))
+	for _, h := range m.Headers {
+		b = appendField(appendField(b, h.Key), h.Value)
+	}
+	return b
+}
+
+func appendField[T string | []byte](b []byte, field T) []byte {
+	return append(binary.AppendVarint(b, int64(len(field))), field...)
+}
+
+func varintBytes(n int) int { return (bits.Len(uint(n)<<1|1) + 6) / 7 }
+func fieldBytes(n int) int  { return varintBytes(n) + n }
