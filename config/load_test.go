@@ -112,52 +112,53 @@ func TestSecretsDoNotPrint(t *testing.T) {
 // Each case is a file or a variable. None of the errors may show hunter2.
 func TestErrorsNameTheCauseAndNoSecret(t *testing.T) {
 	for given, want := range map[string]string{
-		"data: d\nprefx: p":                         `line 2: unknown key "prefx"; did you mean "prefix"?`,
-		"bus:\n  tls:\n    cret: c":                 `line 3: bus.tls: unknown key "cret"; did you mean "cert"?`,
-		"password: hunter2":                         `did you mean "password", indented under "bus"?`,
-		"log_level: warn":                           `did you mean "level", indented under "log"?`,
-		"log: {verbosity: 3}":                       "of: level, format",
-		"data: a\ndata: b":                          `line 2: not valid YAML: mapping key "data" already defined`,
-		"data: a\n---\ndata: b":                     "line 3: a second YAML document",
-		"log:\n\tlevel: warn":                       "line 2: not valid YAML: a tab",
-		"log:\n\u00a0level: warn":                   "line 2: indented with a no-break space",
-		"data: é\nprefix: \xe9":                     "line 2: the encoding",
-		`data: "C:\data"`:                           "single quotes",
-		"keep: 30":                                  `line 1: keep: "30" is no duration`,
-		"keep: 200000d":                             "no duration",
-		"shards: two":                               "no whole number",
-		"create: maybe":                             "neither true nor false",
-		"data: [a]":                                 "expected one value",
-		"log: &a {<<: *a}":                          "too much nesting",
-		"bus:\n  password: \"hunter2\n  user: u":    "line 2: not valid YAML",
-		"bus:\n  password: hunter2\n user: u":       "line 3: not valid YAML",
-		"bus:\n  password: |hunter2\n":              "line 2: not valid YAML",
-		"bus:\n  password: *hunter2":                "needs quotes",
-		"bus:\n  password: &hunter2\n  user: u":     "needs quotes",
-		"bus:\n  password: !hunter2\n":              "line 2",
-		"bus:\n  password: {hunter2}":               "{file: PATH}",
-		"bus:\n  password: {file: hunter2}":         "cannot read",
-		"bus:\n  password: {env: hunter2}":          "not set",
-		"bus:\n  password:hunter2":                  "bus.url must start",
-		"bus: {user: u, pasword:hunter2}":           `did you mean "password"?`,
-		"bus: u:hunter2@a":                          "bus.url must start",
-		"bus: nats://u:hunter2":                     "server 1 is not host:port",
-		"bus: nats://a:1?password=hunter2":          "server 1 is not host:port",
-		"bus: kafka://a:1,b":                        "server 2 is not host:port",
-		"bus: kafka://u:hunter2@a:1":                "bus.sasl must be",
-		"bus: {url: 'kafka://a:1', token: hunter2}": "bus.token is for NATS",
-		"bus: {url: 'nats://a', sasl: plain}":       "bus.sasl is for Kafka",
-		"bus: {url: 'nats://t@a', nkey: n}":         "bus.token and bus.nkey",
-		"bus: {url: 'nats://a', user: u}":           "go together",
-		"bus: {url: 'nats://a', tls: {cert: c}}":    "go together",
-		"bus: {tls: true}":                          "bus.url is missing",
-		"shards: 2":                                 "shards is for Kafka",
-		"replicas: 3":                               "embedded broker",
-		"prefix: a.b":                               "prefix is",
-		"overdue: -1s":                              "negative",
-		"listen: 4222":                              "listen must be host:port",
-		"http: :8470":                               "set http.token",
-		"http: http://u:hunter2@a:1":                "without a scheme",
+		"data: d\nprefx: p":                                    `line 2: unknown key "prefx"; did you mean "prefix"?`,
+		"bus:\n  tls:\n    cret: c":                            `line 3: bus.tls: unknown key "cret"; did you mean "cert"?`,
+		"bridges:\n- name: a\n  rules:\n  - emit: [{tpye: x}]": `line 4: bridges[0].rules[0].emit[0]: unknown key "tpye"; did you mean "type"?`,
+		"password: hunter2":                                    `did you mean "password", indented under "bus"?`,
+		"log_level: warn":                                      `did you mean "level", indented under "log"?`,
+		"log: {verbosity: 3}":                                  "of: level, format",
+		"data: a\ndata: b":                                     `line 2: not valid YAML: mapping key "data" already defined`,
+		"data: a\n---\ndata: b":                                "line 3: a second YAML document",
+		"log:\n\tlevel: warn":                                  "line 2: not valid YAML: a tab",
+		"log:\n\u00a0level: warn":                              "line 2: indented with a no-break space",
+		"data: é\nprefix: \xe9":                                "line 2: the encoding",
+		`data: "C:\data"`:                                      "single quotes",
+		"keep: 30":                                             `line 1: keep: "30" is no duration`,
+		"keep: 200000d":                                        "no duration",
+		"shards: two":                                          "no whole number",
+		"create: maybe":                                        "neither true nor false",
+		"data: [a]":                                            "expected one value",
+		"log: &a {<<: *a}":                                     "too much nesting",
+		"bus:\n  password: \"hunter2\n  user: u":               "line 2: not valid YAML",
+		"bus:\n  password: hunter2\n user: u":                  "line 3: not valid YAML",
+		"bus:\n  password: |hunter2\n":                         "line 2: not valid YAML",
+		"bus:\n  password: *hunter2":                           "needs quotes",
+		"bus:\n  password: &hunter2\n  user: u":                "needs quotes",
+		"bus:\n  password: !hunter2\n":                         "line 2",
+		"bus:\n  password: {hunter2}":                          "{file: PATH}",
+		"bus:\n  password: {file: hunter2}":                    "cannot read",
+		"bus:\n  password: {env: hunter2}":                     "not set",
+		"bus:\n  password:hunter2":                             "bus.url must start",
+		"bus: {user: u, pasword:hunter2}":                      `did you mean "password"?`,
+		"bus: u:hunter2@a":                                     "bus.url must start",
+		"bus: nats://u:hunter2":                                "server 1 is not host:port",
+		"bus: nats://a:1?password=hunter2":                     "server 1 is not host:port",
+		"bus: kafka://a:1,b":                                   "server 2 is not host:port",
+		"bus: kafka://u:hunter2@a:1":                           "bus.sasl must be",
+		"bus: {url: 'kafka://a:1', token: hunter2}":            "bus.token is for NATS",
+		"bus: {url: 'nats://a', sasl: plain}":                  "bus.sasl is for Kafka",
+		"bus: {url: 'nats://t@a', nkey: n}":                    "bus.token and bus.nkey",
+		"bus: {url: 'nats://a', user: u}":                      "go together",
+		"bus: {url: 'nats://a', tls: {cert: c}}":               "go together",
+		"bus: {tls: true}":                                     "bus.url is missing",
+		"shards: 2":                                            "shards is for Kafka",
+		"replicas: 3":                                          "embedded broker",
+		"prefix: a.b":                                          "prefix is",
+		"overdue: -1s":                                         "negative",
+		"listen: 4222":                                         "listen must be host:port",
+		"http: :8470":                                          "set http.token",
+		"http: http://u:hunter2@a:1":                           "without a scheme",
 
 		"STREAMER_PREFX=p":                "did you mean STREAMER_PREFIX?",
 		"STREAMER_PASSWORD=hunter2":       "did you mean STREAMER_BUS_PASSWORD?",
@@ -193,5 +194,27 @@ func TestAnOpenAddressNeedsATokenOrAWaiver(t *testing.T) {
 		if c := loaded(t, yaml); c.HTTP.Addr == Default().HTTP.Addr {
 			t.Errorf("%s: the address was not taken", yaml)
 		}
+	}
+}
+
+func TestListsTreesAndAnchors(t *testing.T) {
+	c := loaded(t, `
+outputs:
+  - &first
+    name: a
+    bus: nats://u:p@site
+    topic: t
+    types: chip.certified
+    headers: {bin: 01}
+    body: {n: -1, list: [true, "2", ~, 0.5]}
+  - {name: b, <<: *first}
+`)
+	want := Output{
+		Name: "b", Bus: Bus{URL: "nats://site", User: "u", Password: NewSecret("p")}, Topic: "t",
+		Types: []string{"chip.certified"}, Headers: map[string]string{"bin": "01"},
+		Body: map[string]any{"n": int64(-1), "list": []any{true, "2", nil, 0.5}},
+	}
+	if len(c.Outputs) != 2 || !reflect.DeepEqual(c.Outputs[1], want) {
+		t.Errorf("got %+v\nwant %+v", c.Outputs, want)
 	}
 }

@@ -1,12 +1,14 @@
 package sinks_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"testing"
 
+	"example.com/bcestream/internal/bus/bustest"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )
@@ -21,6 +23,23 @@ func ExampleFile() {
 	// {"id":"L1/1"}
 	// {"id":"L1/2"}
 	// 2 <nil>
+}
+
+func TestFileIsASink(t *testing.T) {
+	bustest.TestSink(t, func(*testing.T) bustest.Output {
+		var out bytes.Buffer
+		return bustest.Output{
+			WriteOnly: true,
+			NewSink:   func() pipeline.Sink { return sinks.File(&out) },
+			Stored: func() [][]pipeline.Record {
+				var records []pipeline.Record
+				for line := range bytes.Lines(out.Bytes()) {
+					records = append(records, pipeline.Record{Value: bytes.TrimSuffix(line, []byte("\n"))})
+				}
+				return [][]pipeline.Record{records}
+			},
+		}
+	})
 }
 
 type fullOnce struct{ writes int }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/iotest"
 	"time"
@@ -17,6 +18,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bus/bustest"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sources"
 )
@@ -259,19 +261,27 @@ func TestFileDropsARowCutByAFailedRead(t *testing.T) {
 	}
 }
 
-func TestFileOpensOnceAtAnOffset(t *testing.T) {
-	source := sources.File(strings.NewReader(chipA+"\n\n"+chipB), sources.FileOptions{})
-	reader, err := source.Open(t.Context(), 2)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer reader.Close()
-	if batch, err := reader.Read(t.Context()); err != nil || len(batch.Records) != 1 || batch.Records[0].Offset != 3 {
-		t.Errorf("%+v, %v", batch, err)
-	}
-	if _, err := source.Open(t.Context(), 1); err == nil {
-		t.Error("opened twice")
-	}
+func TestFileIsASource(t *testing.T) {
+	bustest.TestSource(t, func(t *testing.T) bustest.Log {
+		r, w := io.Pipe()
+		appended := make(chan []pipeline.Record, 100)
+		var writer sync.WaitGroup
+		writer.Go(func() {
+			defer w.Close()
+			for records := range appended {
+				for _, record := range records {
+					fmt.Fprintf(w, "%s\n", record.Value)
+				}
+			}
+		})
+		end := sync.OnceFunc(func() { close(appended) })
+		t.Cleanup(func() { end(); r.Close(); writer.Wait() })
+		return bustest.Log{
+			Source: sources.File(r, sources.FileOptions{Name: "pipe"}),
+			Append: func(records ...pipeline.Record) { appended <- records },
+			End:    end,
+		}
+	})
 }
 
 // What a file means must not depend on how its bytes arrive.

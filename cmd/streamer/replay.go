@@ -22,8 +22,10 @@ const maxRejectionsShown = 20
 
 type replayCommand struct {
 	File   string `arg:"" help:"Events as JSON Lines, JSON, CSV or TSV; - is standard input."`
-	Config string `placeholder:"FILE" help:"YAML file with the prefix and the bridges."`
+	Config string `placeholder:"FILE" help:"YAML file of settings. If it has a bridge, the file of events holds a site's own messages, to be mapped by its rules."`
 	Prefix string `placeholder:"NAME" help:"Names the decisions' source. Default: chips."`
+	Bridge string `placeholder:"NAME" help:"The bridge to use, if there are several."`
+	Topic  string `placeholder:"TOPIC" help:"The subject or topic that the rules see. Default: the bridge's own."`
 }
 
 func (replayCommand) Help() string {
@@ -32,11 +34,16 @@ func (replayCommand) Help() string {
 Examples:
 
   streamer replay lot.csv
-  my-line | streamer replay - | my-jig`
+  my-line | streamer replay - | my-jig
+  streamer replay --config streamer.yaml --bridge mes export.jsonl`
 }
 
 func (c replayCommand) Run(ctx context.Context) error {
 	settings, err := config.Load(c.Config, os.Environ(), config.Flag{Name: "--prefix", Key: "prefix", Value: c.Prefix})
+	if err != nil {
+		return usageError(err)
+	}
+	mapper, topic, err := c.mapping(settings)
 	if err != nil {
 		return usageError(err)
 	}
@@ -53,10 +60,11 @@ func (c replayCommand) Run(ctx context.Context) error {
 	notes := meter.around(os.Stderr)
 	result, err := pipeline.Replay(ctx, pipeline.ReplayOptions{
 		Source: sources.File(meter, sources.FileOptions{
-			Name: name, Warn: func(message string) { fmt.Fprintln(notes, message) },
+			Name: name, Topic: topic, Warn: func(message string) { fmt.Fprintln(notes, message) },
 		}),
 		Sink:   &rejectionLister{Sink: sinks.File(meter.around(os.Stdout)), notes: notes, name: name},
 		Prefix: settings.Prefix,
+		Mapper: mapper,
 		Unfinished: func(lot, waitsFor string) {
 			fmt.Fprintf(notes, "lot %q is unfinished: it waits for %s\n", lot, waitsFor)
 		},
