@@ -18,6 +18,7 @@ type commands struct {
 	Run     runCommand     `cmd:"" help:"Run the service."`
 	Recover recoverCommand `cmd:"" help:"Go on after the input log has lost events."`
 	Map     mapCommand     `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
+	Check   checkCommand   `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
 	Version versionCommand `cmd:"" help:"Print the version."`
 }
 

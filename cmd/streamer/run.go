@@ -27,5 +27,8 @@ func (c runCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := service.Compile(cfg); err != nil {
+		return usageError(err)
+	}
 	return service.Run(ctx, cfg, newLogger(cfg.Log))
 }

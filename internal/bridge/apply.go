@@ -49,7 +49,7 @@ func traceOf(headers []event.Header, body any) event.Trace {
 	object, _ := body.(map[string]any)
 	parent, _ := object["traceparent"].(string)
 	state, _ := object["tracestate"].(string)
-	return event.TraceOf(TraceHeaders(event.Trace{Parent: parent, State: state}))
+	return event.TraceOf(event.Trace{Parent: parent, State: state}.Headers())
 }
 
 // pass is the work on one message.

@@ -55,7 +55,7 @@ func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 	}
 	var messages []pipeline.Message
 	for _, o := range outcomes {
-		headers := append(TraceHeaders(o.trace), mark)
+		headers := append(o.trace.Headers(), mark)
 		for _, e := range o.Events {
 			if e.Refusal != nil {
 				e.Refusal.Partition = m.partition
@@ -66,15 +66,4 @@ func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 		}
 	}
 	return messages, nil
-}
-
-// TraceHeaders returns the headers that pass trace context on.
-func TraceHeaders(t event.Trace) (headers []event.Header) {
-	if t.Parent != "" {
-		headers = append(headers, event.Header{Key: "traceparent", Value: t.Parent})
-	}
-	if t.State != "" {
-		headers = append(headers, event.Header{Key: "tracestate", Value: t.State})
-	}
-	return headers
 }

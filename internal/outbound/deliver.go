@@ -8,7 +8,6 @@ import (
 	"strconv"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bridge"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
@@ -29,7 +28,7 @@ func (o *Output) Map(record pipeline.Record, _ pipeline.Memory) ([]pipeline.Mess
 	if err != nil || !o.Takes(d.Type) {
 		return nil, nil
 	}
-	headers := append(bridge.TraceHeaders(event.TraceOf(record.Headers)),
+	headers := append(event.TraceOf(record.Headers).Headers(),
 		event.Header{Key: positionHeader, Value: strconv.FormatUint(record.Offset, 10)})
 	return []pipeline.Message{{Lot: d.Lot, Type: d.Type, Headers: headers, Body: record.Value}}, nil
 }

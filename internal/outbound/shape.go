@@ -13,7 +13,6 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bridge"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/mapping"
 )
@@ -138,7 +137,7 @@ func (o *Output) Shape(decision []byte, trace event.Trace) (m Shaped, err error)
 			return m, err
 		}
 	}
-	m.Headers, err = o.fillHeaders(&scope, append(bridge.TraceHeaders(trace), event.Header{Key: "content-type", Value: contentType}))
+	m.Headers, err = o.fillHeaders(&scope, append(trace.Headers(), event.Header{Key: "content-type", Value: contentType}))
 	return m, err
 }
 

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -34,6 +35,8 @@ type service struct {
 	preparing *retry.Outage
 	// tasks owns every goroutine that uses the bus. One that fails ends them all.
 	tasks *errgroup.Group
+	// unattached counts the bridges that have not yet looked for their topics.
+	unattached atomic.Int64
 
 	mu         sync.Mutex
 	shards     int // home shards; zero until the bus is prepared
@@ -61,6 +64,7 @@ func Run(ctx context.Context, cfg config.Config, log *slog.Logger) error {
 func newService(p *parts) *service {
 	s := &service{parts: p, disk: &disk.Guard{Path: p.cfg.Data, MinMB: p.cfg.MinFreeMB}, running: map[string]runningShard{}}
 	s.preparing = s.newOutage("cannot prepare the bus")
+	s.unattached.Store(int64(len(p.cfg.Bridges)))
 	return s
 }
 

@@ -15,13 +15,14 @@ func (s *service) status() web.Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	status := web.Status{Instance: s.instance}
+	unattached := s.unattached.Load() // First: a bridge that has failed to attach shows as an outage.
 	for _, o := range s.outages {
 		if problem := o.Problem(); problem != "" {
 			status.Problems = append(status.Problems, problem)
 		}
 	}
 	switch {
-	case s.assignment == nil && len(status.Problems) == 0:
+	case (s.assignment == nil || unattached > 0) && len(status.Problems) == 0:
 		status.Problems = append(status.Problems, "starting")
 	case s.assignment != nil && s.assignment.Err != nil:
 		status.Problems = append(status.Problems, "cannot join the consumer group: "+s.assignment.Err.Error())

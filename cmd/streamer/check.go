@@ -1,0 +1,51 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/check"
+	"example.com/bcestream/internal/service"
+)
+
+type checkCommand struct {
+	settingsFlags `embed:""`
+}
+
+func (checkCommand) Help() string {
+	return `Takes the flags of streamer run, and says what would stand in its way. It creates no folder, stream or topic, and posts nothing to a webhook.
+
+The exit status is 2 for a fault in the settings, 1 for a problem found by a probe, and 0 if there are only warnings.`
+}
+
+func (c checkCommand) Run(ctx context.Context) error {
+	cfg, err := c.load()
+	if err != nil {
+		return err
+	}
+	if err := service.Compile(cfg); err != nil {
+		return usageError(err)
+	}
+	labels := map[bus.Severity]string{bus.OK: "ok", bus.Warning: "warning", bus.Problem: "PROBLEM"}
+	counts := map[bus.Severity]int{}
+	fmt.Printf("settings\n  %-8svalid, with bridges: %d, outputs: %d\n", labels[bus.OK], len(cfg.Bridges), len(cfg.Outputs))
+	for _, section := range check.Run(ctx, cfg) {
+		fmt.Println(section.Title)
+		for _, f := range section.Findings {
+			counts[f.Severity]++
+			fmt.Printf("  %-8s%s\n", labels[f.Severity], strings.Map(graphicOnly, f.What))
+			if f.Remedy != "" {
+				fmt.Printf("  %-8sRemedy: %s\n", "", strings.Map(graphicOnly, f.Remedy))
+			}
+		}
+	}
+	summary := fmt.Sprintf("problems: %d, warnings: %d", counts[bus.Problem], counts[bus.Warning])
+	if counts[bus.Problem] > 0 {
+		return errors.New(summary)
+	}
+	_, err = fmt.Println(summary)
+	return err
+}

@@ -1,0 +1,103 @@
+// Package check probes whatever the service would need, and changes nothing.
+package check
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+	"time"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/bus/dial"
+)
+
+// patience bounds the probes, which all run at once.
+const patience = 20 * time.Second
+
+var quiet = slog.New(slog.DiscardHandler)
+
+// Section holds the findings about one thing.
+type Section struct {
+	Title    string
+	Findings []bus.Finding
+}
+
+// Run probes the machine, the bus, and each bridge's and output's other end.
+// The settings must be valid.
+func Run(ctx context.Context, cfg config.Config) []Section {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	p := prober{cfg: cfg, homeIsUp: cfg.Bus.URL != "" || listening(ctx, cfg.Listen)}
+
+	sections := make([]Section, 0, 2+len(cfg.Bridges)+len(cfg.Outputs))
+	var probes sync.WaitGroup
+	start := func(title string, probe func() []bus.Finding) {
+		sections = append(sections, Section{Title: title})
+		section := &sections[len(sections)-1]
+		probes.Go(func() { section.Findings = probe() })
+	}
+	start("this machine", func() []bus.Finding { return append(dataFolder(cfg), httpSide(ctx, cfg.HTTP)...) })
+	start("bus", func() []bus.Finding { return p.home(ctx) })
+	for _, b := range cfg.Bridges {
+		start("bridge "+b.Name, func() []bus.Finding {
+			return p.atSite(b.Bus, func(site bus.Site) []bus.Finding { return p.bridge(ctx, site, b) })
+		})
+	}
+	for _, o := range cfg.Outputs {
+		start("output "+o.Name, func() []bus.Finding {
+			if o.IsWebhook() {
+				return webhook(ctx, o.Webhook)
+			}
+			return p.atSite(o.Bus, func(site bus.Site) []bus.Finding { return p.output(ctx, site, o) })
+		})
+	}
+	probes.Wait()
+	return sections
+}
+
+type prober struct {
+	cfg config.Config
+	// homeIsUp is false for an embedded broker that does not run now.
+	homeIsUp bool
+}
+
+func (p prober) home(ctx context.Context) (findings []bus.Finding) {
+	if !p.homeIsUp {
+		return ok("the embedded broker will listen on %s", p.cfg.Listen)
+	}
+	cfg := p.cfg
+	if cfg.Bus.URL == "" {
+		cfg.Bus = cfg.SiteBus(config.Bus{})
+		findings = warning("that is fine if it is this service; else set listen to a free address, or bus.url to use that broker",
+			"something already listens on %s, the embedded broker's address", cfg.Listen)
+	}
+	b, err := dial.Bus(cfg, quiet)
+	if err != nil {
+		return append(findings, problem("mend the settings under bus", "%v", err)...)
+	}
+	defer b.Close()
+	return append(findings, b.Check(ctx)...)
+}
+
+func listening(ctx context.Context, address string) bool {
+	conn, err := (&net.Dialer{Timeout: time.Second}).DialContext(ctx, "tcp", address)
+	if err == nil {
+		conn.Close()
+	}
+	return err == nil
+}
+
+func ok(format string, args ...any) []bus.Finding {
+	return []bus.Finding{{What: fmt.Sprintf(format, args...)}}
+}
+
+func warning(remedy, format string, args ...any) []bus.Finding {
+	return []bus.Finding{{Severity: bus.Warning, What: fmt.Sprintf(format, args...), Remedy: remedy}}
+}
+
+func problem(remedy, format string, args ...any) []bus.Finding {
+	return []bus.Finding{{Severity: bus.Problem, What: fmt.Sprintf(format, args...), Remedy: remedy}}
+}
