@@ -43,7 +43,7 @@ func Start(dir, listen string, log *slog.Logger) (*Server, error) {
 			"or if a NATS server runs there, attach to it with --bus: %w", listen, err)
 	}
 	probe.Close()
-	options := &server.Options{Host: host, Port: int(port)}
+	options := &server.Options{Host: host, Port: int(port), SyncAlways: true}
 	if port == 0 {
 		options.Port = server.RANDOM_PORT
 	}
@@ -67,7 +67,7 @@ func start(dir string, options *server.Options, log *slog.Logger) (*Server, erro
 		return nil, fmt.Errorf("embedded broker: %w", err)
 	}
 	options.ServerName, options.NoSigs, options.MaxPayload = "streamer", true, maxPayload
-	options.JetStream, options.StoreDir, options.SyncAlways = true, dir, true
+	options.JetStream, options.StoreDir = true, dir
 	ns, err := server.NewServer(options)
 	if err != nil {
 		return nil, fmt.Errorf("embedded broker: %w", err)

@@ -3,33 +3,36 @@ package natsio
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/nats-io/nats.go"
 )
 
-// Subjects returns the subjects of JetStream API calls.
-func (c Client) Subjects(apis []string) []string {
-	subjects := make([]string, len(apis))
-	for i, api := range apis {
-		subjects[i] = c.prefix + api
-	}
-	return subjects
-}
-
-// Probe returns the server's refusals to let this user publish to subjects.
-// Nobody receives anything: the server only traces where each message would go.
-func (c Client) Probe(ctx context.Context, subjects []string) (denied []error, err error) {
+// Probe returns the server's refusals to let this user read a stream, make
+// further API calls, and publish to subject. It changes nothing: the server only
+// traces where each message would go. Servers before 2.11 cannot, so for them
+// the error is errors.ErrUnsupported.
+func (c Client) Probe(ctx context.Context, stream, subject string, apis ...string) (denied []error, err error) {
 	if !c.AtLeast(2, 11) {
-		return nil, nil // it would deliver them
+		return nil, errors.ErrUnsupported
+	}
+	// The traces must go to a subject that we may publish to and nobody hears:
+	// that for pulling from a consumer that does not exist.
+	const consumer = ".streamer-probe"
+	nowhere := c.prefix + "CONSUMER.MSG.NEXT." + stream + consumer
+	subjects := []string{nowhere, subject}
+	for _, api := range append(apis, "CONSUMER.CREATE."+stream+consumer) {
+		subjects = append(subjects, c.prefix+api)
 	}
 	for _, subject := range subjects {
-		probe := &nats.Msg{Subject: subject, Header: nats.Header{"Nats-Trace-Dest": {c.Conn.NewInbox()}, "Nats-Trace-Only": {"true"}}}
-		before := c.Conn.LastError()
-		err := c.Broadcast(ctx, []*nats.Msg{probe})
-		if refusal := c.Denied(subject, before); refusal != nil {
-			denied = append(denied, refusal)
-		} else if err != nil {
+		probe := &nats.Msg{Subject: subject, Header: nats.Header{"Nats-Trace-Dest": {nowhere}, "Nats-Trace-Only": {"true"}}}
+		switch err := c.Broadcast(ctx, []*nats.Msg{probe}); {
+		case errors.Is(err, nats.ErrPermissionViolation):
+			if denied = append(denied, err); subject == nowhere {
+				return denied, nil
+			}
+		case err != nil:
 			return denied, err
 		}
 	}

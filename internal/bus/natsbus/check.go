@@ -85,7 +85,7 @@ func problem(err error) bus.Finding {
 }
 
 func (b *natsBus) checkStream(ctx context.Context, c natsio.Client, s stream) (findings []bus.Finding, err error) {
-	apis := []string{"CONSUMER.CREATE." + s.name + ".streamer-check", "CONSUMER.MSG.NEXT." + s.name + ".streamer-check"}
+	var apis []string
 	subject := s.subject + ".~"
 	if s == b.out {
 		apis, subject = append(apis, "STREAM.MSG.GET."+s.name), s.subject+"."+string(event.EventRejected)+".~"
@@ -103,7 +103,12 @@ func (b *natsBus) checkStream(ctx context.Context, c natsio.Client, s stream) (f
 	default:
 		findings = append(findings, bus.Finding{Severity: bus.Problem, What: err.Error(), Remedy: "create it for " + s.subject + ".>, or set create to true"})
 	}
-	denied, err := c.Probe(ctx, append(c.Subjects(apis), subject))
+	denied, err := c.Probe(ctx, s.name, subject, apis...)
+	if errors.Is(err, errors.ErrUnsupported) {
+		return append(findings, bus.Finding{
+			Severity: bus.Warning, What: "the permissions for stream " + s.name + " cannot be probed on this server", Remedy: "use nats-server 2.12 or later",
+		}), nil
+	}
 	for _, refusal := range denied {
 		findings = append(findings, problem(refusal))
 	}
