@@ -31,13 +31,16 @@ type decoder struct {
 	nodes   int
 }
 
+// noBreakSpace matches one in the indentation or around a key.
+var noBreakSpace = regexp.MustCompile(`^[ -]*(\w+:? *)?\x{a0}`)
+
 func decodeYAML(c *Config, file, text string, env environment) error {
 	for i, line := range strings.Split(text, "\n") {
 		if !utf8.ValidString(line) {
 			return fmt.Errorf("%s: line %d: the encoding is unclear; save the file as UTF-8", file, i+1)
 		}
-		if indent := line[:len(line)-len(strings.TrimLeft(line, " \u00a0"))]; strings.Contains(indent, "\u00a0") {
-			return fmt.Errorf("%s: line %d: indented with a no-break space; use plain spaces", file, i+1)
+		if noBreakSpace.MatchString(line) {
+			return fmt.Errorf("%s: line %d: a no-break space, as web pages have them; use plain spaces", file, i+1)
 		}
 	}
 	tree, err := parser.ParseBytes([]byte(strings.TrimRight(text, "\x00\x1a")), 0)

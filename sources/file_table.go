@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -131,6 +132,8 @@ func readCell(kind columnKind, cell string) (value, fault string) {
 	case kind == flagColumn && flagWords[strings.ToLower(cell)] != "":
 		return flagWords[strings.ToLower(cell)], ""
 	case kind != idColumn && kind != countColumn || !strings.ContainsAny(cell, ".,+#"):
+	case kind == countColumn && scientific.MatchString(cell) && showsEveryDigit(cell):
+		return strings.Replace(cell, ",", ".", 1), ""
 	case scientific.MatchString(cell):
 		return "", "a spreadsheet has rounded it and lost its digits; format the column as text and enter the values again"
 	case spreadsheetError.MatchString(cell):
@@ -141,6 +144,14 @@ func readCell(kind columnKind, cell string) (value, fault string) {
 		return cell[:strings.IndexByte(cell, ',')], ""
 	}
 	return cell, ""
+}
+
+// showsEveryDigit tells 1.001E+03, which is 1001, from 1.00E+03, which may be.
+func showsEveryDigit(number string) bool {
+	digits, power, _ := strings.Cut(strings.ToUpper(number), "E")
+	_, fraction, _ := strings.Cut(strings.Replace(digits, ",", ".", 1), ".")
+	exponent, err := strconv.Atoi(power)
+	return err == nil && exponent <= len(fraction)
 }
 
 // appendSiteCell writes text, so that leading zeros survive. Which columns are
