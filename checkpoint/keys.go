@@ -21,6 +21,7 @@ import (
 //	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL)
 //	i tag ordinal           the lot's id, for listing
 //	e shard time ordinal    the id of a lot that has ended and is not archived
+//	k shard number          the link that the shard's last commit left
 //	j shard slot            one of the shard's recent rejections, as JSON
 const (
 	keyMeta   = 'm'
@@ -33,6 +34,7 @@ const (
 	keyChip   = 'c'
 	keyTag    = 'i'
 	keyEnded  = 'e'
+	keyLink   = 'k'
 
 	keyRejected = 'j'
 )
@@ -65,6 +67,10 @@ func tagKey(b []byte, tag Tag, ordinal uint64) []byte {
 
 func endedKey(b []byte, shard uint32, unixMilli, ordinal uint64) []byte {
 	return be.AppendUint64(be.AppendUint64(shardPrefix(b, keyEnded, shard), unixMilli), ordinal)
+}
+
+func linkKey(b []byte, chain uint32, number uint64) []byte {
+	return be.AppendUint64(shardPrefix(b, keyLink, chain), number)
 }
 
 // millis is a time as it stands in keys. It is never zero.

@@ -37,9 +37,9 @@ const (
 	backgroundPause = 100 * time.Millisecond
 )
 
-func (s *Store) pebbleOptions(exists bool) *pebble.Options {
+func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 	o := &pebble.Options{
-		FS:                 s.options.FS,
+		FS:                 guardedFS{s.options.FS, s, s.options.FS.PathJoin(dir)},
 		Lock:               s.lock,
 		Logger:             pebbleLogger{s},
 		FormatMajorVersion: pebble.FormatTableFormatV6,
@@ -101,8 +101,7 @@ func (l pebbleLogger) Errorf(format string, args ...any) {
 }
 
 func (l pebbleLogger) Fatalf(format string, args ...any) {
-	l.store.fatal(fmt.Errorf("the checkpoint cannot be written (%s); nothing is lost, so mend the disk and start again",
-		fmt.Sprintf(format, args...)))
+	_ = l.store.mustWrite(fmt.Errorf(format, args...))
 }
 
 // get returns a copy of a key's value, or nil.

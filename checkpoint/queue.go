@@ -11,6 +11,10 @@ import (
 // key for many messages.
 const chunkBytes = 32 << 10
 
+// Up to so many entries are given up key by key. After each deleted range, the
+// next read sorts all the ranges in the memtable again, so they must be rare.
+const rangeEntries = 4096
+
 // Queue is one half of a shard's outbox. Add belongs to the shard's goroutine
 // and its batch; the other methods are for one reader on any goroutine.
 type Queue struct {
@@ -86,8 +90,13 @@ func (q *Queue) Note() ([]byte, error) { return get(q.shard.store.db, q.prefix(k
 func (q *Queue) Settle(note []byte, after, through uint64) error {
 	b := q.shard.store.db.NewBatch()
 	err := b.Set(q.prefix(keyNote), note, nil)
-	if after < through {
-		err = errors.Join(err, b.DeleteRange(q.chunkKey(after+1), q.chunkKey(through+1), nil))
+	lower, upper := q.chunkKey(after+1), q.chunkKey(through+1)
+	if through > after+rangeEntries {
+		err = errors.Join(err, b.DeleteRange(lower, upper, nil))
+	} else if through > after {
+		err = errors.Join(err, scan(q.shard.store.db, lower, upper, false, func(key, _ []byte) bool {
+			return b.Delete(key, nil) == nil
+		}))
 	}
 	if err == nil {
 		err = b.Commit(q.shard.store.sync)

@@ -53,12 +53,10 @@ type shardRecord struct {
 	ID      uint32 `json:"id"`
 	Ordinal uint64 `json:"ordinal"` // the highest that the shard has used
 	Counts  Counts `json:"counts"`
+	Commits uint64 `json:"commits"`
 
 	Rejected uint64 `json:"rejected,omitempty"`
 }
-
-// A batch is full at this size, or when it has pinned this much in the cache.
-const fullBatchBytes = 4 << 20
 
 // Shard gathers one shard's changes into a batch. It is for one goroutine, and
 // after an error it can only be closed. Its queues may be read by others.
@@ -139,7 +137,8 @@ func (s *Shard) memoryKey(key string) []byte {
 
 // Full reports whether it is time to commit, to keep memory bounded.
 func (s *Shard) Full() bool {
-	return s.batch.Len() >= fullBatchBytes || s.cache.pinned >= 2*fullBatchBytes
+	limit := s.store.options.BatchBytes
+	return s.batch.Len()+len(s.Decisions.chunk)+len(s.Forwards.chunk) >= limit || s.cache.pinned >= 2*limit
 }
 
 // Commit writes the lots, the queues and the cursor in one batch, and returns
@@ -148,6 +147,8 @@ func (s *Shard) Commit() error {
 	s.saveLots()
 	s.Decisions.seal()
 	s.Forwards.seal()
+	s.record.Commits++
+	addLink(s.batch, s.key, s.record.ID, s.record.Commits)
 	if err := s.saveRejections(); err != nil {
 		return err
 	}

@@ -31,6 +31,8 @@ type Options struct {
 	// CacheBytes bounds the lots that all shards together keep in memory, beside
 	// those of the batches in progress. Zero means 48 MiB.
 	CacheBytes int
+	// BatchBytes is the size at which a batch is full. Zero means 4 MiB.
+	BatchBytes int
 	// FS and Tune let a test replace the file system and Pebble's sizes.
 	FS   vfs.FS
 	Tune func(*pebble.Options)
@@ -81,6 +83,9 @@ func Open(dir string, options Options) (*Store, error) {
 	if options.CacheBytes == 0 {
 		options.CacheBytes = 48 << 20
 	}
+	if options.BatchBytes == 0 {
+		options.BatchBytes = 4 << 20
+	}
 	s := &Store{options: options, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
 	if err := s.open(dir); err != nil {
 		_ = s.Close() // The first error is the one to tell.
@@ -101,19 +106,22 @@ func (s *Store) open(dir string) error {
 	if s.lock, err = pebble.LockDirectory(dir, files); err != nil {
 		return lockError(err)
 	}
-	s.db, err = pebble.Open(dir, s.pebbleOptions(exists))
-	if errors.Is(err, pebble.ErrDBDoesNotExist) || errors.Is(err, fs.ErrNotExist) {
-		return corrupt(err)
-	} else if err != nil {
-		return err
-	}
-	if err := s.loadMeta(exists); err != nil {
-		return err
-	}
-	if !exists {
-		if err := writeFormat(files, dir); err != nil {
+	if exists {
+		if err := s.inspect(dir); err != nil {
 			return err
 		}
+	}
+	if s.db, err = pebble.Open(dir, s.pebbleOptions(dir, exists)); err != nil {
+		return err
+	}
+	if err := s.linkOpening(); err != nil || exists {
+		return err
+	}
+	if err := s.loadMeta(false); err != nil {
+		return err
+	}
+	if err := writeFormat(files, dir); err != nil {
+		return err
 	}
 	return s.loadShards()
 }

@@ -1,0 +1,74 @@
+package checkpoint
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// guardedFS reports a failed write to Pebble's log or manifest as fatal, before
+// Pebble sees it. Pebble cannot go on from one either, but in places it ends the
+// process with a stack trace that does not name the cause. Tables are left to
+// Pebble, which retries them, and so is everything outside the store's folder.
+type guardedFS struct {
+	vfs.FS
+	store *Store
+	dir   string // cleaned
+}
+
+func (g guardedFS) Unwrap() vfs.FS { return g.FS }
+
+func (g guardedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	f, err := g.FS.Create(name, category)
+	return g.guard(g.vital(name), f, err)
+}
+
+func (g guardedFS) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	f, err := g.FS.ReuseForWrite(old, name, category)
+	return g.guard(g.vital(name), f, err)
+}
+
+func (g guardedFS) OpenDir(name string) (vfs.File, error) {
+	f, err := g.FS.OpenDir(name)
+	return g.guard(err == nil && g.PathJoin(name) == g.dir, f, err)
+}
+
+func (g guardedFS) vital(name string) bool {
+	base := g.PathBase(name)
+	return g.PathDir(name) == g.dir &&
+		(strings.HasSuffix(base, ".log") || strings.HasPrefix(base, "MANIFEST-") || strings.HasPrefix(base, "marker."))
+}
+
+func (g guardedFS) guard(vital bool, f vfs.File, err error) (vfs.File, error) {
+	if !vital {
+		return f, err
+	}
+	return guardedFile{f, g.store}, g.store.mustWrite(err)
+}
+
+type guardedFile struct {
+	vfs.File
+	store *Store
+}
+
+func (f guardedFile) Write(p []byte) (int, error) {
+	n, err := f.File.Write(p)
+	return n, f.store.mustWrite(err)
+}
+
+func (f guardedFile) Stat() (vfs.FileInfo, error) {
+	info, err := f.File.Stat()
+	return info, f.store.mustWrite(err)
+}
+
+func (f guardedFile) Sync() error     { return f.store.mustWrite(f.File.Sync()) }
+func (f guardedFile) SyncData() error { return f.store.mustWrite(f.File.SyncData()) }
+
+// mustWrite returns only if err is nil.
+func (s *Store) mustWrite(err error) error {
+	if err != nil {
+		s.fatal(fmt.Errorf("the checkpoint cannot be written (%w); nothing is lost, so mend the disk and start again", err))
+	}
+	return nil
+}

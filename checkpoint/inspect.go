@@ -1,0 +1,82 @@
+package checkpoint
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"math"
+	"syscall"
+
+	"github.com/cockroachdb/pebble/v2"
+)
+
+// inspect reads an existing store without writing to it. Opened for writing,
+// Pebble takes a damaged manifest for one that a power cut has torn, and deletes
+// the tables that the rest of it named.
+func (s *Store) inspect(dir string) (err error) {
+	o := s.pebbleOptions(dir, true)
+	o.ReadOnly = true
+	o.EventListener.DataCorruption = func(pebble.DataCorruptionInfo) {} // The read returns the error.
+	if s.db, err = pebble.Open(dir, o); err != nil {
+		if errors.Is(err, fs.ErrNotExist) || !fromSystem(err) {
+			return corrupt(err)
+		}
+		return err
+	}
+	err = s.loadMeta(true)
+	if err == nil {
+		err = s.checkLinks()
+	}
+	if err == nil {
+		err = s.loadShards()
+	}
+	err = errors.Join(err, s.db.Close())
+	s.db = nil
+	return err
+}
+
+// fromSystem tells a file that could not be read from one that made no sense.
+func fromSystem(err error) bool {
+	_, isPath := errors.AsType[*fs.PathError](err)
+	_, isErrno := errors.AsType[syscall.Errno](err)
+	return isPath || isErrno
+}
+
+// Pebble does not notice if a log file or the end of its manifest is gone, and
+// applies later writes over the hole. So each commit of a shard adds a link and
+// deletes the one before, and a hole leaves two. The openings of the store form
+// such a chain too.
+const openings = math.MaxUint32
+
+func addLink(b *pebble.Batch, scratch []byte, chain uint32, number uint64) {
+	// A key that is set once may be single-deleted, which leaves no tombstone.
+	_ = b.SingleDelete(linkKey(scratch[:0], chain, number-1), nil)
+	_ = b.Set(linkKey(scratch[:0], chain, number), nil, nil)
+}
+
+func (s *Store) checkLinks() error {
+	var chain []byte
+	var damage error
+	err := scan(s.db, []byte{keyLink}, []byte{keyLink + 1}, false, func(key, _ []byte) bool {
+		if bytes.Equal(chain, key[:len(key)-8]) {
+			damage = corrupt(errors.New("writes are missing from its history, so a log file or the manifest is damaged or gone"))
+		}
+		chain = append(chain[:0], key[:len(key)-8]...)
+		return damage == nil
+	})
+	return errors.Join(err, damage)
+}
+
+func (s *Store) linkOpening() error {
+	var last uint64
+	err := scan(s.db, linkKey(nil, openings, 0), []byte{keyLink + 1}, true, func(key, _ []byte) bool {
+		last = trailingNumber(key)
+		return false
+	})
+	if err != nil {
+		return err
+	}
+	b := s.db.NewBatch()
+	addLink(b, nil, openings, last+1)
+	return errors.Join(b.Commit(s.sync), b.Close())
+}
