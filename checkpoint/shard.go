@@ -38,6 +38,20 @@ type Cursor struct {
 	// RecoverFrom is what Decided was before.
 	Recovering  bool   `json:"recovering,omitempty"`
 	RecoverFrom uint64 `json:"recover_from,omitempty"`
+
+	// Restart is the last time that a forwarding shard began its log anew.
+	Restart Restart `json:"restart,omitzero"`
+}
+
+// Restart is the point at which a shard gave up a log that had changed, and
+// went on with what it found.
+type Restart struct {
+	Count uint64 `json:"count"` // of restarts so far
+	Next  uint64 `json:"next"`  // the offset at which it went on
+	// Forwarded is the newest entry whose Cause is an offset of the old log.
+	Forwarded uint64 `json:"forwarded"`
+	// Untold is true while the other instances may not know of it.
+	Untold bool `json:"untold"`
 }
 
 // Done returns the offset before which every record is wholly handled.

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"example.com/bcestream/checkpoint"
@@ -10,6 +11,9 @@ import (
 
 const (
 	bookmarkPoll = 200 * time.Millisecond
+	// A group's owner reads the bookmark this often. A former owner's late write
+	// can put it back, which leaves the standbys waiting.
+	bookmarkCheck = 10 * time.Second
 	// Without a group, an instance takes over the forwarding once the bookmark has
 	// stood still this long while messages wait.
 	dutyGrace = 2 * time.Second
@@ -21,10 +25,10 @@ type duty struct {
 	*Shard
 	outage *retry.Outage
 
-	term    guarded[*term]     // nil while off duty
-	seen    guarded[Progress]  // as last loaded or stored
-	rewound guarded[*Progress] // where the bookmark must go back to
-	loaded  bool
+	term    guarded[*term]    // nil while off duty
+	seen    guarded[Progress] // as last loaded or stored
+	rewound atomic.Uint64     // the last restart that the bookmark has followed
+	loaded  time.Time
 	stalled time.Time
 }
 
@@ -38,7 +42,7 @@ func newDuty(s *Shard) *duty { return &duty{Shard: s, outage: s.newOutage("canno
 
 // sentBefore returns the offset before which some instance has forwarded all.
 func (d *duty) sentBefore(cursor *checkpoint.Cursor) uint64 {
-	if d.rewound.load() != nil {
+	if d.mustRewind(cursor) {
 		return 0
 	}
 	if seen := d.seen.load(); seen.Log == cursor.Log {
@@ -47,14 +51,17 @@ func (d *duty) sentBefore(cursor *checkpoint.Cursor) uint64 {
 	return 0
 }
 
-// rewind says that the log's offsets from next on are about to be used again.
-func (d *duty) rewind(log string, next uint64) { d.rewound.swap(&Progress{Log: log, Next: next}) }
+// mustRewind reports whether the bookmark may still cover offsets that the log
+// has used again since a restart.
+func (d *duty) mustRewind(cursor *checkpoint.Cursor) bool {
+	return cursor.Restart.Untold && d.rewound.Load() < cursor.Restart.Count
+}
 
 func (d *duty) step(ctx context.Context) (time.Duration, error) {
 	var err error
-	if to := d.rewound.load(); to != nil {
-		if err = d.store(ctx, *to); err == nil {
-			d.rewound.swap(nil)
+	if cursor := d.durable.Load(); d.mustRewind(cursor) {
+		if err = d.store(ctx, Progress{Log: cursor.Log, Next: cursor.Restart.Next}); err == nil {
+			d.rewound.Store(cursor.Restart.Count)
 		}
 	} else if d.options.Owns != nil {
 		err = d.followGroup(ctx)
@@ -73,7 +80,7 @@ func (d *duty) followGroup(ctx context.Context) error {
 	if !owns {
 		d.endTerm()
 	}
-	if owns && !onDuty || !owns && d.waiting() {
+	if owns && (!onDuty || time.Since(d.loaded) >= bookmarkCheck) || !owns && d.waiting() {
 		if err := d.load(ctx); err != nil {
 			return err
 		}
@@ -91,7 +98,7 @@ func (d *duty) takeTurns(ctx context.Context) error {
 	cursor, before := d.durable.Load(), d.seen.load()
 	mine := before.Owner == d.options.Instance
 	onDuty := d.term.load() != nil
-	if d.loaded && !d.waiting() && mine == onDuty && (!mine || cursor.Done() <= d.sentBefore(cursor)) {
+	if !d.loaded.IsZero() && !d.waiting() && mine == onDuty && (!mine || cursor.Done() <= d.sentBefore(cursor)) {
 		d.stalled = time.Time{}
 		return nil
 	}
@@ -138,7 +145,7 @@ func (d *duty) load(ctx context.Context) error {
 		return transient{err}
 	}
 	d.seen.swap(progress)
-	d.loaded = true
+	d.loaded = time.Now()
 	return nil
 }
 

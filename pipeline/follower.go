@@ -42,6 +42,7 @@ type follower struct {
 	reader     Reader
 	reread     bool // the last record must come again, unchanged
 	doubtSince time.Time
+	toldOfHole time.Time
 
 	end      atomic.Uint64 // of the log, as last heard
 	firstEnd atomic.Uint64 // at the first connection
@@ -76,13 +77,15 @@ var errEnd = errors.New("the log has ended")
 
 // next connects or reads, and returns what that gave.
 func (f *follower) next(ctx context.Context) (d delivery, err error) {
+	before := f.at.Next
 	if f.reader == nil {
 		d, err = f.connect(ctx)
 	} else {
 		d, err = f.read(ctx)
 	}
 	if err == nil {
-		if !f.reread {
+		// Only getting further, or to the end, shows that no hole lies ahead.
+		if !f.reread && (f.at.Next > before || f.at.Next >= f.end.Load()) {
 			f.doubtSince = time.Time{}
 		}
 		return d, nil
@@ -93,6 +96,7 @@ func (f *follower) next(ctx context.Context) (d delivery, err error) {
 		f.publisher.suspect.Store(true)
 	}
 	if !errors.Is(err, ErrLogChanged) {
+		f.doubtSince = time.Time{} // A broker that has been away starts up again.
 		return d, err
 	}
 	if f.doubtSince.IsZero() {
@@ -219,6 +223,13 @@ func (f *follower) checkOffset(at *checkpoint.Cursor, offset uint64) error {
 	case offset < at.Next:
 		return logChanged(f.extent.Name, fmt.Sprintf("nothing new before position %d", at.Next),
 			fmt.Sprintf("an event at %d, so the log was rewound", offset))
+	case offset > at.Next && f.extent.Dense && f.options.Tolerant:
+		// Going back would only lead to the same hole.
+		if time.Since(f.toldOfHole) >= time.Minute {
+			f.toldOfHole = time.Now()
+			f.options.Log.Warn("records were deleted from the log unread, and are not forwarded",
+				"log", f.extent.Name, "was_at", at.Next, "goes_on_at", offset)
+		}
 	case offset > at.Next && f.extent.Dense:
 		return logChanged(f.extent.Name, fmt.Sprintf("position %d", at.Next),
 			fmt.Sprintf("%d next, so unread events have expired or were deleted", offset))

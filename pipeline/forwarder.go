@@ -49,6 +49,9 @@ func (f *forwarder) reached(cursor *checkpoint.Cursor) (uint64, error) {
 		if acked >= cursor.Forwarded {
 			return cursor.Done(), nil
 		}
+		if acked < cursor.Restart.Forwarded {
+			return cursor.Restart.Next, nil
+		}
 		next, err := f.state.Forwards.Read(acked+1, acked+1)
 		if err == nil {
 			return min(next[0].Cause, cursor.Done()), nil
@@ -69,7 +72,14 @@ func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
 		sent = f.duty.sentBefore(cursor)
 	}
 	acked := f.acked.Load()
-	entries, err := f.state.Forwards.Read(acked+1, min(cursor.Forwarded, acked+MaxPublish))
+	last := cursor.Forwarded
+	// The bookmark says nothing of a log that was given up, so whoever holds
+	// messages from one sends them, on duty or not.
+	orphans := acked < cursor.Restart.Forwarded
+	if orphans {
+		last, sent = cursor.Restart.Forwarded, 0
+	}
+	entries, err := f.state.Forwards.Read(acked+1, min(last, acked+MaxPublish))
 	if err != nil {
 		return 0, err
 	}
@@ -79,7 +89,7 @@ func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
 		return 0, f.settle(acked, entries[len(entries)-1].Number)
 	case n > 0:
 		return 0, f.settle(acked, entries[n-1].Number)
-	case n < 0 || f.duty != nil && term == nil:
+	case n < 0 || f.duty != nil && term == nil && !orphans:
 		f.outage.Clear()
 		return idlePoll, nil
 	}

@@ -68,10 +68,9 @@ func (in *intake) take(ctx context.Context, d delivery) error {
 	cursor.Begun, cursor.Log = true, d.log
 	if d.restart {
 		cursor.Records = 0
-		if in.duty != nil {
-			in.duty.rewind(d.log, d.Next)
-		}
+		cursor.Restart = checkpoint.Restart{Count: cursor.Restart.Count + 1, Next: d.Next, Forwarded: cursor.Forwarded, Untold: true}
 	}
+	cursor.Restart.Untold = in.duty != nil && in.duty.mustRewind(cursor)
 	for i := range d.Records {
 		record := &d.Records[i]
 		if !cursor.Partial {

@@ -23,10 +23,10 @@ type ledger struct {
 	// Every decision up to Acked is in the output, or once was.
 	Acked uint64 `json:"acked"`
 	Marks []Mark `json:"marks"`
-	// The outbox has given up the decisions to Dropped. DroppedMarks holds the
-	// number that each partition of the output had reached by then.
-	Dropped      uint64   `json:"dropped"`
-	DroppedMarks []uint64 `json:"dropped_marks"`
+	// The outbox has given up the decisions to Dropped. DroppedMarks are the
+	// marks that the output had reached by then.
+	Dropped      uint64 `json:"dropped"`
+	DroppedMarks []Mark `json:"dropped_marks"`
 	// Up to Repair, a partition may have lost what its neighbours still hold.
 	Repair  uint64 `json:"repair"`
 	Standby bool   `json:"standby"`
@@ -60,7 +60,7 @@ func (p *publisher) load() error {
 func (p *publisher) trim() error {
 	k, l := &p.keeper, &p.ledger
 	if k.next != nil && (time.Since(k.began) >= keepPeriod || l.Acked-k.next.Acked >= keepMessages) {
-		l.Dropped, l.DroppedMarks = k.next.Acked, numbers(k.next.Marks)
+		l.Dropped, l.DroppedMarks = k.next.Acked, k.next.Marks
 		k.next = nil
 	}
 	if k.next == nil {
@@ -83,12 +83,4 @@ func (p *publisher) save() error {
 	}
 	k.saved, k.savedAt, k.dropped = note, time.Now(), p.ledger.Dropped
 	return nil
-}
-
-func numbers(marks []Mark) []uint64 {
-	n := make([]uint64, len(marks))
-	for i, m := range marks {
-		n[i] = m.Stamp.Number
-	}
-	return n
 }

@@ -167,7 +167,7 @@ func (s *surveyed) skipToEnd(ctx context.Context) error {
 		return err
 	}
 	if p := s.publisher; top.Number > s.own {
-		p.ledger = ledger{Acked: top.Number, Dropped: top.Number, Marks: s.marks, DroppedMarks: numbers(s.marks)}
+		p.ledger = ledger{Acked: top.Number, Dropped: top.Number, Marks: s.marks, DroppedMarks: s.marks}
 		if err := p.save(); err != nil {
 			return err
 		}

@@ -36,7 +36,8 @@ func (p *publisher) readTail(ctx context.Context) error {
 	if err != nil {
 		return transient{err}
 	}
-	if err := p.repairLoss(marks); err != nil {
+	marks = slices.Clone(marks)
+	if err := p.repairLoss(ctx, marks); err != nil {
 		return err
 	}
 	top := newest(marks)
@@ -50,20 +51,30 @@ func (p *publisher) readTail(ctx context.Context) error {
 	if top.Number < p.tail.target.Number {
 		p.tail.target = Stamp{}
 	}
-	p.ledger.Marks, p.tail.top, p.tailRead = slices.Clone(marks), top, began
+	p.ledger.Marks, p.tail.top, p.tailRead = marks, top, began
 	return p.trim()
 }
 
 // repairLoss goes back in the outbox if a partition of the output has lost
 // messages that it had acknowledged.
-func (p *publisher) repairLoss(marks []Mark) error {
+func (p *publisher) repairLoss(ctx context.Context, marks []Mark) error {
 	l := &p.ledger
 	for i := range min(len(marks), len(l.Marks)) {
 		left, had := marks[i].Stamp.Number, l.Marks[i].Stamp.Number
 		if left >= had {
 			continue
 		}
-		if i < len(l.DroppedMarks) && left < min(l.DroppedMarks[i], l.Dropped) {
+		if p.beyondOutbox(i, left) {
+			// What came before the loss may only have expired. The sink can tell,
+			// from the marks of that time.
+			then, err := p.options.Sink.Tail(ctx, slices.Clone(l.DroppedMarks))
+			if err != nil {
+				return transient{err}
+			} else if i < len(then) {
+				marks[i], left = then[i], then[i].Stamp.Number
+			}
+		}
+		if p.beyondOutbox(i, left) {
 			return fmt.Errorf("partition %d of the output has lost the messages after number %d, and the outbox keeps "+
 				"only those after %d. Start with an empty data folder, or `streamer restore` an older backup: the "+
 				"service then decides again from the input and publishes what is missing", i, left, l.Dropped)
@@ -77,17 +88,26 @@ func (p *publisher) repairLoss(marks []Mark) error {
 	return nil
 }
 
+// beyondOutbox reports whether a partition that ends at number left lacks
+// messages that the outbox has given up.
+func (p *publisher) beyondOutbox(partition int, left uint64) bool {
+	l := &p.ledger
+	return partition < len(l.DroppedMarks) && left < min(l.DroppedMarks[partition].Stamp.Number, l.Dropped)
+}
+
 // published reports whether the output holds an entry, or once did.
 func (p *publisher) published(e *checkpoint.Entry) bool {
 	marks, top := p.ledger.Marks, p.tail.top.Number
-	switch {
-	case len(marks) == 0 || p.tail.target.Number != 0 && e.Number >= p.tail.target.Number:
+	if len(marks) == 0 || p.tail.target.Number != 0 && e.Number >= p.tail.target.Number {
 		return false
-	case e.Number <= marks[Partition(e.Lot, len(marks))].Stamp.Number:
-		return true
 	}
-	// One batch is in flight at a time, so all before the newest batch is out,
-	// even if its partition has expired or the partitions have since grown.
+	// A partition that ends before the entry may have lost it while nobody looked,
+	// however far its neighbours have come.
+	if reached := marks[Partition(e.Lot, len(marks))].Stamp.Number; reached > 0 {
+		return e.Number <= reached
+	}
+	// One with no message of ours has expired, or is newer than the entry. One
+	// batch is in flight at a time, so all before the newest batch is out.
 	return e.Number > p.ledger.Repair && e.Number+MaxPublish <= top
 }
 
