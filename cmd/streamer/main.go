@@ -14,12 +14,14 @@ import (
 
 // commands lists every command. Each has a file of its own.
 type commands struct {
-	Replay  replayCommand  `cmd:"" help:"Decide the events of a file, with no broker."`
-	Run     runCommand     `cmd:"" help:"Run the service."`
-	Recover recoverCommand `cmd:"" help:"Go on after the input log has lost events."`
-	Map     mapCommand     `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
-	Check   checkCommand   `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
-	Version versionCommand `cmd:"" help:"Print the version."`
+	Demo     demoCommand     `cmd:"" help:"See it work: the real service and a simulated line, told step by step."`
+	Replay   replayCommand   `cmd:"" help:"Decide the events of a file, with no broker."`
+	Run      runCommand      `cmd:"" help:"Run the service."`
+	Simulate simulateCommand `cmd:"" help:"Play a line against a running service, and check every decision."`
+	Recover  recoverCommand  `cmd:"" help:"Go on after the input log has lost events."`
+	Map      mapCommand      `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
+	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
+	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
 // Exit statuses.

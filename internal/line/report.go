@@ -80,3 +80,16 @@ func Number(n int) string {
 	}
 	return fmt.Sprintf("%s,%03d", Number(n/1000), n%1000)
 }
+
+// String describes the plan in a phrase.
+func (p Plan) String() string {
+	lots := Number(p.Lots) + " lots"
+	switch p.Lots {
+	case 0:
+		lots = "endless lots"
+	case 1:
+		lots = "1 lot"
+	}
+	return fmt.Sprintf("%s of %s chips (yield %g, at most %s bad, %s liars, seed %d)",
+		lots, Number(p.Settings.Size.Value), p.Yield, Number(Bound(p.Settings)), p.Liar, p.Seed)
+}

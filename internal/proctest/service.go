@@ -83,9 +83,10 @@ func (s *Service) WaitListening() {
 			if json.Unmarshal([]byte(text), &entry) != nil || entry.Msg != "listening" {
 				continue
 			}
-			s.HTTP = strings.TrimPrefix(entry.HTTP, "http://")
+			_, address, _ := strings.Cut(entry.HTTP, "://")
+			s.HTTP = strings.TrimSuffix(address, "/")
 			if s.Options.Bus == "" {
-				s.Bus = "nats://" + strings.TrimPrefix(entry.Bus, "nats://")
+				s.Bus = entry.Bus
 			}
 			return nil
 		}

@@ -1,0 +1,177 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/term"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/line"
+)
+
+const maxLotsAtOnce = 100_000
+
+type simulateCommand struct {
+	Bus      string        `group:"Service" placeholder:"URL" help:"nats://host:port or kafka://host:port[,host:port]. Default: the embedded server, nats://127.0.0.1:4222."`
+	Prefix   string        `group:"Service" placeholder:"NAME" help:"Names the streams, subjects and topics. Default: chips."`
+	Config   string        `group:"Service" placeholder:"FILE" help:"The service's YAML file, for its bus, prefix and credentials. STREAMER_* variables work too."`
+	Patience time.Duration `group:"Service" default:"30s" help:"How long to wait for a silent service or broker."`
+
+	Lots     int           `group:"Line" default:"100" help:"Lots to play."`
+	Forever  bool          `group:"Line" help:"Play lots until Ctrl-C."`
+	AtOnce   int           `group:"Line" default:"100" help:"Lots on the line at once."`
+	Yield    float64       `group:"Line" default:"0.9" help:"Chance that a chip is good. Bad chips beyond max-bad are made good, so every lot keeps its promise."`
+	Liar     line.Liar     `group:"Line" default:"colluding" enum:"colluding,flattering,accusing,random" help:"How bad chips answer: ${enum}."`
+	TestTime time.Duration `group:"Line" default:"0s" help:"How long a jig takes."`
+	Seed     *uint64       `group:"Line" placeholder:"N" help:"Repeats an earlier run's chips and lies, under new lot ids. Default: random."`
+
+	Size      int            `group:"Each lot" default:"101" help:"Chips in a lot."`
+	MaxBad    *int           `group:"Each lot" placeholder:"N" help:"The promise: at most this many are bad. Default: just under half."`
+	Jigs      int            `group:"Each lot" default:"1" help:"Tests that may be open at once."`
+	Strategy  event.Strategy `group:"Each lot" default:"bce" enum:"bce,halving,binomial" help:"One of ${enum}."`
+	OneWay    bool           `group:"Each lot" help:"A test gives one verdict, not two."`
+	Grade     bool           `group:"Each lot" help:"Grade every chip after the certificate."`
+	EarlyStop bool           `group:"Each lot" default:"true" negatable:"" help:"Stop as soon as a chip is proven good (the default), or scan the whole lot."`
+}
+
+func (simulateCommand) Help() string {
+	return `Plays a line and its jigs against a running service, and holds every decision against the hidden truth. It rides out restarts of service and broker, and exits with status 1 if anything is wrong.
+
+Examples:
+
+    streamer simulate                            # against a plain "streamer run"
+    streamer simulate --lots 1000 --liar random --seed 7
+    streamer simulate --bus kafka://127.0.0.1:9092 --size 1001 --jigs 8 --grade
+    streamer simulate --forever --at-once 5 --test-time 1s`
+}
+
+func (c simulateCommand) Run(ctx context.Context) error {
+	plan, err := c.plan()
+	if err != nil {
+		return usageError(err)
+	}
+	cfg, err := c.settings()
+	if err != nil {
+		return err
+	}
+	bus, err := dial.Bus(cfg, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return usageError(err)
+	}
+	defer bus.Close()
+
+	fmt.Printf("Playing %s, on prefix %s.\n", plan, cfg.Prefix)
+	connecting, cancel := context.WithTimeout(ctx, c.Patience)
+	defer cancel()
+	var once sync.Once
+	l, err := line.Connect(connecting, bus, func(err error) {
+		once.Do(func() { fmt.Fprintf(os.Stderr, "Waiting up to %s for the service: %v\n", c.Patience, err) })
+	})
+	if err == nil {
+		defer l.Close()
+		err = playPlan(ctx, l, plan)
+	}
+	if errors.Is(err, line.ErrNoAnswer) {
+		return fmt.Errorf("%w. Is `streamer run` running, with the same bus and prefix?", err)
+	}
+	return err
+}
+
+func playPlan(ctx context.Context, l *line.Line, plan line.Plan) error {
+	report := line.Reporter{Out: os.Stderr, Plan: plan}
+	report.Width, _, _ = term.GetSize(int(os.Stderr.Fd())) // zero unless it is a terminal
+	plan.Drain = ctx.Done()
+	draining := sync.OnceFunc(func() {
+		report.Clear()
+		fmt.Fprintln(os.Stderr, "Finishing the lots on the line. Ctrl-C again stops at once.")
+	})
+	summary, err := l.Run(context.WithoutCancel(ctx), plan, func(s line.Summary) {
+		if ctx.Err() != nil {
+			draining()
+		}
+		report.Progress(s)
+	})
+	report.Clear()
+	if summary.Decisions > 0 {
+		fmt.Print(summary)
+	}
+	if err == nil && summary.Lots < plan.Lots {
+		return fmt.Errorf("interrupted after %d of %d lots", summary.Lots, plan.Lots)
+	}
+	return err
+}
+
+// settings are the service's own, but as a client: it creates nothing, and
+// takes the number of shards from the bus.
+func (c simulateCommand) settings() (config.Config, error) {
+	cfg, err := settingsFlags{Config: c.Config, Bus: c.Bus, Prefix: c.Prefix}.load()
+	if err != nil {
+		return cfg, err
+	}
+	cfg.Create, cfg.Shards = false, 0
+	if cfg.Bus.URL == "" {
+		host, port, _ := net.SplitHostPort(cfg.Listen) // load has checked it
+		if host == "" || net.ParseIP(host).IsUnspecified() {
+			host = "127.0.0.1"
+		}
+		cfg.Bus.URL = "nats://" + net.JoinHostPort(host, port)
+	}
+	return cfg, nil
+}
+
+func (c simulateCommand) plan() (line.Plan, error) {
+	plan := line.Plan{
+		Lots: c.Lots, AtOnce: c.AtOnce, Yield: c.Yield, Liar: c.Liar, Seed: uint64(rand.Uint32()),
+		TestTime: c.TestTime, Patience: c.Patience,
+		Settings: event.Settings{
+			Size: event.Some(c.Size), Jigs: unless(c.Jigs, 1), Strategy: unless(c.Strategy, event.BCE),
+			OneWay: unless(c.OneWay, false), Grade: unless(c.Grade, false), EarlyStop: unless(c.EarlyStop, true),
+		},
+	}
+	if c.Forever {
+		plan.Lots = 0
+	}
+	if c.Seed != nil {
+		plan.Seed = *c.Seed
+	}
+	if c.MaxBad != nil {
+		plan.Settings.MaxBad = event.Some(*c.MaxBad)
+	}
+	for _, rule := range []struct {
+		holds bool
+		text  string
+	}{
+		{c.Lots >= 1, "--lots must be at least 1"},
+		{c.AtOnce >= 1 && c.AtOnce <= maxLotsAtOnce, "--at-once must be from 1 to " + line.Number(maxLotsAtOnce)},
+		{c.Yield >= 0 && c.Yield <= 1, "--yield must be from 0 to 1, such as 0.95"},
+		{c.TestTime >= 0, "--test-time must not be negative"},
+		{c.Patience > 0, "--patience must be above 0"},
+		{c.Size >= 1 && c.Size <= event.MaxChips, "--size must be from 1 to " + line.Number(event.MaxChips)},
+		{c.MaxBad == nil || *c.MaxBad >= 0 && *c.MaxBad <= (c.Size-1)/2, "--max-bad must be from 0 to just under half of --size"},
+		{c.Jigs >= 1 && c.Jigs <= event.MaxJigs, "--jigs must be from 1 to " + line.Number(event.MaxJigs)},
+		{!c.OneWay || c.Strategy == event.BCE, "--one-way works only with --strategy bce"},
+	} {
+		if !rule.holds {
+			return plan, errors.New(rule.text)
+		}
+	}
+	return plan, nil
+}
+
+// unless leaves a setting out of the events where it is the default.
+func unless[T comparable](value, standard T) event.Optional[T] {
+	if value == standard {
+		return event.Optional[T]{}
+	}
+	return event.Some(value)
+}
