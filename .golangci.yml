@@ -20,6 +20,10 @@ linters:
           files: ["**/bce/*.go", "!$test"]
           list-mode: strict
           allow: [cmp, encoding/binary, errors, fmt, iter, math, slices, sort]
+        evidence:
+          files: ["**/internal/evidence/*.go", "!$test"]
+          deny:
+            - {pkg: example.com/bcestream, desc: the checker shares nothing with the strategies}
         event:
           files: ["**/event/*.go", "!$test"]
           deny:
@@ -27,7 +31,7 @@ linters:
         lot:
           files: ["**/internal/lot/*.go", "!$test"]
           list-mode: strict
-          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event]
+          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event, example.com/bcestream/internal/evidence]
           deny:
             - {pkg: os, desc: lot logic does no I/O}
             - {pkg: net, desc: lot logic does no I/O}

@@ -21,6 +21,7 @@ type commands struct {
 	Recover  recoverCommand  `cmd:"" help:"Go on after the input log has lost events."`
 	Map      mapCommand      `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
 	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
+	Verify   verifyCommand   `cmd:"" help:"Check the evidence for a certificate, offline."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 

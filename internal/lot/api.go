@@ -17,8 +17,8 @@ type Origin struct {
 	Offset uint64
 	// Time is the record's timestamp, which may be zero.
 	Time time.Time
-	// Seen is the service's clock. It is stored, to the millisecond, to measure
-	// waits, and never affects a decision.
+	// Seen is the service's clock. It is stored to measure waits, and never
+	// affects a decision.
 	Seen  time.Time
 	Trace event.Trace
 }

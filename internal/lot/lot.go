@@ -1,48 +1,171 @@
 // Package lot is the logic of one lot: an event goes in, and changed rows and
 // decisions come out. It has no I/O, clock or goroutine.
+//
+// Package bce chooses the tests and draws the conclusions. This package adds the
+// rest of the contract: ids, settings, repeats, held results, disputes and the
+// lot's history.
 package lot
 
 import (
 	"errors"
+	"fmt"
 
+	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 )
 
-// Lot is one lot.
-type Lot struct{ id string }
+// Lot is one lot: a header in memory, and rows in a Table. It is not safe for
+// concurrent use, even to read. After a method has returned an error, the Lot
+// and its unsaved writes must be thrown away.
+type Lot struct {
+	id string
+	header
+	search *bce.Search
+	rows   rows
+
+	// These last for one call.
+	at  Origin
+	out []Decision
+	why Why
+}
 
 // New returns a lot that no event has opened yet.
-func New(id string, _ Table) *Lot { return &Lot{id: id} }
-
-// Load returns a stored lot.
-func Load(string, []byte, Table) (*Lot, error) { return nil, errors.ErrUnsupported }
-
-// AppendHeader appends what Load needs.
-func (l *Lot) AppendHeader(dst []byte) []byte { return dst }
-
-// Apply handles one event.
-func (l *Lot) Apply(_ *event.Event, _ Origin, out []Decision) ([]Decision, *event.Rejection, error) {
-	return out, nil, errors.ErrUnsupported
+func New(id string, t Table) *Lot {
+	l := &Lot{id: id, rows: rows{table: t}}
+	l.search = bce.New(records{&l.rows})
+	return l
 }
 
-// Opened reports whether an event has been accepted.
-func (l *Lot) Opened() bool { return false }
+// Opened reports whether an event has been accepted. A lot that is not opened
+// has written nothing and need not be stored.
+func (l *Lot) Opened() bool { return l.opened }
 
-// Busy reports whether Continue must be called.
-func (l *Lot) Busy() bool { return false }
+// Busy reports whether the last event has left work for Continue. The lot may
+// be stored and loaded meanwhile, but takes no further event.
+func (l *Lot) Busy() bool { return l.busy }
 
-// Continue goes on with the last event's work.
-func (l *Lot) Continue(_ Origin, out []Decision) ([]Decision, error) {
-	return out, errors.ErrUnsupported
+// Apply handles one event and appends its decisions to out. A rejected event
+// changes nothing, and neither does a repeat.
+func (l *Lot) Apply(e *event.Event, at Origin, out []Decision) ([]Decision, *event.Rejection, error) {
+	if l.busy {
+		return out, nil, errors.New("lot: Apply was called on a busy lot")
+	}
+	l.begin(at, out)
+	changed, rejection := l.handle(e)
+	if changed {
+		l.touch()
+		l.spent = 0
+		l.run()
+	}
+	out, err := l.finish(out)
+	if err != nil {
+		return out, nil, err
+	}
+	return out, rejection, nil
 }
 
-// Interrupt ends a lot whose events may have been lost.
-func (l *Lot) Interrupt(_ uint64, _ State, _ Origin, out []Decision) ([]Decision, error) {
-	return out, errors.ErrUnsupported
+// Continue does a bounded part of the work that the last event left. at should
+// be that event's origin.
+func (l *Lot) Continue(at Origin, out []Decision) ([]Decision, error) {
+	l.begin(at, out)
+	if l.busy {
+		l.run()
+	}
+	return l.finish(out)
 }
 
-// Summary describes the lot.
-func (l *Lot) Summary() Summary { return Summary{ID: l.id} }
+// Interrupt ends a lot after the input log has lost events, one of which may
+// have been the lot's. published is the highest seq that the output holds for
+// the lot, and outcome is the ending that it shows; both may be zero.
+//
+// A lot that has ended neither here nor in the output fails with HistoryLost.
+// If the output is ahead, the lot's details are stale, and it is archived.
+func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decision) ([]Decision, error) {
+	l.begin(at, out)
+	if outcome == Certified && l.settings.Grade.Value {
+		outcome = 0 // grading had yet to finish
+	}
+	stale := published > l.seq || outcome.Ended() && l.outcome == 0
+	if !stale && l.outcome != 0 {
+		return l.finish(out)
+	}
+	l.touch()
+	l.seq = max(l.seq, published)
+	if outcome.Ended() {
+		if outcome != l.outcome {
+			l.reason = ""
+		}
+		l.end(outcome)
+	} else if l.outcome == 0 {
+		l.fail(Failed, event.HistoryLost, "the input log lost events that may belong to this lot; test its chips again under a new lot id")
+	}
+	if stale {
+		l.archive()
+		l.search = bce.New(records{&l.rows})
+		l.disputes = 0
+	}
+	l.spent = 0
+	l.run()
+	return l.finish(out)
+}
 
-// OpenTests lists the open tests.
-func (l *Lot) OpenTests() ([]OpenTest, error) { return nil, errors.ErrUnsupported }
+func (l *Lot) begin(at Origin, out []Decision) { l.at, l.out, l.why = at, out, Why{} }
+
+// finish ends a call. After an error it gives no decision of that call.
+func (l *Lot) finish(before []Decision) ([]Decision, error) {
+	out := l.out
+	l.out = nil
+	l.rows.flush()
+	if err := l.err(); err != nil {
+		return before, err
+	}
+	return out, nil
+}
+
+func (l *Lot) err() error {
+	if l.rows.err == nil {
+		return nil
+	}
+	return fmt.Errorf("lot %q: %w", l.id, l.rows.err)
+}
+
+// touch notes that the lot has changed.
+func (l *Lot) touch() {
+	l.updatedAt = stampOf(l.at.Seen)
+	if !l.opened {
+		l.opened, l.openedAt = true, l.updatedAt
+		if len(l.at.Trace.Parent)+len(l.at.Trace.State) <= maxTraceBytes {
+			l.trace = l.at.Trace
+		}
+	}
+}
+
+// decide publishes a decision under the next seq.
+func (l *Lot) decide(d event.Decision) {
+	l.seq++
+	d.Seq = l.seq
+	l.notify(d)
+}
+
+func (l *Lot) notify(d event.Decision) {
+	d.Lot = l.id
+	counts := l.search.Counts()
+	l.why.Retained, l.why.DiscardedPairs, l.why.Bound = counts.Retained, counts.DiscardedPairs, l.bound()
+	l.out = append(l.out, Decision{Decision: d, Why: l.why})
+}
+
+func (l *Lot) reject(reason event.Reason, format string, args ...any) *event.Rejection {
+	return &event.Rejection{Reason: reason, Detail: fmt.Sprintf(format, args...), Lot: l.id}
+}
+
+func (l *Lot) state() State {
+	switch {
+	case l.outcome != 0:
+		return l.outcome
+	case l.certified != "":
+		return Grading
+	case len(l.open) > 0:
+		return Testing
+	}
+	return Waiting
+}

@@ -71,3 +71,37 @@ func (s Summary) WaitsFor() string {
 	}
 	return fmt.Sprintf("more chips, or lot.closed (%d arrived)", s.Arrived)
 }
+
+// Summary reads no row.
+func (l *Lot) Summary() Summary {
+	counts, settings := l.search.Counts(), withDefaults(l.settings)
+	s := Summary{
+		ID: l.id, State: l.state(), Archived: l.archived, Disputed: int(l.disputes), Seq: l.seq,
+
+		Size: settings.Size.Value, Bound: l.bound(), Jigs: settings.Jigs.Value, EarlyStop: settings.EarlyStop.Value,
+		OneWay: settings.OneWay.Value, Grade: settings.Grade.Value, Strategy: settings.Strategy.Value,
+
+		Expected: l.expected(), Arrived: counts.Arrived, Removed: counts.Removed, ChipsUsed: counts.Used,
+		Retained: counts.Retained, DiscardedPairs: counts.DiscardedPairs, Tests: counts.Tests,
+		Held: int(l.held), OpenTests: len(l.open), Steps: l.detailed(int(l.steps)), Good: counts.Good, Bad: counts.Bad,
+
+		Chip: l.certified, ChipRemoved: l.chipRemoved, Reason: l.reason,
+		OpenedAt: l.openedAt.time(), UpdatedAt: l.updatedAt.time(), EndedAt: l.endedAt.time(), Trace: l.trace,
+	}
+	if counts.Good > 0 {
+		s.Ungraded = counts.Arrived - counts.Good - counts.Bad
+	}
+	for i := range l.open {
+		s.Overdue = s.Overdue || l.open[i].overdue
+	}
+	return s
+}
+
+// OpenTests lists the open tests, oldest first. It reads no row.
+func (l *Lot) OpenTests() ([]OpenTest, error) {
+	tests := make([]OpenTest, len(l.open))
+	for i, r := range l.open {
+		tests[i] = OpenTest{Test: r.Number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(), Overdue: r.overdue}
+	}
+	return tests, l.err()
+}

@@ -1,0 +1,119 @@
+// Package bce finds a chip that is certainly good, among chips that test each
+// other in pairs and of which only a bounded number are bad. It implements
+// Shiyi Chen's "Backtracking Candidate Elimination: A One-Pass Algorithm for
+// the Chip Testing Problem".
+//
+// [Find] and [FindOneWay] take a slice of chips and a function that tests two.
+// [Search] is the state machine behind them, for chips and results that come
+// over time. It also offers a stated bound, several jigs, removals, two other
+// strategies and grading, and can keep its state in a [Store] of yours.
+//
+// Every answer is conditional: no algorithm can check the bound, because bad
+// chips can imitate good ones.
+//
+// The file bce.go is the paper's Algorithm 1, in the paper's names:
+//
+//	for each chip x:
+//	    if p = ⊥:                p ← x                        Case 1
+//	    elif Test(p, x) = (G,G): Push(R, x)                   Case 2
+//	    else:                    p ← Pop(R), or ⊥ if empty    Case 3
+//	return p
+package bce
+
+// scan starts one turn of Algorithm 1's loop, for the next incoming chip x.
+func (s *Search) scan() Step {
+	if s.p != None && !s.mayTest() {
+		return Step{Kind: Wait}
+	}
+	x, step := s.incoming()
+	if x == None {
+		return step
+	}
+	if s.p == None { // Case 1: restart without a test.
+		s.p = x
+		s.place(x, retained)
+		return Step{Kind: Take, A: x}
+	}
+	if s.config.OneWay { // Section 6.3: ask x about the top of the stack.
+		return s.ask(x, s.top())
+	}
+	return s.ask(s.tester(), x) // Test(p, x)
+}
+
+// scanned ends the turn, once the test of x against the retained chip c has its
+// result. On one two-way jig, c is always p.
+func (s *Search) scanned(c, x Chip, consistent bool) Step {
+	if consistent { // Case 2: retain x, keep p.
+		s.push(chipLinks, &s.r, x)
+		s.place(x, retained)
+		return Step{Kind: Retain, A: c, B: x}
+	}
+	// Case 3: discard both, then backtrack.
+	s.backtrack(c)
+	s.discard(c, x)
+	return Step{Kind: Discard, A: c, B: x, Pairs: 1}
+}
+
+// backtrack takes c out of the retained set {p} ∪ R.
+func (s *Search) backtrack(c Chip) {
+	switch {
+	case c != s.p:
+		s.unlink(chipLinks, &s.r, c)
+	case s.r.len == 0:
+		s.p = None
+	case s.config.OneWay: // the answer is read from the bottom
+		s.p = s.shift(chipLinks, &s.r)
+	default:
+		s.p = s.pop(chipLinks, &s.r)
+	}
+}
+
+// proven is the stop rule of every strategy. If the h retained chips were bad,
+// then with one from each of the d discarded pairs there would be h + d bad
+// chips. With t = (n-1)/2 this is the paper's early termination, h ≥ r.
+func (s *Search) proven() bool {
+	return s.bounded && s.h() >= 1 && s.h()+s.d > s.t
+}
+
+// h is the size of the retained set, or of the largest group.
+func (s *Search) h() uint32 {
+	switch {
+	case s.config.Strategy != BCE:
+		return s.largest
+	case s.p == None:
+		return 0
+	}
+	return 1 + s.r.len
+}
+
+// top is the newest retained chip.
+func (s *Search) top() Chip {
+	if s.r.len == 0 {
+		return s.p
+	}
+	return s.r.last
+}
+
+// mayTest reports whether a jig and a retained chip are idle, and one more test
+// is sure to be needed: a result adds at most one to h + d.
+func (s *Search) mayTest() bool {
+	open := uint32(len(s.open))
+	if s.config.OneWay {
+		return open == 0
+	}
+	needed := !s.bounded || s.config.FullScan || s.h()+s.d+open <= s.t
+	return needed && s.jigIdle() && open < s.h()
+}
+
+// tester is the candidate if it is idle, else the newest idle chip of R. Any
+// would do, since all have the same type (the homogeneity lemma).
+func (s *Search) tester() Chip {
+	c := s.p
+	if s.testOf(c) >= 0 {
+		c = s.r.last
+	}
+	for i := 0; i < len(s.open) && s.testOf(c) >= 0; i++ {
+		c = s.before(chipLinks, c)
+	}
+	return c
+}

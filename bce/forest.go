@@ -1,0 +1,92 @@
+package bce
+
+// The words of an edge's record. Each of the two chips has its own link to its
+// next test.
+const (
+	aWord = iota
+	bWord
+	passWord
+	nextOfAWord
+	nextOfBWord
+)
+
+// edge is a test of the search, as one of its chips sees it.
+type edge struct {
+	other  Chip
+	speaks bool // this chip is the test's A
+	pass   bool
+	next   uint32 // this chip's next test, or zero
+}
+
+func (s *Search) edge(x Chip, test uint32) edge {
+	r := s.load(edgeTable, Chip(test))
+	if Chip(r[aWord]) == x {
+		return edge{other: Chip(r[bWord]), speaks: true, pass: r[passWord] != 0, next: r[nextOfAWord]}
+	}
+	return edge{other: Chip(r[aWord]), pass: r[passWord] != 0, next: r[nextOfBWord]}
+}
+
+// remember adds a result to the chains of both its chips.
+func (s *Search) remember(test Test, pass bool) {
+	number := uint32(test.Number)
+	r := Record{aWord: uint32(test.A), bWord: uint32(test.B)}
+	if pass {
+		r[passWord] = 1
+	}
+	s.save(edgeTable, Chip(number), r)
+	for _, x := range [...]Chip{test.A, test.B} {
+		m := s.mark(x)
+		switch {
+		case m.first == 0:
+			m.first = number
+		case s.edge(x, m.last).speaks:
+			s.set(edgeTable, Chip(m.last), nextOfAWord, number)
+		default:
+			s.set(edgeTable, Chip(m.last), nextOfBWord, number)
+		}
+		m.last = number
+		s.saveMark(x, m)
+	}
+}
+
+// walk visits every test of the chips in a list, one test a step. Each of the
+// chips has a test.
+type walk struct {
+	list list
+	chip Chip
+	test uint32 // the next of chip's tests, or zero
+}
+
+func (w *walk) pending() bool { return w.test != 0 || w.list.len > 0 }
+
+func (s *Search) follow(t table, w *walk) (Chip, edge) {
+	if w.test == 0 {
+		w.chip = s.shift(t, &w.list)
+		w.test = s.mark(w.chip).first
+	}
+	e := s.edge(w.chip, w.test)
+	w.test = e.next
+	return w.chip, e
+}
+
+// root makes x the root of its tree, if it has any tests.
+func (s *Search) root(x Chip) {
+	if m := s.mark(x); m.first != 0 {
+		m.turn = due
+		s.saveMark(x, m)
+		s.push(surveyLinks, &s.survey.list, x)
+	}
+}
+
+func (s *Search) surveyOne() {
+	parent, e := s.follow(surveyLinks, &s.survey)
+	m := s.mark(e.other)
+	if m.turn != unsurveyed {
+		return
+	}
+	m.turn, m.parent = blocked, parent
+	s.saveMark(e.other, m)
+	if m.first != m.last {
+		s.push(surveyLinks, &s.survey.list, e.other)
+	}
+}

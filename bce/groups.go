@@ -1,0 +1,201 @@
+package bce
+
+import "slices"
+
+// groups is the state of Halving and Binomial. Both keep many homogeneous
+// groups where BCE keeps one, and test two groups through the first chip of
+// each. They differ only in which two they choose.
+//
+// A group goes by the number of a chip that founded it, even after that chip
+// has left.
+type groups struct {
+	largest uint32  // the size of the largest group
+	grouped uint32  // chips in all groups
+	loose   []Chip  // groups that are due for a test, the next one first
+	clashes []clash // at most one a jig
+
+	order list // Halving: all groups
+	ahead Chip // Halving: the first that this round has not reached
+
+	waiting []Chip // Binomial: idle groups by size class, or None
+}
+
+// clash is two groups that disagreed and are being discarded pair by pair.
+type clash struct{ a, b Chip }
+
+type group struct {
+	members list
+	// A group that was merged away names its heir. The rank keeps such chains
+	// shorter than maxRank.
+	heir Chip
+	rank uint32
+}
+
+const maxRank = 32
+
+func (s *Search) group(g Chip) group {
+	r := s.load(groupTable, g)
+	return group{members: list{Chip(r[0]), Chip(r[1]), r[2]}, heir: Chip(r[3]), rank: r[4]}
+}
+
+func (s *Search) saveGroup(g Chip, v group) {
+	s.save(groupTable, g, Record{uint32(v.members.first), uint32(v.members.last), v.members.len, uint32(v.heir), v.rank})
+}
+
+// groupOf returns the group that the chip x joined last.
+func (s *Search) groupOf(x Chip) Chip {
+	for range maxRank {
+		heir := s.group(x).heir
+		if heir == None {
+			break
+		}
+		x = heir
+	}
+	return x
+}
+
+// peers lists the groups of one size. Groups shrink a chip at a time, so these
+// lists give the largest group without a search.
+func (s *Search) peers(size uint32) list {
+	r := s.load(sizeTable, Chip(size))
+	return list{Chip(r[0]), Chip(r[1]), r[2]}
+}
+
+// resize moves g from one list of peers to another. Size zero has no list.
+func (s *Search) resize(g Chip, from, to uint32) {
+	store := func(size uint32, l list) {
+		s.save(sizeTable, Chip(size), Record{uint32(l.first), uint32(l.last), l.len})
+	}
+	if from > 0 {
+		l := s.peers(from)
+		s.unlink(peerLinks, &l, g)
+		store(from, l)
+		if l.len == 0 && from == s.largest {
+			s.largest = to
+		}
+	}
+	if to > 0 {
+		store(to, s.join(peerLinks, s.peers(to), only(g)))
+		s.largest = max(s.largest, to)
+	}
+}
+
+// found makes the next chip of the queue a group of its own.
+func (s *Search) found() Step {
+	x, step := s.incoming()
+	if x == None {
+		return step
+	}
+	s.place(x, retained)
+	s.saveGroup(x, group{members: only(x)})
+	s.resize(x, 0, 1)
+	s.grouped++
+	s.loose = append(s.loose, x)
+	if s.config.Strategy == Halving {
+		s.push(roundLinks, &s.order, x)
+	}
+	return Step{Kind: Take, A: x}
+}
+
+// compare asks for a test of two groups.
+func (s *Search) compare(a, b Chip) Step {
+	return s.ask(s.group(a).members.first, s.group(b).members.first)
+}
+
+// compared merges two groups that agreed, or starts to discard them.
+func (s *Search) compared(test Test, consistent bool) Step {
+	a, b := s.groupOf(test.A), s.groupOf(test.B)
+	ga, gb := s.group(a), s.group(b)
+	if !consistent {
+		s.clashes = append(s.clashes, clash{a, b})
+		step := s.pairOff()
+		step.Pairs = int(min(ga.members.len, gb.members.len))
+		return step
+	}
+	members := s.join(chipLinks, ga.members, gb.members)
+	if ga.rank < gb.rank {
+		a, b, ga, gb = b, a, gb, ga
+	}
+	s.saveGroup(a, group{members: members, rank: max(ga.rank, gb.rank+1)})
+	s.saveGroup(b, group{heir: a})
+	s.resize(a, ga.members.len, members.len)
+	s.resize(b, gb.members.len, 0)
+	s.dissolve(b)
+	s.survived(a)
+	return Step{Kind: Merge, A: test.A, B: test.B}
+}
+
+// pairOff discards one chip from each of two groups that disagreed. One group
+// is all bad, so each such pair holds a bad chip. What is left of the larger
+// group stays in the search.
+func (s *Search) pairOff() Step {
+	c := s.clashes[len(s.clashes)-1]
+	a, b := s.group(c.a).members, s.group(c.b).members
+	step := Step{Kind: Work}
+	if a.len > 0 && b.len > 0 {
+		s.shrink(c.a, a.first)
+		s.shrink(c.b, b.first)
+		s.discard(a.first, b.first)
+		a.len, b.len = a.len-1, b.len-1
+		step = Step{Kind: Discard, A: a.first, B: b.first}
+	}
+	if a.len == 0 || b.len == 0 {
+		popLast(&s.clashes)
+		if a.len > 0 {
+			s.survived(c.a)
+		} else if b.len > 0 {
+			s.survived(c.b)
+		}
+	}
+	return step
+}
+
+// survived takes back a group after its test. In Halving it has kept its place
+// in the order, for the next round.
+func (s *Search) survived(g Chip) {
+	if s.config.Strategy == Binomial {
+		s.loose = append(s.loose, g)
+	}
+}
+
+// shrink takes the chip x out of its group g.
+func (s *Search) shrink(g, x Chip) {
+	v := s.group(g)
+	s.unlink(chipLinks, &v.members, x)
+	s.saveGroup(g, v)
+	s.grouped--
+	if s.certified != None {
+		// From the certificate on, the only group that counts is the proven one.
+		if g == s.groupOf(s.certified) {
+			s.largest--
+		}
+		return
+	}
+	s.resize(g, v.members.len+1, v.members.len)
+	if v.members.len == 0 {
+		s.dissolve(g)
+	}
+}
+
+// leaveGroup handles the removal of a chip.
+func (s *Search) leaveGroup(x Chip) {
+	g := s.groupOf(x)
+	if class := slices.Index(s.waiting, g); class >= 0 {
+		s.waiting[class] = None
+		s.loose = append(s.loose, g)
+	}
+	s.shrink(g, x)
+}
+
+// dissolve forgets a group that has no members.
+func (s *Search) dissolve(g Chip) {
+	if i := slices.Index(s.loose, g); i >= 0 {
+		s.loose = slices.Delete(s.loose, i, i+1)
+	}
+	if s.config.Strategy == Halving {
+		if s.ahead == g {
+			s.ahead = s.after(roundLinks, g)
+		}
+		s.unlink(roundLinks, &s.order, g)
+	}
+}

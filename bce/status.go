@@ -1,0 +1,109 @@
+package bce
+
+import "iter"
+
+// Counts says how far a search has come.
+type Counts struct {
+	Arrived, Removed int
+	// Used is the number of chips that the search took from the queue.
+	Used int
+	// Retained is the size of the retained set, or of the largest group.
+	Retained       int
+	DiscardedPairs int
+	// Tests counts every Ask, cancelled ones too.
+	Tests     int
+	Good, Bad int
+}
+
+// Counts reads no record.
+func (s *Search) Counts() Counts {
+	return Counts{
+		Arrived: int(s.arrived), Removed: int(s.removed), Used: int(s.used),
+		Retained: int(s.h()), DiscardedPairs: int(s.d), Tests: int(s.tests),
+		Good: int(s.good), Bad: int(s.bad),
+	}
+}
+
+// Candidate returns the retained chip that a certificate would name, or None.
+func (s *Search) Candidate() Chip {
+	if s.config.Strategy == BCE {
+		return s.p
+	}
+	return s.leading().first
+}
+
+// leading lists the largest group, which the certificate fixes.
+func (s *Search) leading() list {
+	switch {
+	case s.certified != None:
+		return s.group(s.groupOf(s.certified)).members
+	case s.largest == 0:
+		return list{}
+	}
+	return s.group(s.peers(s.largest).first).members
+}
+
+// Top returns the top of BCE's stack R, or None.
+func (s *Search) Top() Chip { return s.r.last }
+
+// Retained yields the retained set, or the largest group, from the newest chip
+// down to the candidate.
+func (s *Search) Retained() iter.Seq[Chip] {
+	return func(yield func(Chip) bool) {
+		if s.config.Strategy != BCE {
+			s.newestFirst(chipLinks, s.leading(), yield)
+		} else if s.newestFirst(chipLinks, s.r, yield) && s.p != None {
+			yield(s.p)
+		}
+	}
+}
+
+// Proven yields the chips that are good if the bound holds, and not removed.
+func (s *Search) Proven() iter.Seq[Chip] {
+	return func(yield func(Chip) bool) {
+		switch {
+		case s.certified == None || s.phase == revoked:
+		case s.good > 0:
+			for _, test := range s.open {
+				if !yield(test.A) {
+					return
+				}
+			}
+			s.newestFirst(testerLinks, s.testers, yield)
+		case !s.config.OneWay:
+			s.Retained()(yield)
+		case !s.isRemoved(s.certified): // one-way tests prove the bottom, not the stack
+			yield(s.certified)
+		}
+	}
+}
+
+// Fate is what has become of a chip. A chip that is retained belongs to the
+// retained set or to any group.
+type Fate struct {
+	Retained, Discarded, Removed bool
+	Good, Bad                    bool // its grade, if any
+}
+
+// Fate returns what has become of x.
+func (s *Search) Fate(x Chip) Fate {
+	if !s.known(x) {
+		return Fate{}
+	}
+	p, g := s.placeOf(x), s.gradeOf(x)
+	return Fate{Retained: p == retained, Discarded: p == discarded, Removed: s.isRemoved(x), Good: g == good, Bad: g == bad}
+}
+
+// Refutes reports whether a result that the search did not ask for contradicts
+// the grades of its two chips, which proves the bound false.
+func (s *Search) Refutes(a, b Chip, pass bool) bool {
+	if !s.known(a) || !s.known(b) {
+		return false
+	}
+	ga, gb := s.gradeOf(a), s.gradeOf(b)
+	if ga == ungraded || gb == ungraded {
+		return false
+	}
+	want := s.implied(ga, true, pass)
+	return want != ungraded && want != gb
+}

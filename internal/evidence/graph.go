@@ -1,0 +1,98 @@
+package evidence
+
+// graph is what a list of tests says about the chips.
+type graph struct {
+	oneWay bool
+	// dependants lists, for each chip, those that a test shows bad if it is bad.
+	dependants map[string][]string
+	// groups maps a chip to all that must have its type, under the first one's
+	// name. One-way tests make no groups.
+	groups map[string][]string
+	// conflicts are the failed tests, and opposed the groups that they join.
+	conflicts [][2]string
+	opposed   map[[2]string]bool
+}
+
+func newGraph(tests []Test, oneWay bool) *graph {
+	g := &graph{oneWay: oneWay, dependants: map[string][]string{}, groups: map[string][]string{}, opposed: map[[2]string]bool{}}
+	for _, t := range tests {
+		if t.ASays != "good" || !oneWay && t.BSays != "good" {
+			g.conflicts = append(g.conflicts, [2]string{t.A, t.B})
+			continue
+		}
+		g.dependants[t.B] = append(g.dependants[t.B], t.A)
+		if !oneWay {
+			g.dependants[t.A] = append(g.dependants[t.A], t.B)
+		}
+	}
+	for _, c := range g.conflicts {
+		g.opposed[[2]string{g.group(c[0])[0], g.group(c[1])[0]}] = true
+	}
+	return g
+}
+
+// joined returns the chip and all that are bad if it is, as a list and a set.
+func (g *graph) joined(chip string) ([]string, map[string]bool) {
+	list, set := []string{chip}, map[string]bool{chip: true}
+	for i := 0; i < len(list); i++ {
+		for _, other := range g.dependants[list[i]] {
+			if !set[other] {
+				set[other] = true
+				list = append(list, other)
+			}
+		}
+	}
+	return list, set
+}
+
+// group returns the chips that must have this one's type, always in one order.
+func (g *graph) group(chip string) []string {
+	if g.oneWay || g.dependants[chip] == nil {
+		return []string{chip}
+	}
+	if g.groups[chip] == nil {
+		members, _ := g.joined(chip)
+		for _, member := range members {
+			g.groups[member] = members
+		}
+	}
+	return g.groups[chip]
+}
+
+// holdsBad reports whether a or b must be bad, because their groups disagree.
+func (g *graph) holdsBad(a, b string) bool {
+	a, b = g.group(a)[0], g.group(b)[0]
+	return g.opposed[[2]string{a, b}] || g.opposed[[2]string{b, a}]
+}
+
+// prove counts for a chip, given disjoint pairs that each hold a bad one. A pair
+// with a joined chip adds nothing, since that chip is counted already.
+func (g *graph) prove(chip string, pairs [][]string) Proof {
+	_, joined := g.joined(chip)
+	proof := Proof{Joined: len(joined)}
+	for _, pair := range pairs {
+		if !joined[pair[0]] && !joined[pair[1]] {
+			proof.Pairs++
+		}
+	}
+	return proof
+}
+
+// findPairs pairs off the groups of each failed test in turn, leaving out the
+// chips joined to the given one. It may miss pairs, but never invents one.
+func (g *graph) findPairs(chip string) (pairs [][]string) {
+	_, joined := g.joined(chip)
+	used := map[string]int{} // by group
+	for _, c := range g.conflicts {
+		a, b := g.group(c[0]), g.group(c[1])
+		if joined[c[0]] || joined[c[1]] || a[0] == b[0] {
+			continue
+		}
+		for used[a[0]] < len(a) && used[b[0]] < len(b) {
+			pairs = append(pairs, []string{a[used[a[0]]], b[used[b[0]]]})
+			used[a[0]]++
+			used[b[0]]++
+		}
+	}
+	return pairs
+}

@@ -1,0 +1,151 @@
+package lot_test
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/lot/lottest"
+)
+
+type failer interface {
+	Helper()
+	Fatalf(format string, args ...any)
+}
+
+// driver feeds one lot as the pipeline does.
+type driver struct {
+	t     failer
+	table *lottest.Table
+	*lot.Lot
+	offset uint64
+	// restarts makes the lot forget all but its header after every call.
+	restarts bool
+}
+
+func newDriver(t failer) *driver {
+	table := lottest.NewTable()
+	return &driver{t: t, table: table, Lot: lot.New("L1", table)}
+}
+
+func (d *driver) check(err error) {
+	if err != nil {
+		d.t.Helper()
+		d.t.Fatalf("%v", err)
+	}
+}
+
+// must returns a read's result, which tests with a sound table never see fail.
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// fork returns an independent lot, restarted from this one's header and rows.
+func (d *driver) fork() *driver {
+	f := *d
+	f.table = d.table.Clone()
+	f.Lot = must(lot.Load("L1", d.AppendHeader(nil), f.table))
+	return &f
+}
+
+func (d *driver) origin() lot.Origin {
+	return lot.Origin{Offset: d.offset, Seen: time.Unix(1_700_000_000+int64(d.offset), 0).UTC()}
+}
+
+// apply handles an event and all the work that it leaves.
+func (d *driver) apply(e event.Event) ([]lot.Decision, *event.Rejection) {
+	d.offset++
+	out, rejection, err := d.Apply(&e, d.origin(), nil)
+	d.check(err)
+	return d.settle(out), rejection
+}
+
+func (d *driver) settle(out []lot.Decision) []lot.Decision {
+	for {
+		if d.restarts {
+			d.Lot = must(lot.Load("L1", d.AppendHeader(nil), d.table))
+		}
+		if !d.Busy() {
+			return out
+		}
+		out = must(d.Continue(d.origin(), out))
+	}
+}
+
+// accept applies events that must not be rejected.
+func (d *driver) accept(events ...event.Event) (all []lot.Decision) {
+	d.t.Helper()
+	for _, e := range events {
+		out, rejection := d.apply(e)
+		if rejection != nil {
+			d.t.Fatalf("%+v was rejected: %s", e, rejection.Detail)
+		}
+		all = append(all, out...)
+	}
+	return all
+}
+
+func chip(n int) string { return "x" + strconv.Itoa(n) }
+
+func opened(s event.Settings) event.Event { return event.Event{Type: event.LotOpened, Settings: s} }
+
+func arrived(n int) event.Event { return event.Event{Type: event.ChipArrived, Chip: chip(n)} }
+
+func arrivals(from, to int) (events []event.Event) {
+	for n := from; n <= to; n++ {
+		events = append(events, arrived(n))
+	}
+	return events
+}
+
+func removed(n int) event.Event { return event.Event{Type: event.ChipRemoved, Chip: chip(n)} }
+
+func completed(a, b string, aSays, bSays event.Verdict) event.Event {
+	return event.Event{Type: event.TestCompleted, A: a, B: b, ASays: aSays, BSays: bSays}
+}
+
+func agreed(a, b int) event.Event { return completed(chip(a), chip(b), event.Good, event.Good) }
+
+// brief writes a decision in a few words.
+func brief(d *event.Decision) string {
+	switch d.Type {
+	case event.TestRequested:
+		if d.Attempt > 1 {
+			return fmt.Sprintf("ask #%d %s %s jig %d attempt %d", d.Test, d.A, d.B, d.Slot, d.Attempt)
+		}
+		return fmt.Sprintf("ask #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot)
+	case event.TestCancelled:
+		return fmt.Sprintf("cancel #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot)
+	case event.TestOverdue:
+		return fmt.Sprintf("overdue #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot)
+	case event.PairDiscarded:
+		return fmt.Sprintf("discard %s %s", d.Chips[0], d.Chips[1])
+	case event.GroupsDiscarded:
+		return fmt.Sprintf("discard %d pairs of %s and %s", d.Pairs, d.A, d.B)
+	case event.ResultDisputed:
+		return fmt.Sprintf("dispute %s %s", d.A, d.B)
+	case event.ChipCertified:
+		return fmt.Sprintf("certify %s t=%d h=%d d=%d tests=%d used=%d", d.Chip, d.MaxBad, d.Retained, d.DiscardedPairs, d.Tests, d.ChipsUsed)
+	case event.LotFailed:
+		return "fail " + string(d.Reason)
+	case event.ChipGraded:
+		return d.Chip + " is " + d.Grade.String()
+	case event.LotGraded:
+		return fmt.Sprintf("graded good=%d bad=%d ungraded=%d tests=%d", d.Good, d.Bad, d.Ungraded, d.Tests)
+	case event.CertificateRevoked:
+		return "revoke " + d.Chip
+	}
+	return string(d.Type)
+}
+
+func briefs(decisions []lot.Decision) (lines []string) {
+	for i := range decisions {
+		lines = append(lines, brief(&decisions[i].Decision))
+	}
+	return lines
+}

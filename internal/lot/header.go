@@ -1,0 +1,91 @@
+package lot
+
+import (
+	"fmt"
+
+	"example.com/bcestream/bce"
+	"example.com/bcestream/event"
+)
+
+const (
+	headerVersion = 1
+	// maxTraceBytes is the most trace context that a lot keeps.
+	maxTraceBytes = 1024
+)
+
+// header is all of a lot that is neither in its rows nor in its search. Its size
+// depends on the jigs, and not on the chips.
+type header struct {
+	opened, archived bool
+	settings         event.Settings
+	closeAt          event.Optional[int] // the size at which lot.closed takes effect
+
+	seq                   uint64
+	steps, held, disputes uint32
+	open                  []request // oldest first
+
+	outcome     State // zero until the lot has ended
+	reason      event.Reason
+	certified   string
+	chipRemoved bool
+	proofTests  int // the tests before the certificate
+
+	busy  bool
+	spent uint64 // steps since the last event
+	chore chore
+	left  uint32
+
+	openedAt, updatedAt, endedAt stamp
+	trace                        event.Trace
+}
+
+func (h *header) code(c *codec) {
+	s := &h.settings
+	c.flags(&h.opened, &h.archived, &h.chipRemoved, &h.busy, &h.closeAt.Set,
+		&s.Size.Set, &s.MaxBad.Set, &s.Jigs.Set, &s.Strategy.Set,
+		&s.EarlyStop.Set, &s.EarlyStop.Value, &s.OneWay.Set, &s.OneWay.Value, &s.Grade.Set, &s.Grade.Value)
+	number(c, &s.Size.Value, &s.MaxBad.Value, &s.Jigs.Value, &h.closeAt.Value, &h.proofTests)
+	text(c, &s.Strategy.Value)
+	number(c, &h.seq, &h.spent)
+	number(c, &h.steps, &h.held, &h.disputes, &h.left)
+	number(c, &h.outcome)
+	number(c, &h.chore)
+	number(c, &h.openedAt, &h.updatedAt, &h.endedAt)
+	text(c, &h.reason)
+	text(c, &h.certified, &h.trace.Parent, &h.trace.State)
+	if n := c.length(len(h.open)); c.reading && n > 0 {
+		h.open = make([]request, n)
+	}
+	for i := range h.open {
+		r := &h.open[i]
+		number(c, &r.Number, &r.Slot, &r.attempt)
+		number(c, &r.A, &r.B)
+		number(c, &r.since)
+		text(c, &r.a, &r.b)
+		c.flags(&r.overdue)
+	}
+}
+
+// AppendHeader appends what Load needs beside the lot's rows.
+func (l *Lot) AppendHeader(dst []byte) []byte {
+	c := codec{data: append(dst, headerVersion)}
+	l.code(&c)
+	return seal(Key{}, l.search.AppendState(c.data), len(dst))
+}
+
+// Load returns the lot that wrote the header. It reads no row.
+func Load(id string, header []byte, t Table) (*Lot, error) {
+	l := &Lot{id: id, rows: rows{table: t}}
+	c := unseal(Key{}, header)
+	var version uint8
+	number(&c, &version)
+	l.code(&c)
+	if c.damaged || version != headerVersion || l.outcome > Cancelled || l.chore > sweeping {
+		return nil, fmt.Errorf("lot %q: %w: its header is damaged", id, ErrCorrupt)
+	}
+	var err error
+	if l.search, err = bce.Restore(c.data, records{&l.rows}); err != nil {
+		return nil, fmt.Errorf("lot %q: %w: %w", id, ErrCorrupt, err)
+	}
+	return l, nil
+}

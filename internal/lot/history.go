@@ -1,0 +1,112 @@
+package lot
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"example.com/bcestream/bce"
+)
+
+// StepKind says what a step of the history did.
+type StepKind uint8
+
+// The kinds of step. They are stored: never renumber.
+const (
+	StepTake    StepKind = iota + 1 // A is retained without a test: the paper's Case 1
+	StepRetain                      // B agreed with the retained chip A: Case 2
+	StepDiscard                     // A and B are discarded: Case 3
+	StepMerge                       // the groups of A and B agreed
+	StepRemove                      // A was removed
+	StepCertify                     // A is certified
+	StepFail                        // the lot failed, for Summary.Reason
+	StepGrade                       // A has its Grade
+	StepGraded                      // grading is complete
+	StepRevoke                      // the certificate of A is revoked
+)
+
+var stepNames = [...]string{"", "take", "retain", "discard", "merge", "remove", "certify", "fail", "grade", "graded", "revoke"}
+
+// String returns the kind's name in lower case.
+func (k StepKind) String() string {
+	if int(k) >= len(stepNames) {
+		return ""
+	}
+	return stepNames[k]
+}
+
+// MarshalText writes the kind's name.
+func (k StepKind) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
+
+// UnmarshalText reads a kind's name.
+func (k *StepKind) UnmarshalText(text []byte) error {
+	i := slices.Index(stepNames[:], string(text))
+	if i < 0 {
+		return fmt.Errorf("%q is not a kind of step", text)
+	}
+	*k = StepKind(i)
+	return nil
+}
+
+// Step is one step of a lot's history.
+type Step struct {
+	Step int      `json:"step"`
+	Kind StepKind `json:"kind"`
+	A    string   `json:"a,omitempty"`
+	B    string   `json:"b,omitempty"`
+	// Test is the test whose result caused the step. A discard without one is a
+	// further pair from two groups that disagreed, and a grade without one follows
+	// from earlier tests.
+	Test  *Test  `json:"test,omitempty"`
+	Grade string `json:"grade,omitempty"`
+	// The event that led to the step: its place in the log, and its Origin.Seen.
+	Position uint64    `json:"position"`
+	Time     time.Time `json:"time,omitzero"`
+
+	// The lot after the step. Halving and binomial give their largest group.
+	Candidate      string `json:"candidate,omitempty"`
+	Retained       int    `json:"retained"`
+	DiscardedPairs int    `json:"discarded_pairs"`
+}
+
+// Steps lists steps of the history, of which there are Summary.Steps.
+func (l *Lot) Steps(from, limit int) ([]Step, error) {
+	return page(l, from, limit, int(l.steps), func(n int) Step {
+		row := l.readStep(uint32(n))
+		step := Step{
+			Step: n, Kind: row.kind, A: l.name(row.a), B: l.name(row.b), Grade: row.grade.String(),
+			Position: row.offset, Time: row.seen.time(),
+			Candidate: l.name(row.candidate), Retained: row.retained, DiscardedPairs: row.discarded,
+		}
+		if row.test != 0 {
+			step.Test = new(l.test(row.test))
+		}
+		return step
+	})
+}
+
+// maxStackReads bounds StackAt, which passes over chips that had already left.
+const maxStackReads = 10 * MaxPage
+
+// StackAt lists BCE's stack R as it stood after a step, from the top down. R is
+// the retained set without the candidate. The list stops short of limit where
+// thousands of chips were removed from the middle of the stack, and is empty for
+// the other strategies.
+func (l *Lot) StackAt(step, limit int) ([]string, error) {
+	return l.names(func(yield func(bce.Chip) bool) {
+		if step < 1 || step > int(l.steps) {
+			return
+		}
+		then := l.readStep(uint32(step))
+		x, depth := then.top, then.retained-1
+		for reads := 0; x != bce.None && depth > 0 && reads < maxStackReads; reads++ {
+			chip := *l.rows.chip(x)
+			if x != then.candidate && (chip.left == 0 || int(chip.left) > step) {
+				if depth--; !yield(x) {
+					return
+				}
+			}
+			x = chip.under
+		}
+	}, limit)
+}

@@ -1,0 +1,179 @@
+package lot
+
+import (
+	"fmt"
+
+	"example.com/bcestream/bce"
+)
+
+// The kinds of row, with what their keys hold. They are stored: never renumber.
+const (
+	chipKind    byte = iota + 1 // A: chip
+	testKind                    // A: test
+	stepKind                    // A: step
+	discardKind                 // A: discarded pair; the row is its step
+	pairKind                    // A, B: chips; the row is their test
+	heldKind                    // A: 1 to header.held
+	bucketKind                  // A, B: hash of two ids; the row lists held rows
+	disputeKind                 // A: dispute
+	searchKind  byte = 32       // plus the table of a bce.Key; A: its index
+)
+
+// rows reads and writes a lot's table. The first error sticks, and later reads
+// give zero values, so that the logic need not check each one.
+type rows struct {
+	table Table
+	err   error
+
+	c       codec
+	key     Key // of the row being read
+	scratch []byte
+
+	// chips keeps the last few chips' rows. A step touches the same ones several
+	// times, and each is written once, at the end of the call.
+	chips [8]chipRow
+}
+
+func (r *rows) corrupt(format string, args ...any) {
+	if r.err == nil {
+		r.err = fmt.Errorf("%w: %s", ErrCorrupt, fmt.Sprintf(format, args...))
+	}
+}
+
+// check notes that the search refused what the header allowed.
+func (r *rows) check(err error) {
+	if err != nil {
+		r.corrupt("%v", err)
+	}
+}
+
+// writer starts a row, which put ends.
+func (r *rows) writer() *codec {
+	r.c = codec{data: r.scratch[:0]}
+	return &r.c
+}
+
+func (r *rows) put(key Key) {
+	r.scratch = seal(key, r.c.data, 0)
+	if r.err == nil {
+		r.table.Set(key, r.scratch)
+	}
+}
+
+// optional starts to read a row, which done ends, or returns nil if it is absent.
+func (r *rows) optional(key Key) *codec {
+	var data []byte
+	if r.err == nil {
+		data, r.err = r.table.Get(key)
+	}
+	if data == nil || r.err != nil {
+		return nil
+	}
+	r.key, r.c = key, unseal(key, data)
+	return &r.c
+}
+
+// reader starts to read a row that must exist, which done ends.
+func (r *rows) reader(key Key) *codec {
+	if r.optional(key) == nil {
+		r.corrupt("row %v is missing", key)
+		r.c = codec{reading: true, damaged: true}
+	}
+	return &r.c
+}
+
+func (r *rows) done() {
+	if r.c.damaged || len(r.c.data) > 0 {
+		r.corrupt("row %v is damaged", r.key)
+	}
+}
+
+// number returns the number of the chip with this id, or None.
+func (r *rows) number(id string) bce.Chip {
+	if r.err != nil {
+		return bce.None
+	}
+	var n uint32
+	n, r.err = r.table.Chip(id)
+	if n != 0 && r.id(bce.Chip(n)) != id {
+		r.corrupt("chip %q has the number of another", id)
+	}
+	return bce.Chip(n)
+}
+
+func (r *rows) id(x bce.Chip) string { return r.chip(x).id }
+
+// chip returns a chip's row, which is valid until the next use of any other.
+// Whoever changes it sets dirty.
+func (r *rows) chip(x bce.Chip) *chipRow {
+	chip := &r.chips[int(x)%len(r.chips)]
+	if chip.number != x || x == bce.None {
+		r.writeBack(chip)
+		*chip = chipRow{number: x}
+		chip.code(r.reader(Key{Kind: chipKind, A: uint32(x)}))
+		r.done()
+	}
+	return chip
+}
+
+func (r *rows) addChip(x bce.Chip, id string) {
+	chip := &r.chips[int(x)%len(r.chips)]
+	r.writeBack(chip)
+	*chip = chipRow{number: x, id: id, dirty: true}
+	if r.err == nil {
+		r.table.SetChip(id, uint32(x))
+	}
+}
+
+func (r *rows) writeBack(chip *chipRow) {
+	if chip.dirty {
+		chip.dirty = false
+		chip.code(r.writer())
+		r.put(Key{Kind: chipKind, A: uint32(chip.number)})
+	}
+}
+
+func (r *rows) flush() {
+	for i := range r.chips {
+		r.writeBack(&r.chips[i])
+	}
+}
+
+func (r *rows) clear() {
+	clear(r.chips[:])
+	r.table.Clear()
+}
+
+// records is the search's store: the same rows, seen as bce's records.
+type records struct{ *rows }
+
+func (r records) Get(key bce.Key) (record bce.Record) {
+	if key.Table == 0 {
+		return r.chip(bce.Chip(key.Index)).record
+	}
+	if c := r.optional(Key{Kind: searchKind + key.Table, A: key.Index}); c != nil {
+		codeRecord(c, &record)
+		r.done()
+	}
+	return record
+}
+
+func (r records) Set(key bce.Key, record bce.Record) {
+	row := Key{Kind: searchKind + key.Table, A: key.Index}
+	switch {
+	case key.Table == 0:
+		chip := r.chip(bce.Chip(key.Index))
+		chip.record, chip.dirty = record, true
+	case record == bce.Record{}:
+		r.table.Delete(row)
+	default:
+		codeRecord(r.writer(), &record)
+		r.put(row)
+	}
+}
+
+func codeRecord(c *codec, record *bce.Record) {
+	for i := range record {
+		number(c, &record[i])
+	}
+}
