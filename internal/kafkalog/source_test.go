@@ -189,6 +189,9 @@ func TestBatchesThatTheBrokerCompressed(t *testing.T) {
 func TestTheBrokersTimestampWins(t *testing.T) {
 	t.Parallel()
 	b := kafkatest.Start(t)
+	if b.Fake != nil {
+		t.Skip("the fake ignores message.timestamp.type")
+	}
 	source := newInput(t, b, "message.timestamp.type=LogAppendTime")
 	before := time.Now().Truncate(time.Millisecond)
 	b.Producer().Send(&kgo.Record{Topic: b.In(), Value: []byte("a"), Timestamp: time.Unix(1e9, 0)})

@@ -2,11 +2,11 @@
 package dial
 
 import (
-	"errors"
 	"log/slog"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/bus/kafkabus"
 	"example.com/bcestream/internal/bus/natsbus"
 )
 
@@ -14,7 +14,7 @@ import (
 // wait for it.
 func Bus(cfg config.Config, log *slog.Logger) (bus.Bus, error) {
 	if cfg.Bus.Kafka() {
-		return nil, errors.ErrUnsupported
+		return kafkabus.Open(cfg, log)
 	}
 	return natsbus.Open(cfg, log)
 }
@@ -22,7 +22,7 @@ func Bus(cfg config.Config, log *slog.Logger) (bus.Bus, error) {
 // Site connects to a broker of the site's own. It does not wait for it.
 func Site(cfg config.Bus, log *slog.Logger) (bus.Site, error) {
 	if cfg.Kafka() {
-		return nil, errors.ErrUnsupported
+		return kafkabus.OpenSite(cfg, log)
 	}
 	return natsbus.OpenSite(cfg, log)
 }

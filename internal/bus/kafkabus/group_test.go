@@ -98,6 +98,7 @@ func TestARestartedInstanceTakesItsOwnPlace(t *testing.T) {
 	before := settled(t, 4, a, b)
 	a.crash()
 	a = start("a")
+	settled(t, 4, a, b)
 	b.crash()
 	b = start("b")
 	after := settled(t, 4, a, b)
