@@ -23,6 +23,8 @@ type commands struct {
 	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
 	Verify   verifyCommand   `cmd:"" help:"Check the evidence for a certificate, offline."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
+	Backup   backupCommand   `cmd:"" help:"Copy a data folder into one checksummed file."`
+	Restore  restoreCommand  `cmd:"" help:"Put a backup into a data folder."`
 }
 
 // Exit statuses.

@@ -47,3 +47,13 @@ func newLogger(c config.Log) *slog.Logger {
 	}
 	return slog.New(slog.NewTextHandler(os.Stderr, options))
 }
+
+// folderFlags are the flags of the commands that work on a data folder alone.
+type folderFlags struct {
+	Config string `placeholder:"FILE" help:"YAML file of settings, which names the data folder."`
+	Data   string `placeholder:"DIR" help:"The service's data folder. Default: streamer-data."`
+}
+
+func (f folderFlags) load() (config.Config, error) {
+	return settingsFlags{Config: f.Config, Data: f.Data}.load()
+}

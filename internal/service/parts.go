@@ -10,15 +10,10 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/backup"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/dial"
 	"example.com/bcestream/internal/embedded"
-)
-
-// The folders inside the data folder.
-const (
-	checkpointDir = "checkpoint"
-	brokerDir     = "broker"
 )
 
 // parts are the things that a data folder and its settings open.
@@ -42,7 +37,7 @@ func openParts(cfg config.Config, log *slog.Logger) (*parts, error) {
 		p.cfg.Shards = store.Shards() // for an input that has to be created again
 	}
 	if cfg.Bus.URL == "" {
-		if p.broker, err = embedded.Start(filepath.Join(cfg.Data, brokerDir), cfg.Listen, log); err != nil {
+		if p.broker, err = embedded.Start(filepath.Join(cfg.Data, backup.BrokerDir), cfg.Listen, log); err != nil {
 			return nil, errors.Join(err, p.close())
 		}
 		p.cfg.Bus.URL = p.broker.URL()
@@ -56,7 +51,7 @@ func openParts(cfg config.Config, log *slog.Logger) (*parts, error) {
 }
 
 func openStore(data string, log *slog.Logger) (*checkpoint.Store, error) {
-	return checkpoint.Open(filepath.Join(data, checkpointDir), checkpoint.Options{
+	return checkpoint.Open(filepath.Join(data, backup.CheckpointDir), checkpoint.Options{
 		Log: log,
 		// Whatever was synced is safe, and nothing else has been published.
 		Fatal: func(err error) {

@@ -15,6 +15,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/backup"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/retry"
@@ -85,6 +86,13 @@ func (s *service) serve(ctx context.Context) error {
 
 	s.tasks, ctx = errgroup.WithContext(ctx)
 	s.tasks.Go(func() error { return server.Serve(ctx) })
+	s.tasks.Go(func() error {
+		// A full disk can prevent this, and must not prevent the start.
+		if err := (backup.Folder{Path: s.cfg.Data, Store: s.store, Broker: s.broker}).Offer(ctx); err != nil {
+			s.log.Warn("`streamer backup` will work only while the service is stopped", "error", err)
+		}
+		return nil
+	})
 	s.tasks.Go(func() error {
 		if err := s.prepare(ctx); err != nil || ctx.Err() != nil {
 			return err
