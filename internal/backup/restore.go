@@ -98,7 +98,7 @@ func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker
 		case f.Name != snapshotName:
 			err = unpackFile(f, filepath.Join(staging, filepath.FromSlash(f.Name)))
 		case withBroker:
-			err = unpackBroker(ctx, f, filepath.Join(staging, BrokerDir), log)
+			err = unpackBroker(f, filepath.Join(staging, BrokerDir))
 		}
 		if err != nil {
 			return err
@@ -123,13 +123,13 @@ func unpackFile(f *zip.File, name string) error {
 	return errors.Join(copyEntry(out, f), out.Sync(), out.Close())
 }
 
-func unpackBroker(ctx context.Context, f *zip.File, dir string, log *slog.Logger) error {
+func unpackBroker(f *zip.File, dir string) error {
 	r, err := f.Open()
 	if err != nil {
 		return err
 	}
 	defer r.Close()
-	return embedded.Restore(ctx, dir, r, log)
+	return embedded.Restore(dir, r)
 }
 
 func exists(name string) bool {
