@@ -82,7 +82,7 @@ func (c *Client) Settings(ctx context.Context, topic string, names ...string) (m
 		{ResourceType: int8(kafka.ResourceTypeTopic), ResourceName: topic, ConfigNames: names},
 	}}
 	var res *describeconfigs.Response
-	err := c.anyBroker(ctx, func(addr string) (err error) {
+	err := c.anyBroker(ctx, func(ctx context.Context, addr string) (err error) {
 		res, err = call[*describeconfigs.Response](ctx, c, addr, req)
 		return err
 	})

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -211,13 +212,15 @@ func call[Response protocol.Message](ctx context.Context, c *Client, addr string
 }
 
 // anyBroker calls ask with one broker after another until one answers.
-func (c *Client) anyBroker(ctx context.Context, ask func(addr string) error) error {
+func (c *Client) anyBroker(ctx context.Context, ask func(ctx context.Context, addr string) error) error {
 	c.mu.Lock()
 	brokers := c.brokers
 	c.mu.Unlock()
 	var first error
 	for i, addr := range brokers {
-		err := ask(addr)
+		turn, cancel := context.WithTimeout(ctx, dialTimeout)
+		err := ask(turn, addr)
+		cancel()
 		if err == nil {
 			return nil
 		}
@@ -226,7 +229,7 @@ func (c *Client) anyBroker(ctx context.Context, ask func(addr string) error) err
 		}
 		// The next caller starts behind this broker, even if our time is up.
 		c.mu.Lock()
-		c.brokers = append(append([]string{}, brokers[i+1:]...), brokers[:i+1]...)
+		c.brokers = slices.Concat(brokers[i+1:], brokers[:i+1])
 		c.mu.Unlock()
 		if ctx.Err() != nil {
 			break

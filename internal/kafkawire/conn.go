@@ -82,9 +82,6 @@ func (c *Client) dial(ctx context.Context, addr string) (*conn, error) {
 	if err := cn.open(limited); err != nil {
 		cn.close()
 		c.suspect(addr)
-		if ctx.Err() == nil && limited.Err() != nil {
-			err = fmt.Errorf("no answer within %v", dialTimeout)
-		}
 		return nil, fmt.Errorf("connecting to the Kafka broker at %s: %w", addr, err)
 	}
 	cn.ready = true

@@ -61,7 +61,7 @@ func (c *Client) coordinator(ctx context.Context, group string) (string, error) 
 		return addr, nil
 	}
 	var res *findcoordinator.Response
-	err := c.anyBroker(ctx, func(addr string) (err error) {
+	err := c.anyBroker(ctx, func(ctx context.Context, addr string) (err error) {
 		res, err = call[*findcoordinator.Response](ctx, c, addr, &findcoordinator.Request{Key: group})
 		return err
 	})

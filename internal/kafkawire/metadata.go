@@ -107,7 +107,7 @@ func (c *Client) failed(t *Topic, err error) error {
 func (c *Client) describe(ctx context.Context, name string) (*Topic, error) {
 	t := &Topic{Name: name, asked: time.Now()}
 	var res *metadata.Response
-	err := c.anyBroker(ctx, func(addr string) error {
+	err := c.anyBroker(ctx, func(ctx context.Context, addr string) error {
 		return c.with(ctx, addr, true, func(cn *conn) (err error) {
 			res, t.ID, err = cn.metadata(ctx, name)
 			return err

@@ -1,0 +1,117 @@
+package kafkatest
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+
+	"github.com/twmb/franz-go/pkg/kfake"
+)
+
+// LongVariable names the environment variable that lets tests start real
+// brokers of their own with scripts/kafka, at some ten seconds a start.
+const LongVariable = "STREAMERTEST_KAFKA_LONG"
+
+// Root returns the folder of the checkout.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+}
+
+// Own is a broker that a test may stop and start. It keeps its address and data.
+type Own struct {
+	*Broker
+	port, nodes int
+	data        string
+	real        bool
+}
+
+// StartOwn starts one node: a real one if LongVariable is set, and else a fake.
+func StartOwn(t testing.TB) *Own { return startOwn(t, 1, os.Getenv(LongVariable) != "") }
+
+// StartCluster starts three real nodes, or skips the test unless LongVariable is set.
+func StartCluster(t testing.TB) *Own {
+	t.Helper()
+	if os.Getenv(LongVariable) == "" {
+		t.Skipf("set %s=1 to start three real brokers", LongVariable)
+	}
+	return startOwn(t, 3, true)
+}
+
+func startOwn(t testing.TB, nodes int, isReal bool) *Own {
+	t.Helper()
+	o := &Own{port: freePorts(10 * nodes), nodes: nodes, data: filepath.Join(t.TempDir(), "kafka"), real: isReal}
+	o.Broker = At(t, fmt.Sprint("127.0.0.1:", o.port))
+	t.Cleanup(o.Kill)
+	o.Start()
+	return o
+}
+
+// freePorts finds n free ports in a row, below those that systems hand out.
+func freePorts(n int) int {
+search:
+	for {
+		first := 10_000 + 30*rand.IntN(700)
+		for port := first; port < first+n; port++ {
+			l, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
+			if err != nil {
+				continue search
+			}
+			l.Close()
+		}
+		return first
+	}
+}
+
+// Script runs scripts/kafka on a real broker, as in Script("kill", "2").
+func (o *Own) Script(args ...string) {
+	o.t.Helper()
+	cmd := exec.Command(filepath.Join(Root(), "scripts", "kafka"), args...)
+	cmd.Env = append(os.Environ(), fmt.Sprint("KAFKA_PORT=", o.port), fmt.Sprint("KAFKA_NODES=", o.nodes), "KAFKA_DATA="+o.data)
+	if out, err := cmd.CombinedOutput(); err != nil {
+		o.t.Fatalf("scripts/kafka %s: %v\n%s", args, err, out)
+	}
+}
+
+// Start starts the broker after Kill.
+func (o *Own) Start() {
+	o.t.Helper()
+	if o.real {
+		o.Script("start")
+		return
+	}
+	var err error
+	o.Fake, err = kfake.NewCluster(kfake.Ports(o.port), kfake.DataDir(o.data))
+	o.must(err)
+}
+
+// Kill ends the broker. It loses nothing that it has acknowledged.
+func (o *Own) Kill() {
+	o.t.Helper()
+	if o.real {
+		o.Script("kill")
+	} else if o.Fake != nil {
+		o.Fake.Close()
+	}
+}
+
+// Save restarts the broker, and returns a function that restarts it without
+// anything that came since, as after a power cut.
+func (o *Own) Save() (rewind func()) {
+	o.t.Helper()
+	saved := filepath.Join(o.t.TempDir(), "saved")
+	o.Kill()
+	o.must(os.CopyFS(saved, os.DirFS(o.data)))
+	o.Start()
+	return func() {
+		o.Kill()
+		o.must(os.RemoveAll(o.data))
+		o.must(os.Rename(saved, o.data))
+		o.Start()
+	}
+}
