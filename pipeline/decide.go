@@ -28,11 +28,16 @@ func (in *intake) decide(ctx context.Context, record *Record) error {
 			if trace.Parent == "" {
 				at.Trace = item.Event.Trace
 			}
+			in.options.Recorder.Begin(&item.Event, at, cursor.Digest, cursor.Item)
 			if err := in.judge(ctx, &item, at); err != nil {
 				return err
 			}
+			in.options.Recorder.End()
 		}
 		cursor.Item++
+	}
+	if cursor.Item == 0 {
+		in.options.Recorder.Skipped()
 	}
 	cursor.Partial, cursor.Item = false, 0
 	return nil
@@ -46,7 +51,7 @@ func (in *intake) judge(ctx context.Context, item *event.Item, at lot.Origin) er
 		in.reject(item.Rejection, at)
 	case Partition(e.Lot, in.options.Shards) != in.options.Index:
 		in.body = event.AppendEvent(in.body[:0], e)
-		in.state.Forwards.Add(&checkpoint.Entry{Lot: e.Lot, Type: e.Type, Headers: at.Trace.Headers(), Body: in.body})
+		in.enqueueForward(&checkpoint.Entry{Lot: e.Lot, Type: e.Type, Headers: at.Trace.Headers(), Body: in.body})
 	case e.Type == event.MessageRefused:
 		in.notifyRejected(e.Refusal, at)
 	default:
@@ -64,11 +69,15 @@ func (in *intake) apply(ctx context.Context, item *event.Item, at lot.Origin) er
 	}
 	if !l.Busy() {
 		var rejection *event.Rejection
+		known := l.Opened()
 		if in.decisions, rejection, err = l.Apply(&item.Event, at, in.decisions[:0]); err != nil {
 			return err
 		} else if rejection != nil {
 			rejection.Payload = item.Raw
 			in.reject(rejection, at)
+		} else {
+			live := in.publisher.active.Load() && at.Offset >= in.publisher.others.Load()
+			in.options.Recorder.Applied(item.Event.Lot, l, in.decisions, !known && l.Opened(), live)
 		}
 		in.emitAll(at)
 	}
@@ -114,5 +123,7 @@ func (in *intake) emit(d *lot.Decision, at lot.Origin) {
 	in.body = event.AppendDecision(in.body[:0], &d.Decision, event.Envelope{
 		Source: in.source, Time: at.Time, Shard: in.options.Index, Number: in.state.Decided + 1,
 	})
-	in.state.Decisions.Add(&checkpoint.Entry{Lot: d.Lot, Type: d.Type, Headers: at.Trace.Headers(), Body: in.body})
+	entry := checkpoint.Entry{Lot: d.Lot, Type: d.Type, Headers: at.Trace.Headers(), Body: in.body}
+	in.options.Recorder.Decided(d, in.state.Decided+1, &entry)
+	in.state.Decisions.Add(&entry)
 }

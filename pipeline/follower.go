@@ -139,9 +139,8 @@ func (f *follower) connect(ctx context.Context) (delivery, error) {
 		return delivery{}, transient{err}
 	}
 	f.reader, f.at.Begun = reader, true
-	if extent.ID != "" {
-		f.at.Log = extent.ID
-	}
+	// A log that cannot tell its identity now may tell a new one later.
+	f.at.Log = extent.ID
 	f.end.Store(extent.End)
 	f.firstEnd.CompareAndSwap(notConnected, extent.End)
 	f.outage.Clear()

@@ -108,6 +108,7 @@ func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
 		return 0, transient{err}
 	}
 	f.outage.Clear()
+	f.options.Recorder.Forwarded(entries)
 	return 0, f.settle(acked, entries[len(entries)-1].Number)
 }
 

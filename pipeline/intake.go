@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/retry"
 )
@@ -98,10 +99,17 @@ func (in *intake) take(ctx context.Context, d delivery) error {
 // forward is the step of a shard with a Mapper.
 func (in *intake) forward(record *Record) error {
 	messages, err := in.options.Mapper.Map(*record, in.state)
-	for _, m := range messages {
-		in.state.Forwards.Add(&checkpoint.Entry{Lot: m.Lot, Type: m.Type, Headers: m.Headers, Body: m.Body})
+	for i, m := range messages {
+		at := lot.Origin{Offset: record.Offset, Seen: in.now, Trace: event.TraceOf(m.Headers)}
+		in.options.Recorder.Begin(&event.Event{Lot: m.Lot, Type: m.Type}, at, in.state.Digest, i)
+		in.enqueueForward(&checkpoint.Entry{Lot: m.Lot, Type: m.Type, Headers: m.Headers, Body: m.Body})
 	}
 	return err
+}
+
+func (in *intake) enqueueForward(entry *checkpoint.Entry) {
+	in.options.Recorder.Forwarding(in.state.Forwarded+1, entry)
+	in.state.Forwards.Add(entry)
 }
 
 func (in *intake) commitIfFull(ctx context.Context) error {
@@ -120,9 +128,11 @@ func (in *intake) commit() error {
 	if *before == *in.state.Cursor && !before.Partial && !before.Recovering {
 		return nil
 	}
+	began := time.Now()
 	if err := in.state.Commit(); err != nil {
 		return err
 	}
+	in.options.Recorder.Committed(time.Since(began))
 	in.markDurable()
 	if in.state.Decided > before.Decided {
 		in.publisher.wake.send()

@@ -3,6 +3,8 @@ package pipeline
 import (
 	"context"
 	"errors"
+	"math"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -39,7 +41,10 @@ type publisher struct {
 	// stalled is since when decisions have waited with the output standing still.
 	stalled time.Time
 
-	acked   atomic.Uint64 // a copy of ledger.Acked, for other stages
+	acked atomic.Uint64 // a copy of ledger.Acked, for other stages
+	// others is the offset before which the input's decisions were published by
+	// another process, as far as is known.
+	others  atomic.Uint64
 	active  atomic.Bool
 	suspect atomic.Bool // another stage asks for the tail to be read again
 	starved atomic.Bool // nothing can be sent until intake has gone further
@@ -52,6 +57,7 @@ func newPublisher(s *Shard) (*publisher, error) {
 	}
 	// Anything committed may have gone out just before the last process ended.
 	p.attempted = s.state.Decided
+	p.others.Store(math.MaxUint64)
 	p.active.Store(s.options.Owns == nil && !p.ledger.Standby)
 	return p, nil
 }
@@ -76,6 +82,7 @@ func (p *publisher) step(ctx context.Context) (time.Duration, error) {
 			return 0, err
 		}
 	}
+	p.options.Recorder.Quiet(p.others.Load(), p.active.Load())
 	cursor := p.durable.Load()
 	if err := p.verify(ctx, cursor); err != nil {
 		return 0, err
@@ -116,13 +123,13 @@ func (p *publisher) countPublished(entries []checkpoint.Entry) int {
 }
 
 func (p *publisher) publish(ctx context.Context, entries []checkpoint.Entry) error {
-	messages := make([]Message, 0, len(entries))
-	for i := range entries {
-		if e := &entries[i]; !p.published(e) {
-			messages = append(messages, Message{Lot: e.Lot, Type: e.Type, Stamp: p.stamp(e), Headers: e.Headers, Body: e.Body})
-		}
-	}
 	last := entries[len(entries)-1].Number
+	entries = slices.DeleteFunc(entries, func(e checkpoint.Entry) bool { return p.published(&e) })
+	messages := make([]Message, len(entries))
+	for i := range entries {
+		e := &entries[i]
+		messages[i] = Message{Lot: e.Lot, Type: e.Type, Stamp: p.stamp(e), Headers: e.Headers, Body: e.Body}
+	}
 	marks, err := p.options.Sink.Publish(ctx, messages)
 	if errors.Is(err, ErrConflict) {
 		p.tailRead = time.Time{}
@@ -136,6 +143,7 @@ func (p *publisher) publish(ctx context.Context, entries []checkpoint.Entry) err
 	p.tail = tail{top: newest(marks)}
 	p.tail.checked = p.tail.top
 	p.setAcked(last)
+	p.options.Recorder.Published(entries)
 	return nil
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/telemetry"
 )
 
 // Options describes a shard. A home shard has a Sink and decides; a forwarding
@@ -50,6 +51,8 @@ type Options struct {
 	Hold func() error
 	// MaxOutbox pauses intake while so many messages wait. Zero means 250,000.
 	MaxOutbox uint64
+	// Recorder, if not nil, is given the shard's spans and metrics.
+	Recorder *telemetry.Recorder
 }
 
 // drainTime is how long a stopping shard goes on sending what it has committed.

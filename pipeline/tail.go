@@ -3,6 +3,7 @@ package pipeline
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -43,7 +44,10 @@ func (p *publisher) readTail(ctx context.Context) error {
 	top := newest(marks)
 	if top.Number > newest(p.ledger.Marks).Number {
 		p.sawProgress(top.Number)
+		p.others.Store(top.Cause + 1)
 	}
+	// All that an earlier process of this folder published lies behind the cursor.
+	p.others.CompareAndSwap(math.MaxUint64, 0)
 	if top.Number > 0 && top.Shards != p.options.Shards {
 		return fmt.Errorf("the output was written by an instance with %d shards and this one has %d; "+
 			"the number of shards cannot change", top.Shards, p.options.Shards)

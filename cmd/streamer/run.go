@@ -30,5 +30,5 @@ func (c runCommand) Run(ctx context.Context) error {
 	if err := service.Compile(cfg); err != nil {
 		return usageError(err)
 	}
-	return service.Run(ctx, cfg, newLogger(cfg.Log))
+	return service.Run(ctx, cfg, version, newLogger(cfg.Log))
 }

@@ -92,6 +92,9 @@ func (s *service) runAttachment(ctx context.Context, a attachment, outage *retry
 			if err != nil {
 				return err
 			}
+			if a.kind == "bridge" {
+				options.Recorder = s.telemetry.Bridge(a.name)
+			}
 			done, err := s.start(ctx, options)
 			if err != nil {
 				return err

@@ -18,7 +18,7 @@ func partitionName(partition int) string { return strconv.Itoa(partition) }
 func (s *service) runHome(ctx context.Context) error {
 	group := s.bus.Group()
 	if group == nil {
-		_, err := s.start(ctx, s.partitionOptions(0, nil))
+		_, err := s.startPartition(ctx, 0, nil)
 		s.assign(bus.Assignment{Partitions: 1})
 		return err
 	}
@@ -66,9 +66,7 @@ func (s *service) follow(ctx context.Context, group bus.Group, followed map[int]
 		switch wanted := s.cfg.Standby || s.owns(partition); {
 		case wanted && !running:
 			ctx, cancel := context.WithCancel(ctx)
-			options := s.partitionOptions(partition, group)
-			options.Owns = func() bool { return s.owns(partition) }
-			done, err := s.start(ctx, options)
+			done, err := s.startPartition(ctx, partition, group)
 			if err != nil {
 				cancel()
 				return err
@@ -80,6 +78,15 @@ func (s *service) follow(ctx context.Context, group bus.Group, followed map[int]
 		}
 	}
 	return nil
+}
+
+func (s *service) startPartition(ctx context.Context, partition int, group bus.Group) (done <-chan struct{}, err error) {
+	options := s.partitionOptions(partition, group)
+	options.Recorder = s.telemetry.Partition(partition)
+	if group != nil {
+		options.Owns = func() bool { return s.owns(partition) }
+	}
+	return s.start(ctx, options)
 }
 
 func (p *parts) partitionOptions(partition int, group bus.Group) pipeline.Options {

@@ -19,6 +19,8 @@ import (
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/telemetry"
+	"example.com/bcestream/internal/telemetry/export"
 	"example.com/bcestream/internal/web"
 	"example.com/bcestream/pipeline"
 )
@@ -33,6 +35,7 @@ const missingInputGrace = 3 * time.Second
 type service struct {
 	*parts
 	disk      *disk.Guard
+	telemetry *telemetry.Telemetry
 	preparing *retry.Outage
 	// tasks owns every goroutine that uses the bus. One that fails ends them all.
 	tasks *errgroup.Group
@@ -48,12 +51,12 @@ type service struct {
 
 // Run serves until ctx ends and the shards have drained. It returns an error only
 // for a fault that needs an operator.
-func Run(ctx context.Context, cfg config.Config, log *slog.Logger) error {
+func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logger) error {
 	p, err := openParts(cfg, log)
 	if err != nil {
 		return err
 	}
-	err = errors.Join(newService(p).serve(ctx), p.close())
+	err = errors.Join(newService(p).serve(ctx, version), p.close())
 	if errors.Is(err, pipeline.ErrLogChanged) {
 		return fmt.Errorf("%w. %s", err, waysOut)
 	} else if err == nil {
@@ -69,11 +72,20 @@ func newService(p *parts) *service {
 	return s
 }
 
-func (s *service) serve(ctx context.Context) error {
+func (s *service) serve(ctx context.Context, version string) error {
+	exporters, err := export.Start(ctx, version, s.instance, s.log)
+	if err != nil {
+		return err
+	}
+	defer exporters.Close()
+	if err := s.observe(exporters.Config); err != nil {
+		return err
+	}
 	server, err := web.Listen(s.cfg.HTTP, web.Backend{
-		Store:  func() *checkpoint.Store { return s.store },
-		Status: s.status,
-		Holds:  s.holds,
+		Store:   func() *checkpoint.Store { return s.store },
+		Status:  s.status,
+		Holds:   s.holds,
+		Metrics: exporters.Metrics,
 	}, s.log)
 	if err != nil {
 		return err

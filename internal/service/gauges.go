@@ -1,0 +1,83 @@
+package service
+
+import (
+	"context"
+	"errors"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/telemetry"
+	"example.com/bcestream/pipeline"
+)
+
+// observe sets up the service's spans and metrics.
+func (s *service) observe(c telemetry.Config) (err error) {
+	c.Log, c.Prefix, c.System = s.log, s.cfg.Prefix, "nats"
+	if s.cfg.Bus.Kafka() {
+		c.System = "kafka"
+	}
+	if s.telemetry, err = telemetry.New(c); err != nil {
+		return err
+	}
+	return s.registerGauges(c.Meter)
+}
+
+// registerGauges adds the metrics that are read from the service's state when asked.
+func (s *service) registerGauges(meter metric.Meter) (err error) {
+	var all []metric.Observable
+	gauge := func(name, unit, description string) metric.Int64ObservableGauge {
+		g, e := meter.Int64ObservableGauge(name, metric.WithUnit(unit), metric.WithDescription(description))
+		all, err = append(all, g), errors.Join(err, e)
+		return g
+	}
+	var (
+		ready   = gauge("streamer.ready", "", "1 if /readyz answers 200.")
+		active  = gauge("streamer.shard.active", "", "1 if this instance sends for the shard, 0 if it stands by.")
+		lag     = gauge("streamer.lag", "{message}", "Distance from the shard's position to the end of its log.")
+		outbox  = gauge("streamer.outbox.depth", "{message}", "Committed messages not yet known to be on the bus.")
+		lots    = gauge("streamer.lots", "{lot}", "Lots held, by state.")
+		open    = gauge("streamer.lots.open", "{lot}", "Lots that have not ended.")
+		overdue = gauge("streamer.lots.overdue", "{lot}", "Lots with a test that is overdue now.")
+		free    = gauge("streamer.disk.free", "By", "Free space on the data folder's disk.")
+		minFree = gauge("streamer.disk.min_free", "By", "Free space below which intake pauses.")
+	)
+	if err != nil {
+		return err
+	}
+	_, err = meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
+		status := s.status()
+		o.ObserveInt64(ready, oneIf(status.Ready))
+		for _, shard := range status.Shards {
+			name := metric.WithAttributes(attribute.String("shard", shard.Name))
+			o.ObserveInt64(active, oneIf(shard.Role == pipeline.Active), name)
+			o.ObserveInt64(lag, int64(shard.Lag), name)
+			o.ObserveInt64(outbox, int64(shard.Outbox), name)
+		}
+		counts, unended := s.store.Counts(), 0
+		for state := lot.Waiting; state <= lot.Cancelled; state++ {
+			o.ObserveInt64(lots, int64(counts[state]), metric.WithAttributes(attribute.String("state", state.String())))
+			if !state.Ended() {
+				unended += counts[state]
+			}
+		}
+		o.ObserveInt64(open, int64(unended))
+		o.ObserveInt64(overdue, int64(counts[checkpoint.Overdue]))
+		o.ObserveInt64(minFree, int64(s.cfg.MinFreeMB)<<20)
+		if bytes, err := disk.Free(s.cfg.Data); err == nil {
+			o.ObserveInt64(free, int64(bytes))
+		}
+		return nil
+	}, all...)
+	return err
+}
+
+func oneIf(b bool) int64 {
+	if b {
+		return 1
+	}
+	return 0
+}

@@ -1,0 +1,118 @@
+package telemetry
+
+import (
+	"strconv"
+
+	"go.opentelemetry.io/otel/attribute"
+	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
+	"go.opentelemetry.io/otel/trace"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+)
+
+// The attributes beside the messaging conventions. docs/observability.md lists them.
+const (
+	keyLot       attribute.Key = "streamer.lot"
+	keyEvent     attribute.Key = "streamer.event.type"
+	keyPosition  attribute.Key = "streamer.position"
+	keyChip      attribute.Key = "streamer.chip"
+	keySeq       attribute.Key = "streamer.seq"
+	keyCase      attribute.Key = "streamer.case"
+	keyRetained  attribute.Key = "streamer.retained"
+	keyDiscarded attribute.Key = "streamer.discarded_pairs"
+	keyBound     attribute.Key = "streamer.max_bad"
+	keyReason    attribute.Key = "streamer.reason"
+	keyGrade     attribute.Key = "streamer.grade"
+	keyJig       attribute.Key = "streamer.jig"
+
+	// The chips and test that an event or a decision names.
+	keyA       attribute.Key = "streamer.a"
+	keyB       attribute.Key = "streamer.b"
+	keyTest    attribute.Key = "streamer.test"
+	keyAttempt attribute.Key = "streamer.attempt"
+	keySlot    attribute.Key = "streamer.slot"
+
+	// The result that led to the span.
+	keyResultTest attribute.Key = "streamer.result.test"
+	keyResultA    attribute.Key = "streamer.result.a"
+	keyResultB    attribute.Key = "streamer.result.b"
+	keyASays      attribute.Key = "streamer.result.a_says"
+	keyBSays      attribute.Key = "streamer.result.b_says"
+)
+
+// messaging makes s a span of the messaging conventions.
+func (s *span) messaging(system string, operation attribute.KeyValue, destination string) {
+	name := operation.Value.AsString()
+	s.Name, s.Kind = name+" "+destination, trace.SpanKindProducer
+	if operation == semconv.MessagingOperationTypeProcess {
+		s.Kind = trace.SpanKindConsumer
+	}
+	s.text(semconv.MessagingSystemNameKey, system)
+	// The key's name before semantic conventions 1.45, which most tools still read.
+	s.text("messaging.system", system)
+	s.text(semconv.MessagingOperationNameKey, name)
+	s.text(operation.Key, name)
+	s.text(semconv.MessagingDestinationNameKey, destination)
+}
+
+func (s *span) describeEvent(e *event.Event) {
+	s.text(keyLot, e.Lot)
+	s.text(keyEvent, string(e.Type))
+	s.text(keyChip, e.Chip)
+	s.text(keyA, e.A)
+	s.text(keyB, e.B)
+	s.text(keyASays, e.ASays.String())
+	s.text(keyBSays, e.BSays.String())
+	s.text(keyJig, e.Jig)
+}
+
+func (s *span) describeWhy(why *lot.Why) {
+	if why.Case != 0 {
+		s.number(keyCase, why.Case)
+	}
+	if why.Test != 0 {
+		s.number(keyResultTest, why.Test)
+		s.text(keyResultA, why.A)
+		s.text(keyResultB, why.B)
+		s.text(keyASays, why.ASays.String())
+		s.text(keyBSays, why.BSays.String())
+	}
+}
+
+func (s *span) describeDecision(d *lot.Decision) {
+	s.Name = string(d.Type)
+	s.text(keyLot, d.Lot)
+	if r := d.Rejection; r != nil {
+		s.text(keyReason, string(r.Reason))
+		s.text(semconv.ErrorTypeKey, string(r.Reason))
+		s.Error = r.Detail
+		return
+	}
+	s.describeWhy(&d.Why)
+	s.number(keyRetained, d.Why.Retained)
+	s.number(keyDiscarded, d.Why.DiscardedPairs)
+	if d.Why.Bound >= 0 {
+		s.number(keyBound, d.Why.Bound)
+	}
+	s.text(keyChip, d.Chip)
+	s.text(keyA, d.A+d.Chips[0]) // A decision sets one or the other.
+	s.text(keyB, d.B+d.Chips[1])
+	s.text(keyGrade, d.Grade.String())
+	s.text(keyReason, string(d.Reason))
+	for key, n := range map[attribute.Key]int{keySeq: int(d.Seq), keyTest: d.Test, keyAttempt: d.Attempt, keySlot: d.Slot} {
+		if n != 0 {
+			s.number(key, n)
+		}
+	}
+	if d.Type == event.LotFailed || d.Type == event.CertificateRevoked {
+		s.Error = d.Detail
+	}
+}
+
+func messageID(d *lot.Decision) string {
+	if d.Seq == 0 {
+		return ""
+	}
+	return event.LotToken(d.Lot) + "/" + strconv.FormatUint(d.Seq, 10)
+}

@@ -1,0 +1,100 @@
+package telemetry
+
+import (
+	"context"
+	"errors"
+
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+
+	"example.com/bcestream/event"
+)
+
+// instruments count work as it happens. No label holds a lot or a chip.
+type instruments struct {
+	events, skipped, forwarded, decisions, rejected, saved metric.Int64Counter
+	commit, latency, jigWait                               metric.Float64Histogram
+}
+
+var (
+	softwareSeconds = []float64{.0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60}
+	jigSeconds      = []float64{.01, .1, .25, .5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600}
+)
+
+func (in *instruments) create(meter metric.Meter) (err error) {
+	counter := func(name, unit, description string) metric.Int64Counter {
+		c, e := meter.Int64Counter(name, metric.WithUnit(unit), metric.WithDescription(description))
+		err = errors.Join(err, e)
+		return c
+	}
+	histogram := func(name string, buckets []float64, description string) metric.Float64Histogram {
+		h, e := meter.Float64Histogram(name, metric.WithUnit("s"), metric.WithDescription(description),
+			metric.WithExplicitBucketBoundaries(buckets...))
+		err = errors.Join(err, e)
+		return h
+	}
+	*in = instruments{
+		events:    counter("streamer.events", "{event}", "Events that this instance has read and committed."),
+		skipped:   counter("streamer.messages.skipped", "{message}", "Empty messages and tombstones."),
+		forwarded: counter("streamer.forwarded", "{event}", "Events sent to their home shard."),
+		decisions: counter("streamer.decisions", "{decision}", "Decisions and notices that this instance has published."),
+		rejected:  counter("streamer.rejections", "{event}", "Rejections that this instance has published."),
+		saved:     counter("streamer.tests.saved", "{test}", "Tests that a full scan could have needed beyond an early stop."),
+		commit:    histogram("streamer.commit.duration", softwareSeconds, "Time to write and sync one batch."),
+		latency:   histogram("streamer.decision.latency", softwareSeconds, "Time from reading an event to the broker's acknowledgement of a decision."),
+		jigWait:   histogram("streamer.jig.wait", jigSeconds, "Time from requesting a test to reading its result."),
+	}
+	if err != nil {
+		return err
+	}
+
+	// A series must exist before its first event, or a rate misses that event.
+	ctx := context.Background()
+	in.saved.Add(ctx, 0)
+	in.skipped.Add(ctx, 0)
+	in.forwarded.Add(ctx, 0)
+	for _, t := range []event.Type{event.ChipArrived, event.TestCompleted} {
+		in.events.Add(ctx, 0, label("type", t))
+	}
+	for _, t := range []event.Type{
+		event.TestRequested, event.ChipCertified, event.LotFailed, event.ResultDisputed, event.CertificateRevoked, event.TestOverdue,
+	} {
+		in.decisions.Add(ctx, 0, label("type", t))
+	}
+	for _, r := range []event.Reason{
+		event.Malformed, event.UnknownType, event.InvalidField, event.SettingsConflict, event.Full, event.Closed, event.OverLimit,
+	} {
+		in.rejected.Add(ctx, 0, label("reason", r))
+	}
+	return nil
+}
+
+func label[T ~string](key string, value T) metric.MeasurementOption {
+	return metric.WithAttributes(attribute.String(key, string(value)))
+}
+
+// tally counts by type within one batch, so that a counter is touched once for
+// each type rather than once for each event.
+type tally []typeCount
+
+type typeCount struct {
+	of event.Type
+	n  int64
+}
+
+func (t *tally) add(of event.Type) {
+	for i := range *t {
+		if c := &(*t)[i]; c.of == of {
+			c.n++
+			return
+		}
+	}
+	*t = append(*t, typeCount{of, 1})
+}
+
+func (t *tally) flush(counter metric.Int64Counter) {
+	for _, c := range *t {
+		counter.Add(context.Background(), c.n, label("type", c.of))
+	}
+	*t = (*t)[:0]
+}

@@ -1,0 +1,241 @@
+package telemetry
+
+import (
+	"cmp"
+	"context"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+	sdktrace "go.opentelemetry.io/otel/sdk/trace"
+	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
+	"go.opentelemetry.io/otel/trace"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+)
+
+// Recorder observes one shard. Every method does nothing on a nil Recorder. Those
+// in this file are for the shard's intake, which calls Begin, then Applied, Decided
+// and Forwarding as they happen, then End.
+type Recorder struct {
+	*Telemetry
+	prefix    uint64 // hashed
+	partition string // empty for a bridge
+	input     string
+
+	read    tally
+	current current
+	note    []byte
+
+	// Spans of events that caused no message: committed ones, and the batch's.
+	mu           sync.Mutex
+	quiet, batch []quietEvent
+}
+
+// current is the event in hand.
+type current struct {
+	origin  lot.Origin
+	seed    uint64 // tells this event from every other
+	process place
+	sampled bool
+	spans   []span // not yet given to an outbox entry; the first is the process span
+	root    place
+}
+
+type quietEvent struct {
+	offset uint64
+	spans  []span
+}
+
+// maxQuiet bounds the events whose spans wait in memory for each shard.
+const maxQuiet = 4096
+
+// Partition returns a recorder for a partition of the input.
+func (t *Telemetry) Partition(partition int) *Recorder {
+	r := t.Bridge(t.Prefix + ".in")
+	r.partition = strconv.Itoa(partition)
+	return r
+}
+
+// Bridge returns a recorder for a shard that reads another log.
+func (t *Telemetry) Bridge(name string) *Recorder {
+	return &Recorder{Telemetry: t, prefix: xxhash.Sum64String(t.Prefix), input: name}
+}
+
+// Begin starts an event, the item'th of the record with this digest. An event
+// that could not be decoded has no type.
+func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int) {
+	if r == nil {
+		return
+	}
+	if r.partition != "" {
+		r.read.add(cmp.Or(e.Type, "invalid"))
+	}
+	r.current = current{origin: at}
+	if r.Tracer == nil {
+		return
+	}
+	c := &r.current
+	c.seed, c.root = digest+uint64(item), lotRoot(r.prefix, e.Lot)
+	ctx, parent := context.Background(), c.root
+	if sent, sampled, ok := parseTraceparent(at.Trace); ok {
+		parent, ctx = sent, trace.ContextWithSpanContext(ctx, sent.context(sampled, ""))
+	} else if e.Lot == "" {
+		parent = place{Trace: lotRoot(c.seed, "").Trace}
+	}
+	c.process = place{parent.Trace, spanID(c.seed, 0, 0)}
+	verdict := r.Sampler.ShouldSample(sdktrace.SamplingParameters{ParentContext: ctx, TraceID: parent.Trace})
+	if c.sampled = verdict.Decision == sdktrace.RecordAndSample; c.sampled {
+		r.describe(e, parent)
+	}
+}
+
+func (r *Recorder) describe(e *event.Event, parent place) {
+	c := &r.current
+	process := span{At: c.process, State: c.origin.Trace.State, Start: c.origin.Seen.UnixMicro(), End: time.Now().UnixMicro()}
+	if parent.Span.IsValid() {
+		process.Parent = parent
+	}
+	process.messaging(r.System, semconv.MessagingOperationTypeProcess, r.input)
+	process.text(semconv.MessagingDestinationPartitionIDKey, r.partition)
+	process.number(keyPosition, int(c.origin.Offset))
+	process.describeEvent(e)
+	c.spans = []span{process}
+	if parent.Trace == c.root.Trace || e.Lot == "" {
+		return
+	}
+	// The producer has a trace of its own. Links lead from each to the other.
+	c.spans[0].Link = c.root
+	if r.tracesLot() {
+		pointer := span{
+			Name: string(e.Type), At: place{c.root.Trace, spanID(c.seed, 0, 1)}, Parent: c.root, Link: c.process,
+			Start: process.Start, End: process.End,
+		}
+		pointer.describeEvent(e)
+		c.spans = append(c.spans, pointer)
+	}
+}
+
+// tracesLot reports whether the current lot's own trace is sampled.
+func (r *Recorder) tracesLot() bool {
+	verdict := r.Sampler.ShouldSample(sdktrace.SamplingParameters{ParentContext: context.Background(), TraceID: r.current.root.Trace})
+	return verdict.Decision == sdktrace.RecordAndSample
+}
+
+// Applied follows a lot's Apply, which made these decisions. live is false if
+// another process may have measured the event.
+func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, opened, live bool) {
+	if r == nil {
+		return
+	}
+	c, why := &r.current, l.Why()
+	if len(decisions) > 0 {
+		why = decisions[0].Why
+	} else if c.sampled && !opened && l.Summary().State.Ended() {
+		c.sampled, c.spans = false, nil // The rest of a lot that has ended tells nothing.
+	}
+	if live && !why.Requested.IsZero() {
+		r.jigWait.Record(context.Background(), c.origin.Seen.Sub(why.Requested).Seconds())
+	}
+	if c.sampled {
+		process := &c.spans[0]
+		process.describeWhy(&why)
+		process.End = time.Now().UnixMicro()
+		if !why.Requested.IsZero() {
+			wait := span{
+				Name: "jig wait", At: place{c.process.Trace, spanID(c.seed, 0, 2)}, Parent: process.Parent, State: process.State,
+				Start: why.Requested.UnixMicro(), End: process.Start,
+			}
+			wait.text(keyLot, id)
+			wait.text(keyJig, process.Texts[keyJig])
+			wait.describeWhy(&why)
+			c.spans = append(c.spans, wait)
+		}
+	}
+	if opened && r.Tracer != nil && r.tracesLot() {
+		root := span{Name: "lot", At: c.root, Start: c.origin.Seen.UnixMicro(), End: time.Now().UnixMicro()}
+		root.text(keyLot, id)
+		c.spans = append(c.spans, root)
+	}
+}
+
+// Decided gives a decision's outbox entry its trace context and its note.
+func (r *Recorder) Decided(d *lot.Decision, number uint64, entry *checkpoint.Entry) {
+	if r == nil {
+		return
+	}
+	c := &r.current
+	parent := c.process
+	if c.sampled {
+		now := time.Now().UnixMicro()
+		decision := span{At: place{parent.Trace, spanID(c.seed, number, 3)}, Parent: parent, State: c.origin.Trace.State, Start: now, End: now + 1}
+		decision.describeDecision(d)
+		c.spans, parent = append(c.spans, decision), decision.At
+	}
+	n := note{}
+	if d.Type == event.ChipCertified {
+		n.saved = d.Why.Saved
+	}
+	r.send(entry, &n, parent, number, d)
+}
+
+// Forwarding does for an event on its way home what Decided does for a decision.
+func (r *Recorder) Forwarding(number uint64, entry *checkpoint.Entry) {
+	if r != nil {
+		r.send(entry, &note{}, r.current.process, number, nil)
+	}
+}
+
+func (r *Recorder) send(entry *checkpoint.Entry, n *note, parent place, number uint64, d *lot.Decision) {
+	c := &r.current
+	if r.Tracer != nil {
+		at := place{parent.Trace, spanID(c.seed, number, 4)}
+		entry.Headers = event.Trace{Parent: at.traceparent(c.sampled), State: c.origin.Trace.State}.Headers()
+		if c.sampled {
+			send := span{At: at, Parent: parent, State: c.origin.Trace.State, Start: time.Now().UnixMicro()}
+			destination := r.Prefix + ".in"
+			if d != nil {
+				destination = r.Prefix + ".out"
+				send.text(semconv.MessagingMessageIDKey, messageID(d))
+			}
+			send.messaging(r.System, semconv.MessagingOperationTypeSend, destination)
+			send.text(keyLot, entry.Lot)
+			c.spans = append(c.spans, send)
+		}
+	}
+	n.seen, n.spans, c.spans = c.origin.Seen, c.spans, nil
+	r.note = n.append(r.note[:0])
+	entry.Note = r.note
+}
+
+// End finishes an event. If it caused no message, its spans wait for Quiet.
+func (r *Recorder) End() {
+	if r != nil && len(r.current.spans) > 0 && len(r.batch) < maxQuiet {
+		r.batch = append(r.batch, quietEvent{r.current.origin.Offset, r.current.spans})
+	}
+}
+
+// Skipped counts a message that held no event.
+func (r *Recorder) Skipped() {
+	if r != nil {
+		r.skipped.Add(context.Background(), 1)
+	}
+}
+
+// Committed follows a commit that took this long.
+func (r *Recorder) Committed(took time.Duration) {
+	if r == nil {
+		return
+	}
+	r.commit.Record(context.Background(), took.Seconds())
+	r.read.flush(r.events)
+	if len(r.batch) > 0 {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		r.quiet = append(r.quiet, r.batch...)
+		r.quiet, r.batch = r.quiet[max(0, len(r.quiet)-maxQuiet):], nil
+	}
+}
