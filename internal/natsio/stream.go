@@ -20,11 +20,23 @@ func (c Client) Info(ctx context.Context, stream string) (*jetstream.StreamInfo,
 	if err := c.Ask(ctx, "STREAM.INFO."+stream, nil, info); err != nil {
 		return nil, about(stream, err)
 	}
-	// Without a leader any replica answers, however far behind it is.
-	if info.Config.Replicas > 1 && info.Cluster != nil && info.Cluster.Leader == "" {
+	if info.Config.Replicas > 1 && info.Cluster != nil && !led(info.Cluster) {
 		return nil, about(stream, errors.New("it has no leader"))
 	}
 	return info, nil
+}
+
+// led reports whether an answer is from a leader that is still followed. Without
+// a leader any replica answers, however far behind it is. And one that is cut
+// off takes longer to notice than the others take to replace it: 4 seconds.
+func led(cluster *jetstream.ClusterInfo) bool {
+	followers := 0
+	for _, peer := range cluster.Replicas {
+		if peer.Active < 3500*time.Millisecond {
+			followers++
+		}
+	}
+	return cluster.Leader != "" && 2*followers >= len(cluster.Replicas)
 }
 
 // about names the stream in an error, unless the error does so already.
