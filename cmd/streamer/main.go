@@ -21,7 +21,10 @@ type commands struct {
 	Recover  recoverCommand  `cmd:"" help:"Go on after the input log has lost events."`
 	Map      mapCommand      `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
 	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
+	Lots     lotsCommand     `cmd:"" help:"List a running service's lots, or find a chip."`
+	Explain  explainCommand  `cmd:"" help:"Tell why a lot's chip was certified, or what the lot waits for."`
 	Verify   verifyCommand   `cmd:"" help:"Check the evidence for a certificate, offline."`
+	Health   healthCommand   `cmd:"" help:"Exit with 0 if a service is alive, or ready."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 	Backup   backupCommand   `cmd:"" help:"Copy a data folder into one checksummed file."`
 	Restore  restoreCommand  `cmd:"" help:"Put a backup into a data folder."`

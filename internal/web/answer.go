@@ -27,6 +27,9 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 		s.log.Error("cannot answer an HTTP request", "path", r.URL.EscapedPath(), "error", err)
 		refusal = &Refusal{Status: http.StatusInternalServerError, Code: "failed", Detail: err.Error()}
 	}
+	if errors.Is(err, errBegun) {
+		panic(http.ErrAbortHandler) // A cut connection keeps half an answer from passing for a whole.
+	}
 	switch refusal.Status {
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", `Basic realm="streamer: any user name, and the token as password", charset="UTF-8"`)

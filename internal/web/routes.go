@@ -1,27 +1,80 @@
 package web
 
 import (
+	"cmp"
+	"embed"
+	"io/fs"
 	"net/http"
+	"net/url"
+	"path"
+	"strings"
 )
 
+//go:embed page
+var page embed.FS
+
+// The system's own table is not used: on Windows it can call a script plain text.
+var contentTypes = map[string]string{
+	".html": "text/html; charset=utf-8",
+	".css":  "text/css; charset=utf-8",
+	".js":   "text/javascript; charset=utf-8",
+	".svg":  "image/svg+xml",
+}
+
+var errNoRoute = refuse(http.StatusNotFound, "no_route", "there is nothing at this path; a lot's id must be percent-encoded")
+
+// route works on the path as it was sent. http.ServeMux would clean it first,
+// and a lot may well be called "a//b" or "..".
 func (s *Server) route(w http.ResponseWriter, r *http.Request) error {
 	if r.Method != http.MethodGet && r.Method != http.MethodHead {
 		return refuse(http.StatusMethodNotAllowed, "read_only", "the HTTP side only reads; send events on the bus")
 	}
 	denied := s.guard.check(r)
-	switch path := r.URL.EscapedPath(); {
-	case path == "/healthz":
+	switch at := cmp.Or(r.URL.RawPath, r.URL.EscapedPath()); {
+	case at == "/healthz":
 		writeJSON(w, http.StatusOK, map[string]bool{"alive": true})
-	case path == "/readyz":
+	case at == "/readyz":
 		s.ready(w, denied == nil)
 	case denied != nil:
 		return denied
-	case path == "/metrics" && s.backend.Metrics != nil:
+	case at == "/metrics" && s.backend.Metrics != nil:
 		s.backend.Metrics.ServeHTTP(w, r)
+	case at == "/api/line":
+		return s.line(w, r)
+	case strings.HasPrefix(at, "/api/"):
+		return s.routeAPI(w, r, strings.Split(at, "/")[2:])
 	default:
-		return refuse(http.StatusNotFound, "no_route", "there is nothing at this path")
+		return servePage(w, at)
 	}
 	return nil
+}
+
+func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, parts []string) error {
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return badRequest("the query: %v", err)
+	}
+	q := &request{w: w, ctx: r.Context(), head: r.Method == http.MethodHead, query: query, holds: s.backend.Holds}
+	if len(parts) > 1 {
+		if q.id, err = url.PathUnescape(parts[1]); err != nil {
+			return badRequest("the id: %v", err)
+		}
+		// Browsers and proxies rewrite some paths, but no query.
+		q.id, parts[1] = cmp.Or(query.Get("id"), q.id), "{id}"
+	}
+	switch strings.Join(parts, "/") {
+	case "lots":
+		return s.read(q, s.quick, (*request).list)
+	case "lots/{id}":
+		return s.read(q, s.quick, (*request).detail)
+	case "lots/{id}/steps":
+		return s.read(q, s.quick, (*request).steps)
+	case "lots/{id}/evidence":
+		return s.read(q, s.slow, (*request).evidence)
+	case "chips/{id}":
+		return s.read(q, s.quick, (*request).chip)
+	}
+	return errNoRoute
 }
 
 // ready tells anyone whether the instance is ready, and why only to those who
@@ -36,4 +89,17 @@ func (s *Server) ready(w http.ResponseWriter, allowed bool) {
 		code = http.StatusServiceUnavailable
 	}
 	writeJSON(w, code, status)
+}
+
+func servePage(w http.ResponseWriter, at string) error {
+	if at == "/" {
+		at = "/index.html"
+	}
+	body, err := fs.ReadFile(page, "page"+at)
+	if err != nil {
+		return errNoRoute
+	}
+	w.Header().Set("Content-Type", contentTypes[path.Ext(at)])
+	_, _ = w.Write(body) // It fails only if the caller has gone.
+	return nil
 }

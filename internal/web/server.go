@@ -62,6 +62,8 @@ type Server struct {
 	guard    guard
 	url      string
 
+	quick, slow turns
+
 	// Every handler holds serving for reading. Serve takes it for writing to wait
 	// for them, which http.Server.Close does not do.
 	serving sync.RWMutex
@@ -71,7 +73,7 @@ type Server struct {
 // Listen binds the address. Callers wait until Serve is called, and only Serve
 // or Close releases the address.
 func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error) {
-	secure, err := serverTLS(cfg)
+	secure, err := serverTLS(cfg, log)
 	if err != nil {
 		return nil, err
 	}
@@ -88,25 +90,13 @@ func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error)
 		return nil, fmt.Errorf("cannot serve HTTP on %s; if another program or streamer has that port, choose a free one with --http: %w", cfg.Addr, err)
 	}
 	s := &Server{backend: backend, log: log, guard: g, listener: netutil.LimitListener(tcp, maxConnections)}
+	s.quick, s.slow = make(turns, quickReaders), make(turns, slowReaders)
 	s.url = "http://" + reachable(tcp.Addr().String())
 	if secure != nil {
 		s.listener = tls.NewListener(s.listener, secure)
 		s.url = "https://" + reachable(tcp.Addr().String())
 	}
 	return s, nil
-}
-
-func serverTLS(cfg config.HTTP) (*tls.Config, error) {
-	if cfg.Cert == "" && cfg.Key == "" {
-		return nil, nil
-	} else if cfg.Cert == "" || cfg.Key == "" {
-		return nil, fmt.Errorf("%w: TLS needs both http.cert and http.key", ErrSettings)
-	}
-	pair, err := tls.LoadX509KeyPair(cfg.Cert, cfg.Key)
-	if err != nil {
-		return nil, fmt.Errorf("%w: http.cert and http.key: %w", ErrSettings, err)
-	}
-	return &tls.Config{Certificates: []tls.Certificate{pair}, MinVersion: tls.VersionTLS12}, nil
 }
 
 // reachable turns an address that means every interface into one to call.

@@ -1,0 +1,45 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"example.com/bcestream/internal/web"
+)
+
+type healthCommand struct {
+	Ready   bool          `help:"Require the service to be ready, not just alive."`
+	Timeout time.Duration `default:"5s" help:"How long to wait for the answer."`
+	Service clientFlags   `embed:""`
+}
+
+func (healthCommand) Help() string {
+	return "Exits with 0 or 1, so it serves as the health check of a container that has no shell."
+}
+
+func (c healthCommand) Run(ctx context.Context) error {
+	client, err := c.Service.client()
+	if err != nil {
+		return errors.New(err.Error()) // Docker reserves exit status 2.
+	}
+	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
+	defer cancel()
+	if !c.Ready {
+		if err := client.Alive(ctx); err != nil {
+			return err
+		}
+		_, err := fmt.Println("alive")
+		return err
+	}
+	status, err := client.Status(ctx)
+	if err != nil {
+		return err
+	} else if !status.Ready {
+		return errors.New(web.Printable(strings.Join(append([]string{"not ready"}, status.Reasons()...), "; ")))
+	}
+	_, err = fmt.Println("ready")
+	return err
+}

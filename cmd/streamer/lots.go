@@ -1,0 +1,152 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"example.com/bcestream/internal/web"
+)
+
+type lotsCommand struct {
+	Text     string      `arg:"" optional:"" help:"Only lots whose id contains this, in any letter case."`
+	State    []string    `placeholder:"STATE" help:"Only lots in one of these states: open, waiting, testing, grading, certified, graded, failed, revoked, cancelled."`
+	Overdue  bool        `help:"Only lots with an overdue test."`
+	Disputed bool        `help:"Only lots with a disputed result."`
+	Archived bool        `help:"Only archived lots."`
+	Limit    int         `default:"50" help:"The most lots to list, newest first; 0 lists all."`
+	Page     int         `placeholder:"N" help:"Go on where an earlier list ended."`
+	Chip     string      `placeholder:"ID" help:"Find this chip's lot and fate instead."`
+	JSON     bool        `name:"json" help:"Print one JSON object a line."`
+	Service  clientFlags `embed:""`
+}
+
+func (lotsCommand) Help() string {
+	return `Examples:
+
+    streamer lots --state open --overdue
+    streamer lots W12- --limit 0 --json
+    streamer lots --chip x17`
+}
+
+func (c lotsCommand) Run(ctx context.Context) error {
+	if c.Limit < 0 {
+		return usageError(errors.New("--limit cannot be negative"))
+	}
+	client, err := c.Service.client()
+	if err != nil {
+		return err
+	}
+	if c.Chip != "" {
+		err = c.findChip(ctx, client)
+	} else {
+		err = c.list(ctx, client)
+	}
+	if refusal, ok := errors.AsType[*web.Refusal](err); ok && refusal.Status == http.StatusBadRequest {
+		return usageError(err)
+	}
+	return err
+}
+
+func (c lotsCommand) filter() url.Values {
+	query := url.Values{"state": c.State}
+	if c.Text != "" {
+		query.Set("q", c.Text)
+	}
+	for name, on := range map[string]bool{"overdue": c.Overdue, "disputed": c.Disputed, "archived": c.Archived} {
+		if on {
+			query.Set(name, "true")
+		}
+	}
+	return query
+}
+
+func (c lotsCommand) list(ctx context.Context, client *web.Client) error {
+	query, page, listed := c.filter(), c.Page, 0
+	for {
+		query.Set("page", strconv.Itoa(page))
+		query.Set("limit", strconv.Itoa(web.MaxPage))
+		if c.Limit > 0 {
+			query.Set("limit", strconv.Itoa(min(c.Limit-listed, web.MaxPage)))
+		}
+		list, err := client.Lots(ctx, query)
+		if err != nil {
+			return err
+		}
+		if err := printRows(list.Lots, c.JSON, listed == 0, "LOT\tSTATE\tCHIPS\tTESTS\tPROGRESS\tOUTCOME", lotColumns); err != nil {
+			return err
+		}
+		page, listed = list.Next, listed+len(list.Lots)
+		if page == 0 || c.Limit > 0 && listed >= c.Limit {
+			break
+		}
+	}
+	if listed == 0 {
+		fmt.Fprintln(os.Stderr, "No lots found.")
+	} else if page != 0 {
+		fmt.Fprintf(os.Stderr, "For older lots, add --page %d; for all, --limit 0.\n", page)
+	}
+	return warnIfPartial(ctx, client)
+}
+
+func lotColumns(l web.Row) string {
+	return fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%s", web.Name(l.ID), strings.Join(l.Labels(), ","), l.Arrived, l.Tests, l.Progress, l.Outcome)
+}
+
+func (c lotsCommand) findChip(ctx context.Context, client *web.Client) error {
+	if c.filter().Encode() != "" || c.Page != 0 {
+		return usageError(errors.New("--chip cannot be combined with a filter or --page"))
+	}
+	found, err := client.Chip(ctx, c.Chip)
+	if err != nil {
+		return err
+	}
+	err = printRows(found.Lots, c.JSON, true, "LOT\tSTATE\tFATE", func(f web.Fate) string {
+		return fmt.Sprintf("%s\t%s\t%s %s", web.Name(f.Lot), f.State, web.Name(f.Chip), f.Text)
+	})
+	if found.More {
+		fmt.Fprintln(os.Stderr, "Older lots have a chip with this id, too.")
+	}
+	if err = cmp.Or(err, warnIfPartial(ctx, client)); err == nil && len(found.Lots) == 0 {
+		err = fmt.Errorf("no lot on this instance has a chip %q", c.Chip)
+	}
+	return err
+}
+
+// printRows writes rows as JSON Lines, or as a table that the first rows give a heading.
+func printRows[T any](rows []T, asJSON, first bool, heading string, columns func(T) string) error {
+	if asJSON {
+		out := json.NewEncoder(web.SafeJSON(os.Stdout))
+		for _, row := range rows {
+			if err := out.Encode(row); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	if first && len(rows) > 0 {
+		fmt.Fprintln(table, heading)
+	}
+	for _, row := range rows {
+		fmt.Fprintln(table, columns(row))
+	}
+	return table.Flush()
+}
+
+// warnIfPartial keeps a list from passing for complete when it may not be.
+func warnIfPartial(ctx context.Context, client *web.Client) error {
+	line, err := client.Line(ctx)
+	if err == nil && line.Partial {
+		fmt.Fprintln(os.Stderr, "This instance does not follow every shard, or is catching up, so lots may be missing or out of date.")
+	}
+	return err
+}

@@ -1,0 +1,191 @@
+package web
+
+import (
+	"errors"
+	"math"
+	"net/http"
+	"slices"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+)
+
+// shown is how many items of each kind a Detail lists. The counts are in its
+// Row, and all the items are in the steps and the evidence.
+const shown = 20
+
+// Detail is one lot. Its size and cost do not grow with the lot.
+type Detail struct {
+	Row
+	// Why gives the reason for the lot's outcome, or says what it still needs.
+	Why string `json:"why"`
+	// Method is the strategy with the settings that shape it.
+	Method string `json:"method"`
+	Scene  Scene  `json:"scene"`
+
+	Open        []lot.OpenTest `json:"open"`
+	HeldResults []lot.Held     `json:"held_results"`
+	Disputes    []Dispute      `json:"disputes"`
+	ProvenGood  []string       `json:"proven_good"`
+}
+
+// Dispute is a dispute, also in words.
+type Dispute struct {
+	lot.Dispute
+	Text string `json:"text"`
+}
+
+// Scene is the search as it stood after one step.
+type Scene struct {
+	Step           int    `json:"step"`
+	Candidate      string `json:"candidate,omitempty"`
+	Retained       int    `json:"retained"`
+	DiscardedPairs int    `json:"discarded_pairs"`
+	// Stack and Pairs list the newest retained chips and discarded pairs first.
+	Stack []string   `json:"stack"`
+	Pairs []lot.Pair `json:"pairs"`
+}
+
+func (q *request) detail() error {
+	l, err := q.lot()
+	if err != nil {
+		return err
+	}
+	d := Detail{Row: q.row(l), Disputes: []Dispute{}}
+	d.Stale = !q.held
+	step, err := q.number("step", d.Steps, 0, math.MaxInt)
+	if err != nil {
+		return err
+	}
+	var disputes []lot.Dispute
+	var certificate *lot.Step
+	var errs [6]error
+	d.Scene, errs[0] = sceneAt(l, &d.Summary, min(step, d.Steps))
+	d.Open, errs[1] = l.OpenTests()
+	d.HeldResults, errs[2] = l.Held(1, shown)
+	d.ProvenGood, errs[3] = l.ProvenGood(shown)
+	disputes, errs[4] = l.Disputes(1, shown)
+	certificate, errs[5] = certifyingStep(l, &d.Summary)
+	if err := errors.Join(errs[:]...); err != nil {
+		return err
+	}
+	for _, dispute := range disputes {
+		d.Disputes = append(d.Disputes, Dispute{dispute, tellDispute(dispute)})
+	}
+	d.Why, d.Method = why(&d.Summary, certificate), method(&d.Summary)
+	writeJSON(q.w, http.StatusOK, d)
+	return nil
+}
+
+func sceneAt(l *lot.Lot, s *lot.Summary, n int) (scene Scene, err error) {
+	scene = Scene{Stack: []string{}, Pairs: []lot.Pair{}}
+	steps, err := l.Steps(n, min(n, 1))
+	if len(steps) == 0 {
+		return scene, err
+	}
+	scene.Step, scene.Candidate = n, steps[0].Candidate
+	scene.Retained, scene.DiscardedPairs = steps[0].Retained, steps[0].DiscardedPairs
+	if scene.Pairs, err = l.Discarded(scene.DiscardedPairs-shown+1, min(shown, scene.DiscardedPairs)); err != nil {
+		return scene, err
+	}
+	slices.Reverse(scene.Pairs)
+	if s.Strategy == event.BCE {
+		scene.Stack, err = l.StackAt(n, shown)
+	} else if n == s.Steps { // Groups keep no history of their members.
+		scene.Stack, err = l.Retained(shown)
+		scene.Stack = slices.DeleteFunc(scene.Stack, func(chip string) bool { return chip == scene.Candidate })
+	}
+	return scene, err
+}
+
+// certifyingStep returns nil if there is none, or if it lies behind more than a
+// page of removals. Only grades, removals and one ending can follow it.
+func certifyingStep(l *lot.Lot, s *lot.Summary) (*lot.Step, error) {
+	if s.Chip == "" {
+		return nil, nil
+	}
+	last, window := s.Steps-s.Good-s.Bad, min(s.Removed+2, lot.MaxPage)
+	steps, err := l.Steps(last-window+1, window)
+	if i := slices.IndexFunc(steps, func(step lot.Step) bool { return step.Kind == lot.StepCertify }); i >= 0 {
+		return &steps[i], err
+	}
+	return nil, err
+}
+
+// Step is a step of a lot's history, also in words.
+type Step struct {
+	lot.Step
+	Text string `json:"text"`
+}
+
+// Steps is a part of a lot's history.
+type Steps struct {
+	Steps []Step `json:"steps"`
+	Total int    `json:"total"`
+}
+
+func (q *request) steps() error {
+	l, err := q.lot()
+	if err != nil {
+		return err
+	}
+	from, err := q.number("from", 1, 1, math.MaxInt32)
+	if err != nil {
+		return err
+	}
+	limit, err := q.number("limit", defaultPage, 1, MaxPage)
+	if err != nil {
+		return err
+	}
+	steps, err := l.Steps(from, limit)
+	if err != nil {
+		return err
+	}
+	s := l.Summary()
+	answer := Steps{Steps: make([]Step, len(steps)), Total: s.Steps}
+	for i := range steps {
+		answer.Steps[i] = Step{steps[i], tellStep(&s, &steps[i])}
+	}
+	writeJSON(q.w, http.StatusOK, answer)
+	return nil
+}
+
+// Whereabouts lists the lots that know a chip, newest first.
+type Whereabouts struct {
+	Chip string `json:"chip"`
+	Lots []Fate `json:"lots"`
+	// More is true if older lots have a chip of this id, too.
+	More bool `json:"more,omitempty"`
+}
+
+// Fate is what has become of a chip in one lot.
+type Fate struct {
+	Lot   string    `json:"lot"`
+	State lot.State `json:"state"`
+	lot.Fate
+	Text  string `json:"text"`
+	Stale bool   `json:"stale,omitempty"`
+}
+
+func (q *request) chip() error {
+	ids, err := q.view.LotsOf(q.id, shown+1)
+	if err != nil {
+		return err
+	}
+	found := Whereabouts{Chip: q.id, Lots: []Fate{}, More: len(ids) > shown}
+	for _, id := range ids[:min(len(ids), shown)] {
+		l, err := q.listed(id)
+		if err != nil {
+			return err
+		}
+		fate, known, err := l.Fate(q.id)
+		if err != nil {
+			return err
+		} else if known {
+			row := q.row(l)
+			found.Lots = append(found.Lots, Fate{Lot: id, State: row.State, Fate: fate, Text: tellFate(&row.Summary, fate), Stale: row.Stale})
+		}
+	}
+	writeJSON(q.w, http.StatusOK, found)
+	return nil
+}

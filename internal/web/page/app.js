@@ -1,0 +1,117 @@
+// Keeps the page in step with its address and with the service.
+import { h, patch, visible } from "./dom.js";
+import { get, link, place, setClock } from "./service.js";
+import { overview } from "./overview.js";
+import { lotPage } from "./lot.js";
+import { clockTime, notice } from "./parts.js";
+
+const [main, health, alerts, search] = ["main", "health", "alerts", "search"].map((id) => document.getElementById(id));
+
+let timer, current, lastContact;
+
+async function refresh() {
+  clearTimeout(timer);
+  current?.abort();
+  const mine = (current = new AbortController());
+  const signal = AbortSignal.any([mine.signal, AbortSignal.timeout(15000)]);
+  const began = performance.now();
+  const at = place();
+  try {
+    const line = await get("api/line", {}, signal);
+    setClock(line.now);
+    const content = await (at.lot ? lotPage(at, signal) : overview(at, line, signal)).catch(refused);
+    if (mine !== current) return;
+    patch(main, content);
+    showHealth(line);
+    const overdue = line.counts.overdue ? `(${line.counts.overdue} overdue) ` : "";
+    document.title = overdue + (at.lot ? `${visible(at.lot)} · ` : "") + "Line view";
+  } catch (error) {
+    if (mine !== current) return;
+    showLoss(error);
+  }
+  // A slow service is asked less often, and a hidden page does not ask at all.
+  if (!document.hidden) timer = setTimeout(refresh, Math.min(5000, Math.max(1000, 4 * (performance.now() - began))));
+}
+
+const refusalTitles = { unknown_lot: "No such lot", not_held: "Not held by this instance", starting: "Starting" };
+
+function refused(error) {
+  if (!error.code) throw error;
+  return [
+    h("section.card.empty", { "data-key": "refused" },
+      h("h2", refusalTitles[error.code] ?? "The service cannot show this"),
+      h("p", error.message[0].toUpperCase() + error.message.slice(1) + "."),
+      h("a", { href: "#" }, "← All lots")),
+  ];
+}
+
+function showHealth(line) {
+  lastContact = new Date();
+  document.body.classList.remove("lost");
+  patch(health, [line.ready ? h("span.badge.good", "● Live") : h("span.badge.warn", "▲ Not ready")]);
+  const shards = line.shards ?? [];
+  const behind = shards.some((s) => !s.caught_up);
+  patch(alerts, [
+    (line.problems ?? []).map((p) => notice("warn", "Not ready.", p)),
+    shards.flatMap((s) => (s.problems ?? []).map((p) => notice("warn", `Shard ${s.name}:`, p))).slice(0, 5),
+    line.partial && behind && notice("warn", "Catching up.", "Lots may be missing or out of date until every shard has read its log."),
+    line.partial && !behind && line.ready && notice("busy", "Part of the line.", "This instance follows only some shards; other instances hold the other lots."),
+  ]);
+}
+
+function showLoss(error) {
+  document.body.classList.add("lost");
+  patch(health, [h("span.badge.bad", "✕ Not live")]);
+  const since = lastContact ? `What you see is from ${clockTime(lastContact)}. ` : "";
+  patch(alerts, [notice("bad", error.code ? `${error.message}.` : "The service does not answer.", `${since}Trying again.`)]);
+}
+
+// Typing and dragging replace the address, so that Back leaves the view in one go.
+function replace(to) {
+  history.replaceState(null, "", to);
+  refresh();
+}
+
+let typing;
+search.addEventListener("input", () => {
+  clearTimeout(typing);
+  typing = setTimeout(() => {
+    const at = place();
+    if (at.lot) location.hash = link({ q: search.value });
+    else replace(link({ show: at.show, q: search.value }));
+  }, 150);
+});
+
+let dragging;
+main.addEventListener("input", ({ target }) => {
+  clearTimeout(dragging);
+  const step = target.value === target.max ? null : target.value;
+  dragging = setTimeout(() => replace(link({ lot: place().lot, step })), 30);
+});
+
+main.addEventListener("click", (event) => {
+  const to = event.target.closest("a[data-replace][href]");
+  if (!to || event.ctrlKey || event.metaKey || event.shiftKey) return;
+  event.preventDefault();
+  replace(to.getAttribute("href"));
+});
+
+addEventListener("keydown", (event) => {
+  if (event.target.nodeName === "INPUT" || event.altKey || event.ctrlKey || event.metaKey) return;
+  if (event.key === "ArrowLeft") document.getElementById("back")?.click();
+  if (event.key === "ArrowRight") document.getElementById("forward")?.click();
+  if (event.key === "/") {
+    event.preventDefault();
+    search.focus();
+  }
+});
+
+function arrive() {
+  search.value = place().q ?? "";
+  scrollTo(0, 0);
+  refresh();
+}
+
+addEventListener("hashchange", arrive);
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
+arrive();

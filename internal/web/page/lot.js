@@ -1,0 +1,144 @@
+// One lot: its outcome, the search as it stood after any step, and its history.
+import { h } from "./dom.js";
+import { address, get, link } from "./service.js";
+import { age, badges, card, count, duration, id, looks, notice, number, progress } from "./parts.js";
+
+const drawn = 7; // chips or pairs in one column
+const historyLength = 12;
+
+export async function lotPage(at, signal) {
+  const lot = await get("api/lots/-", { id: at.lot, step: at.step }, signal);
+  const from = Math.max(1, Math.min(lot.scene.step - historyLength / 2, lot.steps - historyLength + 1));
+  const { steps } = await get("api/lots/-/steps", { id: at.lot, from, limit: historyLength }, signal);
+  return [
+    h("div.title", { "data-key": "title" },
+      h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges(lot),
+      !lot.archived && h("a.button", { href: address("api/lots/-/evidence", { id: lot.lot }), download: `${lot.lot}.evidence.json` }, "Download evidence")),
+    lot.stale && notice("warn", "May be out of date.", "This instance does not follow the lot's shard, or has not caught up with it."),
+    notice(`verdict.${looks[lot.state][1]}`, `${lot.outcome}.`, lot.why),
+    h("div.columns", { "data-key": "lot" },
+      h("div.column", lot.archived ? archivedCard() : [searchCard(lot, steps), historyCard(lot, steps)]),
+      h("div.column", disputesCard(lot), factsCard(lot), provenCard(lot), heldCard(lot))),
+  ];
+}
+
+const archivedCard = () => card("Search", null, h("p.none", "The lot is archived. Its outcome stays, but its chips and tests have been dropped."));
+
+// The last step has no address of its own: there the page follows the lot.
+const stepLink = (lot, step) => link({ lot: lot.lot, step: step < lot.steps ? step : null });
+
+function searchCard(lot, steps) {
+  const { scene } = lot;
+  const step = steps.find((s) => s.step === scene.step);
+  const latest = scene.step === lot.steps;
+  return card("Search", `Step ${number(scene.step)} of ${number(lot.steps)}`,
+    lot.steps > 0 && stepper(lot),
+    h("p.told", step?.text ?? "The search has taken no chip yet."),
+    bound(lot),
+    h("div.bench", retained(lot, latest), pairs(scene), latest ? openTests(lot) : pastTest(step)));
+}
+
+function stepper(lot) {
+  const { step } = lot.scene;
+  const button = (name, label, text, to) =>
+    h("a.button", { id: name, "aria-label": label, title: label, "data-replace": "", href: to >= 0 && to <= lot.steps && to !== step && stepLink(lot, to) }, text);
+  return h("div.stepper",
+    button("back", "Step back (←)", "←", step - 1),
+    h("input", { type: "range", min: 0, max: lot.steps, value: step, "aria-label": "Step" }),
+    button("forward", "Step forward (→)", "→", step + 1),
+    button("latest", "Follow the latest step", "Latest", lot.steps));
+}
+
+function bound({ scene, max_bad }) {
+  const sum = scene.retained + scene.discarded_pairs;
+  return h("div.bound",
+    progress(scene.retained, scene.discarded_pairs, max_bad),
+    h("div.key",
+      h("span", h("i.retained"), `${number(scene.retained)} retained`),
+      h("span", h("i.pairs"), count(scene.discarded_pairs, "discarded pair")),
+      h("strong", max_bad < 0 ? "No bound yet" : `${number(sum)} of the ${number(max_bad + 1)} that a certificate needs`)));
+}
+
+const more = (n, what) => n > 0 && h("li.more", `⋮ ${number(n)} ${what}`);
+
+const pair = (kind, a, sign, b, ...note) =>
+  h("li.pair", h(`span.chip${kind}`, id(a)), sign, h(`span.chip${kind}`, id(b)), note.length > 0 && h("small", note));
+
+function retained(lot, latest) {
+  const { scene } = lot;
+  const stack = scene.stack.slice(0, drawn);
+  const certified = latest && scene.candidate === lot.chip && lot.state !== "revoked";
+  // Once the certified chip is gone, the chip that takes its place is no candidate for anything.
+  const label = certified ? "✓ certified" : latest && lot.chip ? "retained" : "candidate";
+  return h("div", h("h3", lot.strategy === "bce" ? "Stack and candidate" : "Largest group"),
+    !scene.candidate ? h("p.muted", "No chip is retained.") : h("ul", { id: "stack" },
+      stack.map((chip) => h("li.chip.kept", id(chip))),
+      more(scene.retained - 1 - stack.length, "more"),
+      h(`li.chip.candidate.${certified ? "good" : "busy"}`, id(scene.candidate), h("small", label))));
+}
+
+function pairs(scene) {
+  const list = scene.pairs.slice(0, drawn + 1);
+  return h("div", h("h3", "Discarded pairs"),
+    list.length === 0 ? h("p.muted", "None.") : h("ul", { id: "pairs" },
+      list.map(({ chips }) => pair(".out", chips[0], "✕", chips[1])),
+      more(scene.discarded_pairs - list.length, "earlier")));
+}
+
+function openTests(lot) {
+  const list = lot.open.toSorted((a, b) => b.overdue - a.overdue).slice(0, drawn + 1);
+  return h("div", h("h3", "Open tests"),
+    list.length === 0 ? h("p.muted", "None.") : h("ul", { id: "open" },
+      list.map((t) => pair("", t.a, lot.one_way ? "→" : "⇄", t.b,
+        t.overdue && h("strong", "▲ overdue · "), `test ${number(t.test)} on jig ${t.slot}`,
+        t.attempt > 1 && `, attempt ${t.attempt}`, t.since && `, for ${duration(t.since)}`)),
+      more(lot.open.length - list.length, "more")));
+}
+
+function pastTest(step) {
+  const t = step?.test;
+  return h("div", h("h3", "This step's test"),
+    !t ? h("p.muted", "None.") : h("ul", pair("", t.a, t.b_says ? "⇄" : "→", t.b, `test ${number(t.test)} on jig ${t.slot}`, t.jig && [" (", id(t.jig), ")"])));
+}
+
+function historyCard(lot, steps) {
+  return steps.length > 0 && card("History", `steps ${number(steps[0].step)} to ${number(steps.at(-1).step)}, newest first`,
+    h("ol.rows.history", steps.toReversed().map((s) => h("li", { "data-key": s.step },
+      h("a", { href: stepLink(lot, s.step), "data-replace": "", "aria-current": s.step === lot.scene.step && "step" },
+        h("span.muted.number", number(s.step)), h("span", s.text), h("span.aside", `position ${number(s.position)}`))))));
+}
+
+function factsCard(lot) {
+  const facts = {
+    Bound: lot.max_bad < 0 ? "not known yet" : `at most ${number(lot.max_bad)} bad`,
+    Arrived: lot.expected < 0 ? count(lot.arrived, "chip") : `${number(lot.arrived)} of ${count(lot.expected, "chip")}`,
+    "Used by the search": number(lot.chips_used),
+    Removed: lot.removed > 0 && number(lot.removed),
+    Tests: number(lot.tests),
+    Grades: lot.good > 0 && `${number(lot.good)} good, ${number(lot.bad)} bad, ${number(lot.ungraded)} ungraded`,
+    Strategy: lot.method,
+    Jigs: number(lot.jigs),
+    Opened: age(lot.opened_at),
+    [lot.ended_at ? "Ended" : "Changed"]: age(lot.ended_at ?? lot.updated_at),
+    Trace: lot.trace?.Parent && id(lot.trace.Parent.split("-")[1]),
+  };
+  return card("Lot", null, h("dl.facts.body", Object.entries(facts).map(([name, value]) => value && [h("dt", name), h("dd", value)])));
+}
+
+const part = (listed, all) => (listed < all ? `first ${listed} of ${number(all)}` : number(all));
+
+function disputesCard({ disputes, disputed }) {
+  return disputes.length > 0 && card("≠ Disputed results", part(disputes.length, disputed), h("ul.rows", disputes.map((d) => h("li", d.text))));
+}
+
+function provenCard(lot) {
+  const list = lot.proven_good.slice(0, 12);
+  return list.length > 0 && card("Also proven good", list.length < lot.proven_good.length && "among others",
+    h("ul.ids.body", list.map((chip) => h("li.chip", id(chip)))));
+}
+
+function heldCard({ held_results, held }) {
+  return held_results.length > 0 && card("Held results", part(held_results.length, held),
+    h("p.none", "Not requested, and used if the pair comes up."),
+    h("ul.rows", held_results.map((r) => h("li", id(r.a), " calls ", id(r.b), ` ${r.a_says}`, r.b_says && [", and ", id(r.b), " calls ", id(r.a), ` ${r.b_says}`]))));
+}

@@ -1,0 +1,112 @@
+// The whole line: counts, lots, shards and rejections.
+import { h } from "./dom.js";
+import { get, link } from "./service.js";
+import { age, badges, card, count, id, looks, number, progress } from "./parts.js";
+
+const pageSize = 25;
+
+// Each tile counts the lots with one of some states, or with a flag.
+const tiles = {
+  all: { label: "All lots" },
+  open: { label: "Open", look: looks.testing, states: ["waiting", "testing", "grading"] },
+  waiting: { label: "Waiting", look: looks.waiting, states: ["waiting"] },
+  overdue: { label: "Overdue", look: looks.overdue, flag: true },
+  disputed: { label: "Disputed", look: looks.disputed, flag: true },
+  certified: { label: "Certified", look: looks.certified, states: ["certified", "graded"] },
+  failed: { label: "Failed", look: looks.failed, states: ["failed", "revoked", "cancelled"] },
+};
+
+export async function overview(at, line, signal) {
+  const show = Object.hasOwn(tiles, at.show) ? at.show : "all";
+  const text = at.q?.trim();
+  const filter = tiles[show].flag ? { [show]: true } : { state: tiles[show].states?.join() };
+  const [list, chip] = await Promise.all([
+    get("api/lots", { ...filter, q: text, page: at.page, limit: pageSize }, signal),
+    text && get("api/chips/-", { id: text }, signal),
+  ]);
+  return [
+    h("nav.tiles", { "data-key": "tiles", "aria-label": "Lots by state" }, Object.keys(tiles).map((name) => tile(name, show, at, line))),
+    h("div.columns", { "data-key": "overview" },
+      h("div.column", chip?.lots?.length > 0 && chipCard(chip), lotsCard(list, show, at, line)),
+      h("div.column", shardsCard(line), rejectionsCard(line))),
+  ];
+}
+
+function tile(name, show, at, line) {
+  const { label, look, states = [name] } = tiles[name];
+  const n = states.reduce((sum, state) => sum + line.counts[state], 0);
+  return h(`a.tile.${n > 0 && look ? look[1] : "plain"}${n === 0 ? ".zero" : ""}`,
+    { id: `tile-${name}`, href: link({ show: name === "all" ? null : name, q: at.q }), "aria-current": name === show && "true" },
+    h("span", look && h("span.sign", look[0]), label), h("strong", number(n)));
+}
+
+const lotLink = (lot) => h("a", { href: link({ lot }) }, id(lot));
+
+function chipCard({ chip, lots, more }) {
+  return card("Chip", more && "in the newest lots that have this id",
+    h("ul.rows", lots.map((found) => h("li", "In lot ", lotLink(found.lot), ", ", h("strong", id(chip)), ` ${found.text}.`, found.stale && " This may be out of date."))));
+}
+
+function lotsCard(list, show, at, line) {
+  const older = list.next && link({ ...at, page: list.next });
+  return card(show === "all" ? "Lots" : `${tiles[show].label} lots`, list.lots.length > 0 && "newest first",
+    list.lots.length === 0 ? noLots(show, at, line, older) : h("table.lots",
+      h("thead", h("tr", h("th", "Lot"), h("th", "State"), h("th", "Progress to the bound"), h("th.number", "Chips"),
+        h("th.number", "Tests"), h("th", "Outcome"), h("th.number", "Changed"))),
+      h("tbody", list.lots.map(lotRow))),
+    Boolean(at.page || older) && h("div.pager",
+      h("a.button", { href: at.page && link({ ...at, page: null }) }, "← Newest"),
+      h("a.button", { id: "older", href: older }, "Older →")));
+}
+
+function noLots(show, at, line, older) {
+  if (line.counts.all === 0 && !at.q) {
+    return h("div.empty", h("h3", "No lots yet"),
+      h("p", "A lot appears here as soon as its first event arrives on the bus, such as:"),
+      h("pre", '{"type":"chip.arrived","lot":"L1","chip":"x1","size":7}'),
+      h("p", "To play a line against this service, run ", h("code", "streamer simulate"), "."));
+  }
+  const kind = show === "all" ? "" : `${tiles[show].label.toLowerCase()} `;
+  return h("div.empty", h("p", `No ${kind}lots`, at.q && [" have ", id(at.q), " in their id"], older && " among the newest", "."));
+}
+
+function lotRow(lot) {
+  return h("tr", { "data-key": lot.lot },
+    h("td.name", lotLink(lot.lot)),
+    h("td.state", badges(lot)),
+    h("td.progress", h("span.meter", progress(lot.retained, lot.discarded_pairs, lot.max_bad), lot.progress)),
+    h("td.number.minor", number(lot.arrived)),
+    h("td.number.minor", number(lot.tests)),
+    h("td.outcome", outcome(lot)),
+    h("td.number.minor.muted", age(lot.updated_at)));
+}
+
+function outcome(lot) {
+  if (!lot.chip || lot.state === "revoked") return h(lot.ended_at ? "span" : "span.muted", lot.outcome);
+  return [h("strong", id(lot.chip)), " is good", lot.chip_removed && ", but was removed",
+    lot.grade && h("span.muted", ` · graded ${number(lot.good)} good, ${number(lot.bad)} bad`)];
+}
+
+function shardsCard({ shards = [], instance }) {
+  const role = (s) => (s.problems ? h("span.badge.warn", `▲ ${s.role}`) : `${s.role === "active" ? "●" : "○"} ${s.role}`);
+  return card("Shards", instance,
+    shards.length === 0 ? h("p.none", "This instance follows no shard.") : h("div.scroll", h("table.shards",
+      h("thead", h("tr", h("th", "Shard"), h("th", "Role"), h("th.number", "Position"), h("th.number", "Lag"), h("th.number", "Outbox"))),
+      h("tbody", shards.map((s) => h("tr",
+        h("td", s.name), h("td", role(s), !s.caught_up && h("div.muted", "catching up")),
+        [s.position, s.lag, s.outbox].map((n) => h("td.number", number(n)))))))));
+}
+
+function rejectionsCard({ rejections, rejected }) {
+  return card("Recent rejections", rejected > 0 && `${count(rejected, "event")} in all`,
+    rejected === 0 ? h("p.none", "No event has been rejected.") : h("ul.rows.rejections", rejections.map(rejection)));
+}
+
+function rejection(r) {
+  const payload = new TextDecoder().decode(Uint8Array.from(atob(r.payload ?? ""), (c) => c.charCodeAt(0)));
+  const source = r.bridge ? `Bridge ${r.bridge}, partition` : "Shard";
+  return h("li", { "data-key": `${r.partition}/${r.position}/${r.number}` },
+    h("div.head", h("span", h("strong.id", r.reason), r.lot && [" in ", lotLink(r.lot)]), h("span.aside", age(r.time))),
+    h("p", r.detail),
+    h("details", h("summary", `${source} ${r.partition}, position ${number(r.position)}`), h("pre", payload || "(empty)")));
+}

@@ -1,0 +1,59 @@
+// What the overview and the lot page share. Every state has a sign and a word, so none depends on colour.
+import { h } from "./dom.js";
+import { now } from "./service.js";
+
+export const number = (n) => n.toLocaleString("en-US");
+
+export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+export const clockTime = (time) => new Date(time).toLocaleTimeString("en-GB");
+
+export const id = (text) => h("bdi.id", text);
+
+export function duration(since) {
+  const seconds = Math.max(0, (now() - Date.parse(since)) / 1000);
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= size) ?? [1, "s"];
+  return `${Math.floor(seconds / size)} ${unit}`;
+}
+
+export function age(time) {
+  if (!(Date.parse(time) > 0)) return "";
+  const text = now() - Date.parse(time) < 60000 ? "just now" : `${duration(time)} ago`;
+  return h("time", { datetime: time, title: new Date(time).toLocaleString() }, text);
+}
+
+export const looks = {
+  waiting: ["○", "quiet"],
+  testing: ["◐", "busy"],
+  grading: ["◕", "busy"],
+  certified: ["✓", "good"],
+  graded: ["✓", "good"],
+  failed: ["✕", "bad"],
+  revoked: ["✕", "bad"],
+  cancelled: ["⊘", "quiet"],
+  overdue: ["▲", "warn"],
+  disputed: ["≠", "warn"],
+  archived: ["▤", "quiet"],
+  stale: ["?", "warn"],
+};
+
+export function badges(lot) {
+  const names = [lot.state, ...["overdue", "disputed", "archived", "stale"].filter((flag) => lot[flag])];
+  return h("span.badges", names.map((name) => h(`span.badge.${looks[name][1]}`, `${looks[name][0]} ${name}`)));
+}
+
+export const notice = (tone, title, ...text) => h(`p.notice.${tone}`, h("strong", title), " ", text);
+
+export const card = (title, aside, ...content) =>
+  h("section.card", { "data-key": title }, h("div.head", h("h2", title), aside && h("span.aside", aside)), content);
+
+// The stop rule as a bar: it is full when retained + discarded pairs exceeds the bound.
+export function progress(retained, pairs, bound) {
+  const whole = Math.max(bound + 1, retained + pairs);
+  const part = (kind, n) => {
+    const element = h(`span.${kind}`);
+    element.style.width = `${bound < 0 ? 0 : (100 * n) / whole}%`;
+    return element;
+  };
+  return h("span.bar", { "aria-hidden": "true" }, part("retained", retained), part("pairs", pairs));
+}
