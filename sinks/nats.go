@@ -27,6 +27,7 @@ func JetStream(js jetstream.JetStream, stream, subject string) pipeline.Sink {
 type natsSink struct {
 	client          natsio.Client
 	stream, subject string
+	costs           natsio.Costs
 
 	// What the last Tail or Publish left.
 	ready    bool // to publish

@@ -36,7 +36,7 @@ func (s *natsSink) Tail(ctx context.Context, known []pipeline.Mark) ([]pipeline.
 			return nil, err
 		}
 	}
-	s.ready, s.session, s.writer = true, session, s.client.Writer(info)
+	s.ready, s.session, s.writer = true, session, s.client.Writer(info, &s.costs)
 	s.mark, s.last, s.lastTime = mark, info.State.LastSeq, info.State.LastTime
 	return []pipeline.Mark{mark}, nil
 }

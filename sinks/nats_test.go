@@ -96,7 +96,7 @@ func TestJetStream(t *testing.T) {
 func TestJetStreamSubjectsAndHeaders(t *testing.T) {
 	t.Parallel()
 	o := newNATSOutput(t, true)
-	messages := bustest.Messages(1, 9)
+	messages := bustest.Messages(1, 200)
 	for i := range messages {
 		messages[i].Headers = []event.Header{
 			{Key: "Nats-Msg-Id", Value: "same"}, {Key: "Nats-Expected-Last-Msg-Id", Value: "x"},
@@ -192,8 +192,8 @@ func TestJetStreamGetsPastLimitsOnBatches(t *testing.T) {
 			_, err := o.js.Conn().RequestMsg(&nats.Msg{Subject: "out.x", Header: nats.Header{"Nats-Batch-Id": {id}, "Nats-Batch-Sequence": {"1"}}}, time.Minute)
 			o.must(err)
 		}
-		o.tailIs(o.publish(bustest.Messages(1, 100)), 100)
-		if n := len(o.stored()); n != 100 {
+		o.tailIs(o.publish(bustest.Messages(1, 300)), 300)
+		if n := len(o.stored()); n != 300 {
 			t.Errorf("%d messages", n)
 		}
 	})
@@ -223,7 +223,7 @@ func TestJetStreamIsNotStarvedByABusyForeignWriter(t *testing.T) {
 
 func BenchmarkJetStreamPublish(b *testing.B) {
 	for _, sync := range []string{"2m", "always"} {
-		for _, size := range []uint64{1, 4, 7, 8, 16, 64, 1000} {
+		for _, size := range []uint64{1, 16, 64, 1000} {
 			b.Run(fmt.Sprintf("sync=%s/messages=%d", sync, size), func(b *testing.B) {
 				o := newNATSOutput(b, true, fmt.Sprintf("jetstream {sync_interval: %q}", sync))
 				b.ReportAllocs()

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -98,6 +99,24 @@ func TestRestoreKeepsSequencesTimesIdentitiesAndConsumers(t *testing.T) {
 	}
 	_, err = js.Consumer(t.Context(), "A_OUT", "jig")
 	must(t, err)
+}
+
+// Without the note that Restore leaves, a stream is as NATS's own tools restore it.
+func TestAStreamRestoredByOthersHasNoIdentityRatherThanANewOne(t *testing.T) {
+	s, js := start(t, t.TempDir())
+	cfg := create(t, js, "A_IN").CachedInfo().Config
+	natstest.Put(t, js, &nats.Msg{Subject: "A_IN"})
+	var snapshot bytes.Buffer
+	must(t, s.Snapshot(t.Context(), &snapshot))
+	time.Sleep(1100 * time.Millisecond) // a message must be older than clocks can differ
+	dir := t.TempDir()
+	must(t, embedded.Restore(dir, &snapshot))
+	_, js = start(t, dir)
+	_, err := js.UpdateStream(t.Context(), cfg)
+	must(t, err)
+	if extent, _ := contents(t, js, "A_IN"); extent.ID != "" {
+		t.Errorf("the identity is %q", extent.ID)
+	}
 }
 
 func TestSnapshotUnderLoadHoldsTheCauseOfEveryDecision(t *testing.T) {

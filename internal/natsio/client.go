@@ -122,12 +122,16 @@ func (c Client) request(ctx context.Context, m *nats.Msg, limit time.Duration, d
 }
 
 // Ask makes a JetStream API call that is safe to repeat, such as
-// "STREAM.INFO.X", and decodes the answer into response. A cluster drops what
-// it is asked between two leaders, so an unanswered question is put again:
-// soon at first, and then with enough patience for a slow disk.
-func (c Client) Ask(ctx context.Context, api string, request, response any) (err error) {
+// "STREAM.INFO.X", and decodes the answer into response.
+func (c Client) Ask(ctx context.Context, api string, request, response any) error {
+	return insist(func(limit time.Duration) error { return c.call(ctx, api, request, response, limit) })
+}
+
+// insist puts an unanswered question again, since a cluster drops what it is
+// asked between two leaders: soon at first, then with patience for a slow disk.
+func insist(ask func(limit time.Duration) error) (err error) {
 	for _, limit := range [...]time.Duration{500 * time.Millisecond, 1500 * time.Millisecond, 4 * time.Second} {
-		if err = c.call(ctx, api, request, response, limit); !errors.Is(err, errNoAnswer) {
+		if err = ask(limit); !errors.Is(err, errNoAnswer) {
 			break
 		}
 	}

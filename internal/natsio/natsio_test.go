@@ -56,3 +56,14 @@ func TestParseDeliveryReadsBothForms(t *testing.T) {
 		t.Error("an inbox passed for a position")
 	}
 }
+
+func TestABatchPaysSoonerWhereSingleMessagesAreSlow(t *testing.T) {
+	for single, want := range map[time.Duration]int{time.Microsecond: surelyWorthwhile, 100 * time.Microsecond: 51, 5 * time.Millisecond: leastWorthwhile} {
+		var c Costs
+		c.note(1, single)
+		c.note(64, 5*time.Millisecond)
+		if c.batchPays(want-1) || !c.batchPays(want) {
+			t.Errorf("at %v a message, batches do not begin at %d", single, want)
+		}
+	}
+}

@@ -70,7 +70,7 @@ type pull struct {
 // Open starts a Reader.
 func (c Client) Open(ctx context.Context, what Selection) (*Reader, error) {
 	r := &Reader{
-		client: c, session: c.Session(), what: what, consumer: "streamer-" + rand.Text(),
+		client: c, session: c.Session(), what: what,
 		inbox: c.Conn.NewInbox(), wake: make(chan struct{}, 1), next: max(what.Offset, 1),
 	}
 	info, err := c.Info(ctx, what.Stream)
@@ -96,14 +96,19 @@ func (r *Reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerL
 		Stream string                   `json:"stream_name"`
 		Config jetstream.ConsumerConfig `json:"config"`
 	}{r.what.Stream, jetstream.ConsumerConfig{
-		Name: r.consumer, FilterSubject: r.what.Filter, HeadersOnly: r.what.HeadersOnly,
+		FilterSubject: r.what.Filter, HeadersOnly: r.what.HeadersOnly,
 		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: r.next,
 		AckPolicy: jetstream.AckNonePolicy, MemoryStorage: true, Replicas: 1, InactiveThreshold: consumerLife,
 	}}
 	if limits.InactiveThreshold > 0 {
 		request.Config.InactiveThreshold = min(consumerLife, limits.InactiveThreshold)
 	}
-	if err := r.client.Ask(ctx, "CONSUMER.CREATE."+r.what.Stream+"."+r.consumer, request, nil); err != nil {
+	// A new name for each attempt: the last may have been placed on a dead server.
+	if err := insist(func(limit time.Duration) error {
+		r.consumer = "streamer-" + rand.Text()
+		request.Config.Name = r.consumer
+		return r.client.call(ctx, "CONSUMER.CREATE."+r.what.Stream+"."+r.consumer, request, nil, limit)
+	}); err != nil {
 		return err
 	}
 	if r.sub, err = r.client.Conn.Subscribe(r.inbox+".*", r.receive); err != nil {
@@ -282,30 +287,4 @@ func (r *Reader) Close() error {
 		_ = r.client.Conn.PublishRequest(r.client.prefix+"CONSUMER.DELETE."+r.what.Stream+"."+r.consumer, r.inbox+".0", nil)
 	}
 	return nil
-}
-
-// delivery is what the reply subject of a stored message says about it.
-type delivery struct {
-	seq, count, time, pending uint64
-}
-
-// parseDelivery reads $JS.ACK.<stream>.<consumer>.<tries>.<seq>.<count>.<time>.<pending>,
-// or the longer form that has a domain and an account in front, without allocating.
-func parseDelivery(reply string) (d delivery, err error) {
-	skip := 5
-	if strings.Count(reply, ".") > 8 {
-		skip = 7
-	}
-	rest := reply
-	for range skip {
-		_, rest, _ = strings.Cut(rest, ".")
-	}
-	for _, field := range [...]*uint64{&d.seq, &d.count, &d.time, &d.pending} {
-		var token string
-		token, rest, _ = strings.Cut(rest, ".")
-		if *field, err = strconv.ParseUint(token, 10, 64); err != nil {
-			return d, fmt.Errorf("cannot read a message's position from %q", reply)
-		}
-	}
-	return d, nil
 }

@@ -50,9 +50,13 @@ func about(stream string, err error) error {
 	return fmt.Errorf("stream %s: %w", stream, err)
 }
 
+// leader names a stream's leader and its term of office.
 func leader(info *jetstream.StreamInfo) string {
 	if info.Cluster == nil {
 		return ""
+	}
+	if since := info.Cluster.LeaderSince; since != nil {
+		return fmt.Sprint(info.Cluster.Leader, " ", since.UnixNano())
 	}
 	return info.Cluster.Leader
 }

@@ -36,28 +36,25 @@ const (
 	// ackLimit leaves time for a slow disk. What else keeps an acknowledgement
 	// away, a lost connection or a new leader, is noticed well before.
 	ackLimit = 30 * time.Second
-	// minStagedBatch is the least that is worth a batch where the server stages
-	// it in files of its own, as it does for a stream without replicas.
-	minStagedBatch = 8
 )
 
 // A Writer stores messages in one stream, in order. It is safe for concurrent use.
 type Writer struct {
-	client   Client
-	stream   string
-	leader   string
-	atomic   bool
-	minBatch int
+	client Client
+	stream string
+	leader string
+	atomic bool
+	staged bool // batches go through files
+	costs  *Costs
 }
 
 // Writer returns a writer for the stream as info describes it. Make a new one
-// after an error.
-func (c Client) Writer(info *jetstream.StreamInfo) Writer {
-	w := Writer{client: c, stream: info.Config.Name, leader: leader(info), atomic: info.Config.AllowAtomicPublish, minBatch: 2}
-	if info.Config.Replicas <= 1 && info.Config.Storage == jetstream.FileStorage {
-		w.minBatch = minStagedBatch
+// after an error, with the same costs.
+func (c Client) Writer(info *jetstream.StreamInfo, costs *Costs) Writer {
+	return Writer{
+		client: c, stream: info.Config.Name, leader: leader(info), atomic: info.Config.AllowAtomicPublish,
+		staged: info.Config.Replicas <= 1 && info.Config.Storage == jetstream.FileStorage, costs: costs,
 	}
-	return w
 }
 
 // Write stores messages, and returns how many are acknowledged and the sequence
@@ -69,10 +66,11 @@ func (c Client) Writer(info *jetstream.StreamInfo) Writer {
 // second could be stored although the first was not.
 func (w Writer) Write(ctx context.Context, messages []*nats.Msg, after *uint64) (stored int, last uint64, err error) {
 	for limit := pipeline.MaxPublish; stored < len(messages); {
-		batch := w.cut(messages[stored:], limit)
+		batch, began := w.cut(messages[stored:], limit), time.Now()
 		seq, err := w.store(ctx, batch, after)
 		switch {
 		case err == nil:
+			w.costs.note(len(batch), time.Since(began))
 			stored, last = stored+len(batch), seq
 			if after != nil {
 				after = &seq
@@ -98,7 +96,7 @@ func (w Writer) cut(messages []*nats.Msg, limit int) []*nats.Msg {
 	for size := 0; n < min(len(messages), limit) && size < maxBatchBytes; n++ {
 		size += len(messages[n].Data)
 	}
-	if !w.atomic || n < w.minBatch {
+	if !w.atomic || w.staged && !w.costs.batchPays(n) {
 		n = 1
 	}
 	return messages[:n]
@@ -182,6 +180,10 @@ func (c Client) Broadcast(ctx context.Context, messages []*nats.Msg) error {
 	err := c.Conn.FlushWithContext(ctx)
 	for _, m := range messages { // a refusal comes before the answer to the flush
 		err = cmp.Or(err, c.Denied(m.Subject, before))
+	}
+	// The connection remembers one error, so another's may have replaced ours.
+	if last := c.Conn.LastError(); !errors.Is(last, before) {
+		err = cmp.Or(err, last)
 	}
 	return cmp.Or(c.broken(session), err)
 }

@@ -50,15 +50,16 @@ func prepare(t *testing.T, b bus.Bus) bus.Bus {
 }
 
 // fails waits until Prepare names a cause.
-func fails(t *testing.T, b bus.Bus, want string) (err error) {
+func fails(t *testing.T, b bus.Bus, want string) (said string) {
 	t.Helper()
 	proctest.Eventually(t, func() error {
-		if _, err = b.Prepare(t.Context(), 0); err == nil || !strings.Contains(err.Error(), want) {
-			return errors.Join(fmt.Errorf("want an error with %q", want), err)
+		_, err := b.Prepare(t.Context(), 0)
+		if said = fmt.Sprint(err); !strings.Contains(said, want) {
+			return fmt.Errorf("Prepare = %s, want %q", said, want)
 		}
 		return nil
 	})
-	return err
+	return said
 }
 
 func readAll(t *testing.T, source pipeline.Source) (records []pipeline.Record) {
@@ -98,7 +99,7 @@ func TestPrepareCreatesOnlyWhatItMay(t *testing.T) {
 	t.Parallel()
 	server := natstest.Start(t)
 	js, cfg := natstest.Connect(t, server.URL), settings(server.URL)
-	cfg.Prefix = "fab.line-2"
+	cfg.Prefix = "line-2"
 	b := open(t, cfg)
 	cfg.Create = false
 	timid := open(t, cfg)
@@ -126,14 +127,14 @@ func TestPrepareCreatesOnlyWhatItMay(t *testing.T) {
 			t.Errorf("Prepare = %+v, %v", layout, err)
 		}
 	}
-	if names := streams(t, js); !slices.Equal(names, []string{"FAB_LINE-2_IN", "FAB_LINE-2_OUT"}) {
+	if names := streams(t, js); !slices.Equal(names, []string{"LINE-2_IN", "LINE-2_OUT"}) {
 		t.Errorf("created %v", names)
 	}
 
 	sink := b.Output(0)
 	must(t, bustest.Drive(t.Context(), sink, 5, 5))
 	marks, err := sink.Tail(t.Context(), nil)
-	must(t, errors.Join(err, js.DeleteStream(t.Context(), "FAB_LINE-2_OUT")))
+	must(t, errors.Join(err, js.DeleteStream(t.Context(), "LINE-2_OUT")))
 	if _, err := sink.Publish(t.Context(), bustest.Messages(6, 6)); !errors.Is(err, pipeline.ErrNoLog) {
 		t.Errorf("publishing to a deleted output: %v", err)
 	}

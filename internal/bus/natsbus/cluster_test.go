@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"sync"
 	"testing"
@@ -119,6 +120,23 @@ func TestRacingPublishersOutliveTheLeadersDeath(t *testing.T) {
 	if after := extent(t, logs[0]); after.ID != before.ID {
 		t.Errorf("the identity was %q and is %q", before.ID, after.ID)
 	}
+}
+
+func TestAStalledServerIsWaitedFor(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS == "windows" {
+		t.Skip("a process cannot be frozen here")
+	}
+	server := proctest.StartNATS(t, 1)
+	sink := prepare(t, open(t, settings(server.URL))).Output(0)
+	_, err := sink.Tail(t.Context(), nil)
+	must(t, err)
+	server.Nodes[0].Freeze()
+	woken := make(chan struct{})
+	time.AfterFunc(2*time.Second, func() { defer close(woken); server.Nodes[0].Wake() })
+	_, err = sink.Publish(t.Context(), bustest.Messages(1, 200))
+	<-woken
+	must(t, err)
 }
 
 // steadySink fails the test if Tail reports a lost end, as a lagging replica would.

@@ -136,6 +136,13 @@ func TestBadSettingsAreRefusedWithoutTheirSecrets(t *testing.T) {
 	}
 }
 
+func TestAUserWhoMayHearNoAnswersIsToldSo(t *testing.T) {
+	t.Parallel()
+	cfg := settings(natstest.Start(t, `authorization {users: [{user: a, password: b, permissions: {subscribe: {deny: ">"}}}]}`).URL)
+	cfg.Bus.User, cfg.Bus.Password = "a", config.NewSecret("b")
+	fails(t, open(t, cfg), `Subscription to "_INBOX`)
+}
+
 // serve does all that the service does on its bus.
 func serve(t *testing.T, b bus.Bus, admin jetstream.JetStream) error {
 	ctx := t.Context()

@@ -39,6 +39,7 @@ func openSite(cfg config.Bus, log *slog.Logger) (*site, error) {
 type site struct {
 	*link
 	replicas int
+	costs    natsio.Costs
 	streams  memo[*jetstream.StreamInfo] // by name
 	holders  memo[string]                // by subject: the stream that acknowledges it, or ""
 }
@@ -167,7 +168,7 @@ func (s *site) write(ctx context.Context, c natsio.Client, stream string, messag
 	if err != nil {
 		return err
 	}
-	if _, _, err = c.Writer(info).Write(ctx, messages, nil); err != nil {
+	if _, _, err = c.Writer(info, &s.costs).Write(ctx, messages, nil); err != nil {
 		s.streams.forget()
 	}
 	return err
