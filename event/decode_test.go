@@ -125,7 +125,7 @@ var spelling = cases{
 	`{"type":"test.completed","lot":"L","a":1,"b":2,"b_says":"g"}`:    {"invalid_field: a_says is missing"},
 	`{"type":"test.failed","lot":"L","a":1,"b":2,"attempt":0}`:        {"invalid_field: attempt"},
 	`{"type":"test.failed","lot":"L","a":1,"b":2,"reason":17}`:        {`{"type":"test.failed","lot":"L","a":"1","b":"2","reason":"17"}`},
-	`{"type":"lot.closed","lot":"L","size":3,"jigs":"many"}`:          {`{"type":"lot.closed","lot":"L","size":3}`},
+	`{"type":"lot.closed","lot":"L","size":0,"jigs":"many"}`:          {`{"type":"lot.closed","lot":"L","size":0}`},
 	`{"type":"message.refused","reason":"because"}`:                   {"invalid_field: reason"},
 }
 

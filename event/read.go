@@ -63,7 +63,7 @@ func (r *fields) event(e *Event, binary *attributes) {
 	case ChipRemoved:
 		e.Chip = r.id(fChip)
 	case LotClosed:
-		e.Size = r.count(fSize, 1, MaxChips)
+		e.Size = r.count(fSize, 0, MaxChips)
 	case TestWaited:
 		e.Test = int(r.number(fTest, 1, maxOrdinal))
 		e.Attempt = int(r.number(fAttempt, 1, maxOrdinal))
