@@ -1,0 +1,102 @@
+package examples_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/bus/kafkatest"
+	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/pipeline"
+)
+
+func TestMain(m *testing.M) { proctest.Main(m) }
+
+func TestGoJig(t *testing.T) {
+	binary := filepath.Join(t.TempDir(), "jig.exe")
+	if out, err := exec.Command("go", "build", "-o", binary, "./jig-go").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	tryJig(t, config.Default(), proctest.Command{Path: binary})
+}
+
+func TestPythonJigOnNATS(t *testing.T) { tryJig(t, config.Default(), python(t, "jig_nats.py")) }
+
+func TestPythonJigOnKafka(t *testing.T) {
+	jig := python(t, "jig_kafka.py")
+	tryJig(t, kafkatest.Start(t).Config(), jig)
+}
+
+func python(t *testing.T, script string) proctest.Command {
+	path := os.Getenv("STREAMERTEST_PYTHON")
+	if path == "" {
+		t.Skip("needs Python and its clients: run examples/test")
+	}
+	return proctest.Command{Path: path, Args: []string{"-B", filepath.Join(proctest.Root(t), "examples", "jig-python", script)}}
+}
+
+// tryJig has a jig certify a lot, and then repeats a request to it.
+func tryJig(t *testing.T, cfg config.Config, command proctest.Command) {
+	ctx := t.Context()
+	cfg.Bus.URL = proctest.Serve(t, proctest.Options{Bus: cfg.Bus.URL, Args: []string{"--prefix", cfg.Prefix}}).Bus
+	b, err := dial.Bus(cfg, slog.New(slog.DiscardHandler))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer b.Close()
+	proctest.Eventually(t, func() error { _, err := b.Prepare(ctx, 0); return err })
+	command.Args = append(command.Args, "--bus", cfg.Bus.URL, "--prefix", cfg.Prefix)
+	jig := command.Start(t)
+
+	for _, chip := range []string{"bad1", "bad2", "x3", "x4", "x5"} {
+		body := fmt.Appendf(nil, `{"type":"chip.arrived","lot":"L1","chip":%q,"size":5}`, chip)
+		if err := b.Append(ctx, []pipeline.Message{{Lot: "L1", Type: event.ChipArrived, Body: body}}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	var first pipeline.Record
+	var certificate event.Decision
+	proctest.Eventually(t, func() (err error) {
+		if jig.Exited() {
+			t.Fatal("the jig has exited")
+		}
+		first, certificate, err = certified(ctx, b)
+		return err
+	})
+	if certificate.Chip != "x5" || certificate.Tests != 3 {
+		t.Errorf("certified %s after %d tests, want x5 after 3", certificate.Chip, certificate.Tests)
+	}
+
+	if err := b.Send(ctx, []bus.SiteMessage{{Topic: first.Topic, Key: "L1", Body: first.Value}}); err != nil {
+		t.Fatal(err)
+	}
+	jig.Await("ignored a repeat of seq 1")
+	if n := strings.Count(jig.Stdout(), "tested"); n != certificate.Tests {
+		t.Errorf("the jig ran %d tests, want %d", n, certificate.Tests)
+	}
+}
+
+func certified(ctx context.Context, b bus.Bus) (first pipeline.Record, last event.Decision, err error) {
+	sources, err := b.Decisions(ctx)
+	if err != nil {
+		return first, last, err
+	}
+	records, err := proctest.ReadAll(ctx, sources[0])
+	if err != nil || len(records) == 0 {
+		return first, last, errors.Join(err, errors.New("no decision"))
+	}
+	if last, err = event.ParseDecision(records[len(records)-1].Value); err == nil && last.Type != event.ChipCertified {
+		err = fmt.Errorf("the last decision is %s", last.Type)
+	}
+	return records[0], last, err
+}

@@ -1,0 +1,141 @@
+package mapping
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"example.com/bcestream/event"
+)
+
+func scopeOf(t *testing.T, body string) *Scope {
+	t.Helper()
+	value, err := Parse([]byte(body))
+	if err != nil {
+		t.Fatal(err)
+	}
+	s := &Scope{Topic: "plant.line1.scan", Key: "k1", Headers: []event.Header{
+		{Key: "Station", Value: "S%20"}, {Key: "ce-subject", Value: "L%201"}, {Key: "ce_type", Value: "a%20"},
+	}}
+	s.SetBody(value)
+	return s
+}
+
+func TestIDs(t *testing.T) {
+	const body = `{"n": 7, "long": 123456789012345678901234567890, "edge": 9007199254740993, "lossy": 1.23e17, "qty": 220.0,
+		"padded": " AB\u0000\u0000junk", "blank": " ", "broken": "a` + "\xff" + `", "twice": 1, "twice": 2, "flag": true,
+		"list": [{"v": "x"}, {"v": "y"}], "nested": "{\"id\": 98765432109876543210}", "$type": "T", "bins": {"7": "seven"}}`
+	for source, want := range map[string]string{
+		`plain`:                     "plain",
+		`${body.long}`:              "123456789012345678901234567890",
+		`${body.edge}`:              "9007199254740993",
+		`${body.padded}/${body.n}`:  "AB/7",
+		`${body.padded + "-1"}`:     "AB-1",
+		`${body.list[-1].v}`:        "y",
+		`${body["$type"]}`:          "T",
+		`${body.bins[body.n]}`:      "seven",
+		`${body.no.such[3] ?? "d"}`: "d",
+		`${body?.no?.such ?? "d"}`:  "d",
+		`${int(body.qty)}`:          "220",
+		`${{"a": "}"}["a"]}`:        "}",
+		`${"${"}`:                   "${",
+
+		`${fromJSON(body.nested).id}`:                   "98765432109876543210",
+		`${split(topic, ".")[1]}:${key}`:                "line1:k1",
+		`${join(map(body.list, .v), "+")}`:              "x+y",
+		`${find(body.list, .v != "x").v}`:               "y",
+		`${first(filter(body.list, #.v == "y")).v}`:     "y",
+		`${header("station")} ${header("ce_subject")}`:  "S%20 L 1",
+		`${header("CE-Type")} ${header("none") ?? "-"}`: "a%20 -",
+
+		`${body.none}/1`:           "! body.none is missing",
+		`${body.blank}/1`:          "! body.blank is empty",
+		`${body.lossy}`:            "! may have lost digits",
+		`${string(body.lossy)}`:    "! may have lost digits",
+		`${int(body.lossy)}`:       "! must be a whole number",
+		`${string(body.none)}`:     "! is missing",
+		`${body.broken}`:           "! valid UTF-8",
+		`${body.twice}`:            `! gives "twice" twice`,
+		`${body.flag}`:             "! is true; it must be text or an integer",
+		`${body.list}`:             "! is a list",
+		`${body.n + body.padded}`:  "! body.n + body.padded: invalid operation",
+		`${fromJSON(body.padded)}`: "! invalid JSON",
+		`${recall("k")}`:           "! only a bridge remembers",
+	} {
+		template, err := CompileTemplate(source)
+		if err != nil {
+			t.Errorf("%s: %v", source, err)
+			continue
+		}
+		got, err := template.ID(scopeOf(t, body), nil)
+		if fault, fails := strings.CutPrefix(want, "! "); fails && !strings.Contains(fmt.Sprint(err), fault) || !fails && got != want {
+			t.Errorf("%s: got %q, %v; want %s", source, got, err, want)
+		}
+	}
+}
+
+func TestFaultsFoundAtCompileTime(t *testing.T) {
+	for source, want := range map[string]string{
+		`${serial}`:             "unknown name serial",
+		`${body.a ==}`:          "unexpected token",
+		`${body.a`:              "lacks the }",
+		`${}`:                   "unexpected token",
+		`body.serial`:           "write ${body.serial}",
+		`${now()}`:              "unknown name now",
+		`${date("2020-01-01")}`: "unknown name date",
+		`${repeat("a", 9)}`:     "unknown name repeat",
+		`${keys(body)}`:         "unknown name keys",
+		`${reduce(body.l, #)}`:  "",
+		`${header()}`:           "not enough arguments",
+		"${" + strings.Repeat("index+", maxNodes) + "1}": "exceeds maximum allowed nodes",
+	} {
+		if _, err := CompileTemplate(source); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%.40s: got %v, want %s", source, err, want)
+		}
+	}
+}
+
+func TestCostIsBounded(t *testing.T) {
+	body := `{"n": 1000000000, "s": "` + strings.Repeat("a", 100_000) + `", "list": [0` + strings.Repeat(",0", 9999) + `]}`
+	for _, source := range []string{
+		`let l = body.list; all(l, all(l, all(l, # == 0)))`,
+		`let l = body.list; count(l, count(l, count(l, # == 0) > 0) > 0)`,
+		`len(1..body.n)`,
+		`replace(body.s, "a", body.s)`,
+		`map(body.list, concat(body.list, body.list))`,
+	} {
+		e, err := Compile(source)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, err := e.Value(scopeOf(t, body)); !errors.Is(err, ErrOverLimit) {
+			t.Errorf("%s: %v", source, err)
+		}
+	}
+}
+
+func TestDocuments(t *testing.T) {
+	for text, want := range map[string]string{
+		``:                         ``,
+		`[]`:                       ``,
+		`{"a":1} {"b":2}`:          `{"a":1}|{"b":2}|`,
+		"[ {\"a\":[1]} ,\n 2 ] {}": `{"a":[1]}|2|{}|`,
+		`[{"a":1}, {"b":`:          `{"a":1}|!{"b":|`,
+		`[{"a":1}`:                 `{"a":1}|!|`,
+		`{"a":1}]`:                 `{"a":1}|!]|`,
+		`{"a":[1,}`:                `!{"a":[1,}|`,
+		`hello`:                    `!hello|`,
+	} {
+		got := ""
+		for d := range Documents([]byte(text)) {
+			if _, unreadable := d.Value.(Unreadable); unreadable {
+				got += "!"
+			}
+			got += string(d.Raw) + "|"
+		}
+		if got != want {
+			t.Errorf("%s: got %s, want %s", text, got, want)
+		}
+	}
+}

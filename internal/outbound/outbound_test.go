@@ -1,0 +1,152 @@
+package outbound
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
+)
+
+var (
+	request  = event.Decision{Type: event.TestRequested, Lot: "L.1 >", Seq: 4, Test: 2, A: "007", B: "y\r\nz", Attempt: 1, Slot: 3}
+	rejected = event.Decision{Type: event.EventRejected, Rejection: &event.Rejection{Reason: event.Malformed}}
+)
+
+func record(offset uint64, d event.Decision) pipeline.Record {
+	return pipeline.Record{
+		Offset: offset, Value: event.AppendDecision(nil, &d, event.Envelope{Source: "/streamer/chips"}),
+		Headers: []event.Header{{Key: pipeline.StampHeader, Value: pipeline.Stamp{Shards: 1, Number: 1}.String()}},
+	}
+}
+
+func output(t *testing.T, c config.Output, kafka bool) *Output {
+	t.Helper()
+	c.Name = "mes"
+	o, err := New(c, kafka)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return o
+}
+
+func TestIDsStayTextInTopicsHeadersAndBodies(t *testing.T) {
+	m, err := output(t, config.Output{
+		Topic: "jigs.${data.slot}.${data.lot}", Key: "${data.a}",
+		Headers: map[string]string{"unit": "${data.b}", "Content-Type": "text/json"},
+		Body: map[string]any{
+			"units": []any{"${data.a}", "${data.b}"}, "n": "${data.seq}", "job": "T${data.test}", "v": 2, "none": "${data.chip}",
+		},
+	}, false).Shape(record(1, request).Value, event.Trace{})
+	got := fmt.Sprintf("%s %s %s %v %s %v", m.ID, m.Topic, m.Key, m.Headers, m.Body, err)
+	want := `L%2E1%20%3E/4 jigs.3.L%2E1%20%3E 007 [{Content-Type text/json} {unit y%0D%0Az}] ` +
+		`{"job":"T2","n":4,"none":null,"units":["007","y\r\nz"],"v":2} <nil>`
+	if got != want {
+		t.Errorf("\n got %s\nwant %s", got, want)
+	}
+}
+
+func TestWithoutABodyTheDecisionGoesAsItIs(t *testing.T) {
+	decision := record(1, request).Value
+	m, err := output(t, config.Output{Topic: "data.requests"}, true).Shape(decision, event.Trace{Parent: "p"})
+	if err != nil || string(m.Body) != string(decision) || m.Key != request.Lot || m.Topic != "data.requests" ||
+		fmt.Sprint(m.Headers) != "[{traceparent p} {content-type application/cloudevents+json}]" {
+		t.Errorf("%+v, %v", m, err)
+	}
+}
+
+func TestFaultsInAShapeAreFoundAtStart(t *testing.T) {
+	for want, c := range map[string]config.Output{
+		`types has "chip.arrived"`:  {Types: []string{"chip.arrived"}},
+		"topic: slot: unknown name": {Topic: "a.${slot}"},
+		`"Nats-Rollup" is reserved`: {Headers: map[string]string{"Nats-Rollup": "all"}},
+		"body.a.0: data.lot would":  {Body: map[string]any{"a": []any{"data.lot"}}},
+	} {
+		if _, err := New(c, false); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func picked(o *Output, records ...pipeline.Record) (messages []pipeline.Message) {
+	for _, r := range records {
+		more, _ := o.Map(r, nil)
+		messages = append(messages, more...)
+	}
+	return messages
+}
+
+func TestOnlyOurDecisionsOfTheListedTypesAreSent(t *testing.T) {
+	foreign := record(2, request)
+	foreign.Headers = nil
+	o := output(t, config.Output{Types: []string{"test.requested"}}, false)
+	if m := picked(o, record(1, rejected), foreign, record(3, request)); len(m) != 1 || m[0].Lot != request.Lot {
+		t.Errorf("%+v", m)
+	}
+}
+
+// recorder stands in for both the input and a site's broker.
+type recorder struct {
+	bus.Site
+	sent    []bus.SiteMessage
+	reports []*event.Rejection
+	err     error
+}
+
+func (r *recorder) Send(_ context.Context, messages []bus.SiteMessage) error {
+	r.sent = append(r.sent, messages...)
+	return nil
+}
+
+func (r *recorder) Append(_ context.Context, messages []pipeline.Message) error {
+	for _, m := range messages {
+		for item := range event.Decode(m.Body, nil) {
+			r.reports = append(r.reports, item.Event.Refusal)
+		}
+	}
+	return r.err
+}
+
+func TestADecisionThatFitsNoTopicIsReportedAndTheRestGoOn(t *testing.T) {
+	r, plain := &recorder{}, request
+	plain.Lot = "L2"
+	d := Delivery{Output: output(t, config.Output{Topic: "lots.${data.lot}"}, true), Site: r, Input: r, Log: slog.New(slog.DiscardHandler)}
+	err := d.Append(t.Context(), picked(d.Output, record(1, request), record(2, plain)))
+	if err != nil || len(r.sent) != 1 || r.sent[0].Topic != "lots.L2" || len(r.reports) != 1 || !strings.Contains(r.reports[0].Detail, "does not allow") {
+		t.Errorf("%v, %+v", err, r)
+	}
+}
+
+func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(422) }))
+	defer server.Close()
+	c := config.Output{Webhook: config.Webhook{URL: config.NewSecret(server.URL)}}
+	webhook, _ := sinks.NewWebhook(c.Webhook)
+	var log strings.Builder
+	r := &recorder{}
+	d := Delivery{Output: output(t, c, false), Partition: 2, Webhook: webhook, Input: r, Log: slog.New(slog.NewTextHandler(&log, nil))}
+
+	if err := d.Append(t.Context(), picked(d.Output, record(9, request), record(10, rejected))); err != nil || len(r.reports) != 1 {
+		t.Fatalf("%v, %+v", err, r.reports)
+	}
+	if j := r.reports[0]; j.Reason != event.Undeliverable || j.Lot != request.Lot || j.Bridge != "mes" || j.Partition != 2 || j.Position != 9 ||
+		string(j.Payload) != string(record(9, request).Value) || !strings.Contains(j.Detail, "422") {
+		t.Errorf("%+v", j)
+	}
+	if n := strings.Count(log.String(), "gave up"); n != 2 {
+		t.Errorf("logged %d of 2:\n%s", n, log.String())
+	}
+
+	r.err = context.DeadlineExceeded
+	if err := d.Append(t.Context(), picked(d.Output, record(9, request))); err == nil {
+		t.Error("a decision was dropped although its report was not stored")
+	}
+}
