@@ -2,7 +2,6 @@ package bridge
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 
 	"example.com/bcestream/event"
@@ -71,10 +70,16 @@ func (p *pass) document(body any) {
 	if r != nil {
 		p.outcome.Rule = r.name
 	}
-	// A rule can still ignore what is not JSON, by its topic, key or headers.
 	unreadable, isUnreadable := body.(mapping.Unreadable)
 	switch {
-	case isUnreadable && (r == nil || errors.Is(err, unreadable.Cause)):
+	case r != nil && err == nil && r.ignore:
+		// By its topic, key or headers, even what is not JSON can be ignored.
+	case isUnreadable:
+		if r != nil && err == nil {
+			for _, n := range r.notes {
+				_ = p.remember(n) // It forgets; the one refusal below says why.
+			}
+		}
 		p.outcome.Rule = ""
 		p.refuse(rejection(event.Malformed, unreadable.Cause))
 	case err != nil:

@@ -181,6 +181,13 @@ func TestEachStationHasItsLot(t *testing.T) {
 	step(units("S1", "V"), noLot)
 	step(started("S2", `"`+strings.Repeat("x", 257)+`"`), `over_limit: rule "work started": remember: value...`)
 	step(units("S2", "V"), noLot)
+
+	b, _ = compiled(t, `rules: [{when: 'topic == "start"', remember: {key: lot, value: "${body.lot}"}},
+		{emit: {type: chip.arrived, lot: '${recall("lot")}', chip: x}}]`)
+	mapped(t, b, memory, "start", `{"lot":"A"}`)
+	step("{}", "chip.arrived,lot:A,chip:x")
+	expect(t, "a start cut short", mapped(t, b, memory, "start", `{"lot":"B`), "malformed...")
+	step("{}", `invalid_field: rule 2: lot: recall("lot") is missing...`)
 }
 
 func TestRules(t *testing.T) {

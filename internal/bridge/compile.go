@@ -18,6 +18,7 @@ type rule struct {
 	notes      []note
 	emits      []emit
 	refuse     *mapping.Template
+	ignore     bool
 }
 
 // note is a value to remember.
@@ -64,7 +65,7 @@ func New(c config.Bridge) (*Bridge, error) {
 		fail(errors.New("rules is missing; give at least one"))
 	}
 	for i, source := range c.Rules {
-		r := rule{name: "rule " + strconv.Itoa(i+1)}
+		r := rule{name: "rule " + strconv.Itoa(i+1), ignore: source.Ignore}
 		if source.Name != "" {
 			r.name = "rule " + strconv.Quote(source.Name)
 		}

@@ -81,10 +81,10 @@ func plain(err error) error {
 	switch {
 	case !ok:
 		return err
+	case located.Message == "memory budget exceeded":
+		return fmt.Errorf("%w: it builds too large a value", ErrOverLimit)
 	case located.Prev != nil:
 		return located.Prev
-	case strings.Contains(located.Message, "memory budget"):
-		return fmt.Errorf("%w: it builds too large a value", ErrOverLimit)
 	}
 	return errors.New(located.Message)
 }

@@ -100,7 +100,7 @@ func TestCostIsBounded(t *testing.T) {
 	body := `{"n": 1000000000, "s": "` + strings.Repeat("a", 100_000) + `", "list": [0` + strings.Repeat(",0", 9999) + `]}`
 	for _, source := range []string{
 		`let l = body.list; all(l, all(l, all(l, # == 0)))`,
-		`let l = body.list; count(l, count(l, count(l, # == 0) > 0) > 0)`,
+		`let l = body.list; sum(l, sum(l, count(l, # == 0)))`,
 		`len(1..body.n)`,
 		`replace(body.s, "a", body.s)`,
 		`map(body.list, concat(body.list, body.list))`,

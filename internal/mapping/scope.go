@@ -73,9 +73,7 @@ func (s *Scope) field(from, name any) (value any, err error) {
 	case Unreadable:
 		value = from
 	case map[string]any:
-		if name, ok := name.(string); ok {
-			value = from[name]
-		} else if name, err := text("a name", name); err == nil {
+		if name, err := text("a name", name); err == nil {
 			value = from[name]
 		}
 	case []any:
