@@ -162,8 +162,14 @@ func (in *intake) noRoom() error {
 			return err
 		}
 	}
-	// A publisher that is checking the output's tail needs intake to reach it.
-	if n := in.outbox(); n >= in.options.MaxOutbox && (in.publisher == nil || !in.publisher.starved.Load()) {
+	var n uint64
+	if in.forwarder != nil {
+		n = in.forwarder.waiting()
+	}
+	if in.publisher != nil && !in.publisher.starved.Load() {
+		n += in.publisher.waiting()
+	}
+	if n >= in.options.MaxOutbox {
 		return fmt.Errorf("the outbox is full: %d messages wait for the bus", n)
 	}
 	return nil

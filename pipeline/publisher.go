@@ -47,7 +47,8 @@ type publisher struct {
 	others  atomic.Uint64
 	active  atomic.Bool
 	suspect atomic.Bool // another stage asks for the tail to be read again
-	starved atomic.Bool // nothing can be sent until intake has gone further
+	// starved is true while pausing intake would do nothing to empty the outbox.
+	starved atomic.Bool
 }
 
 func newPublisher(s *Shard) (*publisher, error) {
@@ -79,6 +80,7 @@ func (p *publisher) step(ctx context.Context) (time.Duration, error) {
 	if p.suspect.Swap(false) || time.Since(p.tailRead) >= poll {
 		if err := p.readTail(ctx); err != nil {
 			p.tailRead = time.Time{}
+			p.starved.Store(false)
 			return 0, err
 		}
 	}
@@ -89,6 +91,7 @@ func (p *publisher) step(ctx context.Context) (time.Duration, error) {
 	}
 	if p.ledger.Acked == cursor.Decided {
 		p.stalled = time.Time{}
+		p.starved.Store(false)
 		p.outage.Clear()
 		return idlePoll, nil
 	}
@@ -103,8 +106,9 @@ func (p *publisher) step(ctx context.Context) (time.Duration, error) {
 		return 0, nil
 	}
 	// Until this process has made the output's newest decision itself, it is not
-	// known to have read the same log.
-	p.starved.Store(!p.tail.verified())
+	// known to have read the same log. And a group's standby may wait for ever to
+	// see decisions that were purged or have expired.
+	p.starved.Store(!p.tail.verified() || p.options.Owns != nil && !p.active.Load())
 	if !p.tail.verified() || !p.active.Load() {
 		p.outage.Clear()
 		p.considerTakeover()

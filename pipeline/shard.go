@@ -50,6 +50,7 @@ type Options struct {
 	// Hold, if not nil, pauses intake for as long as it returns an error.
 	Hold func() error
 	// MaxOutbox pauses intake while so many messages wait. Zero means 250,000.
+	// Decisions that this instance may not send yet are bounded by Hold alone.
 	MaxOutbox uint64
 	// Recorder, if not nil, is given the shard's spans and metrics.
 	Recorder *telemetry.Recorder

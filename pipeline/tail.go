@@ -18,6 +18,9 @@ type tail struct {
 	target  Stamp
 	since   time.Time
 	checked Stamp
+	// short says that the input ended before the target's cause when last asked.
+	// A broker that is starting up can say so once.
+	short bool
 }
 
 func (t *tail) verified() bool { return t.checked == t.top }
@@ -122,7 +125,7 @@ func (p *publisher) verify(ctx context.Context, cursor *checkpoint.Cursor) error
 	t := &p.tail
 	for !t.verified() {
 		if t.target.Number == 0 {
-			t.target, t.since = t.top, time.Now()
+			t.target, t.since, t.short = t.top, time.Now(), false
 		}
 		if t.target.Number > cursor.Decided {
 			return p.checkReachable(ctx, cursor)
@@ -139,7 +142,6 @@ func (p *publisher) verify(ctx context.Context, cursor *checkpoint.Cursor) error
 		t.checked, t.target = t.target, Stamp{}
 	}
 	t.target = Stamp{}
-	p.starved.Store(false)
 	return nil
 }
 
@@ -156,10 +158,11 @@ func (p *publisher) checkReachable(ctx context.Context, cursor *checkpoint.Curso
 	if err != nil {
 		return transient{err}
 	}
-	if extent.End <= t.target.Cause {
+	short := extent.End <= t.target.Cause
+	if short && t.short {
 		return p.diverged(ctx, fmt.Sprintf("that it ends before %d", extent.End))
 	}
-	t.since = time.Now()
+	t.since, t.short = time.Now(), short
 	return nil
 }
 
