@@ -1,0 +1,148 @@
+package faultsim
+
+import (
+	"slices"
+	"strconv"
+)
+
+type settings struct {
+	Size      int    `json:"size,omitempty"`
+	MaxBad    *int   `json:"max_bad,omitempty"`
+	EarlyStop *bool  `json:"early_stop,omitempty"`
+	OneWay    bool   `json:"one_way,omitempty"`
+	Jigs      int    `json:"jigs,omitempty"`
+	Strategy  string `json:"strategy,omitempty"`
+	Grade     bool   `json:"grade,omitempty"`
+}
+
+// lotPlan is the truth about a lot, and what will befall it.
+type lotPlan struct {
+	id       string
+	settings settings
+	chips    []string // those that arrive
+	bad      map[string]bool
+	bound    int
+	liar     int
+	seed     uint64
+
+	short, removal, cancel bool
+}
+
+// How bad chips answer.
+const (
+	colluding = iota
+	flattering
+	accusing
+	erratic
+)
+
+func newLotPlan(d *dice, id string) *lotPlan {
+	size := 1 + d.intN(pick(d, 7, 11, 11, 11, 11, 30))
+	p := &lotPlan{id: id, bound: (size - 1) / 2, bad: map[string]bool{}, seed: uint64(d.intN(1 << 30))}
+	p.liar = pick(d, colluding, colluding, flattering, accusing, erratic)
+	p.removal, p.cancel = d.oneIn(6), d.oneIn(25)
+
+	s := &p.settings
+	if d.oneIn(3) {
+		p.bound = d.intN(p.bound + 1)
+		s.MaxBad = new(p.bound)
+	}
+	if !d.oneIn(5) {
+		s.Size = size // Otherwise the close tells it.
+	}
+	if d.oneIn(6) {
+		s.EarlyStop = new(false)
+	}
+	s.Strategy, s.Jigs, s.Grade = pick(d, "bce", "bce", "halving", "binomial"), pick(d, 1, 1, 2, 3, 8), d.oneIn(3)
+	s.OneWay = s.Strategy == "bce" && d.oneIn(4)
+
+	if p.short = s.Size > 1 && d.oneIn(12); p.short {
+		size = 1 + d.intN(size-1)
+	}
+	for i := range size {
+		p.chips = append(p.chips, "x"+strconv.Itoa(i))
+	}
+	// The hardest lot has as many bad chips as it may, and sends them first.
+	bad := min(size, pick(d, p.bound, p.bound, p.bound, p.bound, 0, d.intN(p.bound+1), d.intN(p.bound+1), p.bound+1+d.intN(3)))
+	for first := d.oneIn(3); len(p.bad) < bad; {
+		if first {
+			p.bad[p.chips[len(p.bad)]] = true
+		} else {
+			p.bad[pick(d, p.chips...)] = true
+		}
+	}
+	return p
+}
+
+// events returns what the line says of the lot unasked. The events may arrive in
+// any order, but after the opening, if there is one.
+func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
+	held := len(p.chips) > 1 && d.oneIn(6)
+	onArrival := &p.settings
+	if p.short || p.removal || p.cancel || held || p.settings.Size == 0 || d.oneIn(2) {
+		opening, onArrival = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, &p.settings}, nil
+	}
+	for _, chip := range p.chips {
+		events = append(events, lineEvent{happening{Type: "chip.arrived", Lot: p.id, Chip: chip}, onArrival})
+	}
+	if p.short || p.settings.Size == 0 {
+		events = append(events, lineEvent{happening{Type: "lot.closed", Lot: p.id}, &settings{Size: len(p.chips)}})
+	}
+	insert := func(e lineEvent) { events = slices.Insert(events, d.intN(len(events)+1), e) }
+	if p.removal {
+		insert(lineEvent{happening: happening{Type: "chip.removed", Lot: p.id, Chip: pick(d, p.chips...)}})
+	}
+	if p.cancel {
+		insert(lineEvent{happening: happening{Type: "lot.cancelled", Lot: p.id}})
+	}
+	for i := 1; held && i < len(p.chips); i++ {
+		insert(p.result(p.chips[0], p.chips[i]))
+	}
+	return opening, events
+}
+
+func (p *lotPlan) result(a, b string) lineEvent {
+	e := happening{Type: "test.completed", Lot: p.id, A: a, B: b, ASays: p.says(a, b)}
+	if !p.oneWay() {
+		e.BSays = p.says(b, a)
+	}
+	return lineEvent{happening: e}
+}
+
+func (p *lotPlan) says(a, b string) string {
+	switch {
+	case !p.bad[a]:
+		return verdict(!p.bad[b])
+	case p.liar == colluding:
+		return verdict(p.bad[b])
+	case p.liar == erratic:
+		return verdict(hashText(p.seed, a+b)%2 == 0)
+	}
+	return verdict(p.liar == flattering)
+}
+
+func verdict(good bool) string {
+	if good {
+		return "good"
+	}
+	return "bad"
+}
+
+func (p *lotPlan) oneWay() bool       { return p.settings.OneWay }
+func (p *lotPlan) promiseHolds() bool { return len(p.bad) <= p.bound }
+
+// ends reports whether a decision of this type ends the lot.
+func (p *lotPlan) ends(decision string) bool {
+	return decision == "lot.failed" || decision == "lot.graded" || decision == "certificate.revoked" ||
+		decision == "chip.certified" && !p.settings.Grade
+}
+
+func (p *lotPlan) kind() string {
+	switch {
+	case p.oneWay():
+		return "one-way tests"
+	case p.settings.Jigs > 1:
+		return p.settings.Strategy + " on several jigs"
+	}
+	return p.settings.Strategy + " on one jig"
+}

@@ -1,0 +1,86 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+)
+
+// Probe lets the fault simulation run a shard's stages in an order of its own.
+type Probe struct{ *Shard }
+
+func (s Probe) Durable() checkpoint.Cursor { return *s.durable.Load() }
+
+func (s Probe) Release() error { return s.state.Close() }
+
+// Stages is Shard.Run with every channel and timer replaced by wait.
+func (s Probe) Stages(wait func(limit time.Duration, ready func() bool) bool) []func(context.Context) error {
+	const (
+		long    = 1000 * time.Hour
+		backoff = 10 * time.Millisecond
+	)
+	stage := func(step step, outage interface{ Fail(error) time.Duration }, wake signal) func(context.Context) error {
+		woken := func() bool { return len(wake) > 0 }
+		return func(ctx context.Context) error {
+			for {
+				rest, err := step(ctx)
+				if _, ok := errors.AsType[transient](err); ok {
+					outage.Fail(err) // Its own pause has a jitter that no seed chooses.
+					if !wait(backoff, nil) {
+						return nil
+					}
+				} else if err != nil || !wait(rest, woken) {
+					return err
+				} else if rest > 0 && woken() {
+					<-wake
+				}
+			}
+		}
+	}
+
+	var queue []delivery
+	follow := func(ctx context.Context) (time.Duration, error) {
+		if len(queue) == 3 && !wait(long, func() bool { return len(queue) < 3 }) {
+			return 0, nil
+		}
+		d, err := s.follower.next(ctx)
+		if err == nil {
+			queue = append(queue, d)
+		}
+		return 0, err
+	}
+	s.intake.makeRoom = func(context.Context) error {
+		for rest := time.Duration(0); wait(rest, nil); rest = pausePoll {
+			if s.intake.noRoom() == nil {
+				return nil
+			}
+		}
+		return errStopped
+	}
+	intake := func(ctx context.Context) (err error) {
+		for err == nil && wait(long, func() bool { return len(queue) > 0 }) {
+			deliveries := make(chan delivery, len(queue))
+			for _, d := range queue {
+				deliveries <- d
+			}
+			close(deliveries)
+			queue = nil
+			err = checkpoint.Classify(s.intake.run(ctx, deliveries))
+		}
+		return err
+	}
+
+	stages := []func(context.Context) error{stage(follow, s.follower.outage, nil), intake}
+	if p := s.publisher; p != nil {
+		stages = append(stages, stage(p.step, p.outage, p.wake))
+	}
+	if f := s.forwarder; f != nil {
+		stages = append(stages, stage(f.step, f.outage, f.wake))
+	}
+	if d := s.duty; d != nil {
+		stages = append(stages, stage(d.step, d.outage, nil))
+	}
+	return stages
+}
