@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -68,7 +69,7 @@ func (d *demo) paper(ctx context.Context) error {
 // larger shows what the settings of a lot do to the number of tests.
 func (d *demo) larger(ctx context.Context) error {
 	const row = "   %-34s %5s %4s %6s  %s"
-	d.say("\n2. Larger lots\n")
+	d.say("\n2. Larger lots: testing stops as soon as one chip is proven good\n")
 	d.say(row, "", "chips", "bad", "tests", "certified")
 	for i, example := range []struct {
 		about    string
@@ -106,8 +107,8 @@ func (d *demo) crash(ctx context.Context) error {
 	var restarted time.Time
 	lot.Watch = func(decision event.Decision) {
 		if !restarted.IsZero() {
-			d.say("   %s later it has the jig's result, and carries on with decision %d.",
-				time.Since(restarted).Round(10*time.Millisecond), decision.Seq)
+			d.say("   Within %.1f s it has the jig's result, and carries on with decision %d.",
+				math.Ceil(10*time.Since(restarted).Seconds())/10, decision.Seq)
 			restarted = time.Time{}
 		}
 		if decision.Type != event.TestRequested || decision.Test != killAt {
@@ -142,7 +143,7 @@ func (d *demo) crash(ctx context.Context) error {
 func draw(rng *rand.Rand, number int, settings event.Settings, yield float64, liar line.Liar) line.Lot {
 	good, _ := line.Draw(rng, settings.Size.Value, yield, line.Bound(settings))
 	return line.Lot{
-		ID: fmt.Sprintf("L%d", number), Stem: fmt.Sprintf("%d-", number),
+		ID: fmt.Sprintf("L%d", number), Stem: fmt.Sprintf("L%d-c", number),
 		Good: good, Settings: settings, Liar: liar, Seed: rng.Uint64(),
 	}
 }

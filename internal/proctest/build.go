@@ -85,7 +85,7 @@ func build(pkg, name string) (string, error) {
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()
 	deadline := time.Now().Add(Patience)
-	for pause := time.Millisecond; ; pause = min(2*pause, 100*time.Millisecond) {
+	for pause := time.Millisecond; ; pause = min(2*pause, 25*time.Millisecond) {
 		err := check()
 		if err == nil {
 			return

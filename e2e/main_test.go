@@ -1,0 +1,83 @@
+package e2e
+
+import (
+	"flag"
+	"log/slog"
+	"testing"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/pipeline"
+)
+
+var (
+	full       = flag.Bool("full", false, "run the crash tests at full size")
+	failovers  = flag.Int("failovers", 0, "failovers on each bus (default: one of each kind)")
+	kafkaNodes = flag.Int("kafka", 0, "nodes of Apache Kafka to start, 1 or 3 (default: an in-process broker)")
+)
+
+func TestMain(m *testing.M) { proctest.Main(m) }
+
+// scaled picks a size by the -full flag.
+func scaled(small, large int) int {
+	if *full {
+		return large
+	}
+	return small
+}
+
+// openBus connects as a client, which creates nothing.
+func openBus(t *testing.T, url string) bus.Bus {
+	t.Helper()
+	cfg := config.Default()
+	cfg.Bus.URL, cfg.Create = url, false
+	b, err := dial.Bus(cfg, slog.New(slog.DiscardHandler))
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { b.Close() })
+	return b
+}
+
+func arrival(lot, chip string, size int) event.Event {
+	return event.Event{Type: event.ChipArrived, Lot: lot, Chip: chip, Settings: event.Settings{Size: event.Some(size)}}
+}
+
+// appendEvents adds events to the input. They may get there more than once.
+func appendEvents(t *testing.T, b bus.Bus, events ...event.Event) {
+	t.Helper()
+	var messages []pipeline.Message
+	for _, e := range events {
+		messages = append(messages, pipeline.Message{Lot: e.Lot, Type: e.Type, Body: event.AppendEvent(nil, &e)})
+	}
+	proctest.Eventually(t, func() error {
+		if _, err := b.Prepare(t.Context(), 0); err != nil {
+			return err
+		}
+		return b.Append(t.Context(), messages)
+	})
+}
+
+// judge fails the test if a decision on the bus is lost, changed or reordered.
+func judge(t *testing.T, url string) proctest.Verdict {
+	t.Helper()
+	verdict := proctest.Judge(t, openBus(t, url))
+	t.Logf("judged: %d events gave %v, with %d repeats", verdict.Events, verdict.Messages, verdict.Repeats)
+	if len(verdict.Messages) == 0 {
+		t.Fatal("the output is empty")
+	}
+	return verdict
+}
+
+// judgeExactlyOnce also fails the test if a decision is repeated.
+func judgeExactlyOnce(t *testing.T, url string) proctest.Verdict {
+	t.Helper()
+	verdict := judge(t, url)
+	if verdict.Repeats > 0 {
+		t.Errorf("%d decisions were repeated", verdict.Repeats)
+	}
+	return verdict
+}
