@@ -158,29 +158,11 @@ func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipe
 	if err := s.stillCurrent(ctx); err != nil {
 		return nil, err
 	}
-	x := s.index
 	shares, stamps := s.share(messages)
-	stored, err := s.client.Produce(ctx, x.topic, shares)
+	stored, err := s.client.Produce(ctx, s.index.topic, shares)
 	for p, batches := range stored {
-		pl := &s.places[p]
-		for _, b := range batches {
-			written := sighting{stamps[p][b.To-1], b.Offset + int64(b.To-b.From)}
-			if h := s.holes[p]; h != nil && !h.reported {
-				h.to, h.top = written.next, written.stamp.Number
-				continue
-			}
-			if b.Offset < max(pl.next, pl.searched) {
-				s.output.discard(x)
-				s.holes[p] = &hole{log: pl.log, from: b.Offset, to: written.next, top: written.stamp.Number}
-				err = fmt.Errorf("%s has lost messages from its end, or was created again", x.topic.Describe(p))
-				continue
-			}
-			x.add(p, b.Offset, written.next, written)
-			if written.stamp.Number > pl.stamp.Number {
-				pl.sighting = written
-			}
-			_, to := x.lookup(p, s.shard)
-			pl.searchedTo(to)
+		if lost := s.note(p, batches, stamps[p]); lost != nil {
+			err = lost
 		}
 	}
 	if err != nil {
@@ -188,6 +170,31 @@ func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipe
 		return nil, err
 	}
 	return s.marks(), nil
+}
+
+// note moves a partition's place past the batches that it acknowledged. It fails
+// if one landed at an offset that was already taken.
+func (s *sink) note(partition int, batches []kafkawire.Stored, stamps []pipeline.Stamp) error {
+	x, pl := s.index, &s.places[partition]
+	end := func(b kafkawire.Stored) sighting { return sighting{stamps[b.To-1], b.Offset + int64(b.To-b.From)} }
+	for _, b := range batches {
+		if b.Offset < max(pl.next, pl.searched) {
+			last := end(batches[len(batches)-1])
+			s.holes[partition] = &hole{log: pl.log, from: b.Offset, to: last.next, top: last.stamp.Number}
+			s.output.discard(x)
+			return fmt.Errorf("%s has lost messages from its end, or was created again", x.topic.Describe(partition))
+		}
+		written := end(b)
+		x.add(partition, b.Offset, written.next, written)
+		if written.stamp.Number > pl.stamp.Number {
+			pl.sighting = written
+		}
+	}
+	// A higher stamp, from another instance, is for Tail to report.
+	if best, to := x.lookup(partition, s.shard); best.stamp.Number <= pl.stamp.Number {
+		pl.searchedTo(to)
+	}
+	return nil
 }
 
 // stillCurrent makes sure that nothing is written behind a loss, if a broker

@@ -269,3 +269,21 @@ func BenchmarkPublish(b *testing.B) {
 		})
 	}
 }
+
+// Another shard's Tail may read past a write whose later batches are still to be noted.
+func TestAWriteInManyBatchesIsNoLoss(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.StartFake(t)
+	b.CreateTopic(b.Out(), 1, "max.message.bytes=5000")
+	output := &kafkalog.Output{Client: connect(t, b), Topic: b.Out()}
+	s, other := output.Sink(0), output.Sink(1)
+	for n := uint64(0); n < 4000; n += 1000 {
+		publish(t, s, numbered(0, "L", n+1, n+1000))
+	}
+	known := wantTail(t, other, nil, 0)
+	b.Fake.ControlKey(kmsg.Produce.Int16(), func(kmsg.Request) (kmsg.Response, error, bool) {
+		b.Fake.SleepControl(func() { known = must(other.Tail(t.Context(), known)) })
+		return nil, nil, false
+	})
+	wantTail(t, s, publish(t, s, numbered(0, "L", 4001, 5000)), 5000)
+}
