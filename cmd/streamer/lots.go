@@ -116,7 +116,7 @@ func (c lotsCommand) findChip(ctx context.Context, client *web.Client) error {
 		fmt.Fprintln(os.Stderr, "Older lots have a chip with this id, too.")
 	}
 	if err = cmp.Or(err, warnIfPartial(ctx, client)); err == nil && len(found.Lots) == 0 {
-		err = fmt.Errorf("no lot on this instance has a chip %q", c.Chip)
+		err = fmt.Errorf("no lot on this instance has a chip %q; archived lots forget their chips", c.Chip)
 	}
 	return err
 }

@@ -222,7 +222,7 @@ func TestStories(t *testing.T) {
 
 	for id, phrases := range map[string][]string{
 		"seven": {
-			"met Chip x5 is certified good, but was removed. If x5 were bad, so would be the 1 retained chip joined to it by agreement. " +
+			"met Chip x5 is certified good, but was removed. If x5 were bad, so would be the other retained chip, since chips that call each other good are alike. " +
 				"That makes 4 bad chips, counting one in each of the 2 discarded pairs, but the bound is 3. The certificate holds only if that bound does.",
 			"x1 becomes the candidate", "Test 1, disputed: x1 and x2 call each other good. x2 goes on the stack.",
 			"Test 2: x1 and x3 call each other bad. At least one is bad, so both are discarded. The candidate is x2.",
@@ -236,7 +236,7 @@ func TestStories(t *testing.T) {
 		"waiting":   {"1/5 Waits for more chips (1 of 9 arrived).", "add up to 5; so far they are 1 + 0 = 1"},
 		"testing":   {"no bound Waits for the result of 1 test.", "size or max_bad"},
 		"late":      {"The first result stands: x2 and x1 call each other good", "A later one differs: x2 calls x1 bad, and x1 calls x2 good"},
-		"one-way":   {"Test 2: o3 calls o2 good. o3 goes on the stack.", "the 2 retained chips vouching for it"},
+		"one-way":   {"Test 2: o3 calls o2 good. o3 goes on the stack.", "the 2 other retained chips, since no good chip vouches"},
 		"halving":   {"h1 starts a group", "Their groups become one.", "their groups disagree"},
 	} {
 		contains(t, r.story(id), phrases...)

@@ -101,10 +101,14 @@ func why(s *lot.Summary, certificate *lot.Step) string {
 // proof is the stop rule, as an argument.
 func proof(s *lot.Summary, step *lot.Step) string {
 	text := "If " + Name(step.A) + " were bad"
-	if others := count(step.Retained-1, "retained chip"); step.Retained > 1 && s.OneWay {
-		text += ", so would be the " + others + " vouching for it, directly or along a chain"
+	others := fmt.Sprint(step.Retained-1, " other retained chips")
+	if step.Retained == 2 {
+		others = "other retained chip"
+	}
+	if step.Retained > 1 && s.OneWay {
+		text += ", so would be the " + others + ", since no good chip vouches for a bad one"
 	} else if step.Retained > 1 {
-		text += ", so would be the " + others + " joined to it by agreement"
+		text += ", so would be the " + others + ", since chips that call each other good are alike"
 	}
 	if step.Retained > 1 {
 		text += ". That makes"

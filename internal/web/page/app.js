@@ -13,7 +13,8 @@ async function refresh() {
   clearTimeout(timer);
   current?.abort();
   const mine = (current = new AbortController());
-  const signal = AbortSignal.any([mine.signal, AbortSignal.timeout(15000)]);
+  const { signal } = mine;
+  timer = setTimeout(() => mine.abort(), 15000);
   const began = performance.now();
   const at = place();
   try {
@@ -29,6 +30,7 @@ async function refresh() {
     if (mine !== current) return;
     showLoss(error);
   }
+  clearTimeout(timer);
   // A slow service is asked less often, and a hidden page does not ask at all.
   if (!document.hidden) timer = setTimeout(refresh, Math.min(5000, Math.max(1000, 4 * (performance.now() - began))));
 }

@@ -1,7 +1,7 @@
 // One lot: its outcome, the search as it stood after any step, and its history.
 import { h } from "./dom.js";
 import { address, get, link } from "./service.js";
-import { age, badges, card, count, duration, id, looks, notice, number, progress } from "./parts.js";
+import { age, badges, card, count, duration, flags, id, looks, notice, number, progress } from "./parts.js";
 
 const drawn = 7; // chips or pairs in one column
 const historyLength = 12;
@@ -12,7 +12,7 @@ export async function lotPage(at, signal) {
   const { steps } = await get("api/lots/-/steps", { id: at.lot, from, limit: historyLength }, signal);
   return [
     h("div.title", { "data-key": "title" },
-      h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges(lot),
+      h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges([lot.state, ...flags(lot)]),
       !lot.archived && h("a.button", { href: address("api/lots/-/evidence", { id: lot.lot }), download: `${lot.lot}.evidence.json` }, "Download evidence")),
     lot.stale && notice("warn", "May be out of date.", "This instance does not follow the lot's shard, or has not caught up with it."),
     notice(`verdict.${looks[lot.state][1]}`, `${lot.outcome}.`, lot.why),
@@ -22,7 +22,7 @@ export async function lotPage(at, signal) {
   ];
 }
 
-const archivedCard = () => card("Search", null, h("p.none", "The lot is archived. Its outcome stays, but its chips and tests have been dropped."));
+const archivedCard = () => card("Step by step", null, h("p.none", "The lot is archived. Its outcome stays, but its chips and tests have been dropped."));
 
 // The last step has no address of its own: there the page follows the lot.
 const stepLink = (lot, step) => link({ lot: lot.lot, step: step < lot.steps ? step : null });
@@ -31,7 +31,7 @@ function searchCard(lot, steps) {
   const { scene } = lot;
   const step = steps.find((s) => s.step === scene.step);
   const latest = scene.step === lot.steps;
-  return card("Search", `Step ${number(scene.step)} of ${number(lot.steps)}`,
+  return card("Step by step", `Step ${number(scene.step)} of ${number(lot.steps)}`,
     lot.steps > 0 && stepper(lot),
     h("p.told", step?.text ?? "The search has taken no chip yet."),
     bound(lot),
@@ -56,7 +56,7 @@ function bound({ scene, max_bad }) {
     h("div.key",
       h("span", h("i.retained"), `${number(scene.retained)} retained`),
       h("span", h("i.pairs"), count(scene.discarded_pairs, "discarded pair")),
-      h("strong", max_bad < 0 ? "No bound yet" : `${number(sum)} of the ${number(max_bad + 1)} that a certificate needs`)));
+      h("strong", max_bad < 0 ? "No bound yet" : `${number(sum)} together; a certificate needs ${number(max_bad + 1)}`)));
 }
 
 const more = (n, what) => n > 0 && h("li.more", `⋮ ${number(n)} ${what}`);
@@ -86,10 +86,10 @@ function pairs(scene) {
 }
 
 function openTests(lot) {
-  const list = lot.open.toSorted((a, b) => b.overdue - a.overdue).slice(0, drawn + 1);
+  const list = [...lot.open].sort((a, b) => b.overdue - a.overdue).slice(0, drawn + 1);
   return h("div", h("h3", "Open tests"),
     list.length === 0 ? h("p.muted", "None.") : h("ul", { id: "open" },
-      list.map((t) => pair("", t.a, lot.one_way ? "→" : "⇄", t.b,
+      list.map((t) => pair(t.overdue ? ".late" : "", t.a, lot.one_way ? "→" : "⇄", t.b,
         t.overdue && h("strong", "▲ overdue · "), `test ${number(t.test)} on jig ${t.slot}`,
         t.attempt > 1 && `, attempt ${t.attempt}`, t.since && `, for ${duration(t.since)}`)),
       more(lot.open.length - list.length, "more")));
@@ -103,7 +103,7 @@ function pastTest(step) {
 
 function historyCard(lot, steps) {
   return steps.length > 0 && card("History", `steps ${number(steps[0].step)} to ${number(steps.at(-1).step)}, newest first`,
-    h("ol.rows.history", steps.toReversed().map((s) => h("li", { "data-key": s.step },
+    h("ol.rows.history", [...steps].reverse().map((s) => h("li", { "data-key": s.step },
       h("a", { href: stepLink(lot, s.step), "data-replace": "", "aria-current": s.step === lot.scene.step && "step" },
         h("span.muted.number", number(s.step)), h("span", s.text), h("span.aside", `position ${number(s.position)}`))))));
 }
@@ -122,7 +122,7 @@ function factsCard(lot) {
     [lot.ended_at ? "Ended" : "Changed"]: age(lot.ended_at ?? lot.updated_at),
     Trace: lot.trace?.Parent && id(lot.trace.Parent.split("-")[1]),
   };
-  return card("Lot", null, h("dl.facts.body", Object.entries(facts).map(([name, value]) => value && [h("dt", name), h("dd", value)])));
+  return card("Details", null, h("dl.facts.body", Object.entries(facts).map(([name, value]) => value && [h("dt", name), h("dd", value)])));
 }
 
 const part = (listed, all) => (listed < all ? `first ${listed} of ${number(all)}` : number(all));

@@ -1,7 +1,7 @@
 // The whole line: counts, lots, shards and rejections.
 import { h } from "./dom.js";
 import { get, link } from "./service.js";
-import { age, badges, card, count, id, looks, number, progress } from "./parts.js";
+import { age, badges, card, count, flags, id, looks, number, progress } from "./parts.js";
 
 const pageSize = 25;
 
@@ -51,7 +51,7 @@ function lotsCard(list, show, at, line) {
   const older = list.next && link({ ...at, page: list.next });
   return card(show === "all" ? "Lots" : `${tiles[show].label} lots`, list.lots.length > 0 && "newest first",
     list.lots.length === 0 ? noLots(show, at, line, older) : h("table.lots",
-      h("thead", h("tr", h("th", "Lot"), h("th", "State"), h("th", "Progress to the bound"), h("th.number", "Chips"),
+      h("thead", h("tr", h("th", "Lot"), h("th", "State"), h("th", { title: "Retained chips and discarded pairs, against what a certificate needs" }, "To the bound"), h("th.number", "Chips"),
         h("th.number", "Tests"), h("th", "Outcome"), h("th.number", "Changed"))),
       h("tbody", list.lots.map(lotRow))),
     Boolean(at.page || older) && h("div.pager",
@@ -73,11 +73,11 @@ function noLots(show, at, line, older) {
 function lotRow(lot) {
   return h("tr", { "data-key": lot.lot },
     h("td.name", lotLink(lot.lot)),
-    h("td.state", badges(lot)),
+    h("td.state", badges([lot.state])),
     h("td.progress", h("span.meter", progress(lot.retained, lot.discarded_pairs, lot.max_bad), lot.progress)),
     h("td.number.minor", number(lot.arrived)),
     h("td.number.minor", number(lot.tests)),
-    h("td.outcome", outcome(lot)),
+    h("td.outcome", outcome(lot), badges(flags(lot))),
     h("td.number.minor.muted", age(lot.updated_at)));
 }
 

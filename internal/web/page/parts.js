@@ -37,10 +37,9 @@ export const looks = {
   stale: ["?", "warn"],
 };
 
-export function badges(lot) {
-  const names = [lot.state, ...["overdue", "disputed", "archived", "stale"].filter((flag) => lot[flag])];
-  return h("span.badges", names.map((name) => h(`span.badge.${looks[name][1]}`, `${looks[name][0]} ${name}`)));
-}
+export const flags = (lot) => ["overdue", "disputed", "archived", "stale"].filter((flag) => lot[flag]);
+
+export const badges = (names) => h("span.badges", names.map((name) => h(`span.badge.${looks[name][1]}`, `${looks[name][0]} ${name}`)));
 
 export const notice = (tone, title, ...text) => h(`p.notice.${tone}`, h("strong", title), " ", text);
 

@@ -1,0 +1,54 @@
+package web
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"testing"
+
+	"example.com/bcestream/config"
+)
+
+// BenchmarkAPI times whole requests on loopback, against a store that holds
+// 100,000 lots of three chips and one lot of 100,000 chips.
+func BenchmarkAPI(b *testing.B) {
+	r := newRig(b, config.HTTP{})
+	r.big("large", 100_000)
+	for i := range 100_000 {
+		id := fmt.Sprintf("L%06d", i)
+		r.open(id, id+"-", 3, "size", 3)
+		if i%100 != 0 {
+			r.result(id, id+"-1", id+"-2", "good", "good")
+		}
+		if i%500 == 0 {
+			r.sendText("rejected")
+		}
+	}
+	r.settle()
+
+	for _, c := range [][2]string{
+		{"line", "/api/line"},
+		{"newest", "/api/lots"},
+		{"oldest", "/api/lots?page=52"},
+		{"open", "/api/lots?state=open"},
+		{"text", "/api/lots?q=L00000"},
+		{"chip", "/api/chips/L050000-2"},
+		{"lot", "/api/lots/large"},
+		{"lot-at-step", "/api/lots/large?step=50000"},
+		{"steps", "/api/lots/large/steps?from=50000"},
+		{"evidence", "/api/lots/large/evidence"},
+	} {
+		b.Run(c[0], func(b *testing.B) {
+			var size int64
+			for b.Loop() {
+				response, err := r.client.http.Get(r.server.URL() + c[1])
+				must(b, err)
+				size, err = io.Copy(io.Discard, response.Body)
+				if response.Body.Close(); err != nil || response.StatusCode != http.StatusOK {
+					b.Fatal(response.Status, err)
+				}
+			}
+			b.ReportMetric(float64(size), "bytes/answer")
+		})
+	}
+}

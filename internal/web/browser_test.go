@@ -1,0 +1,130 @@
+package web
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/chromedp/chromedp"
+)
+
+// browser is a tab of headless Chromium.
+type browser struct {
+	t   *testing.T
+	ctx context.Context
+}
+
+func findChromium(t *testing.T) string {
+	for _, name := range []string{"chromium", "chromium-browser", "google-chrome"} {
+		if path, err := exec.LookPath(name); err == nil {
+			return path
+		}
+	}
+	if os.Getenv("STREAMERTEST_BROWSER") == "1" {
+		t.Fatal("STREAMERTEST_BROWSER is set, but no Chromium is on PATH")
+	}
+	t.Skip("no Chromium is on PATH, so the page is not tested")
+	return ""
+}
+
+// newBrowser fails the test for any exception or breach of the content security policy.
+func newBrowser(t *testing.T) *browser {
+	options := append(slices.Clone(chromedp.DefaultExecAllocatorOptions[:]),
+		chromedp.ExecPath(findChromium(t)), chromedp.DisableGPU, chromedp.WSURLReadTimeout(patience),
+		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
+	)
+	ctx, stopProcess := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, closeTab := chromedp.NewContext(ctx)
+	messages, done := chromedp.Console(ctx), make(chan struct{})
+	go func() {
+		defer close(done)
+		for m, err := range messages {
+			if err != nil {
+				return
+			} else if m.Source != "network" { // The tests ask for lots and servers that are not there.
+				t.Errorf("the page's console says: %s", m)
+			}
+		}
+	}()
+	t.Cleanup(func() {
+		closeTab()
+		stopProcess()
+		<-done
+	})
+	b := &browser{t: t, ctx: ctx}
+	b.do(chromedp.EmulateViewport(1360, 800))
+	return b
+}
+
+func run[T any](b *browser, action chromedp.Action[T]) T {
+	b.t.Helper()
+	ctx, cancel := context.WithTimeout(b.ctx, patience)
+	defer cancel()
+	result, err := chromedp.Run(ctx, action)
+	must(b.t, err)
+	return result
+}
+
+func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {
+	b.t.Helper()
+	run(b, chromedp.Steps(steps...))
+}
+
+func (b *browser) visit(url string) {
+	b.t.Helper()
+	b.do(chromedp.Navigate("about:blank"), chromedp.Navigate(url))
+}
+
+func (b *browser) click(selector string) {
+	b.t.Helper()
+	b.do(chromedp.Click(chromedp.CSS(selector)))
+}
+
+// await waits until the texts of the matching elements, joined by "|", satisfy ok.
+func (b *browser) await(selector, want string, ok func(got, want string) bool) {
+	b.t.Helper()
+	script := fmt.Sprintf(`[...document.querySelectorAll(%q)].map((e) => e.textContent).join("|")`, selector)
+	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+		got := run(b, chromedp.Evaluate[string](script))
+		if ok(got, want) {
+			return
+		} else if time.Now().After(deadline) || b.t.Failed() {
+			b.t.Fatalf("%s shows %q, want %q", selector, got, want)
+		}
+	}
+}
+
+func (b *browser) shows(selector, want string) {
+	b.t.Helper()
+	b.await(selector, want, func(got, want string) bool { return got == want })
+}
+
+func (b *browser) mentions(selector, want string) {
+	b.t.Helper()
+	b.await(selector, want, strings.Contains)
+}
+
+// look checks that nothing sticks out of a wide or a narrow window. If
+// STREAMERTEST_SCREENSHOTS names a folder, it leaves a picture of each there.
+func (b *browser) look(name string) {
+	b.t.Helper()
+	for _, width := range []int64{390, 1360} {
+		b.do(chromedp.EmulateViewport(width, 800))
+		const overflow = `[document.documentElement, ...document.querySelectorAll(".card, .tile")]
+			.filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => e.textContent.slice(0, 40)).join("|")`
+		if wide := run(b, chromedp.Evaluate[string](overflow)); wide != "" {
+			b.t.Errorf("%s at %d pixels: too wide: %s", name, width, wide)
+		}
+		if dir := os.Getenv("STREAMERTEST_SCREENSHOTS"); dir != "" {
+			must(b.t, os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, width)), run(b, chromedp.FullScreenshot(100)), 0o600))
+		}
+	}
+}

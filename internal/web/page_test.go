@@ -1,0 +1,212 @@
+package web
+
+import (
+	"fmt"
+	"net/url"
+	"strings"
+	"testing"
+
+	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
+
+	"example.com/bcestream/config"
+)
+
+func TestPage(t *testing.T) {
+	tab := newBrowser(t)
+	for _, c := range []struct {
+		name string
+		run  func(*testing.T, *pageTest)
+		cfg  config.HTTP
+	}{
+		{name: "overview", run: testOverview},
+		{name: "lot", run: testLotPage},
+		{name: "ids", run: testHostileIDs},
+		{name: "trouble", run: testTrouble},
+		{name: "token", run: testBrowserToken, cfg: config.HTTP{Token: config.NewSecret("s3cret")}},
+		{name: "shift", run: testAShift},
+	} {
+		t.Run(c.name, func(t *testing.T) { c.run(t, &pageTest{&browser{t, tab.ctx}, newRig(t, c.cfg)}) })
+	}
+}
+
+type pageTest struct {
+	*browser
+	line *rig
+}
+
+func (p *pageTest) goTo(place string) { p.visit(p.line.server.URL() + "/" + place) }
+
+func (p *pageTest) search(text string) {
+	p.do(chromedp.SendKeys(chromedp.CSS("#search"), text))
+}
+
+func testOverview(t *testing.T, p *pageTest) {
+	p.goTo("")
+	p.mentions("main", "No lots yet")
+	p.shows("#health", "● Live")
+	p.look("empty")
+
+	// The page follows the line without a reload, and without losing the focus.
+	p.do(chromedp.Focus(chromedp.CSS("#tile-open")))
+	p.line.fill()
+	p.shows(".tile strong", "9|3|1|1|2|3|3")
+	p.shows(".lots .state", "◐ testing|◐ testing|○ waiting|✓ certified|⊘ cancelled|✕ revoked|✕ failed|✓ graded|✓ certified")
+	p.shows(".lots .outcome .badges", "|▲ overdue≠ disputed||▤ archived|||||≠ disputed")
+	p.shows(".rejections strong", "malformed|lot_full")
+	p.mentions(".rejections pre", "<b>no JSON</b>")
+	p.shows(".shards td", fmt.Sprintf("0|● active|%d|0|0", p.line.log.end))
+	if focus := run(p.browser, chromedp.Evaluate[string]("document.activeElement.id")); focus != "tile-open" {
+		t.Errorf("the focus is on %q", focus)
+	}
+	if title := run(p.browser, chromedp.Title()); title != "(1 overdue) Line view" {
+		t.Errorf("the title is %q", title)
+	}
+	p.look("overview")
+
+	p.click("#tile-failed")
+	p.shows(".lots .name", "cancelled|revoked|broken")
+	p.click("#tile-disputed")
+	p.shows(".lots .name", "late|seven")
+	p.search("SEV")
+	p.shows(".lots .name", "seven")
+
+	p.goTo("")
+	p.search("x5")
+	p.mentions("main", "In lot seven, x5 is certified good.")
+	p.look("chip")
+
+	for i := range 25 {
+		p.line.open(fmt.Sprint("newer", i), "x", 0)
+	}
+	p.line.settle()
+	p.goTo("")
+	p.click("#older")
+	p.shows(".lots .name", "testing|late|waiting|archived|cancelled|revoked|broken|graded|seven")
+}
+
+func testLotPage(_ *testing.T, p *pageTest) {
+	p.line.open("L", "x", 7, "size", 7)
+	p.line.play("L", 2, "x3", "x4")
+	p.goTo("")
+	p.click(".lots .name a")
+	p.shows("#stack .id", "x2")
+	p.shows("#pairs .id", "x1|x3")
+	p.shows("#open .id", "x2|x4")
+	p.shows(".key strong", "2 together; a certificate needs 4")
+
+	p.line.play("L", 99, "x3", "x4")
+	p.mentions(".verdict", "Chip x5 is certified good.")
+	p.shows("#stack li", "x6|x5✓ certified")
+	p.shows("#pairs .id", "x2|x4|x1|x3")
+	p.look("certified")
+
+	p.click("#back")
+	p.shows("#stack li", "x6|x5candidate")
+	p.do(chromedp.KeyEvent(kb.ArrowLeft))
+	p.shows("#stack li", "x5candidate")
+	p.do(chromedp.SendKeys(chromedp.CSS(".stepper input"), kb.Home))
+	p.shows(".told", "The search has taken no chip yet.")
+	p.click(`.history li[data-key="2"] a`)
+	p.shows("#stack .id", "x2|x1")
+	p.shows("#pairs", "")
+	p.look("past")
+	p.click("#latest")
+	p.mentions("#stack", "certified")
+
+	p.line.send("lot.archived", "L")
+	p.mentions("main", "The lot is archived.")
+	p.look("archived")
+
+	p.line.big("large", 2000)
+	p.goTo("#lot=large")
+	p.shows(".more", "⋮ 1,592 more|⋮ 192 earlier")
+	p.look("large")
+}
+
+func testHostileIDs(t *testing.T, p *pageTest) {
+	for i, id := range []string{"<script>alert(1)</script>", `"><img src=x onerror=alert(1)>`, "..", "a/b%2F#&lot=x+y", "a\u202eb\x1b", strings.Repeat("W", 250)} {
+		p.line.open(id, id, 4, "size", 9)
+		p.line.play(id, 2, id+"3")
+		p.line.send("lot.opened", id, "size", id)
+		p.line.settle()
+		text := strings.NewReplacer("\u202e", `\u{202e}`, "\x1b", `\u{1b}`).Replace(id)
+		p.goTo("")
+		p.shows(".lots tr:first-child .name", text)
+		if i == 5 {
+			p.look("odd-ids")
+		}
+		p.click(".lots .name a")
+		p.shows("h1", text)
+		p.shows("#pairs .id", text+"1|"+text+"3")
+		p.shows("main script, main img", "")
+		evidence, err := url.Parse(run(p.browser, chromedp.Evaluate[string](`document.querySelector("a[download]").href`)))
+		must(t, err)
+		p.line.expect(evidence.RequestURI(), 200, `"tests":[`)
+	}
+	p.look("long-id")
+}
+
+func testTrouble(_ *testing.T, p *pageTest) {
+	p.goTo("#lot=nowhere")
+	p.mentions("main", "No such lot")
+	p.line.behind.Store(true)
+	p.mentions("main", "Not held by this instance")
+	p.shows("#health", "▲ Not ready")
+	p.mentions("#alerts", "Catching up.")
+	p.look("not-held")
+
+	p.line.stopWeb()
+	p.shows("#health", "✕ Not live")
+	p.mentions("#alerts", "The service does not answer.")
+}
+
+func testBrowserToken(_ *testing.T, p *pageTest) {
+	p.visit(strings.Replace(p.line.server.URL(), "//", "//anyone:s3cret@", 1))
+	p.mentions("main", "No lots yet")
+}
+
+// testAShift shows the page as a line would fill it. The manual's picture is from here.
+func testAShift(t *testing.T, p *pageTest) {
+	r := p.line
+	for i, played := range []int{99, 99, 99, 99, 99, 99, 99, 21, 26, 99, 12, 5, 0} {
+		id, prefix, arrived := fmt.Sprintf("W48-%d", 1101+i), fmt.Sprintf("%c%d-", 'A'+i, 1+i%4), 61
+		var bad []string
+		for chip := 3 + i%5; chip <= 61; chip += 5 + i%7 {
+			bad = append(bad, fmt.Sprint(prefix, chip))
+		}
+		switch i {
+		case 3:
+			arrived = 18
+		case 9:
+			arrived = 24
+		case 12:
+			arrived = 1
+		}
+		r.open(id, prefix, arrived, "size", 61, "jigs", 4, "grade", i == 1)
+		r.play(id, played, bad...)
+	}
+	r.send("lot.closed", "W48-1104")
+	r.result("W48-1106", "F2-1", "F2-2", "bad", "good")
+	r.result("W48-1108", "H4-1", "H4-2", "good", "bad")
+	r.result("W48-1108", "H4-50", "H4-51", "good", "good")
+	r.send("chip.arrived", "W48-1107", "chip", "G3-62")
+	r.result("W48-1111", "K3-1", "K3-9", "1", "good")
+	r.overdue("W48-1108")
+
+	p.goTo("")
+	p.shows(".tile strong", "13|6|2|1|2|6|1")
+	p.look("shift")
+	p.goTo("#lot=W48-1108")
+	p.mentions("#open", "▲ overdue")
+	p.mentions("main", "The first result stands: H4-1 and H4-2 call each other good")
+	p.mentions("main", "H4-50 calls H4-51 good")
+	p.look("open-lot")
+
+	_, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
+		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: "dark"}},
+	})
+	must(t, err)
+	p.look("dark")
+}
