@@ -18,14 +18,15 @@ type columnKind int
 
 const (
 	textColumn columnKind = iota + 1
-	idColumn
+	lotColumn
+	chipColumn
 	countColumn
 	flagColumn
 )
 
 var columnKinds = map[string]columnKind{
 	"type": textColumn, "a_says": textColumn, "b_says": textColumn, "jig": textColumn, "reason": textColumn, "strategy": textColumn,
-	"lot": idColumn, "chip": idColumn, "a": idColumn, "b": idColumn,
+	"lot": lotColumn, "chip": chipColumn, "a": chipColumn, "b": chipColumn,
 	"size": countColumn, "max_bad": countColumn, "jigs": countColumn, "attempt": countColumn,
 	"early_stop": flagColumn, "one_way": flagColumn, "grade": flagColumn,
 }
@@ -37,7 +38,9 @@ var (
 	scientific       = regexp.MustCompile(`^-?\d+([.,]\d+[eE][+-]?|[eE]\+)\d+$`)
 	spreadsheetError = regexp.MustCompile(`^#(N/A|NV|[A-Z/0]+[!?]|##+)$`)
 	thousands        = regexp.MustCompile(`^[1-9]\d{0,2}[.,]\d{3}$`)
-	decimalComma     = regexp.MustCompile(`^\d+,0+$`)
+	// pandas turns a column of integers into floats if it has an empty cell.
+	floated      = regexp.MustCompile(`^\d+\.0$`)
+	decimalComma = regexp.MustCompile(`^\d+,0+$`)
 
 	flagWords = map[string]string{"yes": "true", "y": "true", "1": "true", "no": "false", "n": "false", "0": "false"}
 )
@@ -109,7 +112,7 @@ func (t *table) lot(cells []string) string {
 	if i >= len(cells) || !utf8.ValidString(cells[i]) {
 		return ""
 	}
-	lot, _ := readCell(idColumn, cells[i])
+	lot, _ := readCell(lotColumn, cells[i])
 	return lot
 }
 
@@ -131,11 +134,13 @@ func readCell(kind columnKind, cell string) (value, fault string) {
 	switch {
 	case kind == flagColumn && flagWords[strings.ToLower(cell)] != "":
 		return flagWords[strings.ToLower(cell)], ""
-	case kind != idColumn && kind != countColumn || !strings.ContainsAny(cell, ".,+#"):
+	case kind == textColumn || kind == flagColumn || !strings.ContainsAny(cell, ".,+#"):
 	case kind == countColumn && scientific.MatchString(cell) && showsEveryDigit(cell):
 		return strings.Replace(cell, ",", ".", 1), ""
 	case scientific.MatchString(cell):
 		return "", "a spreadsheet has rounded it and lost its digits; format the column as text and enter the values again"
+	case kind == chipColumn && floated.MatchString(cell):
+		return "", "it seems to have been turned into a decimal number; export the column as text, or use JSON if this is the id"
 	case spreadsheetError.MatchString(cell):
 		return "", "that is a spreadsheet's error, not a value"
 	case kind == countColumn && thousands.MatchString(cell):

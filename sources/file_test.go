@@ -172,6 +172,7 @@ var tableFiles = map[string][]string{
 	header + "chip.arrived,L,1.23E+17":                             {"2 invalid_field: chip is 1.23E+17: a spreadsheet*"},
 	"type;lot;chip\nchip.arrived;1,23E+17;a":                       {"2 invalid_field: lot is 1,23E+17:"},
 	"type;lot;size\nlot.opened;L;1,001E+03\nlot.opened;L;1,00E+03": {`2 {"type":"lot.opened","lot":"L","size":1001}`, "3 invalid_field:"},
+	header + "chip.arrived,L,7.0\nchip.arrived,L,7.10":             {"2 invalid_field: chip is 7.0:", "3 7.10"},
 	header + "chip.arrived,L,#N/A":                                 {"2 invalid_field: chip is #N/A:"},
 	"type;lot;size\nlot.opened;L;1.000":                            {"2 invalid_field: size is 1.000:"},
 	header + "chip.arrived,L,\xff":                                 {"2 invalid_field:"},
