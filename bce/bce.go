@@ -108,12 +108,8 @@ func (s *Search) mayTest() bool {
 // tester is the candidate if it is idle, else the newest idle chip of R. Any
 // would do, since all have the same type (the homogeneity lemma).
 func (s *Search) tester() Chip {
-	c := s.p
-	if s.testOf(c) >= 0 {
-		c = s.r.last
+	if s.testOf(s.p) < 0 {
+		return s.p
 	}
-	for i := 0; i < len(s.open) && s.testOf(c) >= 0; i++ {
-		c = s.before(chipLinks, c)
-	}
-	return c
+	return s.newestIdle()
 }

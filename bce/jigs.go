@@ -26,6 +26,22 @@ func (s *Search) testOf(x Chip) int {
 	return -1
 }
 
+// newestIdle returns the highest chip of R that is in no jig.
+func (s *Search) newestIdle() Chip {
+	c := s.r.last
+	if s.testOf(c) < 0 {
+		return c
+	}
+	busy := make(map[Chip]bool, len(s.open))
+	for _, test := range s.open {
+		busy[test.A] = true
+	}
+	for i := 0; i < len(s.open) && busy[c]; i++ {
+		c = s.before(chipLinks, c)
+	}
+	return c
+}
+
 // release closes an open test and frees its jig.
 func (s *Search) release(i int) Test {
 	test := s.open[i]

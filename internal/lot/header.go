@@ -31,7 +31,7 @@ type header struct {
 	proofTests  int // the tests before the certificate
 
 	busy  bool
-	spent uint64 // steps since the last event
+	spent uint64 // steps of the search since it last waited
 	chore chore
 	left  uint32
 

@@ -54,7 +54,6 @@ func (l *Lot) Apply(e *event.Event, at Origin, out []Decision) ([]Decision, *eve
 	changed, rejection := l.handle(e)
 	if changed {
 		l.touch()
-		l.spent = 0
 		l.run()
 	}
 	out, err := l.finish(out)
@@ -104,7 +103,7 @@ func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decisi
 		l.search = bce.New(records{&l.rows})
 		l.disputes = 0
 	}
-	l.spent = 0
+	l.spent = 0 // it may have been busy
 	l.run()
 	return l.finish(out)
 }

@@ -38,15 +38,15 @@ func (l *Lot) run() {
 		default:
 			step := l.search.Next()
 			if step.Kind == bce.Wait {
-				l.busy = false
+				l.busy, l.spent = false, 0
 				return
 			}
+			l.spent++
 			l.follow(step, 0)
 		}
 	}
 	l.busy = true
-	l.spent += stepsPerCall
-	if l.chore == noChore && l.spent > stepsPerChip*uint64(l.search.Counts().Arrived+event.MaxJigs) {
+	if l.spent > stepsPerChip*uint64(l.search.Counts().Arrived+event.MaxJigs) {
 		l.rows.corrupt("its search goes round in circles")
 	}
 }

@@ -1,4 +1,4 @@
-// Package lottest keeps a lot's table in memory, for tests and for the planner.
+// Package lottest helps to test lots: a table in memory, and an oracle.
 package lottest
 
 import (

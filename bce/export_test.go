@@ -1,0 +1,54 @@
+package bce
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+)
+
+// Restart returns a search restored from s's state and a copy of its records.
+func Restart(s *Search) *Search {
+	var records memory
+	for t, table := range s.store.(*memory) {
+		records[t] = slices.Clone(table)
+	}
+	restored, err := Restore(s.AppendState(nil), &records)
+	if err != nil {
+		panic(err)
+	}
+	return restored
+}
+
+// AppendShape appends all of a search's state and records, except labels that
+// decide nothing: the numbers and slots of its tests and, once it is grading, the
+// order of the retained chips. Searches of one shape have the same futures.
+func AppendShape(dst []byte, s *Search) []byte {
+	c := *s
+	c.idle, c.open, c.survey, c.news = nil, slices.Clone(s.open), walk{}, walk{}
+	for i := range c.open {
+		c.open[i].Number, c.open[i].Slot = 0, 0
+	}
+	slices.SortFunc(c.open, func(a, b Test) int { return cmp.Compare(a.B, b.B) })
+	tables := []table{chipLinks, groupTable, sizeTable, peerLinks, roundLinks}
+	if s.phase == grading {
+		c.p, c.r, c.groups, c.used = None, list{}, groups{}, 0
+		tables = []table{readyLinks, testerLinks}
+	}
+	dst = c.AppendState(dst)
+	for x := Chip(1); s.known(x); x++ {
+		for _, t := range tables {
+			for _, word := range s.load(t, x) {
+				dst = append(dst, byte(word))
+			}
+		}
+		m := s.mark(x)
+		dst = append(dst, byte(m.grade), byte(m.turn), byte(m.parent), byte(s.load(chipLinks, x)[removedWord]))
+		for test := m.first; test != 0; {
+			e := s.edge(x, test)
+			dst, _ = binary.Append(append(dst, byte(e.other)), binary.BigEndian, []bool{e.speaks, e.pass, test == m.relayed})
+			test = e.next
+		}
+		dst = append(dst, 0)
+	}
+	return dst
+}
