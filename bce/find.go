@@ -2,14 +2,14 @@ package bce
 
 import "errors"
 
-// ErrNoMajority says that there were no chips, or that the tests proved half of
-// them bad. Its absence proves nothing: bad chips can imitate good ones.
-var ErrNoMajority = errors.New("bce: the good chips are not a majority")
+// ErrNoChips is what Find and FindOneWay return for an empty slice.
+var ErrNoChips = errors.New("bce: there are no chips")
 
 // Find returns a good chip, provided that more than half of the chips are good.
 // test puts two chips in a jig and returns whether each calls the other good; its
 // error ends the search. Find stops as soon as it has a proof: after about n/2
-// tests if all n chips are good, and always after fewer than n.
+// tests if all n chips are good, and always after fewer than n. If the good chips
+// are no majority it still returns a chip, which may be bad.
 func Find[T any](chips []T, test func(a, b T) (aSaysGood, bSaysGood bool, err error)) (T, error) {
 	return find(chips, false, func(a, b T) (bool, error) {
 		aSaysGood, bSaysGood, err := test(a, b)
@@ -41,8 +41,8 @@ func find[T any](chips []T, oneWay bool, passes func(a, b T) (bool, error)) (non
 			s.Resolve(step.Test, pass)
 		case Certify:
 			return chips[step.A-1], nil
-		case PromiseBroken, ShortLot:
-			return none, ErrNoMajority
+		case ShortLot:
+			return none, ErrNoChips
 		}
 	}
 }

@@ -23,6 +23,7 @@ type commands struct {
 	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
 	Lots     lotsCommand     `cmd:"" help:"List a running service's lots, or find a chip."`
 	Explain  explainCommand  `cmd:"" help:"Tell why a lot's chip was certified, or what the lot waits for."`
+	Plan     planCommand     `cmd:"" help:"Estimate tests and jig time for each strategy."`
 	Verify   verifyCommand   `cmd:"" help:"Check the evidence for a certificate, offline."`
 	Health   healthCommand   `cmd:"" help:"Exit with 0 if a service is alive, or ready."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`

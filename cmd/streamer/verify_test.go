@@ -1,0 +1,28 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestVerifyTakesTheContractsFieldsAlone(t *testing.T) {
+	const proof = `{"lot":"L1","chip":"x3","max_bad":1,"one_way":false,"tests":[{"a":"x1","b":"x2","a_says":"bad","b_says":"good"}]}`
+	verify := func(text string) error {
+		file := filepath.Join(t.TempDir(), "evidence.json")
+		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return execute([]string{"verify", file})
+	}
+	if err := verify(proof); err != nil {
+		t.Fatal(err)
+	}
+	for _, text := range []string{strings.Replace(proof, `"chip":"x3"`, `"chip":"x1"`, 1), proof[:40]} {
+		if err := verify(text); err == nil || errors.As(err, new(exitError)) {
+			t.Errorf("%s gave %v, want a plain failure", text, err)
+		}
+	}
+}
