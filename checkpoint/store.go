@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/json"
 	"errors"
@@ -230,4 +231,10 @@ func (s *Store) Close() error {
 		err = errors.Join(err, s.lock.Close())
 	}
 	return err
+}
+
+// Reclaim rewrites the store without what has been deleted. Pebble does that by
+// itself as it is written to, which on a quiet line can take weeks.
+func (s *Store) Reclaim(ctx context.Context) error {
+	return Classify(s.db.Compact(ctx, []byte{0}, []byte{0xff}, false))
 }

@@ -24,7 +24,7 @@ func (s *service) runTimers(ctx context.Context) error {
 		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot report overdue tests", s.cfg.Overdue, sweepOverdue) })
 	}
 	if s.cfg.Keep > 0 {
-		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot archive old lots", s.cfg.Keep, sweepEnded) })
+		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot archive old lots", s.cfg.Keep, new(archiver).sweep) })
 	}
 	return nil
 }
@@ -144,22 +144,4 @@ func sweepOverdue(ctx context.Context, t *timer) (time.Duration, error) {
 	}
 	err := view.Each(checkpoint.Tag(lot.Grading), visit)
 	return quiet, err
-}
-
-// maxArchived is how many lots of a shard one sweep archives.
-const maxArchived = 10_000
-
-func sweepEnded(ctx context.Context, t *timer) (time.Duration, error) {
-	view := t.store.View()
-	defer view.Close()
-	for shard, wait := range t.waits {
-		ids, err := view.Ended(partitionName(shard), time.Now().Add(-wait), maxArchived)
-		if err != nil {
-			return 0, err
-		}
-		for _, id := range ids {
-			t.send(ctx, event.Event{Type: event.LotArchived, Lot: id})
-		}
-	}
-	return 0, nil
 }

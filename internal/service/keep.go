@@ -1,0 +1,59 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
+)
+
+// maxArchived is how many lots of a shard one sweep archives.
+const maxArchived = 10_000
+
+// archiver carries out the keep setting.
+type archiver struct {
+	// When space was last reclaimed, and how many lots had been archived by then.
+	reclaimed time.Time
+	archived  int
+}
+
+func (a *archiver) sweep(ctx context.Context, t *timer) (time.Duration, error) {
+	if err := a.reclaim(ctx, t); err != nil {
+		return 0, err
+	}
+	view := t.store.View()
+	defer view.Close()
+	for shard, wait := range t.waits {
+		ids, err := view.Ended(partitionName(shard), time.Now().Add(-wait), maxArchived)
+		if err != nil {
+			return 0, err
+		}
+		for _, id := range ids {
+			t.send(ctx, event.Event{Type: event.LotArchived, Lot: id})
+		}
+	}
+	return 0, nil
+}
+
+// reclaim rewrites the store once a fifth of its lots have been archived since
+// the last time, so the cost is in proportion to what it frees.
+func (a *archiver) reclaim(ctx context.Context, t *timer) error {
+	counts := t.store.Counts()
+	if a.reclaimed.IsZero() {
+		a.reclaimed, a.archived = time.Now(), counts[checkpoint.Archived]
+	}
+	freed, whole := counts[checkpoint.Archived]-a.archived, counts[checkpoint.All]-counts[checkpoint.Archived]
+	if freed == 0 || 4*freed < whole || time.Since(a.reclaimed) < min(t.wait, time.Hour) {
+		return nil
+	}
+	err := t.store.Reclaim(ctx)
+	a.reclaimed, a.archived = time.Now(), counts[checkpoint.Archived]
+	if err == nil || errors.Is(err, checkpoint.ErrCorrupt) {
+		return err
+	} else if ctx.Err() == nil {
+		t.log.Warn("cannot reclaim the space of archived lots", "error", err)
+	}
+	return nil
+}
