@@ -3,6 +3,7 @@ package bridge
 import (
 	"bytes"
 	"fmt"
+	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/mapping"
@@ -23,7 +24,9 @@ var errFanOut = fmt.Errorf("%w: a message may hold %d values and give %[2]d even
 // The only errors are those of memory.
 func (b *Bridge) Apply(record pipeline.Record, memory pipeline.Memory) ([]Outcome, error) {
 	p := pass{Bridge: b, record: record, store: store{memory: memory}}
-	p.scope = mapping.Scope{Topic: record.Topic, Key: string(record.Key), Headers: record.Headers, Recall: p.store.recall}
+	p.scope = mapping.Scope{
+		Topic: record.Topic, Key: string(record.Key), Time: sortable(record.Time), Headers: record.Headers, Recall: p.store.recall,
+	}
 	var outcomes []Outcome
 	for d := range documents(record.Value) {
 		p.raw, p.outcome = d.Raw, Outcome{trace: traceOf(record.Headers, d.Value)}
@@ -38,6 +41,15 @@ func (b *Bridge) Apply(record pipeline.Record, memory pipeline.Memory) ([]Outcom
 		}
 	}
 	return outcomes, p.store.err
+}
+
+// sortable writes a time so that it compares as text. A sample from a file has
+// none, and must not be taken for history by a rule that skips it.
+func sortable(t time.Time) string {
+	if t.IsZero() {
+		return "9999-12-31T23:59:59Z"
+	}
+	return t.UTC().Format(time.RFC3339)
 }
 
 // traceOf prefers the headers to a structured CloudEvent's attributes.

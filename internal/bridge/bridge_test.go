@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
@@ -214,6 +215,16 @@ func TestRules(t *testing.T) {
 		strings.Repeat(`{"odd":true}`, maxFanOut+5):                  {"over_limit..."},
 	} {
 		expect(t, message, mapped(t, b, Scratch{}, "t", message), want...)
+	}
+}
+
+func TestARuleCanSkipHistory(t *testing.T) {
+	b, _ := compiled(t, `rules: [{when: 'time < "2026-03-01T06:00"', ignore: true}, {emit: {type: lot.opened, lot: L}}]`)
+	start := time.Date(2026, 3, 1, 8, 0, 0, 0, time.FixedZone("", 2*3600))
+	for stored, want := range map[time.Time]int{start.Add(-time.Millisecond): 0, start: 1, {}: 1} {
+		if messages, _ := b.Mapper(0).Map(pipeline.Record{Time: stored, Value: []byte("{}")}, Scratch{}); len(messages) != want {
+			t.Errorf("%s: %d events, want %d", stored, len(messages), want)
+		}
 	}
 }
 

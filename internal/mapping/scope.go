@@ -20,6 +20,7 @@ type Scope struct {
 	Data  any    `expr:"data"` // body.data, where a CloudEvent keeps its fields
 	Topic string `expr:"topic"`
 	Key   string `expr:"key"`
+	Time  string `expr:"time"`
 	Item  any    `expr:"item"`
 	Index int    `expr:"index"`
 
