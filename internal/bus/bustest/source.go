@@ -39,8 +39,8 @@ type Log struct {
 	Anonymous bool
 }
 
-// patience bounds each test, generously, for a loaded machine.
-const patience = 2 * time.Minute
+// patience bounds each test. It allows for three starts of a JVM on a loaded machine.
+const patience = 5 * time.Minute
 
 // TestSource runs the suite, with a new log for each test.
 func TestSource(t *testing.T, newLog func(*testing.T) Log) {
