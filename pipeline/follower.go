@@ -193,6 +193,8 @@ func (f *follower) read(ctx context.Context) (delivery, error) {
 	}
 	f.at, batch.Next = at, at.Next
 	f.end.Store(batch.End)
+	// An open transaction holds the readable end below the extent's.
+	f.firstEnd.Store(min(f.firstEnd.Load(), max(batch.End, at.Next)))
 	return delivery{Batch: batch, log: at.Log}, nil
 }
 
