@@ -12,7 +12,7 @@ import (
 	"example.com/bcestream/internal/lot/lottest"
 )
 
-var exhaustive = flag.Bool("exhaustive", false, "explore lots of up to 9 chips rather than 6")
+var exhaustive = flag.Bool("exhaustive", false, "explore lots of up to 9 chips rather than 7")
 
 // explorer plays every order of results, every outcome of each, and every
 // removal at every moment. It restarts the search before each of them.
@@ -220,7 +220,7 @@ func name(c bce.Config) string {
 }
 
 func TestEveryTypeAnswerOrderAndRemoval(t *testing.T) {
-	largest := 6
+	largest := 7
 	if *exhaustive {
 		largest = 9
 	}
