@@ -133,7 +133,7 @@ func TestKafkaWithStandbyOffEachDoesItsShare(t *testing.T) {
 			}
 			answers = append(answers, status)
 		}
-		if !slices.Contains(answers, http.StatusOK) || answers[0] == answers[1] || slices.Contains(answers, http.StatusNotFound) {
+		if slices.Sort(answers); answers[0] != http.StatusOK || answers[1] != http.StatusServiceUnavailable {
 			return fmt.Errorf("the instances answer %v", answers)
 		}
 		return nil

@@ -31,21 +31,21 @@ type simulateCommand struct {
 	Forever  bool          `group:"Line" help:"Play lots until Ctrl-C."`
 	AtOnce   int           `group:"Line" default:"100" help:"Lots on the line at once."`
 	Yield    float64       `group:"Line" default:"0.9" help:"Chance that a chip is good. Bad chips beyond max-bad are made good, so every lot keeps its promise."`
-	Liar     line.Liar     `group:"Line" default:"colluding" enum:"colluding,flattering,accusing,random" help:"How bad chips answer: ${enum}."`
+	Liar     line.Liar     `group:"Line" default:"colluding" enum:"colluding,flattering,accusing,random" help:"How bad chips answer: colluding, flattering, accusing or random."`
 	TestTime time.Duration `group:"Line" default:"0s" help:"How long a jig takes."`
 	Seed     *uint64       `group:"Line" placeholder:"N" help:"Repeats an earlier run's chips and lies, under new lot ids. Default: random."`
 
 	Size      int            `group:"Each lot" default:"101" help:"Chips in a lot."`
 	MaxBad    *int           `group:"Each lot" placeholder:"N" help:"The promise: at most this many are bad. Default: just under half."`
 	Jigs      int            `group:"Each lot" default:"1" help:"Tests that may be open at once."`
-	Strategy  event.Strategy `group:"Each lot" default:"bce" enum:"bce,halving,binomial" help:"One of ${enum}."`
+	Strategy  event.Strategy `group:"Each lot" default:"bce" enum:"bce,halving,binomial" help:"bce, halving or binomial."`
 	OneWay    bool           `group:"Each lot" help:"A test gives one verdict, not two."`
 	Grade     bool           `group:"Each lot" help:"Grade every chip after the certificate."`
 	EarlyStop bool           `group:"Each lot" default:"true" negatable:"" help:"Stop as soon as a chip is proven good (the default), or scan the whole lot."`
 }
 
 func (simulateCommand) Help() string {
-	return `Plays a line and its jigs against a running service, and holds every decision against the hidden truth. It rides out restarts of service and broker, and exits with status 1 if anything is wrong.
+	return `The line knows which chips are really good, and checks certificates, grades, the use of its jigs and the order of decisions. It rides out restarts of service and broker, and exits with status 1 if anything is wrong.
 
 Examples:
 
@@ -111,14 +111,13 @@ func playPlan(ctx context.Context, l *line.Line, plan line.Plan) error {
 	return err
 }
 
-// settings are the service's own, but as a client: it creates nothing, and
-// takes the number of shards from the bus.
+// settings are the service's own, but as a client: it creates nothing.
 func (c simulateCommand) settings() (config.Config, error) {
 	cfg, err := settingsFlags{Config: c.Config, Bus: c.Bus, Prefix: c.Prefix}.load()
 	if err != nil {
 		return cfg, err
 	}
-	cfg.Create, cfg.Shards = false, 0
+	cfg.Create = false
 	if cfg.Bus.URL == "" {
 		host, port, _ := net.SplitHostPort(cfg.Listen) // load has checked it
 		if host == "" || net.ParseIP(host).IsUnspecified() {

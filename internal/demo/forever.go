@@ -35,7 +35,7 @@ var scenes = []scene{
 	},
 	func(lot *line.Lot) { lot.Good = lot.Good[:len(lot.Good)/3] },
 	func(lot *line.Lot) { lot.Settings.OneWay = event.Some(true) },
-	mishap(2, func(r *line.Reply) { r.Events[0].Type, r.Events[0].Reason = event.TestFailed, "socket empty" }),
+	mishap(2, emptySocket),
 	func(lot *line.Lot) { lot.Settings.Strategy = event.Some(event.Binomial) },
 	mishap(3, dropChip),
 	falseCertificate,
@@ -63,6 +63,11 @@ func retestDiffers(r *line.Reply) {
 func garbleFirst(r *line.Reply) {
 	r.Events = append(r.Events, r.Events[0])
 	r.Events[0].ASays = 0
+}
+
+func emptySocket(r *line.Reply) {
+	e := r.Events[0]
+	r.Events[0] = event.Event{Type: event.TestFailed, Lot: e.Lot, A: e.A, B: e.B, Attempt: 1, Reason: "socket empty"}
 }
 
 func dropChip(r *line.Reply) {

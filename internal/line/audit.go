@@ -136,6 +136,8 @@ func (a *audit) certified(d event.Decision) error {
 	switch bound := Bound(a.lot.Settings); {
 	case a.Certified != "":
 		return fmt.Errorf("%s was certified before", a.Certified)
+	case len(a.open) > 0:
+		return errors.New("a test is still open, and was not cancelled")
 	case d.MaxBad != bound:
 		return fmt.Errorf("it states max_bad %d, but the lot promised %d", d.MaxBad, bound)
 	case a.promiseKept && !a.good(d.Chip):

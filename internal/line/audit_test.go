@@ -47,6 +47,7 @@ func TestAuditRefutes(t *testing.T) {
 		"x4 is bad":                  {certified("x4")},
 		"no chip \"x6\"":             {certified("x6")},
 		"no chip \"x01\"":            {certified("x01")},
+		"still open":                 {first, certified("x1")},
 		"certified before":           {certified("x1"), certified("x2")},
 		"states max_bad 1":           {{Type: event.ChipCertified, Chip: "x1", MaxBad: 1}},
 		"x1 is to test itself":       {request(1, 1, "x1", "x1")},

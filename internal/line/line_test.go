@@ -182,7 +182,9 @@ func TestRunFails(t *testing.T) {
 		"failed with short_lot": func(s *stage, lot string) {
 			s.decide(lot, 1, event.Decision{Type: event.LotFailed, Reason: event.ShortLot})
 		},
-		"results never differed": func(s *stage, lot string) { s.decide(lot, 1, event.Decision{Type: event.ResultDisputed, A: "1-1", B: "1-2"}) },
+		"results never differed": func(s *stage, lot string) {
+			s.decide(lot, 1, event.Decision{Type: event.ResultDisputed, A: "1-1", B: "1-2"})
+		},
 		"rejected an event": func(s *stage, lot string) {
 			s.decide(lot, 0, event.Decision{Type: event.EventRejected, Rejection: &event.Rejection{Reason: event.Full, Lot: lot}})
 		},
