@@ -78,7 +78,7 @@ func (q *request) lot() (*lot.Lot, error) {
 		return nil, refuse(http.StatusNotFound, "unknown_lot", "there is no lot %q: no event for it has been accepted", q.id)
 	case l == nil:
 		return nil, refuse(http.StatusServiceUnavailable, "not_held", "this instance does not hold lot %q: its home is shard %d, "+
-			"which this instance does not follow or has not caught up with; ask the instance that is active for that shard", q.id, q.shard)
+			"which this instance does not follow or has not caught up with; wait, or ask the instance that is active for that shard", q.id, q.shard)
 	case !q.held:
 		q.w.Header().Set(staleHeader, "true")
 	}

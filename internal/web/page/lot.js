@@ -139,6 +139,6 @@ function provenCard(lot) {
 
 function heldCard({ held_results, held }) {
   return held_results.length > 0 && card("Held results", part(held_results.length, held),
-    h("p.none", "Not requested, and used if the pair comes up."),
+    h("p.none", "Not requested; used if the pair comes up."),
     h("ul.rows", held_results.map((r) => h("li", id(r.a), " calls ", id(r.b), ` ${r.a_says}`, r.b_says && [", and ", id(r.b), " calls ", id(r.a), ` ${r.b_says}`]))));
 }
