@@ -62,7 +62,7 @@ func (v *View) searchList(tag Tag, f Filter, below uint64, limit int) (found []l
 		ordinal := trailingNumber(key)
 		spent := f.Effort > 0 && looked == f.Effort
 		looked++
-		matches := !spent && bytes.Contains(bytes.ToLower(id), text)
+		matches := !spent && (len(text) == 0 || bytes.Contains(bytes.ToLower(id), text))
 		if matches {
 			matches, failed = v.tagged(ordinal, f)
 		}

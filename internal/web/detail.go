@@ -46,11 +46,7 @@ type Scene struct {
 	Pairs []lot.Pair `json:"pairs"`
 }
 
-func (q *request) detail() error {
-	l, err := q.lot()
-	if err != nil {
-		return err
-	}
+func (q *request) detail(l *lot.Lot) error {
 	d := Detail{Row: q.row(l), Disputes: []Dispute{}}
 	d.Stale = !q.held
 	step, err := q.number("step", d.Steps, 0, math.MaxInt)
@@ -124,11 +120,7 @@ type Steps struct {
 	Total int    `json:"total"`
 }
 
-func (q *request) steps() error {
-	l, err := q.lot()
-	if err != nil {
-		return err
-	}
+func (q *request) steps(l *lot.Lot) error {
 	from, err := q.number("from", 1, 1, math.MaxInt32)
 	if err != nil {
 		return err

@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"time"
+
+	"example.com/bcestream/internal/lot"
 )
 
 // evidenceTimeout is ample for the largest lot. A caller that stops reading is
@@ -15,11 +17,7 @@ const evidenceTimeout = 30 * time.Minute
 var errBegun = errors.New("after the answer had begun")
 
 // evidence streams from the store, so its memory does not grow with the lot.
-func (q *request) evidence() error {
-	l, err := q.lot()
-	if err != nil {
-		return err
-	}
+func (q *request) evidence(l *lot.Lot) error {
 	q.w.Header().Set("Content-Type", "application/json")
 	if q.head {
 		return nil
@@ -27,7 +25,7 @@ func (q *request) evidence() error {
 	ctx, cancel := context.WithTimeout(q.ctx, evidenceTimeout)
 	defer cancel()
 	out := &stream{ctx: ctx, w: q.w}
-	err = l.WriteEvidence(out)
+	err := l.WriteEvidence(out)
 	switch {
 	case out.err != nil:
 		panic(http.ErrAbortHandler) // The caller has gone, or the service is stopping.

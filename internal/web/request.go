@@ -67,22 +67,29 @@ func (s *Server) read(q *request, t turns, answer func(*request) error) error {
 // following the lot's shard, or while it catches up.
 const staleHeader = "Streamer-Stale"
 
-// lot returns the lot in the path. It calls a lot unknown only if this instance
-// would know of it.
-func (q *request) lot() (*lot.Lot, error) {
-	l, err := q.view.Lot(q.id)
-	switch {
-	case err != nil:
-		return nil, err
-	case l == nil && q.held:
-		return nil, refuse(http.StatusNotFound, "unknown_lot", "there is no lot %q: no event for it has been accepted", q.id)
-	case l == nil:
-		return nil, refuse(http.StatusServiceUnavailable, "not_held", "this instance does not hold lot %q: its home is shard %d, "+
-			"which this instance does not follow or has not caught up with; wait, or ask the instance that is active for that shard", q.id, q.shard)
-	case !q.held:
-		q.w.Header().Set(staleHeader, "true")
+// onLot hands answer the lot in the path. It calls a lot unknown only if this
+// instance would know of it.
+func onLot(answer func(*request, *lot.Lot) error) func(*request) error {
+	return func(q *request) error {
+		l, done, err := q.view.Browse(q.id)
+		defer func() { _ = done() }() // It only repeats the errors of the reads.
+		if err != nil {
+			return err
+		} else if l == nil {
+			return q.absent()
+		} else if !q.held {
+			q.w.Header().Set(staleHeader, "true")
+		}
+		return answer(q, l)
 	}
-	return l, nil
+}
+
+func (q *request) absent() error {
+	if q.held {
+		return refuse(http.StatusNotFound, "unknown_lot", "there is no lot %q: no event for it has been accepted", q.id)
+	}
+	return refuse(http.StatusServiceUnavailable, "not_held", "this instance does not hold lot %q: its home is shard %d, "+
+		"which this instance does not follow or has not caught up with; wait, or ask the instance that is active for that shard", q.id, q.shard)
 }
 
 // number returns a parameter from low to high, or fallback if it is absent.

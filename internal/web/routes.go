@@ -66,11 +66,11 @@ func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, parts []string
 	case "lots":
 		return s.read(q, s.quick, (*request).list)
 	case "lots/{id}":
-		return s.read(q, s.quick, (*request).detail)
+		return s.read(q, s.quick, onLot((*request).detail))
 	case "lots/{id}/steps":
-		return s.read(q, s.quick, (*request).steps)
+		return s.read(q, s.quick, onLot((*request).steps))
 	case "lots/{id}/evidence":
-		return s.read(q, s.slow, (*request).evidence)
+		return s.read(q, s.slow, onLot((*request).evidence))
 	case "chips/{id}":
 		return s.read(q, s.quick, (*request).chip)
 	}
