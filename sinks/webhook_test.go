@@ -7,6 +7,7 @@ import (
 	"encoding/base64"
 	"encoding/pem"
 	"errors"
+	"fmt"
 	"io"
 	"log"
 	"net/http"
@@ -47,7 +48,7 @@ func TestWebhookSignsIDTimeAndBody(t *testing.T) {
 			stamp := r.Header.Get("webhook-timestamp")
 			seconds, _ := strconv.ParseInt(stamp, 10, 64)
 			mac := hmac.New(sha256.New, []byte(key))
-			io.WriteString(mac, "L1/7."+stamp+`.{"a":1}`)
+			fmt.Fprint(mac, "L1/7."+stamp+`.{"a":1}`)
 			if r.Header.Get("webhook-signature") != "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)) ||
 				r.Header.Get("webhook-id") != "L1/7" || time.Since(time.Unix(seconds, 0)).Abs() > 5*time.Minute ||
 				r.Header.Get("Authorization") != "Bearer tok" || r.Header.Get("X-Line") != "3" || string(body) != `{"a":1}` {
@@ -71,7 +72,7 @@ func TestWebhookGivesUpOnlyOnAVerdictAboutTheMessage(t *testing.T) {
 		}
 		w.Header().Set("Location", "/hunter5")
 		w.WriteHeader(status)
-		io.WriteString(w, r.URL.String())
+		fmt.Fprint(w, r.URL)
 	})
 	url = strings.Replace(url, "//", "//hunter1:hunter2@", 1) + "/hunter3?key=hunter4&status="
 	for status, permanent := range map[int]bool{
@@ -101,7 +102,9 @@ func TestWebhookWaitsAsItIsAsked(t *testing.T) {
 		w.Header().Set("Retry-After", "600")
 		w.WriteHeader(http.StatusTooManyRequests)
 	}), config.Webhook{})
-	w.Post(t.Context(), "id", nil, nil)
+	if err := w.Post(t.Context(), "id", nil, nil); err == nil {
+		t.Fatal("429 counted as delivered")
+	}
 	ctx, cancel := context.WithTimeout(t.Context(), 3*firstPause)
 	defer cancel()
 	if err := w.Post(ctx, "id", nil, nil); !errors.Is(err, context.DeadlineExceeded) || requests.Load() != 1 {
@@ -128,7 +131,9 @@ func TestWebhookTrustsOnlyAKnownAuthority(t *testing.T) {
 		t.Error("an unknown certificate was accepted")
 	}
 	ca := filepath.Join(t.TempDir(), "ca.pem")
-	os.WriteFile(ca, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600)
+	if err := os.WriteFile(ca, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw}), 0o600); err != nil {
+		t.Fatal(err)
+	}
 	if err := webhookAt(t, server.URL, config.Webhook{TLS: config.TLS{CA: ca}}).Post(t.Context(), "id", nil, nil); err != nil {
 		t.Error(err)
 	}

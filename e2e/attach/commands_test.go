@@ -7,6 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/internal/bus/kafkatest"
 	"example.com/bcestream/internal/bus/natstest"
 	"example.com/bcestream/internal/proctest"
 )
@@ -52,6 +55,19 @@ func TestCheckChangesNothing(t *testing.T) {
 	if requests, _ := p.mes.seen(); requests > 0 {
 		t.Error("the webhook got a request")
 	}
+}
+
+func TestCheckWarnsOfCompactionOnlyWhereThereIsSome(t *testing.T) {
+	t.Parallel()
+	k, server := kafkatest.Start(t), natstest.Start(t)
+	k.CreateTopic(k.Prefix+"-latest", 1, "cleanup.policy=compact")
+	natstest.Create(t, natstest.Connect(t, server.URL), jetstream.StreamConfig{Name: "PLANT", Subjects: []string{"plant.>"}})
+	check := proctest.Start(t, "check", "--bus", server.URL, "--http", "127.0.0.1:0", "--config", saved(t, fmt.Sprintf(`
+bridges:
+  - {name: a, bus: "%s", topic: %s-latest, rules: {ignore: true}}
+  - {name: b, topic: plant.scan, rules: {ignore: true}}
+`, k.URL(), k.Prefix)))
+	check.Expect(0, "-latest is compacted", "can read plant.scan", "warnings: 1")
 }
 
 func TestCheckGivesEachProblemARemedy(t *testing.T) {

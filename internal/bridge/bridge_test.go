@@ -86,7 +86,7 @@ func expect(t *testing.T, what, got string, want ...string) {
 func gzipped(text string) string {
 	var packed bytes.Buffer
 	w := gzip.NewWriter(&packed)
-	w.Write([]byte(text))
+	fmt.Fprint(w, text)
 	w.Close()
 	return packed.String()
 }
@@ -324,10 +324,12 @@ func FuzzMap(f *testing.F) {
 }
 
 func BenchmarkCFXUnits(b *testing.B) {
-	m, memory := example(b, "cfx.yaml").Mapper(0), Scratch{}
-	m.Map(pipeline.Record{Value: []byte(started("S", "1"))}, memory)
+	rules, memory := example(b, "cfx.yaml"), Scratch{}
+	mapped(b, rules, memory, "", started("S", "1"))
 	record := pipeline.Record{Value: []byte(units("S", "TRAY1", "TRAY1"))}
 	for b.Loop() {
-		m.Map(record, memory)
+		if messages, err := rules.Mapper(0).Map(record, memory); err != nil || messages[1].Type != event.ChipArrived {
+			b.Fatal(messages, err)
+		}
 	}
 }

@@ -59,9 +59,10 @@ func (p prober) bridge(ctx context.Context, site bus.Site, c config.Bridge) (fin
 		return problem("let this user read it", "cannot read %s: %v", c.Topic, err)
 	}
 	findings = ok("can read %s: partitions %d, messages at most %d", c.Topic, len(sources), kept)
-	if compacted {
-		findings = append(findings, warning("read a topic that keeps every message",
-			"%s keeps only the latest messages of a key or subject, so a bridge that lags may miss some", c.Topic)...)
+	// On NATS every filtered log says that it is compacted, since it has gaps.
+	if compacted && p.cfg.SiteBus(c.Bus).Kafka() {
+		findings = append(findings, warning("read a topic whose cleanup.policy is delete",
+			"%s is compacted, so a bridge that lags may miss messages", c.Topic)...)
 	}
 	if expires {
 		findings = append(findings, warning("make sure that it keeps them for longer than any outage",
