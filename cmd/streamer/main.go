@@ -49,18 +49,22 @@ func (e exitError) Unwrap() error { return e.error }
 func usageError(err error) error { return exitError{err, exitUsage} }
 
 func main() {
-	err := execute(os.Args[1:])
+	os.Exit(host(func(ctx context.Context) int { return exitStatus(execute(ctx, os.Args[1:])) }))
+}
+
+// exitStatus reports err, if there is one.
+func exitStatus(err error) int {
 	if err == nil {
-		return
+		return 0
 	}
 	fmt.Fprintln(os.Stderr, "streamer:", err)
 	exit := exitError{status: exitFailed}
 	errors.As(err, &exit)
-	os.Exit(exit.status)
+	return exit.status
 }
 
-func execute(args []string) error {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+func execute(ctx context.Context, args []string) error {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	// The first signal drains; a second one ends the process at once.
 	context.AfterFunc(ctx, stop)

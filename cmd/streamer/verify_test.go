@@ -15,7 +15,7 @@ func TestVerifyTakesTheContractsFieldsAlone(t *testing.T) {
 		if err := os.WriteFile(file, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		return execute([]string{"verify", file})
+		return execute(t.Context(), []string{"verify", file})
 	}
 	if err := verify(proof); err != nil {
 		t.Fatal(err)
