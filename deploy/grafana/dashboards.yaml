@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: streamer
+    type: file
+    options: {path: /etc/streamer}
