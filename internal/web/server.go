@@ -137,7 +137,9 @@ func (s *Server) Serve(ctx context.Context) error {
 		drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 		defer cancel()
 		_ = server.Shutdown(drain) // Close ends whoever is left.
-		<-failed
+		if stopped := <-failed; !errors.Is(stopped, http.ErrServerClosed) {
+			err = fmt.Errorf("serving HTTP: %w", stopped)
+		}
 	}
 	_ = server.Close()
 
