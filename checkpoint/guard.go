@@ -20,7 +20,16 @@ type guardedFS struct {
 func (g guardedFS) Unwrap() vfs.FS { return g.FS }
 
 func (g guardedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
+	// Pebble creates a manifest, creates the marker that names it and removes the
+	// old marker, all before one sync. A power cut may keep any of the three.
+	marker := g.vital(name) && strings.HasPrefix(g.PathBase(name), "marker.")
+	if marker {
+		_ = g.store.mustWrite(syncDir(g.FS, g.dir))
+	}
 	f, err := g.FS.Create(name, category)
+	if marker && err == nil {
+		err = syncDir(g.FS, g.dir)
+	}
 	return g.guard(g.vital(name), f, err)
 }
 

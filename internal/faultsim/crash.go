@@ -15,7 +15,7 @@ const (
 
 // takeImage returns what a crash leaves of a file system. A killed process leaves
 // everything, with the unsynced part still at risk. A power cut keeps none, half
-// or all of the unsynced files and sectors. CrashClone could choose those, but it
+// or all of the unsynced sectors, new files and removals. CrashClone could choose those, but it
 // asks its generator in the order of a map, which no seed replays.
 func takeImage(mem *vfs.MemFS, powerCut bool, seed uint64) *vfs.MemFS {
 	image := mem.CrashClone(vfs.CrashCloneCfg{})
@@ -52,16 +52,16 @@ func takeImage(mem *vfs.MemFS, powerCut bool, seed uint64) *vfs.MemFS {
 		}
 		must(f.Close())
 	}
-	if powerCut {
-		syncDirs(image)
-		return image
-	}
 	names, err = image.List(dataDir)
 	must(err)
 	for _, name := range names {
-		if _, gone := written.Stat(dataDir + "/" + name); gone != nil {
-			must(image.Remove(dataDir + "/" + name))
+		name = dataDir + "/" + name
+		if _, gone := written.Stat(name); gone != nil && (!powerCut || keeps(name, -1)) {
+			must(image.Remove(name))
 		}
+	}
+	if powerCut {
+		syncDirs(image)
 	}
 	return image
 }
