@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime/debug"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"go.uber.org/goleak"
 
@@ -42,6 +44,7 @@ func simulate(t *testing.T, seed uint64, live bool) (result faultsim.Result) {
 // simulateMany runs the seeds that the flags ask for, or the usual number.
 func simulateMany(t *testing.T, usual int, live bool) (injected, reached faultsim.Tally) {
 	t.Helper()
+	defer debug.SetGCPercent(debug.SetGCPercent(400)) // The heap is small and short-lived.
 	asked := *seeds > 0 || *faults > 0
 	if asked {
 		usual = *seeds
@@ -49,6 +52,10 @@ func simulateMany(t *testing.T, usual int, live bool) (injected, reached faultsi
 	injected, reached = faultsim.Tally{}, faultsim.Tally{}
 	n := 0
 	for ; n < usual || injected.Total() < *faults; n++ {
+		if deadline, ok := t.Deadline(); ok && asked && time.Until(deadline) < time.Minute {
+			t.Error("stopping early, to report before the time-out")
+			break
+		}
 		result := simulate(t, *firstSeed+uint64(n), live)
 		injected.Add(result.Faults)
 		reached.Add(result.Reached)
@@ -60,7 +67,14 @@ func simulateMany(t *testing.T, usual int, live bool) (injected, reached faultsi
 }
 
 func TestSimulation(t *testing.T) {
-	simulateMany(t, 60, false)
+	injected, reached := simulateMany(t, 100, false)
+	if *seeds > 0 || *faults > 0 || *firstSeed != 1 {
+		return
+	}
+	// The usual seeds must not lose their teeth unnoticed.
+	if injected.Add(reached); len(injected) < 28+19 {
+		t.Errorf("a kind of fault was never injected, or a state never reached:\n%v", injected)
+	}
 }
 
 func TestSimulationOnRealGoroutines(t *testing.T) { simulateMany(t, 10, true) }

@@ -18,10 +18,10 @@ type fault struct {
 
 // At an operation of the disk.
 var (
-	powerCut  = fault{"disk: power cut", 0.002}
-	killed    = fault{"disk: process killed", 0.0006}
-	diskError = fault{"disk: I/O error", 0.0006}
-	diskFull  = fault{"disk: full", 0.0004}
+	powerCut  = fault{"disk: power cut", 0.003}
+	killed    = fault{"disk: process killed", 0.001}
+	diskError = fault{"disk: I/O error", 0.001}
+	diskFull  = fault{"disk: full", 0.001}
 )
 
 // At a call to the bus. A write fails in three ways: see writeFaults.
@@ -31,8 +31,8 @@ var (
 	tailFails     = fault{"output: reading the tail fails", 0.2}
 	loadFails     = fault{"bookmark: load fails", 0.1}
 
-	publishFaults  = newWriteFaults("output: publish", 0.15)
-	forwardFaults  = newWriteFaults("input: forward", 0.15)
+	publishFaults  = newWriteFaults("output: publish", 0.2)
+	forwardFaults  = newWriteFaults("input: forward", 0.2)
 	bookmarkFaults = newWriteFaults("bookmark: store", 0.06)
 )
 

@@ -61,6 +61,9 @@ func (l *line) feed() {
 		}
 		for at := time.Duration(0); len(events) > 0; at += l.upTo(40 * time.Millisecond) {
 			n := min(len(events), pick(l.dice, 1, 1, 1, 4, 1+len(events)/2))
+			if plan.giant {
+				n = len(events)
+			}
 			l.send(at, events[:n]...)
 			events = events[n:]
 		}

@@ -25,7 +25,7 @@ type lotPlan struct {
 	liar     int
 	seed     uint64
 
-	short, removal, cancel bool
+	short, removal, cancel, giant bool
 }
 
 // How bad chips answer.
@@ -36,7 +36,21 @@ const (
 	erratic
 )
 
+// newGiantLot returns a lot in which one event causes more work than the lot
+// logic does in one call, so that a commit or a crash can fall inside the event.
+func newGiantLot(id string) *lotPlan {
+	p := &lotPlan{id: id, bound: 1, giant: true}
+	p.settings = settings{Size: 1100, MaxBad: &p.bound, EarlyStop: new(false), Strategy: "bce", Grade: true}
+	for i := range p.settings.Size {
+		p.chips = append(p.chips, "x"+strconv.Itoa(i))
+	}
+	return p
+}
+
 func newLotPlan(d *dice, id string) *lotPlan {
+	if d.oneIn(1500) {
+		return newGiantLot(id)
+	}
 	size := 1 + d.intN(pick(d, 7, 11, 11, 11, 11, 30))
 	p := &lotPlan{id: id, bound: (size - 1) / 2, bad: map[string]bool{}, seed: uint64(d.intN(1 << 30))}
 	p.liar = pick(d, colluding, colluding, flattering, accusing, erratic)
@@ -77,7 +91,7 @@ func newLotPlan(d *dice, id string) *lotPlan {
 // events returns what the line says of the lot unasked. The events may arrive in
 // any order, but after the opening, if there is one.
 func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
-	held := len(p.chips) > 1 && d.oneIn(6)
+	held := p.giant || len(p.chips) > 1 && d.oneIn(6)
 	onArrival := &p.settings
 	if p.short || p.removal || p.cancel || held || p.settings.Size == 0 || d.oneIn(2) {
 		opening, onArrival = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, &p.settings}, nil
@@ -88,7 +102,13 @@ func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
 	if p.short || p.settings.Size == 0 {
 		events = append(events, lineEvent{happening{Type: "lot.closed", Lot: p.id}, &settings{Size: len(p.chips)}})
 	}
-	insert := func(e lineEvent) { events = slices.Insert(events, d.intN(len(events)+1), e) }
+	insert := func(e lineEvent) {
+		at := 0 // A giant has its results beforehand, and needs no jig.
+		if !p.giant {
+			at = d.intN(len(events) + 1)
+		}
+		events = slices.Insert(events, at, e)
+	}
 	if p.removal {
 		insert(lineEvent{happening: happening{Type: "chip.removed", Lot: p.id, Chip: pick(d, p.chips...)}})
 	}
@@ -139,6 +159,8 @@ func (p *lotPlan) ends(decision string) bool {
 
 func (p *lotPlan) kind() string {
 	switch {
+	case p.giant:
+		return "1,100 chips"
 	case p.oneWay():
 		return "one-way tests"
 	case p.settings.Jigs > 1:

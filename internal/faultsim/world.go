@@ -30,6 +30,8 @@ type Result struct {
 	Faults, Reached Tally
 	// Digest is a hash of the order and time of all steps, and of the output.
 	Digest uint64
+	// Input is the home logs as the run left them.
+	Input Input
 	// Err is the first broken promise.
 	Err error
 }
@@ -87,7 +89,7 @@ func Run(c Config) Result {
 	if w.failure.Load() == nil {
 		w.audit()
 	}
-	result := Result{Faults: w.dice.faults, Reached: w.dice.reached, Digest: w.digest ^ w.consumer.digest}
+	result := Result{Faults: w.dice.faults, Reached: w.dice.reached, Digest: w.digest ^ w.consumer.digest, Input: w.input}
 	if err := w.failure.Load(); err != nil {
 		result.Err = *err
 	}

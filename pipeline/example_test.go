@@ -1,0 +1,38 @@
+package pipeline_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"os"
+	"strings"
+
+	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
+	"example.com/bcestream/sources"
+)
+
+func ExampleReplay() {
+	events := `
+{"type":"chip.arrived","lot":"L1","chip":"x1","size":3}
+{"type":"chip.arrived","lot":"L1","chip":"x2"}
+`
+	result, err := pipeline.Replay(context.Background(), pipeline.ReplayOptions{
+		Source:     sources.File(strings.NewReader(events), sources.FileOptions{}),
+		Sink:       sinks.File(os.Stdout),
+		Unfinished: func(lot, waitsFor string) { fmt.Println(lot, "waits for", waitsFor) },
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println(result.Events, "events")
+	// Output:
+	// {"specversion":"1.0","id":"L1/1","source":"/streamer/chips","type":"test.requested","subject":"L1","datacontenttype":"application/json","data":{"lot":"L1","seq":1,"test":1,"a":"x1","b":"x2","one_way":false,"attempt":1,"slot":1}}
+	// L1 waits for the result of 1 test
+	// 2 events
+}
+
+func ExamplePartition() {
+	fmt.Println(pipeline.Partition("L1", 1), pipeline.Partition("foobar", 1000))
+	// Output: 0 166
+}
