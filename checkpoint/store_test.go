@@ -1,0 +1,182 @@
+package checkpoint
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+)
+
+// bench is an open store with one shard.
+type bench struct {
+	*Shard
+	t *testing.T
+}
+
+func openBench(t *testing.T, options Options) *bench {
+	t.Helper()
+	if options.FS == nil {
+		options.FS = vfs.NewMem()
+	}
+	store, err := Open("data", options)
+	if err != nil {
+		t.Fatal(err)
+	}
+	b := &bench{t: t}
+	b.Shard, err = store.Shard("0")
+	b.ok(err)
+	t.Cleanup(b.close)
+	return b
+}
+
+func (b *bench) ok(err error) {
+	b.t.Helper()
+	if err != nil {
+		b.t.Fatal(err)
+	}
+}
+
+func (b *bench) close() {
+	if s := b.Shard; s != nil {
+		b.Shard = nil
+		b.ok(errors.Join(s.Close(), s.store.Close()))
+	}
+}
+
+// apply hands an event to its lot, and returns the last decision.
+func (b *bench) apply(e event.Event) (last event.Decision) {
+	b.t.Helper()
+	b.Next++
+	l, err := b.Lot(e.Lot)
+	b.ok(err)
+	at := lot.Origin{Offset: b.Next, Time: time.Unix(int64(b.Next), 0), Seen: time.Unix(int64(b.Next), 0)}
+	decisions, rejection, err := l.Apply(&e, at, nil)
+	for err == nil && l.Busy() {
+		decisions, err = l.Continue(at, decisions)
+	}
+	if b.ok(err); rejection != nil {
+		b.t.Fatalf("%+v: %+v", e, rejection)
+	}
+	if len(decisions) > 0 {
+		last = decisions[len(decisions)-1].Decision
+	}
+	return last
+}
+
+func arrival(id, chip string, size int) event.Event {
+	return event.Event{Type: event.ChipArrived, Lot: id, Chip: chip, Settings: event.Settings{Size: event.Some(size)}}
+}
+
+// addLots commits lots that each wait for their second chip.
+func (b *bench) addLots(from, to int) {
+	b.t.Helper()
+	for i := from; i < to; i++ {
+		b.apply(arrival(fmt.Sprint("L", i), "x", 3))
+	}
+	b.ok(b.Commit())
+}
+
+func TestASecondOpenerGetsAClearError(t *testing.T) {
+	const variable = "CHECKPOINT_TEST_HELD"
+	if dir := os.Getenv(variable); dir != "" {
+		if _, err := Open(dir, Options{}); !errors.Is(err, ErrLocked) || !strings.Contains(err.Error(), dir) {
+			t.Fatalf("another process got %v", err)
+		}
+		return
+	}
+	dir := t.TempDir()
+	store, err := Open(dir, Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer store.Close()
+	if _, err := Open(dir, Options{}); !errors.Is(err, ErrLocked) {
+		t.Errorf("the same process got %v", err)
+	}
+	other := exec.Command(os.Args[0], "-test.run=^"+t.Name()+"$")
+	other.Env = append(os.Environ(), variable+"="+dir)
+	if out, err := other.CombinedOutput(); err != nil {
+		t.Errorf("%v: %s", err, out)
+	}
+}
+
+func TestOpeningReadsNoLot(t *testing.T) {
+	readsAtStart := func(lots int) int64 {
+		files := vfs.NewMem()
+		b := openBench(t, Options{FS: files})
+		b.addLots(0, lots)
+		b.ok(b.store.db.Flush())
+		b.close()
+
+		var reads atomic.Int64
+		b = openBench(t, Options{
+			FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
+				if op.Kind == errorfs.OpFileReadAt {
+					reads.Add(1)
+				}
+				return nil
+			})),
+			Tune: func(o *pebble.Options) { o.DisableTableStats, o.DisableAutomaticCompactions = true, true },
+		})
+		if got := b.store.Counts()[lot.Waiting]; got != lots || len(b.cache.lots) > 0 {
+			t.Errorf("%d of %d lots are counted, and %d are in memory", got, lots, len(b.cache.lots))
+		}
+		return reads.Load()
+	}
+	// The larger store has hundreds of blocks, and another level of index.
+	if few, many := readsAtStart(10), readsAtStart(20_000); few == 0 || many > few+20 {
+		t.Errorf("opening reads %d blocks with 10 lots and %d with 20,000", few, many)
+	}
+}
+
+func TestAFailedSyncIsFatalAndNeverASuccess(t *testing.T) {
+	var broken atomic.Bool
+	told := make(chan error, 8)
+	b := openBench(t, Options{
+		Fatal: func(err error) { told <- err },
+		FS: errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if broken.Load() && op.Kind == errorfs.OpFileSyncData {
+				return &fs.PathError{Op: "sync", Path: op.Path, Err: syscall.ENOSPC}
+			}
+			return nil
+		})),
+	})
+	broken.Store(true)
+	defer func() {
+		if recover() == nil {
+			t.Fatal("Commit returned")
+		}
+		if err := <-told; !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "mend the disk") {
+			t.Errorf("Fatal was told %v", err)
+		}
+		_ = b.store.Close() // It reports the same failure.
+		b.Shard = nil
+	}()
+	b.addLots(0, 1)
+}
+
+func TestTheNumberOfShardsCannotChange(t *testing.T) {
+	files := vfs.NewMem()
+	b := openBench(t, Options{FS: files})
+	id := b.store.ID()
+	b.ok(b.store.FixShards(3))
+	b.close()
+	b = openBench(t, Options{FS: files})
+	b.ok(b.store.FixShards(3))
+	if err := b.store.FixShards(4); err == nil || b.store.Shards() != 3 || b.store.ID() != id {
+		t.Errorf("error %v, %d shards, id %s after %s", err, b.store.Shards(), b.store.ID(), id)
+	}
+}

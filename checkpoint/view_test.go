@@ -1,0 +1,70 @@
+package checkpoint
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+)
+
+func TestListingAndFindingLots(t *testing.T) {
+	b := openBench(t, Options{CacheBytes: 1})
+	for _, e := range []event.Event{
+		arrival("waits", "x", 3),
+		arrival("early", "x", 1),
+		arrival("tests", "x", 3), arrival("tests", "xy", 3),
+		arrival("archived", "x", 1), {Type: event.LotArchived, Lot: "archived"},
+		arrival("late", "z", 1),
+	} {
+		b.apply(e)
+		b.ok(b.Commit())
+	}
+	_, err := b.Lot("asked for, never opened")
+	b.ok(err)
+	b.ok(b.Commit())
+	view := b.store.View()
+	defer view.Close()
+	b.addLots(0, 5) // The view does not move.
+
+	is := func(want string) func([]string, error) {
+		return func(got []string, err error) {
+			t.Helper()
+			if err != nil || !slices.Equal(got, strings.Fields(want)) {
+				t.Errorf("got %v and error %v, want %s", got, err, want)
+			}
+		}
+	}
+	inPages := func(tag Tag) (all []string, err error) {
+		for page := uint64(0); ; {
+			var ids []string
+			if ids, page, err = view.Lots(tag, page, 2); page == 0 || len(ids) != 2 {
+				return append(all, ids...), err
+			}
+			all = append(all, ids...)
+		}
+	}
+	is("late archived tests early waits")(inPages(All))
+	is("late archived early")(inPages(Tag(lot.Certified)))
+	is("tests")(inPages(Tag(lot.Testing)))
+	is("archived")(inPages(Archived))
+	is("")(inPages(Disputed))
+
+	is("tests early waits")(view.LotsOf("x", 10))
+	is("tests early")(view.LotsOf("x", 2))
+	is("tests")(view.LotsOf("xy", 10))
+	is("")(view.LotsOf("y", 10))
+
+	is("early late")(view.Ended("0", time.Unix(100, 0), 10))
+	is("early")(view.Ended("0", time.Unix(7, 0), 10))
+	is("")(view.Ended("another shard", time.Unix(100, 0), 10))
+
+	if l, err := view.Lot("L0"); l != nil || err != nil {
+		t.Errorf("a lot newer than the view: %v, %v", l, err)
+	}
+	if c := b.store.Counts(); c[All] != 10 || c[lot.Waiting] != 6 || c[lot.Testing] != 1 || c[lot.Certified] != 3 || c[Archived] != 1 {
+		t.Errorf("counts %v", c)
+	}
+}
