@@ -180,8 +180,8 @@ func (w *world) settle() bool {
 
 func (w *world) unsettled() string {
 	for _, in := range w.instances {
-		if in.process == nil {
-			return in.name + " is down"
+		if in.process == nil || time.Now().UnixNano() < in.frozenUntil.Load() {
+			return in.name + " is down or frozen"
 		} else if left := in.process.unsettled(); left != "" {
 			return left
 		}
