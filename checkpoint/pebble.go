@@ -45,8 +45,9 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 		FormatMajorVersion: pebble.FormatTableFormatV6,
 		ErrorIfNotExists:   exists,
 		DisableWAL:         s.options.Scratch,
-		CacheSize:          blockCacheBytes,
-		MemTableSize:       memTableBytes,
+		// Pebble takes its memtables, and one spare, out of the cache.
+		CacheSize:    blockCacheBytes + 2*memTableBytes,
+		MemTableSize: memTableBytes,
 
 		L0CompactionThreshold:       4,
 		L0StopWritesThreshold:       24,

@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 
 	"example.com/bcestream/internal/service"
+	"example.com/bcestream/internal/web"
 )
 
 type runCommand struct {
@@ -30,5 +32,9 @@ func (c runCommand) Run(ctx context.Context) error {
 	if err := service.Compile(cfg); err != nil {
 		return usageError(err)
 	}
-	return service.Run(ctx, cfg, version, newLogger(cfg.Log))
+	err = service.Run(ctx, cfg, version, newLogger(cfg.Log))
+	if errors.Is(err, web.ErrSettings) {
+		return usageError(err)
+	}
+	return err
 }
