@@ -43,10 +43,29 @@ func (g guardedFS) OpenDir(name string) (vfs.File, error) {
 	return g.guard(err == nil && g.PathJoin(name) == g.dir, f, err)
 }
 
+// Pebble's Open ends by writing its options to a temporary file, renaming that
+// and listing the folder. If it fails there, it leaves the background work of
+// its first flush to run into closed caches.
+func (g guardedFS) Rename(old, name string) error {
+	err := g.FS.Rename(old, name)
+	if g.vital(old) {
+		return g.store.mustWrite(err)
+	}
+	return err
+}
+
+func (g guardedFS) List(dir string) ([]string, error) {
+	names, err := g.FS.List(dir)
+	if g.PathJoin(dir) == g.dir {
+		return names, g.store.mustWrite(err)
+	}
+	return names, err
+}
+
 func (g guardedFS) vital(name string) bool {
 	base := g.PathBase(name)
-	return g.PathDir(name) == g.dir &&
-		(strings.HasSuffix(base, ".log") || strings.HasPrefix(base, "MANIFEST-") || strings.HasPrefix(base, "marker."))
+	return g.PathDir(name) == g.dir && (strings.HasSuffix(base, ".log") || strings.HasSuffix(base, ".dbtmp") ||
+		strings.HasPrefix(base, "MANIFEST-") || strings.HasPrefix(base, "marker."))
 }
 
 func (g guardedFS) guard(vital bool, f vfs.File, err error) (vfs.File, error) {

@@ -180,3 +180,23 @@ func TestTheNumberOfShardsCannotChange(t *testing.T) {
 		t.Errorf("error %v, %d shards, id %s after %s", err, b.store.Shards(), b.store.ID(), id)
 	}
 }
+
+func TestAFailureAtTheEndOfOpeningIsFatal(t *testing.T) {
+	for _, kind := range []errorfs.OpKind{errorfs.OpCreate, errorfs.OpFileWrite, errorfs.OpFileSync, errorfs.OpRename} {
+		var told error
+		options := Options{Fatal: func(err error) { told = err }}
+		options.FS = errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if op.Kind == kind && strings.HasSuffix(op.Path, ".dbtmp") {
+				return syscall.ENOSPC
+			}
+			return nil
+		}))
+		func() {
+			defer func() { _ = recover() }()
+			_, _ = Open("data", options)
+		}()
+		if !errors.Is(told, syscall.ENOSPC) {
+			t.Errorf("operation %d: Fatal was told %v", kind, told)
+		}
+	}
+}

@@ -124,6 +124,14 @@ func (g ghostFS) OpenDir(name string) (vfs.File, error) {
 	return g.open(name, func() (vfs.File, error) { return g.FS.OpenDir(name) })
 }
 
+func (g ghostFS) Rename(old, name string) error {
+	return doAgain(func() error { return g.FS.Rename(old, name) })
+}
+
+func (g ghostFS) List(dir string) ([]string, error) {
+	return again(func() ([]string, error) { return g.FS.List(dir) })
+}
+
 type ghostFile struct {
 	vfs.File
 	disk  *disk
@@ -138,10 +146,10 @@ func (f ghostFile) Write(p []byte) (int, error) {
 }
 
 func (f ghostFile) Stat() (vfs.FileInfo, error) { return again(f.File.Stat) }
-func (f ghostFile) Sync() error                 { return syncAgain(f.File.Sync) }
-func (f ghostFile) SyncData() error             { return syncAgain(f.File.SyncData) }
+func (f ghostFile) Sync() error                 { return doAgain(f.File.Sync) }
+func (f ghostFile) SyncData() error             { return doAgain(f.File.SyncData) }
 
-func syncAgain(sync func() error) error {
-	_, err := again(func() (struct{}, error) { return struct{}{}, sync() })
+func doAgain(do func() error) error {
+	_, err := again(func() (struct{}, error) { return struct{}{}, do() })
 	return err
 }

@@ -92,8 +92,8 @@ func (l *judgedLot) objection(d *decision) string {
 	case "chip.certified":
 		return l.objectToCertificate(d)
 	case "lot.failed":
-		if l.certified && !l.cancel || !(data.Reason == "promise_broken" && !l.promiseHolds() ||
-			data.Reason == "short_lot" && (l.short || l.removal) || data.Reason == "cancelled" && l.cancel) {
+		hasCause := map[string]bool{"promise_broken": !l.promiseHolds(), "short_lot": l.short || l.removal, "cancelled": l.cancel}
+		if l.certified && !l.cancel || !hasCause[data.Reason] {
 			return "the lot failed without cause"
 		}
 	case "chip.graded":
