@@ -42,7 +42,7 @@ func onEachBus(t *testing.T, natsNodes int, test func(*testing.T, *broker)) {
 	t.Run("kafka", func(t *testing.T) { share(t); test(t, startKafka(t)) })
 }
 
-// share lets a test that mostly waits run beside others, unless the flags ask
+// share lets a test run beside others, unless the flags ask
 // for measurements or for brokers that need the machine to themselves.
 func share(t *testing.T) {
 	if !*full && *failovers == 0 && *kafkaNodes == 0 {

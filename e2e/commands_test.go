@@ -43,12 +43,14 @@ func alive(pid int) bool {
 }
 
 func TestDemo(t *testing.T) {
+	share(t)
 	demo, tidy := startDemo(t)
 	demo.Expect(0, "backtrack to x2", "x7 must be good: certified after 4 tests", "killed without warning", "came once and in order")
 	tidy()
 }
 
 func TestDemoForeverEndsWithCtrlC(t *testing.T) {
+	share(t)
 	demo, tidy := startDemo(t, "--forever")
 	demo.Await("Line view: http://127.0.0.1:")
 	demo.Await("disputed:")
@@ -63,6 +65,7 @@ func TestDemoForeverEndsWithCtrlC(t *testing.T) {
 }
 
 func TestSimulateTakesEverySetting(t *testing.T) {
+	share(t)
 	service := proctest.Serve(t, proctest.Options{})
 	for settings, want := range map[string]string{
 		"--yield 1":                 "(10.0 per lot)",
@@ -81,6 +84,7 @@ func TestSimulateTakesEverySetting(t *testing.T) {
 }
 
 func TestSimulateRepeatsASeedUnderNewIDs(t *testing.T) {
+	share(t)
 	service := proctest.Serve(t, proctest.Options{})
 	var tests [2]string
 	for i := range tests {
@@ -101,6 +105,7 @@ func TestSimulateRepeatsASeedUnderNewIDs(t *testing.T) {
 }
 
 func TestSimulateForeverFinishesItsLotsOnCtrlC(t *testing.T) {
+	share(t)
 	service := proctest.Serve(t, proctest.Options{})
 	simulate := proctest.Start(t, "simulate", "--bus", service.Bus, "--forever", "--at-once", "3", "--size", "11", "--yield", "1")
 	awaitInput(t, service, 200)
@@ -113,6 +118,7 @@ func TestSimulateForeverFinishesItsLotsOnCtrlC(t *testing.T) {
 }
 
 func TestSimulateSaysWhenNoServiceAnswers(t *testing.T) {
+	share(t)
 	server := proctest.StartNATS(t, 1)
 	simulate := func(phrase string) {
 		t.Helper()
@@ -128,6 +134,7 @@ func TestSimulateSaysWhenNoServiceAnswers(t *testing.T) {
 }
 
 func TestSimulateRefusesWrongUsage(t *testing.T) {
+	share(t)
 	nowhere := "nats://" + proctest.FreeAddresses(t, 1)[0]
 	for _, wrong := range []string{
 		"--lots=0", "--size=0", "--yield=90", "--yield=NaN", "--max-bad=51", "--jigs=2000", "--at-once=0",

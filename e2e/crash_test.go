@@ -14,6 +14,7 @@ import (
 )
 
 func TestTwentyKillsWhileDecisionsFlow(t *testing.T) {
+	share(t)
 	server := proctest.StartNATS(t, 1)
 	service := proctest.Serve(t, proctest.Options{Bus: server.URL})
 	load := startLoad(t, server.URL, 1)
@@ -27,6 +28,7 @@ func TestTwentyKillsWhileDecisionsFlow(t *testing.T) {
 }
 
 func TestSimulateThroughKills(t *testing.T) {
+	share(t)
 	const size = 101
 	lots, kills := scaled(100, 1000), scaled(3, 10)
 	for _, server := range []string{"embedded", "outside"} {
@@ -67,6 +69,7 @@ func awaitInput(t *testing.T, s *proctest.Service, records int) {
 }
 
 func TestTheBrokerIsKilled(t *testing.T) {
+	share(t)
 	server := proctest.StartNATS(t, 1)
 	proctest.Serve(t, proctest.Options{Bus: server.URL})
 	load := startLoad(t, server.URL, 1)
@@ -79,6 +82,7 @@ func TestTheBrokerIsKilled(t *testing.T) {
 }
 
 func TestSIGTERMDrains(t *testing.T) {
+	share(t)
 	server := proctest.StartNATS(t, 1)
 	service := proctest.Serve(t, proctest.Options{Bus: server.URL})
 	load := startLoad(t, server.URL, 1)
@@ -112,6 +116,7 @@ func decided(t *testing.T, data string) uint64 {
 }
 
 func TestASecondProcessOnOneFolderIsRefused(t *testing.T) {
+	share(t)
 	first := proctest.Serve(t, proctest.Options{})
 	load := startLoad(t, first.Bus, 1)
 	proctest.Launch(t, first.Options).Expect(1, first.Options.Data, "another")

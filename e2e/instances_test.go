@@ -30,6 +30,7 @@ func TestALostDiskIsRebuiltFromTheBus(t *testing.T) {
 }
 
 func TestALostDiskNeedsTheWholeLog(t *testing.T) {
+	share(t)
 	b := startNATS(t, 1)
 	lost := b.serve(t)
 	load := startLoad(t, b.url, 1)
