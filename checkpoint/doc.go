@@ -6,4 +6,8 @@
 // they agree: the store holds exactly the lots and messages that follow from
 // the log up to the position. Opening a store reads no lot, and the memory used
 // grows neither with the number of lots nor with their size.
+//
+// A program that runs a pipeline needs only [Open], [Store.Close] and, for a
+// backup, [Store.CopyTo]. [Shard], [View] and the types that they take and return
+// are exported for this module's pipeline and line view.
 package checkpoint

@@ -21,7 +21,7 @@ func corrupt(cause error) error {
 }
 
 // Classify returns err, marked as ErrCorrupt if damaged data caused it. It is
-// for the errors of a lot that the store has handed out.
+// for this module's packages, on the errors of a lot that the store has handed out.
 func Classify(err error) error {
 	if err != nil && !errors.Is(err, ErrCorrupt) && (pebble.IsCorruptionError(err) || errors.Is(err, lot.ErrCorrupt)) {
 		return corrupt(err)

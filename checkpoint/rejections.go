@@ -12,8 +12,8 @@ import (
 	"example.com/bcestream/event"
 )
 
-// RejectionsKept is how many of its newest rejections each shard keeps.
-const RejectionsKept = 100
+// rejectionsKept is how many of its newest rejections each shard keeps.
+const rejectionsKept = 100
 
 // Rejection is a rejected event, kept for people to look at.
 type Rejection struct {
@@ -30,9 +30,9 @@ type Rejection struct {
 }
 
 // rejectionRing holds the newest rejections until the commit, so that a flood
-// of them costs a batch no more than RejectionsKept writes.
+// of them costs a batch no more than rejectionsKept writes.
 type rejectionRing struct {
-	slots   [RejectionsKept]Rejection
+	slots   [rejectionsKept]Rejection
 	unsaved uint64
 }
 
@@ -40,7 +40,7 @@ type rejectionRing struct {
 func (s *Shard) Reject(r *event.Rejection, at time.Time) {
 	s.record.Rejected++
 	s.rejections.unsaved++
-	slot := &s.rejections.slots[s.record.Rejected%RejectionsKept]
+	slot := &s.rejections.slots[s.record.Rejected%rejectionsKept]
 	if at.Year() < 1970 || at.Year() > 9998 { // A producer's clock can say what JSON cannot.
 		at = time.Time{}
 	}
@@ -52,8 +52,8 @@ func (s *Shard) Reject(r *event.Rejection, at time.Time) {
 }
 
 func (s *Shard) saveRejections() error {
-	for back := range min(s.rejections.unsaved, RejectionsKept) {
-		slot := (s.record.Rejected - back) % RejectionsKept
+	for back := range min(s.rejections.unsaved, rejectionsKept) {
+		slot := (s.record.Rejected - back) % rejectionsKept
 		text, err := json.Marshal(&s.rejections.slots[slot])
 		if err != nil {
 			return err

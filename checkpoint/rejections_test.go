@@ -36,7 +36,7 @@ func TestTheNewestRejectionsSurviveARestart(t *testing.T) {
 		view := store.View()
 		recent, total, err := view.Rejections(1000)
 		check(err)
-		if total != position || len(recent) != min(int(position), checkpoint.RejectionsKept) {
+		if total != position || len(recent) != min(int(position), 100) {
 			t.Fatalf("after %d rejections, %d are kept of %d", position, len(recent), total)
 		}
 		for i, r := range recent {

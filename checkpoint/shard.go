@@ -74,6 +74,7 @@ type shardRecord struct {
 
 // Shard gathers one shard's changes into a batch. It is for one goroutine, and
 // after an error it can only be closed. Its queues may be read by others.
+// It is exported for package pipeline: its lots are of an internal type.
 type Shard struct {
 	// Cursor is the position that the next Commit stores.
 	*Cursor

@@ -22,6 +22,7 @@ var ErrLocked = errors.New("another process is using it; give each instance a da
 
 // Options adjusts a Store. The zero value is ready for use.
 type Options struct {
+	// Log may be nil.
 	Log *slog.Logger
 	// Fatal is called, on any goroutine, when the disk has failed so that the
 	// store cannot go on. It should end the process. If it is nil or returns,
@@ -34,7 +35,8 @@ type Options struct {
 	CacheBytes int
 	// BatchBytes is the size at which a batch is full. Zero means 4 MiB.
 	BatchBytes int
-	// FS and Tune let a test replace the file system and Pebble's sizes.
+	// FS and Tune are for this module's fault simulation, which replaces the file
+	// system and Pebble's sizes. Leave them nil.
 	FS   vfs.FS
 	Tune func(*pebble.Options)
 }

@@ -12,7 +12,8 @@ import (
 )
 
 // View reads the lots as they stood at one moment. Close it soon: it keeps
-// Pebble from dropping old data.
+// Pebble from dropping old data. It is for this module's own packages: the lots
+// that it returns are of an internal type.
 type View struct {
 	store *Store
 	at    *pebble.Snapshot
@@ -36,24 +37,6 @@ func (v *View) Lot(id string) (*lot.Lot, error) {
 	}
 	l, err := lot.Load(id, header, viewTable{at: v.at, ordinal: record.ordinal})
 	return l, Classify(err)
-}
-
-// Lots returns the ids of at most limit lots with a tag, newest first. page is
-// zero at first, and then the next that the call before returned; next is zero
-// when there are no more.
-func (v *View) Lots(tag Tag, page uint64, limit int) (ids []string, next uint64, err error) {
-	if page == 0 {
-		page = math.MaxUint64
-	}
-	err = scan(v.at, tagKey(nil, tag, 0), tagKey(nil, tag, page), true, func(key, value []byte) bool {
-		if len(ids) == limit {
-			next = trailingNumber(key) + 1
-			return false
-		}
-		ids = append(ids, string(value))
-		return true
-	})
-	return ids, next, err
 }
 
 // Each visits the lots with a tag, oldest first, until visit fails.

@@ -40,7 +40,7 @@ func TestListingAndFindingLots(t *testing.T) {
 	inPages := func(tag Tag) (all []string, err error) {
 		for page := uint64(0); ; {
 			var ids []string
-			if ids, page, err = view.Lots(tag, page, 2); page == 0 || len(ids) != 2 {
+			if ids, page, err = view.Search(Filter{AllOf: []Tag{tag}}, page, 2); page == 0 || len(ids) != 2 {
 				return append(all, ids...), err
 			}
 			all = append(all, ids...)

@@ -14,5 +14,6 @@
 // is retried for ever and shows in [Shard.Status]. A log that contradicts the
 // checkpoint, or a damaged checkpoint, ends [Shard.Run] with an error.
 //
-// [Replay] runs all this over a log that ends, such as a file.
+// [Replay] runs all this over a log that ends, such as a file, and is the place to
+// start. [NewShard] runs it for good, on a broker's log.
 package pipeline

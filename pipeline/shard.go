@@ -31,6 +31,7 @@ type Options struct {
 	Index, Shards int
 	Prefix        string
 
+	// Mapper, in place of a Sink, turns the source's records into messages to forward.
 	Mapper Mapper
 	// Tolerant lets a forwarding shard warn and read on when its log changes.
 	Tolerant bool
@@ -52,7 +53,8 @@ type Options struct {
 	// MaxOutbox pauses intake while so many messages wait. Zero means 250,000.
 	// Decisions that this instance may not send yet are bounded by Hold alone.
 	MaxOutbox uint64
-	// Recorder, if not nil, is given the shard's spans and metrics.
+	// Recorder, if not nil, is given the shard's spans and metrics. Its type is
+	// internal, so only this module's service can set it.
 	Recorder *telemetry.Recorder
 }
 

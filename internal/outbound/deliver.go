@@ -10,7 +10,6 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/pipeline"
-	"example.com/bcestream/sinks"
 )
 
 // positionHeader keeps a decision's place in the output log while it waits in
@@ -38,7 +37,7 @@ func (o *Output) Map(record pipeline.Record, _ pipeline.Memory) ([]pipeline.Mess
 type Delivery struct {
 	Output    *Output
 	Partition int
-	Webhook   *sinks.Webhook
+	Webhook   *Webhook
 	Site      bus.Site
 	// Input takes the report of each decision that can never be delivered.
 	Input pipeline.Appender
@@ -66,7 +65,7 @@ func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) erro
 			batch = append(batch, shaped.SiteMessage)
 		default:
 			err = d.Webhook.Post(ctx, shaped.ID, shaped.Headers, shaped.Body)
-			if err != nil && !errors.Is(err, sinks.ErrRefused) {
+			if err != nil && !errors.Is(err, ErrRefused) {
 				return err
 			}
 		}
