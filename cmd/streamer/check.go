@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/check"
 	"example.com/bcestream/internal/service"
+	"example.com/bcestream/internal/terminal"
 )
 
 type checkCommand struct {
@@ -36,9 +36,9 @@ func (c checkCommand) Run(ctx context.Context) error {
 		fmt.Println(section.Title)
 		for _, f := range section.Findings {
 			counts[f.Severity]++
-			fmt.Printf("  %-8s%s\n", labels[f.Severity], strings.Map(graphicOnly, f.What))
+			fmt.Printf("  %-8s%s\n", labels[f.Severity], terminal.Printable(f.What))
 			if f.Remedy != "" {
-				fmt.Printf("  %-8sRemedy: %s\n", "", strings.Map(graphicOnly, f.Remedy))
+				fmt.Printf("  %-8sRemedy: %s\n", "", terminal.Printable(f.Remedy))
 			}
 		}
 	}

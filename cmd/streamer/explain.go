@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/internal/web"
 )
 
@@ -34,7 +35,7 @@ func (c explainCommand) Run(ctx context.Context) error {
 		return err
 	}
 	if c.JSON {
-		stale, err := client.Evidence(ctx, c.Lot, web.SafeJSON(os.Stdout))
+		stale, err := client.Evidence(ctx, c.Lot, terminal.SafeJSON(os.Stdout))
 		if stale {
 			fmt.Fprintln(os.Stderr, staleWarning)
 		}
@@ -55,7 +56,7 @@ func (c explainCommand) Run(ctx context.Context) error {
 
 // say writes a line. An error stays in the buffered writer until its Flush.
 func say(out io.Writer, format string, args ...any) {
-	fmt.Fprintln(out, web.Printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(out, terminal.Printable(fmt.Sprintf(format, args...)))
 }
 
 func tellSettings(out io.Writer, lot *web.Detail) {

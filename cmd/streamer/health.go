@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/internal/web"
+	"example.com/bcestream/internal/terminal"
 )
 
 type healthCommand struct {
@@ -38,7 +38,7 @@ func (c healthCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	} else if !status.Ready {
-		return errors.New(web.Printable(strings.Join(append([]string{"not ready"}, status.Reasons()...), "; ")))
+		return errors.New(terminal.Printable(strings.Join(append([]string{"not ready"}, status.Reasons()...), "; ")))
 	}
 	_, err = fmt.Println("ready")
 	return err

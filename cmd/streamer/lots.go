@@ -13,6 +13,7 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/internal/web"
 )
 
@@ -124,7 +125,7 @@ func (c lotsCommand) findChip(ctx context.Context, client *web.Client) error {
 // printRows writes rows as JSON Lines, or as a table that the first rows give a heading.
 func printRows[T any](rows []T, asJSON, first bool, heading string, columns func(T) string) error {
 	if asJSON {
-		out := json.NewEncoder(web.SafeJSON(os.Stdout))
+		out := json.NewEncoder(terminal.SafeJSON(os.Stdout))
 		for _, row := range rows {
 			if err := out.Encode(row); err != nil {
 				return err

@@ -12,6 +12,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bridge"
+	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/internal/textfile"
 	"example.com/bcestream/pipeline"
 )
@@ -97,7 +98,7 @@ func showOutcomes(w io.Writer, path string, outcomes []bridge.Outcome) (refused 
 		if len(outcomes) > 1 {
 			place += " #" + strconv.Itoa(i+1)
 		}
-		fmt.Fprintf(w, "%s: %s\n", place, strings.Map(graphicOnly, cmp.Or(o.Rule, "no rule")))
+		fmt.Fprintf(w, "%s: %s\n", place, terminal.Printable(cmp.Or(o.Rule, "no rule")))
 		if len(o.Notes)+len(o.Events) == 0 {
 			fmt.Fprintln(w, "  ignored")
 		}
@@ -111,7 +112,7 @@ func showOutcomes(w io.Writer, path string, outcomes []bridge.Outcome) (refused 
 		for _, e := range o.Events {
 			if r := e.Refusal; r != nil {
 				refused++
-				fmt.Fprintf(w, "  refused (%s): %s\n", r.Reason, strings.Map(graphicOnly, strings.TrimPrefix(r.Detail, o.Rule+": ")))
+				fmt.Fprintf(w, "  refused (%s): %s\n", r.Reason, terminal.Printable(strings.TrimPrefix(r.Detail, o.Rule+": ")))
 			} else {
 				fmt.Fprintf(w, "  %s\n", event.AppendEvent(nil, &e))
 			}

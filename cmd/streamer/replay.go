@@ -6,12 +6,11 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
-	"unicode"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 	"example.com/bcestream/sources"
@@ -115,16 +114,8 @@ func (l *rejectionLister) Publish(ctx context.Context, messages []pipeline.Messa
 		}
 		if d, err := event.ParseDecision(m.Body); err == nil {
 			r := d.Rejection
-			fmt.Fprintf(l.notes, "%s: line %d: %s: %s\n", l.name, r.Position, r.Reason, strings.Map(graphicOnly, r.Detail))
+			fmt.Fprintf(l.notes, "%s: line %d: %s: %s\n", l.name, r.Position, r.Reason, terminal.Printable(r.Detail))
 		}
 	}
 	return marks, err
-}
-
-// graphicOnly keeps a file's control characters from a terminal.
-func graphicOnly(r rune) rune {
-	if unicode.IsGraphic(r) {
-		return r
-	}
-	return unicode.ReplacementChar
 }

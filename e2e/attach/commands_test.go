@@ -27,7 +27,7 @@ func TestMap(t *testing.T) {
 		Args:  []string{"map", "--config", byHeader, "--bridge", "b", "--key", "k", "--header", "H=1,2", "-"},
 		Stdin: `{"x":"\u001b[2J"}`,
 	}.Start(t)
-	p.Expect(3, "k 1,2 \uFFFD[2J")
+	p.Expect(3, `k 1,2 \x1b[2J`)
 }
 
 func TestEveryCommandRefusesAWrongRuleAtOnce(t *testing.T) {

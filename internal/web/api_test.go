@@ -300,26 +300,10 @@ func TestALargeLot(t *testing.T) {
 	}
 }
 
-func TestTextStaysText(t *testing.T) {
-	const hostile = "a\x1b[2J\r\n\x7f\u009b\u202e\U000e0001é"
-	if got, want := Printable(hostile), `a\x1b[2J\r\n\x7f\u009b\u202e\U000e0001é`; got != want {
-		t.Errorf("Printable gives %s", got)
-	}
+func TestNoIDPassesForPartOfASentence(t *testing.T) {
 	for id, want := range map[string]string{"W1/é": "W1/é", "x1 and x2": `"x1 and x2"`, "a\tb": `"a\tb"`, `a\tb`: `"a\\tb"`} {
 		if Name(id) != want {
 			t.Errorf("Name gives %s, want %s", Name(id), want)
 		}
-	}
-	text, err := json.Marshal(hostile)
-	must(t, err)
-	var safe bytes.Buffer
-	w := SafeJSON(&safe)
-	for _, b := range text {
-		_, err := w.Write([]byte{b})
-		must(t, err)
-	}
-	var back string
-	if must(t, json.Unmarshal(safe.Bytes(), &back)); back != hostile || Printable(safe.String()) != safe.String() {
-		t.Errorf("SafeJSON gives %q", safe.String())
 	}
 }

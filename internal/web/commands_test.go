@@ -10,6 +10,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/terminal"
 )
 
 func TestMain(m *testing.M) { proctest.Main(m) }
@@ -72,7 +73,7 @@ func TestTheExplainCommand(t *testing.T) {
 	r.play(id, 9)
 	for _, line := range []string{"lots", "lots --json", "lots --chip " + id + "1", "explain " + id, "explain --json " + id} {
 		got := strings.ReplaceAll(r.command(line, 0, "u202e").Stdout(), "\n", "")
-		if got != Printable(got) {
+		if got != terminal.Printable(got) {
 			t.Errorf("%q prints %q", line, got)
 		}
 	}
