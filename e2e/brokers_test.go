@@ -3,7 +3,6 @@ package e2e
 import (
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -142,7 +141,7 @@ func startFakeKafka(t *testing.T) *broker {
 const portsPerNode = 10
 
 func startApacheKafka(t *testing.T, nodes int) *broker {
-	script, port := filepath.Join(proctest.Root(t), "scripts", "kafka"), freePorts(nodes*portsPerNode)
+	script, port := filepath.Join(proctest.Root(t), "scripts", "kafka"), proctest.FreePorts(nodes*portsPerNode)
 	env := append(os.Environ(), "KAFKA_DATA="+t.TempDir(), "KAFKA_PORT="+strconv.Itoa(port), "KAFKA_NODES="+strconv.Itoa(nodes))
 	run := func(args ...string) {
 		cmd := exec.Command(script, args...)
@@ -187,18 +186,4 @@ func partitions(k *kafkatest.Broker, topics ...string) (all []kmsg.MetadataRespo
 		}
 	}
 	return all
-}
-
-// freePorts returns the first of n free ports in a row, below those that the
-// system hands out.
-func freePorts(n int) int {
-	first := 20_000 + rand.N(10_000)
-	for port := first; port < first+n; port++ {
-		listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
-		if err != nil {
-			return freePorts(n)
-		}
-		listener.Close()
-	}
-	return first
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/natsio"
 	"example.com/bcestream/pipeline"
 )
@@ -61,7 +62,7 @@ func (s *natsSink) publish(ctx context.Context, messages []pipeline.Message) err
 	}
 	encoded := make([]*nats.Msg, len(messages))
 	for i, m := range messages {
-		encoded[i] = natsio.Message(s.subject+"."+string(m.Type)+"."+natsio.LotToken(m.Lot), m.Headers, m.Body)
+		encoded[i] = natsio.Message(s.subject+"."+string(m.Type)+"."+event.LotToken(m.Lot), m.Headers, m.Body)
 		if m.Stamp.Number != 0 {
 			encoded[i].Header.Set(pipeline.StampHeader, m.Stamp.String())
 		}

@@ -210,13 +210,3 @@ func (p *plant) certified(lots ...string) (received int) {
 	})
 	return received
 }
-
-func await(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	proctest.Eventually(t, func() error {
-		if !holds() {
-			return fmt.Errorf("still waiting for %s", what)
-		}
-		return nil
-	})
-}

@@ -68,7 +68,7 @@ func TestCFXOnKafkaReachesAWebhookThroughNATSAndKills(t *testing.T) {
 		before := p.tests.Load()
 		lots = append(lots, p.run(fmt.Sprint("WO-", round, "-"), 4)...)
 		p.start(fmt.Sprint("cut-", round), 1)
-		await(t, "tests", func() bool { return p.tests.Load() > before+int32(2*round) })
+		proctest.Until(t, "tests", func() bool { return p.tests.Load() > before+int32(2*round) })
 		s.Kill()
 		p.load(1) // The loader's lot is remembered across the kill.
 		lots = append(lots, fmt.Sprint("cut-", round))
@@ -76,7 +76,7 @@ func TestCFXOnKafkaReachesAWebhookThroughNATSAndKills(t *testing.T) {
 	}
 
 	// The line has not waited for the endpoint, which has yet to accept anything.
-	await(t, "every certificate on the bus", func() bool { return len(ofType(output(), event.ChipCertified)) == len(lots) })
+	proctest.Until(t, "every certificate on the bus", func() bool { return len(ofType(output(), event.ChipCertified)) == len(lots) })
 	s.Await("503 Service Unavailable")
 	s.WaitReady()
 	if _, status, _ := s.Get("/readyz"); strings.Contains(status+s.Stderr(), "hunter2") || strings.Contains(s.Stderr(), "change-me") {
@@ -151,13 +151,13 @@ func TestAnAddedPartitionIsReadAndARefusedCertificateIsReported(t *testing.T) {
 	p.kafka.AddPartitions(p.topic, 3)
 
 	p.run("refused", 1)
-	await(t, "the report", func() bool { return len(ofType(output(), event.EventRejected)) > 0 })
+	proctest.Until(t, "the report", func() bool { return len(ofType(output(), event.EventRejected)) > 0 })
 	if r := ofType(output(), event.EventRejected)[0].Rejection; r.Reason != event.Undeliverable || r.Lot != "refused0" || r.Bridge != "mes" {
 		t.Errorf("%+v", r)
 	}
 
 	p.mes.status.Store(0)
-	await(t, "the plant to see its new partition", func() bool {
+	proctest.Until(t, "the plant to see its new partition", func() bool {
 		p.client.ForceMetadataRefresh()
 		leader, _, _ := p.client.PartitionLeader(p.topic, 2)
 		return leader >= 0
@@ -217,7 +217,7 @@ func TestABridgeWaitsForItsTopic(t *testing.T) {
 	p.kafka.DeleteTopic(p.topic)
 	s := proctest.Launch(t, p.options(""))
 	s.WaitListening()
-	await(t, "/readyz to name the bridge", func() bool {
+	proctest.Until(t, "/readyz to name the bridge", func() bool {
 		status, body, _ := s.Get("/readyz")
 		return status == http.StatusServiceUnavailable && strings.Contains(body, "bridge cfx cannot find its topic")
 	})

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -68,7 +69,7 @@ func Connect(ctx context.Context, b Bus, waiting func(error)) (*Line, error) {
 			last = err
 			waiting(err)
 		}
-		if !sleep(ctx, retryEvery) {
+		if !retry.Sleep(ctx, retryEvery) {
 			return nil, fmt.Errorf("%w: %w", ErrNoAnswer, last)
 		}
 	}
@@ -93,7 +94,7 @@ func (l *Line) Close() {
 // Flush waits until the broker has every event of the lots that have ended.
 func (l *Line) Flush(ctx context.Context) error {
 	for l.events.Load() < l.queued.Load() && l.life.Err() == nil {
-		if !sleep(ctx, time.Millisecond) {
+		if !retry.Sleep(ctx, time.Millisecond) {
 			return context.Cause(ctx)
 		}
 	}
@@ -143,16 +144,6 @@ func (l *Line) persist(try func() error) {
 			return
 		}
 		l.trouble.Store(&err)
-		sleep(l.life, retryEvery)
-	}
-}
-
-// sleep reports false if ctx ended first.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
+		retry.Sleep(l.life, retryEvery)
 	}
 }

@@ -30,14 +30,6 @@ func isToken(key string) bool {
 	})
 }
 
-// LotToken is a lot's id as the last token of a subject.
-func LotToken(lot string) string {
-	if lot == "" {
-		return "~"
-	}
-	return event.LotToken(lot)
-}
-
 // headers lists a message's headers by key, so that it reads the same each
 // time. Unless all is set it leaves out those that only steered its storing.
 func headers(header nats.Header, all bool) []event.Header {

@@ -13,11 +13,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 )
-
-// Patience bounds every wait. It is long because the machine may be busy.
-const Patience = 2 * time.Minute
 
 const module = "example.com/bcestream"
 
@@ -79,20 +75,4 @@ func build(pkg, name string) (string, error) {
 		}
 	}
 	return file, nil
-}
-
-// Eventually waits until check returns nil. It fails the test with the last error.
-func Eventually(t testing.TB, check func() error) {
-	t.Helper()
-	deadline := time.Now().Add(Patience)
-	for pause := time.Millisecond; ; pause = min(2*pause, 25*time.Millisecond) {
-		err := check()
-		if err == nil {
-			return
-		}
-		if time.Now().After(deadline) {
-			t.Fatalf("after %s: %v", Patience, err)
-		}
-		time.Sleep(pause)
-	}
 }

@@ -2,7 +2,6 @@ package proctest
 
 import (
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -80,19 +79,4 @@ func (n *NATS) waitHealthy(node int) {
 		}
 		return nil
 	})
-}
-
-// FreeAddresses returns different loopback addresses on which nothing listens.
-func FreeAddresses(t testing.TB, n int) []string {
-	t.Helper()
-	addresses := make([]string, n)
-	for i := range addresses {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer listener.Close()
-		addresses[i] = listener.Addr().String()
-	}
-	return addresses
 }

@@ -11,6 +11,7 @@ import (
 
 	"example.com/bcestream/internal/bus/bustest"
 	"example.com/bcestream/internal/bus/kafkatest"
+	"example.com/bcestream/internal/proctest"
 )
 
 func TestTheGroupSurvivesABrokerRestart(t *testing.T) {
@@ -19,7 +20,7 @@ func TestTheGroupSurvivesABrokerRestart(t *testing.T) {
 	a, b := run(t, prepared(t, withShards(k.Broker, 2)), "a"), run(t, prepared(t, k.Config()), "b")
 	settled(t, 2, a, b)
 	k.Kill()
-	kafkatest.Eventually(t, "both have noticed", func() bool { return a.now.Load().Err != nil && b.now.Load().Err != nil })
+	proctest.Until(t, "both have noticed", func() bool { return a.now.Load().Err != nil && b.now.Load().Err != nil })
 	k.Start()
 	settled(t, 2, a, b)
 }
@@ -45,7 +46,7 @@ func TestLeadersDieUnderLoad(t *testing.T) {
 				t.Error(err)
 			}
 		})
-		kafkatest.Eventually(t, "publishing is under way", func() bool { return k.Ends(k.Out())[0] > int64(total-round+500) })
+		proctest.Until(t, "publishing is under way", func() bool { return k.Ends(k.Out())[0] > int64(total-round+500) })
 		k.Script("kill", leader)
 		load.Wait()
 		settled(t, 1, member)

@@ -13,6 +13,7 @@ import (
 
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/kafkatest"
+	"example.com/bcestream/internal/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -49,7 +50,7 @@ func (i *instance) crash() {
 // settled waits until the instances share out the partitions evenly.
 func settled(t *testing.T, partitions int, instances ...*instance) (shares [][]int) {
 	t.Helper()
-	kafkatest.Eventually(t, "the group has settled", func() bool {
+	proctest.Until(t, "the group has settled", func() bool {
 		shares = nil
 		for _, i := range instances {
 			now := i.now.Load()
@@ -153,7 +154,7 @@ func TestAMemberThatIsCutOffOwnsNothing(t *testing.T) {
 		k.Fake.KeepControl()
 		return nil, nil, !mended.Load() // handled, and never answered
 	})
-	kafkatest.Eventually(t, "the lease has run out", func() bool {
+	proctest.Until(t, "the lease has run out", func() bool {
 		now := a.now.Load()
 		return len(now.Owned) == 0 && errors.Is(now.Err, errLeaseOver)
 	})

@@ -15,6 +15,7 @@ import (
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/bustest"
 	"example.com/bcestream/internal/bus/kafkatest"
+	"example.com/bcestream/internal/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -135,7 +136,7 @@ func TestTheLeastPermissions(t *testing.T) {
 	cfg.Bus.User, cfg.Bus.Password, cfg.Bus.SASL = "streamer", config.NewSecret("streamer-secret"), "scram-sha-512"
 	wantWords(t, exercise(t, cfg), "missing permission: Describe on topic "+k.In())
 
-	root := kafkatest.Root()
+	root := proctest.Root(t)
 	grant := exec.Command(filepath.Join(root, "deploy", "kafka-acls.sh"), "User:streamer", k.Prefix,
 		filepath.Join(root, "scripts", "kafka"), "tool", "AclCommand", "--bootstrap-server", k.Addr)
 	if out, err := grant.CombinedOutput(); err != nil {
@@ -145,7 +146,7 @@ func TestTheLeastPermissions(t *testing.T) {
 		findings := open(t, cfg).Check(patient(t))
 		return described(findings, bus.Problem) + described(findings, bus.Warning)
 	}
-	kafkatest.Eventually(t, "the permissions hold", func() bool { return checked() == "" })
+	proctest.Until(t, "the permissions hold", func() bool { return checked() == "" })
 	check(t, exercise(t, cfg))
 
 	for _, c := range []struct {
@@ -164,10 +165,10 @@ func TestTheLeastPermissions(t *testing.T) {
 			k.DeleteTopic(c.resource)
 		}
 		restore := revoke(t, k, c.operation, c.resource)
-		kafkatest.Eventually(t, "Check misses "+c.want, func() bool { return strings.Contains(checked(), "missing permission: "+c.want) })
+		proctest.Until(t, "Check misses "+c.want, func() bool { return strings.Contains(checked(), "missing permission: "+c.want) })
 		wantWords(t, exercise(t, cfg), "missing permission: "+c.want)
 		restore()
-		kafkatest.Eventually(t, "the permission is back", func() bool { return checked() == "" })
+		proctest.Until(t, "the permission is back", func() bool { return checked() == "" })
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/bustest"
 	"example.com/bcestream/internal/bus/kafkatest"
+	"example.com/bcestream/internal/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -122,7 +123,7 @@ func TestNothingIsPublishedBehindAPowerCut(t *testing.T) {
 	check(t, bustest.Drive(patient(t), sink, 10, 5))
 	rewind()
 	// Others fill the gap, and another call has already replaced the broken connection.
-	kafkatest.Eventually(t, "the broker is back", func() bool {
+	proctest.Until(t, "the broker is back", func() bool {
 		return b.Send(patient(t), slices.Repeat([]bus.SiteMessage{{Topic: k.Out()}}, 20)) == nil
 	})
 	before := k.Ends(k.Out())[0]

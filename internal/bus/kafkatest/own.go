@@ -2,26 +2,19 @@ package kafkatest
 
 import (
 	"fmt"
-	"math/rand/v2"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"testing"
 
 	"github.com/twmb/franz-go/pkg/kfake"
+
+	"example.com/bcestream/internal/proctest"
 )
 
 // LongVariable names the environment variable that lets tests start real
 // brokers of their own with scripts/kafka, at some ten seconds a start.
 const LongVariable = "STREAMERTEST_KAFKA_LONG"
-
-// Root returns the folder of the checkout.
-func Root() string {
-	_, file, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(file), "..", "..", "..")
-}
 
 // Own is a broker that a test may stop and start. It keeps its address and data.
 type Own struct {
@@ -45,33 +38,17 @@ func StartCluster(t testing.TB) *Own {
 
 func startOwn(t testing.TB, nodes int, isReal bool) *Own {
 	t.Helper()
-	o := &Own{port: freePorts(10 * nodes), nodes: nodes, data: filepath.Join(t.TempDir(), "kafka"), real: isReal}
+	o := &Own{port: proctest.FreePorts(10 * nodes), nodes: nodes, data: filepath.Join(t.TempDir(), "kafka"), real: isReal}
 	o.Broker = At(t, fmt.Sprint("127.0.0.1:", o.port))
 	t.Cleanup(o.Kill)
 	o.Start()
 	return o
 }
 
-// freePorts finds n free ports in a row, below those that systems hand out.
-func freePorts(n int) int {
-search:
-	for {
-		first := 10_000 + 30*rand.IntN(700)
-		for port := first; port < first+n; port++ {
-			l, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
-			if err != nil {
-				continue search
-			}
-			l.Close()
-		}
-		return first
-	}
-}
-
 // Script runs scripts/kafka on a real broker, as in Script("kill", "2").
 func (o *Own) Script(args ...string) {
 	o.t.Helper()
-	cmd := exec.Command(filepath.Join(Root(), "scripts", "kafka"), args...)
+	cmd := exec.Command(filepath.Join(proctest.Root(o.t), "scripts", "kafka"), args...)
 	cmd.Env = append(os.Environ(), fmt.Sprint("KAFKA_PORT=", o.port), fmt.Sprint("KAFKA_NODES=", o.nodes), "KAFKA_DATA="+o.data)
 	if out, err := cmd.CombinedOutput(); err != nil {
 		o.t.Fatalf("scripts/kafka %s: %v\n%s", args, err, out)

@@ -16,6 +16,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/proctest"
 )
 
 // Listener is one of the secured listeners of scripts/kafka. Its value is how
@@ -41,7 +42,7 @@ func (b *Broker) Secured(l Listener) config.Bus {
 	b.must(err)
 	data := os.Getenv("KAFKA_DATA")
 	if data == "" {
-		data = filepath.Join(Root(), ".cache", "kafka-"+plain)
+		data = filepath.Join(proctest.Root(b.t), ".cache", "kafka-"+plain)
 	}
 	dir := filepath.Join(data, "tls")
 	cfg := config.Bus{URL: "kafka://" + net.JoinHostPort(host, strconv.Itoa(port+int(l)))}

@@ -6,6 +6,8 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
+
+	"example.com/bcestream/internal/proctest"
 )
 
 // Request sends any request, and fails the test if it gets no answer.
@@ -76,7 +78,7 @@ func (b *Broker) Ends(name string) []int64 {
 	for p := range ends {
 		topic.Partitions = append(topic.Partitions, kmsg.ListOffsetsRequestTopicPartition{Partition: int32(p), CurrentLeaderEpoch: -1, Timestamp: -1})
 	}
-	Eventually(b.t, "every partition of "+name+" has a leader", func() bool {
+	proctest.Until(b.t, "every partition of "+name+" has a leader", func() bool {
 		req := kmsg.NewPtrListOffsetsRequest()
 		req.Topics = append(req.Topics, topic)
 		for p := range ends {
@@ -96,7 +98,7 @@ func (b *Broker) Ends(name string) []int64 {
 
 func (b *Broker) awaitPartitions(name string, n int) {
 	b.t.Helper()
-	Eventually(b.t, "the change to "+name+" shows", func() bool { return b.Partitions(name) == n })
+	proctest.Until(b.t, "the change to "+name+" shows", func() bool { return b.Partitions(name) == n })
 	if n > 0 {
 		b.Ends(name)
 	}

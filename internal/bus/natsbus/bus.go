@@ -14,6 +14,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/natsio"
 	"example.com/bcestream/pipeline"
@@ -83,7 +84,7 @@ func (b *natsBus) Append(ctx context.Context, messages []pipeline.Message) error
 		for chunk := range slices.Chunk(messages, pipeline.MaxPublish) {
 			encoded := make([]*nats.Msg, len(chunk))
 			for i, m := range chunk {
-				encoded[i] = natsio.Message(b.in.subject+"."+natsio.LotToken(m.Lot), m.Headers, m.Body)
+				encoded[i] = natsio.Message(b.in.subject+"."+event.LotToken(m.Lot), m.Headers, m.Body)
 			}
 			if err := b.write(ctx, natsio.New(js), b.in.name, encoded); err != nil {
 				return err
