@@ -18,7 +18,12 @@ type checkCommand struct {
 func (checkCommand) Help() string {
 	return `Takes the flags of streamer run, and says what would stand in its way. It creates no folder, stream or topic, and posts nothing to a webhook.
 
-The exit status is 2 for a fault in the settings, 1 for a problem found by a probe, and 0 if there are only warnings.`
+The exit status is 2 for a fault in the settings, 1 for a problem found by a probe, and 0 if there are only warnings.
+
+Examples:
+
+    streamer check --config streamer.yaml
+    streamer check --bus kafka://127.0.0.1:9092`
 }
 
 func (c checkCommand) Run(ctx context.Context) error {

@@ -17,7 +17,12 @@ type healthCommand struct {
 }
 
 func (healthCommand) Help() string {
-	return "Exits with 0 or 1, so it serves as the health check of a container that has no shell."
+	return `Exits with 0 or 1, so it serves as the health check of a container that has no shell.
+
+Examples:
+
+    streamer health
+    streamer health --ready --http 127.0.0.1:8470`
 }
 
 func (c healthCommand) Run(ctx context.Context) error {

@@ -12,23 +12,23 @@ import (
 	"github.com/alecthomas/kong"
 )
 
-// commands lists every command. Each has a file of its own.
+// commands lists every command, in the order in which a newcomer needs them. Each has a file of its own.
 type commands struct {
 	Demo     demoCommand     `cmd:"" help:"See it work: the real service and a simulated line, told step by step."`
-	Replay   replayCommand   `cmd:"" help:"Decide the events of a file, with no broker."`
 	Run      runCommand      `cmd:"" help:"Run the service."`
 	Simulate simulateCommand `cmd:"" help:"Play a line against a running service, and check every decision."`
-	Recover  recoverCommand  `cmd:"" help:"Go on after the input log has lost events."`
-	Map      mapCommand      `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
-	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
+	Replay   replayCommand   `cmd:"" help:"Decide the events of a file, with no broker."`
+	Plan     planCommand     `cmd:"" help:"Estimate tests and jig time for each strategy."`
 	Lots     lotsCommand     `cmd:"" help:"List a running service's lots, or find a chip."`
 	Explain  explainCommand  `cmd:"" help:"Tell why a lot's chip was certified, or what the lot waits for."`
-	Plan     planCommand     `cmd:"" help:"Estimate tests and jig time for each strategy."`
 	Verify   verifyCommand   `cmd:"" help:"Check the evidence for a certificate, offline."`
+	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
+	Map      mapCommand      `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
 	Health   healthCommand   `cmd:"" help:"Exit with 0 if a service is alive, or ready."`
-	Version  versionCommand  `cmd:"" help:"Print the version."`
 	Backup   backupCommand   `cmd:"" help:"Copy a data folder into one checksummed file."`
 	Restore  restoreCommand  `cmd:"" help:"Put a backup into a data folder."`
+	Recover  recoverCommand  `cmd:"" help:"Go on after the input log has lost events."`
+	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
 // Exit statuses.

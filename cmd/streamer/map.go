@@ -26,6 +26,15 @@ type mapCommand struct {
 	Header  []string `placeholder:"NAME=VALUE" sep:"none" help:"A header of the samples. May be repeated."`
 }
 
+func (mapCommand) Help() string {
+	return `Shows the rule that each sample matches, and the events that come of it. The exit status is 3 if anything was refused.
+
+Examples:
+
+    streamer map --config line.yaml --topic plant.line1.scan scan.json
+    streamer map --config streamer.yaml --bridge mes started.json scanned.json`
+}
+
 func (c mapCommand) Run() error {
 	settings, err := config.Load(c.Config, os.Environ())
 	if err != nil {

@@ -27,8 +27,8 @@ func (planCommand) Help() string {
 
 Examples:
 
-	streamer plan --size 1001 --jigs 8 --test-time 2s
-	streamer plan --size 1001 --yield 0.95 --risk 1e-6`
+    streamer plan --size 1001 --jigs 8 --test-time 2s
+    streamer plan --size 1001 --yield 0.95 --risk 1e-6`
 }
 
 func (c planCommand) Run(ctx context.Context) error {

@@ -32,9 +32,9 @@ func (replayCommand) Help() string {
 
 Examples:
 
-  streamer replay lot.csv
-  my-line | streamer replay - | my-jig
-  streamer replay --config streamer.yaml --bridge mes export.jsonl`
+    streamer replay lot.csv
+    my-line | streamer replay - | my-jig
+    streamer replay --config streamer.yaml --bridge mes export.jsonl`
 }
 
 func (c replayCommand) Run(ctx context.Context) error {

@@ -30,13 +30,13 @@ type simulateCommand struct {
 	Lots     int           `group:"Line" default:"100" help:"Lots to play."`
 	Forever  bool          `group:"Line" help:"Play lots until Ctrl-C."`
 	AtOnce   int           `group:"Line" default:"100" help:"Lots on the line at once."`
-	Yield    float64       `group:"Line" default:"0.9" help:"Chance that a chip is good. Bad chips beyond max-bad are made good, so every lot keeps its promise."`
+	Yield    float64       `group:"Line" default:"0.9" help:"Chance that a chip is good. Bad chips beyond max-bad are made good, so every lot keeps its bound."`
 	Liar     line.Liar     `group:"Line" default:"colluding" enum:"colluding,flattering,accusing,random" help:"How bad chips answer: colluding, flattering, accusing or random."`
 	TestTime time.Duration `group:"Line" default:"0s" help:"How long a jig takes."`
 	Seed     *uint64       `group:"Line" placeholder:"N" help:"Repeats an earlier run's chips and lies, under new lot ids. Default: random."`
 
 	Size      int            `group:"Each lot" default:"101" help:"Chips in a lot."`
-	MaxBad    *int           `group:"Each lot" placeholder:"N" help:"The promise: at most this many are bad. Default: just under half."`
+	MaxBad    *int           `group:"Each lot" placeholder:"N" help:"The bound: at most this many are bad. Default: just under half."`
 	Jigs      int            `group:"Each lot" default:"1" help:"Tests that may be open at once."`
 	Strategy  event.Strategy `group:"Each lot" default:"bce" enum:"bce,halving,binomial" help:"bce, halving or binomial."`
 	OneWay    bool           `group:"Each lot" help:"A test gives one verdict, not two."`

@@ -17,9 +17,10 @@ type verifyCommand struct {
 func (verifyCommand) Help() string {
 	return `Exits 0 if the tests in the file prove its chip good, given its bound, and 1 if not.
 
-Example:
+Examples:
 
-	streamer explain L1 --json | streamer verify -`
+    streamer verify L1.json
+    streamer explain L1 --json | streamer verify -`
 }
 
 func (c verifyCommand) Run() error {
