@@ -159,7 +159,7 @@ func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipe
 		return nil, err
 	}
 	shares, stamps := s.share(messages)
-	stored, err := s.client.Produce(ctx, s.index.topic, shares)
+	stored, err := s.client.Extend(ctx, s.index.topic, shares)
 	for p, batches := range stored {
 		if lost := s.note(p, batches, stamps[p]); lost != nil {
 			err = lost

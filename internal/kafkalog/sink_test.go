@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/segmentio/kafka-go"
 	"github.com/twmb/franz-go/pkg/kgo"
@@ -15,6 +16,7 @@ import (
 
 	"example.com/bcestream/internal/bus/kafkatest"
 	"example.com/bcestream/internal/kafkalog"
+	"example.com/bcestream/internal/kafkawire"
 	"example.com/bcestream/pipeline"
 )
 
@@ -224,6 +226,26 @@ func TestAWriteBehindALossDoesNotHideIt(t *testing.T) {
 	wantTail(t, s, wantTail(t, s, known, 3), 3)
 	wantTail(t, s, publish(t, s, numbered(0, "L", 4, 5)), 5)
 	wantTail(t, s, publish(t, s, numbered(0, "L", 6, 9)), 9)
+}
+
+// Such a write would hide a lost end for good, if the process died right after it.
+func TestNothingIsWrittenToALeaderThatRestartedUnseen(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.StartFake(t)
+	b.CreateTopic(b.Out(), 1)
+	s, began := newSink(t, b, 0), time.Now()
+	known := wantTail(t, s, nil, 0)
+	if err := b.Fake.MoveTopicPartition(b.Out(), 0, b.Fake.LeaderFor(b.Out(), 0)); err != nil { // a new epoch
+		t.Fatal(err)
+	}
+	_, err := s.Publish(patient(t), numbered(0, "L", 1, 3))
+	if err == nil && time.Since(began) >= 3*time.Second {
+		t.Skip("so slow that the sink has asked for the topic's metadata again")
+	} else if !kafkawire.Moved(err) {
+		t.Fatalf("got error %v", err)
+	}
+	wantTail(t, s, known, 0)
+	wantTail(t, s, publish(t, s, numbered(0, "L", 1, 3)), 3)
 }
 
 func TestBatchesFitTheTopicsLimit(t *testing.T) {

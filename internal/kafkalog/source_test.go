@@ -13,6 +13,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
+	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
 
 	"example.com/bcestream/event"
@@ -276,6 +277,21 @@ func TestANewLeaderFailsTheReaderOnly(t *testing.T) {
 	if _, err := r.Read(patient(t)); !kafkawire.Moved(err) {
 		t.Errorf("got error %v", err)
 	}
+	if got := values(readTo(t, open(t, source, 0), 2)); got != "a b" {
+		t.Errorf("read %q", got)
+	}
+}
+
+func TestAQuotaIsNoOutage(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.StartFake(t)
+	source := newInput(t, b)
+	b.Producer().Send(texts(b.In(), "a", "b")...)
+	b.Fake.ControlKey(kmsg.Fetch.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		res := req.ResponseKind().(*kmsg.FetchResponse)
+		res.ThrottleMillis = 20
+		return res, nil, true
+	})
 	if got := values(readTo(t, open(t, source, 0), 2)); got != "a b" {
 		t.Errorf("read %q", got)
 	}

@@ -57,6 +57,7 @@ type conn struct {
 	socket net.Conn // beneath any TLS, whose own Close can wait for the peer
 	wire   *protocol.Conn
 	newest map[protocol.ApiKey]int16 // the versions that the broker offers
+	epochs map[partitionKey]int32    // the leader epochs that it has confirmed
 
 	detach     func() bool
 	ready      bool
@@ -77,7 +78,7 @@ func (c *Client) dial(ctx context.Context, addr string) (*conn, error) {
 		}
 		return nil, fmt.Errorf("cannot reach the Kafka broker at %s, an address from the cluster's advertised.listeners: %w", addr, err)
 	}
-	cn := &conn{client: c, addr: addr, socket: socket}
+	cn := &conn{client: c, addr: addr, socket: socket, epochs: map[partitionKey]int32{}}
 	cn.detach = context.AfterFunc(c.life, func() { socket.Close() })
 	if err := cn.open(limited); err != nil {
 		cn.close()

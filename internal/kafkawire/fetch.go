@@ -16,6 +16,9 @@ const (
 	fetchBytes          = 4 << 20
 )
 
+// maxThrottle is the longest that a broker's quota is waited for at a time.
+const maxThrottle = time.Minute
+
 // Position is an offset in a partition.
 type Position struct {
 	Partition int
@@ -118,15 +121,25 @@ func (cn *conn) fetch(ctx context.Context, t *Topic, from []Position, committed 
 			FetchOffset: at.Offset, LogStartOffset: -1, PartitionMaxBytes: partitionFetchBytes,
 		})
 	}
-	parse := func(r *cursor) { parseFetch(r, t, got) }
-	var err error
-	if t.ID != (TopicID{}) && cn.newest[protocol.Fetch] >= withIDs {
-		err = cn.raw(ctx, nil, fetchByID(withIDs, req, t.ID), parse)
-	} else {
-		err = cn.raw(ctx, req, nil, parse)
-	}
-	if err != nil {
-		return nil, err
+	for {
+		var throttle time.Duration
+		var err error
+		parse := func(r *cursor) { throttle = parseFetch(r, t, got) }
+		if t.ID != (TopicID{}) && cn.newest[protocol.Fetch] >= withIDs {
+			err = cn.raw(ctx, nil, fetchByID(withIDs, req, t.ID), parse)
+		} else {
+			err = cn.raw(ctx, req, nil, parse)
+		}
+		if err != nil {
+			return nil, err
+		}
+		// A client over its quota gets an answer without partitions, and a time to wait.
+		if throttle <= 0 || slices.ContainsFunc(got, func(f Fetched) bool { return f.Err != nil || f.Replicated >= 0 }) {
+			break
+		}
+		if err := Sleep(ctx, min(throttle, maxThrottle)); err != nil {
+			return nil, err
+		}
 	}
 	for i := range got {
 		if got[i].Err == nil && got[i].Replicated < 0 {
@@ -150,13 +163,13 @@ func fetchByID(version int16, req *fetch.Request, id TopicID) []byte {
 }
 
 // parseFetch reads an answer of version 11 or 13 into got.
-func parseFetch(r *cursor, t *Topic, got []Fetched) {
-	r.int32() // throttle time
+func parseFetch(r *cursor, t *Topic, got []Fetched) (throttle time.Duration) {
+	throttle = time.Duration(r.int32()) * time.Millisecond
 	if code := r.int16(); code != 0 {
 		for i := range got {
 			got[i].Err = refused(code, "Read", t.Describe(got[i].Partition))
 		}
-		return
+		return throttle
 	}
 	r.int32() // session
 	for range r.length() {
@@ -170,7 +183,7 @@ func parseFetch(r *cursor, t *Topic, got []Fetched) {
 			i := slices.IndexFunc(got, func(f Fetched) bool { return f.Partition == partition })
 			if i < 0 {
 				r.short = true
-				return
+				return throttle
 			}
 			f := &got[i]
 			if code := r.int16(); code != 0 {
@@ -192,4 +205,5 @@ func parseFetch(r *cursor, t *Topic, got []Fetched) {
 		}
 		r.tags()
 	}
+	return throttle
 }

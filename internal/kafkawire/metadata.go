@@ -227,8 +227,17 @@ func (c *Client) Offset(ctx context.Context, t *Topic, partition int, edge Edge)
 	if err != nil {
 		return 0, c.failed(t, err)
 	}
+	res, err := call[*listoffsets.Response](ctx, c, leader.Addr, offsetRequest(t, partition, edge))
+	if err != nil {
+		return 0, err
+	}
+	offset, err := parseOffset(t, partition, res)
+	return offset, c.failed(t, err)
+}
+
+func offsetRequest(t *Topic, partition int, edge Edge) *listoffsets.Request {
 	const consumer, debugger = -1, -2
-	want := listoffsets.RequestPartition{Partition: int32(partition), CurrentLeaderEpoch: leader.Epoch, Timestamp: kafka.LastOffset}
+	want := listoffsets.RequestPartition{Partition: int32(partition), CurrentLeaderEpoch: t.Leaders[partition].Epoch, Timestamp: kafka.LastOffset}
 	req := &listoffsets.Request{ReplicaID: consumer}
 	switch edge {
 	case First:
@@ -237,10 +246,10 @@ func (c *Client) Offset(ctx context.Context, t *Topic, partition int, edge Edge)
 		req.ReplicaID = debugger
 	}
 	req.Topics = []listoffsets.RequestTopic{{Topic: t.Name, Partitions: []listoffsets.RequestPartition{want}}}
-	res, err := call[*listoffsets.Response](ctx, c, leader.Addr, req)
-	if err != nil {
-		return 0, err
-	}
+	return req
+}
+
+func parseOffset(t *Topic, partition int, res *listoffsets.Response) (int64, error) {
 	if len(res.Topics) != 1 || len(res.Topics[0].Partitions) != 1 {
 		return 0, leftOut(t.Describe(partition))
 	}
@@ -248,7 +257,7 @@ func (c *Client) Offset(ctx context.Context, t *Topic, partition int, edge Edge)
 	if got.ErrorCode == 0 && got.Offset < 0 {
 		got.ErrorCode = int16(kafka.OffsetNotAvailable)
 	}
-	return got.Offset, c.failed(t, refused(got.ErrorCode, "Describe", t.Describe(partition)))
+	return got.Offset, refused(got.ErrorCode, "Describe", t.Describe(partition))
 }
 
 // Range returns a partition's First and Replicated offsets.

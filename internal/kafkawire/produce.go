@@ -11,6 +11,7 @@ import (
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/compress"
+	"github.com/segmentio/kafka-go/protocol/listoffsets"
 	"github.com/segmentio/kafka-go/protocol/produce"
 	"github.com/segmentio/kafka-go/protocol/rawproduce"
 	"golang.org/x/sync/errgroup"
@@ -55,6 +56,16 @@ type queue struct {
 // replica in sync. It returns what each partition acknowledged, even with an
 // error; more may have been stored, but always a prefix.
 func (c *Client) Produce(ctx context.Context, t *Topic, messages [][]Message) ([][]Stored, error) {
+	return c.produce(ctx, t, messages, false)
+}
+
+// Extend is Produce, but writes nothing to a leader that has restarted since t
+// was described, and so may have lost its end.
+func (c *Client) Extend(ctx context.Context, t *Topic, messages [][]Message) ([][]Stored, error) {
+	return c.produce(ctx, t, messages, true)
+}
+
+func (c *Client) produce(ctx context.Context, t *Topic, messages [][]Message, fenced bool) ([][]Stored, error) {
 	stored := make([][]Stored, len(messages))
 	byLeader := map[string][]*queue{}
 	for p := range messages {
@@ -70,7 +81,7 @@ func (c *Client) Produce(ctx context.Context, t *Topic, messages [][]Message) ([
 	var leaders errgroup.Group
 	for addr, queues := range byLeader {
 		drain := func() error {
-			err := c.drain(ctx, t, addr, queues)
+			err := c.drain(ctx, t, addr, queues, fenced)
 			for _, q := range queues {
 				stored[q.partition] = q.stored
 			}
@@ -86,7 +97,7 @@ func (c *Client) Produce(ctx context.Context, t *Topic, messages [][]Message) ([
 
 // drain sends one request at a time, each with one batch for a partition, so
 // that nothing can overtake a batch that fails.
-func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*queue) error {
+func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*queue, fenced bool) error {
 	buffer := buffers.Get().(*[]byte)
 	defer buffers.Put(buffer)
 	for {
@@ -96,6 +107,11 @@ func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*que
 		}
 		var res *produce.Response
 		err := c.with(ctx, addr, false, func(cn *conn) (err error) {
+			for i := 0; fenced && i < len(sent); i++ {
+				if err := cn.checkEpoch(ctx, t, sent[i].partition); err != nil {
+					return err
+				}
+			}
 			res, err = roundTrip[*produce.Response](ctx, cn, req)
 			return err
 		})
@@ -111,6 +127,28 @@ func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*que
 			return err
 		}
 	}
+}
+
+// checkEpoch has the broker confirm a partition's leader epoch, which a produce
+// request cannot state. A restart ends the connection, so asking once is enough.
+func (cn *conn) checkEpoch(ctx context.Context, t *Topic, partition int) error {
+	key, epoch := partitionKey{t.Name, partition}, t.Leaders[partition].Epoch
+	if known, ok := cn.epochs[key]; ok && known == epoch {
+		return nil
+	}
+	res, err := roundTrip[*listoffsets.Response](ctx, cn, offsetRequest(t, partition, First))
+	if err == nil {
+		_, err = parseOffset(t, partition, res)
+	}
+	if err == nil {
+		cn.epochs[key] = epoch
+	}
+	return err
+}
+
+type partitionKey struct {
+	topic     string
+	partition int
 }
 
 func (c *Client) nextRequest(t *Topic, queues []*queue, buffer *[]byte) (*rawproduce.Request, []*queue) {
