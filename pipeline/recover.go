@@ -201,6 +201,11 @@ func (s *surveyed) interrupt(ctx context.Context, id string, out published) erro
 	if err != nil {
 		return err
 	}
+	// Messages that neither the store nor the output holds may have been this
+	// lot's. No seq of theirs can be above the shard's newest number.
+	if top := newest(s.marks).Number; top > s.own+s.shown && out.seq == 0 && !l.Summary().State.Ended() {
+		out.seq = top
+	}
 	if in.decisions, err = l.Interrupt(out.seq, out.outcome, at, in.decisions[:0]); err != nil {
 		return err
 	}

@@ -25,6 +25,8 @@ type surveyed struct {
 	marks   []Mark
 	// own is the last number that the shard gave out before any recovery began.
 	own uint64
+	// shown counts the messages beyond own that the output still holds.
+	shown uint64
 }
 
 // published is what the output holds of a lot beyond what the store has made.
@@ -87,6 +89,7 @@ func (v *survey) readOutput(ctx context.Context, partition Source) error {
 	if err != nil {
 		return err
 	}
+	highest := make([]uint64, len(v.home)) // by shard, to count no repeat
 	return readAll(ctx, partition, extent, func(r *Record) error {
 		stamp, ok := FindStamp(r.Headers)
 		if !ok || stamp.Shards != len(v.home) {
@@ -97,6 +100,10 @@ func (v *survey) readOutput(ctx context.Context, partition Source) error {
 			return s.checkOwn(stamp)
 		} else if stamp.Number <= s.own {
 			return nil
+		}
+		if stamp.Number > highest[stamp.Shard] {
+			highest[stamp.Shard] = stamp.Number
+			s.shown++
 		}
 		if d, err := event.ParseDecision(r.Value); err == nil && d.Seq > v.suspects[d.Lot].seq {
 			v.suspects[d.Lot] = published{seq: d.Seq, outcome: outcomeAfter(&d, v.suspects[d.Lot].outcome)}

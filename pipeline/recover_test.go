@@ -1,0 +1,70 @@
+package pipeline_test
+
+import (
+	"context"
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/faultsim"
+	"example.com/bcestream/pipeline"
+)
+
+// outputLog reads like a partition that holds these messages.
+type outputLog []pipeline.Message
+
+func (l outputLog) Extent(context.Context) (pipeline.Extent, error) {
+	return pipeline.Extent{End: uint64(len(l))}, nil
+}
+
+func (l outputLog) Open(context.Context, uint64) (pipeline.Reader, error) { return l, nil }
+func (l outputLog) Close() error                                          { return nil }
+
+func (l outputLog) Read(context.Context) (b pipeline.Batch, _ error) {
+	for _, m := range l {
+		headers := []event.Header{{Key: pipeline.StampHeader, Value: m.Stamp.String()}}
+		b.Records, b.Next = append(b.Records, pipeline.Record{Offset: b.Next, Headers: headers, Value: m.Body}), b.Next+1
+	}
+	return b, nil
+}
+
+// The data folder is lost, and both logs have expired past a lot's first decision.
+func TestRecoverReusesNoIDThatHasExpiredFromTheOutput(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := faultsim.NewLog("IN", true), faultsim.NewStream()
+		for chip := range 3 {
+			in.Append(fmt.Sprintf(`{"type":"chip.arrived","lot":"old","chip":"x%d","size":7}`, chip))
+		}
+		m := startHome(t, in, out)
+		pass(time.Second)
+		holds(t, out, 1, 1) // old/1
+		out.Purge(0)
+		in.Append(soloLots(1, 2)...)
+		pass(time.Second)
+		m.stop()
+		in.Expire(3)
+
+		m = newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0)})
+		store, err := checkpoint.Open("data", m.store)
+		if err != nil {
+			t.Fatal(err)
+		}
+		m.options.Store = store
+		result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
+			Shards: []pipeline.Options{m.options}, Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "expired",
+		})
+		if closing := store.Close(); err != nil || closing != nil || fmt.Sprint(result.Failed) != "[old]" {
+			t.Fatalf("Recover = %+v, %v, %v", result, err, closing)
+		}
+		m.start()
+		pass(time.Second)
+		holds(t, out, 2, 4)
+		d, err := event.ParseDecision(out.Messages()[2].Body)
+		if err != nil || d.Lot != "old" || d.Reason != event.HistoryLost || d.Seq != 4 {
+			t.Errorf("the last decision is %+v, %v", d, err)
+		}
+	})
+}
