@@ -109,3 +109,10 @@ func (s *Store) Counts() (sum Counts) {
 	}
 	return sum
 }
+
+// CountsOf is Counts for one shard.
+func (s *Store) CountsOf(shard string) Counts {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.shards[shard].Counts
+}

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 
 	"example.com/bcestream/internal/backup"
 )
@@ -37,7 +38,8 @@ func (c restoreCommand) Run(ctx context.Context) error {
 		fmt.Println("The former checkpoint is in", result.Aside)
 	}
 	if result.KeptBroker {
-		fmt.Println("The folder's own broker log was kept, so no event is lost.")
+		fmt.Printf("The folder's own broker log was kept, since it may hold newer events. If it is damaged, or was "+
+			"begun after the loss, move %s away and restore again with --force.\n", filepath.Join(cfg.Data, backup.BrokerDir))
 	}
 	return nil
 }

@@ -25,6 +25,10 @@ const errorTrailer = "Backup-Error"
 
 // Offer answers requests for a backup of the folder until ctx ends.
 func (f Folder) Offer(ctx context.Context) error {
+	// A copy left by a crash would keep old tables on the disk.
+	if err := os.RemoveAll(filepath.Join(f.Path, frozenDir)); err != nil {
+		return fmt.Errorf("cannot offer backups: %w", err)
+	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return fmt.Errorf("cannot offer backups: %w", err)

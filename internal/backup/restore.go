@@ -20,8 +20,8 @@ import (
 type Restored struct {
 	// Aside is where the folder's former checkpoint now lies, if it had one.
 	Aside string
-	// KeptBroker is true if the folder had an embedded broker's log. It is newer
-	// than any backup's, so it stays.
+	// KeptBroker is true if the folder had an embedded broker's log. It may hold
+	// events that no backup has, so it stays.
 	KeptBroker bool
 }
 

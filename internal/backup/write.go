@@ -15,6 +15,9 @@ import (
 	"example.com/bcestream/internal/embedded"
 )
 
+// frozenDir holds the checkpoint's copy while a backup is being written.
+const frozenDir = "backup-in-progress"
+
 // Folder is an open data folder.
 type Folder struct {
 	Path   string
@@ -26,7 +29,7 @@ type Folder struct {
 // that the copy of the log reaches at least as far as the checkpoint has read.
 // One call at a time.
 func (f Folder) write(ctx context.Context, w io.Writer) (err error) {
-	frozen := filepath.Join(f.Path, "backup-in-progress")
+	frozen := filepath.Join(f.Path, frozenDir)
 	if err := os.RemoveAll(frozen); err != nil {
 		return err
 	}

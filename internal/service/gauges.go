@@ -57,7 +57,7 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 			o.ObserveInt64(lag, int64(shard.Lag), name)
 			o.ObserveInt64(outbox, int64(shard.Outbox), name)
 		}
-		counts, unended := s.store.Counts(), 0
+		counts, unended := s.followedLots(), 0
 		for state := lot.Waiting; state <= lot.Cancelled; state++ {
 			o.ObserveInt64(lots, int64(counts[state]), metric.WithAttributes(attribute.String("state", state.String())))
 			if !state.Ended() {
@@ -73,6 +73,20 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 		return nil
 	}, all...)
 	return err
+}
+
+// followedLots leaves out the shards that have moved to another instance. Their
+// lots stand still here, so an overdue one would raise an alert for ever.
+func (s *service) followedLots() (sum checkpoint.Counts) {
+	for shard := range s.store.Shards() {
+		if _, followed := s.homeStatus(shard); !followed {
+			continue
+		}
+		for tag, n := range s.store.CountsOf(partitionName(shard)) {
+			sum[tag] += n
+		}
+	}
+	return sum
 }
 
 func oneIf(b bool) int64 {

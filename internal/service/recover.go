@@ -22,7 +22,9 @@ func Recover(ctx context.Context, cfg config.Config, reason string, log *slog.Lo
 	defer func() { err = errors.Join(err, p.close()) }()
 
 	_, err = p.bus.Prepare(ctx, p.store.Shards())
-	if errors.Is(err, pipeline.ErrNoLog) && reason == "" {
+	if err != nil && !p.lacksInput(ctx, err) {
+		return result, err
+	} else if err != nil && reason == "" {
 		return pipeline.RecoverResult{Found: fmt.Errorf("%w; it would be created again, and every open lot would fail", err)}, nil
 	}
 	options := pipeline.RecoverOptions{Reason: reason}

@@ -130,7 +130,7 @@ func (s *service) prepare(ctx context.Context) error {
 			return s.adopt(layout)
 		case errors.Is(err, bus.ErrUnusable):
 			return err
-		case !errors.Is(err, pipeline.ErrNoLog) || s.store.Shards() == 0:
+		case s.store.Shards() == 0 || !s.lacksInput(ctx, err):
 			missingSince = time.Time{}
 		case missingSince.IsZero():
 			missingSince = time.Now()
@@ -140,6 +140,15 @@ func (s *service) prepare(ctx context.Context) error {
 		}
 		retry.Sleep(ctx, s.preparing.Fail(err))
 	}
+}
+
+// lacksInput reports whether Prepare failed for want of the input. Where creating
+// is forbidden, it says the same of a missing output, which is only an outage.
+func (p *parts) lacksInput(ctx context.Context, err error) bool {
+	if errors.Is(err, pipeline.ErrNoLog) {
+		_, err = p.bus.Input(0).Extent(ctx)
+	}
+	return errors.Is(err, pipeline.ErrNoLog)
 }
 
 func (s *service) adopt(layout bus.Layout) error {

@@ -1,0 +1,93 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/backup"
+	"example.com/bcestream/internal/bus/natstest"
+	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/pipeline"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// prepared returns a service whose streams exist, and which has started nothing.
+func prepared(t *testing.T, url string, create bool) *service {
+	cfg := config.Default()
+	cfg.Data, cfg.Bus.URL, cfg.Create, cfg.MinFreeMB = t.TempDir(), url, create, 0
+	p, err := openParts(cfg, slog.New(slog.DiscardHandler))
+	must(t, err)
+	t.Cleanup(func() { must(t, p.close()) })
+	s := newService(p)
+	must(t, s.prepare(t.Context()))
+	return s
+}
+
+func TestAMissingOutputIsNotTakenForALostInput(t *testing.T) {
+	t.Parallel()
+	url := natstest.Start(t).URL
+	js := natstest.Connect(t, url)
+	prepared(t, url, true)
+	s := prepared(t, url, false)
+
+	must(t, js.DeleteStream(t.Context(), "CHIPS_OUT"))
+	ctx, cancel := context.WithTimeout(t.Context(), 2*missingInputGrace)
+	defer cancel()
+	must(t, s.prepare(ctx))
+
+	must(t, js.DeleteStream(t.Context(), "CHIPS_IN"))
+	if err := s.prepare(t.Context()); !errors.Is(err, pipeline.ErrLogChanged) {
+		t.Errorf("without its input: %v", err)
+	}
+}
+
+func TestGaugesLeaveOutAShardThatHasMoved(t *testing.T) {
+	t.Parallel()
+	s := prepared(t, natstest.Start(t).URL, true)
+	s.tasks = new(errgroup.Group)
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	_, err := s.start(ctx, s.partitionOptions(0, nil))
+	must(t, err)
+	must(t, s.bus.Append(ctx, []pipeline.Message{{Lot: "L", Body: []byte(`{"type":"lot.opened","lot":"L"}`)}}))
+	proctest.Eventually(t, func() error {
+		if n := s.followedLots()[checkpoint.All]; n != 1 {
+			return fmt.Errorf("%d lots", n)
+		}
+		return nil
+	})
+	stop()
+	must(t, s.tasks.Wait())
+	if counts := s.followedLots(); counts != (checkpoint.Counts{}) {
+		t.Errorf("it still counts %v", counts)
+	}
+}
+
+func TestABackupCutShortByACrashIsClearedAway(t *testing.T) {
+	t.Parallel()
+	data := t.TempDir()
+	left := filepath.Join(data, "backup-in-progress")
+	must(t, os.Mkdir(left, 0o700))
+	ctx, stop := context.WithCancel(t.Context())
+	stop()
+	must(t, backup.Folder{Path: data}.Offer(ctx))
+	if _, err := os.Stat(left); !errors.Is(err, fs.ErrNotExist) {
+		t.Errorf("it is still there: %v", err)
+	}
+}
