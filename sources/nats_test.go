@@ -208,6 +208,48 @@ func TestJetStreamReadsOnlySoFarAheadAndNoticesAPurge(t *testing.T) {
 	}
 }
 
+func TestJetStreamFilterNoticesWhatExpiredUnread(t *testing.T) {
+	t.Parallel()
+	l := newNATSLog(t)
+	l.put(40, "in.a", strings.Repeat("x", 512<<10))
+	r := l.open(l.js, "in.a")
+	proctest.Eventually(t, func() error {
+		if c := l.consumer(); c.Delivered.Stream < 8 || c.NumWaiting > 0 {
+			return fmt.Errorf("still fetching: %+v", c)
+		}
+		return nil
+	})
+	l.must(l.stream.Purge(t.Context(), jetstream.WithPurgeSequence(35)))
+	records, err := l.readTo(r, 41)
+	if err == nil || !strings.Contains(err.Error(), "removed before they were read") {
+		t.Errorf("read %d records, then %v", len(records), err)
+	}
+	for i, record := range records {
+		if record.Offset != uint64(i+1) {
+			t.Fatalf("record %d is from behind the hole: %d", i, record.Offset)
+		}
+	}
+}
+
+func TestJetStreamReadsToAnEndThatWasDeleted(t *testing.T) {
+	t.Parallel()
+	l := newNATSLog(t)
+	l.put(3, "in.a", "")
+	l.must(l.stream.DeleteMsg(t.Context(), 3))
+	if records, err := l.readTo(l.open(l.js, ""), 4); err != nil || len(records) != 2 {
+		t.Errorf("read %d records: %v", len(records), err)
+	}
+}
+
+func TestJetStreamKeepsToTheServersLimitOnPulls(t *testing.T) {
+	t.Parallel()
+	l := newNATSLog(t, "jetstream {limits {max_request_batch: 10}}")
+	l.put(25, "in.a", "")
+	if records, err := l.readTo(l.open(l.js, ""), 26); err != nil || len(records) != 25 {
+		t.Errorf("read %d records: %v", len(records), err)
+	}
+}
+
 func TestJetStreamKeepsItsIdentityThroughUpdatesAndRestarts(t *testing.T) {
 	t.Parallel()
 	l := newNATSLog(t)

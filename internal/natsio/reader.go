@@ -44,6 +44,7 @@ type Reader struct {
 	session  uint64
 	what     Selection
 	consumer string
+	maxPull  int // messages; the server may allow less than a batch
 	inbox    string
 	sub      *nats.Subscription
 	wake     chan struct{}
@@ -56,7 +57,8 @@ type Reader struct {
 	next, end uint64
 	delivered uint64 // the consumer's count of messages sent
 	pull      pull
-	silence   int // glances since the consumer was last heard
+	doubt     uint64 // where the first gap not yet vouched for begins, or zero
+	silence   int    // glances since the consumer was last heard
 	err       error
 }
 
@@ -65,6 +67,7 @@ type pull struct {
 	number       int
 	reply        string // "" if none is open
 	count, bytes int
+	moved        bool // it has brought a message or a new position
 }
 
 // Open starts a Reader.
@@ -103,14 +106,20 @@ func (r *Reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerL
 	if limits.InactiveThreshold > 0 {
 		request.Config.InactiveThreshold = min(consumerLife, limits.InactiveThreshold)
 	}
+	var created struct {
+		Config struct {
+			MaxBatch int `json:"max_batch"`
+		} `json:"config"`
+	}
 	// A new name for each attempt: the last may have been placed on a dead server.
 	if err := insist(func(limit time.Duration) error {
 		r.consumer = "streamer-" + rand.Text()
 		request.Config.Name = r.consumer
-		return r.client.call(ctx, "CONSUMER.CREATE."+r.what.Stream+"."+r.consumer, request, nil, limit)
+		return r.client.call(ctx, "CONSUMER.CREATE."+r.what.Stream+"."+r.consumer, request, &created, limit)
 	}); err != nil {
 		return err
 	}
+	r.maxPull = min(cmp.Or(created.Config.MaxBatch, pipeline.MaxBatchRecords), pipeline.MaxBatchRecords)
 	if r.sub, err = r.client.Conn.Subscribe(r.inbox+".*", r.receive); err != nil {
 		return err
 	}
@@ -124,7 +133,7 @@ func (r *Reader) pullSubject() string {
 // refill opens a pull if there is none and there is room for what it brings.
 func (r *Reader) refill() {
 	if r.pull.reply == "" && (len(r.ready) == 0 || len(r.ready) == 1 && !r.lastFull()) {
-		r.ask(pipeline.MaxBatchRecords, pipeline.MaxBatchBytes)
+		r.ask(r.maxPull, pipeline.MaxBatchBytes)
 	}
 }
 
@@ -175,6 +184,9 @@ func (r *Reader) take(m *nats.Msg) {
 	if d.seq < r.next {
 		return // some servers start at their end if asked to start beyond it
 	}
+	if r.what.Filter != "" { // In a whole stream the offsets show a gap.
+		r.noteGap(d.seq)
+	}
 	b := r.advance(d.seq + 1)
 	r.end = max(r.end, r.next+d.pending)
 	if b.Records == nil {
@@ -187,7 +199,32 @@ func (r *Reader) take(m *nats.Msg) {
 	r.lastBytes += size
 }
 
-var errDropped = errors.New("messages were dropped on their way here")
+var (
+	errDropped = errors.New("messages were dropped on their way here")
+	errRemoved = errors.New("messages were removed before they were read")
+)
+
+// noteGap is told where the consumer goes on. What it skipped may have expired,
+// but only between two pulls does a message wait to be sent, so only a gap at the
+// start of one is in doubt.
+func (r *Reader) noteGap(next uint64) {
+	if !r.pull.moved && next > r.next && r.doubt == 0 {
+		r.doubt = r.next
+	}
+	r.pull.moved = true
+}
+
+// vouch fails the Reader unless the stream still reaches back to the gap in doubt.
+func (r *Reader) vouch(ctx context.Context, doubt uint64) error {
+	info, err := r.client.Info(ctx, r.what.Stream)
+	if err == nil && info.State.FirstSeq <= doubt {
+		return nil
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.fail(cmp.Or(err, errRemoved))
+	return r.err
+}
 
 // heed acts on the server's notice about the open pull.
 func (r *Reader) heed(h nats.Header) {
@@ -197,15 +234,17 @@ func (r *Reader) heed(h nats.Header) {
 			r.fail(errDropped)
 			return
 		}
-		// In a whole stream a gap is a loss, and is left to show at the next record.
+		// Passing deleted messages counts too, or a stream that ends in one would
+		// never be read to its end.
 		passed, _ := strconv.ParseUint(h.Get("Nats-Last-Stream"), 10, 64)
-		if r.what.Filter != "" && passed >= r.next {
+		if passed >= r.next {
+			r.noteGap(passed + 1)
 			r.advance(passed + 1)
 		}
 	case status == "408": // expired
 		r.pull.reply = ""
 	case status == "409" && strings.Contains(text, "Exceeds MaxBytes"):
-		if r.pull.count == pipeline.MaxBatchRecords {
+		if r.pull.count == r.maxPull {
 			r.ask(1, 0) // the next message alone is larger than a batch
 		} else {
 			r.pull.reply = ""
@@ -245,8 +284,14 @@ func (r *Reader) signal() {
 // Read implements pipeline.Reader.
 func (r *Reader) Read(ctx context.Context) (pipeline.Batch, error) {
 	for ctx.Err() == nil {
-		if b, err := r.pop(); err != nil || b.Next != 0 {
-			return b, err
+		b, doubt, err := r.pop()
+		if doubt != 0 {
+			err = r.vouch(ctx, doubt)
+		}
+		if err != nil {
+			return pipeline.Batch{}, err
+		} else if b.Next != 0 {
+			return b, nil
 		}
 		select {
 		case <-r.wake:
@@ -256,23 +301,23 @@ func (r *Reader) Read(ctx context.Context) (pipeline.Batch, error) {
 	return pipeline.Batch{}, ctx.Err()
 }
 
-func (r *Reader) pop() (pipeline.Batch, error) {
+func (r *Reader) pop() (b pipeline.Batch, doubt uint64, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.ready) == 0 && r.err == nil {
-		return pipeline.Batch{}, nil
+		return b, 0, nil
 	}
 	if err := r.client.broken(r.session); err != nil {
 		r.fail(err)
 	}
 	if r.err != nil {
-		return pipeline.Batch{}, r.err
+		return b, 0, r.err
 	}
-	b := r.ready[0]
+	b, doubt, r.doubt = r.ready[0], r.doubt, 0
 	b.End = r.end
 	r.ready = slices.Delete(r.ready, 0, 1)
 	r.refill()
-	return b, nil
+	return b, doubt, nil
 }
 
 // Close implements pipeline.Reader. It does not wait for the server, which

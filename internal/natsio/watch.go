@@ -46,7 +46,7 @@ func (r *Reader) watchStream(ctx context.Context, first *jetstream.StreamInfo) {
 		case leader(info) != leader(first):
 			return errors.New("it has a new leader")
 		case r.what.Filter == "" && info.State.FirstSeq > max(r.next, first.State.FirstSeq):
-			return errors.New("messages were removed before they were read")
+			return errRemoved
 		}
 		r.end = max(r.end, info.State.LastSeq+1)
 		return nil
