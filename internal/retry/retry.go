@@ -44,7 +44,7 @@ func (o *Outage) Fail(err error) time.Duration {
 		o.began, o.delay = now, firstDelay
 	}
 	if fresh || now.Sub(o.logged) >= remind {
-		o.log.Warn(o.what+"; retrying", "error", err, "for", now.Sub(o.began).Round(time.Second))
+		o.log.Warn(o.what+"; retrying", "error", err, "for", now.Sub(o.began).Round(time.Second).String())
 		o.logged, o.told = now, true
 	}
 	o.err, o.failed = err, now
@@ -61,7 +61,7 @@ func (o *Outage) Clear() {
 		return
 	}
 	if o.told {
-		o.log.Info("recovered", "from", o.what, "after", time.Since(o.began).Round(time.Millisecond))
+		o.log.Info("recovered", "from", o.what, "after", time.Since(o.began).Round(time.Millisecond).String())
 	}
 	o.err, o.told = nil, false
 }
