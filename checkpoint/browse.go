@@ -43,12 +43,16 @@ func (t *browseTable) Get(key lot.Key) ([]byte, error) {
 		}
 		t.kinds[key.Kind] = it
 	}
-	t.key = rowKey(t.key[:0], t.ordinal, key)
+	id, slot := locate(key)
+	t.key = pageKey(t.key[:0], t.ordinal, id)
 	if !it.SeekGE(t.key) || !bytes.Equal(it.Key(), t.key) {
 		return nil, Classify(it.Error())
 	}
-	row, err := it.ValueAndErr()
-	return bytes.Clone(row), Classify(err)
+	value, err := it.ValueAndErr()
+	if err != nil {
+		return nil, Classify(err)
+	}
+	return storedRow(value, id, slot)
 }
 
 func (t *browseTable) close() (err error) {

@@ -14,12 +14,14 @@ type cache struct {
 	touched []*cachedLot
 	bytes   int
 	pinned  int // bytes added during this batch
+	unsaved int // bytes of the pages that the commit will write
 }
 
-// Estimates of the memory that a lot and a row take beside their own bytes.
+// Estimates of the memory that a lot, a page and a chip number take beside their own bytes.
 const (
-	lotOverhead = 1400
-	rowOverhead = 64
+	lotOverhead  = 1400
+	pageOverhead = 96
+	chipOverhead = 48
 )
 
 // cachedLot is a lot in memory, and the lot.Table behind it.
@@ -31,12 +33,14 @@ type cachedLot struct {
 	use     *list.Element
 	touched bool
 
-	// A nil row and a zero chip number are known to be absent. While whole is
-	// true, so is everything not in the maps, and no read reaches Pebble.
-	rows    map[lot.Key][]byte
+	// A zero chip number is known to be absent. While whole is true, so is
+	// everything not in the maps, and no read reaches Pebble.
+	pages   map[pageID]*cachedPage
+	recent  [4]*cachedPage // by kind; spares most searches of the map
+	dirty   []*cachedPage
 	chips   map[string]uint32
 	whole   bool
-	cleared bool // every row not in the map is deleted
+	cleared bool // every page not in the map is deleted
 	bytes   int
 }
 
@@ -64,7 +68,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &cachedLot{shard: s, id: id, rows: map[lot.Key][]byte{}, chips: map[string]uint32{}}
+	c := &cachedLot{shard: s, id: id, pages: map[pageID]*cachedPage{}, chips: map[string]uint32{}}
 	if value == nil {
 		s.record.Ordinal = s.store.ordinals.Add(1)
 		c.stored.ordinal, c.whole = s.record.Ordinal, true
@@ -99,7 +103,7 @@ func (s *Shard) trimCache() {
 		}
 	}
 	clear(s.cache.touched)
-	s.cache.touched, s.cache.pinned = s.cache.touched[:0], 0
+	s.cache.touched, s.cache.pinned, s.cache.unsaved = s.cache.touched[:0], 0, 0
 	for s.cache.bytes > budget {
 		s.cache.evict(s.cache.byUse.Back().Value.(*cachedLot))
 	}

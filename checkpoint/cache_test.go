@@ -52,8 +52,8 @@ func TestAnEventWritesTheSameKeysHoweverDeepTheStack(t *testing.T) {
 	if l, _ := b.Lot("deep"); l.Summary().Retained != 20_003 {
 		t.Fatalf("the stack holds %d", l.Summary().Retained)
 	}
-	// Only the numbers grow longer.
-	if keys == 0 || deepKeys != keys || deepBytes > bytes+bytes/4 {
+	// Only the numbers grow longer, from one byte to three.
+	if keys == 0 || deepKeys != keys || deepBytes > bytes+bytes/2 {
 		t.Errorf("an event writes %d keys and %d bytes at depth 3, but %d and %d at 20,003", keys, bytes, deepKeys, deepBytes)
 	}
 }

@@ -1,8 +1,10 @@
 package checkpoint
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
+	"slices"
 
 	"example.com/bcestream/internal/lot"
 )
@@ -60,12 +62,15 @@ func describe(ordinal uint64, s *lot.Summary) lotRecord {
 }
 
 // saveLots writes the header of each lot in the batch, once however many events
-// it had, and the index entries that have changed.
+// it had, and the pages and index entries that have changed.
 func (s *Shard) saveLots() {
+	// Pebble inserts a key sooner if it lies near the one before.
+	slices.SortFunc(s.cache.touched, func(a, b *cachedLot) int { return cmp.Compare(a.stored.ordinal, b.stored.ordinal) })
 	for _, c := range s.cache.touched {
 		if !c.lot.Opened() {
 			continue
 		}
+		c.savePages()
 		summary := c.lot.Summary()
 		now := describe(c.stored.ordinal, &summary)
 		if now != c.stored {

@@ -3,8 +3,6 @@ package checkpoint
 import (
 	"encoding/binary"
 	"time"
-
-	"example.com/bcestream/internal/lot"
 )
 
 // The first byte of a key says what it holds. Numbers in keys are big-endian,
@@ -17,7 +15,7 @@ import (
 //	q shard queue number    a chunk of outbox entries, by its last number
 //	n shard queue           the note that the queue's reader left
 //	l lot                   ordinal, tags, time of ending, the lot's header
-//	r ordinal kind a b      one row of the lot's table
+//	r ordinal kind a b      a page of rows of the lot's table
 //	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL)
 //	i tag ordinal           the lot's id, for listing
 //	e shard time ordinal    the id of a lot that has ended and is not archived
@@ -53,8 +51,8 @@ func rowPrefix(b []byte, ordinal uint64) []byte {
 	return be.AppendUint64(append(b, keyRow), ordinal)
 }
 
-func rowKey(b []byte, ordinal uint64, k lot.Key) []byte {
-	return be.AppendUint32(be.AppendUint32(append(rowPrefix(b, ordinal), k.Kind), k.A), k.B)
+func pageKey(b []byte, ordinal uint64, id pageID) []byte {
+	return be.AppendUint32(be.AppendUint32(append(rowPrefix(b, ordinal), byte(id.kind)), id.a), id.b)
 }
 
 func chipKey(b []byte, chip string, ordinal uint64) []byte {

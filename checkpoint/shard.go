@@ -88,6 +88,7 @@ type Shard struct {
 	reads  *pebble.Iterator  // serves the reads of one batch
 	memory map[string]string // remembered in this batch
 	cache  cache
+	failed error // of a read that a write needed; it fails the commit
 
 	rejections rejectionRing
 
@@ -153,12 +154,15 @@ func (s *Shard) memoryKey(key string) []byte {
 // Full reports whether it is time to commit, to keep memory bounded.
 func (s *Shard) Full() bool {
 	limit := s.store.options.BatchBytes
-	return s.batch.Len()+len(s.Decisions.chunk)+len(s.Forwards.chunk) >= limit || s.cache.pinned >= 2*limit
+	return s.batch.Len()+s.cache.unsaved+len(s.Decisions.chunk)+len(s.Forwards.chunk) >= limit || s.cache.pinned >= 2*limit
 }
 
 // Commit writes the lots, the queues and the cursor in one batch, and returns
 // once that is on disk.
 func (s *Shard) Commit() error {
+	if s.failed != nil {
+		return s.failed
+	}
 	s.saveLots()
 	s.Decisions.seal()
 	s.Forwards.seal()

@@ -1,7 +1,6 @@
 package checkpoint
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"math"
@@ -9,33 +8,87 @@ import (
 	"example.com/bcestream/internal/lot"
 )
 
-// The methods here make a cachedLot a lot.Table. A write goes to the batch and
-// the cache; a read tries the cache and then Pebble.
+// The methods here make a cachedLot a lot.Table. A read tries the cache and then
+// Pebble. Rows change in the cache, and reach the batch at the commit.
+
+type cachedPage struct {
+	id    pageID
+	rows  page
+	dirty bool
+}
 
 func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
-	if row, ok := c.rows[key]; ok || c.whole || c.cleared {
-		return row, nil
+	id, slot := locate(key)
+	p, err := c.page(id)
+	if p == nil {
+		return nil, err
 	}
-	row, err := c.shard.read(c.rowKey(key))
-	if row != nil {
-		c.keepRow(key, row)
-	}
-	return row, err
+	return p.rows.get(slot), nil
 }
 
 func (c *cachedLot) Set(key lot.Key, row []byte) {
-	c.shard.set(c.rowKey(key), row)
-	c.keepRow(key, bytes.Clone(row))
+	id, slot := locate(key)
+	p, err := c.page(id)
+	if err != nil {
+		c.shard.failed = err
+		return
+	} else if p == nil {
+		p = c.keepPage(id, make(page, 0, pageRows*len(row)))
+	}
+	if !p.dirty {
+		p.dirty, c.dirty = true, append(c.dirty, p)
+		c.shard.cache.unsaved += len(p.rows)
+	}
+	before := cap(p.rows)
+	p.rows = p.rows.set(slot, row)
+	c.shard.cache.unsaved += len(row)
+	c.grow(cap(p.rows) - before)
 }
 
-func (c *cachedLot) Delete(key lot.Key) {
-	c.shard.delete(c.rowKey(key))
-	c.keepRow(key, nil)
-}
+func (c *cachedLot) Delete(key lot.Key) { c.Set(key, nil) }
 
 func (c *cachedLot) Clear() {
 	_ = c.shard.batch.DeleteRange(rowPrefix(nil, c.stored.ordinal), rowPrefix(nil, c.stored.ordinal+1), nil)
-	c.rows, c.cleared = map[lot.Key][]byte{}, true
+	c.pages, c.dirty, c.cleared = map[pageID]*cachedPage{}, nil, true
+	clear(c.recent[:])
+}
+
+// page returns nil for a page without rows.
+func (c *cachedLot) page(id pageID) (*cachedPage, error) {
+	recent := &c.recent[id.kind%uint32(len(c.recent))]
+	if *recent == nil || (*recent).id != id {
+		*recent = c.pages[id]
+	}
+	if *recent != nil || c.whole || c.cleared {
+		return *recent, nil
+	}
+	value, err := c.shard.read(c.pageKey(id))
+	if value == nil || err != nil {
+		return nil, err
+	}
+	if err := page(value).check(id); err != nil {
+		return nil, err
+	}
+	return c.keepPage(id, value), nil
+}
+
+func (c *cachedLot) keepPage(id pageID, rows page) *cachedPage {
+	p := &cachedPage{id: id, rows: rows}
+	c.pages[id] = p
+	c.grow(pageOverhead + cap(rows))
+	return p
+}
+
+// savePages writes each changed page once, however often it has changed.
+func (c *cachedLot) savePages() {
+	for _, p := range c.dirty {
+		if p.dirty = false; p.rows.empty() {
+			c.shard.delete(c.pageKey(p.id))
+		} else {
+			c.shard.set(c.pageKey(p.id), p.rows)
+		}
+	}
+	c.dirty = c.dirty[:0]
 }
 
 func (c *cachedLot) Chip(id string) (uint32, error) {
@@ -63,21 +116,13 @@ func (c *cachedLot) DeleteChip(id string) {
 	c.keepChip(id, 0)
 }
 
-func (c *cachedLot) keepRow(key lot.Key, row []byte) {
-	before := len(c.rows)
-	c.rows[key] = row
-	if len(c.rows) > before {
-		c.grow(rowOverhead + len(row))
-	}
-}
-
 func (c *cachedLot) keepChip(id string, number uint32) {
 	c.chips[id] = number
-	c.grow(rowOverhead + len(id))
+	c.grow(chipOverhead + len(id))
 }
 
-func (c *cachedLot) rowKey(key lot.Key) []byte {
-	c.shard.key = rowKey(c.shard.key[:0], c.stored.ordinal, key)
+func (c *cachedLot) pageKey(id pageID) []byte {
+	c.shard.key = pageKey(c.shard.key[:0], c.stored.ordinal, id)
 	return c.shard.key
 }
 

@@ -105,7 +105,21 @@ type viewTable struct {
 	ordinal uint64
 }
 
-func (t viewTable) Get(key lot.Key) ([]byte, error) { return get(t.at, rowKey(nil, t.ordinal, key)) }
+func (t viewTable) Get(key lot.Key) ([]byte, error) {
+	id, slot := locate(key)
+	value, err := get(t.at, pageKey(nil, t.ordinal, id))
+	if err != nil {
+		return nil, err
+	}
+	return storedRow(value, id, slot)
+}
+
+func storedRow(p page, id pageID, slot int) ([]byte, error) {
+	if err := p.check(id); err != nil {
+		return nil, err
+	}
+	return p.get(slot), nil
+}
 
 func (t viewTable) Chip(id string) (uint32, error) {
 	value, err := get(t.at, chipKey(nil, id, t.ordinal))

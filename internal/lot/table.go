@@ -9,7 +9,8 @@ type Key struct {
 // Table holds the rows of one lot: everything that grows with the lot's size.
 // After an error from a read, the Lot and its writes must be thrown away.
 type Table interface {
-	// Get returns a row, or nil. The caller must not change it.
+	// Get returns a row, or nil. The caller must not change it, nor use it
+	// after the next call.
 	Get(key Key) ([]byte, error)
 	// Set stores a copy of a row, which must not be empty.
 	Set(key Key, row []byte)

@@ -1,0 +1,40 @@
+package checkpoint
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+func TestAPageIsAnArrayOfRows(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var p page
+		var want [pageRows][]byte
+		for range 30 {
+			slot := rapid.IntRange(0, pageRows-1).Draw(t, "slot")
+			size := rapid.SampledFrom([]int{0, 0, 1, 20, 127, 128, 700}).Draw(t, "size")
+			want[slot] = bytes.Repeat([]byte{rapid.Byte().Draw(t, "filling")}, size)
+			p = p.set(slot, want[slot])
+			for i, row := range want {
+				if got := p.get(i); !bytes.Equal(got, row) || (got == nil) != (len(row) == 0) {
+					t.Fatalf("row %d is %x, want %x", i, got, row)
+				}
+			}
+			if some := slices.ContainsFunc(want[:], func(row []byte) bool { return len(row) > 0 }); p.empty() == some || p.check(pageID{}) != nil {
+				t.Fatalf("the page %x has rows: %t", p, some)
+			}
+		}
+	})
+}
+
+func TestAPageCutShortIsCorrupt(t *testing.T) {
+	p := page(nil).set(0, make([]byte, 200))
+	for n := 1; n < len(p); n++ {
+		if err := p[:n].check(pageID{}); !errors.Is(err, ErrCorrupt) {
+			t.Fatalf("its first %d bytes give %v", n, err)
+		}
+	}
+}
