@@ -148,6 +148,5 @@ func TestADamagedLotIsFatalWhenItIsRead(t *testing.T) {
 		}
 		b.Shard = nil // Like the process, the store ends here.
 	}()
-	view := b.store.View()
-	_, _ = view.LotsOf("x", 10_000)
+	b.apply(arrival("L2000", "y", 3)) // Its rows begin the newest table.
 }

@@ -30,7 +30,7 @@ func Classify(err error) error {
 }
 
 const (
-	blockCacheBytes = 32 << 20
+	blockCacheBytes = 16 << 20
 	// A restart replays up to two memtables, so their size sets its time.
 	memTableBytes = 16 << 20
 	// Pebble repeats a failed flush or compaction at once; this spaces them.
@@ -63,10 +63,23 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 	for i := range o.Levels {
 		o.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
 	}
+	o.Experimental.SpanPolicyFunc = splitTables
 	if s.options.Tune != nil {
 		s.options.Tune(o)
 	}
 	return o
+}
+
+// splitTables keeps the large kinds of key in tables of their own. A flush that
+// spanned them all would have to be merged with the whole store, although new
+// rows and outbox chunks mostly lie beyond the old ones.
+func splitTables(start []byte) (_ pebble.SpanPolicy, end []byte, _ error) {
+	for _, kind := range [...]byte{keyChip + 1, keyChunk, keyRow} {
+		if len(start) == 0 || start[0] < kind {
+			return pebble.SpanPolicy{}, []byte{kind}, nil
+		}
+	}
+	return pebble.SpanPolicy{}, nil, nil
 }
 
 func (s *Store) backgroundError() func(error) {
