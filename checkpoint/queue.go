@@ -1,14 +1,16 @@
 package checkpoint
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"math"
+
+	"github.com/klauspost/compress/s2"
 )
 
 // Entries are stored in chunks of about this size, so that a backlog writes one
-// key for many messages.
+// key for many messages. Messages resemble each other, so a chunk is compressed
+// before it can fill Pebble's log and memtable.
 const chunkBytes = 32 << 10
 
 // Up to so many entries are given up key by key. After each deleted range, the
@@ -22,6 +24,8 @@ type Queue struct {
 	kind  byte
 	last  *uint64 // the newest number, in the shard's cursor
 	chunk []byte  // the number of its first entry, then entries; not yet in the batch
+
+	packed []byte // scratch space
 }
 
 func newQueue(shard *Shard, kind byte, last *uint64) *Queue {
@@ -42,7 +46,8 @@ func (q *Queue) Add(e *Entry) {
 
 func (q *Queue) seal() {
 	if len(q.chunk) > 0 {
-		q.shard.set(q.chunkKey(*q.last), q.chunk)
+		q.packed = s2.Encode(q.packed[:cap(q.packed)], q.chunk)
+		q.shard.set(q.chunkKey(*q.last), q.packed)
 		q.chunk = q.chunk[:0]
 	}
 }
@@ -62,11 +67,12 @@ func (q *Queue) Read(first, last uint64) ([]Entry, error) {
 	entries := make([]Entry, 0, last-first+1)
 	next := first
 	err := scan(q.shard.store.db, q.chunkKey(first), q.chunkKey(math.MaxUint64), false, func(key, value []byte) bool {
-		if len(value) < 8 || be.Uint64(value) > next {
+		chunk, err := s2.Decode(nil, value)
+		if err != nil || len(chunk) < 8 || be.Uint64(chunk) > next {
 			return false
 		}
-		d := decoder{rest: bytes.Clone(value[8:])}
-		for n := be.Uint64(value); n <= min(trailingNumber(key), last); n++ {
+		d := decoder{rest: chunk[8:]}
+		for n := be.Uint64(chunk); n <= min(trailingNumber(key), last); n++ {
 			if e := d.entry(n); d.short {
 				return false
 			} else if n == next {

@@ -101,7 +101,8 @@ func (s *Store) Shard(name string) (*Shard, error) {
 	if err != nil {
 		return nil, err
 	}
-	sh := &Shard{store: s, name: name, record: record, batch: s.db.NewBatch(), memory: map[string]string{}}
+	batch := s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(2 * s.options.BatchBytes))
+	sh := &Shard{store: s, name: name, record: record, batch: batch, memory: map[string]string{}}
 	sh.Cursor = &sh.record.Cursor
 	sh.Decisions = newQueue(sh, 'd', &sh.Decided)
 	sh.Forwards = newQueue(sh, 'f', &sh.Forwarded)
