@@ -12,7 +12,12 @@ import (
 	"example.com/bcestream/internal/retry"
 )
 
-const pausePoll = 20 * time.Millisecond
+const (
+	pausePoll = 20 * time.Millisecond
+	// A commit takes at most so many deliveries. The more it takes of a backlog,
+	// the more events share each write of a lot.
+	maxDeliveries = 8
+)
 
 // errStopped unwinds intake from the middle of a batch. What was not committed
 // is read again at the next start.
@@ -48,7 +53,7 @@ func (in *intake) run(ctx context.Context, deliveries <-chan delivery) error {
 		if err == nil {
 			err = in.take(ctx, d)
 		}
-		for n := len(deliveries); n > 0 && err == nil; n-- {
+		for n := 1; n < maxDeliveries && len(deliveries) > 0 && err == nil; n++ {
 			err = in.take(ctx, <-deliveries)
 		}
 		if err == nil {
