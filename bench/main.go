@@ -1,0 +1,196 @@
+// Command bench measures the streamer against a bare relay and against the same
+// job in Kafka Streams. See docs/performance.md.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"regexp"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/alecthomas/kong"
+)
+
+type options struct {
+	Run     string  `help:"Run only the workloads that match (${workloads})." placeholder:"REGEXP"`
+	Sides   string  `help:"Run only the sides that match." placeholder:"REGEXP"`
+	Repeats int     `help:"Rounds to record, after one to warm up. With 0, only report." default:"3"`
+	Scale   float64 `help:"Shrink the workloads by this factor, for a quick trial." default:"1"`
+
+	Results string `help:"The file of results. A run replaces only what it measures." default:".cache/bench.json" type:"path"`
+	Plot    string `help:"Write an SVG plot of the results here." type:"path" placeholder:"FILE"`
+
+	Streamer string   `help:"Measure this binary instead of building one." type:"existingfile" placeholder:"FILE"`
+	Peer     []string `help:"Override Kafka Streams settings." placeholder:"KEY=VALUE"`
+}
+
+// turnLimit ends a turn whose side has stalled.
+const turnLimit = 5 * time.Minute
+
+// rig is one run of the benchmark.
+type rig struct {
+	options
+	root, work string // the checkout, and a temporary folder
+	sides      *regexp.Regexp
+	results    results
+	built      map[string]bool
+	players    int
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	var err error
+	if len(os.Args) == 5 && os.Args[1] == relayCommand {
+		err = relay(ctx, os.Args[2], os.Args[3], os.Args[4])
+	} else {
+		var names []string
+		for _, w := range workloads(1) {
+			names = append(names, w.name)
+		}
+		r := rig{built: map[string]bool{}}
+		kong.Parse(&r.options, kong.Name("bench"), kong.Vars{"workloads": strings.Join(names, ", ")},
+			kong.Description("Measures the streamer. It needs Linux, and for Kafka also a JDK and Maven."))
+		err = r.run(ctx)
+	}
+	if stop(); err != nil {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func (r *rig) run(ctx context.Context) (err error) {
+	if r.results, err = loadResults(r.Results); err != nil {
+		return err
+	}
+	if r.Repeats > 0 {
+		if err := r.measure(ctx); err != nil {
+			return err
+		}
+	}
+	r.results.report(os.Stdout)
+	if r.Plot == "" {
+		return nil
+	}
+	return os.WriteFile(r.Plot, r.results.plot(), 0o644)
+}
+
+func (r *rig) measure(ctx context.Context) error {
+	if runtime.GOOS != "linux" {
+		return errors.New("it reads CPU time and memory from /proc, so it needs Linux")
+	}
+	chosen, err := regexp.Compile(r.Run)
+	if err != nil {
+		return fmt.Errorf("--run: %w", err)
+	}
+	if r.sides, err = regexp.Compile(r.Sides); err != nil {
+		return fmt.Errorf("--sides: %w", err)
+	}
+	all := workloads(r.Scale)
+	for i := range all {
+		all[i].sides = slices.DeleteFunc(slices.Clone(all[i].sides), func(s side) bool { return !r.sides.MatchString(s.name) })
+	}
+	if all = slices.DeleteFunc(all, func(w workload) bool { return !chosen.MatchString(w.name) || len(w.sides) == 0 }); len(all) == 0 {
+		return errors.New("--run and --sides leave nothing to measure; see --help")
+	}
+	root, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}").Output()
+	if err != nil {
+		return fmt.Errorf("run it inside the checkout: %w", err)
+	}
+	// Beside the results, since the system's temporary folder may be no real disk.
+	r.root = strings.TrimSpace(string(root))
+	if err := os.MkdirAll(filepath.Dir(r.Results), 0o750); err != nil {
+		return err
+	}
+	if r.work, err = os.MkdirTemp(filepath.Dir(r.Results), "bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(r.work)
+
+	// One broker runs at a time. Kafka stays up, and so stays warm.
+	var b broker
+	for i, w := range all {
+		if b == nil && w.kafka {
+			b, err = r.startKafka(ctx)
+		} else if b == nil {
+			b, err = r.startNATS(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		if err = r.play(ctx, b, w); err != nil || !w.kafka || i == len(all)-1 {
+			b.stop()
+			b = nil
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %w", w.name, err)
+		}
+	}
+	return nil
+}
+
+// play runs a workload, and saves the results after each turn.
+func (r *rig) play(ctx context.Context, b broker, w workload) error {
+	var players []*player
+	defer func() {
+		for _, p := range players {
+			p.stop()
+		}
+	}()
+	for round := range 1 + r.Repeats {
+		job, turn := w.round(round)
+		for i := range w.sides {
+			if round == 0 {
+				p, err := r.launch(ctx, b, w.sides[i], job)
+				if err != nil {
+					return err
+				}
+				players = append(players, p)
+				settle(ctx, p.pid)
+			}
+			p := players[(i+round)%len(players)] // No side always comes first.
+			limited, cancel := context.WithTimeout(ctx, turnLimit)
+			f, err := turn(limited, p)
+			if cancel(); err != nil {
+				return p.explain(err)
+			}
+			fmt.Fprintf(os.Stderr, "%s %s, round %d, %s: %s\n", time.Now().Format(time.TimeOnly), w.name, round, p.name, f)
+			if round > 0 {
+				r.results.record(w.name, p.name, round, f)
+				if err := r.results.save(r.Results); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// build compiles a Go program as a release does, once.
+func (r *rig) build(ctx context.Context, pkg, name string) (string, error) {
+	file := filepath.Join(r.work, name)
+	return file, r.once(ctx, name, []string{"CGO_ENABLED=0"}, "go", "build", "-C", r.root, "-o", file, pkg)
+}
+
+// buildPeer compiles the peer once, and returns its class path.
+func (r *rig) buildPeer(ctx context.Context) (string, error) {
+	dir := filepath.Join(r.root, "bench", "peer")
+	return dir + "/target/classes:" + dir + "/target/dependency/*",
+		r.once(ctx, "peer", nil, "mvn", "-B", "-q", "-f", dir, "compiler:compile", "dependency:copy-dependencies")
+}
+
+func (r *rig) once(ctx context.Context, name string, env []string, args ...string) error {
+	if r.built[name] {
+		return nil
+	}
+	r.built[name] = true
+	return command(ctx, env, args...)
+}

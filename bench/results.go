@@ -1,0 +1,189 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+type metric string
+
+const (
+	throughput  metric = "events/s"
+	peakMemory  metric = "peak MB"
+	ownCost     metric = "CPU µs/event"
+	brokerCost  metric = "broker µs/event"
+	loadCost    metric = "broker µs/event loaded"
+	bytesIn     metric = "B in"
+	bytesOut    metric = "B out"
+	ownDisk     metric = "B on own disk"
+	brokerDisk  metric = "B on broker's disk"
+	tripMedian  metric = "median ms"
+	tripTail    metric = "p99 ms"
+	tripRate    metric = "round trips/s"
+	restartTime metric = "restart ms"
+)
+
+var metrics = []metric{
+	throughput, peakMemory, ownCost, brokerCost, loadCost, bytesIn, bytesOut, ownDisk, brokerDisk,
+	tripMedian, tripTail, tripRate, restartTime,
+}
+
+func (f figures) String() string {
+	var parts []string
+	for _, m := range metrics {
+		if value, ok := f[m]; ok {
+			parts = append(parts, rounded(value)+" "+string(m))
+		}
+	}
+	return strings.Join(parts, "; ")
+}
+
+// results holds each round's figures, by workload and side.
+type results map[string]map[string][]figures
+
+func loadResults(file string) (results, error) {
+	r := results{}
+	text, err := os.ReadFile(file)
+	if errors.Is(err, fs.ErrNotExist) {
+		return r, nil
+	} else if err == nil {
+		err = json.Unmarshal(text, &r)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("results in %s: %w", file, err)
+	}
+	return r, nil
+}
+
+// record stores a round. The first drops what an earlier run had measured.
+func (r results) record(workload, side string, round int, f figures) {
+	if r[workload] == nil {
+		r[workload] = map[string][]figures{}
+	}
+	r[workload][side] = append(r[workload][side][:round-1], f)
+}
+
+func (r results) save(file string) error {
+	text, err := json.MarshalIndent(r, "", " ")
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(file, text, 0o644)
+}
+
+// spread sums up the rounds. It is all NaN if there were none.
+type spread struct{ least, median, most float64 }
+
+func (r results) spread(workload string, s side, m metric) spread {
+	var values []float64
+	for _, f := range r[workload][s.name] {
+		if value, ok := f[m]; ok {
+			values = append(values, value)
+		}
+	}
+	n := len(values)
+	if n == 0 {
+		return spread{math.NaN(), math.NaN(), math.NaN()}
+	}
+	slices.Sort(values)
+	return spread{values[0], (values[(n-1)/2] + values[n/2]) / 2, values[n-1]}
+}
+
+func (s spread) known() bool { return !math.IsNaN(s.median) }
+
+func (s spread) String() string {
+	if rounded(s.least) == rounded(s.most) {
+		return rounded(s.median)
+	}
+	return fmt.Sprintf("%s (%s–%s)", rounded(s.median), rounded(s.least), rounded(s.most))
+}
+
+// rounded writes three significant digits, with commas between thousands.
+func rounded(x float64) string {
+	x, _ = strconv.ParseFloat(strconv.FormatFloat(x, 'g', 3, 64), 64)
+	text := strconv.FormatFloat(x, 'f', -1, 64)
+	for i := len(text) - 3; x >= 1000 && i > 0; i -= 3 {
+		text = text[:i] + "," + text[i:]
+	}
+	return text
+}
+
+// report writes Markdown tables: medians with their ranges, then the targets.
+func (r results) report(w io.Writer) {
+	for _, load := range workloads(1) {
+		var columns []metric
+		for _, m := range metrics {
+			if slices.ContainsFunc(load.sides, func(s side) bool { return r.spread(load.name, s, m).known() }) {
+				columns = append(columns, m)
+			}
+		}
+		if columns == nil {
+			continue
+		}
+		row(w, load.name, columns, func(m metric) string { return string(m) })
+		row(w, "---", columns, func(metric) string { return "---:" })
+		for _, s := range load.sides {
+			if r[load.name][s.name] != nil {
+				row(w, s.name, columns, func(m metric) string { return r.spread(load.name, s, m).String() })
+			}
+		}
+		fmt.Fprintln(w)
+	}
+	fmt.Fprintln(w, "| the streamer's | is | target | |\n| --- | ---: | --- | --- |")
+	for _, t := range r.targets() {
+		if math.IsNaN(t.value) {
+			continue
+		}
+		relation, verdict := "at most", "missed"
+		if t.atLeast {
+			relation = "at least"
+		}
+		if t.value == t.limit || t.value > t.limit == t.atLeast {
+			verdict = "met"
+		}
+		fmt.Fprintf(w, "| %s | %s | %s %s | %s |\n", t.what, rounded(t.value), relation, rounded(t.limit), verdict)
+	}
+}
+
+func row(w io.Writer, first string, columns []metric, cell func(metric) string) {
+	for _, m := range columns {
+		first += " | " + cell(m)
+	}
+	fmt.Fprintf(w, "| %s |\n", first)
+}
+
+type target struct {
+	what         string
+	value, limit float64
+	atLeast      bool
+}
+
+func (r results) targets() []target {
+	own := func(workload string, m metric) float64 { return r.spread(workload, streamerSide, m).median }
+	over := func(workload string, other side, m metric) float64 {
+		return own(workload, m) / r.spread(workload, other, m).median
+	}
+	return []target{
+		{"backlog rate on JetStream ÷ the relay's", over("nats-backlog", relaySide, throughput), 0.7, true},
+		{"idle round trip on JetStream ÷ the relay's", over("nats-idle", relaySide, tripMedian), 2, false},
+		{"backlog rate on Kafka ÷ tuned exactly-once Streams'", over("kafka-backlog", peerTuned, throughput), 3, true},
+		{"idle round trip on Kafka ÷ default Streams'", over("kafka-idle", peerDefault, tripMedian), 1.0 / 20, false},
+		{"idle round trip on Kafka ÷ tuned exactly-once Streams'", over("kafka-idle", peerIdle, tripMedian), 1.0 / 3, false},
+		{"peak memory ÷ default Streams'", over("kafka-backlog", peerDefault, peakMemory), 0.25, false},
+		{"peak memory ÷ tuned exactly-once Streams'", over("kafka-backlog", peerTuned, peakMemory), 0.25, false},
+		{"peak MB with the open lots, worst round", r.spread("nats-open-lots", streamerSide, peakMemory).most, 256, false},
+		{"ms from restart to first decision, worst round", r.spread("nats-open-lots", streamerSide, restartTime).most, 1000, false},
+		{"CPU per event with ten times the lots", own("kafka-lots-10x", ownCost) / own("kafka-lots-1x", ownCost), 1.3, false},
+		{"CPU per event with ten times the depth", own("kafka-depth-10x", ownCost) / own("kafka-depth-1x", ownCost), 1.3, false},
+		{"backlog time when tracing 1%, on JetStream", over("nats-backlog", tracedSide, throughput), 1.05, false},
+		{"backlog time when tracing 1%, on Kafka", over("kafka-backlog", tracedSide, throughput), 1.05, false},
+	}
+}

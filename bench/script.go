@@ -1,0 +1,177 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/pipeline"
+)
+
+// script is a line's events, and the decisions that they must cause, in order.
+// It has a BCE of its own, which shares no logic with either side.
+type script struct {
+	events    []pipeline.Message
+	want      []decision
+	wantBytes int
+	scratch   []byte
+}
+
+// sampleEnvelope gives an expected decision the length of a real one.
+var sampleEnvelope = event.Envelope{Source: "/streamer/b001", Time: time.Unix(1e9, 123456789)}
+
+type decision struct {
+	lot         string
+	fingerprint uint64
+}
+
+// fingerprint hashes all of a decision but its source and its time.
+func fingerprint(body []byte) uint64 {
+	var h xxhash.Digest
+	h.Reset()
+	for _, member := range [...]string{`,"source":"`, `,"time":"`} {
+		if before, after, found := bytes.Cut(body, []byte(member)); found {
+			_, _ = h.Write(before)
+			_, body, _ = bytes.Cut(after, []byte(`"`))
+		}
+	}
+	_, _ = h.Write(body)
+	return h.Sum64()
+}
+
+// lot is one lot on one jig. Chips are numbered from 1.
+type lot struct {
+	id   string
+	size int
+	bad  map[int]bool
+
+	arrived, used, incoming int
+	retained                []int // the candidate, then the stack
+	discarded, tests        int
+	seq                     uint64
+	ended                   bool
+}
+
+func newLots(round, first, n, size int) []*lot {
+	lots := make([]*lot, n)
+	for i := range lots {
+		lots[i] = &lot{id: fmt.Sprintf("R%02d-%07d", round, first+i), size: size}
+	}
+	return lots
+}
+
+// spoil makes one chip in twenty bad.
+func (l *lot) spoil(rng *rand.Rand) {
+	l.bad = map[int]bool{}
+	for len(l.bad) < l.size/20 {
+		l.bad[1+rng.IntN(l.size)] = true
+	}
+}
+
+func (l *lot) chip(n int) string { return l.id + "-" + strconv.Itoa(n) }
+
+// says is a's verdict on b. Bad chips collude.
+func (l *lot) says(a, b int) event.Verdict {
+	if l.bad[a] == l.bad[b] {
+		return event.Good
+	}
+	return event.Bad
+}
+
+// shape describes a backlog: waves one after another, each of interleaved lots.
+type shape struct{ waves, lots, size int }
+
+// backlog plays each lot to its certificate. Every round has the same counts.
+func backlog(round int, sh shape) *script {
+	s, rng := &script{}, rand.New(rand.NewPCG(1, 1))
+	for wave := range sh.waves {
+		lots := newLots(round, wave*sh.lots, sh.lots, sh.size)
+		for _, l := range lots {
+			l.spoil(rng)
+		}
+		for len(lots) > 0 {
+			i := rng.IntN(len(lots))
+			if l := lots[i]; l.incoming == 0 {
+				s.arrive(l)
+			} else if s.complete(l); l.ended {
+				lots[i], lots = lots[len(lots)-1], lots[:len(lots)-1]
+			}
+		}
+	}
+	return s
+}
+
+func (s *script) arrive(l *lot) {
+	l.arrived++
+	e := event.Event{Type: event.ChipArrived, Lot: l.id, Chip: l.chip(l.arrived)}
+	e.Size = event.Some(l.size)
+	s.send(&e)
+	s.advance(l)
+}
+
+// complete answers the lot's open test.
+func (s *script) complete(l *lot) {
+	p, x := l.retained[0], l.incoming
+	s.send(&event.Event{Type: event.TestCompleted, Lot: l.id, A: l.chip(p), B: l.chip(x), ASays: l.says(p, x), BSays: l.says(x, p)})
+	if top := len(l.retained) - 1; l.says(p, x) == event.Good {
+		l.retained = append(l.retained, x)
+	} else {
+		l.retained[0], l.retained = l.retained[top], l.retained[:top]
+		l.discarded++
+		s.expect(l, event.Decision{Type: event.PairDiscarded, Chips: [2]string{l.chip(p), l.chip(x)}})
+	}
+	l.incoming = 0
+	s.advance(l)
+}
+
+func (s *script) advance(l *lot) {
+	for maxBad := (l.size - 1) / 2; l.incoming == 0 && !l.ended; {
+		switch h := len(l.retained); {
+		case h > 0 && h+l.discarded > maxBad:
+			if l.ended = true; l.bad[l.retained[0]] {
+				panic("the script certifies a bad chip")
+			}
+			s.expect(l, event.Decision{
+				Type: event.ChipCertified, Chip: l.chip(l.retained[0]), MaxBad: maxBad,
+				Retained: h, DiscardedPairs: l.discarded, Tests: l.tests, ChipsUsed: l.used, Size: l.size,
+			})
+		case l.used == l.arrived:
+			return
+		case h == 0:
+			l.used++
+			l.retained = append(l.retained, l.used)
+		default:
+			l.used++
+			l.incoming, l.tests = l.used, l.tests+1
+			s.expect(l, event.Decision{Type: event.TestRequested, Test: l.tests, A: l.chip(l.retained[0]), B: l.chip(l.incoming), Attempt: 1, Slot: 1})
+		}
+	}
+}
+
+func (s *script) send(e *event.Event) {
+	s.scratch = event.AppendEvent(s.scratch[:0], e)
+	s.events = append(s.events, pipeline.Message{Lot: e.Lot, Body: bytes.Clone(s.scratch)})
+}
+
+func (s *script) expect(l *lot, d event.Decision) {
+	l.seq++
+	d.Lot, d.Seq = l.id, l.seq
+	s.scratch = event.AppendDecision(s.scratch[:0], &d, sampleEnvelope)
+	s.want = append(s.want, decision{l.id, fingerprint(s.scratch)})
+	s.wantBytes += len(s.scratch)
+}
+
+// share returns the decisions that belong in one of n partitions.
+func (s *script) share(partition, n int) (want []decision) {
+	for _, d := range s.want {
+		if pipeline.Partition(d.lot, n) == partition {
+			want = append(want, d)
+		}
+	}
+	return want
+}

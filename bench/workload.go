@@ -1,0 +1,113 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"math/rand/v2"
+	"time"
+)
+
+// workload is one comparison. Its sides start once and then take turns, round
+// after round. Round 0 warms them up, and is not recorded.
+type workload struct {
+	name  string
+	kafka bool
+	sides []side
+	// round prepares a round, and returns the relay's job and what each side does.
+	round func(n int) (quota, turn)
+}
+
+type turn func(context.Context, *player) (figures, error)
+
+// workloads lists them all. scale shrinks them, for a quick trial.
+func workloads(scale float64) []workload {
+	n := func(full int) int { return max(int(float64(full)*scale), 5) }
+	alone := []side{streamerSide}
+	standard := backlogOf(shape{waves: 1, lots: 1000, size: n(500) + 1})
+	return []workload{
+		{"nats-backlog", false, []side{relaySide, streamerSide, tracedSide}, standard},
+		{"nats-idle", false, []side{relaySide, streamerSide}, loops(1, n(500))},
+		{"nats-loops", false, []side{relaySide, streamerSide}, loops(1000, n(50))},
+		{"nats-open-lots", false, alone, openLots(n(1_000_000))},
+		{"kafka-backlog", true, []side{relaySide, streamerSide, tracedSide, peerDefault, peerTuned, peerLoose}, standard},
+		{"kafka-idle", true, []side{relaySide, streamerSide, peerDefault, peerIdle, peerLooseLoops}, loops(1, n(500))},
+		{"kafka-loops", true, []side{relaySide, streamerSide, peerDefault, peerBusy, peerLooseLoops}, loops(1000, n(50))},
+		// Each pair has as many events, so that only the one dimension differs.
+		{"kafka-lots-1x", true, alone, backlogOf(shape{waves: 10, lots: n(1000), size: 51})},
+		{"kafka-lots-10x", true, alone, backlogOf(shape{waves: 1, lots: n(10_000), size: 51})},
+		{"kafka-depth-1x", true, alone, backlogOf(shape{waves: 10, lots: 1, size: n(50_000) + 1})},
+		{"kafka-depth-10x", true, alone, backlogOf(shape{waves: 1, lots: 1, size: n(500_000) + 1})},
+	}
+}
+
+func backlogOf(sh shape) func(int) (quota, turn) {
+	return func(round int) (quota, turn) {
+		s := backlog(round, sh)
+		return s.quota(), func(ctx context.Context, p *player) (figures, error) {
+			f, err := p.drain(ctx, s)
+			// Of 1,000 lots, none is traced once in 23,000 times.
+			if err == nil && p.traced && round > 1 && p.spanBytes.Load() == 0 {
+				err = errors.New("no span has reached the collector")
+			}
+			return f, err
+		}
+	}
+}
+
+// loops runs closed loops of request and result, each for at most so many answers.
+func loops(lots, answers int) func(int) (quota, turn) {
+	return func(round int) (quota, turn) {
+		job := backlog(round, shape{waves: 1, lots: 1, size: 101}).quota()
+		job.events, job.messages = 1, 1
+		answers, limit := answers, 2*time.Second
+		if round == 0 { // The JIT needs many commits, not only many events.
+			answers, limit = 3*answers, 4*limit
+		}
+		return job, func(ctx context.Context, p *player) (figures, error) {
+			const size = 100_001 // No lot reaches its certificate.
+			trips, took, err := p.loop(ctx, newLots(round, 0, lots, size), answers, limit)
+			if err != nil {
+				return nil, err
+			}
+			n := len(trips)
+			return figures{tripMedian: millis(trips[n/2]), tripTail: millis(trips[n*99/100]), tripRate: float64(n) / took.Seconds()}, nil
+		}
+	}
+}
+
+func millis(d time.Duration) float64 { return d.Seconds() * 1000 }
+
+// openLots opens n lots, each with a test requested. Every later round answers a
+// twentieth of them, picked at random, and then kills and restarts the service.
+func openLots(n int) func(int) (quota, turn) {
+	var lots []*lot
+	return func(round int) (quota, turn) {
+		var s, after script
+		if round == 0 {
+			lots = newLots(0, 0, n, 1001)
+			for _, l := range lots {
+				s.arrive(l)
+				s.arrive(l)
+			}
+			return quota{}, func(ctx context.Context, p *player) (figures, error) { return p.drain(ctx, &s) }
+		}
+		picks := rand.New(rand.NewPCG(uint64(round), 1)).Perm(n)
+		for _, i := range picks[1 : 2+n/20] {
+			s.complete(lots[i])
+			s.arrive(lots[i])
+		}
+		after.complete(lots[picks[0]])
+		after.arrive(lots[picks[0]])
+		return quota{}, func(ctx context.Context, p *player) (figures, error) {
+			f, err := p.drain(ctx, &s)
+			if err != nil {
+				return nil, err
+			}
+			maps.DeleteFunc(f, func(m metric, _ float64) bool { return m != throughput && m != ownCost && m != peakMemory })
+			took, err := p.restart(ctx, &after)
+			f[restartTime] = millis(took)
+			return f, err
+		}
+	}
+}
