@@ -147,7 +147,8 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 		if !why.Requested.IsZero() {
 			wait := span{
 				Name: "jig wait", At: place{c.process.Trace, spanID(c.seed, 0, 2)}, Parent: process.Parent, State: process.State,
-				Start: why.Requested.UnixMicro(), End: process.Start,
+				// A viewer sorts by start, and this belongs after the event that caused the request.
+				Start: why.Requested.UnixMicro() + 1, End: max(process.Start, why.Requested.UnixMicro()+1),
 			}
 			wait.text(keyLot, id)
 			wait.text(keyJig, process.Texts[keyJig])
