@@ -12,16 +12,17 @@ type cache struct {
 	lots    map[string]*cachedLot
 	byUse   list.List // most recent first
 	touched []*cachedLot
+	chips   map[lotChip]uint32 // the numbers set in this batch; zero if deleted
 	bytes   int
 	pinned  int // bytes added during this batch
 	unsaved int // bytes of the pages that the commit will write
 }
 
-// Estimates of the memory that a lot, a page and a chip number take beside their own bytes.
+// Estimates of the memory that a lot, a page and a hash take beside their own bytes.
 const (
 	lotOverhead  = 1400
 	pageOverhead = 96
-	chipOverhead = 48
+	hashOverhead = 16
 )
 
 // cachedLot is a lot in memory, and the lot.Table behind it.
@@ -33,14 +34,13 @@ type cachedLot struct {
 	use     *list.Element
 	touched bool
 
-	// A zero chip number is known to be absent. While whole is true, so is
-	// everything not in the maps, and no read reaches Pebble.
 	pages   map[pageID]*cachedPage
 	recent  [4]*cachedPage // by kind; spares most searches of the map
 	dirty   []*cachedPage
-	chips   map[string]uint32
-	whole   bool
-	cleared bool // every page not in the map is deleted
+	cleared bool // this batch deletes every page that is not in the map
+	// written has a hash of each chip id and page that the lot has ever stored,
+	// so that a new one costs no read. It is nil once the lot has left the cache.
+	written map[uint32]struct{}
 	bytes   int
 }
 
@@ -68,10 +68,10 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &cachedLot{shard: s, id: id, pages: map[pageID]*cachedPage{}, chips: map[string]uint32{}}
+	c := &cachedLot{shard: s, id: id, pages: map[pageID]*cachedPage{}}
 	if value == nil {
 		s.record.Ordinal = s.store.ordinals.Add(1)
-		c.stored.ordinal, c.whole = s.record.Ordinal, true
+		c.stored.ordinal, c.written = s.record.Ordinal, map[uint32]struct{}{}
 		c.lot = lot.New(id, c)
 	} else {
 		var header []byte
@@ -83,7 +83,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 		}
 	}
 	if s.cache.lots == nil {
-		s.cache.lots = map[string]*cachedLot{}
+		s.cache.lots, s.cache.chips = map[string]*cachedLot{}, map[lotChip]uint32{}
 		s.store.caches.Add(1)
 	}
 	s.cache.lots[id] = c
@@ -97,12 +97,14 @@ func (s *Shard) trimCache() {
 	budget := s.store.options.CacheBytes / int(max(s.store.caches.Load(), 1))
 	for _, c := range s.cache.touched {
 		c.touched = false
+		c.trimPages()
 		// One deep lot must not push out all the others.
 		if !c.lot.Opened() || c.bytes > budget/2 {
 			s.cache.evict(c)
 		}
 	}
 	clear(s.cache.touched)
+	clear(s.cache.chips)
 	s.cache.touched, s.cache.pinned, s.cache.unsaved = s.cache.touched[:0], 0, 0
 	for s.cache.bytes > budget {
 		s.cache.evict(s.cache.byUse.Back().Value.(*cachedLot))

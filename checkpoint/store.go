@@ -31,7 +31,7 @@ type Options struct {
 	// Scratch drops durability, for a store that is deleted after use.
 	Scratch bool
 	// CacheBytes bounds the lots that all shards together keep in memory, beside
-	// those of the batches in progress. Zero means 48 MiB.
+	// those of the batches in progress. Zero means 32 MiB.
 	CacheBytes int
 	// BatchBytes is the size at which a batch is full. Zero means 4 MiB.
 	BatchBytes int
@@ -84,7 +84,7 @@ func Open(dir string, options Options) (*Store, error) {
 		options.FS = vfs.Default
 	}
 	if options.CacheBytes == 0 {
-		options.CacheBytes = 48 << 20
+		options.CacheBytes = 32 << 20
 	}
 	if options.BatchBytes == 0 {
 		options.BatchBytes = 4 << 20

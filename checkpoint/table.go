@@ -3,6 +3,7 @@ package checkpoint
 import (
 	"encoding/binary"
 	"fmt"
+	"hash/maphash"
 	"math"
 
 	"example.com/bcestream/internal/lot"
@@ -12,10 +13,14 @@ import (
 // Pebble. Rows change in the cache, and reach the batch at the commit.
 
 type cachedPage struct {
-	id    pageID
-	rows  page
-	dirty bool
+	id          pageID
+	rows        page
+	dirty, used bool // in this batch
 }
+
+// keptPages is as many pages as a lot keeps without having used them in its last
+// batch. A scan works on about five at a time, however long it is.
+const keptPages = 6
 
 func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 	id, slot := locate(key)
@@ -34,6 +39,7 @@ func (c *cachedLot) Set(key lot.Key, row []byte) {
 		return
 	} else if p == nil {
 		p = c.keepPage(id, make(page, 0, pageRows*len(row)))
+		c.noteWritten(maphash.Comparable(hashSeed, id))
 	}
 	if !p.dirty {
 		p.dirty, c.dirty = true, append(c.dirty, p)
@@ -49,8 +55,8 @@ func (c *cachedLot) Delete(key lot.Key) { c.Set(key, nil) }
 
 func (c *cachedLot) Clear() {
 	_ = c.shard.batch.DeleteRange(rowPrefix(nil, c.stored.ordinal), rowPrefix(nil, c.stored.ordinal+1), nil)
-	c.pages, c.dirty, c.cleared = map[pageID]*cachedPage{}, nil, true
-	clear(c.recent[:])
+	c.dropPages(func(*cachedPage) bool { return true })
+	c.dirty, c.cleared = nil, true
 }
 
 // page returns nil for a page without rows.
@@ -59,8 +65,12 @@ func (c *cachedLot) page(id pageID) (*cachedPage, error) {
 	if *recent == nil || (*recent).id != id {
 		*recent = c.pages[id]
 	}
-	if *recent != nil || c.whole || c.cleared {
-		return *recent, nil
+	if p := *recent; p != nil {
+		p.used = true
+		return p, nil
+	}
+	if c.cleared || c.neverWritten(maphash.Comparable(hashSeed, id)) {
+		return nil, nil
 	}
 	value, err := c.shard.read(c.pageKey(id))
 	if value == nil || err != nil {
@@ -73,7 +83,7 @@ func (c *cachedLot) page(id pageID) (*cachedPage, error) {
 }
 
 func (c *cachedLot) keepPage(id pageID, rows page) *cachedPage {
-	p := &cachedPage{id: id, rows: rows}
+	p := &cachedPage{id: id, rows: rows, used: true}
 	c.pages[id] = p
 	c.grow(pageOverhead + cap(rows))
 	return p
@@ -88,37 +98,76 @@ func (c *cachedLot) savePages() {
 			c.shard.set(c.pageKey(p.id), p.rows)
 		}
 	}
+	clear(c.dirty)
 	c.dirty = c.dirty[:0]
 }
 
+// trimPages follows a commit.
+func (c *cachedLot) trimPages() {
+	if c.cleared = false; len(c.pages) > keptPages {
+		c.dropPages(func(p *cachedPage) bool { return !p.used })
+	}
+}
+
+func (c *cachedLot) dropPages(drop func(*cachedPage) bool) {
+	clear(c.recent[:])
+	kept := map[pageID]*cachedPage{} // A map never shrinks.
+	for id, p := range c.pages {
+		if drop(p) {
+			c.grow(-pageOverhead - cap(p.rows))
+		} else {
+			kept[id], p.used = p, false
+		}
+	}
+	c.pages = kept
+}
+
+// lotChip names a chip of one lot.
+type lotChip struct {
+	ordinal uint64
+	id      string
+}
+
 func (c *cachedLot) Chip(id string) (uint32, error) {
-	if number, ok := c.chips[id]; ok || c.whole {
+	if c.neverWritten(maphash.String(hashSeed, id)) {
+		return 0, nil
+	}
+	if number, ok := c.shard.cache.chips[lotChip{c.stored.ordinal, id}]; ok {
 		return number, nil
 	}
 	value, err := c.shard.read(c.chipKey(id))
 	if value == nil || err != nil {
 		return 0, err
 	}
-	number, err := parseChipNumber(id, value)
-	c.keepChip(id, number)
-	return number, err
+	return parseChipNumber(id, value)
 }
 
 func (c *cachedLot) SetChip(id string, number uint32) {
 	s := c.shard
 	s.value = binary.AppendUvarint(s.value[:0], uint64(number))
 	s.set(c.chipKey(id), s.value)
-	c.keepChip(id, number)
+	s.cache.chips[lotChip{c.stored.ordinal, id}] = number
+	c.noteWritten(maphash.String(hashSeed, id))
 }
 
 func (c *cachedLot) DeleteChip(id string) {
 	c.shard.delete(c.chipKey(id))
-	c.keepChip(id, 0)
+	c.shard.cache.chips[lotChip{c.stored.ordinal, id}] = 0
 }
 
-func (c *cachedLot) keepChip(id string, number uint32) {
-	c.chips[id] = number
-	c.grow(chipOverhead + len(id))
+// Hashes only spare reads, so they may differ from one process to the next.
+var hashSeed = maphash.MakeSeed()
+
+func (c *cachedLot) noteWritten(hash uint64) {
+	if c.written != nil {
+		c.written[uint32(hash)] = struct{}{}
+		c.grow(hashOverhead)
+	}
+}
+
+func (c *cachedLot) neverWritten(hash uint64) bool {
+	_, maybe := c.written[uint32(hash)]
+	return c.written != nil && !maybe
 }
 
 func (c *cachedLot) pageKey(id pageID) []byte {
