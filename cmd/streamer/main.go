@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -48,7 +49,14 @@ func (e exitError) Unwrap() error { return e.error }
 
 func usageError(err error) error { return exitError{err, exitUsage} }
 
+// Most of the heap is Pebble's buffers, which the collector need not scan. Go's
+// default would leave as much again for garbage.
+const gcPercent = 40
+
 func main() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	os.Exit(host(func(ctx context.Context) int { return exitStatus(execute(ctx, os.Args[1:])) }))
 }
 
