@@ -54,6 +54,7 @@ type Reader struct {
 	mu        sync.Mutex
 	ready     []pipeline.Batch // for Read; only the last may grow
 	lastBytes int              // in the last of ready
+	lastCount int              // of the records that Read last returned, as a guess at the next
 	next, end uint64
 	delivered uint64 // the consumer's count of messages sent
 	pull      pull
@@ -190,7 +191,7 @@ func (r *Reader) take(m *nats.Msg) {
 	b := r.advance(d.seq + 1)
 	r.end = max(r.end, r.next+d.pending)
 	if b.Records == nil {
-		b.Records = make([]pipeline.Record, 0, min(d.pending+1, 256))
+		b.Records = make([]pipeline.Record, 0, min(d.pending+1, uint64(max(r.lastCount, 256))))
 	}
 	b.Records = append(b.Records, pipeline.Record{
 		Offset: d.seq, Time: time.Unix(0, int64(d.time)).UTC(), Topic: m.Subject,
@@ -314,7 +315,7 @@ func (r *Reader) pop() (b pipeline.Batch, doubt uint64, err error) {
 		return b, 0, r.err
 	}
 	b, doubt, r.doubt = r.ready[0], r.doubt, 0
-	b.End = r.end
+	b.End, r.lastCount = r.end, len(b.Records)
 	r.ready = slices.Delete(r.ready, 0, 1)
 	r.refill()
 	return b, doubt, nil
