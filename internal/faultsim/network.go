@@ -151,7 +151,7 @@ type remoteReader struct {
 }
 
 func (r remoteReader) Read(ctx context.Context) (batch pipeline.Batch, err error) {
-	if !r.live && !r.wait(ctx, forever, func() bool { return r.next < r.reader.log.End() }) {
+	if !r.live && !r.wait(ctx, forever, func() bool { return r.next < r.log.End() }) {
 		return batch, errNetwork
 	}
 	err = r.read(ctx, readFails, func() (err error) { batch, err = r.reader.Read(ctx); return err })

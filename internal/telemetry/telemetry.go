@@ -41,5 +41,5 @@ type Telemetry struct {
 // New creates the instruments.
 func New(config Config) (*Telemetry, error) {
 	t := &Telemetry{Config: config}
-	return t, t.instruments.create(config.Meter)
+	return t, t.create(config.Meter)
 }
