@@ -1,0 +1,224 @@
+package e2e
+
+import (
+	"archive/zip"
+	"errors"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/line"
+	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/pipeline"
+)
+
+// Each folder under testdata/releases was made by a release, and is never edited:
+//
+//	first.jsonl      events that leave lots half done in every strategy
+//	data.zip         the data folder after them, killed without warning
+//	backup.zip       a backup taken just before that
+//	rest.jsonl       the events that finish the lots
+//	decisions.jsonl  what both files give
+var newFixture = flag.String("new-fixture", "", "make testdata/releases/NAME with this build")
+
+var (
+	// The wording of a detail may change between releases.
+	detailField = regexp.MustCompile(`"detail":"(\\.|[^"\\])*"`)
+	timeField   = regexp.MustCompile(`"time":"[^"]*",`)
+)
+
+func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
+	share(t)
+	releases, err := filepath.Glob("testdata/releases/*")
+	if err != nil || len(releases) == 0 {
+		t.Fatal("no fixtures", err)
+	}
+	for _, dir := range releases {
+		dir, err := filepath.Abs(dir)
+		must(t, err)
+		read := func(name string) string {
+			text, err := os.ReadFile(filepath.Join(dir, name))
+			must(t, err)
+			return string(text)
+		}
+		rest, want := read("rest.jsonl"), read("decisions.jsonl")
+		t.Run(filepath.Base(dir)+"/log", func(t *testing.T) {
+			sameDecisions(t, decisionsFor(t, read("first.jsonl")+rest), want)
+		})
+		t.Run(filepath.Base(dir)+"/folder", func(t *testing.T) {
+			archive, err := zip.OpenReader(filepath.Join(dir, "data.zip"))
+			must(t, err)
+			defer archive.Close()
+			data := t.TempDir()
+			must(t, os.CopyFS(data, archive))
+			finishLots(t, data, rest, want)
+		})
+		t.Run(filepath.Base(dir)+"/backup", func(t *testing.T) {
+			data := t.TempDir()
+			proctest.Start(t, "restore", "--data", data, filepath.Join(dir, "backup.zip")).Expect(0)
+			finishLots(t, data, rest, want)
+		})
+	}
+}
+
+func finishLots(t *testing.T, data, rest, want string) {
+	service := proctest.Serve(t, proctest.Options{Data: data, Env: []string{"STREAMER_OVERDUE=0"}})
+	// The stored lots must have been used, not made again from the log.
+	if read := metric(t, service, `streamer_events_total{type="chip.arrived"}`); read != 0 {
+		t.Errorf("%v arrivals were read again", read)
+	}
+	appendLines(t, service, rest)
+	judgeExactlyOnce(t, service.Bus)
+	sameDecisions(t, timeField.ReplaceAllString(logText(t, service, "out"), ""), want)
+
+	for _, lot := range []string{"L0", "L1", "L2", "L3", "L4"} {
+		explain := proctest.Start(t, "explain", lot, "--json", "--http", service.HTTP)
+		explain.Expect(0)
+		proctest.Command{Args: []string{"verify", "-"}, Stdin: explain.Stdout()}.Start(t).Expect(0)
+	}
+}
+
+func sameDecisions(t *testing.T, got, want string) {
+	t.Helper()
+	gotLines := strings.Split(detailField.ReplaceAllString(got, `"detail":""`), "\n")
+	wantLines := strings.Split(detailField.ReplaceAllString(want, `"detail":""`), "\n")
+	for i := range min(len(gotLines), len(wantLines)) {
+		if gotLines[i] != wantLines[i] {
+			t.Fatalf("decision %d:\n got %s\nwant %s", i+1, gotLines[i], wantLines[i])
+		}
+	}
+	if len(gotLines) != len(wantLines) {
+		t.Fatalf("%d decisions, want %d", len(gotLines)-1, len(wantLines)-1)
+	}
+}
+
+func decisionsFor(t *testing.T, events string) string {
+	t.Helper()
+	replay := proctest.Command{Args: []string{"replay", "-"}, Stdin: events}.Start(t)
+	replay.Expect(3) // Every fixture holds a rejected event.
+	return replay.Stdout()
+}
+
+func appendLines(t *testing.T, service *proctest.Service, text string) {
+	t.Helper()
+	b := openBus(t, service.Bus)
+	_, err := b.Prepare(t.Context(), 0)
+	must(t, err)
+	var messages []pipeline.Message
+	for body := range strings.Lines(text) {
+		messages = append(messages, pipeline.Message{Body: []byte(strings.TrimSpace(body))})
+	}
+	must(t, b.Append(t.Context(), messages))
+}
+
+// logText returns the input or the output as JSON Lines.
+func logText(t *testing.T, service *proctest.Service, log string) string {
+	t.Helper()
+	b := openBus(t, service.Bus)
+	_, err := b.Prepare(t.Context(), 0)
+	must(t, err)
+	sources, err := b.Decisions(t.Context())
+	must(t, err)
+	if log == "in" {
+		sources[0] = b.Input(0)
+	}
+	records, err := proctest.ReadAll(t.Context(), sources[0])
+	must(t, err)
+	var text strings.Builder
+	for _, r := range records {
+		text.WriteString(string(r.Value) + "\n")
+	}
+	return text.String()
+}
+
+// What a line that works never sends. The two halves go with first and rest.
+const (
+	oddFirst = `{"type":"chip.arrived","lot":"odd/é","chip":"x1"}
+{"type":"chip.arrived","lot":"odd/é","chip":"x2"}
+{"type":"test.failed","lot":"odd/é","a":"x1","b":"x2","attempt":1}
+{"type":"test.completed","lot":"odd/é","a":"x1","b":"x2","a_says":"good","b_says":"good","jig":"J1"}
+{"type":"test.completed","lot":"odd/é","a":"x2","b":"x1","a_says":"bad","b_says":"good"}
+{"type":"test.completed","lot":"odd/é","a":"x1","b":"x4","a_says":"good","b_says":"good"}
+{"type":"chip.removed","lot":"odd/é","chip":"x3"}
+{"type":"chip.arrived","lot":"archived","chip":"x1","size":1}
+{"type":"lot.archived","lot":"archived"}
+{"type":"chip.arrived","lot":"cancelled","chip":"x1"}
+{"type":"chip.arrived","lot":"cancelled","chip":"x2"}
+{"type":"chip.arrived","lot":"short","chip":"x1","size":9}
+{"type":"no.such"}
+`
+	oddRest = `{"type":"chip.arrived","lot":"odd/é","chip":"x3"}
+{"type":"test.completed","lot":"odd/é","a":"x2","b":"x1","a_says":"bad","b_says":"good"}
+{"type":"chip.arrived","lot":"odd/é","chip":"x4","size":5}
+{"type":"lot.opened","lot":"archived"}
+{"type":"lot.cancelled","lot":"cancelled"}
+{"type":"lot.closed","lot":"short"}
+`
+)
+
+func TestMakeFixture(t *testing.T) {
+	if *newFixture == "" {
+		t.Skip("needs -new-fixture")
+	}
+	dir, err := filepath.Abs(filepath.Join("testdata", "releases", *newFixture))
+	must(t, errors.Join(err, os.MkdirAll(filepath.Dir(dir), 0o750), os.Mkdir(dir, 0o750)))
+	first, rest := playAndCut(t)
+	for name, text := range map[string]string{"first.jsonl": first, "rest.jsonl": rest, "decisions.jsonl": decisionsFor(t, first+rest)} {
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
+
+	// The restart leaves some of the state in tables and the rest in Pebble's log.
+	service := proctest.Serve(t, proctest.Options{})
+	half := len(first)/2 + strings.Index(first[len(first)/2:], "\n") + 1
+	appendLines(t, service, first[:half])
+	judgeExactlyOnce(t, service.Bus)
+	service.Restart()
+	appendLines(t, service, first[half:])
+	judgeExactlyOnce(t, service.Bus)
+	proctest.Start(t, "backup", "--data", service.Options.Data, filepath.Join(dir, "backup.zip")).Expect(0)
+	service.Kill()
+
+	must(t, os.Remove(filepath.Join(service.Options.Data, "backup.url")))
+	file, err := os.Create(filepath.Join(dir, "data.zip"))
+	must(t, err)
+	archive := zip.NewWriter(file)
+	must(t, errors.Join(archive.AddFS(os.DirFS(service.Options.Data)), archive.Close(), file.Close()))
+}
+
+// playAndCut plays a lot of each kind, and cuts its events between two results.
+func playAndCut(t *testing.T) (first, rest string) {
+	service := proctest.Serve(t, proctest.Options{})
+	l, rng := connectLine(t, openBus(t, service.Bus)), rand.New(rand.NewPCG(1, 1))
+	kinds := slices.Concat(loadSettings, []event.Settings{
+		{Grade: event.Some(true), MaxBad: event.Some(2)}, // cut while grading
+		{Grade: event.Some(true), MaxBad: event.Some(2), OneWay: event.Some(true)},
+	})
+	for i, settings := range kinds {
+		lot := line.Lot{ID: fmt.Sprint("L", i), Stem: "c", Settings: settings, Liar: line.Random, Seed: rng.Uint64()}
+		lot.Settings.Size = event.Some(15)
+		lot.Good, _ = line.Draw(rng, 15, 0.75, line.Bound(lot.Settings))
+		_, err := l.Play(t.Context(), lot)
+		must(t, errors.Join(err, l.Flush(t.Context())))
+	}
+	all := slices.Collect(strings.Lines(logText(t, service, "in")))
+	first, rest = oddFirst, oddRest
+	for i := range kinds {
+		own := slices.DeleteFunc(slices.Clone(all), func(e string) bool { return !strings.Contains(e, fmt.Sprintf(`"L%d"`, i)) })
+		var results []int
+		for at, e := range own {
+			if strings.Contains(e, string(event.TestCompleted)) {
+				results = append(results, at)
+			}
+		}
+		cut := results[len(results)/2]
+		first, rest = first+strings.Join(own[:cut], ""), rest+strings.Join(own[cut:], "")
+	}
+	return first, rest
+}
