@@ -4,12 +4,14 @@
 package proctest
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path"
 	"path/filepath"
 	"runtime"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -29,6 +31,11 @@ func Main(m *testing.M) {
 		panic(err)
 	}
 	defer os.RemoveAll(binFolder)
+	// These tests mostly wait for other processes, so more can run at once than
+	// there are cores. Run parses the command line, which overrides this.
+	if err := flag.Set("test.parallel", strconv.Itoa(max(6, runtime.GOMAXPROCS(0)))); err != nil {
+		panic(err)
+	}
 	m.Run()
 }
 
@@ -60,7 +67,7 @@ func build(pkg, name string) (string, error) {
 	if runtime.GOOS == "windows" {
 		file += ".exe"
 	}
-	if out, err := exec.Command("go", "build", "-o", file, pkg).CombinedOutput(); err != nil {
+	if out, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", file, pkg).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("go build %s: %w\n%s", path.Base(pkg), err, out)
 	}
 	// go test caches a result until a file that the test looked at changes, and
