@@ -49,8 +49,8 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 		CacheSize:    blockCacheBytes + 2*memTableBytes,
 		MemTableSize: memTableBytes,
 
-		L0CompactionThreshold:       4,
-		L0StopWritesThreshold:       24,
+		L0CompactionThreshold:       8,
+		L0StopWritesThreshold:       32,
 		MemTableStopWritesThreshold: 3,
 		MaxOpenFiles:                512,
 		EventListener: &pebble.EventListener{
@@ -62,6 +62,7 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 	}
 	for i := range o.Levels {
 		o.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
+		o.Levels[i].BlockSize = 16 << 10
 	}
 	o.Experimental.SpanPolicyFunc = splitTables
 	if s.options.Tune != nil {
