@@ -49,8 +49,8 @@ func fromSystem(err error) bool {
 const openings = math.MaxUint32
 
 func addLink(b *pebble.Batch, scratch []byte, chain uint32, number uint64) {
-	// A key that is set once may be single-deleted, which leaves no tombstone.
-	_ = b.SingleDelete(linkKey(scratch[:0], chain, number-1), nil)
+	// SingleDelete would leave no tombstone, but Pebble panics if a read fails while it compacts one.
+	_ = b.Delete(linkKey(scratch[:0], chain, number-1), nil)
 	_ = b.Set(linkKey(scratch[:0], chain, number), nil, nil)
 }
 

@@ -200,3 +200,37 @@ func TestAFailureAtTheEndOfOpeningIsFatal(t *testing.T) {
 		}
 	}
 }
+
+func TestAFailedReadBehindAWriteIsNoDamage(t *testing.T) {
+	files := vfs.NewMem()
+	b := openBench(t, Options{FS: files})
+	b.addLots(0, 1)
+	b.ok(b.store.db.Flush())
+	b.close()
+
+	var broken atomic.Bool
+	b = openBench(t, Options{
+		FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if op.Kind == errorfs.OpFileReadAt && broken.Load() {
+				return errorfs.ErrInjected
+			}
+			return nil
+		})),
+		Tune: func(o *pebble.Options) {
+			o.DisableTableStats, o.DisableAutomaticCompactions, o.CacheSize = true, true, 1
+		},
+	})
+	_, err := b.Lot("L0")
+	b.ok(errors.Join(err, b.closeReads()))
+	table, key := b.cache.lots["L0"], lot.Key{Kind: 1, A: 2}
+	broken.Store(true)
+	table.Set(key, []byte("row"))
+	broken.Store(false)
+	if _, err := table.Get(key); !errors.Is(err, errorfs.ErrInjected) {
+		t.Errorf("reading the dropped row gives %v", err)
+	}
+	if err := b.Commit(); !errors.Is(err, errorfs.ErrInjected) || errors.Is(err, ErrCorrupt) {
+		t.Errorf("the commit gives %v", err)
+	}
+	_ = b.closeReads() // It repeats the error.
+}

@@ -23,6 +23,10 @@ type cachedPage struct {
 const keptPages = 6
 
 func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
+	if c.shard.failed != nil {
+		// A write was dropped. Without its error, the missing row would pass for damage.
+		return nil, c.shard.failed
+	}
 	id, slot := locate(key)
 	p, err := c.page(id)
 	if p == nil {
