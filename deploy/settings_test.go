@@ -64,7 +64,8 @@ func (s site) start(t *testing.T) *proctest.Service {
 	case cfg.Bus.Kafka():
 		options.Bus = "kafka://" + kafkatest.StartFake(t).Addr
 	case cfg.Bus.URL != "":
-		options.Bus = proctest.Serve(t, proctest.Options{}).Bus
+		// This service only lends its broker. On the same prefix it would race for the decisions.
+		options.Bus = proctest.Serve(t, proctest.Options{Args: []string{"--prefix", "unused"}}).Bus
 	}
 	service := proctest.Launch(t, options)
 	// These brokers have one node and no logins. Settings for more can only start.

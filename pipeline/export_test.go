@@ -84,3 +84,6 @@ func (s Probe) Stages(wait func(limit time.Duration, ready func() bool) bool) []
 	}
 	return stages
 }
+
+// MaxDeliveries is how many deliveries one commit may take.
+const MaxDeliveries = maxDeliveries

@@ -118,7 +118,7 @@ func TestAFullOutboxPausesIntake(t *testing.T) {
 		pass(time.Minute)
 		m.hasProblem("the outbox is full")
 		// The deliveries in hand when there was still room are taken too.
-		if s := m.shard.Status(); s.Outbox < 20 || s.Outbox >= 20+3*5 || s.Lag != 200-s.Outbox {
+		if s := m.shard.Status(); s.Outbox < 20 || s.Outbox >= 20+pipeline.MaxDeliveries*5 || s.Lag != 200-s.Outbox {
 			t.Errorf("status %+v", s)
 		}
 		broker.set(nil)
