@@ -15,7 +15,7 @@ type cache struct {
 	chips   map[lotChip]uint32 // the numbers set in this batch; zero if deleted
 	bytes   int
 	pinned  int // bytes added during this batch
-	unsaved int // bytes of the pages that the commit will write
+	unsaved int // bytes of the records and pages that the commit will write
 }
 
 // Estimates of the memory that a lot, a page and a hash take beside their own bytes.
@@ -34,14 +34,15 @@ type cachedLot struct {
 	use     *list.Element
 	touched bool
 
+	tails   tails
 	pages   map[pageID]*cachedPage
-	recent  [4]*cachedPage // by kind; spares most searches of the map
 	dirty   []*cachedPage
 	cleared bool // this batch deletes every page that is not in the map
-	// written has a hash of each chip id and page that the lot has ever stored,
-	// so that a new one costs no read. It is nil once the lot has left the cache.
-	written map[uint32]struct{}
-	bytes   int
+	// hashes has one for each chip id that the lot has ever stored, so that a new
+	// chip costs no read. It is nil once the lot has left the cache.
+	hashes map[uint32]struct{}
+	bytes  int
+	saved  int // the length of its record
 }
 
 // Lot returns a lot, loading it or making a new one. What is done to it before
@@ -56,6 +57,7 @@ func (s *Shard) Lot(id string) (*lot.Lot, error) {
 	}
 	if !c.touched {
 		c.touched = true
+		s.cache.unsaved += c.saved
 		s.cache.touched = append(s.cache.touched, c)
 		s.cache.byUse.MoveToFront(c.use)
 	}
@@ -68,14 +70,14 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &cachedLot{shard: s, id: id, pages: map[pageID]*cachedPage{}}
+	c := &cachedLot{shard: s, id: id, saved: len(value)}
 	if value == nil {
 		s.record.Ordinal = s.store.ordinals.Add(1)
-		c.stored.ordinal, c.written = s.record.Ordinal, map[uint32]struct{}{}
+		c.stored.ordinal, c.hashes = s.record.Ordinal, map[uint32]struct{}{}
 		c.lot = lot.New(id, c)
 	} else {
 		var header []byte
-		if c.stored, header, err = parseLotRecord(id, value); err != nil {
+		if c.stored, c.tails, header, err = parseLotRecord(id, value); err != nil {
 			return nil, err
 		}
 		if c.lot, err = lot.Load(id, header, c); err != nil {
@@ -88,7 +90,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	}
 	s.cache.lots[id] = c
 	c.use = s.cache.byUse.PushFront(c)
-	c.grow(lotOverhead + len(id) + 4*len(value))
+	c.grow(lotOverhead + len(id) + 2*len(value))
 	return c, nil
 }
 

@@ -132,8 +132,13 @@ func TestADamagedOrNewerStoreIsRefusedAndLeftAlone(t *testing.T) {
 // Opening reads no lot, so damage among the lots shows only when one is needed.
 func TestADamagedLotIsFatalWhenItIsRead(t *testing.T) {
 	f := usedFolder(t)
-	table := f.newest(".sst")
-	f.flip(table, 10)
+	var table string
+	for name, data := range f {
+		if strings.HasSuffix(name, ".sst") && (table == "" || len(data) > len(f[table])) {
+			table = name
+		}
+	}
+	f.flip(table, len(f[table])*2/3) // Records of lots fill most of the largest table.
 	files := f.mount(t)
 	var told error
 	b := openBench(t, Options{FS: files, Fatal: func(err error) { told = err }, Tune: func(o *pebble.Options) {
@@ -148,5 +153,5 @@ func TestADamagedLotIsFatalWhenItIsRead(t *testing.T) {
 		}
 		b.Shard = nil // Like the process, the store ends here.
 	}()
-	b.apply(arrival("L2000", "y", 3)) // Its rows begin the newest table.
+	b.addLots(0, 3000)
 }

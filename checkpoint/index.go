@@ -9,60 +9,57 @@ import (
 	"example.com/bcestream/internal/lot"
 )
 
-// Tag is a list that a lot can be on. Each lot.State is the tag of the same
-// number. The numbers are stored.
-type Tag uint8
-
-// The tags beside the states.
-const (
-	All      Tag = 0
-	Overdue  Tag = 13
-	Disputed Tag = 14
-	Archived Tag = 15
-)
-
-// Counts holds the number of lots with each Tag.
-type Counts [16]int
-
 // lotRecord is what the store keeps about a lot beside the lot's own header:
 // enough to find its rows and its index entries.
 type lotRecord struct {
 	ordinal uint64
 	tags    uint64 // one bit for each Tag
 	ended   uint64 // the time in its key among the ended lots, or zero
+	asked   uint64 // the time in the listing of its state
 }
 
 func (r lotRecord) append(b []byte) []byte {
-	return binary.AppendUvarint(binary.AppendUvarint(binary.AppendUvarint(b, r.ordinal), r.tags), r.ended)
-}
-
-func parseLotRecord(id string, value []byte) (r lotRecord, header []byte, err error) {
-	d := decoder{rest: value}
-	r = lotRecord{ordinal: d.number(), tags: d.number(), ended: d.number()}
-	if d.short {
-		return r, nil, corrupt(fmt.Errorf("the record of lot %q", id))
+	for _, n := range [...]uint64{r.ordinal, r.tags, r.ended, r.asked} {
+		b = binary.AppendUvarint(b, n)
 	}
-	return r, d.rest, nil
+	return b
 }
 
-func describe(ordinal uint64, s *lot.Summary) lotRecord {
-	r := lotRecord{ordinal: ordinal, tags: 1<<All | 1<<s.State}
+func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []byte, err error) {
+	d := decoder{rest: value}
+	r = lotRecord{ordinal: d.number(), tags: d.number(), ended: d.number(), asked: d.number()}
+	if ts = d.tails(); d.short {
+		return r, nil, nil, corrupt(fmt.Errorf("the record of lot %q", id))
+	}
+	return r, ts, d.rest, nil
+}
+
+// next returns the record of a lot that may have changed.
+func (r lotRecord) next(l *lot.Lot) lotRecord {
+	s := l.Summary()
+	now := lotRecord{ordinal: r.ordinal, tags: 1<<All | 1<<s.State}
 	if s.Overdue {
-		r.tags |= 1 << Overdue
+		now.tags |= 1 << Overdue
 	}
 	if s.Disputed > 0 {
-		r.tags |= 1 << Disputed
+		now.tags |= 1 << Disputed
 	}
 	if s.Archived {
-		r.tags |= 1 << Archived
+		now.tags |= 1 << Archived
 	} else if s.State.Ended() {
-		r.ended = millis(s.EndedAt)
+		now.ended = millis(s.EndedAt)
 	}
-	return r
+	if since, ok := l.OldestWait(); ok {
+		now.asked = millis(since)
+		if r.asked != 0 && r.asked <= now.asked && now.asked < r.asked+askedSlack && r.tags == now.tags {
+			now.asked = r.asked
+		}
+	}
+	return now
 }
 
-// saveLots writes the header of each lot in the batch, once however many events
-// it had, and the pages and index entries that have changed.
+// saveLots writes the record of each lot in the batch, once however many events
+// it had, and the pages and listings that have changed.
 func (s *Shard) saveLots() {
 	// Pebble inserts a key sooner if it lies near the one before.
 	slices.SortFunc(s.cache.touched, func(a, b *cachedLot) int { return cmp.Compare(a.stored.ordinal, b.stored.ordinal) })
@@ -71,30 +68,35 @@ func (s *Shard) saveLots() {
 			continue
 		}
 		c.savePages()
-		summary := c.lot.Summary()
-		now := describe(c.stored.ordinal, &summary)
-		if now != c.stored {
+		if now := c.stored.next(c.lot); now != c.stored {
 			s.reindex(c.id, c.stored, now)
 			c.stored = now
 		}
 		s.key = textKey(s.key[:0], keyLot, c.id)
-		s.value = c.lot.AppendHeader(now.append(s.value[:0]))
+		s.value = c.lot.AppendHeader(c.tails.append(c.stored.append(s.value[:0])))
 		s.set(s.key, s.value)
+		c.saved = len(s.value)
 	}
 }
 
 func (s *Shard) reindex(id string, was, now lotRecord) {
-	s.value = append(s.value[:0], id...)
 	for tag := range Tag(len(Counts{})) {
-		switch bit := uint64(1) << tag; {
-		case now.tags&^was.tags&bit != 0:
-			s.set(tagKey(s.key[:0], tag, now.ordinal), s.value)
+		had, has := was.tags>>tag&1 == 1, now.tags>>tag&1 == 1
+		if has && !had {
 			s.record.Counts[tag]++
-		case was.tags&^now.tags&bit != 0:
-			s.delete(tagKey(s.key[:0], tag, now.ordinal))
+		} else if had && !has {
 			s.record.Counts[tag]--
 		}
+		switch {
+		case has && tag.asks() && (!had || was.asked != now.asked):
+			s.list(listing{tag, now.asked, id}, now.ordinal)
+		case has && !had:
+			s.list(listing{tag, 0, id}, now.ordinal)
+		case had && !has && now.tags&tag.sharing() == 0:
+			s.delete(tagKey(s.key[:0], tag, now.ordinal))
+		}
 	}
+	s.value = append(s.value[:0], id...)
 	if was.ended != now.ended && was.ended != 0 {
 		s.delete(endedKey(s.key[:0], s.record.ID, was.ended, now.ordinal))
 	}

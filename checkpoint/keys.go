@@ -14,10 +14,10 @@ import (
 //	v shard key             a value that a bridge remembers
 //	q shard queue number    a chunk of outbox entries, by its last number
 //	n shard queue           the note that the queue's reader left
-//	l lot                   ordinal, tags, time of ending, the lot's header
-//	r ordinal kind a b      a page of rows of the lot's table
+//	l lot                   a lotRecord, the lot's last page of each kind, its header
+//	r ordinal kind a b      an earlier page of rows of the lot's table
 //	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL)
-//	i tag ordinal           the lot's id, for listing
+//	i list ordinal          a listing: the lot's id, for finding it by a tag
 //	e shard time ordinal    the id of a lot that has ended and is not archived
 //	k shard number          the link that the shard's last commit left
 //	j shard slot            one of the shard's recent rejections, as JSON
@@ -55,12 +55,14 @@ func pageKey(b []byte, ordinal uint64, id pageID) []byte {
 	return be.AppendUint32(be.AppendUint32(append(rowPrefix(b, ordinal), byte(id.kind)), id.a), id.b)
 }
 
+func parsePageKey(key []byte) (ordinal uint64, kind byte) { return be.Uint64(key[1:]), key[9] }
+
 func chipKey(b []byte, chip string, ordinal uint64) []byte {
 	return be.AppendUint64(append(textKey(b, keyChip, chip), 0), ordinal)
 }
 
 func tagKey(b []byte, tag Tag, ordinal uint64) []byte {
-	return be.AppendUint64(append(b, keyTag, byte(tag)), ordinal)
+	return be.AppendUint64(append(b, keyTag, tag.list()), ordinal)
 }
 
 func endedKey(b []byte, shard uint32, unixMilli, ordinal uint64) []byte {

@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"slices"
@@ -9,9 +10,11 @@ import (
 )
 
 // Rows with neighbouring keys share a page, which is one value in Pebble. A key
-// costs Pebble far more than a few hundred bytes do, and most events touch only
-// a lot's newest rows.
-const pageRows = 8
+// costs Pebble far more than a few hundred bytes do.
+const (
+	pageRows = 8
+	pageHead = 2 * pageRows
+)
 
 // pageID is the key of a page's first row, in a form that hashes quickly.
 type pageID struct{ kind, a, b uint32 }
@@ -20,46 +23,102 @@ func locate(key lot.Key) (id pageID, slot int) {
 	return pageID{uint32(key.Kind), key.A - key.A%pageRows, key.B}, int(key.A % pageRows)
 }
 
-// page is its rows in order, each after its length. An absent row is empty, or
-// left out at the end.
+// after compares two pages of one kind.
+func (id pageID) after(other pageID) bool {
+	return cmp.Or(cmp.Compare(id.a, other.a), cmp.Compare(id.b, other.b)) > 0
+}
+
+// page is a head that says where each row ends, in 16 bits, and then the rows.
+// An absent row is empty.
 type page []byte
+
+const _ = uint16(pageRows * lot.MaxRowBytes) // The head can tell the end of any page.
+
+// newPage returns a page without rows, and with room for so many bytes of them.
+func newPage(room int) page { return make(page, pageHead, pageHead+room) }
 
 // check vouches for a stored page, so that the other methods need not.
 func (p page) check(id pageID) error {
-	d := decoder{rest: p}
-	for len(d.rest) > 0 && !d.short {
-		d.sized()
+	sound := len(p) >= pageHead && p.end(pageRows-1) == len(p)
+	for slot := 1; slot < pageRows && sound; slot++ {
+		sound = p.end(slot-1) <= p.end(slot)
 	}
-	if d.short {
+	if !sound {
 		return corrupt(fmt.Errorf("the page of rows %v", id))
 	}
 	return nil
 }
 
-// span returns where a slot's length and row lie, and how many slots before it
-// were left out.
-func (p page) span(slot int) (from, row, to, missing int) {
-	for ; to < len(p); slot-- {
-		size, n := binary.Uvarint(p[to:])
-		if from, row, to = to, to+n, to+n+int(size); slot == 0 {
-			return from, row, to, 0
-		}
+func (p page) end(slot int) int {
+	if slot < 0 {
+		return pageHead
 	}
-	return to, to, to, slot
+	return pageHead + int(be.Uint16(p[2*slot:]))
 }
 
 func (p page) get(slot int) []byte {
-	if _, row, to, _ := p.span(slot); row < to {
-		return p[row:to:to]
+	if from, to := p.end(slot-1), p.end(slot); from < to {
+		return p[from:to:to]
 	}
 	return nil
 }
 
 // set changes a row in place. An empty one deletes it.
 func (p page) set(slot int, row []byte) page {
-	from, _, to, missing := p.span(slot)
-	var buffer [128]byte
-	return slices.Replace(p, from, to, appendSized(buffer[:missing], row)...)
+	from, to := p.end(slot-1), p.end(slot)
+	for growth := len(row) - (to - from); slot < pageRows; slot++ {
+		be.PutUint16(p[2*slot:], uint16(p.end(slot)+growth-pageHead))
+	}
+	return slices.Replace(p, from, to, row...)
 }
 
-func (p page) empty() bool { return !slices.ContainsFunc(p, func(b byte) bool { return b != 0 }) }
+func (p page) empty() bool { return len(p) == pageHead }
+
+// tails holds a lot's last page of each kind. Most events change only those, so
+// they are stored in the lot's record, and get keys of their own only once a
+// later page has begun. A tail never moves back, so no page lies beyond one.
+type tails []tail
+
+type tail struct {
+	id   pageID
+	rows page
+}
+
+// covering returns the tail of a page's kind, or nil if the page lies beyond it.
+func (ts tails) covering(id pageID) *tail {
+	if t := ts.of(id.kind); t != nil && !id.after(t.id) {
+		return t
+	}
+	return nil
+}
+
+func (ts tails) of(kind uint32) *tail {
+	for i := range ts {
+		if ts[i].id.kind == kind {
+			return &ts[i]
+		}
+	}
+	return nil
+}
+
+func (ts tails) append(b []byte) []byte {
+	b = binary.AppendUvarint(b, uint64(len(ts)))
+	for _, t := range ts {
+		for _, n := range [...]uint32{t.id.kind, t.id.a, t.id.b} {
+			b = binary.AppendUvarint(b, uint64(n))
+		}
+		b = appendSized(b, t.rows)
+	}
+	return b
+}
+
+// tails returns pages that point into the stored value.
+func (d *decoder) tails() (ts tails) {
+	n := d.number()
+	for ts = make(tails, 0, min(n, 8)); n > 0 && !d.short; n-- {
+		t := tail{pageID{uint32(d.number()), uint32(d.number()), uint32(d.number())}, d.sized()}
+		d.short = d.short || t.rows.check(t.id) != nil
+		ts = append(ts, t)
+	}
+	return ts
+}

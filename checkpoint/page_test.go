@@ -7,15 +7,17 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"example.com/bcestream/internal/lot"
 )
 
 func TestAPageIsAnArrayOfRows(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		var p page
+		p := newPage(0)
 		var want [pageRows][]byte
 		for range 30 {
 			slot := rapid.IntRange(0, pageRows-1).Draw(t, "slot")
-			size := rapid.SampledFrom([]int{0, 0, 1, 20, 127, 128, 700}).Draw(t, "size")
+			size := rapid.SampledFrom([]int{0, 0, 1, 20, 700, lot.MaxRowBytes}).Draw(t, "size")
 			want[slot] = bytes.Repeat([]byte{rapid.Byte().Draw(t, "filling")}, size)
 			p = p.set(slot, want[slot])
 			for i, row := range want {
@@ -31,8 +33,8 @@ func TestAPageIsAnArrayOfRows(t *testing.T) {
 }
 
 func TestAPageCutShortIsCorrupt(t *testing.T) {
-	p := page(nil).set(0, make([]byte, 200))
-	for n := 1; n < len(p); n++ {
+	p := newPage(0).set(0, make([]byte, 200))
+	for n := 0; n < len(p); n++ {
 		if err := p[:n].check(pageID{}); !errors.Is(err, ErrCorrupt) {
 			t.Fatalf("its first %d bytes give %v", n, err)
 		}

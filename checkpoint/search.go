@@ -1,11 +1,10 @@
 package checkpoint
 
 import (
-	"bytes"
 	"cmp"
-	"errors"
 	"math"
 	"slices"
+	"strings"
 )
 
 // Filter chooses lots. The zero value chooses all.
@@ -56,35 +55,33 @@ func (v *View) Search(f Filter, page uint64, limit int) (ids []string, next uint
 }
 
 func (v *View) searchList(tag Tag, f Filter, below uint64, limit int) (found []listed, next uint64, err error) {
-	var failed error
-	text, looked := bytes.ToLower([]byte(f.Text)), 0
-	err = scan(v.at, tagKey(nil, tag, 0), tagKey(nil, tag, below), true, func(key, id []byte) bool {
-		ordinal := trailingNumber(key)
+	text, looked := strings.ToLower(f.Text), 0
+	err = v.scanList(tag, below, true, func(ordinal uint64, l listing) (_ bool, err error) {
 		spent := f.Effort > 0 && looked == f.Effort
 		looked++
-		matches := !spent && (len(text) == 0 || bytes.Contains(bytes.ToLower(id), text))
+		matches := !spent && l.tag == tag && (text == "" || strings.Contains(strings.ToLower(l.id), text))
 		if matches {
-			matches, failed = v.tagged(ordinal, f)
+			matches, err = v.tagged(ordinal, f)
 		}
 		if spent || matches && len(found) == limit {
 			next = ordinal + 1
 		} else if matches {
-			found = append(found, listed{ordinal, string(id)})
+			found = append(found, listed{ordinal, l.id})
 		}
-		return next == 0 && failed == nil
+		return next == 0, err
 	})
-	return found, next, errors.Join(err, failed)
+	return found, next, err
 }
 
 func (v *View) tagged(ordinal uint64, f Filter) (bool, error) {
 	for _, tag := range f.AllOf {
-		if id, err := get(v.at, tagKey(nil, tag, ordinal)); id == nil {
+		if id, err := v.listed(tag, ordinal); id == "" {
 			return false, err
 		}
 	}
 	for _, tag := range f.AnyOf {
-		if id, err := get(v.at, tagKey(nil, tag, ordinal)); id != nil || err != nil {
-			return id != nil, err
+		if id, err := v.listed(tag, ordinal); id != "" || err != nil {
+			return id != "", err
 		}
 	}
 	return len(f.AnyOf) == 0, nil

@@ -204,8 +204,10 @@ func TestAFailureAtTheEndOfOpeningIsFatal(t *testing.T) {
 func TestAFailedReadBehindAWriteIsNoDamage(t *testing.T) {
 	files := vfs.NewMem()
 	b := openBench(t, Options{FS: files})
-	b.addLots(0, 1)
-	b.ok(b.store.db.Flush())
+	for i := range pageRows { // The first page of chips leaves the lot's record.
+		b.apply(arrival("L0", fmt.Sprint(i), 99))
+	}
+	b.ok(errors.Join(b.Commit(), b.store.db.Flush()))
 	b.close()
 
 	var broken atomic.Bool

@@ -1,26 +1,21 @@
 package checkpoint
 
-import (
-	"encoding/binary"
-	"fmt"
-	"hash/maphash"
-	"math"
+import "example.com/bcestream/internal/lot"
 
-	"example.com/bcestream/internal/lot"
-)
+// The methods here and in chips.go make a cachedLot a lot.Table. A read tries
+// the tails, the cached pages and then Pebble. Rows change in memory, and reach
+// the batch at the commit.
 
-// The methods here make a cachedLot a lot.Table. A read tries the cache and then
-// Pebble. Rows change in the cache, and reach the batch at the commit.
-
+// cachedPage is a page before the tail of its kind.
 type cachedPage struct {
 	id          pageID
 	rows        page
 	dirty, used bool // in this batch
 }
 
-// keptPages is as many pages as a lot keeps without having used them in its last
-// batch. A scan works on about five at a time, however long it is.
-const keptPages = 6
+// keptPages is as many pages as a lot keeps, beside its tails, without having
+// used them in its last batch. A scan needs the candidate's and the stack's top.
+const keptPages = 2
 
 func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 	if c.shard.failed != nil {
@@ -28,6 +23,11 @@ func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 		return nil, c.shard.failed
 	}
 	id, slot := locate(key)
+	if t := c.tails.covering(id); t == nil {
+		return nil, nil
+	} else if t.id == id {
+		return t.rows.get(slot), nil
+	}
 	p, err := c.page(id)
 	if p == nil {
 		return nil, err
@@ -36,23 +36,19 @@ func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 }
 
 func (c *cachedLot) Set(key lot.Key, row []byte) {
+	if len(row) > lot.MaxRowBytes {
+		panic("checkpoint: a lot has written a row that no page can hold")
+	}
 	id, slot := locate(key)
-	p, err := c.page(id)
+	rows, err := c.change(id, pageRows*len(row))
 	if err != nil {
 		c.shard.failed = err
 		return
-	} else if p == nil {
-		p = c.keepPage(id, make(page, 0, pageRows*len(row)))
-		c.noteWritten(maphash.Comparable(hashSeed, id))
 	}
-	if !p.dirty {
-		p.dirty, c.dirty = true, append(c.dirty, p)
-		c.shard.cache.unsaved += len(p.rows)
-	}
-	before := cap(p.rows)
-	p.rows = p.rows.set(slot, row)
+	before := cap(*rows)
+	*rows = rows.set(slot, row)
 	c.shard.cache.unsaved += len(row)
-	c.grow(cap(p.rows) - before)
+	c.grow(cap(*rows) - before)
 }
 
 func (c *cachedLot) Delete(key lot.Key) { c.Set(key, nil) }
@@ -60,20 +56,56 @@ func (c *cachedLot) Delete(key lot.Key) { c.Set(key, nil) }
 func (c *cachedLot) Clear() {
 	_ = c.shard.batch.DeleteRange(rowPrefix(nil, c.stored.ordinal), rowPrefix(nil, c.stored.ordinal+1), nil)
 	c.dropPages(func(*cachedPage) bool { return true })
-	c.dirty, c.cleared = nil, true
+	c.tails, c.dirty, c.cleared = nil, nil, true
 }
 
-// page returns nil for a page without rows.
-func (c *cachedLot) page(id pageID) (*cachedPage, error) {
-	recent := &c.recent[id.kind%uint32(len(c.recent))]
-	if *recent == nil || (*recent).id != id {
-		*recent = c.pages[id]
+// change returns a page that the commit will store. A new one gets so much room.
+func (c *cachedLot) change(id pageID, room int) (*page, error) {
+	t := c.tails.covering(id)
+	if t == nil {
+		t = c.beginTail(id, room)
 	}
-	if p := *recent; p != nil {
+	if t.id == id {
+		return &t.rows, nil
+	}
+	p, err := c.page(id)
+	if err != nil {
+		return nil, err
+	} else if p == nil {
+		p = c.keepPage(id, newPage(0))
+	}
+	c.markDirty(p)
+	return &p.rows, nil
+}
+
+func (c *cachedLot) beginTail(id pageID, room int) *tail {
+	t := c.tails.of(id.kind)
+	if t == nil {
+		c.tails = append(c.tails, tail{})
+		t = &c.tails[len(c.tails)-1]
+	} else {
+		c.markDirty(c.keepPage(t.id, t.rows))
+		room = max(room, len(t.rows)) // Rows of one kind are much alike.
+	}
+	before := cap(t.rows)
+	*t = tail{id, newPage(room)}
+	c.grow(cap(t.rows) - before)
+	return t
+}
+
+func (c *cachedLot) markDirty(p *cachedPage) {
+	if !p.dirty {
+		p.dirty, c.dirty = true, append(c.dirty, p)
+		c.shard.cache.unsaved += len(p.rows)
+	}
+}
+
+// page returns nil for a page that is not stored.
+func (c *cachedLot) page(id pageID) (*cachedPage, error) {
+	if p := c.pages[id]; p != nil {
 		p.used = true
 		return p, nil
-	}
-	if c.cleared || c.neverWritten(maphash.Comparable(hashSeed, id)) {
+	} else if c.cleared {
 		return nil, nil
 	}
 	value, err := c.shard.read(c.pageKey(id))
@@ -87,6 +119,9 @@ func (c *cachedLot) page(id pageID) (*cachedPage, error) {
 }
 
 func (c *cachedLot) keepPage(id pageID, rows page) *cachedPage {
+	if c.pages == nil {
+		c.pages = map[pageID]*cachedPage{}
+	}
 	p := &cachedPage{id: id, rows: rows, used: true}
 	c.pages[id] = p
 	c.grow(pageOverhead + cap(rows))
@@ -102,8 +137,7 @@ func (c *cachedLot) savePages() {
 			c.shard.set(c.pageKey(p.id), p.rows)
 		}
 	}
-	clear(c.dirty)
-	c.dirty = c.dirty[:0]
+	c.dirty = nil
 }
 
 // trimPages follows a commit.
@@ -114,7 +148,6 @@ func (c *cachedLot) trimPages() {
 }
 
 func (c *cachedLot) dropPages(drop func(*cachedPage) bool) {
-	clear(c.recent[:])
 	kept := map[pageID]*cachedPage{} // A map never shrinks.
 	for id, p := range c.pages {
 		if drop(p) {
@@ -126,68 +159,7 @@ func (c *cachedLot) dropPages(drop func(*cachedPage) bool) {
 	c.pages = kept
 }
 
-// lotChip names a chip of one lot.
-type lotChip struct {
-	ordinal uint64
-	id      string
-}
-
-func (c *cachedLot) Chip(id string) (uint32, error) {
-	if c.neverWritten(maphash.String(hashSeed, id)) {
-		return 0, nil
-	}
-	if number, ok := c.shard.cache.chips[lotChip{c.stored.ordinal, id}]; ok {
-		return number, nil
-	}
-	value, err := c.shard.read(c.chipKey(id))
-	if value == nil || err != nil {
-		return 0, err
-	}
-	return parseChipNumber(id, value)
-}
-
-func (c *cachedLot) SetChip(id string, number uint32) {
-	s := c.shard
-	s.value = binary.AppendUvarint(s.value[:0], uint64(number))
-	s.set(c.chipKey(id), s.value)
-	s.cache.chips[lotChip{c.stored.ordinal, id}] = number
-	c.noteWritten(maphash.String(hashSeed, id))
-}
-
-func (c *cachedLot) DeleteChip(id string) {
-	c.shard.delete(c.chipKey(id))
-	c.shard.cache.chips[lotChip{c.stored.ordinal, id}] = 0
-}
-
-// Hashes only spare reads, so they may differ from one process to the next.
-var hashSeed = maphash.MakeSeed()
-
-func (c *cachedLot) noteWritten(hash uint64) {
-	if c.written != nil {
-		c.written[uint32(hash)] = struct{}{}
-		c.grow(hashOverhead)
-	}
-}
-
-func (c *cachedLot) neverWritten(hash uint64) bool {
-	_, maybe := c.written[uint32(hash)]
-	return c.written != nil && !maybe
-}
-
 func (c *cachedLot) pageKey(id pageID) []byte {
 	c.shard.key = pageKey(c.shard.key[:0], c.stored.ordinal, id)
 	return c.shard.key
-}
-
-func (c *cachedLot) chipKey(id string) []byte {
-	c.shard.key = chipKey(c.shard.key[:0], id, c.stored.ordinal)
-	return c.shard.key
-}
-
-func parseChipNumber(id string, value []byte) (uint32, error) {
-	number, n := binary.Uvarint(value)
-	if n <= 0 || number > math.MaxUint32 {
-		return 0, corrupt(fmt.Errorf("the number of chip %q", id))
-	}
-	return uint32(number), nil
 }

@@ -1,7 +1,6 @@
 package checkpoint
 
 import (
-	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -27,33 +26,62 @@ func (v *View) Close() error { return v.at.Close() }
 
 // Lot returns a lot for reading only, or nil if the store does not hold it.
 func (v *View) Lot(id string) (*lot.Lot, error) {
+	return v.load(id, func(key []byte) ([]byte, error) { return get(v.at, key) })
+}
+
+// load returns a lot that reads its earlier pages with readPage.
+func (v *View) load(id string, readPage func(key []byte) ([]byte, error)) (*lot.Lot, error) {
 	value, err := get(v.at, textKey(nil, keyLot, id))
 	if value == nil {
 		return nil, err
 	}
-	record, header, err := parseLotRecord(id, value)
+	record, tails, header, err := parseLotRecord(id, value)
 	if err != nil {
 		return nil, err
 	}
-	l, err := lot.Load(id, header, viewTable{at: v.at, ordinal: record.ordinal})
+	l, err := lot.Load(id, header, &viewTable{at: v.at, ordinal: record.ordinal, tails: tails, readPage: readPage})
 	return l, Classify(err)
 }
 
 // Each visits the lots with a tag, oldest first, until visit fails.
 func (v *View) Each(tag Tag, visit func(id string, l *lot.Lot) error) error {
-	var failed error
-	err := scan(v.at, tagKey(nil, tag, 0), tagKey(nil, tag, math.MaxUint64), false, func(_, value []byte) bool {
-		id := string(value)
-		l, err := v.Lot(id)
-		if err == nil && l == nil {
-			err = corrupt(fmt.Errorf("lot %q is listed but not stored", id))
-		} else if err == nil {
-			err = Classify(visit(id, l))
+	return v.each(tag, func(listing) bool { return true }, visit)
+}
+
+// Asked visits every lot with a test that was requested before a time, and is
+// still open and not reported overdue. It may visit a few more, but loads no
+// others. Their tests were all requested at rest or later; it is zero if they
+// have none.
+func (v *View) Asked(before time.Time, visit func(id string, l *lot.Lot) error) (rest time.Time, err error) {
+	limit, first := millis(before), uint64(math.MaxUint64)
+	due := func(l listing) bool {
+		if l.asked > limit {
+			first = min(first, l.asked)
 		}
-		failed = err
-		return err == nil
+		return l.asked != 0 && l.asked <= limit
+	}
+	if err = v.each(Tag(lot.Testing), due, visit); err == nil {
+		err = v.each(Tag(lot.Grading), due, visit)
+	}
+	if first != math.MaxUint64 {
+		rest = time.UnixMilli(int64(first))
+	}
+	return rest, err
+}
+
+func (v *View) each(tag Tag, want func(listing) bool, visit func(id string, l *lot.Lot) error) error {
+	return v.scanList(tag, math.MaxUint64, false, func(_ uint64, entry listing) (bool, error) {
+		if entry.tag != tag || !want(entry) {
+			return true, nil
+		}
+		l, err := v.Lot(entry.id)
+		if err != nil {
+			return false, err
+		} else if l == nil {
+			return false, corrupt(fmt.Errorf("lot %q is listed but not stored", entry.id))
+		}
+		return true, Classify(visit(entry.id, l))
 	})
-	return errors.Join(err, failed)
 }
 
 // LotsOf returns the ids of at most limit lots that know a chip, newest first.
@@ -70,13 +98,13 @@ func (v *View) LotsOf(chip string, limit int) (ids []string, err error) {
 		return nil, err
 	}
 	for _, ordinal := range ordinals {
-		id, err := get(v.at, tagKey(nil, All, ordinal))
+		id, err := v.listed(All, ordinal)
 		if err != nil {
 			return nil, err
-		} else if id == nil {
+		} else if id == "" {
 			return nil, corrupt(fmt.Errorf("the lot of chip %q", chip))
 		}
-		ids = append(ids, string(id))
+		ids = append(ids, id)
 	}
 	return ids, nil
 }
@@ -101,27 +129,32 @@ func (v *View) Ended(shard string, before time.Time, limit int) (ids []string, e
 // a View is a mistake in the program, and panics on the nil embedded Table.
 type viewTable struct {
 	lot.Table
-	at      pebble.Reader
-	ordinal uint64
+	at       pebble.Reader
+	ordinal  uint64
+	tails    tails
+	readPage func(key []byte) ([]byte, error)
+	key      []byte
 }
 
-func (t viewTable) Get(key lot.Key) ([]byte, error) {
+func (t *viewTable) Get(key lot.Key) ([]byte, error) {
 	id, slot := locate(key)
-	value, err := get(t.at, pageKey(nil, t.ordinal, id))
-	if err != nil {
+	if tail := t.tails.covering(id); tail == nil {
+		return nil, nil
+	} else if tail.id == id {
+		return tail.rows.get(slot), nil
+	}
+	t.key = pageKey(t.key[:0], t.ordinal, id)
+	value, err := t.readPage(t.key)
+	if value == nil || err != nil {
 		return nil, err
 	}
-	return storedRow(value, id, slot)
-}
-
-func storedRow(p page, id pageID, slot int) ([]byte, error) {
-	if err := p.check(id); err != nil {
+	if err := page(value).check(id); err != nil {
 		return nil, err
 	}
-	return p.get(slot), nil
+	return page(value).get(slot), nil
 }
 
-func (t viewTable) Chip(id string) (uint32, error) {
+func (t *viewTable) Chip(id string) (uint32, error) {
 	value, err := get(t.at, chipKey(nil, id, t.ordinal))
 	if value == nil {
 		return 0, err

@@ -49,6 +49,7 @@ func TestListingAndFindingLots(t *testing.T) {
 	is("late archived tests early waits")(inPages(All))
 	is("late archived early")(inPages(Tag(lot.Certified)))
 	is("tests")(inPages(Tag(lot.Testing)))
+	is("waits")(inPages(Tag(lot.Waiting)))
 	is("archived")(inPages(Archived))
 	is("")(inPages(Disputed))
 
@@ -66,5 +67,41 @@ func TestListingAndFindingLots(t *testing.T) {
 	}
 	if c := b.store.Counts(); c[All] != 10 || c[lot.Waiting] != 6 || c[lot.Testing] != 1 || c[lot.Certified] != 3 || c[Archived] != 1 {
 		t.Errorf("counts %v", c)
+	}
+}
+
+func TestAskedLoadsOnlyTheLotsThatMayBeDue(t *testing.T) {
+	b := openBench(t, Options{CacheBytes: 1})
+	at := func(second uint64, events ...event.Event) {
+		for _, e := range events {
+			b.Next = second - 1
+			b.apply(e)
+			b.ok(b.Commit())
+		}
+	}
+	agree := func(id, chip string) event.Event {
+		return event.Event{Type: event.TestCompleted, Lot: id, A: "a", B: chip, ASays: event.Good, BSays: event.Good}
+	}
+	for _, id := range []string{"stuck", "answered", "reported", "busy", "slow"} {
+		at(100, arrival(id, "a", 9), arrival(id, "b", 9))
+	}
+	at(101, agree("answered", "b"), event.Event{Type: event.TestWaited, Lot: "reported", Test: 1, Attempt: 1})
+	at(105, arrival("busy", "c", 9), agree("busy", "b"))
+	at(200, arrival("slow", "c", 9), agree("slow", "b"))
+
+	view := b.store.View()
+	defer view.Close()
+	for _, c := range []struct {
+		before, rest int64
+		want         string
+	}{{99, 100, ""}, {100, 200, "stuck busy"}, {200, time.Time{}.Unix(), "stuck busy slow"}} {
+		var got []string
+		rest, err := view.Asked(time.Unix(c.before, 0), func(id string, _ *lot.Lot) error {
+			got = append(got, id)
+			return nil
+		})
+		if err != nil || rest.Unix() != c.rest || !slices.Equal(got, strings.Fields(c.want)) {
+			t.Errorf("before second %d: %v, the rest from %d, error %v", c.before, got, rest.Unix(), err)
+		}
 	}
 }

@@ -105,3 +105,15 @@ func (l *Lot) OpenTests() ([]OpenTest, error) {
 	}
 	return tests, l.err()
 }
+
+// OldestWait returns the earliest Since of the open tests that are not reported
+// overdue, and whether there is one.
+func (l *Lot) OldestWait() (since time.Time, ok bool) {
+	var oldest stamp
+	for i := range l.open {
+		if r := &l.open[i]; !r.overdue && (!ok || r.since < oldest) {
+			oldest, ok = r.since, true
+		}
+	}
+	return oldest.time(), ok
+}

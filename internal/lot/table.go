@@ -6,6 +6,9 @@ type Key struct {
 	A, B uint32
 }
 
+// MaxRowBytes is more than any row takes. The longest holds two ids and two jigs.
+const MaxRowBytes = 4096
+
 // Table holds the rows of one lot: everything that grows with the lot's size.
 // After an error from a read, the Lot and its writes must be thrown away.
 type Table interface {

@@ -110,7 +110,7 @@ func (s *service) serve(ctx context.Context, version string) error {
 			return err
 		}
 		s.tasks.Go(func() error { return s.runHome(ctx) })
-		s.tasks.Go(func() error { return s.runTimers(ctx) })
+		s.startTimers(ctx)
 		s.tasks.Go(func() error { s.reportProgress(ctx); return nil })
 		return s.attach(ctx)
 	})

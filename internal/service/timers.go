@@ -4,7 +4,6 @@ import (
 	"context"
 	"time"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/retry"
@@ -19,14 +18,13 @@ const standbyDelay = 3 * time.Second
 // A sweep finds what is due and returns how long nothing else can be.
 type sweep func(context.Context, *timer) (time.Duration, error)
 
-func (s *service) runTimers(ctx context.Context) error {
+func (s *service) startTimers(ctx context.Context) {
 	if s.cfg.Overdue > 0 {
 		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot report overdue tests", s.cfg.Overdue, sweepOverdue) })
 	}
 	if s.cfg.Keep > 0 {
 		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot archive old lots", s.cfg.Keep, new(archiver).sweep) })
 	}
-	return nil
 }
 
 // timer is the state of one kind of sweep.
@@ -139,9 +137,9 @@ func sweepOverdue(ctx context.Context, t *timer) (time.Duration, error) {
 		}
 		return ctx.Err()
 	}
-	if err := view.Each(checkpoint.Tag(lot.Testing), visit); err != nil {
-		return 0, err
+	rest, err := view.Asked(time.Now().Add(-t.wait), visit)
+	if !rest.IsZero() {
+		quiet = min(quiet, t.wait-time.Since(rest))
 	}
-	err := view.Each(checkpoint.Tag(lot.Grading), visit)
 	return quiet, err
 }

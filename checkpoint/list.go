@@ -1,0 +1,93 @@
+package checkpoint
+
+import (
+	"encoding/binary"
+	"errors"
+	"math/bits"
+
+	"example.com/bcestream/internal/lot"
+)
+
+// Tag is a list that a lot can be on. Each lot.State is the tag of the same
+// number. The numbers are stored.
+type Tag uint8
+
+// The tags beside the states.
+const (
+	All      Tag = 0
+	Overdue  Tag = 13
+	Disputed Tag = 14
+	Archived Tag = 15
+)
+
+// Counts holds the number of lots with each Tag.
+type Counts [16]int
+
+// sharing returns, as bits, the tags that are on one list with this one. A lot
+// can move between waiting and testing with every event, which then changes one
+// key, and leaves no deleted one behind.
+func (t Tag) sharing() uint64 {
+	const scanning = 1<<lot.Waiting | 1<<lot.Testing
+	if scanning>>t&1 == 1 {
+		return scanning
+	}
+	return 1 << t
+}
+
+func (t Tag) list() byte { return byte(bits.TrailingZeros64(t.sharing())) }
+
+// asks reports whether lots in this state have open tests.
+func (t Tag) asks() bool { return t == Tag(lot.Testing) || t == Tag(lot.Grading) }
+
+// listing is a lot's entry in a list.
+type listing struct {
+	tag Tag
+	// asked is zero unless the tag asks and some open test is not yet overdue.
+	// Then it is at most askedSlack milliseconds before the oldest such request,
+	// so that a busy lot seldom writes it.
+	asked uint64
+	id    string
+}
+
+const askedSlack = 10_000
+
+func (s *Shard) list(l listing, ordinal uint64) {
+	s.value = append(binary.AppendUvarint(append(s.value[:0], byte(l.tag)), l.asked), l.id...)
+	s.set(tagKey(s.key[:0], l.tag, ordinal), s.value)
+}
+
+func parseListing(value []byte) (listing, error) {
+	d := decoder{rest: value}
+	l := listing{tag: Tag(d.number()), asked: d.number(), id: string(d.rest)}
+	if d.short || l.id == "" {
+		return l, corrupt(errors.New("an entry in a list of lots"))
+	}
+	return l, nil
+}
+
+// listed returns a lot's id if the lot has the tag, and otherwise "".
+func (v *View) listed(tag Tag, ordinal uint64) (string, error) {
+	value, err := get(v.at, tagKey(nil, tag, ordinal))
+	if value == nil {
+		return "", err
+	}
+	l, err := parseListing(value)
+	if l.tag != tag {
+		return "", err
+	}
+	return l.id, err
+}
+
+// scanList visits the part of a tag's list below an ordinal, until visit returns
+// false or fails. The list may hold lots with another tag.
+func (v *View) scanList(tag Tag, below uint64, backwards bool, visit func(ordinal uint64, l listing) (bool, error)) error {
+	var failed error
+	err := scan(v.at, tagKey(nil, tag, 0), tagKey(nil, tag, below), backwards, func(key, value []byte) (more bool) {
+		var l listing
+		if l, failed = parseListing(value); failed == nil {
+			more, failed = visit(trailingNumber(key), l)
+		}
+		return more && failed == nil
+	})
+	return errors.Join(err, failed)
+}
