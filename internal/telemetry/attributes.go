@@ -100,9 +100,9 @@ func (s *span) describeDecision(d *lot.Decision) {
 	s.text(keyB, d.B+d.Chips[1])
 	s.text(keyGrade, d.Grade.String())
 	s.text(keyReason, string(d.Reason))
-	for key, n := range map[attribute.Key]int{keySeq: int(d.Seq), keyTest: d.Test, keyAttempt: d.Attempt, keySlot: d.Slot} {
-		if n != 0 {
-			s.number(key, n)
+	for _, a := range [...]attribute.KeyValue{keySeq.Int(int(d.Seq)), keyTest.Int(d.Test), keyAttempt.Int(d.Attempt), keySlot.Int(d.Slot)} {
+		if a.Value.AsInt64() != 0 {
+			s.set(a)
 		}
 	}
 	if d.Type == event.LotFailed || d.Type == event.CertificateRevoked {

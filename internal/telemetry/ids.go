@@ -12,22 +12,10 @@ import (
 	"example.com/bcestream/event"
 )
 
-// place names a span, in a form that the outbox can store.
+// place names a span.
 type place struct {
 	Trace trace.TraceID
 	Span  trace.SpanID
-}
-
-// MarshalText writes both ids as one run of hex digits.
-func (p place) MarshalText() ([]byte, error) {
-	return hex.AppendEncode(hex.AppendEncode(nil, p.Trace[:]), p.Span[:]), nil
-}
-
-// UnmarshalText reads what MarshalText wrote.
-func (p *place) UnmarshalText(text []byte) error {
-	b, err := hex.AppendDecode(nil, text)
-	copy(p.Span[:], b[copy(p.Trace[:], b):])
-	return err
 }
 
 func (p place) context(sampled bool, state string) trace.SpanContext {

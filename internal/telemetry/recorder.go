@@ -151,7 +151,9 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 				Start: why.Requested.UnixMicro() + 1, End: max(process.Start, why.Requested.UnixMicro()+1),
 			}
 			wait.text(keyLot, id)
-			wait.text(keyJig, process.Texts[keyJig])
+			if jig := process.find(keyJig); jig != nil {
+				wait.text(keyJig, jig.AsString())
+			}
 			wait.describeWhy(&why)
 			c.spans = append(c.spans, wait)
 		}
@@ -192,7 +194,8 @@ func (r *Recorder) Forwarding(number uint64, entry *checkpoint.Entry) {
 
 func (r *Recorder) send(entry *checkpoint.Entry, n *note, parent place, number uint64, d *lot.Decision) {
 	c := &r.current
-	if r.Tracer != nil {
+	// A trace that is not sampled is passed on only if the event brought it.
+	if r.Tracer != nil && (c.sampled || c.origin.Trace.Parent != "") {
 		at := place{parent.Trace, spanID(c.seed, number, 4)}
 		entry.Headers = event.Trace{Parent: at.traceparent(c.sampled), State: c.origin.Trace.State}.Headers()
 		if c.sampled {
