@@ -11,6 +11,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/kafkalog"
 	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -26,11 +27,8 @@ type kafkaBroker struct {
 	client               *kafkawire.Client
 }
 
-func (r *rig) startKafka(ctx context.Context) (broker, error) {
-	port, err := freePorts(6)
-	if err != nil {
-		return nil, err
-	}
+func (r *rig) startKafka(ctx context.Context) (_ broker, err error) {
+	port := proctest.FreePorts(6)
 	b := &kafkaBroker{address: fmt.Sprint("kafka://127.0.0.1:", port), dir: filepath.Join(r.work, "kafka"), script: filepath.Join(r.root, "scripts", "kafka")}
 	b.env = []string{"KAFKA_PORT=" + strconv.Itoa(port), "KAFKA_DATA=" + b.dir, "KAFKA_NODES=1", "KAFKA_JVM=" + brokerJVM}
 	if b.client, err = kafkawire.NewClient(config.Bus{URL: b.address}); err != nil {

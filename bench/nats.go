@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"example.com/bcestream/internal/proctest"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sources"
 )
@@ -29,10 +30,7 @@ func (r *rig) startNATS(ctx context.Context) (broker, error) {
 	if err != nil {
 		return nil, err
 	}
-	port, err := freePorts(1)
-	if err != nil {
-		return nil, err
-	}
+	port := proctest.FreePorts(1)
 	b := &natsBroker{address: fmt.Sprint("nats://127.0.0.1:", port), dir: filepath.Join(r.work, "nats")}
 	if b.server, err = start(b.dir+".log", nil, program, "-js", "-sd", b.dir, "-a", "127.0.0.1", "-p", strconv.Itoa(port)); err != nil {
 		return nil, err

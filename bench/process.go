@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"slices"
@@ -103,21 +102,4 @@ func command(ctx context.Context, env []string, args ...string) error {
 		return fmt.Errorf("%s: %w\n%s", strings.Join(args, " "), err, out)
 	}
 	return nil
-}
-
-// freePorts returns the first of n unused ports in a row, below those that the
-// system hands out by itself.
-func freePorts(n int) (int, error) {
-	for port, run := 21000, 0; port < 22000; port++ {
-		listener, err := net.Listen("tcp", "127.0.0.1:"+strconv.Itoa(port))
-		if err != nil {
-			run = 0
-			continue
-		}
-		listener.Close()
-		if run++; run == n {
-			return port - n + 1, nil
-		}
-	}
-	return 0, fmt.Errorf("there are no %d free ports in a row", n)
 }

@@ -11,7 +11,7 @@ func (s *Store) CopyTo(dir string) error {
 	if err := s.db.Checkpoint(dir, pebble.WithFlushedWAL()); err != nil {
 		return Classify(err)
 	}
-	return writeFormat(s.options.FS, dir)
+	return writeFormat(s.options.Rig.FS, dir)
 }
 
 // Lock keeps every process from opening the store in dir until unlock is called.

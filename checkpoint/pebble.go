@@ -39,7 +39,7 @@ const (
 
 func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 	o := &pebble.Options{
-		FS:                 guardedFS{s.options.FS, s, s.options.FS.PathJoin(dir)},
+		FS:                 guardedFS{s.options.Rig.FS, s, s.options.Rig.FS.PathJoin(dir)},
 		Lock:               s.lock,
 		Logger:             pebbleLogger{s},
 		FormatMajorVersion: pebble.FormatTableFormatV6,
@@ -65,8 +65,8 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 		o.Levels[i].BlockSize = 16 << 10
 	}
 	o.Experimental.SpanPolicyFunc = splitTables
-	if s.options.Tune != nil {
-		s.options.Tune(o)
+	if s.options.Rig.Tune != nil {
+		s.options.Rig.Tune(o)
 	}
 	return o
 }

@@ -15,6 +15,8 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"example.com/bcestream/internal/pebblerig"
 )
 
 // ErrLocked means that another process has the store open.
@@ -35,10 +37,8 @@ type Options struct {
 	CacheBytes int
 	// BatchBytes is the size at which a batch is full. Zero means 4 MiB.
 	BatchBytes int
-	// FS and Tune are for this module's fault simulation, which replaces the file
-	// system and Pebble's sizes. Leave them nil.
-	FS   vfs.FS
-	Tune func(*pebble.Options)
+	// Rig is for this module's own tests, and cannot be made outside it.
+	Rig *pebblerig.Rig
 }
 
 // Store is one open checkpoint. It is safe for concurrent use.
@@ -80,8 +80,8 @@ func Open(dir string, options Options) (*Store, error) {
 	if options.Log == nil {
 		options.Log = slog.New(slog.DiscardHandler)
 	}
-	if options.FS == nil {
-		options.FS = vfs.Default
+	if options.Rig == nil {
+		options.Rig = &pebblerig.Rig{FS: vfs.Default}
 	}
 	if options.CacheBytes == 0 {
 		options.CacheBytes = 32 << 20
@@ -98,7 +98,7 @@ func Open(dir string, options Options) (*Store, error) {
 }
 
 func (s *Store) open(dir string) error {
-	files := s.options.FS
+	files := s.options.Rig.FS
 	exists, err := checkFormat(files, dir)
 	if err != nil {
 		return err

@@ -9,6 +9,8 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/createtopics"
 	"github.com/segmentio/kafka-go/protocol/describeconfigs"
+
+	"example.com/bcestream/internal/retry"
 )
 
 // settleTime is how long a call waits for what it has itself set going: a new
@@ -33,7 +35,7 @@ func (c *Client) Create(ctx context.Context, spec TopicSpec) (*Topic, error) {
 		for p := 0; err == nil && p < len(t.Leaders); p++ {
 			_, err = c.Offset(ctx, t, p, Replicated)
 		}
-		if err == nil || time.Now().After(deadline) || Sleep(ctx, 20*time.Millisecond) != nil {
+		if err == nil || time.Now().After(deadline) || !retry.Sleep(ctx, 20*time.Millisecond) {
 			return t, err
 		}
 	}

@@ -237,13 +237,3 @@ func (c *Client) anyBroker(ctx context.Context, ask func(ctx context.Context, ad
 	}
 	return first
 }
-
-// Sleep waits for d, unless ctx ends first.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-time.After(d):
-		return nil
-	}
-}

@@ -14,6 +14,8 @@ import (
 	"github.com/segmentio/kafka-go/protocol/offsetcommit"
 	"github.com/segmentio/kafka-go/protocol/offsetfetch"
 	"github.com/segmentio/kafka-go/protocol/syncgroup"
+
+	"example.com/bcestream/internal/retry"
 )
 
 // Member is a place in one generation of a consumer group.
@@ -47,7 +49,7 @@ func (c *Client) coordinated(ctx context.Context, group string, ask func(addr st
 		c.mu.Lock()
 		delete(c.coordinators, group)
 		c.mu.Unlock()
-		if time.Now().After(deadline) || Sleep(ctx, 100*time.Millisecond) != nil {
+		if time.Now().After(deadline) || !retry.Sleep(ctx, 100*time.Millisecond) {
 			return err
 		}
 	}

@@ -8,6 +8,8 @@ import (
 
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/fetch"
+
+	"example.com/bcestream/internal/retry"
 )
 
 // What one fetch asks for. A broker sends the first batch whole, however large.
@@ -137,8 +139,8 @@ func (cn *conn) fetch(ctx context.Context, t *Topic, from []Position, committed 
 		if throttle <= 0 || slices.ContainsFunc(got, func(f Fetched) bool { return f.Err != nil || f.Replicated >= 0 }) {
 			break
 		}
-		if err := Sleep(ctx, min(throttle, maxThrottle)); err != nil {
-			return nil, err
+		if !retry.Sleep(ctx, min(throttle, maxThrottle)) {
+			return nil, ctx.Err()
 		}
 	}
 	for i := range got {

@@ -13,6 +13,8 @@ import (
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
 	"github.com/segmentio/kafka-go/protocol/metadata"
+
+	"example.com/bcestream/internal/retry"
 )
 
 // maxTopicAge must stay below maxIdleTime. A broker's restart then shows either
@@ -282,8 +284,8 @@ func (c *Client) Settle(ctx context.Context, t *Topic, partition int) error {
 		if replicated, err := c.Offset(ctx, t, partition, Replicated); err != nil || replicated >= written {
 			return err
 		}
-		if err := Sleep(ctx, 5*time.Millisecond); err != nil {
-			return err
+		if !retry.Sleep(ctx, 5*time.Millisecond) {
+			return ctx.Err()
 		}
 	}
 	return refused(int16(kafka.NotEnoughReplicasAfterAppend), "", t.Describe(partition))

@@ -14,6 +14,7 @@ import (
 
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -87,7 +88,7 @@ func (g *group) Run(ctx context.Context, instance string, assign func(bus.Assign
 			m.report(nil, nil)
 		default:
 			m.report(nil, err)
-			_ = kafkawire.Sleep(ctx, pause) // the next join sees ctx end
+			retry.Sleep(ctx, pause) // the next join sees ctx end
 			pause = min(2*pause, longestPause)
 		}
 	}
@@ -188,8 +189,8 @@ func (m *membership) hold(ctx context.Context) error {
 				return nil
 			}
 		}
-		if err := kafkawire.Sleep(ctx, beatEvery); err != nil {
-			return err
+		if !retry.Sleep(ctx, beatEvery) {
+			return ctx.Err()
 		}
 	}
 }

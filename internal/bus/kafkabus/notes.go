@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -49,7 +50,7 @@ func (n *notes) store(ctx context.Context, group, text string) error {
 }
 
 func (n *notes) keepAlive(ctx context.Context, log *slog.Logger) {
-	for kafkawire.Sleep(ctx, renewEvery) == nil {
+	for retry.Sleep(ctx, renewEvery) {
 		if err := n.renew(ctx); err != nil && ctx.Err() == nil {
 			log.Warn("cannot renew the notes kept in consumer groups", "error", err)
 		}
