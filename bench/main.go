@@ -30,6 +30,7 @@ type options struct {
 	Plot    string `help:"Write an SVG plot of the results here." type:"path" placeholder:"FILE"`
 
 	Streamer string   `help:"Measure this binary instead of building one." type:"existingfile" placeholder:"FILE"`
+	Against  []string `help:"Let these builds take turns too, to measure a change." type:"existingfile" placeholder:"FILE"`
 	Peer     []string `help:"Override Kafka Streams settings." placeholder:"KEY=VALUE"`
 }
 
@@ -97,6 +98,9 @@ func (r *rig) measure(ctx context.Context) error {
 	all := workloads(r.Scale)
 	for i := range all {
 		all[i].sides = slices.DeleteFunc(slices.Clone(all[i].sides), func(s side) bool { return !r.sides.MatchString(s.name) })
+		for _, file := range r.Against {
+			all[i].sides = append(all[i].sides, side{name: filepath.Base(file), binary: file})
+		}
 	}
 	if all = slices.DeleteFunc(all, func(w workload) bool { return !chosen.MatchString(w.name) || len(w.sides) == 0 }); len(all) == 0 {
 		return errors.New("--run and --sides leave nothing to measure; see --help")

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"maps"
 	"math"
 	"os"
 	"slices"
@@ -119,6 +120,11 @@ func rounded(x float64) string {
 // report writes Markdown tables: medians with their ranges, then the targets.
 func (r results) report(w io.Writer) {
 	for _, load := range workloads(1) {
+		for _, name := range slices.Sorted(maps.Keys(r[load.name])) { // other builds
+			if !slices.ContainsFunc(load.sides, func(s side) bool { return s.name == name }) {
+				load.sides = append(slices.Clip(load.sides), side{name: name})
+			}
+		}
 		var columns []metric
 		for _, m := range metrics {
 			if slices.ContainsFunc(load.sides, func(s side) bool { return r.spread(load.name, s, m).known() }) {

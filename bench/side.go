@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -26,6 +27,7 @@ type side struct {
 	name       string
 	program    program
 	partitions int      // zero means one
+	binary     string   // another build of the streamer
 	traced     bool     // the streamer traces 1% of lots
 	jvm        []string // the peer's flags
 	settings   []string // the peer's Kafka Streams settings
@@ -39,6 +41,7 @@ const (
 var (
 	relaySide    = side{name: "bare relay", program: bareRelay}
 	streamerSide = side{name: "streamer"}
+	shardedSide  = side{name: "streamer, two shards", partitions: 2}
 	tracedSide   = side{name: "streamer, tracing 1%", traced: true}
 	peerDefault  = side{name: "Streams, exactly once, defaults", program: peer, settings: []string{exactlyOnce}}
 
@@ -85,7 +88,7 @@ func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (_ *playe
 	var file string
 	switch s.program {
 	case streamer:
-		if file = r.Streamer; file == "" {
+		if file = cmp.Or(s.binary, r.Streamer); file == "" {
 			file, err = r.build(ctx, "./cmd/streamer", "streamer")
 		}
 		p.args = []string{file, "run", "--bus", b.url(), "--prefix", p.prefix, "--data", p.dir, "--http", "127.0.0.1:0"}

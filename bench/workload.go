@@ -30,7 +30,7 @@ func workloads(scale float64) []workload {
 		{"nats-idle", false, []side{relaySide, streamerSide}, loops(1, n(500))},
 		{"nats-loops", false, []side{relaySide, streamerSide}, loops(1000, n(50))},
 		{"nats-open-lots", false, alone, openLots(n(1_000_000))},
-		{"kafka-backlog", true, []side{relaySide, streamerSide, tracedSide, peerDefault, peerTuned, peerLoose}, standard},
+		{"kafka-backlog", true, []side{relaySide, streamerSide, shardedSide, tracedSide, peerDefault, peerTuned, peerLoose}, standard},
 		{"kafka-idle", true, []side{relaySide, streamerSide, peerDefault, peerIdle, peerLooseLoops}, loops(1, n(500))},
 		{"kafka-loops", true, []side{relaySide, streamerSide, peerDefault, peerBusy, peerLooseLoops}, loops(1000, n(50))},
 		// Each pair has as many events, so that only the one dimension differs.

@@ -106,7 +106,9 @@ func (s *Shard) trimCache() {
 		}
 	}
 	clear(s.cache.touched)
-	clear(s.cache.chips)
+	if n := len(s.cache.chips); n > 0 { // Clearing would cost each small batch the size of the largest.
+		s.cache.chips = make(map[lotChip]uint32, n)
+	}
 	s.cache.touched, s.cache.pinned, s.cache.unsaved = s.cache.touched[:0], 0, 0
 	for s.cache.bytes > budget {
 		s.cache.evict(s.cache.byUse.Back().Value.(*cachedLot))

@@ -2,7 +2,6 @@ package checkpoint
 
 import (
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"slices"
 
@@ -19,10 +18,7 @@ type lotRecord struct {
 }
 
 func (r lotRecord) append(b []byte) []byte {
-	for _, n := range [...]uint64{r.ordinal, r.tags, r.ended, r.asked} {
-		b = binary.AppendUvarint(b, n)
-	}
-	return b
+	return appendNumbers(b, r.ordinal, r.tags, r.ended, r.asked)
 }
 
 func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []byte, err error) {

@@ -10,7 +10,7 @@ import (
 // keeps keys short and a lot's rows together. A shard's id is local, too.
 //
 //	m                       meta, as JSON
-//	s name                  a shard's id and Cursor, as JSON
+//	s name                  a shardRecord: its id, Cursor and counts
 //	v shard key             a value that a bridge remembers
 //	q shard queue number    a chunk of outbox entries, by its last number
 //	n shard queue           the note that the queue's reader left

@@ -104,10 +104,7 @@ func (ts tails) of(kind uint32) *tail {
 func (ts tails) append(b []byte) []byte {
 	b = binary.AppendUvarint(b, uint64(len(ts)))
 	for _, t := range ts {
-		for _, n := range [...]uint32{t.id.kind, t.id.a, t.id.b} {
-			b = binary.AppendUvarint(b, uint64(n))
-		}
-		b = appendSized(b, t.rows)
+		b = appendSized(appendNumbers(b, uint64(t.id.kind), uint64(t.id.a), uint64(t.id.b)), t.rows)
 	}
 	return b
 }

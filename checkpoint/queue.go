@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
+	"sync/atomic"
 
 	"github.com/klauspost/compress/s2"
 )
@@ -17,13 +19,38 @@ const chunkBytes = 32 << 10
 // next read sorts all the ranges in the memtable again, so they must be rare.
 const rangeEntries = 4096
 
+// chunk is the number of its first entry, and then the entries.
+type chunk []byte
+
+// collect adds to entries, which begin at number first, those of the chunk that
+// come next, until entries is full. It reports false if the chunk is damaged or
+// begins too late.
+func (c chunk) collect(entries []Entry, first uint64) ([]Entry, bool) {
+	if len(c) < 8 || be.Uint64(c) > first+uint64(len(entries)) {
+		return entries, false
+	}
+	d := decoder{rest: c[8:]}
+	for n := be.Uint64(c); len(d.rest) > 0 && len(entries) < cap(entries); n++ {
+		if e := d.entry(n); d.short {
+			return entries, false
+		} else if n == first+uint64(len(entries)) {
+			entries = append(entries, e)
+		}
+	}
+	return entries, true
+}
+
 // Queue is one half of a shard's outbox. Add belongs to the shard's goroutine
 // and its batch; the other methods are for one reader on any goroutine.
 type Queue struct {
 	shard *Shard
 	kind  byte
 	last  *uint64 // the newest number, in the shard's cursor
-	chunk []byte  // the number of its first entry, then entries; not yet in the batch
+	chunk chunk   // not yet in the batch
+
+	// newest is the chunk that ended the last batch. On an idle line it is all
+	// that the reader wants, who then need not ask Pebble.
+	newest atomic.Pointer[chunk]
 
 	packed []byte // scratch space
 }
@@ -52,6 +79,14 @@ func (q *Queue) seal() {
 	}
 }
 
+// sealLast ends a batch.
+func (q *Queue) sealLast() {
+	if len(q.chunk) > 0 {
+		q.newest.Store(new(slices.Clone(q.chunk)))
+		q.seal()
+	}
+}
+
 func (q *Queue) prefix(kind byte) []byte {
 	return append(shardPrefix(make([]byte, 0, 16), kind, q.shard.record.ID), q.kind)
 }
@@ -65,25 +100,19 @@ func (q *Queue) Read(first, last uint64) ([]Entry, error) {
 		return nil, nil
 	}
 	entries := make([]Entry, 0, last-first+1)
-	next := first
-	err := scan(q.shard.store.db, q.chunkKey(first), q.chunkKey(math.MaxUint64), false, func(key, value []byte) bool {
-		chunk, err := s2.Decode(nil, value)
-		if err != nil || len(chunk) < 8 || be.Uint64(chunk) > next {
-			return false
+	if newest := q.newest.Load(); newest != nil {
+		if found, _ := newest.collect(entries, first); len(found) == cap(found) {
+			return found, nil
 		}
-		d := decoder{rest: chunk[8:]}
-		for n := be.Uint64(chunk); n <= min(trailingNumber(key), last); n++ {
-			if e := d.entry(n); d.short {
-				return false
-			} else if n == next {
-				entries = append(entries, e)
-				next++
-			}
+	}
+	err := scan(q.shard.store.db, q.chunkKey(first), q.chunkKey(math.MaxUint64), false, func(_, value []byte) (sound bool) {
+		if unpacked, err := s2.Decode(nil, value); err == nil {
+			entries, sound = chunk(unpacked).collect(entries, first)
 		}
-		return next <= last
+		return sound && len(entries) < cap(entries)
 	})
-	if err == nil && next <= last {
-		err = corrupt(fmt.Errorf("message %d is missing from the outbox of shard %q", next, q.shard.name))
+	if err == nil && len(entries) < cap(entries) {
+		err = corrupt(fmt.Errorf("message %d is missing from the outbox of shard %q", first+uint64(len(entries)), q.shard.name))
 	}
 	return entries, err
 }

@@ -2,75 +2,10 @@ package checkpoint
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 
 	"github.com/cockroachdb/pebble/v2"
 )
-
-// Cursor is a shard's position in its log, with what is needed to notice that
-// the log has changed since.
-type Cursor struct {
-	// Begun is false until the shard has first seen its log, and Log is that
-	// log's identity.
-	Begun bool   `json:"begun"`
-	Log   string `json:"log"`
-	// Next is the offset after everything read.
-	Next uint64 `json:"next"`
-
-	// Last and Hash are the offset and hash of the last record, if Records is
-	// not zero. Digest is a hash of all records.
-	Records uint64 `json:"records"`
-	Last    uint64 `json:"last"`
-	Hash    uint64 `json:"hash"`
-	Digest  uint64 `json:"digest"`
-
-	// Partial is true if only the first Item events of the last record are done:
-	// one record can cause more work than fits in a batch.
-	Partial bool `json:"partial,omitempty"`
-	Item    int  `json:"item,omitempty"`
-
-	// The numbers of the newest entries in the shard's two queues.
-	Decided   uint64 `json:"decided"`
-	Forwarded uint64 `json:"forwarded"`
-
-	// Recovering is true from the first commit of a recovery to its last, and
-	// RecoverFrom is what Decided was before.
-	Recovering  bool   `json:"recovering,omitempty"`
-	RecoverFrom uint64 `json:"recover_from,omitempty"`
-
-	// Restart is the last time that a forwarding shard began its log anew.
-	Restart Restart `json:"restart,omitzero"`
-}
-
-// Restart is the point at which a shard gave up a log that had changed, and
-// went on with what it found.
-type Restart struct {
-	Count uint64 `json:"count"` // of restarts so far
-	Next  uint64 `json:"next"`  // the offset at which it went on
-	// Forwarded is the newest entry whose Cause is an offset of the old log.
-	Forwarded uint64 `json:"forwarded"`
-	// Untold is true while the other instances may not know of it.
-	Untold bool `json:"untold"`
-}
-
-// Done returns the offset before which every record is wholly handled.
-func (c Cursor) Done() uint64 {
-	if c.Partial {
-		return c.Last
-	}
-	return c.Next
-}
-
-type shardRecord struct {
-	Cursor
-	ID      uint32 `json:"id"`
-	Ordinal uint64 `json:"ordinal"` // the highest that the shard has used
-	Counts  Counts `json:"counts"`
-	Commits uint64 `json:"commits"`
-
-	Rejected uint64 `json:"rejected,omitempty"`
-}
 
 // Shard gathers one shard's changes into a batch. It is for one goroutine, and
 // after an error it can only be closed. Its queues may be read by others.
@@ -117,11 +52,7 @@ func (s *Store) register(name string) (shardRecord, error) {
 		return record, nil
 	}
 	record := shardRecord{ID: uint32(len(s.shards))}
-	text, err := json.Marshal(record)
-	if err != nil {
-		return record, err
-	}
-	if err := s.db.Set(textKey(nil, keyShard, name), text, s.sync); err != nil {
+	if err := s.db.Set(textKey(nil, keyShard, name), record.append(nil), s.sync); err != nil {
 		return record, err
 	}
 	s.shards[name] = record
@@ -165,18 +96,15 @@ func (s *Shard) Commit() error {
 		return s.failed
 	}
 	s.saveLots()
-	s.Decisions.seal()
-	s.Forwards.seal()
+	s.Decisions.sealLast()
+	s.Forwards.sealLast()
 	s.record.Commits++
 	addLink(s.batch, s.key, s.record.ID, s.record.Commits)
 	if err := s.saveRejections(); err != nil {
 		return err
 	}
-	text, err := json.Marshal(&s.record)
-	if err != nil {
-		return err
-	}
-	s.set(textKey(s.key[:0], keyShard, s.name), text)
+	s.key, s.value = textKey(s.key[:0], keyShard, s.name), s.record.append(s.value[:0])
+	s.set(s.key, s.value)
 
 	if err := s.closeReads(); err != nil {
 		return err

@@ -167,8 +167,7 @@ func (s *Store) loadShards() error {
 	var damage error
 	err := scan(s.db, []byte{keyShard}, []byte{keyShard + 1}, false, func(key, value []byte) bool {
 		var r shardRecord
-		if err := json.Unmarshal(value, &r); err != nil {
-			damage = corrupt(fmt.Errorf("the position of shard %q: %w", key[1:], err))
+		if r, damage = parseShardRecord(string(key[1:]), value); damage != nil {
 			return false
 		}
 		s.shards[string(key[1:])] = r

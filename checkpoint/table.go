@@ -14,8 +14,9 @@ type cachedPage struct {
 }
 
 // keptPages is as many pages as a lot keeps, beside its tails, without having
-// used them in its last batch. A scan needs the candidate's and the stack's top.
-const keptPages = 2
+// used them in its last batch. A scan comes back to those of the candidate, the
+// top of the stack and the next chip.
+const keptPages = 4
 
 func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 	if c.shard.failed != nil {

@@ -137,7 +137,7 @@ func (in *intake) commit() error {
 	if err := in.state.Commit(); err != nil {
 		return err
 	}
-	in.options.Recorder.Committed(time.Since(began))
+	took := time.Since(began)
 	in.markDurable()
 	if in.state.Decided > before.Decided {
 		in.publisher.wake.send()
@@ -145,6 +145,7 @@ func (in *intake) commit() error {
 	if in.state.Forwarded > before.Forwarded {
 		in.forwarder.wake.send()
 	}
+	in.options.Recorder.Committed(took)
 	return nil
 }
 
