@@ -30,12 +30,14 @@ func (g guardedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File
 	if marker && err == nil {
 		err = syncDir(g.FS, g.dir)
 	}
-	return g.guard(g.vital(name), f, err)
+	f, err = g.guard(g.vital(name), f, err)
+	return g.trackWAL(name, f), err
 }
 
 func (g guardedFS) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	f, err := g.FS.ReuseForWrite(old, name, category)
-	return g.guard(g.vital(name), f, err)
+	f, err = g.guard(g.vital(name), f, err)
+	return g.trackWAL(name, f), err
 }
 
 func (g guardedFS) OpenDir(name string) (vfs.File, error) {

@@ -48,6 +48,8 @@ type Store struct {
 	db      *pebble.DB
 	sync    *pebble.WriteOptions
 
+	wal atomic.Pointer[walFile]
+
 	ordinals atomic.Uint64 // the last one given to a lot
 	caches   atomic.Int64  // open shards that cache lots
 
@@ -122,6 +124,13 @@ func (s *Store) open(dir string) error {
 	}
 	if err := s.loadMeta(false); err != nil {
 		return err
+	}
+	// Pebble begins a new store's first log in an old format, in which damage
+	// passes for the end. A flush begins the next.
+	if !s.options.Scratch {
+		if err := s.db.Flush(); err != nil {
+			return err
+		}
 	}
 	if err := writeFormat(files, dir); err != nil {
 		return err

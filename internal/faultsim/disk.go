@@ -58,7 +58,7 @@ func (d *disk) inject(op errorfs.Op) error {
 	nth := d.seen[op]
 	d.seen[op]++
 	// How a file's bytes are split into writes, and when old files go, is Pebble's whim.
-	if d.image != nil || op.Kind == errorfs.OpRemove || op.Kind == errorfs.OpFileWrite && nth > 0 {
+	if d.image != nil || op.Kind == errorfs.OpRemove || op.Kind == errorfs.OpFileWriteAt || op.Kind == errorfs.OpFileWrite && nth > 0 {
 		return nil
 	}
 

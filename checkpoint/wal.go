@@ -1,0 +1,64 @@
+package checkpoint
+
+import (
+	"io"
+	"strings"
+	"sync/atomic"
+
+	"github.com/cockroachdb/pebble/v2/vfs"
+)
+
+// walFile is the log file that Pebble is writing.
+type walFile struct {
+	guardedFile
+	name    string
+	written atomic.Int64
+	size    int64 // at least
+}
+
+// A sync that lengthens a file has to write the file system's own records too.
+// So a small write that reaches the end lays zeros ahead, for the next ones.
+const smallWrite = 4 << 10
+
+var zeros [256 << 10]byte
+
+// trackWAL makes f the file being written, if it is a log of the store.
+func (g guardedFS) trackWAL(name string, f vfs.File) vfs.File {
+	guarded, ok := f.(guardedFile)
+	if !ok || !strings.HasSuffix(name, ".log") {
+		return f
+	}
+	w := &walFile{guardedFile: guarded, name: name}
+	if info, err := guarded.File.Stat(); err == nil {
+		w.size = info.Size()
+	}
+	g.store.wal.Store(w)
+	return w
+}
+
+func (w *walFile) Write(p []byte) (int, error) {
+	n, err := w.guardedFile.Write(p)
+	if end := w.written.Add(int64(n)); end > w.size && n < smallWrite {
+		laid, _ := w.WriteAt(zeros[:min(end, int64(len(zeros)))], end) // Nothing depends on them.
+		w.size = end + int64(laid)
+	}
+	return n, err
+}
+
+// Open ends the log that is being written at its present end. Pebble copies it
+// whole for a backup, with the zeros or old records that lie ahead. Should the
+// writing overtake the copying, those would be a hole, and the backup corrupt.
+func (g guardedFS) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
+	f, err := g.FS.Open(name, options...)
+	if w := g.store.wal.Load(); err == nil && w != nil && w.name == name {
+		return shortenedFile{f, io.LimitReader(f, w.written.Load())}, nil
+	}
+	return f, err
+}
+
+type shortenedFile struct {
+	vfs.File
+	start io.Reader
+}
+
+func (f shortenedFile) Read(p []byte) (int, error) { return f.start.Read(p) }

@@ -1,0 +1,61 @@
+package checkpoint
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/vfs"
+	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
+
+	"example.com/bcestream/internal/pebblerig"
+)
+
+func TestACopyIsSoundThoughCommitsOvertakeIt(t *testing.T) {
+	const block = 32 << 10 // io.Copy reads so much at a time
+	files, lots := vfs.NewMem(), 0
+	var onRead func()
+	b := openBench(t, Options{Rig: &pebblerig.Rig{
+		FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if op.Kind == errorfs.OpFileRead && strings.HasSuffix(op.Path, ".log") && onRead != nil {
+				onRead()
+			}
+			return nil
+		})),
+		Tune: func(o *pebble.Options) { o.DisableTableStats = true },
+	}})
+	fill := func(to int64) {
+		for w := b.store.wal.Load(); w.written.Load() < to && w == b.store.wal.Load(); lots++ {
+			b.addLots(lots, lots+1)
+		}
+	}
+	fill(block * 3 / 4)
+	before, reads := lots, 0
+	if w := b.store.wal.Load(); w.size <= block || w.written.Load() >= block {
+		t.Fatalf("the log has %d bytes, of which %d are written", w.size, w.written.Load())
+	}
+	onRead = func() {
+		if reads++; reads == 2 {
+			fill(2 * block)
+		}
+	}
+	b.ok(b.store.CopyTo("copy"))
+	copied, err := Open("copy", Options{Rig: &pebblerig.Rig{FS: files}})
+	b.ok(err)
+	defer copied.Close()
+	if n := copied.Counts()[All]; n < before {
+		t.Errorf("the copy has %d lots of %d", n, before)
+	}
+}
+
+func TestDamageInANewStoresLogIsNotTakenForItsEnd(t *testing.T) {
+	files := vfs.NewMem()
+	b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	for n := range 200 {
+		b.addLots(n, n+1)
+	}
+	b.close()
+	f := readFolder(t, files)
+	f.flip(f.newest(".log"), 1000)
+	f.isRefused(t, "streamer restore")
+}
