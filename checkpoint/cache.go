@@ -18,11 +18,10 @@ type cache struct {
 	unsaved int // bytes of the records and pages that the commit will write
 }
 
-// Estimates of the memory that a lot, a page and a hash take beside their own bytes.
+// Estimates of the memory that a lot and a page take beside their own bytes.
 const (
 	lotOverhead  = 1400
 	pageOverhead = 96
-	hashOverhead = 16
 )
 
 // cachedLot is a lot in memory, and the lot.Table behind it.
@@ -38,11 +37,11 @@ type cachedLot struct {
 	pages   map[pageID]*cachedPage
 	dirty   []*cachedPage
 	cleared bool // this batch deletes every page that is not in the map
-	// hashes has one for each chip id that the lot has ever stored, so that a new
-	// chip costs no read. It is nil once the lot has left the cache.
-	hashes map[uint32]struct{}
-	bytes  int
-	saved  int // the length of its record
+	// known has every chip id that the lot has stored, so that a new chip costs no
+	// read. It is lost when the lot leaves the cache.
+	known hashSet
+	bytes int
+	saved int // the length of its record
 }
 
 // Lot returns a lot, loading it or making a new one. What is done to it before
@@ -73,7 +72,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	c := &cachedLot{shard: s, id: id, saved: len(value)}
 	if value == nil {
 		s.record.Ordinal = s.store.ordinals.Add(1)
-		c.stored.ordinal, c.hashes = s.record.Ordinal, map[uint32]struct{}{}
+		c.stored.ordinal, c.known = s.record.Ordinal, emptyHashSet()
 		c.lot = lot.New(id, c)
 	} else {
 		var header []byte
@@ -106,9 +105,6 @@ func (s *Shard) trimCache() {
 		}
 	}
 	clear(s.cache.touched)
-	if n := len(s.cache.chips); n > 0 { // Clearing would cost each small batch the size of the largest.
-		s.cache.chips = make(map[lotChip]uint32, n)
-	}
 	s.cache.touched, s.cache.pinned, s.cache.unsaved = s.cache.touched[:0], 0, 0
 	for s.cache.bytes > budget {
 		s.cache.evict(s.cache.byUse.Back().Value.(*cachedLot))

@@ -74,7 +74,7 @@ func TestTheCacheKeepsItsBound(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			b, peak := openBench(t, Options{CacheBytes: budget, BatchBytes: batch}), 0
-			for n := 0; n < 8000 || b.cache.bytes < budget/3; n++ {
+			for n := 0; n < 8000 || b.cache.bytes < budget/5; n++ {
 				next(b, n)
 				if peak = max(peak, b.cache.bytes); b.Full() {
 					b.ok(b.Commit())

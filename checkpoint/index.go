@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"example.com/bcestream/internal/lot"
 )
@@ -55,19 +56,23 @@ func (r lotRecord) next(l *lot.Lot) lotRecord {
 }
 
 // saveLots writes the record of each lot in the batch, once however many events
-// it had, and the pages and listings that have changed.
+// it had, and what else has changed. Pebble inserts a key sooner if it lies near
+// the one before, so each kind of key has a pass of its own.
 func (s *Shard) saveLots() {
-	// Pebble inserts a key sooner if it lies near the one before.
-	slices.SortFunc(s.cache.touched, func(a, b *cachedLot) int { return cmp.Compare(a.stored.ordinal, b.stored.ordinal) })
-	for _, c := range s.cache.touched {
-		if !c.lot.Opened() {
-			continue
-		}
+	s.saveChips()
+	lots := slices.DeleteFunc(slices.Clone(s.cache.touched), func(c *cachedLot) bool { return !c.lot.Opened() })
+	slices.SortFunc(lots, func(a, b *cachedLot) int { return cmp.Compare(a.stored.ordinal, b.stored.ordinal) })
+	for _, c := range lots {
 		c.savePages()
+	}
+	for _, c := range lots {
 		if now := c.stored.next(c.lot); now != c.stored {
 			s.reindex(c.id, c.stored, now)
 			c.stored = now
 		}
+	}
+	slices.SortFunc(lots, func(a, b *cachedLot) int { return strings.Compare(a.id, b.id) })
+	for _, c := range lots {
 		s.key = textKey(s.key[:0], keyLot, c.id)
 		s.value = c.lot.AppendHeader(c.tails.append(c.stored.append(s.value[:0])))
 		s.set(s.key, s.value)

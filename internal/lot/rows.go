@@ -2,6 +2,7 @@ package lot
 
 import (
 	"fmt"
+	"math/bits"
 
 	"example.com/bcestream/bce"
 )
@@ -32,6 +33,7 @@ type rows struct {
 	// chips keeps the last few chips' rows. A step touches the same ones several
 	// times, and each is written once, at the end of the call.
 	chips [8]chipRow
+	used  uint8 // one bit for each of them that this call has used
 }
 
 func (r *rows) corrupt(format string, args ...any) {
@@ -106,7 +108,7 @@ func (r *rows) id(x bce.Chip) string { return r.chip(x).id }
 // chip returns a chip's row, which is valid until the next use of any other.
 // Whoever changes it sets dirty.
 func (r *rows) chip(x bce.Chip) *chipRow {
-	chip := &r.chips[int(x)%len(r.chips)]
+	chip := r.place(x)
 	if chip.number != x || x == bce.None {
 		r.writeBack(chip)
 		*chip = chipRow{number: x}
@@ -117,12 +119,18 @@ func (r *rows) chip(x bce.Chip) *chipRow {
 }
 
 func (r *rows) addChip(x bce.Chip, id string) {
-	chip := &r.chips[int(x)%len(r.chips)]
+	chip := r.place(x)
 	r.writeBack(chip)
 	*chip = chipRow{number: x, id: id, dirty: true}
 	if r.err == nil {
 		r.table.SetChip(id, uint32(x))
 	}
+}
+
+func (r *rows) place(x bce.Chip) *chipRow {
+	i := int(x) % len(r.chips)
+	r.used |= 1 << i
+	return &r.chips[i]
 }
 
 func (r *rows) writeBack(chip *chipRow) {
@@ -134,8 +142,8 @@ func (r *rows) writeBack(chip *chipRow) {
 }
 
 func (r *rows) flush() {
-	for i := range r.chips {
-		r.writeBack(&r.chips[i])
+	for ; r.used != 0; r.used &= r.used - 1 {
+		r.writeBack(&r.chips[bits.TrailingZeros8(r.used)])
 	}
 }
 
