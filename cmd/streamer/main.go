@@ -51,7 +51,7 @@ func usageError(err error) error { return exitError{err, exitUsage} }
 
 // Most of the heap is Pebble's buffers, which the collector need not scan. Go's
 // default would leave as much again for garbage.
-const gcPercent = 40
+const gcPercent = 30
 
 func main() {
 	if os.Getenv("GOGC") == "" {

@@ -2,6 +2,7 @@ package telemetry
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 
 	"go.opentelemetry.io/otel/attribute"
@@ -74,11 +75,12 @@ func (r *noteReader) span() (s span) {
 	}
 	s.Name, s.State, s.Error = r.text(), r.text(), r.text()
 	s.Kind, s.Start, s.End = trace.SpanKind(r.number()), r.number(), r.number()
-	for n := r.number(); n > 0 && !r.short; n-- {
+	n := r.number()
+	for s.Attributes = slices.Grow(s.Attributes, int(min(max(n, 0), 32))); n > 0 && !r.short; n-- {
 		if key, text := attribute.Key(r.text()), r.text(); text != "" {
-			s.text(key, text)
+			s.Attributes = append(s.Attributes, key.String(text))
 		} else {
-			s.set(key.Int64(r.number()))
+			s.Attributes = append(s.Attributes, key.Int64(r.number()))
 		}
 	}
 	return s

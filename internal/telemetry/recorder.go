@@ -29,6 +29,9 @@ type Recorder struct {
 	read    tally
 	current current
 	note    []byte
+	// unsampled has the hashes of some lots that are not sampled. The samplers go
+	// by the trace id alone, so most events need not ask again.
+	unsampled [4096]uint64
 
 	// Spans of events that caused no message: committed ones, and the batch's.
 	mu           sync.Mutex
@@ -78,7 +81,11 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 	if r.Tracer == nil {
 		return
 	}
-	c := &r.current
+	c, name := &r.current, xxhash.Sum64String(e.Lot)
+	ownTrace, slot := at.Trace.Parent == "" && e.Lot != "", &r.unsampled[name%uint64(len(r.unsampled))]
+	if ownTrace && *slot == name {
+		return
+	}
 	c.seed, c.root = digest+uint64(item), lotRoot(r.prefix, e.Lot)
 	ctx, parent := context.Background(), c.root
 	if sent, sampled, ok := parseTraceparent(at.Trace); ok {
@@ -90,6 +97,8 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 	verdict := r.Sampler.ShouldSample(sdktrace.SamplingParameters{ParentContext: ctx, TraceID: parent.Trace})
 	if c.sampled = verdict.Decision == sdktrace.RecordAndSample; c.sampled {
 		r.describe(e, parent)
+	} else if ownTrace {
+		*slot = name
 	}
 }
 
@@ -158,7 +167,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 			c.spans = append(c.spans, wait)
 		}
 	}
-	if opened && r.Tracer != nil && r.tracesLot() {
+	if opened && c.root.Trace.IsValid() && r.tracesLot() {
 		root := span{Name: "lot", At: c.root, Start: c.origin.Seen.UnixMicro(), End: time.Now().UnixMicro()}
 		root.text(keyLot, id)
 		c.spans = append(c.spans, root)

@@ -17,7 +17,7 @@ func TestWhichDecisionsCarryATraceContext(t *testing.T) {
 	for _, c := range []struct {
 		ratio         float64
 		brought, ends string
-	}{{1, "", "-01"}, {0, "", "none"}, {1, unsampled, "-00"}} {
+	}{{1, "", "-01"}, {0, "", "none"}, {1, unsampled, "-00"}, {0, unsampled[:54] + "1", "-01"}} {
 		telemetry, err := New(Config{
 			Tracer: sdktrace.NewTracerProvider().Tracer(""), Sampler: sdktrace.ParentBased(sdktrace.TraceIDRatioBased(c.ratio)), Meter: noop.Meter{},
 		})
@@ -25,6 +25,7 @@ func TestWhichDecisionsCarryATraceContext(t *testing.T) {
 			t.Fatal(err)
 		}
 		r, entry := telemetry.Partition(0), checkpoint.Entry{Lot: "L"}
+		r.Begin(&event.Event{Type: event.ChipArrived, Lot: "L"}, lot.Origin{}, 0, 0)
 		r.Begin(&event.Event{Type: event.ChipArrived, Lot: "L"}, lot.Origin{Trace: event.Trace{Parent: c.brought}}, 1, 0)
 		r.Decided(&lot.Decision{Decision: event.Decision{Type: event.TestRequested, Lot: "L"}}, 1, &entry)
 		got := "none"
