@@ -2,6 +2,7 @@ package kafkalog
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"sync"
 
@@ -110,7 +111,7 @@ func (x *index) cover(ctx context.Context, starts []int64, settle bool) error {
 	}
 	// A partition's goal is its end when first heard, or a busy one would never be done.
 	goals := map[int]int64{}
-	for {
+	for asked := []kafkawire.Position(nil); ; {
 		var behind []kafkawire.Position
 		for p := range starts {
 			_, to := x.lookup(p, 0)
@@ -120,7 +121,11 @@ func (x *index) cover(ctx context.Context, starts []int64, settle bool) error {
 		}
 		if len(behind) == 0 {
 			return nil
+		} else if slices.Equal(behind, asked) {
+			return fmt.Errorf("%s: the broker gives nothing at offset %d, although the log goes on",
+				x.topic.Describe(behind[0].Partition), behind[0].Offset)
 		}
+		asked = behind
 		fetched, err := x.client.Peek(ctx, x.topic, behind...)
 		if err != nil {
 			return err

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/segmentio/kafka-go"
+	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
@@ -93,7 +94,7 @@ func TestAnotherClientReadsWhatIsPublished(t *testing.T) {
 	}
 	slices.Sort(got)
 	want := []string{
-		"0  true 2 [{content-type application/cloudevents+json} {streamer-stamp 1/4/2/2/e}]",
+		"0  false 2 [{content-type application/cloudevents+json} {streamer-stamp 1/4/2/2/e}]",
 		"2 " + lot + " false 1 [{content-type application/cloudevents+json} {streamer-stamp 1/4/1/1/7}]",
 	}
 	if !slices.Equal(got, want) {
@@ -308,4 +309,81 @@ func TestAWriteInManyBatchesIsNoLoss(t *testing.T) {
 		return nil, nil, false
 	})
 	wantTail(t, s, publish(t, s, numbered(0, "L", 4001, 5000)), 5000)
+}
+
+// Apache Kafka refuses a null key there, and every later decision would wait.
+func TestACompactedOutputTakesANoticeWithoutALot(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.Start(t)
+	b.CreateTopic(b.Out(), 1, "cleanup.policy=compact")
+	publish(t, newSink(t, b, 0), numbered(0, "", 1, 1))
+	if r := b.Consume(b.Out(), 1)[0]; r.Key == nil {
+		t.Error("the key is null")
+	}
+}
+
+func TestAWriteThatKeepsFailingLeadsToAnotherBrokersMetadata(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.StartFake(t, kfake.NumBrokers(2))
+	b.CreateTopic(b.Out(), 1)
+	s := newSink(t, b, 0)
+	var asked sync.Map
+	b.Fake.ControlKey(kmsg.Metadata.Int16(), func(kmsg.Request) (kmsg.Response, error, bool) {
+		asked.Store(b.Fake.CurrentNode(), true)
+		return nil, nil, false
+	})
+	b.Fake.ControlKey(kmsg.Produce.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		b.Fake.KeepControl()
+		return produced(req, b.Out(), int16(kafka.RequestTimedOut), 0), nil, true
+	})
+	for range 20 {
+		if _, err := s.Publish(patient(t), numbered(0, "L", 1, 1)); err == nil {
+			t.Fatal("the write succeeds")
+		}
+	}
+	for node := range int32(2) {
+		if _, ok := asked.Load(node); !ok {
+			t.Errorf("broker %d was never asked", node)
+		}
+	}
+}
+
+func produced(req kmsg.Request, topic string, code int16, throttle int32) kmsg.Response {
+	res := req.ResponseKind().(*kmsg.ProduceResponse)
+	res.ThrottleMillis = throttle
+	res.Topics = []kmsg.ProduceResponseTopic{{Topic: topic, Partitions: []kmsg.ProduceResponseTopicPartition{{ErrorCode: code}}}}
+	return res
+}
+
+func TestAThrottledWriteWaitsAndKeepsItsAcknowledgement(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.StartFake(t)
+	b.CreateTopic(b.Out(), 1)
+	const throttle = 300
+	b.Fake.ControlKey(kmsg.Produce.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		return produced(req, b.Out(), 0, throttle), nil, true
+	})
+	began := time.Now()
+	marks := publish(t, newSink(t, b, 0), numbered(0, "L", 1, 1))
+	if took := time.Since(began); took < throttle*time.Millisecond || marks[0].Stamp.Number != 1 {
+		t.Errorf("after %v the marks are %+v", took, marks)
+	}
+}
+
+func TestATailThatCannotBeReadIsAnError(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.StartFake(t)
+	b.CreateTopic(b.Out(), 1)
+	publish(t, newSink(t, b, 0), numbered(0, "L", 1, 3))
+	b.Fake.ControlKey(kmsg.Fetch.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		b.Fake.KeepControl()
+		topic, res := req.(*kmsg.FetchRequest).Topics[0], req.ResponseKind().(*kmsg.FetchResponse)
+		res.Topics = []kmsg.FetchResponseTopic{{
+			Topic: topic.Topic, TopicID: topic.TopicID, Partitions: []kmsg.FetchResponseTopicPartition{{HighWatermark: 3, LastStableOffset: 3}},
+		}}
+		return res, nil, true
+	})
+	if _, err := newSink(t, b, 0).Tail(patient(t), nil); err == nil || !strings.Contains(err.Error(), "gives nothing at offset 0") {
+		t.Errorf("got %v", err)
+	}
 }

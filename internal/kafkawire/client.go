@@ -51,6 +51,7 @@ type Client struct {
 	mu           sync.Mutex
 	idle         map[string][]*conn
 	brokers      []string // seeds and advertised addresses, in the order to try them
+	failures     int      // about any topic
 	topics       map[string]*Topic
 	coordinators map[string]string
 	batchLimits  map[string]int // by topic, where one has refused maxBatchBytes

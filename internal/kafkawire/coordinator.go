@@ -106,8 +106,10 @@ func (c *Client) Committed(ctx context.Context, group, topic string, partition i
 	req := &offsetfetch.Request{GroupID: group, Topics: []offsetfetch.RequestTopic{{Name: topic, PartitionIndexes: []int32{int32(partition)}}}}
 	commit := Commit{Offset: -1}
 	_, err := askGroup(ctx, c, group, req, func(res *offsetfetch.Response) error {
-		if res.ErrorCode != 0 || len(res.Topics) != 1 || len(res.Topics[0].Partitions) != 1 {
+		if res.ErrorCode != 0 {
 			return groupRefused(res.ErrorCode, group)
+		} else if len(res.Topics) != 1 || len(res.Topics[0].Partitions) != 1 {
+			return leftOut("group " + group)
 		}
 		p := res.Topics[0].Partitions[0]
 		commit = Commit{Offset: p.CommittedOffset, Note: p.Metadata}

@@ -11,10 +11,7 @@ import (
 
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
-	"github.com/segmentio/kafka-go/protocol/listoffsets"
 	"github.com/segmentio/kafka-go/protocol/metadata"
-
-	"example.com/bcestream/internal/retry"
 )
 
 // maxTopicAge must stay below maxIdleTime. A broker's restart then shows either
@@ -96,11 +93,17 @@ func (c *Client) Refresh(ctx context.Context, name string) (*Topic, error) {
 }
 
 // failed passes on an error about a topic, whose metadata is then asked for again.
+// A broker that is cut off from its controller goes on naming the old leaders, so
+// after every few failures another one is asked.
 func (c *Client) failed(t *Topic, err error) error {
+	const patience = 4
 	if err != nil {
 		c.mu.Lock()
+		defer c.mu.Unlock()
 		delete(c.topics, t.Name)
-		c.mu.Unlock()
+		if c.failures++; c.failures%patience == 0 {
+			c.brokers = slices.Concat(c.brokers[1:], c.brokers[:1])
+		}
 	}
 	return err
 }
@@ -129,7 +132,7 @@ func (c *Client) describe(ctx context.Context, name string) (*Topic, error) {
 
 	if len(res.Topics) != 1 || len(res.Brokers) == 0 {
 		// A broker that is still starting knows no brokers, and no topics either.
-		return t, refused(int16(kafka.LeaderNotAvailable), "", "topic "+name)
+		return t, c.failed(t, refused(int16(kafka.LeaderNotAvailable), "", "topic "+name))
 	}
 	found := res.Topics[0]
 	if kafka.Error(found.ErrorCode) == kafka.UnknownTopicOrPartition {
@@ -207,86 +210,4 @@ func (cn *conn) metadata(ctx context.Context, name string) (res *metadata.Respon
 		}
 	})
 	return res, id, err
-}
-
-// Edge is an end of a partition.
-type Edge int
-
-// The edges, in order.
-const (
-	// First is the oldest offset kept.
-	First Edge = iota
-	// Replicated is the high watermark. A new leader refuses to give it until
-	// it has caught up with its predecessor's, so it falls only if data is lost.
-	Replicated
-	// Written includes what the leader has stored but not yet acknowledged.
-	Written
-)
-
-// Offset returns the offset at an edge of a partition.
-func (c *Client) Offset(ctx context.Context, t *Topic, partition int, edge Edge) (int64, error) {
-	leader, err := t.leader(partition)
-	if err != nil {
-		return 0, c.failed(t, err)
-	}
-	res, err := call[*listoffsets.Response](ctx, c, leader.Addr, offsetRequest(t, partition, edge))
-	if err != nil {
-		return 0, err
-	}
-	offset, err := parseOffset(t, partition, res)
-	return offset, c.failed(t, err)
-}
-
-func offsetRequest(t *Topic, partition int, edge Edge) *listoffsets.Request {
-	const consumer, debugger = -1, -2
-	want := listoffsets.RequestPartition{Partition: int32(partition), CurrentLeaderEpoch: t.Leaders[partition].Epoch, Timestamp: kafka.LastOffset}
-	req := &listoffsets.Request{ReplicaID: consumer}
-	switch edge {
-	case First:
-		want.Timestamp = kafka.FirstOffset
-	case Written:
-		req.ReplicaID = debugger
-	}
-	req.Topics = []listoffsets.RequestTopic{{Topic: t.Name, Partitions: []listoffsets.RequestPartition{want}}}
-	return req
-}
-
-func parseOffset(t *Topic, partition int, res *listoffsets.Response) (int64, error) {
-	if len(res.Topics) != 1 || len(res.Topics[0].Partitions) != 1 {
-		return 0, leftOut(t.Describe(partition))
-	}
-	got := res.Topics[0].Partitions[0]
-	if got.ErrorCode == 0 && got.Offset < 0 {
-		got.ErrorCode = int16(kafka.OffsetNotAvailable)
-	}
-	return got.Offset, refused(got.ErrorCode, "Describe", t.Describe(partition))
-}
-
-// Range returns a partition's First and Replicated offsets.
-func (c *Client) Range(ctx context.Context, t *Topic, partition int) (first, end int64, err error) {
-	if first, err = c.Offset(ctx, t, partition, First); err == nil {
-		end, err = c.Offset(ctx, t, partition, Replicated)
-	}
-	return first, end, err
-}
-
-func leftOut(resource string) error {
-	return fmt.Errorf("%s: the broker left it out of its answer", resource)
-}
-
-// Settle waits until what a partition's leader has stored so far can be read.
-func (c *Client) Settle(ctx context.Context, t *Topic, partition int) error {
-	written, err := c.Offset(ctx, t, partition, Written)
-	if err != nil {
-		return err
-	}
-	for deadline := time.Now().Add(ackTimeout); time.Now().Before(deadline); {
-		if replicated, err := c.Offset(ctx, t, partition, Replicated); err != nil || replicated >= written {
-			return err
-		}
-		if !retry.Sleep(ctx, 5*time.Millisecond) {
-			return ctx.Err()
-		}
-	}
-	return refused(int16(kafka.NotEnoughReplicasAfterAppend), "", t.Describe(partition))
 }

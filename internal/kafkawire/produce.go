@@ -3,20 +3,17 @@ package kafkawire
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
-	"hash/crc32"
-	"math/bits"
 	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"github.com/segmentio/kafka-go/compress"
 	"github.com/segmentio/kafka-go/protocol/listoffsets"
 	"github.com/segmentio/kafka-go/protocol/produce"
 	"github.com/segmentio/kafka-go/protocol/rawproduce"
 	"golang.org/x/sync/errgroup"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/retry"
 )
 
 const (
@@ -30,7 +27,9 @@ var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // Message is a record to write.
 type Message struct {
-	Key     string // empty for none
+	Key string
+	// Keyless writes an empty Key as null, which a compacted topic refuses.
+	Keyless bool
 	Headers []event.Header
 	Value   []byte
 }
@@ -113,6 +112,11 @@ func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*que
 				}
 			}
 			res, err = roundTrip[*produce.Response](ctx, cn, req)
+			if err == nil {
+				// Over a quota, the broker is deaf to this connection for a while. Back
+				// in the pool, it could hold up a heartbeat.
+				retry.Sleep(ctx, min(time.Duration(res.ThrottleTimeMs)*time.Millisecond, maxThrottle))
+			}
 			return err
 		})
 		if err != nil {
@@ -207,62 +211,3 @@ func (c *Client) settle(t *Topic, q *queue, res *produce.Response) error {
 	}
 	return leftOut(t.Describe(q.partition))
 }
-
-// appendBatch appends a length and a batch of as many messages as fit in limit
-// bytes, at least one, and says how many that is.
-func appendBatch(b []byte, messages []Message, limit int, squeeze bool, now time.Time) ([]byte, int) {
-	start := len(b) + 4
-	b = append(b, make([]byte, 4+headerBytes)...)
-	n := 0
-	for ; n < len(messages); n++ {
-		before := len(b)
-		if b = appendRecord(b, &messages[n], n); n > 0 && len(b)-start > limit {
-			b = b[:before]
-			break
-		}
-	}
-	codec := compress.None
-	if squeeze {
-		codec = compress.Gzip
-		var packed bytes.Buffer
-		w := codec.Codec().NewWriter(&packed)
-		_, _ = w.Write(b[start+headerBytes:]) // writing to memory cannot fail
-		w.Close()
-		b = append(b[:start+headerBytes], packed.Bytes()...)
-	}
-	batch := b[start:]
-	const none = -1
-	h := frame(b[:start-4]).int32(int32(len(batch)))                // written in place
-	h = h.int64(0).int32(int32(len(batch) - lengthEnd)).int32(none) // offset, length, leader epoch
-	h = h.int8(2).int32(0).int16(int16(codec)).int32(int32(n - 1))  // format, checksum, attributes, last offset
-	h = h.int64(now.UnixMilli()).int64(now.UnixMilli())
-	h.int64(none).int16(none).int32(none).int32(int32(n)) // producer, its epoch and sequence, count
-	binary.BigEndian.PutUint32(batch[checksumAt:], crc32.Checksum(batch[checksumEnd:], castagnoli))
-	return b, n
-}
-
-func appendRecord(b []byte, m *Message, index int) []byte {
-	size := 2 + varintBytes(index) + fieldBytes(len(m.Key)) + fieldBytes(len(m.Value)) + varintBytes(len(m.Headers))
-	for _, h := range m.Headers {
-		size += fieldBytes(len(h.Key)) + fieldBytes(len(h.Value))
-	}
-	b = append(binary.AppendVarint(b, int64(size)), 0, 0) // no attributes, the batch's time
-	b = binary.AppendVarint(b, int64(index))
-	if m.Key == "" {
-		b = binary.AppendVarint(b, -1)
-	} else {
-		b = appendField(b, m.Key)
-	}
-	b = binary.AppendVarint(appendField(b, m.Value), int64(len(m.Headers)))
-	for _, h := range m.Headers {
-		b = appendField(appendField(b, h.Key), h.Value)
-	}
-	return b
-}
-
-func appendField[T string | []byte](b []byte, field T) []byte {
-	return append(binary.AppendVarint(b, int64(len(field))), field...)
-}
-
-func varintBytes(n int) int { return (bits.Len(uint(n)<<1|1) + 6) / 7 }
-func fieldBytes(n int) int  { return varintBytes(n) + n }

@@ -90,8 +90,9 @@ func TestPrepareWarnsOfWhatDefeatsReplay(t *testing.T) {
 	t.Parallel()
 	k := kafkatest.Start(t)
 	k.CreateTopic(k.In(), 2, "cleanup.policy=compact,delete", "retention.ms=3600000", "retention.bytes=5000000")
+	k.CreateTopic(k.Out(), 1, "cleanup.policy=compact")
 	layout := must(open(t, k.Config()).Prepare(patient(t), 0))
-	wantWords(t, described(layout.Warnings, bus.Warning), "compacted", "1h0m0s", "5000000 bytes", "producers' timestamps")
+	wantWords(t, described(layout.Warnings, bus.Warning), "compacted", "1h0m0s", "5000000 bytes", "producers' timestamps", k.Out()+" is compacted")
 }
 
 func TestPrepareWaitsForLateTopics(t *testing.T) {

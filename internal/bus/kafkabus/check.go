@@ -41,6 +41,7 @@ func (b *kafkaBus) Check(ctx context.Context) []bus.Finding {
 		findings = append(findings, b.inputWarnings(ctx)...)
 	}
 	findings = append(findings, b.checkTopic(ctx, b.output.Topic)...)
+	findings = append(findings, b.outputWarnings(ctx)...)
 
 	for _, group := range []string{b.groupID, b.shardsGroup()} {
 		if err := b.client.CanJoin(ctx, group); err != nil {
@@ -123,4 +124,15 @@ func (b *kafkaBus) inputWarnings(ctx context.Context) (warnings []bus.Finding) {
 		warn("may elect a leader that lacks acknowledged events", "set unclean.leader.election.enable=false")
 	}
 	return warnings
+}
+
+// outputWarnings says nothing of an output that it cannot ask about.
+func (b *kafkaBus) outputWarnings(ctx context.Context) []bus.Finding {
+	if compacted, _ := b.client.Compacted(ctx, b.output.Topic); !compacted {
+		return nil
+	}
+	return []bus.Finding{{
+		Severity: bus.Warning, Remedy: "set cleanup.policy=delete",
+		What: "topic " + b.output.Topic + " is compacted, so a slow reader may miss all but a lot's last decision",
+	}}
 }

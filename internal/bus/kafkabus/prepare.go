@@ -38,7 +38,7 @@ func (b *kafkaBus) Prepare(ctx context.Context, stored int) (bus.Layout, error) 
 		return bus.Layout{}, err
 	}
 	b.shards.Store(int64(shards))
-	return bus.Layout{Shards: shards, Warnings: b.inputWarnings(ctx)}, nil
+	return bus.Layout{Shards: shards, Warnings: append(b.inputWarnings(ctx), b.outputWarnings(ctx)...)}, nil
 }
 
 func (b *kafkaBus) createInput(ctx context.Context) (*kafkawire.Topic, error) {

@@ -50,7 +50,7 @@ func (s site) Send(ctx context.Context, messages []bus.SiteMessage) error {
 		}
 		share := shares[m.Topic]
 		p := pipeline.Partition(m.Key, len(share))
-		share[p] = append(share[p], kafkawire.Message{Key: m.Key, Headers: m.Headers, Value: m.Body})
+		share[p] = append(share[p], kafkawire.Message{Key: m.Key, Keyless: true, Headers: m.Headers, Value: m.Body})
 	}
 	for _, t := range topics {
 		if _, err := s.client.Produce(ctx, t, shares[t.Name]); err != nil {
