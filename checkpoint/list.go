@@ -20,12 +20,12 @@ const (
 	Archived Tag = 15
 )
 
-// Counts holds the number of lots with each Tag.
+// Counts holds the number of lots with each Tag. Its length is stored.
 type Counts [16]int
 
 // sharing returns, as bits, the tags that are on one list with this one. A lot
 // can move between waiting and testing with every event, which then changes one
-// key, and leaves no deleted one behind.
+// key, and leaves no deleted one behind. That is part of the stored format.
 func (t Tag) sharing() uint64 {
 	const scanning = 1<<lot.Waiting | 1<<lot.Testing
 	if scanning>>t&1 == 1 {

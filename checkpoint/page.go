@@ -10,7 +10,8 @@ import (
 )
 
 // Rows with neighbouring keys share a page, which is one value in Pebble. A key
-// costs Pebble far more than a few hundred bytes do.
+// costs Pebble far more than a few hundred bytes do. These sizes are part of the
+// stored format.
 const (
 	pageRows = 8
 	pageHead = 2 * pageRows

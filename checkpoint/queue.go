@@ -94,7 +94,8 @@ func (q *Queue) prefix(kind byte) []byte {
 func (q *Queue) chunkKey(number uint64) []byte { return be.AppendUint64(q.prefix(keyChunk), number) }
 
 // Read returns the entries first to last. Pebble shows a batch before its sync
-// has ended, so last must come from a cursor whose Commit has returned.
+// has ended, so last must come from a cursor whose Commit has returned. The
+// entries' bytes must not be changed.
 func (q *Queue) Read(first, last uint64) ([]Entry, error) {
 	if first > last {
 		return nil, nil

@@ -8,9 +8,10 @@ import "example.com/bcestream/internal/lot"
 
 // cachedPage is a page before the tail of its kind.
 type cachedPage struct {
-	id          pageID
-	rows        page
-	dirty, used bool // in this batch
+	id    pageID
+	rows  page
+	dirty bool // in this batch
+	used  bool // since the last trim
 }
 
 // keptPages is as many pages as a lot keeps, beside its tails, without having
@@ -57,6 +58,9 @@ func (c *cachedLot) Delete(key lot.Key) { c.Set(key, nil) }
 func (c *cachedLot) Clear() {
 	_ = c.shard.batch.DeleteRange(rowPrefix(nil, c.stored.ordinal), rowPrefix(nil, c.stored.ordinal+1), nil)
 	c.dropPages(func(*cachedPage) bool { return true })
+	for _, t := range c.tails {
+		c.grow(-cap(t.rows))
+	}
 	c.tails, c.dirty, c.cleared = nil, nil, true
 }
 

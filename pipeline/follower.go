@@ -143,7 +143,9 @@ func (f *follower) connect(ctx context.Context) (delivery, error) {
 	f.at.Log = extent.ID
 	f.end.Store(extent.End)
 	f.firstEnd.CompareAndSwap(notConnected, extent.End)
-	f.outage.Clear()
+	if from >= extent.End { // Otherwise only a read shows that the log can be read.
+		f.outage.Clear()
+	}
 	return delivery{Batch: Batch{Next: f.at.Next}, log: f.at.Log}, nil
 }
 
@@ -193,6 +195,7 @@ func (f *follower) read(ctx context.Context) (delivery, error) {
 	}
 	f.at, batch.Next = at, at.Next
 	f.end.Store(batch.End)
+	f.outage.Clear()
 	// An open transaction holds the readable end below the extent's.
 	f.firstEnd.Store(min(f.firstEnd.Load(), max(batch.End, at.Next)))
 	return delivery{Batch: batch, log: at.Log}, nil

@@ -1,6 +1,7 @@
 package pipeline_test
 
 import (
+	"context"
 	"errors"
 	"testing"
 	"testing/synctest"
@@ -145,6 +146,26 @@ func TestAnOutageShowsInTheStatusAndDoesNotFloodTheLog(t *testing.T) {
 		holds(t, out, 1, 10)
 		if n := m.said("msg=recovered"); n != 2 {
 			t.Errorf("%d recoveries were logged, want 2", n)
+		}
+	})
+}
+
+// unreadable is a log that can be opened but not read, as without a permission.
+type unreadable struct{ pipeline.Source }
+
+func (unreadable) Open(context.Context, uint64) (pipeline.Reader, error) { return unreadable{}, nil }
+func (unreadable) Read(context.Context) (pipeline.Batch, error)          { return pipeline.Batch{}, errDown }
+func (unreadable) Close() error                                          { return nil }
+
+func TestALogThatOpensButCannotBeReadHasNotRecovered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in := faultsim.NewLog("IN", true)
+		in.Append(soloLots(1, 1)...)
+		m := startHome(t, unreadable{in}, faultsim.NewStream())
+		pass(time.Minute)
+		m.hasProblem("cannot read the input")
+		if n := m.said("msg=recovered"); n != 0 {
+			t.Errorf("%d recoveries were logged", n)
 		}
 	})
 }

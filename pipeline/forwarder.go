@@ -19,10 +19,13 @@ type forwarder struct {
 	outage *retry.Outage
 	wake   signal
 	acked  atomic.Uint64
+	// limit is the most for the next Append. A failed one is repeated whole, so it
+	// starts again from one, lest a refused message bring its neighbours for ever.
+	limit int
 }
 
 func newForwarder(s *Shard) (*forwarder, error) {
-	f := &forwarder{Shard: s, outage: s.newOutage("cannot forward"), wake: newSignal()}
+	f := &forwarder{Shard: s, outage: s.newOutage("cannot forward"), wake: newSignal(), limit: s.options.AppendLimit}
 	note, err := s.state.Forwards.Note()
 	if err != nil || note == nil {
 		return f, err
@@ -97,7 +100,7 @@ func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
 	if term != nil {
 		ctx = term.ctx
 	}
-	entries = entries[:min(len(entries), f.options.AppendLimit)]
+	entries = entries[:min(len(entries), f.limit)]
 	messages := make([]Message, len(entries))
 	for i, e := range entries {
 		messages[i] = Message{Lot: e.Lot, Type: e.Type, Headers: e.Headers, Body: e.Body}
@@ -105,8 +108,10 @@ func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
 	if err := f.options.Appender.Append(ctx, messages); ctx.Err() != nil && err != nil {
 		return 0, nil
 	} else if err != nil {
+		f.limit = 1
 		return 0, transient{err}
 	}
+	f.limit = min(2*f.limit, f.options.AppendLimit)
 	f.outage.Clear()
 	f.options.Recorder.Forwarded(entries)
 	return 0, f.settle(acked, entries[len(entries)-1].Number)

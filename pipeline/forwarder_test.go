@@ -169,3 +169,29 @@ func TestAnOwnerMendsABookmarkThatWasPutBack(t *testing.T) {
 		}
 	})
 }
+
+// picky stores messages until it meets one that it refuses.
+type picky struct{ home *faultsim.Log }
+
+func (p picky) Append(_ context.Context, messages []pipeline.Message) error {
+	for _, m := range messages {
+		if string(m.Body) == "refused" {
+			return errDown
+		}
+		p.home.Append(string(m.Body))
+	}
+	return nil
+}
+
+func TestARefusedMessageDoesNotRepeatThoseBeforeItForEver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const before = 100
+		s := newSite(t, append(slices.Repeat([]string{"fine"}, before), "refused", "later")...)
+		m := newMachine(t, pipeline.Options{Source: s.log, Mapper: copier{}, Appender: picky{s.home}}).start()
+		pass(time.Hour)
+		m.hasProblem("cannot forward")
+		if got := s.home.Values(); len(got) < before || len(got) > 3*before || slices.Contains(got, "later") {
+			t.Errorf("%d messages were sent for %d", len(got), before)
+		}
+	})
+}

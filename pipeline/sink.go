@@ -53,7 +53,7 @@ type Message struct {
 	Type    event.Type
 	Stamp   Stamp          // zero in an event; a Sink sends it as StampHeader
 	Headers []event.Header // further headers, such as trace context
-	Body    []byte
+	Body    []byte         // not to be changed by whoever is given the message
 }
 
 // An Appender adds events to the input, each in its lot's home shard, in order
