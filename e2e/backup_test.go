@@ -79,7 +79,12 @@ func TestRestoreRefusesAndKeeps(t *testing.T) {
 	}
 
 	// The broker's log is newer than the backup's, so the lot survives.
+	leftover := filepath.Join(data, "restore-in-progress-1")
+	must(t, os.Mkdir(leftover, 0o700))
 	proctest.Start(t, "restore", "--data", data, "--force", file).Expect(0, "former checkpoint", "kept")
+	if _, err := os.Stat(leftover); err == nil {
+		t.Error("what a killed restore left is still there")
+	}
 	service.Restart()
 	appendEvents(t, openBus(t, service.Bus), end("since")...)
 	if v := judgeExactlyOnce(t, service.Bus); v.Messages[event.ChipCertified] != 1 {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"time"
 
 	"example.com/bcestream/checkpoint"
@@ -42,7 +43,10 @@ func Restore(ctx context.Context, file, data string, force bool, log *slog.Logge
 	if err := os.MkdirAll(data, 0o750); err != nil {
 		return result, err
 	}
-	staging, err := os.MkdirTemp(data, "restore-in-progress-")
+	if err := removeLeftovers(data); err != nil {
+		return result, err
+	}
+	staging, err := os.MkdirTemp(data, stagingPrefix)
 	if err != nil {
 		return result, err
 	}
@@ -68,6 +72,19 @@ func Restore(ctx context.Context, file, data string, force bool, log *slog.Logge
 		}
 	}
 	return result, rename(filepath.Join(staging, CheckpointDir), target)
+}
+
+const stagingPrefix = "restore-in-progress-"
+
+// removeLeftovers frees the space of restores that were killed.
+func removeLeftovers(data string) error {
+	entries, err := os.ReadDir(data)
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), stagingPrefix) {
+			err = errors.Join(err, os.RemoveAll(filepath.Join(data, entry.Name())))
+		}
+	}
+	return err
 }
 
 func checkVacant(dir string, force bool) error {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -68,13 +67,20 @@ func copyFile(to io.Writer, name string) error {
 	return err
 }
 
-// Write backs up a data folder, whether or not a service is running on it.
-func Write(ctx context.Context, data string, w io.Writer, log *slog.Logger) (err error) {
-	dir := filepath.Join(data, CheckpointDir)
-	if _, err := os.Stat(dir); errors.Is(err, fs.ErrNotExist) {
+// CheckFolder fails unless data holds a checkpoint.
+func CheckFolder(data string) error {
+	if !exists(filepath.Join(data, CheckpointDir)) {
 		return fmt.Errorf("%s is no data folder: it holds no checkpoint (give the service's folder with --data)", data)
 	}
-	store, err := checkpoint.Open(dir, checkpoint.Options{Log: log})
+	return nil
+}
+
+// Write backs up a data folder, whether or not a service is running on it.
+func Write(ctx context.Context, data string, w io.Writer, log *slog.Logger) (err error) {
+	if err := CheckFolder(data); err != nil {
+		return err
+	}
+	store, err := checkpoint.Open(filepath.Join(data, CheckpointDir), checkpoint.Options{Log: log})
 	if errors.Is(err, checkpoint.ErrLocked) {
 		return ask(ctx, data, w)
 	} else if err != nil {

@@ -170,3 +170,24 @@ func TestRestoreRefuses(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyTheDiskLimitsTheLog(t *testing.T) {
+	_, js := start(t, t.TempDir())
+	natstest.Create(t, js, jetstream.StreamConfig{Name: "HUGE", MaxBytes: 1 << 55})
+}
+
+func TestWatchReportsABrokerThatCannotWrite(t *testing.T) {
+	dir := t.TempDir()
+	s, js := start(t, dir)
+	natstest.Create(t, js, jetstream.StreamConfig{Name: "IN", MaxBytes: 100_000}) // so that its files are small
+	files := filepath.Join(dir, "jetstream", "$G", "streams", "IN", "msgs")
+	must(t, os.Mkdir(filepath.Join(files, "2.blk"), 0o700))
+	for range 10 {
+		must(t, js.Conn().Publish("IN", make([]byte, 9000)))
+	}
+	ctx, cancel := context.WithTimeout(t.Context(), proctest.Patience)
+	defer cancel()
+	if err := s.Watch(ctx); err == nil || !strings.Contains(err.Error(), "2.blk") {
+		t.Errorf("got %v", err)
+	}
+}

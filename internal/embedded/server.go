@@ -4,17 +4,20 @@
 package embedded
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"os"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/retry"
 )
 
 // maxPayload is above the contract's limit, so that a message past that limit
@@ -67,7 +70,8 @@ func start(dir string, options *server.Options, log *slog.Logger) (*Server, erro
 		return nil, fmt.Errorf("embedded broker: %w", err)
 	}
 	options.ServerName, options.NoSigs, options.MaxPayload = "streamer", true, maxPayload
-	options.JetStream, options.StoreDir = true, dir
+	// By default the server takes at most three quarters of what is free at its start.
+	options.JetStream, options.StoreDir, options.JetStreamMaxStore = true, dir, 1<<60
 	ns, err := server.NewServer(options)
 	if err != nil {
 		return nil, fmt.Errorf("embedded broker: %w", err)
@@ -95,6 +99,21 @@ func start(dir string, options *server.Options, log *slog.Logger) (*Server, erro
 
 // URL is where clients on this machine reach the broker.
 func (s *Server) URL() string { return s.url }
+
+// Watch returns nil when ctx ends, or an error once the broker has failed to write.
+// It then refuses every message until it is started again, whatever the disk does.
+func (s *Server) Watch(ctx context.Context) error {
+	for retry.Sleep(ctx, time.Second) {
+		fault := s.nats.Healthz(&server.HealthzOptions{}).Error
+		if !s.nats.JetStreamEnabled() {
+			fault = "it has turned JetStream off"
+		} else if !strings.Contains(fault, "write error") {
+			continue // Other faults pass, such as a stream that is half made.
+		}
+		return fmt.Errorf("the embedded broker cannot write (%s); mend the disk and start again", fault)
+	}
+	return nil
+}
 
 // Close stops the broker and waits until its files are closed.
 func (s *Server) Close() {

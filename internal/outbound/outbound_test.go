@@ -149,3 +149,12 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 		t.Error("a decision was dropped although its report was not stored")
 	}
 }
+
+func TestALotCannotNameAReservedSubject(t *testing.T) {
+	r, d := &recorder{}, request
+	d.Lot = "_INBOX"
+	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Log: slog.New(slog.DiscardHandler)}
+	if err := delivery.Append(t.Context(), picked(delivery.Output, record(1, d))); err != nil || len(r.sent) != 0 || len(r.reports) != 1 {
+		t.Errorf("%v, %+v", err, r)
+	}
+}

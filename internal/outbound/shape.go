@@ -15,6 +15,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/mapping"
+	"example.com/bcestream/internal/natsio"
 )
 
 var (
@@ -28,9 +29,6 @@ var (
 	reservedHeader = regexp.MustCompile(`(?i)^((nats|webhook|streamer)-.*|status|host|content-length|transfer-encoding|connection)$`)
 	kafkaTopic     = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
 )
-
-// maxSubjectBytes stays well within a NATS server's limit on a protocol line.
-const maxSubjectBytes = 2048
 
 // Output is a compiled output: which decisions it takes, and their shape. It is
 // safe for concurrent use.
@@ -122,7 +120,7 @@ func (o *Output) Shape(decision []byte, trace event.Trace) (m Shaped, err error)
 	if m.Topic, err = o.topic(&scope); err != nil {
 		return m, fmt.Errorf("topic: %w", err)
 	}
-	if o.kafka && !kafkaTopic.MatchString(m.Topic) || len(m.Topic) > maxSubjectBytes {
+	if o.kafka && !kafkaTopic.MatchString(m.Topic) || !o.kafka && m.Topic != "" && natsio.CheckSubject(m.Topic, false) != nil {
 		return m, fmt.Errorf("topic is %s, which the broker does not allow", mapping.Show(m.Topic))
 	}
 	if o.key != nil {

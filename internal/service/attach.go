@@ -126,7 +126,7 @@ func (p *parts) openSite(c config.Bus) (site bus.Site, closeSite func(), err err
 		return p.bus, func() {}, nil
 	}
 	if site, err = dial.Site(c, p.log); err != nil {
-		return nil, nil, err
+		return nil, nil, settingsError{err}
 	}
 	return site, func() { _ = site.Close() }, nil // Nothing unsent is left to lose.
 }

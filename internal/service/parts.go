@@ -44,7 +44,7 @@ func openParts(cfg config.Config, log *slog.Logger) (*parts, error) {
 	}
 	b, err := dial.Bus(p.cfg, log)
 	if err != nil {
-		return nil, errors.Join(err, p.close())
+		return nil, errors.Join(settingsError{err}, p.close())
 	}
 	p.bus = b
 	return p, nil

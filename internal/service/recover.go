@@ -7,12 +7,18 @@ import (
 	"log/slog"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/backup"
 	"example.com/bcestream/pipeline"
 )
 
 // Recover lets a stopped service go on after its log has changed. Without a
 // reason it only reports what it would do.
 func Recover(ctx context.Context, cfg config.Config, reason string, log *slog.Logger) (result pipeline.RecoverResult, err error) {
+	if reason == "" { // A report must not make a data folder out of a mistyped name.
+		if err := backup.CheckFolder(cfg.Data); err != nil {
+			return result, err
+		}
+	}
 	// Nobody may write to an embedded broker meanwhile.
 	cfg.Listen = "127.0.0.1:0"
 	p, err := openParts(cfg, log)

@@ -32,6 +32,18 @@ const waysOut = "Ways out: check that the bus and the prefix are the right ones;
 // A broker that is starting up may deny a log that it has.
 const missingInputGrace = 3 * time.Second
 
+// settingsError is a fault in a file or variable that the settings name.
+type settingsError struct{ error }
+
+func (e settingsError) Unwrap() error { return e.error }
+
+// BadSettings reports whether an error of Run or Recover is a mistake in the
+// configuration, which no restart would mend.
+func BadSettings(err error) bool {
+	_, is := errors.AsType[settingsError](err)
+	return is || errors.Is(err, web.ErrSettings)
+}
+
 type service struct {
 	*parts
 	disk      *disk.Guard
@@ -75,7 +87,7 @@ func newService(p *parts) *service {
 func (s *service) serve(ctx context.Context, version string) error {
 	exporters, err := export.Start(ctx, version, s.instance, s.log)
 	if err != nil {
-		return err
+		return settingsError{err}
 	}
 	defer exporters.Close()
 	if err := s.observe(exporters.Config); err != nil {
@@ -98,6 +110,9 @@ func (s *service) serve(ctx context.Context, version string) error {
 
 	s.tasks, ctx = errgroup.WithContext(ctx)
 	s.tasks.Go(func() error { return server.Serve(ctx) })
+	if s.broker != nil {
+		s.tasks.Go(func() error { return s.broker.Watch(ctx) })
+	}
 	s.tasks.Go(func() error {
 		// A full disk can prevent this, and must not prevent the start.
 		if err := (backup.Folder{Path: s.cfg.Data, Store: s.store, Broker: s.broker}).Offer(ctx); err != nil {

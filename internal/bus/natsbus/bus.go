@@ -24,7 +24,7 @@ import (
 // Open returns the bus at cfg.Bus.URL. It fails only for bad settings: the
 // connection is made, and kept, in the background.
 func Open(cfg config.Config, log *slog.Logger) (bus.Bus, error) {
-	if err := checkSubject(cfg.Prefix, false); err != nil {
+	if err := natsio.CheckSubject(cfg.Prefix, false); err != nil {
 		return nil, fmt.Errorf("prefix: %w", err)
 	}
 	s, err := openSite(cfg.Bus, log)

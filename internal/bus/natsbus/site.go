@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -42,6 +43,9 @@ type site struct {
 	costs    natsio.Costs
 	streams  memo[*jetstream.StreamInfo] // by name
 	holders  memo[string]                // by subject: the stream that acknowledges it, or ""
+	// hasJetStream is set by its first answer. From then on, to send without it
+	// could lose what a stream should keep, as on a leaf node that is cut off.
+	hasJetStream atomic.Bool
 }
 
 const codeSubjectsOverlap jetstream.ErrorCode = 10065
@@ -77,7 +81,7 @@ func holding(ctx context.Context, c natsio.Client, filter string) ([]string, err
 }
 
 func (s *site) Sources(ctx context.Context, topic, capture string) (logs []pipeline.Source, err error) {
-	if err := checkSubject(topic, true); err != nil {
+	if err := natsio.CheckSubject(topic, true); err != nil {
 		return nil, fmt.Errorf("%w: %w", bus.ErrUnusable, err)
 	}
 	if capture != safeName(capture) {
@@ -113,7 +117,7 @@ func (s *site) Sources(ctx context.Context, topic, capture string) (logs []pipel
 func (s *site) Send(ctx context.Context, messages []bus.SiteMessage) error {
 	encoded := make([]*nats.Msg, len(messages))
 	for i, m := range messages {
-		if err := checkSubject(m.Topic, false); err != nil {
+		if err := natsio.CheckSubject(m.Topic, false); err != nil {
 			return err
 		}
 		encoded[i] = natsio.Message(m.Topic, m.Headers, m.Body)
@@ -143,7 +147,10 @@ func (s *site) Send(ctx context.Context, messages []bus.SiteMessage) error {
 // holder returns the stream that will acknowledge a subject, or "" if none will.
 func (s *site) holder(ctx context.Context, c natsio.Client, subject string) (string, error) {
 	names, err := holding(ctx, c, subject)
-	if errors.Is(err, natsio.ErrNoJetStream) {
+	if err == nil {
+		s.hasJetStream.Store(true)
+	}
+	if errors.Is(err, natsio.ErrNoJetStream) && !s.hasJetStream.Load() {
 		return "", nil
 	} else if err != nil || len(names) == 0 {
 		return "", err

@@ -14,6 +14,8 @@ import (
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/natsbus"
 	"example.com/bcestream/internal/bus/natstest"
+	"example.com/bcestream/internal/natsio"
+	"example.com/bcestream/internal/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -108,4 +110,20 @@ func TestSendRefuses(t *testing.T) {
 		}
 	}
 	must(t, site.Send(t.Context(), []bus.SiteMessage{{Topic: "fab.open"}}))
+}
+
+func TestSendWaitsForAJetStreamThatHasGoneAway(t *testing.T) {
+	t.Parallel()
+	server := natstest.Start(t, "jetstream: true")
+	site := openSite(t, server.URL)
+	must(t, site.Send(t.Context(), []bus.SiteMessage{{Topic: "fab.first"}}))
+	server.Configure("jetstream: false")
+	server.Restart()
+	proctest.Until(t, "the site is connected again", func() bool {
+		err := site.Send(t.Context(), []bus.SiteMessage{{Topic: "fab.second"}})
+		if err == nil {
+			t.Fatal("the message was sent without an acknowledgement")
+		}
+		return errors.Is(err, natsio.ErrNoJetStream)
+	})
 }
