@@ -16,12 +16,12 @@ import (
 func (b Bus) Kafka() bool { return strings.HasPrefix(b.URL, "kafka://") }
 
 // normalize reduces the URL to scheme://host[,host] and moves its credentials
-// to their own fields, so that the URL is safe to show.
-func (b *Bus) normalize() {
+// to their own fields, so that the URL is safe to show. It returns those.
+func (b *Bus) normalize() (login Bus) {
 	b.SASL = strings.ToLower(b.SASL)
 	scheme, servers, ok := strings.Cut(strings.TrimSpace(b.URL), "://")
 	if !ok {
-		return
+		return login
 	}
 	servers = strings.NewReplacer(","+scheme+"://", ",", ", "+scheme+"://", ",").Replace(servers)
 	if first := strings.IndexByte(servers, '@'); first >= 0 {
@@ -30,8 +30,10 @@ func (b *Bus) normalize() {
 		user, password, hasPassword := strings.Cut(servers[:last], ":")
 		if servers = servers[last+1:]; hasPassword || strings.EqualFold(scheme, "kafka") {
 			b.User, b.Password = unescape(user), NewSecret(unescape(password))
+			login.Password = b.Password
 		} else {
 			b.Token = NewSecret(unescape(user))
+			login.Token = b.Token
 		}
 	}
 	list := strings.Split(servers, ",")
@@ -39,6 +41,17 @@ func (b *Bus) normalize() {
 		list[i] = strings.TrimRight(strings.TrimSpace(server), "/")
 	}
 	b.URL = strings.ToLower(scheme) + "://" + strings.Join(list, ",")
+	return login
+}
+
+// forget drops the credentials that came with a URL, unless they have been replaced.
+func (b *Bus) forget(login Bus) {
+	if password := login.Password.Reveal(); password != "" && password == b.Password.Reveal() {
+		b.User, b.Password = "", Secret{}
+	}
+	if token := login.Token.Reveal(); token != "" && token == b.Token.Reveal() {
+		b.Token = Secret{}
+	}
 }
 
 func unescape(text string) string {

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"reflect"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 )
@@ -44,6 +45,7 @@ func parseEnviron(environ []string) environment {
 	env := environment{}
 	for _, entry := range environ {
 		name, value, _ := strings.Cut(entry, "=")
+		name = variableName(name)
 		// An env file saved on Windows leaves a carriage return behind.
 		if env[name] = strings.TrimRight(value, "\r\n"); env[name] == "" {
 			delete(env, name)
@@ -52,9 +54,17 @@ func parseEnviron(environ []string) environment {
 	return env
 }
 
+// variableName is the name under which env holds a variable. On Windows it has no case.
+func variableName(name string) string {
+	if runtime.GOOS == "windows" {
+		return strings.ToUpper(name)
+	}
+	return name
+}
+
 // apply sets what the variables say. Those that the file has taken as secrets
 // are gone from env by now.
-func (env environment) apply(c *Config) error {
+func (env environment) apply(c *layers) error {
 	known := []string{configVariable}
 	givenBy := map[string]string{}
 	for _, v := range variables() {
@@ -63,7 +73,8 @@ func (env environment) apply(c *Config) error {
 		if !given {
 			continue
 		}
-		if other, twice := givenBy[v.key]; twice && env[other] != text {
+		// The container image sets STREAMER_HTTP_ADDR, so STREAMER_HTTP may override it.
+		if other, twice := givenBy[v.key]; twice && env[other] != text && v.key != "http.addr" {
 			return fmt.Errorf("%s and %s both set %s; unset one", other, v.name, v.key)
 		}
 		givenBy[v.key] = v.name

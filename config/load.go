@@ -27,7 +27,7 @@ type Flag struct {
 // Without a path it reads the file that STREAMER_CONFIG names, if any. No error
 // shows a secret.
 func Load(path string, environ []string, flags ...Flag) (Config, error) {
-	c, env := Default(), parseEnviron(environ)
+	c, env := layers{Config: Default()}, parseEnviron(environ)
 	if path == "" {
 		path = env[configVariable]
 	}
@@ -36,9 +36,10 @@ func Load(path string, environ []string, flags ...Flag) (Config, error) {
 		if err != nil {
 			return Config{}, fmt.Errorf("configuration file: %w", err)
 		}
-		if err := decodeYAML(&c, path, text, env); err != nil {
+		if err := decodeYAML(&c.Config, path, text, env); err != nil {
 			return Config{}, err
 		}
+		c.login = c.Bus.normalize()
 	}
 	if err := env.apply(&c); err != nil {
 		return Config{}, err
@@ -54,17 +55,29 @@ func Load(path string, environ []string, flags ...Flag) (Config, error) {
 	if err := c.Validate(); err != nil {
 		return Config{}, err
 	}
-	return c, nil
+	return c.Config, nil
+}
+
+// layers is the settings while one source after another overrides them.
+type layers struct {
+	Config
+	login Bus // what came with bus.url, and must not go to another broker
 }
 
 // set changes the setting with a dotted key.
-func (c *Config) set(key, text string) error {
-	for k, v := range settings(reflect.ValueOf(c).Elem()) {
-		if k == key {
-			err := setScalar(v, text)
-			c.Bus.normalize()
-			return err
+func (c *layers) set(key, text string) error {
+	for k, v := range settings(reflect.ValueOf(&c.Config).Elem()) {
+		if k != key {
+			continue
 		}
+		if key == "bus.url" {
+			c.Bus.forget(c.login)
+		}
+		err := setScalar(v, text)
+		if login := c.Bus.normalize(); key == "bus.url" {
+			c.login = login
+		}
+		return err
 	}
 	return fmt.Errorf("there is no setting %s", key)
 }

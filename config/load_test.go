@@ -168,7 +168,7 @@ func TestErrorsNameTheCauseAndNoSecret(t *testing.T) {
 		"STREAMER_BUS_TOKEN_FILE=hunter2": "STREAMER_BUS_TOKEN_FILE: cannot read",
 		"STREAMER_CONFIG=missing.yaml":    "missing.yaml",
 
-		"STREAMER_HTTP=:1 STREAMER_HTTP_ADDR=:2": "both set http.addr",
+		"STREAMER_BUS=nats://a STREAMER_BUS_URL=nats://b": "both set bus.url",
 	} {
 		path, environ := "", strings.Fields(given)
 		if !strings.HasPrefix(given, variablePrefix) {
@@ -217,5 +217,23 @@ outputs:
 	}
 	if len(c.Outputs) != 2 || !reflect.DeepEqual(c.Outputs[1], want) {
 		t.Errorf("got %+v\nwant %+v", c.Outputs, want)
+	}
+}
+
+func TestALoginInAURLGoesToThatBrokerAlone(t *testing.T) {
+	for yaml, want := range map[string]Bus{
+		"bus: nats://u:p@line":                          {URL: "nats://trial"},
+		"bus: nats://token@line":                        {URL: "nats://trial"},
+		"bus: {url: nats://line, user: u, password: p}": {URL: "nats://trial", User: "u", Password: NewSecret("p")},
+	} {
+		if c := loaded(t, yaml, "STREAMER_BUS=nats://trial"); !reflect.DeepEqual(c.Bus, want) {
+			t.Errorf("%s: %+v", yaml, c.Bus)
+		}
+	}
+}
+
+func TestTheImagesAddressCanBeOverriddenByEitherName(t *testing.T) {
+	if c := loaded(t, "", "STREAMER_HTTP_ADDR=:8470", "STREAMER_HTTP=localhost:1"); c.HTTP.Addr != "localhost:1" {
+		t.Errorf("the address is %s", c.HTTP.Addr)
 	}
 }

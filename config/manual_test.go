@@ -40,8 +40,8 @@ func TestTheManualHasEverySettingWithItsVariablesAndDefault(t *testing.T) {
 		if !slices.Equal(strings.Split(row[0], ","), names) {
 			t.Errorf("%s: the manual gives the variables %s, not %s", key, row[0], names)
 		}
-		c := Default()
-		if err := c.set(key, row[2]); err != nil || zero.Type() != secretType && !reflect.DeepEqual(c, Default()) {
+		c := layers{Config: Default()}
+		if err := c.set(key, row[2]); err != nil || zero.Type() != secretType && !reflect.DeepEqual(c.Config, Default()) {
 			t.Errorf("%s: the default is not %q (%v)", key, row[2], err)
 		}
 	}

@@ -143,7 +143,7 @@ func (d *decoder) decode(node ast.Node, v reflect.Value, key string) error {
 		v.Set(reflect.New(v.Type().Elem()))
 		v = v.Elem()
 	}
-	if bus, ok := v.Addr().Interface().(*Bus); ok {
+	if bus, ok := v.Addr().Interface().(*Bus); ok && key != "bus" { // Load does the service's own.
 		defer bus.normalize()
 	}
 	text, scalar := scalarText(node)
@@ -262,6 +262,9 @@ func (d *decoder) secret(node ast.Node, v reflect.Value, key string) error {
 	if mapping, ok := node.(*ast.MappingNode); ok && len(mapping.Values) == 1 {
 		from, _ = scalarText(mapping.Values[0].Key)
 		name, _ = scalarText(mapping.Values[0].Value)
+	}
+	if from == "env" {
+		name = variableName(name)
 	}
 	text, err := d.env[name], error(nil)
 	switch {

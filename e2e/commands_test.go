@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
@@ -142,5 +143,27 @@ func TestSimulateRefusesWrongUsage(t *testing.T) {
 	} {
 		flag, _, _ := strings.Cut(strings.Fields(wrong)[0], "=")
 		proctest.Start(t, append([]string{"simulate", "--bus", nowhere}, strings.Fields(wrong)...)...).Expect(2, flag)
+	}
+}
+
+func TestWrongSettingsAndMissingFilesExitWith2(t *testing.T) {
+	share(t)
+	nowhere, missing := "nats://"+proctest.FreeAddresses(t, 1)[0], filepath.Join(t.TempDir(), "missing")
+	for _, wrong := range []string{"STREAMER_BUS_TLS_CA=" + missing, "OTEL_TRACES_SAMPLER=missing"} {
+		args := []string{"run", "--bus", nowhere, "--data", t.TempDir(), "--http", "127.0.0.1:0"}
+		proctest.Command{Args: args, Env: []string{wrong, "OTEL_TRACES_EXPORTER=console"}}.Start(t).Expect(2, "missing")
+	}
+	// Commands that serve nothing need no token for the address of the container image.
+	for _, command := range []string{"verify", "restore", "replay"} {
+		proctest.Command{Args: []string{command, missing}, Env: []string{"STREAMER_HTTP_ADDR=:8470"}}.Start(t).Expect(2, "missing")
+	}
+}
+
+func TestRecoverReportsOnNoFolderThatItWouldHaveToMake(t *testing.T) {
+	share(t)
+	mistyped := filepath.Join(t.TempDir(), "dtaa")
+	proctest.Start(t, "recover", "--data", mistyped).Expect(1, "no data folder")
+	if _, err := os.Stat(mistyped); err == nil {
+		t.Error("the folder was made")
 	}
 }

@@ -12,7 +12,7 @@ import (
 )
 
 type checkCommand struct {
-	settingsFlags `embed:""`
+	servingFlags `embed:""`
 }
 
 func (checkCommand) Help() string {

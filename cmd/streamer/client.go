@@ -20,10 +20,9 @@ type clientFlags struct {
 }
 
 func (f clientFlags) client() (*web.Client, error) {
-	// Only a server needs a token or a waiver for its address.
-	c, err := config.Load(f.Config, os.Environ(), config.Flag{Name: "--http", Key: "http.open", Value: "true"})
+	c, err := settingsFlags{Config: f.Config}.load()
 	if err != nil {
-		return nil, usageError(err)
+		return nil, err
 	}
 	if f.HTTP != "" {
 		c.HTTP.Addr = f.HTTP

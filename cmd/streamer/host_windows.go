@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bufio"
 	"context"
 	"fmt"
 	"os"
@@ -41,7 +40,11 @@ type windowsService struct {
 
 // Execute answers the service manager until the program ends.
 func (s *windowsService) Execute(_ []string, requests <-chan svc.ChangeRequest, states chan<- svc.Status) (ownCode bool, code uint32) {
-	defer logToEvents()()
+	// A service has no standard error. A line goes on without a log rather than stop for want of one.
+	if events, err := eventlog.Open(serviceName); err == nil {
+		defer events.Close()
+		errorLog = eventWriter{events}
+	}
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	ended := make(chan int)
@@ -79,35 +82,11 @@ func enterOwnFolder() error {
 	return os.Chdir(filepath.Dir(self))
 }
 
-// logToEvents sends standard error, which a service lacks, to the event log. A
-// line goes on without a log rather than stop for want of one.
-func logToEvents() (flush func()) {
-	events, err := eventlog.Open(serviceName)
-	if err != nil {
-		return func() {}
-	}
-	r, w, err := os.Pipe()
-	if err != nil {
-		return func() { events.Close() }
-	}
-	os.Stderr = w
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		for lines := bufio.NewReaderSize(r, maxEventBytes); ; {
-			line, _, err := lines.ReadLine()
-			if err != nil {
-				return
-			}
-			_ = record(events, string(line)) // There is nowhere else to say so.
-		}
-	}()
-	return func() {
-		w.Close()
-		<-done
-		r.Close()
-		events.Close()
-	}
+// eventWriter makes an entry in the event log of each write, which is one line.
+type eventWriter struct{ events *eventlog.Log }
+
+func (w eventWriter) Write(line []byte) (int, error) {
+	return len(line), record(w.events, strings.TrimSpace(string(line[:min(len(line), maxEventBytes)])))
 }
 
 func record(events *eventlog.Log, line string) error {

@@ -65,7 +65,7 @@ func exitStatus(err error) int {
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintln(os.Stderr, "streamer:", err)
+	fmt.Fprintln(errorLog, "streamer:", err)
 	exit := exitError{status: exitFailed}
 	errors.As(err, &exit)
 	return exit.status

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -9,7 +10,6 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bridge"
 	"example.com/bcestream/internal/terminal"
@@ -36,9 +36,9 @@ Examples:
 }
 
 func (c mapCommand) Run() error {
-	settings, err := config.Load(c.Config, os.Environ())
+	settings, err := settingsFlags{Config: c.Config}.load()
 	if err != nil {
-		return usageError(err)
+		return err
 	}
 	chosen, err := bridge.Choose(settings.Bridges, c.Bridge)
 	if err != nil {
@@ -92,10 +92,7 @@ func readSample(path string) (message []byte, err error) {
 	if len(message) > event.MaxMessageBytes {
 		return nil, errors.New(path + " has more than the 1 MiB of one message; for a long file use streamer replay")
 	}
-	if text := string(message); strings.HasPrefix(text, "\xff\xfe") || strings.HasPrefix(text, "\xfe\xff") {
-		return io.ReadAll(textfile.NewReader(strings.NewReader(text), nil))
-	}
-	return message, nil
+	return io.ReadAll(textfile.Unmarked(bytes.NewReader(message)))
 }
 
 func showOutcomes(w io.Writer, path string, outcomes []bridge.Outcome) (refused int) {

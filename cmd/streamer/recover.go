@@ -33,7 +33,9 @@ func (c recoverCommand) Run(ctx context.Context) error {
 		return usageError(errors.New("--accept-loss: keep the reason within 1,000 bytes"))
 	}
 	result, err := service.Recover(ctx, cfg, c.AcceptLoss, newLogger(cfg.Log))
-	if err != nil {
+	if service.BadSettings(err) {
+		return usageError(err)
+	} else if err != nil {
 		return err
 	} else if result.Found == nil {
 		fmt.Println("The logs fit the data folder. There is nothing to recover.")

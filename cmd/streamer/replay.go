@@ -8,7 +8,6 @@ import (
 	"os/signal"
 	"syscall"
 
-	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/pipeline"
@@ -38,9 +37,9 @@ Examples:
 }
 
 func (c replayCommand) Run(ctx context.Context) error {
-	settings, err := config.Load(c.Config, os.Environ(), config.Flag{Name: "--prefix", Key: "prefix", Value: c.Prefix})
+	settings, err := settingsFlags{Config: c.Config, Prefix: c.Prefix}.load()
 	if err != nil {
-		return usageError(err)
+		return err
 	}
 	mapper, topic, err := c.mapping(settings)
 	if err != nil {

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"os"
 	"path/filepath"
 
 	"example.com/bcestream/internal/backup"
@@ -28,6 +29,9 @@ func (c restoreCommand) Run(ctx context.Context) error {
 	cfg, err := c.load()
 	if err != nil {
 		return err
+	}
+	if _, err := os.Stat(c.File); err != nil {
+		return usageError(err)
 	}
 	result, err := backup.Restore(ctx, c.File, cfg.Data, c.Force, newLogger(cfg.Log))
 	if err != nil {

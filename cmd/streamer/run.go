@@ -2,14 +2,12 @@ package main
 
 import (
 	"context"
-	"errors"
 
 	"example.com/bcestream/internal/service"
-	"example.com/bcestream/internal/web"
 )
 
 type runCommand struct {
-	settingsFlags `embed:""`
+	servingFlags `embed:""`
 }
 
 func (runCommand) Help() string {
@@ -33,7 +31,7 @@ func (c runCommand) Run(ctx context.Context) error {
 		return usageError(err)
 	}
 	err = service.Run(ctx, cfg, version, newLogger(cfg.Log))
-	if errors.Is(err, web.ErrSettings) {
+	if service.BadSettings(err) {
 		return usageError(err)
 	}
 	return err

@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"example.com/bcestream/internal/evidence"
+	"example.com/bcestream/internal/textfile"
 )
 
 type verifyCommand struct {
@@ -28,12 +29,12 @@ func (c verifyCommand) Run() error {
 	if c.File != "-" {
 		file, err := os.Open(c.File)
 		if err != nil {
-			return err
+			return usageError(err)
 		}
 		defer file.Close()
 		in = file
 	}
-	e, err := evidence.Read(in)
+	e, err := evidence.Read(textfile.Unmarked(in))
 	if err != nil {
 		return err
 	}

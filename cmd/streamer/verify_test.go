@@ -17,8 +17,11 @@ func TestVerifyTakesTheContractsFieldsAlone(t *testing.T) {
 		}
 		return execute(t.Context(), []string{"verify", file})
 	}
-	if err := verify(proof); err != nil {
-		t.Fatal(err)
+	fromPowerShell := "\xff\xfe" + strings.Join(strings.Split(proof+"\r\n", ""), "\x00") + "\x00"
+	for _, text := range []string{proof, "\ufeff" + proof, fromPowerShell} {
+		if err := verify(text); err != nil {
+			t.Fatalf("%.20q: %v", text, err)
+		}
 	}
 	for _, text := range []string{strings.Replace(proof, `"chip":"x3"`, `"chip":"x1"`, 1), proof[:40]} {
 		if err := verify(text); err == nil || errors.As(err, new(exitError)) {

@@ -34,7 +34,6 @@ services:
     command: [simulate, --forever, --at-once=5, --test-time=500ms, --patience=2m]
     environment:
       STREAMER_BUS: nats://nats:4222
-      STREAMER_HTTP_OPEN: "true"
     healthcheck: {disable: true}
     restart: unless-stopped
     depends_on:

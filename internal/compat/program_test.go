@@ -1,6 +1,7 @@
 package compat
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -9,11 +10,14 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/web"
 )
 
 // find returns the groups of each match, and fails the test if there is none.
@@ -129,39 +133,50 @@ func served(t *testing.T) []string {
 	return append(entries, metrics(t, get("/metrics"))...)
 }
 
-// routes finds the paths in the router's source and asks for each. It lists the
-// fields of the answers about lots too; those about the instance come and go.
-func routes(t *testing.T, get func(string) string) (entries []string) {
+// answers has the type of each route's JSON.
+var answers = map[string]any{
+	"/readyz": web.Status{}, "/api/line": web.Line{}, "/api/lots": web.List{}, "/api/lots/{id}": web.Detail{},
+	"/api/lots/{id}/steps": web.Steps{}, "/api/lots/{id}/evidence": evidence.Evidence{}, "/api/chips/{id}": web.Whereabouts{},
+}
+
+// routes finds the paths in the router's source, asks for each, and lists the
+// fields that its answer can have.
+func routes(t *testing.T, get func(string) string) []string {
+	entries := fields("route refusal ", reflect.TypeFor[web.Refusal]())
 	for _, m := range find(t, `at == "(/[\w/]*)"|case "([\w/{}]+)":`, read(t, "../web/routes.go")) {
-		path := m[1]
-		if path == "" {
-			path = "/api/" + m[2]
-		}
+		path := cmp.Or(m[1], "/api/"+m[2])
 		body := get(strings.ReplaceAll(path, "{id}", "x"))
 		entries = append(entries, "route "+path)
-		if m[2] != "" {
-			var answer any
-			if err := json.Unmarshal([]byte(body), &answer); err != nil {
-				t.Fatalf("%s: %v", path, err)
+		if answer := answers[path]; answer != nil {
+			decoder := json.NewDecoder(strings.NewReader(body))
+			decoder.DisallowUnknownFields()
+			if err := decoder.Decode(reflect.New(reflect.TypeOf(answer)).Interface()); err != nil {
+				t.Fatalf("%s is no %T: %v", path, answer, err)
 			}
-			entries = append(entries, fields("route "+path+" ", answer)...)
+			entries = append(entries, fields("route "+path+" ", reflect.TypeOf(answer))...)
+		} else if strings.HasPrefix(path, "/api/") {
+			t.Errorf("add the type of %s to answers", path)
 		}
 	}
 	return entries
 }
 
-func fields(path string, value any) (entries []string) {
-	switch value := value.(type) {
-	case map[string]any:
-		for key, inner := range value {
-			entries = append(entries, fields(path+"."+key, inner)...)
+func fields(path string, typ reflect.Type) (entries []string) {
+	switch {
+	case typ.Kind() == reflect.Pointer:
+		return fields(path, typ.Elem())
+	case typ.Kind() == reflect.Slice && typ.Elem().Kind() != reflect.Uint8:
+		return fields(path+"[]", typ.Elem())
+	case typ.Kind() != reflect.Struct || typ == reflect.TypeFor[time.Time]():
+		return []string{path}
+	}
+	for field := range typ.Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if field.Anonymous && name == "" {
+			entries = append(entries, fields(path, field.Type)...)
+		} else if field.IsExported() && name != "-" {
+			entries = append(entries, fields(path+"."+cmp.Or(name, field.Name), field.Type)...)
 		}
-	case []any:
-		for _, item := range value {
-			entries = append(entries, fields(path+"[]", item)...)
-		}
-	default:
-		entries = []string{path}
 	}
 	return entries
 }

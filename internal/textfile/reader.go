@@ -28,6 +28,17 @@ func NewReader(r io.Reader, guessed func(line int)) io.Reader {
 	return &reader{raw: bufio.NewReaderSize(r, bufferBytes), guessed: guessed}
 }
 
+// Unmarked is NewReader for text that begins with a byte-order mark, such as
+// Windows PowerShell writes. Anything else passes byte for byte.
+func Unmarked(r io.Reader) io.Reader {
+	buffered := bufio.NewReader(r)
+	head, _ := buffered.Peek(2) // The next read meets any error again.
+	if mark := string(head); mark == "\xff\xfe" || mark == "\xfe\xff" || mark == "\xef\xbb" {
+		return NewReader(buffered, nil)
+	}
+	return buffered
+}
+
 const bufferBytes = 64 << 10
 
 type reader struct {
