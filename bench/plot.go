@@ -18,12 +18,12 @@ func (r results) plot() []byte {
 		metric          metric
 	}{
 		{"Backlog on Kafka, events a second (more is better)", "kafka-backlog", throughput},
-		{"Idle round trip on Kafka, median ms (less is better)", "kafka-idle", tripMedian},
 		{"Peak memory on that backlog, MB (less is better)", "kafka-backlog", peakMemory},
+		{"Idle round trip on Kafka, median ms (less is better)", "kafka-idle", tripMedian},
 		{"Backlog on JetStream, events a second (more is better)", "nats-backlog", throughput},
 		{"Idle round trip on JetStream, median ms (less is better)", "nats-idle", tripMedian},
 	} {
-		sides := slices.DeleteFunc([]side{streamerSide, peerDefault, peerTuned, peerLoose, relaySide}, func(s side) bool {
+		sides := slices.DeleteFunc([]side{streamerSide, shardedSide, peerDefault, peerTuned, peerLoose, relaySide}, func(s side) bool {
 			// Beside the relay on Kafka, which has nearly nothing to do, the other bars could not be read.
 			return !r.spread(panel.workload, s, panel.metric).known() || s.program == bareRelay && panel.workload == "kafka-backlog"
 		})

@@ -177,10 +177,12 @@ func (r results) targets() []target {
 	over := func(workload string, other side, m metric) float64 {
 		return own(workload, m) / r.spread(workload, other, m).median
 	}
+	sharded := r.spread("kafka-backlog", shardedSide, throughput).median
 	return []target{
 		{"backlog rate on JetStream ÷ the relay's", over("nats-backlog", relaySide, throughput), 0.7, true},
 		{"idle round trip on JetStream ÷ the relay's", over("nats-idle", relaySide, tripMedian), 2, false},
 		{"backlog rate on Kafka ÷ tuned exactly-once Streams'", over("kafka-backlog", peerTuned, throughput), 3, true},
+		{"the same with two shards, as Streams has", sharded / r.spread("kafka-backlog", peerTuned, throughput).median, 3, true},
 		{"idle round trip on Kafka ÷ default Streams'", over("kafka-idle", peerDefault, tripMedian), 1.0 / 20, false},
 		{"idle round trip on Kafka ÷ tuned exactly-once Streams'", over("kafka-idle", peerIdle, tripMedian), 1.0 / 3, false},
 		{"peak memory ÷ default Streams'", over("kafka-backlog", peerDefault, peakMemory), 0.25, false},
