@@ -7,6 +7,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/faultsim"
@@ -65,6 +67,64 @@ func TestRecoverReusesNoIDThatHasExpiredFromTheOutput(t *testing.T) {
 		d, err := event.ParseDecision(out.Messages()[2].Body)
 		if err != nil || d.Lot != "old" || d.Reason != event.HistoryLost || d.Seq != 4 {
 			t.Errorf("the last decision is %+v, %v", d, err)
+		}
+	})
+}
+
+// A bridge's log is created again, and another bridge has unread messages.
+func TestRecoverSkipsOnlyTheBridgeWhoseLogChanged(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := faultsim.NewLog("IN", true), faultsim.NewStream()
+		changed, intact := faultsim.NewLog("CHANGED", true), faultsim.NewLog("INTACT", true)
+		store, err := checkpoint.Open("data", newMachine(t, pipeline.Options{}).store)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer store.Close()
+		shards := []pipeline.Options{
+			{Name: "0", Store: store, Source: in, Sink: out.Sink(0)},
+			{Name: "changed", Store: store, Source: changed, Mapper: copier{}, Appender: faultsim.Input{in}},
+			{Name: "intact", Store: store, Source: intact, Mapper: copier{}, Appender: faultsim.Input{in}},
+		}
+		run := func() {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+			defer cancel()
+			var all errgroup.Group
+			for _, o := range shards {
+				shard, err := pipeline.NewShard(o)
+				if err != nil {
+					t.Fatal(err)
+				}
+				all.Go(func() error { return shard.Run(ctx) })
+			}
+			if err := all.Wait(); err != nil {
+				t.Fatal(err)
+			}
+		}
+		arrival := func(lot string, size int) string {
+			return fmt.Sprintf(`{"type":"chip.arrived","lot":%q,"chip":"x","size":%d}`, lot, size)
+		}
+		changed.Append(arrival("open", 3))
+		run()
+		changed.Recreate()
+		changed.Append(arrival("torn", 1))
+		intact.Append(arrival("unread", 1))
+
+		result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
+			Shards: shards[:1], Bridges: shards[1:], Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "new topic",
+		})
+		if err != nil || fmt.Sprint(result.Failed) != "[open torn]" {
+			t.Fatalf("Recover = %+v, %v", result, err)
+		}
+		run()
+		changed.Append(arrival("later", 1))
+		run()
+		var got []string
+		for _, m := range out.Messages() {
+			got = append(got, m.Lot+" "+string(m.Type))
+		}
+		if want := "[open lot.failed torn lot.failed unread chip.certified later chip.certified]"; fmt.Sprint(got) != want {
+			t.Errorf("the output is %v, want %s", got, want)
 		}
 	})
 }
