@@ -3,11 +3,13 @@ package checkpoint
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -37,6 +39,20 @@ func TestAPageCutShortIsCorrupt(t *testing.T) {
 	for n := 0; n < len(p); n++ {
 		if err := p[:n].check(pageID{}); !errors.Is(err, ErrCorrupt) {
 			t.Fatalf("its first %d bytes give %v", n, err)
+		}
+	}
+}
+
+func TestTheLongestRowsFitTheirPages(t *testing.T) {
+	b := openBench(t, Options{CacheBytes: 1})
+	long := func(n int) string { return fmt.Sprintf("%0*d", event.MaxIDBytes, n) }
+	for n := range 2 * pageRows {
+		held := event.Event{Type: event.TestCompleted, Lot: "L", A: long(n), B: long(100 + n), Jig: long(n), ASays: event.Good, BSays: event.Good}
+		b.apply(held)
+		b.ok(b.Commit())
+		held.ASays = event.Bad
+		if d := b.apply(held); d.Type != event.ResultDisputed {
+			t.Fatalf("result %d gives %+v", n, d)
 		}
 	}
 }

@@ -27,15 +27,15 @@ type listed struct {
 // indexes alone. page is zero at first, and then the next that the call before
 // returned; next is zero when there are no more.
 func (v *View) Search(f Filter, page uint64, limit int) (ids []string, next uint64, err error) {
-	lists := []Tag{All}
+	tags := []Tag{All}
 	if len(f.AllOf) > 0 {
-		lists, f.AllOf = f.AllOf[:1], f.AllOf[1:]
+		tags, f.AllOf = f.AllOf[:1], f.AllOf[1:]
 	} else if len(f.AnyOf) > 0 {
-		lists, f.AnyOf = slices.Compact(slices.Sorted(slices.Values(f.AnyOf))), nil
+		tags, f.AnyOf = slices.Sorted(slices.Values(f.AnyOf)), nil
 	}
 	var found []listed
-	for _, tag := range lists {
-		more, stopped, err := v.searchList(tag, f, cmp.Or(page, math.MaxUint64), limit)
+	for _, tag := range slices.CompactFunc(slices.Clone(tags), func(a, b Tag) bool { return a.list() == b.list() }) {
+		more, stopped, err := v.searchList(tag, tags, f, cmp.Or(page, math.MaxUint64), limit)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -54,12 +54,13 @@ func (v *View) Search(f Filter, page uint64, limit int) (ids []string, next uint
 	return ids, next, nil
 }
 
-func (v *View) searchList(tag Tag, f Filter, below uint64, limit int) (found []listed, next uint64, err error) {
+// searchList reads the list of a tag, for lots with any of the wanted ones.
+func (v *View) searchList(tag Tag, wanted []Tag, f Filter, below uint64, limit int) (found []listed, next uint64, err error) {
 	text, looked := strings.ToLower(f.Text), 0
 	err = v.scanList(tag, below, true, func(ordinal uint64, l listing) (_ bool, err error) {
 		spent := f.Effort > 0 && looked == f.Effort
 		looked++
-		matches := !spent && l.tag == tag && (text == "" || strings.Contains(strings.ToLower(l.id), text))
+		matches := !spent && slices.Contains(wanted, l.tag) && (text == "" || strings.Contains(strings.ToLower(l.id), text))
 		if matches {
 			matches, err = v.tagged(ordinal, f)
 		}

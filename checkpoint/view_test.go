@@ -53,6 +53,12 @@ func TestListingAndFindingLots(t *testing.T) {
 	is("archived")(inPages(Archived))
 	is("")(inPages(Disputed))
 
+	// These two states share a list.
+	open, next, err := view.Search(Filter{AnyOf: []Tag{Tag(lot.Testing), Tag(lot.Waiting)}, Effort: 2}, 0, 9)
+	if is("tests waits")(open, err); next != 0 {
+		t.Errorf("the open lots go on at %d", next)
+	}
+
 	is("tests early waits")(view.LotsOf("x", 10))
 	is("tests early")(view.LotsOf("x", 2))
 	is("tests")(view.LotsOf("xy", 10))
