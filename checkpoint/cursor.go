@@ -1,8 +1,9 @@
 package checkpoint
 
 import (
-	"encoding/binary"
 	"fmt"
+
+	"example.com/bcestream/internal/varint"
 )
 
 // Cursor is a shard's position in its log, with what is needed to notice that
@@ -86,31 +87,31 @@ func (r *shardRecord) append(b []byte) []byte {
 			set |= 1 << i
 		}
 	}
-	b = appendNumbers(b, uint64(r.ID), uint64(r.Item), r.Rejected, set)
+	b = varint.Append(b, uint64(r.ID), uint64(r.Item), r.Rejected, set)
 	for _, n := range numbers {
-		b = binary.AppendUvarint(b, *n)
+		b = varint.Append(b, *n)
 	}
 	for _, n := range r.Counts {
-		b = binary.AppendUvarint(b, uint64(n))
+		b = varint.Append(b, uint64(n))
 	}
-	return appendSized(b, r.Log)
+	return varint.AppendSized(b, r.Log)
 }
 
 func parseShardRecord(name string, value []byte) (r shardRecord, err error) {
-	d := decoder{rest: value}
-	r.ID, r.Item, r.Rejected = uint32(d.number()), int(d.number()), d.number()
+	d := varint.Reader{Rest: value}
+	r.ID, r.Item, r.Rejected = uint32(d.Number()), int(d.Number()), d.Number()
 	numbers, flags := r.fields()
-	set := d.number()
+	set := d.Number()
 	for i, flag := range flags {
 		*flag = set>>i&1 == 1
 	}
 	for _, n := range numbers {
-		*n = d.number()
+		*n = d.Number()
 	}
 	for i := range r.Counts {
-		r.Counts[i] = int(d.number())
+		r.Counts[i] = int(d.Number())
 	}
-	if r.Log = string(d.sized()); d.short || len(d.rest) > 0 {
+	if r.Log = d.Text(); d.Short || len(d.Rest) > 0 {
 		return r, corrupt(fmt.Errorf("the position of shard %q", name))
 	}
 	return r, nil

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/varint"
 )
 
 // lotRecord is what the store keeps about a lot beside the lot's own header:
@@ -19,16 +20,16 @@ type lotRecord struct {
 }
 
 func (r lotRecord) append(b []byte) []byte {
-	return appendNumbers(b, r.ordinal, r.tags, r.ended, r.asked)
+	return varint.Append(b, r.ordinal, r.tags, r.ended, r.asked)
 }
 
 func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []byte, err error) {
-	d := decoder{rest: value}
-	r = lotRecord{ordinal: d.number(), tags: d.number(), ended: d.number(), asked: d.number()}
-	if ts = d.tails(); d.short {
+	d := varint.Reader{Rest: value}
+	r = lotRecord{ordinal: d.Number(), tags: d.Number(), ended: d.Number(), asked: d.Number()}
+	if ts = readTails(&d); d.Short {
 		return r, nil, nil, corrupt(fmt.Errorf("the record of lot %q", id))
 	}
-	return r, ts, d.rest, nil
+	return r, ts, d.Rest, nil
 }
 
 // next returns the record of a lot that may have changed.

@@ -1,11 +1,11 @@
 package checkpoint
 
 import (
-	"encoding/binary"
 	"errors"
 	"math/bits"
 
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/varint"
 )
 
 // Tag is a list that a lot can be on. Each lot.State is the tag of the same
@@ -52,14 +52,14 @@ type listing struct {
 const askedSlack = 10_000
 
 func (s *Shard) list(l listing, ordinal uint64) {
-	s.value = append(binary.AppendUvarint(append(s.value[:0], byte(l.tag)), l.asked), l.id...)
+	s.value = append(varint.Append(append(s.value[:0], byte(l.tag)), l.asked), l.id...)
 	s.set(tagKey(s.key[:0], l.tag, ordinal), s.value)
 }
 
 func parseListing(value []byte) (listing, error) {
-	d := decoder{rest: value}
-	l := listing{tag: Tag(d.number()), asked: d.number(), id: string(d.rest)}
-	if d.short || l.id == "" {
+	d := varint.Reader{Rest: value}
+	l := listing{tag: Tag(d.Number()), asked: d.Number(), id: string(d.Rest)}
+	if d.Short || l.id == "" {
 		return l, corrupt(errors.New("an entry in a list of lots"))
 	}
 	return l, nil

@@ -2,11 +2,11 @@ package checkpoint
 
 import (
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"slices"
 
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/varint"
 )
 
 // Rows with neighbouring keys share a page, which is one value in Pebble. A key
@@ -103,19 +103,19 @@ func (ts tails) of(kind uint32) *tail {
 }
 
 func (ts tails) append(b []byte) []byte {
-	b = binary.AppendUvarint(b, uint64(len(ts)))
+	b = varint.Append(b, uint64(len(ts)))
 	for _, t := range ts {
-		b = appendSized(appendNumbers(b, uint64(t.id.kind), uint64(t.id.a), uint64(t.id.b)), t.rows)
+		b = varint.AppendSized(varint.Append(b, uint64(t.id.kind), uint64(t.id.a), uint64(t.id.b)), t.rows)
 	}
 	return b
 }
 
-// tails returns pages that point into the stored value.
-func (d *decoder) tails() (ts tails) {
-	n := d.number()
-	for ts = make(tails, 0, min(n, 8)); n > 0 && !d.short; n-- {
-		t := tail{pageID{uint32(d.number()), uint32(d.number()), uint32(d.number())}, d.sized()}
-		d.short = d.short || t.rows.check(t.id) != nil
+// readTails returns pages that point into the stored value.
+func readTails(d *varint.Reader) (ts tails) {
+	n := d.Number()
+	for ts = make(tails, 0, min(n, 8)); n > 0 && !d.Short; n-- {
+		t := tail{pageID{uint32(d.Number()), uint32(d.Number()), uint32(d.Number())}, d.Sized()}
+		d.Short = d.Short || t.rows.check(t.id) != nil
 		ts = append(ts, t)
 	}
 	return ts

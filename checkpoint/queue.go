@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 
 	"github.com/klauspost/compress/s2"
+
+	"example.com/bcestream/internal/varint"
 )
 
 // Entries are stored in chunks of about this size, so that a backlog writes one
@@ -29,9 +31,9 @@ func (c chunk) collect(entries []Entry, first uint64) ([]Entry, bool) {
 	if len(c) < 8 || be.Uint64(c) > first+uint64(len(entries)) {
 		return entries, false
 	}
-	d := decoder{rest: c[8:]}
-	for n := be.Uint64(c); len(d.rest) > 0 && len(entries) < cap(entries); n++ {
-		if e := d.entry(n); d.short {
+	d := varint.Reader{Rest: c[8:]}
+	for n := be.Uint64(c); len(d.Rest) > 0 && len(entries) < cap(entries); n++ {
+		if e := readEntry(&d, n); d.Short {
 			return entries, false
 		} else if n == first+uint64(len(entries)) {
 			entries = append(entries, e)
