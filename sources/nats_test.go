@@ -190,17 +190,24 @@ func TestJetStreamReaderFails(t *testing.T) {
 	}
 }
 
-func TestJetStreamReadsOnlySoFarAheadAndNoticesAPurge(t *testing.T) {
-	t.Parallel()
-	l := newNATSLog(t)
+// openFarBehind returns a reader of 40 large messages, once it has read ahead all that it will.
+func (l *natsLog) openFarBehind(t *testing.T, filter string) pipeline.Reader {
+	t.Helper()
 	l.put(40, "in.a", strings.Repeat("x", 512<<10))
-	r := l.open(l.js, "")
+	r := l.open(l.js, filter)
 	proctest.Eventually(t, func() error {
 		if c := l.consumer(); c.Delivered.Stream < 8 || c.NumWaiting > 0 {
 			return fmt.Errorf("still fetching: %+v", c)
 		}
 		return nil
 	})
+	return r
+}
+
+func TestJetStreamReadsOnlySoFarAheadAndNoticesAPurge(t *testing.T) {
+	t.Parallel()
+	l := newNATSLog(t)
+	r := l.openFarBehind(t, "")
 	l.must(l.stream.Purge(t.Context()))
 	records, err := l.readTo(r, 41)
 	if len(records) > 16 || err == nil || !strings.Contains(err.Error(), "removed before they were read") {
@@ -211,14 +218,7 @@ func TestJetStreamReadsOnlySoFarAheadAndNoticesAPurge(t *testing.T) {
 func TestJetStreamFilterNoticesWhatExpiredUnread(t *testing.T) {
 	t.Parallel()
 	l := newNATSLog(t)
-	l.put(40, "in.a", strings.Repeat("x", 512<<10))
-	r := l.open(l.js, "in.a")
-	proctest.Eventually(t, func() error {
-		if c := l.consumer(); c.Delivered.Stream < 8 || c.NumWaiting > 0 {
-			return fmt.Errorf("still fetching: %+v", c)
-		}
-		return nil
-	})
+	r := l.openFarBehind(t, "in.a")
 	l.must(l.stream.Purge(t.Context(), jetstream.WithPurgeSequence(35)))
 	records, err := l.readTo(r, 41)
 	if err == nil || !strings.Contains(err.Error(), "removed before they were read") {

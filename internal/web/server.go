@@ -111,9 +111,6 @@ func reachable(addr string) string {
 // URL is where the line view is, without a final slash.
 func (s *Server) URL() string { return s.url }
 
-// Close releases the address of a server that will never Serve.
-func (s *Server) Close() error { return s.listener.Close() }
-
 // Serve answers requests until ctx ends. Once it has returned, no handler
 // touches the store any more.
 func (s *Server) Serve(ctx context.Context) error {
