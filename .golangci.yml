@@ -37,7 +37,7 @@ linters:
             - {pkg: net, desc: lot logic does no I/O}
             - {pkg: sync, desc: lot logic has no goroutines}
         pebble:
-          files: ["!**/checkpoint/*.go", "!$test", "!**/internal/faultsim/*.go", "!**/internal/pebblerig/*.go"]
+          files: ["!**/checkpoint/*.go", "!$test", "!**/internal/testkit/faultsim/*.go", "!**/internal/pebblerig/*.go"]
           deny:
             - {pkg: github.com/cockroachdb/pebble, desc: only checkpoint knows Pebble}
         core:

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/bce"
-	"example.com/bcestream/internal/lot/lottest"
+	"example.com/bcestream/internal/testkit/lottest"
 )
 
 var exhaustive = flag.Bool("exhaustive", false, "explore lots of up to 9 chips rather than 7")

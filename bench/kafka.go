@@ -11,7 +11,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/kafkalog"
 	"example.com/bcestream/internal/kafkawire"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

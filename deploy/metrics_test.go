@@ -11,7 +11,7 @@ import (
 
 	"github.com/goccy/go-yaml"
 
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 func TestMain(m *testing.M) { proctest.Main(m) }

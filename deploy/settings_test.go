@@ -16,8 +16,8 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // site is what a deployment gives the streamer.

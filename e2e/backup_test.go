@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 func TestRestorePlusReplayRepeatsNothing(t *testing.T) {

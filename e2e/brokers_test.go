@@ -17,8 +17,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 const kafkaShards = 4

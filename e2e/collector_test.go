@@ -17,7 +17,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // collector receives real OTLP.

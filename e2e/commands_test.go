@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // startDemo gives the demo a temporary folder of its own, and settings that would

@@ -10,7 +10,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 func TestTwentyKillsWhileDecisionsFlow(t *testing.T) {

@@ -10,7 +10,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // fleet is two instances on one bus under load, each behind a proxy of its own.

@@ -12,7 +12,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/line"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

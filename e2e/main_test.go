@@ -9,7 +9,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/dial"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

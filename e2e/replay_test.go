@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 func replayText(t *testing.T, text string, flags ...string) *proctest.Process {

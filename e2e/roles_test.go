@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"testing"
 
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -15,9 +15,9 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/dial"
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/bus/natstest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

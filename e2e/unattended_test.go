@@ -15,7 +15,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/disk"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

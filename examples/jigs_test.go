@@ -15,8 +15,8 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/dial"
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -12,7 +12,7 @@ import (
 	"testing/synctest"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/faultsim"
+	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/faultsim"
+	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
 )
 

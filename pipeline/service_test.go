@@ -15,8 +15,8 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/faultsim"
 	"example.com/bcestream/internal/pebblerig"
+	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
 )
 

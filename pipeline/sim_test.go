@@ -12,7 +12,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"example.com/bcestream/internal/faultsim"
+	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
 )
 

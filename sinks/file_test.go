@@ -8,7 +8,7 @@ import (
 	"os"
 	"testing"
 
-	"example.com/bcestream/internal/bus/bustest"
+	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus/bustest"
+	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sources"
 )

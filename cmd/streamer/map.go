@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bridge"
+	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/internal/textfile"
 	"example.com/bcestream/pipeline"

@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bridge"
+	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/pipeline"
 )
 

@@ -9,9 +9,9 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/bus/natstest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 func TestMap(t *testing.T) {

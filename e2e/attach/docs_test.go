@@ -8,8 +8,8 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/bcestream/internal/bus/natstest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // The manual's first steps give the output that it shows.

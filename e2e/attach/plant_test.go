@@ -24,8 +24,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 func TestMain(m *testing.M) { proctest.Main(m) }

@@ -12,8 +12,8 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus/dial"
-	"example.com/bcestream/internal/bus/natstest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

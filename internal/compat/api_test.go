@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 const module = "example.com/bcestream"

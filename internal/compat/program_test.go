@@ -16,7 +16,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/evidence"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/internal/web"
 )
 

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 const (

@@ -17,9 +17,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus/natstest"
 	"example.com/bcestream/internal/embedded"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sources"
 )

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/internal/evidence"
-	"example.com/bcestream/internal/lot/lottest"
+	"example.com/bcestream/internal/testkit/lottest"
 )
 
 // tests reads "a=b" as an agreement and "a/b" as a disagreement.

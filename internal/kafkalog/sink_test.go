@@ -15,9 +15,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"example.com/bcestream/internal/bus/kafkatest"
 	"example.com/bcestream/internal/kafkalog"
 	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -17,9 +17,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kversion"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus/kafkatest"
 	"example.com/bcestream/internal/kafkalog"
 	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/lot/lottest"
+	"example.com/bcestream/internal/testkit/lottest"
 )
 
 const damagedLotSize = 13

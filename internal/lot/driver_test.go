@@ -7,7 +7,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/lot/lottest"
+	"example.com/bcestream/internal/testkit/lottest"
 )
 
 type failer interface {

@@ -10,7 +10,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/lot/lottest"
+	"example.com/bcestream/internal/testkit/lottest"
 )
 
 var exhaustive = flag.Bool("exhaustive", false, "explore lots of up to 9 chips rather than 7")

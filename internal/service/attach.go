@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bridge"
+	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/attach/outbound"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/dial"
-	"example.com/bcestream/internal/outbound"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )

@@ -15,8 +15,8 @@ import (
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/backup"
-	"example.com/bcestream/internal/bus/natstest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -9,8 +9,8 @@ import (
 	"testing"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/proctest"
 	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 func TestMain(m *testing.M) { proctest.Main(m) }

@@ -14,7 +14,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/kafkatest"
+	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/pipeline"
 )
 

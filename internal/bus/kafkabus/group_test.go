@@ -12,8 +12,8 @@ import (
 	"pgregory.net/rapid"
 
 	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -13,9 +13,9 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/bustest"
-	"example.com/bcestream/internal/bus/kafkatest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/bustest"
+	"example.com/bcestream/internal/testkit/kafkatest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/bustest"
-	"example.com/bcestream/internal/bus/natstest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/bustest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -23,10 +23,10 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/bustest"
 	"example.com/bcestream/internal/bus/natsbus"
-	"example.com/bcestream/internal/bus/natstest"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/bustest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

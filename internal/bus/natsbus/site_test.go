@@ -13,9 +13,9 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/internal/bus/natsbus"
-	"example.com/bcestream/internal/bus/natstest"
 	"example.com/bcestream/internal/natsio"
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 

@@ -29,7 +29,7 @@ func load(t testing.TB, path string) (*Bridge, error) {
 
 func example(t testing.TB, name string) *Bridge {
 	t.Helper()
-	b, err := load(t, filepath.Join("..", "..", "examples", "mappings", name))
+	b, err := load(t, filepath.Join("..", "..", "..", "examples", "mappings", name))
 	if err != nil {
 		t.Fatal(err)
 	}

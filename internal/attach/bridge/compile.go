@@ -9,7 +9,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/mapping"
+	"example.com/bcestream/internal/attach/mapping"
 )
 
 type rule struct {

@@ -19,7 +19,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"example.com/bcestream/internal/proctest"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // Server is one server with JetStream. It stops when its test ends.

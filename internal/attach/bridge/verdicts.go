@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/mapping"
+	"example.com/bcestream/internal/attach/mapping"
 )
 
 // noVerdict is the meaning of a result such as "Aborted".

@@ -13,8 +13,8 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/mapping"
 	"example.com/bcestream/internal/natsio"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
-	"example.com/bcestream/internal/mapping"
+	"example.com/bcestream/internal/attach/mapping"
 )
 
 // maxBodyBytes leaves room for headers within either broker's default limit.

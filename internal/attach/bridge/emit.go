@@ -9,7 +9,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/mapping"
+	"example.com/bcestream/internal/attach/mapping"
 )
 
 // build makes the event of one emit, or says why it cannot.

@@ -10,7 +10,7 @@ import (
 	"iter"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/mapping"
+	"example.com/bcestream/internal/attach/mapping"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 // Publishers' own example messages are each mapped, ignored on purpose, or
 // refused with their cause.
 func TestPublishedSamples(t *testing.T) {
-	folder := filepath.Join("..", "..", "..", "shared", "samples")
+	folder := filepath.Join("..", "..", "..", "..", "shared", "samples")
 	paths, _ := filepath.Glob(filepath.Join(folder, "*.json"))
 	if len(paths) == 0 {
 		t.Skip("no samples in", folder)

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/mapping"
+	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/pipeline"
 )
 
