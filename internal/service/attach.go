@@ -13,6 +13,7 @@ import (
 	"example.com/bcestream/internal/bus/dial"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
 )
 
 // partitionPoll is how often a Kafka topic is asked whether it has grown.
@@ -40,7 +41,7 @@ func Compile(cfg config.Config) error {
 	for _, c := range cfg.Outputs {
 		_, err := outbound.New(c, cfg.SiteBus(c.Bus).Kafka())
 		if err == nil && c.IsWebhook() {
-			if _, err = outbound.NewWebhook(c.Webhook); err != nil {
+			if _, err = sinks.NewWebhook(c.Webhook); err != nil {
 				err = fmt.Errorf("output %s: %w", c.Name, err)
 			}
 		}
@@ -158,13 +159,13 @@ func (p *parts) openOutput(c config.Output) (a attachment, err error) {
 	if err != nil {
 		return a, fmt.Errorf("output %s: %w", c.Name, err)
 	}
-	var webhooks []*outbound.Webhook
+	var webhooks []*sinks.Webhook
 	a = attachment{kind: "output", name: c.Name, grows: p.cfg.Bus.Kafka(), sources: p.bus.Decisions}
 	a.step = func(partition int) (o pipeline.Options, err error) {
 		d := &outbound.Delivery{Output: output, Partition: partition, Input: p.bus, Log: p.log}
 		if !c.IsWebhook() {
 			d.Site = site
-		} else if d.Webhook, err = outbound.NewWebhook(c.Webhook); err == nil {
+		} else if d.Webhook, err = sinks.NewWebhook(c.Webhook); err == nil {
 			webhooks = append(webhooks, d.Webhook)
 		}
 		return pipeline.Options{Mapper: output, Appender: d, AppendLimit: d.Limit(), Tolerant: true}, err

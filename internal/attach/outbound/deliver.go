@@ -10,6 +10,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
 )
 
 // positionHeader keeps a decision's place in the output log while it waits in
@@ -37,7 +38,7 @@ func (o *Output) Map(record pipeline.Record, _ pipeline.Memory) ([]pipeline.Mess
 type Delivery struct {
 	Output    *Output
 	Partition int
-	Webhook   *Webhook
+	Webhook   *sinks.Webhook
 	Site      bus.Site
 	// Input takes the report of each decision that can never be delivered.
 	Input pipeline.Appender
@@ -65,7 +66,7 @@ func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) erro
 			batch = append(batch, shaped.SiteMessage)
 		default:
 			err = d.Webhook.Post(ctx, shaped.ID, shaped.Headers, shaped.Body)
-			if err != nil && !errors.Is(err, ErrRefused) {
+			if err != nil && !errors.Is(err, sinks.ErrRefused) {
 				return err
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/bus"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
 )
 
 var (
@@ -128,7 +129,7 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(422) }))
 	defer server.Close()
 	c := config.Output{Webhook: config.Webhook{URL: config.NewSecret(server.URL)}}
-	webhook, _ := NewWebhook(c.Webhook)
+	webhook, _ := sinks.NewWebhook(c.Webhook)
 	var log strings.Builder
 	r := &recorder{}
 	d := Delivery{Output: output(t, c, false), Partition: 2, Webhook: webhook, Input: r, Log: slog.New(slog.NewTextHandler(&log, nil))}
