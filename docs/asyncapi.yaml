@@ -32,6 +32,7 @@ channels:
       testFailed: {$ref: '#/components/messages/testFailed'}
       chipRemoved: {$ref: '#/components/messages/chipRemoved'}
       lotClosed: {$ref: '#/components/messages/lotClosed'}
+      lotAmended: {$ref: '#/components/messages/lotAmended'}
       lotCancelled: {$ref: '#/components/messages/lotCancelled'}
       lotArchived: {$ref: '#/components/messages/lotArchived'}
       testWaited: {$ref: '#/components/messages/testWaited'}
@@ -57,6 +58,7 @@ channels:
       pairDiscarded: {$ref: '#/components/messages/pairDiscarded'}
       groupsDiscarded: {$ref: '#/components/messages/groupsDiscarded'}
       resultDisputed: {$ref: '#/components/messages/resultDisputed'}
+      resultContradicted: {$ref: '#/components/messages/resultContradicted'}
       chipCertified: {$ref: '#/components/messages/chipCertified'}
       lotFailed: {$ref: '#/components/messages/lotFailed'}
       chipGraded: {$ref: '#/components/messages/chipGraded'}
@@ -121,6 +123,10 @@ components:
       name: lot.closed
       traits: [{$ref: '#/components/messageTraits/event'}]
       payload: {$ref: '../event/schemas/event.schema.json#/definitions/lot.closed'}
+    lotAmended:
+      name: lot.amended
+      traits: [{$ref: '#/components/messageTraits/event'}]
+      payload: {$ref: '../event/schemas/event.schema.json#/definitions/lot.amended'}
     lotCancelled:
       name: lot.cancelled
       traits: [{$ref: '#/components/messageTraits/event'}]
@@ -157,6 +163,10 @@ components:
       name: result.disputed
       traits: [{$ref: '#/components/messageTraits/decision'}]
       payload: {$ref: '../event/schemas/decision.schema.json#/definitions/result.disputed'}
+    resultContradicted:
+      name: result.contradicted
+      traits: [{$ref: '#/components/messageTraits/decision'}]
+      payload: {$ref: '../event/schemas/decision.schema.json#/definitions/result.contradicted'}
     chipCertified:
       name: chip.certified
       traits: [{$ref: '#/components/messageTraits/decision'}]

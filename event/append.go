@@ -69,6 +69,14 @@ func (m members) countIfSet(name string, n Optional[int]) members {
 	return m.count(name, n.Value)
 }
 
+// chanceIfSet writes the shortest decimal that reads back as the same number.
+func (m members) chanceIfSet(name string, p Optional[float64]) members {
+	if !p.Set {
+		return m
+	}
+	return strconv.AppendFloat(m.name(name), p.Value, 'g', -1, 64)
+}
+
 func (m members) flagIfSet(name string, on Optional[bool]) members {
 	if !on.Set {
 		return m

@@ -68,7 +68,7 @@ func (r *fields) typeName(binary *attributes) []byte {
 		return r.word(fType)
 	}
 	// The data may have a type of its own, such as the chip's, but not another event's.
-	if inner := oneOf(r.word(fType), eventTypes); inner != "" && len(name) > 0 && !equalFold(name, string(inner)) {
+	if inner := oneOf(r.word(fType), r.rules.vocabulary().types); inner != "" && len(name) > 0 && !equalFold(name, string(inner)) {
 		r.reject(Malformed, "type is given twice: %s for the CloudEvent and %s in its data", excerpt(name), inner)
 	}
 	return name

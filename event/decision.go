@@ -7,6 +7,7 @@ const (
 	PairDiscarded      Type = "pair.discarded"
 	GroupsDiscarded    Type = "groups.discarded"
 	ResultDisputed     Type = "result.disputed"
+	ResultContradicted Type = "result.contradicted"
 	ChipCertified      Type = "chip.certified"
 	LotFailed          Type = "lot.failed"
 	ChipGraded         Type = "chip.graded"
@@ -66,12 +67,14 @@ type Decision struct {
 	Lot  string
 	Seq  uint64 // zero in a notice
 
-	// Tests. GroupsDiscarded and ResultDisputed use A and B too.
+	// Tests. GroupsDiscarded, ResultDisputed and ResultContradicted use A and B too.
 	Test    int
 	A, B    string
 	OneWay  bool
 	Attempt int
 	Slot    int
+	// CrossCheck marks a request that checks an accusation before the certificate.
+	CrossCheck bool
 
 	// PairDiscarded: the retained chip, then the incoming one.
 	Chips [2]string
@@ -87,6 +90,14 @@ type Decision struct {
 	ChipsUsed      int
 	Disputed       int
 	Size           int // zero if not declared
+	// Contradicted counts the results that accuse the chip, or one that agrees
+	// with it, and that no cross-check confirmed.
+	Contradicted int
+	// Risk is above zero if the certificate rests on a random sample. It is then
+	// wrong with at most this chance, on a jig that errs with at most the chance
+	// JigError. Lead is the number of retained chips that this took.
+	Risk, JigError float64
+	Lead           int
 
 	// LotFailed. CertificateRevoked uses Detail too.
 	Reason Reason

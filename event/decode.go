@@ -17,19 +17,19 @@ type Item struct {
 const byteOrderMark = "\xef\xbb\xbf"
 
 // Decode yields the events of one message, each judged alone and in order. It
-// applies every rule of the contract that needs no knowledge of the lot. An
+// applies those of the newest rules that need no knowledge of the lot. An
 // empty message yields nothing. The headers matter only to a CloudEvent in
 // binary mode; for trace context in them, see TraceOf.
 func Decode(body []byte, headers []Header) iter.Seq[Item] {
-	return func(yield func(Item) bool) { decode(body, headers, yield) }
+	return NewestRules.Decode(body, headers)
 }
 
-func decode(body []byte, headers []Header, yield func(Item) bool) {
+func decode(rules Rules, body []byte, headers []Header, yield func(Item) bool) {
 	if len(body) > MaxMessageBytes {
 		yield(rejected(body, OverLimit, "the message has more than 1 MiB; send its events in several"))
 		return
 	}
-	d := decoder{scanner: scanner{src: bytes.TrimRight(body, "\x00")}, binary: binaryAttributes(headers)}
+	d := decoder{scanner: scanner{src: bytes.TrimRight(body, "\x00")}, binary: binaryAttributes(headers), rules: rules}
 	for d.skipPadding() {
 		if d.take('[') {
 			if !d.elements(yield) {
@@ -45,6 +45,7 @@ func decode(body []byte, headers []Header, yield func(Item) bool) {
 type decoder struct {
 	scanner
 	binary attributes
+	rules  Rules
 }
 
 // skipPadding passes over what may stand between the values of a message, and
@@ -108,7 +109,7 @@ func (d *decoder) item(depth int) (item Item) {
 		return rejected(d.src[start:d.pos], Malformed, notAnObject(d.src[start:d.pos]))
 	}
 
-	r := fields{object: object{src: d.src}}
+	r := fields{object: object{src: d.src}, rules: d.rules}
 	if !d.object(depth, &r.object) {
 		reason, detail := Malformed, d.syntaxError(start)
 		if d.want == wantLessDepth {

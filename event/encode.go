@@ -17,6 +17,10 @@ func AppendEvent(dst []byte, e *Event) []byte {
 	if e.Strategy.Set {
 		m = m.text("strategy", string(e.Strategy.Value))
 	}
+	m = m.chanceIfSet("risk", e.Risk).chanceIfSet("jig_error", e.JigError)
+	if e.Type == LotAmended {
+		m = strconv.AppendUint(m.name("revision"), e.Revision, 10)
+	}
 	if e.Type == MessageRefused {
 		m = m.rejection(e.Refusal)
 	} else {
@@ -74,7 +78,8 @@ func (m members) decision(d *Decision) members {
 	switch d.Type {
 	case TestRequested:
 		m = m.count("test", d.Test).text("a", d.A).text("b", d.B).flagIfSet("one_way", Some(d.OneWay))
-		return m.count("attempt", d.Attempt).count("slot", d.Slot)
+		m = m.count("attempt", d.Attempt).count("slot", d.Slot)
+		return m.flagIfSet("cross_check", Optional[bool]{Value: true, Set: d.CrossCheck})
 	case TestCancelled:
 		return m.count("test", d.Test).text("a", d.A).text("b", d.B).count("slot", d.Slot)
 	case TestOverdue:
@@ -84,12 +89,15 @@ func (m members) decision(d *Decision) members {
 		return append(appendString(append(m, ','), d.Chips[1]), ']')
 	case GroupsDiscarded:
 		return m.text("a", d.A).text("b", d.B).count("pairs", d.Pairs)
-	case ResultDisputed:
+	case ResultDisputed, ResultContradicted:
 		return m.text("a", d.A).text("b", d.B)
 	case ChipCertified:
 		m = m.text("chip", d.Chip).count("max_bad", d.MaxBad).count("retained", d.Retained)
 		m = m.count("discarded_pairs", d.DiscardedPairs).count("tests", d.Tests).count("chips_used", d.ChipsUsed)
-		return m.count("disputed", d.Disputed).countIfAny("size", d.Size)
+		m = m.count("disputed", d.Disputed).countIfAny("size", d.Size).countIfAny("contradicted", d.Contradicted)
+		if d.Risk > 0 {
+			m = m.chanceIfSet("risk", Some(d.Risk)).chanceIfSet("jig_error", Some(d.JigError)).count("lead", d.Lead)
+		}
 	case LotFailed:
 		return m.text("reason", string(d.Reason)).text("detail", clip(d.Detail, maxDetailBytes))
 	case ChipGraded:

@@ -14,8 +14,10 @@ import (
 
 var sampleSettings = Settings{
 	Size: Some(9), MaxBad: Some(0), Jigs: Some(2), Strategy: Some(Binomial),
-	EarlyStop: Some(false), OneWay: Some(false), Grade: Some(true),
+	EarlyStop: Some(false), OneWay: Some(false), Grade: Some(true), Risk: Some(1e-6), JigError: Some(0.01),
 }
+
+var eventTypes = NewestRules.vocabulary().types
 
 var sampleRejection = &Rejection{
 	Reason: Full, Detail: "no \"room\"\n", Lot: "L", Bridge: "mes", Partition: 2, Position: math.MaxUint64, Payload: []byte("\x00\xff{"),
@@ -25,10 +27,11 @@ var sampleRejection = &Rejection{
 var sampleEvents = []Event{
 	{Type: LotOpened, Lot: "L", Settings: sampleSettings},
 	{Type: ChipArrived, Lot: "L", Chip: "é\"\\\x1b\u2028x", Settings: sampleSettings},
-	{Type: TestCompleted, Lot: "L", A: "x", B: "y", ASays: Good, BSays: Bad, Jig: "j"},
-	{Type: TestFailed, Lot: "L", A: "x", B: "y", Attempt: 2, Reason: "no contact"},
+	{Type: TestCompleted, Lot: "L", A: "x", B: "y", ASays: Good, BSays: Bad, Jig: "j", Test: 3},
+	{Type: TestFailed, Lot: "L", A: "x", B: "y", Attempt: 2, Reason: "no contact", Test: 3},
 	{Type: ChipRemoved, Lot: "L", Chip: "x"},
 	{Type: LotClosed, Lot: "L", Settings: Settings{Size: Some(3)}},
+	{Type: LotAmended, Lot: "L", Revision: math.MaxInt64, Settings: Settings{Size: Some(7), MaxBad: Some(3)}},
 	{Type: LotCancelled, Lot: "L"},
 	{Type: LotArchived, Lot: "L"},
 	{Type: TestWaited, Lot: "L", Test: 4, Attempt: 2, A: "x", B: "y"},
@@ -36,12 +39,14 @@ var sampleEvents = []Event{
 }
 
 var sampleDecisions = []Decision{
-	{Type: TestRequested, Lot: "L", Seq: 1, Test: 2, A: "x", B: "y", OneWay: true, Attempt: 3, Slot: 4},
+	{Type: TestRequested, Lot: "L", Seq: 1, Test: 2, A: "x", B: "y", OneWay: true, Attempt: 3, Slot: 4, CrossCheck: true},
 	{Type: TestCancelled, Lot: "L", Seq: 2, Test: 3, A: "x", B: "y", Slot: 4},
 	{Type: PairDiscarded, Lot: "L", Seq: 3, Chips: [2]string{`x"`, "y"}},
 	{Type: GroupsDiscarded, Lot: "L", Seq: 4, A: "x", B: "y", Pairs: 8},
 	{Type: ResultDisputed, Lot: "L", Seq: 5, A: "x", B: "y"},
-	{Type: ChipCertified, Lot: "a/é", Seq: 6, Chip: "x", MaxBad: 1, Retained: 2, DiscardedPairs: 3, Tests: 4, ChipsUsed: 5, Disputed: 7, Size: 8},
+	{Type: ChipCertified, Lot: "a/é", Seq: 6, Chip: "x", MaxBad: 1, Retained: 2, DiscardedPairs: 3, Tests: 4, ChipsUsed: 5, Disputed: 7, Size: 8,
+		Contradicted: 9, Risk: 1e-6, JigError: 0.01, Lead: 10},
+	{Type: ResultContradicted, Lot: "L", Seq: 11, A: "x", B: "y"},
 	{Type: LotFailed, Lot: "L", Seq: 7, Reason: HistoryLost, Detail: "gone"},
 	{Type: ChipGraded, Lot: "L", Seq: 8, Chip: "x", Grade: Bad},
 	{Type: LotGraded, Lot: "L", Seq: 9, Good: 1, Bad: 2, Ungraded: 3, Tests: 4},
@@ -76,8 +81,14 @@ func TestDecisionBytes(t *testing.T) {
 	const want = `{"specversion":"1.0","id":"a%2F%C3%A9/6","source":"/streamer/chips","type":"chip.certified","subject":"a/é",` +
 		`"time":"2026-03-01T12:00:00.005Z","datacontenttype":"application/json","data":{"lot":"a/é","seq":6,"chip":"x",` +
 		`"max_bad":1,"retained":2,"discarded_pairs":3,"tests":4,"chips_used":5,"disputed":7,"size":8}}`
-	if got := AppendDecision([]byte("before"), &sampleDecisions[5], sampleEnvelope); string(got) != "before"+want {
+	plain := sampleDecisions[5]
+	plain.Contradicted, plain.Risk, plain.JigError, plain.Lead = 0, 0, 0, 0
+	if got := AppendDecision([]byte("before"), &plain, sampleEnvelope); string(got) != "before"+want {
 		t.Errorf("got  %s\nwant %s", got, want)
+	}
+	sampled := strings.TrimSuffix(want, "}}") + `,"contradicted":9,"risk":1e-06,"jig_error":0.01,"lead":10}}`
+	if got := AppendDecision(nil, &sampleDecisions[5], sampleEnvelope); string(got) != sampled {
+		t.Errorf("got  %s\nwant %s", got, sampled)
 	}
 }
 
@@ -93,7 +104,7 @@ func TestTheCloudEventsSDKReadsOurDecisions(t *testing.T) {
 		}
 		ids = append(ids, e.ID())
 	}
-	if got, want := ids[9:], []string{"L/10", "~/rejected/3.17", "L/overdue/2.3"}; !slices.Equal(got, want) {
+	if got, want := ids[10:], []string{"L/10", "~/rejected/3.17", "L/overdue/2.3"}; !slices.Equal(got, want) {
 		t.Errorf("ids %q, want %q", got, want)
 	}
 }

@@ -24,6 +24,7 @@ const (
 	TestCompleted Type = "test.completed"
 	TestFailed    Type = "test.failed"
 	ChipRemoved   Type = "chip.removed"
+	LotAmended    Type = "lot.amended"
 	LotClosed     Type = "lot.closed"
 	LotCancelled  Type = "lot.cancelled"
 	LotArchived   Type = "lot.archived"
@@ -32,8 +33,8 @@ const (
 // Events that the service appends to its own input, so that the notices they
 // cause follow from the log like every decision.
 const (
-	// TestWaited says that an attempt has been open too long. It causes
-	// TestOverdue once, if that attempt is still open.
+	// TestWaited says that a test has been open too long. It causes TestOverdue
+	// once, if the test is still open, and in the same attempt if one is named.
 	TestWaited Type = "test.waited"
 	// MessageRefused carries a rejection made outside a home shard, such as in
 	// a bridge. It causes EventRejected.
@@ -68,6 +69,7 @@ const (
 	BCE      Strategy = "bce"
 	Halving  Strategy = "halving"
 	Binomial Strategy = "binomial"
+	Spider   Strategy = "spider"
 )
 
 // Optional is a setting that an event may leave out.
@@ -88,6 +90,9 @@ type Settings struct {
 	OneWay    Optional[bool]
 	Grade     Optional[bool]
 	Strategy  Optional[Strategy]
+	// Only a Spider lot reads these two, so decoding never rejects them: a value
+	// that is not one number of 0 or more is given as -1, for the lot to reject.
+	Risk, JigError Optional[float64]
 }
 
 // Event is one well-formed input event. Type says which fields matter.
@@ -96,6 +101,8 @@ type Event struct {
 	Lot  string // empty only in a MessageRefused that knows no lot
 	Settings
 
+	Revision uint64 // LotAmended
+
 	Chip string
 
 	A, B  string
@@ -103,7 +110,7 @@ type Event struct {
 	BSays Verdict // zero when absent, which only a one-way lot accepts
 	Jig   string
 
-	Test    int // TestWaited
+	Test    int // zero when absent
 	Attempt int // zero when absent
 	Reason  string
 

@@ -15,6 +15,7 @@ import (
 // keeps the first fault, so that its callers read straight through.
 type fields struct {
 	object
+	rules Rules
 	fault *Rejection
 }
 
@@ -153,6 +154,10 @@ func (r *fields) count(f field, least, most int) Optional[int] {
 }
 
 func (r *fields) number(f field, least, most uint64) uint64 {
+	if r.rules >= Rules2 && r.mayHaveThousands(f) {
+		r.invalid(f, "written without a separator: this is ambiguous, since three digits after a point or comma may be thousands")
+		return 0
+	}
 	n, ok := parseWhole(r.word(f))
 	if !ok || n < least {
 		r.invalid(f, fmt.Sprintf("a whole number, %d or more", least))
@@ -163,6 +168,48 @@ func (r *fields) number(f field, least, most uint64) uint64 {
 		return 0
 	}
 	return n
+}
+
+// mayHaveThousands reports text such as "3.000", which is three in one country
+// and three thousand in another. A JSON number has one meaning everywhere.
+func (r *fields) mayHaveThousands(f field) bool {
+	if raw := r.value(f); raw == nil || raw[0] != '"' {
+		return false
+	}
+	whole, rest := cutDigits(r.word(f))
+	if len(whole) == 0 || len(rest) != 4 || rest[0] != '.' && rest[0] != ',' {
+		return false
+	}
+	group, _ := cutDigits(rest[1:])
+	return len(group) == 3
+}
+
+// testNumber reads the test that a result names, or zero. Most lots ignore it,
+// and many jigs use the name for something else, so it is never a fault.
+func (r *fields) testNumber() int {
+	if r.rules < Rules2 || r.twice&(1<<fTest) != 0 || r.mayHaveThousands(fTest) {
+		return 0
+	}
+	if n, ok := parseWhole(r.word(fTest)); ok && n <= maxOrdinal {
+		return int(n)
+	}
+	return 0
+}
+
+// chance reads a probability, with a decimal point or comma. What is not one
+// number of 0 or more gives -1: see Settings.
+func (r *fields) chance(f field) Optional[float64] {
+	switch {
+	case r.twice&(1<<f) != 0:
+		return Some(-1.0)
+	case !r.has(f):
+		return Optional[float64]{}
+	}
+	p, err := strconv.ParseFloat(strings.Replace(string(r.word(f)), ",", ".", 1), 64)
+	if err != nil || math.IsNaN(p) || math.IsInf(p, 0) || math.Signbit(p) {
+		p = -1
+	}
+	return Some(p)
 }
 
 // parseWhole reads a decimal number that is exactly a whole one and not

@@ -32,6 +32,12 @@ const (
 	fTraceParent
 	fTraceState
 
+	// The fields that rules 2 add. Rules 1 ignore them even if they are given
+	// twice, so they are not among lineFields.
+	fRevision
+	fRisk
+	fJigError
+
 	// The fields of the service's own events and of decisions.
 	fTest
 	fDetail
@@ -51,6 +57,9 @@ const (
 	fGood
 	fBad
 	fUngraded
+	fCrossCheck
+	fContradicted
+	fLead
 
 	fieldCount
 )
@@ -63,10 +72,13 @@ var fieldNames = [fieldCount]string{
 	fSpecVersion: "specversion", fData: "data", fDataBase64: "data_base64",
 	fTraceParent: "traceparent", fTraceState: "tracestate",
 
+	fRevision: "revision", fRisk: "risk", fJigError: "jig_error",
+
 	fTest: "test", fDetail: "detail", fBridge: "bridge", fPartition: "partition", fPosition: "position",
 	fPayload: "payload", fSeq: "seq", fSlot: "slot", fChips: "chips", fPairs: "pairs", fRetained: "retained",
 	fDiscardedPairs: "discarded_pairs", fTests: "tests", fChipsUsed: "chips_used", fDisputed: "disputed",
-	fGood: "good", fBad: "bad", fUngraded: "ungraded",
+	fGood: "good", fBad: "bad", fUngraded: "ungraded", fCrossCheck: "cross_check", fContradicted: "contradicted",
+	fLead: "lead",
 }
 
 func (f field) String() string { return fieldNames[f] }

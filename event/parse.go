@@ -7,7 +7,7 @@ import (
 
 var decisionTypes = []Type{
 	TestRequested, PairDiscarded, ChipCertified, TestCancelled, GroupsDiscarded, ResultDisputed,
-	LotFailed, ChipGraded, LotGraded, CertificateRevoked, EventRejected, TestOverdue,
+	LotFailed, ChipGraded, LotGraded, CertificateRevoked, EventRejected, TestOverdue, ResultContradicted,
 }
 
 // ParseDecision reads a decision or notice as AppendDecision wrote it. Types
@@ -45,14 +45,19 @@ func (r *fields) decision(d *Decision) {
 	case TestRequested, TestCancelled, TestOverdue:
 		d.A, d.B, d.OneWay = r.id(fA), r.id(fB), r.flag(fOneWay).Value
 		d.Test, d.Attempt, d.Slot = count(fTest), count(fAttempt), count(fSlot)
+		d.CrossCheck = r.flag(fCrossCheck).Value
 	case PairDiscarded:
 		d.Chips = r.chips()
-	case GroupsDiscarded, ResultDisputed:
+	case GroupsDiscarded, ResultDisputed, ResultContradicted:
 		d.A, d.B, d.Pairs = r.id(fA), r.id(fB), count(fPairs)
 	case ChipCertified:
 		d.Chip, d.MaxBad, d.Size = r.id(fChip), count(fMaxBad), count(fSize)
 		d.Retained, d.DiscardedPairs, d.Disputed = count(fRetained), count(fDiscardedPairs), count(fDisputed)
-		d.Tests, d.ChipsUsed = count(fTests), count(fChipsUsed)
+		d.Tests, d.ChipsUsed, d.Contradicted = count(fTests), count(fChipsUsed), count(fContradicted)
+		d.Risk, d.JigError, d.Lead = r.chance(fRisk).Value, r.chance(fJigError).Value, count(fLead)
+		if d.Risk < 0 { // it must not pass for a certain certificate
+			r.invalid(fRisk, "a number")
+		}
 	case LotFailed:
 		d.Reason, d.Detail = Reason(r.id(fReason)), r.remark(fDetail, maxDetailBytes)
 	case ChipGraded:

@@ -14,14 +14,7 @@ const (
 // maxOrdinal bounds the numbers of tests and attempts.
 const maxOrdinal = math.MaxInt32
 
-var (
-	eventTypes = []Type{
-		ChipArrived, TestCompleted, LotOpened, TestFailed, ChipRemoved, LotClosed, LotCancelled, LotArchived,
-		TestWaited, MessageRefused,
-	}
-	strategies       = []Strategy{BCE, Halving, Binomial}
-	rejectionReasons = []Reason{Malformed, UnknownType, InvalidField, SettingsConflict, Full, Closed, OverLimit, Undeliverable}
-)
+var rejectionReasons = []Reason{Malformed, UnknownType, InvalidField, SettingsConflict, Full, Closed, OverLimit, Undeliverable}
 
 // event reads the object as an event. Even after a fault, e.Lot is set if the
 // object names a lot clearly.
@@ -32,12 +25,13 @@ func (r *fields) event(e *Event, binary *attributes) {
 	name := r.typeName(binary)
 	r.once(lineFields)
 
-	e.Type = oneOf(name, eventTypes)
+	known := r.rules.vocabulary()
+	e.Type = oneOf(name, known.types)
 	switch {
 	case len(name) == 0:
-		r.reject(InvalidField, "type is missing; it must be %s", typeChoices)
+		r.reject(InvalidField, "type is missing; it must be %s", known.typeChoices)
 	case e.Type == "":
-		r.reject(UnknownType, "type is %s; it must be %s", excerpt(name), typeChoices)
+		r.reject(UnknownType, "type is %s; it must be %s", excerpt(name), known.typeChoices)
 	}
 	if e.Type != MessageRefused || r.has(fLot) {
 		e.Lot = r.id(fLot)
@@ -55,26 +49,31 @@ func (r *fields) event(e *Event, binary *attributes) {
 		if r.has(fBSays) {
 			e.BSays = r.verdict(fBSays)
 		}
-		e.Jig = r.optionalID(fJig)
+		e.Jig, e.Test = r.optionalID(fJig), r.testNumber()
 	case TestFailed:
 		e.A, e.B = r.pair()
 		e.Attempt = r.count(fAttempt, 1, maxOrdinal).Value
-		e.Reason = r.remark(fReason, maxReasonBytes)
+		e.Reason, e.Test = r.remark(fReason, maxReasonBytes), r.testNumber()
 	case ChipRemoved:
 		e.Chip = r.id(fChip)
+	case LotAmended:
+		e.Revision = r.number(fRevision, 0, math.MaxInt64)
+		e.Size, e.MaxBad = r.count(fSize, 1, MaxChips), r.count(fMaxBad, 0, MaxChips)
+		if !e.Size.Set && !e.MaxBad.Set {
+			r.reject(InvalidField, "size and max_bad are missing; lot.amended needs one of them, or both")
+		}
 	case LotClosed:
 		e.Size = r.count(fSize, 0, MaxChips)
 	case TestWaited:
 		e.Test = int(r.number(fTest, 1, maxOrdinal))
-		e.Attempt = int(r.number(fAttempt, 1, maxOrdinal))
+		if r.rules < Rules2 || r.has(fAttempt) {
+			e.Attempt = int(r.number(fAttempt, 1, maxOrdinal))
+		}
 		e.A, e.B = r.optionalID(fA), r.optionalID(fB)
 	case MessageRefused:
 		e.Refusal = r.rejection(e.Lot)
 	}
 }
-
-const typeChoices = "lot.opened, chip.arrived, test.completed, test.failed, chip.removed, " +
-	"lot.closed, lot.cancelled or lot.archived"
 
 func (r *fields) pair() (a, b string) {
 	a, b = r.id(fA), r.id(fB)
@@ -92,9 +91,13 @@ func (r *fields) settings(s *Settings) {
 	s.OneWay = r.flag(fOneWay)
 	s.Grade = r.flag(fGrade)
 	if r.has(fStrategy) {
-		if s.Strategy = Some(oneOf(r.word(fStrategy), strategies)); s.Strategy.Value == "" {
-			r.invalid(fStrategy, "bce, halving or binomial")
+		known := r.rules.vocabulary()
+		if s.Strategy = Some(oneOf(r.word(fStrategy), known.strategies)); s.Strategy.Value == "" {
+			r.invalid(fStrategy, known.strategyChoices)
 		}
+	}
+	if r.rules >= Rules2 {
+		s.Risk, s.JigError = r.chance(fRisk), r.chance(fJigError)
 	}
 }
 

@@ -21,6 +21,9 @@ type Origin struct {
 	// affects a decision.
 	Seen  time.Time
 	Trace event.Trace
+	// Rules are those in force at this place in the log; zero stands for Rules1.
+	// A lot keeps the rules under which it was opened.
+	Rules event.Rules
 }
 
 // Decision is a decision with the reasons that a trace shows.

@@ -8,7 +8,6 @@ import (
 )
 
 const (
-	headerVersion = 1
 	// maxTraceBytes is the most trace context that a lot keeps.
 	maxTraceBytes = 1024
 )
@@ -16,6 +15,7 @@ const (
 // header is all of a lot that is neither in its rows nor in its search. Its size
 // depends on the jigs, and not on the chips.
 type header struct {
+	rules            event.Rules
 	opened, archived bool
 	settings         event.Settings
 	closeAt          event.Optional[int] // the size at which lot.closed takes effect
@@ -66,9 +66,10 @@ func (h *header) code(c *codec) {
 	}
 }
 
-// AppendHeader appends what Load needs beside the lot's rows.
+// AppendHeader appends what Load needs beside the lot's rows. It starts with the
+// lot's rules, which say how the rest is laid out.
 func (l *Lot) AppendHeader(dst []byte) []byte {
-	c := codec{data: append(dst, headerVersion)}
+	c := codec{data: append(dst, byte(l.Rules()))}
 	l.code(&c)
 	return seal(Key{}, l.search.AppendState(c.data), len(dst))
 }
@@ -77,10 +78,9 @@ func (l *Lot) AppendHeader(dst []byte) []byte {
 func Load(id string, header []byte, t Table) (*Lot, error) {
 	l := &Lot{id: id, rows: rows{table: t}}
 	c := unseal(Key{}, header)
-	var version uint8
-	number(&c, &version)
+	number(&c, &l.rules)
 	l.code(&c)
-	if c.damaged || version != headerVersion || l.outcome > Cancelled || l.chore > sweeping {
+	if c.damaged || l.rules < event.Rules1 || l.rules > event.NewestRules || l.outcome > Cancelled || l.chore > sweeping {
 		return nil, fmt.Errorf("lot %q: %w: its header is damaged", id, ErrCorrupt)
 	}
 	var err error

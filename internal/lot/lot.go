@@ -108,7 +108,15 @@ func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decisi
 	return l.finish(out)
 }
 
-func (l *Lot) begin(at Origin, out []Decision) { l.at, l.out, l.why = at, out, Why{} }
+func (l *Lot) begin(at Origin, out []Decision) {
+	l.at, l.out, l.why = at, out, Why{}
+	if !l.opened {
+		l.rules = at.Rules
+	}
+}
+
+// Rules returns the rules under which the lot was opened, and which it keeps.
+func (l *Lot) Rules() event.Rules { return max(l.rules, event.Rules1) }
 
 // finish ends a call. After an error it gives no decision of that call.
 func (l *Lot) finish(before []Decision) ([]Decision, error) {
