@@ -47,6 +47,16 @@ linters:
             - {pkg: github.com/segmentio, desc: the core knows no broker}
             - {pkg: example.com/bcestream/sources, desc: the core knows no broker}
             - {pkg: example.com/bcestream/sinks, desc: the core knows no broker}
+            - {pkg: example.com/bcestream/internal/broker, desc: the core knows no broker}
+        broker:
+          files: ["**/internal/broker/**", "!$test"]
+          deny:
+            - {pkg: example.com/bcestream/sources, desc: the public constructors call the brokers and never the other way}
+            - {pkg: example.com/bcestream/sinks, desc: the public constructors call the brokers and never the other way}
+        testkit:
+          files: ["!$test", "!**/internal/testkit/**", "!**/bench/*.go"]
+          deny:
+            - {pkg: example.com/bcestream/internal/testkit, desc: the product imports no test support}
         second-kafka-client:
           files: ["!$test", "!**/kafkatest/*.go"]
           deny:

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/kafkalog"
-	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/broker/kafka"
+	"example.com/bcestream/internal/broker/kafka/wire"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
@@ -24,14 +24,14 @@ type kafkaBroker struct {
 	address, dir, script string
 	env                  []string
 	pid                  pid
-	client               *kafkawire.Client
+	client               *wire.Client
 }
 
 func (r *rig) startKafka(ctx context.Context) (_ broker, err error) {
 	port := proctest.FreePorts(6)
 	b := &kafkaBroker{address: fmt.Sprint("kafka://127.0.0.1:", port), dir: filepath.Join(r.work, "kafka"), script: filepath.Join(r.root, "scripts", "kafka")}
 	b.env = []string{"KAFKA_PORT=" + strconv.Itoa(port), "KAFKA_DATA=" + b.dir, "KAFKA_NODES=1", "KAFKA_JVM=" + brokerJVM}
-	if b.client, err = kafkawire.NewClient(config.Bus{URL: b.address}); err != nil {
+	if b.client, err = wire.NewClient(config.Bus{URL: b.address}); err != nil {
 		return nil, err
 	}
 	var text []byte
@@ -53,7 +53,7 @@ func (b *kafkaBroker) process() pid { return b.pid }
 
 func (b *kafkaBroker) create(ctx context.Context, prefix string, partitions int) error {
 	for _, topic := range [...]string{prefix + ".in", prefix + ".out"} {
-		if _, err := b.client.Create(ctx, kafkawire.TopicSpec{
+		if _, err := b.client.Create(ctx, wire.TopicSpec{
 			Name: topic, Partitions: partitions, Settings: map[string]string{"retention.ms": "-1", "message.timestamp.type": "LogAppendTime"},
 		}); err != nil {
 			return err
@@ -67,10 +67,10 @@ func (b *kafkaBroker) send(ctx context.Context, prefix string, events []pipeline
 	if err != nil {
 		return err
 	}
-	shares := make([][]kafkawire.Message, len(topic.Leaders))
+	shares := make([][]wire.Message, len(topic.Leaders))
 	for _, e := range events {
 		p := pipeline.Partition(e.Lot, len(shares))
-		shares[p] = append(shares[p], kafkawire.Message{Key: e.Lot, Value: e.Body})
+		shares[p] = append(shares[p], wire.Message{Key: e.Lot, Value: e.Body})
 	}
 	_, err = b.client.Produce(ctx, topic, shares)
 	return err
@@ -81,12 +81,12 @@ func (b *kafkaBroker) end(ctx context.Context, prefix string, partition int) (ui
 	if err != nil {
 		return 0, err
 	}
-	end, err := b.client.Offset(ctx, topic, partition, kafkawire.Replicated)
+	end, err := b.client.Offset(ctx, topic, partition, wire.Replicated)
 	return uint64(end), err
 }
 
 func (b *kafkaBroker) read(ctx context.Context, prefix string, partition int, from uint64) (pipeline.Reader, error) {
-	return kafkalog.Source{Client: b.client, Topic: prefix + ".out", Partition: partition}.Open(ctx, from)
+	return kafka.Source{Client: b.client, Topic: prefix + ".out", Partition: partition}.Open(ctx, from)
 }
 
 func (b *kafkaBroker) diskBytes(prefix string) int64 {
@@ -102,7 +102,7 @@ func (b *kafkaBroker) stop() {
 
 // relayKafka fetches and produces in turn, with the streamer's own client.
 func relayKafka(ctx context.Context, url, prefix string, q *quota) error {
-	client, err := kafkawire.NewClient(config.Bus{URL: url})
+	client, err := wire.NewClient(config.Bus{URL: url})
 	if err != nil {
 		return err
 	}
@@ -110,18 +110,18 @@ func relayKafka(ctx context.Context, url, prefix string, q *quota) error {
 	if err != nil {
 		return err
 	}
-	reader, err := kafkalog.Source{Client: client, Topic: prefix + ".in"}.Open(ctx, 0)
-	for share := []kafkawire.Message(nil); err == nil; share = share[:0] {
+	reader, err := kafka.Source{Client: client, Topic: prefix + ".in"}.Open(ctx, 0)
+	for share := []wire.Message(nil); err == nil; share = share[:0] {
 		var batch pipeline.Batch
 		if batch, err = reader.Read(ctx); err != nil {
 			break
 		}
 		for range batch.Records {
 			if q.due() {
-				share = append(share, kafkawire.Message{Value: q.body})
+				share = append(share, wire.Message{Value: q.body})
 			}
 		}
-		_, err = client.Produce(ctx, output, [][]kafkawire.Message{share})
+		_, err = client.Produce(ctx, output, [][]wire.Message{share})
 	}
 	return err
 }

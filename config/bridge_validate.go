@@ -12,13 +12,8 @@ import (
 	"example.com/bcestream/event"
 )
 
-var (
-	kafkaTopic  = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
-	natsSubject = regexp.MustCompile(`^[^\s\pC.*>]+(\.[^\s\pC.*>]+)*$`)
-	natsFilter  = regexp.MustCompile(`^(([^\s\pC.*>]+|\*)\.)*([^\s\pC.*>]+|\*|>)$`)
-	// An expression in a topic may hold one further level of braces.
-	topicExpression = regexp.MustCompile(`\$\{([^{}]|\{[^{}]*\})*\}`)
-)
+// An expression in a topic may hold one further level of braces.
+var topicExpression = regexp.MustCompile(`\$\{([^{}]|\{[^{}]*\})*\}`)
 
 // validateAttachments checks the names and addresses of bridges and outputs.
 // Their rules and shapes are checked when they are compiled.
@@ -49,15 +44,11 @@ func (c Config) validateBridge(b Bridge) error {
 	if err := validateSite(b.Bus); err != nil {
 		return err
 	}
-	switch kafka := c.SiteBus(b.Bus).Kafka(); {
+	switch err := c.SiteBus(b.Bus).protocol().bridge(b); {
 	case b.Topic == "":
 		return errors.New("topic is missing; give the Kafka topic or NATS subject to read")
-	case kafka && !kafkaTopic.MatchString(b.Topic):
-		return fmt.Errorf("topic is %q; a Kafka topic has letters, digits, '.', '_' and '-', and no wildcard", b.Topic)
-	case !kafka && !natsFilter.MatchString(b.Topic):
-		return fmt.Errorf("topic is %q; it must be a NATS subject such as factory.line1.>", b.Topic)
-	case kafka && b.Capture != "":
-		return errors.New("capture is for NATS subjects; remove it for a Kafka topic")
+	case err != nil:
+		return err
 	case b.Capture != "" && !prefixPattern.MatchString(b.Capture):
 		return fmt.Errorf("capture is %q; a stream's name has up to 64 letters, digits, - or _", b.Capture)
 	}
@@ -80,13 +71,11 @@ func (c Config) validateOutput(o Output) error {
 	// No value can add a token to a topic, so each expression stands for one.
 	const anyValue = "-any-"
 	topic := topicExpression.ReplaceAllLiteralString(o.Topic, anyValue)
-	switch kafka := c.SiteBus(o.Bus).Kafka(); {
+	switch err := c.SiteBus(o.Bus).protocol().output(topic); {
 	case topic == "":
 		return errors.New("give either topic or webhook.url")
-	case kafka && !kafkaTopic.MatchString(topic):
-		return fmt.Errorf("topic is %q; a Kafka topic has letters, digits, '.', '_' and '-'", o.Topic)
-	case !kafka && !natsSubject.MatchString(topic):
-		return fmt.Errorf("topic is %q; it must be a NATS subject without wildcards, such as jigs.${data.slot}", o.Topic)
+	case err != nil:
+		return fmt.Errorf("topic is %q; %w", o.Topic, err)
 	}
 	tokens := strings.Split(topic, ".")
 	for i, token := range tokens {
@@ -138,10 +127,7 @@ func (c Config) avoidOwnTopics(site Bus, pattern string) error {
 		return nil
 	}
 	for _, own := range []string{c.Prefix + ".in", c.Prefix + ".out"} {
-		if !c.Bus.Kafka() {
-			own += ".>"
-		}
-		if overlap(pattern, own) {
+		if own += c.Bus.protocol().own; overlap(pattern, own) {
 			return fmt.Errorf("topic overlaps the service's own %s, which would send messages round in a loop; "+
 				"choose a topic outside it, or another prefix", own)
 		}
@@ -164,18 +150,17 @@ func (c Config) SiteBus(site Bus) Bus {
 func (c Config) sameBroker(a, b Bus) bool {
 	a, b = c.SiteBus(a), c.SiteBus(b)
 	others := endpoints(b)
-	return a.Kafka() == b.Kafka() && slices.ContainsFunc(endpoints(a), func(e string) bool { return slices.Contains(others, e) })
+	return a.Protocol() == b.Protocol() && slices.ContainsFunc(endpoints(a), func(e string) bool { return slices.Contains(others, e) })
 }
 
 func endpoints(b Bus) (list []string) {
+	scheme, _, _ := strings.Cut(b.URL, "://")
 	for address := range strings.SplitSeq(strings.ToLower(b.URL), ",") {
 		address = strings.Trim(address, " /")
 		address = address[strings.LastIndexAny(address, "/@")+1:]
 		host, port, err := net.SplitHostPort(address)
 		if err != nil {
-			if host, port = address, "4222"; b.Kafka() {
-				port = "9092"
-			}
+			host, port = address, b.protocol().ports[scheme]
 		}
 		if ip := net.ParseIP(host); host == "" || ip.IsLoopback() || ip.IsUnspecified() {
 			host = "localhost"

@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/url"
 	"os"
-	"slices"
 	"strings"
 )
 
@@ -65,13 +64,14 @@ func unescape(text string) string {
 // not parse may still hold a password.
 func (b Bus) validate() error {
 	scheme, servers, _ := strings.Cut(b.URL, "://")
-	if !slices.Contains([]string{"nats", "tls", "kafka"}, scheme) {
+	defaultPort, known := b.protocol().ports[scheme]
+	if !known {
 		return errors.New("bus.url must start with nats://, tls:// (NATS over TLS) or kafka://")
 	}
 	for i, server := range strings.Split(servers, ",") {
 		host, port, err := net.SplitHostPort(server)
-		if err != nil && !b.Kafka() {
-			host, port, err = net.SplitHostPort(server + ":4222")
+		if err != nil {
+			host, port, err = net.SplitHostPort(server + ":" + defaultPort)
 		}
 		if err != nil || !hostName.MatchString(host) || !isPort(port) || port == "0" {
 			return fmt.Errorf("bus.url: server %d is not host:port; write %s://host:port[,host:port]", i+1, scheme)
@@ -83,7 +83,14 @@ func (b Bus) validate() error {
 	if (b.User == "") != (b.Password.Reveal() == "") {
 		return errors.New("bus.user and bus.password go together; give both")
 	}
-	var logins []string
+	if logins := b.logins(); len(logins) > 1 {
+		return fmt.Errorf("%s are different ways to log in; give one", strings.Join(logins, " and "))
+	}
+	return b.protocol().bus(b)
+}
+
+// logins lists the keys that give a way to log in.
+func (b Bus) logins() (logins []string) {
 	for _, login := range [...]struct{ key, value string }{
 		{"bus.user", b.User}, {"bus.token", b.Token.Reveal()}, {"bus.credentials", b.Credentials}, {"bus.nkey", b.NKey},
 	} {
@@ -91,19 +98,7 @@ func (b Bus) validate() error {
 			logins = append(logins, login.key)
 		}
 	}
-	switch {
-	case len(logins) > 1:
-		return fmt.Errorf("%s are different ways to log in; give one", strings.Join(logins, " and "))
-	case b.Kafka() && len(logins) == 1 && b.User == "":
-		return fmt.Errorf("%s is for NATS; for Kafka give bus.sasl, bus.user and bus.password", logins[0])
-	case !b.Kafka() && b.SASL != "":
-		return errors.New("bus.sasl is for Kafka; remove it for NATS")
-	case b.SASL != "" && b.User == "":
-		return errors.New("bus.sasl needs bus.user and bus.password")
-	case b.Kafka() && b.User != "" && !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, b.SASL):
-		return errors.New("bus.sasl must be plain, scram-sha-256 or scram-sha-512 to log in to Kafka")
-	}
-	return nil
+	return logins
 }
 
 // Load reads the certificate files. It returns nil if TLS is off.

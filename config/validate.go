@@ -37,14 +37,13 @@ func (c Config) Validate() error {
 		"log.level is %q; it must be debug, info, warn or error", c.Log.Level)
 	refuse(c.Log.Format != "text" && c.Log.Format != "json", "log.format is %q; it must be text or json", c.Log.Format)
 
-	refuse(!c.Bus.Kafka() && c.Shards > 1, "shards is for Kafka; on NATS, give each further line a prefix of its own")
+	faults = append(faults, c.Bus.protocol().home(c))
 	if c.Bus.URL == "" {
 		refuse(c.Bus != Bus{}, "bus.url is missing; the other bus settings are for an outside broker")
 		refuse(c.Replicas > 1, "replicas is %d, but the embedded broker is one server; give bus.url of a cluster", c.Replicas)
 		_, err := listenHost("listen", c.Listen)
 		faults = append(faults, err)
 	} else {
-		refuse(!c.Bus.Kafka() && c.Replicas > 5, "replicas is %d; JetStream allows 5 at most", c.Replicas)
 		faults = append(faults, c.Bus.validate())
 	}
 	return errors.Join(append(faults, c.HTTP.validate(), c.validateAttachments())...)

@@ -61,7 +61,7 @@ func (s site) start(t *testing.T) *proctest.Service {
 	env["STREAMER_LOG_FORMAT"], env["STREAMER_LISTEN"] = "json", "127.0.0.1:0"
 	options := proctest.Options{Env: environ(env)}
 	switch {
-	case cfg.Bus.Kafka():
+	case cfg.Bus.Protocol() == "kafka":
 		options.Bus = "kafka://" + kafkatest.StartFake(t).Addr
 	case cfg.Bus.URL != "":
 		// This service only lends its broker. On the same prefix it would race for the decisions.

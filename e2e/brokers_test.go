@@ -23,8 +23,8 @@ import (
 
 const kafkaShards = 4
 
-// broker is a bus for one test alone, whose nodes the test can end and start.
-type broker struct {
+// testBroker is a bus for one test alone, whose nodes the test can end and start.
+type testBroker struct {
 	url    string
 	nodes  int
 	shards int
@@ -35,7 +35,7 @@ type broker struct {
 	leader            func() (node int) // of some part of the input or output
 }
 
-func onEachBus(t *testing.T, natsNodes int, test func(*testing.T, *broker)) {
+func onEachBus(t *testing.T, natsNodes int, test func(*testing.T, *testBroker)) {
 	share(t)
 	t.Run("nats", func(t *testing.T) { share(t); test(t, startNATS(t, natsNodes)) })
 	t.Run("kafka", func(t *testing.T) { share(t); test(t, startKafka(t)) })
@@ -49,17 +49,17 @@ func share(t *testing.T) {
 	}
 }
 
-func (b *broker) serve(t *testing.T, env ...string) *proctest.Service {
+func (b *testBroker) serve(t *testing.T, env ...string) *proctest.Service {
 	t.Helper()
 	return proctest.Serve(t, b.options(env...))
 }
 
-func (b *broker) options(env ...string) proctest.Options {
+func (b *testBroker) options(env ...string) proctest.Options {
 	return proctest.Options{Bus: b.url, Env: slices.Concat(b.env, env)}
 }
 
 // judge allows repeats only where the contract does after a failover.
-func (b *broker) judge(t *testing.T) proctest.Verdict {
+func (b *testBroker) judge(t *testing.T) proctest.Verdict {
 	t.Helper()
 	if b.kafka != nil {
 		return judge(t, b.url)
@@ -67,11 +67,11 @@ func (b *broker) judge(t *testing.T) proctest.Verdict {
 	return judgeExactlyOnce(t, b.url)
 }
 
-func startNATS(t *testing.T, nodes int) *broker {
+func startNATS(t *testing.T, nodes int) *testBroker {
 	t.Helper()
 	cluster := proctest.StartNATS(t, nodes)
 	turn := 0
-	return &broker{
+	return &testBroker{
 		url: cluster.URL, nodes: nodes, shards: 1, env: []string{"STREAMER_REPLICAS=" + strconv.Itoa(nodes)},
 		kill:  func(node int) { cluster.Nodes[node].Kill() },
 		stop:  func(node int) { cluster.Nodes[node].Stop() },
@@ -106,9 +106,9 @@ func natsStream(t *testing.T, url, name string) (stream jetstream.Stream) {
 	return stream
 }
 
-func startKafka(t *testing.T) *broker {
+func startKafka(t *testing.T) *testBroker {
 	t.Helper()
-	var b *broker
+	var b *testBroker
 	if *kafkaNodes == 0 {
 		b = startFakeKafka(t)
 	} else {
@@ -121,7 +121,7 @@ func startKafka(t *testing.T) *broker {
 	return b
 }
 
-func startFakeKafka(t *testing.T) *broker {
+func startFakeKafka(t *testing.T) *testBroker {
 	address, folder := proctest.FreeAddresses(t, 1)[0], t.TempDir()
 	var fake *kfake.Cluster
 	start := func(int) {
@@ -134,13 +134,13 @@ func startFakeKafka(t *testing.T) *broker {
 	stop := func(int) { fake.Close() }
 	start(0)
 	t.Cleanup(func() { stop(0) })
-	return &broker{url: "kafka://" + address, nodes: 1, kill: stop, stop: stop, start: start}
+	return &testBroker{url: "kafka://" + address, nodes: 1, kill: stop, stop: stop, start: start}
 }
 
 // scripts/kafka gives each node this many ports.
 const portsPerNode = 10
 
-func startApacheKafka(t *testing.T, nodes int) *broker {
+func startApacheKafka(t *testing.T, nodes int) *testBroker {
 	script, port := filepath.Join(proctest.Root(t), "scripts", "kafka"), proctest.FreePorts(nodes*portsPerNode)
 	env := append(os.Environ(), "KAFKA_DATA="+t.TempDir(), "KAFKA_PORT="+strconv.Itoa(port), "KAFKA_NODES="+strconv.Itoa(nodes))
 	run := func(args ...string) {
@@ -158,7 +158,7 @@ func startApacheKafka(t *testing.T, nodes int) *broker {
 	for node := range addresses {
 		addresses[node] = fmt.Sprint("127.0.0.1:", port+node*portsPerNode)
 	}
-	b := &broker{url: "kafka://" + strings.Join(addresses, ","), nodes: nodes, kill: onNode("kill"), stop: onNode("stop")}
+	b := &testBroker{url: "kafka://" + strings.Join(addresses, ","), nodes: nodes, kill: onNode("kill"), stop: onNode("stop")}
 	b.start = func(node int) {
 		onNode("start")(node)
 		// Ending the next node before this one is in sync would be two faults at once.

@@ -16,13 +16,13 @@ import (
 // fleet is two instances on one bus under load, each behind a proxy of its own.
 type fleet struct {
 	t         *testing.T
-	broker    *broker
+	broker    *testBroker
 	instances []*proctest.Service
 	proxies   []*proctest.Proxy
 	load      *load
 }
 
-func startFleet(t *testing.T, b *broker) *fleet {
+func startFleet(t *testing.T, b *testBroker) *fleet {
 	f := &fleet{t: t, broker: b}
 	for range 2 {
 		proxy := proctest.NewProxy(t, b.url)
@@ -78,7 +78,7 @@ var brokerFault = fault{"broker killed", func(f *fleet, _ int) func() {
 // TestFailover mends each fault only after every shard has decided whole lots
 // without the victim, so it cannot pass unless the work was taken over.
 func TestFailover(t *testing.T) {
-	onEachBus(t, 3, func(t *testing.T, b *broker) {
+	onEachBus(t, 3, func(t *testing.T, b *testBroker) {
 		f := startFleet(t, b)
 		faults := instanceFaults
 		if b.nodes > 1 {
@@ -107,7 +107,7 @@ func TestFailover(t *testing.T) {
 }
 
 func TestRollingRestart(t *testing.T) {
-	onEachBus(t, 3, func(t *testing.T, b *broker) {
+	onEachBus(t, 3, func(t *testing.T, b *testBroker) {
 		f := startFleet(t, b)
 		for node := range b.nodes {
 			b.stop(node)

@@ -10,13 +10,13 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 
 func TestALostDiskIsRebuiltFromTheBus(t *testing.T) {
-	onEachBus(t, 1, func(t *testing.T, b *broker) {
+	onEachBus(t, 1, func(t *testing.T, b *testBroker) {
 		lost := b.serve(t)
 		load := startLoad(t, b.url, b.shards)
 		load.flow()
@@ -49,7 +49,7 @@ func TestALostDiskNeedsTheWholeLog(t *testing.T) {
 }
 
 func TestTimersOfTwoInstancesDoNotDouble(t *testing.T) {
-	onEachBus(t, 1, func(t *testing.T, b *broker) {
+	onEachBus(t, 1, func(t *testing.T, b *testBroker) {
 		const lots = 8
 		timers := []string{"STREAMER_OVERDUE=300ms", "STREAMER_KEEP=300ms"}
 		instances := []*proctest.Service{b.serve(t, timers...), b.serve(t, timers...)}
@@ -86,7 +86,7 @@ func TestTimersOfTwoInstancesDoNotDouble(t *testing.T) {
 
 // timerEvents returns, in order, the lot of each event that a timer has appended
 // for the lots whose ids begin with name.
-func timerEvents(t *testing.T, b bus.Bus, shards int, name string) (waited, archived []string) {
+func timerEvents(t *testing.T, b broker.Bus, shards int, name string) (waited, archived []string) {
 	t.Helper()
 	lots := map[event.Type][]string{}
 	for shard := range shards {

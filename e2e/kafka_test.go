@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/line"
 	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/proctest"
@@ -19,7 +19,7 @@ import (
 
 // foreignBus appends through franz-go, with a partitioner that is not ours.
 type foreignBus struct {
-	bus.Bus
+	broker.Bus
 	client *kgo.Client
 }
 
@@ -40,7 +40,7 @@ type foreignRun struct {
 	err     error
 }
 
-func startForeignRun(t *testing.T, b *broker, partitioner kgo.Opt, lots, atOnce int) *foreignRun {
+func startForeignRun(t *testing.T, b *testBroker, partitioner kgo.Opt, lots, atOnce int) *foreignRun {
 	t.Helper()
 	client := b.kafka.Client(partitioner, kgo.DefaultProduceTopic(b.kafka.In()))
 	r := &foreignRun{Line: connectLine(t, foreignBus{openBus(t, b.url), client}), done: make(chan struct{})}
@@ -188,7 +188,7 @@ func TestKafkaTopicsThatAppearLate(t *testing.T) {
 }
 
 func TestShutdownWithTheBrokerGone(t *testing.T) {
-	onEachBus(t, 1, func(t *testing.T, b *broker) {
+	onEachBus(t, 1, func(t *testing.T, b *testBroker) {
 		// One instance's connections go silent, and the other's are refused.
 		f := startFleet(t, b)
 		f.proxies[0].Cut()

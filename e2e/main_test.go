@@ -7,8 +7,8 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
@@ -30,7 +30,7 @@ func scaled(small, large int) int {
 }
 
 // openBus connects as a client, which creates nothing.
-func openBus(t *testing.T, url string) bus.Bus {
+func openBus(t *testing.T, url string) broker.Bus {
 	t.Helper()
 	cfg := config.Default()
 	cfg.Bus.URL, cfg.Create = url, false
@@ -47,7 +47,7 @@ func arrival(lot, chip string, size int) event.Event {
 }
 
 // appendEvents adds events to the input. They may get there more than once.
-func appendEvents(t *testing.T, b bus.Bus, events ...event.Event) {
+func appendEvents(t *testing.T, b broker.Bus, events ...event.Event) {
 	t.Helper()
 	var messages []pipeline.Message
 	for _, e := range events {

@@ -13,8 +13,8 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
@@ -115,7 +115,7 @@ func (s *site) command(o proctest.Options, args ...string) *proctest.Process {
 }
 
 // client connects anew, and creates the logs if they are missing.
-func (s *site) client() bus.Bus {
+func (s *site) client() broker.Bus {
 	cfg := config.Default()
 	cfg.Bus.URL, cfg.Prefix = s.url, s.prefix
 	if s.onKafka() {

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
@@ -94,7 +94,7 @@ func TestOneLotsSpansAcrossAKill(t *testing.T) {
 	})
 }
 
-func appendMessage(t *testing.T, b bus.Bus, m pipeline.Message) {
+func appendMessage(t *testing.T, b broker.Bus, m pipeline.Message) {
 	t.Helper()
 	proctest.Eventually(t, func() error {
 		if _, err := b.Prepare(t.Context(), 0); err != nil {

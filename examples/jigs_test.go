@@ -13,8 +13,8 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
@@ -77,7 +77,7 @@ func tryJig(t *testing.T, cfg config.Config, command proctest.Command) {
 		t.Errorf("certified %s after %d tests, want x5 after 3", certificate.Chip, certificate.Tests)
 	}
 
-	if err := b.Send(ctx, []bus.SiteMessage{{Topic: first.Topic, Key: "L1", Body: first.Value}}); err != nil {
+	if err := b.Send(ctx, []broker.SiteMessage{{Topic: first.Topic, Key: "L1", Body: first.Value}}); err != nil {
 		t.Fatal(err)
 	}
 	jig.Await("ignored a repeat of seq 1")
@@ -86,7 +86,7 @@ func tryJig(t *testing.T, cfg config.Config, command proctest.Command) {
 	}
 }
 
-func certified(ctx context.Context, b bus.Bus) (first pipeline.Record, last event.Decision, err error) {
+func certified(ctx context.Context, b broker.Bus) (first pipeline.Record, last event.Decision, err error) {
 	sources, err := b.Decisions(ctx)
 	if err != nil {
 		return first, last, err

@@ -4,8 +4,8 @@ import (
 	"io"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/kafkalog"
-	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/broker/kafka"
+	"example.com/bcestream/internal/broker/kafka/wire"
 	"example.com/bcestream/pipeline"
 )
 
@@ -13,10 +13,10 @@ import (
 // connections. Messages are keyed by lot, and acknowledged by every replica in
 // sync. It does not wait for the broker, and fails only for wrong settings.
 func Kafka(broker config.Bus, topic string, shard int) (pipeline.Sink, io.Closer, error) {
-	client, err := kafkawire.NewClient(broker)
+	client, err := wire.NewClient(broker)
 	if err != nil {
 		return nil, nil, err
 	}
-	output := &kafkalog.Output{Client: client, Topic: topic}
+	output := &kafka.Output{Client: client, Topic: topic}
 	return output.Sink(shard), client, nil
 }

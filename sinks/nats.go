@@ -1,16 +1,9 @@
 package sinks
 
 import (
-	"context"
-	"errors"
-	"fmt"
-	"time"
-
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"example.com/bcestream/event"
-	"example.com/bcestream/internal/natsio"
+	"example.com/bcestream/internal/broker/nats"
 	"example.com/bcestream/pipeline"
 )
 
@@ -22,98 +15,5 @@ import (
 //
 // The stream must exist, and the connection stays the caller's to close.
 func JetStream(js jetstream.JetStream, stream, subject string) pipeline.Sink {
-	return &natsSink{client: natsio.New(js), stream: stream, subject: subject}
-}
-
-type natsSink struct {
-	client          natsio.Client
-	stream, subject string
-	costs           natsio.Costs
-
-	// What the last Tail or Publish left.
-	ready    bool // to publish
-	session  uint64
-	writer   natsio.Writer
-	mark     pipeline.Mark
-	last     uint64    // the stream's last sequence; no stamp up to it is above mark's
-	lastTime time.Time // of that message, if known
-}
-
-// maxRefusals is how often in a row one Publish gives way to foreign messages.
-const maxRefusals = 100
-
-func (s *natsSink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
-	if !s.ready {
-		return nil, fmt.Errorf("stream %s: Publish needs a Tail first", s.stream)
-	}
-	err := s.publish(ctx, messages)
-	if s.ready = err == nil; err != nil {
-		return nil, err
-	}
-	return []pipeline.Mark{s.mark}, nil
-}
-
-func (s *natsSink) publish(ctx context.Context, messages []pipeline.Message) error {
-	// A server that restarted may have lost its end and reached the same length again.
-	if s.session != s.client.Session() {
-		if err := s.giveWay(ctx); err != nil {
-			return err
-		}
-	}
-	encoded := make([]*nats.Msg, len(messages))
-	for i, m := range messages {
-		encoded[i] = natsio.Message(s.subject+"."+string(m.Type)+"."+event.LotToken(m.Lot), m.Headers, m.Body)
-		if m.Stamp.Number != 0 {
-			encoded[i].Header.Set(pipeline.StampHeader, m.Stamp.String())
-		}
-	}
-	// A shorter write is likelier to fit between two foreign messages.
-	for size, refusals := len(messages), 0; len(messages) > 0; {
-		n, last, err := s.writer.Write(ctx, encoded[:min(size, len(messages))], &s.last)
-		if n > 0 {
-			s.last, s.lastTime, refusals = last, time.Time{}, 0
-			if stamp := messages[n-1].Stamp; stamp.Number != 0 {
-				s.mark.Next, s.mark.Stamp = last+1, stamp
-			}
-			messages, encoded = messages[n:], encoded[n:]
-		}
-		if err == nil {
-			size = min(2*size, pipeline.MaxPublish)
-			continue
-		}
-		if refusals++; !errors.Is(err, pipeline.ErrConflict) || refusals > maxRefusals {
-			return err
-		}
-		if err := s.giveWay(ctx); err != nil {
-			return err
-		}
-		size = max(size/4, 1)
-	}
-	return nil
-}
-
-// giveWay moves past foreign messages at the stream's end. If anything else has
-// changed, as when another process publishes this shard, that is a conflict.
-func (s *natsSink) giveWay(ctx context.Context) error {
-	conflict := fmt.Errorf("stream %s: %w", s.stream, pipeline.ErrConflict)
-	before := s.mark
-	if _, err := s.Tail(ctx, []pipeline.Mark{before}); err != nil {
-		return err
-	}
-	if s.mark != before {
-		return conflict
-	}
-	// More came while Tail looked. Ending on "nothing further" leaves the other
-	// writer only one round trip to get in between.
-	for range maxRefusals {
-		r, found, err := s.client.Get(ctx, s.stream, natsio.Query{Seq: s.last + 1, Next: ">"})
-		if err != nil || !found {
-			return err
-		}
-		if natsStamp(r).Number > s.mark.Stamp.Number {
-			return conflict
-		}
-		s.last, s.lastTime = r.Offset, r.Time
-	}
-	return nil
+	return nats.NewSink(js, stream, subject)
 }

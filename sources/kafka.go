@@ -4,8 +4,8 @@ import (
 	"io"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/kafkalog"
-	"example.com/bcestream/internal/kafkawire"
+	"example.com/bcestream/internal/broker/kafka"
+	"example.com/bcestream/internal/broker/kafka/wire"
 	"example.com/bcestream/pipeline"
 )
 
@@ -13,9 +13,9 @@ import (
 // connections. It reads committed records only. It does not wait for the broker,
 // and fails only for wrong settings.
 func Kafka(broker config.Bus, topic string, partition int) (pipeline.Source, io.Closer, error) {
-	client, err := kafkawire.NewClient(broker)
+	client, err := wire.NewClient(broker)
 	if err != nil {
 		return nil, nil, err
 	}
-	return kafkalog.Source{Client: client, Topic: topic, Partition: partition}, client, nil
+	return kafka.Source{Client: client, Topic: topic, Partition: partition}, client, nil
 }

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/check"
 	"example.com/bcestream/internal/service"
 	"example.com/bcestream/internal/terminal"
@@ -34,9 +34,9 @@ func (c checkCommand) Run(ctx context.Context) error {
 	if err := service.Compile(cfg); err != nil {
 		return usageError(err)
 	}
-	labels := map[bus.Severity]string{bus.OK: "ok", bus.Warning: "warning", bus.Problem: "PROBLEM"}
-	counts := map[bus.Severity]int{}
-	fmt.Printf("settings\n  %-8svalid, with bridges: %d, outputs: %d\n", labels[bus.OK], len(cfg.Bridges), len(cfg.Outputs))
+	labels := map[broker.Severity]string{broker.OK: "ok", broker.Warning: "warning", broker.Problem: "PROBLEM"}
+	counts := map[broker.Severity]int{}
+	fmt.Printf("settings\n  %-8svalid, with bridges: %d, outputs: %d\n", labels[broker.OK], len(cfg.Bridges), len(cfg.Outputs))
 	for _, section := range check.Run(ctx, cfg) {
 		fmt.Println(section.Title)
 		for _, f := range section.Findings {
@@ -47,8 +47,8 @@ func (c checkCommand) Run(ctx context.Context) error {
 			}
 		}
 	}
-	summary := fmt.Sprintf("problems: %d, warnings: %d", counts[bus.Problem], counts[bus.Warning])
-	if counts[bus.Problem] > 0 {
+	summary := fmt.Sprintf("problems: %d, warnings: %d", counts[broker.Problem], counts[broker.Warning])
+	if counts[broker.Problem] > 0 {
 		return errors.New(summary)
 	}
 	_, err = fmt.Println(summary)

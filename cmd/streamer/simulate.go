@@ -15,7 +15,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/line"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"

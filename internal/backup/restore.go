@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/embedded"
+	"example.com/bcestream/internal/broker/nats/embedded"
 )
 
 // Restored tells what Restore did with what the folder held.

@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/embedded"
+	"example.com/bcestream/internal/broker/nats/embedded"
 )
 
 // frozenDir holds the checkpoint's copy while a backup is being written.

@@ -3,15 +3,14 @@ package check
 
 import (
 	"context"
-	"fmt"
 	"log/slog"
 	"net"
 	"sync"
 	"time"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
 )
 
 // patience bounds the probes, which all run at once.
@@ -22,7 +21,7 @@ var quiet = slog.New(slog.DiscardHandler)
 // Section holds the findings about one thing.
 type Section struct {
 	Title    string
-	Findings []bus.Finding
+	Findings []broker.Finding
 }
 
 // Run probes the machine, the bus, and each bridge's and output's other end.
@@ -34,24 +33,24 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 
 	sections := make([]Section, 0, 2+len(cfg.Bridges)+len(cfg.Outputs))
 	var probes sync.WaitGroup
-	start := func(title string, probe func() []bus.Finding) {
+	start := func(title string, probe func() []broker.Finding) {
 		sections = append(sections, Section{Title: title})
 		section := &sections[len(sections)-1]
 		probes.Go(func() { section.Findings = probe() })
 	}
-	start("this machine", func() []bus.Finding { return append(dataFolder(cfg), httpSide(ctx, cfg.HTTP)...) })
-	start("bus", func() []bus.Finding { return p.home(ctx) })
+	start("this machine", func() []broker.Finding { return append(dataFolder(cfg), httpSide(ctx, cfg.HTTP)...) })
+	start("bus", func() []broker.Finding { return p.home(ctx) })
 	for _, b := range cfg.Bridges {
-		start("bridge "+b.Name, func() []bus.Finding {
-			return p.atSite(b.Bus, func(site bus.Site) []bus.Finding { return p.bridge(ctx, site, b) })
+		start("bridge "+b.Name, func() []broker.Finding {
+			return p.atSite(b.Bus, func(site broker.Site) []broker.Finding { return p.bridge(ctx, site, b) })
 		})
 	}
 	for _, o := range cfg.Outputs {
-		start("output "+o.Name, func() []bus.Finding {
+		start("output "+o.Name, func() []broker.Finding {
 			if o.IsWebhook() {
 				return webhook(ctx, o.Webhook)
 			}
-			return p.atSite(o.Bus, func(site bus.Site) []bus.Finding { return p.output(ctx, site, o) })
+			return p.atSite(o.Bus, func(site broker.Site) []broker.Finding { return p.output(ctx, site, o) })
 		})
 	}
 	probes.Wait()
@@ -64,7 +63,7 @@ type prober struct {
 	homeIsUp bool
 }
 
-func (p prober) home(ctx context.Context) (findings []bus.Finding) {
+func (p prober) home(ctx context.Context) (findings []broker.Finding) {
 	if !p.homeIsUp {
 		return ok("the embedded broker will listen on %s", p.cfg.Listen)
 	}
@@ -90,14 +89,14 @@ func listening(ctx context.Context, address string) bool {
 	return err == nil
 }
 
-func ok(format string, args ...any) []bus.Finding {
-	return []bus.Finding{{What: fmt.Sprintf(format, args...)}}
+func ok(format string, args ...any) []broker.Finding {
+	return broker.Found(broker.OK, "", format, args...)
 }
 
-func warning(remedy, format string, args ...any) []bus.Finding {
-	return []bus.Finding{{Severity: bus.Warning, What: fmt.Sprintf(format, args...), Remedy: remedy}}
+func warning(remedy, format string, args ...any) []broker.Finding {
+	return broker.Found(broker.Warning, remedy, format, args...)
 }
 
-func problem(remedy, format string, args ...any) []bus.Finding {
-	return []bus.Finding{{Severity: bus.Problem, What: fmt.Sprintf(format, args...), Remedy: remedy}}
+func problem(remedy, format string, args ...any) []broker.Finding {
+	return broker.Found(broker.Problem, remedy, format, args...)
 }

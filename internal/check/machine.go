@@ -9,11 +9,11 @@ import (
 	"path/filepath"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/disk"
 )
 
-func dataFolder(cfg config.Config) (findings []bus.Finding) {
+func dataFolder(cfg config.Config) (findings []broker.Finding) {
 	const remedy = "set data to a folder that this user may write to"
 	nearest := filepath.Clean(cfg.Data)
 	info, err := os.Stat(nearest)
@@ -38,7 +38,7 @@ func dataFolder(cfg config.Config) (findings []bus.Finding) {
 	return append(findings, freeSpace(cfg)...)
 }
 
-func freeSpace(cfg config.Config) []bus.Finding {
+func freeSpace(cfg config.Config) []broker.Finding {
 	const remedy = "free some space, move data to a larger disk, or lower min_free_mb"
 	free, err := disk.Free(cfg.Data)
 	switch mb := free >> 20; {
@@ -53,7 +53,7 @@ func freeSpace(cfg config.Config) []bus.Finding {
 	}
 }
 
-func httpSide(ctx context.Context, c config.HTTP) (findings []bus.Finding) {
+func httpSide(ctx context.Context, c config.HTTP) (findings []broker.Finding) {
 	if c.Cert != "" {
 		if _, err := tls.LoadX509KeyPair(c.Cert, c.Key); err != nil {
 			findings = problem("name a PEM certificate and its key", "http.cert and http.key: %v", err)

@@ -2,13 +2,11 @@ package check
 
 import (
 	"context"
-	"errors"
-	"strings"
 	"time"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/pipeline"
 )
 
@@ -19,7 +17,7 @@ const (
 )
 
 // atSite runs a probe on a bridge's or an output's broker.
-func (p prober) atSite(c config.Bus, probe func(bus.Site) []bus.Finding) []bus.Finding {
+func (p prober) atSite(c config.Bus, probe func(broker.Site) []broker.Finding) []broker.Finding {
 	if c.URL == "" && !p.homeIsUp {
 		return ok("uses the embedded broker; check again while the service runs to probe it")
 	}
@@ -31,39 +29,28 @@ func (p prober) atSite(c config.Bus, probe func(bus.Site) []bus.Finding) []bus.F
 	return probe(site)
 }
 
-func (p prober) bridge(ctx context.Context, site bus.Site, c config.Bridge) (findings []bus.Finding) {
-	sources, err := site.Sources(ctx, c.Topic, "") // Naming the capture would create it.
-	switch missing := errors.Is(err, pipeline.ErrNoLog); {
-	case missing && c.Capture != "":
-		return ok("stream %s will be created to capture %s", c.Capture, c.Topic)
-	case missing && p.cfg.SiteBus(c.Bus).Kafka():
-		return problem("check the topic's name, or have it created; the bridge waits for it", "%v", err)
-	case missing:
-		return problem("give capture, the name of a stream to create for it", "no stream holds %s", c.Topic)
-	case errors.Is(err, bus.ErrUnusable):
-		return problem("change the bridge's topic, or the stream", "%v", err)
-	case err != nil:
+func (p prober) bridge(ctx context.Context, site broker.Site, c config.Bridge) (findings []broker.Finding) {
+	sources, own, err := site.CheckBridge(ctx, c)
+	if err != nil {
 		return problem(reachRemedy, "%v", err)
+	} else if len(sources) == 0 {
+		return own
 	}
 	var kept uint64
-	var compacted, expires bool
+	var expires bool
 	for _, source := range sources {
 		extent, err := source.Extent(ctx)
 		if err != nil {
 			return problem(reachRemedy, "%v", err)
 		}
 		kept += extent.End - extent.First
-		compacted, expires = compacted || extent.Compacted, expires || extent.First > extent.Origin
+		expires = expires || extent.First > extent.Origin
 	}
 	if err := tryReading(ctx, sources[0]); err != nil {
 		return problem("let this user read it", "cannot read %s: %v", c.Topic, err)
 	}
 	findings = ok("can read %s: partitions %d, messages at most %d", c.Topic, len(sources), kept)
-	// On NATS every filtered log says that it is compacted, since it has gaps.
-	if compacted && p.cfg.SiteBus(c.Bus).Kafka() {
-		findings = append(findings, warning("read a topic whose cleanup.policy is delete",
-			"%s is compacted, so a bridge that lags may miss messages", c.Topic)...)
-	}
+	findings = append(findings, own...)
 	if expires {
 		findings = append(findings, warning("make sure that it keeps them for longer than any outage",
 			"%s has dropped old messages; if it ever drops unread ones, the service stops", c.Topic)...)
@@ -102,28 +89,10 @@ func tryReading(ctx context.Context, source pipeline.Source) error {
 	return err
 }
 
-func (p prober) output(ctx context.Context, site bus.Site, c config.Output) []bus.Finding {
-	const unproven = "; only sending can prove that this user may write there"
-	kafka := p.cfg.SiteBus(c.Bus).Kafka()
-	// Of a topic with expressions only the start is known.
-	topic, _, varies := strings.Cut(c.Topic, "${")
-	switch {
-	case varies && kafka:
-		topic += "0"
-	case varies:
-		topic = topic[:strings.LastIndexByte(topic, '.')+1] + ">"
-	}
-	_, err := site.Sources(ctx, topic, "")
-	switch missing := errors.Is(err, pipeline.ErrNoLog); {
-	case err != nil && !missing && !errors.Is(err, bus.ErrUnusable):
+func (p prober) output(ctx context.Context, site broker.Site, c config.Output) []broker.Finding {
+	findings, err := site.CheckOutput(ctx, c)
+	if err != nil {
 		return problem(reachRemedy, "%v", err)
-	case varies && kafka:
-		return ok("connected; each topic that %s gives must exist", c.Topic)
-	case missing && kafka:
-		return problem("check the topic's name, or have it created; the output waits for it", "%v", err)
-	case missing:
-		return warning("hold the subject in a stream, unless its subscribers are always connected",
-			"no stream holds %s, so a subscriber that is away misses what is sent meanwhile", topic)
 	}
-	return ok("the broker keeps %s"+unproven, topic)
+	return findings
 }

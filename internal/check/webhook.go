@@ -11,11 +11,11 @@ import (
 	"strings"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 )
 
 // webhook connects to the endpoint and sends no request.
-func webhook(ctx context.Context, c config.Webhook) []bus.Finding {
+func webhook(ctx context.Context, c config.Webhook) []broker.Finding {
 	u, err := url.Parse(strings.TrimSpace(c.URL.Reveal()))
 	if err != nil {
 		return problem("mend webhook.url", "webhook.url is no URL")

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/line"
 )
 

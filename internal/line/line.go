@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
@@ -20,10 +20,10 @@ const (
 
 var errClosed = errors.New("the line is closed")
 
-// Bus is what a line needs of a broker; see bus.Bus.
+// Bus is what a line needs of a broker; see broker.Bus.
 type Bus interface {
 	pipeline.Appender
-	Prepare(ctx context.Context, shards int) (bus.Layout, error)
+	Prepare(ctx context.Context, shards int) (broker.Layout, error)
 	Decisions(ctx context.Context) ([]pipeline.Source, error)
 }
 
@@ -63,7 +63,7 @@ func Connect(ctx context.Context, b Bus, waiting func(error)) (*Line, error) {
 		switch {
 		case err == nil:
 			return start(context.WithoutCancel(ctx), b, logs), nil
-		case errors.Is(err, bus.ErrUnusable):
+		case errors.Is(err, broker.ErrUnusable):
 			return nil, err
 		case ctx.Err() == nil || last == nil:
 			last = err

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/pipeline"
 )
 
@@ -24,11 +24,11 @@ type stage struct {
 
 var errDown = errors.New("connection refused")
 
-func (s *stage) Prepare(context.Context, int) (bus.Layout, error) {
+func (s *stage) Prepare(context.Context, int) (broker.Layout, error) {
 	if s.down.Load() {
-		return bus.Layout{}, errDown
+		return broker.Layout{}, errDown
 	}
-	return bus.Layout{Shards: 1}, nil
+	return broker.Layout{Shards: 1}, nil
 }
 
 func (s *stage) Append(_ context.Context, messages []pipeline.Message) error {

@@ -9,14 +9,14 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/outbound"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/dial"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )
 
-// partitionPoll is how often a Kafka topic is asked whether it has grown.
+// partitionPoll is how often a partitioned topic is asked whether it has grown.
 const partitionPoll = 5 * time.Second
 
 // attachment is a bridge or an output: a forwarding shard for each partition of
@@ -39,7 +39,7 @@ func Compile(cfg config.Config) error {
 		faults = append(faults, err)
 	}
 	for _, c := range cfg.Outputs {
-		_, err := outbound.New(c, cfg.SiteBus(c.Bus).Kafka())
+		_, err := outbound.New(c, dial.Transport(cfg.SiteBus(c.Bus)).CheckTopic)
 		if err == nil && c.IsWebhook() {
 			if _, err = sinks.NewWebhook(c.Webhook); err != nil {
 				err = fmt.Errorf("output %s: %w", c.Name, err)
@@ -122,7 +122,7 @@ func (p *parts) attachmentShard(a attachment, partition int, source pipeline.Sou
 }
 
 // openSite connects to a bridge's or output's broker, unless it is our own.
-func (p *parts) openSite(c config.Bus) (site bus.Site, closeSite func(), err error) {
+func (p *parts) openSite(c config.Bus) (site broker.Site, closeSite func(), err error) {
 	if c.URL == "" {
 		return p.bus, func() {}, nil
 	}
@@ -142,7 +142,7 @@ func (p *parts) openBridge(c config.Bridge) (a attachment, err error) {
 		return a, fmt.Errorf("bridge %s: %w", c.Name, err)
 	}
 	return attachment{
-		kind: "bridge", name: c.Name, grows: p.cfg.SiteBus(c.Bus).Kafka(), close: closeSite,
+		kind: "bridge", name: c.Name, grows: dial.Transport(p.cfg.SiteBus(c.Bus)).Partitioned, close: closeSite,
 		sources: func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) },
 		step: func(partition int) (pipeline.Options, error) {
 			return pipeline.Options{Mapper: rules.Mapper(partition), Appender: p.bus}, nil
@@ -151,7 +151,7 @@ func (p *parts) openBridge(c config.Bridge) (a attachment, err error) {
 }
 
 func (p *parts) openOutput(c config.Output) (a attachment, err error) {
-	output, err := outbound.New(c, p.cfg.SiteBus(c.Bus).Kafka())
+	output, err := outbound.New(c, dial.Transport(p.cfg.SiteBus(c.Bus)).CheckTopic)
 	if err != nil {
 		return a, err
 	}
@@ -160,7 +160,7 @@ func (p *parts) openOutput(c config.Output) (a attachment, err error) {
 		return a, fmt.Errorf("output %s: %w", c.Name, err)
 	}
 	var webhooks []*sinks.Webhook
-	a = attachment{kind: "output", name: c.Name, grows: p.cfg.Bus.Kafka(), sources: p.bus.Decisions}
+	a = attachment{kind: "output", name: c.Name, grows: dial.Transport(p.cfg.Bus).Partitioned, sources: p.bus.Decisions}
 	a.step = func(partition int) (o pipeline.Options, err error) {
 		d := &outbound.Delivery{Output: output, Partition: partition, Input: p.bus, Log: p.log}
 		if !c.IsWebhook() {

@@ -8,6 +8,7 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/telemetry"
@@ -16,10 +17,7 @@ import (
 
 // observe sets up the service's spans and metrics.
 func (s *service) observe(c telemetry.Config) (err error) {
-	c.Log, c.Prefix, c.System = s.log, s.cfg.Prefix, "nats"
-	if s.cfg.Bus.Kafka() {
-		c.System = "kafka"
-	}
+	c.Log, c.Prefix, c.System = s.log, s.cfg.Prefix, dial.Transport(s.cfg.Bus).Name
 	if s.telemetry, err = telemetry.New(c); err != nil {
 		return err
 	}

@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/pipeline"
 )
 
@@ -19,7 +19,7 @@ func (s *service) runHome(ctx context.Context) error {
 	group := s.bus.Group()
 	if group == nil {
 		_, err := s.startPartition(ctx, 0, nil)
-		s.assign(bus.Assignment{Partitions: 1})
+		s.assign(broker.Assignment{Partitions: 1})
 		return err
 	}
 
@@ -28,7 +28,7 @@ func (s *service) runHome(ctx context.Context) error {
 	defer leave()
 	changed := make(chan struct{}, 1)
 	s.tasks.Go(func() error {
-		return group.Run(membership, s.instance, func(a bus.Assignment) {
+		return group.Run(membership, s.instance, func(a broker.Assignment) {
 			s.assign(a)
 			select {
 			case changed <- struct{}{}:
@@ -58,7 +58,7 @@ func (s *service) runHome(ctx context.Context) error {
 }
 
 // follow starts and stops shards to match the assignment.
-func (s *service) follow(ctx context.Context, group bus.Group, followed map[int]func()) error {
+func (s *service) follow(ctx context.Context, group broker.Group, followed map[int]func()) error {
 	var stopping sync.WaitGroup
 	defer stopping.Wait()
 	for partition := range s.partitions() {
@@ -80,7 +80,7 @@ func (s *service) follow(ctx context.Context, group bus.Group, followed map[int]
 	return nil
 }
 
-func (s *service) startPartition(ctx context.Context, partition int, group bus.Group) (done <-chan struct{}, err error) {
+func (s *service) startPartition(ctx context.Context, partition int, group broker.Group) (done <-chan struct{}, err error) {
 	options := s.partitionOptions(partition, group)
 	options.Recorder = s.telemetry.Partition(partition)
 	if group != nil {
@@ -89,7 +89,7 @@ func (s *service) startPartition(ctx context.Context, partition int, group bus.G
 	return s.start(ctx, options)
 }
 
-func (p *parts) partitionOptions(partition int, group bus.Group) pipeline.Options {
+func (p *parts) partitionOptions(partition int, group broker.Group) pipeline.Options {
 	o := pipeline.Options{Name: partitionName(partition), Source: p.bus.Input(partition)}
 	if shards := p.store.Shards(); partition < shards {
 		o.Sink, o.Index, o.Shards, o.Prefix = p.bus.Output(partition), partition, shards, p.cfg.Prefix
@@ -102,7 +102,7 @@ func (p *parts) partitionOptions(partition int, group bus.Group) pipeline.Option
 	return o
 }
 
-func (s *service) assign(a bus.Assignment) {
+func (s *service) assign(a broker.Assignment) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.assignment != nil {

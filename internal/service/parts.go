@@ -11,9 +11,9 @@ import (
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/backup"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/bus/dial"
-	"example.com/bcestream/internal/embedded"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
+	"example.com/bcestream/internal/broker/nats/embedded"
 )
 
 // parts are the things that a data folder and its settings open.
@@ -22,7 +22,7 @@ type parts struct {
 	log      *slog.Logger
 	store    *checkpoint.Store
 	broker   *embedded.Server // nil with an outside broker
-	bus      bus.Bus
+	bus      broker.Bus
 	instance string
 }
 
@@ -33,7 +33,7 @@ func openParts(cfg config.Config, log *slog.Logger) (*parts, error) {
 		return nil, err
 	}
 	p := &parts{cfg: cfg, log: log, store: store, instance: instanceName(store, cfg.Data)}
-	if p.cfg.Shards == 0 && cfg.Bus.Kafka() {
+	if p.cfg.Shards == 0 {
 		p.cfg.Shards = store.Shards() // for an input that has to be created again
 	}
 	if cfg.Bus.URL == "" {

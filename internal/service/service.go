@@ -16,7 +16,7 @@ import (
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/backup"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
@@ -57,7 +57,7 @@ type service struct {
 	mu         sync.Mutex
 	shards     int // home shards; zero until the bus is prepared
 	running    map[string]runningShard
-	assignment *bus.Assignment // nil until this instance has its share of the input
+	assignment *broker.Assignment // nil until this instance has its share of the input
 	outages    []*retry.Outage
 }
 
@@ -143,7 +143,7 @@ func (s *service) prepare(ctx context.Context) error {
 		case err == nil:
 			s.preparing.Clear()
 			return s.adopt(layout)
-		case errors.Is(err, bus.ErrUnusable):
+		case errors.Is(err, broker.ErrUnusable):
 			return err
 		case s.store.Shards() == 0 || !s.lacksInput(ctx, err):
 			missingSince = time.Time{}
@@ -166,7 +166,7 @@ func (p *parts) lacksInput(ctx context.Context, err error) bool {
 	return errors.Is(err, pipeline.ErrNoLog)
 }
 
-func (s *service) adopt(layout bus.Layout) error {
+func (s *service) adopt(layout broker.Layout) error {
 	for _, w := range layout.Warnings {
 		s.log.Warn(w.What, "remedy", w.Remedy)
 	}

@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )
@@ -39,7 +39,7 @@ type Delivery struct {
 	Output    *Output
 	Partition int
 	Webhook   *sinks.Webhook
-	Site      bus.Site
+	Site      broker.Site
 	// Input takes the report of each decision that can never be delivered.
 	Input pipeline.Appender
 	Log   *slog.Logger
@@ -56,7 +56,7 @@ func (d *Delivery) Limit() int {
 
 // Append sends decisions in order, and reports those that cannot be sent.
 func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) error {
-	var batch []bus.SiteMessage
+	var batch []broker.SiteMessage
 	var lost []undeliverable
 	for _, m := range messages {
 		shaped, err := d.Output.Shape(m.Body, event.TraceOf(m.Headers))

@@ -11,7 +11,9 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/kafka"
+	"example.com/bcestream/internal/broker/nats"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )
@@ -28,10 +30,14 @@ func record(offset uint64, d event.Decision) pipeline.Record {
 	}
 }
 
-func output(t *testing.T, c config.Output, kafka bool) *Output {
+func output(t *testing.T, c config.Output, onKafka bool) *Output {
 	t.Helper()
 	c.Name = "mes"
-	o, err := New(c, kafka)
+	transport := nats.Transport
+	if onKafka {
+		transport = kafka.Transport
+	}
+	o, err := New(c, transport.CheckTopic)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -70,7 +76,7 @@ func TestFaultsInAShapeAreFoundAtStart(t *testing.T) {
 		`"Nats-Rollup" is reserved`: {Headers: map[string]string{"Nats-Rollup": "all"}},
 		"body.a.0: data.lot would":  {Body: map[string]any{"a": []any{"data.lot"}}},
 	} {
-		if _, err := New(c, false); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := New(c, nats.Transport.CheckTopic); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
@@ -95,13 +101,13 @@ func TestOnlyOurDecisionsOfTheListedTypesAreSent(t *testing.T) {
 
 // recorder stands in for both the input and a site's broker.
 type recorder struct {
-	bus.Site
-	sent    []bus.SiteMessage
+	broker.Site
+	sent    []broker.SiteMessage
 	reports []*event.Rejection
 	err     error
 }
 
-func (r *recorder) Send(_ context.Context, messages []bus.SiteMessage) error {
+func (r *recorder) Send(_ context.Context, messages []broker.SiteMessage) error {
 	r.sent = append(r.sent, messages...)
 	return nil
 }

@@ -14,8 +14,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/bus"
-	"example.com/bcestream/internal/natsio"
+	"example.com/bcestream/internal/broker"
 )
 
 var (
@@ -27,15 +26,14 @@ var (
 	headerName = regexp.MustCompile(`^[A-Za-z0-9_.-]+$`)
 	// Brokers and HTTP act on these headers, or we write them.
 	reservedHeader = regexp.MustCompile(`(?i)^((nats|webhook|streamer)-.*|status|host|content-length|transfer-encoding|connection)$`)
-	kafkaTopic     = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
 )
 
 // Output is a compiled output: which decisions it takes, and their shape. It is
 // safe for concurrent use.
 type Output struct {
-	name  string
-	types []event.Type // empty for all
-	kafka bool
+	name       string
+	types      []event.Type // empty for all
+	checkTopic func(string) error
 
 	topic   func(*mapping.Scope) (string, error)
 	key     *mapping.Template // nil for the lot
@@ -48,9 +46,9 @@ type header struct {
 	value *mapping.Template
 }
 
-// New compiles an output. kafka says whether its topic is Kafka's.
-func New(c config.Output, kafka bool) (*Output, error) {
-	o := &Output{name: c.Name, kafka: kafka && !c.IsWebhook()}
+// New compiles an output. checkTopic refuses the topics that its broker does.
+func New(c config.Output, checkTopic func(string) error) (*Output, error) {
+	o := &Output{name: c.Name, checkTopic: checkTopic}
 	if err := o.compile(c); err != nil {
 		return nil, fmt.Errorf("output %s: %w", c.Name, err)
 	}
@@ -100,7 +98,7 @@ func (o *Output) Takes(t event.Type) bool { return len(o.types) == 0 || slices.C
 
 // Shaped is a decision in an output's shape.
 type Shaped struct {
-	bus.SiteMessage
+	broker.SiteMessage
 	// ID is the decision's CloudEvents id.
 	ID string
 }
@@ -120,7 +118,7 @@ func (o *Output) Shape(decision []byte, trace event.Trace) (m Shaped, err error)
 	if m.Topic, err = o.topic(&scope); err != nil {
 		return m, fmt.Errorf("topic: %w", err)
 	}
-	if o.kafka && !kafkaTopic.MatchString(m.Topic) || !o.kafka && m.Topic != "" && natsio.CheckSubject(m.Topic, false) != nil {
+	if m.Topic != "" && o.checkTopic(m.Topic) != nil {
 		return m, fmt.Errorf("topic is %s, which the broker does not allow", mapping.Show(m.Topic))
 	}
 	if o.key != nil {

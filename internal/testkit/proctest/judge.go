@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/bus"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/pipeline"
 )
 
@@ -26,7 +26,7 @@ type Verdict struct {
 // Judge compares a bus's output with `streamer replay` of its input, apart from
 // time, source and rejections (whose positions differ). The line must have
 // stopped; the judge waits for the service to catch up.
-func Judge(t testing.TB, b bus.Bus) Verdict {
+func Judge(t testing.TB, b broker.Bus) Verdict {
 	t.Helper()
 	var verdict Verdict
 	Eventually(t, func() error {
@@ -77,7 +77,7 @@ func ReadAll(ctx context.Context, source pipeline.Source) ([]pipeline.Record, er
 	return records, nil
 }
 
-func readOutput(ctx context.Context, b bus.Bus) ([]string, error) {
+func readOutput(ctx context.Context, b broker.Bus) ([]string, error) {
 	if _, err := b.Prepare(ctx, 0); err != nil {
 		return nil, err
 	}
@@ -100,7 +100,7 @@ func readOutput(ctx context.Context, b bus.Bus) ([]string, error) {
 
 // homeEvents returns, as JSON Lines, the events that lie in their lots' home
 // shards. The others count only once they have been forwarded there.
-func homeEvents(ctx context.Context, b bus.Bus) (string, error) {
+func homeEvents(ctx context.Context, b broker.Bus) (string, error) {
 	layout, err := b.Prepare(ctx, 0)
 	if err != nil {
 		return "", err

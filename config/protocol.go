@@ -1,0 +1,83 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// protocol holds the rules for the settings of one kind of broker.
+type protocol struct {
+	name  string
+	ports map[string]string // by URL scheme: the default port, or "" if there is none
+	own   string            // what follows <prefix>.in in the service's own topics
+
+	bus    func(Bus) error
+	home   func(Config) error // as the service's own bus
+	bridge func(Bridge) error
+	output func(topic string) error // with text in place of its expressions
+}
+
+// protocols begins with that of the embedded broker.
+var protocols = []protocol{natsProtocol, kafkaProtocol}
+
+// Protocol names what the URL's scheme stands for, such as "nats" or "kafka".
+// Without a URL it is that of the embedded broker.
+func (b Bus) Protocol() string { return b.protocol().name }
+
+func (b Bus) protocol() protocol {
+	scheme, _, _ := strings.Cut(b.URL, "://")
+	return protocols[max(0, slices.IndexFunc(protocols, func(p protocol) bool { _, ok := p.ports[scheme]; return ok }))]
+}
+
+// refuseIf returns an error if a fault was found.
+func refuseIf(found bool, format string, args ...any) error {
+	if found {
+		return fmt.Errorf(format, args...)
+	}
+	return nil
+}
+
+var (
+	kafkaTopic  = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
+	natsSubject = regexp.MustCompile(`^[^\s\pC.*>]+(\.[^\s\pC.*>]+)*$`)
+	natsFilter  = regexp.MustCompile(`^(([^\s\pC.*>]+|\*)\.)*([^\s\pC.*>]+|\*|>)$`)
+)
+
+var natsProtocol = protocol{
+	name: "nats", ports: map[string]string{"nats": "4222", "tls": "4222"}, own: ".>",
+	bus: func(b Bus) error { return refuseIf(b.SASL != "", "bus.sasl is for Kafka; remove it for NATS") },
+	home: func(c Config) error {
+		return errors.Join(refuseIf(c.Shards > 1, "shards is for Kafka; on NATS, give each further line a prefix of its own"),
+			refuseIf(c.Replicas > 5 && c.Bus.URL != "", "replicas is %d; JetStream allows 5 at most", c.Replicas))
+	},
+	bridge: func(b Bridge) error {
+		return refuseIf(!natsFilter.MatchString(b.Topic), "topic is %q; it must be a NATS subject such as factory.line1.>", b.Topic)
+	},
+	output: func(topic string) error {
+		return refuseIf(!natsSubject.MatchString(topic), "it must be a NATS subject without wildcards, such as jigs.${data.slot}")
+	},
+}
+
+var kafkaProtocol = protocol{
+	name: "kafka", ports: map[string]string{"kafka": ""},
+	bus: func(b Bus) error {
+		if logins := b.logins(); len(logins) > 0 && b.User == "" {
+			return fmt.Errorf("%s is for NATS; for Kafka give bus.sasl, bus.user and bus.password", logins[0])
+		}
+		return cmp.Or(refuseIf(b.SASL != "" && b.User == "", "bus.sasl needs bus.user and bus.password"),
+			refuseIf(b.User != "" && !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, b.SASL),
+				"bus.sasl must be plain, scram-sha-256 or scram-sha-512 to log in to Kafka"))
+	},
+	home: func(Config) error { return nil },
+	bridge: func(b Bridge) error {
+		return cmp.Or(refuseIf(!kafkaTopic.MatchString(b.Topic), "topic is %q; a Kafka topic has letters, digits, '.', '_' and '-', and no wildcard", b.Topic),
+			refuseIf(b.Capture != "", "capture is for NATS subjects; remove it for a Kafka topic"))
+	},
+	output: func(topic string) error {
+		return refuseIf(!kafkaTopic.MatchString(topic), "a Kafka topic has letters, digits, '.', '_' and '-'")
+	},
+}

@@ -1,0 +1,241 @@
+package kafka
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol/syncgroup"
+
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/kafka/wire"
+	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/pipeline"
+)
+
+const (
+	// shortestSession is the least that a broker allows by default. It is how
+	// long a crashed instance keeps its partitions, unless it comes back first.
+	shortestSession = 6 * time.Second
+	longestSession  = 2 * time.Minute
+	rebalanceTime   = 6 * time.Second
+	// leaseMargin is how long before its session can end a member stops owning.
+	leaseMargin = time.Second
+	// beatEvery is also how soon a member hears that another has left.
+	beatEvery  = 400 * time.Millisecond
+	countEvery = 2 * time.Second // the input's partitions
+	leaveTime  = time.Second
+
+	shortestPause = 100 * time.Millisecond
+	longestPause  = time.Second
+)
+
+var errLeaseOver = errors.New("the group's coordinator has not heard from this instance in time")
+
+// group speaks Kafka's classic, eager group protocol with static membership.
+// kafka-go's ConsumerGroup has no static membership, and no lease.
+type group struct {
+	bus *kafkaBus
+
+	mu     sync.Mutex
+	member wire.Member // as which offsets are committed
+}
+
+func (g *group) commitAs(m wire.Member) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.member = m
+}
+
+// membership is the state of one call of Run.
+type membership struct {
+	*group
+	client  *wire.Client
+	notify  func(broker.Assignment)
+	told    broker.Assignment
+	self    wire.Member
+	share   share // the last one held, which is claimed again on rejoining
+	session time.Duration
+}
+
+func (g *group) Run(ctx context.Context, instance string, assign func(broker.Assignment)) error {
+	m := &membership{
+		group: g, client: g.bus.client, notify: assign, session: shortestSession,
+		self:  wire.Member{Group: g.bus.groupID, Instance: instance},
+		share: share{Shards: int(g.bus.shards.Load())},
+	}
+	if m.share.Shards == 0 {
+		return fmt.Errorf("%w: %w", broker.ErrUnusable, errUnprepared)
+	}
+	defer m.leave(ctx)
+	for pause := shortestPause; ; {
+		err := m.join(ctx)
+		if err == nil {
+			pause = shortestPause
+			err = m.hold(ctx)
+		}
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(err, broker.ErrUnusable):
+			return err
+		case m.mend(err):
+			m.report(nil, nil)
+		default:
+			m.report(nil, err)
+			retry.Sleep(ctx, pause) // the next join sees ctx end
+			pause = min(2*pause, longestPause)
+		}
+	}
+}
+
+// mend reports whether err calls for no more than joining again at once.
+func (m *membership) mend(err error) bool {
+	switch {
+	case err == nil, wire.Is(err, kafka.RebalanceInProgress, kafka.IllegalGeneration):
+	case wire.Is(err, kafka.UnknownMemberId) && m.self.ID != "":
+		m.self.ID = ""
+	case wire.Is(err, kafka.MemberIDRequired) && m.self.ID != "":
+	case wire.Is(err, kafka.FencedInstanceID):
+		// Taking the place back would only fence the other in turn, for ever.
+		m.bus.log.Warn("another instance has this one's id, as after copying a data folder; going on under a new one", "instance", m.self.Instance)
+		m.self.Instance, m.self.ID, m.share.Owned = rand.Text(), "", nil
+	case wire.Is(err, kafka.InvalidSessionTimeout) && m.session < longestSession:
+		m.session += m.session / 2
+		m.bus.log.Warn("the broker's group.min.session.timeout.ms slows takeover after a crash", "trying", m.session)
+	default:
+		return false
+	}
+	return true
+}
+
+// report tells of a change.
+func (m *membership) report(owned []int, err error) {
+	now := broker.Assignment{Partitions: m.share.Partitions, Owned: slices.Clone(owned), Err: err}
+	if now.Partitions != m.told.Partitions || !slices.Equal(owned, m.told.Owned) || fmt.Sprint(err) != fmt.Sprint(m.told.Err) {
+		m.told = broker.Assignment{Partitions: now.Partitions, Owned: owned, Err: err}
+		m.notify(now)
+	}
+}
+
+// join takes part in one rebalance.
+func (m *membership) join(ctx context.Context) error {
+	input, err := m.client.Refresh(ctx, m.bus.input)
+	if err != nil {
+		return err
+	}
+	m.share.Partitions = len(input.Leaders)
+	offer, err := m.share.offer(input.Name)
+	if err != nil {
+		return err
+	}
+	joined, err := m.client.Join(ctx, m.self, m.session, rebalanceTime, offer)
+	if err == nil || wire.Is(err, kafka.MemberIDRequired) {
+		m.self.ID, m.self.Generation = joined.MemberID, joined.GenerationID
+	}
+	if err != nil {
+		return err
+	}
+	var assignments []syncgroup.RequestAssignment
+	if joined.LeaderID == joined.MemberID {
+		if assignments, err = lead(input.Name, joined.Members); err != nil {
+			return err
+		}
+	}
+	data, err := m.client.Sync(ctx, m.self, assignments)
+	if err != nil {
+		return err
+	}
+	// The new generation changes the next offer, and only a changed offer from
+	// a follower starts a rebalance.
+	m.share.Generation, m.share.Owned = m.self.Generation, nil
+	given, err := parseAssignment(data)
+	if err != nil {
+		return err
+	}
+	if given.Shards != m.share.Shards {
+		return fmt.Errorf("%w: this instance has %d shards, but those in group %s have %d; the number is fixed at first start",
+			broker.ErrUnusable, m.share.Shards, m.self.Group, given.Shards)
+	}
+	m.share.Partitions, m.share.Owned = given.Partitions, given.Owned
+	m.commitAs(m.self)
+	return nil
+}
+
+// hold owns the share until a rebalance is due, or the lease runs out. The lease
+// counts from before each heartbeat, so it ends before the broker's session does.
+func (m *membership) hold(ctx context.Context) error {
+	leaseEnd, counted := time.Now().Add(m.session-leaseMargin), time.Now()
+	for {
+		sent := time.Now()
+		leased, cancel := context.WithDeadline(ctx, leaseEnd)
+		err := m.client.Heartbeat(leased, m.self)
+		cancel()
+		if time.Now().After(leaseEnd) {
+			return errLeaseOver
+		} else if err != nil {
+			return err
+		}
+		leaseEnd = sent.Add(m.session - leaseMargin)
+		m.report(m.share.Owned, nil)
+
+		if time.Since(counted) >= countEvery {
+			if counted = time.Now(); m.partitionsChanged(ctx) {
+				return nil
+			}
+		}
+		if !retry.Sleep(ctx, beatEvery) {
+			return ctx.Err()
+		}
+	}
+}
+
+// partitionsChanged answers no if it cannot tell at once: heartbeats come first.
+func (m *membership) partitionsChanged(ctx context.Context) bool {
+	ctx, cancel := context.WithTimeout(ctx, leaseMargin)
+	defer cancel()
+	input, err := m.client.Refresh(ctx, m.bus.input)
+	return err == nil && len(input.Leaders) != m.share.Partitions
+}
+
+// leave hands the partitions on without waiting for the session to end.
+func (m *membership) leave(ctx context.Context) {
+	m.report(nil, nil)
+	m.commitAs(wire.Outsider(m.self.Group))
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaveTime)
+	defer cancel()
+	if err := m.client.Leave(ctx, m.self); err != nil {
+		m.bus.log.Debug("could not leave the group; the session will run out", "error", err)
+	}
+}
+
+type offsets struct {
+	*group
+	partition int
+}
+
+func (g *group) Offsets(partition int) pipeline.Bookmark { return offsets{g, partition} }
+
+// Load gives no Log for an offset that something else has set, such as a reset.
+func (o offsets) Load(ctx context.Context) (pipeline.Progress, error) {
+	commit, err := o.bus.client.Committed(ctx, o.bus.groupID, o.bus.input, o.partition)
+	if err != nil || commit.Offset < 0 {
+		return pipeline.Progress{}, err
+	}
+	if p := decodeProgress(commit.Note); p.Next == uint64(commit.Offset) {
+		return p, nil
+	}
+	return pipeline.Progress{Next: uint64(commit.Offset)}, nil
+}
+
+func (o offsets) Store(ctx context.Context, p pipeline.Progress) error {
+	o.mu.Lock()
+	member := o.member
+	o.mu.Unlock()
+	return o.bus.client.Commit(ctx, member, o.bus.input, o.partition, wire.Commit{Offset: int64(p.Next), Note: encodeProgress(p)})
+}

@@ -1,0 +1,134 @@
+package kafka
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"strconv"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/kafka/wire"
+	"example.com/bcestream/pipeline"
+)
+
+func (b *kafkaBus) Prepare(ctx context.Context, stored int) (broker.Layout, error) {
+	input, err := b.client.Refresh(ctx, b.input)
+	if errors.Is(err, pipeline.ErrNoLog) && stored == 0 {
+		input, err = b.createInput(ctx)
+	}
+	if err != nil {
+		return broker.Layout{}, err
+	}
+	shards, err := b.agreeOnShards(ctx, input, stored)
+	if err != nil {
+		return broker.Layout{}, err
+	}
+	record := url.Values{"log": {input.ID.String()}, "shards": {strconv.Itoa(shards)}}
+	if err := b.notes.store(ctx, b.shardsGroup(), record.Encode()); err != nil {
+		return broker.Layout{}, err
+	}
+	if _, err = b.client.Refresh(ctx, b.output.Topic); errors.Is(err, pipeline.ErrNoLog) {
+		_, err = b.create(ctx, b.output.Topic, shards)
+	}
+	if err != nil {
+		return broker.Layout{}, err
+	}
+	b.shards.Store(int64(shards))
+	return broker.Layout{Shards: shards, Warnings: append(b.inputWarnings(ctx), b.outputWarnings(ctx)...)}, nil
+}
+
+func (b *kafkaBus) createInput(ctx context.Context) (*wire.Topic, error) {
+	// An output that has outlived its input still knows the number of shards.
+	stamped, err := b.stampedShards(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return b.create(ctx, b.input, cmp.Or(b.cfg.Shards, stamped, 1))
+}
+
+func (b *kafkaBus) recreateOutput(ctx context.Context) (*wire.Topic, error) {
+	shards := int(b.shards.Load())
+	if shards == 0 {
+		return nil, errUnprepared
+	}
+	return b.create(ctx, b.output.Topic, shards)
+}
+
+func (b *kafkaBus) create(ctx context.Context, topic string, partitions int) (*wire.Topic, error) {
+	if !b.cfg.Create {
+		return nil, fmt.Errorf("topic %s %w, and the setting create is off", topic, pipeline.ErrNoLog)
+	}
+	t, err := b.client.Create(ctx, b.spec(topic, partitions))
+	if err == nil {
+		b.log.Info("created a topic", "topic", topic, "partitions", len(t.Leaders))
+	}
+	return t, err
+}
+
+func (b *kafkaBus) spec(topic string, partitions int) wire.TopicSpec {
+	return wire.TopicSpec{Name: topic, Partitions: partitions, Replicas: b.cfg.Replicas, Settings: map[string]string{
+		"cleanup.policy":         "delete",
+		"retention.ms":           "-1",
+		"retention.bytes":        "-1",
+		"message.timestamp.type": "LogAppendTime",
+		// Room for the largest message of the contract, with its key and headers.
+		"max.message.bytes": strconv.Itoa(2 * event.MaxMessageBytes),
+	}}
+}
+
+func (b *kafkaBus) shardsGroup() string { return b.groupID + "-shards" }
+
+// agreeOnShards returns the number of home shards, which all that know it must
+// agree on. If none does, this is the first start, and every partition is one.
+func (b *kafkaBus) agreeOnShards(ctx context.Context, input *wire.Topic, stored int) (int, error) {
+	recorded, witness, err := b.shardsOnBus(ctx, input)
+	if err != nil {
+		return 0, err
+	}
+	shards := 0
+	var source string
+	for _, claim := range []struct {
+		shards int
+		source string
+	}{{recorded, witness}, {stored, "the data folder"}, {b.cfg.Shards, "the setting shards"}} {
+		if shards == 0 {
+			shards, source = claim.shards, claim.source
+		} else if claim.shards != 0 && claim.shards != shards {
+			return 0, fmt.Errorf("%w: %s says %d shards, but %s says %d; the number is fixed at first start, so another needs a new prefix and data folder",
+				broker.ErrUnusable, source, shards, claim.source, claim.shards)
+		}
+	}
+	if shards > len(input.Leaders) {
+		return 0, fmt.Errorf("%w: %s says %d shards, but topic %s has only %d partitions",
+			broker.ErrUnusable, source, shards, b.input, len(input.Leaders))
+	}
+	return cmp.Or(shards, len(input.Leaders)), nil
+}
+
+// shardsOnBus returns the number of shards that the bus knows of, or zero, and
+// what says so. The record expires if no instance runs for a week.
+func (b *kafkaBus) shardsOnBus(ctx context.Context, input *wire.Topic) (shards int, witness string, err error) {
+	note, err := b.notes.load(ctx, b.shardsGroup())
+	if err != nil {
+		return 0, "", err
+	}
+	record := parseNote(note)
+	if shards, _ := strconv.Atoi(record.Get("shards")); shards > 0 && record.Get("log") == input.ID.String() {
+		return shards, "the record in group " + b.shardsGroup(), nil
+	}
+	shards, err = b.stampedShards(ctx)
+	return shards, "the last decision in topic " + b.output.Topic, err
+}
+
+func (b *kafkaBus) stampedShards(ctx context.Context) (int, error) {
+	output, err := b.client.Refresh(ctx, b.output.Topic)
+	if errors.Is(err, pipeline.ErrNoLog) {
+		return 0, nil
+	} else if err != nil {
+		return 0, err
+	}
+	return StampedShards(ctx, b.client, output)
+}

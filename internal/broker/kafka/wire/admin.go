@@ -1,0 +1,112 @@
+package wire
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/segmentio/kafka-go"
+	"github.com/segmentio/kafka-go/protocol/createtopics"
+	"github.com/segmentio/kafka-go/protocol/describeconfigs"
+
+	"example.com/bcestream/internal/retry"
+)
+
+// settleTime is how long a call waits for what it has itself set going: a new
+// topic's leaders, or a cluster's first group coordinator.
+const settleTime = 10 * time.Second
+
+// TopicSpec describes a topic to create.
+type TopicSpec struct {
+	Name       string
+	Partitions int
+	Replicas   int // zero leaves it to the broker
+	Settings   map[string]string
+}
+
+// Create creates a topic unless it exists, and returns it once it has leaders.
+func (c *Client) Create(ctx context.Context, spec TopicSpec) (*Topic, error) {
+	if err := c.create(ctx, spec, false); err != nil {
+		return nil, err
+	}
+	for deadline := time.Now().Add(settleTime); ; {
+		t, err := c.Refresh(ctx, spec.Name)
+		for p := 0; err == nil && p < len(t.Leaders); p++ {
+			_, err = c.Offset(ctx, t, p, Replicated)
+		}
+		if err == nil || time.Now().After(deadline) || !retry.Sleep(ctx, 20*time.Millisecond) {
+			return t, err
+		}
+	}
+}
+
+// CanCreate returns the error that Create would, and changes nothing.
+func (c *Client) CanCreate(ctx context.Context, spec TopicSpec) error {
+	return c.create(ctx, spec, true)
+}
+
+func (c *Client) create(ctx context.Context, spec TopicSpec, dryRun bool) error {
+	t, err := c.describe(ctx, spec.Name)
+	if err == nil || t == nil || t.controller == "" {
+		return err
+	}
+	want := createtopics.RequestTopic{Name: spec.Name, NumPartitions: int32(spec.Partitions), ReplicationFactor: -1}
+	if spec.Replicas > 0 {
+		want.ReplicationFactor = int16(spec.Replicas)
+	}
+	for name, value := range spec.Settings {
+		want.Configs = append(want.Configs, createtopics.RequestConfig{Name: name, Value: value})
+	}
+	res, err := call[*createtopics.Response](ctx, c, t.controller, &createtopics.Request{
+		Topics: []createtopics.RequestTopic{want}, TimeoutMs: int32(settleTime.Milliseconds()), ValidateOnly: dryRun,
+	})
+	if err != nil {
+		return err
+	}
+	if len(res.Topics) != 1 {
+		return leftOut("topic " + spec.Name)
+	}
+	got := res.Topics[0]
+	err = refused(got.ErrorCode, "Create", "topic "+spec.Name)
+	switch {
+	case err == nil || Is(err, kafka.TopicAlreadyExists):
+		return nil
+	case got.ErrorMessage == "" || Is(err, kafka.TopicAuthorizationFailed):
+		return err
+	}
+	return fmt.Errorf("cannot create %w: %q", err, got.ErrorMessage)
+}
+
+// Settings returns the named settings of a topic.
+func (c *Client) Settings(ctx context.Context, topic string, names ...string) (map[string]string, error) {
+	req := &describeconfigs.Request{Resources: []describeconfigs.RequestResource{
+		{ResourceType: int8(kafka.ResourceTypeTopic), ResourceName: topic, ConfigNames: names},
+	}}
+	var res *describeconfigs.Response
+	err := c.anyBroker(ctx, func(ctx context.Context, addr string) (err error) {
+		res, err = call[*describeconfigs.Response](ctx, c, addr, req)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(res.Resources) != 1 {
+		return nil, leftOut("topic " + topic)
+	}
+	settings := map[string]string{}
+	for _, entry := range res.Resources[0].ConfigEntries {
+		settings[entry.ConfigName] = entry.ConfigValue
+	}
+	return settings, refused(res.Resources[0].ErrorCode, "DescribeConfigs", "topic "+topic)
+}
+
+// Compacted reports whether a topic is compacted, or may be: the answer is also
+// yes for a client without the permission to look.
+func (c *Client) Compacted(ctx context.Context, topic string) (bool, error) {
+	settings, err := c.Settings(ctx, topic, "cleanup.policy")
+	if Is(err, kafka.TopicAuthorizationFailed) {
+		return true, nil
+	}
+	return strings.Contains(settings["cleanup.policy"], "compact"), err
+}

@@ -1,0 +1,240 @@
+// Package wire talks to Kafka brokers through kafka-go's protocol, SASL and
+// compression packages.
+//
+// It stands in for kafka-go's Reader, Writer and Transport. Those deliver
+// aborted records, know no topic ids, answer from stale metadata, and cannot
+// interrupt a request.
+package wire
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/segmentio/kafka-go/protocol"
+	"github.com/segmentio/kafka-go/sasl"
+	"github.com/segmentio/kafka-go/sasl/plain"
+	"github.com/segmentio/kafka-go/sasl/scram"
+
+	"example.com/bcestream/config"
+)
+
+const (
+	dialTimeout    = 5 * time.Second
+	requestTimeout = 15 * time.Second
+	// maxIdleTime is below the time after which brokers and load balancers hang up.
+	maxIdleTime  = 3 * time.Minute
+	maxIdleConns = 32 // for each broker
+)
+
+var errClosed = errors.New("the Kafka client is closed")
+
+// Client is a pool of connections to one cluster, safe for concurrent use. A
+// request has a connection to itself, so a long poll delays nothing else.
+type Client struct {
+	seeds []string
+	tls   *tls.Config
+	sasl  sasl.Mechanism
+	user  string
+
+	life   context.Context // ends at Close
+	end    context.CancelFunc
+	breaks atomic.Uint64
+
+	mu           sync.Mutex
+	idle         map[string][]*conn
+	brokers      []string // seeds and advertised addresses, in the order to try them
+	failures     int      // about any topic
+	topics       map[string]*Topic
+	coordinators map[string]string
+	batchLimits  map[string]int // by topic, where one has refused maxBatchBytes
+}
+
+// NewClient checks the settings. It does not connect.
+func NewClient(cfg config.Bus) (*Client, error) {
+	c := &Client{
+		user:         cfg.User,
+		idle:         map[string][]*conn{},
+		topics:       map[string]*Topic{},
+		coordinators: map[string]string{},
+		batchLimits:  map[string]int{},
+	}
+	var err error
+	if c.seeds, err = parseURL(cfg.URL); err != nil {
+		return nil, err
+	}
+	if c.tls, err = cfg.TLS.Load(); err != nil {
+		return nil, err
+	}
+	if c.sasl, err = mechanism(cfg); err != nil {
+		return nil, err
+	}
+	c.brokers = c.seeds
+	c.life, c.end = context.WithCancel(context.Background())
+	return c, nil
+}
+
+func parseURL(url string) ([]string, error) {
+	if strings.Contains(url, "@") {
+		return nil, errors.New("a Kafka URL holds no credentials: set user and password instead")
+	}
+	if !strings.HasPrefix(url, "kafka://") {
+		return nil, fmt.Errorf("%q is no Kafka URL: write kafka://host:port[,host:port]", url)
+	}
+	var seeds []string
+	for seed := range strings.SplitSeq(url, ",") {
+		seed = strings.TrimSuffix(strings.TrimPrefix(strings.TrimSpace(seed), "kafka://"), "/")
+		host, port, err := net.SplitHostPort(seed)
+		if err != nil {
+			host, port, err = net.SplitHostPort(seed + ":9092")
+		}
+		if err != nil || host == "" || port == "" || strings.Trim(port, "0123456789") != "" {
+			return nil, fmt.Errorf("%q in %q is no broker address: write host:port", seed, url)
+		}
+		seeds = append(seeds, net.JoinHostPort(host, port))
+	}
+	return seeds, nil
+}
+
+func mechanism(cfg config.Bus) (sasl.Mechanism, error) {
+	name, password := strings.ToLower(cfg.SASL), cfg.Password.Reveal()
+	if cfg.User == "" {
+		if name != "" || password != "" {
+			return nil, errors.New("SASL needs a user")
+		}
+		return nil, nil
+	}
+	algorithm := scram.SHA512
+	switch name {
+	case "", "plain":
+		return plain.Mechanism{Username: cfg.User, Password: password}, nil
+	case "scram-sha-256":
+		algorithm = scram.SHA256
+	case "scram-sha-512":
+	default:
+		return nil, fmt.Errorf("sasl is %q: write plain, scram-sha-256 or scram-sha-512", cfg.SASL)
+	}
+	m, err := scram.Mechanism(algorithm, cfg.User, password)
+	if err != nil {
+		// Not wrapped, because the library's error quotes the password.
+		return nil, errors.New("the user or the password holds a character that SCRAM forbids")
+	}
+	return m, nil
+}
+
+// Close closes every connection, which interrupts every request.
+func (c *Client) Close() error {
+	c.end()
+	return nil
+}
+
+// Breaks counts the connections that have failed. While it stands still, no
+// broker in use has restarted.
+func (c *Client) Breaks() uint64 { return c.breaks.Load() }
+
+// take returns an idle connection to addr, or a new one.
+func (c *Client) take(ctx context.Context, addr string) (cn *conn, reused bool, err error) {
+	if c.life.Err() != nil {
+		return nil, false, errClosed
+	}
+	c.mu.Lock()
+	for cn == nil && len(c.idle[addr]) > 0 {
+		last := len(c.idle[addr]) - 1
+		cn, c.idle[addr] = c.idle[addr][last], c.idle[addr][:last]
+		if cn.expired() {
+			cn.close()
+			cn = nil
+		}
+	}
+	c.mu.Unlock()
+	if cn != nil {
+		return cn, true, nil
+	}
+	cn, err = c.dial(ctx, addr)
+	return cn, false, err
+}
+
+func (c *Client) release(cn *conn) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if len(c.idle[cn.addr]) == maxIdleConns {
+		cn.close()
+		return
+	}
+	c.idle[cn.addr] = append(c.idle[cn.addr], cn)
+}
+
+// suspect drops whatever may be out of date once a broker has failed.
+func (c *Client) suspect(addr string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, cn := range c.idle[addr] {
+		cn.close()
+	}
+	delete(c.idle, addr)
+	clear(c.topics)
+	clear(c.coordinators)
+}
+
+// with lends use a connection to addr. If use is repeatable, and finds that the
+// broker has hung up on an idle connection, it runs again on a new one.
+func (c *Client) with(ctx context.Context, addr string, repeatable bool, use func(*conn) error) error {
+	for {
+		cn, reused, err := c.take(ctx, addr)
+		if err != nil {
+			return err
+		}
+		if err = use(cn); err == nil {
+			c.release(cn)
+			return nil
+		}
+		cn.close()
+		if !repeatable || !reused || !errors.Is(err, errHungUp) {
+			return err
+		}
+		repeatable = false
+	}
+}
+
+// call sends a request that may safely be sent twice.
+func call[Response protocol.Message](ctx context.Context, c *Client, addr string, req protocol.Message) (res Response, err error) {
+	err = c.with(ctx, addr, true, func(cn *conn) error {
+		res, err = roundTrip[Response](ctx, cn, req)
+		return err
+	})
+	return res, err
+}
+
+// anyBroker calls ask with one broker after another until one answers.
+func (c *Client) anyBroker(ctx context.Context, ask func(ctx context.Context, addr string) error) error {
+	c.mu.Lock()
+	brokers := c.brokers
+	c.mu.Unlock()
+	var first error
+	for i, addr := range brokers {
+		turn, cancel := context.WithTimeout(ctx, dialTimeout)
+		err := ask(turn, addr)
+		cancel()
+		if err == nil {
+			return nil
+		}
+		if first == nil {
+			first = err
+		}
+		// The next caller starts behind this broker, even if our time is up.
+		c.mu.Lock()
+		c.brokers = slices.Concat(brokers[i+1:], brokers[:i+1])
+		c.mu.Unlock()
+		if ctx.Err() != nil {
+			break
+		}
+	}
+	return first
+}

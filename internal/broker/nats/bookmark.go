@@ -1,0 +1,80 @@
+package nats
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/pipeline"
+)
+
+// bookmark is one key of a key-value bucket, which the first Store creates.
+type bookmark struct {
+	bus     *natsBus
+	subject string
+}
+
+// progress is pipeline.Progress as stored.
+type progress struct {
+	Log   string `json:"log"`
+	Next  uint64 `json:"next"`
+	Owner string `json:"owner"`
+	Beat  uint64 `json:"beat"`
+}
+
+func (b *natsBus) Bookmark(name string) pipeline.Bookmark {
+	// The first part is for people; the hash tells any two names apart.
+	hash := sha256.Sum256([]byte(name))
+	return bookmark{bus: b, subject: fmt.Sprintf("$KV.%s.%.64s-%x", b.bucket, safeName(name), hash[:8])}
+}
+
+// bucketConfig is the stream behind a bucket that keeps one value for each key.
+func (b *natsBus) bucketConfig() jetstream.StreamConfig {
+	return jetstream.StreamConfig{
+		Name: "KV_" + b.bucket, Subjects: []string{"$KV." + b.bucket + ".>"}, MaxMsgsPerSubject: 1,
+		Discard: jetstream.DiscardNew, AllowRollup: true, DenyDelete: true, AllowDirect: true,
+	}
+}
+
+func (k bookmark) Load(ctx context.Context) (pipeline.Progress, error) {
+	var p progress
+	c, err := k.bus.client(ctx)
+	if err != nil {
+		return pipeline.Progress{}, err
+	}
+	r, _, err := c.Get(ctx, k.bus.bucketConfig().Name, Query{Last: k.subject})
+	if errors.Is(err, pipeline.ErrNoLog) {
+		return pipeline.Progress{}, nil
+	} else if err != nil || len(r.Value) == 0 { // a deleted key has an empty value
+		return pipeline.Progress{}, err
+	}
+	if err := json.Unmarshal(r.Value, &p); err != nil {
+		return pipeline.Progress{}, fmt.Errorf("%s holds no bookmark; delete the key: %w", k.subject, err)
+	}
+	return pipeline.Progress(p), nil
+}
+
+func (k bookmark) Store(ctx context.Context, p pipeline.Progress) error {
+	value, err := json.Marshal(progress(p))
+	if err != nil {
+		return err
+	}
+	b, messages := k.bus, []*nats.Msg{Message(k.subject, nil, value)}
+	c, err := b.client(ctx)
+	if err != nil {
+		return err
+	}
+	bucket := b.bucketConfig()
+	if err := b.write(ctx, c, bucket.Name, messages); !errors.Is(err, pipeline.ErrNoLog) {
+		return err
+	}
+	if _, err := b.ensure(ctx, c, bucket, b.create); err != nil {
+		return err
+	}
+	return b.write(ctx, c, bucket.Name, messages)
+}

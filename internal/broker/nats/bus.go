@@ -1,0 +1,120 @@
+// Package nats is the broker on NATS JetStream. It has one shard, whose input and
+// output are two streams named after the prefix.
+//
+// It speaks the JetStream API over a plain connection, because nats.go's helpers
+// hide what a checkpointed pipeline must see: they replace a lost consumer in
+// silence, read from replicas that may lag, and answer a missing permission with
+// a time-out.
+package nats
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/pipeline"
+)
+
+// Transport is NATS.
+var Transport = broker.Transport{
+	Name: "nats", OpenSite: OpenSite, OpenBus: Open,
+	CheckTopic: func(subject string) error { return CheckSubject(subject, false) },
+}
+
+// Open returns the bus at cfg.Bus.URL. It fails only for bad settings: the
+// connection is made, and kept, in the background.
+func Open(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
+	if err := CheckSubject(cfg.Prefix, false); err != nil {
+		return nil, fmt.Errorf("prefix: %w", err)
+	}
+	s, err := openSite(cfg.Bus, log)
+	if err != nil {
+		return nil, err
+	}
+	s.replicas = cfg.Replicas
+	name := strings.ToUpper(safeName(cfg.Prefix))
+	return &natsBus{
+		site: s, create: cfg.Create, bucket: name + "_BOOKMARKS",
+		in:  stream{name: name + "_IN", subject: cfg.Prefix + ".in"},
+		out: stream{name: name + "_OUT", subject: cfg.Prefix + ".out"},
+	}, nil
+}
+
+type natsBus struct {
+	*site
+	create  bool
+	in, out stream
+	bucket  string
+}
+
+// stream is one of ours. It holds everything below subject.
+type stream struct {
+	name, subject string
+}
+
+func (s stream) config() jetstream.StreamConfig {
+	return jetstream.StreamConfig{Name: s.name, Subjects: []string{s.subject + ".>"}, AllowAtomicPublish: true}
+}
+
+func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error) {
+	if shards > 1 {
+		return broker.Layout{}, fmt.Errorf("%w: the data folder has %d shards, and JetStream has one for each prefix", broker.ErrUnusable, shards)
+	}
+	layout := broker.Layout{Shards: 1}
+	c, err := b.client(ctx)
+	if err != nil {
+		return layout, err
+	}
+	for _, s := range []stream{b.in, b.out} {
+		info, err := b.ensure(ctx, c, s.config(), b.create && (s == b.out || shards == 0))
+		if err != nil {
+			return layout, err
+		}
+		for _, f := range b.judge(s, info.Config) {
+			if f.Severity == broker.Problem {
+				return layout, fmt.Errorf("%w: %s; %s", broker.ErrUnusable, f.What, f.Remedy)
+			}
+			layout.Warnings = append(layout.Warnings, f)
+		}
+	}
+	return layout, nil
+}
+
+func (b *natsBus) Append(ctx context.Context, messages []pipeline.Message) error {
+	c, err := b.client(ctx)
+	if err != nil {
+		return err
+	}
+	for chunk := range slices.Chunk(messages, pipeline.MaxPublish) {
+		encoded := make([]*nats.Msg, len(chunk))
+		for i, m := range chunk {
+			encoded[i] = Message(b.in.subject+"."+event.LotToken(m.Lot), m.Headers, m.Body)
+		}
+		if err := b.write(ctx, c, b.in.name, encoded); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (b *natsBus) Input(int) pipeline.Source { return source{link: b.link, stream: b.in.name} }
+
+func (b *natsBus) Decisions(context.Context) ([]pipeline.Source, error) {
+	return []pipeline.Source{source{link: b.link, stream: b.out.name}}, nil
+}
+
+func (b *natsBus) Group() broker.Group { return nil }
+
+func (b *natsBus) Output(int) pipeline.Sink {
+	return &sink{link: b.link, stream: b.out.name, subject: b.out.subject, create: func(ctx context.Context, c Client) (*jetstream.StreamInfo, error) {
+		return b.ensure(ctx, c, b.out.config(), b.create)
+	}}
+}

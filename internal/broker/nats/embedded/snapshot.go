@@ -1,0 +1,129 @@
+package embedded
+
+import (
+	"cmp"
+	"context"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	natsbroker "example.com/bcestream/internal/broker/nats"
+)
+
+// A snapshot is a series of frames, each a 32-bit length and that many bytes.
+// The first holds magic. Then come, for each stream, its settings as JSON, the
+// pieces of the server's own snapshot of it, and an empty frame. One more empty
+// frame ends the whole.
+const (
+	magic    = "streamer broker snapshot 1"
+	maxFrame = 4 << 20
+)
+
+// Snapshot writes every stream that is kept on disk, with its consumers, to w.
+// The broker goes on working. Each stream is copied as of one moment, and after
+// those that follow from it: so the copy of the input holds the cause of every
+// decision in the copy of the output. Copy the checkpoint first, for the same reason.
+func (s *Server) Snapshot(ctx context.Context, w io.Writer) error {
+	conn, err := nats.Connect("", nats.InProcessServer(s.nats), nats.NoReconnect())
+	if err != nil {
+		return fmt.Errorf("snapshot of the embedded broker: %w", err)
+	}
+	defer conn.Close()
+	js, err := jetstream.New(conn)
+	if err != nil {
+		return err
+	}
+	var streams []*jetstream.StreamInfo
+	list := js.ListStreams(ctx)
+	for info := range list.Info() {
+		if info.Config.Storage == jetstream.FileStorage {
+			streams = append(streams, info)
+		}
+	}
+	if err := cmp.Or(list.Err(), writeFrame(w, []byte(magic))); err != nil {
+		return fmt.Errorf("snapshot of the embedded broker: %w", err)
+	}
+	slices.SortStableFunc(streams, func(a, b *jetstream.StreamInfo) int { return turn(a.Config.Name) - turn(b.Config.Name) })
+	for _, info := range streams {
+		if err := copyStream(ctx, conn, info, w); err != nil {
+			return fmt.Errorf("snapshot of stream %s: %w", info.Config.Name, err)
+		}
+	}
+	return writeFrame(w, nil)
+}
+
+// turn orders the streams: bookmarks, outputs, inputs, and what bridges read.
+func turn(name string) int {
+	switch {
+	case strings.HasPrefix(name, "KV_"):
+		return 0
+	case strings.HasSuffix(name, "_OUT"):
+		return 1
+	case strings.HasSuffix(name, "_IN"):
+		return 2
+	}
+	return 3
+}
+
+func copyStream(ctx context.Context, conn *nats.Conn, info *jetstream.StreamInfo, w io.Writer) error {
+	pieces, err := conn.SubscribeSync(conn.NewInbox())
+	if err != nil {
+		return err
+	}
+	defer func() { _ = pieces.Unsubscribe() }()
+	request, err := json.Marshal(server.JSApiStreamSnapshotRequest{DeliverSubject: pieces.Subject})
+	if err != nil {
+		return err
+	}
+	reply, err := conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiStreamSnapshotT, info.Config.Name), request)
+	if err != nil {
+		return err
+	}
+	var response server.JSApiStreamSnapshotResponse
+	if err := cmp.Or(json.Unmarshal(reply.Data, &response), response.ToError()); err != nil {
+		return err
+	}
+	// A restored stream has a new time of creation, so it must be told who it was.
+	cfg := response.Config
+	if cfg.Metadata == nil {
+		cfg.Metadata = map[string]string{}
+	}
+	cfg.Metadata[natsbroker.IdentityKey] = natsbroker.Identity(info)
+	settings, err := json.Marshal(cfg)
+	if err != nil {
+		return err
+	}
+	if err := writeFrame(w, settings); err != nil {
+		return err
+	}
+	for {
+		piece, err := pieces.NextMsgWithContext(ctx)
+		if err != nil {
+			return err
+		}
+		if status := piece.Header.Get("Status"); status != "" && status != "204" {
+			return errors.New("the broker gave up: " + piece.Header.Get("Description"))
+		}
+		if err := writeFrame(w, piece.Data); err != nil || len(piece.Data) == 0 {
+			return err
+		}
+		if piece.Reply != "" {
+			if err := piece.Respond(nil); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func writeFrame(w io.Writer, data []byte) error {
+	_, err := w.Write(append(binary.BigEndian.AppendUint32(nil, uint32(len(data))), data...))
+	return err
+}

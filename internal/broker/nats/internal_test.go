@@ -1,0 +1,69 @@
+package nats
+
+import (
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+func TestIdentityIsUnknownForAStreamWithMessagesOlderThanItself(t *testing.T) {
+	created := time.Date(2026, 1, 2, 3, 4, 5, 6, time.UTC)
+	const id = "2026-01-02T03:04:05.000000006Z"
+	for name, test := range map[string]struct {
+		state jetstream.StreamState
+		want  string
+	}{
+		"new":                 {jetstream.StreamState{}, id},
+		"in use":              {jetstream.StreamState{Msgs: 1, FirstTime: created.Add(time.Hour)}, id},
+		"a leader's clock":    {jetstream.StreamState{Msgs: 1, FirstTime: created.Add(-50 * time.Millisecond)}, id},
+		"restored":            {jetstream.StreamState{Msgs: 1, FirstTime: created.Add(-time.Hour)}, ""},
+		"restored and purged": {jetstream.StreamState{LastTime: created.Add(-time.Hour)}, ""},
+	} {
+		if got := Identity(&jetstream.StreamInfo{Created: created, State: test.state}); got != test.want {
+			t.Errorf("%s: %q, want %q", name, got, test.want)
+		}
+	}
+}
+
+func TestOnlyALeaderWithAMajorityIsBelieved(t *testing.T) {
+	near, far := &jetstream.PeerInfo{Active: time.Second}, &jetstream.PeerInfo{Active: 4 * time.Second}
+	for i, test := range []struct {
+		leader string
+		peers  []*jetstream.PeerInfo
+		want   bool
+	}{
+		{"a", []*jetstream.PeerInfo{near, far}, true},
+		{"", []*jetstream.PeerInfo{near, near}, false},
+		{"a", []*jetstream.PeerInfo{far, far}, false},
+		{"a", []*jetstream.PeerInfo{near, near, far, far}, true},
+		{"a", []*jetstream.PeerInfo{near, far, far, far}, false},
+	} {
+		if got := led(&jetstream.ClusterInfo{Leader: test.leader, Replicas: test.peers}); got != test.want {
+			t.Errorf("case %d: led = %v", i, got)
+		}
+	}
+}
+
+func TestParseDeliveryReadsBothForms(t *testing.T) {
+	want := delivery{seq: 20, count: 3, time: 1700, pending: 5}
+	for _, reply := range []string{"$JS.ACK.S.C.1.20.3.1700.5", "$JS.ACK._.HASH.S.C.1.20.3.1700.5", "$JS.ACK.hub.HASH.S.C.1.20.3.1700.5.more"} {
+		if got, err := parseDelivery(reply); got != want || err != nil {
+			t.Errorf("%s: %+v, %v", reply, got, err)
+		}
+	}
+	if _, err := parseDelivery("_INBOX.x"); err == nil {
+		t.Error("an inbox passed for a position")
+	}
+}
+
+func TestABatchPaysSoonerWhereSingleMessagesAreSlow(t *testing.T) {
+	for single, want := range map[time.Duration]int{time.Microsecond: surelyWorthwhile, 100 * time.Microsecond: 51, 5 * time.Millisecond: leastWorthwhile} {
+		var c Costs
+		c.note(1, single)
+		c.note(64, 5*time.Millisecond)
+		if c.batchPays(want-1) || !c.batchPays(want) {
+			t.Errorf("at %v a message, batches do not begin at %d", single, want)
+		}
+	}
+}

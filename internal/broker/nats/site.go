@@ -1,0 +1,217 @@
+package nats
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/pipeline"
+)
+
+// OpenSite returns a connection for a site's own subjects. It fails only for
+// bad settings: the connection is made, and kept, in the background.
+func OpenSite(cfg config.Bus, log *slog.Logger) (broker.Site, error) {
+	s, err := openSite(cfg, log)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func openSite(cfg config.Bus, log *slog.Logger) (*site, error) {
+	l, err := dial(cfg, log)
+	if err != nil {
+		return nil, err
+	}
+	return &site{link: l}, nil
+}
+
+type site struct {
+	*link
+	replicas int
+	costs    Costs
+	streams  memo[*jetstream.StreamInfo] // by name
+	holders  memo[string]                // by subject: the stream that acknowledges it, or ""
+	// hasJetStream is set by its first answer. From then on, to send without it
+	// could lose what a stream should keep, as on a leaf node that is cut off.
+	hasJetStream atomic.Bool
+}
+
+const codeSubjectsOverlap jetstream.ErrorCode = 10065
+
+// ensure describes a stream, which it first creates if that is needed and allowed.
+func (s *site) ensure(ctx context.Context, c Client, cfg jetstream.StreamConfig, create bool) (*jetstream.StreamInfo, error) {
+	info, err := c.Info(ctx, cfg.Name)
+	if !errors.Is(err, pipeline.ErrNoLog) || !create {
+		return info, err
+	}
+	cfg.Replicas = s.replicas
+	cfg.AllowAtomicPublish = cfg.AllowAtomicPublish && c.AtLeast(2, 12)
+	switch err := c.Ask(ctx, "STREAM.CREATE."+cfg.Name, cfg, nil); {
+	case err == nil:
+		s.log.Info("created a stream", "stream", cfg.Name, "subjects", cfg.Subjects[0])
+	case Is(err, codeSubjectsOverlap):
+		return nil, fmt.Errorf("%w: cannot create stream %s, because another stream holds some of %s", broker.ErrUnusable, cfg.Name, cfg.Subjects[0])
+	case !Is(err, jetstream.JSErrCodeStreamNameInUse): // by another instance, just now
+		return nil, fmt.Errorf("create stream %s: %w", cfg.Name, err)
+	}
+	return c.Info(ctx, cfg.Name)
+}
+
+// holding lists the streams that hold any subject that matches filter.
+func holding(ctx context.Context, c Client, filter string) ([]string, error) {
+	var answer struct {
+		Streams []string `json:"streams"`
+	}
+	if err := c.Ask(ctx, "STREAM.NAMES", map[string]string{"subject": filter}, &answer); err != nil {
+		return nil, fmt.Errorf("find the stream for %s: %w", filter, err)
+	}
+	return answer.Streams, nil
+}
+
+func (s *site) Sources(ctx context.Context, topic, capture string) ([]pipeline.Source, error) {
+	if err := CheckSubject(topic, true); err != nil {
+		return nil, fmt.Errorf("%w: %w", broker.ErrUnusable, err)
+	}
+	if capture != safeName(capture) {
+		return nil, fmt.Errorf("%w: the stream name %q may hold only letters, digits, - and _", broker.ErrUnusable, capture)
+	}
+	c, err := s.client(ctx)
+	if err != nil {
+		return nil, err
+	}
+	names, err := holding(ctx, c, topic)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(names) > 1:
+		return nil, fmt.Errorf("%w: %s is spread over the streams %s; read each with a filter of its own", broker.ErrUnusable, topic, strings.Join(names, ", "))
+	case len(names) == 0 && capture == "":
+		return nil, fmt.Errorf("a stream for %s %w; name one to capture it in", topic, pipeline.ErrNoLog)
+	}
+	name := append(names, capture)[0]
+	info, err := s.ensure(ctx, c, jetstream.StreamConfig{Name: name, Subjects: []string{topic}}, len(names) == 0)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(names) == 0 && !holds(info.Config, topic):
+		return nil, fmt.Errorf("%w: stream %s exists and does not hold %s; add the subject, or capture it under another name", broker.ErrUnusable, name, topic)
+	case info.Config.Retention != jetstream.LimitsPolicy:
+		return nil, fmt.Errorf("%w: stream %s drops messages once they are consumed; read a stream with limits retention", broker.ErrUnusable, name)
+	}
+	return []pipeline.Source{source{link: s.link, stream: name, filter: topic}}, nil
+}
+
+func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
+	encoded := make([]*nats.Msg, len(messages))
+	for i, m := range messages {
+		if err := CheckSubject(m.Topic, false); err != nil {
+			return err
+		}
+		encoded[i] = Message(m.Topic, m.Headers, m.Body)
+	}
+	c, err := s.client(ctx)
+	if err != nil {
+		return err
+	}
+	holders := make([]string, len(encoded))
+	for i, m := range encoded {
+		if holders[i], err = s.holders.get(m.Subject, func() (string, error) { return s.holder(ctx, c, m.Subject) }); err != nil {
+			return err
+		}
+	}
+	for from, to := 0, 0; from < len(encoded); from = to {
+		for to < len(encoded) && holders[to] == holders[from] {
+			to++
+		}
+		if err := s.write(ctx, c, holders[from], encoded[from:to]); err != nil {
+			s.holders.forget()
+			return err
+		}
+	}
+	return nil
+}
+
+// holder returns the stream that will acknowledge a subject, or "" if none will.
+func (s *site) holder(ctx context.Context, c Client, subject string) (string, error) {
+	names, err := holding(ctx, c, subject)
+	if err == nil {
+		s.hasJetStream.Store(true)
+	}
+	if errors.Is(err, ErrNoJetStream) && !s.hasJetStream.Load() {
+		return "", nil
+	} else if err != nil || len(names) == 0 {
+		return "", err
+	}
+	info, err := s.describe(ctx, c, names[0])
+	if err != nil || info.Config.NoAck {
+		return "", err
+	}
+	return names[0], nil
+}
+
+func (s *site) describe(ctx context.Context, c Client, stream string) (*jetstream.StreamInfo, error) {
+	return s.streams.get(stream, func() (*jetstream.StreamInfo, error) { return c.Info(ctx, stream) })
+}
+
+// write stores messages in a stream or, with no stream, hands them to the server.
+func (s *site) write(ctx context.Context, c Client, stream string, messages []*nats.Msg) error {
+	if stream == "" {
+		return c.Broadcast(ctx, messages)
+	}
+	info, err := s.describe(ctx, c, stream)
+	if err != nil {
+		return err
+	}
+	if _, _, err = c.Writer(info, &s.costs).Write(ctx, messages, nil); err != nil {
+		s.streams.forget()
+	}
+	return err
+}
+
+// memo remembers up to maxMemo of the server's answers, for memoLife at most.
+type memo[T any] struct {
+	mu      sync.Mutex
+	since   time.Time
+	answers map[string]T
+}
+
+const (
+	maxMemo  = 4096
+	memoLife = 5 * time.Second
+)
+
+func (m *memo[T]) get(key string, ask func() (T, error)) (T, error) {
+	m.mu.Lock()
+	if len(m.answers) >= maxMemo || time.Since(m.since) > memoLife {
+		m.since, m.answers = time.Now(), map[string]T{}
+	}
+	answer, ok := m.answers[key]
+	m.mu.Unlock()
+	if ok {
+		return answer, nil
+	}
+	answer, err := ask()
+	if err == nil {
+		m.mu.Lock()
+		m.answers[key] = answer
+		m.mu.Unlock()
+	}
+	return answer, err
+}
+
+func (m *memo[T]) forget() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	clear(m.answers)
+}
