@@ -29,3 +29,21 @@ func TestVerifyTakesTheContractsFieldsAlone(t *testing.T) {
 		}
 	}
 }
+
+func TestVerifyStrictRefusesAProofThatNeedsACrossCheck(t *testing.T) {
+	const proof = `{"lot":"L1","chip":"x2","max_bad":2,"tests":[
+		{"a":"x1","b":"x2","a_says":"good","b_says":"good"},
+		{"a":"x1","b":"x3","a_says":"good","b_says":"bad"},
+		{"a":"x2","b":"x4","a_says":"good","b_says":"good"},
+		{"a":"x2","b":"x3","a_says":"good","b_says":"good","cross_check":true}]}`
+	file := filepath.Join(t.TempDir(), "evidence.json")
+	if err := os.WriteFile(file, []byte(proof), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	if err := execute(t.Context(), []string{"verify", file}); err != nil {
+		t.Fatal(err)
+	}
+	if err := execute(t.Context(), []string{"verify", "--strict", file}); err == nil || errors.As(err, new(exitError)) {
+		t.Errorf("got %v, want a plain failure", err)
+	}
+}

@@ -6,7 +6,14 @@ import (
 	"slices"
 )
 
-// Proof counts the chips that would be bad if the certified one were.
+// Evidence that holds a valid count can still refute its own claim, in two ways.
+var (
+	ErrChipBad    = errors.New("the tests prove the certified chip bad")
+	ErrBoundFalse = errors.New("the bound is false")
+)
+
+// Proof counts the chips that would be bad if the certified one were. In a
+// spider lot it counts faults: bad chips and wrong results together.
 type Proof struct {
 	// Joined is the chip itself and those joined to it by agreements or, one-way,
 	// that vouch for it directly or along a chain.
@@ -21,104 +28,147 @@ func (p Proof) Bad() int { return p.Joined + p.Pairs }
 // Report is what Check found in valid evidence.
 type Report struct {
 	Proof
+	// Faults, in a spider lot, is the number of bad chips and wrong results
+	// together that the proof survives.
+	Faults *int `json:"survives_faults,omitempty"`
+
 	// Disputed is the number of tests that are disputed, and Undisputed the
 	// proof that is left without them.
 	Disputed   int   `json:"disputed"`
 	Undisputed Proof `json:"undisputed"`
 	// Stands says that the claim is proven without the disputed tests too.
 	Stands bool `json:"stands_without_disputed"`
+
+	// Cleared is the number of accusations against the chip that a cross-check
+	// put down to the jig.
+	Cleared int `json:"cleared_accusations"`
+	// Contradictions is the number of results that contradicted the certificate
+	// or a grade after it was given.
+	Contradictions int `json:"contradictions"`
+	// Strict says that no result speaks against the chip, and that the claim is
+	// proven without all disputed and contradicted results.
+	Strict bool `json:"strict"`
+
+	// Partial says that the search for a refutation of the bound left tests out,
+	// because they form too many cycles.
+	Partial bool `json:"bound_partly_checked,omitempty"`
 }
 
 // Check reports how the evidence proves its chip good, or where it fails to.
 //
 // Suppose that the chip were bad. So would be every chip joined to it, and one in
-// each further pair. If that makes more than max_bad, the chip is good.
+// each further pair. If that makes more than max_bad, the chip is good, provided
+// that the bound holds. Check therefore also refuses evidence whose own tests
+// show that it does not.
 func Check(e *Evidence) (Report, error) {
 	if err := wellFormed(e); err != nil {
 		return Report{}, err
 	}
-	bound := *e.MaxBad
-	all := newGraph(e.Tests, e.OneWay)
-	pairs := e.Pairs
-	if pairs == nil {
-		pairs = all.findPairs(e.Chip)
+	if err := checkPairs(e); err != nil {
+		return Report{}, err
 	}
-	for i, pair := range pairs {
-		if !all.holdsBad(pair[0], pair[1]) {
-			return Report{}, fmt.Errorf("pair %d (%q and %q) does not count: no test shows that one of them is bad", i+1, pair[0], pair[1])
-		}
+	believed, cleared := crossExamine(e, e.Tests)
+	if err := provesBad(e, believed); err != nil {
+		return Report{}, err
 	}
-	if len(pairs) > bound {
-		return Report{}, fmt.Errorf("%d pairs each hold a bad chip, so max_bad, which is %d, is false", len(pairs), bound)
+	report := Report{Proof: count(e, believed), Cleared: cleared, Contradictions: len(e.Contradictions)}
+	if err := report.suffices(e); err != nil {
+		return Report{}, err
 	}
-	if !e.OneWay && all.holdsBad(e.Chip, e.Chip) {
-		return Report{}, fmt.Errorf("%q is bad: two chips that agree with it disagree with each other", e.Chip)
+	if e.isSpider() {
+		report.Faults = new(report.Bad() - 1)
 	}
-	report := Report{Proof: all.prove(e.Chip, pairs)}
-	if report.Bad() <= bound {
-		return Report{}, fmt.Errorf(
-			"the tests do not rule out that %q is bad: that takes only %d bad (%d joined to it, itself included, and %d in further pairs), and max_bad allows %d",
-			e.Chip, report.Bad(), report.Joined, report.Pairs, bound)
+	var err error
+	if report.Partial, err = checkBound(e, believed); err != nil {
+		return Report{}, err
 	}
 
-	tests := undisputed(e)
-	report.Disputed, report.Undisputed = len(e.Tests)-len(tests), report.Proof
+	undisputed := except(without(e, e.Tests, e.Disputes), func(t Test) bool { return t.Disputed })
+	report.Disputed, report.Undisputed, report.Stands = len(e.Tests)-len(undisputed), report.Proof, true
 	if report.Disputed > 0 {
-		rest := newGraph(tests, e.OneWay)
-		listed := slices.DeleteFunc(slices.Clone(pairs), func(p []string) bool { return !rest.holdsBad(p[0], p[1]) })
-		report.Undisputed = rest.prove(e.Chip, listed)
-		if found := rest.prove(e.Chip, rest.findPairs(e.Chip)); found.Bad() > report.Undisputed.Bad() {
-			report.Undisputed = found
-		}
+		report.Undisputed, report.Stands = recount(e, undisputed)
 	}
-	report.Stands = report.Undisputed.Bad() > bound
+	report.Strict = report.Stands && cleared == 0
+	if report.Strict && len(e.Contradictions) > 0 {
+		_, stands := recount(e, without(e, undisputed, e.Contradictions))
+		report.Strict = stands && provesBad(e, slices.Concat(believed, e.Contradictions)) == nil
+	}
 	return report, nil
 }
 
-func wellFormed(e *Evidence) error {
-	switch {
-	case e.Chip == "":
-		return errors.New("chip is missing: the lot has no certificate")
-	case e.MaxBad == nil || *e.MaxBad < 0:
-		return errors.New("max_bad must be given, and 0 or more")
-	case e.State == "revoked":
-		return fmt.Errorf("the certificate of %q was revoked: grading proved max_bad false", e.Chip)
-	case e.Archived:
-		return errors.New("the lot is archived, and its tests were dropped")
+// checkPairs checks that each listed pair holds a bad chip. A spider proof does
+// not use the list: see countFaults.
+func checkPairs(e *Evidence) error {
+	if e.isSpider() || len(e.Pairs) == 0 {
+		return nil
 	}
-	isVerdict := func(v string) bool { return v == "good" || v == "bad" }
-	for i, test := range e.Tests {
-		switch {
-		case test.A == "" || test.B == "" || test.A == test.B:
-			return fmt.Errorf("entry %d of tests: a is %q and b is %q; they must be two chips", i+1, test.A, test.B)
-		case !isVerdict(test.ASays):
-			return fmt.Errorf("entry %d of tests: a_says is %q; it must be good or bad", i+1, test.ASays)
-		case !e.OneWay && !isVerdict(test.BSays):
-			return fmt.Errorf("entry %d of tests: b_says is %q; it must be good or bad", i+1, test.BSays)
-		}
-	}
-	pairOf := make(map[string]int, 2*len(e.Pairs))
+	g := newGraph(except(e.Tests, isCrossCheck), e.OneWay)
 	for i, pair := range e.Pairs {
-		if len(pair) != 2 {
-			return fmt.Errorf("pair %d has %d chips; it must have two", i+1, len(pair))
+		if !g.holdsBad(pair[0], pair[1]) {
+			return fmt.Errorf("pair %d (%q and %q) does not count: no test shows that one of them is bad", i+1, pair[0], pair[1])
 		}
-		for _, chip := range pair {
-			if first, ok := pairOf[chip]; ok {
-				return fmt.Errorf("%q is counted twice: in pair %d, and again in pair %d", chip, first, i+1)
-			}
-			pairOf[chip] = i + 1
-		}
+	}
+	if len(e.Pairs) > *e.MaxBad {
+		return fmt.Errorf("%w: %d pairs each hold a bad chip, and max_bad is %d", ErrBoundFalse, len(e.Pairs), *e.MaxBad)
 	}
 	return nil
 }
 
-// undisputed returns the tests that are neither marked nor listed as disputed.
-func undisputed(e *Evidence) []Test {
-	listed := map[[2]string]bool{}
-	for _, d := range e.Disputes {
-		listed[[2]string{d.A, d.B}] = true
+// count returns the proof that these tests give, with the listed pairs that they
+// support or, if the document lists none, with those that can be found.
+func count(e *Evidence, tests []Test) Proof {
+	if e.isSpider() {
+		return countFaults(e, tests)
 	}
-	return slices.DeleteFunc(slices.Clone(e.Tests), func(t Test) bool {
-		return t.Disputed || listed[[2]string{t.A, t.B}] || !e.OneWay && listed[[2]string{t.B, t.A}]
+	g := newGraph(tests, e.OneWay)
+	if e.Pairs == nil {
+		return g.prove(e.Chip, g.findPairs(e.Chip))
+	}
+	return g.prove(e.Chip, except(e.Pairs, func(p []string) bool { return !g.holdsBad(p[0], p[1]) }))
+}
+
+// recount returns the best proof that is left among some of the tests, and
+// whether it still proves the claim.
+func recount(e *Evidence, tests []Test) (Proof, bool) {
+	believed, _ := crossExamine(e, tests)
+	unlisted := *e
+	unlisted.Pairs = nil
+	best := count(e, believed)
+	if found := count(&unlisted, believed); found.Bad() > best.Bad() {
+		best = found
+	}
+	return best, best.suffices(e) == nil && provesBad(e, believed) == nil
+}
+
+func (p Proof) suffices(e *Evidence) error {
+	if p.Bad() > *e.MaxBad {
+		return nil
+	}
+	what := "bad"
+	if e.isSpider() {
+		what = "bad chips or wrong results"
+	}
+	return fmt.Errorf(
+		"the tests do not rule out that %q is bad: that takes only %d %s (%d joined to it, itself included, and %d in further pairs), and max_bad allows %d",
+		e.Chip, p.Bad(), what, p.Joined, p.Pairs, *e.MaxBad)
+}
+
+// without leaves out of the tests the pairs of the listed results.
+func without(e *Evidence, tests, listed []Test) []Test {
+	pairs := map[[2]string]bool{}
+	for _, t := range listed {
+		pairs[[2]string{t.A, t.B}] = true
+	}
+	return except(tests, func(t Test) bool {
+		return pairs[[2]string{t.A, t.B}] || !e.OneWay && pairs[[2]string{t.B, t.A}]
 	})
+}
+
+// except leaves items out of a list without changing it. It copies the list only
+// if it must, since the tests of a large lot take gigabytes.
+func except[T any](list []T, drop func(T) bool) []T {
+	if !slices.ContainsFunc(list, drop) {
+		return list
+	}
+	return slices.DeleteFunc(slices.Clone(list), drop)
 }

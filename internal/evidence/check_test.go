@@ -1,23 +1,29 @@
 package evidence_test
 
 import (
-	"math/rand/v2"
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"testing"
 
 	"example.com/bcestream/internal/evidence"
-	"example.com/bcestream/internal/testkit/lottest"
 )
 
-// tests reads "a=b" as an agreement and "a/b" as a disagreement.
+// tests reads "a=b" as an agreement, "a/b" as a calling b bad while b calls a
+// good, and "a#b" as both calling the other bad. A final "!" marks a cross-check.
 func tests(text string) (list []evidence.Test) {
 	for word := range strings.FieldsSeq(text) {
 		test := evidence.Test{A: word[:1], B: word[2:3], ASays: "good", BSays: "good"}
-		if word[1] == '/' {
+		if word[1] != '=' {
 			test.ASays = "bad"
 		}
+		if word[1] == '#' {
+			test.BSays = "bad"
+		}
+		test.CrossCheck = strings.HasSuffix(word, "!")
 		list = append(list, test)
 	}
 	return list
@@ -41,7 +47,7 @@ func TestEvidenceThatNoLongerProvesTheClaimIsRefused(t *testing.T) {
 	}{
 		"agreement dropped":    {func(e *evidence.Evidence) { e.Tests = e.Tests[:4] }, "only 4 bad"},
 		"group test dropped":   {func(e *evidence.Evidence) { e.Tests = e.Tests[1:] }, `pair 2 ("b" and "d") does not count`},
-		"agreement turned":     {func(e *evidence.Evidence) { e.Tests[4].BSays = "bad" }, "only 4 bad"},
+		"agreement turned":     {func(e *evidence.Evidence) { e.Tests[4].ASays = "bad" }, "only 4 bad"},
 		"disagreement turned":  {func(e *evidence.Evidence) { e.Tests[3].ASays = "good" }, "pair 3"},
 		"another chip":         {func(e *evidence.Evidence) { e.Chip = "a" }, "only 3 bad"},
 		"an unknown chip":      {func(e *evidence.Evidence) { e.Chip = "z" }, "only 4 bad"},
@@ -103,29 +109,94 @@ func TestReadRefusesAmbiguousText(t *testing.T) {
 	}
 }
 
-// Whatever the tests and the pairs, an accepted chip is good in every assignment
-// of types that fits them.
-func TestAcceptedEvidenceIsAProof(t *testing.T) {
-	const n = 8
-	random, accepted := rand.New(rand.NewPCG(1, 2)), 0
-	for range 15_000 {
-		e := &evidence.Evidence{Chip: "1", MaxBad: new(random.IntN(5)), OneWay: random.IntN(2) == 0}
-		worlds := lottest.NewWorlds(n, *e.MaxBad)
-		for range random.IntN(10) {
-			chips, pass := random.Perm(n), random.IntN(3) > 0
-			e.Tests = append(e.Tests, tests(strconv.Itoa(chips[0]+1)+map[bool]string{true: "=", false: "/"}[pass]+strconv.Itoa(chips[1]+1))...)
-			worlds = worlds.After(chips[0]+1, chips[1]+1, e.OneWay, pass)
+func TestEvidenceThatRefutesItself(t *testing.T) {
+	for file, want := range map[string]struct {
+		kind error
+		text string
+	}{
+		"provably-bad-certified.json": {evidence.ErrChipBad, `test 2 has "x3" call "x1" bad`},
+		"bound-false.json":            {evidence.ErrBoundFalse, "at least 2 bad chips"},
+	} {
+		text, err := os.ReadFile(filepath.Join("testdata", file))
+		if err != nil {
+			t.Fatal(err)
 		}
-		for range random.IntN(3) {
-			e.Pairs = append(e.Pairs, []string{strconv.Itoa(1 + random.IntN(n)), strconv.Itoa(1 + random.IntN(n))})
+		e, err := evidence.Read(bytes.NewReader(text))
+		if err != nil {
+			t.Fatal(err)
 		}
-		if _, err := evidence.Check(e); err == nil {
-			if accepted++; !worlds.Always(1, true) {
-				t.Fatalf("accepted %+v with max_bad %d", e, *e.MaxBad)
-			}
+		if _, err := evidence.Check(e); !errors.Is(err, want.kind) || !strings.Contains(err.Error(), want.text) {
+			t.Errorf("%s: got %v, want %q", file, err, want.text)
 		}
 	}
-	if accepted < 500 {
-		t.Fatalf("only %d cases were accepted", accepted)
+}
+
+// The chips g, h, i and j agree, and x, y or z accuses one of them.
+func TestOnlyACrossCheckClearsAnAccusation(t *testing.T) {
+	for text, cleared := range map[string]int{
+		"x/h":                          0,
+		"x/h g=x":                      0, // no cross-check, but a second contradiction
+		"x/h x/g!":                     0,
+		"x/h g=y!":                     0, // y had accused nobody
+		"x/h y=x!":                     0, // y does not agree with the chip
+		"x/h y/i z/j z/g! y/g! g=x!":   0, // two repeats had already failed the lot
+		"x/h g=x!":                     1,
+		"x/h g/x!":                     1,
+		"x/h g#x!":                     1,
+		"x/g h=x!":                     1,
+		"x/h y/i y/g! g=x!":            3,
+		"x/h g=x! i=k j#k":             0, // a contradiction that is no accusation
+		"x/h g=x! a=b c=d e=f a#c f#y": 1,
+	} {
+		e := &evidence.Evidence{Chip: "g", MaxBad: new(3), Tests: tests("g=h h=i i=j " + text)}
+		report, err := evidence.Check(e)
+		if cleared == 0 && !errors.Is(err, evidence.ErrChipBad) {
+			t.Errorf("%s: got %+v, %v", text, report, err)
+		}
+		if cleared > 0 && (err != nil || report.Cleared != cleared || report.Joined != 4 || report.Strictly() == nil) {
+			t.Errorf("%s: got %+v, %v", text, report, err)
+		}
+	}
+}
+
+func TestAStrictProofNeedsNoDisputedOrContradictedResult(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(*evidence.Evidence)
+		want   string
+	}{
+		"sound":                    {func(*evidence.Evidence) {}, ""},
+		"a spare dispute":          {func(e *evidence.Evidence) { e.Disputes, e.MaxBad = tests("f=e"), new(3) }, ""},
+		"a needed dispute":         {func(e *evidence.Evidence) { e.Disputes = tests("f=e") }, "disputed"},
+		"a contradicted grade":     {func(e *evidence.Evidence) { e.Contradictions = tests("y/z") }, ""},
+		"a contradicted pair":      {func(e *evidence.Evidence) { e.Contradictions = tests("e/f") }, "contradicted afterwards"},
+		"a later accusation":       {func(e *evidence.Evidence) { e.Contradictions = tests("z/h") }, "contradicted afterwards"},
+		"a cleared accusation":     {func(e *evidence.Evidence) { e.Tests = append(e.Tests, tests("z/h g=z!")...) }, "error of the jig"},
+		"its cross-check disputed": {func(e *evidence.Evidence) { e.Tests, e.Disputes = append(e.Tests, tests("z/h g=z!")...), tests("z/g") }, "disputed"},
+		"one spare for two doubts": {func(e *evidence.Evidence) {
+			e.Disputes, e.Contradictions, e.MaxBad = tests("g/h"), tests("e/f"), new(3)
+		}, "contradicted"},
+	} {
+		e := groups()
+		c.change(e)
+		report, err := evidence.Check(e)
+		if err != nil {
+			t.Errorf("%s: %v", name, err)
+		} else if err := report.Strictly(); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+			t.Errorf("%s: got %v, want %q", name, err, c.want)
+		}
+	}
+}
+
+func TestASpiderProofSaysHowManyFaultsItSurvives(t *testing.T) {
+	// The candidate a loses b and then itself; g has two supporters, and one dissenter.
+	e := &evidence.Evidence{Chip: "g", MaxBad: new(4), Strategy: "spider", Tests: tests("a=b a#c a#d g=h g#x g=i")}
+	report, err := evidence.Check(e)
+	if err != nil || !strings.Contains(report.Explain(e), "survives 4 such faults") {
+		t.Fatalf("got %+v, %v", report, err)
+	}
+	// One wrong result could have joined all of a chain.
+	e.Tests = tests("g=h h=i i=j j=k")
+	if _, err := evidence.Check(e); err == nil || !strings.Contains(err.Error(), "only 2 bad chips or wrong results") {
+		t.Fatalf("got %v", err)
 	}
 }

@@ -1,13 +1,16 @@
 // Package evidence describes the proof behind a certificate, and checks it. It
-// shares no code with the strategies, and needs to know nothing of them.
+// shares no code with the strategies, so that a fault in them cannot hide itself.
 package evidence
+
+import "time"
 
 // Evidence is the claim that a chip is good, with the tests that prove it.
 type Evidence struct {
 	Lot string `json:"lot"`
 	// Chip is empty while the lot has no certificate.
 	Chip string `json:"chip"`
-	// MaxBad is nil while the lot has no bound.
+	// MaxBad is the bound in force, after any amendment. It is nil while the lot
+	// has none.
 	MaxBad *int `json:"max_bad"`
 	OneWay bool `json:"one_way"`
 
@@ -16,15 +19,23 @@ type Evidence struct {
 	// Archived says that the lot's tests have been dropped.
 	Archived bool `json:"archived,omitempty"`
 
+	// The times are for the record. Check does not use them.
+	OpenedAt    time.Time `json:"opened_at,omitzero"`
+	CertifiedAt time.Time `json:"certified_at,omitzero"`
+
 	// Tests are the completed tests before the certificate.
 	Tests []Test `json:"tests"`
 	// Pairs are disjoint, and the tests show a bad chip in each. If the list is
 	// absent, Check looks for such pairs itself.
-	Pairs    [][]string `json:"pairs,omitzero"`
-	Disputes []Dispute  `json:"disputes,omitzero"`
+	Pairs [][]string `json:"pairs,omitzero"`
+	// Disputes are later results that differ from the one that stands for their pair.
+	Disputes []Dispute `json:"disputes,omitzero"`
+	// Contradictions are results that contradicted the certificate or a grade
+	// after it was given.
+	Contradictions []Test `json:"contradictions,omitzero"`
 }
 
-// Test is the result that stands for two chips.
+// Test is a result for two chips.
 type Test struct {
 	Test  int    `json:"test,omitempty"`
 	A     string `json:"a"`
@@ -32,18 +43,34 @@ type Test struct {
 	ASays string `json:"a_says"`           // A's verdict on B: "good" or "bad"
 	BSays string `json:"b_says,omitempty"` // absent in a one-way lot
 
-	Position uint64 `json:"position"` // of the result, in the input log
-	Jig      string `json:"jig,omitempty"`
-	Disputed bool   `json:"disputed,omitempty"`
+	Position uint64    `json:"position"` // of the result, in the input log
+	Time     time.Time `json:"time,omitzero"`
+	Jig      string    `json:"jig,omitempty"`
+	Disputed bool      `json:"disputed,omitempty"`
+	// CrossCheck marks a test that gave an accuser the chance to repeat its accusation.
+	CrossCheck bool `json:"cross_check,omitempty"`
 }
 
 // Dispute is a later result that differs from the one that stands.
-type Dispute struct {
-	A     string `json:"a"`
-	B     string `json:"b"`
-	ASays string `json:"a_says"`
-	BSays string `json:"b_says,omitempty"`
+type Dispute = Test
 
-	Position uint64 `json:"position"`
-	Jig      string `json:"jig,omitempty"`
+// verdict is what one chip said of another.
+type verdict struct {
+	from, on string
+	good     bool
 }
+
+// verdicts lists the one or two verdicts of a test.
+func (t *Test) verdicts(oneWay bool) []verdict {
+	both := []verdict{{t.A, t.B, t.ASays == "good"}, {t.B, t.A, t.BSays == "good"}}
+	if oneWay {
+		return both[:1]
+	}
+	return both
+}
+
+// passes reports whether every verdict of the test is "good".
+func (t *Test) passes(oneWay bool) bool { return t.ASays == "good" && (oneWay || t.BSays == "good") }
+
+// isSpider reports whether the certificate also promises to survive wrong results.
+func (e *Evidence) isSpider() bool { return e.Strategy == "spider" }

@@ -16,7 +16,7 @@ type graph struct {
 func newGraph(tests []Test, oneWay bool) *graph {
 	g := &graph{oneWay: oneWay, dependants: map[string][]string{}, groups: map[string][]string{}, opposed: map[[2]string]bool{}}
 	for _, t := range tests {
-		if t.ASays != "good" || !oneWay && t.BSays != "good" {
+		if !t.passes(oneWay) {
 			g.conflicts = append(g.conflicts, [2]string{t.A, t.B})
 			continue
 		}
@@ -32,10 +32,13 @@ func newGraph(tests []Test, oneWay bool) *graph {
 }
 
 // joined returns the chip and all that are bad if it is, as a list and a set.
-func (g *graph) joined(chip string) ([]string, map[string]bool) {
+func (g *graph) joined(chip string) ([]string, map[string]bool) { return reach(g.dependants, chip) }
+
+// reach returns the chip and all that its edges lead to, as a list and a set.
+func reach(edges map[string][]string, chip string) ([]string, map[string]bool) {
 	list, set := []string{chip}, map[string]bool{chip: true}
 	for i := 0; i < len(list); i++ {
-		for _, other := range g.dependants[list[i]] {
+		for _, other := range edges[list[i]] {
 			if !set[other] {
 				set[other] = true
 				list = append(list, other)

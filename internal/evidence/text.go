@@ -1,6 +1,7 @@
 package evidence
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -29,20 +30,54 @@ func Read(r io.Reader) (*Evidence, error) {
 
 // Explain tells in plain words what Check found in e.
 func (r Report) Explain(e *Evidence) string {
-	joined := "joined to it by agreements"
-	if e.OneWay {
-		joined = "that vouch for it, directly or along a chain"
-	}
 	var b strings.Builder
-	fmt.Fprintf(&b, "Proven: chip %q of lot %q is good, provided that at most %d of the lot's chips are bad.\n", e.Chip, e.Lot, *e.MaxBad)
-	fmt.Fprintf(&b, "If it were bad, at least %d would be: itself, %d %s, and %d in further disjoint pairs.\n", r.Bad(), r.Joined-1, joined, r.Pairs)
+	r.explainClaim(&b, e)
 	switch {
 	case r.Disputed == 0:
 		b.WriteString("No result in the proof is disputed.\n")
 	case r.Stands:
 		fmt.Fprintf(&b, "Disputed results: %d. The proof stands without them.\n", r.Disputed)
-	default:
+	case r.Undisputed.Bad() <= *e.MaxBad:
 		fmt.Fprintf(&b, "Disputed results: %d. The proof does NOT stand without them: the count falls to %d.\n", r.Disputed, r.Undisputed.Bad())
+	default:
+		fmt.Fprintf(&b, "Disputed results: %d. The proof does NOT stand without them: no cross-check is left to clear the chip.\n", r.Disputed)
+	}
+	if r.Cleared > 0 {
+		fmt.Fprintf(&b, "Results that accuse the chip: %d. A cross-check did not bear them out, so the proof takes them for errors of the jig.\n", r.Cleared)
+	}
+	if r.Contradictions > 0 {
+		fmt.Fprintf(&b, "Results that contradicted the certificate or a grade afterwards: %d.\n", r.Contradictions)
+	}
+	if r.Partial {
+		b.WriteString("The tests form too many cycles to search them all, so they may refute the bound unnoticed.\n")
 	}
 	return b.String()
+}
+
+func (r Report) explainClaim(b *strings.Builder, e *Evidence) {
+	if r.Faults != nil {
+		fmt.Fprintf(b, "Proven: chip %q of lot %q is good, provided that bad chips and wrong results together number at most %d.\n", e.Chip, e.Lot, *e.MaxBad)
+		fmt.Fprintf(b, "The proof survives %d such faults. A bad chip would take %d: itself, %d for the chips that met it and agreed, and %d in further disjoint pairs.\n",
+			*r.Faults, r.Bad(), r.Joined-1, r.Pairs)
+		return
+	}
+	joined := "joined to it by agreements"
+	if e.OneWay {
+		joined = "that vouch for it, directly or along a chain"
+	}
+	fmt.Fprintf(b, "Proven: chip %q of lot %q is good, provided that at most %d of the lot's chips are bad.\n", e.Chip, e.Lot, *e.MaxBad)
+	fmt.Fprintf(b, "If it were bad, at least %d would be: itself, %d %s, and %d in further disjoint pairs.\n", r.Bad(), r.Joined-1, joined, r.Pairs)
+}
+
+// Strictly says why the proof is not one that needs no disputed or contradicted result.
+func (r Report) Strictly() error {
+	switch {
+	case r.Strict:
+		return nil
+	case !r.Stands:
+		return errors.New("the proof needs a disputed result")
+	case r.Cleared > 0:
+		return errors.New("the proof needs a contradicted result to be an error of the jig")
+	}
+	return errors.New("the proof needs a result that was contradicted afterwards")
 }

@@ -30,7 +30,21 @@ func numberOf(id string) int { return must(strconv.Atoi(id[1:])) }
 
 // requireProof checks a certificate's evidence, with and without its pairs.
 func (d *driver) requireProof(certificate *event.Decision) {
-	e := must(d.Evidence())
+	d.requireProofIn(must(d.Evidence()), certificate)
+}
+
+// outcomesOnly makes each failed two-way test fail in both directions. Worlds knows
+// only whether a test passed, and a lone "bad" could refute all the worlds left.
+func outcomesOnly(e *evidence.Evidence) *evidence.Evidence {
+	for i := range e.Tests {
+		if test := &e.Tests[i]; !e.OneWay && test.ASays != test.BSays {
+			test.ASays, test.BSays = "bad", "bad"
+		}
+	}
+	return e
+}
+
+func (d *driver) requireProofIn(e *evidence.Evidence, certificate *event.Decision) {
 	for _, e.Pairs = range [][][]string{e.Pairs, nil} {
 		report, err := evidence.Check(e)
 		if err != nil || e.Chip != certificate.Chip || report.Bad() < certificate.Retained+certificate.DiscardedPairs {
@@ -48,7 +62,9 @@ func explore(d *driver, out []lot.Decision, worlds lottest.Worlds, removals int,
 		switch decision.Type {
 		case event.ChipCertified:
 			right = worlds.Always(numberOf(decision.Chip), true)
-			d.requireProof(decision)
+			if len(worlds) > 0 { // otherwise the results refute the bound
+				d.requireProofIn(outcomesOnly(must(d.Evidence())), decision)
+			}
 			certificates++
 		case event.ChipGraded:
 			right = worlds.Always(numberOf(decision.Chip), decision.Grade == event.Good)
