@@ -46,8 +46,10 @@ func Open(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
 		return nil, err
 	}
 	b := &kafkaBus{site: site{client}, cfg: cfg, log: log, input: cfg.Prefix + ".in", groupID: cfg.Prefix + ".streamer"}
-	b.output = &Output{Client: client, Topic: cfg.Prefix + ".out", Create: b.recreateOutput}
-	b.group = &group{bus: b, member: wire.Outsider(b.groupID)}
+	b.output = &Output{Client: client, Topic: cfg.Prefix + ".out", Create: func(ctx context.Context) (*wire.Topic, error) {
+		return b.create(ctx, b.output.Topic, int(b.shards.Load()))
+	}}
+	b.group = &group{bus: b}
 	b.notes = &notes{client: client, topic: b.input, seen: map[string]string{}}
 
 	var ctx context.Context

@@ -131,8 +131,6 @@ func (b *kafkaBus) outputWarnings(ctx context.Context) []broker.Finding {
 	if compacted, _ := b.client.Compacted(ctx, b.output.Topic); !compacted {
 		return nil
 	}
-	return []broker.Finding{{
-		Severity: broker.Warning, Remedy: "set cleanup.policy=delete",
-		What: "topic " + b.output.Topic + " is compacted, so a slow reader may miss all but a lot's last decision",
-	}}
+	return broker.Found(broker.Warning, "set cleanup.policy=delete",
+		"topic %s is compacted, so a slow reader may miss all but a lot's last decision", b.output.Topic)
 }

@@ -1,12 +1,13 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
-	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -40,16 +41,8 @@ var errLeaseOver = errors.New("the group's coordinator has not heard from this i
 // group speaks Kafka's classic, eager group protocol with static membership.
 // kafka-go's ConsumerGroup has no static membership, and no lease.
 type group struct {
-	bus *kafkaBus
-
-	mu     sync.Mutex
-	member wire.Member // as which offsets are committed
-}
-
-func (g *group) commitAs(m wire.Member) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.member = m
+	bus    *kafkaBus
+	member atomic.Pointer[wire.Member] // as which offsets are committed; nil for none
 }
 
 // membership is the state of one call of Run.
@@ -163,7 +156,7 @@ func (m *membership) join(ctx context.Context) error {
 			broker.ErrUnusable, m.share.Shards, m.self.Group, given.Shards)
 	}
 	m.share.Partitions, m.share.Owned = given.Partitions, given.Owned
-	m.commitAs(m.self)
+	m.member.Store(new(m.self))
 	return nil
 }
 
@@ -206,7 +199,7 @@ func (m *membership) partitionsChanged(ctx context.Context) bool {
 // leave hands the partitions on without waiting for the session to end.
 func (m *membership) leave(ctx context.Context) {
 	m.report(nil, nil)
-	m.commitAs(wire.Outsider(m.self.Group))
+	m.member.Store(nil)
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), leaveTime)
 	defer cancel()
 	if err := m.client.Leave(ctx, m.self); err != nil {
@@ -234,8 +227,6 @@ func (o offsets) Load(ctx context.Context) (pipeline.Progress, error) {
 }
 
 func (o offsets) Store(ctx context.Context, p pipeline.Progress) error {
-	o.mu.Lock()
-	member := o.member
-	o.mu.Unlock()
+	member := *cmp.Or(o.member.Load(), new(wire.Outsider(o.bus.groupID)))
 	return o.bus.client.Commit(ctx, member, o.bus.input, o.partition, wire.Commit{Offset: int64(p.Next), Note: encodeProgress(p)})
 }

@@ -3,6 +3,7 @@ package kafka
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 
@@ -154,22 +155,14 @@ func (x *index) absorb(ctx context.Context, f *wire.Fetched) error {
 			return nil
 		}
 	}
-	if f.Err != nil {
-		return f.Err
-	}
 	var seen []sighting // the highest of each run of one shard's messages
-	var record pipeline.Record
-	for f.Records.Read(&record) {
-		stamp, ok := pipeline.FindStamp(record.Headers)
-		if !ok {
-			continue
+	if err := visitStamps(f, math.MaxInt64, func(found sighting) {
+		if last := len(seen) - 1; last < 0 || seen[last].stamp.Shard != found.stamp.Shard {
+			seen = append(seen, found)
+		} else if found.stamp.Number > seen[last].stamp.Number {
+			seen[last] = found
 		}
-		if last := len(seen) - 1; last >= 0 && seen[last].stamp.Shard == stamp.Shard && seen[last].stamp.Number < stamp.Number {
-			seen = seen[:last]
-		}
-		seen = append(seen, sighting{stamp, int64(record.Offset) + 1})
-	}
-	if err := f.Records.Err(); err != nil {
+	}); err != nil {
 		return err
 	}
 	x.add(f.Partition, from, f.Records.Next, seen...)

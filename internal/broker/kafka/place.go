@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"strconv"
 	"strings"
@@ -105,20 +106,22 @@ func scan(ctx context.Context, c *wire.Client, t *wire.Topic, partition int, fro
 			return err
 		}
 		f := &fetched[0]
-		if f.Err != nil {
-			return f.Err
-		}
-		var record pipeline.Record
-		for f.Records.Read(&record) && int64(record.Offset) < to {
-			stamp, _ := pipeline.FindStamp(record.Headers)
-			visit(sighting{stamp, int64(record.Offset) + 1})
-		}
-		if err := f.Records.Err(); err != nil || f.Records.Next == from {
+		if err := visitStamps(f, to, visit); err != nil || f.Records.Next == from {
 			return err
 		}
 		from = f.Records.Next
 	}
 	return nil
+}
+
+// visitStamps is scan within one fetch.
+func visitStamps(f *wire.Fetched, to int64, visit func(sighting)) error {
+	var record pipeline.Record
+	for f.Err == nil && f.Records.Read(&record) && int64(record.Offset) < to {
+		stamp, _ := pipeline.FindStamp(record.Headers)
+		visit(sighting{stamp, int64(record.Offset) + 1})
+	}
+	return cmp.Or(f.Err, f.Records.Err())
 }
 
 // StampedShards returns the number of shards in the newest stamps of an output,

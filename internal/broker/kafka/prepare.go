@@ -49,16 +49,10 @@ func (b *kafkaBus) createInput(ctx context.Context) (*wire.Topic, error) {
 	return b.create(ctx, b.input, cmp.Or(b.cfg.Shards, stamped, 1))
 }
 
-func (b *kafkaBus) recreateOutput(ctx context.Context) (*wire.Topic, error) {
-	shards := int(b.shards.Load())
-	if shards == 0 {
-		return nil, errUnprepared
-	}
-	return b.create(ctx, b.output.Topic, shards)
-}
-
 func (b *kafkaBus) create(ctx context.Context, topic string, partitions int) (*wire.Topic, error) {
-	if !b.cfg.Create {
+	if partitions == 0 {
+		return nil, errUnprepared
+	} else if !b.cfg.Create {
 		return nil, fmt.Errorf("topic %s %w, and the setting create is off", topic, pipeline.ErrNoLog)
 	}
 	t, err := b.client.Create(ctx, b.spec(topic, partitions))

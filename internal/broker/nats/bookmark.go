@@ -43,11 +43,7 @@ func (b *natsBus) bucketConfig() jetstream.StreamConfig {
 
 func (k bookmark) Load(ctx context.Context) (pipeline.Progress, error) {
 	var p progress
-	c, err := k.bus.client(ctx)
-	if err != nil {
-		return pipeline.Progress{}, err
-	}
-	r, _, err := c.Get(ctx, k.bus.bucketConfig().Name, Query{Last: k.subject})
+	r, _, err := k.bus.client(ctx).Get(ctx, k.bus.bucketConfig().Name, Query{Last: k.subject})
 	if errors.Is(err, pipeline.ErrNoLog) {
 		return pipeline.Progress{}, nil
 	} else if err != nil || len(r.Value) == 0 { // a deleted key has an empty value
@@ -65,11 +61,7 @@ func (k bookmark) Store(ctx context.Context, p pipeline.Progress) error {
 		return err
 	}
 	b, messages := k.bus, []*nats.Msg{Message(k.subject, nil, value)}
-	c, err := b.client(ctx)
-	if err != nil {
-		return err
-	}
-	bucket := b.bucketConfig()
+	c, bucket := b.client(ctx), b.bucketConfig()
 	if err := b.write(ctx, c, bucket.Name, messages); !errors.Is(err, pipeline.ErrNoLog) {
 		return err
 	}

@@ -32,17 +32,13 @@ var Transport = broker.Transport{
 // Open returns the bus at cfg.Bus.URL. It fails only for bad settings: the
 // connection is made, and kept, in the background.
 func Open(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
-	if err := CheckSubject(cfg.Prefix, false); err != nil {
-		return nil, fmt.Errorf("prefix: %w", err)
-	}
-	s, err := openSite(cfg.Bus, log)
+	l, err := dial(cfg.Bus, log)
 	if err != nil {
 		return nil, err
 	}
-	s.replicas = cfg.Replicas
 	name := strings.ToUpper(safeName(cfg.Prefix))
 	return &natsBus{
-		site: s, create: cfg.Create, bucket: name + "_BOOKMARKS",
+		site: &site{link: l, replicas: cfg.Replicas}, create: cfg.Create, bucket: name + "_BOOKMARKS",
 		in:  stream{name: name + "_IN", subject: cfg.Prefix + ".in"},
 		out: stream{name: name + "_OUT", subject: cfg.Prefix + ".out"},
 	}, nil
@@ -69,10 +65,7 @@ func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error
 		return broker.Layout{}, fmt.Errorf("%w: the data folder has %d shards, and JetStream has one for each prefix", broker.ErrUnusable, shards)
 	}
 	layout := broker.Layout{Shards: 1}
-	c, err := b.client(ctx)
-	if err != nil {
-		return layout, err
-	}
+	c := b.client(ctx)
 	for _, s := range []stream{b.in, b.out} {
 		info, err := b.ensure(ctx, c, s.config(), b.create && (s == b.out || shards == 0))
 		if err != nil {
@@ -89,10 +82,7 @@ func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error
 }
 
 func (b *natsBus) Append(ctx context.Context, messages []pipeline.Message) error {
-	c, err := b.client(ctx)
-	if err != nil {
-		return err
-	}
+	c := b.client(ctx)
 	for chunk := range slices.Chunk(messages, pipeline.MaxPublish) {
 		encoded := make([]*nats.Msg, len(chunk))
 		for i, m := range chunk {

@@ -42,11 +42,16 @@ func newClient(js jetstream.JetStream, l *link) Client {
 }
 
 // Session counts reconnects. While it stays the same, so does the server.
-func (c Client) Session() uint64 { return c.Conn.Stats().Reconnects }
+func (c Client) Session() uint64 {
+	if c.Conn == nil {
+		return 0
+	}
+	return c.Conn.Stats().Reconnects
+}
 
 // broken returns ErrOffline unless the given session is still alive.
 func (c Client) broken(session uint64) error {
-	if !c.Conn.IsConnected() || c.Session() != session {
+	if c.Conn == nil || !c.Conn.IsConnected() || c.Session() != session {
 		return c.link.offline()
 	}
 	return nil
@@ -71,7 +76,7 @@ const glance = 100 * time.Millisecond
 // be nil, ends it early. A prompt answer costs no goroutine.
 func (c Client) request(ctx context.Context, m *nats.Msg, limit time.Duration, doubt func(context.Context) error) (*nats.Msg, error) {
 	session, before := c.Session(), c.Conn.LastError()
-	if err := c.broken(session); err != nil {
+	if err := cmp.Or(ctx.Err(), c.broken(session)); err != nil {
 		return nil, err
 	}
 	wait, cancel := context.WithTimeoutCause(ctx, limit, errNoAnswer)
@@ -175,4 +180,11 @@ func decode(answer []byte, response any) error {
 func Is(err error, code jetstream.ErrorCode) bool {
 	refusal, ok := errors.AsType[*jetstream.APIError](err)
 	return ok && refusal.ErrorCode == code
+}
+
+// AtLeast reports whether the server has this version or a later one.
+func (c Client) AtLeast(major, minor int) bool {
+	var a, b int
+	_, _ = fmt.Sscanf(c.Conn.ConnectedServerVersion(), "%d.%d", &a, &b)
+	return cmp.Or(a-major, b-minor) >= 0
 }

@@ -1,10 +1,12 @@
 package nats
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
 	"time"
 
@@ -12,28 +14,25 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/retry"
 )
 
 // link keeps a connection up, and knows why it is down. nats.go reconnects by
 // itself, but its first attempt blocks, and it gives up for good on any server
 // error that it does not know. So link dials in the background, and again then.
 type link struct {
-	servers servers
-	log     *slog.Logger
-	stop    context.CancelFunc
-	tried   chan struct{} // closed once the first attempt has ended
-	done    chan struct{}
+	url   string // without credentials; empty if the connection is borrowed
+	log   *slog.Logger
+	stop  context.CancelFunc
+	tried chan struct{} // closed once the first attempt has ended
+	done  chan struct{}
 
-	mu    sync.Mutex
-	js    jetstream.JetStream // nil until connected
-	cause error
+	mu      sync.Mutex
+	current Client // its Conn is nil until the first connection is made
+	cause   error  // why the connection is down
 }
 
 func dial(cfg config.Bus, log *slog.Logger) (*link, error) {
-	servers, err := parseServers(cfg.URL)
-	if err != nil {
-		return nil, err
-	}
 	options, err := security(cfg)
 	if err != nil {
 		return nil, err
@@ -42,7 +41,8 @@ func dial(cfg config.Bus, log *slog.Logger) (*link, error) {
 		log = slog.New(slog.DiscardHandler)
 	}
 	ctx, stop := context.WithCancel(context.Background())
-	l := &link{servers: servers, log: log, stop: stop, tried: make(chan struct{}), done: make(chan struct{})}
+	l := &link{url: cfg.URL, log: log, stop: stop, tried: make(chan struct{}), done: make(chan struct{})}
+	l.current.link = l
 	go l.run(ctx, append(options,
 		nats.Name("streamer"),
 		nats.MaxReconnects(-1),
@@ -53,8 +53,8 @@ func dial(cfg config.Bus, log *slog.Logger) (*link, error) {
 		nats.MaxPingsOutstanding(3),
 		nats.FlusherTimeout(5*time.Second),
 		nats.ReconnectOnFlusherError(),
-		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { l.note(err) }),
-		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { l.note(err) }),
+		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) { l.setCause(err) }),
+		nats.ReconnectErrHandler(func(_ *nats.Conn, err error) { l.setCause(err) }),
 		nats.ReconnectHandler(l.connected),
 		// The calls that fail report these. Without a handler they go to stderr.
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Debug("NATS reports an error", "error", err) }),
@@ -71,14 +71,9 @@ func (l *link) run(ctx context.Context, options []nats.Option) {
 	defer close(l.done)
 	tried := sync.OnceFunc(func() { close(l.tried) })
 	for rounds := 1; ; rounds++ {
-		if err := l.hold(ctx, options, tried); err != nil {
-			l.note(err)
-		}
-		tried()
-		select {
-		case <-ctx.Done():
+		l.setCause(l.hold(ctx, options, tried))
+		if tried(); !retry.Sleep(ctx, pause(rounds)) {
 			return
-		case <-time.After(pause(rounds)):
 		}
 	}
 }
@@ -86,7 +81,7 @@ func (l *link) run(ctx context.Context, options []nats.Option) {
 // hold makes one connection and keeps it until it is closed or ctx ends.
 func (l *link) hold(ctx context.Context, options []nats.Option, up func()) error {
 	closed := make(chan struct{})
-	conn, err := nats.Connect(l.servers.urls, append(options, nats.ClosedHandler(func(*nats.Conn) { close(closed) }))...)
+	conn, err := nats.Connect(l.url, append(options, nats.ClosedHandler(func(*nats.Conn) { close(closed) }))...)
 	if err != nil {
 		return err
 	}
@@ -96,7 +91,7 @@ func (l *link) hold(ctx context.Context, options []nats.Option, up func()) error
 		return err
 	}
 	l.mu.Lock()
-	l.js = js
+	l.current = newClient(js, l)
 	l.mu.Unlock()
 	l.connected(conn)
 	up()
@@ -115,49 +110,43 @@ func (l *link) connected(conn *nats.Conn) {
 	l.cause = nil
 }
 
-func (l *link) note(err error) {
-	if err == nil {
-		return
-	}
+func (l *link) setCause(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.cause = diagnose(err)
+	if err != nil {
+		l.cause = diagnose(err)
+	}
 }
 
 // borrow returns a link on a connection that its owner keeps up.
 func borrow(js jetstream.JetStream) *link {
-	l := &link{tried: make(chan struct{}), js: js}
+	l := &link{tried: make(chan struct{})}
+	l.current = newClient(js, l)
 	close(l.tried)
 	return l
 }
 
-// client returns the connection as it is now, once the first attempt has ended.
-func (l *link) client(ctx context.Context) (Client, error) {
+// client returns the connection as it is now, once the first attempt to connect
+// has ended. If there is no connection, each request says why.
+func (l *link) client(ctx context.Context) Client {
 	select {
 	case <-l.tried:
 	case <-ctx.Done():
-		return Client{}, ctx.Err()
 	}
 	l.mu.Lock()
-	js := l.js
-	l.mu.Unlock()
-	if js == nil {
-		return Client{}, l.offline()
-	}
-	return newClient(js, l), nil
+	defer l.mu.Unlock()
+	return l.current
 }
 
 // offline returns ErrOffline with what is known of its cause.
 func (l *link) offline() error {
+	_, servers, own := strings.Cut(l.url, "://")
+	if !own {
+		return ErrOffline
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	switch {
-	case l.servers.names == "":
-		return ErrOffline
-	case l.cause == nil:
-		return fmt.Errorf("%w at %s: the connection broke", ErrOffline, l.servers.names)
-	}
-	return fmt.Errorf("%w at %s: %w", ErrOffline, l.servers.names, l.cause)
+	return fmt.Errorf("%w at %s: %w", ErrOffline, servers, cmp.Or(l.cause, errors.New("the connection broke")))
 }
 
 // Close implements bus.Site. An attempt to connect cannot be interrupted, so

@@ -73,15 +73,15 @@ type pull struct {
 
 // Open starts a Reader.
 func (c Client) Open(ctx context.Context, what Selection) (pipeline.Reader, error) {
-	r := &Reader{
-		client: c, session: c.Session(), what: what,
-		inbox: c.Conn.NewInbox(), wake: make(chan struct{}, 1), next: max(what.Offset, 1),
-	}
+	session := c.Session()
 	info, err := c.Info(ctx, what.Stream)
 	if err != nil {
 		return nil, err
 	}
-	r.end = info.State.LastSeq + 1
+	r := &Reader{
+		client: c, session: session, what: what, inbox: c.Conn.NewInbox(),
+		wake: make(chan struct{}, 1), next: max(what.Offset, 1), end: info.State.LastSeq + 1,
+	}
 	if err := r.subscribe(ctx, info.Config.ConsumerLimits); err != nil {
 		return nil, about(what.Stream, err)
 	}

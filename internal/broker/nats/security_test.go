@@ -121,15 +121,20 @@ func TestBadSettingsAreRefusedWithoutTheirSecrets(t *testing.T) {
 	}{
 		{config.Bus{URL: "nats://a:hush@127.0.0.1:port"}, "bus.url"},
 		{config.Bus{URL: strings.Replace(url, "nats", "http", 1)}, "bus.url"},
-		{config.Bus{}, "bus.url"},
-		{config.Bus{URL: url, Password: secret}, "needs bus.user"},
-		{config.Bus{URL: url, User: "a", Token: secret}, "exclude each other"},
+		{config.Bus{Token: secret}, "bus.url"},
+		{config.Bus{URL: url, Password: secret}, "bus.user and bus.password go together"},
+		{config.Bus{URL: url, User: "a", Password: secret, Token: secret}, "different ways to log in"},
 		{config.Bus{URL: url, NKey: seed}, "not its contents"},
 		{config.Bus{URL: url, NKey: save(t, []byte("hush"))}, "bus.nkey"},
 		{config.Bus{URL: url, Credentials: save(t, []byte(seed))}, "not a .creds file"},
 		{config.Bus{URL: url, TLS: config.TLS{CA: save(t, nil)}}, "bus.tls.ca"},
 	} {
-		_, err := natsbroker.OpenSite(test.cfg, nil)
+		cfg := config.Default()
+		cfg.Bus = test.cfg
+		err := cfg.Validate()
+		if err == nil {
+			_, err = natsbroker.OpenSite(test.cfg, nil)
+		}
 		if text := fmt.Sprint(err); !strings.Contains(text, test.want) || strings.Contains(text, "hush") || strings.Contains(text, seed) {
 			t.Errorf("got %v, want %q", err, test.want)
 		}

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/url"
 	"os"
 	"strings"
 
@@ -14,55 +13,22 @@ import (
 	"example.com/bcestream/config"
 )
 
-// servers is where to connect. Only names may be shown: urls can hold a password.
-type servers struct {
-	urls, names string
-}
-
-func parseServers(list string) (servers, error) {
-	var urls, names []string
-	scheme := "nats"
-	for entry := range strings.SplitSeq(list, ",") {
-		if entry = strings.TrimSpace(entry); !strings.Contains(entry, "://") {
-			entry = scheme + "://" + entry
-		}
-		u, err := url.Parse(entry)
-		if err != nil || u.Hostname() == "" || strings.Trim(u.Path, "/")+u.RawQuery+u.Fragment != "" ||
-			u.Scheme != "nats" && u.Scheme != "tls" {
-			return servers{}, errors.New("bus.url: want nats://host:port[,host:port]")
-		}
-		scheme, urls, names = u.Scheme, append(urls, entry), append(names, u.Host)
-	}
-	return servers{urls: strings.Join(urls, ","), names: strings.Join(names, ",")}, nil
-}
-
-// security returns the options for TLS and for logging in.
+// security returns the options for TLS and for logging in. Package config has
+// made sure that there is at most one way to log in.
 func security(cfg config.Bus) ([]nats.Option, error) {
-	var options []nats.Option
-	var ways []string
-	if cfg.User != "" {
-		options, ways = append(options, nats.UserInfo(cfg.User, cfg.Password.Reveal())), append(ways, "bus.user")
-	} else if cfg.Password.Reveal() != "" {
-		return nil, errors.New("bus.password needs bus.user")
-	}
-	if token := cfg.Token.Reveal(); token != "" {
-		options, ways = append(options, nats.Token(token)), append(ways, "bus.token")
-	}
+	options := []nats.Option{nats.UserInfo(cfg.User, cfg.Password.Reveal()), nats.Token(cfg.Token.Reveal())}
 	if cfg.Credentials != "" {
 		if err := checkCredentials(cfg.Credentials); err != nil {
 			return nil, fmt.Errorf("bus.credentials: %w", err)
 		}
-		options, ways = append(options, nats.UserCredentials(cfg.Credentials)), append(ways, "bus.credentials")
+		options = append(options, nats.UserCredentials(cfg.Credentials))
 	}
 	if cfg.NKey != "" {
 		option, err := nats.NkeyOptionFromSeed(cfg.NKey)
 		if err != nil {
 			return nil, fmt.Errorf("bus.nkey: want a file with a user's seed: %w", withoutSeed(err, cfg.NKey))
 		}
-		options, ways = append(options, option), append(ways, "bus.nkey")
-	}
-	if len(ways) > 1 {
-		return nil, fmt.Errorf("%s exclude each other: give one", strings.Join(ways, " and "))
+		options = append(options, option)
 	}
 	secure, err := cfg.TLS.Load()
 	if err != nil {

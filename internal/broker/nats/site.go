@@ -21,14 +21,6 @@ import (
 // OpenSite returns a connection for a site's own subjects. It fails only for
 // bad settings: the connection is made, and kept, in the background.
 func OpenSite(cfg config.Bus, log *slog.Logger) (broker.Site, error) {
-	s, err := openSite(cfg, log)
-	if err != nil {
-		return nil, err
-	}
-	return s, nil
-}
-
-func openSite(cfg config.Bus, log *slog.Logger) (*site, error) {
 	l, err := dial(cfg, log)
 	if err != nil {
 		return nil, err
@@ -86,10 +78,7 @@ func (s *site) Sources(ctx context.Context, topic, capture string) ([]pipeline.S
 	if capture != safeName(capture) {
 		return nil, fmt.Errorf("%w: the stream name %q may hold only letters, digits, - and _", broker.ErrUnusable, capture)
 	}
-	c, err := s.client(ctx)
-	if err != nil {
-		return nil, err
-	}
+	c := s.client(ctx)
 	names, err := holding(ctx, c, topic)
 	switch {
 	case err != nil:
@@ -120,12 +109,10 @@ func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 		}
 		encoded[i] = Message(m.Topic, m.Headers, m.Body)
 	}
-	c, err := s.client(ctx)
-	if err != nil {
-		return err
-	}
+	c := s.client(ctx)
 	holders := make([]string, len(encoded))
 	for i, m := range encoded {
+		var err error
 		if holders[i], err = s.holders.get(m.Subject, func() (string, error) { return s.holder(ctx, c, m.Subject) }); err != nil {
 			return err
 		}

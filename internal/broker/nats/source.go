@@ -19,11 +19,7 @@ type source struct {
 }
 
 func (s source) Extent(ctx context.Context) (pipeline.Extent, error) {
-	c, err := s.link.client(ctx)
-	if err != nil {
-		return pipeline.Extent{}, err
-	}
-	info, err := c.Info(ctx, s.stream)
+	info, err := s.link.client(ctx).Info(ctx, s.stream)
 	if err != nil {
 		return pipeline.Extent{}, err
 	}
@@ -43,9 +39,5 @@ func (s source) Extent(ctx context.Context) (pipeline.Extent, error) {
 }
 
 func (s source) Open(ctx context.Context, offset uint64) (pipeline.Reader, error) {
-	c, err := s.link.client(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return c.Open(ctx, Selection{Stream: s.stream, Filter: s.filter, Offset: offset})
+	return s.link.client(ctx).Open(ctx, Selection{Stream: s.stream, Filter: s.filter, Offset: offset})
 }

@@ -19,10 +19,8 @@ func (s *sink) Tail(ctx context.Context, known []pipeline.Mark) ([]pipeline.Mark
 	if len(known) > 0 {
 		mark = known[0]
 	}
-	c, err := s.link.client(ctx)
-	if err != nil {
-		return nil, err
-	} else if c != s.client { // Nothing learned on another connection is trusted.
+	c := s.link.client(ctx)
+	if c != s.client { // Nothing learned on another connection is trusted.
 		s.client, s.mark, s.last, s.lastTime = c, pipeline.Mark{}, 0, time.Time{}
 	}
 	session := c.Session()

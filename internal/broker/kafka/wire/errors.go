@@ -3,6 +3,7 @@ package wire
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/segmentio/kafka-go"
 
@@ -50,12 +51,7 @@ func noTopic(name string) error { return fmt.Errorf("topic %s %w", name, pipelin
 
 // Is reports whether err is a broker's answer with one of these codes.
 func Is(err error, codes ...kafka.Error) bool {
-	for _, code := range codes {
-		if errors.Is(err, code) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(codes, func(code kafka.Error) bool { return errors.Is(err, code) })
 }
 
 // Moved reports whether err says that a request went by outdated metadata, or

@@ -1,8 +1,13 @@
 package sources
 
 import (
+	"io"
+
 	"github.com/nats-io/nats.go/jetstream"
 
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/kafka"
+	"example.com/bcestream/internal/broker/kafka/wire"
 	"example.com/bcestream/internal/broker/nats"
 	"example.com/bcestream/pipeline"
 )
@@ -16,4 +21,15 @@ import (
 // caller's to close.
 func JetStream(js jetstream.JetStream, stream, filter string) pipeline.Source {
 	return nats.NewSource(js, stream, filter)
+}
+
+// Kafka returns one partition of a topic as a source, and a Closer for its
+// connections. It reads committed records only. It does not wait for the broker,
+// and fails only for wrong settings.
+func Kafka(broker config.Bus, topic string, partition int) (pipeline.Source, io.Closer, error) {
+	client, err := wire.NewClient(broker)
+	if err != nil {
+		return nil, nil, err
+	}
+	return kafka.Source{Client: client, Topic: topic, Partition: partition}, client, nil
 }
