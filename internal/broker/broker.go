@@ -13,7 +13,7 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-// ErrUnusable marks a fault that waiting cannot mend, such as an input that
+// ErrUnusable marks a fault that waiting cannot fix, such as an input that
 // cannot be replayed or instances that disagree on the number of shards.
 var ErrUnusable = errors.New("the bus cannot be used")
 

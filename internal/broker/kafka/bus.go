@@ -25,14 +25,14 @@ var errUnprepared = errors.New("the number of shards is not known before Prepare
 
 type kafkaBus struct {
 	site
-	cfg     config.Config
-	log     *slog.Logger
-	input   string
-	output  *Output
-	groupID string
-	group   *group
-	notes   *notes
-	shards  atomic.Int64 // zero until Prepare has succeeded
+	cfg      config.Config
+	log      *slog.Logger
+	input    string
+	output   *Output
+	groupID  string
+	group    *group
+	metadata *metadataStore
+	shards   atomic.Int64 // zero until Prepare has succeeded
 
 	stop     context.CancelFunc
 	renewing sync.WaitGroup
@@ -50,11 +50,11 @@ func Open(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
 		return b.create(ctx, b.output.Topic, int(b.shards.Load()))
 	}}
 	b.group = &group{bus: b}
-	b.notes = &notes{client: client, topic: b.input, seen: map[string]string{}}
+	b.metadata = &metadataStore{client: client, topic: b.input, seen: map[string]string{}}
 
 	var ctx context.Context
 	ctx, b.stop = context.WithCancel(context.Background())
-	b.renewing.Go(func() { b.notes.keepAlive(ctx, log) })
+	b.renewing.Go(func() { b.metadata.keepAlive(ctx, log) })
 	return b, nil
 }
 
@@ -79,13 +79,13 @@ func (b *kafkaBus) Append(ctx context.Context, messages []pipeline.Message) erro
 	if err != nil {
 		return err
 	}
-	shares := make([][]wire.Message, shards)
+	records := make([][]wire.Message, shards)
 	for i := range messages {
 		m := &messages[i]
 		p := pipeline.Partition(m.Lot, shards)
-		shares[p] = append(shares[p], wire.Message{Key: m.Lot, Headers: m.Headers, Value: m.Body})
+		records[p] = append(records[p], wire.Message{Key: m.Lot, Headers: m.Headers, Value: m.Body})
 	}
-	_, err = b.client.Produce(ctx, t, shares)
+	_, err = b.client.Produce(ctx, t, records)
 	return err
 }
 

@@ -133,7 +133,7 @@ func TestTheNumberOfShardsOutlivesAddedPartitions(t *testing.T) {
 	}
 
 	must(first.Output(1).Publish(patient(t), []pipeline.Message{{Lot: "L", Stamp: pipeline.Stamp{Shard: 1, Shards: 2, Number: 1}}}))
-	check(t, first.notes.store(patient(t), first.shardsGroup(), "")) // as if expired
+	check(t, first.metadata.store(patient(t), first.shardsGroup(), "")) // as if expired
 	agrees()
 
 	var events []pipeline.Message
@@ -181,14 +181,14 @@ func TestBookmarksKeepAnyText(t *testing.T) {
 	}
 }
 
-func TestOnlyNotesThatStandStillAreRenewed(t *testing.T) {
+func TestOnlyBookmarksThatStandStillAreRenewed(t *testing.T) {
 	t.Parallel()
 	k := kafkatest.StartFake(t)
 	b := prepared(t, k.Config())
 	for beat, name := range []string{"idle", "busy"} {
 		check(t, b.Bookmark(name).Store(patient(t), pipeline.Progress{Beat: uint64(beat)}))
 	}
-	check(t, b.notes.renew(patient(t)))
+	check(t, b.metadata.renew(patient(t)))
 	check(t, b.Bookmark("busy").Store(patient(t), pipeline.Progress{Beat: 9}))
 
 	commits := make(chan string, 10)
@@ -196,7 +196,7 @@ func TestOnlyNotesThatStandStillAreRenewed(t *testing.T) {
 		commits <- strings.TrimPrefix(req.(*kmsg.OffsetCommitRequest).Group, k.Prefix)
 		return nil, nil, false
 	})
-	check(t, b.notes.renew(patient(t)))
+	check(t, b.metadata.renew(patient(t)))
 	var got []string
 	for len(commits) > 0 {
 		got = append(got, <-commits)
@@ -220,7 +220,7 @@ func TestCheckChangesNothing(t *testing.T) {
 	findings = b.Check(patient(t))
 	wantWords(t, described(findings, broker.OK), "home shards: 2")
 	wantWords(t, described(findings, broker.Warning), "retention.ms=-1")
-	if note := must(b.notes.load(patient(t), b.shardsGroup())); note != "" {
+	if note := must(b.metadata.load(patient(t), b.shardsGroup())); note != "" {
 		t.Errorf("it recorded %q", note)
 	}
 }

@@ -17,7 +17,7 @@ import (
 
 const grantRemedy = "grant it; deploy/kafka-acls.sh grants all that the service needs"
 
-func fine(format string, args ...any) broker.Finding {
+func passed(format string, args ...any) broker.Finding {
 	return broker.Finding{Severity: broker.OK, What: fmt.Sprintf(format, args...)}
 }
 
@@ -35,7 +35,7 @@ func (b *kafkaBus) Check(ctx context.Context) []broker.Finding {
 	if err != nil && !errors.Is(err, pipeline.ErrNoLog) && !errors.As(err, &answer) {
 		return []broker.Finding{problem(err, "check that the broker runs, and the URL, tls, user, password and sasl under bus")}
 	}
-	findings := []broker.Finding{fine("connected to %s", b.cfg.Bus.URL)}
+	findings := []broker.Finding{passed("connected to %s", b.cfg.Bus.URL)}
 	findings = append(findings, b.checkTopic(ctx, b.input)...)
 	if input != nil {
 		findings = append(findings, b.inputWarnings(ctx)...)
@@ -48,7 +48,7 @@ func (b *kafkaBus) Check(ctx context.Context) []broker.Finding {
 			return append(findings, problem(err, "check the broker that coordinates the group"))
 		}
 	}
-	findings = append(findings, fine("may join group %s", b.groupID))
+	findings = append(findings, passed("may join group %s", b.groupID))
 	if input == nil {
 		return findings
 	}
@@ -56,7 +56,7 @@ func (b *kafkaBus) Check(ctx context.Context) []broker.Finding {
 	if err != nil {
 		return append(findings, problem(err, "leave the setting shards out, or make it and the topic fit the first start"))
 	}
-	return append(findings, fine("home shards: %d", shards))
+	return append(findings, passed("home shards: %d", shards))
 }
 
 func (b *kafkaBus) checkTopic(ctx context.Context, name string) []broker.Finding {
@@ -68,7 +68,7 @@ func (b *kafkaBus) checkTopic(ctx context.Context, name string) []broker.Finding
 		if err := b.client.CanCreate(ctx, b.spec(name, max(b.cfg.Shards, 1))); err != nil {
 			return []broker.Finding{problem(err, "create it yourself, or change the settings shards and replicas")}
 		}
-		return []broker.Finding{fine("topic %s will be created at start", name)}
+		return []broker.Finding{passed("topic %s will be created at start", name)}
 	case err != nil:
 		return []broker.Finding{problem(err, "check the brokers")}
 	}
@@ -84,7 +84,7 @@ func (b *kafkaBus) checkTopic(ctx context.Context, name string) []broker.Finding
 		}
 	}
 	if findings == nil {
-		findings = append(findings, fine("topic %s can be read and written; partitions: %d", name, len(t.Leaders)))
+		findings = append(findings, passed("topic %s can be read and written; partitions: %d", name, len(t.Leaders)))
 	}
 	return findings
 }

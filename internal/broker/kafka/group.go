@@ -27,10 +27,10 @@ const (
 	rebalanceTime   = 6 * time.Second
 	// leaseMargin is how long before its session can end a member stops owning.
 	leaseMargin = time.Second
-	// beatEvery is also how soon a member hears that another has left.
-	beatEvery  = 400 * time.Millisecond
-	countEvery = 2 * time.Second // the input's partitions
-	leaveTime  = time.Second
+	// heartbeatEvery is also how soon a member hears that another has left.
+	heartbeatEvery = 400 * time.Millisecond
+	countEvery     = 2 * time.Second // the input's partitions
+	leaveTime      = time.Second
 
 	shortestPause = 100 * time.Millisecond
 	longestPause  = time.Second
@@ -48,12 +48,12 @@ type group struct {
 // membership is the state of one call of Run.
 type membership struct {
 	*group
-	client  *wire.Client
-	notify  func(broker.Assignment)
-	told    broker.Assignment
-	self    wire.Member
-	share   share // the last one held, which is claimed again on rejoining
-	session time.Duration
+	client   *wire.Client
+	notify   func(broker.Assignment)
+	reported broker.Assignment
+	self     wire.Member
+	share    share // the last one held, which is claimed again on rejoining
+	session  time.Duration
 }
 
 func (g *group) Run(ctx context.Context, instance string, assign func(broker.Assignment)) error {
@@ -77,7 +77,7 @@ func (g *group) Run(ctx context.Context, instance string, assign func(broker.Ass
 			return nil
 		case errors.Is(err, broker.ErrUnusable):
 			return err
-		case m.mend(err):
+		case m.prepareRejoin(err):
 			m.report(nil, nil)
 		default:
 			m.report(nil, err)
@@ -87,8 +87,8 @@ func (g *group) Run(ctx context.Context, instance string, assign func(broker.Ass
 	}
 }
 
-// mend reports whether err calls for no more than joining again at once.
-func (m *membership) mend(err error) bool {
+// prepareRejoin adapts to err, and reports whether joining again at once will do.
+func (m *membership) prepareRejoin(err error) bool {
 	switch {
 	case err == nil, wire.Is(err, kafka.RebalanceInProgress, kafka.IllegalGeneration):
 	case wire.Is(err, kafka.UnknownMemberId) && m.self.ID != "":
@@ -107,11 +107,11 @@ func (m *membership) mend(err error) bool {
 	return true
 }
 
-// report tells of a change.
+// report calls notify if the assignment has changed.
 func (m *membership) report(owned []int, err error) {
 	now := broker.Assignment{Partitions: m.share.Partitions, Owned: slices.Clone(owned), Err: err}
-	if now.Partitions != m.told.Partitions || !slices.Equal(owned, m.told.Owned) || fmt.Sprint(err) != fmt.Sprint(m.told.Err) {
-		m.told = broker.Assignment{Partitions: now.Partitions, Owned: owned, Err: err}
+	if now.Partitions != m.reported.Partitions || !slices.Equal(owned, m.reported.Owned) || fmt.Sprint(err) != fmt.Sprint(m.reported.Err) {
+		m.reported = broker.Assignment{Partitions: now.Partitions, Owned: owned, Err: err}
 		m.notify(now)
 	}
 }
@@ -161,7 +161,8 @@ func (m *membership) join(ctx context.Context) error {
 }
 
 // hold owns the share until a rebalance is due, or the lease runs out. The lease
-// counts from before each heartbeat, so it ends before the broker's session does.
+// counts from before each heartbeat and is shorter than the session, so this
+// member stops publishing before the broker can give its partitions to another.
 func (m *membership) hold(ctx context.Context) error {
 	leaseEnd, counted := time.Now().Add(m.session-leaseMargin), time.Now()
 	for {
@@ -182,7 +183,7 @@ func (m *membership) hold(ctx context.Context) error {
 				return nil
 			}
 		}
-		if !retry.Sleep(ctx, beatEvery) {
+		if !retry.Sleep(ctx, heartbeatEvery) {
 			return ctx.Err()
 		}
 	}
@@ -220,13 +221,13 @@ func (o offsets) Load(ctx context.Context) (pipeline.Progress, error) {
 	if err != nil || commit.Offset < 0 {
 		return pipeline.Progress{}, err
 	}
-	if p := decodeProgress(commit.Note); p.Next == uint64(commit.Offset) {
+	if p := decodeProgress(commit.Metadata); p.Next == uint64(commit.Offset) {
 		return p, nil
 	}
 	return pipeline.Progress{Next: uint64(commit.Offset)}, nil
 }
 
 func (o offsets) Store(ctx context.Context, p pipeline.Progress) error {
-	member := *cmp.Or(o.member.Load(), new(wire.Outsider(o.bus.groupID)))
-	return o.bus.client.Commit(ctx, member, o.bus.input, o.partition, wire.Commit{Offset: int64(p.Next), Note: encodeProgress(p)})
+	member := *cmp.Or(o.member.Load(), new(wire.NonMember(o.bus.groupID)))
+	return o.bus.client.Commit(ctx, member, o.bus.input, o.partition, wire.Commit{Offset: int64(p.Next), Metadata: encodeProgress(p)})
 }

@@ -149,19 +149,19 @@ func TestAMemberThatIsCutOffOwnsNothing(t *testing.T) {
 	k := kafkatest.StartFake(t)
 	a := run(t, prepared(t, k.Config()), "a")
 	settled(t, 1, a)
-	var mended atomic.Bool
+	var reachable atomic.Bool
 	k.Fake.Control(func(kmsg.Request) (kmsg.Response, error, bool) {
 		k.Fake.KeepControl()
-		return nil, nil, !mended.Load() // handled, and never answered
+		return nil, nil, !reachable.Load() // handled, and never answered
 	})
 	proctest.Until(t, "the lease has run out", func() bool {
 		now := a.now.Load()
 		return len(now.Owned) == 0 && errors.Is(now.Err, errLeaseOver)
 	})
-	mended.Store(true)
+	reachable.Store(true)
 	settled(t, 1, a)
 
-	mended.Store(false)
+	reachable.Store(false)
 	a.stop() // returns, though nobody answers
 	check(t, a.Close())
 }

@@ -16,60 +16,61 @@ import (
 // maxShards bounds the index, whatever stamps a stranger may write.
 const maxShards = 1 << 16
 
-// index holds every shard's highest stamp in a stretch of each partition of the
+// index holds every shard's highest stamp in a span of each partition of the
 // output. A process's shards share it, so each message is read once, and not at
 // all if the process wrote it.
 //
-// A partition can lose its end only when its leader restarts or changes. So an
-// index lasts while the leader epochs stay the same and no connection breaks.
+// The index must never hold a stamp that the output has lost, or a shard would
+// skip that message. A partition loses its end only when its leader restarts or
+// changes, so an index is dropped at any new leader epoch or broken connection.
 type index struct {
 	client *wire.Client
 	topic  *wire.Topic
-	breaks uint64
+	losses uint64
 
 	reading chan struct{} // held by the one who fetches
 	settled bool          // under reading: writes begun before this index have been seen
 
-	mu        sync.Mutex
-	stretches []stretch // by partition
+	mu    sync.Mutex
+	spans []span // by partition
 }
 
-// stretch covers the offsets from..to-1. It covers nothing while best is nil.
-type stretch struct {
+// span covers the offsets from..to-1. It covers nothing while best is nil.
+type span struct {
 	from, to int64
-	best     map[int]sighting // by shard
+	best     map[int]stampAt // by shard
 }
 
-// sighting is a stamp, and the offset after its message.
-type sighting struct {
+// stampAt is a stamp, and the offset after its message.
+type stampAt struct {
 	stamp pipeline.Stamp
 	next  int64
 }
 
 func newIndex(client *wire.Client, t *wire.Topic) *index {
 	return &index{
-		client: client, topic: t, breaks: client.Breaks(),
-		reading: make(chan struct{}, 1), stretches: make([]stretch, len(t.Leaders)),
+		client: client, topic: t, losses: client.ConnectionLosses(),
+		reading: make(chan struct{}, 1), spans: make([]span, len(t.Leaders)),
 	}
 }
 
-func (x *index) holdsFor(t *wire.Topic) bool {
-	return x.breaks == x.client.Breaks() && x.topic.ID == t.ID && slices.Equal(x.topic.Leaders, t.Leaders)
+func (x *index) validFor(t *wire.Topic) bool {
+	return x.losses == x.client.ConnectionLosses() && x.topic.ID == t.ID && slices.Equal(x.topic.Leaders, t.Leaders)
 }
 
-// lookup returns a shard's highest stamp in a partition, and the stretch's end.
-func (x *index) lookup(partition, shard int) (sighting, int64) {
+// lookup returns a shard's highest stamp in a partition, and the span's end.
+func (x *index) lookup(partition, shard int) (stampAt, int64) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	s := &x.stretches[partition]
+	s := &x.spans[partition]
 	return s.best[shard], s.to
 }
 
-// add takes in the highest stamps of the offsets from..to-1, if they join on.
-func (x *index) add(partition int, from, to int64, seen ...sighting) {
+// add takes in the highest stamps of the offsets from..to-1, if they adjoin the span.
+func (x *index) add(partition int, from, to int64, seen ...stampAt) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	s := &x.stretches[partition]
+	s := &x.spans[partition]
 	if s.best == nil || from > s.to {
 		return
 	}
@@ -81,10 +82,10 @@ func (x *index) add(partition int, from, to int64, seen ...sighting) {
 	}
 }
 
-// cover makes each partition's stretch reach from starts[p] to the end. With
+// readToEnd makes each partition's span reach from starts[p] to the end. With
 // settle, that is the end of what has been written, acknowledged or not: a write
 // that timed out, or whose process died, may be on its way to the replicas.
-func (x *index) cover(ctx context.Context, starts []int64, settle bool) error {
+func (x *index) readToEnd(ctx context.Context, starts []int64, settle bool) error {
 	select {
 	case x.reading <- struct{}{}:
 		defer func() { <-x.reading }()
@@ -93,9 +94,9 @@ func (x *index) cover(ctx context.Context, starts []int64, settle bool) error {
 	}
 	x.mu.Lock()
 	for p, start := range starts {
-		s := &x.stretches[p]
+		s := &x.spans[p]
 		if s.best == nil {
-			*s = stretch{from: start, to: start, best: map[int]sighting{}}
+			*s = span{from: start, to: start, best: map[int]stampAt{}}
 		} else if start < s.from {
 			s.from, s.to = start, start
 		}
@@ -104,13 +105,13 @@ func (x *index) cover(ctx context.Context, starts []int64, settle bool) error {
 
 	if settle || !x.settled {
 		for p := range starts {
-			if err := x.client.Settle(ctx, x.topic, p); err != nil {
+			if err := x.client.AwaitReplication(ctx, x.topic, p); err != nil {
 				return err
 			}
 		}
 		x.settled = true
 	}
-	// A partition's goal is its end when first heard, or a busy one would never be done.
+	// Each partition is read to its end as first reported, or a busy one would never be done.
 	goals := map[int]int64{}
 	for asked := []wire.Position(nil); ; {
 		var behind []wire.Position
@@ -136,14 +137,14 @@ func (x *index) cover(ctx context.Context, starts []int64, settle bool) error {
 			if _, heard := goals[f.Partition]; !heard && f.Err == nil {
 				goals[f.Partition] = f.Replicated
 			}
-			if err := x.absorb(ctx, f); err != nil {
+			if err := x.addFetched(ctx, f); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-func (x *index) absorb(ctx context.Context, f *wire.Fetched) error {
+func (x *index) addFetched(ctx context.Context, f *wire.Fetched) error {
 	from := f.Records.Next
 	if wire.Is(f.Err, kafka.OffsetOutOfRange) {
 		first, err := x.client.Offset(ctx, x.topic, f.Partition, wire.First)
@@ -155,8 +156,8 @@ func (x *index) absorb(ctx context.Context, f *wire.Fetched) error {
 			return nil
 		}
 	}
-	var seen []sighting // the highest of each run of one shard's messages
-	if err := visitStamps(f, math.MaxInt64, func(found sighting) {
+	var seen []stampAt // the highest of each run of one shard's messages
+	if err := visitStamps(f, math.MaxInt64, func(found stampAt) {
 		if last := len(seen) - 1; last < 0 || seen[last].stamp.Shard != found.stamp.Shard {
 			seen = append(seen, found)
 		} else if found.stamp.Number > seen[last].stamp.Number {

@@ -27,7 +27,7 @@ func (b *kafkaBus) Prepare(ctx context.Context, stored int) (broker.Layout, erro
 		return broker.Layout{}, err
 	}
 	record := url.Values{"log": {input.ID.String()}, "shards": {strconv.Itoa(shards)}}
-	if err := b.notes.store(ctx, b.shardsGroup(), record.Encode()); err != nil {
+	if err := b.metadata.store(ctx, b.shardsGroup(), record.Encode()); err != nil {
 		return broker.Layout{}, err
 	}
 	if _, err = b.client.Refresh(ctx, b.output.Topic); errors.Is(err, pipeline.ErrNoLog) {
@@ -78,7 +78,7 @@ func (b *kafkaBus) shardsGroup() string { return b.groupID + "-shards" }
 // agreeOnShards returns the number of home shards, which all that know it must
 // agree on. If none does, this is the first start, and every partition is one.
 func (b *kafkaBus) agreeOnShards(ctx context.Context, input *wire.Topic, stored int) (int, error) {
-	recorded, witness, err := b.shardsOnBus(ctx, input)
+	recorded, recordedIn, err := b.shardsOnBus(ctx, input)
 	if err != nil {
 		return 0, err
 	}
@@ -87,7 +87,7 @@ func (b *kafkaBus) agreeOnShards(ctx context.Context, input *wire.Topic, stored 
 	for _, claim := range []struct {
 		shards int
 		source string
-	}{{recorded, witness}, {stored, "the data folder"}, {b.cfg.Shards, "the setting shards"}} {
+	}{{recorded, recordedIn}, {stored, "the data folder"}, {b.cfg.Shards, "the setting shards"}} {
 		if shards == 0 {
 			shards, source = claim.shards, claim.source
 		} else if claim.shards != 0 && claim.shards != shards {
@@ -104,12 +104,12 @@ func (b *kafkaBus) agreeOnShards(ctx context.Context, input *wire.Topic, stored 
 
 // shardsOnBus returns the number of shards that the bus knows of, or zero, and
 // what says so. The record expires if no instance runs for a week.
-func (b *kafkaBus) shardsOnBus(ctx context.Context, input *wire.Topic) (shards int, witness string, err error) {
-	note, err := b.notes.load(ctx, b.shardsGroup())
+func (b *kafkaBus) shardsOnBus(ctx context.Context, input *wire.Topic) (shards int, recordedIn string, err error) {
+	text, err := b.metadata.load(ctx, b.shardsGroup())
 	if err != nil {
 		return 0, "", err
 	}
-	record := parseNote(note)
+	record := parseMetadata(text)
 	if shards, _ := strconv.Atoi(record.Get("shards")); shards > 0 && record.Get("log") == input.ID.String() {
 		return shards, "the record in group " + b.shardsGroup(), nil
 	}

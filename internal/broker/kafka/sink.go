@@ -18,7 +18,7 @@ import (
 // contentType tells a CloudEvents consumer that the value is a whole event.
 var contentType = event.Header{Key: "content-type", Value: "application/cloudevents+json"}
 
-var errUnsteady = errors.New("its brokers keep changing")
+var errLeadersChanging = errors.New("its brokers keep changing")
 
 // Output is a topic to which shards publish. It is safe for concurrent use.
 type Output struct {
@@ -47,7 +47,7 @@ func (o *Output) current(ctx context.Context) (*index, error) {
 	}
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.index == nil || !o.index.holdsFor(t) {
+	if o.index == nil || !o.index.validFor(t) {
 		o.index = newIndex(o.Client, t)
 	}
 	return o.index, nil
@@ -66,15 +66,16 @@ type sink struct {
 	client *wire.Client
 	shard  int
 
-	index   *index  // under which places were confirmed
-	places  []place // by partition
-	holes   map[int]*hole
-	inDoubt bool // a write may or may not have been stored
+	index     *index     // under which positions were confirmed
+	positions []position // by partition
+	holes     map[int]*hole
+	inDoubt   bool // a write may or may not have been stored
 }
 
 // hole is where a write landed in a partition that had just lost its end. Its
-// stamps are the highest there, yet earlier messages are missing, so they do
-// not count until the shard has published its way up to them again.
+// stamps are the highest there, yet earlier messages are missing. Tail must not
+// report them until the shard has published up to them again, or the missing
+// messages would count as sent.
 type hole struct {
 	log      string
 	from, to int64  // the offsets of the write
@@ -93,7 +94,7 @@ func (s *sink) Tail(ctx context.Context, known []pipeline.Mark) ([]pipeline.Mark
 		if err = s.tail(ctx, x, known); err == nil {
 			return s.marks(), nil
 		}
-		if !errors.Is(err, errUnsteady) && !wire.Moved(err) && !wire.Is(err, kafka.OffsetOutOfRange) {
+		if !errors.Is(err, errLeadersChanging) && !wire.Moved(err) && !wire.Is(err, kafka.OffsetOutOfRange) {
 			break
 		}
 		s.output.discard(x)
@@ -102,12 +103,12 @@ func (s *sink) Tail(ctx context.Context, known []pipeline.Mark) ([]pipeline.Mark
 }
 
 func (s *sink) tail(ctx context.Context, x *index, known []pipeline.Mark) error {
-	places := make([]place, len(x.topic.Leaders))
-	starts := make([]int64, len(places))
-	for p := range places {
-		pl, h := &places[p], s.holes[p]
+	positions := make([]position, len(x.topic.Leaders))
+	starts := make([]int64, len(positions))
+	for p := range positions {
+		pos, h := &positions[p], s.holes[p]
 		if p < len(known) {
-			*pl = placeOf(known[p])
+			*pos = positionOf(known[p])
 		}
 		if h != nil && h.log != x.topic.ID.String() {
 			delete(s.holes, p)
@@ -115,53 +116,53 @@ func (s *sink) tail(ctx context.Context, x *index, known []pipeline.Mark) error 
 		}
 		var err error
 		if h != nil && !h.reported {
-			pl.sighting, err = s.whatIsLeft(ctx, x.topic, p, *pl, h.from)
-			pl.log, pl.searched = h.log, h.to
-		} else if x != s.index || *pl != s.places[p] {
-			*pl, err = s.confirm(ctx, x.topic, p, *pl)
+			pos.stampAt, err = s.highestRemaining(ctx, x.topic, p, *pos, h.from)
+			pos.log, pos.searched = h.log, h.to
+		} else if x != s.index || *pos != s.positions[p] {
+			*pos, err = s.verify(ctx, x.topic, p, *pos)
 		}
 		if err != nil {
 			return err
 		}
-		starts[p] = pl.searched
+		starts[p] = pos.searched
 	}
-	if err := x.cover(ctx, starts, s.inDoubt); err != nil {
+	if err := x.readToEnd(ctx, starts, s.inDoubt); err != nil {
 		return err
 	}
-	if !x.holdsFor(x.topic) {
-		return fmt.Errorf("topic %s: %w", x.topic.Name, errUnsteady)
+	if !x.validFor(x.topic) {
+		return fmt.Errorf("topic %s: %w", x.topic.Name, errLeadersChanging)
 	}
-	for p := range places {
+	for p := range positions {
 		best, to := x.lookup(p, s.shard)
-		floor := places[p].stamp.Number
+		floor := positions[p].stamp.Number
 		if h := s.holes[p]; h != nil {
 			h.reported, floor = true, max(floor, h.top)
 		}
 		if best.stamp.Number > floor {
-			places[p].sighting = best
+			positions[p].stampAt = best
 		}
-		places[p].searchedTo(to)
+		positions[p].searchedTo(to)
 	}
-	s.index, s.places, s.inDoubt = x, places, false
+	s.index, s.positions, s.inDoubt = x, positions, false
 	return nil
 }
 
 func (s *sink) marks() []pipeline.Mark {
-	marks := make([]pipeline.Mark, len(s.places))
-	for p, pl := range s.places {
-		marks[p] = pl.mark()
+	marks := make([]pipeline.Mark, len(s.positions))
+	for p, pos := range s.positions {
+		marks[p] = pos.mark()
 	}
 	return marks
 }
 
 func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
-	if err := s.stillCurrent(ctx); err != nil {
+	if err := s.checkUnchanged(ctx); err != nil {
 		return nil, err
 	}
-	shares, stamps := s.share(messages)
-	stored, err := s.client.Extend(ctx, s.index.topic, shares)
+	records, stamps := s.byPartition(messages)
+	stored, err := s.client.ProduceFenced(ctx, s.index.topic, records)
 	for p, batches := range stored {
-		if lost := s.note(p, batches, stamps[p]); lost != nil {
+		if lost := s.recordAcks(p, batches, stamps[p]); lost != nil {
 			err = lost
 		}
 	}
@@ -172,34 +173,34 @@ func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipe
 	return s.marks(), nil
 }
 
-// note moves a partition's place past the batches that it acknowledged. It fails
+// recordAcks moves a partition's position past the batches that it acknowledged. It fails
 // if one landed at an offset that was already taken.
-func (s *sink) note(partition int, batches []wire.Stored, stamps []pipeline.Stamp) error {
-	x, pl := s.index, &s.places[partition]
-	end := func(b wire.Stored) sighting { return sighting{stamps[b.To-1], b.Offset + int64(b.To-b.From)} }
+func (s *sink) recordAcks(partition int, batches []wire.Stored, stamps []pipeline.Stamp) error {
+	x, pos := s.index, &s.positions[partition]
+	end := func(b wire.Stored) stampAt { return stampAt{stamps[b.To-1], b.Offset + int64(b.To-b.From)} }
 	for _, b := range batches {
-		if b.Offset < max(pl.next, pl.searched) {
+		if b.Offset < max(pos.next, pos.searched) {
 			last := end(batches[len(batches)-1])
-			s.holes[partition] = &hole{log: pl.log, from: b.Offset, to: last.next, top: last.stamp.Number}
+			s.holes[partition] = &hole{log: pos.log, from: b.Offset, to: last.next, top: last.stamp.Number}
 			s.output.discard(x)
 			return fmt.Errorf("%s has lost messages from its end, or was created again", x.topic.Describe(partition))
 		}
 		written := end(b)
 		x.add(partition, b.Offset, written.next, written)
-		if written.stamp.Number > pl.stamp.Number {
-			pl.sighting = written
+		if written.stamp.Number > pos.stamp.Number {
+			pos.stampAt = written
 		}
 	}
 	// A higher stamp, from another instance, is for Tail to report.
-	if best, to := x.lookup(partition, s.shard); best.stamp.Number <= pl.stamp.Number {
-		pl.searchedTo(to)
+	if best, to := x.lookup(partition, s.shard); best.stamp.Number <= pos.stamp.Number {
+		pos.searchedTo(to)
 	}
 	return nil
 }
 
-// stillCurrent makes sure that nothing is written behind a loss, if a broker
-// has restarted or a leader changed since the last Tail.
-func (s *sink) stillCurrent(ctx context.Context) error {
+// checkUnchanged fails if the output has changed since the last Tail, which a
+// restart or a new leader can cause. A write after lost messages would hide the loss.
+func (s *sink) checkUnchanged(ctx context.Context) error {
 	x, err := s.output.current(ctx)
 	if err != nil || x == s.index {
 		return err
@@ -215,10 +216,10 @@ func (s *sink) stillCurrent(ctx context.Context) error {
 	return nil
 }
 
-// share returns each partition's messages and their stamps.
-func (s *sink) share(messages []pipeline.Message) ([][]wire.Message, [][]pipeline.Stamp) {
-	n := len(s.places)
-	shares, stamps := make([][]wire.Message, n), make([][]pipeline.Stamp, n)
+// byPartition returns each partition's messages and their stamps.
+func (s *sink) byPartition(messages []pipeline.Message) ([][]wire.Message, [][]pipeline.Stamp) {
+	n := len(s.positions)
+	records, stamps := make([][]wire.Message, n), make([][]pipeline.Stamp, n)
 	headers := make([]event.Header, 0, 2*len(messages))
 	for i := range messages {
 		m, start := &messages[i], len(headers)
@@ -231,10 +232,10 @@ func (s *sink) share(messages []pipeline.Message) ([][]wire.Message, [][]pipelin
 		}
 		p := pipeline.Partition(m.Lot, n)
 		if i == 0 { // As a rule, all go to the shard's own partition.
-			shares[p], stamps[p] = make([]wire.Message, 0, len(messages)), make([]pipeline.Stamp, 0, len(messages))
+			records[p], stamps[p] = make([]wire.Message, 0, len(messages)), make([]pipeline.Stamp, 0, len(messages))
 		}
-		shares[p] = append(shares[p], wire.Message{Key: m.Lot, Headers: headers[start:], Value: m.Body})
+		records[p] = append(records[p], wire.Message{Key: m.Lot, Headers: headers[start:], Value: m.Body})
 		stamps[p] = append(stamps[p], m.Stamp)
 	}
-	return shares, stamps
+	return records, stamps
 }

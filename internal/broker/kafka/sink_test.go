@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -122,7 +123,7 @@ func TestTailLooksBehindOthersAndRepeats(t *testing.T) {
 	wantTail(t, newSink(t, b, 0), old, 9, 10, 0)
 }
 
-// The second shard of a process needs an earlier stretch than the first did.
+// The second shard of a process needs an earlier span than the first did.
 func TestShardsShareAnOutput(t *testing.T) {
 	t.Parallel()
 	b := kafkatest.Start(t)
@@ -234,17 +235,27 @@ func TestNothingIsWrittenToALeaderThatRestartedUnseen(t *testing.T) {
 	t.Parallel()
 	b := kafkatest.StartFake(t)
 	b.CreateTopic(b.Out(), 1)
-	s, began := newSink(t, b, 0), time.Now()
+	s := newSink(t, b, 0)
 	known := wantTail(t, s, nil, 0)
+	// However long the test takes, the sink learns only the old epoch.
+	req := kmsg.NewPtrMetadataRequest()
+	req.Topics = []kmsg.MetadataRequestTopic{{Topic: new(b.Out())}}
+	old := kafkatest.Request[*kmsg.MetadataResponse](b, req)
+	var stale atomic.Bool
+	stale.Store(true)
+	b.Fake.ControlKey(kmsg.Metadata.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		b.Fake.KeepControl()
+		res := *old
+		res.Version = req.GetVersion()
+		return &res, nil, stale.Load()
+	})
 	if err := b.Fake.MoveTopicPartition(b.Out(), 0, b.Fake.LeaderFor(b.Out(), 0)); err != nil { // a new epoch
 		t.Fatal(err)
 	}
-	_, err := s.Publish(patient(t), numbered(0, "L", 1, 3))
-	if err == nil && time.Since(began) >= 3*time.Second {
-		t.Skip("so slow that the sink has asked for the topic's metadata again")
-	} else if !wire.Moved(err) {
+	if _, err := s.Publish(patient(t), numbered(0, "L", 1, 3)); !wire.Moved(err) {
 		t.Fatalf("got error %v", err)
 	}
+	stale.Store(false)
 	wantTail(t, s, known, 0)
 	wantTail(t, s, publish(t, s, numbered(0, "L", 1, 3)), 3)
 }

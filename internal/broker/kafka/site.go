@@ -41,21 +41,21 @@ func (s site) Sources(ctx context.Context, topic, _ string) ([]pipeline.Source, 
 
 func (s site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 	var topics []*wire.Topic
-	shares := map[string][][]wire.Message{}
+	records := map[string][][]wire.Message{}
 	for _, m := range messages {
-		if shares[m.Topic] == nil {
+		if records[m.Topic] == nil {
 			t, err := s.client.Topic(ctx, m.Topic)
 			if err != nil {
 				return err
 			}
-			topics, shares[m.Topic] = append(topics, t), make([][]wire.Message, len(t.Leaders))
+			topics, records[m.Topic] = append(topics, t), make([][]wire.Message, len(t.Leaders))
 		}
-		share := shares[m.Topic]
-		p := pipeline.Partition(m.Key, len(share))
-		share[p] = append(share[p], wire.Message{Key: m.Key, Keyless: true, Headers: m.Headers, Value: m.Body})
+		partitions := records[m.Topic]
+		p := pipeline.Partition(m.Key, len(partitions))
+		partitions[p] = append(partitions[p], wire.Message{Key: m.Key, Keyless: true, Headers: m.Headers, Value: m.Body})
 	}
 	for _, t := range topics {
-		if _, err := s.client.Produce(ctx, t, shares[t.Name]); err != nil {
+		if _, err := s.client.Produce(ctx, t, records[t.Name]); err != nil {
 			return err
 		}
 	}

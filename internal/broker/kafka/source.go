@@ -51,7 +51,7 @@ func (s Source) Open(ctx context.Context, offset uint64) (pipeline.Reader, error
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{follower: follower, told: -1}
+	r := &reader{follower: follower, reported: -1}
 	r.fetched.Records.Next = int64(offset)
 	return r, nil
 }
@@ -59,11 +59,11 @@ func (s Source) Open(ctx context.Context, offset uint64) (pipeline.Reader, error
 type reader struct {
 	follower *wire.Follower
 	fetched  wire.Fetched
-	told     int64 // the high watermark when Read last returned
+	reported int64 // the high watermark when Read last returned
 }
 
-// Read gives the last stable offset as the End, so that an open transaction is
-// no lag. To say so, it returns an empty batch when one holds up new records.
+// Read gives the last stable offset as the End, so that records behind an open
+// transaction do not count as lag. When some arrive, it returns an empty batch.
 func (r *reader) Read(ctx context.Context) (pipeline.Batch, error) {
 	start := r.fetched.Records.Next
 	for wait := time.Duration(0); ; wait = pollTime {
@@ -72,11 +72,11 @@ func (r *reader) Read(ctx context.Context) (pipeline.Batch, error) {
 		if err := f.Records.Err(); err != nil {
 			return pipeline.Batch{}, err
 		}
-		if next := f.Records.Next; next > start || f.Stable < f.Replicated && f.Replicated != r.told {
-			r.told = f.Replicated
+		if next := f.Records.Next; next > start || f.Stable < f.Replicated && f.Replicated != r.reported {
+			r.reported = f.Replicated
 			return pipeline.Batch{Records: records, Next: uint64(next), End: uint64(max(f.Stable, next))}, nil
 		}
-		if r.told >= 0 {
+		if r.reported >= 0 {
 			wait = pollTime
 		}
 		fetched, err := r.follower.Fetch(ctx, start, wait)

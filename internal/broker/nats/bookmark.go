@@ -43,7 +43,7 @@ func (b *natsBus) bucketConfig() jetstream.StreamConfig {
 
 func (k bookmark) Load(ctx context.Context) (pipeline.Progress, error) {
 	var p progress
-	r, _, err := k.bus.client(ctx).Get(ctx, k.bus.bucketConfig().Name, Query{Last: k.subject})
+	r, _, err := k.bus.client(ctx).Get(ctx, k.bus.bucketConfig().Name, query{Last: k.subject})
 	if errors.Is(err, pipeline.ErrNoLog) {
 		return pipeline.Progress{}, nil
 	} else if err != nil || len(r.Value) == 0 { // a deleted key has an empty value
@@ -60,7 +60,7 @@ func (k bookmark) Store(ctx context.Context, p pipeline.Progress) error {
 	if err != nil {
 		return err
 	}
-	b, messages := k.bus, []*nats.Msg{Message(k.subject, nil, value)}
+	b, messages := k.bus, []*nats.Msg{newMessage(k.subject, nil, value)}
 	c, bucket := b.client(ctx), b.bucketConfig()
 	if err := b.write(ctx, c, bucket.Name, messages); !errors.Is(err, pipeline.ErrNoLog) {
 		return err

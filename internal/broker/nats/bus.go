@@ -26,7 +26,7 @@ import (
 // Transport is NATS.
 var Transport = broker.Transport{
 	Name: "nats", OpenSite: OpenSite, OpenBus: Open,
-	CheckTopic: func(subject string) error { return CheckSubject(subject, false) },
+	CheckTopic: func(subject string) error { return checkSubject(subject, false) },
 }
 
 // Open returns the bus at cfg.Bus.URL. It fails only for bad settings: the
@@ -71,7 +71,7 @@ func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error
 		if err != nil {
 			return layout, err
 		}
-		for _, f := range b.judge(s, info.Config) {
+		for _, f := range b.inspect(s, info.Config) {
 			if f.Severity == broker.Problem {
 				return layout, fmt.Errorf("%w: %s; %s", broker.ErrUnusable, f.What, f.Remedy)
 			}
@@ -86,7 +86,7 @@ func (b *natsBus) Append(ctx context.Context, messages []pipeline.Message) error
 	for chunk := range slices.Chunk(messages, pipeline.MaxPublish) {
 		encoded := make([]*nats.Msg, len(chunk))
 		for i, m := range chunk {
-			encoded[i] = Message(b.in.subject+"."+event.LotToken(m.Lot), m.Headers, m.Body)
+			encoded[i] = newMessage(b.in.subject+"."+event.LotToken(m.Lot), m.Headers, m.Body)
 		}
 		if err := b.write(ctx, c, b.in.name, encoded); err != nil {
 			return err
@@ -104,7 +104,7 @@ func (b *natsBus) Decisions(context.Context) ([]pipeline.Source, error) {
 func (b *natsBus) Group() broker.Group { return nil }
 
 func (b *natsBus) Output(int) pipeline.Sink {
-	return &sink{link: b.link, stream: b.out.name, subject: b.out.subject, create: func(ctx context.Context, c Client) (*jetstream.StreamInfo, error) {
+	return &sink{link: b.link, stream: b.out.name, subject: b.out.subject, create: func(ctx context.Context, c client) (*jetstream.StreamInfo, error) {
 		return b.ensure(ctx, c, b.out.config(), b.create)
 	}}
 }

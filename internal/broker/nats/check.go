@@ -15,9 +15,9 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-// judge lists what is wrong with the settings of one of our streams. A Problem
+// inspect lists what is wrong with the settings of one of our streams. A Problem
 // makes the bus unusable.
-func (b *natsBus) judge(s stream, cfg jetstream.StreamConfig) (findings []broker.Finding) {
+func (b *natsBus) inspect(s stream, cfg jetstream.StreamConfig) (findings []broker.Finding) {
 	add := func(found bool, severity broker.Severity, what, remedy string) {
 		if found {
 			findings = append(findings, broker.Finding{Severity: severity, What: "stream " + s.name + " " + what, Remedy: remedy})
@@ -69,7 +69,7 @@ func (b *natsBus) Check(ctx context.Context) []broker.Finding {
 func problem(err error) broker.Finding {
 	f := broker.Finding{Severity: broker.Problem, What: err.Error(), Remedy: "see the server's log"}
 	switch {
-	case errors.Is(err, ErrOffline):
+	case errors.Is(err, errOffline):
 		f.Remedy = "check that the server runs, and the settings under bus"
 	case errors.Is(err, ErrNoJetStream):
 		f.Remedy = "start nats-server with -js, and enable JetStream for this account"
@@ -79,7 +79,7 @@ func problem(err error) broker.Finding {
 	return f
 }
 
-func (b *natsBus) checkStream(ctx context.Context, c Client, s stream) (findings []broker.Finding, err error) {
+func (b *natsBus) checkStream(ctx context.Context, c client, s stream) (findings []broker.Finding, err error) {
 	var apis []string
 	subject := s.subject + ".~"
 	if s == b.out {
@@ -87,7 +87,7 @@ func (b *natsBus) checkStream(ctx context.Context, c Client, s stream) (findings
 	}
 	switch info, err := c.Info(ctx, s.name); {
 	case err == nil:
-		findings = append(b.judge(s, info.Config), broker.Finding{
+		findings = append(b.inspect(s, info.Config), broker.Finding{
 			What: fmt.Sprintf("stream %s: messages %d, replicas %d", s.name, info.State.Msgs, info.Config.Replicas),
 		})
 	case !errors.Is(err, pipeline.ErrNoLog):
@@ -114,9 +114,9 @@ func (b *natsBus) checkStream(ctx context.Context, c Client, s stream) (findings
 }
 
 // checkMissing says whether a stream that is not there can be created.
-func (b *natsBus) checkMissing(ctx context.Context, c Client, s stream) broker.Finding {
+func (b *natsBus) checkMissing(ctx context.Context, c client, s stream) broker.Finding {
 	// Listing streams is a permission that the service can do without.
-	if others, _ := holding(ctx, c, s.subject+".>"); len(others) > 0 {
+	if others, _ := streamsFor(ctx, c, s.subject+".>"); len(others) > 0 {
 		return broker.Finding{Severity: broker.Problem, What: fmt.Sprintf("stream %s holds some of %s.>, which %s needs", others[0], s.subject, s.name), Remedy: "choose another prefix"}
 	}
 	if b.replicas > 1 && c.Conn.ConnectedClusterName() == "" {
@@ -157,7 +157,7 @@ func (s *site) CheckOutput(ctx context.Context, c config.Output) ([]broker.Findi
 // further API calls, and publish to subject. It changes nothing: the server only
 // traces where each message would go. Servers before 2.11 cannot, so for them
 // the error is errors.ErrUnsupported.
-func (c Client) Probe(ctx context.Context, stream, subject string, apis ...string) (denied []error, err error) {
+func (c client) Probe(ctx context.Context, stream, subject string, apis ...string) (denied []error, err error) {
 	if !c.AtLeast(2, 11) {
 		return nil, errors.ErrUnsupported
 	}

@@ -15,24 +15,24 @@ import (
 )
 
 var (
-	// ErrOffline means that the connection is down, or broke during the call.
-	ErrOffline = errors.New("no connection to the NATS server")
+	// errOffline means that the connection is down, or broke during the call.
+	errOffline = errors.New("no connection to the NATS server")
 	// ErrNoJetStream means that the server is there but JetStream is not.
 	ErrNoJetStream = errors.New("JetStream is off for this server or account, or still starting")
 
 	errNoAnswer = errors.New("no answer")
 )
 
-// Client is a connection and the address of JetStream on it.
-type Client struct {
+// client is a connection and the address of JetStream on it.
+type client struct {
 	Conn   *nats.Conn
 	prefix string
 	link   *link
 }
 
 // newClient returns a client that reaches JetStream as js does.
-func newClient(js jetstream.JetStream, l *link) Client {
-	c := Client{Conn: js.Conn(), prefix: jetstream.DefaultAPIPrefix, link: l}
+func newClient(js jetstream.JetStream, l *link) client {
+	c := client{Conn: js.Conn(), prefix: jetstream.DefaultAPIPrefix, link: l}
 	if o := js.Options(); o.Domain != "" {
 		c.prefix = "$JS." + o.Domain + ".API."
 	} else if o.APIPrefix != "" {
@@ -42,15 +42,15 @@ func newClient(js jetstream.JetStream, l *link) Client {
 }
 
 // Session counts reconnects. While it stays the same, so does the server.
-func (c Client) Session() uint64 {
+func (c client) Session() uint64 {
 	if c.Conn == nil {
 		return 0
 	}
 	return c.Conn.Stats().Reconnects
 }
 
-// broken returns ErrOffline unless the given session is still alive.
-func (c Client) broken(session uint64) error {
+// broken returns errOffline unless the given session is still alive.
+func (c client) broken(session uint64) error {
 	if c.Conn == nil || !c.Conn.IsConnected() || c.Session() != session {
 		return c.link.offline()
 	}
@@ -59,7 +59,7 @@ func (c Client) broken(session uint64) error {
 
 // Denied returns the server's refusal of a publish to subject, if that came
 // after the connection's LastError was before.
-func (c Client) Denied(subject string, before error) error {
+func (c client) Denied(subject string, before error) error {
 	err := c.Conn.LastError()
 	if errors.Is(err, nats.ErrPermissionViolation) && !errors.Is(err, before) &&
 		strings.Contains(err.Error(), strconv.Quote(subject)) {
@@ -68,13 +68,13 @@ func (c Client) Denied(subject string, before error) error {
 	return nil
 }
 
-// glance is how often a call that waits looks for a reason to give up.
-const glance = 100 * time.Millisecond
+// pollInterval is how often a waiting call checks whether an answer can still come.
+const pollInterval = 100 * time.Millisecond
 
-// request waits up to limit for an answer, but no longer than it makes sense:
-// a broken connection, a missing permission or an error from doubt, which may
-// be nil, ends it early. A prompt answer costs no goroutine.
-func (c Client) request(ctx context.Context, m *nats.Msg, limit time.Duration, doubt func(context.Context) error) (*nats.Msg, error) {
+// request waits up to limit for an answer. It ends early if the connection
+// breaks, if a permission is missing, or if check, which may be nil, returns
+// an error. A prompt answer costs no goroutine.
+func (c client) request(ctx context.Context, m *nats.Msg, limit time.Duration, check func(context.Context) error) (*nats.Msg, error) {
 	session, before := c.Session(), c.Conn.LastError()
 	if err := cmp.Or(ctx.Err(), c.broken(session)); err != nil {
 		return nil, err
@@ -83,19 +83,19 @@ func (c Client) request(ctx context.Context, m *nats.Msg, limit time.Duration, d
 	defer cancel()
 	var reason error
 	watched := make(chan struct{})
-	watcher := time.AfterFunc(glance, func() {
+	watcher := time.AfterFunc(pollInterval, func() {
 		defer close(watched)
 		defer cancel()
 		for wait.Err() == nil {
-			if reason = cmp.Or(c.broken(session), c.Denied(m.Subject, before)); reason == nil && doubt != nil {
-				reason = doubt(wait)
+			if reason = cmp.Or(c.broken(session), c.Denied(m.Subject, before)); reason == nil && check != nil {
+				reason = check(wait)
 			}
 			if reason != nil {
 				return
 			}
 			select {
 			case <-wait.Done():
-			case <-time.After(glance):
+			case <-time.After(pollInterval):
 			}
 		}
 	})
@@ -124,13 +124,13 @@ func (c Client) request(ctx context.Context, m *nats.Msg, limit time.Duration, d
 
 // Ask makes a JetStream API call that is safe to repeat, such as
 // "STREAM.INFO.X", and decodes the answer into response.
-func (c Client) Ask(ctx context.Context, api string, request, response any) error {
-	return insist(func(limit time.Duration) error { return c.call(ctx, api, request, response, limit) })
+func (c client) Ask(ctx context.Context, api string, request, response any) error {
+	return retryUnanswered(func(limit time.Duration) error { return c.call(ctx, api, request, response, limit) })
 }
 
-// insist puts an unanswered question again, since a cluster drops what it is
-// asked between two leaders: soon at first, then with patience for a slow disk.
-func insist(ask func(limit time.Duration) error) (err error) {
+// retryUnanswered repeats a request that got no answer, because a cluster drops
+// requests during an election. The time-outs grow, to allow for a slow disk.
+func retryUnanswered(ask func(limit time.Duration) error) (err error) {
 	for _, limit := range [...]time.Duration{500 * time.Millisecond, 1500 * time.Millisecond, 4 * time.Second} {
 		if err = ask(limit); !errors.Is(err, errNoAnswer) {
 			break
@@ -139,7 +139,7 @@ func insist(ask func(limit time.Duration) error) (err error) {
 	return err
 }
 
-func (c Client) call(ctx context.Context, api string, request, response any, limit time.Duration) (err error) {
+func (c client) call(ctx context.Context, api string, request, response any, limit time.Duration) (err error) {
 	m := &nats.Msg{Subject: c.prefix + api}
 	if request != nil {
 		if m.Data, err = json.Marshal(request); err != nil {
@@ -153,7 +153,7 @@ func (c Client) call(ctx context.Context, api string, request, response any, lim
 		return err
 	}
 	err = decode(reply.Data, response)
-	if Is(err, jetstream.JSErrCodeJetStreamNotEnabled) || Is(err, jetstream.JSErrCodeJetStreamNotEnabledForAccount) {
+	if hasCode(err, jetstream.JSErrCodeJetStreamNotEnabled) || hasCode(err, jetstream.JSErrCodeJetStreamNotEnabledForAccount) {
 		return ErrNoJetStream
 	}
 	return err
@@ -176,14 +176,14 @@ func decode(answer []byte, response any) error {
 	return json.Unmarshal(answer, response)
 }
 
-// Is reports whether err is JetStream's refusal with this code.
-func Is(err error, code jetstream.ErrorCode) bool {
+// hasCode reports whether err is JetStream's refusal with this code.
+func hasCode(err error, code jetstream.ErrorCode) bool {
 	refusal, ok := errors.AsType[*jetstream.APIError](err)
 	return ok && refusal.ErrorCode == code
 }
 
 // AtLeast reports whether the server has this version or a later one.
-func (c Client) AtLeast(major, minor int) bool {
+func (c client) AtLeast(major, minor int) bool {
 	var a, b int
 	_, _ = fmt.Sscanf(c.Conn.ConnectedServerVersion(), "%d.%d", &a, &b)
 	return cmp.Or(a-major, b-minor) >= 0

@@ -39,8 +39,8 @@ func TestOnlyALeaderWithAMajorityIsBelieved(t *testing.T) {
 		{"a", []*jetstream.PeerInfo{near, near, far, far}, true},
 		{"a", []*jetstream.PeerInfo{near, far, far, far}, false},
 	} {
-		if got := led(&jetstream.ClusterInfo{Leader: test.leader, Replicas: test.peers}); got != test.want {
-			t.Errorf("case %d: led = %v", i, got)
+		if got := hasQuorum(&jetstream.ClusterInfo{Leader: test.leader, Replicas: test.peers}); got != test.want {
+			t.Errorf("case %d: hasQuorum = %v", i, got)
 		}
 	}
 }
@@ -59,9 +59,9 @@ func TestParseDeliveryReadsBothForms(t *testing.T) {
 
 func TestABatchPaysSoonerWhereSingleMessagesAreSlow(t *testing.T) {
 	for single, want := range map[time.Duration]int{time.Microsecond: surelyWorthwhile, 100 * time.Microsecond: 51, 5 * time.Millisecond: leastWorthwhile} {
-		var c Costs
-		c.note(1, single)
-		c.note(64, 5*time.Millisecond)
+		var c batchCosts
+		c.record(1, single)
+		c.record(64, 5*time.Millisecond)
 		if c.batchPays(want-1) || !c.batchPays(want) {
 			t.Errorf("at %v a message, batches do not begin at %d", single, want)
 		}

@@ -28,7 +28,7 @@ type link struct {
 	done  chan struct{}
 
 	mu      sync.Mutex
-	current Client // its Conn is nil until the first connection is made
+	current client // its Conn is nil until the first connection is made
 	cause   error  // why the connection is down
 }
 
@@ -71,15 +71,15 @@ func (l *link) run(ctx context.Context, options []nats.Option) {
 	defer close(l.done)
 	tried := sync.OnceFunc(func() { close(l.tried) })
 	for rounds := 1; ; rounds++ {
-		l.setCause(l.hold(ctx, options, tried))
+		l.setCause(l.connect(ctx, options, tried))
 		if tried(); !retry.Sleep(ctx, pause(rounds)) {
 			return
 		}
 	}
 }
 
-// hold makes one connection and keeps it until it is closed or ctx ends.
-func (l *link) hold(ctx context.Context, options []nats.Option, up func()) error {
+// connect makes one connection and keeps it until it is closed or ctx ends.
+func (l *link) connect(ctx context.Context, options []nats.Option, up func()) error {
 	closed := make(chan struct{})
 	conn, err := nats.Connect(l.url, append(options, nats.ClosedHandler(func(*nats.Conn) { close(closed) }))...)
 	if err != nil {
@@ -128,7 +128,7 @@ func borrow(js jetstream.JetStream) *link {
 
 // client returns the connection as it is now, once the first attempt to connect
 // has ended. If there is no connection, each request says why.
-func (l *link) client(ctx context.Context) Client {
+func (l *link) client(ctx context.Context) client {
 	select {
 	case <-l.tried:
 	case <-ctx.Done():
@@ -138,15 +138,15 @@ func (l *link) client(ctx context.Context) Client {
 	return l.current
 }
 
-// offline returns ErrOffline with what is known of its cause.
+// offline returns errOffline with what is known of its cause.
 func (l *link) offline() error {
 	_, servers, own := strings.Cut(l.url, "://")
 	if !own {
-		return ErrOffline
+		return errOffline
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return fmt.Errorf("%w at %s: %w", ErrOffline, servers, cmp.Or(l.cause, errors.New("the connection broke")))
+	return fmt.Errorf("%w at %s: %w", errOffline, servers, cmp.Or(l.cause, errors.New("the connection broke")))
 }
 
 // Close implements bus.Site. An attempt to connect cannot be interrupted, so

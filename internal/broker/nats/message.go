@@ -14,10 +14,10 @@ import (
 	"example.com/bcestream/event"
 )
 
-// Message builds a message to publish. It leaves out headers that NATS cannot
+// newMessage builds a message to publish. It leaves out headers that NATS cannot
 // carry, and every Nats-* header: those are orders to the broker, such as to
 // drop this message as a repeat or to purge the ones before it.
-func Message(subject string, headers []event.Header, body []byte) *nats.Msg {
+func newMessage(subject string, headers []event.Header, body []byte) *nats.Msg {
 	m := &nats.Msg{Subject: subject, Data: body, Header: make(nats.Header, len(headers)+3)}
 	for _, h := range headers {
 		if isToken(h.Key) && (len(h.Key) < 5 || !strings.EqualFold(h.Key[:5], "Nats-")) {
@@ -79,8 +79,8 @@ func parseDelivery(reply string) (d delivery, err error) {
 // which it closes the connection.
 const maxSubject = 2048
 
-// CheckSubject refuses what is not an ordinary subject, or with wildcards, a filter.
-func CheckSubject(subject string, wildcards bool) error {
+// checkSubject refuses what is not an ordinary subject, or with wildcards, a filter.
+func checkSubject(subject string, wildcards bool) error {
 	refuse := func(why string) error { return fmt.Errorf("subject %.80q %s", subject, why) }
 	switch {
 	case len(subject) > maxSubject:

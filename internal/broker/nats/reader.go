@@ -24,8 +24,8 @@ const (
 	consumerLife = 30 * time.Second // without a pull, as after a crash
 )
 
-// Selection says what a Reader reads.
-type Selection struct {
+// selection says what a reader reads.
+type selection struct {
 	Stream string
 	Filter string // a subject filter, or "" for every message
 	Offset uint64
@@ -33,16 +33,16 @@ type Selection struct {
 	HeadersOnly bool
 }
 
-// A Reader is a pipeline.Reader on a throw-away consumer without
+// A reader is a pipeline.Reader on a throw-away consumer without
 // acknowledgements, which never redelivers and so never reorders.
 //
 // One pull is open at a time, for at most one batch. The next is sent as soon
-// as it ends, unless a full batch is waiting for Read: so a Reader holds two
+// as it ends, unless a full batch is waiting for Read: so a reader holds two
 // batches at most, and a message on an idle line finds a pull waiting for it.
-type Reader struct {
-	client   Client
+type reader struct {
+	client   client
 	session  uint64
-	what     Selection
+	what     selection
 	consumer string
 	maxPull  int // messages; the server may allow less than a batch
 	inbox    string
@@ -58,8 +58,8 @@ type Reader struct {
 	next, end uint64
 	delivered uint64 // the consumer's count of messages sent
 	pull      pull
-	doubt     uint64 // where the first gap not yet vouched for begins, or zero
-	silence   int    // glances since the consumer was last heard
+	gap       uint64 // where the first unverified gap begins, or zero
+	silence   int    // poll intervals since the consumer was last heard
 	err       error
 }
 
@@ -71,19 +71,19 @@ type pull struct {
 	moved        bool // it has brought a message or a new position
 }
 
-// Open starts a Reader.
-func (c Client) Open(ctx context.Context, what Selection) (pipeline.Reader, error) {
+// Open starts a reader.
+func (c client) Open(ctx context.Context, what selection) (pipeline.Reader, error) {
 	session := c.Session()
 	info, err := c.Info(ctx, what.Stream)
 	if err != nil {
 		return nil, err
 	}
-	r := &Reader{
+	r := &reader{
 		client: c, session: session, what: what, inbox: c.Conn.NewInbox(),
 		wake: make(chan struct{}, 1), next: max(what.Offset, 1), end: info.State.LastSeq + 1,
 	}
 	if err := r.subscribe(ctx, info.Config.ConsumerLimits); err != nil {
-		return nil, about(what.Stream, err)
+		return nil, streamError(what.Stream, err)
 	}
 	ctx, r.stop = context.WithCancel(context.WithoutCancel(ctx))
 	before := c.Conn.LastError()
@@ -95,7 +95,7 @@ func (c Client) Open(ctx context.Context, what Selection) (pipeline.Reader, erro
 	return r, nil
 }
 
-func (r *Reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerLimits) (err error) {
+func (r *reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerLimits) (err error) {
 	request := struct {
 		Stream string                   `json:"stream_name"`
 		Config jetstream.ConsumerConfig `json:"config"`
@@ -113,7 +113,7 @@ func (r *Reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerL
 		} `json:"config"`
 	}
 	// A new name for each attempt: the last may have been placed on a dead server.
-	if err := insist(func(limit time.Duration) error {
+	if err := retryUnanswered(func(limit time.Duration) error {
 		r.consumer = "streamer-" + rand.Text()
 		request.Config.Name = r.consumer
 		return r.client.call(ctx, "CONSUMER.CREATE."+r.what.Stream+"."+r.consumer, request, &created, limit)
@@ -127,18 +127,18 @@ func (r *Reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerL
 	return r.sub.SetPendingLimits(-1, -1) // the pulls bound it
 }
 
-func (r *Reader) pullSubject() string {
+func (r *reader) pullSubject() string {
 	return r.client.prefix + "CONSUMER.MSG.NEXT." + r.what.Stream + "." + r.consumer
 }
 
 // refill opens a pull if there is none and there is room for what it brings.
-func (r *Reader) refill() {
+func (r *reader) refill() {
 	if r.pull.reply == "" && (len(r.ready) == 0 || len(r.ready) == 1 && !r.lastFull()) {
-		r.ask(r.maxPull, pipeline.MaxBatchBytes)
+		r.sendPull(r.maxPull, pipeline.MaxBatchBytes)
 	}
 }
 
-func (r *Reader) ask(count, bytes int) {
+func (r *reader) sendPull(count, bytes int) {
 	n := r.pull.number + 1
 	r.pull, r.silence = pull{number: n, reply: r.inbox + "." + strconv.Itoa(n), count: count, bytes: bytes}, 0
 	body := fmt.Appendf(nil, `{"batch":%d,"max_bytes":%d,"expires":%d,"idle_heartbeat":%d}`, count, bytes, pullLife, heartbeat)
@@ -147,13 +147,13 @@ func (r *Reader) ask(count, bytes int) {
 	}
 }
 
-func (r *Reader) lastFull() bool {
+func (r *reader) lastFull() bool {
 	return len(r.ready[len(r.ready)-1].Records) >= pipeline.MaxBatchRecords || r.lastBytes >= pipeline.MaxBatchBytes
 }
 
 // receive takes everything that the consumer sends. Stored messages are told
 // from the server's notices by their reply subject: headers can say anything.
-func (r *Reader) receive(m *nats.Msg) {
+func (r *reader) receive(m *nats.Msg) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.err != nil {
@@ -161,14 +161,14 @@ func (r *Reader) receive(m *nats.Msg) {
 	}
 	r.silence = 0
 	if m.Reply != "" {
-		r.take(m)
+		r.handleMessage(m)
 	} else if m.Subject == r.pull.reply {
-		r.heed(m.Header)
+		r.handleStatus(m.Header)
 	}
 	r.refill()
 }
 
-func (r *Reader) take(m *nats.Msg) {
+func (r *reader) handleMessage(m *nats.Msg) {
 	d, err := parseDelivery(m.Reply)
 	if err != nil {
 		r.fail(err)
@@ -186,7 +186,7 @@ func (r *Reader) take(m *nats.Msg) {
 		return // some servers start at their end if asked to start beyond it
 	}
 	if r.what.Filter != "" { // In a whole stream the offsets show a gap.
-		r.noteGap(d.seq)
+		r.trackGap(d.seq)
 	}
 	b := r.advance(d.seq + 1)
 	r.end = max(r.end, r.next+d.pending)
@@ -205,20 +205,21 @@ var (
 	errRemoved = errors.New("messages were removed before they were read")
 )
 
-// noteGap is told where the consumer goes on. What it skipped may have expired,
-// but only between two pulls does a message wait to be sent, so only a gap at the
-// start of one is in doubt.
-func (r *Reader) noteGap(next uint64) {
-	if !r.pull.moved && next > r.next && r.doubt == 0 {
-		r.doubt = r.next
+// trackGap is told where the consumer goes on. Under a filter, skipped sequences
+// are normally other subjects, but they could be ours that expired unread. A
+// message can expire only while it waits for a pull, so only a gap at the start
+// of a pull needs verifying, and Read must do so before it returns what follows.
+func (r *reader) trackGap(next uint64) {
+	if !r.pull.moved && next > r.next && r.gap == 0 {
+		r.gap = r.next
 	}
 	r.pull.moved = true
 }
 
-// vouch fails the Reader unless the stream still reaches back to the gap in doubt.
-func (r *Reader) vouch(ctx context.Context, doubt uint64) error {
+// verifyGap fails the reader unless the stream still reaches back to the gap.
+func (r *reader) verifyGap(ctx context.Context, gap uint64) error {
 	info, err := r.client.Info(ctx, r.what.Stream)
-	if err == nil && info.State.FirstSeq <= doubt {
+	if err == nil && info.State.FirstSeq <= gap {
 		return nil
 	}
 	r.mu.Lock()
@@ -227,8 +228,8 @@ func (r *Reader) vouch(ctx context.Context, doubt uint64) error {
 	return r.err
 }
 
-// heed acts on the server's notice about the open pull.
-func (r *Reader) heed(h nats.Header) {
+// handleStatus acts on the server's notice about the open pull.
+func (r *reader) handleStatus(h nats.Header) {
 	switch status, text := h.Get("Status"), h.Get("Description"); {
 	case status == "100": // a heartbeat
 		if h.Get("Nats-Last-Consumer") != strconv.FormatUint(r.delivered, 10) {
@@ -239,14 +240,14 @@ func (r *Reader) heed(h nats.Header) {
 		// never be read to its end.
 		passed, _ := strconv.ParseUint(h.Get("Nats-Last-Stream"), 10, 64)
 		if passed >= r.next {
-			r.noteGap(passed + 1)
+			r.trackGap(passed + 1)
 			r.advance(passed + 1)
 		}
 	case status == "408": // expired
 		r.pull.reply = ""
 	case status == "409" && strings.Contains(text, "Exceeds MaxBytes"):
 		if r.pull.count == r.maxPull {
-			r.ask(1, 0) // the next message alone is larger than a batch
+			r.sendPull(1, 0) // the next message alone is larger than a batch
 		} else {
 			r.pull.reply = ""
 		}
@@ -258,7 +259,7 @@ func (r *Reader) heed(h nats.Header) {
 }
 
 // advance moves the position and returns the batch that says so.
-func (r *Reader) advance(next uint64) *pipeline.Batch {
+func (r *reader) advance(next uint64) *pipeline.Batch {
 	if len(r.ready) == 0 || r.lastFull() {
 		r.ready, r.lastBytes = append(r.ready, pipeline.Batch{}), 0
 		r.signal()
@@ -268,14 +269,14 @@ func (r *Reader) advance(next uint64) *pipeline.Batch {
 	return b
 }
 
-func (r *Reader) fail(err error) {
+func (r *reader) fail(err error) {
 	if r.err == nil {
-		r.err = about(r.what.Stream, err)
+		r.err = streamError(r.what.Stream, err)
 		r.signal()
 	}
 }
 
-func (r *Reader) signal() {
+func (r *reader) signal() {
 	select {
 	case r.wake <- struct{}{}:
 	default:
@@ -283,11 +284,11 @@ func (r *Reader) signal() {
 }
 
 // Read implements pipeline.Reader.
-func (r *Reader) Read(ctx context.Context) (pipeline.Batch, error) {
+func (r *reader) Read(ctx context.Context) (pipeline.Batch, error) {
 	for ctx.Err() == nil {
-		b, doubt, err := r.pop()
-		if doubt != 0 {
-			err = r.vouch(ctx, doubt)
+		b, gap, err := r.pop()
+		if gap != 0 {
+			err = r.verifyGap(ctx, gap)
 		}
 		if err != nil {
 			return pipeline.Batch{}, err
@@ -302,7 +303,7 @@ func (r *Reader) Read(ctx context.Context) (pipeline.Batch, error) {
 	return pipeline.Batch{}, ctx.Err()
 }
 
-func (r *Reader) pop() (b pipeline.Batch, doubt uint64, err error) {
+func (r *reader) pop() (b pipeline.Batch, gap uint64, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.ready) == 0 && r.err == nil {
@@ -314,16 +315,16 @@ func (r *Reader) pop() (b pipeline.Batch, doubt uint64, err error) {
 	if r.err != nil {
 		return b, 0, r.err
 	}
-	b, doubt, r.doubt = r.ready[0], r.doubt, 0
+	b, gap, r.gap = r.ready[0], r.gap, 0
 	b.End, r.lastCount = r.end, len(b.Records)
 	r.ready = slices.Delete(r.ready, 0, 1)
 	r.refill()
-	return b, doubt, nil
+	return b, gap, nil
 }
 
 // Close implements pipeline.Reader. It does not wait for the server, which
 // removes a forgotten consumer by itself.
-func (r *Reader) Close() error {
+func (r *reader) Close() error {
 	r.stop()
 	r.watchers.Wait()
 	r.mu.Lock()

@@ -19,25 +19,26 @@ func NewSink(js jetstream.JetStream, stream, subject string) pipeline.Sink {
 }
 
 // sink publishes shard 0 of 1. Every write states the sequence that it must
-// follow, so the server fences the slower of two publishers.
+// follow, so the server fences the slower of two publishers. That is safe only
+// while no stamp up to sequence last is above mark's: see skipForeign.
 type sink struct {
 	link            *link
 	stream, subject string
-	create          func(context.Context, Client) (*jetstream.StreamInfo, error) // makes a missing stream; may be nil
-	costs           Costs
+	create          func(context.Context, client) (*jetstream.StreamInfo, error) // makes a missing stream; may be nil
+	costs           batchCosts
 
 	// What the last Tail or Publish left.
-	client   Client
+	client   client
 	ready    bool // to publish
 	session  uint64
-	writer   Writer
+	writer   writer
 	mark     pipeline.Mark
-	last     uint64    // the stream's last sequence; no stamp up to it is above mark's
+	last     uint64    // the stream's last sequence
 	lastTime time.Time // of that message, if known
 }
 
-// maxRefusals is how often in a row one Publish gives way to foreign messages.
-const maxRefusals = 100
+// maxConflicts is how often in a row one Publish skips foreign messages.
+const maxConflicts = 100
 
 func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
 	if !s.ready {
@@ -53,22 +54,22 @@ func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipe
 func (s *sink) publish(ctx context.Context, messages []pipeline.Message) error {
 	// A server that restarted may have lost its end and reached the same length again.
 	if s.session != s.client.Session() {
-		if err := s.giveWay(ctx); err != nil {
+		if err := s.skipForeign(ctx); err != nil {
 			return err
 		}
 	}
 	encoded := make([]*nats.Msg, len(messages))
 	for i, m := range messages {
-		encoded[i] = Message(s.subject+"."+string(m.Type)+"."+event.LotToken(m.Lot), m.Headers, m.Body)
+		encoded[i] = newMessage(s.subject+"."+string(m.Type)+"."+event.LotToken(m.Lot), m.Headers, m.Body)
 		if m.Stamp.Number != 0 {
 			encoded[i].Header.Set(pipeline.StampHeader, m.Stamp.String())
 		}
 	}
 	// A shorter write is likelier to fit between two foreign messages.
-	for size, refusals := len(messages), 0; len(messages) > 0; {
+	for size, conflicts := len(messages), 0; len(messages) > 0; {
 		n, last, err := s.writer.Write(ctx, encoded[:min(size, len(messages))], &s.last)
 		if n > 0 {
-			s.last, s.lastTime, refusals = last, time.Time{}, 0
+			s.last, s.lastTime, conflicts = last, time.Time{}, 0
 			if stamp := messages[n-1].Stamp; stamp.Number != 0 {
 				s.mark.Next, s.mark.Stamp = last+1, stamp
 			}
@@ -78,10 +79,10 @@ func (s *sink) publish(ctx context.Context, messages []pipeline.Message) error {
 			size = min(2*size, pipeline.MaxPublish)
 			continue
 		}
-		if refusals++; !errors.Is(err, pipeline.ErrConflict) || refusals > maxRefusals {
+		if conflicts++; !errors.Is(err, pipeline.ErrConflict) || conflicts > maxConflicts {
 			return err
 		}
-		if err := s.giveWay(ctx); err != nil {
+		if err := s.skipForeign(ctx); err != nil {
 			return err
 		}
 		size = max(size/4, 1)
@@ -89,9 +90,9 @@ func (s *sink) publish(ctx context.Context, messages []pipeline.Message) error {
 	return nil
 }
 
-// giveWay moves past foreign messages at the stream's end. If anything else has
+// skipForeign moves past foreign messages at the stream's end. If anything else has
 // changed, as when another process publishes this shard, that is a conflict.
-func (s *sink) giveWay(ctx context.Context) error {
+func (s *sink) skipForeign(ctx context.Context) error {
 	conflict := fmt.Errorf("stream %s: %w", s.stream, pipeline.ErrConflict)
 	before := s.mark
 	if _, err := s.Tail(ctx, []pipeline.Mark{before}); err != nil {
@@ -100,10 +101,10 @@ func (s *sink) giveWay(ctx context.Context) error {
 	if s.mark != before {
 		return conflict
 	}
-	// More came while Tail looked. Ending on "nothing further" leaves the other
-	// writer only one round trip to get in between.
-	for range maxRefusals {
-		r, found, err := s.client.Get(ctx, s.stream, Query{Seq: s.last + 1, Next: ">"})
+	// More may have come during Tail. Reading on to the very end leaves the other
+	// writer only one round trip in which to cause the next conflict.
+	for range maxConflicts {
+		r, found, err := s.client.Get(ctx, s.stream, query{Seq: s.last + 1, Next: ">"})
 		if err != nil || !found {
 			return err
 		}

@@ -30,19 +30,19 @@ func OpenSite(cfg config.Bus, log *slog.Logger) (broker.Site, error) {
 
 type site struct {
 	*link
-	replicas int
-	costs    Costs
-	streams  memo[*jetstream.StreamInfo] // by name
-	holders  memo[string]                // by subject: the stream that acknowledges it, or ""
-	// hasJetStream is set by its first answer. From then on, to send without it
-	// could lose what a stream should keep, as on a leaf node that is cut off.
+	replicas  int
+	costs     batchCosts
+	streams   cache[*jetstream.StreamInfo] // by name
+	bySubject cache[string]                // by subject: the stream that acknowledges it, or ""
+	// hasJetStream is set once JetStream has answered. From then on its absence is
+	// an outage, as on a leaf node that is cut off: a plain publish would be lost.
 	hasJetStream atomic.Bool
 }
 
 const codeSubjectsOverlap jetstream.ErrorCode = 10065
 
 // ensure describes a stream, which it first creates if that is needed and allowed.
-func (s *site) ensure(ctx context.Context, c Client, cfg jetstream.StreamConfig, create bool) (*jetstream.StreamInfo, error) {
+func (s *site) ensure(ctx context.Context, c client, cfg jetstream.StreamConfig, create bool) (*jetstream.StreamInfo, error) {
 	info, err := c.Info(ctx, cfg.Name)
 	if !errors.Is(err, pipeline.ErrNoLog) || !create {
 		return info, err
@@ -52,16 +52,16 @@ func (s *site) ensure(ctx context.Context, c Client, cfg jetstream.StreamConfig,
 	switch err := c.Ask(ctx, "STREAM.CREATE."+cfg.Name, cfg, nil); {
 	case err == nil:
 		s.log.Info("created a stream", "stream", cfg.Name, "subjects", cfg.Subjects[0])
-	case Is(err, codeSubjectsOverlap):
+	case hasCode(err, codeSubjectsOverlap):
 		return nil, fmt.Errorf("%w: cannot create stream %s, because another stream holds some of %s", broker.ErrUnusable, cfg.Name, cfg.Subjects[0])
-	case !Is(err, jetstream.JSErrCodeStreamNameInUse): // by another instance, just now
+	case !hasCode(err, jetstream.JSErrCodeStreamNameInUse): // by another instance, just now
 		return nil, fmt.Errorf("create stream %s: %w", cfg.Name, err)
 	}
 	return c.Info(ctx, cfg.Name)
 }
 
-// holding lists the streams that hold any subject that matches filter.
-func holding(ctx context.Context, c Client, filter string) ([]string, error) {
+// streamsFor lists the streams that hold any subject that matches filter.
+func streamsFor(ctx context.Context, c client, filter string) ([]string, error) {
 	var answer struct {
 		Streams []string `json:"streams"`
 	}
@@ -72,14 +72,14 @@ func holding(ctx context.Context, c Client, filter string) ([]string, error) {
 }
 
 func (s *site) Sources(ctx context.Context, topic, capture string) ([]pipeline.Source, error) {
-	if err := CheckSubject(topic, true); err != nil {
+	if err := checkSubject(topic, true); err != nil {
 		return nil, fmt.Errorf("%w: %w", broker.ErrUnusable, err)
 	}
 	if capture != safeName(capture) {
 		return nil, fmt.Errorf("%w: the stream name %q may hold only letters, digits, - and _", broker.ErrUnusable, capture)
 	}
 	c := s.client(ctx)
-	names, err := holding(ctx, c, topic)
+	names, err := streamsFor(ctx, c, topic)
 	switch {
 	case err != nil:
 		return nil, err
@@ -104,34 +104,34 @@ func (s *site) Sources(ctx context.Context, topic, capture string) ([]pipeline.S
 func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 	encoded := make([]*nats.Msg, len(messages))
 	for i, m := range messages {
-		if err := CheckSubject(m.Topic, false); err != nil {
+		if err := checkSubject(m.Topic, false); err != nil {
 			return err
 		}
-		encoded[i] = Message(m.Topic, m.Headers, m.Body)
+		encoded[i] = newMessage(m.Topic, m.Headers, m.Body)
 	}
 	c := s.client(ctx)
-	holders := make([]string, len(encoded))
+	streams := make([]string, len(encoded))
 	for i, m := range encoded {
 		var err error
-		if holders[i], err = s.holders.get(m.Subject, func() (string, error) { return s.holder(ctx, c, m.Subject) }); err != nil {
+		if streams[i], err = s.bySubject.get(m.Subject, func() (string, error) { return s.storingStream(ctx, c, m.Subject) }); err != nil {
 			return err
 		}
 	}
 	for from, to := 0, 0; from < len(encoded); from = to {
-		for to < len(encoded) && holders[to] == holders[from] {
+		for to < len(encoded) && streams[to] == streams[from] {
 			to++
 		}
-		if err := s.write(ctx, c, holders[from], encoded[from:to]); err != nil {
-			s.holders.forget()
+		if err := s.write(ctx, c, streams[from], encoded[from:to]); err != nil {
+			s.bySubject.invalidate()
 			return err
 		}
 	}
 	return nil
 }
 
-// holder returns the stream that will acknowledge a subject, or "" if none will.
-func (s *site) holder(ctx context.Context, c Client, subject string) (string, error) {
-	names, err := holding(ctx, c, subject)
+// storingStream returns the stream that will acknowledge a subject, or "" if none will.
+func (s *site) storingStream(ctx context.Context, c client, subject string) (string, error) {
+	names, err := streamsFor(ctx, c, subject)
 	if err == nil {
 		s.hasJetStream.Store(true)
 	}
@@ -147,12 +147,12 @@ func (s *site) holder(ctx context.Context, c Client, subject string) (string, er
 	return names[0], nil
 }
 
-func (s *site) describe(ctx context.Context, c Client, stream string) (*jetstream.StreamInfo, error) {
+func (s *site) describe(ctx context.Context, c client, stream string) (*jetstream.StreamInfo, error) {
 	return s.streams.get(stream, func() (*jetstream.StreamInfo, error) { return c.Info(ctx, stream) })
 }
 
 // write stores messages in a stream or, with no stream, hands them to the server.
-func (s *site) write(ctx context.Context, c Client, stream string, messages []*nats.Msg) error {
+func (s *site) write(ctx context.Context, c client, stream string, messages []*nats.Msg) error {
 	if stream == "" {
 		return c.Broadcast(ctx, messages)
 	}
@@ -160,27 +160,27 @@ func (s *site) write(ctx context.Context, c Client, stream string, messages []*n
 	if err != nil {
 		return err
 	}
-	if _, _, err = c.Writer(info, &s.costs).Write(ctx, messages, nil); err != nil {
-		s.streams.forget()
+	if _, _, err = c.newWriter(info, &s.costs).Write(ctx, messages, nil); err != nil {
+		s.streams.invalidate()
 	}
 	return err
 }
 
-// memo remembers up to maxMemo of the server's answers, for memoLife at most.
-type memo[T any] struct {
+// cache remembers up to maxCached of the server's answers, for cacheLife at most.
+type cache[T any] struct {
 	mu      sync.Mutex
 	since   time.Time
 	answers map[string]T
 }
 
 const (
-	maxMemo  = 4096
-	memoLife = 5 * time.Second
+	maxCached = 4096
+	cacheLife = 5 * time.Second
 )
 
-func (m *memo[T]) get(key string, ask func() (T, error)) (T, error) {
+func (m *cache[T]) get(key string, ask func() (T, error)) (T, error) {
 	m.mu.Lock()
-	if len(m.answers) >= maxMemo || time.Since(m.since) > memoLife {
+	if len(m.answers) >= maxCached || time.Since(m.since) > cacheLife {
 		m.since, m.answers = time.Now(), map[string]T{}
 	}
 	answer, ok := m.answers[key]
@@ -197,7 +197,7 @@ func (m *memo[T]) get(key string, ask func() (T, error)) (T, error) {
 	return answer, err
 }
 
-func (m *memo[T]) forget() {
+func (m *cache[T]) invalidate() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	clear(m.answers)

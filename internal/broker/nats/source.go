@@ -39,5 +39,5 @@ func (s source) Extent(ctx context.Context) (pipeline.Extent, error) {
 }
 
 func (s source) Open(ctx context.Context, offset uint64) (pipeline.Reader, error) {
-	return s.link.client(ctx).Open(ctx, Selection{Stream: s.stream, Filter: s.filter, Offset: offset})
+	return s.link.client(ctx).Open(ctx, selection{Stream: s.stream, Filter: s.filter, Offset: offset})
 }

@@ -15,21 +15,21 @@ import (
 
 // Info describes a stream as its leader sees it. The error wraps
 // pipeline.ErrNoLog if there is no such stream.
-func (c Client) Info(ctx context.Context, stream string) (*jetstream.StreamInfo, error) {
+func (c client) Info(ctx context.Context, stream string) (*jetstream.StreamInfo, error) {
 	info := new(jetstream.StreamInfo)
 	if err := c.Ask(ctx, "STREAM.INFO."+stream, nil, info); err != nil {
-		return nil, about(stream, err)
+		return nil, streamError(stream, err)
 	}
-	if info.Config.Replicas > 1 && info.Cluster != nil && !led(info.Cluster) {
-		return nil, about(stream, errors.New("it has no leader"))
+	if info.Config.Replicas > 1 && info.Cluster != nil && !hasQuorum(info.Cluster) {
+		return nil, streamError(stream, errors.New("it has no leader"))
 	}
 	return info, nil
 }
 
-// led reports whether an answer is from a leader that is still followed. Without
-// a leader any replica answers, however far behind it is. And one that is cut
-// off takes longer to notice than the others take to replace it: 4 seconds.
-func led(cluster *jetstream.ClusterInfo) bool {
+// hasQuorum reports whether an answer is from a leader that a majority follows.
+// Any other answer may be stale: without a leader any replica answers, and a
+// leader that is cut off is replaced after 4 seconds, before it notices.
+func hasQuorum(cluster *jetstream.ClusterInfo) bool {
 	followers := 0
 	for _, peer := range cluster.Replicas {
 		if peer.Active < 3500*time.Millisecond {
@@ -39,18 +39,18 @@ func led(cluster *jetstream.ClusterInfo) bool {
 	return cluster.Leader != "" && 2*followers >= len(cluster.Replicas)
 }
 
-// about names the stream in an error, unless the error does so already.
-func about(stream string, err error) error {
+// streamError names the stream in an error, unless the error does so already.
+func streamError(stream string, err error) error {
 	switch {
 	case strings.HasPrefix(err.Error(), "stream "+stream):
 		return err
-	case Is(err, jetstream.JSErrCodeStreamNotFound), errors.Is(err, pipeline.ErrNoLog):
+	case hasCode(err, jetstream.JSErrCodeStreamNotFound), errors.Is(err, pipeline.ErrNoLog):
 		return fmt.Errorf("stream %s %w", stream, pipeline.ErrNoLog)
 	}
 	return fmt.Errorf("stream %s: %w", stream, err)
 }
 
-// leader names a stream's leader and its term of office.
+// leader names a stream's leader and when it was elected.
 func leader(info *jetstream.StreamInfo) string {
 	if info.Cluster == nil {
 		return ""
@@ -83,9 +83,9 @@ func Identity(info *jetstream.StreamInfo) string {
 	return info.Created.UTC().Format(time.RFC3339Nano)
 }
 
-// Query selects one stored message: the one at Seq, the first from Seq on that
+// query selects one stored message: the one at Seq, the first from Seq on that
 // matches Next, or the last that matches Last.
-type Query struct {
+type query struct {
 	Seq  uint64 `json:"seq,omitempty"`
 	Next string `json:"next_by_subj,omitempty"`
 	Last string `json:"last_by_subj,omitempty"`
@@ -93,7 +93,7 @@ type Query struct {
 
 // Get asks a stream's leader for one message, and reports whether it is there.
 // The record has all its headers, the broker's too.
-func (c Client) Get(ctx context.Context, stream string, q Query) (pipeline.Record, bool, error) {
+func (c client) Get(ctx context.Context, stream string, q query) (pipeline.Record, bool, error) {
 	var answer struct {
 		Message struct {
 			Subject string    `json:"subject"`
@@ -103,10 +103,10 @@ func (c Client) Get(ctx context.Context, stream string, q Query) (pipeline.Recor
 			Time    time.Time `json:"time"`
 		} `json:"message"`
 	}
-	if err := c.Ask(ctx, "STREAM.MSG.GET."+stream, q, &answer); Is(err, jetstream.JSErrCodeMessageNotFound) {
+	if err := c.Ask(ctx, "STREAM.MSG.GET."+stream, q, &answer); hasCode(err, jetstream.JSErrCodeMessageNotFound) {
 		return pipeline.Record{}, false, nil
 	} else if err != nil {
-		return pipeline.Record{}, false, about(stream, err)
+		return pipeline.Record{}, false, streamError(stream, err)
 	}
 	m := answer.Message
 	header, _ := nats.DecodeHeadersMsg(m.Header) // broken headers count as none, as on delivery

@@ -42,7 +42,7 @@ func (s *sink) Tail(ctx context.Context, known []pipeline.Mark) ([]pipeline.Mark
 			return nil, err
 		}
 	}
-	s.ready, s.session, s.writer = true, session, s.client.Writer(info, &s.costs)
+	s.ready, s.session, s.writer = true, session, s.client.newWriter(info, &s.costs)
 	s.mark, s.last, s.lastTime = mark, info.State.LastSeq, info.State.LastTime
 	return []pipeline.Mark{mark}, nil
 }
@@ -53,7 +53,7 @@ func (s *sink) locate(ctx context.Context, known pipeline.Mark, state jetstream.
 	// Purges, deletions and expiry leave the last sequence where it was.
 	lost := known.Next > state.LastSeq+1
 	if !lost {
-		from, err := s.unseen(ctx, known)
+		from, err := s.firstUnsearched(ctx, known)
 		if err != nil {
 			return known, err
 		}
@@ -64,9 +64,9 @@ func (s *sink) locate(ctx context.Context, known pipeline.Mark, state jetstream.
 		if known.Next == 0 {
 			return known, nil
 		}
-		// They also leave the place of our message empty. If it holds another,
-		// the stream lost its end and has grown again.
-		r, there, err := s.client.Get(ctx, s.stream, Query{Seq: known.Next - 1})
+		// They also never reuse a sequence. So if another message has the sequence
+		// of ours, the stream lost its end and has grown again.
+		r, there, err := s.client.Get(ctx, s.stream, query{Seq: known.Next - 1})
 		if err != nil || !there || stampOf(r) == known.Stamp {
 			return known, err
 		}
@@ -74,14 +74,14 @@ func (s *sink) locate(ctx context.Context, known pipeline.Mark, state jetstream.
 	return s.highest(ctx, known.Log, state.FirstSeq, state.LastSeq)
 }
 
-// unseen returns the first sequence that may hold a stamp above the known one.
+// firstUnsearched returns the first sequence that may hold a stamp above the known one.
 // Foreign messages that an earlier call went through need no second look, if
 // the last of them is still in its place.
-func (s *sink) unseen(ctx context.Context, known pipeline.Mark) (uint64, error) {
+func (s *sink) firstUnsearched(ctx context.Context, known pipeline.Mark) (uint64, error) {
 	if known != s.mark || s.last < max(known.Next, 1) {
 		return known.Next, nil
 	}
-	r, there, err := s.client.Get(ctx, s.stream, Query{Seq: s.last})
+	r, there, err := s.client.Get(ctx, s.stream, query{Seq: s.last})
 	if there && r.Time.Equal(s.lastTime) {
 		return s.last + 1, nil
 	}
@@ -89,8 +89,8 @@ func (s *sink) unseen(ctx context.Context, known pipeline.Mark) (uint64, error) 
 }
 
 // highest returns the highest stamp from sequence first to last. It looks
-// backwards, at a few single messages and then through ever longer stretches,
-// until it meets one that a sink wrote: none before that can be higher.
+// backwards, at a few single messages and then through ever larger windows,
+// until it meets one that a sink wrote. Sinks are fenced, so no earlier stamp is higher.
 func (s *sink) highest(ctx context.Context, log string, first, last uint64) (pipeline.Mark, error) {
 	const singles = 8
 	best, done := pipeline.Mark{Log: log}, false
@@ -99,19 +99,19 @@ func (s *sink) highest(ctx context.Context, log string, first, last uint64) (pip
 		if stamp.Number > best.Stamp.Number {
 			best.Next, best.Stamp = r.Offset+1, stamp
 		}
-		done = done || stamp.Number != 0 && original(r)
+		done = done || stamp.Number != 0 && writtenBySink(r)
 	}
 	first = max(first, 1)
 	for n := 0; n < singles && last >= first && !done; n, last = n+1, last-1 {
-		r, there, err := s.client.Get(ctx, s.stream, Query{Seq: last})
+		r, there, err := s.client.Get(ctx, s.stream, query{Seq: last})
 		if err != nil {
 			return best, err
 		} else if there {
 			see(r)
 		}
 	}
-	for stretch := uint64(256); last >= first && !done; stretch *= 4 {
-		from := last + 1 - min(stretch, last+1-first)
+	for window := uint64(256); last >= first && !done; window *= 4 {
+		from := last + 1 - min(window, last+1-first)
 		if err := s.scan(ctx, from, last, see); err != nil {
 			return best, err
 		}
@@ -124,11 +124,11 @@ func (s *sink) highest(ctx context.Context, log string, first, last uint64) (pip
 func (s *sink) scan(ctx context.Context, first, last uint64, see func(pipeline.Record)) error {
 	// The consumer may sit on a replica that lags, so only the leader is
 	// believed when it says that nothing is left.
-	next, more, err := s.client.Get(ctx, s.stream, Query{Seq: first, Next: ">"})
+	next, more, err := s.client.Get(ctx, s.stream, query{Seq: first, Next: ">"})
 	if err != nil || !more || next.Offset > last {
 		return err
 	}
-	reader, err := s.client.Open(ctx, Selection{Stream: s.stream, Offset: first, HeadersOnly: true})
+	reader, err := s.client.Open(ctx, selection{Stream: s.stream, Offset: first, HeadersOnly: true})
 	if err != nil {
 		return err
 	}
@@ -138,7 +138,7 @@ func (s *sink) scan(ctx context.Context, first, last uint64, see func(pipeline.R
 		batch, err := reader.Read(wait)
 		cancel()
 		if errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil {
-			if next, more, err = s.client.Get(ctx, s.stream, Query{Seq: first, Next: ">"}); err != nil || !more || next.Offset > last {
+			if next, more, err = s.client.Get(ctx, s.stream, query{Seq: first, Next: ">"}); err != nil || !more || next.Offset > last {
 				return err
 			}
 			if idle++; idle == 100 {
@@ -166,11 +166,11 @@ func stampOf(r pipeline.Record) pipeline.Stamp {
 	return pipeline.Stamp{}
 }
 
-// original tells a message that a sink wrote from a copy, stamp and all, that
+// writtenBySink tells a message that a sink wrote from a copy, stamp and all, that
 // someone published later.
-func original(r pipeline.Record) bool {
+func writtenBySink(r pipeline.Record) bool {
 	for _, h := range r.Headers {
-		if h.Key == BatchHeader || h.Key == jetstream.ExpectedLastSeqHeader && h.Value == strconv.FormatUint(r.Offset-1, 10) {
+		if h.Key == batchIDHeader || h.Key == jetstream.ExpectedLastSeqHeader && h.Value == strconv.FormatUint(r.Offset-1, 10) {
 			return true
 		}
 	}

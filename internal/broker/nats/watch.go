@@ -15,25 +15,25 @@ const (
 	streamCheck = time.Second
 )
 
-// watchConsumer fails the Reader when its connection or its consumer is gone.
-// It counts glances rather than time, so that waking from a freeze is no silence.
-func (r *Reader) watchConsumer(ctx context.Context, before error) {
-	r.every(ctx, glance, func() error {
+// watchConsumer fails the reader when its connection or its consumer is gone.
+// It counts ticks rather than time, so a frozen process does not blame the server.
+func (r *reader) watchConsumer(ctx context.Context, before error) {
+	r.every(ctx, pollInterval, func() error {
 		if err := cmp.Or(r.client.broken(r.session), r.client.Denied(r.pullSubject(), before)); err != nil {
 			return err
 		}
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.silence++; r.pull.reply != "" && r.silence > int(maxSilence/glance) {
+		if r.silence++; r.pull.reply != "" && r.silence > int(maxSilence/pollInterval) {
 			return fmt.Errorf("no heartbeat for %v: the link is dead, or the server has lost our consumer", maxSilence)
 		}
 		return nil
 	})
 }
 
-// watchStream fails the Reader when the stream is not as it was. Heartbeats do
+// watchStream fails the reader when the stream is not as it was. Heartbeats do
 // not show that: they go on from a replica that is cut off from its leader.
-func (r *Reader) watchStream(ctx context.Context, first *jetstream.StreamInfo) {
+func (r *reader) watchStream(ctx context.Context, first *jetstream.StreamInfo) {
 	r.every(ctx, streamCheck, func() error {
 		info, err := r.client.Info(ctx, r.what.Stream)
 		r.mu.Lock()
@@ -53,7 +53,7 @@ func (r *Reader) watchStream(ctx context.Context, first *jetstream.StreamInfo) {
 	})
 }
 
-func (r *Reader) every(ctx context.Context, period time.Duration, check func() error) {
+func (r *reader) every(ctx context.Context, period time.Duration, check func() error) {
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
 	for {

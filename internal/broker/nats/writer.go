@@ -18,7 +18,7 @@ import (
 
 // The headers of an atomic batch.
 const (
-	BatchHeader       = "Nats-Batch-Id"
+	batchIDHeader     = "Nats-Batch-Id"
 	batchSeqHeader    = "Nats-Batch-Sequence"
 	batchCommitHeader = "Nats-Batch-Commit"
 )
@@ -39,20 +39,20 @@ const (
 	ackLimit = 30 * time.Second
 )
 
-// A Writer stores messages in one stream, in order. It is safe for concurrent use.
-type Writer struct {
-	client Client
+// A writer stores messages in one stream, in order. It is safe for concurrent use.
+type writer struct {
+	client client
 	stream string
 	leader string
 	atomic bool
 	staged bool // batches go through files
-	costs  *Costs
+	costs  *batchCosts
 }
 
-// Writer returns a writer for the stream as info describes it. Make a new one
+// newWriter returns a writer for the stream as info describes it. Make a new one
 // after an error, with the same costs.
-func (c Client) Writer(info *jetstream.StreamInfo, costs *Costs) Writer {
-	return Writer{
+func (c client) newWriter(info *jetstream.StreamInfo, costs *batchCosts) writer {
+	return writer{
 		client: c, stream: info.Config.Name, leader: leader(info), atomic: info.Config.AllowAtomicPublish,
 		staged: info.Config.Replicas <= 1 && info.Config.Storage == jetstream.FileStorage, costs: costs,
 	}
@@ -63,36 +63,36 @@ func (c Client) Writer(info *jetstream.StreamInfo, costs *Costs) Writer {
 // not nil they must follow that sequence directly, or the error wraps
 // pipeline.ErrConflict.
 //
-// Only one batch or message is on its way at a time: were there two, the
-// second could be stored although the first was not.
-func (w Writer) Write(ctx context.Context, messages []*nats.Msg, after *uint64) (stored int, last uint64, err error) {
+// Only one batch or message is in flight at a time. With two, the second could
+// be stored although the first was not, and the stream would have a gap.
+func (w writer) Write(ctx context.Context, messages []*nats.Msg, after *uint64) (stored int, last uint64, err error) {
 	for limit := pipeline.MaxPublish; stored < len(messages); {
-		batch, began := w.cut(messages[stored:], limit), time.Now()
+		batch, began := w.nextBatch(messages[stored:], limit), time.Now()
 		seq, err := w.store(ctx, batch, after)
 		switch {
 		case err == nil:
-			w.costs.note(len(batch), time.Since(began))
+			w.costs.record(len(batch), time.Since(began))
 			stored, last = stored+len(batch), seq
 			if after != nil {
 				after = &seq
 			}
-		case Is(err, codeBatchIncomplete), Is(err, codeBatchTooLarge), Is(err, codeBatchDisabled), Is(err, codeTooManyBatches):
+		case hasCode(err, codeBatchIncomplete), hasCode(err, codeBatchTooLarge), hasCode(err, codeBatchDisabled), hasCode(err, codeTooManyBatches):
 			// Nothing was stored. The server allows less than we thought, or dead
 			// processes hold all its batch slots. A single message needs none.
 			if limit = len(batch) / 2; limit == 0 {
-				return stored, last, about(w.stream, err)
+				return stored, last, streamError(w.stream, err)
 			}
-		case Is(err, jetstream.JSErrCodeStreamWrongLastSequence), Is(err, codeWrongLastSequence):
-			return stored, last, about(w.stream, pipeline.ErrConflict)
+		case hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence), hasCode(err, codeWrongLastSequence):
+			return stored, last, streamError(w.stream, pipeline.ErrConflict)
 		default:
-			return stored, last, about(w.stream, err)
+			return stored, last, streamError(w.stream, err)
 		}
 	}
 	return stored, last, nil
 }
 
-// cut returns the messages to store in one step.
-func (w Writer) cut(messages []*nats.Msg, limit int) []*nats.Msg {
+// nextBatch returns the messages to store in one step.
+func (w writer) nextBatch(messages []*nats.Msg, limit int) []*nats.Msg {
 	n := 0
 	for size := 0; n < min(len(messages), limit) && size < maxBatchBytes; n++ {
 		size += len(messages[n].Data)
@@ -104,11 +104,11 @@ func (w Writer) cut(messages []*nats.Msg, limit int) []*nats.Msg {
 }
 
 // store sends one message or one atomic batch, in one round trip.
-func (w Writer) store(ctx context.Context, batch []*nats.Msg, after *uint64) (uint64, error) {
+func (w writer) store(ctx context.Context, batch []*nats.Msg, after *uint64) (uint64, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, err
 	}
-	frame(batch, after)
+	setBatchHeaders(batch, after)
 	final := batch[len(batch)-1]
 	for _, m := range batch[:len(batch)-1] {
 		if err := w.client.Conn.PublishMsg(m); err != nil {
@@ -134,10 +134,10 @@ func (w Writer) store(ctx context.Context, batch []*nats.Msg, after *uint64) (ui
 	return ack.Sequence, nil
 }
 
-// frame sets the broker's headers, in place of those of an earlier attempt.
-func frame(batch []*nats.Msg, after *uint64) {
+// setBatchHeaders sets the broker's headers, in place of those of an earlier attempt.
+func setBatchHeaders(batch []*nats.Msg, after *uint64) {
 	for _, m := range batch {
-		for _, key := range [...]string{BatchHeader, batchSeqHeader, batchCommitHeader, jetstream.ExpectedLastSeqHeader} {
+		for _, key := range [...]string{batchIDHeader, batchSeqHeader, batchCommitHeader, jetstream.ExpectedLastSeqHeader} {
 			delete(m.Header, key)
 		}
 	}
@@ -149,17 +149,17 @@ func frame(batch []*nats.Msg, after *uint64) {
 	}
 	id := []string{rand.Text()[:12]}
 	for i, m := range batch {
-		m.Header[BatchHeader] = id
+		m.Header[batchIDHeader] = id
 		m.Header.Set(batchSeqHeader, strconv.Itoa(i+1))
 	}
 	batch[len(batch)-1].Header.Set(batchCommitHeader, "1")
 }
 
 // sameLeader fails once an acknowledgement that is late can no longer be expected.
-func (w Writer) sameLeader(ctx context.Context) error {
+func (w writer) sameLeader(ctx context.Context) error {
 	var info jetstream.StreamInfo
 	switch err := w.client.call(ctx, "STREAM.INFO."+w.stream, nil, &info, 500*time.Millisecond); {
-	case Is(err, jetstream.JSErrCodeStreamNotFound):
+	case hasCode(err, jetstream.JSErrCodeStreamNotFound):
 		return pipeline.ErrNoLog
 	case err == nil && leader(&info) != w.leader:
 		return errors.New("its leader changed before it acknowledged a write")
@@ -169,7 +169,7 @@ func (w Writer) sameLeader(ctx context.Context) error {
 
 // Broadcast publishes messages that no stream acknowledges, and waits until
 // the server has taken them.
-func (c Client) Broadcast(ctx context.Context, messages []*nats.Msg) error {
+func (c client) Broadcast(ctx context.Context, messages []*nats.Msg) error {
 	session, before := c.Session(), c.Conn.LastError()
 	for _, m := range messages {
 		if err := c.Conn.PublishMsg(m); err != nil {
@@ -189,13 +189,13 @@ func (c Client) Broadcast(ctx context.Context, messages []*nats.Msg) error {
 	return cmp.Or(c.broken(session), err)
 }
 
-// Costs learns from how many messages on an atomic batch pays. For a stream
+// batchCosts learns from how many messages on an atomic batch pays. For a stream
 // without replicas the server stages each batch in files of its own, and syncs
 // them whatever its settings. That is worth a handful of single messages if it
 // syncs those too, and a hundred if not, which a client cannot ask.
 //
 // The zero value is ready, and it is safe for concurrent use.
-type Costs struct {
+type batchCosts struct {
 	mu            sync.Mutex
 	single, batch time.Duration // moving averages of the time to an acknowledgement
 }
@@ -205,14 +205,14 @@ const (
 	surelyWorthwhile = 128
 )
 
-func (c *Costs) batchPays(messages int) bool {
+func (c *batchCosts) batchPays(messages int) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return messages >= surelyWorthwhile ||
 		messages >= leastWorthwhile && time.Duration(messages)*c.single > c.batch
 }
 
-func (c *Costs) note(messages int, took time.Duration) {
+func (c *batchCosts) record(messages int, took time.Duration) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	average := &c.batch

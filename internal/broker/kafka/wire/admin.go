@@ -13,9 +13,9 @@ import (
 	"example.com/bcestream/internal/retry"
 )
 
-// settleTime is how long a call waits for what it has itself set going: a new
+// setupTime is how long a call waits for what it has itself set going: a new
 // topic's leaders, or a cluster's first group coordinator.
-const settleTime = 10 * time.Second
+const setupTime = 10 * time.Second
 
 // TopicSpec describes a topic to create.
 type TopicSpec struct {
@@ -30,7 +30,7 @@ func (c *Client) Create(ctx context.Context, spec TopicSpec) (*Topic, error) {
 	if err := c.create(ctx, spec, false); err != nil {
 		return nil, err
 	}
-	for deadline := time.Now().Add(settleTime); ; {
+	for deadline := time.Now().Add(setupTime); ; {
 		t, err := c.Refresh(ctx, spec.Name)
 		for p := 0; err == nil && p < len(t.Leaders); p++ {
 			_, err = c.Offset(ctx, t, p, Replicated)
@@ -59,13 +59,13 @@ func (c *Client) create(ctx context.Context, spec TopicSpec, dryRun bool) error 
 		want.Configs = append(want.Configs, createtopics.RequestConfig{Name: name, Value: value})
 	}
 	res, err := call[*createtopics.Response](ctx, c, t.controller, &createtopics.Request{
-		Topics: []createtopics.RequestTopic{want}, TimeoutMs: int32(settleTime.Milliseconds()), ValidateOnly: dryRun,
+		Topics: []createtopics.RequestTopic{want}, TimeoutMs: int32(setupTime.Milliseconds()), ValidateOnly: dryRun,
 	})
 	if err != nil {
 		return err
 	}
 	if len(res.Topics) != 1 {
-		return leftOut("topic " + spec.Name)
+		return missingFromAnswer("topic " + spec.Name)
 	}
 	got := res.Topics[0]
 	err = refused(got.ErrorCode, "Create", "topic "+spec.Name)
@@ -92,7 +92,7 @@ func (c *Client) Settings(ctx context.Context, topic string, names ...string) (m
 		return nil, err
 	}
 	if len(res.Resources) != 1 {
-		return nil, leftOut("topic " + topic)
+		return nil, missingFromAnswer("topic " + topic)
 	}
 	settings := map[string]string{}
 	for _, entry := range res.Resources[0].ConfigEntries {

@@ -12,7 +12,7 @@ import (
 
 // appendBatch appends a length and a batch of as many messages as fit in limit
 // bytes, at least one, and says how many that is.
-func appendBatch(b []byte, messages []Message, limit int, squeeze bool, now time.Time) ([]byte, int) {
+func appendBatch(b []byte, messages []Message, limit int, compressed bool, now time.Time) ([]byte, int) {
 	start := len(b) + 4
 	b = append(b, make([]byte, 4+headerBytes)...)
 	n := 0
@@ -24,7 +24,7 @@ func appendBatch(b []byte, messages []Message, limit int, squeeze bool, now time
 		}
 	}
 	codec := compress.None
-	if squeeze {
+	if compressed {
 		codec = compress.Gzip
 		var packed bytes.Buffer
 		w := codec.Codec().NewWriter(&packed)

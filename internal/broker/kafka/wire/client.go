@@ -46,7 +46,7 @@ type Client struct {
 
 	life   context.Context // ends at Close
 	end    context.CancelFunc
-	breaks atomic.Uint64
+	losses atomic.Uint64
 
 	mu           sync.Mutex
 	idle         map[string][]*conn
@@ -135,9 +135,9 @@ func (c *Client) Close() error {
 	return nil
 }
 
-// Breaks counts the connections that have failed. While it stands still, no
+// ConnectionLosses counts the connections that have failed. While it stands still, no
 // broker in use has restarted.
-func (c *Client) Breaks() uint64 { return c.breaks.Load() }
+func (c *Client) ConnectionLosses() uint64 { return c.losses.Load() }
 
 // take returns an idle connection to addr, or a new one.
 func (c *Client) take(ctx context.Context, addr string) (cn *conn, reused bool, err error) {
@@ -171,8 +171,8 @@ func (c *Client) release(cn *conn) {
 	c.idle[cn.addr] = append(c.idle[cn.addr], cn)
 }
 
-// suspect drops whatever may be out of date once a broker has failed.
-func (c *Client) suspect(addr string) {
+// invalidate drops whatever may be out of date once a broker has failed.
+func (c *Client) invalidate(addr string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, cn := range c.idle[addr] {

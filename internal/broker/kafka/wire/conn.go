@@ -72,7 +72,7 @@ func (c *Client) dial(ctx context.Context, addr string) (*conn, error) {
 
 	socket, err := new(net.Dialer).DialContext(limited, "tcp", addr)
 	if err != nil {
-		c.suspect(addr)
+		c.invalidate(addr)
 		if slices.Contains(c.seeds, addr) {
 			return nil, fmt.Errorf("cannot reach the Kafka broker at %s: %w", addr, err)
 		}
@@ -82,7 +82,7 @@ func (c *Client) dial(ctx context.Context, addr string) (*conn, error) {
 	cn.detach = context.AfterFunc(c.life, func() { socket.Close() })
 	if err := cn.open(limited); err != nil {
 		cn.close()
-		c.suspect(addr)
+		c.invalidate(addr)
 		return nil, fmt.Errorf("connecting to the Kafka broker at %s: %w", addr, err)
 	}
 	cn.ready = true
@@ -232,8 +232,8 @@ func (cn *conn) exchange(ctx context.Context, talk func() error) error {
 	if !cn.ready {
 		return err
 	}
-	cn.client.breaks.Add(1)
-	cn.client.suspect(cn.addr)
+	cn.client.losses.Add(1)
+	cn.client.invalidate(cn.addr)
 	return fmt.Errorf("the Kafka broker at %s: %w", cn.addr, err)
 }
 

@@ -26,19 +26,19 @@ type Member struct {
 	Generation int32
 }
 
-// Outsider is who commits offsets to a group that has no members.
-func Outsider(group string) Member { return Member{Group: group, Generation: -1} }
+// NonMember is who commits offsets to a group that has no members.
+func NonMember(group string) Member { return Member{Group: group, Generation: -1} }
 
-// Commit is a committed offset and its note.
+// Commit is a committed offset and its metadata.
 type Commit struct {
-	Offset int64 // negative for none
-	Note   string
+	Offset   int64 // negative for none
+	Metadata string
 }
 
 // coordinated calls ask with the group's coordinator. It waits for one that is
 // moving, loading, or being set up by this very request.
 func (c *Client) coordinated(ctx context.Context, group string, ask func(addr string) error) error {
-	for deadline := time.Now().Add(settleTime); ; {
+	for deadline := time.Now().Add(setupTime); ; {
 		addr, err := c.coordinator(ctx, group)
 		if err == nil {
 			err = ask(addr)
@@ -90,13 +90,13 @@ func offsetRefused(code int16, group, topic string) error {
 	return groupRefused(code, group)
 }
 
-// askGroup sends req to the group's coordinator, and has judge look at the answer.
-func askGroup[Response protocol.Message](ctx context.Context, c *Client, group string, req protocol.Message, judge func(Response) error) (res Response, err error) {
+// askGroup sends req to the group's coordinator, and has check look at the answer.
+func askGroup[Response protocol.Message](ctx context.Context, c *Client, group string, req protocol.Message, check func(Response) error) (res Response, err error) {
 	err = c.coordinated(ctx, group, func(addr string) error {
 		if res, err = call[Response](ctx, c, addr, req); err != nil {
 			return err
 		}
-		return judge(res)
+		return check(res)
 	})
 	return res, err
 }
@@ -109,10 +109,10 @@ func (c *Client) Committed(ctx context.Context, group, topic string, partition i
 		if res.ErrorCode != 0 {
 			return groupRefused(res.ErrorCode, group)
 		} else if len(res.Topics) != 1 || len(res.Topics[0].Partitions) != 1 {
-			return leftOut("group " + group)
+			return missingFromAnswer("group " + group)
 		}
 		p := res.Topics[0].Partitions[0]
-		commit = Commit{Offset: p.CommittedOffset, Note: p.Metadata}
+		commit = Commit{Offset: p.CommittedOffset, Metadata: p.Metadata}
 		return offsetRefused(p.ErrorCode, group, topic)
 	})
 	if Is(err, kafka.GroupIdNotFound) {
@@ -126,12 +126,12 @@ func (c *Client) Commit(ctx context.Context, m Member, topic string, partition i
 	req := &offsetcommit.Request{
 		GroupID: m.Group, GenerationID: m.Generation, MemberID: m.ID, GroupInstanceID: m.Instance,
 		Topics: []offsetcommit.RequestTopic{{Name: topic, Partitions: []offsetcommit.RequestPartition{
-			{PartitionIndex: int32(partition), CommittedOffset: commit.Offset, CommittedLeaderEpoch: -1, CommittedMetadata: commit.Note},
+			{PartitionIndex: int32(partition), CommittedOffset: commit.Offset, CommittedLeaderEpoch: -1, CommittedMetadata: commit.Metadata},
 		}}},
 	}
 	_, err := askGroup(ctx, c, m.Group, req, func(res *offsetcommit.Response) error {
 		if len(res.Topics) != 1 || len(res.Topics[0].Partitions) != 1 {
-			return leftOut("group " + m.Group)
+			return missingFromAnswer("group " + m.Group)
 		}
 		return offsetRefused(res.Topics[0].Partitions[0].ErrorCode, m.Group, topic)
 	})
@@ -143,7 +143,7 @@ func (c *Client) CanJoin(ctx context.Context, group string) error {
 	req := &describegroups.Request{Groups: []string{group}, IncludeAuthorizedOperations: true}
 	_, err := askGroup(ctx, c, group, req, func(res *describegroups.Response) error {
 		if len(res.Groups) != 1 {
-			return leftOut("group " + group)
+			return missingFromAnswer("group " + group)
 		}
 		code := kafka.Error(res.Groups[0].ErrorCode)
 		if code == kafka.GroupIdNotFound {
@@ -179,17 +179,17 @@ func (c *Client) Sync(ctx context.Context, m Member, assignments []syncgroup.Req
 
 // Heartbeat renews a member's session.
 func (c *Client) Heartbeat(ctx context.Context, m Member) error {
-	return c.tell(ctx, m.Group, &heartbeat.Request{GroupID: m.Group, GenerationID: m.Generation, MemberID: m.ID, GroupInstanceID: m.Instance})
+	return c.askForCode(ctx, m.Group, &heartbeat.Request{GroupID: m.Group, GenerationID: m.Generation, MemberID: m.ID, GroupInstanceID: m.Instance})
 }
 
 // Leave gives up a member's place at once.
 func (c *Client) Leave(ctx context.Context, m Member) error {
-	return c.tell(ctx, m.Group, &leavegroup.Request{GroupID: m.Group, Members: []leavegroup.RequestMember{{MemberID: m.ID, GroupInstanceID: m.Instance}}})
+	return c.askForCode(ctx, m.Group, &leavegroup.Request{GroupID: m.Group, Members: []leavegroup.RequestMember{{MemberID: m.ID, GroupInstanceID: m.Instance}}})
 }
 
-// tell sends a request whose answer begins with a throttle time and an error
+// askForCode sends a request whose answer begins with a throttle time and an error
 // code. kafka-go has those two the wrong way round, and would see no error.
-func (c *Client) tell(ctx context.Context, group string, req protocol.Message) error {
+func (c *Client) askForCode(ctx context.Context, group string, req protocol.Message) error {
 	return c.coordinated(ctx, group, func(addr string) error {
 		var code int16
 		err := c.with(ctx, addr, true, func(cn *conn) error {

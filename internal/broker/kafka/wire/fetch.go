@@ -86,7 +86,7 @@ func (c *Client) Follow(ctx context.Context, t *Topic, partition int) (*Follower
 // Fetch reads from offset on. It waits at most wait for something to arrive.
 func (f *Follower) Fetch(ctx context.Context, offset int64, wait time.Duration) (Fetched, error) {
 	if end := f.conn.sessionEnd; !end.IsZero() && time.Now().After(end) {
-		// The topic id and the epoch vouch for the log across the change.
+		// The topic id and the leader epoch in each fetch show if the log has changed.
 		fresh, err := f.conn.client.dial(ctx, f.conn.addr)
 		if err != nil {
 			return Fetched{}, err
@@ -145,7 +145,7 @@ func (cn *conn) fetch(ctx context.Context, t *Topic, from []Position, committed 
 	}
 	for i := range got {
 		if got[i].Err == nil && got[i].Replicated < 0 {
-			got[i].Err = leftOut(t.Describe(got[i].Partition))
+			got[i].Err = missingFromAnswer(t.Describe(got[i].Partition))
 		}
 		got[i].Err = cn.client.failed(t, got[i].Err)
 	}

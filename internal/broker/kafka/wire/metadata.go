@@ -96,12 +96,12 @@ func (c *Client) Refresh(ctx context.Context, name string) (*Topic, error) {
 // A broker that is cut off from its controller goes on naming the old leaders, so
 // after every few failures another one is asked.
 func (c *Client) failed(t *Topic, err error) error {
-	const patience = 4
+	const failuresPerBroker = 4
 	if err != nil {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		delete(c.topics, t.Name)
-		if c.failures++; c.failures%patience == 0 {
+		if c.failures++; c.failures%failuresPerBroker == 0 {
 			c.brokers = slices.Concat(c.brokers[1:], c.brokers[:1])
 		}
 	}
@@ -126,7 +126,7 @@ func (c *Client) describe(ctx context.Context, name string) (*Topic, error) {
 	for _, b := range res.Brokers {
 		addrs[b.NodeID] = address(b.Host, b.Port)
 	}
-	c.learn(addrs)
+	c.updateBrokers(addrs)
 	c.mu.Unlock()
 	t.controller = addrs[res.ControllerID]
 
@@ -151,9 +151,9 @@ func (c *Client) describe(ctx context.Context, name string) (*Topic, error) {
 	return t, refused(found.ErrorCode, "Describe", "topic "+name)
 }
 
-// learn makes the seeds and the advertised brokers the ones to try, keeping
+// updateBrokers makes the seeds and the advertised brokers the ones to try, keeping
 // their order.
-func (c *Client) learn(advertised map[int32]string) {
+func (c *Client) updateBrokers(advertised map[int32]string) {
 	current := slices.Clone(c.seeds)
 	for _, addr := range advertised {
 		current = append(current, addr)

@@ -55,7 +55,7 @@ func offsetRequest(t *Topic, partition int, edge Edge) *listoffsets.Request {
 
 func parseOffset(t *Topic, partition int, res *listoffsets.Response) (int64, error) {
 	if len(res.Topics) != 1 || len(res.Topics[0].Partitions) != 1 {
-		return 0, leftOut(t.Describe(partition))
+		return 0, missingFromAnswer(t.Describe(partition))
 	}
 	got := res.Topics[0].Partitions[0]
 	if got.ErrorCode == 0 && got.Offset < 0 {
@@ -72,12 +72,12 @@ func (c *Client) Range(ctx context.Context, t *Topic, partition int) (first, end
 	return first, end, err
 }
 
-func leftOut(resource string) error {
+func missingFromAnswer(resource string) error {
 	return fmt.Errorf("%s: the broker left it out of its answer", resource)
 }
 
-// Settle waits until what a partition's leader has stored so far can be read.
-func (c *Client) Settle(ctx context.Context, t *Topic, partition int) error {
+// AwaitReplication waits until what a partition's leader has stored so far can be read.
+func (c *Client) AwaitReplication(ctx context.Context, t *Topic, partition int) error {
 	written, err := c.Offset(ctx, t, partition, Written)
 	if err != nil {
 		return err

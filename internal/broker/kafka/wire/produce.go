@@ -42,13 +42,13 @@ type Stored struct {
 
 // queue is one partition's part of a call of Produce.
 type queue struct {
-	partition int
-	messages  []Message
-	stored    []Stored
-	done      int  // messages acknowledged
-	sent      int  // messages in the request under way
-	size      int  // of that batch, in bytes
-	squeeze   bool // the next message was too large on its own
+	partition  int
+	messages   []Message
+	stored     []Stored
+	done       int  // messages acknowledged
+	sent       int  // messages in the request under way
+	size       int  // of that batch, in bytes
+	compressed bool // the next message was too large on its own
 }
 
 // Produce writes messages[p] to partition p, in order, and waits for every
@@ -58,9 +58,9 @@ func (c *Client) Produce(ctx context.Context, t *Topic, messages [][]Message) ([
 	return c.produce(ctx, t, messages, false)
 }
 
-// Extend is Produce, but writes nothing to a leader that has restarted since t
+// ProduceFenced is Produce, but writes nothing to a leader that has restarted since t
 // was described, and so may have lost its end.
-func (c *Client) Extend(ctx context.Context, t *Topic, messages [][]Message) ([][]Stored, error) {
+func (c *Client) ProduceFenced(ctx context.Context, t *Topic, messages [][]Message) ([][]Stored, error) {
 	return c.produce(ctx, t, messages, true)
 }
 
@@ -95,7 +95,7 @@ func (c *Client) produce(ctx context.Context, t *Topic, messages [][]Message, fe
 }
 
 // drain sends one request at a time, each with one batch for a partition, so
-// that nothing can overtake a batch that fails.
+// that a later batch is never stored after an earlier one has failed.
 func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*queue, fenced bool) error {
 	buffer := buffers.Get().(*[]byte)
 	defer buffers.Put(buffer)
@@ -113,7 +113,7 @@ func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*que
 			}
 			res, err = roundTrip[*produce.Response](ctx, cn, req)
 			if err == nil {
-				// Over a quota, the broker is deaf to this connection for a while. Back
+				// Over a quota, the broker ignores this connection for a while. Back
 				// in the pool, it could hold up a heartbeat.
 				retry.Sleep(ctx, min(time.Duration(res.ThrottleTimeMs)*time.Millisecond, maxThrottle))
 			}
@@ -123,7 +123,7 @@ func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*que
 			return err
 		}
 		for _, q := range sent {
-			if failure := c.settle(t, q, res); err == nil {
+			if failure := c.handleAck(t, q, res); err == nil {
 				err = failure
 			}
 		}
@@ -170,10 +170,10 @@ func (c *Client) nextRequest(t *Topic, queues []*queue, buffer *[]byte) (*rawpro
 			continue
 		}
 		start, waiting := len(b), q.messages[q.done:]
-		if q.squeeze {
+		if q.compressed {
 			waiting = waiting[:1]
 		}
-		b, q.sent = appendBatch(b, waiting, limit, q.squeeze, time.Now())
+		b, q.sent = appendBatch(b, waiting, limit, q.compressed, time.Now())
 		q.size = len(b) - start
 		batch := rawproduce.RequestPartition{Partition: int32(q.partition)}
 		batch.RecordSet.Reader = bytes.NewReader(b[start:])
@@ -184,9 +184,9 @@ func (c *Client) nextRequest(t *Topic, queues []*queue, buffer *[]byte) (*rawpro
 	return &rawproduce.Request{Acks: allReplicas, Timeout: int32(ackTimeout.Milliseconds()), Topics: []rawproduce.RequestTopic{topic}}, sent
 }
 
-// settle takes in the answer for q's batch. One that was too large was not
+// handleAck takes in the answer for q's batch. One that was too large was not
 // stored, so it goes again in halves, and a lone message compressed.
-func (c *Client) settle(t *Topic, q *queue, res *produce.Response) error {
+func (c *Client) handleAck(t *Topic, q *queue, res *produce.Response) error {
 	for _, topic := range res.Topics {
 		for _, p := range topic.Partitions {
 			if int(p.Partition) != q.partition {
@@ -196,11 +196,11 @@ func (c *Client) settle(t *Topic, q *queue, res *produce.Response) error {
 			switch {
 			case code == 0:
 				q.stored = append(q.stored, Stored{From: q.done, To: q.done + q.sent, Offset: p.BaseOffset})
-				q.done, q.squeeze = q.done+q.sent, false
-			case q.squeeze || code != kafka.MessageSizeTooLarge && code != kafka.RecordListTooLarge:
+				q.done, q.compressed = q.done+q.sent, false
+			case q.compressed || code != kafka.MessageSizeTooLarge && code != kafka.RecordListTooLarge:
 				return refused(p.ErrorCode, "Write", t.Describe(q.partition))
 			case q.sent == 1:
-				q.squeeze = true
+				q.compressed = true
 			default:
 				c.mu.Lock()
 				c.batchLimits[t.Name] = q.size / 2
@@ -209,5 +209,5 @@ func (c *Client) settle(t *Topic, q *queue, res *produce.Response) error {
 			return nil
 		}
 	}
-	return leftOut(t.Describe(q.partition))
+	return missingFromAnswer(t.Describe(q.partition))
 }

@@ -110,7 +110,7 @@ func (s *Server) Watch(ctx context.Context) error {
 		} else if !strings.Contains(fault, "write error") {
 			continue // Other faults pass, such as a stream that is half made.
 		}
-		return fmt.Errorf("the embedded broker cannot write (%s); mend the disk and start again", fault)
+		return fmt.Errorf("the embedded broker cannot write (%s); fix the disk and start again", fault)
 	}
 	return nil
 }
