@@ -57,6 +57,7 @@ linters:
           files: ["!$test", "!**/internal/testkit/**", "!**/bench/*.go"]
           deny:
             - {pkg: example.com/bcestream/internal/testkit, desc: the product imports no test support}
+            - {pkg: example.com/bcestream/pipeline/pipelinetest, desc: the product imports no test support}
         second-kafka-client:
           files: ["!$test", "!**/kafkatest/*.go"]
           deny:

@@ -8,8 +8,8 @@ import (
 	"os"
 	"testing"
 
-	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/pipeline/pipelinetest"
 	"example.com/bcestream/sinks"
 )
 
@@ -26,9 +26,9 @@ func ExampleFile() {
 }
 
 func TestFileIsASink(t *testing.T) {
-	bustest.TestSink(t, func(*testing.T) bustest.Output {
+	pipelinetest.TestSink(t, func(*testing.T) pipelinetest.Output {
 		var out bytes.Buffer
-		return bustest.Output{
+		return pipelinetest.Output{
 			WriteOnly: true,
 			NewSink:   func() pipeline.Sink { return sinks.File(&out) },
 			Stored: func() [][]pipeline.Record {

@@ -12,10 +12,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/pipeline/pipelinetest"
 	"example.com/bcestream/sinks"
 	"example.com/bcestream/sources"
 )
@@ -77,9 +77,9 @@ func TestJetStream(t *testing.T) {
 	for name, atomic := range map[string]bool{"in batches": true, "one at a time": false} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			bustest.TestSink(t, func(t *testing.T) bustest.Output {
+			pipelinetest.TestSink(t, func(t *testing.T) pipelinetest.Output {
 				o := newNATSOutput(t, atomic)
-				return bustest.Output{
+				return pipelinetest.Output{
 					NewSink: o.sink, Fenced: true, Foreign: o.foreign, Save: o.server.Save,
 					Stored: func() [][]pipeline.Record { return [][]pipeline.Record{o.stored()} },
 					Purge:  func() { o.must(o.stream.Purge(t.Context())) },
@@ -96,7 +96,7 @@ func TestJetStream(t *testing.T) {
 func TestJetStreamSubjectsAndHeaders(t *testing.T) {
 	t.Parallel()
 	o := newNATSOutput(t, true)
-	messages := bustest.Messages(1, 200)
+	messages := pipelinetest.Messages(1, 200)
 	for i := range messages {
 		messages[i].Headers = []event.Header{
 			{Key: "Nats-Msg-Id", Value: "same"}, {Key: "Nats-Expected-Last-Msg-Id", Value: "x"},
@@ -126,7 +126,7 @@ func TestJetStreamTailTakesNoRemovalForALostEnd(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			o := newNATSOutput(t, true)
-			marks := o.publish(bustest.Messages(1, 45)) // the last is of lot L1
+			marks := o.publish(pipelinetest.Messages(1, 45)) // the last is of lot L1
 			o.must(remove(o))
 			o.tailIs(marks, 45)
 			o.tailIs(nil, 44)
@@ -137,8 +137,8 @@ func TestJetStreamTailTakesNoRemovalForALostEnd(t *testing.T) {
 func TestJetStreamTailLooksPastCopiesOfOldMessages(t *testing.T) {
 	t.Parallel()
 	o := newNATSOutput(t, true)
-	o.publish(bustest.Messages(1, 30))
-	for _, m := range bustest.Messages(1, 20) {
+	o.publish(pipelinetest.Messages(1, 30))
+	for _, m := range pipelinetest.Messages(1, 20) {
 		natstest.Put(t, o.js, &nats.Msg{Subject: "out.copy", Header: nats.Header{pipeline.StampHeader: {m.Stamp.String()}}})
 	}
 	o.tailIs(nil, 30)
@@ -165,7 +165,7 @@ func TestJetStreamTailIsCheap(t *testing.T) {
 		return slices.Min(counts)
 	}
 	var n uint64
-	if got := requests(func() { o.publish(bustest.Messages(n+1, n+100)); n += 100 }); got != 2 {
+	if got := requests(func() { o.publish(pipelinetest.Messages(n+1, n+100)); n += 100 }); got != 2 {
 		t.Errorf("following a publisher takes %d requests, want 2", got)
 	}
 	o.foreign(2000)
@@ -181,7 +181,7 @@ func TestJetStreamGetsPastLimitsOnBatches(t *testing.T) {
 	t.Parallel()
 	t.Run("a smaller size", func(t *testing.T) {
 		o := newNATSOutput(t, true, "jetstream {limits {batch {max_msgs: 50}}}")
-		o.tailIs(o.publish(bustest.Messages(1, 300)), 300)
+		o.tailIs(o.publish(pipelinetest.Messages(1, 300)), 300)
 		if n := len(o.stored()); n != 300 {
 			t.Errorf("%d messages", n)
 		}
@@ -192,7 +192,7 @@ func TestJetStreamGetsPastLimitsOnBatches(t *testing.T) {
 			_, err := o.js.Conn().RequestMsg(&nats.Msg{Subject: "out.x", Header: nats.Header{"Nats-Batch-Id": {id}, "Nats-Batch-Sequence": {"1"}}}, time.Minute)
 			o.must(err)
 		}
-		o.tailIs(o.publish(bustest.Messages(1, 300)), 300)
+		o.tailIs(o.publish(pipelinetest.Messages(1, 300)), 300)
 		if n := len(o.stored()); n != 300 {
 			t.Errorf("%d messages", n)
 		}
@@ -212,7 +212,7 @@ func TestJetStreamIsNotStarvedByABusyForeignWriter(t *testing.T) {
 			time.Sleep(time.Millisecond)
 		}
 	})
-	o.must(bustest.Drive(ctx, o.sink(), 1000, 1000))
+	o.must(pipelinetest.Drive(ctx, o.sink(), 1000, 1000))
 	cancel()
 	records := o.stored()
 	ours := slices.DeleteFunc(slices.Clone(records), func(r pipeline.Record) bool { return r.Topic == "out.noise" })
@@ -228,7 +228,7 @@ func BenchmarkJetStreamPublish(b *testing.B) {
 				o := newNATSOutput(b, true, fmt.Sprintf("jetstream {sync_interval: %q}", sync))
 				b.ReportAllocs()
 				b.ResetTimer()
-				o.must(bustest.Drive(b.Context(), o.sink(), uint64(b.N)*size, size))
+				o.must(pipelinetest.Drive(b.Context(), o.sink(), uint64(b.N)*size, size))
 			})
 		}
 	}

@@ -18,8 +18,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/pipeline/pipelinetest"
 	"example.com/bcestream/sources"
 )
 
@@ -264,7 +264,7 @@ func TestFileDropsARowCutByAFailedRead(t *testing.T) {
 }
 
 func TestFileIsASource(t *testing.T) {
-	bustest.TestSource(t, func(t *testing.T) bustest.Log {
+	pipelinetest.TestSource(t, func(t *testing.T) pipelinetest.Log {
 		r, w := io.Pipe()
 		appended := make(chan []pipeline.Record, 100)
 		var writer sync.WaitGroup
@@ -278,7 +278,7 @@ func TestFileIsASource(t *testing.T) {
 		})
 		end := sync.OnceFunc(func() { close(appended) })
 		t.Cleanup(func() { end(); r.Close(); writer.Wait() })
-		return bustest.Log{
+		return pipelinetest.Log{
 			Source: sources.File(r, sources.FileOptions{Name: "pipe"}),
 			Append: func(records ...pipeline.Record) { appended <- records },
 			End:    end,

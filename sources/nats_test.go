@@ -10,10 +10,10 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/pipeline/pipelinetest"
 	"example.com/bcestream/sources"
 )
 
@@ -85,9 +85,9 @@ func (l *natsLog) id() (id string) {
 
 func TestJetStream(t *testing.T) {
 	t.Parallel()
-	bustest.TestSource(t, func(t *testing.T) bustest.Log {
+	pipelinetest.TestSource(t, func(t *testing.T) pipelinetest.Log {
 		l := newNATSLog(t)
-		return bustest.Log{
+		return pipelinetest.Log{
 			Source: sources.JetStream(l.js, "IN", ""),
 			Append: func(records ...pipeline.Record) {
 				messages := make([]*nats.Msg, len(records))

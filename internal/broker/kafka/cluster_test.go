@@ -9,9 +9,9 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kmsg"
 
-	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/proctest"
+	"example.com/bcestream/pipeline/pipelinetest"
 )
 
 func TestTheGroupSurvivesABrokerRestart(t *testing.T) {
@@ -42,7 +42,7 @@ func TestLeadersDieUnderLoad(t *testing.T) {
 		var load sync.WaitGroup
 		total += round
 		load.Go(func() {
-			if err := bustest.Drive(ctx, b.Output(0), total, 10); err != nil {
+			if err := pipelinetest.Drive(ctx, b.Output(0), total, 10); err != nil {
 				t.Error(err)
 			}
 		})

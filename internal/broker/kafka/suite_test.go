@@ -9,10 +9,10 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/testkit/bustest"
 	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/pipeline/pipelinetest"
 )
 
 // brokerFor returns a broker of its own to a test of the suite that restarts it,
@@ -27,10 +27,10 @@ func brokerFor(t *testing.T, restarts bool) (*kafkatest.Broker, *kafkatest.Own) 
 
 func TestInput(t *testing.T) {
 	t.Parallel()
-	bustest.TestSource(t, func(t *testing.T) bustest.Log {
+	pipelinetest.TestSource(t, func(t *testing.T) pipelinetest.Log {
 		k, own := brokerFor(t, named(t, "restart"))
 		source, producer := prepared(t, k.Config()).Input(0), k.Producer()
-		return bustest.Log{
+		return pipelinetest.Log{
 			Source: source,
 			Append: func(records ...pipeline.Record) {
 				var sent []*kgo.Record
@@ -57,7 +57,7 @@ func TestInput(t *testing.T) {
 func TestOutput(t *testing.T) {
 	t.Parallel()
 	const partitions = 3
-	bustest.TestSink(t, func(t *testing.T) bustest.Output {
+	pipelinetest.TestSink(t, func(t *testing.T) pipelinetest.Output {
 		k, own := brokerFor(t, named(t, "lost_end"))
 		k.CreateTopic(k.Out(), partitions)
 		purged := 0
@@ -67,7 +67,7 @@ func TestOutput(t *testing.T) {
 			}
 			return n
 		}
-		return bustest.Output{
+		return pipelinetest.Output{
 			NewSink: func() pipeline.Sink { return prepared(t, k.Config()).Output(0) },
 			Stored: func() [][]pipeline.Record {
 				stored := make([][]pipeline.Record, partitions)
@@ -106,7 +106,7 @@ func TestADeletedOutputIsCreatedAgain(t *testing.T) {
 	t.Parallel()
 	k := kafkatest.Start(t)
 	sink := prepared(t, k.Config()).Output(0)
-	known := must(sink.Publish(patient(t), bustest.Messages(1, 5)))
+	known := must(sink.Publish(patient(t), pipelinetest.Messages(1, 5)))
 	k.DeleteTopic(k.Out())
 	if marks := must(sink.Tail(patient(t), known)); marks[0].Stamp != known[0].Stamp || k.Partitions(k.Out()) != 1 {
 		t.Errorf("got %+v", marks)
@@ -118,16 +118,16 @@ func TestNothingIsPublishedBehindAPowerCut(t *testing.T) {
 	k := kafkatest.StartOwn(t)
 	b := prepared(t, k.Config())
 	sink := b.Output(0)
-	must(sink.Publish(patient(t), bustest.Messages(1, 5)))
+	must(sink.Publish(patient(t), pipelinetest.Messages(1, 5)))
 	rewind := k.Save()
-	check(t, bustest.Drive(patient(t), sink, 10, 5))
+	check(t, pipelinetest.Drive(patient(t), sink, 10, 5))
 	rewind()
 	// Others fill the gap, and another call has already replaced the broken connection.
 	proctest.Until(t, "the broker is back", func() bool {
 		return b.Send(patient(t), slices.Repeat([]broker.SiteMessage{{Topic: k.Out()}}, 20)) == nil
 	})
 	before := k.Ends(k.Out())[0]
-	if _, err := sink.Publish(patient(t), bustest.Messages(11, 12)); err == nil || k.Ends(k.Out())[0] != before {
+	if _, err := sink.Publish(patient(t), pipelinetest.Messages(11, 12)); err == nil || k.Ends(k.Out())[0] != before {
 		t.Errorf("it published, with error %v", err)
 	}
 }

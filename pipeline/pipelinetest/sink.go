@@ -1,4 +1,4 @@
-package bustest
+package pipelinetest
 
 import (
 	"context"
@@ -52,7 +52,7 @@ func TestSink(t *testing.T, newOutput func(*testing.T) Output) {
 		{"lets racing publishers store each message once", (*sinkTest).race},
 	} {
 		t.Run(test.name, func(t *testing.T) {
-			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			ctx, cancel := context.WithTimeout(t.Context(), timeout)
 			defer cancel()
 			test.run(&sinkTest{fixture: fixture{t, ctx}, out: newOutput(t)})
 		})

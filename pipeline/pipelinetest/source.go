@@ -1,7 +1,11 @@
-// Package bustest is the one test suite that every pipeline.Source and every
-// pipeline.Sink must pass. A back end describes itself in a Log or an Output,
-// and leaves nil what it cannot do; the tests that need it are then skipped.
-package bustest
+// Package pipelinetest is the conformance test for a [pipeline.Source] or a
+// [pipeline.Sink]. The project's own pass it, and yours should before a shard
+// relies on it.
+//
+// Describe your log in a [Log] or your output in an [Output], and call
+// [TestSource] or [TestSink] from a test. Leave nil what your back end cannot do:
+// the subtests that need it are skipped, and the promise goes unchecked.
+package pipelinetest
 
 import (
 	"bytes"
@@ -39,8 +43,8 @@ type Log struct {
 	Anonymous bool
 }
 
-// patience bounds each test. It allows for three starts of a JVM on a loaded machine.
-const patience = 5 * time.Minute
+// timeout bounds each test. It allows for three starts of a JVM on a loaded machine.
+const timeout = 5 * time.Minute
 
 // TestSource runs the suite, with a new log for each test.
 func TestSource(t *testing.T, newLog func(*testing.T) Log) {
@@ -60,7 +64,7 @@ func TestSource(t *testing.T, newLog func(*testing.T) Log) {
 		{"notices a restart and is the same log after it", sourceTest.restarted},
 	} {
 		t.Run(test.name, func(t *testing.T) {
-			ctx, cancel := context.WithTimeout(t.Context(), patience)
+			ctx, cancel := context.WithTimeout(t.Context(), timeout)
 			defer cancel()
 			test.run(sourceTest{fixture{t, ctx}, newLog(t)})
 		})
