@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"example.com/bcestream/checkpoint"
@@ -21,20 +20,20 @@ func (s Probe) Stages(wait func(limit time.Duration, ready func() bool) bool) []
 		long    = 1000 * time.Hour
 		backoff = 10 * time.Millisecond
 	)
-	stage := func(step step, outage interface{ Fail(error) time.Duration }, wake signal) func(context.Context) error {
-		woken := func() bool { return len(wake) > 0 }
+	simulated := func(st stage) func(context.Context) error {
+		woken := func() bool { return len(st.wake) > 0 }
 		return func(ctx context.Context) error {
 			for {
-				rest, err := step(ctx)
-				if _, ok := errors.AsType[transient](err); ok {
-					outage.Fail(err) // Its own pause has a jitter that no seed chooses.
+				rest, err := st.step(ctx)
+				if isTransient(err) {
+					st.outage.Fail(err) // Its own pause has a jitter that no seed chooses.
 					if !wait(backoff, nil) {
 						return nil
 					}
 				} else if err != nil || !wait(rest, woken) {
 					return err
 				} else if rest > 0 && woken() {
-					<-wake
+					<-st.wake
 				}
 			}
 		}
@@ -51,9 +50,9 @@ func (s Probe) Stages(wait func(limit time.Duration, ready func() bool) bool) []
 		}
 		return 0, err
 	}
-	s.intake.makeRoom = func(context.Context) error {
+	s.makeRoom = func(context.Context) error {
 		for rest := time.Duration(0); wait(rest, nil); rest = pausePoll {
-			if s.intake.noRoom() == nil {
+			if s.backpressure() == nil {
 				return nil
 			}
 		}
@@ -72,15 +71,9 @@ func (s Probe) Stages(wait func(limit time.Duration, ready func() bool) bool) []
 		return err
 	}
 
-	stages := []func(context.Context) error{stage(follow, s.follower.outage, nil), intake}
-	if p := s.publisher; p != nil {
-		stages = append(stages, stage(p.step, p.outage, p.wake))
-	}
-	if f := s.forwarder; f != nil {
-		stages = append(stages, stage(f.step, f.outage, f.wake))
-	}
-	if d := s.duty; d != nil {
-		stages = append(stages, stage(d.step, d.outage, nil))
+	stages := []func(context.Context) error{simulated(stage{follow, s.follower.outage, nil}), intake}
+	for _, sender := range s.senders {
+		stages = append(stages, simulated(sender))
 	}
 	return stages
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log/slog"
 	"math"
 	"sync/atomic"
 	"time"
@@ -31,33 +32,52 @@ type delivery struct {
 	restart bool
 }
 
-// follower reads the log ahead of the commits. On each connection it proves
-// that the log still is the one that it has been reading.
+// follower reads the log ahead of the commits. Brokers skip expired records and
+// reuse lost offsets in silence, so on each connection it proves that the log
+// still is the one that it has been reading. What it delivers therefore continues
+// the checkpoint's history without a hole.
 type follower struct {
-	*Shard
-	outage *retry.Outage
+	source Source
+	// A home shard needs each lot's whole history, so it starts at the log's origin.
+	// A forwarding shard starts at the oldest record that is left.
+	fromOrigin bool
+	tolerant   bool
+	// onFault is called when reading fails, since the output may have suffered too.
+	onFault func()
+	log     *slog.Logger
+	outage  *retry.Outage
 
-	at         checkpoint.Cursor // as far as delivered
-	extent     Extent
-	reader     Reader
-	reread     bool // the last record must come again, unchanged
-	doubtSince time.Time
-	toldOfHole time.Time
+	at           checkpoint.Cursor // as far as delivered
+	extent       Extent
+	reader       Reader
+	reread       bool      // the last record must come again, unchanged
+	changedSince time.Time // when the log first seemed changed; zero if it does not
+	warnedOfHole time.Time
 
 	end      atomic.Uint64 // of the log, as last heard
 	firstEnd atomic.Uint64 // at the first connection
 }
 
-func newFollower(s *Shard) *follower {
-	f := &follower{Shard: s, at: *s.state.Cursor, outage: s.newOutage("cannot read the input")}
+func newFollower(o Options, at checkpoint.Cursor) *follower {
+	f := &follower{
+		source: o.Source, fromOrigin: o.Mapper == nil, tolerant: o.Tolerant, onFault: func() {},
+		log: o.Log, outage: retry.New(o.Log, "cannot read the input"), at: at,
+	}
 	f.firstEnd.Store(notConnected)
 	return f
+}
+
+// progress returns how far a cursor is from the log's end, and whether it has
+// passed all that the log held at the start. Any goroutine may call it.
+func (f *follower) progress(cursor *checkpoint.Cursor) (lag uint64, caughtUp bool) {
+	firstEnd, end, done := f.firstEnd.Load(), f.end.Load(), cursor.Done()
+	return end - min(end, done), cursor.Begun && firstEnd != notConnected && done >= min(firstEnd, end)
 }
 
 func (f *follower) run(ctx context.Context, deliveries chan<- delivery) error {
 	defer close(deliveries)
 	defer f.disconnect()
-	err := repeat(ctx, func(ctx context.Context) (time.Duration, error) {
+	err := stage{outage: f.outage, step: func(ctx context.Context) (time.Duration, error) {
 		d, err := f.next(ctx)
 		if err == nil {
 			select {
@@ -66,7 +86,7 @@ func (f *follower) run(ctx context.Context, deliveries chan<- delivery) error {
 			}
 		}
 		return 0, err
-	}, f.outage, nil)
+	}}.run(ctx)
 	if errors.Is(err, errEnd) {
 		return nil
 	}
@@ -84,47 +104,43 @@ func (f *follower) next(ctx context.Context) (d delivery, err error) {
 		d, err = f.read(ctx)
 	}
 	if err == nil {
-		// Only getting further, or to the end, shows that no hole lies ahead.
+		// A connection alone proves nothing: the hole may lie in the next batch. Only
+		// getting further, or to the end, shows that the log is unchanged.
 		if !f.reread && (f.at.Next > before || f.at.Next >= f.end.Load()) {
-			f.doubtSince = time.Time{}
+			f.changedSince = time.Time{}
 		}
 		return d, nil
 	}
 	f.disconnect()
-	if f.publisher != nil {
-		// What befell the input may have befallen the output.
-		f.publisher.suspect.Store(true)
-	}
+	f.onFault()
 	if !errors.Is(err, ErrLogChanged) {
-		f.doubtSince = time.Time{} // A broker that has been away starts up again.
+		f.changedSince = time.Time{} // After an outage the broker gets the whole confirmTime again.
 		return d, err
 	}
-	if f.doubtSince.IsZero() {
-		f.doubtSince = time.Now()
+	if f.changedSince.IsZero() {
+		f.changedSince = time.Now()
 	}
-	if time.Since(f.doubtSince) < confirmTime {
+	if time.Since(f.changedSince) < confirmTime {
 		return d, transient{errors.New("it seems to have changed; making sure")}
 	}
-	if !f.options.Tolerant {
+	if !f.tolerant {
 		return d, err
 	}
 	return f.skipChange(), nil
 }
 
 func (f *follower) connect(ctx context.Context) (delivery, error) {
-	extent, err := f.options.Source.Extent(ctx)
-	if errors.Is(err, ErrNoLog) && f.at.Begun && !f.options.Tolerant {
+	extent, err := f.source.Extent(ctx)
+	if errors.Is(err, ErrNoLog) && f.at.Begun && !f.tolerant {
 		return delivery{}, logChanged(err.Error(), fmt.Sprintf("to go on at position %d", f.at.Done()), "that it was deleted")
 	} else if err != nil {
 		return delivery{}, transient{err}
 	}
 	f.extent = extent
-	if !f.at.Begun {
-		// A home shard needs each lot's whole history. A site's log is taken as it is.
+	if !f.at.Begun && f.fromOrigin {
 		f.at.Next = extent.Origin
-		if f.options.Mapper != nil {
-			f.at.Next = extent.First
-		}
+	} else if !f.at.Begun {
+		f.at.Next = extent.First
 	}
 	if err := checkExtent(&f.at, extent); err != nil {
 		return delivery{}, err
@@ -134,12 +150,13 @@ func (f *follower) connect(ctx context.Context) (delivery, error) {
 	if f.reread = f.at.Records > 0 && f.at.Last >= extent.First; f.reread {
 		from = f.at.Last
 	}
-	reader, err := f.options.Source.Open(ctx, from)
+	reader, err := f.source.Open(ctx, from)
 	if err != nil {
 		return delivery{}, transient{err}
 	}
 	f.reader, f.at.Begun = reader, true
-	// A log that cannot tell its identity now may tell a new one later.
+	// An empty identity replaces the old one too: a log that cannot tell its
+	// identity now may be given a new one later, without having changed.
 	f.at.Log = extent.ID
 	f.end.Store(extent.End)
 	f.firstEnd.CompareAndSwap(notConnected, extent.End)
@@ -227,11 +244,11 @@ func (f *follower) checkOffset(at *checkpoint.Cursor, offset uint64) error {
 	case offset < at.Next:
 		return logChanged(f.extent.Name, fmt.Sprintf("nothing new before position %d", at.Next),
 			fmt.Sprintf("an event at %d, so the log was rewound", offset))
-	case offset > at.Next && f.extent.Dense && f.options.Tolerant:
+	case offset > at.Next && f.extent.Dense && f.tolerant:
 		// Going back would only lead to the same hole.
-		if time.Since(f.toldOfHole) >= time.Minute {
-			f.toldOfHole = time.Now()
-			f.options.Log.Warn("records were deleted from the log unread, and are not forwarded",
+		if time.Since(f.warnedOfHole) >= time.Minute {
+			f.warnedOfHole = time.Now()
+			f.log.Warn("records were deleted from the log unread, and are not forwarded",
 				"log", f.extent.Name, "was_at", at.Next, "goes_on_at", offset)
 		}
 	case offset > at.Next && f.extent.Dense:
@@ -241,14 +258,15 @@ func (f *follower) checkOffset(at *checkpoint.Cursor, offset uint64) error {
 	return nil
 }
 
-// skipChange starts a tolerant shard anew, where it can miss the least.
+// skipChange restarts a tolerant shard on a changed log, at the offset from which
+// it misses the least.
 func (f *follower) skipChange() delivery {
 	next := f.extent.First
 	if reached := min(f.at.Next, f.extent.End); f.extent.ID == f.at.Log && reached > next+rewindMargin {
 		next = reached - rewindMargin
 	}
-	f.options.Log.Warn("the log was purged, rewound or created again; what it lost unread is not forwarded",
+	f.log.Warn("the log was purged, rewound or created again; what it lost unread is not forwarded",
 		"log", f.extent.Name, "was_at", f.at.Next, "goes_on_at", next)
-	f.at, f.doubtSince = checkpoint.Cursor{Begun: true, Log: f.extent.ID, Next: next}, time.Time{}
+	f.at, f.changedSince = checkpoint.Cursor{Begun: true, Log: f.extent.ID, Next: next}, time.Time{}
 	return delivery{Batch: Batch{Next: next}, log: f.at.Log, restart: true}
 }

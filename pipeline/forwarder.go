@@ -3,121 +3,89 @@ package pipeline
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/telemetry"
 )
 
-// forwarder moves messages from the outbox to the Appender, at least once. Off
-// duty it drops those that the bookmark shows as sent by another instance.
+// forwarder moves messages from the outbox to the Appender, in order and at least
+// once. It drops a message only when the Appender has acknowledged it, or when the
+// bookmark shows that another instance has sent it.
 type forwarder struct {
-	*Shard
-	outage *retry.Outage
-	wake   signal
-	acked  atomic.Uint64
-	// limit is the most for the next Append. A failed one is repeated whole, so it
-	// starts again from one, lest a refused message bring its neighbours for ever.
-	limit int
+	outbox    *outbox
+	durable   *watermark
+	ownership *ownership
+	appender  Appender
+	recorder  *telemetry.Recorder
+	outage    *retry.Outage
+	// limit is the most messages for the next Append. A failed Append is repeated
+	// whole, so the limit then starts again from one. Otherwise one message that is
+	// always refused would have its neighbours repeated for ever.
+	limit, maxLimit int
 }
 
-func newForwarder(s *Shard) (*forwarder, error) {
-	f := &forwarder{Shard: s, outage: s.newOutage("cannot forward"), wake: newSignal(), limit: s.options.AppendLimit}
-	note, err := s.state.Forwards.Note()
-	if err != nil || note == nil {
-		return f, err
-	}
-	acked, err := strconv.ParseUint(string(note), 10, 64)
-	if err != nil || acked > s.state.Forwarded {
-		return nil, fmt.Errorf("%w: the forwarder's note reads %q", checkpoint.ErrCorrupt, note)
-	}
-	f.acked.Store(acked)
-	return f, nil
-}
-
-func (f *forwarder) active() bool { return f.duty == nil || f.duty.term.load() != nil }
-
-func (f *forwarder) waiting() uint64 {
-	acked := f.acked.Load() // First, since it never passes the durable number.
-	return f.durable.Load().Forwarded - acked
-}
-
-// reached returns the offset before which every record has been forwarded.
-func (f *forwarder) reached(cursor *checkpoint.Cursor) (uint64, error) {
-	for {
-		acked := f.acked.Load()
-		if acked >= cursor.Forwarded {
-			return cursor.Done(), nil
+func newForwarder(o Options, out *outbox, durable *watermark, own *ownership) (*forwarder, error) {
+	saved, err := out.Note()
+	if saved != nil {
+		acked, err := strconv.ParseUint(string(saved), 10, 64)
+		if err != nil || acked > out.committed.Load() {
+			return nil, fmt.Errorf("%w: the forwarder's progress reads %q", checkpoint.ErrCorrupt, saved)
 		}
-		if acked < cursor.Restart.Forwarded {
-			return cursor.Restart.Next, nil
-		}
-		next, err := f.state.Forwards.Read(acked+1, acked+1)
-		if err == nil {
-			return min(next[0].Cause, cursor.Done()), nil
-		} else if f.acked.Load() == acked {
-			return 0, err
-		}
-		// The entry was sent and dropped while we looked for it.
+		out.acked.Store(acked)
 	}
+	return &forwarder{
+		outbox: out, durable: durable, ownership: own, appender: o.Appender, recorder: o.Recorder,
+		outage: retry.New(o.Log, "cannot forward"), limit: o.AppendLimit, maxLimit: o.AppendLimit,
+	}, err
 }
 
 func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
-	// The term is read before the bookmark, which a new term has just loaded.
-	var term *term
-	var sent uint64
-	cursor := f.durable.Load()
-	if f.duty != nil {
-		term = f.duty.term.load()
-		sent = f.duty.sentBefore(cursor)
-	}
-	acked := f.acked.Load()
-	last := cursor.Forwarded
+	// The lease must be read before the bookmark. A new lease follows a fresh load
+	// of the bookmark, and with an older one we would repeat the last owner's work.
+	cursor, lease := f.durable.Load(), f.ownership.lease.Load()
+	acked, last, sent := f.outbox.acked.Load(), cursor.Forwarded, f.ownership.sentBefore(cursor)
 	// The bookmark says nothing of a log that was given up, so whoever holds
-	// messages from one sends them, on duty or not.
+	// messages from one sends them, with or without the lease.
 	orphans := acked < cursor.Restart.Forwarded
 	if orphans {
 		last, sent = cursor.Restart.Forwarded, 0
 	}
-	entries, err := f.state.Forwards.Read(acked+1, min(last, acked+MaxPublish))
+	entries, err := f.outbox.Read(acked+1, min(last, acked+MaxPublish))
 	if err != nil {
 		return 0, err
 	}
-	n := slices.IndexFunc(entries, func(e checkpoint.Entry) bool { return e.Cause >= sent })
-	switch {
-	case n < 0 && len(entries) > 0:
-		return 0, f.settle(acked, entries[len(entries)-1].Number)
-	case n > 0:
-		return 0, f.settle(acked, entries[n-1].Number)
-	case n < 0 || f.duty != nil && term == nil && !orphans:
+	if n := countLeading(entries, func(e *checkpoint.Entry) bool { return e.Cause < sent }); n > 0 {
+		return 0, f.acknowledge(entries[n-1].Number)
+	}
+	if maySend := lease != nil || orphans || !f.ownership.shared; len(entries) == 0 || !maySend {
 		f.outage.Clear()
 		return idlePoll, nil
 	}
 
-	if term != nil {
-		ctx = term.ctx
+	if lease != nil {
+		ctx = lease.ctx
 	}
 	entries = entries[:min(len(entries), f.limit)]
 	messages := make([]Message, len(entries))
 	for i, e := range entries {
 		messages[i] = Message{Lot: e.Lot, Type: e.Type, Headers: e.Headers, Body: e.Body}
 	}
-	if err := f.options.Appender.Append(ctx, messages); ctx.Err() != nil && err != nil {
+	if err := f.appender.Append(ctx, messages); ctx.Err() != nil && err != nil {
 		return 0, nil
 	} else if err != nil {
 		f.limit = 1
 		return 0, transient{err}
 	}
-	f.limit = min(2*f.limit, f.options.AppendLimit)
+	f.limit = min(2*f.limit, f.maxLimit)
 	f.outage.Clear()
-	f.options.Recorder.Forwarded(entries)
-	return 0, f.settle(acked, entries[len(entries)-1].Number)
+	f.recorder.Forwarded(entries)
+	return 0, f.acknowledge(entries[len(entries)-1].Number)
 }
 
-func (f *forwarder) settle(after, through uint64) error {
-	f.acked.Store(through)
-	return f.state.Forwards.Settle(strconv.AppendUint(nil, through, 10), after, through)
+// acknowledge drops the messages up to a number from the outbox.
+func (f *forwarder) acknowledge(through uint64) error {
+	return f.outbox.Settle(strconv.AppendUint(nil, through, 10), f.outbox.acked.Swap(through), through)
 }

@@ -42,21 +42,21 @@ type RecoverResult struct {
 // that has not copied this store can run afterwards. If it is cut short, it must
 // be run again. It holds the ids of the lots in the input in memory.
 func Recover(ctx context.Context, options RecoverOptions) (result RecoverResult, err error) {
-	v := &survey{suspects: map[string]published{}}
-	var skipping []*surveyed
+	a := &assessment{suspects: map[string]published{}}
+	var skipping []*assessed
 	for i, o := range slices.Concat(options.Shards, options.Bridges) {
 		shard, err := NewShard(o)
 		if err != nil {
 			return result, err
 		}
 		defer shard.state.Close()
-		s := &surveyed{Shard: shard}
+		s := &assessed{Shard: shard, options: o}
 		if err := s.diagnose(ctx); err != nil {
 			return result, fmt.Errorf("shard %s: %w", o.Name, err)
 		}
 		result.Found = errors.Join(result.Found, s.changed)
 		if o.Sink != nil {
-			v.home = append(v.home, s)
+			a.home = append(a.home, s)
 		}
 		if i < len(options.Shards) || s.changed != nil {
 			skipping = append(skipping, s)
@@ -67,27 +67,27 @@ func Recover(ctx context.Context, options RecoverOptions) (result RecoverResult,
 	}
 
 	// Events cross shards, so a hole in one log can touch a lot in any shard.
-	v.shards = skipping
+	a.shards = skipping
 	store := options.Shards[0].Store
-	if result.Failed, err = v.findSuspects(ctx, store, options.Output); err != nil || options.Reason == "" {
+	if result.Failed, err = a.findSuspects(ctx, store, options.Output); err != nil || options.Reason == "" {
 		return result, err
 	}
 	err = store.RecordRecovery(checkpoint.Recovery{Time: time.Now().UTC(), Reason: options.Reason, Found: result.Found.Error()})
 	if err != nil {
 		return result, err
 	}
-	return result, checkpoint.Classify(v.recover(ctx))
+	return result, checkpoint.Classify(a.recover(ctx))
 }
 
-// findSuspects completes the survey, and returns the lots that will fail.
-func (v *survey) findSuspects(ctx context.Context, store *checkpoint.Store, output []Source) (failing []string, err error) {
+// findSuspects completes the assessment, and returns the lots that will fail.
+func (a *assessment) findSuspects(ctx context.Context, store *checkpoint.Store, output []Source) (failing []string, err error) {
 	for _, partition := range output {
-		if err := v.readOutput(ctx, partition); err != nil {
+		if err := a.readOutput(ctx, partition); err != nil {
 			return nil, err
 		}
 	}
-	for _, s := range v.shards {
-		if err := v.readInput(ctx, s); err != nil {
+	for _, s := range a.shards {
+		if err := a.readInput(ctx, s); err != nil {
 			return nil, err
 		}
 	}
@@ -97,7 +97,7 @@ func (v *survey) findSuspects(ctx context.Context, store *checkpoint.Store, outp
 	for _, tag := range []checkpoint.Tag{checkpoint.Tag(lot.Waiting), checkpoint.Tag(lot.Testing), checkpoint.Tag(lot.Grading), checkpoint.Archived} {
 		err := view.Each(tag, func(id string, l *lot.Lot) error {
 			if tag != checkpoint.Archived || l.Busy() {
-				v.suspect(id)
+				a.suspect(id)
 			}
 			return nil
 		})
@@ -105,12 +105,12 @@ func (v *survey) findSuspects(ctx context.Context, store *checkpoint.Store, outp
 			return nil, err
 		}
 	}
-	for _, id := range slices.Sorted(maps.Keys(v.suspects)) {
+	for _, id := range slices.Sorted(maps.Keys(a.suspects)) {
 		l, err := view.Lot(id)
 		if err != nil {
 			return nil, err
 		}
-		if v.suspects[id].outcome == 0 && (l == nil || !l.Summary().State.Ended()) {
+		if a.suspects[id].outcome == 0 && (l == nil || !l.Summary().State.Ended()) {
 			failing = append(failing, id)
 		}
 	}
@@ -119,27 +119,25 @@ func (v *survey) findSuspects(ctx context.Context, store *checkpoint.Store, outp
 
 // recover has three phases, each of which can be repeated after a crash: bar
 // every shard from running, end the suspects, and lift the bars.
-func (v *survey) recover(ctx context.Context) error {
-	for _, s := range v.shards {
+func (a *assessment) recover(ctx context.Context) error {
+	for _, s := range a.shards {
 		if err := s.skipToEnd(ctx); err != nil {
 			return err
 		}
 	}
-	for _, id := range slices.Sorted(maps.Keys(v.suspects)) {
-		if err := v.home[Partition(id, len(v.home))].interrupt(ctx, id, v.suspects[id]); err != nil {
+	for _, id := range slices.Sorted(maps.Keys(a.suspects)) {
+		if err := a.home[Partition(id, len(a.home))].interrupt(ctx, id, a.suspects[id]); err != nil {
 			return err
 		}
 	}
-	for _, s := range v.shards {
+	for _, s := range a.shards {
 		if err := s.state.Commit(); err != nil {
 			return err
 		}
 	}
-	for _, s := range v.shards {
-		if s.forwarder != nil {
-			if err := s.forwarder.settle(s.forwardedUpTo(), s.state.Forwarded); err != nil {
-				return err
-			}
+	for _, s := range a.shards {
+		if err := s.forwarder.acknowledge(s.state.Forwarded); err != nil {
+			return err
 		}
 		s.state.Recovering, s.state.RecoverFrom = false, 0
 		if err := s.state.Commit(); err != nil {
@@ -150,7 +148,7 @@ func (v *survey) recover(ctx context.Context) error {
 }
 
 // skipToEnd moves the shard to the end of its log, and its numbers past the output's.
-func (s *surveyed) skipToEnd(ctx context.Context) error {
+func (s *assessed) skipToEnd(ctx context.Context) error {
 	first, top := !s.state.Recovering, newest(s.marks)
 	// A digest that no reading of the log gives makes every other copy of the
 	// state stop, rather than publish for lots that have now failed.
@@ -167,25 +165,25 @@ func (s *surveyed) skipToEnd(ctx context.Context) error {
 		return err
 	}
 	if p := s.publisher; top.Number > s.own {
-		p.ledger = ledger{Acked: top.Number, Dropped: top.Number, Marks: s.marks, DroppedMarks: s.marks}
+		p.progress = progress{Acked: top.Number, Dropped: top.Number, Marks: s.marks, DroppedMarks: s.marks}
 		if err := p.save(); err != nil {
 			return err
 		}
 	}
-	s.markDurable()
-	s.intake.makeRoom = func(ctx context.Context) error { return ctx.Err() }
-	if s.duty == nil {
+	s.raiseWatermark()
+	s.makeRoom = func(ctx context.Context) error { return ctx.Err() }
+	if s.options.Bookmark == nil {
 		return nil
 	}
-	return s.duty.store(ctx, Progress{Log: s.extent.ID, Next: s.extent.End})
+	return s.bookmarker.store(ctx, Progress{Log: s.extent.ID, Next: s.extent.End})
 }
 
 // renumber goes on after the output's newest number. Decisions of the last batch
 // that missed their partition are queued again.
-func (s *surveyed) renumber(top Stamp) error {
+func (s *assessed) renumber(top Stamp) error {
 	p := s.publisher
-	p.ledger.Marks, p.tail.top = s.marks, top
-	recent, err := s.state.Decisions.Read(max(p.ledger.Acked, s.own-min(s.own, MaxPublish))+1, s.own)
+	p.progress.Marks, p.tail.top = s.marks, top
+	recent, err := s.state.Decisions.Read(max(p.progress.Acked, s.own-min(s.own, MaxPublish))+1, s.own)
 	s.state.Decided = top.Number
 	for i := range recent {
 		if !p.published(&recent[i]) {
@@ -195,8 +193,8 @@ func (s *surveyed) renumber(top Stamp) error {
 	return err
 }
 
-func (s *surveyed) interrupt(ctx context.Context, id string, out published) error {
-	in, at := s.intake, lot.Origin{Offset: s.state.Last, Seen: time.Now()}
+func (s *assessed) interrupt(ctx context.Context, id string, out published) error {
+	d, at := s.decider, lot.Origin{Offset: s.state.Last, Seen: time.Now()}
 	l, err := s.state.Lot(id)
 	if err != nil {
 		return err
@@ -206,12 +204,12 @@ func (s *surveyed) interrupt(ctx context.Context, id string, out published) erro
 	if top := newest(s.marks).Number; top > s.own+s.shown && out.seq == 0 && !l.Summary().State.Ended() {
 		out.seq = top
 	}
-	if in.decisions, err = l.Interrupt(out.seq, out.outcome, at, in.decisions[:0]); err != nil {
+	if d.made, err = l.Interrupt(out.seq, out.outcome, at, d.made[:0]); err != nil {
 		return err
 	}
-	in.emitAll(at)
-	if err := in.finish(ctx, id, l, at); err != nil {
+	d.emitAll(at)
+	if err := d.finish(ctx, id, l, at); err != nil {
 		return err
 	}
-	return in.commitIfFull(ctx)
+	return d.commitIfFull(ctx)
 }

@@ -52,12 +52,12 @@ func Replay(ctx context.Context, options ReplayOptions) (result ReplayResult, er
 	if err == nil && options.Unfinished != nil {
 		err = listUnfinished(store, options.Unfinished)
 	}
-	return ReplayResult{Events: s.intake.events, Rejected: s.intake.rejected}, err
+	return ReplayResult{Events: s.decider.events, Rejected: s.decider.rejected}, err
 }
 
 func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 	defer s.follower.disconnect()
-	s.intake.makeRoom = s.publishAll
+	s.makeRoom = s.publishAll
 	for ctx.Err() == nil {
 		d, err := s.follower.next(ctx)
 		if errors.Is(err, errEnd) {
@@ -73,7 +73,7 @@ func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 			err = s.intake.take(ctx, d)
 		}
 		if err == nil {
-			err = s.intake.commit()
+			err = s.commit()
 		}
 		if err == nil {
 			err = s.publishAll(ctx)
@@ -86,7 +86,7 @@ func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 }
 
 func (s *Shard) publishAll(ctx context.Context) error {
-	for s.publisher.waiting() > 0 && ctx.Err() == nil {
+	for s.decisions.waiting() > 0 && ctx.Err() == nil {
 		rest, err := s.publisher.step(ctx)
 		if err != nil {
 			return err

@@ -1,12 +1,11 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"sync"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -62,63 +61,65 @@ type Options struct {
 // What is left stays in the outbox for the next start.
 const drainTime = 5 * time.Second
 
-// Shard runs one log. Its stages are goroutines that share only the fields here.
+// Shard runs one log. It only wires the stages together: each of them holds the
+// few things that it may touch, and none refers back to the Shard.
 type Shard struct {
-	options Options
-	state   *checkpoint.Shard
+	name string
+	*batch
+	follower *follower
+	intake   *intake
+	// A home shard has these two. In a forwarding shard they are nil.
+	decider   *decider
+	publisher *publisher
 
-	follower  *follower
-	intake    *intake
-	publisher *publisher // nil without a Sink
-	forwarder *forwarder // nil without an Appender
-	duty      *duty      // nil without a Bookmark
-
-	// durable is the cursor of the last commit that has returned. No message
-	// beyond it may leave the process.
-	durable atomic.Pointer[checkpoint.Cursor]
-	outages []*retry.Outage
+	forwarder  *forwarder  // runs if there is an Appender
+	bookmarker *bookmarker // runs if there is a Bookmark
+	senders    []stage     // the stages after the commit that run
 }
 
 // NewShard opens a shard's checkpoint. Run must follow, and closes it.
-func NewShard(options Options) (*Shard, error) {
+func NewShard(o Options) (*Shard, error) {
 	switch {
-	case options.Store == nil || options.Source == nil || (options.Sink == nil) == (options.Mapper == nil):
+	case o.Store == nil || o.Source == nil || (o.Sink == nil) == (o.Mapper == nil):
 		return nil, errors.New("a shard needs a Store, a Source, and either a Sink or a Mapper")
-	case options.Appender == nil && (options.Mapper != nil || options.Shards > 1):
+	case o.Appender == nil && (o.Mapper != nil || o.Shards > 1):
 		return nil, errors.New("a shard that forwards needs an Appender")
 	}
-	if options.Log == nil {
-		options.Log = slog.New(slog.DiscardHandler)
-	}
-	options.Log = options.Log.With("shard", options.Name)
-	options.Shards = max(options.Shards, 1)
-	if options.AppendLimit == 0 {
-		options.AppendLimit = MaxPublish
-	}
-	if options.MaxOutbox == 0 {
-		options.MaxOutbox = 250_000
-	}
+	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler)).With("shard", o.Name)
+	o.Shards, o.AppendLimit, o.MaxOutbox = max(o.Shards, 1), cmp.Or(o.AppendLimit, MaxPublish), cmp.Or(o.MaxOutbox, 250_000)
 
-	state, err := options.Store.Shard(options.Name)
+	state, err := o.Store.Shard(o.Name)
 	if err != nil {
 		return nil, err
 	}
-	s := &Shard{options: options, state: state}
-	s.markDurable()
-	s.follower, s.intake = newFollower(s), newIntake(s)
-	if options.Sink != nil {
-		s.publisher, err = newPublisher(s)
-	}
-	if options.Bookmark != nil {
-		s.duty = newDuty(s)
-	}
-	if options.Appender != nil && err == nil {
-		s.forwarder, err = newForwarder(s)
+	s := &Shard{name: o.Name, batch: newBatch(o, state)}
+	s.follower, s.bookmarker = newFollower(o, *state.Cursor), newBookmarker(o, s.forwards, &s.durable)
+	s.intake = &intake{batch: s.batch, mustRewind: s.bookmarker.mustRewind}
+	s.forwarder, err = newForwarder(o, s.forwards, &s.durable, &s.bookmarker.ownership)
+	if o.Sink != nil {
+		err = errors.Join(err, s.wireHome(o))
+	} else {
+		s.intake.process = mapping{s.batch, o.Mapper}.process
 	}
 	if err != nil {
 		return nil, errors.Join(err, state.Close())
 	}
+	if o.Appender != nil {
+		s.senders = append(s.senders, stage{s.forwarder.step, s.forwarder.outage, s.forwards.wake})
+	}
+	if o.Bookmark != nil {
+		s.senders = append(s.senders, stage{s.bookmarker.step, s.bookmarker.outage, nil})
+	}
 	return s, nil
+}
+
+// wireHome adds the stages that decide and publish.
+func (s *Shard) wireHome(o Options) error {
+	p := newPublisher(o, s.decisions, &s.durable, &s.follower.end)
+	s.publisher, s.senders = p, append(s.senders, stage{p.step, p.outage, s.decisions.wake})
+	s.decider = &decider{batch: s.batch, index: o.Index, shards: o.Shards, source: "/streamer/" + o.Prefix, live: p.isFirstAt}
+	s.intake.process, s.publisherBlocked, s.follower.onFault = s.decider.process, p.blocked.Load, p.distrustTail
+	return p.load()
 }
 
 // Run works until ctx ends, sends what it has committed, and returns nil. It
@@ -140,104 +141,29 @@ func (s *Shard) Run(ctx context.Context) error {
 	stages.Go(func() error { return s.follower.run(reading, deliveries) })
 	stages.Go(func() error {
 		defer stopSending()
-		if err := s.intake.run(reading, deliveries); err != nil {
-			return err
-		}
-		s.drain(sending)
-		return nil
-	})
-	if p := s.publisher; p != nil {
-		stages.Go(func() error { return errors.Join(repeat(sending, p.step, p.outage, p.wake), p.save()) })
-	}
-	if f := s.forwarder; f != nil {
-		stages.Go(func() error { return repeat(sending, f.step, f.outage, f.wake) })
-	}
-	if d := s.duty; d != nil {
-		stages.Go(func() error { defer d.resign(ctx); return repeat(sending, d.step, d.outage, nil) })
-	}
-	if err := errors.Join(checkpoint.Classify(stages.Wait()), s.state.Close()); err != nil {
-		return fmt.Errorf("shard %s: %w", s.options.Name, err)
-	}
-	return nil
-}
-
-func (s *Shard) drain(ctx context.Context) {
-	ctx, cancel := context.WithTimeout(ctx, drainTime)
-	defer cancel()
-	for s.sending() && retry.Sleep(ctx, 5*time.Millisecond) {
-	}
-}
-
-// sending reports whether messages wait that are this instance's to send.
-func (s *Shard) sending() bool {
-	p, f := s.publisher, s.forwarder
-	return p != nil && p.active.Load() && p.waiting() > 0 || f != nil && f.active() && f.waiting() > 0
-}
-
-func (s *Shard) markDurable() {
-	cursor := *s.state.Cursor
-	s.durable.Store(&cursor)
-}
-
-func (s *Shard) newOutage(what string) *retry.Outage {
-	o := retry.New(s.options.Log, what)
-	s.outages = append(s.outages, o)
-	return o
-}
-
-// transient marks an error of the bus, which waiting may mend. Every other
-// error stops the shard.
-type transient struct{ error }
-
-func (t transient) Unwrap() error { return t.error }
-
-// A step does a bounded piece of a stage's work and says how long to rest.
-type step func(context.Context) (rest time.Duration, err error)
-
-// repeat calls a step until ctx ends, backing off after transient errors.
-func repeat(ctx context.Context, step step, outage *retry.Outage, wake signal) error {
-	for ctx.Err() == nil {
-		rest, err := step(ctx)
-		if _, ok := errors.AsType[transient](err); ok {
-			if ctx.Err() == nil {
-				retry.Sleep(ctx, outage.Fail(err))
+		err := s.intake.run(reading, deliveries)
+		for end := time.Now().Add(drainTime); err == nil && s.hasToSend() && time.Now().Before(end); {
+			if !retry.Sleep(sending, 5*time.Millisecond) {
+				break
 			}
-		} else if err != nil {
-			return err
-		} else {
-			retry.Wait(ctx, rest, wake)
 		}
+		return err
+	})
+	for _, sender := range s.senders {
+		stages.Go(func() error { return sender.run(sending) })
+	}
+	err := stages.Wait()
+	s.bookmarker.resign(ctx)
+	if s.publisher != nil {
+		err = errors.Join(err, s.publisher.save())
+	}
+	if err := errors.Join(checkpoint.Classify(err), s.state.Close()); err != nil {
+		return fmt.Errorf("shard %s: %w", s.name, err)
 	}
 	return nil
 }
 
-// signal wakes a resting stage. Sending never blocks.
-type signal chan struct{}
-
-func newSignal() signal { return make(signal, 1) }
-
-func (s signal) send() {
-	select {
-	case s <- struct{}{}:
-	default:
-	}
-}
-
-// guarded is a value that one stage writes and others read.
-type guarded[T comparable] struct {
-	mu    sync.Mutex
-	value T
-}
-
-func (g *guarded[T]) load() T {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	return g.value
-}
-
-func (g *guarded[T]) swap(value T) (old T) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	old, g.value = g.value, value
-	return old
+// hasToSend reports whether messages wait that are this instance's to send.
+func (s *Shard) hasToSend() bool {
+	return s.decisions.waiting() > 0 && s.publisher.active.Load() || s.forwards.waiting() > 0 && s.bookmarker.held()
 }

@@ -63,7 +63,7 @@ type Appender interface {
 	Append(ctx context.Context, messages []Message) error
 }
 
-// A Bookmark is a note on the bus that tells all instances how far some
+// A Bookmark is a small record on the bus that tells all instances how far some
 // at-least-once work has come, and who does it. The last writer wins.
 type Bookmark interface {
 	// Load returns the zero Progress if nothing is stored.

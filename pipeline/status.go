@@ -1,5 +1,7 @@
 package pipeline
 
+import "example.com/bcestream/internal/retry"
+
 // Status is how a shard is doing.
 type Status struct {
 	Name string `json:"name"`
@@ -29,29 +31,19 @@ func (s Status) Ready() bool { return s.CaughtUp && len(s.Problems) == 0 }
 // Status may be called at any time, from any goroutine.
 func (s *Shard) Status() Status {
 	cursor := s.durable.Load()
-	status := Status{Name: s.options.Name, Role: Standby, Position: cursor.Done(), Outbox: s.outbox()}
-	if end := s.follower.end.Load(); end > status.Position {
-		status.Lag = end - status.Position
-	}
-	status.CaughtUp = cursor.Begun && (status.Position >= s.follower.firstEnd.Load() ||
-		status.Lag == 0 && s.follower.firstEnd.Load() != notConnected)
-	if s.publisher != nil && s.publisher.active.Load() || s.publisher == nil && s.forwarder.active() {
+	status := Status{Name: s.name, Role: Standby, Position: cursor.Done(), Outbox: s.decisions.waiting() + s.forwards.waiting()}
+	status.Lag, status.CaughtUp = s.follower.progress(cursor)
+	if s.publisher != nil && s.publisher.active.Load() || s.publisher == nil && s.bookmarker.held() {
 		status.Role = Active
 	}
-	for _, o := range s.outages {
+	outages := []*retry.Outage{s.follower.outage, s.paused}
+	for _, sender := range s.senders {
+		outages = append(outages, sender.outage)
+	}
+	for _, o := range outages {
 		if problem := o.Problem(); problem != "" {
 			status.Problems = append(status.Problems, problem)
 		}
 	}
 	return status
-}
-
-func (s *Shard) outbox() (n uint64) {
-	if s.publisher != nil {
-		n += s.publisher.waiting()
-	}
-	if s.forwarder != nil {
-		n += s.forwarder.waiting()
-	}
-	return n
 }

@@ -13,13 +13,14 @@ import (
 // tail is what the publisher knows of the output's end, beside the marks.
 type tail struct {
 	top Stamp // the newest in the output
-	// target is the stamp that waits to be compared with our own of that number.
-	// It stays put until then, since a busy output's top would never be reached.
-	target  Stamp
-	since   time.Time
+	// checked is the newest stamp that was found equal to our own of that number.
 	checked Stamp
+	// target is the next stamp to compare, once we have decided that far. It does
+	// not follow top meanwhile, or a busy output would never be caught up with.
+	target Stamp
+	since  time.Time // when the target was set, or the input last asked for its end
 	// short says that the input ended before the target's cause when last asked.
-	// A broker that is starting up can say so once.
+	// A broker that is starting up can say so once, so it takes two in a row.
 	short bool
 }
 
@@ -36,7 +37,7 @@ func newest(marks []Mark) (top Stamp) {
 
 func (p *publisher) readTail(ctx context.Context) error {
 	began := time.Now()
-	marks, err := p.options.Sink.Tail(ctx, slices.Clone(p.ledger.Marks))
+	marks, err := p.sink.Tail(ctx, slices.Clone(p.progress.Marks))
 	if err != nil {
 		return transient{err}
 	}
@@ -45,36 +46,37 @@ func (p *publisher) readTail(ctx context.Context) error {
 		return err
 	}
 	top := newest(marks)
-	if top.Number > newest(p.ledger.Marks).Number {
-		p.sawProgress(top.Number)
-		p.others.Store(top.Cause + 1)
+	if top.Number > newest(p.progress.Marks).Number {
+		p.sawOtherPublisher(top.Number)
+		p.publishedBefore.Store(top.Cause + 1)
 	}
-	// All that an earlier process of this folder published lies behind the cursor.
-	p.others.CompareAndSwap(math.MaxUint64, 0)
-	if top.Number > 0 && top.Shards != p.options.Shards {
+	// If the output has not moved, its messages came from this data folder, and
+	// their causes all lie behind the cursor.
+	p.publishedBefore.CompareAndSwap(math.MaxUint64, 0)
+	if top.Number > 0 && top.Shards != p.shards {
 		return fmt.Errorf("the output was written by an instance with %d shards and this one has %d; "+
-			"the number of shards cannot change", top.Shards, p.options.Shards)
+			"the number of shards cannot change", top.Shards, p.shards)
 	}
 	if top.Number < p.tail.target.Number {
 		p.tail.target = Stamp{}
 	}
-	p.ledger.Marks, p.tail.top, p.tailRead = marks, top, began
+	p.progress.Marks, p.tail.top, p.tailRead = marks, top, began
 	return p.trim()
 }
 
 // repairLoss goes back in the outbox if a partition of the output has lost
 // messages that it had acknowledged.
 func (p *publisher) repairLoss(ctx context.Context, marks []Mark) error {
-	l := &p.ledger
-	for i := range min(len(marks), len(l.Marks)) {
-		left, had := marks[i].Stamp.Number, l.Marks[i].Stamp.Number
+	pr := &p.progress
+	for i := range min(len(marks), len(pr.Marks)) {
+		left, had := marks[i].Stamp.Number, pr.Marks[i].Stamp.Number
 		if left >= had {
 			continue
 		}
 		if p.beyondOutbox(i, left) {
-			// What came before the loss may only have expired. The sink can tell,
-			// from the marks of that time.
-			then, err := p.options.Sink.Tail(ctx, slices.Clone(l.DroppedMarks))
+			// The partition's older messages may have expired rather than been lost.
+			// Given the marks from when the outbox was trimmed, the sink can tell.
+			then, err := p.sink.Tail(ctx, slices.Clone(pr.DroppedMarks))
 			if err != nil {
 				return transient{err}
 			} else if i < len(then) {
@@ -84,13 +86,13 @@ func (p *publisher) repairLoss(ctx context.Context, marks []Mark) error {
 		if p.beyondOutbox(i, left) {
 			return fmt.Errorf("partition %d of the output has lost the messages after number %d, and the outbox keeps "+
 				"only those after %d. Start with an empty data folder, or `streamer restore` an older backup: the "+
-				"service then decides again from the input and publishes what is missing", i, left, l.Dropped)
+				"service then decides again from the input and publishes what is missing", i, left, pr.Dropped)
 		}
-		p.options.Log.Warn("the output lost acknowledged messages from its end; publishing them again",
+		p.log.Warn("the output lost acknowledged messages from its end; publishing them again",
 			"partition", i, "had", had, "has", left)
-		l.Repair = max(l.Repair, newest(l.Marks).Number)
-		p.setAcked(min(l.Acked, max(left, l.Dropped)))
-		p.attempted, p.keeper.next = 0, nil
+		pr.Repair = max(pr.Repair, newest(pr.Marks).Number)
+		p.setAcked(min(pr.Acked, max(left, pr.Dropped)))
+		p.attempted, p.retention.next = 0, nil
 	}
 	return nil
 }
@@ -98,24 +100,27 @@ func (p *publisher) repairLoss(ctx context.Context, marks []Mark) error {
 // beyondOutbox reports whether a partition that ends at number left lacks
 // messages that the outbox has given up.
 func (p *publisher) beyondOutbox(partition int, left uint64) bool {
-	l := &p.ledger
-	return partition < len(l.DroppedMarks) && left < min(l.DroppedMarks[partition].Stamp.Number, l.Dropped)
+	pr := &p.progress
+	return partition < len(pr.DroppedMarks) && left < min(pr.DroppedMarks[partition].Stamp.Number, pr.Dropped)
 }
 
-// published reports whether the output holds an entry, or once did.
+// published reports whether the output holds an entry, or once did. This is the
+// deduplication that makes publishing idempotent.
 func (p *publisher) published(e *checkpoint.Entry) bool {
-	marks, top := p.ledger.Marks, p.tail.top.Number
-	if len(marks) == 0 || p.tail.target.Number != 0 && e.Number >= p.tail.target.Number {
+	marks, top := p.progress.Marks, p.tail.top.Number
+	if unverified := p.tail.target.Number; len(marks) == 0 || unverified != 0 && e.Number >= unverified {
 		return false
 	}
-	// A partition that ends before the entry may have lost it while nobody looked,
-	// however far its neighbours have come.
+	// The entry's own partition decides. If that ends before the entry, it may have
+	// lost it while no instance was running, however far the others have come.
 	if reached := marks[Partition(e.Lot, len(marks))].Stamp.Number; reached > 0 {
 		return e.Number <= reached
 	}
-	// One with no message of ours has expired, or is newer than the entry. One
-	// batch is in flight at a time, so all before the newest batch is out.
-	return e.Number > p.ledger.Repair && e.Number+MaxPublish <= top
+	// The partition holds no message of ours: they have expired, or it was added
+	// after the entry was published. Only one batch is in flight at a time, so
+	// everything before the newest batch was acknowledged, and counts as published
+	// unless a loss is being repaired.
+	return e.Number > p.progress.Repair && e.Number+MaxPublish <= top
 }
 
 // verify makes sure that the output's newest decision came from the history
@@ -130,8 +135,8 @@ func (p *publisher) verify(ctx context.Context, cursor *checkpoint.Cursor) error
 		if t.target.Number > cursor.Decided {
 			return p.checkReachable(ctx, cursor)
 		}
-		if t.target.Number > p.ledger.Dropped {
-			own, err := p.state.Decisions.Read(t.target.Number, t.target.Number)
+		if t.target.Number > p.progress.Dropped {
+			own, err := p.outbox.Read(t.target.Number, t.target.Number)
 			if err != nil {
 				return err
 			}
@@ -151,10 +156,10 @@ func (p *publisher) checkReachable(ctx context.Context, cursor *checkpoint.Curso
 	if cursor.Done() > t.target.Cause {
 		return p.diverged(ctx, "events there that give fewer decisions")
 	}
-	if time.Since(t.since) < confirmTime || p.follower.end.Load() > t.target.Cause {
+	if time.Since(t.since) < confirmTime || p.inputEnd.Load() > t.target.Cause {
 		return nil
 	}
-	extent, err := p.options.Source.Extent(ctx)
+	extent, err := p.input.Extent(ctx)
 	if err != nil {
 		return transient{err}
 	}
@@ -168,7 +173,7 @@ func (p *publisher) checkReachable(ctx context.Context, cursor *checkpoint.Curso
 
 func (p *publisher) diverged(ctx context.Context, found string) error {
 	name := "the input"
-	if extent, err := p.options.Source.Extent(ctx); err == nil {
+	if extent, err := p.input.Extent(ctx); err == nil {
 		name = extent.Name
 	}
 	return logChanged(name, fmt.Sprintf("the events up to position %d from which the output's message %d was decided",

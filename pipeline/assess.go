@@ -10,16 +10,18 @@ import (
 	"example.com/bcestream/internal/retry"
 )
 
-// survey is what the logs say about a store's shards. Making it changes nothing.
-type survey struct {
-	shards []*surveyed
-	home   []*surveyed // by index
+// assessment is what the logs say about a store's shards. Making it changes nothing.
+type assessment struct {
+	shards []*assessed
+	home   []*assessed // by index
 	// suspects are the lots that may have events that the store has not seen.
 	suspects map[string]published
 }
 
-type surveyed struct {
+// assessed is a shard that is not running, with what its logs say about it.
+type assessed struct {
 	*Shard
+	options Options
 	changed error // why the shard cannot simply read on
 	extent  Extent
 	marks   []Mark
@@ -37,13 +39,13 @@ type published struct {
 
 // diagnose finds out whether a shard's log continues its history, by reading
 // all that is unread and comparing the result with the output's newest stamp.
-func (s *surveyed) diagnose(ctx context.Context) (err error) {
+func (s *assessed) diagnose(ctx context.Context) (err error) {
 	if s.extent, err = s.options.Source.Extent(ctx); err != nil {
 		return err
 	}
 	s.own = s.state.Decided
 	if s.publisher != nil {
-		if s.marks, err = s.options.Sink.Tail(ctx, s.publisher.ledger.Marks); err != nil {
+		if s.marks, err = s.options.Sink.Tail(ctx, s.publisher.progress.Marks); err != nil {
 			return err
 		}
 	}
@@ -55,7 +57,7 @@ func (s *surveyed) diagnose(ctx context.Context) (err error) {
 	return err
 }
 
-func (s *surveyed) readOn(ctx context.Context) error {
+func (s *assessed) readOn(ctx context.Context) error {
 	f, top := s.follower, newest(s.marks)
 	defer f.disconnect()
 	digest, fits := s.state.Digest, top.Number <= s.own
@@ -64,7 +66,7 @@ func (s *surveyed) readOn(ctx context.Context) error {
 	}
 	for f.reader == nil || f.reread || f.at.Next < s.extent.End {
 		d, err := f.next(ctx)
-		if _, ok := errors.AsType[transient](err); ok && !f.doubtSince.IsZero() && retry.Sleep(ctx, idlePoll) {
+		if isTransient(err) && !f.changedSince.IsZero() && retry.Sleep(ctx, idlePoll) {
 			continue
 		} else if err != nil {
 			return err
@@ -82,20 +84,20 @@ func (s *surveyed) readOn(ctx context.Context) error {
 	return nil
 }
 
-// readOutput notes what other instances, or this one before a restore, have
+// readOutput finds what other instances, or this one before a restore, have
 // published beyond what the store knows. Those ids are taken.
-func (v *survey) readOutput(ctx context.Context, partition Source) error {
+func (a *assessment) readOutput(ctx context.Context, partition Source) error {
 	extent, err := partition.Extent(ctx)
 	if err != nil {
 		return err
 	}
-	highest := make([]uint64, len(v.home)) // by shard, to count no repeat
+	highest := make([]uint64, len(a.home)) // by shard, to count no repeat
 	return readAll(ctx, partition, extent, func(r *Record) error {
 		stamp, ok := FindStamp(r.Headers)
-		if !ok || stamp.Shards != len(v.home) {
+		if !ok || stamp.Shards != len(a.home) {
 			return nil
 		}
-		s := v.home[stamp.Shard]
+		s := a.home[stamp.Shard]
 		if stamp.Number == min(s.own, newest(s.marks).Number) && !s.state.Recovering {
 			return s.checkOwn(stamp)
 		} else if stamp.Number <= s.own {
@@ -105,16 +107,16 @@ func (v *survey) readOutput(ctx context.Context, partition Source) error {
 			highest[stamp.Shard] = stamp.Number
 			s.shown++
 		}
-		if d, err := event.ParseDecision(r.Value); err == nil && d.Seq > v.suspects[d.Lot].seq {
-			v.suspects[d.Lot] = published{seq: d.Seq, outcome: outcomeAfter(&d, v.suspects[d.Lot].outcome)}
+		if d, err := event.ParseDecision(r.Value); err == nil && d.Seq > a.suspects[d.Lot].seq {
+			a.suspects[d.Lot] = published{seq: d.Seq, outcome: outcomeAfter(&d, a.suspects[d.Lot].outcome)}
 		}
 		return nil
 	})
 }
 
 // checkOwn refuses a store that has made decisions other than the published ones.
-func (s *surveyed) checkOwn(stamp Stamp) error {
-	if stamp.Number <= s.publisher.ledger.Dropped {
+func (s *assessed) checkOwn(stamp Stamp) error {
+	if stamp.Number <= s.publisher.progress.Dropped {
 		return nil
 	}
 	own, err := s.state.Decisions.Read(stamp.Number, stamp.Number)
@@ -143,50 +145,43 @@ func outcomeAfter(d *event.Decision, before lot.State) lot.State {
 	return 0
 }
 
-// readInput notes every lot that the shard's log names or that it has yet to
+// readInput suspects every lot that the shard's log names or that it has yet to
 // forward. After a rewind nobody knows which of those events are new.
-func (v *survey) readInput(ctx context.Context, s *surveyed) error {
-	for first := s.forwardedUpTo() + 1; first <= s.state.Forwarded; first += MaxPublish {
+func (a *assessment) readInput(ctx context.Context, s *assessed) error {
+	for first := s.forwards.acked.Load() + 1; first <= s.state.Forwarded; first += MaxPublish {
 		entries, err := s.state.Forwards.Read(first, min(s.state.Forwarded, first+MaxPublish-1))
 		if err != nil {
 			return err
 		}
 		for i := range entries {
-			v.suspectAll(entries[i].Body, nil)
+			a.suspectAll(entries[i].Body, nil)
 		}
 	}
 	memory := scratchMemory{}
 	return readAll(ctx, s.options.Source, s.extent, func(r *Record) error {
 		if s.options.Mapper == nil {
-			v.suspectAll(r.Value, r.Headers)
+			a.suspectAll(r.Value, r.Headers)
 			return nil
 		}
 		messages, err := s.options.Mapper.Map(*r, memory)
 		for _, m := range messages {
-			v.suspectAll(m.Body, nil)
+			a.suspectAll(m.Body, nil)
 		}
 		return err
 	})
 }
 
-func (s *surveyed) forwardedUpTo() uint64 {
-	if s.forwarder == nil {
-		return s.state.Forwarded
-	}
-	return s.forwarder.acked.Load()
-}
-
-func (v *survey) suspectAll(body []byte, headers []event.Header) {
+func (a *assessment) suspectAll(body []byte, headers []event.Header) {
 	for item := range event.Decode(body, headers) {
 		if item.Rejection == nil && item.Event.Type != event.MessageRefused {
-			v.suspect(item.Event.Lot)
+			a.suspect(item.Event.Lot)
 		}
 	}
 }
 
-func (v *survey) suspect(id string) {
-	if _, known := v.suspects[id]; !known {
-		v.suspects[id] = published{}
+func (a *assessment) suspect(id string) {
+	if _, known := a.suspects[id]; !known {
+		a.suspects[id] = published{}
 	}
 }
 
