@@ -30,29 +30,38 @@ type simulateCommand struct {
 	Lots     int           `group:"Line" default:"100" help:"Lots to play."`
 	Forever  bool          `group:"Line" help:"Play lots until Ctrl-C."`
 	AtOnce   int           `group:"Line" default:"100" help:"Lots on the line at once."`
-	Yield    float64       `group:"Line" default:"0.9" help:"Chance that a chip is good. Bad chips beyond max-bad are made good, so every lot keeps its bound."`
+	Yield    float64       `group:"Line" default:"0.9" help:"Chance that a chip is good. Bad chips beyond max-bad are made good, so every lot keeps its bound, unless --break-bound is given."`
 	Liar     line.Liar     `group:"Line" default:"colluding" enum:"colluding,flattering,accusing,random" help:"How bad chips answer: colluding, flattering, accusing or random."`
 	TestTime time.Duration `group:"Line" default:"0s" help:"How long a jig takes."`
 	Seed     *uint64       `group:"Line" placeholder:"N" help:"Repeats an earlier run's chips and lies, under new lot ids. Default: random."`
 
+	JigError   float64 `group:"Faults" placeholder:"P" help:"Chance that a test has one verdict flipped. With --risk, each lot also states it as its jig_error."`
+	BreakBound bool    `group:"Faults" help:"Let lots have more bad chips than max-bad, if the yield gives them."`
+	WearOut    int     `group:"Faults" placeholder:"N" help:"A chip breaks after so many tests: it then passes every chip, and good chips call it bad."`
+
 	Size      int            `group:"Each lot" default:"101" help:"Chips in a lot."`
 	MaxBad    *int           `group:"Each lot" placeholder:"N" help:"The bound: at most this many are bad. Default: just under half."`
 	Jigs      int            `group:"Each lot" default:"1" help:"Tests that may be open at once."`
-	Strategy  event.Strategy `group:"Each lot" default:"bce" enum:"bce,halving,binomial" help:"bce, halving or binomial."`
+	Strategy  event.Strategy `group:"Each lot" default:"bce" enum:"bce,halving,binomial,spider" help:"bce, halving, binomial or spider."`
+	Risk      *float64       `group:"Each lot" placeholder:"R" help:"With --strategy spider: certify from a random sample, at this chance of a wrong certificate or grade."`
 	OneWay    bool           `group:"Each lot" help:"A test gives one verdict, not two."`
 	Grade     bool           `group:"Each lot" help:"Grade every chip after the certificate."`
 	EarlyStop bool           `group:"Each lot" default:"true" negatable:"" help:"Stop as soon as a chip is proven good (the default), or scan the whole lot."`
 }
 
 func (simulateCommand) Help() string {
-	return `The line knows which chips are really good, and checks certificates, grades, the use of its jigs and the order of decisions. It rides out restarts of service and broker, and exits with status 1 if anything is wrong.
+	return `The line knows which chips are really good, and checks certificates, grades, the use of its jigs and the order of decisions. It rides out restarts of service and broker, and exits with status 1 if the service breaks a promise. Wrong certificates and grades that a fault or a stated risk explains are counted instead.
 
 Examples:
 
     streamer simulate                            # against a plain "streamer run"
     streamer simulate --lots 1000 --liar random --seed 7
     streamer simulate --bus kafka://127.0.0.1:9092 --size 1001 --jigs 8 --grade
-    streamer simulate --forever --at-once 5 --test-time 1s`
+    streamer simulate --forever --at-once 5 --test-time 1s
+    streamer simulate --jig-error 0.02 --grade
+    streamer simulate --break-bound --yield 0.3 --liar flattering
+    streamer simulate --size 1001 --yield 1 --grade --wear-out 600
+    streamer simulate --strategy spider --max-bad 20 --risk 1e-6 --jig-error 0.01`
 }
 
 func (c simulateCommand) Run(ctx context.Context) error {
@@ -132,6 +141,7 @@ func (c simulateCommand) plan() (line.Plan, error) {
 	plan := line.Plan{
 		Lots: c.Lots, AtOnce: c.AtOnce, Yield: c.Yield, Liar: c.Liar, Seed: uint64(rand.Uint32()),
 		TestTime: c.TestTime, Patience: c.Patience,
+		BreakBound: c.BreakBound, Faults: line.Faults{JigError: c.JigError, WearOut: c.WearOut},
 		Settings: event.Settings{
 			Size: event.Some(c.Size), Jigs: unless(c.Jigs, 1), Strategy: unless(c.Strategy, event.BCE),
 			OneWay: unless(c.OneWay, false), Grade: unless(c.Grade, false), EarlyStop: unless(c.EarlyStop, true),
@@ -146,6 +156,9 @@ func (c simulateCommand) plan() (line.Plan, error) {
 	if c.MaxBad != nil {
 		plan.Settings.MaxBad = event.Some(*c.MaxBad)
 	}
+	if c.Risk != nil {
+		plan.Settings.Risk, plan.Settings.JigError = event.Some(*c.Risk), unless(c.JigError, 0)
+	}
 	for _, rule := range []struct {
 		holds bool
 		text  string
@@ -158,7 +171,11 @@ func (c simulateCommand) plan() (line.Plan, error) {
 		{c.Size >= 1 && c.Size <= event.MaxChips, "--size must be from 1 to " + line.Number(event.MaxChips)},
 		{c.MaxBad == nil || *c.MaxBad >= 0 && *c.MaxBad <= (c.Size-1)/2, "--max-bad must be from 0 to just under half of --size"},
 		{c.Jigs >= 1 && c.Jigs <= event.MaxJigs, "--jigs must be from 1 to " + line.Number(event.MaxJigs)},
-		{!c.OneWay || c.Strategy == event.BCE, "--one-way works only with --strategy bce"},
+		{!c.OneWay || c.Strategy == event.BCE || c.Strategy == event.Spider, "--one-way works only with --strategy bce or spider"},
+		{c.JigError >= 0 && c.JigError < 0.5, "--jig-error must be from 0 to below 0.5, such as 0.01"},
+		{c.WearOut >= 0, "--wear-out must not be negative"},
+		{c.Risk == nil || c.Strategy == event.Spider, "--risk works only with --strategy spider"},
+		{c.Risk == nil || *c.Risk >= 1e-15 && *c.Risk <= 0.1, "--risk must be from 1e-15 to 0.1"},
 	} {
 		if !rule.holds {
 			return plan, errors.New(rule.text)

@@ -18,31 +18,68 @@ type Result struct {
 	End       event.Decision // the decision that ended the lot
 	Tests     int
 	Graded    int
+
+	// The rest is zero unless the lot broke its bound, a result was wrong, or the
+	// certificate rests on a sample.
+	WrongCertificate bool
+	WrongGrades      int
+	WrongResults     int
+	CrossChecks      int
+	Contradictions   int
 }
 
 // audit holds one lot's decisions against the truth. It shares no code with
 // the service's own lot logic.
+//
+// A decision that the truth refutes is an error only where the service has
+// promised that it cannot happen. Elsewhere it is counted in the Result.
 type audit struct {
 	Result
-	lot *Lot
-	bad int
-	// Certificates and grades claim nothing about a lot that breaks its promise.
-	promiseKept bool
-	graded      []bool
+	jigs
+	bad     int
+	sampled bool // the certificate states a risk
+	graded  []bool
 
 	open map[int]event.Decision // by slot: requests that the jigs have not answered
 	// crossed holds the pairs whose result was already on its way when their
 	// test was cancelled. That result answers a later request for the pair.
 	crossed map[[2]string]bool
+	// met holds the test of each pair that was requested and not cancelled.
+	met map[[2]string]int
 }
 
 func newAudit(lot *Lot) *audit {
-	bad := lot.Bad()
 	return &audit{
-		lot: lot, bad: bad, promiseKept: bad <= Bound(lot.Settings),
-		graded: make([]bool, len(lot.Good)),
-		open:   map[int]event.Decision{}, crossed: map[[2]string]bool{},
+		jigs: jigs{lot: lot, uses: map[int]int{}}, bad: lot.Bad(), graded: make([]bool, len(lot.Good)),
+		open: map[int]event.Decision{}, crossed: map[[2]string]bool{}, met: map[[2]string]int{},
 	}
+}
+
+// flawless reports whether the lot keeps its bound and all results so far are right.
+func (a *audit) flawless() bool { return a.bad <= Bound(a.lot.Settings) && a.wrong == 0 }
+
+// certain reports whether every conclusion so far must be right. A sample can
+// mislead even a flawless lot, up to the certificate and all that rests on a wrong one.
+func (a *audit) certain() bool {
+	misled := a.lot.Settings.Risk.Set && (a.Certified == "" || a.WrongCertificate)
+	return a.flawless() && !misled
+}
+
+// mustCertifyRightly reports whether the service has promised a good chip.
+func (a *audit) mustCertifyRightly() bool {
+	if a.lot.Settings.Strategy.Value == event.Spider {
+		return !a.sampled && a.bad+a.wrong <= Bound(a.lot.Settings)
+	}
+	return a.flawless()
+}
+
+// votes reports whether the lot may test a pair again, and so tells results
+// apart by their test.
+func (a *audit) votes() bool { return a.lot.Settings.JigError.Value > 0 && a.lot.Settings.Grade.Value }
+
+// mayComeLate reports whether a decision may follow the end of its lot.
+func mayComeLate(d event.Decision) bool {
+	return d.Type == event.ResultDisputed || d.Type == event.ResultContradicted
 }
 
 func (a *audit) ended() bool { return a.End.Type != "" }
@@ -59,7 +96,7 @@ func (a *audit) check(d event.Decision) error {
 	if d.Seq == 0 || d.Type == event.ResultDisputed {
 		return nil
 	}
-	if a.ended() {
+	if a.ended() && !mayComeLate(d) {
 		return errEnded
 	}
 	for _, chip := range chipsOf(d) {
@@ -71,12 +108,17 @@ func (a *audit) check(d event.Decision) error {
 	case event.TestRequested:
 		return a.requested(d)
 	case event.TestCancelled:
-		if !a.release(d) {
+		delete(a.met, pairOf(d))
+		if !a.release(d) && !a.votes() {
 			a.crossed[pairOf(d)] = true
 		}
 	case event.PairDiscarded, event.GroupsDiscarded:
-		if chips := chipsOf(d); a.good(chips[0]) && a.good(chips[1]) {
+		if chips := chipsOf(d); a.wrong == 0 && a.good(chips[0]) && a.good(chips[1]) {
 			return fmt.Errorf("%s and %s are both good", chips[0], chips[1])
+		}
+	case event.ResultContradicted:
+		if a.Contradictions++; a.certain() {
+			return fmt.Errorf("the result of %s and %s is right, and the lot keeps its promise", d.A, d.B)
 		}
 	case event.ChipCertified:
 		return a.certified(d)
@@ -86,7 +128,7 @@ func (a *audit) check(d event.Decision) error {
 		return a.lotGraded(d)
 	case event.LotFailed, event.CertificateRevoked:
 		a.End = d
-		if a.promiseKept && (d.Reason == event.PromiseBroken || d.Type == event.CertificateRevoked) {
+		if a.certain() && (d.Reason == event.PromiseBroken || d.Type == event.CertificateRevoked) {
 			return fmt.Errorf("the lot keeps its promise: %d bad chips, at most %d allowed", a.bad, Bound(a.lot.Settings))
 		}
 	}
@@ -110,10 +152,30 @@ func (a *audit) requested(d event.Decision) error {
 			}
 		}
 	}
+	if err := a.crossChecked(d); err != nil {
+		return err
+	}
+	a.met[pairOf(d)] = d.Test
 	a.Tests = max(a.Tests, d.Test)
 	if !a.crossed[pairOf(d)] {
 		a.open[d.Slot] = d
 	}
+	return nil
+}
+
+func (a *audit) crossChecked(d event.Decision) error {
+	earlier, met := a.met[pairOf(d)]
+	switch {
+	case !d.CrossCheck || earlier == d.Test: // or a further attempt
+		return nil
+	case a.Certified != "":
+		return errors.New("a cross-check comes after the certificate")
+	case a.certain():
+		return errors.New("a cross-check is asked for, but a lot that keeps its promise has no accuser of a chip that is proven good")
+	case met:
+		return fmt.Errorf("a cross-check repeats test %d", earlier)
+	}
+	a.CrossChecks++
 	return nil
 }
 
@@ -133,15 +195,23 @@ func (a *audit) release(test event.Decision) bool {
 }
 
 func (a *audit) certified(d event.Decision) error {
-	switch bound := Bound(a.lot.Settings); {
+	stated := a.lot.Settings
+	a.sampled, a.WrongCertificate = d.Risk > 0, !a.good(d.Chip)
+	switch bound := Bound(stated); {
 	case a.Certified != "":
 		return fmt.Errorf("%s was certified before", a.Certified)
 	case len(a.open) > 0:
 		return errors.New("a test is still open, and was not cancelled")
 	case d.MaxBad != bound:
 		return fmt.Errorf("it states max_bad %d, but the lot promised %d", d.MaxBad, bound)
-	case a.promiseKept && !a.good(d.Chip):
+	case a.sampled && (d.Risk != stated.Risk.Value || d.JigError != stated.JigError.Value):
+		return fmt.Errorf("it states risk %g and jig_error %g, but the lot has %g and %g", d.Risk, d.JigError, stated.Risk.Value, stated.JigError.Value)
+	case !a.sampled && stated.JigError.Value > 0:
+		return errors.New("it states no risk, but no certificate is certain on a jig that errs")
+	case a.WrongCertificate && a.mustCertifyRightly():
 		return fmt.Errorf("%s is bad", d.Chip)
+	case d.Contradicted > 0 && a.wrong == 0 && !a.WrongCertificate:
+		return fmt.Errorf("it counts %d contradicted results, but all were right and %s is good", d.Contradicted, d.Chip)
 	}
 	a.Certified = d.Chip
 	if !a.lot.Settings.Grade.Value {
@@ -157,8 +227,11 @@ func (a *audit) chipGraded(d event.Decision) error {
 		return errors.New("the lot has no certificate yet")
 	case a.graded[i]:
 		return fmt.Errorf("%s was graded before", d.Chip)
-	case a.promiseKept && d.Grade != truth:
+	case d.Grade == truth || d.Grade == event.Bad && a.worn(i):
+	case a.certain():
 		return fmt.Errorf("%s is %s, not %s", d.Chip, truth, d.Grade)
+	default:
+		a.WrongGrades++
 	}
 	a.graded[i] = true
 	a.Graded++
@@ -168,10 +241,13 @@ func (a *audit) chipGraded(d event.Decision) error {
 func (a *audit) lotGraded(d event.Decision) error {
 	a.End = d
 	size := len(a.lot.Good)
-	if a.Graded != size {
+	if a.certain() && a.Graded != size {
 		return fmt.Errorf("only %d of %d chips have a grade", a.Graded, size)
 	}
-	if a.promiseKept && (d.Good != size-a.bad || d.Bad != a.bad || d.Ungraded != 0) {
+	if d.Good+d.Bad != a.Graded || d.Ungraded != size-a.Graded {
+		return fmt.Errorf("it counts %d good, %d bad and %d ungraded, but %d of %d chips have a grade", d.Good, d.Bad, d.Ungraded, a.Graded, size)
+	}
+	if a.certain() && (d.Good != size-a.bad || d.Bad != a.bad || d.Ungraded != 0) {
 		return fmt.Errorf("it counts %d good, %d bad and %d ungraded, but %d are good and %d bad",
 			d.Good, d.Bad, d.Ungraded, size-a.bad, a.bad)
 	}
@@ -182,7 +258,7 @@ func (a *audit) good(chip string) bool { return a.lot.Good[a.lot.index(chip)] }
 
 func chipsOf(d event.Decision) []string {
 	switch d.Type {
-	case event.TestRequested, event.TestCancelled, event.GroupsDiscarded:
+	case event.TestRequested, event.TestCancelled, event.GroupsDiscarded, event.ResultContradicted:
 		return []string{d.A, d.B}
 	case event.PairDiscarded:
 		return d.Chips[:]

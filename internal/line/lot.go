@@ -33,7 +33,8 @@ type Lot struct {
 	// Settings must state Size. A lot with fewer chips is closed short.
 	Settings event.Settings
 	Liar     Liar
-	Seed     uint64 // of the Random liar
+	Seed     uint64 // of the Random liar, and of the jigs' errors
+	Faults
 
 	Gap      time.Duration // between two arrivals
 	TestTime time.Duration
@@ -117,23 +118,6 @@ func (l *Lot) announcement(i int) event.Event {
 		return event.Event{Type: event.LotClosed, Lot: l.ID}
 	}
 	return event.Event{Type: event.ChipArrived, Lot: l.ID, Chip: l.Chip(i), Settings: l.Settings}
-}
-
-// reply runs a test of two of the lot's chips.
-func (l *Lot) reply(request event.Decision) Reply {
-	a, b := l.index(request.A), l.index(request.B)
-	result := event.Event{
-		Type: event.TestCompleted, Lot: l.ID, A: request.A, B: request.B,
-		ASays: l.says(a, b), Jig: "jig-" + strconv.Itoa(request.Slot),
-	}
-	if !request.OneWay {
-		result.BSays = l.says(b, a)
-	}
-	reply := Reply{After: l.TestTime, Events: []event.Event{result}}
-	if l.Mishap != nil {
-		l.Mishap(request, &reply)
-	}
-	return reply
 }
 
 // says returns chip a's verdict on chip b, which is the same every time.

@@ -21,6 +21,7 @@ func (l *Line) Play(ctx context.Context, lot Lot) (Result, error) {
 	for {
 		wake := p.advance(time.Now())
 		if p.ended() && p.announced == lot.announcements() && len(p.unsent) == 0 {
+			p.WrongResults = p.wrong
 			return p.Result, nil
 		}
 		var outbox chan<- pipeline.Message
@@ -77,7 +78,7 @@ func (p *play) take(decisions []event.Decision) error {
 			p.lot.Watch(d)
 		}
 		if d.Type == event.TestRequested && p.awaits(d) {
-			reply := p.lot.reply(d)
+			reply := p.reply(d)
 			p.running = append(p.running, running{d, time.Now().Add(reply.After), reply.Events})
 		}
 	}

@@ -106,7 +106,7 @@ func (l *Line) sort(records []pipeline.Record) (map[*feed][]event.Decision, erro
 		sum, seen := xxhash.Sum64(record.Value), uint64(len(f.sums))
 		switch {
 		case d.Seq == 0:
-		case d.Seq > seen && f.ended && d.Type != event.ResultDisputed:
+		case d.Seq > seen && f.ended && !mayComeLate(d):
 			return nil, fmt.Errorf("%w: lot %s, seq %d, %s: %w", ErrWrong, f.lot, d.Seq, d.Type, errEnded)
 		case d.Seq == seen+1:
 			f.sums = append(f.sums, sum)

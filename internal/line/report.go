@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"strconv"
-	"strings"
 	"time"
 )
 
@@ -54,25 +53,6 @@ func (r *Reporter) Clear() {
 	}
 }
 
-// String returns the summary as a few lines of text.
-func (s Summary) String() string {
-	var b strings.Builder
-	fmt.Fprintf(&b, "lots certified rightly  %s in %s\n", Number(s.Lots), s.Elapsed.Round(time.Millisecond))
-	if s.Graded > 0 {
-		fmt.Fprintf(&b, "chips graded rightly    %s\n", Number(s.Graded))
-	}
-	if s.Lots > 0 {
-		fmt.Fprintf(&b, "tests                   %s (%.1f per lot)\n", Number(s.Tests), float64(s.Tests)/float64(s.Lots))
-	}
-	rate := float64(s.Events) / max(s.Elapsed.Seconds(), 1e-3)
-	fmt.Fprintf(&b, "events sent             %s (%s per second)\n", Number(int(s.Events)), Number(int(rate)))
-	fmt.Fprintf(&b, "decisions received      %s (and %s repeats)\n", Number(int(s.Decisions)), Number(int(s.Repeats)))
-	if s.Capped > 0 {
-		fmt.Fprintf(&b, "lots capped             %s (the yield gave more than max_bad bad chips; the surplus was made good)\n", Number(s.Capped))
-	}
-	return b.String()
-}
-
 // Number writes a count with commas between its thousands.
 func Number(n int) string {
 	if n < 1000 {
@@ -90,6 +70,19 @@ func (p Plan) String() string {
 	case 1:
 		lots = "1 lot"
 	}
-	return fmt.Sprintf("%s of %s chips (yield %g, at most %s bad, %s liars, seed %d)",
-		lots, Number(p.Settings.Size.Value), p.Yield, Number(Bound(p.Settings)), p.Liar, p.Seed)
+	about := fmt.Sprintf("yield %g, at most %s bad", p.Yield, Number(Bound(p.Settings)))
+	if p.BreakBound {
+		about += " but not held to it"
+	}
+	about += fmt.Sprintf(", %s liars", p.Liar)
+	if risk := p.Settings.Risk; risk.Set {
+		about += fmt.Sprintf(", sampled at a risk of %g", risk.Value)
+	}
+	if p.JigError > 0 {
+		about += fmt.Sprintf(", %.4g%% of results wrong", 100*p.JigError)
+	}
+	if p.WearOut > 0 {
+		about += ", chips worn out after " + Number(p.WearOut) + " tests"
+	}
+	return fmt.Sprintf("%s of %s chips (%s, seed %d)", lots, Number(p.Settings.Size.Value), about, p.Seed)
 }

@@ -5,6 +5,7 @@ import (
 	cryptorand "crypto/rand"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"strconv"
 	"strings"
@@ -19,7 +20,7 @@ var ErrNoAnswer = errors.New("no service answers")
 
 const progressEvery = 100 * time.Millisecond
 
-// Plan describes a run of lots that are alike and keep their promise.
+// Plan describes a run of lots that are alike.
 type Plan struct {
 	Lots     int // zero is for ever
 	AtOnce   int
@@ -28,21 +29,13 @@ type Plan struct {
 	Liar     Liar
 	Seed     uint64 // fixes each lot's truth and lies, but not its id
 	TestTime time.Duration
+	// BreakBound leaves a lot with all the bad chips that the yield gives it.
+	BreakBound bool
+	Faults
 	// Patience is how long nothing may move, beyond TestTime, before the run fails.
 	Patience time.Duration
 	// Drain, when closed, lets the lots on the line end and starts no more.
 	Drain <-chan struct{}
-}
-
-// Summary is the state of a run. Its counts are of lots that ended rightly.
-type Summary struct {
-	Traffic
-	Lots    int
-	Capped  int // lots that the yield alone would have given too many bad chips
-	Tests   int
-	Graded  int
-	Elapsed time.Duration
-	Silence time.Duration // since anything last moved
 }
 
 // Run plays a plan, calling progress several times a second. It stops at the
@@ -105,6 +98,8 @@ type run struct {
 	mu      sync.Mutex
 	started int
 	total   Summary
+	// The sampled lots for which the stated risk holds, and those that it struck.
+	samples, wrongSamples int
 }
 
 func (r *run) playLots(ctx context.Context) {
@@ -115,11 +110,14 @@ func (r *run) playLots(ctx context.Context) {
 		}
 		lot, capped := r.lot(n)
 		result, err := r.line.Play(ctx, lot)
+		if ctx.Err() != nil {
+			return
+		}
+		if err == nil {
+			err = r.count(&lot, result, capped)
+		}
 		if err != nil {
 			r.fail(err)
-		}
-		if ctx.Err() == nil {
-			r.count(result, capped)
 		}
 	}
 }
@@ -141,17 +139,19 @@ func (r *run) lot(n int) (lot Lot, capped bool) {
 	rng := rand.New(rand.NewPCG(p.Seed, uint64(n)))
 	lot = Lot{
 		ID: "sim-" + r.name + "-" + strconv.Itoa(n), Stem: strconv.Itoa(n) + "-",
-		Settings: p.Settings, Liar: p.Liar, Seed: rng.Uint64(), TestTime: p.TestTime, Watch: r.watch,
+		Settings: p.Settings, Liar: p.Liar, Seed: rng.Uint64(), TestTime: p.TestTime, Faults: p.Faults, Watch: r.watch,
 	}
-	lot.Good, capped = Draw(rng, p.Settings.Size.Value, p.Yield, Bound(p.Settings))
+	limit := Bound(p.Settings)
+	if p.BreakBound {
+		limit = p.Settings.Size.Value
+	}
+	lot.Good, capped = Draw(rng, p.Settings.Size.Value, p.Yield, limit)
 	return lot, capped
 }
 
 // watch fails the run on what an orderly line never causes.
 func (r *run) watch(d event.Decision) {
 	switch d.Type {
-	case event.LotFailed:
-		r.fail(fmt.Errorf("lot %s failed with %s: %q", d.Lot, d.Reason, d.Detail))
 	case event.ResultDisputed:
 		r.fail(fmt.Errorf("%w: lot %s: a dispute about %q and %q, whose results never differed", ErrWrong, d.Lot, d.A, d.B))
 	case event.EventRejected:
@@ -162,15 +162,35 @@ func (r *run) watch(d event.Decision) {
 	}
 }
 
-func (r *run) count(result Result, capped bool) {
+// count adds a lot that has ended to the summary. It refuses a failure that
+// nothing explains, and more wrong samples than their risk allows.
+func (r *run) count(lot *Lot, result Result, capped bool) error {
+	end, overBound := result.End, lot.Bad() > Bound(lot.Settings)
+	explained := overBound || result.WrongResults > 0 || lot.Settings.Risk.Set && end.Reason == event.PromiseBroken
+	if end.Type == event.LotFailed && !explained {
+		return fmt.Errorf("lot %s failed with %s: %q", end.Lot, end.Reason, end.Detail)
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.total.Lots++
-	r.total.Tests += result.Tests
-	r.total.Graded += result.Graded
-	if capped {
-		r.total.Capped++
+	r.total.add(result, capped, overBound)
+
+	if risk := lot.Settings.Risk; risk.Set && !overBound && lot.WearOut == 0 {
+		r.samples++
+		if result.misleads() {
+			r.wrongSamples++
+		}
+		if beyondChance(r.wrongSamples, float64(r.samples)*risk.Value) {
+			return fmt.Errorf("%w: %d of %d lots got a wrong certificate or grade, at a stated risk of %g", ErrWrong, r.wrongSamples, r.samples, risk.Value)
+		}
 	}
+	return nil
+}
+
+// beyondChance reports whether a count of independent events lies so far above
+// its mean that Chernoff's bound gives it a chance below one in a billion.
+func beyondChance(count int, mean float64) bool {
+	k := float64(count)
+	return k > mean && k-mean+k*math.Log(mean/k) < math.Log(1e-9)
 }
 
 func (r *run) summary(began time.Time) Summary {
