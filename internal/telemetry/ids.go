@@ -12,20 +12,20 @@ import (
 	"example.com/bcestream/event"
 )
 
-// place names a span.
-type place struct {
+// spanRef identifies a span.
+type spanRef struct {
 	Trace trace.TraceID
 	Span  trace.SpanID
 }
 
-func (p place) context(sampled bool, state string) trace.SpanContext {
+func (p spanRef) context(sampled bool, state string) trace.SpanContext {
 	parsed, _ := trace.ParseTraceState(state) // One that cannot be read is left out.
 	return trace.NewSpanContext(trace.SpanContextConfig{
 		TraceID: p.Trace, SpanID: p.Span, TraceFlags: trace.TraceFlags(0).WithSampled(sampled), TraceState: parsed, Remote: true,
 	})
 }
 
-func (p place) traceparent(sampled bool) string {
+func (p spanRef) traceparent(sampled bool) string {
 	b := []byte("00-00000000000000000000000000000000-0000000000000000-00")
 	hex.Encode(b[3:], p.Trace[:])
 	hex.Encode(b[36:], p.Span[:])
@@ -36,7 +36,7 @@ func (p place) traceparent(sampled bool) string {
 }
 
 // parseTraceparent reads a header that the event package has validated.
-func parseTraceparent(t event.Trace) (p place, sampled, ok bool) {
+func parseTraceparent(t event.Trace) (p spanRef, sampled, ok bool) {
 	if len(t.Parent) < 55 {
 		return p, false, false
 	}
@@ -49,7 +49,7 @@ func parseTraceparent(t event.Trace) (p place, sampled, ok bool) {
 
 // lotRoot returns the root span of a lot's own trace. It follows from the names
 // alone, so every process and every restart finds the same one.
-func lotRoot(prefix uint64, lot string) (p place) {
+func lotRoot(prefix uint64, lot string) (p spanRef) {
 	name := xxhash.Sum64String(lot)
 	high, low := spanID(prefix, name, 1), spanID(prefix, name, 2)
 	copy(p.Trace[:8], high[:])
@@ -72,12 +72,12 @@ var IDs sdktrace.IDGenerator = chosenIDs{}
 
 type chosenIDs struct{}
 
-func withPlace(ctx context.Context, p place) context.Context {
+func withSpanRef(ctx context.Context, p spanRef) context.Context {
 	return context.WithValue(ctx, chosenIDs{}, p)
 }
 
 func (chosenIDs) NewIDs(ctx context.Context) (trace.TraceID, trace.SpanID) {
-	p, _ := ctx.Value(chosenIDs{}).(place)
+	p, _ := ctx.Value(chosenIDs{}).(spanRef)
 	return p.Trace, p.Span
 }
 

@@ -73,16 +73,16 @@ func label[T ~string](key string, value T) metric.MeasurementOption {
 	return metric.WithAttributes(attribute.String(key, string(value)))
 }
 
-// tally counts by type within one batch, so that a counter is touched once for
+// typeCounts counts by type within one batch, so that a counter is touched once for
 // each type rather than once for each event.
-type tally []typeCount
+type typeCounts []typeCount
 
 type typeCount struct {
 	of event.Type
 	n  int64
 }
 
-func (t *tally) add(of event.Type) {
+func (t *typeCounts) add(of event.Type) {
 	for i := range *t {
 		if c := &(*t)[i]; c.of == of {
 			c.n++
@@ -92,7 +92,7 @@ func (t *tally) add(of event.Type) {
 	*t = append(*t, typeCount{of, 1})
 }
 
-func (t *tally) flush(counter metric.Int64Counter) {
+func (t *typeCounts) flush(counter metric.Int64Counter) {
 	for _, c := range *t {
 		counter.Add(context.Background(), c.n, label("type", c.of))
 	}

@@ -16,11 +16,11 @@ func (r *Recorder) Published(entries []checkpoint.Entry) {
 		return
 	}
 	ctx, now := context.Background(), time.Now()
-	var types tally
+	var types typeCounts
 	for i := range entries {
 		e := &entries[i]
 		types.add(e.Type)
-		if n, ok := parseNote(e.Note); ok {
+		if n, ok := parseDeferred(e.Note); ok {
 			r.latency.Record(ctx, now.Sub(n.seen).Seconds())
 			if n.saved > 0 {
 				r.saved.Add(ctx, int64(n.saved))
@@ -39,7 +39,7 @@ func (r *Recorder) Forwarded(entries []checkpoint.Entry) {
 	}
 	r.forwarded.Add(context.Background(), int64(len(entries)))
 	for i := range entries {
-		if n, ok := parseNote(entries[i].Note); ok {
+		if n, ok := parseDeferred(entries[i].Note); ok {
 			r.emitIfTracing(n.spans, time.Now())
 		}
 	}
@@ -93,11 +93,11 @@ func (r *Recorder) logDecision(e *checkpoint.Entry) {
 	}
 	var attributes []slog.Attr
 	if level == slog.LevelWarn {
-		allowed, withheld := r.warnings.spend()
+		allowed, dropped := r.warnings.allow()
 		if !allowed {
 			return
-		} else if withheld > 0 {
-			attributes = append(attributes, slog.Int("warnings_not_logged", withheld))
+		} else if dropped > 0 {
+			attributes = append(attributes, slog.Int("warnings_not_logged", dropped))
 		}
 	}
 	for _, a := range [...][2]string{{"lot", d.Lot}, {"chip", d.Chip}, {"a", d.A}, {"b", d.B}, {"reason", string(d.Reason)}, {"detail", d.Detail}} {
@@ -113,24 +113,24 @@ func (r *Recorder) logDecision(e *checkpoint.Entry) {
 
 const warningsPerSecond = 10
 
-// logBudget keeps a flood of bad events from becoming a flood of log lines.
-type logBudget struct {
-	mu             sync.Mutex
-	second         int64
-	used, withheld int
+// rateLimit keeps a flood of bad events from becoming a flood of log lines.
+type rateLimit struct {
+	mu            sync.Mutex
+	second        int64
+	used, dropped int
 }
 
-// spend reports whether a line may be logged, and how many were not since the last.
-func (b *logBudget) spend() (allowed bool, withheld int) {
+// allow reports whether a line may be logged, and how many were not since the last.
+func (b *rateLimit) allow() (allowed bool, dropped int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if now := time.Now().Unix(); now != b.second {
 		b.second, b.used = now, 0
 	}
 	if b.used++; b.used > warningsPerSecond {
-		b.withheld++
+		b.dropped++
 		return false, 0
 	}
-	withheld, b.withheld = b.withheld, 0
-	return true, withheld
+	dropped, b.dropped = b.dropped, 0
+	return true, dropped
 }

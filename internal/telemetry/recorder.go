@@ -26,9 +26,9 @@ type Recorder struct {
 	partition string // empty for a bridge
 	input     string
 
-	read    tally
+	read    typeCounts
 	current current
-	note    []byte
+	scratch []byte
 	// unsampled has the hashes of some lots that are not sampled. The samplers go
 	// by the trace id alone, so most events need not ask again.
 	unsampled [4096]uint64
@@ -38,14 +38,14 @@ type Recorder struct {
 	quiet, batch []quietEvent
 }
 
-// current is the event in hand.
+// current is the event being processed.
 type current struct {
 	origin  lot.Origin
-	seed    uint64 // tells this event from every other
-	process place
+	seed    uint64 // unique to this event, and the same on every instance
+	process spanRef
 	sampled bool
 	spans   []span // not yet given to an outbox entry; the first is the process span
-	root    place
+	root    spanRef
 }
 
 type quietEvent struct {
@@ -91,18 +91,18 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 	if sent, sampled, ok := parseTraceparent(at.Trace); ok {
 		parent, ctx = sent, trace.ContextWithSpanContext(ctx, sent.context(sampled, ""))
 	} else if e.Lot == "" {
-		parent = place{Trace: lotRoot(c.seed, "").Trace}
+		parent = spanRef{Trace: lotRoot(c.seed, "").Trace}
 	}
-	c.process = place{parent.Trace, spanID(c.seed, 0, 0)}
-	verdict := r.Sampler.ShouldSample(sdktrace.SamplingParameters{ParentContext: ctx, TraceID: parent.Trace})
-	if c.sampled = verdict.Decision == sdktrace.RecordAndSample; c.sampled {
+	c.process = spanRef{parent.Trace, spanID(c.seed, 0, 0)}
+	sampling := r.Sampler.ShouldSample(sdktrace.SamplingParameters{ParentContext: ctx, TraceID: parent.Trace})
+	if c.sampled = sampling.Decision == sdktrace.RecordAndSample; c.sampled {
 		r.describe(e, parent)
 	} else if ownTrace {
 		*slot = name
 	}
 }
 
-func (r *Recorder) describe(e *event.Event, parent place) {
+func (r *Recorder) describe(e *event.Event, parent spanRef) {
 	c := &r.current
 	process := span{At: c.process, State: c.origin.Trace.State, Start: c.origin.Seen.UnixMicro(), End: time.Now().UnixMicro()}
 	if parent.Span.IsValid() {
@@ -119,19 +119,19 @@ func (r *Recorder) describe(e *event.Event, parent place) {
 	// The producer has a trace of its own. Links lead from each to the other.
 	c.spans[0].Link = c.root
 	if r.tracesLot() {
-		pointer := span{
-			Name: string(e.Type), At: place{c.root.Trace, spanID(c.seed, 0, 1)}, Parent: c.root, Link: c.process,
+		standIn := span{
+			Name: string(e.Type), At: spanRef{c.root.Trace, spanID(c.seed, 0, 1)}, Parent: c.root, Link: c.process,
 			Start: process.Start, End: process.End,
 		}
-		pointer.describeEvent(e)
-		c.spans = append(c.spans, pointer)
+		standIn.describeEvent(e)
+		c.spans = append(c.spans, standIn)
 	}
 }
 
 // tracesLot reports whether the current lot's own trace is sampled.
 func (r *Recorder) tracesLot() bool {
-	verdict := r.Sampler.ShouldSample(sdktrace.SamplingParameters{ParentContext: context.Background(), TraceID: r.current.root.Trace})
-	return verdict.Decision == sdktrace.RecordAndSample
+	sampling := r.Sampler.ShouldSample(sdktrace.SamplingParameters{ParentContext: context.Background(), TraceID: r.current.root.Trace})
+	return sampling.Decision == sdktrace.RecordAndSample
 }
 
 // Applied follows a lot's Apply, which made these decisions. live is false if
@@ -144,7 +144,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 	if len(decisions) > 0 {
 		why = decisions[0].Why
 	} else if c.sampled && !opened && l.Summary().State.Ended() {
-		c.sampled, c.spans = false, nil // The rest of a lot that has ended tells nothing.
+		c.sampled, c.spans = false, nil // An event that changes nothing in an ended lot gets no span.
 	}
 	if live && !why.Requested.IsZero() {
 		r.jigWait.Record(context.Background(), c.origin.Seen.Sub(why.Requested).Seconds())
@@ -155,7 +155,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 		process.End = time.Now().UnixMicro()
 		if !why.Requested.IsZero() {
 			wait := span{
-				Name: "jig wait", At: place{c.process.Trace, spanID(c.seed, 0, 2)}, Parent: process.Parent, State: process.State,
+				Name: "jig wait", At: spanRef{c.process.Trace, spanID(c.seed, 0, 2)}, Parent: process.Parent, State: process.State,
 				// A viewer sorts by start, and this belongs after the event that caused the request.
 				Start: why.Requested.UnixMicro() + 1, End: max(process.Start, why.Requested.UnixMicro()+1),
 			}
@@ -174,7 +174,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 	}
 }
 
-// Decided gives a decision's outbox entry its trace context and its note.
+// Decided gives a decision's outbox entry its trace context and its deferred telemetry.
 func (r *Recorder) Decided(d *lot.Decision, number uint64, entry *checkpoint.Entry) {
 	if r == nil {
 		return
@@ -183,29 +183,29 @@ func (r *Recorder) Decided(d *lot.Decision, number uint64, entry *checkpoint.Ent
 	parent := c.process
 	if c.sampled {
 		now := time.Now().UnixMicro()
-		decision := span{At: place{parent.Trace, spanID(c.seed, number, 3)}, Parent: parent, State: c.origin.Trace.State, Start: now, End: now + 1}
+		decision := span{At: spanRef{parent.Trace, spanID(c.seed, number, 3)}, Parent: parent, State: c.origin.Trace.State, Start: now, End: now + 1}
 		decision.describeDecision(d)
 		c.spans, parent = append(c.spans, decision), decision.At
 	}
-	n := note{}
+	n := deferred{}
 	if d.Type == event.ChipCertified {
 		n.saved = d.Why.Saved
 	}
 	r.send(entry, &n, parent, number, d)
 }
 
-// Forwarding does for an event on its way home what Decided does for a decision.
+// Forwarding does for an event that is forwarded to its home shard what Decided does for a decision.
 func (r *Recorder) Forwarding(number uint64, entry *checkpoint.Entry) {
 	if r != nil {
-		r.send(entry, &note{}, r.current.process, number, nil)
+		r.send(entry, &deferred{}, r.current.process, number, nil)
 	}
 }
 
-func (r *Recorder) send(entry *checkpoint.Entry, n *note, parent place, number uint64, d *lot.Decision) {
+func (r *Recorder) send(entry *checkpoint.Entry, n *deferred, parent spanRef, number uint64, d *lot.Decision) {
 	c := &r.current
 	// A trace that is not sampled is passed on only if the event brought it.
 	if r.Tracer != nil && (c.sampled || c.origin.Trace.Parent != "") {
-		at := place{parent.Trace, spanID(c.seed, number, 4)}
+		at := spanRef{parent.Trace, spanID(c.seed, number, 4)}
 		entry.Headers = event.Trace{Parent: at.traceparent(c.sampled), State: c.origin.Trace.State}.Headers()
 		if c.sampled {
 			send := span{At: at, Parent: parent, State: c.origin.Trace.State, Start: time.Now().UnixMicro()}
@@ -220,8 +220,8 @@ func (r *Recorder) send(entry *checkpoint.Entry, n *note, parent place, number u
 		}
 	}
 	n.seen, n.spans, c.spans = c.origin.Seen, c.spans, nil
-	r.note = n.append(r.note[:0])
-	entry.Note = r.note
+	r.scratch = n.append(r.scratch[:0])
+	entry.Note = r.scratch
 }
 
 // End finishes an event. If it caused no message, its spans wait for Quiet.

@@ -14,7 +14,7 @@ import (
 type span struct {
 	Name             string
 	Kind             trace.SpanKind
-	At, Parent, Link place
+	At, Parent, Link spanRef
 	State            string
 	// Start and End are in Unix microseconds. A zero End is the time of emitting.
 	Start, End int64
@@ -55,10 +55,10 @@ func (t *Telemetry) emit(spans []span, now time.Time) {
 		options := []trace.SpanStartOption{
 			trace.WithSpanKind(s.Kind), trace.WithTimestamp(time.UnixMicro(s.Start)), trace.WithAttributes(s.Attributes...),
 		}
-		if s.Link != (place{}) {
+		if s.Link != (spanRef{}) {
 			options = append(options, trace.WithLinks(trace.Link{SpanContext: s.Link.context(true, "")}))
 		}
-		ctx := trace.ContextWithSpanContext(withPlace(context.Background(), s.At), s.Parent.context(true, s.State))
+		ctx := trace.ContextWithSpanContext(withSpanRef(context.Background(), s.At), s.Parent.context(true, s.State))
 		_, live := t.Tracer.Start(ctx, s.Name, options...)
 		if s.Error != "" {
 			live.SetStatus(codes.Error, s.Error)

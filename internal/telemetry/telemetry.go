@@ -35,7 +35,7 @@ type Config struct {
 type Telemetry struct {
 	Config
 	instruments
-	warnings logBudget
+	warnings rateLimit
 }
 
 // New creates the instruments.

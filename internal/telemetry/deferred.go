@@ -10,19 +10,20 @@ import (
 	"example.com/bcestream/internal/varint"
 )
 
-// note is what an outbox entry keeps for the time of its publishing. It is
-// stored as varints, texts after their lengths, and ids as they are.
-type note struct {
+// deferred is the telemetry of one message, which waits in its outbox entry
+// (checkpoint.Entry.Note) until the message is published. It is stored as
+// varints, texts after their lengths, and ids as they are.
+type deferred struct {
 	seen  time.Time // when its event was read
-	saved int
+	saved int       // lot.Why.Saved, on a certificate
 	spans []span
 }
 
-func (n *note) append(b []byte) []byte {
+func (n *deferred) append(b []byte) []byte {
 	b = varint.Append(b, uint64(n.seen.UnixMicro()), uint64(n.saved))
 	for i := range n.spans {
 		s := &n.spans[i]
-		for _, p := range [...]*place{&s.At, &s.Parent, &s.Link} {
+		for _, p := range [...]*spanRef{&s.At, &s.Parent, &s.Link} {
 			b = append(append(b, p.Trace[:]...), p.Span[:]...)
 		}
 		b = varint.AppendSized(b, s.Name, s.State, s.Error)
@@ -39,10 +40,10 @@ func (n *note) append(b []byte) []byte {
 	return b
 }
 
-// parseNote reports false for an entry that was committed without a note.
-func parseNote(b []byte) (n note, ok bool) {
+// parseDeferred reports false for an entry that was committed without telemetry.
+func parseDeferred(b []byte) (n deferred, ok bool) {
 	r := varint.Reader{Rest: b}
-	n = note{seen: time.UnixMicro(int64(r.Number())), saved: int(r.Number())}
+	n = deferred{seen: time.UnixMicro(int64(r.Number())), saved: int(r.Number())}
 	for len(r.Rest) > 0 && !r.Short {
 		n.spans = append(n.spans, readSpan(&r))
 	}
@@ -50,7 +51,7 @@ func parseNote(b []byte) (n note, ok bool) {
 }
 
 func readSpan(r *varint.Reader) (s span) {
-	for _, p := range [...]*place{&s.At, &s.Parent, &s.Link} {
+	for _, p := range [...]*spanRef{&s.At, &s.Parent, &s.Link} {
 		copy(p.Trace[:], r.Take(uint64(len(p.Trace))))
 		copy(p.Span[:], r.Take(uint64(len(p.Span))))
 	}
