@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/terminal"
 )
 
 // settingsFlags are the flags of every command that needs the service's
@@ -59,10 +60,12 @@ var errorLog io.Writer = os.Stderr
 func newLogger(c config.Log) *slog.Logger {
 	levels := map[string]slog.Level{"debug": slog.LevelDebug, "warn": slog.LevelWarn, "error": slog.LevelError}
 	options := &slog.HandlerOptions{Level: levels[strings.ToLower(c.Level)]}
+	// Both handlers escape the ASCII control characters, but not all that can steer a terminal.
+	out := terminal.SafeJSON(errorLog)
 	if c.Format == "json" {
-		return slog.New(slog.NewJSONHandler(errorLog, options))
+		return slog.New(slog.NewJSONHandler(out, options))
 	}
-	return slog.New(slog.NewTextHandler(errorLog, options))
+	return slog.New(slog.NewTextHandler(out, options))
 }
 
 // folderFlags are the flags of the commands that work on a data folder alone.
