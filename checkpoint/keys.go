@@ -21,6 +21,7 @@ import (
 //	e shard time ordinal    the id of a lot that has ended and is not archived
 //	k shard number          the link that the shard's last commit left
 //	j shard slot            one of the shard's recent rejections, as JSON
+//	g shard row             a row of the shard's table of jigs
 const (
 	keyMeta   = 'm'
 	keyShard  = 's'
@@ -35,6 +36,7 @@ const (
 	keyLink   = 'k'
 
 	keyRejected = 'j'
+	keyJig      = 'g'
 )
 
 var be = binary.BigEndian

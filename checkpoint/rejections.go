@@ -41,14 +41,19 @@ func (s *Shard) Reject(r *event.Rejection, at time.Time) {
 	s.record.Rejected++
 	s.rejections.unsaved++
 	slot := &s.rejections.slots[s.record.Rejected%rejectionsKept]
-	if at.Year() < 1970 || at.Year() > 9998 { // A producer's clock can say what JSON cannot.
-		at = time.Time{}
-	}
 	*slot = Rejection{
-		Number: s.record.Rejected, Time: at.UTC(), Reason: r.Reason, Detail: r.Detail, Lot: r.Lot,
+		Number: s.record.Rejected, Time: plausible(at), Reason: r.Reason, Detail: r.Detail, Lot: r.Lot,
 		Bridge: r.Bridge, Partition: r.Partition, Position: r.Position,
 		Payload: append(slot.Payload[:0], r.Payload[:min(len(r.Payload), event.MaxPayloadBytes)]...),
 	}
+}
+
+// plausible gives the zero time for one that JSON cannot hold, as from a producer's broken clock.
+func plausible(t time.Time) time.Time {
+	if t.Year() < 1970 || t.Year() > 9998 {
+		return time.Time{}
+	}
+	return t.UTC()
 }
 
 func (s *Shard) saveRejections() error {

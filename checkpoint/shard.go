@@ -5,6 +5,8 @@ import (
 	"errors"
 
 	"github.com/cockroachdb/pebble/v2"
+
+	"example.com/bcestream/internal/jig"
 )
 
 // Shard gathers one shard's changes into a batch. It is for one goroutine, and
@@ -26,6 +28,7 @@ type Shard struct {
 	failed error // of a read that a write needed; it fails the commit
 
 	rejections rejectionRing
+	jigs       *jig.Table // nil until it is needed
 
 	key, value []byte // scratch space
 }
@@ -96,6 +99,7 @@ func (s *Shard) Commit() error {
 		return s.failed
 	}
 	s.saveLots()
+	s.saveJigs()
 	s.Decisions.sealLast()
 	s.Forwards.sealLast()
 	s.record.Commits++

@@ -28,7 +28,7 @@ var sampleEvents = []Event{
 	{Type: LotOpened, Lot: "L", Settings: sampleSettings},
 	{Type: ChipArrived, Lot: "L", Chip: "é\"\\\x1b\u2028x", Settings: sampleSettings},
 	{Type: TestCompleted, Lot: "L", A: "x", B: "y", ASays: Good, BSays: Bad, Jig: "j", Test: 3},
-	{Type: TestFailed, Lot: "L", A: "x", B: "y", Attempt: 2, Reason: "no contact", Test: 3},
+	{Type: TestFailed, Lot: "L", A: "x", B: "y", Attempt: 2, Reason: "no contact", Test: 3, Jig: "J1"},
 	{Type: ChipRemoved, Lot: "L", Chip: "x"},
 	{Type: LotClosed, Lot: "L", Settings: Settings{Size: Some(3)}},
 	{Type: LotAmended, Lot: "L", Revision: math.MaxInt64, Settings: Settings{Size: Some(7), MaxBad: Some(3)}},

@@ -3,6 +3,7 @@ package event
 import (
 	"bytes"
 	"math"
+	"unicode/utf8"
 )
 
 // Bounds on text that is only shown to people. What is longer is cut.
@@ -54,6 +55,10 @@ func (r *fields) event(e *Event, binary *attributes) {
 		e.A, e.B = r.pair()
 		e.Attempt = r.count(fAttempt, 1, maxOrdinal).Value
 		e.Reason, e.Test = r.remark(fReason, maxReasonBytes), r.testNumber()
+		// Rules 1 accept a failure whatever its jig holds, so an unusable name is dropped.
+		if jig := r.word(fJig); len(jig) <= MaxIDBytes && utf8.Valid(jig) {
+			e.Jig = string(jig)
+		}
 	case ChipRemoved:
 		e.Chip = r.id(fChip)
 	case LotAmended:

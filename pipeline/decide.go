@@ -7,6 +7,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/jig"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -94,7 +95,13 @@ func (d *decider) apply(ctx context.Context, item *event.Item, at lot.Origin) er
 			rejection.Payload = item.Raw
 			d.reject(rejection, at)
 		} else {
-			d.recorder.Applied(item.Event.Lot, l, d.made, !known && l.Opened(), d.live(at.Offset))
+			live := d.live(at.Offset)
+			d.recorder.Applied(item.Event.Lot, l, d.made, !known && l.Opened(), live)
+			if report, ok := jig.ReportOf(&item.Event, at, l, d.made, live); ok {
+				if err := d.state.CountJig(&report); err != nil {
+					return err
+				}
+			}
 		}
 		d.emitAll(at)
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -14,32 +15,42 @@ import (
 )
 
 type explainCommand struct {
-	Lot     string      `arg:"" help:"The lot's id."`
-	JSON    bool        `name:"json" help:"Print the lot's evidence, which 'streamer verify' checks."`
-	Last    uint32      `placeholder:"N" help:"Tell only the last N steps."`
-	Service clientFlags `embed:""`
+	Lot         string      `arg:"" help:"The lot's id."`
+	JSON        bool        `name:"json" xor:"certificate,chips" help:"Print the lot's evidence, which 'streamer verify' checks."`
+	Last        uint32      `placeholder:"N" help:"Tell only the last N steps."`
+	Certificate bool        `xor:"certificate,listing" help:"Print the lot's certificate. Exits 1 if it has none, or a revoked one."`
+	Chips       bool        `xor:"chips,listing" help:"List the lot's chips, with their fates and grades."`
+	Only        string      `placeholder:"KIND" help:"With --chips: only those that are bad, good, ungraded, or suspect (discarded, and not graded)."`
+	CSV         csvFlags    `embed:""`
+	Service     clientFlags `embed:""`
 }
 
 func (explainCommand) Help() string {
 	return `Examples:
 
     streamer explain L1
-    streamer explain L1 --json > L1.json && streamer verify L1.json`
+    streamer explain L1 --json > L1.json && streamer verify L1.json
+    streamer explain L1 --certificate
+    streamer explain L1 --chips --only bad --csv > bad.csv`
 }
 
 const staleWarning = "This instance does not follow the lot's shard, or is catching up, so the lot may have moved on."
 
 func (c explainCommand) Run(ctx context.Context) error {
+	if !c.Chips && (c.Only != "" || c.CSV.wanted()) {
+		return usageError(errors.New("--only and --csv need --chips"))
+	}
 	client, err := c.Service.client()
 	if err != nil {
 		return err
 	}
-	if c.JSON {
-		stale, err := client.Evidence(ctx, c.Lot, terminal.SafeJSON(os.Stdout))
-		if stale {
-			fmt.Fprintln(os.Stderr, staleWarning)
-		}
-		return err
+	switch {
+	case c.JSON:
+		return warnIfStale(client.Evidence(ctx, c.Lot, terminal.SafeJSON(os.Stdout)))
+	case c.Certificate:
+		return printCertificate(ctx, client, c.Lot)
+	case c.Chips:
+		return usageIfRefused(c.listChips(ctx, client))
 	}
 	lot, err := client.Lot(ctx, c.Lot)
 	if err != nil {
@@ -52,6 +63,13 @@ func (c explainCommand) Run(ctx context.Context) error {
 	}
 	tellOutcome(out, &lot)
 	return out.Flush()
+}
+
+func warnIfStale(stale bool, err error) error {
+	if stale {
+		fmt.Fprintln(os.Stderr, staleWarning)
+	}
+	return err
 }
 
 // say writes a line. An error stays in the buffered writer until its Flush.

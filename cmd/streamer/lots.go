@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/internal/web"
@@ -23,10 +24,14 @@ type lotsCommand struct {
 	Overdue  bool        `help:"Only lots with an overdue test."`
 	Disputed bool        `help:"Only lots with a disputed result."`
 	Archived bool        `help:"Only archived lots."`
-	Limit    int         `default:"50" help:"The most lots to list, newest first; 0 lists all."`
+	From     string      `placeholder:"DATE" help:"Only lots opened on this local day or later. It may also be an RFC 3339 time."`
+	To       string      `placeholder:"DATE" help:"Only lots opened on this local day or earlier, or before this time."`
+	Limit    int         `default:"50" help:"The most lots to list, newest first; 0 lists all, as --csv always does."`
 	Page     int         `placeholder:"N" help:"Go on where an earlier list ended."`
 	Chip     string      `placeholder:"ID" help:"Find this chip's lot and fate instead."`
+	Trend    bool        `help:"Show the yield and tests of the lots that have ended, and mark those near their bound."`
 	JSON     bool        `name:"json" help:"Print one JSON object a line."`
+	CSV      csvFlags    `embed:""`
 	Service  clientFlags `embed:""`
 }
 
@@ -35,29 +40,58 @@ func (lotsCommand) Help() string {
 
     streamer lots --state open --overdue
     streamer lots W12- --limit 0 --json
-    streamer lots --chip x17`
+    streamer lots --chip x17
+    streamer lots --from 2026-03-01 --to 2026-03-31 --csv > march.csv
+    streamer lots --trend`
 }
 
 func (c lotsCommand) Run(ctx context.Context) error {
 	if c.Limit < 0 {
 		return usageError(errors.New("--limit cannot be negative"))
+	} else if c.CSV.wanted() && (c.JSON || c.Trend || c.Chip != "" || c.Page != 0) {
+		return usageError(errors.New("--csv cannot be combined with --json, --trend, --chip or --page"))
+	}
+	query, err := c.filter()
+	if err != nil {
+		return usageError(err)
 	}
 	client, err := c.Service.client()
 	if err != nil {
 		return err
 	}
-	if c.Chip != "" {
-		err = c.findChip(ctx, client)
-	} else {
-		err = c.list(ctx, client)
+	switch {
+	case c.Chip != "" && (query.Encode() != "" || c.Page != 0 || c.Trend):
+		return usageError(errors.New("--chip cannot be combined with a filter, --page or --trend"))
+	case c.Chip != "":
+		return c.findChip(ctx, client)
+	case c.CSV.wanted():
+		err = client.LotsCSV(ctx, c.CSV.addTo(query), os.Stdout)
+	case c.Trend:
+		err = listPages(c, query, trendHeading, trendColumns, func() ([]web.Point, int, error) {
+			trend, err := client.Trend(ctx, query)
+			return trend.Lots, trend.Next, err
+		})
+	default:
+		err = listPages(c, query, "LOT\tSTATE\tCHIPS\tTESTS\tPROGRESS\tOUTCOME", lotColumns, func() ([]web.Row, int, error) {
+			list, err := client.Lots(ctx, query)
+			return list.Lots, list.Next, err
+		})
 	}
+	if err != nil {
+		return usageIfRefused(err)
+	}
+	return warnIfPartial(ctx, client)
+}
+
+// usageIfRefused makes a parameter that the service refuses a usage error.
+func usageIfRefused(err error) error {
 	if refusal, ok := errors.AsType[*web.Refusal](err); ok && refusal.Status == http.StatusBadRequest {
 		return usageError(err)
 	}
 	return err
 }
 
-func (c lotsCommand) filter() url.Values {
+func (c lotsCommand) filter() (url.Values, error) {
 	query := url.Values{"state": c.State}
 	if c.Text != "" {
 		query.Set("q", c.Text)
@@ -67,25 +101,32 @@ func (c lotsCommand) filter() url.Values {
 			query.Set(name, "true")
 		}
 	}
-	return query
+	from, to, err := web.ParsePeriod(c.From, c.To, time.Local)
+	for name, t := range map[string]time.Time{"from": from, "to": to} {
+		if !t.IsZero() {
+			query.Set(name, t.Format(time.RFC3339Nano))
+		}
+	}
+	return query, err
 }
 
-func (c lotsCommand) list(ctx context.Context, client *web.Client) error {
-	query, page, listed := c.filter(), c.Page, 0
+// listPages prints the rows that fetch returns for query, in which it sets the page and the limit.
+func listPages[T any](c lotsCommand, query url.Values, heading string, columns func(T) string, fetch func() (rows []T, next int, err error)) error {
+	page, listed := c.Page, 0
 	for {
 		query.Set("page", strconv.Itoa(page))
 		query.Set("limit", strconv.Itoa(web.MaxPage))
 		if c.Limit > 0 {
 			query.Set("limit", strconv.Itoa(min(c.Limit-listed, web.MaxPage)))
 		}
-		list, err := client.Lots(ctx, query)
+		rows, next, err := fetch()
 		if err != nil {
 			return err
 		}
-		if err := printRows(list.Lots, c.JSON, listed == 0, "LOT\tSTATE\tCHIPS\tTESTS\tPROGRESS\tOUTCOME", lotColumns); err != nil {
+		if err := printRows(rows, c.JSON, listed == 0, heading, columns); err != nil {
 			return err
 		}
-		page, listed = list.Next, listed+len(list.Lots)
+		page, listed = next, listed+len(rows)
 		if page == 0 || c.Limit > 0 && listed >= c.Limit {
 			break
 		}
@@ -95,7 +136,7 @@ func (c lotsCommand) list(ctx context.Context, client *web.Client) error {
 	} else if page != 0 {
 		fmt.Fprintf(os.Stderr, "For older lots, add --page %d; for all, --limit 0.\n", page)
 	}
-	return warnIfPartial(ctx, client)
+	return nil
 }
 
 func lotColumns(l web.Row) string {
@@ -103,9 +144,6 @@ func lotColumns(l web.Row) string {
 }
 
 func (c lotsCommand) findChip(ctx context.Context, client *web.Client) error {
-	if c.filter().Encode() != "" || c.Page != 0 {
-		return usageError(errors.New("--chip cannot be combined with a filter or --page"))
-	}
 	found, err := client.Chip(ctx, c.Chip)
 	if err != nil {
 		return err

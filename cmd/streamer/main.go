@@ -8,9 +8,12 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"example.com/bcestream/internal/terminal"
 )
 
 // commands lists every command, in the order in which a newcomer needs them. Each has a file of its own.
@@ -22,6 +25,7 @@ type commands struct {
 	Plan     planCommand     `cmd:"" help:"Estimate tests and jig time for each strategy."`
 	Lots     lotsCommand     `cmd:"" help:"List a running service's lots, or find a chip."`
 	Explain  explainCommand  `cmd:"" help:"Tell why a lot's chip was certified, or what the lot waits for."`
+	Jigs     jigsCommand     `cmd:"" help:"Show each jig's tests, failures and wait, and those that stand out."`
 	Verify   verifyCommand   `cmd:"" help:"Check the evidence for a certificate, offline."`
 	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`
 	Map      mapCommand      `cmd:"" help:"Show what a bridge makes of sample messages, with no broker."`
@@ -65,7 +69,11 @@ func exitStatus(err error) int {
 	if err == nil {
 		return 0
 	}
-	fmt.Fprintln(errorLog, "streamer:", err)
+	lines := strings.Split(err.Error(), "\n")
+	for i := range lines {
+		lines[i] = terminal.Printable(lines[i])
+	}
+	fmt.Fprintln(errorLog, "streamer:", strings.Join(lines, "\n"))
 	exit := exitError{status: exitFailed}
 	errors.As(err, &exit)
 	return exit.status

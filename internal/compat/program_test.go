@@ -137,13 +137,14 @@ func served(t *testing.T) []string {
 var answers = map[string]any{
 	"/readyz": web.Status{}, "/api/line": web.Line{}, "/api/lots": web.List{}, "/api/lots/{id}": web.Detail{},
 	"/api/lots/{id}/steps": web.Steps{}, "/api/lots/{id}/evidence": evidence.Evidence{}, "/api/chips/{id}": web.Whereabouts{},
+	"/api/lots/{id}/certificate": web.Certificate{}, "/api/lots/{id}/chips": web.Chips{}, "/api/jigs": web.Jigs{}, "/api/trend": web.Trend{},
 }
 
 // routes finds the paths in the router's source, asks for each, and lists the
 // fields that its answer can have.
 func routes(t *testing.T, get func(string) string) []string {
 	entries := fields("route refusal ", reflect.TypeFor[web.Refusal]())
-	for _, m := range find(t, `at == "(/[\w/]*)"|case "([\w/{}]+)":`, read(t, "../web/routes.go")) {
+	for _, m := range find(t, `at == "(/[\w/]*)"|case "([\w/{}.]+)":`, read(t, "../web/routes.go")) {
 		path := cmp.Or(m[1], "/api/"+m[2])
 		body := get(strings.ReplaceAll(path, "{id}", "x"))
 		entries = append(entries, "route "+path)
@@ -154,7 +155,7 @@ func routes(t *testing.T, get func(string) string) []string {
 				t.Fatalf("%s is no %T: %v", path, answer, err)
 			}
 			entries = append(entries, fields("route "+path+" ", reflect.TypeOf(answer))...)
-		} else if strings.HasPrefix(path, "/api/") {
+		} else if strings.HasPrefix(path, "/api/") && !strings.HasSuffix(path, ".csv") {
 			t.Errorf("add the type of %s to answers", path)
 		}
 	}

@@ -24,7 +24,10 @@ import (
 	"example.com/bcestream/config"
 )
 
-var guardedPaths = []string{"/", "/app.js", "/metrics", "/api/line", "/api/lots", "/api/lots/L", "/api/lots/L/steps", "/api/lots/L/evidence", "/api/chips/x1"}
+var guardedPaths = []string{
+	"/", "/app.js", "/metrics", "/api/line", "/api/lots", "/api/lots.csv", "/api/lots/L", "/api/lots/L/steps", "/api/lots/L/evidence",
+	"/api/lots/L/certificate", "/api/lots/L/chips", "/api/lots/L/chips.csv", "/api/chips/x1", "/api/jigs", "/api/trend",
+}
 
 func TestOnlyGetAndHeadAreServed(t *testing.T) {
 	r := newRig(t, config.HTTP{})
@@ -159,7 +162,7 @@ func TestTLS(t *testing.T) {
 
 func TestARenewedCertificateIsTakenUp(t *testing.T) {
 	dir := t.TempDir()
-	c := &certificate{cfg: writeCertificate(t, dir, x509.Certificate{DNSNames: []string{"old"}}), log: slog.New(slog.DiscardHandler)}
+	c := &reloadingKeyPair{cfg: writeCertificate(t, dir, x509.Certificate{DNSNames: []string{"old"}}), log: slog.New(slog.DiscardHandler)}
 	later := func() string {
 		c.loaded = time.Time{}
 		pair, err := c.get(nil)

@@ -10,7 +10,8 @@ import (
 )
 
 // BenchmarkAPI times whole requests on loopback, against a store that holds
-// 100,000 lots of three chips and one lot of 100,000 chips.
+// 100,000 lots of three chips and one lot of 100,000 chips. Each small lot names
+// a new jig.
 func BenchmarkAPI(b *testing.B) {
 	r := newRig(b, config.HTTP{})
 	r.big("large", 100_000)
@@ -18,7 +19,7 @@ func BenchmarkAPI(b *testing.B) {
 		id := fmt.Sprintf("L%06d", i)
 		r.open(id, id+"-", 3, "size", 3)
 		if i%100 != 0 {
-			r.result(id, id+"-1", id+"-2", "good", "good")
+			r.send("test.completed", id, "a", id+"-1", "b", id+"-2", "a_says", "good", "b_says", "good", "jig", fmt.Sprint("J", i))
 		}
 		if i%500 == 0 {
 			r.sendText("rejected")
@@ -32,10 +33,17 @@ func BenchmarkAPI(b *testing.B) {
 		{"oldest", "/api/lots?page=52"},
 		{"open", "/api/lots?state=open"},
 		{"text", "/api/lots?q=L00000"},
+		{"jigs", "/api/jigs"},
+		{"trend", "/api/trend"},
+		{"lots-csv", "/api/lots.csv"},
 		{"chip", "/api/chips/L050000-2"},
 		{"lot", "/api/lots/large"},
 		{"lot-at-step", "/api/lots/large?step=50000"},
 		{"steps", "/api/lots/large/steps?from=50000"},
+		{"certificate", "/api/lots/large/certificate"},
+		{"chips", "/api/lots/large/chips?limit=100"},
+		{"bad-chips", "/api/lots/large/chips?limit=100&only=bad"},
+		{"chips-csv", "/api/lots/large/chips.csv"},
 		{"evidence", "/api/lots/large/evidence"},
 	} {
 		b.Run(c[0], func(b *testing.B) {

@@ -60,7 +60,7 @@ func newBrowser(t *testing.T) *browser {
 		<-done
 	})
 	b := &browser{t: t, ctx: ctx}
-	b.do(chromedp.EmulateViewport(1360, 800))
+	b.do(chromedp.EmulateViewport(1280, 800))
 	return b
 }
 
@@ -116,15 +116,23 @@ func (b *browser) mentions(selector, want string) {
 // STREAMERTEST_SCREENSHOTS names a folder, it leaves a picture of each there.
 func (b *browser) look(name string) {
 	b.t.Helper()
-	for _, width := range []int64{390, 1360} {
+	for _, width := range []int64{390, 1280} {
 		b.do(chromedp.EmulateViewport(width, 800))
-		const overflow = `[document.documentElement, ...document.querySelectorAll(".card, .tile")]
+		const overflow = `[document.documentElement, ...document.querySelectorAll(".card, .tile, .scroll, .certificate")]
 			.filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => e.textContent.slice(0, 40)).join("|")`
 		if wide := run(b, chromedp.Evaluate[string](overflow)); wide != "" {
 			b.t.Errorf("%s at %d pixels: too wide: %s", name, width, wide)
 		}
-		if dir := os.Getenv("STREAMERTEST_SCREENSHOTS"); dir != "" {
-			must(b.t, os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, width)), run(b, chromedp.FullScreenshot(100)), 0o600))
+		if screenshots != "" {
+			b.save(fmt.Sprintf("%s-%d.png", name, width), run(b, chromedp.FullScreenshot(100)))
 		}
+	}
+}
+
+var screenshots = os.Getenv("STREAMERTEST_SCREENSHOTS")
+
+func (b *browser) save(name string, content []byte) {
+	if screenshots != "" {
+		must(b.t, os.WriteFile(filepath.Join(screenshots, name), content, 0o600))
 	}
 }

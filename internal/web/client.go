@@ -20,7 +20,7 @@ import (
 	"example.com/bcestream/config"
 )
 
-// The bounds on a service's answers. Evidence is copied, and has no bound.
+// The bounds on a service's answers. Downloads are copied, and have no bound.
 const (
 	answerTimeout  = 2 * time.Minute
 	maxAnswerBytes = 64 << 20
@@ -128,18 +128,51 @@ func (c *Client) Chip(ctx context.Context, id string) (Whereabouts, error) {
 	return ask[Whereabouts](ctx, c, "/api/chips/-", url.Values{"id": {id}})
 }
 
+// Certificate returns a lot's certificate.
+func (c *Client) Certificate(ctx context.Context, id string) (Certificate, error) {
+	return ask[Certificate](ctx, c, "/api/lots/-/certificate", url.Values{"id": {id}})
+}
+
+// Chips returns a page of a lot's chips, chosen by id and the other parameters of /api/lots/{lot}/chips.
+func (c *Client) Chips(ctx context.Context, query url.Values) (Chips, error) {
+	return ask[Chips](ctx, c, "/api/lots/-/chips", query)
+}
+
+// Jigs returns the table of jigs.
+func (c *Client) Jigs(ctx context.Context) (Jigs, error) { return ask[Jigs](ctx, c, "/api/jigs", nil) }
+
+// Trend returns a page of the trend, chosen by the parameters of /api/lots.
+func (c *Client) Trend(ctx context.Context, query url.Values) (Trend, error) {
+	return ask[Trend](ctx, c, "/api/trend", query)
+}
+
 // Evidence copies a lot's evidence to w, and reports whether the lot may have
 // moved on without the instance that was asked.
 func (c *Client) Evidence(ctx context.Context, id string, w io.Writer) (stale bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, evidenceTimeout+answerTimeout)
+	return c.download(ctx, "/api/lots/-/evidence", url.Values{"id": {id}}, w)
+}
+
+// ChipsCSV does the same for a lot's chips, with the parameters of Chips.
+func (c *Client) ChipsCSV(ctx context.Context, query url.Values, w io.Writer) (stale bool, err error) {
+	return c.download(ctx, "/api/lots/-/chips.csv", query, w)
+}
+
+// LotsCSV copies all the lots that the parameters of /api/lots choose to w.
+func (c *Client) LotsCSV(ctx context.Context, query url.Values, w io.Writer) error {
+	_, err := c.download(ctx, "/api/lots.csv", query, w)
+	return err
+}
+
+func (c *Client) download(ctx context.Context, path string, query url.Values, w io.Writer) (stale bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, downloadTimeout+answerTimeout)
 	defer cancel()
-	response, err := c.get(ctx, "/api/lots/-/evidence", url.Values{"id": {id}})
+	response, err := c.get(ctx, path, query)
 	if err != nil {
 		return false, err
 	}
 	defer response.Body.Close()
 	if _, err := io.Copy(w, response.Body); err != nil {
-		return false, fmt.Errorf("the evidence is incomplete: %w", err)
+		return false, fmt.Errorf("the download is incomplete: %w", err)
 	}
 	return response.Header.Get(staleHeader) != "", nil
 }

@@ -83,6 +83,32 @@ func TestTheExplainCommand(t *testing.T) {
 	r.command("explain seven --json", 0, "may have moved on")
 }
 
+func TestTheReportCommands(t *testing.T) {
+	r := newRig(t, config.HTTP{})
+	r.command("jigs", 0, "No jig has reported")
+	r.fill()
+	r.failingSocket("sockets")
+	r.command("jigs", 0, "no contact on pin 7", "Check J2: ")
+	r.command("jigs --json", 0, `{"jig":"J1",`)
+
+	r.command("explain seven --certificate", 0, "CERTIFICATE OF A GOOD CHIP", "Chip       x5", "Line       line-2", "- 1 result is disputed", "streamer verify")
+	r.command("explain revoked --certificate", 1, "REVOKED CERTIFICATE")
+	r.command("explain late --certificate", 1, "has no certificate")
+	if got := r.command("explain graded --chips --only bad", 0, "g2").Stdout(); strings.Count(got, "\n") != 2 {
+		t.Errorf("got:\n%s", got)
+	}
+	r.command("explain seven --chips --only bad --csv", 0, "lot,chip,arrival", "no chip is known to be bad")
+	r.command("explain seven --chips --only ugly", 2, "only must be")
+	r.command("explain seven --csv", 2, "need --chips")
+	r.command("explain seven --chips --certificate", 2)
+
+	r.command("lots --semicolons --from 2020-01-01 --state graded", 0, "\r\ngraded;graded;")
+	r.command("lots --to 2020-01-01", 0, "No lots found.")
+	r.command("lots --from 1.1.2020", 2, "from must be a date")
+	r.command("lots --csv --json", 2, "cannot be combined")
+	r.command("lots --trend", 0, "############|###....", "~66.7%", "broke bound")
+}
+
 func TestTheHealthCommandAndTheToken(t *testing.T) {
 	r := newRig(t, config.HTTP{Token: config.NewSecret("s3cret")})
 	r.command("health --ready", 0, "ready")

@@ -21,6 +21,8 @@ type Detail struct {
 	Why string `json:"why"`
 	// Method is the strategy with the settings that shape it.
 	Method string `json:"method"`
+	// Caveat says what a list of the lot's chips and grades must be read with.
+	Caveat string `json:"caveat,omitempty"`
 	Scene  Scene  `json:"scene"`
 
 	Open        []lot.OpenTest `json:"open"`
@@ -47,7 +49,7 @@ type Scene struct {
 }
 
 func (q *request) detail(l *lot.Lot) error {
-	d := Detail{Row: q.row(l), Disputes: []Dispute{}}
+	d := Detail{Row: q.row(l.Summary()), Disputes: []Dispute{}}
 	d.Stale = !q.held
 	step, err := q.number("step", d.Steps, 0, math.MaxInt)
 	if err != nil {
@@ -68,7 +70,7 @@ func (q *request) detail(l *lot.Lot) error {
 	for _, dispute := range disputes {
 		d.Disputes = append(d.Disputes, Dispute{dispute, tellDispute(dispute)})
 	}
-	d.Why, d.Method = why(&d.Summary, certificate), method(&d.Summary)
+	d.Why, d.Method, d.Caveat = why(&d.Summary, certificate), method(&d.Summary), caveat(&d.Summary)
 	writeJSON(q.w, http.StatusOK, d)
 	return nil
 }
@@ -139,45 +141,5 @@ func (q *request) steps(l *lot.Lot) error {
 		answer.Steps[i] = Step{steps[i], tellStep(&s, &steps[i])}
 	}
 	writeJSON(q.w, http.StatusOK, answer)
-	return nil
-}
-
-// Whereabouts lists the lots that know a chip, newest first.
-type Whereabouts struct {
-	Chip string `json:"chip"`
-	Lots []Fate `json:"lots"`
-	// More is true if older lots have a chip of this id, too.
-	More bool `json:"more,omitempty"`
-}
-
-// Fate is what has become of a chip in one lot.
-type Fate struct {
-	Lot   string    `json:"lot"`
-	State lot.State `json:"state"`
-	lot.Fate
-	Text  string `json:"text"`
-	Stale bool   `json:"stale,omitempty"`
-}
-
-func (q *request) chip() error {
-	ids, err := q.view.LotsOf(q.id, shown+1)
-	if err != nil {
-		return err
-	}
-	found := Whereabouts{Chip: q.id, Lots: []Fate{}, More: len(ids) > shown}
-	for _, id := range ids[:min(len(ids), shown)] {
-		l, err := q.listed(id)
-		if err != nil {
-			return err
-		}
-		fate, known, err := l.Fate(q.id)
-		if err != nil {
-			return err
-		} else if known {
-			row := q.row(l)
-			found.Lots = append(found.Lots, Fate{Lot: id, State: row.State, Fate: fate, Text: tellFate(&row.Summary, fate), Stale: row.Stale})
-		}
-	}
-	writeJSON(q.w, http.StatusOK, found)
 	return nil
 }

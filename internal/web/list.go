@@ -1,26 +1,17 @@
 package web
 
 import (
-	"fmt"
-	"math"
 	"net/http"
-	"slices"
 	"strconv"
 	"strings"
-	"time"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/pipeline"
 )
 
-// The bounds on a list.
 const (
 	defaultPage = 50
-	// MaxPage is the most lots or steps in one answer.
-	MaxPage         = 1000
-	searchEffort    = 200_000
-	rejectionsShown = 20
+	// MaxPage is the most lots, chips or steps in one answer.
+	MaxPage = 1000
 )
 
 // Row is a lot in a list.
@@ -31,6 +22,9 @@ type Row struct {
 	// Progress is retained chips and discarded pairs against what a certificate
 	// needs, as "3/4", or else "no bound", "met" or "broken".
 	Progress string `json:"progress"`
+	// NearBound is true if the lot has ended, and its tests suggest that its bad
+	// chips number three quarters of its bound or more.
+	NearBound bool `json:"near_bound,omitempty"`
 	// Stale is true if the lot may have moved on without this instance.
 	Stale bool `json:"stale,omitempty"`
 }
@@ -42,139 +36,87 @@ type List struct {
 	Next int `json:"next,omitempty"`
 }
 
-func (q *request) row(l *lot.Lot) Row {
-	s := l.Summary()
-	held, _ := q.holds(s.ID)
-	return Row{Summary: s, Outcome: outcome(&s), Progress: progress(&s), Stale: !held}
+func (q *request) row(s lot.Summary) Row {
+	held, _ := q.backend.Holds(s.ID)
+	return Row{Summary: s, Outcome: outcome(&s), Progress: progress(&s), NearBound: nearBound(&s), Stale: !held}
 }
 
 // Labels returns the lot's state, and then its flags.
 func (r Row) Labels() []string {
 	labels := []string{r.State.String()}
-	for i, on := range []bool{r.Overdue, r.Disputed > 0, r.Archived, r.Stale} {
+	add := func(on bool, label string) {
 		if on {
-			labels = append(labels, []string{"overdue", "disputed", "archived", "stale"}[i])
+			labels = append(labels, label)
 		}
 	}
+	add(r.Overdue, "overdue")
+	add(r.Disputed > 0, "disputed")
+	add(r.NearBound, "near-bound")
+	add(r.Archived, "archived")
+	add(r.Stale, "stale")
 	return labels
 }
 
 func (q *request) list() error {
-	filter, err := q.filter()
+	chosen, err := q.selection()
 	if err != nil {
 		return err
 	}
-	limit, err := q.number("limit", defaultPage, 1, MaxPage)
+	lots, next, err := q.page(chosen, defaultPage)
 	if err != nil {
 		return err
 	}
-	from, err := q.number("page", 0, 0, math.MaxInt)
-	if err != nil {
-		return err
-	}
-	ids, next, err := q.view.Search(filter, uint64(from), limit)
-	if err != nil {
-		return err
-	}
-	list := List{Lots: []Row{}, Next: int(next)}
-	for _, id := range ids {
-		l, err := q.listed(id)
-		if err != nil {
-			return err
-		}
-		list.Lots = append(list.Lots, q.row(l))
+	list := List{Lots: make([]Row, len(lots)), Next: next}
+	for i := range lots {
+		list.Lots[i] = q.row(lots[i])
 	}
 	writeJSON(q.w, http.StatusOK, list)
 	return nil
 }
 
-// listed returns a lot that an index names.
-func (q *request) listed(id string) (*lot.Lot, error) {
-	l, err := q.view.Lot(id)
-	if err == nil && l == nil {
-		err = fmt.Errorf("%w: lot %q is listed but not stored", lot.ErrCorrupt, id)
-	}
-	return l, err
+var lotColumns = []string{
+	"lot", "state", "flags", "chip", "risk", "opened_utc", "ended_utc", "strategy", "size", "max_bad", "arrived", "removed",
+	"tests", "discarded_pairs", "good", "bad", "ungraded", "yield", "yield_from", "disputed", "outcome",
 }
 
-var flagTags = map[string]checkpoint.Tag{
-	"overdue": checkpoint.Overdue, "disputed": checkpoint.Disputed, "archived": checkpoint.Archived,
+func (q *request) listCSV() error {
+	chosen, err := q.selection()
+	if err != nil {
+		return err
+	}
+	return q.sendCSV(q.backend.Line+".lots.csv", lotColumns, func(t *table) error {
+		for page := 0; q.ctx.Err() == nil; {
+			lots, next, err := q.search(chosen, page, MaxPage)
+			for i := 0; i < len(lots) && err == nil; i++ {
+				err = t.Write(t.lotCells(q.row(lots[i])))
+			}
+			if page = next; page == 0 || err != nil {
+				return err
+			}
+		}
+		return q.ctx.Err()
+	})
 }
 
-func (q *request) filter() (checkpoint.Filter, error) {
-	f := checkpoint.Filter{Text: q.query.Get("q"), Effort: searchEffort}
-	for name := range strings.SplitSeq(strings.ToLower(strings.Join(q.query["state"], ",")), ",") {
-		var state lot.State
-		switch {
-		case name == "":
-		case name == "open":
-			f.AnyOf = append(f.AnyOf, checkpoint.Tag(lot.Waiting), checkpoint.Tag(lot.Testing), checkpoint.Tag(lot.Grading))
-		case state.UnmarshalText([]byte(name)) == nil:
-			f.AnyOf = append(f.AnyOf, checkpoint.Tag(state))
-		default:
-			return f, badRequest("%v, or open", state.UnmarshalText([]byte(name)))
+// lotCells leaves out the chip and the grades of a revoked lot, which are void.
+func (t *table) lotCells(r Row) []string {
+	var chip, risk, good, bad, ungraded, yield, yieldFrom string
+	if r.Chip != "" && r.State != lot.Revoked {
+		chip, risk = textCell(r.Chip), t.riskCell(&r.Summary)
+		if r.Grade {
+			good, bad, ungraded = strconv.Itoa(r.Good), strconv.Itoa(r.Bad), strconv.Itoa(r.Ungraded)
 		}
 	}
-	// The rarest flag comes first, since the search reads that one's list.
-	for _, name := range []string{"overdue", "disputed", "archived"} {
-		if !q.query.Has(name) {
-			continue
-		}
-		if on, _ := strconv.ParseBool(q.query.Get(name)); !on && q.query.Get(name) != "" {
-			return f, badRequest("%s must be true or left out, not %q", name, q.query.Get(name))
-		}
-		f.AllOf = append(f.AllOf, flagTags[name])
-	}
-	return f, nil
-}
-
-// Line is the whole line at a glance.
-type Line struct {
-	Status
-	// Partial is true unless the instance holds every shard's lots.
-	Partial bool `json:"partial"`
-	// Now is the service's clock, by which the page tells ages.
-	Now time.Time `json:"now"`
-	// Counts holds the number of lots: "all", by state and by flag.
-	Counts map[string]int `json:"counts"`
-	// Rejected counts all rejections, and Rejections lists the newest.
-	Rejected   uint64                 `json:"rejected"`
-	Rejections []checkpoint.Rejection `json:"rejections"`
-}
-
-// line answers even before the store is open, to say what the service waits for.
-func (s *Server) line(w http.ResponseWriter, r *http.Request) error {
-	line := Line{Status: s.backend.Status(), Partial: true, Now: time.Now().UTC(), Rejections: []checkpoint.Rejection{}}
-	var counts checkpoint.Counts
-	if store := s.backend.Store(); store != nil {
-		counts, line.Partial = store.Counts(), !line.follows(store.Shards())
-		err := s.read(&request{ctx: r.Context()}, s.quick, func(q *request) error {
-			recent, total, err := q.view.Rejections(rejectionsShown)
-			line.Rejections, line.Rejected = append(line.Rejections, recent...), total
-			return err
-		})
-		if err != nil {
-			return err
+	if seen := sampleOf(&r.Summary); seen.chips > 0 && r.State.Ended() {
+		yield, yieldFrom = t.fractionCell(seen.yield()), "estimate"
+		if seen.graded {
+			yieldFrom = "grades"
 		}
 	}
-	line.Counts = map[string]int{"all": counts[checkpoint.All]}
-	for state := lot.Waiting; state.String() != ""; state++ {
-		line.Counts[state.String()] = counts[state]
+	return []string{
+		textCell(r.ID), r.State.String(), strings.Join(r.Labels()[1:], " "), chip, risk, timeCell(r.OpenedAt), timeCell(r.EndedAt),
+		string(r.Strategy), countCell(r.Expected), countCell(r.Bound), strconv.Itoa(r.Arrived), strconv.Itoa(r.Removed),
+		strconv.Itoa(r.Tests), strconv.Itoa(r.DiscardedPairs), good, bad, ungraded, yield, yieldFrom,
+		strconv.Itoa(r.Disputed), textCell(r.Outcome),
 	}
-	for name, tag := range flagTags {
-		line.Counts[name] = counts[tag]
-	}
-	writeJSON(w, http.StatusOK, line)
-	return nil
-}
-
-// follows reports whether the instance has caught up with all home shards, which
-// go by their numbers.
-func (s Status) follows(shards int) bool {
-	for i := range shards {
-		if !slices.ContainsFunc(s.Shards, func(shard pipeline.Status) bool { return shard.Name == strconv.Itoa(i) && shard.CaughtUp }) {
-			return false
-		}
-	}
-	return shards > 0
 }

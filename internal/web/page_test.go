@@ -2,7 +2,6 @@ package web
 
 import (
 	"fmt"
-	"net/url"
 	"strings"
 	"testing"
 
@@ -25,6 +24,11 @@ func TestPage(t *testing.T) {
 		{name: "ids", run: testHostileIDs},
 		{name: "trouble", run: testTrouble},
 		{name: "token", run: testBrowserToken, cfg: config.HTTP{Token: config.NewSecret("s3cret")}},
+		{name: "chips", run: testChipsAndDownloads},
+		{name: "certificate", run: testCertificatePage},
+		{name: "jigs", run: testJigsPage},
+		{name: "trend", run: testTrendPage},
+		{name: "output", run: testAFailingOutputFits},
 		{name: "shift", run: testAShift},
 	} {
 		t.Run(c.name, func(t *testing.T) { c.run(t, &pageTest{&browser{t, tab.ctx}, newRig(t, c.cfg)}) })
@@ -46,6 +50,7 @@ func testOverview(t *testing.T, p *pageTest) {
 	p.goTo("")
 	p.mentions("main", "No lots yet")
 	p.shows("#health", "● Live")
+	p.shows("#line", "line-2")
 	p.look("empty")
 
 	// The page follows the line without a reload, and without losing the focus.
@@ -56,11 +61,11 @@ func testOverview(t *testing.T, p *pageTest) {
 	p.shows(".lots .outcome .badges", "|▲ overdue≠ disputed||▤ archived|||||≠ disputed")
 	p.shows(".rejections strong", "malformed|lot_full")
 	p.mentions(".rejections pre", "<b>no JSON</b>")
-	p.shows(".shards td", fmt.Sprintf("0|● active|%d|0|0", p.line.log.end))
+	p.shows(".shards td", fmt.Sprintf("0 ● active|%d|0|0", p.line.log.end))
 	if focus := run(p.browser, chromedp.Evaluate[string]("document.activeElement.id")); focus != "tile-open" {
 		t.Errorf("the focus is on %q", focus)
 	}
-	if title := run(p.browser, chromedp.Title()); title != "(1 overdue) Line view" {
+	if title := run(p.browser, chromedp.Title()); title != "(1 overdue) line-2 · Line view" {
 		t.Errorf("the title is %q", title)
 	}
 	p.look("overview")
@@ -82,7 +87,7 @@ func testOverview(t *testing.T, p *pageTest) {
 	}
 	p.line.settle()
 	p.goTo("")
-	p.click("#older")
+	p.click(".pager a:last-child")
 	p.shows(".lots .name", "testing|late|waiting|archived|cancelled|revoked|broken|graded|seven")
 }
 
@@ -125,7 +130,7 @@ func testLotPage(_ *testing.T, p *pageTest) {
 	p.look("large")
 }
 
-func testHostileIDs(t *testing.T, p *pageTest) {
+func testHostileIDs(_ *testing.T, p *pageTest) {
 	for i, id := range []string{"<script>alert(1)</script>", `"><img src=x onerror=alert(1)>`, "..", "a/b%2F#&lot=x+y", "a\u202eb\x1b", strings.Repeat("W", 250)} {
 		p.line.open(id, id, 4, "size", 9)
 		p.line.play(id, 2, id+"3")
@@ -141,9 +146,12 @@ func testHostileIDs(t *testing.T, p *pageTest) {
 		p.shows("h1", text)
 		p.shows("#pairs .id", text+"1|"+text+"3")
 		p.shows("main script, main img", "")
-		evidence, err := url.Parse(run(p.browser, chromedp.Evaluate[string](`document.querySelector("a[download]").href`)))
-		must(t, err)
-		p.line.expect(evidence.RequestURI(), 200, `"tests":[`)
+		p.line.expect(p.href("main a[download]"), 200, `"tests":[`)
+		p.click("#lot-chips")
+		p.shows(".chips tr:first-child .name", text+"1")
+		p.shows("main script, main img", "")
+		p.click("#lot-steps")
+		p.shows("#pairs .id", text+"1|"+text+"3")
 	}
 	p.look("long-id")
 }

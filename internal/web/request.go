@@ -12,19 +12,19 @@ import (
 )
 
 // Readers share the machine with the shards, so only a few work at once. The
-// slow ones, which read a whole lot, have a queue of their own.
+// slow ones, which read a whole lot or all lots, have a queue of their own.
 const (
 	quickReaders = 8
 	slowReaders  = 4
 	queueTimeout = 10 * time.Second
 )
 
-// turns is a semaphore.
-type turns chan struct{}
+// semaphore limits how many requests work at once.
+type semaphore chan struct{}
 
-func (t turns) take(ctx context.Context) error {
+func (s semaphore) acquire(ctx context.Context) error {
 	select {
-	case t <- struct{}{}:
+	case s <- struct{}{}:
 		return nil
 	case <-ctx.Done():
 	case <-time.After(queueTimeout):
@@ -42,19 +42,19 @@ type request struct {
 	held  bool   // what Backend.Holds says of that id
 	shard int
 
-	view  *checkpoint.View
-	holds func(lot string) (bool, int)
+	view    *checkpoint.View
+	backend *Backend
 }
 
-func (s *Server) read(q *request, t turns, answer func(*request) error) error {
+func (s *Server) read(q *request, readers semaphore, answer func(*request) error) error {
 	store := s.backend.Store()
 	if store == nil {
 		return refuse(http.StatusServiceUnavailable, "starting", "the service is starting, and has not opened its checkpoint yet")
 	}
-	if err := t.take(q.ctx); err != nil {
+	if err := readers.acquire(q.ctx); err != nil {
 		return err
 	}
-	defer func() { <-t }()
+	defer func() { <-readers }()
 	// Ask before taking the view: a shard that catches up in between must not
 	// make an old view pass for a current one.
 	q.held, q.shard = s.backend.Holds(q.id)
@@ -103,6 +103,15 @@ func (q *request) number(name string, fallback, low, high int) (int, error) {
 		return 0, badRequest("%s must be a whole number from %d to %d, not %q", name, low, high, text)
 	}
 	return n, nil
+}
+
+// flag reports whether a parameter is given, with no value or a true one.
+func (q *request) flag(name string) (bool, error) {
+	text := q.query.Get(name)
+	if on, _ := strconv.ParseBool(text); !on && text != "" {
+		return false, badRequest("%s must be true or left out, not %q", name, text)
+	}
+	return q.query.Has(name), nil
 }
 
 func badRequest(format string, args ...any) error {

@@ -40,6 +40,7 @@ type rig struct {
 	client *Client
 
 	behind  atomic.Bool // makes Backend.Holds say no
+	outputs atomic.Pointer[[]pipeline.Status]
 	stopWeb func()
 }
 
@@ -64,6 +65,7 @@ func newRig(t testing.TB, cfg config.HTTP) *rig {
 
 	cfg.Addr = "127.0.0.1:0"
 	r.server, err = Listen(cfg, Backend{
+		Line:   "line-2",
 		Store:  func() *checkpoint.Store { return r.store },
 		Status: r.status,
 		Holds:  func(string) (bool, int) { return !r.behind.Load(), 0 },
@@ -80,7 +82,11 @@ func newRig(t testing.TB, cfg config.HTTP) *rig {
 func (r *rig) status() Status {
 	shard := r.shard.Status()
 	shard.CaughtUp = !r.behind.Load()
-	return Status{Ready: shard.Ready(), Instance: "line-2a", Shards: []pipeline.Status{shard}}
+	status := Status{Ready: shard.Ready(), Instance: "line-2a", Shards: []pipeline.Status{shard}}
+	if outputs := r.outputs.Load(); outputs != nil {
+		status.Shards = append(status.Shards, *outputs...)
+	}
+	return status
 }
 
 // background runs a function until stop is called or the test ends.

@@ -54,7 +54,7 @@ func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, parts []string
 	if err != nil {
 		return badRequest("the query: %v", err)
 	}
-	q := &request{w: w, ctx: r.Context(), head: r.Method == http.MethodHead, query: query, holds: s.backend.Holds}
+	q := &request{w: w, ctx: r.Context(), head: r.Method == http.MethodHead, query: query, backend: &s.backend}
 	if len(parts) > 1 {
 		if q.id, err = url.PathUnescape(parts[1]); err != nil {
 			return badRequest("the id: %v", err)
@@ -65,14 +65,26 @@ func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, parts []string
 	switch strings.Join(parts, "/") {
 	case "lots":
 		return s.read(q, s.quick, (*request).list)
+	case "lots.csv":
+		return s.read(q, s.slow, (*request).listCSV)
 	case "lots/{id}":
 		return s.read(q, s.quick, onLot((*request).detail))
 	case "lots/{id}/steps":
 		return s.read(q, s.quick, onLot((*request).steps))
 	case "lots/{id}/evidence":
 		return s.read(q, s.slow, onLot((*request).evidence))
+	case "lots/{id}/certificate":
+		return s.read(q, s.quick, onLot((*request).certificate))
+	case "lots/{id}/chips":
+		return s.read(q, s.quick, onLot((*request).chips))
+	case "lots/{id}/chips.csv":
+		return s.read(q, s.slow, onLot((*request).chipsCSV))
 	case "chips/{id}":
 		return s.read(q, s.quick, (*request).chip)
+	case "jigs":
+		return s.read(q, s.quick, (*request).jigs)
+	case "trend":
+		return s.read(q, s.quick, (*request).trend)
 	}
 	return errNoRoute
 }

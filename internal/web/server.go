@@ -23,6 +23,8 @@ import (
 
 // Backend is what the server shows. Its functions are called from any goroutine.
 type Backend struct {
+	// Line names the line, on the page and on certificates.
+	Line string
 	// Store returns nil until the store is open.
 	Store  func() *checkpoint.Store
 	Status func() Status
@@ -62,7 +64,7 @@ type Server struct {
 	guard    guard
 	url      string
 
-	quick, slow turns
+	quick, slow semaphore
 
 	// Every handler holds serving for reading. Serve takes it for writing to wait
 	// for them, which http.Server.Close does not do.
@@ -90,7 +92,7 @@ func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error)
 		return nil, fmt.Errorf("cannot serve HTTP on %s; if another program or streamer has that port, choose a free one with --http: %w", cfg.Addr, err)
 	}
 	s := &Server{backend: backend, log: log, guard: g, listener: netutil.LimitListener(tcp, maxConnections)}
-	s.quick, s.slow = make(turns, quickReaders), make(turns, slowReaders)
+	s.quick, s.slow = make(semaphore, quickReaders), make(semaphore, slowReaders)
 	s.url = "http://" + reachable(tcp.Addr().String())
 	if secure != nil {
 		s.listener = tls.NewListener(s.listener, secure)

@@ -68,13 +68,9 @@ func progress(s *lot.Summary) string {
 func why(s *lot.Summary, certificate *lot.Step) string {
 	switch {
 	case s.State == lot.Revoked:
-		return fmt.Sprintf("Grading showed that the lot breaks its bound of %s. The certificate and every grade are void.", count(s.Bound, "bad chip"))
+		return grounds(s, certificate)
 	case s.Chip != "":
-		text := fmt.Sprintf("If it were bad, the lot would break its bound of %s.", count(s.Bound, "bad chip"))
-		if certificate != nil {
-			text = proof(s, certificate)
-		}
-		text += " The certificate holds only if that bound does."
+		text := grounds(s, certificate) + " The certificate holds only if that bound does."
 		if s.State == lot.Grading {
 			text += " Grading waits for " + s.WaitsFor() + "."
 		} else if s.Reason != "" {
@@ -96,6 +92,17 @@ func why(s *lot.Summary, certificate *lot.Step) string {
 		text += " Halving starts once the lot is complete."
 	}
 	return text
+}
+
+// grounds says why a chip was certified, or why its certificate was revoked.
+func grounds(s *lot.Summary, certificate *lot.Step) string {
+	switch {
+	case s.State == lot.Revoked:
+		return fmt.Sprintf("Grading showed that the lot breaks its bound of %s. The certificate and every grade are void.", count(s.Bound, "bad chip"))
+	case certificate == nil:
+		return fmt.Sprintf("If it were bad, the lot would break its bound of %s.", count(s.Bound, "bad chip"))
+	}
+	return proof(s, certificate)
 }
 
 // proof is the stop rule, as an argument.
@@ -201,6 +208,21 @@ func Verdicts(a, b string, r lot.Result) string {
 func tellDispute(d lot.Dispute) string {
 	return fmt.Sprintf("The first result stands: %s (position %d). A later one differs: %s (position %d).",
 		Verdicts(d.A, d.B, d.First), d.First.Position, Verdicts(d.A, d.B, d.Later), d.Later.Position)
+}
+
+// caveat keeps a short list of bad chips from passing for a complete one.
+func caveat(s *lot.Summary) string {
+	switch {
+	case s.State == lot.Revoked:
+		return "The certificate is revoked, so every grade is void."
+	case !s.Grade:
+		return "This lot is not graded, so no chip is known to be bad. Each discarded pair holds at least one bad chip, and untested chips may be bad too."
+	case s.Good == 0:
+		return "No chip has a grade, since grading needs a certified chip."
+	case s.Ungraded > 0:
+		return fmt.Sprintf("%s not graded, and may be bad too.", countIs(s.Ungraded, "chip"))
+	}
+	return ""
 }
 
 var places = map[lot.Place]string{

@@ -24,6 +24,22 @@ func count(n int, noun string) string {
 	return fmt.Sprintf("%d %ss", n, noun)
 }
 
+// countIs is count with its verb.
+func countIs(n int, noun string) string {
+	if n == 1 {
+		return count(n, noun) + " is"
+	}
+	return count(n, noun) + " are"
+}
+
+func each[T any](items []T, tell func(T) string) []string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = tell(item)
+	}
+	return texts
+}
+
 // Reasons says in plain words what keeps the instance from being ready.
 func (s Status) Reasons() []string {
 	reasons := append([]string(nil), s.Problems...)

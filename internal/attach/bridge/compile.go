@@ -42,7 +42,7 @@ var shapes = map[event.Type]struct{ required, optional []string }{
 	event.LotOpened:     {[]string{"lot"}, settings},
 	event.ChipArrived:   {[]string{"lot", "chip"}, settings},
 	event.TestCompleted: {[]string{"lot", "a", "b", "a_says"}, []string{"b_says", "jig", "attempt", "reason"}},
-	event.TestFailed:    {[]string{"lot", "a", "b"}, []string{"attempt", "reason"}},
+	event.TestFailed:    {[]string{"lot", "a", "b"}, []string{"attempt", "reason", "jig"}},
 	event.ChipRemoved:   {[]string{"lot", "chip"}, nil},
 	event.LotClosed:     {[]string{"lot"}, []string{"size"}},
 	event.LotCancelled:  {[]string{"lot"}, nil},

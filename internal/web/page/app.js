@@ -3,9 +3,14 @@ import { h, patch, visible } from "./dom.js";
 import { get, link, place, setClock } from "./service.js";
 import { overview } from "./overview.js";
 import { lotPage } from "./lot.js";
-import { clockTime, notice } from "./parts.js";
+import { jigsView } from "./jigs.js";
+import { trendView } from "./trend.js";
+import { openExport } from "./export.js";
+import { clockTime, notice, tabs } from "./parts.js";
 
-const [main, health, alerts, search] = ["main", "health", "alerts", "search"].map((id) => document.getElementById(id));
+const [main, health, alerts, search, lineName, menu] = ["main", "health", "alerts", "search", "line", "menu"].map((id) => document.getElementById(id));
+
+const views = { lots: ["Lots", overview], jigs: ["Jigs", jigsView], trend: ["Yield", trendView] };
 
 let timer, current, lastContact;
 
@@ -17,15 +22,18 @@ async function refresh() {
   timer = setTimeout(() => mine.abort(), 15000);
   const began = performance.now();
   const at = place();
+  const view = !at.lot && Object.hasOwn(views, at.view) ? at.view : "lots";
+  patch(menu, tabs("view", "Views", Object.entries(views).map(([name, [label]]) => [name, label, link({ view: name === "lots" ? null : name })]), view));
   try {
     const line = await get("api/line", {}, signal);
     setClock(line.now);
-    const content = await (at.lot ? lotPage(at, signal) : overview(at, line, signal)).catch(refused);
+    const content = await (at.lot ? lotPage : views[view][1])(at, line, signal).catch(refused);
     if (mine !== current) return;
     patch(main, content);
     showHealth(line);
+    lineName.textContent = line.line;
     const overdue = line.counts.overdue ? `(${line.counts.overdue} overdue) ` : "";
-    document.title = overdue + (at.lot ? `${visible(at.lot)} · ` : "") + "Line view";
+    document.title = overdue + (at.lot ? `${visible(at.lot)} · ` : "") + `${line.line} · Line view`;
   } catch (error) {
     if (mine !== current) return;
     showLoss(error);
@@ -79,8 +87,8 @@ search.addEventListener("input", () => {
   clearTimeout(typing);
   typing = setTimeout(() => {
     const at = place();
-    if (at.lot) location.hash = link({ q: search.value });
-    else replace(link({ show: at.show, q: search.value }));
+    if (at.lot || at.view === "jigs") location.hash = link({ q: search.value });
+    else replace(link({ view: at.view, show: at.show, q: search.value }));
   }, 150);
 });
 
@@ -92,6 +100,8 @@ main.addEventListener("input", ({ target }) => {
 });
 
 main.addEventListener("click", (event) => {
+  if (event.target.id === "print") print();
+  if (event.target.id === "open-export") openExport();
   const to = event.target.closest("a[data-replace][href]");
   if (!to || event.ctrlKey || event.metaKey || event.shiftKey) return;
   event.preventDefault();

@@ -9,10 +9,15 @@ export function visible(text) {
 
 // h("td.number.wide", {title: "..."}, children...) returns an element. The attributes
 // may be left out. Children that are false, null, undefined or "" are skipped.
-export function h(selector, ...children) {
+export const h = (selector, ...children) => build("http://www.w3.org/1999/xhtml", selector, children);
+
+// The same, for the parts of a drawing.
+export const svg = (selector, ...children) => build("http://www.w3.org/2000/svg", selector, children);
+
+function build(namespace, selector, children) {
   const [tag, ...classes] = selector.split(".");
-  const element = document.createElement(tag);
-  if (classes.length) element.className = classes.join(" ");
+  const element = document.createElementNS(namespace, tag);
+  if (classes.length) element.setAttribute("class", classes.join(" "));
   if (children[0]?.constructor === Object) {
     for (const [name, value] of Object.entries(children.shift())) {
       if (value !== false && value != null) element.setAttribute(name, value);
@@ -28,7 +33,7 @@ export function h(selector, ...children) {
 // Gives parent the wanted children by changing only what differs, so that focus,
 // selection and scrolling survive each refresh.
 export function patch(parent, wanted) {
-  wanted = wanted.flat(Infinity).filter(Boolean);
+  wanted = [wanted].flat(Infinity).filter(Boolean);
   const keys = new Set(wanted.map(keyOf));
   for (const child of [...parent.childNodes]) {
     if (keyOf(child) !== null && !keys.has(keyOf(child))) child.remove();

@@ -1,20 +1,33 @@
 // One lot: its outcome, the search as it stood after any step, and its history.
 import { h } from "./dom.js";
 import { address, get, link } from "./service.js";
-import { age, badges, card, count, duration, flags, id, looks, notice, number, progress } from "./parts.js";
+import { age, badges, card, count, duration, flags, id, looks, notice, number, progress, tabs } from "./parts.js";
+import { certificateView } from "./certificate.js";
+import { chipsView } from "./chips.js";
 
 const drawn = 7; // chips or pairs in one column
 const historyLength = 12;
 
-export async function lotPage(at, signal) {
+const views = new Map([["chips", chipsView], ["certificate", certificateView]]);
+
+export async function lotPage(at, _, signal) {
   const lot = await get("api/lots/-", { id: at.lot, step: at.step }, signal);
-  const from = Math.max(1, Math.min(lot.scene.step - historyLength / 2, lot.steps - historyLength + 1));
-  const { steps } = await get("api/lots/-/steps", { id: at.lot, from, limit: historyLength }, signal);
+  const tab = (view, label) => [view, label, link({ lot: lot.lot, view })];
+  const offered = [["steps", "Steps", link({ lot: lot.lot })], !lot.archived && tab("chips", "Chips"), lot.chip && tab("certificate", "Certificate")];
+  const view = offered.some((item) => item?.[0] === at.view) ? at.view : "steps";
   return [
     h("div.title", { "data-key": "title" },
-      h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges([lot.state, ...flags(lot)]),
+      h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges([lot.state, ...flags(lot)]), tabs("lot", "This lot", offered, view),
       !lot.archived && h("a.button", { href: address("api/lots/-/evidence", { id: lot.lot }), download: `${lot.lot}.evidence.json` }, "Download evidence")),
     lot.stale && notice("warn", "May be out of date.", "This instance does not follow the lot's shard, or has not caught up with it."),
+    await (views.get(view) ?? stepsView)(lot, at, signal),
+  ];
+}
+
+async function stepsView(lot, _, signal) {
+  const from = Math.max(1, Math.min(lot.scene.step - historyLength / 2, lot.steps - historyLength + 1));
+  const { steps } = await get("api/lots/-/steps", { id: lot.lot, from, limit: historyLength }, signal);
+  return [
     notice(`verdict.${looks[lot.state][1]}`, `${lot.outcome}.`, lot.why),
     h("div.columns", { "data-key": "lot" },
       h("div.column", lot.archived ? archivedCard() : [searchCard(lot, steps), historyCard(lot, steps)]),
@@ -61,8 +74,8 @@ function bound({ scene, max_bad }) {
 
 const more = (n, what) => n > 0 && h("li.more", `⋮ ${number(n)} ${what}`);
 
-const pair = (kind, a, sign, b, ...note) =>
-  h("li.pair", h(`span.chip${kind}`, id(a)), sign, h(`span.chip${kind}`, id(b)), note.length > 0 && h("small", note));
+const pair = (kind, a, sign, b, ...caption) =>
+  h("li.pair", h(`span.chip${kind}`, id(a)), sign, h(`span.chip${kind}`, id(b)), caption.length > 0 && h("small", caption));
 
 function retained(lot, latest) {
   const { scene } = lot;

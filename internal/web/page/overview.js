@@ -1,7 +1,8 @@
 // The whole line: counts, lots, shards and rejections.
 import { h } from "./dom.js";
 import { get, link } from "./service.js";
-import { age, badges, card, count, flags, id, looks, number, progress } from "./parts.js";
+import { age, badges, card, count, flags, id, looks, number, pager, progress } from "./parts.js";
+import { suspectJigsCard } from "./jigs.js";
 
 const pageSize = 25;
 
@@ -16,19 +17,26 @@ const tiles = {
   failed: { label: "Failed", look: looks.failed, states: ["failed", "revoked", "cancelled"] },
 };
 
+const chosenTile = (at) => (Object.hasOwn(tiles, at.show) ? at.show : "all");
+
+// The parameters of api/lots that the page's address stands for.
+export function filterOf(at) {
+  const show = chosenTile(at);
+  return { q: at.q?.trim(), ...(tiles[show].flag ? { [show]: true } : { state: tiles[show].states?.join() }) };
+}
+
 export async function overview(at, line, signal) {
-  const show = Object.hasOwn(tiles, at.show) ? at.show : "all";
-  const text = at.q?.trim();
-  const filter = tiles[show].flag ? { [show]: true } : { state: tiles[show].states?.join() };
-  const [list, chip] = await Promise.all([
-    get("api/lots", { ...filter, q: text, page: at.page, limit: pageSize }, signal),
-    text && get("api/chips/-", { id: text }, signal),
+  const [show, filter] = [chosenTile(at), filterOf(at)];
+  const [list, chip, jigs] = await Promise.all([
+    get("api/lots", { ...filter, page: at.page, limit: pageSize }, signal),
+    filter.q && get("api/chips/-", { id: filter.q }, signal),
+    get("api/jigs", { limit: 5 }, signal),
   ]);
   return [
     h("nav.tiles", { "data-key": "tiles", "aria-label": "Lots by state" }, Object.keys(tiles).map((name) => tile(name, show, at, line))),
     h("div.columns", { "data-key": "overview" },
       h("div.column", chip?.lots?.length > 0 && chipCard(chip), lotsCard(list, show, at, line)),
-      h("div.column", shardsCard(line), rejectionsCard(line))),
+      h("div.column", suspectJigsCard(jigs), shardsCard(line), rejectionsCard(line))),
   ];
 }
 
@@ -49,14 +57,12 @@ function chipCard({ chip, lots, more }) {
 
 function lotsCard(list, show, at, line) {
   const older = list.next && link({ ...at, page: list.next });
-  return card(show === "all" ? "Lots" : `${tiles[show].label} lots`, list.lots.length > 0 && "newest first",
+  return card(show === "all" ? "Lots" : `${tiles[show].label} lots`, list.lots.length > 0 && ["newest first", h("button.button", { id: "open-export", type: "button" }, "CSV…")],
     list.lots.length === 0 ? noLots(show, at, line, older) : h("table.lots",
       h("thead", h("tr", h("th", "Lot"), h("th", "State"), h("th", { title: "Retained chips and discarded pairs, against what a certificate needs" }, "To the bound"), h("th.number", "Chips"),
         h("th.number", "Tests"), h("th", "Outcome"), h("th.number", "Changed"))),
       h("tbody", list.lots.map(lotRow))),
-    Boolean(at.page || older) && h("div.pager",
-      h("a.button", { href: at.page && link({ ...at, page: null }) }, "← Newest"),
-      h("a.button", { id: "older", href: older }, "Older →")));
+    pager(["← Newest", at.page && link({ ...at, page: null })], ["Older →", older]));
 }
 
 function noLots(show, at, line, older) {
@@ -88,13 +94,18 @@ function outcome(lot) {
 }
 
 function shardsCard({ shards = [], instance }) {
-  const role = (s) => (s.problems ? h("span.badge.warn", `▲ ${s.role}`) : `${s.role === "active" ? "●" : "○"} ${s.role}`);
   return card("Shards", instance,
     shards.length === 0 ? h("p.none", "This instance follows no shard.") : h("div.scroll", h("table.shards",
-      h("thead", h("tr", h("th", "Shard"), h("th", "Role"), h("th.number", "Position"), h("th.number", "Lag"), h("th.number", "Outbox"))),
-      h("tbody", shards.map((s) => h("tr",
-        h("td", s.name), h("td", role(s), !s.caught_up && h("div.muted", "catching up")),
-        [s.position, s.lag, s.outbox].map((n) => h("td.number", number(n)))))))));
+      h("thead", h("tr", h("th", "Shard"), h("th.number", "Position"), h("th.number", "Lag"), h("th.number", "Outbox"))),
+      h("tbody", shards.map(shardRows)))));
+}
+
+// A bridge's or an output's name has a row of its own, which leaves room for large numbers.
+function shardRows(s) {
+  const role = h(s.problems ? "span.role.warn" : "span.role", `${s.problems ? "▲" : s.role === "active" ? "●" : "○"} ${s.role}`, !s.caught_up && ", catching up");
+  const numbers = [s.position, s.lag, s.outbox].map((n) => h("td.number", number(n)));
+  if (s.name.length <= 4) return h("tr", h("td", s.name, " ", role), numbers);
+  return [h("tr.named", h("td", { colspan: 4 }, s.name)), h("tr", h("td", role), numbers)];
 }
 
 function rejectionsCard({ rejections, rejected }) {

@@ -1,10 +1,12 @@
-// What the overview and the lot page share. Every state has a sign and a word, so none depends on colour.
+// What the views share. Every state has a sign and a word, so none depends on colour.
 import { h } from "./dom.js";
 import { now } from "./service.js";
 
 export const number = (n) => n.toLocaleString("en-US");
 
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
 export const clockTime = (time) => new Date(time).toLocaleTimeString("en-GB");
 
@@ -33,18 +35,28 @@ export const looks = {
   cancelled: ["⊘", "quiet"],
   overdue: ["▲", "warn"],
   disputed: ["≠", "warn"],
+  near_bound: ["▲", "warn"],
   archived: ["▤", "quiet"],
   stale: ["?", "warn"],
 };
 
-export const flags = (lot) => ["overdue", "disputed", "archived", "stale"].filter((flag) => lot[flag]);
+export const flags = (lot) => ["overdue", "disputed", "near_bound", "archived", "stale"].filter((flag) => lot[flag]);
 
-export const badges = (names) => h("span.badges", names.map((name) => h(`span.badge.${looks[name][1]}`, `${looks[name][0]} ${name}`)));
+export const badges = (names) => h("span.badges", names.map((name) => h(`span.badge.${looks[name][1]}`, `${looks[name][0]} ${name.replace("_", " ")}`)));
 
 export const notice = (tone, title, ...text) => h(`p.notice.${tone}`, h("strong", title), " ", text);
 
 export const card = (title, aside, ...content) =>
   h("section.card", { "data-key": title }, h("div.head", h("h2", title), aside && h("span.aside", aside)), content);
+
+// Each item is a name, a label and an address.
+export const tabs = (group, label, items, current) =>
+  h("nav.tabs", { "data-key": group, "aria-label": label },
+    items.filter(Boolean).map(([name, text, href]) => h("a", { id: `${group}-${name}`, href, "aria-current": name === current && "page" }, text)));
+
+// Each button is a label and an address, which it may lack.
+export const pager = (...buttons) =>
+  buttons.some(([, href]) => href) && h("div.pager", buttons.map(([text, href]) => h("a.button", { href }, text)));
 
 // The stop rule as a bar: it is full when retained + discarded pairs exceeds the bound.
 export function progress(retained, pairs, bound) {

@@ -11,6 +11,9 @@ export const link = (parameters) => "#" + query(parameters);
 // Relative, to work behind a proxy's prefix; and without credentials, which fetch refuses.
 export const address = (path, parameters) => new URL(`${path}?${query(parameters)}`, location.origin + location.pathname).href;
 
+// Where a half is 0,5, spreadsheets expect semicolons between the cells.
+export const download = (path, parameters) => address(path, { ...parameters, semicolons: (0.5).toLocaleString().includes(",") || null });
+
 // An error that the service itself reported has a code.
 export async function get(path, parameters, signal) {
   const response = await fetch(address(path, parameters), { signal });

@@ -1,0 +1,64 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/web"
+)
+
+type jigsCommand struct {
+	JSON    bool        `name:"json" help:"Print one JSON object a line."`
+	Service clientFlags `embed:""`
+}
+
+func (jigsCommand) Help() string {
+	return `A jig goes by the "jig" field of its results and failures or, without one, by its slot.
+
+Examples:
+
+    streamer jigs
+    streamer jigs --json`
+}
+
+func (c jigsCommand) Run(ctx context.Context) error {
+	client, err := c.Service.client()
+	if err != nil {
+		return err
+	}
+	table, err := client.Jigs(ctx)
+	if err != nil {
+		return err
+	}
+	const heading = "JIG\tTESTS\tDISAGREE\tCONTRADICT\tFAILURES\tWAIT\tLATEST REASON"
+	if err := printRows(table.Jigs, c.JSON, true, heading, jigColumns); err != nil {
+		return err
+	}
+	if len(table.Jigs) == 0 {
+		fmt.Fprintln(os.Stderr, "No jig has reported yet.")
+	}
+	for _, j := range table.Jigs {
+		if len(j.Warnings) > 0 && !c.JSON {
+			say(os.Stdout, "Check %s: %s.", j.Label, strings.Join(j.Warnings, "; "))
+		}
+	}
+	return warnIfPartial(ctx, client)
+}
+
+func jigColumns(j web.Jig) string {
+	share, wait, reason := "-", "-", ""
+	if j.Tests > 0 {
+		share = fmt.Sprintf("%.1f%%", 100*float64(j.Disagreements)/float64(j.Tests))
+	}
+	if j.WaitSeconds > 0 {
+		wait = time.Duration(j.WaitSeconds * float64(time.Second)).Round(time.Millisecond).String()
+	}
+	if len(j.LastFailures) > 0 {
+		reason = terminal.Printable(j.LastFailures[0].Reason)
+	}
+	return fmt.Sprintf("%s\t%d\t%s\t%d\t%d\t%s\t%s", j.Label, j.Tests, share, j.Contradictions, j.Failures, wait, reason)
+}

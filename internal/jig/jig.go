@@ -1,0 +1,141 @@
+// Package jig keeps statistics on a line's jigs, so that a failing one stands
+// out. They are for people: no decision depends on them.
+package jig
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// Outcome is what one report of a jig came to. The values are stored.
+type Outcome byte
+
+// The outcomes. All but Failed are completed tests.
+const (
+	Agreed    Outcome = 'a' // every verdict was good
+	Disagreed Outcome = 'd'
+	// Contradicted is a result that contradicts a certificate or a grade, or
+	// disputes an earlier result.
+	Contradicted Outcome = 'c'
+	Failed       Outcome = 'f' // test.failed: the jig got no verdict
+)
+
+// ID identifies a jig: by the name that it sends or, without one, by its slot.
+// The zero ID stands for results that have neither.
+type ID struct {
+	Name string
+	Slot int
+}
+
+// Failure is a test.failed.
+type Failure struct {
+	Reason string    `json:"reason"`
+	Lot    string    `json:"lot"`
+	Time   time.Time `json:"time"`
+}
+
+// The bounds on one jig's statistics.
+const (
+	// MaxRecent is how many of a jig's latest outcomes are kept.
+	MaxRecent   = 100
+	maxFailures = 3
+)
+
+// Stats is what is known of one jig.
+type Stats struct {
+	ID
+	// Others marks the one row that sums up the jigs that no longer fit the table.
+	Others bool
+
+	Tests, Disagreements, Contradictions, Failures int
+	// Recent holds the latest outcomes, oldest first.
+	Recent []Outcome
+	// LastFailures holds the latest failure for each of a few reasons, newest first.
+	LastFailures []Failure
+	Last         time.Time
+
+	// waited is the sum of so many waits. Both are halved now and then, so that
+	// their ratio follows the latest tests.
+	waited time.Duration
+	waits  int
+}
+
+// Wait returns the mean of the latest waits, or zero if none was measured.
+func (s *Stats) Wait() time.Duration { return s.waited / time.Duration(max(s.waits, 1)) }
+
+func (s *Stats) add(r *Report) {
+	s.Last = r.Time
+	s.addRecent(r.Outcome)
+	if r.Outcome == Failed {
+		s.Failures++
+		s.addFailure(Failure{Reason: strings.Clone(r.Reason), Lot: strings.Clone(r.Lot), Time: r.Time})
+		return
+	}
+	s.Tests++
+	if r.Disagrees {
+		s.Disagreements++
+	}
+	if r.Outcome == Contradicted {
+		s.Contradictions++
+	}
+	if r.Wait > 0 {
+		if s.waits == MaxRecent {
+			s.waited, s.waits = s.waited/2, s.waits/2
+		}
+		s.waited, s.waits = s.waited+r.Wait, s.waits+1
+	}
+}
+
+func (s *Stats) addRecent(outcomes ...Outcome) {
+	s.Recent = append(s.Recent, outcomes...)
+	s.Recent = s.Recent[max(0, len(s.Recent)-MaxRecent):]
+}
+
+func (s *Stats) addFailure(f Failure) {
+	older := slices.DeleteFunc(s.LastFailures, func(old Failure) bool { return old.Reason == f.Reason })
+	s.LastFailures = slices.Insert(older[:min(len(older), maxFailures-1)], 0, f)
+}
+
+// merge adds statistics that are no older than those in s.
+func (s *Stats) merge(newer *Stats) {
+	s.Tests += newer.Tests
+	s.Disagreements += newer.Disagreements
+	s.Contradictions += newer.Contradictions
+	s.Failures += newer.Failures
+	s.addRecent(newer.Recent...)
+	for _, f := range slices.Backward(newer.LastFailures) {
+		s.addFailure(f)
+	}
+	s.Last = newer.Last
+	if s.waited, s.waits = s.waited+newer.waited, s.waits+newer.waits; s.waits > MaxRecent {
+		s.waited, s.waits = s.Wait()*MaxRecent, MaxRecent
+	}
+}
+
+// Merge joins the rows of several shards' tables into one for each jig, and at
+// most MaxRows beside the row of the others. Those that reported last come first.
+func Merge(rows []Stats) []Stats {
+	var merged []Stats
+	index, others := map[ID]int{}, Stats{Others: true}
+	byTime := func(a, b Stats) int { return a.Last.Compare(b.Last) }
+	for _, row := range slices.SortedStableFunc(slices.Values(rows), byTime) {
+		if row.Others {
+			others.merge(&row)
+			continue
+		}
+		if _, ok := index[row.ID]; !ok {
+			index[row.ID], merged = len(merged), append(merged, Stats{ID: row.ID})
+		}
+		merged[index[row.ID]].merge(&row)
+	}
+	slices.SortStableFunc(merged, byTime)
+	for ; len(merged) > MaxRows; merged = merged[1:] {
+		others.merge(&merged[0])
+	}
+	slices.Reverse(merged)
+	if others.Tests+others.Failures > 0 {
+		merged = append(merged, others)
+	}
+	return merged
+}

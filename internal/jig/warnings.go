@@ -1,0 +1,92 @@
+package jig
+
+import (
+	"fmt"
+	"math"
+	"time"
+)
+
+// A jig stands out by its recent reports, so a repaired one is soon cleared.
+const (
+	// At least so many failures, and one report in failureRatio.
+	minFailures  = 3
+	failureRatio = 10
+	// One contradiction can be chance, or the fault of the jig that gave the earlier result.
+	minContradictions = 2
+	// Shares of disagreements and waits are compared only over so many tests.
+	minTests = 20
+	// A share of disagreements must be so many standard errors from the other jigs'.
+	minDeviation = 4
+	// A wait must be so many times the other jigs', and long enough to matter.
+	slowFactor = 3
+	minSlow    = time.Second
+)
+
+// recent counts the outcomes in Stats.Recent, and sums the waits.
+type recent struct {
+	agreed, disagreed, contradicted, failed, waits int
+	waited                                         time.Duration
+}
+
+func (r *recent) add(s *Stats, sign int) {
+	for _, outcome := range s.Recent {
+		switch outcome {
+		case Agreed:
+			r.agreed += sign
+		case Disagreed:
+			r.disagreed += sign
+		case Contradicted:
+			r.contradicted += sign
+		case Failed:
+			r.failed += sign
+		}
+	}
+	r.waits += sign * s.waits
+	r.waited += time.Duration(sign) * s.waited
+}
+
+func (r *recent) results() float64 { return float64(r.agreed + r.disagreed) }
+
+// Warnings says, for each of a line's jigs, what makes it stand out.
+func Warnings(jigs []Stats) [][]string {
+	var all recent
+	for i := range jigs {
+		all.add(&jigs[i], 1)
+	}
+	warnings := make([][]string, len(jigs))
+	for i := range jigs {
+		if s := &jigs[i]; !s.Others {
+			own, rest := recent{}, all
+			own.add(s, 1)
+			rest.add(s, -1)
+			warnings[i] = compare(s, &own, &rest)
+		}
+	}
+	return warnings
+}
+
+func compare(s *Stats, own, rest *recent) (warnings []string) {
+	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+	if own.failed >= minFailures && own.failed*failureRatio >= len(s.Recent) {
+		warn("%d of its last %d reports were failures", own.failed, len(s.Recent))
+	}
+	if own.contradicted >= minContradictions {
+		warn("%d of its last %d reports contradicted other results", own.contradicted, len(s.Recent))
+	}
+	if n, m := own.results(), rest.results(); min(n, m) >= minTests {
+		share, usual := float64(own.disagreed)/n, float64(rest.disagreed)/m
+		pooled := float64(own.disagreed+rest.disagreed) / (n + m)
+		// A jig that passes everything is suspect too. One that merely disagrees less
+		// is not: it may be the sound neighbour of a broken one.
+		differs := share >= 2*usual || own.disagreed == 0
+		if differs && math.Abs(share-usual) > minDeviation*math.Sqrt(pooled*(1-pooled)*(1/n+1/m)) {
+			warn("%.0f%% of its recent results were disagreements, against %.0f%% on the other jigs", 100*share, 100*usual)
+		}
+	}
+	if min(own.waits, rest.waits) >= minTests {
+		if usual := rest.waited / time.Duration(rest.waits); s.Wait() >= max(slowFactor*usual, minSlow) {
+			warn("its tests take %v, against %v on the other jigs", s.Wait().Round(100*time.Millisecond), usual.Round(time.Millisecond))
+		}
+	}
+	return warnings
+}

@@ -1,0 +1,138 @@
+package web
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"net/url"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	cdppage "github.com/chromedp/cdproto/page"
+	"github.com/chromedp/chromedp"
+
+	"example.com/bcestream/pipeline"
+)
+
+// href returns the path and query of a link.
+func (p *pageTest) href(selector string) string {
+	target, err := url.Parse(run(p.browser, chromedp.Evaluate[string](fmt.Sprintf(`document.querySelector(%q).href`, selector))))
+	must(p.t, err)
+	return target.RequestURI()
+}
+
+func testChipsAndDownloads(t *testing.T, p *pageTest) {
+	p.line.fill()
+	p.goTo("#lot=graded")
+	p.click("#lot-chips")
+	p.shows(".chips .grade", "✓ good|✕ bad|✓ good|✓ good|✓ good")
+	p.look("chips")
+	p.click("#only-bad")
+	p.shows(".chips .name", "g2")
+	equal(t, p.line.csv(p.href("#chips-csv"), "chip"), "g2")
+
+	p.goTo("#lot=seven&view=chips")
+	p.mentions(".caveat", "no chip is known to be bad")
+	p.click("#only-suspect")
+	p.shows(".chips .name", "x1|x2|x3|x4")
+
+	p.goTo("#show=failed")
+	p.click("#open-export")
+	p.look("export")
+	equal(t, p.line.csv(p.href("#export-csv"), "lot"), "cancelled", "revoked", "broken")
+	later := time.Now().AddDate(0, 0, 2).Format(time.DateOnly)
+	run(p.browser, chromedp.Evaluate[bool](`{ const from = document.getElementById("export-from");
+		from.value = "`+later+`"; from.dispatchEvent(new Event("input", { bubbles: true })) }`))
+	equal(t, p.line.csv(p.href("#export-csv"), "lot"))
+}
+
+var pdfPage = regexp.MustCompile(`/Type\s*/Page\b`)
+
+// printsOnOnePage prints on A4 and on Letter, which is shorter.
+func (p *pageTest) printsOnOnePage(name string) {
+	p.t.Helper()
+	for paper, inches := range map[string][2]float64{"a4": {8.27, 11.69}, "letter": {8.5, 11}} {
+		pdf, err := chromedp.Call(p.ctx, cdppage.PrintToPDF, cdppage.PrintToPDFParams{PaperWidth: inches[0], PaperHeight: inches[1]})
+		must(p.t, err)
+		if pages := len(pdfPage.FindAll(pdf.Data, -1)); pages != 1 || !bytes.HasPrefix(pdf.Data, []byte("%PDF")) {
+			p.t.Errorf("%s takes %d pages of %s", name, pages, paper)
+		}
+		p.save(name+"-"+paper+".pdf", pdf.Data)
+	}
+}
+
+func testCertificatePage(_ *testing.T, p *pageTest) {
+	p.line.fill()
+	p.goTo("#lot=seven")
+	p.click("#lot-certificate")
+	p.shows(".claim dd", "x5|seven")
+	p.mentions(".particulars", "line-2")
+	p.mentions(".certificate", "1 result is disputed")
+	p.look("certificate")
+	p.printsOnOnePage("certificate")
+
+	p.goTo("#lot=revoked&view=certificate")
+	p.shows(".certificate h2", "Revoked certificate")
+	p.printsOnOnePage("revoked")
+
+	// The longest ids, and every finding at once.
+	for _, length := range []int{12, 28, 250} {
+		id := strings.Repeat("W", length)
+		p.line.open(id, id, 21, "size", 21, "grade", true)
+		p.line.play(id, 12)
+		for chip := 2; chip <= 11; chip++ {
+			p.line.result(id, id+"1", fmt.Sprint(id, chip), "good", "bad")
+		}
+		p.line.send("chip.removed", id, "chip", id+"1")
+		p.line.settle()
+		p.line.behind.Store(true)
+		p.goTo("#view=certificate&lot=" + id)
+		p.mentions(".certificate", "10 results are disputed")
+		p.printsOnOnePage(fmt.Sprint("long", length))
+	}
+	p.look("long-certificate")
+}
+
+func testJigsPage(_ *testing.T, p *pageTest) {
+	p.goTo("#view=jigs")
+	p.mentions("main", "No jig has reported yet")
+	p.line.failingSocket("L")
+	p.shows(".jigs .name strong", "J2|J1")
+	p.mentions(".jigs tr.warn", "no contact on pin 7")
+	p.look("jigs")
+	p.click("#view-lots")
+	p.mentions(".suspects", "J2: ")
+}
+
+func testTrendPage(_ *testing.T, p *pageTest) {
+	p.goTo("#view=trend")
+	p.mentions("main", "No lot has ended yet")
+	random := rand.New(rand.NewPCG(1, 0))
+	for i := range 40 {
+		id := fmt.Sprint("W48-", 1101+i)
+		var bad []string
+		for _, chip := range random.Perm(41)[:1+random.IntN(3)+max(0, i-22)/2] {
+			bad = append(bad, fmt.Sprint("x", chip+1))
+		}
+		p.line.open(id, "x", 41, "size", 41, "max_bad", 10, "grade", i%2 == 1, "jigs", 4)
+		p.line.play(id, 99, bad...)
+	}
+	p.mentions("main", "came near their bound")
+	p.await(".yield title", "40", func(got, want string) bool { return fmt.Sprint(strings.Count(got, "W48-")) == want })
+	p.mentions(".yield .mark", "▲")
+	p.look("trend")
+	p.click(".marked a")
+	p.mentions("h1", "W48-11")
+}
+
+func testAFailingOutputFits(_ *testing.T, p *pageTest) {
+	p.line.outputs.Store(&[]pipeline.Status{
+		{Name: "bridge/line-2-testers/11", Role: pipeline.Standby, Position: 48_000_000, Lag: 1_250_000},
+		{Name: "output/manufacturing-execution/0", Role: pipeline.Active, CaughtUp: true, Position: 123_456_789, Lag: 12_345, Outbox: 250_000, Problems: []string{"the webhook answers 503"}},
+	})
+	p.goTo("")
+	p.mentions(".shards", "250,000")
+	p.look("failing-output")
+}
