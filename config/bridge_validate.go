@@ -143,7 +143,7 @@ func (c Config) SiteBus(site Bus) Bus {
 	case c.Bus.URL != "":
 		return c.Bus
 	}
-	return Bus{URL: "nats://" + c.Listen}
+	return c.Embedded.client(c.Listen)
 }
 
 // sameBroker reports whether two buses share an address. It asks no resolver.
@@ -157,7 +157,8 @@ func endpoints(b Bus) (list []string) {
 	scheme, _, _ := strings.Cut(b.URL, "://")
 	for address := range strings.SplitSeq(strings.ToLower(b.URL), ",") {
 		address = strings.Trim(address, " /")
-		address = address[strings.LastIndexAny(address, "/@")+1:]
+		address = strings.TrimPrefix(address[strings.LastIndexByte(address, '@')+1:], scheme+"://")
+		address, _, _ = strings.Cut(address, "/")
 		host, port, err := net.SplitHostPort(address)
 		if err != nil {
 			host, port = address, b.protocol().ports[scheme]

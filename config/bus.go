@@ -66,9 +66,12 @@ func (b Bus) validate() error {
 	scheme, servers, _ := strings.Cut(b.URL, "://")
 	defaultPort, known := b.protocol().ports[scheme]
 	if !known {
-		return errors.New("bus.url must start with nats://, tls:// (NATS over TLS) or kafka://")
+		return errors.New("bus.url must start with nats://, tls:// (NATS over TLS), ws://, wss:// (NATS over WebSocket) or kafka://")
 	}
 	for i, server := range strings.Split(servers, ",") {
+		if scheme == "ws" || scheme == "wss" {
+			server, _, _ = strings.Cut(server, "/") // A proxy may need a path.
+		}
 		host, port, err := net.SplitHostPort(server)
 		if err != nil {
 			host, port, err = net.SplitHostPort(server + ":" + defaultPort)
@@ -115,6 +118,9 @@ func (t TLS) Load() (*tls.Config, error) {
 		c.RootCAs = x509.NewCertPool()
 		if !c.RootCAs.AppendCertsFromPEM(pem) {
 			return nil, fmt.Errorf("tls.ca: %s holds no PEM certificate", t.CA)
+		}
+		if t.pinned {
+			pin(c, t.CA, pem)
 		}
 	}
 	if t.Cert != "" || t.Key != "" {

@@ -13,7 +13,8 @@ type Config struct {
 	Prefix string `yaml:"prefix"`
 	Bus    Bus    `yaml:"bus"`
 	// Listen is the embedded broker's address, used when Bus.URL is empty.
-	Listen string `yaml:"listen"`
+	Listen   string   `yaml:"listen"`
+	Embedded Embedded `yaml:"embedded"`
 
 	// Create allows missing streams and topics to be created.
 	Create bool `yaml:"create"`
@@ -41,7 +42,7 @@ type Config struct {
 
 // Bus says how to reach a broker.
 type Bus struct {
-	// URL is nats://host:port[,host:port] or kafka://host:port[,host:port].
+	// URL is scheme://host:port[,host:port], with kafka or, for NATS, nats, tls, ws or wss.
 	URL      string `yaml:"url"`
 	User     string `yaml:"user"`
 	Password Secret `yaml:"password"`
@@ -52,6 +53,15 @@ type Bus struct {
 	Credentials string `yaml:"credentials"`
 	NKey        string `yaml:"nkey"`
 	TLS         TLS    `yaml:"tls"`
+
+	// Domain names the JetStream to use from a leaf node. APIPrefix is instead the
+	// subject under which another account's JetStream API is imported.
+	Domain    string `yaml:"domain"`
+	APIPrefix string `yaml:"api_prefix"`
+	// InboxPrefix replaces _INBOX in the subjects on which NATS answers.
+	InboxPrefix string `yaml:"inbox_prefix"`
+	// MaxStreamMB is the size limit of each NATS stream that is created. Zero is none.
+	MaxStreamMB int `yaml:"max_stream_mb"`
 }
 
 // TLS secures a connection to a broker. CA, Cert and Key name PEM files; giving
@@ -62,6 +72,9 @@ type TLS struct {
 	Cert       string `yaml:"cert"`
 	Key        string `yaml:"key"`
 	ServerName string `yaml:"server_name"`
+
+	// pinned trusts exactly the first certificate in CA, whatever names it has.
+	pinned bool
 }
 
 // HTTP configures the line view, the API, the metrics and the health routes.

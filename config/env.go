@@ -115,7 +115,7 @@ func misspelt(name string, known []string) string {
 	}
 	meant, edits := nearest(name, known)
 	section, _, nested := strings.Cut(rest, "_")
-	if edits <= 1+len(rest)/6 || nested && slices.Contains([]string{"BUS", "HTTP", "LOG"}, section) {
+	if edits <= 1+len(rest)/6 || nested && slices.Contains([]string{"BUS", "EMBEDDED", "HTTP", "LOG"}, section) {
 		return meant
 	}
 	return ""

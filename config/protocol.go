@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -48,8 +49,17 @@ var (
 )
 
 var natsProtocol = protocol{
-	name: "nats", ports: map[string]string{"nats": "4222", "tls": "4222"}, own: ".>",
-	bus: func(b Bus) error { return refuseIf(b.SASL != "", "bus.sasl is for Kafka; remove it for NATS") },
+	name: "nats", ports: map[string]string{"nats": "4222", "tls": "4222", "ws": "80", "wss": "443"}, own: ".>",
+	bus: func(b Bus) error {
+		subject := func(key, value string) error {
+			return refuseIf(value != "" && !natsSubject.MatchString(value), "%s is %q; it must be a NATS subject without wildcards", key, value)
+		}
+		return cmp.Or(refuseIf(b.SASL != "", "bus.sasl is for Kafka; remove it for NATS"),
+			refuseIf(b.Domain != "" && b.APIPrefix != "", "bus.domain and bus.api_prefix both say where JetStream is; give one"),
+			refuseIf(strings.Contains(b.Domain, "."), "bus.domain is %q; a domain has no dot", b.Domain),
+			subject("bus.domain", b.Domain), subject("bus.api_prefix", strings.TrimSuffix(b.APIPrefix, ".")), subject("bus.inbox_prefix", b.InboxPrefix),
+			refuseIf(b.MaxStreamMB < 0 || b.MaxStreamMB > math.MaxInt32, "bus.max_stream_mb is %d; give a size in MiB, or 0 for no limit", b.MaxStreamMB))
+	},
 	home: func(c Config) error {
 		return errors.Join(refuseIf(c.Shards > 1, "shards is for Kafka; on NATS, give each further line a prefix of its own"),
 			refuseIf(c.Replicas > 5 && c.Bus.URL != "", "replicas is %d; JetStream allows 5 at most", c.Replicas))
@@ -68,7 +78,9 @@ var kafkaProtocol = protocol{
 		if logins := b.logins(); len(logins) > 0 && b.User == "" {
 			return fmt.Errorf("%s is for NATS; for Kafka give bus.sasl, bus.user and bus.password", logins[0])
 		}
-		return cmp.Or(refuseIf(b.SASL != "" && b.User == "", "bus.sasl needs bus.user and bus.password"),
+		return cmp.Or(refuseIf(b.Domain+b.APIPrefix+b.InboxPrefix != "" || b.MaxStreamMB != 0,
+			"bus.domain, bus.api_prefix, bus.inbox_prefix and bus.max_stream_mb are for NATS; remove them for Kafka"),
+			refuseIf(b.SASL != "" && b.User == "", "bus.sasl needs bus.user and bus.password"),
 			refuseIf(b.User != "" && !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, b.SASL),
 				"bus.sasl must be plain, scram-sha-256 or scram-sha-512 to log in to Kafka"))
 	},

@@ -42,7 +42,7 @@ func (c Config) Validate() error {
 		refuse(c.Bus != Bus{}, "bus.url is missing; the other bus settings are for an outside broker")
 		refuse(c.Replicas > 1, "replicas is %d, but the embedded broker is one server; give bus.url of a cluster", c.Replicas)
 		_, err := listenHost("listen", c.Listen)
-		faults = append(faults, err)
+		faults = append(faults, err, c.Embedded.validate())
 	} else {
 		faults = append(faults, c.Bus.validate())
 	}

@@ -106,7 +106,8 @@ func TestJetStreamSubjectsAndHeaders(t *testing.T) {
 	o.publish(messages)
 	records := o.stored()
 	for i, token := range []string{"L2", "a%2Eb", "%2A", "%3E", "with%20space", "%C3%BCn%C3%AF", "~", "%7E", "L1"} {
-		if r := records[i]; r.Topic != "out.test.requested."+token || len(r.Headers) != 2 || r.Headers[0].Key != "note" {
+		if r := records[i]; r.Topic != "out.test.requested."+token || len(r.Headers) != 3 || r.Headers[1].Key != "note" ||
+			r.Headers[0] != (event.Header{Key: "Content-Type", Value: "application/cloudevents+json"}) {
 			t.Errorf("lot %q went to %s with %q", messages[i].Lot, r.Topic, r.Headers)
 		}
 	}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
-	"net"
 	"os"
 	"sync"
 	"time"
@@ -127,13 +126,7 @@ func (c simulateCommand) settings() (config.Config, error) {
 		return cfg, err
 	}
 	cfg.Create = false
-	if cfg.Bus.URL == "" {
-		host, port, _ := net.SplitHostPort(cfg.Listen) // load has checked it
-		if host == "" || net.ParseIP(host).IsUnspecified() {
-			host = "127.0.0.1"
-		}
-		cfg.Bus.URL = "nats://" + net.JoinHostPort(host, port)
-	}
+	cfg.Bus = cfg.SiteBus(config.Bus{})
 	return cfg, nil
 }
 

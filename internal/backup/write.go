@@ -90,7 +90,7 @@ func Write(ctx context.Context, data string, w io.Writer, log *slog.Logger) (err
 
 	folder := Folder{Path: data, Store: store}
 	if dir := filepath.Join(data, BrokerDir); exists(dir) {
-		if folder.Broker, err = embedded.Start(dir, "127.0.0.1:0", log); err != nil {
+		if folder.Broker, err = embedded.Open(dir, log); err != nil {
 			return err
 		}
 		defer folder.Broker.Close()

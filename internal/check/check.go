@@ -11,6 +11,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
+	"example.com/bcestream/internal/broker/nats/embedded"
 )
 
 // patience bounds the probes, which all run at once.
@@ -65,13 +66,14 @@ type prober struct {
 
 func (p prober) home(ctx context.Context) (findings []broker.Finding) {
 	if !p.homeIsUp {
-		return ok("the embedded broker will listen on %s", p.cfg.Listen)
+		return append(ok("the embedded broker will listen on %s", p.cfg.Listen), embedded.Check(p.cfg.Listen, p.cfg.Embedded)...)
 	}
 	cfg := p.cfg
 	if cfg.Bus.URL == "" {
 		cfg.Bus = cfg.SiteBus(config.Bus{})
 		findings = warning("that is fine if it is this service; else set listen to a free address, or bus.url to use that broker",
 			"something already listens on %s, the embedded broker's address", cfg.Listen)
+		findings = append(findings, embedded.Check(cfg.Listen, cfg.Embedded)...)
 	}
 	b, err := dial.Bus(cfg, quiet)
 	if err != nil {

@@ -37,9 +37,10 @@ func openParts(cfg config.Config, log *slog.Logger) (*parts, error) {
 		p.cfg.Shards = store.Shards() // for an input that has to be created again
 	}
 	if cfg.Bus.URL == "" {
-		if p.broker, err = embedded.Start(filepath.Join(cfg.Data, backup.BrokerDir), cfg.Listen, log); err != nil {
+		if p.broker, err = embedded.Start(filepath.Join(cfg.Data, backup.BrokerDir), cfg.Listen, cfg.Embedded, log); err != nil {
 			return nil, errors.Join(err, p.close())
 		}
+		p.cfg.Bus = cfg.SiteBus(config.Bus{})
 		p.cfg.Bus.URL = p.broker.URL()
 	}
 	b, err := dial.Bus(p.cfg, log)

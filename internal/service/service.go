@@ -17,6 +17,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/backup"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/nats/embedded"
 	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
@@ -41,7 +42,7 @@ func (e settingsError) Unwrap() error { return e.error }
 // configuration, which no restart would mend.
 func BadSettings(err error) bool {
 	_, is := errors.AsType[settingsError](err)
-	return is || errors.Is(err, web.ErrSettings)
+	return is || errors.Is(err, web.ErrSettings) || errors.Is(err, embedded.ErrSettings)
 }
 
 type service struct {

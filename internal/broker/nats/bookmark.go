@@ -36,7 +36,7 @@ func (b *natsBus) Bookmark(name string) pipeline.Bookmark {
 // bucketConfig is the stream behind a bucket that keeps one value for each key.
 func (b *natsBus) bucketConfig() jetstream.StreamConfig {
 	return jetstream.StreamConfig{
-		Name: "KV_" + b.bucket, Subjects: []string{"$KV." + b.bucket + ".>"}, MaxMsgsPerSubject: 1,
+		Name: "KV_" + b.bucket, Subjects: []string{"$KV." + b.bucket + ".>"}, MaxMsgsPerSubject: 1, MaxBytes: bookmarkBytes,
 		Discard: jetstream.DiscardNew, AllowRollup: true, DenyDelete: true, AllowDirect: true,
 	}
 }
@@ -60,8 +60,12 @@ func (k bookmark) Store(ctx context.Context, p pipeline.Progress) error {
 	if err != nil {
 		return err
 	}
-	b, messages := k.bus, []*nats.Msg{newMessage(k.subject, nil, value)}
+	b, subject := k.bus, k.subject
 	c, bucket := b.client(ctx), b.bucketConfig()
+	if c.remote() { // $KV subjects do not cross into another domain, except below its API.
+		subject = c.prefix + subject
+	}
+	messages := []*nats.Msg{newMessage(subject, nil, value)}
 	if err := b.write(ctx, c, bucket.Name, messages); !errors.Is(err, pipeline.ErrNoLog) {
 		return err
 	}

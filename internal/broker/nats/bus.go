@@ -38,26 +38,29 @@ func Open(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
 	}
 	name := strings.ToUpper(safeName(cfg.Prefix))
 	return &natsBus{
-		site: &site{link: l, replicas: cfg.Replicas}, create: cfg.Create, bucket: name + "_BOOKMARKS",
-		in:  stream{name: name + "_IN", subject: cfg.Prefix + ".in"},
+		site: &site{link: l, replicas: cfg.Replicas, maxBytes: int64(cfg.Bus.MaxStreamMB) << 20}, create: cfg.Create, bucket: name + "_BOOKMARKS", attached: len(cfg.Bridges)+len(cfg.Outputs) > 0,
+		// A full input must refuse new events, since old ones are needed for a replay.
+		in:  stream{name: name + "_IN", subject: cfg.Prefix + ".in", discard: jetstream.DiscardNew},
 		out: stream{name: name + "_OUT", subject: cfg.Prefix + ".out"},
 	}, nil
 }
 
 type natsBus struct {
 	*site
-	create  bool
-	in, out stream
-	bucket  string
+	create   bool
+	in, out  stream
+	bucket   string
+	attached bool // there are bridges or outputs, which need the bucket
 }
 
 // stream is one of ours. It holds everything below subject.
 type stream struct {
 	name, subject string
+	discard       jetstream.DiscardPolicy // once it is full
 }
 
 func (s stream) config() jetstream.StreamConfig {
-	return jetstream.StreamConfig{Name: s.name, Subjects: []string{s.subject + ".>"}, AllowAtomicPublish: true}
+	return jetstream.StreamConfig{Name: s.name, Subjects: []string{s.subject + ".>"}, Discard: s.discard, AllowAtomicPublish: true}
 }
 
 func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error) {
@@ -71,7 +74,7 @@ func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error
 		if err != nil {
 			return layout, err
 		}
-		for _, f := range b.inspect(s, info.Config) {
+		for _, f := range b.inspect(s, info) {
 			if f.Severity == broker.Problem {
 				return layout, fmt.Errorf("%w: %s; %s", broker.ErrUnusable, f.What, f.Remedy)
 			}

@@ -17,7 +17,8 @@ import (
 
 // inspect lists what is wrong with the settings of one of our streams. A Problem
 // makes the bus unusable.
-func (b *natsBus) inspect(s stream, cfg jetstream.StreamConfig) (findings []broker.Finding) {
+func (b *natsBus) inspect(s stream, info *jetstream.StreamInfo) (findings []broker.Finding) {
+	cfg := info.Config
 	add := func(found bool, severity broker.Severity, what, remedy string) {
 		if found {
 			findings = append(findings, broker.Finding{Severity: severity, What: "stream " + s.name + " " + what, Remedy: remedy})
@@ -34,6 +35,8 @@ func (b *natsBus) inspect(s stream, cfg jetstream.StreamConfig) (findings []brok
 		add(cfg.MaxAge > 0, broker.Warning, fmt.Sprintf("drops messages after %v%s", cfg.MaxAge, replay), lift)
 		add(cfg.MaxMsgs > 0 && cfg.Discard == jetstream.DiscardOld, broker.Warning, fmt.Sprintf("keeps only %d messages%s", cfg.MaxMsgs, replay), lift)
 		add(cfg.MaxBytes > 0 && cfg.Discard == jetstream.DiscardOld, broker.Warning, fmt.Sprintf("keeps only %d bytes%s", cfg.MaxBytes, replay), lift)
+		add(cfg.MaxBytes > 0 && cfg.Discard == jetstream.DiscardNew && info.State.Bytes > uint64(cfg.MaxBytes)/5*4, broker.Warning,
+			fmt.Sprintf("holds %d of its %d bytes, and refuses events once it is full", info.State.Bytes, cfg.MaxBytes), "raise the stream's max_bytes")
 		add(cfg.MaxMsgsPerSubject > 0 && !cfg.DiscardNewPerSubject, broker.Warning,
 			fmt.Sprintf("keeps only %d messages for each subject, which leaves holes in a lot's history", cfg.MaxMsgsPerSubject), "lift the limit")
 		add(cfg.AllowRollup || cfg.AllowMsgTTL, broker.Warning, "lets a publisher remove messages"+replay, "create it without roll-ups and message TTLs")
@@ -63,7 +66,14 @@ func (b *natsBus) Check(ctx context.Context) []broker.Finding {
 			return append(findings, problem(err))
 		}
 	}
-	return findings
+	if !b.create {
+		return findings
+	}
+	streams := []jetstream.StreamConfig{b.in.config(), b.out.config()}
+	if b.attached {
+		streams = append(streams, b.bucketConfig())
+	}
+	return append(findings, b.checkCreation(ctx, c, streams...)...)
 }
 
 func problem(err error) broker.Finding {
@@ -72,7 +82,7 @@ func problem(err error) broker.Finding {
 	case errors.Is(err, errOffline):
 		f.Remedy = "check that the server runs, and the settings under bus"
 	case errors.Is(err, ErrNoJetStream):
-		f.Remedy = "start nats-server with -js, and enable JetStream for this account"
+		f.Remedy = "on a leaf node, set bus.domain to the hub's JetStream domain; else start nats-server with -js, and enable JetStream for this account"
 	case errors.Is(err, nats.ErrPermissionViolation):
 		f.Remedy = "grant this user what deploy/nats-permissions.conf lists"
 	}
@@ -87,7 +97,7 @@ func (b *natsBus) checkStream(ctx context.Context, c client, s stream) (findings
 	}
 	switch info, err := c.Info(ctx, s.name); {
 	case err == nil:
-		findings = append(b.inspect(s, info.Config), broker.Finding{
+		findings = append(b.inspect(s, info), broker.Finding{
 			What: fmt.Sprintf("stream %s: messages %d, replicas %d", s.name, info.State.Msgs, info.Config.Replicas),
 		})
 	case !errors.Is(err, pipeline.ErrNoLog):
@@ -119,7 +129,7 @@ func (b *natsBus) checkMissing(ctx context.Context, c client, s stream) broker.F
 	if others, _ := streamsFor(ctx, c, s.subject+".>"); len(others) > 0 {
 		return broker.Finding{Severity: broker.Problem, What: fmt.Sprintf("stream %s holds some of %s.>, which %s needs", others[0], s.subject, s.name), Remedy: "choose another prefix"}
 	}
-	if b.replicas > 1 && c.Conn.ConnectedClusterName() == "" {
+	if b.replicas > 1 && !c.remote() && c.Conn.ConnectedClusterName() == "" {
 		return broker.Finding{Severity: broker.Problem, What: fmt.Sprintf("stream %s cannot have %d replicas on a single server", s.name, b.replicas), Remedy: "lower replicas, or connect to a cluster"}
 	}
 	return broker.Finding{What: "stream " + s.name + " will be created at the first start"}
@@ -129,6 +139,9 @@ func (s *site) CheckBridge(ctx context.Context, c config.Bridge) ([]pipeline.Sou
 	sources, err := s.Sources(ctx, c.Topic, "") // Naming the capture would create it.
 	switch missing := errors.Is(err, pipeline.ErrNoLog); {
 	case missing && c.Capture != "":
+		if refused := s.checkCreation(ctx, s.client(ctx), jetstream.StreamConfig{Name: c.Capture}); refused != nil {
+			return nil, refused, nil
+		}
 		return nil, broker.Found(broker.OK, "", "stream %s will be created to capture %s", c.Capture, c.Topic), nil
 	case missing:
 		return nil, broker.Found(broker.Problem, "give capture, the name of a stream to create for it", "no stream holds %s", c.Topic), nil

@@ -30,15 +30,26 @@ type client struct {
 	link   *link
 }
 
-// newClient returns a client that reaches JetStream as js does.
-func newClient(js jetstream.JetStream, l *link) client {
-	c := client{Conn: js.Conn(), prefix: jetstream.DefaultAPIPrefix, link: l}
-	if o := js.Options(); o.Domain != "" {
-		c.prefix = "$JS." + o.Domain + ".API."
-	} else if o.APIPrefix != "" {
-		c.prefix = strings.TrimSuffix(o.APIPrefix, ".") + "."
+// apiPrefix returns what the subjects of the JetStream API begin with.
+func apiPrefix(domain, imported string) string {
+	switch {
+	case domain != "":
+		return "$JS." + domain + ".API."
+	case imported != "":
+		return strings.TrimSuffix(imported, ".") + "."
 	}
-	return c
+	return jetstream.DefaultAPIPrefix
+}
+
+// remote reports whether JetStream may be in another domain or account.
+func (c client) remote() bool { return c.prefix != jetstream.DefaultAPIPrefix }
+
+// noJetStream returns ErrNoJetStream with the likely causes.
+func (c client) noJetStream() error {
+	if c.remote() {
+		return fmt.Errorf("%w, or nothing answers at %s> because bus.domain or bus.api_prefix is wrong or the leaf node is cut off", ErrNoJetStream, c.prefix)
+	}
+	return fmt.Errorf("%w, or this is a leaf node and bus.domain is not set", ErrNoJetStream)
 }
 
 // Session counts reconnects. While it stays the same, so does the server.
@@ -148,13 +159,13 @@ func (c client) call(ctx context.Context, api string, request, response any, lim
 	}
 	reply, err := c.request(ctx, m, limit, nil)
 	if errors.Is(err, nats.ErrNoResponders) {
-		return ErrNoJetStream
+		return c.noJetStream()
 	} else if err != nil {
 		return err
 	}
 	err = decode(reply.Data, response)
 	if hasCode(err, jetstream.JSErrCodeJetStreamNotEnabled) || hasCode(err, jetstream.JSErrCodeJetStreamNotEnabledForAccount) {
-		return ErrNoJetStream
+		return c.noJetStream()
 	}
 	return err
 }

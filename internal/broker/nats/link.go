@@ -37,12 +37,15 @@ func dial(cfg config.Bus, log *slog.Logger) (*link, error) {
 	if err != nil {
 		return nil, err
 	}
+	if cfg.InboxPrefix != "" {
+		options = append(options, nats.CustomInboxPrefix(cfg.InboxPrefix))
+	}
 	if log == nil {
 		log = slog.New(slog.DiscardHandler)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	l := &link{url: cfg.URL, log: log, stop: stop, tried: make(chan struct{}), done: make(chan struct{})}
-	l.current.link = l
+	l.current = client{prefix: apiPrefix(cfg.Domain, cfg.APIPrefix), link: l}
 	go l.run(ctx, append(options,
 		nats.Name("streamer"),
 		nats.MaxReconnects(-1),
@@ -81,17 +84,15 @@ func (l *link) run(ctx context.Context, options []nats.Option) {
 // connect makes one connection and keeps it until it is closed or ctx ends.
 func (l *link) connect(ctx context.Context, options []nats.Option, up func()) error {
 	closed := make(chan struct{})
-	conn, err := nats.Connect(l.url, append(options, nats.ClosedHandler(func(*nats.Conn) { close(closed) }))...)
+	scheme, _, _ := strings.Cut(l.url, "://")
+	urls := strings.ReplaceAll(strings.ReplaceAll(l.url, ","+scheme+"://", ","), ",", ","+scheme+"://") // each with the scheme
+	conn, err := nats.Connect(urls, append(options, nats.ClosedHandler(func(*nats.Conn) { close(closed) }))...)
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
-	js, err := jetstream.New(conn)
-	if err != nil {
-		return err
-	}
 	l.mu.Lock()
-	l.current = newClient(js, l)
+	l.current.Conn = conn
 	l.mu.Unlock()
 	l.connected(conn)
 	up()
@@ -121,7 +122,7 @@ func (l *link) setCause(err error) {
 // borrow returns a link on a connection that its owner keeps up.
 func borrow(js jetstream.JetStream) *link {
 	l := &link{tried: make(chan struct{})}
-	l.current = newClient(js, l)
+	l.current = client{Conn: js.Conn(), prefix: apiPrefix(js.Options().Domain, js.Options().APIPrefix), link: l}
 	close(l.tried)
 	return l
 }

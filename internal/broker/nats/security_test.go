@@ -205,10 +205,14 @@ func TestThePermissionsFileIsEnoughAndNoMore(t *testing.T) {
 	must(t, err)
 	must(t, request.DoubleAck(t.Context()))
 
+	// Earlier releases did not ask for this one.
+	url, b = start(t, strings.Replace(file, `"$JS.API.INFO"`, "", 1))
+	must(t, serve(t, b, natstest.Connect(t, url, nats.UserInfo("streamer", "one"))))
+
 	service, _, _ := strings.Cut(file, "user: line")
 	for grant := range strings.Lines(service) {
 		subject := strings.Trim(grant, " \"\r\n")
-		if !strings.HasPrefix(strings.TrimSpace(grant), `"`) || strings.Contains(subject, "DELETE") {
+		if !strings.HasPrefix(strings.TrimSpace(grant), `"`) || strings.Contains(subject, "DELETE") || subject == "$JS.API.INFO" {
 			continue
 		}
 		t.Run("without "+subject, func(t *testing.T) {

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -61,6 +63,10 @@ func (s *sink) publish(ctx context.Context, messages []pipeline.Message) error {
 	encoded := make([]*nats.Msg, len(messages))
 	for i, m := range messages {
 		encoded[i] = newMessage(s.subject+"."+string(m.Type)+"."+event.LotToken(m.Lot), m.Headers, m.Body)
+		if !slices.ContainsFunc(m.Headers, func(h event.Header) bool { return strings.EqualFold(h.Key, "Content-Type") }) {
+			// Without it, a CloudEvents consumer looks for the attributes in the headers.
+			encoded[i].Header.Set("Content-Type", "application/cloudevents+json")
+		}
 		if m.Stamp.Number != 0 {
 			encoded[i].Header.Set(pipeline.StampHeader, m.Stamp.String())
 		}

@@ -25,12 +25,13 @@ func OpenSite(cfg config.Bus, log *slog.Logger) (broker.Site, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &site{link: l}, nil
+	return &site{link: l, maxBytes: int64(cfg.MaxStreamMB) << 20}, nil
 }
 
 type site struct {
 	*link
 	replicas  int
+	maxBytes  int64 // of the streams created; zero for no limit
 	costs     batchCosts
 	streams   cache[*jetstream.StreamInfo] // by name
 	bySubject cache[string]                // by subject: the stream that acknowledges it, or ""
@@ -39,7 +40,10 @@ type site struct {
 	hasJetStream atomic.Bool
 }
 
-const codeSubjectsOverlap jetstream.ErrorCode = 10065
+const (
+	codeSubjectsOverlap  jetstream.ErrorCode = 10065
+	codeMaxBytesRequired jetstream.ErrorCode = 10113
+)
 
 // ensure describes a stream, which it first creates if that is needed and allowed.
 func (s *site) ensure(ctx context.Context, c client, cfg jetstream.StreamConfig, create bool) (*jetstream.StreamInfo, error) {
@@ -47,13 +51,22 @@ func (s *site) ensure(ctx context.Context, c client, cfg jetstream.StreamConfig,
 	if !errors.Is(err, pipeline.ErrNoLog) || !create {
 		return info, err
 	}
-	cfg.Replicas = s.replicas
+	cfg = s.complete(cfg)
+	if refusal := checkAccount(ctx, c, cfg); refusal != nil {
+		// Another instance may have just used the account's room for this very stream.
+		if info, err := c.Info(ctx, cfg.Name); err == nil {
+			return info, nil
+		}
+		return nil, refusal
+	}
 	cfg.AllowAtomicPublish = cfg.AllowAtomicPublish && c.AtLeast(2, 12)
 	switch err := c.Ask(ctx, "STREAM.CREATE."+cfg.Name, cfg, nil); {
 	case err == nil:
 		s.log.Info("created a stream", "stream", cfg.Name, "subjects", cfg.Subjects[0])
 	case hasCode(err, codeSubjectsOverlap):
 		return nil, fmt.Errorf("%w: cannot create stream %s, because another stream holds some of %s", broker.ErrUnusable, cfg.Name, cfg.Subjects[0])
+	case hasCode(err, codeMaxBytesRequired):
+		return nil, sizeRequired(cfg.Name)
 	case !hasCode(err, jetstream.JSErrCodeStreamNameInUse): // by another instance, just now
 		return nil, fmt.Errorf("create stream %s: %w", cfg.Name, err)
 	}
@@ -135,7 +148,7 @@ func (s *site) storingStream(ctx context.Context, c client, subject string) (str
 	if err == nil {
 		s.hasJetStream.Store(true)
 	}
-	if errors.Is(err, ErrNoJetStream) && !s.hasJetStream.Load() {
+	if errors.Is(err, ErrNoJetStream) && !s.hasJetStream.Load() && !c.remote() {
 		return "", nil
 	} else if err != nil || len(names) == 0 {
 		return "", err

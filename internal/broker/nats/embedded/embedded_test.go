@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker/nats/embedded"
 	"example.com/bcestream/internal/testkit/natstest"
@@ -33,7 +34,7 @@ func must(t *testing.T, err error) {
 
 func start(t *testing.T, dir string) (*embedded.Server, jetstream.JetStream) {
 	t.Helper()
-	s, err := embedded.Start(dir, "127.0.0.1:0", nil)
+	s, err := embedded.Start(dir, "127.0.0.1:0", config.Embedded{}, nil)
 	must(t, err)
 	t.Cleanup(s.Close)
 	return s, natstest.Connect(t, s.URL())
@@ -65,7 +66,7 @@ func TestStartSaysWhatIsWrong(t *testing.T) {
 		{file, "127.0.0.1:0", file},
 		{blocked, "127.0.0.1:0", "JetStream"},
 	} {
-		if _, err := embedded.Start(test.dir, test.listen, nil); err == nil || !strings.Contains(err.Error(), test.want) {
+		if _, err := embedded.Start(test.dir, test.listen, config.Embedded{}, nil); err == nil || !strings.Contains(err.Error(), test.want) {
 			t.Errorf("Start(%q, %q) = %v, want %q", test.dir, test.listen, err, test.want)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
+	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/retry"
 )
@@ -26,14 +27,15 @@ const maxPayload = 8 * event.MaxMessageBytes
 
 // Server is a running broker.
 type Server struct {
-	nats *server.Server
-	url  string
+	nats   *server.Server
+	url    string
+	access config.Embedded
 }
 
 // Start runs a broker that keeps its streams in dir, and returns once it takes
 // clients. listen is host:port, with port 0 for any free one. The caller must
-// see to it that no other process uses dir. The broker asks for no login.
-func Start(dir, listen string, log *slog.Logger) (*Server, error) {
+// see to it that no other process uses dir.
+func Start(dir, listen string, access config.Embedded, log *slog.Logger) (*Server, error) {
 	host, portText, err := net.SplitHostPort(listen)
 	port, portErr := strconv.ParseUint(portText, 10, 16)
 	if err != nil || portErr != nil {
@@ -46,7 +48,10 @@ func Start(dir, listen string, log *slog.Logger) (*Server, error) {
 			"or if a NATS server runs there, attach to it with --bus: %w", listen, err)
 	}
 	probe.Close()
-	options := &server.Options{Host: host, Port: int(port), SyncAlways: true}
+	options := &server.Options{Host: host, Port: int(port), SyncAlways: true, Username: access.User, Password: access.Password.Reveal()}
+	if options.TLSConfig, err = loadTLS(access); err != nil {
+		return nil, err
+	}
 	if port == 0 {
 		options.Port = server.RANDOM_PORT
 	}
@@ -55,14 +60,21 @@ func Start(dir, listen string, log *slog.Logger) (*Server, error) {
 		return nil, err
 	}
 	addr := *s.nats.Addr().(*net.TCPAddr)
-	if !addr.IP.IsLoopback() && log != nil {
-		log.Warn("the embedded broker asks for no login: whoever can reach it can send test results", "listen", listen)
+	if s.access = access; log != nil {
+		for _, w := range exposure(addr.String(), access) {
+			log.Warn(w.What, "remedy", w.Remedy)
+		}
 	}
 	if addr.IP.IsUnspecified() {
 		addr.IP = net.IPv4(127, 0, 0, 1)
 	}
 	s.url = "nats://" + addr.String()
 	return s, nil
+}
+
+// Open runs a broker that takes no clients, for a Snapshot of a stopped service.
+func Open(dir string, log *slog.Logger) (*Server, error) {
+	return start(dir, &server.Options{DontListen: true, SyncAlways: true}, log)
 }
 
 func start(dir string, options *server.Options, log *slog.Logger) (*Server, error) {
@@ -130,7 +142,6 @@ type logger struct {
 func (l *logger) Tracef(string, ...any)           {}
 func (l *logger) Debugf(string, ...any)           {}
 func (l *logger) Noticef(format string, v ...any) { l.log.Debug(fmt.Sprintf(format, v...)) }
-func (l *logger) Warnf(format string, v ...any)   { l.log.Warn(fmt.Sprintf(format, v...)) }
 func (l *logger) Errorf(format string, v ...any)  { l.log.Error(fmt.Sprintf(format, v...)) }
 
 func (l *logger) Fatalf(format string, v ...any) {
@@ -138,5 +149,12 @@ func (l *logger) Fatalf(format string, v ...any) {
 	select {
 	case l.fatal <- fmt.Errorf(format, v...):
 	default:
+	}
+}
+
+func (l *logger) Warnf(format string, v ...any) {
+	// That advice is for a server's own configuration file, which this one lacks.
+	if !strings.HasPrefix(format, "Plaintext passwords") {
+		l.log.Warn(fmt.Sprintf(format, v...))
 	}
 }

@@ -32,7 +32,7 @@ const (
 // those that follow from it: so the copy of the input holds the cause of every
 // decision in the copy of the output. Copy the checkpoint first, for the same reason.
 func (s *Server) Snapshot(ctx context.Context, w io.Writer) error {
-	conn, err := nats.Connect("", nats.InProcessServer(s.nats), nats.NoReconnect())
+	conn, err := nats.Connect("", nats.InProcessServer(s.nats), nats.NoReconnect(), nats.UserInfo(s.access.User, s.access.Password.Reveal()))
 	if err != nil {
 		return fmt.Errorf("snapshot of the embedded broker: %w", err)
 	}
