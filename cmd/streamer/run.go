@@ -27,9 +27,6 @@ func (c runCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := service.Compile(cfg); err != nil {
-		return usageError(err)
-	}
 	err = service.Run(ctx, cfg, version, newLogger(cfg.Log))
 	if service.BadSettings(err) {
 		return usageError(err)

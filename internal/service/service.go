@@ -65,6 +65,9 @@ type service struct {
 // Run serves until ctx ends and the shards have drained. It returns an error only
 // for a fault that needs an operator.
 func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logger) error {
+	if err := Compile(cfg); err != nil {
+		return settingsError{err}
+	}
 	p, err := openParts(cfg, log)
 	if err != nil {
 		return err
