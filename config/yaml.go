@@ -24,6 +24,7 @@ const (
 // decoder fills a Config from a syntax tree. The library's own decoder would
 // quote the source in its errors, secrets included, and retype text.
 type decoder struct {
+	config  *Config
 	file    string
 	env     environment
 	taken   []string // the variables read as secrets
@@ -47,7 +48,7 @@ func decodeYAML(c *Config, file, text string, env environment) error {
 	if err != nil {
 		return syntaxError(file, err)
 	}
-	d := decoder{file: file, env: env}
+	d := decoder{config: c, file: file, env: env}
 	for _, doc := range tree.Docs {
 		if doc.Body == nil || doc.Body.Type() == ast.DirectiveType {
 			continue
@@ -149,6 +150,7 @@ func (d *decoder) decode(node ast.Node, v reflect.Value, key string) error {
 	text, scalar := scalarText(node)
 	switch {
 	case scalar && isScalar(v):
+		d.config.noteSpelling(key, text)
 		if err := setScalar(v, text); err != nil {
 			return d.errorAt(node, key, "%w", err)
 		}

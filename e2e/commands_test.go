@@ -149,10 +149,8 @@ func TestSimulateRefusesWrongUsage(t *testing.T) {
 func TestWrongSettingsAndMissingFilesExitWith2(t *testing.T) {
 	share(t)
 	nowhere, missing := "nats://"+proctest.FreeAddresses(t, 1)[0], filepath.Join(t.TempDir(), "missing")
-	for _, wrong := range []string{"STREAMER_BUS_TLS_CA=" + missing, "OTEL_TRACES_SAMPLER=missing"} {
-		args := []string{"run", "--bus", nowhere, "--data", t.TempDir(), "--http", "127.0.0.1:0"}
-		proctest.Command{Args: args, Env: []string{wrong, "OTEL_TRACES_EXPORTER=console"}}.Start(t).Expect(2, "missing")
-	}
+	args := []string{"run", "--bus", nowhere, "--data", t.TempDir(), "--http", "127.0.0.1:0"}
+	proctest.Command{Args: args, Env: []string{"STREAMER_BUS_TLS_CA=" + missing}}.Start(t).Expect(2, "missing")
 	// Commands that serve nothing need no token for the address of the container image.
 	for _, command := range []string{"verify", "restore", "replay"} {
 		proctest.Command{Args: []string{command, missing}, Env: []string{"STREAMER_HTTP_ADDR=:8470"}}.Start(t).Expect(2, "missing")

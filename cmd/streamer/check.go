@@ -36,7 +36,6 @@ func (c checkCommand) Run(ctx context.Context) error {
 	}
 	labels := map[broker.Severity]string{broker.OK: "ok", broker.Warning: "warning", broker.Problem: "PROBLEM"}
 	counts := map[broker.Severity]int{}
-	fmt.Printf("settings\n  %-8svalid, with bridges: %d, outputs: %d\n", labels[broker.OK], len(cfg.Bridges), len(cfg.Outputs))
 	for _, section := range check.Run(ctx, cfg) {
 		fmt.Println(section.Title)
 		for _, f := range section.Findings {

@@ -12,6 +12,7 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
+	"example.com/bcestream/internal/service"
 )
 
 // patience bounds the probes, which all run at once.
@@ -32,13 +33,14 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 	defer cancel()
 	p := prober{cfg: cfg, homeIsUp: cfg.Bus.URL != "" || listening(ctx, cfg.Listen)}
 
-	sections := make([]Section, 0, 2+len(cfg.Bridges)+len(cfg.Outputs))
+	sections := make([]Section, 0, 3+len(cfg.Bridges)+len(cfg.Outputs))
 	var probes sync.WaitGroup
 	start := func(title string, probe func() []broker.Finding) {
 		sections = append(sections, Section{Title: title})
 		section := &sections[len(sections)-1]
 		probes.Go(func() { section.Findings = probe() })
 	}
+	start("settings", func() []broker.Finding { return settings(cfg) })
 	start("this machine", func() []broker.Finding { return append(dataFolder(cfg), httpSide(ctx, cfg.HTTP)...) })
 	start("bus", func() []broker.Finding { return p.home(ctx) })
 	for _, b := range cfg.Bridges {
@@ -56,6 +58,14 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 	}
 	probes.Wait()
 	return sections
+}
+
+func settings(cfg config.Config) []broker.Finding {
+	findings := ok("valid, with bridges: %d, outputs: %d", len(cfg.Bridges), len(cfg.Outputs))
+	for _, w := range service.Warnings(cfg) {
+		findings = append(findings, warning(w.Remedy, "%s", w.What)...)
+	}
+	return findings
 }
 
 type prober struct {

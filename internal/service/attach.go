@@ -2,7 +2,6 @@ package service
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -28,26 +27,6 @@ type attachment struct {
 	// step says how one partition is mapped and where its messages go.
 	step  func(partition int) (pipeline.Options, error)
 	close func()
-}
-
-// Compile reports every fault in the rules of bridges and the shapes of outputs.
-// It opens no connection.
-func Compile(cfg config.Config) error {
-	var faults []error
-	for _, c := range cfg.Bridges {
-		_, err := bridge.New(c)
-		faults = append(faults, err)
-	}
-	for _, c := range cfg.Outputs {
-		_, err := outbound.New(c, dial.Transport(cfg.SiteBus(c.Bus)).CheckTopic)
-		if err == nil && c.IsWebhook() {
-			if _, err = sinks.NewWebhook(c.Webhook); err != nil {
-				err = fmt.Errorf("output %s: %w", c.Name, err)
-			}
-		}
-		faults = append(faults, err)
-	}
-	return errors.Join(faults...)
 }
 
 // attach starts the bridges and outputs of the configuration, once the bus is

@@ -3,14 +3,19 @@ package service
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 )
 
-// maxArchived is how many lots of a shard one sweep archives.
-const maxArchived = 10_000
+const (
+	// maxArchived is how many lots of a shard one sweep archives.
+	maxArchived = 10_000
+	// lotsPerLine is how many of them one line of the log names.
+	lotsPerLine = 100
+)
 
 // archiver carries out the keep setting.
 type archiver struct {
@@ -32,6 +37,11 @@ func (a *archiver) sweep(ctx context.Context, t *timer) (time.Duration, error) {
 		}
 		for _, id := range ids {
 			t.send(ctx, event.Event{Type: event.LotArchived, Lot: id})
+		}
+		if t.flush(ctx); t.sendErr == nil {
+			for some := range slices.Chunk(ids, lotsPerLine) {
+				t.log.Info("archiving lots: their outcomes stay, and their evidence is deleted", "keep", t.wait.String(), "lots", some)
+			}
 		}
 	}
 	return 0, nil

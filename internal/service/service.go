@@ -17,7 +17,6 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/backup"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/broker/nats/embedded"
 	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
@@ -32,18 +31,6 @@ const waysOut = "Ways out: check that the bus and the prefix are the right ones;
 
 // A broker that is starting up may deny a log that it has.
 const missingInputGrace = 3 * time.Second
-
-// settingsError is a fault in a file or variable that the settings name.
-type settingsError struct{ error }
-
-func (e settingsError) Unwrap() error { return e.error }
-
-// BadSettings reports whether an error of Run or Recover is a mistake in the
-// configuration, which no restart would mend.
-func BadSettings(err error) bool {
-	_, is := errors.AsType[settingsError](err)
-	return is || errors.Is(err, web.ErrSettings) || errors.Is(err, embedded.ErrSettings)
-}
 
 type service struct {
 	*parts
@@ -68,6 +55,9 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	if err := Compile(cfg); err != nil {
 		return settingsError{err}
 	}
+	for _, w := range Warnings(cfg) {
+		log.Warn(w.What, "remedy", w.Remedy)
+	}
 	p, err := openParts(cfg, log)
 	if err != nil {
 		return err
@@ -91,7 +81,7 @@ func newService(p *parts) *service {
 func (s *service) serve(ctx context.Context, version string) error {
 	exporters, err := export.Start(ctx, version, s.instance, s.log)
 	if err != nil {
-		return settingsError{err}
+		return err
 	}
 	defer exporters.Close()
 	if err := s.observe(exporters.Config); err != nil {

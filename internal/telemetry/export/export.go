@@ -9,14 +9,12 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
-	"go.opentelemetry.io/contrib/exporters/autoexport"
 	"go.opentelemetry.io/otel"
 	otelprometheus "go.opentelemetry.io/otel/exporters/prometheus"
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
@@ -43,77 +41,55 @@ type Exporters struct {
 	Config  telemetry.Config
 	Metrics http.Handler
 
-	meters *sdkmetric.MeterProvider
-	traces *sdktrace.TracerProvider // nil if tracing is off
+	meters         *sdkmetric.MeterProvider
+	traces         *sdktrace.TracerProvider // nil if tracing is off
+	stopPrometheus func()                   // nil without that exporter
 }
 
-// Start makes the providers. It waits for no collector.
+// Start makes the providers. It waits for no collector, and no variable can make
+// it fail: an exporter that cannot be made is logged and left out.
 func Start(ctx context.Context, version, instance string, log *slog.Logger) (*Exporters, error) {
-	otel.SetErrorHandler(sparingly(log))
-	res, err := resource.New(ctx,
+	// The SDK reads some variables again, and would repeat what Warnings says.
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(error) {}))
+	defer otel.SetErrorHandler(sparingly(log))
+	// After a malformed attribute the resource still holds all the others.
+	res, _ := resource.New(ctx,
 		resource.WithAttributes(semconv.ServiceName("bce-streamer"), semconv.ServiceVersion(version), semconv.ServiceInstanceID(instance)),
 		resource.WithTelemetrySDK(), resource.WithFromEnv())
-	if err != nil {
-		return nil, fmt.Errorf("OTEL_RESOURCE_ATTRIBUTES: %w", err)
+	e, s := &Exporters{}, readSettings()
+	if err := e.startMetrics(ctx, s.metrics, res, log); err != nil {
+		return nil, fmt.Errorf("metrics: %w", err)
 	}
-	e := &Exporters{}
-	if err := e.startMetrics(ctx, res); err != nil {
-		return nil, fmt.Errorf("OTEL_* settings for metrics: %w", err)
-	}
-	if err := e.startTraces(ctx, res); err != nil {
-		e.Close()
-		return nil, fmt.Errorf("OTEL_* settings for traces: %w", err)
-	}
-	if p := os.Getenv("OTEL_PROPAGATORS"); p != "" && !strings.Contains(p, "tracecontext") {
-		log.Warn("OTEL_PROPAGATORS is not followed: messages carry W3C trace context only")
-	}
+	e.startTraces(ctx, s, res, log)
 	return e, nil
 }
 
-// wanted reports whether the environment asks for a signal to be exported. Left
-// to itself, autoexport would send to a default address.
-func wanted(signal string) bool {
-	if strings.EqualFold(os.Getenv("OTEL_SDK_DISABLED"), "true") {
-		return false
-	}
-	if exporter := os.Getenv("OTEL_" + signal + "_EXPORTER"); exporter != "" {
-		return exporter != "none"
-	}
-	return os.Getenv("OTEL_EXPORTER_OTLP_ENDPOINT") != "" || os.Getenv("OTEL_EXPORTER_OTLP_"+signal+"_ENDPOINT") != ""
-}
-
-func (e *Exporters) startMetrics(ctx context.Context, res *resource.Resource) error {
+func (e *Exporters) startMetrics(ctx context.Context, to signal, res *resource.Resource, log *slog.Logger) error {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	scraped, err := otelprometheus.New(otelprometheus.WithRegisterer(registry), otelprometheus.WithoutScopeInfo())
 	if err != nil {
 		return err
 	}
+	e.Metrics = promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 	options := []sdkmetric.Option{sdkmetric.WithResource(res), sdkmetric.WithReader(scraped)}
-	if wanted("METRICS") {
-		pushed, err := autoexport.NewMetricReader(ctx)
-		if err != nil {
-			return err
+	for _, name := range to.exporters {
+		var exporter sdkmetric.Exporter
+		if name == "prometheus" {
+			e.stopPrometheus, err = servePrometheus(e.Metrics)
+		} else if exporter, err = metricExporter(ctx, name, to.protocol); err == nil {
+			options = append(options, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(exporter)))
 		}
-		options = append(options, sdkmetric.WithReader(pushed))
+		if err != nil {
+			log.Warn("cannot export metrics; check the OTEL_* variables", "exporter", name, "error", err)
+		}
 	}
 	e.meters = sdkmetric.NewMeterProvider(options...)
 	e.Config.Meter = e.meters.Meter(telemetry.Scope)
-	e.Metrics = promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 	return nil
 }
 
-func (e *Exporters) startTraces(ctx context.Context, res *resource.Resource) (err error) {
-	if !wanted("TRACES") {
-		return nil
-	}
-	if e.Config.Sampler, err = sampler(os.Getenv("OTEL_TRACES_SAMPLER"), os.Getenv("OTEL_TRACES_SAMPLER_ARG")); err != nil {
-		return err
-	}
-	exporter, err := autoexport.NewSpanExporter(ctx)
-	if err != nil {
-		return err
-	}
+func (e *Exporters) startTraces(ctx context.Context, s settings, res *resource.Resource, log *slog.Logger) {
 	var batching []sdktrace.BatchSpanProcessorOption
 	if os.Getenv("OTEL_BSP_MAX_QUEUE_SIZE") == "" {
 		batching = append(batching, sdktrace.WithMaxQueueSize(spanQueue))
@@ -121,16 +97,29 @@ func (e *Exporters) startTraces(ctx context.Context, res *resource.Resource) (er
 	if os.Getenv("OTEL_BSP_SCHEDULE_DELAY") == "" {
 		batching = append(batching, sdktrace.WithBatchTimeout(spanDelay))
 	}
-	e.traces = sdktrace.NewTracerProvider(sdktrace.WithResource(res), sdktrace.WithBatcher(exporter, batching...),
-		sdktrace.WithSampler(sdktrace.AlwaysSample()), sdktrace.WithIDGenerator(telemetry.IDs))
-	e.Config.Tracer = e.traces.Tracer(telemetry.Scope)
-	return nil
+	var options []sdktrace.TracerProviderOption
+	for _, name := range s.traces.exporters {
+		if exporter, err := spanExporter(ctx, name, s.traces.protocol); err != nil {
+			log.Warn("cannot export traces; check the OTEL_* variables", "exporter", name, "error", err)
+		} else {
+			options = append(options, sdktrace.WithBatcher(exporter, batching...))
+		}
+	}
+	if len(options) == 0 {
+		return
+	}
+	e.traces = sdktrace.NewTracerProvider(append(options, sdktrace.WithResource(res),
+		sdktrace.WithSampler(sdktrace.AlwaysSample()), sdktrace.WithIDGenerator(telemetry.IDs))...)
+	e.Config.Tracer, e.Config.Sampler = e.traces.Tracer(telemetry.Scope), s.sampler
 }
 
 // Close sends what is queued, for a bounded time.
 func (e *Exporters) Close() {
 	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 	defer cancel()
+	if e.stopPrometheus != nil {
+		e.stopPrometheus()
+	}
 	var err error
 	if e.traces != nil {
 		err = e.traces.Shutdown(ctx)

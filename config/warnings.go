@@ -1,0 +1,52 @@
+package config
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// minSecretBytes is the shortest key that Standard Webhooks allows.
+const minSecretBytes = 24
+
+// Warning is a setting that is valid, but probably not what was meant.
+type Warning struct {
+	What, Remedy string
+}
+
+// Warnings lists the doubtful settings. None of them prevents a start.
+func (c Config) Warnings() (warnings []Warning) {
+	const (
+		loss = "an ended lot's evidence is deleted that soon, and archiving cannot be undone"
+		days = "write months as days, such as 90d"
+	)
+	if c.Keep > 0 && c.keepWithM != "" {
+		warnings = append(warnings, Warning{fmt.Sprintf("keep is %s, and M means minutes, not months: %s", c.keepWithM, loss), days})
+	} else if c.Keep > 0 && c.Keep < time.Hour {
+		warnings = append(warnings, Warning{fmt.Sprintf("keep is %s, less than an hour: %s", c.Keep, loss), "m means minutes; " + days})
+	}
+	for _, o := range c.Outputs {
+		size := len(o.Webhook.Secret.Reveal())
+		if encoded, ok := strings.CutPrefix(o.Webhook.Secret.Reveal(), "whsec_"); ok {
+			size = len(strings.TrimRight(encoded, "=")) * 3 / 4
+		}
+		if o.IsWebhook() && size < minSecretBytes {
+			warnings = append(warnings, Warning{
+				fmt.Sprintf("output %s: webhook.secret has fewer than %d bytes, so it may be guessed", o.Name, minSecretBytes),
+				"use whsec_ followed by the output of `openssl rand -base64 32`",
+			})
+		}
+	}
+	return warnings
+}
+
+// noteSpelling remembers what parsing a setting's text would lose.
+func (c *Config) noteSpelling(key, text string) {
+	if key != "keep" {
+		return
+	}
+	c.keepWithM = ""
+	if strings.HasSuffix(strings.TrimSpace(text), "M") {
+		c.keepWithM = strings.TrimSpace(text)
+	}
+}
