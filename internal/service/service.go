@@ -88,6 +88,7 @@ func (s *service) serve(ctx context.Context, version string) error {
 		return err
 	}
 	server, err := web.Listen(s.cfg.HTTP, web.Backend{
+		Line:    s.cfg.Prefix,
 		Store:   func() *checkpoint.Store { return s.store },
 		Status:  s.status,
 		Holds:   s.holds,
