@@ -11,7 +11,11 @@ func (s *Store) CopyTo(dir string) error {
 	if err := s.db.Checkpoint(dir, pebble.WithFlushedWAL()); err != nil {
 		return Classify(err)
 	}
-	return writeFormat(s.options.Rig.FS, dir)
+	// The format is read after the copying, so it covers every commit in the copy.
+	s.mu.Lock()
+	format := s.meta.Format
+	s.mu.Unlock()
+	return writeFormat(s.options.Rig.FS, dir, format)
 }
 
 // Lock keeps every process from opening the store in dir until unlock is called.

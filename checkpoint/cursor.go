@@ -3,6 +3,7 @@ package checkpoint
 import (
 	"fmt"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/varint"
 )
 
@@ -22,6 +23,10 @@ type Cursor struct {
 	Last    uint64
 	Hash    uint64
 	Digest  uint64
+
+	// Rules are in force for the lots that the next record opens. Zero stands for
+	// event.Rules1.
+	Rules event.Rules
 
 	// Partial is true if only the first Item events of the last record are done:
 	// one record can cause more work than fits in a batch.
@@ -70,6 +75,9 @@ type shardRecord struct {
 	Rejected uint64
 }
 
+// hasRules is the flag of a record that ends with its rules. Format 1 has none.
+const hasRules = 1 << 4
+
 // fields lists a record's numbers and flags in their stored order. The log's
 // identity follows them.
 func (r *shardRecord) fields() ([13]*uint64, [4]*bool) {
@@ -87,6 +95,9 @@ func (r *shardRecord) append(b []byte) []byte {
 			set |= 1 << i
 		}
 	}
+	if r.Rules != 0 {
+		set |= hasRules
+	}
 	b = varint.Append(b, uint64(r.ID), uint64(r.Item), r.Rejected, set)
 	for _, n := range numbers {
 		b = varint.Append(b, *n)
@@ -94,7 +105,10 @@ func (r *shardRecord) append(b []byte) []byte {
 	for _, n := range r.Counts {
 		b = varint.Append(b, uint64(n))
 	}
-	return varint.AppendSized(b, r.Log)
+	if b = varint.AppendSized(b, r.Log); r.Rules != 0 {
+		b = varint.Append(b, uint64(r.Rules))
+	}
+	return b
 }
 
 func parseShardRecord(name string, value []byte) (r shardRecord, err error) {
@@ -111,7 +125,10 @@ func parseShardRecord(name string, value []byte) (r shardRecord, err error) {
 	for i := range r.Counts {
 		r.Counts[i] = int(d.Number())
 	}
-	if r.Log = d.Text(); d.Short || len(d.Rest) > 0 {
+	if r.Log = d.Text(); set&hasRules != 0 {
+		r.Rules = event.Rules(d.Number())
+	}
+	if d.Short || len(d.Rest) > 0 {
 		return r, corrupt(fmt.Errorf("the position of shard %q", name))
 	}
 	return r, nil

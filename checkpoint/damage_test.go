@@ -2,6 +2,7 @@ package checkpoint
 
 import (
 	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -126,7 +127,7 @@ func TestADamagedOrNewerStoreIsRefusedAndLeftAlone(t *testing.T) {
 	})
 	t.Run("newer", func(t *testing.T) {
 		f := maps.Clone(sound)
-		f[formatFile] = strings.Replace(f[formatFile], "1", "2", 1)
+		f[formatFile] = fmt.Sprintf(formatText, FormatVersion+1)
 		f.isRefused(t, "run the newer release")
 	})
 }

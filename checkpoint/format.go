@@ -9,8 +9,10 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 )
 
-// FormatVersion is the version of the stored format that this release writes.
-const FormatVersion = 1
+// FormatVersion is the version of the stored format that this release writes. It
+// rises with each new format. Format 2 adds the rules to a shard's cursor, and the
+// lots of rules 2. All that format 1 holds is valid in it, so nothing is rewritten.
+const FormatVersion = 2
 
 // The version stands in a plain file, so that a newer store is refused before
 // Pebble has touched it. The file is written last when a store is created: if
@@ -20,25 +22,24 @@ const (
 	formatText = "bce-streamer checkpoint %d\n"
 )
 
-// checkFormat reports whether dir holds a store, and fails on one that this
-// release cannot read.
-func checkFormat(files vfs.FS, dir string) (exists bool, err error) {
+// checkFormat returns the format of the store in dir, or zero if there is none. It
+// fails on one that this release cannot read.
+func checkFormat(files vfs.FS, dir string) (version int, err error) {
 	f, err := files.Open(files.PathJoin(dir, formatFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		return false, nil
+		return 0, nil
 	} else if err != nil {
-		return false, err
+		return 0, err
 	}
 	defer f.Close()
 	text, err := io.ReadAll(io.LimitReader(f, 128))
 	if err != nil {
-		return false, err
+		return 0, err
 	}
-	var version int
 	if _, err := fmt.Sscanf(string(text), formatText, &version); err != nil || version < 1 {
-		return false, corrupt(fmt.Errorf("its %s file reads %q", formatFile, text))
+		return 0, corrupt(fmt.Errorf("its %s file reads %q", formatFile, text))
 	}
-	return true, checkVersion(version)
+	return version, checkVersion(version)
 }
 
 func checkVersion(version int) error {
@@ -49,13 +50,30 @@ func checkVersion(version int) error {
 	return nil
 }
 
-func writeFormat(files vfs.FS, dir string) error {
+// raiseFormat comes before each commit of a shard. An older release must refuse the
+// store from the first such commit on, so the file is synced before it. Until then
+// that release can still open the store, as after a backup made by this one.
+func (s *Store) raiseFormat() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	m := s.meta
+	if m.Format == FormatVersion {
+		return nil
+	}
+	m.Format = FormatVersion
+	if err := writeFormat(s.options.Rig.FS, s.dir, m.Format); err != nil {
+		return err
+	}
+	return s.saveMeta(m)
+}
+
+func writeFormat(files vfs.FS, dir string, version int) error {
 	name := files.PathJoin(dir, formatFile)
 	f, err := files.Create(name+".new", vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(f, formatText, FormatVersion)
+	_, err = fmt.Fprintf(f, formatText, version)
 	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return err
 	}

@@ -95,8 +95,8 @@ func (s *Shard) Full() bool {
 // Commit writes the lots, the queues and the cursor in one batch, and returns
 // once that is on disk.
 func (s *Shard) Commit() error {
-	if s.failed != nil {
-		return s.failed
+	if err := errors.Join(s.failed, s.store.raiseFormat()); err != nil {
+		return err
 	}
 	s.saveLots()
 	s.saveJigs()

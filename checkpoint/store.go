@@ -44,6 +44,7 @@ type Options struct {
 // Store is one open checkpoint. It is safe for concurrent use.
 type Store struct {
 	options Options
+	dir     string
 	lock    *pebble.Lock
 	db      *pebble.DB
 	sync    *pebble.WriteOptions
@@ -91,7 +92,7 @@ func Open(dir string, options Options) (*Store, error) {
 	if options.BatchBytes == 0 {
 		options.BatchBytes = 4 << 20
 	}
-	s := &Store{options: options, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
+	s := &Store{options: options, dir: dir, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
 	if err := s.open(dir); err != nil {
 		_ = s.Close() // The first error is the one to tell.
 		return nil, fmt.Errorf("checkpoint in %s: %w", dir, Classify(err))
@@ -101,10 +102,11 @@ func Open(dir string, options Options) (*Store, error) {
 
 func (s *Store) open(dir string) error {
 	files := s.options.Rig.FS
-	exists, err := checkFormat(files, dir)
+	format, err := checkFormat(files, dir)
 	if err != nil {
 		return err
 	}
+	exists := format != 0
 	if err := makeDir(files, dir); err != nil {
 		return err
 	}
@@ -132,7 +134,7 @@ func (s *Store) open(dir string) error {
 			return err
 		}
 	}
-	if err := writeFormat(files, dir); err != nil {
+	if err := writeFormat(files, dir, FormatVersion); err != nil {
 		return err
 	}
 	return s.loadShards()

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -30,8 +31,9 @@ var newFixture = flag.String("new-fixture", "", "make testdata/releases/NAME wit
 
 var (
 	// The wording of a detail may change between releases.
-	detailField = regexp.MustCompile(`"detail":"(\\.|[^"\\])*"`)
-	timeField   = regexp.MustCompile(`"time":"[^"]*",`)
+	detailField   = regexp.MustCompile(`"detail":"(\\.|[^"\\])*"`)
+	positionField = regexp.MustCompile(`"position":(\d+)`)
+	timeField     = regexp.MustCompile(`"time":"[^"]*",`)
 )
 
 func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
@@ -48,9 +50,10 @@ func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
 			must(t, err)
 			return string(text)
 		}
+		rules := strings.TrimPrefix(filepath.Base(dir), "format-") // So far each format came with new rules.
 		rest, want := read("rest.jsonl"), read("decisions.jsonl")
 		t.Run(filepath.Base(dir)+"/log", func(t *testing.T) {
-			sameDecisions(t, decisionsFor(t, read("first.jsonl")+rest), want)
+			sameDecisions(t, decisionsFor(t, read("first.jsonl")+rest, "--rules", rules), want)
 		})
 		t.Run(filepath.Base(dir)+"/folder", func(t *testing.T) {
 			archive, err := zip.OpenReader(filepath.Join(dir, "data.zip"))
@@ -76,6 +79,14 @@ func finishLots(t *testing.T, data, rest, want string) {
 	}
 	appendLines(t, service, rest)
 	judgeExactlyOnce(t, service.Bus)
+	// The marker of the rules takes a position in the input, which it does not in a file.
+	marker := slices.Index(strings.Split(logText(t, service, "in"), "\n"), "") + 1
+	want = positionField.ReplaceAllStringFunc(want, func(field string) string {
+		if n, _ := strconv.Atoi(positionField.FindStringSubmatch(field)[1]); n >= marker {
+			return fmt.Sprint(`"position":`, n+1)
+		}
+		return field
+	})
 	sameDecisions(t, timeField.ReplaceAllString(logText(t, service, "out"), ""), want)
 
 	for _, lot := range []string{"L0", "L1", "L2", "L3", "L4"} {
@@ -99,9 +110,9 @@ func sameDecisions(t *testing.T, got, want string) {
 	}
 }
 
-func decisionsFor(t *testing.T, events string) string {
+func decisionsFor(t *testing.T, events string, flags ...string) string {
 	t.Helper()
-	replay := proctest.Command{Args: []string{"replay", "-"}, Stdin: events}.Start(t)
+	replay := proctest.Command{Args: append([]string{"replay", "-"}, flags...), Stdin: events}.Start(t)
 	replay.Expect(3) // Every fixture holds a rejected event.
 	return replay.Stdout()
 }

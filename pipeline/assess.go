@@ -60,9 +60,9 @@ func (s *assessed) diagnose(ctx context.Context) (err error) {
 func (s *assessed) readOn(ctx context.Context) error {
 	f, top := s.follower, newest(s.marks)
 	defer f.disconnect()
-	digest, fits := s.state.Digest, top.Number <= s.own
+	at, fits := *s.state.Cursor, top.Number <= s.own
 	if s.state.Partial && top.Cause == s.state.Last {
-		fits = fits || top.Digest == digest
+		fits = fits || top.Digest == at.Digest
 	}
 	for f.reader == nil || f.reread || f.at.Next < s.extent.End {
 		d, err := f.next(ctx)
@@ -72,10 +72,20 @@ func (s *assessed) readOn(ctx context.Context) error {
 			return err
 		}
 		for i := range d.Records {
-			if r := &d.Records[i]; r.Offset >= s.state.Next {
-				digest = mix(digest, hashRecord(r), 0)
-				fits = fits || r.Offset == top.Cause && digest == top.Digest
+			r := &d.Records[i]
+			if r.Offset < s.state.Next {
+				continue
 			}
+			moveOver(&at, r)
+			if rules := raisesTo(r, &at); rules != 0 && s.decider != nil {
+				// A marker that no release has published beyond may be a producer's mistake.
+				if err := followMarker(&at, rules, top); err != nil && top.Cause < r.Offset {
+					return fmt.Errorf("%w: %w", ErrLogChanged, err)
+				} else if err != nil {
+					return err
+				}
+			}
+			fits = fits || r.Offset == top.Cause && at.Digest == top.Digest
 		}
 	}
 	if !fits {
@@ -172,9 +182,11 @@ func (a *assessment) readInput(ctx context.Context, s *assessed) error {
 }
 
 func (a *assessment) suspectAll(body []byte, headers []event.Header) {
-	for item := range event.Decode(body, headers) {
-		if item.Rejection == nil && item.Event.Type != event.MessageRefused {
-			a.suspect(item.Event.Lot)
+	for rules := event.Rules1; rules <= event.NewestRules; rules++ { // Either may have been in force.
+		for item := range rules.Decode(body, headers) {
+			if item.Rejection == nil && item.Event.Type != event.MessageRefused {
+				a.suspect(item.Event.Lot)
+			}
 		}
 	}
 }

@@ -3,6 +3,9 @@ package pipeline
 import (
 	"cmp"
 	"context"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"example.com/bcestream/checkpoint"
@@ -19,6 +22,10 @@ type decider struct {
 	source        string // of the CloudEvents
 	// live says whether no other instance has measured the record at an offset.
 	live func(offset uint64) bool
+	// published is the newest stamp in the output, or nil until that has been read.
+	published *atomic.Pointer[Stamp]
+	sleep     func(context.Context, time.Duration) bool
+	log       *slog.Logger
 
 	events, rejected int
 
@@ -32,17 +39,23 @@ type decider struct {
 // restart skips those.
 func (d *decider) process(ctx context.Context, record *Record, seen time.Time) error {
 	cursor := d.state.Cursor
+	if rules := raisesTo(record, cursor); rules != 0 {
+		return d.marker(ctx, rules)
+	}
 	done := cursor.Item
 	cursor.Partial, cursor.Item = true, 0
 	trace := event.TraceOf(record.Headers)
-	for item := range event.Decode(record.Value, record.Headers) {
+	for item := range cursor.Rules.Decode(record.Value, record.Headers) {
 		if cursor.Item >= done {
 			if cursor.Item > done {
 				if err := d.commitIfFull(ctx); err != nil {
 					return err
 				}
 			}
-			at := lot.Origin{Offset: record.Offset, Time: record.Time, Seen: seen, Trace: trace}
+			if err := d.asItsLotReads(&item, record.Headers); err != nil {
+				return err
+			}
+			at := lot.Origin{Offset: record.Offset, Time: record.Time, Seen: seen, Trace: trace, Rules: cursor.Rules}
 			if trace.Parent == "" {
 				at.Trace = item.Event.Trace
 			}
@@ -58,6 +71,47 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 		d.recorder.Skipped()
 	}
 	cursor.Partial, cursor.Item = false, 0
+	return nil
+}
+
+// marker waits for the first reading of the output, which followMarker needs.
+func (d *decider) marker(ctx context.Context, rules event.Rules) error {
+	for d.published.Load() == nil {
+		if !d.sleep(ctx, 5*time.Millisecond) {
+			return errStopped
+		}
+	}
+	if err := followMarker(d.state.Cursor, rules, *d.published.Load()); err != nil {
+		return err
+	}
+	if d.state.Rules != rules {
+		d.log.Warn("skipping a marker of the rules, as the release that published the output did", "position", d.state.Last)
+	} else if d.state.Records > 1 {
+		d.log.Info("new lots follow newer rules from here on; lots opened earlier keep theirs", "rules", int(rules), "position", d.state.Last)
+	}
+	return nil
+}
+
+// asItsLotReads decodes an item again if its lot was opened under older rules than
+// those in force. Such a lot gets just the decisions that it would have got without
+// the marker. Only its home shard can know, so any other goes by its own rules.
+func (d *decider) asItsLotReads(item *event.Item, headers []event.Header) error {
+	id, accepted := item.Event.Lot, item.Rejection == nil
+	if !accepted {
+		id = item.Rejection.Lot
+	}
+	if d.state.Rules <= event.Rules1 || id == "" || item.Event.Type == event.MessageRefused || Partition(id, d.shards) != d.index {
+		return nil
+	}
+	l, err := d.state.Lot(id)
+	if err != nil || !l.Opened() || l.Rules() >= d.state.Rules {
+		return err
+	}
+	for *item = range l.Rules().Decode(item.Raw, headers) {
+		if accepted && item.Rejection != nil {
+			item.Rejection.Detail += fmt.Sprintf(" (this lot was opened under rules %d, and keeps them)", l.Rules())
+		}
+	}
 	return nil
 }
 

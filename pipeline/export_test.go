@@ -58,6 +58,9 @@ func (s Probe) Stages(wait func(limit time.Duration, ready func() bool) bool) []
 		}
 		return errStopped
 	}
+	if s.decider != nil {
+		s.decider.sleep = func(_ context.Context, d time.Duration) bool { return wait(d, nil) }
+	}
 	intake := func(ctx context.Context) (err error) {
 		for err == nil && wait(long, func() bool { return len(queue) > 0 }) {
 			deliveries := make(chan delivery, len(queue))

@@ -54,9 +54,7 @@ func (in *intake) take(ctx context.Context, d delivery) error {
 	for i := range d.Records {
 		record := &d.Records[i]
 		if !cursor.Partial { // Otherwise the record was counted before a restart.
-			cursor.Records++
-			cursor.Last, cursor.Next, cursor.Hash = record.Offset, record.Offset+1, hashRecord(record)
-			cursor.Digest = mix(cursor.Digest, cursor.Hash, 0)
+			moveOver(cursor, record)
 		}
 		if err := in.process(ctx, record, seen); err != nil {
 			return err

@@ -49,7 +49,9 @@ type publisher struct {
 	// The rest is shared with other goroutines.
 	active     atomic.Bool
 	rereadTail atomic.Bool
-	blocked    atomic.Bool // see batch.publisherBlocked
+	blocked    atomic.Bool           // see batch.publisherBlocked
+	verified   atomic.Bool           // the output, as first seen, came from our history
+	newest     atomic.Pointer[Stamp] // in the output as last read; nil before the first reading
 	// publishedBefore is the offset before which the input's decisions are known to
 	// have been published by another process.
 	publishedBefore atomic.Uint64

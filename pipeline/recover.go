@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -154,7 +155,12 @@ func (s *assessed) skipToEnd(ctx context.Context) error {
 	// state stop, rather than publish for lots that have now failed.
 	*s.state.Cursor = checkpoint.Cursor{
 		Begun: true, Log: s.extent.ID, Next: s.extent.End, Last: max(s.extent.End, 1) - 1, Digest: rand.Uint64(),
-		Decided: s.state.Decided, Forwarded: s.state.Forwarded, Recovering: true, RecoverFrom: s.own,
+		Decided: s.state.Decided, Forwarded: s.state.Forwarded, Recovering: true, RecoverFrom: s.own, Rules: s.state.Rules,
+	}
+	// The marker may have been lost or skipped. No other instance runs, and the log
+	// will never be decided again, so the newest rules need none.
+	if s.upgrade != nil {
+		s.state.Rules = event.NewestRules
 	}
 	if first && top.Number > s.own {
 		if err := s.renumber(top); err != nil {

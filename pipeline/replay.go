@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -16,6 +17,9 @@ type ReplayOptions struct {
 	Sink   Sink
 	// Prefix names the decisions' CloudEvents source. Empty means "chips".
 	Prefix string
+	// Rules are those at the start of the log. Zero means event.NewestRules. To decide
+	// a service's input as the service does, give event.Rules1: its marker does the rest.
+	Rules event.Rules
 	// Mapper, if not nil, turns the source's records into events.
 	Mapper Mapper
 	// Unfinished, if not nil, is told of each lot that has not ended by the end
@@ -42,7 +46,10 @@ func Replay(ctx context.Context, options ReplayOptions) (result ReplayResult, er
 		return result, err
 	}
 	defer func() { err = errors.Join(err, store.Close()) }()
-	s, err := NewShard(Options{Name: "0", Store: store, Source: options.Source, Sink: options.Sink, Prefix: cmp.Or(options.Prefix, "chips")})
+	s, err := NewShard(Options{
+		Name: "0", Store: store, Source: options.Source, Sink: options.Sink,
+		Prefix: cmp.Or(options.Prefix, "chips"), Rules: cmp.Or(options.Rules, event.NewestRules),
+	})
 	if err != nil {
 		return result, err
 	}
@@ -58,6 +65,7 @@ func Replay(ctx context.Context, options ReplayOptions) (result ReplayResult, er
 func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 	defer s.follower.disconnect()
 	s.makeRoom = s.publishAll
+	s.publisher.newest.Store(&Stamp{}) // The sink must be empty, so every marker counts.
 	for ctx.Err() == nil {
 		d, err := s.follower.next(ctx)
 		if errors.Is(err, errEnd) {

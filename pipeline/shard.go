@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 )
@@ -29,6 +30,14 @@ type Options struct {
 	Sink          Sink
 	Index, Shards int
 	Prefix        string
+
+	// Rules are in force from the start of the log until a marker in it names newer
+	// ones; see RulesHeader. Zero means event.Rules1, under which every log began
+	// that an earlier release has read. They must be the same whenever a log is read.
+	Rules event.Rules
+	// Upgrader, if not nil, is used to append a marker of the newest rules. The shard
+	// is not ready until it has read one, unless an older instance is running.
+	Upgrader Upgrader
 
 	// Mapper, in place of a Sink, turns the source's records into messages to forward.
 	Mapper Mapper
@@ -71,6 +80,7 @@ type Shard struct {
 	// A home shard has these two. In a forwarding shard they are nil.
 	decider   *decider
 	publisher *publisher
+	upgrade   *upgrade // nil without an Upgrader, too
 
 	forwarder  *forwarder  // runs if there is an Appender
 	bookmarker *bookmarker // runs if there is a Bookmark
@@ -84,6 +94,8 @@ func NewShard(o Options) (*Shard, error) {
 		return nil, errors.New("a shard needs a Store, a Source, and either a Sink or a Mapper")
 	case o.Appender == nil && (o.Mapper != nil || o.Shards > 1):
 		return nil, errors.New("a shard that forwards needs an Appender")
+	case o.Rules > event.NewestRules:
+		return nil, fmt.Errorf("there are no rules %d; the newest are %d", o.Rules, event.NewestRules)
 	}
 	o.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler)).With("shard", o.Name)
 	o.Shards, o.AppendLimit, o.MaxOutbox = max(o.Shards, 1), cmp.Or(o.AppendLimit, MaxPublish), cmp.Or(o.MaxOutbox, 250_000)
@@ -91,6 +103,10 @@ func NewShard(o Options) (*Shard, error) {
 	state, err := o.Store.Shard(o.Name)
 	if err != nil {
 		return nil, err
+	}
+	if !state.Begun && o.Sink != nil && o.Rules > event.Rules1 {
+		// The digest keeps apart two processes that were given different Rules.
+		state.Rules, state.Digest = o.Rules, mix(0, uint64(o.Rules), 0)
 	}
 	s := &Shard{name: o.Name, batch: newBatch(o, state)}
 	s.follower, s.bookmarker = newFollower(o, *state.Cursor), newBookmarker(o, s.forwards, &s.durable)
@@ -118,6 +134,15 @@ func (s *Shard) wireHome(o Options) error {
 	p := newPublisher(o, s.decisions, &s.durable, &s.follower.end)
 	s.publisher, s.senders = p, append(s.senders, stage{p.step, p.outage, s.decisions.wake})
 	s.decider = &decider{batch: s.batch, index: o.Index, shards: o.Shards, source: "/streamer/" + o.Prefix, live: p.isFirstAt}
+	s.decider.published, s.decider.sleep, s.decider.log = &p.newest, retry.Sleep, o.Log
+	if o.Upgrader != nil {
+		u := &upgrade{
+			bus: o.Upgrader, marker: markerFor(event.NewestRules, o.Index, o.Shards), durable: &s.durable, verified: &p.verified,
+			progress: func() (uint64, bool) { return s.follower.progress(s.durable.Load()) },
+			log:      o.Log, outage: retry.New(o.Log, "cannot move the input to the newest rules"),
+		}
+		s.upgrade, s.senders = u, append(s.senders, stage{u.step, u.outage, nil})
+	}
 	s.intake.process, s.publisherBlocked, s.follower.onFault = s.decider.process, p.blocked.Load, p.distrustTail
 	return p.load()
 }

@@ -1,6 +1,9 @@
 package pipeline
 
-import "example.com/bcestream/internal/retry"
+import (
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/retry"
+)
 
 // Status is how a shard is doing.
 type Status struct {
@@ -15,6 +18,8 @@ type Status struct {
 	Outbox uint64 `json:"outbox"`
 	// CaughtUp is true once the shard has read all that its log held at start.
 	CaughtUp bool `json:"caught_up"`
+	// Rules are those under which a home shard opens a new lot.
+	Rules event.Rules `json:"rules,omitempty"`
 	// Problems lists the outages and pauses going on.
 	Problems []string `json:"problems,omitempty"`
 }
@@ -44,6 +49,12 @@ func (s *Shard) Status() Status {
 		if problem := o.Problem(); problem != "" {
 			status.Problems = append(status.Problems, problem)
 		}
+	}
+	if s.decider != nil {
+		status.Rules = max(cursor.Rules, event.Rules1)
+	}
+	if status.Ready() && s.upgrade != nil && s.upgrade.pending(cursor) {
+		status.Problems = []string{"moving the input to the newest rules"}
 	}
 	return status
 }

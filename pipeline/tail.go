@@ -61,6 +61,7 @@ func (p *publisher) readTail(ctx context.Context) error {
 		p.tail.target = Stamp{}
 	}
 	p.progress.Marks, p.tail.top, p.tailRead = marks, top, began
+	p.newest.Store(&top)
 	return p.trim()
 }
 
@@ -145,8 +146,10 @@ func (p *publisher) verify(ctx context.Context, cursor *checkpoint.Cursor) error
 			}
 		}
 		t.checked, t.target = t.target, Stamp{}
+		p.verified.Store(true)
 	}
 	t.target = Stamp{}
+	p.verified.Store(true)
 	return nil
 }
 
@@ -176,6 +179,8 @@ func (p *publisher) diverged(ctx context.Context, found string) error {
 	if extent, err := p.input.Extent(ctx); err == nil {
 		name = extent.Name
 	}
+	found += " (if an earlier release ran beside this one or after it, they may have followed different rules: " +
+		"move this instance's checkpoint folder aside, and it is rebuilt from the bus)"
 	return logChanged(name, fmt.Sprintf("the events up to position %d from which the output's message %d was decided",
 		p.tail.target.Cause, p.tail.target.Number), found)
 }

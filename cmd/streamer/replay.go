@@ -24,6 +24,7 @@ type replayCommand struct {
 	Prefix string `placeholder:"NAME" help:"Names the decisions' source. Default: chips."`
 	Bridge string `placeholder:"NAME" help:"The bridge to use, if there are several."`
 	Topic  string `placeholder:"TOPIC" help:"The subject or topic that the rules see. Default: the bridge's own."`
+	Rules  *int   `placeholder:"N" help:"The version of the rules to decide by. Default: the newest, which 'streamer version' names."`
 }
 
 func (replayCommand) Help() string {
@@ -40,6 +41,12 @@ func (c replayCommand) Run(ctx context.Context) error {
 	settings, err := settingsFlags{Config: c.Config, Prefix: c.Prefix}.load()
 	if err != nil {
 		return err
+	}
+	rules := event.NewestRules
+	if c.Rules != nil {
+		if rules = event.Rules(*c.Rules); *c.Rules < 1 || *c.Rules > int(event.NewestRules) {
+			return usageError(fmt.Errorf("--rules is %d; this release knows rules 1 to %d", *c.Rules, event.NewestRules))
+		}
 	}
 	mapper, topic, err := c.mapping(settings)
 	if err != nil {
@@ -62,6 +69,7 @@ func (c replayCommand) Run(ctx context.Context) error {
 		}),
 		Sink:   &rejectionLister{Sink: sinks.File(meter.around(os.Stdout)), notes: notes, name: name},
 		Prefix: settings.Prefix,
+		Rules:  rules,
 		Mapper: mapper,
 		Unfinished: func(lot, waitsFor string) {
 			fmt.Fprintf(notes, "lot %q is unfinished: it waits for %s\n", lot, waitsFor)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 )
 
 // The linker sets these in a release. Otherwise they are what the go command recorded.
@@ -45,11 +46,12 @@ func identify(info *debug.BuildInfo) (version, commit string) {
 type versionCommand struct{}
 
 func (versionCommand) Help() string {
-	return "The format is that of the data folders and backups which this release writes. It reads every earlier one."
+	return "The format is that of the data folders and backups which this release writes. It reads every earlier one. " +
+		"The rules are the newest by which it can decide. A lot keeps those under which it was opened."
 }
 
 func (versionCommand) Run() error {
-	_, err := fmt.Printf("streamer %s (commit %s, format %d, %s %s/%s)\n",
-		version, commit, checkpoint.FormatVersion, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	_, err := fmt.Printf("streamer %s (commit %s, format %d, rules %d, %s %s/%s)\n",
+		version, commit, checkpoint.FormatVersion, event.NewestRules, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }

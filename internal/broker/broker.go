@@ -60,7 +60,7 @@ type SiteMessage struct {
 // Bus is a connection to the broker that holds the input and the output.
 type Bus interface {
 	Site
-	pipeline.Appender
+	pipeline.Upgrader // which includes the Appender of the input
 
 	// Prepare creates what is missing, the input first, unless the settings
 	// forbid it. It comes before every other call but Check, and may be repeated.

@@ -84,6 +84,9 @@ func settings(t *testing.T) []string {
 
 func keys(path string, section reflect.Value) (entries []string) {
 	for field, value := range section.Fields() {
+		if !field.IsExported() {
+			continue
+		}
 		key := path + field.Tag.Get("yaml")
 		if value.Kind() == reflect.Slice {
 			key, value = key+"[]", reflect.Zero(value.Type().Elem())

@@ -93,6 +93,7 @@ func (p *parts) partitionOptions(partition int, group broker.Group) pipeline.Opt
 	o := pipeline.Options{Name: partitionName(partition), Source: p.bus.Input(partition)}
 	if shards := p.store.Shards(); partition < shards {
 		o.Sink, o.Index, o.Shards, o.Prefix = p.bus.Output(partition), partition, shards, p.cfg.Prefix
+		o.Upgrader = p.bus
 	} else {
 		o.Mapper = sendHome{partition}
 	}

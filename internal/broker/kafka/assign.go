@@ -10,6 +10,8 @@ import (
 	"github.com/segmentio/kafka-go/protocol/consumer"
 	"github.com/segmentio/kafka-go/protocol/joingroup"
 	"github.com/segmentio/kafka-go/protocol/syncgroup"
+
+	"example.com/bcestream/event"
 )
 
 const assignorName = "streamer-sticky"
@@ -22,6 +24,8 @@ type share struct {
 	Partitions int   `json:"partitions"`
 	Owned      []int `json:"owned"`
 	Generation int32 `json:"generation"` // in which Owned was given; zero for never
+	// Rules are the newest that a member knows. Releases that know only rules 1 give none.
+	Rules event.Rules `json:"rules,omitempty"`
 }
 
 func (s share) offer(topic string) (joingroup.RequestProtocol, error) {
@@ -44,6 +48,15 @@ func (s share) assignment(topic string) ([]byte, error) {
 	return protocol.Marshal(0, consumer.Assignment{AssignedPartitions: []consumer.TopicPartition{owned}, UserData: data})
 }
 
+// parseOffer gives the zero share for a stranger, which gets nothing.
+func parseOffer(metadata []byte) (offer share) {
+	var s consumer.Subscription
+	if protocol.Unmarshal(metadata, 0, &s) != nil || json.Unmarshal(s.UserData, &offer) != nil {
+		return share{}
+	}
+	return offer
+}
+
 func parseAssignment(data []byte) (s share, err error) {
 	var a consumer.Assignment
 	if err = protocol.Unmarshal(data, 0, &a); err == nil {
@@ -60,10 +73,7 @@ func lead(topic string, members []joingroup.ResponseMember) ([]syncgroup.Request
 	slices.SortFunc(members, func(a, b joingroup.ResponseMember) int { return cmp.Compare(a.MemberID, b.MemberID) })
 	offers := make([]share, len(members))
 	for i, m := range members {
-		var s consumer.Subscription
-		if protocol.Unmarshal(m.Metadata, 0, &s) != nil || json.Unmarshal(s.UserData, &offers[i]) != nil {
-			offers[i] = share{} // a stranger, which gets nothing
-		}
+		offers[i] = parseOffer(m.Metadata)
 	}
 	assignments := make([]syncgroup.RequestAssignment, len(members))
 	for i, s := range assign(offers) {

@@ -13,6 +13,7 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/syncgroup"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/kafka/wire"
 	"example.com/bcestream/internal/retry"
@@ -60,7 +61,7 @@ func (g *group) Run(ctx context.Context, instance string, assign func(broker.Ass
 	m := &membership{
 		group: g, client: g.bus.client, notify: assign, session: shortestSession,
 		self:  wire.Member{Group: g.bus.groupID, Instance: instance},
-		share: share{Shards: int(g.bus.shards.Load())},
+		share: share{Shards: int(g.bus.shards.Load()), Rules: event.NewestRules},
 	}
 	if m.share.Shards == 0 {
 		return fmt.Errorf("%w: %w", broker.ErrUnusable, errUnprepared)

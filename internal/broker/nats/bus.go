@@ -13,6 +13,8 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync/atomic"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -51,6 +53,9 @@ type natsBus struct {
 	in, out  stream
 	bucket   string
 	attached bool // there are bridges or outputs, which need the bucket
+
+	listRefused atomic.Pointer[time.Time] // when listing the input's consumers last was
+	older       atomic.Value              // the name of the last older consumer seen in use
 }
 
 // stream is one of ours. It holds everything below subject.

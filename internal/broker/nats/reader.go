@@ -3,7 +3,6 @@ package nats
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"slices"
@@ -114,7 +113,7 @@ func (r *reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerL
 	}
 	// A new name for each attempt: the last may have been placed on a dead server.
 	if err := retryUnanswered(func(limit time.Duration) error {
-		r.consumer = "streamer-" + rand.Text()
+		r.consumer = newConsumerName()
 		request.Config.Name = r.consumer
 		return r.client.call(ctx, "CONSUMER.CREATE."+r.what.Stream+"."+r.consumer, request, &created, limit)
 	}); err != nil {

@@ -212,7 +212,7 @@ func TestThePermissionsFileIsEnoughAndNoMore(t *testing.T) {
 	service, _, _ := strings.Cut(file, "user: line")
 	for grant := range strings.Lines(service) {
 		subject := strings.Trim(grant, " \"\r\n")
-		if !strings.HasPrefix(strings.TrimSpace(grant), `"`) || strings.Contains(subject, "DELETE") || subject == "$JS.API.INFO" {
+		if !strings.HasPrefix(strings.TrimSpace(grant), `"`) || strings.Contains(subject, "DELETE") || strings.Contains(subject, "LIST") || subject == "$JS.API.INFO" {
 			continue
 		}
 		t.Run("without "+subject, func(t *testing.T) {

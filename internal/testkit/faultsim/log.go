@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/pipeline"
 )
 
@@ -51,10 +52,12 @@ func (l *Log) change(do func()) {
 }
 
 // Append adds one record for each value.
-func (l *Log) Append(values ...string) {
+func (l *Log) Append(values ...string) { l.appendWith(nil, values...) }
+
+func (l *Log) appendWith(headers []event.Header, values ...string) {
 	l.change(func() {
 		for _, v := range values {
-			l.records = append(l.records, pipeline.Record{Offset: l.extent.End, Time: time.Now(), Value: []byte(v)})
+			l.records = append(l.records, pipeline.Record{Offset: l.extent.End, Time: time.Now(), Headers: headers, Value: []byte(v)})
 			l.extent.End++
 		}
 	})
@@ -194,7 +197,7 @@ type Input []*Log
 // Append implements pipeline.Appender.
 func (in Input) Append(_ context.Context, messages []pipeline.Message) error {
 	for _, m := range messages {
-		in[pipeline.Partition(m.Lot, len(in))].Append(string(m.Body))
+		in[pipeline.Partition(m.Lot, len(in))].appendWith(m.Headers, string(m.Body))
 	}
 	return nil
 }

@@ -1,10 +1,14 @@
 package proctest
 
 import (
+	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -39,12 +43,18 @@ func Judge(t testing.TB, b broker.Bus) Verdict {
 		if err != nil {
 			return err
 		}
-		replay := Command{Args: []string{"replay", "-"}, Stdin: input}.Start(t)
-		if status := replay.Wait(); status != 0 && status != 3 {
-			t.Fatalf("replay ended with status %d", status)
+		var replayed []string
+		events := 0
+		for rules, lines := range input {
+			replay := Command{Args: []string{"replay", "--rules", strconv.Itoa(int(rules)), "-"}, Stdin: string(lines)}.Start(t)
+			if status := replay.Wait(); status != 0 && status != 3 {
+				t.Fatalf("replay ended with status %d", status)
+			}
+			replayed = append(replayed, strings.FieldsFunc(replay.Stdout(), func(r rune) bool { return r == '\n' })...)
+			events += bytes.Count(lines, []byte("\n"))
 		}
-		verdict, err = compare(output, strings.FieldsFunc(replay.Stdout(), func(r rune) bool { return r == '\n' }))
-		verdict.Events = strings.Count(input, "\n")
+		verdict, err = compare(output, replayed)
+		verdict.Events = events
 		if err != nil && !errors.Is(err, errMissing) {
 			t.Fatal(err)
 		}
@@ -98,28 +108,39 @@ func readOutput(ctx context.Context, b broker.Bus) ([]string, error) {
 	return messages, nil
 }
 
-// homeEvents returns, as JSON Lines, the events that lie in their lots' home
-// shards. The others count only once they have been forwarded there.
-func homeEvents(ctx context.Context, b broker.Bus) (string, error) {
+// homeEvents returns, as JSON Lines, the events that lie in their lots' home shards,
+// by the rules in force at each lot's first event. The others count only once they
+// have been forwarded there.
+func homeEvents(ctx context.Context, b broker.Bus) (map[event.Rules][]byte, error) {
 	layout, err := b.Prepare(ctx, 0)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	var lines []byte
+	lines, lots := map[event.Rules][]byte{}, map[string]event.Rules{}
 	for shard := range layout.Shards {
 		records, err := ReadAll(ctx, b.Input(shard))
 		if err != nil {
-			return "", err
+			return nil, err
 		}
+		rules := event.Rules1
 		for _, record := range records {
-			for item := range event.Decode(record.Value, record.Headers) {
-				if item.Rejection == nil && pipeline.Partition(item.Event.Lot, layout.Shards) == shard {
-					lines = append(event.AppendEvent(lines, &item.Event), '\n')
+			if IsMarker(record) {
+				rules = event.NewestRules
+			}
+			for item := range rules.Decode(record.Value, record.Headers) {
+				if lot := item.Event.Lot; item.Rejection == nil && pipeline.Partition(lot, layout.Shards) == shard {
+					lots[lot] = cmp.Or(lots[lot], rules)
+					lines[lots[lot]] = append(event.AppendEvent(lines[lots[lot]], &item.Event), '\n')
 				}
 			}
 		}
 	}
-	return string(lines), nil
+	return lines, nil
+}
+
+// IsMarker reports whether a record of the input is a marker of the newest rules.
+func IsMarker(r pipeline.Record) bool {
+	return len(r.Value) == 0 && slices.Contains(r.Headers, event.Header{Key: pipeline.RulesHeader, Value: strconv.Itoa(int(event.NewestRules))})
 }
 
 // message is what the judge compares of a decision or notice.

@@ -13,6 +13,7 @@ import (
 // Options say how to run the service. The zero value gives an embedded broker
 // and a new data folder.
 type Options struct {
+	Path string // of another release's binary
 	Bus  string // URL of an outside broker
 	Data string
 	Args []string // further arguments of `streamer run`
@@ -50,6 +51,7 @@ func Launch(t testing.TB, options Options) *Service {
 func (s *Service) launch(t testing.TB) {
 	t.Helper()
 	c := Command{
+		Path: s.Options.Path,
 		Args: []string{"run", "--data", s.Options.Data, "--http", "127.0.0.1:0"},
 		Env:  []string{"STREAMER_LOG_FORMAT=json"},
 	}

@@ -138,22 +138,30 @@ func (c *Client) Commit(ctx context.Context, m Member, topic string, partition i
 	return err
 }
 
-// CanJoin checks the permission to join a group or commit to it, and changes nothing.
-func (c *Client) CanJoin(ctx context.Context, group string) error {
+// Describe returns a group's state and members. One that does not exist has none.
+// It fails without the permission to join the group or commit to it.
+func (c *Client) Describe(ctx context.Context, group string) (described describegroups.ResponseGroup, err error) {
 	req := &describegroups.Request{Groups: []string{group}, IncludeAuthorizedOperations: true}
-	_, err := askGroup(ctx, c, group, req, func(res *describegroups.Response) error {
+	_, err = askGroup(ctx, c, group, req, func(res *describegroups.Response) error {
 		if len(res.Groups) != 1 {
 			return missingFromAnswer("group " + group)
 		}
-		code := kafka.Error(res.Groups[0].ErrorCode)
+		described = res.Groups[0]
+		code := kafka.Error(described.ErrorCode)
 		if code == kafka.GroupIdNotFound {
 			return nil
 		}
-		if code == 0 && !Operations(res.Groups[0].AuthorizedOperations).Allow(kafka.ACLOperationTypeRead) {
+		if code == 0 && !Operations(described.AuthorizedOperations).Allow(kafka.ACLOperationTypeRead) {
 			code = kafka.GroupAuthorizationFailed
 		}
 		return groupRefused(int16(code), group)
 	})
+	return described, err
+}
+
+// CanJoin checks the permission to join a group or commit to it, and changes nothing.
+func (c *Client) CanJoin(ctx context.Context, group string) error {
+	_, err := c.Describe(ctx, group)
 	return err
 }
 

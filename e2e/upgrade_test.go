@@ -1,0 +1,198 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/proctest"
+	"example.com/bcestream/pipeline"
+)
+
+// These tests run the real binary of the first release, which knows only rules 1.
+
+func serveOld(t *testing.T, options proctest.Options) *proctest.Service {
+	t.Helper()
+	options.Path = proctest.Release(t, proctest.FirstRelease)
+	return proctest.Serve(t, options)
+}
+
+// upgrade starts this release on a stopped service's folder.
+func upgrade(s *proctest.Service) {
+	s.Options.Path = ""
+	s.Restart()
+}
+
+// markers counts those in each shard's log.
+func markers(t *testing.T, b *testBroker) []int {
+	t.Helper()
+	bus, counts := openBus(t, b.url), make([]int, b.shards)
+	for shard := range counts {
+		records, err := proctest.ReadAll(t.Context(), bus.Input(shard))
+		must(t, err)
+		for _, r := range records {
+			if proctest.IsMarker(r) {
+				counts[shard]++
+			}
+		}
+	}
+	return counts
+}
+
+// expectRules checks at once that an instance opens new lots under these rules.
+func expectRules(t *testing.T, s *proctest.Service, want event.Rules) {
+	t.Helper()
+	shards, _, err := shardsOf(s)
+	if err != nil || len(shards) == 0 || slices.ContainsFunc(shards, func(s pipeline.Status) bool { return s.Rules != want }) {
+		t.Errorf("want rules %d in %+v, %v", want, shards, err)
+	}
+}
+
+// rebuild replaces the instances by one with an empty folder. That publishes nothing
+// until it has made the output's newest message itself, from the same history.
+func rebuild(t *testing.T, b *testBroker, load *load, instances ...*proctest.Service) {
+	t.Helper()
+	for _, s := range instances {
+		s.Stop()
+	}
+	expectRules(t, b.serve(t), event.Rules2)
+	load.flow()
+	load.finish()
+}
+
+func TestUpgradingOneInstanceUnderLoad(t *testing.T) {
+	onEachBus(t, 1, func(t *testing.T, b *testBroker) {
+		service := serveOld(t, b.options())
+		old, load := service.Options, startLoad(t, b.url, b.shards)
+		service.Kill() // which leaves its consumer, or its place in the group, behind
+		upgrade(service)
+		expectRules(t, service, event.Rules2)
+		load.flow()
+
+		service.Stop()
+		proctest.Launch(t, old).Expect(1, "format 2", "newer release")
+		old.Data = t.TempDir()
+		proctest.Launch(t, old).Expect(1, "the log has changed")
+		rebuild(t, b, load)
+		b.judge(t)
+	})
+}
+
+func TestUpgradingTwoInstancesInTurnUnderLoad(t *testing.T) {
+	onEachBus(t, 1, func(t *testing.T, b *testBroker) {
+		instances := []*proctest.Service{serveOld(t, b.options()), serveOld(t, b.options())}
+		load := startLoad(t, b.url, b.shards)
+		// The harder order: the first to go is the one that publishes.
+		if shares := settle(t, b.shards, instances...); shares[1] > shares[0] {
+			slices.Reverse(instances)
+		}
+		var pauses pauses
+		step := func(name string, do func()) {
+			load.flow()
+			do()
+			pauses.add(name, load.flow())
+		}
+		step("the first stops", instances[0].Stop)
+		step("the first returns", func() { upgrade(instances[0]) })
+		// Now the new release publishes too, and the old one must still not be left behind.
+		settle(t, b.shards, instances...)
+		if b.kafka == nil {
+			step("the second is frozen", instances[1].Freeze)
+			instances[1].Wake()
+		}
+		load.flow()
+		if expectRules(t, instances[0], event.Rules1); slices.Max(markers(t, b)) > 0 {
+			t.Fatal("a marker was appended beside the old release")
+		}
+		step("the second stops", instances[1].Stop)
+		step("the second returns", func() { upgrade(instances[1]) })
+		settle(t, b.shards, instances...)
+		for _, s := range instances {
+			expectRules(t, s, event.Rules2)
+		}
+		t.Logf("longest wait of any lot for its next decision:\n%s", &pauses)
+		rebuild(t, b, load, instances...)
+		b.judge(t)
+	})
+}
+
+// Each of these is decided differently under rules 2.
+const differing = `{"type":"lot.opened","lot":"A%[1]d","size":3}
+{"type":"lot.amended","lot":"A%[1]d","size":7,"revision":1}
+{"type":"lot.opened","lot":"B%[1]d","strategy":"spider"}
+{"type":"chip.arrived","lot":"C%[1]d","chip":"x1","size":"1.000"}
+{"type":"chip.arrived","lot":"D%[1]d","chip":"x1","size":3,"grade":true,"risk":"high"}
+{"type":"chip.arrived","lot":"D%[1]d","chip":"x2"}
+{"type":"chip.arrived","lot":"D%[1]d","chip":"x3"}
+{"type":"test.completed","lot":"D%[1]d","a":"x1","b":"x2","a_says":"good","b_says":"good","test":"first"}
+{"type":"lot.cancelled","lot":"D%[1]d"}
+`
+
+// sendDiffering sends those events without a key, so that on Kafka most of them are
+// forwarded, and waits for their last decision.
+func (s *site) sendDiffering(round int, last event.Type) []pipeline.Record {
+	b := s.client()
+	_, err := b.Prepare(s.t.Context(), 0)
+	must(s.t, err)
+	var messages []pipeline.Message
+	for body := range strings.Lines(fmt.Sprintf(differing, round)) {
+		messages = append(messages, pipeline.Message{Body: []byte(body)})
+	}
+	must(s.t, b.Append(s.t.Context(), messages))
+	return s.await(last, fmt.Sprint("D", round))
+}
+
+func TestARollbackAndASecondUpgradeCanBeRebuilt(t *testing.T) {
+	onEachSite(t, func(t *testing.T, s *site) {
+		old := s.options()
+		old.Path = proctest.Release(t, proctest.FirstRelease)
+		service := proctest.Serve(t, old)
+		s.sendDiffering(1, event.LotFailed)
+		service.Stop()
+		backup := filepath.Join(t.TempDir(), "backup.zip")
+		s.command(old, "backup", backup).Expect(0) // This release leaves the format alone.
+
+		// The marker is appended, and nothing is decided before the old release returns.
+		upgrade(service)
+		service.Stop()
+		proctest.Command{Path: old.Path, Args: []string{"restore", "--force", "--data", old.Data, backup}}.Start(t).Expect(0)
+		service = proctest.Serve(t, old)
+		s.sendDiffering(2, event.LotFailed)
+		service.Stop()
+
+		upgrade(service)
+		s.send(begin("new"), end("new"))
+		s.await(event.ChipCertified, "new")
+		service.Stop()
+
+		// An instance that decided anything else would stop rather than certify.
+		must(t, os.RemoveAll(old.Data))
+		service.Restart()
+		var last []string
+		for i := range 2 * siteShards {
+			last = append(last, fmt.Sprint("last", i))
+			s.send(begin(last[i]), end(last[i]))
+		}
+		output := s.await(event.ChipCertified, last...)
+		expectRules(t, service, event.Rules2)
+		expectStory(t, output, "C2", "1 chip.certified")
+	})
+}
+
+func TestRules1GiveTheBytesOfTheFirstRelease(t *testing.T) {
+	share(t)
+	events := fmt.Sprintf(differing, 1) + oddFirst + oddRest
+	old := proctest.Command{Path: proctest.Release(t, proctest.FirstRelease), Args: []string{"replay", "-"}, Stdin: events}.Start(t)
+	old.Expect(3)
+	if got := decisionsFor(t, events, "--rules", "1"); got != old.Stdout() {
+		t.Errorf("got\n%swant\n%s", got, old.Stdout())
+	}
+	if decisionsFor(t, events) == old.Stdout() {
+		t.Error("the newest rules are not the default")
+	}
+	proctest.Start(t, "replay", "--rules", "3", "-").Expect(2, "rules 1 to 2")
+}

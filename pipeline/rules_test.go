@@ -1,0 +1,268 @@
+package pipeline_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/faultsim"
+	"example.com/bcestream/pipeline"
+)
+
+// line is a log and an output, for instances of two releases.
+type line struct {
+	faultsim.Input
+	t     *testing.T
+	in    *faultsim.Log
+	out   *faultsim.Output
+	older atomic.Bool
+	gate  gate
+}
+
+func newLine(t *testing.T) *line {
+	in := faultsim.NewLog("IN", true)
+	return &line{Input: faultsim.Input{in}, t: t, in: in, out: faultsim.NewStream()}
+}
+
+func onALine(t *testing.T, test func(*testing.T, *line)) {
+	synctest.Test(t, func(t *testing.T) { test(t, newLine(t)) })
+}
+
+func (l *line) OlderInstance(context.Context) (string, error) {
+	if l.older.Load() {
+		return "the other one", l.gate.get()
+	}
+	return "", l.gate.get()
+}
+
+func (l *line) startOld() *machine {
+	return settled(startHome(l.t, faultsim.WithoutMarkers(l.in), l.out))
+}
+
+func (l *line) startNew() *machine { return l.upgrade(newMachine(l.t, pipeline.Options{})) }
+
+func (l *line) upgrade(m *machine) *machine {
+	if m.done != nil {
+		m.stop()
+	}
+	m.options.Source, m.options.Sink, m.options.Upgrader = l.in, l.out.Sink(0), l
+	return settled(m.start())
+}
+
+func settled(m *machine) *machine {
+	pass(5 * time.Second)
+	return m
+}
+
+func (l *line) mark(rules string) {
+	_ = l.Append(l.t.Context(), []pipeline.Message{{Headers: []event.Header{{Key: pipeline.RulesHeader, Value: rules}}}})
+}
+
+// probe sends an event that rules 1 certify and rules 2 reject, and checks which happened.
+func (l *line) probe(want event.Rules) {
+	l.t.Helper()
+	before := len(l.out.Messages())
+	l.in.Append(fmt.Sprintf(`{"type":"chip.arrived","lot":"P%d","chip":"x","size":"1.000"}`, l.in.End()))
+	pass(5 * time.Second)
+	got := l.out.Messages()[before:]
+	if typ := map[event.Rules]event.Type{1: event.ChipCertified, 2: event.EventRejected}[want]; len(got) != 1 || got[0].Type != typ {
+		l.t.Fatalf("under rules %d the probe gives %s, but it gave %+v", want, typ, got)
+	}
+}
+
+// rebuilds checks that an empty folder, alone, takes the output for its own.
+func (l *line) rebuilds() {
+	l.t.Helper()
+	published, end := len(l.out.Messages()), l.in.End()
+	l.startNew().hasProblem("")
+	l.probe(event.Rules2)
+	if holds(l.t, l.out, 1, published+1); l.in.End() != end+1 {
+		l.t.Error("the rebuild appended a marker")
+	}
+}
+
+func TestANewLineIsReadyOnlyUnderTheNewestRules(t *testing.T) {
+	onALine(t, func(t *testing.T, l *line) {
+		m := newMachine(t, pipeline.Options{Source: l.in, Sink: l.out.Sink(0), Upgrader: l}).start()
+		for !m.shard.Status().Ready() {
+			pass(time.Millisecond)
+		}
+		l.probe(event.Rules2)
+		l.upgrade(m).stop()
+		if got := l.in.Values(); len(got) != 2 || got[0] != "" {
+			t.Errorf("the input holds %q, want one marker and the probe", got)
+		}
+		l.rebuilds()
+	})
+}
+
+func TestALotKeepsTheRulesUnderWhichItWasOpened(t *testing.T) {
+	const amendment = `{"type":"lot.amended","lot":"L","size":3,"revision":1}`
+	bubbles(t, map[string]bool{"upgraded": true, "the events wait for a new line": false}, func(t *testing.T, upgraded bool) {
+		l := newLine(t)
+		l.in.Append(`{"type":"lot.opened","lot":"L"}`, amendment)
+		m := newMachine(t, pipeline.Options{})
+		if upgraded {
+			m = l.startOld()
+		}
+		l.upgrade(m)
+		l.probe(event.Rules2)
+		l.in.Append(amendment, `{"type":"chip.arrived","lot":"L","chip":"x","size":"1.000"}`)
+		settled(m).stop()
+
+		got := l.out.Messages()
+		if len(got) != 4 || got[0].Type != event.EventRejected || !strings.Contains(string(got[2].Body), "opened under rules 1") ||
+			got[3].Type != event.ChipCertified {
+			t.Fatalf("the output holds %+v", got)
+		}
+		l.rebuilds()
+	})
+}
+
+func TestTheMarkerWaitsForTheLastOlderInstance(t *testing.T) {
+	onALine(t, func(t *testing.T, l *line) {
+		l.older.Store(true)
+		old, first := l.startOld(), l.startNew()
+		first.hasProblem("")
+		l.probe(event.Rules1)
+
+		// After an outage the older instance is not seen until it has connected again.
+		l.gate.set(errDown)
+		pass(10 * time.Second)
+		l.older.Store(false)
+		l.gate.set(nil)
+		pass(3 * time.Second)
+		l.older.Store(true)
+		l.probe(event.Rules1)
+
+		old.stop()
+		l.older.Store(false)
+		l.upgrade(old).hasProblem("")
+		l.probe(event.Rules2)
+		first.hasProblem("")
+	})
+}
+
+func TestAnOlderInstanceStopsAfterTheMarker(t *testing.T) {
+	onALine(t, func(t *testing.T, l *line) {
+		old := l.startOld()
+		l.probe(event.Rules1)
+		old.stop()
+		upgraded := l.startNew()
+		l.in.Append(soloLots(1, 1)...) // Both rules give the same bytes for it.
+		settled(upgraded).stop()
+
+		l.in.Append(soloLots(2, 2)...)
+		_ = old.start().fails("other events there")
+		_ = l.upgrade(old).fails("different rules", "rebuilt from the bus")
+		holds(t, l.out, 1, 2)
+		l.startNew().hasProblem("")
+		holds(t, l.out, 1, 3)
+	})
+}
+
+func TestAMarkerThatAnOlderReleasePublishedBeyondCountsForNothing(t *testing.T) {
+	bubbles(t, map[string]bool{"its folder is upgraded": true, "its folder is lost": false}, func(t *testing.T, kept bool) {
+		l := newLine(t)
+		first := l.startNew()
+		first.stop()
+		rolledBack := l.startOld()
+		l.probe(event.Rules1)
+		rolledBack.stop()
+		_ = first.start().fails("different rules")
+
+		if !kept {
+			rolledBack = newMachine(t, pipeline.Options{})
+		}
+		l.upgrade(rolledBack).hasProblem("")
+		l.probe(event.Rules2)
+		rolledBack.stop()
+		l.rebuilds()
+	})
+}
+
+func TestAMarkerOfUnknownRulesStopsTheShard(t *testing.T) {
+	onALine(t, func(t *testing.T, l *line) {
+		m := l.startNew()
+		for _, harmless := range []string{"1", "2", "0", "-3", "3.0", "three", ""} {
+			l.mark(harmless)
+		}
+		l.probe(event.Rules2)
+		l.mark("3")
+		l.in.Append(soloLots(1, 1)...)
+		for range 2 {
+			if err := m.fails("rules 3", "run the newer release"); !errors.Is(err, pipeline.ErrNewerRules) || errors.Is(err, pipeline.ErrLogChanged) {
+				t.Errorf("the error is %v", err)
+			}
+			m.start()
+		}
+		_ = m.fails()
+		holds(t, l.out, 1, 1)
+	})
+}
+
+func TestShardsThatBeginUnderDifferentRulesDoNotShareAnOutput(t *testing.T) {
+	onALine(t, func(t *testing.T, l *line) {
+		newMachine(t, pipeline.Options{Source: l.in, Sink: l.out.Sink(0), Rules: event.Rules2}).start()
+		l.probe(event.Rules2)
+		_ = startHome(t, l.in, l.out).fails("other events there")
+	})
+}
+
+func TestReplayFollowsTheRulesThatItIsGiven(t *testing.T) {
+	for rules, want := range map[event.Rules]int{0: 2, event.Rules1: 1, event.Rules2: 2} {
+		const probe = `{"type":"chip.arrived","lot":"%s","chip":"x","size":"1.000"}`
+		in := faultsim.NewLog("IN", true)
+		in.Append(fmt.Sprintf(probe, "A"))
+		(&line{Input: faultsim.Input{in}, t: t}).mark("2")
+		in.Append(fmt.Sprintf(probe, "B"))
+		in.Finish()
+		result, err := pipeline.Replay(t.Context(), pipeline.ReplayOptions{Source: in, Sink: faultsim.NewStream().Sink(0), Rules: rules})
+		if err != nil || result.Rejected != want {
+			t.Errorf("rules %d: %+v, %v; want %d rejected", rules, result, err, want)
+		}
+	}
+}
+
+func TestRecoverGoesPastAForgedMarkerAndKeepsTheNewestRules(t *testing.T) {
+	onALine(t, func(t *testing.T, l *line) {
+		m := l.startNew()
+		l.probe(event.Rules2)
+		recoverFolder := func() error {
+			store, err := checkpoint.Open("data", m.store)
+			if err != nil {
+				t.Fatal(err)
+			}
+			m.options.Store = store
+			result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
+				Shards: []pipeline.Options{m.options}, Output: []pipeline.Source{outputLog(l.out.Messages())}, Reason: "forged",
+			})
+			if err := errors.Join(err, store.Close()); err != nil {
+				t.Fatal(err)
+			}
+			return result.Found
+		}
+		m.stop()
+		m = newMachine(t, m.options)
+		if found := recoverFolder(); found != nil {
+			t.Errorf("an empty folder does not fit a log with a marker: %v", found)
+		}
+		l.mark("9")
+		_ = m.start().fails("rules 9")
+		if found := recoverFolder(); !errors.Is(found, pipeline.ErrNewerRules) {
+			t.Errorf("Recover found %v", found)
+		}
+		end := l.in.End()
+		if settled(m.start()).hasProblem(""); l.in.End() != end {
+			t.Error("a marker was appended")
+		}
+		l.probe(event.Rules2)
+	})
+}
