@@ -31,7 +31,7 @@ func crossExamine(e *Evidence, tests []Test) (believed []Test, cleared int) {
 		return tests, 0
 	}
 	scan := except(tests, isCrossCheck)
-	_, joined := newGraph(scan, false).joined(e.Chip)
+	joined := newGraph(scan, false).joined(e.Chip)
 	accuses := func(t Test) bool {
 		_, accused, ok := t.accusation()
 		return ok && joined[accused]

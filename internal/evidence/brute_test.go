@@ -21,9 +21,10 @@ func randomDocument(random *rand.Rand, n, tests int) *evidence.Evidence {
 		chips, says := random.Perm(n), results[random.IntN(len(results))]
 		e.Tests = append(e.Tests, evidence.Test{A: strconv.Itoa(chips[0]), B: strconv.Itoa(chips[1]), ASays: says[0], BSays: says[1]})
 	}
-	if random.IntN(3) == 0 {
-		chips := random.Perm(n)
-		e.Pairs = [][]string{{strconv.Itoa(chips[0]), strconv.Itoa(chips[1])}}
+	if chips := random.Perm(n); random.IntN(3) == 0 {
+		for i := range 1 + random.IntN(2) {
+			e.Pairs = append(e.Pairs, []string{strconv.Itoa(chips[2*i]), strconv.Itoa(chips[2*i+1])})
+		}
 	}
 	return e
 }

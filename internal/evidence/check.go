@@ -96,15 +96,28 @@ func Check(e *Evidence) (Report, error) {
 	return report, nil
 }
 
-// checkPairs checks that each listed pair holds a bad chip. A spider proof does
-// not use the list: see countFaults.
-func checkPairs(e *Evidence) error {
-	if e.isSpider() || len(e.Pairs) == 0 {
-		return nil
+// argument is what a list of tests shows, in the terms of a Proof.
+type argument interface {
+	// joined returns the chip and the others that count if it is bad.
+	joined(chip string) map[string]bool
+	// holdsBad reports whether a pair counts, whatever the certified chip is.
+	holdsBad(a, b string) bool
+	// findPairs returns disjoint pairs that count, for a document that lists none.
+	findPairs(chip string) [][]string
+}
+
+func argue(e *Evidence, tests []Test) argument {
+	if e.isSpider() {
+		return newTestimony(tests, e.OneWay)
 	}
-	g := newGraph(except(e.Tests, isCrossCheck), e.OneWay)
+	return newGraph(tests, e.OneWay)
+}
+
+// checkPairs checks that each listed pair holds a bad chip.
+func checkPairs(e *Evidence) error {
+	shown := argue(e, except(e.Tests, isCrossCheck))
 	for i, pair := range e.Pairs {
-		if !g.holdsBad(pair[0], pair[1]) {
+		if !shown.holdsBad(pair[0], pair[1]) {
 			return fmt.Errorf("pair %d (%q and %q) does not count: no test shows that one of them is bad", i+1, pair[0], pair[1])
 		}
 	}
@@ -115,16 +128,22 @@ func checkPairs(e *Evidence) error {
 }
 
 // count returns the proof that these tests give, with the listed pairs that they
-// support or, if the document lists none, with those that can be found.
+// support or, if the document lists none, with those that can be found. A pair
+// with a joined chip adds nothing, since that chip is counted already.
 func count(e *Evidence, tests []Test) Proof {
-	if e.isSpider() {
-		return countFaults(e, tests)
-	}
-	g := newGraph(tests, e.OneWay)
+	shown := argue(e, tests)
+	joined := shown.joined(e.Chip)
+	pairs := except(e.Pairs, func(p []string) bool { return !shown.holdsBad(p[0], p[1]) })
 	if e.Pairs == nil {
-		return g.prove(e.Chip, g.findPairs(e.Chip))
+		pairs = shown.findPairs(e.Chip)
 	}
-	return g.prove(e.Chip, except(e.Pairs, func(p []string) bool { return !g.holdsBad(p[0], p[1]) }))
+	proof := Proof{Joined: len(joined)}
+	for _, pair := range pairs {
+		if !joined[pair[0]] && !joined[pair[1]] {
+			proof.Pairs++
+		}
+	}
+	return proof
 }
 
 // recount returns the best proof that is left among some of the tests, and

@@ -87,6 +87,20 @@ func TestOneWayChainsHaveADirection(t *testing.T) {
 	}
 }
 
+// The chips b and c were removed from the stack, and still took the accusers of a.
+func TestOneWayAnAccuserPairsWithAnyChipOnTheChain(t *testing.T) {
+	e := &evidence.Evidence{Chip: "g", MaxBad: new(3), OneWay: true, Tests: tests("b=a c=b x/a y/a z/a")}
+	for _, e.Pairs = range [][][]string{{{"c", "x"}, {"b", "y"}, {"a", "z"}}, nil} {
+		if report, err := evidence.Check(e); err != nil || report.Pairs != 3 {
+			t.Fatalf("got %+v, %v", report, err)
+		}
+	}
+	e.Tests, e.Pairs = tests("b=a c=b x/b"), [][]string{{"a", "x"}}
+	if _, err := evidence.Check(e); err == nil || !strings.Contains(err.Error(), "pair 1") {
+		t.Fatalf("a chip below the accused made a pair: %v", err)
+	}
+}
+
 func TestTheReportSaysWhetherDisputedResultsMatter(t *testing.T) {
 	e := groups()
 	e.Disputes = []evidence.Dispute{{A: "b", B: "a"}}

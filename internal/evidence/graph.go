@@ -11,6 +11,11 @@ type graph struct {
 	// conflicts are the failed tests, and opposed the groups that they join.
 	conflicts [][2]string
 	opposed   map[[2]string]bool
+
+	// Only one-way tests have these: see chains.go.
+	tests   []Test
+	accused map[string][]string // by accuser
+	spans   map[string]span
 }
 
 func newGraph(tests []Test, oneWay bool) *graph {
@@ -28,11 +33,21 @@ func newGraph(tests []Test, oneWay bool) *graph {
 	for _, c := range g.conflicts {
 		g.opposed[[2]string{g.group(c[0])[0], g.group(c[1])[0]}] = true
 	}
+	if oneWay {
+		g.tests, g.accused = tests, map[string][]string{}
+		for _, c := range g.conflicts {
+			g.accused[c[0]] = append(g.accused[c[0]], c[1])
+		}
+		g.numberChains(tests)
+	}
 	return g
 }
 
-// joined returns the chip and all that are bad if it is, as a list and a set.
-func (g *graph) joined(chip string) ([]string, map[string]bool) { return reach(g.dependants, chip) }
+// joined returns the chip and all that are bad if it is.
+func (g *graph) joined(chip string) map[string]bool {
+	_, set := reach(g.dependants, chip)
+	return set
+}
 
 // reach returns the chip and all that its edges lead to, as a list and a set.
 func reach(edges map[string][]string, chip string) ([]string, map[string]bool) {
@@ -54,7 +69,7 @@ func (g *graph) group(chip string) []string {
 		return []string{chip}
 	}
 	if g.groups[chip] == nil {
-		members, _ := g.joined(chip)
+		members, _ := reach(g.dependants, chip)
 		for _, member := range members {
 			g.groups[member] = members
 		}
@@ -62,29 +77,20 @@ func (g *graph) group(chip string) []string {
 	return g.groups[chip]
 }
 
-// holdsBad reports whether a or b must be bad, because their groups disagree.
+// holdsBad reports whether a or b must be bad, because their groups disagree or,
+// one-way, because one accused a chip for which the other vouches.
 func (g *graph) holdsBad(a, b string) bool {
 	a, b = g.group(a)[0], g.group(b)[0]
-	return g.opposed[[2]string{a, b}] || g.opposed[[2]string{b, a}]
-}
-
-// prove counts for a chip, given disjoint pairs that each hold a bad one. A pair
-// with a joined chip adds nothing, since that chip is counted already.
-func (g *graph) prove(chip string, pairs [][]string) Proof {
-	_, joined := g.joined(chip)
-	proof := Proof{Joined: len(joined)}
-	for _, pair := range pairs {
-		if !joined[pair[0]] && !joined[pair[1]] {
-			proof.Pairs++
-		}
-	}
-	return proof
+	return g.opposed[[2]string{a, b}] || g.opposed[[2]string{b, a}] || g.accusesChainOf(a, b) || g.accusesChainOf(b, a)
 }
 
 // findPairs pairs off the groups of each failed test in turn, leaving out the
 // chips joined to the given one. It may miss pairs, but never invents one.
 func (g *graph) findPairs(chip string) (pairs [][]string) {
-	_, joined := g.joined(chip)
+	if g.oneWay {
+		return g.findChainPairs(chip)
+	}
+	joined := g.joined(chip)
 	used := map[string]int{} // by group
 	for _, c := range g.conflicts {
 		a, b := g.group(c[0]), g.group(c[1])

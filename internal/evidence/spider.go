@@ -1,5 +1,18 @@
 package evidence
 
+import "slices"
+
+// A spider proof counts the faults that it would take for the certified chip to be
+// bad. A fault is a bad chip or a wrong result. There is one:
+//
+//   - in the chip itself;
+//   - in each witness that agreed with it, or in that test;
+//   - in each two witnesses that took opposite sides on a candidate, or in their tests;
+//   - in a candidate and a witness that disagreed with it, or in that test.
+//
+// No chip is counted twice. Each test is counted only together with its witness,
+// so no test is counted twice either, and the faults are all different.
+
 // meeting returns the chips of a test in a spider lot: the candidate, and the
 // incoming chip that was its witness.
 func (t *Test) meeting(oneWay bool) (candidate, witness string) {
@@ -9,48 +22,69 @@ func (t *Test) meeting(oneWay bool) (candidate, witness string) {
 	return t.A, t.B
 }
 
-// countFaults counts the faults that it would take for the certified chip of a
-// spider lot to be bad. A fault is a bad chip or a wrong result. There is one:
-//
-//   - in the chip itself;
-//   - in each witness that agreed with it, or in that test;
-//   - in each two witnesses that took opposite sides on another candidate, or in their tests;
-//   - in another candidate and a witness that disagreed with it, or in that test.
-//
-// No chip is counted twice. Each test is counted only together with its witness,
-// so no test is counted twice either, and the faults are all different.
-func countFaults(e *Evidence, tests []Test) Proof {
-	counted := map[string]bool{e.Chip: true}
+// testimony is what the witnesses of a spider lot said about its candidates.
+type testimony struct {
+	oneWay   bool
+	tests    []Test
+	supports map[[2]string]bool  // by witness and candidate
+	opposes  map[string][]string // the candidates with which a witness disagreed
+}
+
+func newTestimony(tests []Test, oneWay bool) *testimony {
+	t := &testimony{oneWay: oneWay, tests: tests, supports: map[[2]string]bool{}, opposes: map[string][]string{}}
 	for i := range tests {
-		if candidate, witness := tests[i].meeting(e.OneWay); candidate == e.Chip && tests[i].passes(e.OneWay) {
-			counted[witness] = true
+		if candidate, witness := tests[i].meeting(oneWay); tests[i].passes(oneWay) {
+			t.supports[[2]string{witness, candidate}] = true
+		} else {
+			t.opposes[witness] = append(t.opposes[witness], candidate)
 		}
 	}
-	proof := Proof{Joined: len(counted)}
+	return t
+}
 
-	supporters := map[string][]string{} // by candidate, the newest last
-	for i := range tests {
-		candidate, witness := tests[i].meeting(e.OneWay)
-		if counted[witness] {
+// holdsBad reports whether there must be a fault in a, in b, or in their tests.
+func (t *testimony) holdsBad(a, b string) bool {
+	against := func(witness, other string) bool {
+		return slices.ContainsFunc(t.opposes[witness], func(c string) bool { return c == other || t.supports[[2]string{other, c}] })
+	}
+	return against(a, b) || against(b, a)
+}
+
+// joined returns the chip and the witnesses that agreed with it.
+func (t *testimony) joined(chip string) map[string]bool {
+	joined := map[string]bool{chip: true}
+	for meeting := range t.supports {
+		if meeting[1] == chip {
+			joined[meeting[0]] = true
+		}
+	}
+	return joined
+}
+
+// findPairs pairs each witness that disagreed with the candidate's newest supporter,
+// or else with the candidate. It may miss pairs, but never invents one.
+func (t *testimony) findPairs(chip string) (pairs [][]string) {
+	used, supporters := t.joined(chip), map[string][]string{}
+	for i := range t.tests {
+		candidate, witness := t.tests[i].meeting(t.oneWay)
+		if t.tests[i].passes(t.oneWay) {
+			supporters[candidate] = append(supporters[candidate], witness)
 			continue
 		}
-		stack := supporters[candidate]
-		if tests[i].passes(e.OneWay) {
-			supporters[candidate] = append(stack, witness)
+		if used[witness] {
 			continue
 		}
 		partner := candidate
-		for len(stack) > 0 && partner == candidate {
-			if top := stack[len(stack)-1]; !counted[top] && top != witness {
+		for stack := supporters[candidate]; len(stack) > 0 && partner == candidate; supporters[candidate] = stack {
+			if top := stack[len(stack)-1]; !used[top] && top != witness {
 				partner = top
 			}
 			stack = stack[:len(stack)-1]
 		}
-		supporters[candidate] = stack
-		if !counted[partner] {
-			counted[partner], counted[witness] = true, true
-			proof.Pairs++
+		if !used[partner] {
+			used[partner], used[witness] = true, true
+			pairs = append(pairs, []string{partner, witness})
 		}
 	}
-	return proof
+	return pairs
 }

@@ -166,7 +166,8 @@ func (r *run) watch(d event.Decision) {
 // nothing explains, and more wrong samples than their risk allows.
 func (r *run) count(lot *Lot, result Result, capped bool) error {
 	end, overBound := result.End, lot.Bad() > Bound(lot.Settings)
-	explained := overBound || result.WrongResults > 0 || lot.Settings.Risk.Set && end.Reason == event.PromiseBroken
+	// A sample may stand on a bad candidate, or run out of chips before its lead.
+	explained := overBound || result.WrongResults > 0 || lot.Settings.Risk.Set
 	if end.Type == event.LotFailed && !explained {
 		return fmt.Errorf("lot %s failed with %s: %q", end.Lot, end.Reason, end.Detail)
 	}
