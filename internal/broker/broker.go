@@ -76,6 +76,8 @@ type Bus interface {
 	Decisions(ctx context.Context) ([]pipeline.Source, error)
 	// Bookmark returns the bookmark with this name, which may be any text.
 	Bookmark(name string) pipeline.Bookmark
+	// Raw returns the raw log of the bridge with this name.
+	Raw(bridge string) RawLog
 	// Group returns the group that assigns the input's partitions to instances.
 	// It is nil where the output itself refuses a second publisher.
 	Group() Group

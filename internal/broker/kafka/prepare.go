@@ -65,7 +65,7 @@ func (b *kafkaBus) create(ctx context.Context, topic string, partitions int) (*w
 func (b *kafkaBus) spec(topic string, partitions int) wire.TopicSpec {
 	return wire.TopicSpec{Name: topic, Partitions: partitions, Replicas: b.cfg.Replicas, Settings: map[string]string{
 		"cleanup.policy":         "delete",
-		"retention.ms":           "-1",
+		"retention.ms":           b.retention(topic),
 		"retention.bytes":        "-1",
 		"message.timestamp.type": "LogAppendTime",
 		// Room for the largest message of the contract, with its key and headers.
