@@ -1,6 +1,7 @@
 package pipeline_test
 
 import (
+	"context"
 	"errors"
 	"sync/atomic"
 	"testing"
@@ -229,5 +230,40 @@ func TestAnotherNumberOfShardsIsRefused(t *testing.T) {
 		elsewhere := faultsim.Input{faultsim.NewLog("other", false)}
 		_ = newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Shards: 2, Appender: elsewhere}).start().
 			fails("with 1 shards and this one has 2")
+	})
+}
+
+// slowTail delays one answer of Tail, as a frozen process does.
+type slowTail struct {
+	pipeline.Sink
+	meanwhile chan func()
+}
+
+func (s slowTail) Tail(ctx context.Context, known []pipeline.Mark) ([]pipeline.Mark, error) {
+	marks, err := s.Sink.Tail(ctx, known)
+	select {
+	case do := <-s.meanwhile:
+		do()
+	default:
+	}
+	return marks, err
+}
+
+func TestAStaleReadingOfTheTailTrimsNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := faultsim.NewLog("IN", true), faultsim.NewStream()
+		in.Append(soloLots(1, 5)...)
+		sink := slowTail{out.Sink(0), make(chan func(), 1)}
+		m := newMachine(t, pipeline.Options{Source: in, Sink: sink}).start()
+		pass(time.Second)
+		m.stop()
+		m.start() // Its first period begins with all five published.
+		sink.meanwhile <- func() {
+			out.LoseEnd(0, func(m pipeline.Message) bool { return m.Stamp.Number > 2 })
+			time.Sleep(10 * time.Minute)
+		}
+		pass(11 * time.Minute)
+		m.hasProblem("")
+		holds(t, out, 1, 5)
 	})
 }

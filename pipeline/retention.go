@@ -54,10 +54,11 @@ func (p *publisher) load() error {
 }
 
 // trim is called only after a reading of the tail, so the outbox never drops a
-// message unless the output has just been seen to keep it.
+// message unless the output has just been seen to keep it. The period counts up to
+// when that reading began: its answer may have waited while the process was frozen.
 func (p *publisher) trim() error {
 	r, now := &p.retention, &p.progress
-	if r.next != nil && (time.Since(r.began) >= keepPeriod || now.Acked-r.next.Acked >= keepMessages) {
+	if r.next != nil && (p.tailRead.Sub(r.began) >= keepPeriod || now.Acked-r.next.Acked >= keepMessages) {
 		now.Dropped, now.DroppedMarks, r.next = r.next.Acked, r.next.Marks, nil
 	}
 	if r.next == nil {
