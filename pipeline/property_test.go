@@ -111,11 +111,13 @@ func TestRepeatedEventsPublishNoFurtherDecision(t *testing.T) {
 		return data
 	}
 	eachSimulatedLog(t, func(t *testing.T, dice *rand.Rand, log *faultsim.Log, shards int) {
-		values, echoing := log.Values(), faultsim.NewLog("IN", true)
-		for i, value := range values {
-			echoing.Append(value, value, values[dice.IntN(i+1)])
+		var once, echoes []pipeline.Message
+		for i, r := range log.Records() {
+			once = append(once, pipeline.Message{Headers: r.Headers, Body: r.Value})
+			echoes = append(echoes, once[i], once[i], once[dice.IntN(i+1)])
 		}
-		echoing.Append(values...)
+		echoing := faultsim.NewLog("IN", true)
+		_ = faultsim.Input{echoing}.Append(t.Context(), append(echoes, once...))
 		if got, want := decisions(decideCalmly(t, echoing, shards)), decisions(decideCalmly(t, log, shards)); !slices.Equal(got, want) {
 			t.Errorf("%d decisions with repeats, which differ from the %d without", len(got), len(want))
 		}

@@ -72,13 +72,14 @@ func TestSimulation(t *testing.T) {
 		return
 	}
 	// The usual seeds must not lose their teeth unnoticed.
-	if len(injected) < 28 {
+	if len(injected) < 31 {
 		t.Errorf("a kind of fault was never injected:\n%v", injected)
 	}
 	for _, state := range []string{
 		"a power cut at a table", "a power cut at the manifest", "a power cut at the write-ahead log",
 		"an exit for a failed disk", "a start in the middle of a record", "the output refused a write",
 		"a repeat on the topic", "a message published again after a loss", "a lot ended by certificate.revoked",
+		"a stop for another release's decisions", "a marker that the first release published beyond",
 	} {
 		if reached[state] == 0 {
 			t.Errorf("no seed led to %s", state)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -92,6 +93,13 @@ func (c *consumer) age(m pipeline.Message) time.Duration {
 	return 0
 }
 
+// sawJust reports whether these are all the messages that the output has had.
+func (c *consumer) sawJust(messages []pipeline.Message) bool {
+	return len(messages) == len(c.seen) && !slices.ContainsFunc(messages, func(m pipeline.Message) bool {
+		return c.seen[placeOf(m)] == nil || !same(c.seen[placeOf(m)].Message, m)
+	})
+}
+
 func (c *consumer) excuse(partition int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -108,7 +116,7 @@ func (w *world) audit() {
 	}
 	decided := 0
 	for i, log := range w.input {
-		want, err := Decide(log, i, len(w.input))
+		want, err := w.reference(i)
 		if err != nil {
 			w.fail("replaying shard %d: %v", i, err)
 		}

@@ -37,6 +37,7 @@ type instance struct {
 	files   *vfs.MemFS
 	process *process // nil while down
 	owns    []atomic.Bool
+	old     atomic.Bool // its next process is of the first release
 	// promised is what earlier processes let their senders see, by shard.
 	promised []checkpoint.Cursor
 
@@ -47,6 +48,7 @@ type instance struct {
 type process struct {
 	*world
 	instance *instance
+	old      bool // it is of the first release
 	disk     *disk
 	store    *checkpoint.Store
 	stages   []*task
@@ -54,7 +56,7 @@ type process struct {
 	running  atomic.Int64 // shards in Run
 	dead     atomic.Bool
 	stopping atomic.Bool
-	loseData bool
+	loseData atomic.Bool
 
 	mu     sync.Mutex
 	shards []*pipeline.Shard
@@ -75,7 +77,7 @@ func (w *world) supervise(in *instance) {
 }
 
 func (w *world) newProcess(in *instance) *process {
-	p := &process{world: w, instance: in}
+	p := &process{world: w, instance: in, old: in.old.Load()}
 	p.disk = &disk{dice: w.dice, mem: in.files, memTable: w.memTable, dying: p.die, seen: map[errorfs.Op]int{}}
 	p.disk.nextStep(uint64(w.dice.intN(1 << 30)))
 	return p
@@ -141,6 +143,11 @@ func (p *process) shardOptions(i int) pipeline.Options {
 	if i < len(p.input) {
 		o.Sink = &remoteSink{p, sink{output: p.output, shard: i}}
 		o.Index, o.Shards, o.Prefix = i, len(p.input), prefix
+		if p.old {
+			o.Source = WithoutMarkers(o.Source)
+		} else {
+			o.Upgrader = upgrader{remoteInput{p}}
+		}
 	} else {
 		o.Mapper, o.Tolerant = stationMapper{}, true
 	}
@@ -186,12 +193,20 @@ func (p *process) wait(ctx context.Context, limit time.Duration, ready func() bo
 	return false
 }
 
-// exit ends the process for an error, which only a failed disk excuses.
+// exit ends the process for an error, which only a failed disk or a careless
+// upgrade excuses.
 func (p *process) exit(err error) {
 	if err == nil || p.dead.Load() {
 		return
 	}
 	p.dice.log.Debug("exit", "instance", p.instance.name, "error", err)
+	if p.releases == carelessUpgrade && errors.Is(err, pipeline.ErrLogChanged) {
+		p.dice.reach("a stop for another release's decisions")
+		p.instance.old.Store(false)
+		p.loseData.Store(true)
+		p.disk.crash()
+		return
+	}
 	if !p.disk.hasFailed() || errors.Is(err, checkpoint.ErrCorrupt) || errors.Is(err, pipeline.ErrLogChanged) {
 		p.fail("%s stopped without cause: %v", p.instance.name, err)
 	}
@@ -236,7 +251,7 @@ func (p *process) end(mayPark bool) {
 		p.fail("closing the store: %v", err)
 	}
 	in := p.instance
-	if in.files = p.disk.crash(); p.loseData {
+	if in.files = p.disk.crash(); p.loseData.Load() {
 		in.files = vfs.NewCrashableMem()
 		clear(in.promised)
 	}

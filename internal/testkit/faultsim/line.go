@@ -67,6 +67,9 @@ func (l *line) feed() {
 			l.send(at, events[:n]...)
 			events = events[n:]
 		}
+		if l.dice.oneIn(3) { // The rules differ on this event, so two releases make other messages of it.
+			pick(l.dice, l.input...).Append(`{"type":"lot.opened","lot":"stray` + strconv.Itoa(i) + `","strategy":"spider"}`)
+		}
 		if l.dice.oneIn(4) {
 			pick(l.dice, l.input...).Append(pick(l.dice, "not JSON", `{"type":"lot.painted"}`, "", "[1,2]"))
 		}
@@ -188,7 +191,7 @@ func (l *line) tick(shard int, values []string) {
 			continue
 		}
 		for _, e := range events {
-			if _, ok := l.sent[e]; !ok && e.Type != "lot.painted" {
+			if _, ok := l.sent[e]; !ok && e.Type != "lot.painted" && !strings.HasPrefix(e.Lot, "stray") {
 				l.fail("invented: the input holds %+v, which the line never sent", e)
 			} else if ok && pipeline.Partition(e.Lot, len(l.input)) == shard {
 				l.sent[e] = true

@@ -117,6 +117,9 @@ func (l *Log) Values() (values []string) {
 	return values
 }
 
+// Records returns what the log holds.
+func (l *Log) Records() []pipeline.Record { return l.Copy().records }
+
 func (l *Log) index(offset uint64) int {
 	i, _ := slices.BinarySearchFunc(l.records, offset, func(r pipeline.Record, o uint64) int { return cmp.Compare(r.Offset, o) })
 	return i

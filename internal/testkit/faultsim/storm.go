@@ -14,7 +14,10 @@ const brokerSync = 2 * time.Minute
 func (w *world) storm() {
 	for !w.line.fed && w.park(w.upTo(200*time.Millisecond), nil) {
 		w.hitInstance(pick(w.dice, w.instances...))
-		w.hitOutput(w.dice.intN(len(w.output.partitions)))
+		w.changeRelease(pick(w.dice, w.instances...))
+		if w.releases != carelessUpgrade {
+			w.hitOutput(w.dice.intN(len(w.output.partitions)))
+		}
 		if !w.output.fenced && w.dice.due(twoOwners) {
 			w.rebalance(w.dice.intN(len(w.logs)), pick(w.dice, w.instances...))
 		}
@@ -30,7 +33,7 @@ func (w *world) hitInstance(in *instance) {
 	switch {
 	case p == nil || p.dead.Load() || p.stopping.Load():
 	case w.dice.strike(folderLost):
-		p.loseData = true
+		p.loseData.Store(true)
 		p.disk.crash()
 	case w.live && w.dice.strike(stoppedCleanly):
 		p.stopping.Store(true)
