@@ -7,6 +7,8 @@ import (
 	"io/fs"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"example.com/bcestream/internal/disk"
 )
 
 // FormatVersion is the version of the stored format that this release writes. It
@@ -80,7 +82,7 @@ func writeFormat(files vfs.FS, dir string, version int) error {
 	if err := files.Rename(name+".new", name); err != nil {
 		return err
 	}
-	return syncDir(files, dir)
+	return disk.SyncDir(files.OpenDir, dir)
 }
 
 // makeDir creates dir so that it and the folders above it survive a power cut.
@@ -97,13 +99,5 @@ func makeDir(files vfs.FS, dir string) error {
 	if err := files.MkdirAll(dir, 0o750); err != nil {
 		return err
 	}
-	return syncDir(files, parent)
-}
-
-func syncDir(files vfs.FS, dir string) error {
-	d, err := files.OpenDir(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(d.Sync(), d.Close())
+	return disk.SyncDir(files.OpenDir, parent)
 }

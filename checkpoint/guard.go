@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
+
+	"example.com/bcestream/internal/disk"
 )
 
 // guardedFS reports a failed write to Pebble's log or manifest as fatal, before
@@ -24,11 +26,11 @@ func (g guardedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File
 	// old marker, all before one sync. A power cut may keep any of the three.
 	marker := g.vital(name) && strings.HasPrefix(g.PathBase(name), "marker.")
 	if marker {
-		_ = g.store.mustWrite(syncDir(g.FS, g.dir))
+		_ = g.store.mustWrite(disk.SyncDir(g.FS.OpenDir, g.dir))
 	}
 	f, err := g.FS.Create(name, category)
 	if marker && err == nil {
-		err = syncDir(g.FS, g.dir)
+		err = disk.SyncDir(g.FS.OpenDir, g.dir)
 	}
 	f, err = g.guard(g.vital(name), f, err)
 	return g.trackWAL(name, f), err

@@ -9,12 +9,12 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"time"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/broker/nats/embedded"
+	"example.com/bcestream/internal/disk"
 )
 
 // Restored tells what Restore did with what the folder held.
@@ -121,7 +121,7 @@ func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker
 			return err
 		}
 	}
-	if err := syncDir(dir); err != nil {
+	if err := disk.SyncDir(os.Open, dir); err != nil {
 		return err
 	}
 	// Opening it refuses a backup from a newer release.
@@ -159,16 +159,5 @@ func rename(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
 		return err
 	}
-	return syncDir(filepath.Dir(to))
-}
-
-func syncDir(name string) error {
-	if runtime.GOOS == "windows" {
-		return nil // A folder cannot be synced there.
-	}
-	dir, err := os.Open(name)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return disk.SyncDir(os.Open, filepath.Dir(to))
 }

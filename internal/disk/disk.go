@@ -1,4 +1,4 @@
-// Package disk watches the free space under the data folder.
+// Package disk watches the free space under the data folder, and syncs folders.
 package disk
 
 import (
@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"runtime"
 	"sync"
 	"time"
 )
@@ -25,6 +26,20 @@ func Free(path string) (uint64, error) {
 		path = filepath.Dir(path)
 	}
 	return available(path)
+}
+
+// SyncDir makes the names in a folder survive a power cut. Windows cannot do that.
+func SyncDir[F interface {
+	Sync() error
+	Close() error
+}](open func(string) (F, error), name string) error {
+	dir, err := open(name)
+	if err != nil {
+		return err
+	} else if runtime.GOOS != "windows" {
+		err = dir.Sync()
+	}
+	return errors.Join(err, dir.Close())
 }
 
 const measureEvery = 250 * time.Millisecond

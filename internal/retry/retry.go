@@ -11,13 +11,19 @@ import (
 )
 
 const (
-	firstDelay = 25 * time.Millisecond
-	maxDelay   = 2 * time.Second
+	maxDelay = 2 * time.Second
 	// A fault within this time of the last one continues the same outage.
 	relapse = 5 * time.Second
 	// An outage is logged when it begins and this often afterwards.
 	remind = 30 * time.Second
 )
+
+// Backoff returns the pause after so many failures in a row. It doubles from 25 ms up
+// to a limit, and a jitter takes off up to half.
+func Backoff(failures int, limit time.Duration) time.Duration {
+	half := min(25*time.Millisecond<<min(max(failures-1, 0), 20), limit) / 2
+	return half + rand.N(half)
+}
 
 // Outage tracks the faults of one activity. It is safe for concurrent use.
 type Outage struct {
@@ -26,7 +32,7 @@ type Outage struct {
 
 	mu                    sync.Mutex
 	err                   error
-	delay                 time.Duration
+	failures              int
 	began, failed, logged time.Time
 	told                  bool // the log's last word is that the outage goes on
 }
@@ -41,16 +47,14 @@ func (o *Outage) Fail(err error) time.Duration {
 	now := time.Now()
 	fresh := o.err == nil && now.Sub(o.failed) > relapse
 	if fresh {
-		o.began, o.delay = now, firstDelay
+		o.began, o.failures = now, 0
 	}
 	if fresh || now.Sub(o.logged) >= remind {
 		o.log.Warn(o.what+"; retrying", "error", err, "for", now.Sub(o.began).Round(time.Second).String())
 		o.logged, o.told = now, true
 	}
-	o.err, o.failed = err, now
-	wait := o.delay/2 + rand.N(o.delay/2)
-	o.delay = min(2*o.delay, maxDelay)
-	return wait
+	o.err, o.failed, o.failures = err, now, o.failures+1
+	return Backoff(o.failures, maxDelay)
 }
 
 // Clear records a success.

@@ -32,9 +32,6 @@ const (
 	heartbeatEvery = 400 * time.Millisecond
 	countEvery     = 2 * time.Second // the input's partitions
 	leaveTime      = time.Second
-
-	shortestPause = 100 * time.Millisecond
-	longestPause  = time.Second
 )
 
 var errLeaseOver = errors.New("the group's coordinator has not heard from this instance in time")
@@ -67,10 +64,10 @@ func (g *group) Run(ctx context.Context, instance string, assign func(broker.Ass
 		return fmt.Errorf("%w: %w", broker.ErrUnusable, errUnprepared)
 	}
 	defer m.leave(ctx)
-	for pause := shortestPause; ; {
+	for failures := 0; ; {
 		err := m.join(ctx)
 		if err == nil {
-			pause = shortestPause
+			failures = 0
 			err = m.hold(ctx)
 		}
 		switch {
@@ -82,8 +79,8 @@ func (g *group) Run(ctx context.Context, instance string, assign func(broker.Ass
 			m.report(nil, nil)
 		default:
 			m.report(nil, err)
-			retry.Sleep(ctx, pause) // the next join sees ctx end
-			pause = min(2*pause, longestPause)
+			failures++
+			retry.Sleep(ctx, retry.Backoff(failures, time.Second)) // the next join sees ctx end
 		}
 	}
 }

@@ -66,9 +66,7 @@ func dial(cfg config.Bus, log *slog.Logger) (*link, error) {
 }
 
 // pause is the wait after a number of failed rounds of the servers.
-func pause(rounds int) time.Duration {
-	return min(time.Duration(rounds)*50*time.Millisecond, time.Second)
-}
+func pause(rounds int) time.Duration { return retry.Backoff(rounds, time.Second) }
 
 func (l *link) run(ctx context.Context, options []nats.Option) {
 	defer close(l.done)
