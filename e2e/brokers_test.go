@@ -32,7 +32,7 @@ type testBroker struct {
 	kafka  *kafkatest.Broker // nil on NATS
 
 	kill, stop, start func(node int)
-	leader            func() (node int) // of some part of the input or output
+	leader            func(*rand.Rand) (node int) // of some part of the input or output
 }
 
 func onEachBus(t *testing.T, natsNodes int, test func(*testing.T, *testBroker)) {
@@ -76,7 +76,7 @@ func startNATS(t *testing.T, nodes int) *testBroker {
 		kill:  func(node int) { cluster.Nodes[node].Kill() },
 		stop:  func(node int) { cluster.Nodes[node].Stop() },
 		start: cluster.Restart,
-		leader: func() (node int) {
+		leader: func(*rand.Rand) (node int) {
 			turn++
 			proctest.Eventually(t, func() error {
 				info := natsStream(t, cluster.URL, []string{"CHIPS_IN", "CHIPS_OUT"}[turn%2]).CachedInfo()
@@ -171,9 +171,9 @@ func startApacheKafka(t *testing.T, nodes int) *testBroker {
 			return nil
 		})
 	}
-	b.leader = func() int {
+	b.leader = func(dice *rand.Rand) int {
 		led := partitions(b.kafka, b.kafka.In(), b.kafka.Out())
-		return int(led[rand.N(len(led))].Leader) - 1
+		return int(led[dice.IntN(len(led))].Leader) - 1
 	}
 	return b
 }

@@ -2,11 +2,9 @@ package e2e
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"path/filepath"
 	"strconv"
 	"testing"
-	"time"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
@@ -20,7 +18,7 @@ func TestTwentyKillsWhileDecisionsFlow(t *testing.T) {
 	load := startLoad(t, server.URL, 1)
 	for range 20 {
 		load.flow()
-		time.Sleep(rand.N(20 * time.Millisecond)) // so that the kills land anywhere
+		load.drift()
 		service.Restart()
 	}
 	load.finish()

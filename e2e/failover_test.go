@@ -3,7 +3,6 @@ package e2e
 import (
 	"cmp"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -38,7 +37,7 @@ func (f *fleet) publisher() int {
 	f.t.Helper()
 	f.load.flow()
 	shares := settle(f.t, f.broker.shards, f.instances...)
-	if i := rand.N(len(shares)); shares[i] > 0 {
+	if i := f.load.dice.IntN(len(shares)); shares[i] > 0 {
 		return i
 	}
 	return slices.Index(shares, slices.Max(shares))
@@ -70,7 +69,7 @@ var instanceFaults = []fault{
 }
 
 var brokerFault = fault{"broker killed", func(f *fleet, _ int) func() {
-	node := f.broker.leader()
+	node := f.broker.leader(f.load.dice)
 	f.broker.kill(node)
 	return func() { f.broker.start(node) }
 }}
@@ -89,7 +88,7 @@ func TestFailover(t *testing.T) {
 			fault, victim := faults[n%len(faults)], f.publisher()
 			f.load.flow()
 			pauses.add("no fault", f.load.flow())
-			time.Sleep(rand.N(20 * time.Millisecond)) // so that the faults land anywhere
+			f.load.drift()
 
 			mend := fault.strike(f, victim)
 			pause := f.load.flow()

@@ -47,6 +47,7 @@ func connectLine(t *testing.T, b line.Bus) *line.Line {
 type load struct {
 	t        *testing.T
 	line     *line.Line
+	dice     *rand.Rand // for the test's own goroutine
 	stations sync.WaitGroup
 
 	mu       sync.Mutex
@@ -60,8 +61,8 @@ type load struct {
 func startLoad(t *testing.T, url string, shards int) *load {
 	t.Helper()
 	l := &load{t: t, line: connectLine(t, openBus(t, url))}
-	seed, name := rand.Uint64(), cryptorand.Text()[:6]
-	t.Logf("load seed %d", seed)
+	l.dice = newDice(t)
+	seed, name := l.dice.Uint64(), cryptorand.Text()[:6]
 	for station := range loadStations {
 		l.stations.Go(func() { l.work(station, shards, name, rand.New(rand.NewPCG(seed, uint64(station)))) })
 	}
@@ -146,6 +147,9 @@ func (l *load) flow() (pause time.Duration) {
 	})
 	return pause
 }
+
+// drift waits a moment that the seed chooses, so that the next fault lands anywhere.
+func (l *load) drift() { time.Sleep(time.Duration(l.dice.Int64N(int64(20 * time.Millisecond)))) }
 
 // finish lets the lots on the line end.
 func (l *load) finish() {

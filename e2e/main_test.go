@@ -1,8 +1,10 @@
 package e2e
 
 import (
+	"cmp"
 	"flag"
 	"log/slog"
+	"math/rand/v2"
 	"testing"
 
 	"example.com/bcestream/config"
@@ -15,11 +17,20 @@ import (
 
 var (
 	full       = flag.Bool("full", false, "run the crash tests at full size")
+	seed       = flag.Uint64("seed", 0, "chooses the lots and the moments of the faults (default: a new one for each test)")
 	failovers  = flag.Int("failovers", 0, "failovers on each bus (default: one of each kind)")
 	kafkaNodes = flag.Int("kafka", 0, "nodes of Apache Kafka to start, 1 or 3 (default: an in-process broker)")
 )
 
 func TestMain(m *testing.M) { proctest.Main(m) }
+
+// newDice returns a test's random numbers, and says how to get the same again.
+func newDice(t *testing.T) *rand.Rand {
+	t.Helper()
+	chosen := cmp.Or(*seed, rand.Uint64())
+	t.Logf("-seed %d", chosen)
+	return rand.New(rand.NewPCG(chosen, 0))
+}
 
 // scaled picks a size by the -full flag.
 func scaled(small, large int) int {
