@@ -4,8 +4,11 @@
 // the Chip Testing Problem".
 //
 // [Find] and [FindOneWay] take a slice of chips and a function that tests two.
+// [FindAtRisk] and [GradeAtRisk] give up certainty for a risk that you state, and
+// need only a few tests, on a jig that may err.
+//
 // [Search] is the state machine behind them, for chips and results that come
-// over time. It also offers a stated bound, several jigs, removals, two other
+// over time. It also offers a stated bound, several jigs, removals, three other
 // strategies and grading, and can keep its state in a [Store] of yours.
 //
 // Every answer is conditional: no algorithm can check the bound, because bad
@@ -30,9 +33,7 @@ func (s *Search) scan() Step {
 		return step
 	}
 	if s.p == None { // Case 1: restart without a test.
-		s.p = x
-		s.place(x, retained)
-		return Step{Kind: Take, A: x}
+		return s.take(x)
 	}
 	if s.config.OneWay { // Section 6.3: ask x about the top of the stack.
 		return s.ask(x, s.top())
@@ -40,16 +41,27 @@ func (s *Search) scan() Step {
 	return s.ask(s.tester(), x) // Test(p, x)
 }
 
+// take makes x the candidate.
+func (s *Search) take(x Chip) Step {
+	s.p = x
+	s.retain(x)
+	return Step{Kind: Take, A: x}
+}
+
 // scanned ends the turn, once the test of x against the retained chip c has its
 // result. On one two-way jig, c is always p.
 func (s *Search) scanned(c, x Chip, consistent bool) Step {
 	if consistent { // Case 2: retain x, keep p.
 		s.push(chipLinks, &s.r, x)
-		s.place(x, retained)
+		s.retain(x)
 		return Step{Kind: Retain, A: c, B: x}
 	}
 	// Case 3: discard both, then backtrack.
-	s.backtrack(c)
+	if absent := s.popAbsent(s.owner(c)); absent != None {
+		c = absent // beyond the paper: see removed.go
+	} else {
+		s.backtrack(c)
+	}
 	s.discard(c, x)
 	return Step{Kind: Discard, A: c, B: x, Pairs: 1}
 }
@@ -78,12 +90,12 @@ func (s *Search) proven() bool {
 // h is the size of the retained set, or of the largest group.
 func (s *Search) h() uint32 {
 	switch {
-	case s.config.Strategy != BCE:
+	case !s.stacked():
 		return s.largest
 	case s.p == None:
 		return 0
 	}
-	return 1 + s.r.len
+	return 1 + s.r.len + s.absent
 }
 
 // top is the newest retained chip.
@@ -102,7 +114,7 @@ func (s *Search) mayTest() bool {
 		return open == 0
 	}
 	needed := !s.bounded || s.config.FullScan || s.h()+s.d+open <= s.t
-	return needed && s.jigIdle() && open < s.h()
+	return needed && s.jigIdle() && open <= s.r.len
 }
 
 // tester is the candidate if it is idle, else the newest idle chip of R. Any

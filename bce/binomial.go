@@ -15,7 +15,7 @@ func (s *Search) carry() Step {
 	if len(s.loose) > 0 {
 		g := s.loose[0]
 		s.loose = slices.Delete(s.loose, 0, 1)
-		class := bits.Len32(s.group(g).members.len)
+		class := bits.Len32(s.size(g))
 		for len(s.waiting) <= class {
 			s.waiting = append(s.waiting, None)
 		}

@@ -8,32 +8,38 @@ const (
 	passWord
 	nextOfAWord
 	nextOfBWord
+	accusedWord // the chip that called the other good and was called bad, or None
 )
 
 // edge is a test of the search, as one of its chips sees it.
 type edge struct {
-	other  Chip
-	speaks bool // this chip is the test's A
-	pass   bool
-	next   uint32 // this chip's next test, or zero
+	number  uint32
+	other   Chip
+	speaks  bool // this chip is the test's A
+	pass    bool
+	accused bool   // the other chip accuses this one
+	next    uint32 // this chip's next test, or zero
 }
 
 func (s *Search) edge(x Chip, test uint32) edge {
 	r := s.load(edgeTable, Chip(test))
-	if Chip(r[aWord]) == x {
-		return edge{other: Chip(r[bWord]), speaks: true, pass: r[passWord] != 0, next: r[nextOfAWord]}
+	e := edge{number: test, other: Chip(r[aWord]), pass: r[passWord] != 0, accused: Chip(r[accusedWord]) == x, next: r[nextOfBWord]}
+	if e.other == x {
+		e.other, e.speaks, e.next = Chip(r[bWord]), true, r[nextOfAWord]
 	}
-	return edge{other: Chip(r[aWord]), pass: r[passWord] != 0, next: r[nextOfBWord]}
+	return e
 }
 
 // remember adds a result to the chains of both its chips.
-func (s *Search) remember(test Test, pass bool) {
-	number := uint32(test.Number)
-	r := Record{aWord: uint32(test.A), bWord: uint32(test.B)}
-	if pass {
-		r[passWord] = 1
+//
+// The tests must stay a forest. Only a chip that Spider has sent back to the
+// queue could close a cycle, so its second result is left out.
+func (s *Search) remember(test Test, pass bool, accused Chip) {
+	if s.config.Strategy == Spider && s.mark(s.incomingOf(test)).first != 0 {
+		return
 	}
-	s.save(edgeTable, Chip(number), r)
+	number := uint32(test.Number)
+	s.save(edgeTable, Chip(number), Record{aWord: uint32(test.A), bWord: uint32(test.B), passWord: bit(pass), accusedWord: uint32(accused)})
 	for _, x := range [...]Chip{test.A, test.B} {
 		m := s.mark(x)
 		switch {

@@ -7,8 +7,8 @@ package bce
 // tests form a forest. Grades spread only along its edges. Grading gives each
 // tree a root and asks about a chip only once its parent is graded. Two chips in
 // jigs thus always have a graded chip between them, and neither result can
-// settle the other. A removed chip cannot be asked about, so it passes its turn
-// to its children, one at a time.
+// settle the other. A chip that cannot be asked about, such as a removed one,
+// passes its turn to its children, one at a time.
 type grades struct {
 	good, bad uint32
 	testers   list // idle good chips, the next one last
@@ -87,6 +87,8 @@ func (s *Search) grade() Step {
 		if m.grade == ungraded && m.turn != blocked {
 			s.returned = append(s.returned, s.cursor)
 		}
+	case s.deferred.len > 0:
+		return s.retryDeferred()
 	default:
 		return s.rest()
 	}
@@ -95,14 +97,20 @@ func (s *Search) grade() Step {
 
 // examine asks about the chip whose turn it is.
 func (s *Search) examine() Step {
-	if s.isRemoved(s.returned[len(s.returned)-1]) {
+	if x := s.returned[len(s.returned)-1]; s.isRemoved(x) || s.doubt(x).unsettled {
 		s.relay(popLast(&s.returned))
 		return Step{Kind: Work}
 	}
 	if s.testers.len == 0 {
 		return s.rest()
 	}
-	return s.ask(s.pop(testerLinks, &s.testers), popLast(&s.returned))
+	x := popLast(&s.returned)
+	tester := s.testerFor(x)
+	if tester == None {
+		s.push(deferredLinks, &s.deferred, x)
+		return Step{Kind: Work}
+	}
+	return s.ask(s.unlink(testerLinks, &s.testers, tester), x)
 }
 
 // rest waits, unless nothing that could still come would grade a chip.
@@ -113,9 +121,18 @@ func (s *Search) rest() Step {
 	return Step{Kind: Wait}
 }
 
-// judged grades the chip that a good one has tested.
-func (s *Search) judged(test Test, pass bool) Step {
-	s.push(testerLinks, &s.testers, test.A)
+// judged grades the chip that a good one has tested, unless it accuses that one.
+func (s *Search) judged(test Test, pass bool, accused Chip) Step {
+	if s.doubt(test.B).met[0] == None {
+		s.push(testerLinks, &s.testers, test.A)
+	} else { // after a second opinion the accused chip goes on, so that wear shows
+		s.testers = s.join(testerLinks, only(test.A), s.testers)
+	}
+	if accused == test.A {
+		s.avoid(test.B, test.A)
+		s.returned = append(s.returned, test.B)
+		return Step{Kind: Work}
+	}
 	return s.assign(test.B, s.implied(good, true, pass))
 }
 
@@ -157,17 +174,23 @@ func (s *Search) assign(x Chip, g grade) Step {
 func (s *Search) spread() Step {
 	from, e := s.follow(newsLinks, &s.news)
 	m := s.mark(e.other)
-	if m.grade != ungraded {
-		return Step{Kind: Work}
+	step := Step{Kind: Work}
+	if e.accused && s.gradeOf(from) == good {
+		step = Step{Kind: Contradict, A: from, B: e.other, Test: Test{Number: int(e.number)}}
 	}
-	if g := s.implied(s.gradeOf(from), e.speaks, e.pass); g != ungraded {
+	if m.grade != ungraded {
+		return step
+	}
+	if step.Kind == Contradict {
+		s.avoid(e.other, from)
+	} else if g := s.implied(s.gradeOf(from), e.speaks, e.pass); g != ungraded {
 		return s.assign(e.other, g)
 	}
-	// An ungraded parent is a removed chip that waits to pass its turn on.
+	// An ungraded parent cannot be asked about, and waits to pass its turn on.
 	if m.turn == blocked || m.parent != from {
 		s.wake(e.other)
 	}
-	return Step{Kind: Work}
+	return step
 }
 
 // wake gives x its turn.

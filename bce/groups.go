@@ -13,6 +13,7 @@ type groups struct {
 	grouped uint32  // chips in all groups
 	loose   []Chip  // groups that are due for a test, the next one first
 	clashes []clash // at most one a jig
+	fading  []Chip  // groups that have only absent chips left
 
 	order list // Halving: all groups
 	ahead Chip // Halving: the first that this round has not reached
@@ -42,6 +43,9 @@ func (s *Search) saveGroup(g Chip, v group) {
 	s.save(groupTable, g, Record{uint32(v.members.first), uint32(v.members.last), v.members.len, uint32(v.heir), v.rank})
 }
 
+// size counts a group's members and its absent chips.
+func (s *Search) size(g Chip) uint32 { return s.group(g).members.len + s.absentOf(g).len }
+
 // groupOf returns the group that the chip x joined last.
 func (s *Search) groupOf(x Chip) Chip {
 	for range maxRank {
@@ -56,26 +60,20 @@ func (s *Search) groupOf(x Chip) Chip {
 
 // peers lists the groups of one size. Groups shrink a chip at a time, so these
 // lists give the largest group without a search.
-func (s *Search) peers(size uint32) list {
-	r := s.load(sizeTable, Chip(size))
-	return list{Chip(r[0]), Chip(r[1]), r[2]}
-}
+func (s *Search) peers(size uint32) list { return s.loadList(sizeTable, Chip(size)) }
 
 // resize moves g from one list of peers to another. Size zero has no list.
 func (s *Search) resize(g Chip, from, to uint32) {
-	store := func(size uint32, l list) {
-		s.save(sizeTable, Chip(size), Record{uint32(l.first), uint32(l.last), l.len})
-	}
 	if from > 0 {
 		l := s.peers(from)
 		s.unlink(peerLinks, &l, g)
-		store(from, l)
+		s.saveList(sizeTable, Chip(from), l)
 		if l.len == 0 && from == s.largest {
 			s.largest = to
 		}
 	}
 	if to > 0 {
-		store(to, s.join(peerLinks, s.peers(to), only(g)))
+		s.saveList(sizeTable, Chip(to), s.join(peerLinks, s.peers(to), only(g)))
 		s.largest = max(s.largest, to)
 	}
 }
@@ -106,20 +104,22 @@ func (s *Search) compare(a, b Chip) Step {
 func (s *Search) compared(test Test, consistent bool) Step {
 	a, b := s.groupOf(test.A), s.groupOf(test.B)
 	ga, gb := s.group(a), s.group(b)
+	sizeA, sizeB := ga.members.len+s.absentOf(a).len, gb.members.len+s.absentOf(b).len
 	if !consistent {
 		s.clashes = append(s.clashes, clash{a, b})
 		step := s.pairOff()
-		step.Pairs = int(min(ga.members.len, gb.members.len))
+		step.Pairs = int(min(sizeA, sizeB))
 		return step
 	}
 	members := s.join(chipLinks, ga.members, gb.members)
 	if ga.rank < gb.rank {
-		a, b, ga, gb = b, a, gb, ga
+		a, b, ga, gb, sizeA, sizeB = b, a, gb, ga, sizeB, sizeA
 	}
 	s.saveGroup(a, group{members: members, rank: max(ga.rank, gb.rank+1)})
 	s.saveGroup(b, group{heir: a})
-	s.resize(a, ga.members.len, members.len)
-	s.resize(b, gb.members.len, 0)
+	s.addAbsent(a, s.takeAbsent(b))
+	s.resize(a, sizeA, sizeA+sizeB)
+	s.resize(b, sizeB, 0)
 	s.dissolve(b)
 	s.survived(a)
 	return Step{Kind: Merge, A: test.A, B: test.B}
@@ -130,24 +130,45 @@ func (s *Search) compared(test Test, consistent bool) Step {
 // group stays in the search.
 func (s *Search) pairOff() Step {
 	c := s.clashes[len(s.clashes)-1]
-	a, b := s.group(c.a).members, s.group(c.b).members
+	a, b := s.size(c.a), s.size(c.b)
 	step := Step{Kind: Work}
-	if a.len > 0 && b.len > 0 {
-		s.shrink(c.a, a.first)
-		s.shrink(c.b, b.first)
-		s.discard(a.first, b.first)
-		a.len, b.len = a.len-1, b.len-1
-		step = Step{Kind: Discard, A: a.first, B: b.first}
+	if a > 0 && b > 0 {
+		step = Step{Kind: Discard, A: s.yield(c.a), B: s.yield(c.b)}
+		s.discard(step.A, step.B)
+		a, b = a-1, b-1
 	}
-	if a.len == 0 || b.len == 0 {
+	if a == 0 || b == 0 {
 		popLast(&s.clashes)
-		if a.len > 0 {
+		if s.group(c.a).members.len > 0 {
 			s.survived(c.a)
-		} else if b.len > 0 {
+		} else if s.group(c.b).members.len > 0 {
 			s.survived(c.b)
 		}
 	}
 	return step
+}
+
+// yield takes a chip out of a group that is not empty: an absent one if it can.
+func (s *Search) yield(g Chip) Chip {
+	x := s.popAbsent(g)
+	if x == None {
+		x = s.group(g).members.first
+		s.shrink(g, x)
+		return x
+	}
+	s.grouped--
+	s.resize(g, s.size(g)+1, s.size(g))
+	return x
+}
+
+// fade forgets one absent chip of a group that has lost its last member.
+func (s *Search) fade() Step {
+	if g := s.fading[len(s.fading)-1]; s.size(g) > 0 {
+		s.yield(g)
+	} else {
+		popLast(&s.fading)
+	}
+	return Step{Kind: Work}
 }
 
 // survived takes back a group after its test. In Halving it has kept its place
@@ -171,7 +192,8 @@ func (s *Search) shrink(g, x Chip) {
 		}
 		return
 	}
-	s.resize(g, v.members.len+1, v.members.len)
+	size := v.members.len + s.absentOf(g).len
+	s.resize(g, size+1, size)
 	if v.members.len == 0 {
 		s.dissolve(g)
 	}
@@ -180,6 +202,15 @@ func (s *Search) shrink(g, x Chip) {
 // leaveGroup handles the removal of a chip.
 func (s *Search) leaveGroup(x Chip) {
 	g := s.groupOf(x)
+	if v := s.group(g); s.config.CountRemoved && v.members.len > 1 {
+		s.unlink(chipLinks, &v.members, x)
+		s.saveGroup(g, v)
+		s.addAbsent(g, only(x))
+		return
+	}
+	if s.absentOf(g).len > 0 && s.phase == searching {
+		s.fading = append(s.fading, g)
+	}
 	if class := slices.Index(s.waiting, g); class >= 0 {
 		s.waiting[class] = None
 		s.loose = append(s.loose, g)

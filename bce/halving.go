@@ -13,11 +13,11 @@ func (s *Search) halve() Step {
 		a, b := s.loose[0], s.loose[1]
 		s.loose = slices.Delete(s.loose, 0, 2)
 		return s.compare(a, b)
-	case uint32(s.cursor) < s.arrived: // the first round
-		return s.found()
 	case s.ahead != None:
 		s.loose = append(s.loose, s.ahead)
 		s.ahead = s.after(roundLinks, s.ahead)
+	case uint32(s.cursor) < s.arrived: // the first round, or chips that Reopen let in
+		return s.found()
 	case len(s.open) == 0 && s.order.len >= 2: // the next round
 		s.loose, s.ahead = s.loose[:0], s.order.first
 	default:

@@ -55,15 +55,24 @@ func (s *Search) release(i int) Test {
 func (s *Search) withdraw(i int) Test {
 	test := s.release(i)
 	switch {
+	case s.endCheck(test):
 	case s.phase == grading:
 		s.push(testerLinks, &s.testers, test.A)
 		s.returned = append(s.returned, test.B)
-	case s.config.Strategy != BCE:
+	case !s.stacked():
 		s.loose = slices.Insert(s.loose, 0, s.groupOf(test.A), s.groupOf(test.B))
-	case s.config.OneWay:
-		s.returned = append(s.returned, test.A)
+	case s.config.Strategy == Spider:
+		s.requeue(s.incomingOf(test))
 	default:
-		s.returned = append(s.returned, test.B)
+		s.returned = append(s.returned, s.incomingOf(test))
 	}
 	return test
+}
+
+// incomingOf returns the incoming chip of a test of BCE or Spider.
+func (s *Search) incomingOf(test Test) Chip {
+	if s.config.OneWay {
+		return test.A
+	}
+	return test.B
 }

@@ -9,6 +9,15 @@ type list struct {
 
 func only(x Chip) list { return list{first: x, last: x, len: 1} }
 
+func (s *Search) loadList(t table, x Chip) list {
+	r := s.load(t, x)
+	return list{Chip(r[0]), Chip(r[1]), r[2]}
+}
+
+func (s *Search) saveList(t table, x Chip, l list) {
+	s.save(t, x, Record{uint32(l.first), uint32(l.last), l.len})
+}
+
 func (s *Search) before(t table, x Chip) Chip { return Chip(s.load(t, x)[beforeWord]) }
 
 func (s *Search) after(t table, x Chip) Chip { return Chip(s.load(t, x)[afterWord]) }

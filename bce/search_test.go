@@ -97,7 +97,10 @@ func TestLargerLotsCertifyAsSoonAsTheRuleAllows(t *testing.T) {
 
 func TestMisuseIsRefusedOrHarmless(t *testing.T) {
 	s := fullLot(t, bce.Config{}, 3, 1)
-	for _, c := range []bce.Config{{Strategy: 3}, {Jigs: -1}, {OneWay: true, Strategy: bce.Halving}} {
+	for _, c := range []bce.Config{
+		{Strategy: bce.Spider + 1}, {Jigs: -1}, {OneWay: true, Strategy: bce.Halving}, {Risk: 0.01},
+		{Strategy: bce.Spider, JigError: 0.01}, {Strategy: bce.Spider, Risk: 0.2}, {Strategy: bce.Spider, Risk: 0.01, JigError: 0.5},
+	} {
 		if s.Configure(c) == nil {
 			t.Errorf("%+v was accepted", c)
 		}

@@ -6,25 +6,32 @@ import (
 	"math"
 )
 
-const stateVersion = 1
+// Version 2 of the state is version 1, followed by the part in transferAdded.
+const stateVersion = 2
 
 // AppendState appends all that is not in the store. Its length grows with the
 // jigs, but not with the lot.
 func (s *Search) AppendState(dst []byte) []byte {
 	w := words{data: append(dst, stateVersion)}
 	s.transfer(&w)
+	s.transferAdded(&w)
 	return w.data
 }
 
 // Restore returns the search that wrote state, given its store as it was then.
 func Restore(state []byte, store Store) (*Search, error) {
-	if len(state) == 0 || state[0] != stateVersion {
+	if len(state) == 0 || state[0] < 1 || state[0] > stateVersion {
 		return nil, errors.New("bce: the state has an unknown format")
 	}
 	s := New(store)
 	w := words{data: state[1:], restoring: true}
 	s.transfer(&w)
-	if w.damaged || len(w.data) > 0 || s.phase > revoked || s.config.Strategy > Binomial || s.config.Jigs < max(1, len(s.open)) {
+	if state[0] > 1 {
+		s.transferAdded(&w)
+	} else if s.certified != None {
+		s.proof = s.h() // or less than it was, if chips have been removed since
+	}
+	if w.damaged || len(w.data) > 0 || s.phase > revoked || s.config.check() != nil || s.config.Jigs < max(1, len(s.open)) {
 		return nil, errors.New("bce: the state is damaged")
 	}
 	return s, nil
@@ -45,7 +52,7 @@ func (s *Search) transfer(w *words) {
 		each(w, &test.Number, &test.Slot)
 		each(w, &test.A, &test.B)
 	}
-	if s.config.Strategy == BCE {
+	if s.stacked() {
 		each(w, &s.p)
 		w.lists(&s.r)
 	} else {
@@ -62,6 +69,27 @@ func (s *Search) transfer(w *words) {
 		each(w, &s.good, &s.bad, &s.survey.test, &s.news.test)
 		each(w, &s.survey.chip, &s.news.chip)
 		w.lists(&s.testers, &s.ready, &s.survey.list, &s.news.list)
+	}
+}
+
+func (s *Search) transferAdded(w *words) {
+	sampled := s.sampled()
+	w.flags(&s.config.CountRemoved, &s.config.Review, &s.doubting, &s.unwinding, &s.drawing, &sampled)
+	each(w, &s.proof, &s.absent, &s.check)
+	each(w, &s.side)
+	all(w, &s.fading)
+	if s.doubting {
+		w.lists(&s.deferred)
+	}
+	if s.config.Strategy == Spider {
+		w.lists(&s.requeued)
+	}
+	if sampled {
+		w.chances(&s.config.Risk, &s.config.JigError)
+		seed := []byte(s.config.Seed)
+		all(w, &seed)
+		s.config.Seed = string(seed)
+		each(w, &s.draws, &s.drawSize, &s.firstTest, &s.lost, &s.excluded, &s.stakes, &s.lead, &s.votes)
 	}
 }
 
@@ -110,6 +138,15 @@ func (w *words) lists(lists ...*list) {
 	for _, l := range lists {
 		each(w, &l.first, &l.last)
 		each(w, &l.len)
+	}
+}
+
+func (w *words) chances(chances ...*float64) {
+	for _, p := range chances {
+		bits := math.Float64bits(*p)
+		high, low := uint32(bits>>32), uint32(bits)
+		each(w, &high, &low)
+		*p = math.Float64frombits(uint64(high)<<32 | uint64(low))
 	}
 }
 

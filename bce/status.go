@@ -7,12 +7,16 @@ type Counts struct {
 	Arrived, Removed int
 	// Used is the number of chips that the search took from the queue.
 	Used int
-	// Retained is the size of the retained set, or of the largest group.
+	// Retained is the size of the retained set, or of the largest group. With
+	// Config.CountRemoved it includes removed chips.
 	Retained       int
 	DiscardedPairs int
 	// Tests counts every Ask, cancelled ones too.
 	Tests     int
 	Good, Bad int
+	// Lead is the value of Retained at which a search at a stated risk certifies.
+	// It is zero before the draw, and if no lead would do.
+	Lead int
 }
 
 // Counts reads no record.
@@ -20,13 +24,13 @@ func (s *Search) Counts() Counts {
 	return Counts{
 		Arrived: int(s.arrived), Removed: int(s.removed), Used: int(s.used),
 		Retained: int(s.h()), DiscardedPairs: int(s.d), Tests: int(s.tests),
-		Good: int(s.good), Bad: int(s.bad),
+		Good: int(s.good), Bad: int(s.bad), Lead: int(s.neededLead()),
 	}
 }
 
 // Candidate returns the retained chip that a certificate would name, or None.
 func (s *Search) Candidate() Chip {
-	if s.config.Strategy == BCE {
+	if s.stacked() {
 		return s.p
 	}
 	return s.leading().first
@@ -43,14 +47,14 @@ func (s *Search) leading() list {
 	return s.group(s.peers(s.largest).first).members
 }
 
-// Top returns the top of BCE's stack R, or None.
+// Top returns the top of the stack R of BCE or Spider, or None.
 func (s *Search) Top() Chip { return s.r.last }
 
 // Retained yields the retained set, or the largest group, from the newest chip
-// down to the candidate.
+// down to the candidate. It leaves out removed chips.
 func (s *Search) Retained() iter.Seq[Chip] {
 	return func(yield func(Chip) bool) {
-		if s.config.Strategy != BCE {
+		if !s.stacked() {
 			s.newestFirst(chipLinks, s.leading(), yield)
 		} else if s.newestFirst(chipLinks, s.r, yield) && s.p != None {
 			yield(s.p)
@@ -58,7 +62,8 @@ func (s *Search) Retained() iter.Seq[Chip] {
 	}
 }
 
-// Proven yields the chips that are good if the bound holds, and not removed.
+// Proven yields the chips that are good if the certificate is right, and that
+// are neither removed nor retired.
 func (s *Search) Proven() iter.Seq[Chip] {
 	return func(yield func(Chip) bool) {
 		switch {
@@ -70,9 +75,9 @@ func (s *Search) Proven() iter.Seq[Chip] {
 				}
 			}
 			s.newestFirst(testerLinks, s.testers, yield)
-		case !s.config.OneWay:
+		case !s.config.OneWay && !s.erring():
 			s.Retained()(yield)
-		case !s.isRemoved(s.certified): // one-way tests prove the bottom, not the stack
+		case !s.isRemoved(s.certified): // a supporter may lie, or its one result be wrong
 			yield(s.certified)
 		}
 	}

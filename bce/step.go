@@ -18,6 +18,9 @@ const (
 	Halving
 	// Binomial merges groups of equal size: 2t - popcount(t) tests, the optimum.
 	Binomial
+	// Spider tests every chip against one candidate, on one jig: 2t - 1 tests. Its
+	// certificate is right if bad chips and wrong results together are at most t.
+	Spider
 )
 
 // Config says how to search. The zero value is BCE on one jig, stopping early.
@@ -25,13 +28,28 @@ type Config struct {
 	Strategy Strategy
 	// Jigs is the number of tests that may be open at once. Zero means one.
 	Jigs int
-	// OneWay says that a test gives A's verdict on B alone. It needs BCE, and
-	// its scan uses one jig.
+	// OneWay says that a test gives A's verdict on B alone. It needs BCE or
+	// Spider, and its scan uses one jig.
 	OneWay bool
 	// FullScan certifies only after the last chip, as Algorithm 1 is printed.
 	FullScan bool
 	// Grade goes on after the certificate to name every chip good or bad.
 	Grade bool
+	// CountRemoved lets a retained chip count toward the proof after its removal.
+	CountRemoved bool
+	// Review makes the search Propose its candidate instead of certifying it.
+	Review bool
+
+	// Risk, from MinRisk to MaxRisk, makes Spider wait for Close, draw the chips
+	// at random, and stop once the chance that the certificate or any grade is
+	// wrong is at most this. Zero asks for certainty.
+	Risk float64
+	// JigError, below 0.5, is the most that the chance of a wrong result can be,
+	// for each test independently. It needs Risk. Grading then repeats tests.
+	JigError float64
+	// Seed fixes the draw, and may be the lot's id. The order of the chips must
+	// not have been chosen with it in mind.
+	Seed string
 }
 
 // Test is a request to put two chips in a jig.
@@ -60,8 +78,8 @@ const (
 	Retain
 	// Merge: A agreed with B, so their groups are one.
 	Merge
-	// Discard: at least one of A and B is bad. In BCE this is Case 3, and A is
-	// the retained chip.
+	// Discard: at least one of A and B is bad, if the results are right. In BCE
+	// and Spider this is Case 3, and A is the retained chip.
 	Discard
 	// Certify: A is good, if the bound holds. It is the end, unless Grade is set.
 	Certify
@@ -78,13 +96,20 @@ const (
 	// Revoke: grading found more bad chips than the bound allows, so the
 	// certificate of A and all grades are void. The end.
 	Revoke
+	// Propose: A is ready to be certified. It comes only with Config.Review, and
+	// again and again until it is answered by Certify, CrossCheck or Stop.
+	Propose
+	// Contradict: A has been graded good, but in the earlier Test, of which only
+	// the Number is given, it called B good and B called it bad. It comes only
+	// for results that were given to Report.
+	Contradict
 )
 
 // Step is one move of a Search.
 type Step struct {
 	Kind Kind
 	A, B Chip
-	Test Test // of Ask and Cancel
+	Test Test // of Ask, Cancel and Contradict
 	// Pairs, on the Discard of two chips that met in a test, is the number of
 	// pairs that this test discards. When groups disagree, the pairs after the
 	// first follow as Discard steps with Pairs zero.

@@ -35,15 +35,23 @@ const (
 	newsLinks
 	readyLinks
 	testerLinks
+	deferredLinks
+	doubtTable   // by chip: what contradictions have taught
+	absentTable  // by owner: the list of removed chips that still count
+	shuffleTable // by position in a draw
+	stakeTable
+	voteTable // by chip
 	tableCount
 )
 
-// The words of a record of links. Only chipLinks has the last two.
+// The words of a record of links. Only chipLinks has more than two.
 const (
 	beforeWord = iota
 	afterWord
 	placeWord
 	removedWord
+	sideWord // see review
+	usedWord // a draw has taken the chip
 )
 
 // place is where the search has put a chip.
@@ -53,6 +61,7 @@ const (
 	outside place = iota // in the queue, incoming, or removed from the retained set
 	retained
 	discarded
+	aside // kept out of further draws
 )
 
 func (s *Search) load(t table, x Chip) Record { return s.store.Get(Key{uint8(t), uint32(x)}) }

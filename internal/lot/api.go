@@ -45,6 +45,14 @@ type Why struct {
 	// Requested is the Origin.Seen of its last attempt, and zero for a held result.
 	Requested time.Time
 
+	// Failure is the jig's reason for the test's last failed attempt, on a further
+	// request and on an overdue notice.
+	Failure string
+
+	Rules event.Rules
+	// Risk is above zero in a lot whose certificate and grades rest on a sample.
+	Risk float64
+
 	Retained       int
 	DiscardedPairs int
 	Bound          int // -1 while unknown
@@ -52,6 +60,21 @@ type Why struct {
 	// Saved, on a certificate, is the number of the lot's chips that the scan
 	// did not need, each of which a full scan would have tested at most once.
 	Saved int
+}
+
+// JigReport is what one event said of a jig's work. It is zero for a repeat, and
+// for an event that is neither a result nor the failure of an open test.
+type JigReport struct {
+	// Result and Failure say which of the two it was.
+	Result, Failure bool
+	// Slot and Requested are those of the attempt, and zero if nobody asked.
+	Slot      int
+	Requested time.Time
+	Passed    bool
+	// Contradicts is true if the result contradicts the certificate or a grade, or
+	// repeats an accusation in a cross-check. Disputes is true if it differs from
+	// the pair's first result.
+	Contradicts, Disputes bool
 }
 
 // State is where a lot stands.
@@ -103,5 +126,12 @@ type OpenTest struct {
 	Attempt int       `json:"attempt"`
 	Slot    int       `json:"slot"`
 	Since   time.Time `json:"since,omitzero"` // the Origin.Seen of this attempt
-	Overdue bool      `json:"overdue"`
+	// WaitingSince is when the wait that makes the test overdue began: at its first
+	// request, unless the lot WaitsByAttempt.
+	WaitingSince time.Time `json:"waiting_since,omitzero"`
+	Overdue      bool      `json:"overdue"`
+	// Seq is that of the attempt's request, and zero if it was stored in format 1.
+	Seq        uint64 `json:"seq,omitempty"`
+	CrossCheck bool   `json:"cross_check,omitempty"`
+	Reason     string `json:"reason,omitempty"` // the jig's, for the last failed attempt
 }

@@ -3,6 +3,7 @@ package lot
 import (
 	"encoding/binary"
 	"hash/crc32"
+	"math"
 )
 
 // codec writes or reads a run of varints and strings. Each stored type lists its
@@ -62,6 +63,23 @@ func (c *codec) flags(flags ...*bool) {
 	for i, flag := range flags {
 		*flag = set>>i&1 == 1
 	}
+}
+
+func (c *codec) chances(chances ...*float64) {
+	for _, p := range chances {
+		bits := math.Float64bits(*p)
+		number(c, &bits)
+		*p = math.Float64frombits(bits)
+	}
+}
+
+// more reports whether the optional fields at the end of a row are to be coded.
+// A writer says whether they hold anything.
+func (c *codec) more(needed bool) bool {
+	if c.reading {
+		return len(c.data) > 0
+	}
+	return needed
 }
 
 func (c *codec) fail() { c.data, c.damaged = nil, true }

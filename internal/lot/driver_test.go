@@ -21,13 +21,19 @@ type driver struct {
 	table *lottest.Table
 	*lot.Lot
 	offset uint64
+	id     string
+	rules  event.Rules
 	// restarts makes the lot forget all but its header after every call.
 	restarts bool
 }
 
-func newDriver(t failer) *driver {
+var allRules = []event.Rules{event.Rules1, event.Rules2}
+
+func newDriver(t failer) *driver { return newDriverFor(t, "L1", event.NewestRules) }
+
+func newDriverFor(t failer, id string, rules event.Rules) *driver {
 	table := lottest.NewTable()
-	return &driver{t: t, table: table, Lot: lot.New("L1", table)}
+	return &driver{t: t, table: table, Lot: lot.New(id, table), id: id, rules: rules}
 }
 
 func (d *driver) check(err error) {
@@ -49,12 +55,12 @@ func must[T any](v T, err error) T {
 func (d *driver) fork() *driver {
 	f := *d
 	f.table = d.table.Clone()
-	f.Lot = must(lot.Load("L1", d.AppendHeader(nil), f.table))
+	f.Lot = must(lot.Load(d.id, d.AppendHeader(nil), f.table))
 	return &f
 }
 
 func (d *driver) origin() lot.Origin {
-	return lot.Origin{Offset: d.offset, Seen: time.Unix(1_700_000_000+int64(d.offset), 0).UTC()}
+	return lot.Origin{Rules: d.rules, Offset: d.offset, Seen: time.Unix(1_700_000_000+int64(d.offset), 0).UTC()}
 }
 
 // apply handles an event and all the work that it leaves.
@@ -68,7 +74,7 @@ func (d *driver) apply(e event.Event) ([]lot.Decision, *event.Rejection) {
 func (d *driver) settle(out []lot.Decision) []lot.Decision {
 	for {
 		if d.restarts {
-			d.Lot = must(lot.Load("L1", d.AppendHeader(nil), d.table))
+			d.Lot = must(lot.Load(d.id, d.AppendHeader(nil), d.table))
 		}
 		if !d.Busy() {
 			return out
@@ -115,10 +121,8 @@ func agreed(a, b int) event.Event { return completed(chip(a), chip(b), event.Goo
 func brief(d *event.Decision) string {
 	switch d.Type {
 	case event.TestRequested:
-		if d.Attempt > 1 {
-			return fmt.Sprintf("ask #%d %s %s jig %d attempt %d", d.Test, d.A, d.B, d.Slot, d.Attempt)
-		}
-		return fmt.Sprintf("ask #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot)
+		return fmt.Sprintf("ask #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot) +
+			suffix(d.Attempt > 1, " attempt %d", d.Attempt) + suffix(d.CrossCheck, " %s", "cross-check")
 	case event.TestCancelled:
 		return fmt.Sprintf("cancel #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot)
 	case event.TestOverdue:
@@ -130,7 +134,10 @@ func brief(d *event.Decision) string {
 	case event.ResultDisputed:
 		return fmt.Sprintf("dispute %s %s", d.A, d.B)
 	case event.ChipCertified:
-		return fmt.Sprintf("certify %s t=%d h=%d d=%d tests=%d used=%d", d.Chip, d.MaxBad, d.Retained, d.DiscardedPairs, d.Tests, d.ChipsUsed)
+		return fmt.Sprintf("certify %s t=%d h=%d d=%d tests=%d used=%d", d.Chip, d.MaxBad, d.Retained, d.DiscardedPairs, d.Tests, d.ChipsUsed) +
+			suffix(d.Contradicted > 0, " contradicted=%d", d.Contradicted) + suffix(d.Risk > 0, " risk=%g jig_error=%g lead=%d", d.Risk, d.JigError, d.Lead)
+	case event.ResultContradicted:
+		return fmt.Sprintf("contradiction %s %s", d.A, d.B)
 	case event.LotFailed:
 		return "fail " + string(d.Reason)
 	case event.ChipGraded:
@@ -141,6 +148,13 @@ func brief(d *event.Decision) string {
 		return "revoke " + d.Chip
 	}
 	return string(d.Type)
+}
+
+func suffix(wanted bool, format string, args ...any) string {
+	if !wanted {
+		return ""
+	}
+	return fmt.Sprintf(format, args...)
 }
 
 func briefs(decisions []lot.Decision) (lines []string) {

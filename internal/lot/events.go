@@ -15,6 +15,9 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 	if l.archived && e.Type != event.LotArchived {
 		return false, l.usedUp("is archived")
 	}
+	if rejection := l.beyondRules(e); rejection != nil {
+		return false, rejection
+	}
 	switch e.Type {
 	case event.LotOpened:
 		return l.openLot(e)
@@ -25,15 +28,13 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 	case event.TestCompleted:
 		return l.complete(e)
 	case event.TestFailed:
-		return l.retry(e), nil
+		return l.retry(e)
+	case event.LotAmended:
+		return l.amend(e)
 	case event.LotClosed:
 		return l.close(e.Size)
 	case event.LotCancelled:
-		if l.outcome != 0 {
-			return false, nil
-		}
-		l.fail(Cancelled, event.Cancelled, "the line cancelled the lot")
-		return true, nil
+		return l.cancelLot(), nil
 	case event.LotArchived:
 		if l.outcome == 0 {
 			return false, l.reject(event.InvalidField, "lot has not ended, so it cannot be archived; wait for its end, or send lot.cancelled first")
@@ -41,6 +42,20 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 		return l.archive(), nil
 	}
 	return false, l.reject(event.UnknownType, "type %q is not an event of a lot", e.Type)
+}
+
+func (l *Lot) cancelLot() bool {
+	switch {
+	case l.outcome != 0:
+		return false
+	case l.certified != "" && l.cancelKeepsCertificate():
+		l.cancelAll()
+		l.search.Stop()
+		l.startAudit()
+	default:
+		l.fail(Cancelled, event.Cancelled, "the line cancelled the lot")
+	}
+	return true
 }
 
 func (l *Lot) usedUp(why string) *event.Rejection {
@@ -55,7 +70,7 @@ func (l *Lot) openLot(e *event.Event) (bool, *event.Rejection) {
 	if rejection != nil {
 		return false, rejection
 	}
-	return l.adopt(settings) || !l.opened, nil
+	return l.adopt(settings, e.MaxBad.Set) || !l.opened, nil
 }
 
 func (l *Lot) arrive(e *event.Event) (bool, *event.Rejection) {
@@ -73,7 +88,7 @@ func (l *Lot) arrive(e *event.Event) (bool, *event.Rejection) {
 		return false, rejection
 	}
 	// A removal that overtakes the arrivals fixes nothing: it has no settings.
-	changed := l.adopt(withDefaults(settings))
+	changed := l.adopt(withDefaults(settings), e.MaxBad.Set)
 	if isNew {
 		l.add(e.Chip)
 	}
@@ -89,7 +104,7 @@ func (l *Lot) room(size event.Optional[int]) *event.Rejection {
 	case l.closeAt.Set && arrived >= l.closeAt.Value:
 		return l.reject(event.Closed, "chip is new, but the lot was closed at %d chips; put it in a lot with a new id", arrived)
 	case size.Set && arrived >= size.Value:
-		return l.reject(event.Full, "chip is new, but all %d chips of the lot's size have arrived; put it in a lot with a new id", arrived)
+		return l.reject(event.Full, "chip is new, but all %d chips of the lot's size have arrived; %s", arrived, l.advice().full)
 	case arrived >= event.MaxChips:
 		return l.reject(event.OverLimit, "chip is new, but a lot holds at most %d chips", event.MaxChips)
 	}
@@ -148,6 +163,8 @@ func (l *Lot) close(size event.Optional[int]) (bool, *event.Rejection) {
 		return false, nil
 	case !size.Set:
 		size = event.Some(arrived)
+	case (size.Value < arrived || size.Value > declared.Value) && !l.current(earlierSize, size, declared).Set:
+		return false, nil // it closes the lot as it was before an amendment
 	case size.Value < arrived:
 		return false, l.reject(event.SettingsConflict, "size is %d, but %d chips have arrived; it must be at least that", size.Value, arrived)
 	case declared.Set && size.Value > declared.Value:
@@ -160,7 +177,7 @@ func (l *Lot) close(size event.Optional[int]) (bool, *event.Rejection) {
 	l.closeAt = size
 	settings := l.settings
 	settings.MaxBad = orElse(settings.MaxBad, (size.Value-1)/2)
-	l.adopt(settings)
+	l.adopt(settings, false)
 	l.closeIfComplete()
 	return true, nil
 }

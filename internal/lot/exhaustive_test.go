@@ -1,8 +1,11 @@
 package lot_test
 
 import (
+	"bytes"
+	"errors"
 	"flag"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"testing"
@@ -24,6 +27,14 @@ func variants(jigs int) map[string]event.Settings {
 		"bce": with(event.BCE, false), "one-way": with(event.BCE, true),
 		"halving": with(event.Halving, false), "binomial": with(event.Binomial, false),
 	}
+}
+
+// spiders is variants for the strategy that rules 2 add.
+func spiders(jigs int) map[string]event.Settings {
+	twoWay := event.Settings{Strategy: event.Some(event.Spider), OneWay: event.Some(false), Jigs: event.Some(jigs)}
+	oneWay := twoWay
+	oneWay.OneWay.Value = true
+	return map[string]event.Settings{"spider": twoWay, "one-way spider": oneWay}
 }
 
 func numberOf(id string) int { return must(strconv.Atoi(id[1:])) }
@@ -53,79 +64,147 @@ func (d *driver) requireProofIn(e *evidence.Evidence, certificate *event.Decisio
 	}
 }
 
-// explore plays every order and outcome of the open tests, and every removal, on
-// a lot that is restarted before each event. It returns the certificates seen.
-func explore(d *driver, out []lot.Decision, worlds lottest.Worlds, removals int, path []string) (certificates int) {
-	path = append(path, briefs(out)...)
-	for i := range out {
-		decision, right := &out[i].Decision, true
-		switch decision.Type {
-		case event.ChipCertified:
-			right = worlds.Always(numberOf(decision.Chip), true)
-			if len(worlds) > 0 { // otherwise the results refute the bound
-				d.requireProofIn(outcomesOnly(must(d.Evidence())), decision)
-			}
-			certificates++
-		case event.ChipGraded:
-			right = worlds.Always(numberOf(decision.Chip), decision.Grade == event.Good)
-		case event.CertificateRevoked:
-			right = len(worlds) == 0
-		case event.LotFailed:
-			right = decision.Reason == event.ShortLot && d.Summary().Removed > 0 || len(worlds) == 0
-		}
-		if !right {
-			d.t.Fatalf("%q is wrong in %q", brief(decision), path)
-		}
+// exploration is a lot, with what the explorer knows of it from outside.
+type exploration struct {
+	*driver
+	// worlds fit which tests passed, and exact fit every verdict too.
+	worlds, exact lottest.Worlds
+	removals      int
+	path          []string
+	// twin is the same lot under rules 1, as long as it is sound and keeps its chips.
+	twin *driver
+}
+
+// tally counts what an exploration has seen.
+type tally struct{ certificates, crossChecks, contradictions, sameBytes int }
+
+func encoded(decisions []lot.Decision) (all []byte) {
+	for i := range decisions {
+		all = event.AppendDecision(all, &decisions[i].Decision, event.Envelope{})
 	}
-	s, open := d.Summary(), must(d.OpenTests())
+	return all
+}
+
+// explore applies events to a restarted copy of the lot, and then plays every
+// order and outcome of the open tests, and every removal.
+func (x exploration) explore(seen *tally, events ...event.Event) {
+	x.driver = x.fork()
+	out := x.accept(events...)
+	x.path = append(slices.Clip(x.path), briefs(out)...)
+	if x.twin != nil && len(x.exact) > 0 {
+		x.twin = x.twin.fork()
+		if old := x.twin.accept(events...); !bytes.Equal(encoded(old), encoded(out)) {
+			x.t.Fatalf("rules 1 give %q at the end of %q", briefs(old), x.path)
+		}
+		seen.sameBytes += len(out)
+	}
+	for i := range out {
+		x.judge(&out[i].Decision, seen)
+	}
+	s, open := x.Summary(), must(x.OpenTests())
 	if s.State.Ended() != (len(open) == 0) {
-		d.t.Fatalf("the lot is %s with %d open tests after %q", s.State, len(open), path)
+		x.t.Fatalf("the lot is %s with %d open tests after %q", s.State, len(open), x.path)
 	}
 	failures := [][2]event.Verdict{{event.Bad, event.Good}, {event.Bad, event.Bad}, {event.Good, event.Bad}}
 	if s.OneWay {
 		failures = failures[:2]
 	}
+	if s.Arrived > 5 || s.Grade { // the failures take turns
+		failures = failures[len(x.path)%len(failures):][:1]
+	}
 	for _, test := range open {
-		for i, says := range [][2]event.Verdict{{event.Good, event.Good}, failures[len(path)%len(failures)]} {
-			next := d.fork()
-			after := worlds.After(numberOf(test.A), numberOf(test.B), s.OneWay, i == 0)
-			certificates += explore(next, next.accept(completed(test.A, test.B, says[0], says[1])), after, removals, append(slices.Clip(path), fmt.Sprint(test.Test, says)))
+		a, b := numberOf(test.A), numberOf(test.B)
+		for i, says := range append([][2]event.Verdict{{event.Good, event.Good}}, failures...) {
+			next := x
+			next.path = append(slices.Clip(x.path), fmt.Sprint(test.Test, says))
+			next.worlds, next.exact = x.worlds.After(a, b, s.OneWay, i == 0), x.exact.Hearing(a, b, says[0] == event.Good)
+			if !s.OneWay {
+				next.exact = next.exact.Hearing(b, a, says[1] == event.Good)
+			}
+			next.explore(seen, completed(test.A, test.B, says[0], says[1]))
 		}
 	}
-	for x := 1; x <= s.Arrived && removals > 0 && len(open) > 0; x++ {
-		next := d.fork()
-		certificates += explore(next, next.accept(removed(x)), worlds, removals-1, append(slices.Clip(path), "remove "+chip(x)))
+	for n := 1; n <= s.Arrived && x.removals > 0 && len(open) > 0; n++ {
+		next := x
+		next.path, next.removals, next.twin = append(slices.Clip(x.path), "remove "+chip(n)), x.removals-1, nil
+		next.explore(seen, removed(n))
 	}
-	return certificates
+}
+
+func (x *exploration) judge(decision *event.Decision, seen *tally) {
+	right, refuted := true, len(x.worlds) == 0 || x.rules >= event.Rules2 && len(x.exact) == 0
+	switch decision.Type {
+	case event.ChipCertified:
+		right = x.worlds.Always(numberOf(decision.Chip), true) && (decision.Contradicted == 0 || refuted)
+		if !refuted {
+			x.requireProofIn(outcomesOnly(must(x.Evidence())), decision)
+		}
+		if x.rules >= event.Rules2 && decision.Contradicted == 0 {
+			if _, err := evidence.Check(must(x.Evidence())); errors.Is(err, evidence.ErrChipBad) && !x.Summary().OneWay {
+				x.t.Fatalf("%v, and the lot did not see it in %q", err, x.path)
+			}
+		}
+		seen.certificates++
+	case event.ChipGraded:
+		right = x.worlds.Always(numberOf(decision.Chip), decision.Grade == event.Good)
+	case event.TestRequested:
+		if decision.CrossCheck {
+			right = refuted
+			seen.crossChecks++
+		}
+	case event.ResultContradicted:
+		right = refuted
+		seen.contradictions++
+	case event.CertificateRevoked:
+		right = refuted
+	case event.LotFailed:
+		right = decision.Reason == event.ShortLot && x.Summary().Removed > 0 || refuted
+	}
+	if !right {
+		x.t.Fatalf("%q is wrong in %q", brief(decision), x.path)
+	}
 }
 
 // Package bce explores more, because it can tell when two paths meet. This test
-// adds the stored rows, the decisions and the evidence.
+// adds the stored rows, the decisions, the evidence and the rules.
 func TestEveryCertificateIsRightAndHasEvidence(t *testing.T) {
 	largest := 7
 	if *exhaustive {
 		largest = 9
 	}
-	run := func(s event.Settings, n, removals int) int {
-		s.Size = event.Some(n)
-		d := newDriver(t)
-		out := d.accept(append([]event.Event{opened(s)}, arrivals(1, n)...)...)
-		return explore(d, out, lottest.NewWorlds(n, (n-1)/2), removals, []string{fmt.Sprintf("%+v", s)})
-	}
-	certificates := 0
-	for jigs := 1; jigs <= 3; jigs++ {
-		for _, s := range variants(jigs) {
-			for n := 1; n <= largest; n++ {
-				certificates += run(s, n, 1)
+	for _, rules := range allRules {
+		t.Run(fmt.Sprint("rules ", rules), func(t *testing.T) {
+			t.Parallel()
+			var seen tally
+			run := func(s event.Settings, n, removals int) {
+				s.Size = event.Some(n)
+				worlds := lottest.NewWorlds(n, (n-1)/2)
+				x := exploration{driver: newDriverFor(t, "L1", rules), worlds: worlds, exact: worlds, removals: removals, path: []string{fmt.Sprintf("%+v", s)}}
+				if rules > event.Rules1 && s.Strategy.Value != event.Spider {
+					x.twin = newDriverFor(t, "L1", event.Rules1)
+				}
+				x.explore(&seen, append([]event.Event{opened(s)}, arrivals(1, n)...)...)
 			}
-			for n := largest + 1; n <= 11 && jigs == 1; n++ {
-				certificates += run(s, n, 0)
+			for jigs := 1; jigs <= 3; jigs++ {
+				all := variants(jigs)
+				if rules > event.Rules1 && jigs < 3 {
+					maps.Copy(all, spiders(jigs))
+				}
+				for _, s := range all {
+					for n := 1; n <= largest; n++ {
+						run(s, n, 1)
+					}
+					for n := largest + 1; n <= 11 && jigs == 1; n++ {
+						run(s, n, 0)
+					}
+					s.Grade = event.Some(true)
+					run(s, largest-2, 1)
+				}
 			}
-			s.Grade = event.Some(true)
-			certificates += run(s, largest-2, 1)
-		}
-	}
-	if t.Logf("%d certificates", certificates); certificates == 0 {
-		t.Fatal("no lot was certified")
+			t.Logf("%+v", seen)
+			if seen.certificates == 0 || (min(seen.crossChecks, seen.contradictions, seen.sameBytes) > 0) != (rules > event.Rules1) {
+				t.Fatal("the exploration missed something, or rules 1 have changed")
+			}
+		})
 	}
 }

@@ -1,6 +1,8 @@
 package lot
 
 import (
+	"time"
+
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 )
@@ -15,6 +17,9 @@ type chipRow struct {
 	under bce.Chip
 	left  uint32
 
+	paired  uint32   // the step that discarded it, if it had left before
+	accuser bce.Chip // the first chip that accused it while it was grading
+
 	// Not stored.
 	number bce.Chip
 	dirty  bool
@@ -26,13 +31,20 @@ func (r *chipRow) code(c *codec) {
 	number(c, &r.test)
 	number(c, &r.under)
 	number(c, &r.left)
+	if c.more(r.paired != 0 || r.accuser != bce.None) {
+		number(c, &r.paired)
+		number(c, &r.accuser)
+	}
 }
 
 func (r *result) code(c *codec) {
 	number(c, &r.aSays, &r.bSays)
 	text(c, &r.jig)
 	number(c, &r.offset)
-	c.flags(&r.disputed)
+	timed := r.when != 0
+	if c.flags(&r.disputed, &timed); timed {
+		number(c, &r.when)
+	}
 }
 
 // testRow is a test that is no longer open. A cancelled one has no verdicts, and
@@ -41,12 +53,25 @@ type testRow struct {
 	a, b           bce.Chip
 	slot, attempts int
 	result
+	crossCheck bool
+	failure    string
 }
 
 func (r *testRow) code(c *codec) {
 	number(c, &r.a, &r.b)
 	number(c, &r.slot, &r.attempts)
 	r.result.code(c)
+	if c.more(r.crossCheck || r.failure != "") {
+		c.flags(&r.crossCheck)
+		text(c, &r.failure)
+	}
+}
+
+// readNumber reads a row that holds one number.
+func (l *Lot) readNumber(key Key) (n int) {
+	number(l.rows.reader(key), &n)
+	l.rows.done()
+	return n
 }
 
 func (l *Lot) readTest(n int) (test testRow) {
@@ -95,13 +120,24 @@ func (r *disputeRow) code(c *codec) {
 	r.later.code(c)
 }
 
+type contradictionRow struct {
+	heldRow
+	test int
+}
+
+func (r *contradictionRow) code(c *codec) {
+	r.heldRow.code(c)
+	number(c, &r.test)
+}
+
 type stepRow struct {
-	kind   StepKind
-	a, b   bce.Chip
-	test   int
-	grade  event.Verdict
-	offset uint64
-	seen   stamp
+	kind        StepKind
+	a, b        bce.Chip
+	test        int
+	grade       event.Verdict
+	offset      uint64
+	seen        stamp
+	size, bound int // of an amendment
 
 	// The lot after the step.
 	retained, discarded int
@@ -120,10 +156,30 @@ func (r *stepRow) code(c *codec) {
 	number(c, &r.grade)
 	number(c, &r.seen)
 	number(c, &r.offset)
+	if r.kind == StepAmend {
+		number(c, &r.size, &r.bound)
+	}
 }
 
 func (l *Lot) readStep(n uint32) (step stepRow) {
 	step.code(l.rows.reader(Key{Kind: stepKind, A: n}))
 	l.rows.done()
 	return step
+}
+
+// stamp is a time in nanoseconds, or zero.
+type stamp uint64
+
+func stampOf(t time.Time) stamp {
+	if t.IsZero() {
+		return 0
+	}
+	return stamp(t.UnixNano())
+}
+
+func (s stamp) time() time.Time {
+	if s == 0 {
+		return time.Time{}
+	}
+	return time.Unix(0, int64(s)).UTC()
 }

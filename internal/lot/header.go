@@ -8,6 +8,8 @@ import (
 )
 
 const (
+	// Version 2 of the header is version 1, followed by the part in codeAdded.
+	headerVersion = 2
 	// maxTraceBytes is the most trace context that a lot keeps.
 	maxTraceBytes = 1024
 )
@@ -19,6 +21,8 @@ type header struct {
 	opened, archived bool
 	settings         event.Settings
 	closeAt          event.Optional[int] // the size at which lot.closed takes effect
+	revision         event.Optional[uint64]
+	boundStated      bool // rather than derived from a size
 
 	seq                   uint64
 	steps, held, disputes uint32
@@ -26,9 +30,13 @@ type header struct {
 
 	outcome     State // zero until the lot has ended
 	reason      event.Reason
+	detail      string // of the failure or the revocation
 	certified   string
 	chipRemoved bool
 	proofTests  int // the tests before the certificate
+	proofLead   int // the certificate's lead
+	review
+	contradictions
 
 	busy  bool
 	spent uint64 // steps of the search since it last waited
@@ -36,6 +44,7 @@ type header struct {
 	left  uint32
 
 	openedAt, updatedAt, endedAt stamp
+	openedInLog, certifiedInLog  stamp // see logTime
 	trace                        event.Trace
 }
 
@@ -62,15 +71,38 @@ func (h *header) code(c *codec) {
 		number(c, &r.A, &r.B)
 		number(c, &r.since)
 		text(c, &r.a, &r.b)
-		c.flags(&r.overdue)
+		c.flags(&r.reported)
 	}
 }
 
-// AppendHeader appends what Load needs beside the lot's rows. It starts with the
-// lot's rules, which say how the rest is laid out.
+func (h *header) codeAdded(c *codec) {
+	s := &h.settings
+	c.flags(&h.revision.Set, &h.boundStated, &h.cleared, &s.Risk.Set, &s.JigError.Set)
+	number(c, &h.rules)
+	number(c, &h.revision.Value)
+	c.chances(&s.Risk.Value, &s.JigError.Value)
+	number(c, &h.proofLead)
+	number(c, &h.accusations, &h.against, &h.contradicted)
+	number(c, &h.repeats)
+	number(c, &h.suspect, &h.repeatedBy, &h.tester, &h.accuser, &h.accusers[0], &h.accusers[1])
+	number(c, &h.openedInLog, &h.certifiedInLog)
+	text(c, &h.detail)
+	for i := range h.open {
+		r := &h.open[i]
+		waited := r.since - r.waitingSince // nearly always zero, and so one byte
+		number(c, &waited)
+		r.waitingSince = r.since - waited
+		number(c, &r.seq)
+		c.flags(&r.overdue, &r.crossCheck)
+		text(c, &r.failure)
+	}
+}
+
+// AppendHeader appends what Load needs beside the lot's rows.
 func (l *Lot) AppendHeader(dst []byte) []byte {
-	c := codec{data: append(dst, byte(l.Rules()))}
+	c := codec{data: append(dst, headerVersion)}
 	l.code(&c)
+	l.codeAdded(&c)
 	return seal(Key{}, l.search.AppendState(c.data), len(dst))
 }
 
@@ -78,9 +110,18 @@ func (l *Lot) AppendHeader(dst []byte) []byte {
 func Load(id string, header []byte, t Table) (*Lot, error) {
 	l := &Lot{id: id, rows: rows{table: t}}
 	c := unseal(Key{}, header)
-	number(&c, &l.rules)
+	var version uint8
+	number(&c, &version)
 	l.code(&c)
-	if c.damaged || l.rules < event.Rules1 || l.rules > event.NewestRules || l.outcome > Cancelled || l.chore > sweeping {
+	if version == 1 {
+		for i := range l.open {
+			r := &l.open[i]
+			r.waitingSince, r.overdue = r.since, r.reported
+		}
+	} else {
+		l.codeAdded(&c)
+	}
+	if c.damaged || version < 1 || version > headerVersion || l.rules > event.NewestRules || l.outcome > Cancelled || l.chore > reviewing {
 		return nil, fmt.Errorf("lot %q: %w: its header is damaged", id, ErrCorrupt)
 	}
 	var err error

@@ -13,19 +13,26 @@ type StepKind uint8
 
 // The kinds of step. They are stored: never renumber.
 const (
-	StepTake    StepKind = iota + 1 // A is retained without a test: the paper's Case 1
-	StepRetain                      // B agreed with the retained chip A: Case 2
-	StepDiscard                     // A and B are discarded: Case 3
-	StepMerge                       // the groups of A and B agreed
-	StepRemove                      // A was removed
-	StepCertify                     // A is certified
-	StepFail                        // the lot failed, for Summary.Reason
-	StepGrade                       // A has its Grade
-	StepGraded                      // grading is complete
-	StepRevoke                      // the certificate of A is revoked
+	StepTake       StepKind = iota + 1 // A is retained without a test: the paper's Case 1
+	StepRetain                         // B agreed with the retained chip A: Case 2
+	StepDiscard                        // A and B are discarded: Case 3. Unless Test is of these two, A had agreed with its tester
+	StepMerge                          // the groups of A and B agreed
+	StepRemove                         // A was removed
+	StepCertify                        // A is certified
+	StepFail                           // the lot failed, for Summary.Reason
+	StepGrade                          // A has its Grade
+	StepGraded                         // grading is complete
+	StepRevoke                         // the certificate of A is revoked
+	StepAmend                          // the lot has a new Size, a new MaxBad, or both
+	StepCrossCheck                     // A met its accuser B or, while grading, the accused certified chip B
+	StepContradict                     // the result for A and B contradicts the certificate or a grade
+	StepVote                           // the good chip A tested B, whose grade needs more tests
 )
 
-var stepNames = [...]string{"", "take", "retain", "discard", "merge", "remove", "certify", "fail", "grade", "graded", "revoke"}
+var stepNames = [...]string{
+	"", "take", "retain", "discard", "merge", "remove", "certify", "fail", "grade", "graded", "revoke",
+	"amend", "cross_check", "contradict", "vote",
+}
 
 // String returns the kind's name in lower case.
 func (k StepKind) String() string {
@@ -59,6 +66,9 @@ type Step struct {
 	// from earlier tests.
 	Test  *Test  `json:"test,omitempty"`
 	Grade string `json:"grade,omitempty"`
+	// Size is zero if the amended lot has none.
+	Size   int  `json:"size,omitempty"`
+	MaxBad *int `json:"max_bad,omitempty"`
 	// The event that led to the step: its place in the log, and its Origin.Seen.
 	Position uint64    `json:"position"`
 	Time     time.Time `json:"time,omitzero"`
@@ -78,6 +88,9 @@ func (l *Lot) Steps(from, limit int) ([]Step, error) {
 			Position: row.offset, Time: row.seen.time(),
 			Candidate: l.name(row.candidate), Retained: row.retained, DiscardedPairs: row.discarded,
 		}
+		if row.kind == StepAmend {
+			step.Size, step.MaxBad = row.size, &row.bound
+		}
 		if row.test != 0 {
 			step.Test = new(l.test(row.test))
 		}
@@ -88,8 +101,8 @@ func (l *Lot) Steps(from, limit int) ([]Step, error) {
 // maxStackReads bounds StackAt, which passes over chips that had already left.
 const maxStackReads = 10 * MaxPage
 
-// StackAt lists BCE's stack R as it stood after a step, from the top down. R is
-// the retained set without the candidate. The list stops short of limit where
+// StackAt lists the stack R of bce or spider as it stood after a step, from the
+// top down. R is the retained set without the candidate and removed chips. The list stops short of limit where
 // thousands of chips were removed from the middle of the stack, and is empty for
 // the other strategies.
 func (l *Lot) StackAt(step, limit int) ([]string, error) {

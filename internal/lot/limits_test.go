@@ -117,7 +117,7 @@ func TestWhyNamesTheCaseAndTheTest(t *testing.T) {
 	asked := d.origin().Seen
 	d.accept(arrived(3))
 	out := d.accept(completed("x2", "x1", event.Bad, event.Good))
-	want := lot.Why{Case: 3, Test: 1, A: "x1", B: "x2", ASays: event.Good, BSays: event.Bad, Requested: asked, DiscardedPairs: 1, Bound: 1}
+	want := lot.Why{Case: 3, Test: 1, A: "x1", B: "x2", ASays: event.Good, BSays: event.Bad, Requested: asked, DiscardedPairs: 1, Bound: 1, Rules: event.NewestRules}
 	if out[0].Why != want {
 		t.Errorf("the discard has %+v, want %+v", out[0].Why, want)
 	}

@@ -2,8 +2,8 @@
 // decisions come out. It has no I/O, clock or goroutine.
 //
 // Package bce chooses the tests and draws the conclusions. This package adds the
-// rest of the contract: ids, settings, repeats, held results, disputes and the
-// lot's history.
+// rest of the contract: ids, settings, amendments, repeats, held results,
+// disputes, cross-checks, contradictions and the lot's history.
 package lot
 
 import (
@@ -27,6 +27,8 @@ type Lot struct {
 	at  Origin
 	out []Decision
 	why Why
+	// report lasts until the next Apply.
+	report JigReport
 }
 
 // New returns a lot that no event has opened yet.
@@ -51,6 +53,7 @@ func (l *Lot) Apply(e *event.Event, at Origin, out []Decision) ([]Decision, *eve
 		return out, nil, errors.New("lot: Apply was called on a busy lot")
 	}
 	l.begin(at, out)
+	l.report = JigReport{}
 	changed, rejection := l.handle(e)
 	if changed {
 		l.touch()
@@ -92,7 +95,7 @@ func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decisi
 	l.seq = max(l.seq, published)
 	if outcome.Ended() {
 		if outcome != l.outcome {
-			l.reason = ""
+			l.reason, l.detail = "", ""
 		}
 		l.end(outcome)
 	} else if l.outcome == 0 {
@@ -101,7 +104,7 @@ func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decisi
 	if stale {
 		l.archive()
 		l.search = bce.New(records{&l.rows})
-		l.disputes = 0
+		l.disputes, l.contradicted = 0, 0
 	}
 	l.spent = 0 // it may have been busy
 	l.run()
@@ -115,13 +118,13 @@ func (l *Lot) begin(at Origin, out []Decision) {
 	}
 }
 
-// Rules returns the rules under which the lot was opened, and which it keeps.
-func (l *Lot) Rules() event.Rules { return max(l.rules, event.Rules1) }
-
 // finish ends a call. After an error it gives no decision of that call.
 func (l *Lot) finish(before []Decision) ([]Decision, error) {
 	out := l.out
 	l.out = nil
+	if !l.opened {
+		l.rules = 0
+	}
 	l.rows.flush()
 	if err := l.err(); err != nil {
 		return before, err
@@ -140,11 +143,21 @@ func (l *Lot) err() error {
 func (l *Lot) touch() {
 	l.updatedAt = stampOf(l.at.Seen)
 	if !l.opened {
-		l.opened, l.openedAt = true, l.updatedAt
+		l.opened, l.openedAt, l.openedInLog = true, l.updatedAt, l.logTime()
+		l.rows.check(l.search.Configure(l.config(l.settings)))
 		if len(l.at.Trace.Parent)+len(l.at.Trace.State) <= maxTraceBytes {
 			l.trace = l.at.Trace
 		}
 	}
+}
+
+// logTime is the event's time in the log, which every instance and every rebuild
+// agree on, or the service's clock if the log keeps none.
+func (l *Lot) logTime() stamp {
+	if t := l.at.Time; t.Year() > 1970 && t.Year() < 2262 { // a producer's clock can say anything
+		return stampOf(t)
+	}
+	return stampOf(l.at.Seen)
 }
 
 // decide publishes a decision under the next seq.
@@ -158,6 +171,7 @@ func (l *Lot) notify(d event.Decision) {
 	d.Lot = l.id
 	counts := l.search.Counts()
 	l.why.Retained, l.why.DiscardedPairs, l.why.Bound = counts.Retained, counts.DiscardedPairs, l.bound()
+	l.why.Rules, l.why.Risk = l.Rules(), l.settings.Risk.Value
 	l.out = append(l.out, Decision{Decision: d, Why: l.why})
 }
 
@@ -179,3 +193,6 @@ func (l *Lot) state() State {
 
 // Why describes the last call of Apply or Continue, for one that made no decision.
 func (l *Lot) Why() Why { return l.why }
+
+// JigReport describes what the last call of Apply heard from a jig.
+func (l *Lot) JigReport() JigReport { return l.report }

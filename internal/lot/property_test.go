@@ -33,9 +33,13 @@ type unrulyLine struct {
 }
 
 func newUnrulyLine(t *rapid.T) *unrulyLine {
+	rules := rapid.SampledFrom(allRules).Draw(t, "rules")
 	all := variants(rapid.IntRange(1, 5).Draw(t, "jigs"))
+	if rules >= event.Rules2 {
+		maps.Copy(all, spiders(all["bce"].Jigs.Value))
+	}
 	u := &unrulyLine{
-		driver: newDriver(t), rt: t, gone: map[string]bool{}, graded: map[string]bool{}, stacks: map[int][]string{},
+		driver: newDriverFor(t, "L1", rules), rt: t, gone: map[string]bool{}, graded: map[string]bool{}, stacks: map[int][]string{},
 		settings: all[rapid.SampledFrom(slices.Sorted(maps.Keys(all))).Draw(t, "variant")],
 	}
 	u.settings.Grade = event.Some(rapid.Bool().Draw(t, "grade"))
@@ -177,7 +181,7 @@ func TestARestartAfterEveryEventChangesNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		u := newUnrulyLine(t)
 		u.run()
-		again := newDriver(t)
+		again := newDriverFor(t, "L1", u.rules)
 		again.restarts = true
 		var decisions []lot.Decision
 		for _, e := range u.log {
@@ -203,7 +207,8 @@ func TestTheReadSideTellsWhatHappened(t *testing.T) {
 			if len(retained) == 0 {
 				continue
 			}
-			if got := append(must(u.StackAt(n, lot.MaxPage)), steps[n-1].Candidate); !slices.Equal(got, retained) || steps[n-1].Retained != len(got) {
+			if got := append(must(u.StackAt(n, lot.MaxPage)), steps[n-1].Candidate); !slices.Equal(got, retained) || steps[n-1].Retained < len(got) ||
+				steps[n-1].Retained > len(got)+s.Removed*int(s.Rules-event.Rules1) { // under rules 2, removed chips count
 				t.Fatalf("after step %d the retained set was %v, but the history says %v", n, retained, got)
 			}
 		}

@@ -1,11 +1,12 @@
 package lot
 
 import (
+	"cmp"
 	"iter"
 	"slices"
+	"time"
 
 	"example.com/bcestream/bce"
-	"example.com/bcestream/event"
 )
 
 // MaxPage is the most items that one call lists.
@@ -49,21 +50,25 @@ type Result struct {
 	Jig      string `json:"jig,omitempty"`
 	Position uint64 `json:"position"` // in the input log
 	Disputed bool   `json:"disputed,omitempty"`
+	// Time is the log's. A result that was stored in format 1 has none.
+	Time time.Time `json:"time,omitzero"`
 }
 
 func (r result) export() Result {
-	return Result{ASays: r.aSays.String(), BSays: r.bSays.String(), Jig: r.jig, Position: r.offset, Disputed: r.disputed}
+	return Result{ASays: r.aSays.String(), BSays: r.bSays.String(), Jig: r.jig, Position: r.offset, Disputed: r.disputed, Time: r.when.time()}
 }
 
 // Test is a test that has a number. It has a Result unless it is open or cancelled.
 type Test struct {
-	Test      int    `json:"test"`
-	A         string `json:"a"`
-	B         string `json:"b"`
-	Slot      int    `json:"slot"`
-	Attempts  int    `json:"attempts"` // zero if a held result answered it
-	Open      bool   `json:"open,omitempty"`
-	Cancelled bool   `json:"cancelled,omitempty"`
+	Test       int    `json:"test"`
+	A          string `json:"a"`
+	B          string `json:"b"`
+	Slot       int    `json:"slot"`
+	Attempts   int    `json:"attempts"` // zero if a held result answered it
+	Open       bool   `json:"open,omitempty"`
+	Cancelled  bool   `json:"cancelled,omitempty"`
+	CrossCheck bool   `json:"cross_check,omitempty"`
+	Reason     string `json:"reason,omitempty"` // the jig's, for the last failed attempt
 	Result
 }
 
@@ -75,12 +80,12 @@ func (l *Lot) Tests(from, limit int) ([]Test, error) {
 func (l *Lot) test(n int) Test {
 	if i, ok := slices.BinarySearchFunc(l.open, n, func(r request, n int) int { return r.Number - n }); ok {
 		r := &l.open[i]
-		return Test{Test: n, A: r.a, B: r.b, Slot: r.Slot, Attempts: r.attempt, Open: true}
+		return Test{Test: n, A: r.a, B: r.b, Slot: r.Slot, Attempts: r.attempt, Open: true, CrossCheck: r.crossCheck, Reason: r.failure}
 	}
 	row := l.readTest(n)
 	return Test{
 		Test: n, A: l.rows.id(row.a), B: l.rows.id(row.b), Slot: row.slot, Attempts: row.attempts,
-		Cancelled: row.aSays == 0, Result: row.export(),
+		Cancelled: row.aSays == 0, CrossCheck: row.crossCheck, Reason: row.failure, Result: row.export(),
 	}
 }
 
@@ -136,19 +141,17 @@ func (l *Lot) Discarded(from, limit int) ([]Pair, error) {
 }
 
 func (l *Lot) pair(n int) Pair {
-	var at uint32
-	number(l.rows.reader(Key{Kind: discardKind, A: uint32(n)}), &at)
-	l.rows.done()
-	step := l.readStep(at)
-	return Pair{Pair: n, Chips: [2]string{l.rows.id(step.a), l.rows.id(step.b)}, Step: int(at), Test: step.test}
+	at := l.readNumber(Key{Kind: discardKind, A: uint32(n)})
+	step := l.readStep(uint32(at))
+	return Pair{Pair: n, Chips: [2]string{l.rows.id(step.a), l.rows.id(step.b)}, Step: at, Test: step.test}
 }
 
 // Retained lists the retained set, or the largest group, from the newest chip
 // down to the candidate.
 func (l *Lot) Retained(limit int) ([]string, error) { return l.names(l.search.Retained(), limit) }
 
-// ProvenGood lists chips other than the certified one that are proven good and
-// have not been removed.
+// ProvenGood lists chips other than the certified one that are good if it is,
+// and have not been removed.
 func (l *Lot) ProvenGood(limit int) ([]string, error) {
 	return l.names(func(yield func(bce.Chip) bool) {
 		if l.outcome == Revoked {
@@ -164,14 +167,22 @@ func (l *Lot) ProvenGood(limit int) ([]string, error) {
 
 func (l *Lot) names(chips iter.Seq[bce.Chip], limit int) ([]string, error) {
 	names := []string{}
-	if limit = l.detailed(min(limit, MaxPage)); limit > 0 {
+	for _, x := range first(chips, l.detailed(min(limit, MaxPage))) {
+		names = append(names, l.rows.id(x))
+	}
+	return names, l.err()
+}
+
+// first returns at most limit chips.
+func first(chips iter.Seq[bce.Chip], limit int) (some []bce.Chip) {
+	if limit > 0 {
 		for x := range chips {
-			if names = append(names, l.rows.id(x)); len(names) == limit {
+			if some = append(some, x); len(some) == limit {
 				break
 			}
 		}
 	}
-	return names, l.err()
+	return some
 }
 
 // Place is where a chip stands in the search.
@@ -226,12 +237,7 @@ func (l *Lot) Chips(from, limit int) ([]Fate, error) {
 func (l *Lot) fate(n int) Fate {
 	x := bce.Chip(n)
 	row, is := *l.rows.chip(x), l.search.Fate(x)
-	f := Fate{Chip: row.id, Arrival: n, Removed: is.Removed, Test: row.test, Step: int(row.left)}
-	if is.Good {
-		f.Grade = event.Good.String()
-	} else if is.Bad {
-		f.Grade = event.Bad.String()
-	}
+	f := Fate{Chip: row.id, Arrival: n, Removed: is.Removed, Grade: gradeOf(is).String(), Test: row.test, Step: int(cmp.Or(row.paired, row.left))}
 	if i := slices.IndexFunc(l.open, func(r request) bool { return r.A == x || r.B == x }); i >= 0 {
 		f.OpenTest = l.open[i].Number
 	}
@@ -240,7 +246,7 @@ func (l *Lot) fate(n int) Fate {
 	case row.id == l.certified:
 		f.Place = PlaceCertified
 	case is.Discarded:
-		step := l.readStep(row.left)
+		step := l.readStep(uint32(f.Step))
 		if step.a == x {
 			step.a = step.b
 		}

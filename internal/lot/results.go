@@ -2,26 +2,17 @@ package lot
 
 import (
 	"slices"
-	"time"
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 )
-
-// request is an open test.
-type request struct {
-	bce.Test
-	a, b    string
-	attempt int
-	since   stamp
-	overdue bool
-}
 
 // result is what a jig reported of two chips, a and b.
 type result struct {
 	aSays, bSays event.Verdict
 	jig          string
 	offset       uint64
+	when         stamp // see logTime
 	disputed     bool
 }
 
@@ -42,83 +33,9 @@ func samePair[T comparable](oneWay bool, a, b, otherA, otherB T) bool {
 	return a == otherA && b == otherB || !oneWay && a == otherB && b == otherA
 }
 
-// ask requests a test, unless a held result answers it.
-func (l *Lot) ask(test bce.Test) {
-	r := request{Test: test, a: l.rows.id(test.A), b: l.rows.id(test.B)}
-	if i, held := l.findHeld(r.a, r.b); i != 0 {
-		l.dropHeld(i, &held)
-		l.resolve(&r, held.facing(held.a == r.a))
-		return
-	}
-	l.open = append(l.open, r)
-	l.attempt(&l.open[len(l.open)-1])
-}
-
-func (l *Lot) attempt(r *request) {
-	r.attempt++
-	r.since, r.overdue = stampOf(l.at.Seen), false
-	d := r.decision(event.TestRequested)
-	d.OneWay, d.Attempt = l.oneWay(), r.attempt
-	l.decide(d)
-}
-
-func (r *request) decision(t event.Type) event.Decision {
-	return event.Decision{Type: t, Test: r.Number, A: r.a, B: r.b, Slot: r.Slot}
-}
-
-// findOpen returns the index of the open test of two chips, or -1.
-func (l *Lot) findOpen(a, b string) int {
-	for i := range l.open {
-		if samePair(l.oneWay(), a, b, l.open[i].a, l.open[i].b) {
-			return i
-		}
-	}
-	return -1
-}
-
-func (l *Lot) cancel(test bce.Test) {
-	i := slices.IndexFunc(l.open, func(r request) bool { return r.Test == test })
-	if i < 0 {
-		l.rows.corrupt("test %d is not open", test.Number)
-		return
-	}
-	r := l.open[i]
-	l.open = slices.Delete(l.open, i, i+1)
-	l.writeTest(test.Number, &testRow{a: test.A, b: test.B, slot: test.Slot, attempts: r.attempt})
-	l.decide(r.decision(event.TestCancelled))
-}
-
-func (l *Lot) cancelAll() {
-	for len(l.open) > 0 {
-		l.cancel(l.open[0].Test)
-	}
-}
-
-// retry handles test.failed.
-func (l *Lot) retry(e *event.Event) bool {
-	i := l.findOpen(e.A, e.B)
-	if i < 0 || e.Attempt != 0 && e.Attempt != l.open[i].attempt {
-		return false
-	}
-	l.attempt(&l.open[i])
-	return true
-}
-
-// waited handles test.waited.
-func (l *Lot) waited(e *event.Event) {
-	for i := range l.open {
-		if r := &l.open[i]; r.Number == e.Test && r.attempt == e.Attempt && !r.overdue {
-			r.overdue = true
-			d := r.decision(event.TestOverdue)
-			d.Attempt = r.attempt
-			l.notify(d)
-		}
-	}
-}
-
 // complete handles test.completed.
 func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
-	got := result{aSays: e.ASays, bSays: e.BSays, jig: e.Jig, offset: l.at.Offset}
+	got := result{aSays: e.ASays, bSays: e.BSays, jig: e.Jig, offset: l.at.Offset, when: l.logTime()}
 	switch {
 	case e.A == e.B:
 		return false, l.reject(event.InvalidField, "a and b are the same; a chip cannot test itself")
@@ -128,21 +45,23 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 		return false, l.reject(event.InvalidField, "b_says is missing; it must be good or bad, unless the lot was opened with one_way")
 	}
 
+	if l.voting() {
+		i, past, rejection := l.findNumbered(e)
+		if i >= 0 {
+			l.answer(i, e, got)
+			return true, nil
+		}
+		// The result of a cancelled test is no longer needed, and no vote.
+		return rejection == nil && past.aSays != 0 && l.disputeTest(e, got, e.Test, &past), rejection
+	}
 	if i := l.findOpen(e.A, e.B); i >= 0 {
-		r := l.open[i]
-		l.open = slices.Delete(l.open, i, i+1)
-		l.resolve(&r, got.facing(e.A == r.a))
+		l.answer(i, e, got)
 		return true, nil
 	}
 
 	a, b := l.rows.number(e.A), l.rows.number(e.B)
 	if n, test := l.findTest(a, b); n != 0 {
-		if !l.dispute(e, got, test.facing(test.a == a), n) {
-			return false, nil
-		}
-		test.disputed = true
-		l.writeTest(n, &test)
-		return true, nil
+		return l.disputeTest(e, got, n, &test), nil
 	}
 	if i, held := l.findHeld(e.A, e.B); i != 0 {
 		if !l.dispute(e, got, held.facing(held.a == e.A), 0) {
@@ -158,10 +77,32 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 	}
 	held := heldRow{a: e.A, b: e.B, result: got}
 	l.hold(&held)
+	l.report = JigReport{Result: true, Passed: got.passes(l.oneWay()), Contradicts: l.reportIfContradicts(e.A, e.B, got, 0)}
 	if l.state() == Grading {
 		l.revokeIfRefuted(&held)
 	}
+	if l.report.Contradicts {
+		l.blame(a, b, got)
+	}
 	return true, nil
+}
+
+// answer closes the open test at index i with the event's result.
+func (l *Lot) answer(i int, e *event.Event, got result) {
+	r := l.open[i]
+	l.open = slices.Delete(l.open, i, i+1)
+	l.report = JigReport{Result: true, Slot: r.Slot, Requested: r.since.time(), Passed: got.passes(l.oneWay())}
+	l.report.Contradicts = l.resolve(&r, got.facing(e.A == r.a))
+}
+
+// disputeTest is dispute for a further result of the completed test n.
+func (l *Lot) disputeTest(e *event.Event, got result, n int, test *testRow) bool {
+	if !l.dispute(e, got, test.facing(l.rows.id(test.a) == e.A), n) {
+		return false
+	}
+	test.disputed = true
+	l.writeTest(n, test)
+	return true
 }
 
 // dispute publishes a later result if it is the first to differ from the one
@@ -171,14 +112,16 @@ func (l *Lot) dispute(e *event.Event, later, first result, test int) bool {
 		return false
 	}
 	l.disputes++
+	l.report = JigReport{Result: true, Passed: later.passes(l.oneWay()), Disputes: true}
 	(&disputeRow{a: e.A, b: e.B, test: test, first: first, later: later}).code(l.rows.writer())
 	l.rows.put(Key{Kind: disputeKind, A: l.disputes})
 	l.decide(event.Decision{Type: event.ResultDisputed, A: e.A, B: e.B})
 	return true
 }
 
-// resolve gives the search a result, whose a is the request's.
-func (l *Lot) resolve(r *request, got result) {
+// resolve gives the search a result, whose a is the request's. It reports whether
+// the result contradicts the certificate or a grade, or repeats an accusation.
+func (l *Lot) resolve(r *request, got result) (contradicts bool) {
 	subject := r.B
 	if l.oneWay() {
 		got.bSays = 0
@@ -187,16 +130,40 @@ func (l *Lot) resolve(r *request, got result) {
 		}
 	}
 	l.why = Why{Test: r.Number, A: r.a, B: r.b, ASays: got.aSays, BSays: got.bSays, Requested: r.since.time()}
-	l.writeTest(r.Number, &testRow{a: r.A, b: r.B, slot: r.Slot, attempts: r.attempt, result: got})
+	l.writeTest(r.Number, r.row(got))
 	l.indexTest(r.Test, subject)
 
+	aSaysGood, bSaysGood := got.passes(l.oneWay()), got.passes(l.oneWay())
+	if l.seesContradictions() {
+		aSaysGood, bSaysGood = got.aSays == event.Good, got.bSays == event.Good
+		if l.certified == "" {
+			l.listIfAgainst(r, got)
+		} else if r.crossCheck || !l.oneWay() && aSaysGood != bSaysGood { // no other can: b has no grade yet
+			contradicts = l.reportIfContradicts(r.a, r.b, got, r.Number)
+		}
+	}
+
 	under := l.search.Top()
-	step := l.search.Resolve(r.Test, got.passes(l.oneWay()))
-	if step.Kind == bce.Retain {
+	step := l.search.Report(r.Test, aSaysGood, bSaysGood)
+	row := stepRow{a: r.A, b: r.B, test: r.Number}
+	switch {
+	case r.crossCheck && l.certified == "":
+		l.record(row.as(StepCrossCheck))
+		return l.crossChecked(r, got)
+	case r.crossCheck:
+		l.record(row.as(StepCrossCheck))
+		l.confirmed(r, got)
+	case step.Kind == bce.Retain:
 		chip := l.rows.chip(step.B)
 		chip.under, chip.dirty = under, true
+	case step.Kind == bce.Work && l.voting():
+		l.record(row.as(StepVote))
 	}
 	l.follow(step, r.Number)
+	if contradicts {
+		l.blame(r.A, r.B, got)
+	}
+	return contradicts
 }
 
 // indexTest lets findTest find a result by its chips. Most chips are the subject
@@ -235,21 +202,4 @@ func (l *Lot) findTest(a, b bce.Chip) (n int, test testRow) {
 		test = l.readTest(n)
 	}
 	return n, test
-}
-
-// stamp is a time in nanoseconds, or zero.
-type stamp uint64
-
-func stampOf(t time.Time) stamp {
-	if t.IsZero() {
-		return 0
-	}
-	return stamp(t.UnixNano())
-}
-
-func (s stamp) time() time.Time {
-	if s == 0 {
-		return time.Time{}
-	}
-	return time.Unix(0, int64(s)).UTC()
 }

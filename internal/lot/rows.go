@@ -9,15 +9,19 @@ import (
 
 // The kinds of row, with what their keys hold. They are stored: never renumber.
 const (
-	chipKind    byte = iota + 1 // A: chip
-	testKind                    // A: test
-	stepKind                    // A: step
-	discardKind                 // A: discarded pair; the row is its step
-	pairKind                    // A, B: chips; the row is their test
-	heldKind                    // A: 1 to header.held
-	bucketKind                  // A, B: hash of two ids; the row lists held rows
-	disputeKind                 // A: dispute
-	searchKind  byte = 32       // plus the table of a bce.Key; A: its index
+	chipKind          byte = iota + 1 // A: chip
+	testKind                          // A: test
+	stepKind                          // A: step
+	discardKind                       // A: discarded pair; the row is its step
+	pairKind                          // A, B: chips; the row is their test
+	heldKind                          // A: 1 to header.held
+	bucketKind                        // A, B: hash of two ids; the row lists held rows
+	disputeKind                       // A: dispute
+	accusationKind                    // A: 1 to review.accusations; the row is a test's number
+	contradictionKind                 // A: contradiction
+	contradictedKind                  // A, B: hash of two ids; the row is their contradiction
+	earlierKind                       // A: a value that an amendment replaced; B: of which setting
+	searchKind        byte = 32       // plus the table of a bce.Key; A: its index
 )
 
 // rows reads and writes a lot's table. The first error sticks, and later reads

@@ -19,9 +19,10 @@ const (
 type chore uint8
 
 const (
-	noChore  chore = iota
-	auditing       // checking the held results against the grades
-	sweeping       // archiving
+	noChore   chore = iota
+	auditing        // checking the held results against the grades
+	sweeping        // archiving
+	reviewing       // looking for results that speak against the candidate
 )
 
 // run lets the search move until it waits or this call has done its share.
@@ -35,6 +36,8 @@ func (l *Lot) run() {
 			l.audit()
 		case sweeping:
 			l.sweep()
+		case reviewing:
+			l.reviewNext()
 		default:
 			step := l.search.Next()
 			if step.Kind == bce.Wait {
@@ -57,7 +60,8 @@ func (l *Lot) follow(step bce.Step, test int) {
 	row := stepRow{a: step.A, b: step.B, test: test}
 	switch step.Kind {
 	case bce.Ask:
-		l.ask(step.Test)
+		l.cleared = false // a new result may bring a new accuser
+		l.ask(step.Test, false)
 	case bce.Cancel:
 		l.cancel(step.Test)
 	case bce.Take:
@@ -75,6 +79,8 @@ func (l *Lot) follow(step bce.Step, test int) {
 		l.why.Case = 3
 		l.record(row.as(StepDiscard))
 		l.discard(step)
+	case bce.Propose:
+		l.startReview()
 	case bce.Certify:
 		l.record(row.as(StepCertify))
 		l.certify(step.A)
@@ -82,19 +88,33 @@ func (l *Lot) follow(step bce.Step, test int) {
 		l.fail(Failed, event.PromiseBroken, fmt.Sprintf(
 			"%d discarded pairs each hold a bad chip, but max_bad is %d", l.search.Counts().DiscardedPairs, l.bound()))
 	case bce.ShortLot:
-		counts := l.search.Counts()
-		l.fail(Failed, event.ShortLot, fmt.Sprintf(
-			"the chips ran out with %d retained and %d pairs discarded; a proof needs a retained chip, and their sum above max_bad, which is %d",
-			counts.Retained, counts.DiscardedPairs, l.bound()))
+		l.fail(Failed, event.ShortLot, l.whyShort())
 	case bce.GradeGood:
 		l.grade(row, event.Good)
+		l.askToConfirm(step.A)
 	case bce.GradeBad:
 		l.grade(row, event.Bad)
 	case bce.Graded:
-		l.chore, l.left = auditing, l.held
+		l.startAudit()
+	case bce.Contradict:
+		test := l.readTest(step.Test.Number)
+		l.reportIfContradicts(l.rows.id(test.a), l.rows.id(test.b), test.result, step.Test.Number)
 	case bce.Revoke:
 		l.revoke(fmt.Sprintf("grading found %d bad chips, but max_bad is %d", l.search.Counts().Bad, l.bound()))
 	}
+}
+
+func (l *Lot) whyShort() string {
+	counts, risk := l.search.Counts(), l.settings.Risk.Value
+	switch {
+	case l.settings.JigError.Value == 0:
+		return fmt.Sprintf(
+			"the chips ran out with %d retained and %d pairs discarded; a proof needs a retained chip, and their sum above max_bad, which is %d",
+			counts.Retained, counts.DiscardedPairs, l.bound())
+	case counts.Lead == 0:
+		return fmt.Sprintf("too few chips are left to reach a risk of %g with max_bad %d", risk, l.bound())
+	}
+	return fmt.Sprintf("the chips ran out with %d retained; a risk of %g needs %d", counts.Retained, risk, counts.Lead)
 }
 
 // record adds a step to the history, with the lot as it stands after it.
@@ -116,8 +136,12 @@ func (l *Lot) leave(x bce.Chip) {
 }
 
 func (l *Lot) discard(step bce.Step) {
-	l.leave(step.A)
-	l.leave(step.B)
+	for _, x := range [...]bce.Chip{step.A, step.B} {
+		if chip := l.rows.chip(x); chip.left != 0 { // it was removed, and still counted
+			chip.paired, chip.dirty = l.steps, true
+		}
+		l.leave(x)
+	}
 	number(l.rows.writer(), &l.steps)
 	l.rows.put(Key{Kind: discardKind, A: uint32(l.search.Counts().DiscardedPairs)})
 	a, b := l.rows.id(step.A), l.rows.id(step.B)
@@ -131,11 +155,13 @@ func (l *Lot) discard(step bce.Step) {
 func (l *Lot) certify(x bce.Chip) {
 	counts := l.search.Counts()
 	l.certified, l.proofTests = l.rows.id(x), counts.Tests
+	l.proofLead, l.certifiedInLog = l.lead(), l.logTime()
 	l.why.Saved = max(0, max(l.expected(), counts.Arrived)-counts.Used-counts.Removed)
 	l.decide(event.Decision{
 		Type: event.ChipCertified, Chip: l.certified, MaxBad: l.bound(),
 		Retained: counts.Retained, DiscardedPairs: counts.DiscardedPairs, Tests: counts.Tests,
-		ChipsUsed: counts.Used, Disputed: int(l.disputes), Size: l.settings.Size.Value,
+		ChipsUsed: counts.Used, Disputed: int(l.disputes), Size: l.settings.Size.Value, Contradicted: int(l.against),
+		Risk: l.settings.Risk.Value, JigError: l.settings.JigError.Value, Lead: l.proofLead,
 	})
 	l.why = Why{}
 	if !l.settings.Grade.Value {
@@ -149,13 +175,19 @@ func (l *Lot) grade(row stepRow, grade event.Verdict) {
 	l.decide(event.Decision{Type: event.ChipGraded, Chip: l.rows.id(row.a), Grade: grade})
 }
 
+func (l *Lot) startAudit() { l.chore, l.left = auditing, l.held }
+
 // audit checks one held result against the final grades or, after the last,
 // announces them.
 func (l *Lot) audit() {
 	if l.left > 0 {
 		held := l.readHeld(l.left)
 		l.left--
+		l.reportIfContradicts(held.a, held.b, held.result, 0)
 		l.revokeIfRefuted(&held)
+		return
+	}
+	if l.revokeIfStillAccused() {
 		return
 	}
 	counts := l.search.Counts()
@@ -169,14 +201,16 @@ func (l *Lot) audit() {
 
 // revokeIfRefuted revokes the certificate if a result that nobody asked for
 // contradicts two grades. A requested result never can: one of its chips has none.
+// In a voting lot, any one result may be wrong.
 func (l *Lot) revokeIfRefuted(held *heldRow) {
-	if l.search.Refutes(l.rows.number(held.a), l.rows.number(held.b), held.passes(l.oneWay())) {
+	if !l.voting() && l.search.Refutes(l.rows.number(held.a), l.rows.number(held.b), held.passes(l.oneWay())) {
 		l.revoke(fmt.Sprintf("the result for %q and %q contradicts their grades, so more than %d chips are bad", held.a, held.b, l.bound()))
 	}
 }
 
 func (l *Lot) revoke(detail string) {
 	l.cancelAll()
+	l.detail = detail
 	l.record(stepRow{kind: StepRevoke, a: l.rows.number(l.certified)})
 	l.decide(event.Decision{Type: event.CertificateRevoked, Chip: l.certified, Detail: detail})
 	l.end(Revoked)
@@ -184,7 +218,7 @@ func (l *Lot) revoke(detail string) {
 
 func (l *Lot) fail(outcome State, reason event.Reason, detail string) {
 	l.cancelAll()
-	l.reason = reason
+	l.reason, l.detail = reason, detail
 	l.record(stepRow{kind: StepFail})
 	l.decide(event.Decision{Type: event.LotFailed, Reason: reason, Detail: detail})
 	l.end(outcome)
@@ -194,7 +228,7 @@ func (l *Lot) fail(outcome State, reason event.Reason, detail string) {
 func (l *Lot) end(outcome State) {
 	l.search.Stop()
 	l.outcome, l.endedAt, l.open = outcome, stampOf(l.at.Seen), nil
-	if l.chore == auditing {
+	if l.chore != sweeping {
 		l.chore = noChore
 	}
 }

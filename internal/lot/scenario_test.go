@@ -16,7 +16,8 @@ import (
 var rewrite = flag.Bool("rewrite", false, "rewrite the scenarios with the decisions that they now give")
 
 // A scenario file has an event on each line, followed by what it causes,
-// indented. A line that starts with # is a comment; "new" starts another lot.
+// indented. A line that starts with # is a comment; "new" starts another lot
+// under the newest rules, and "old" one under rules 1, which "upgrade" ends.
 func TestScenarios(t *testing.T) {
 	files := must(filepath.Glob("testdata/scenarios/*.txt"))
 	if len(files) == 0 {
@@ -32,8 +33,8 @@ func TestScenarios(t *testing.T) {
 					continue
 				}
 				got = append(got, line)
-				if line == "new" {
-					d = newDriver(t)
+				if rules, ok := map[string]event.Rules{"new": event.NewestRules, "old": event.Rules1}[line]; ok {
+					d = newDriverFor(t, "L1", rules)
 					d.restarts = true
 				} else if line != "" && line[0] != '#' {
 					for _, effect := range d.play(strings.Fields(line)) {
@@ -71,7 +72,7 @@ func (d *driver) play(line []string) (effects []string) {
 		for i, value := range values {
 			text += fmt.Sprintf(",%q:%q", names[i], value)
 		}
-		for item := range event.Decode([]byte(text+"}"), nil) {
+		for item := range d.rules.Decode([]byte(text+"}"), nil) {
 			if item.Rejection != nil {
 				d.t.Fatalf("%v: %s", line, item.Rejection.Detail)
 			}
@@ -93,6 +94,10 @@ func (d *driver) play(line []string) (effects []string) {
 		send(event.TestCompleted, []string{"a", "b", "a_says", "b_says"}, words)
 	case "fault":
 		send(event.TestFailed, []string{"a", "b"}, words)
+	case "upgrade":
+		d.rules = event.NewestRules
+	case "amend":
+		send(event.LotAmended, nil, nil)
 	case "waited":
 		send(event.TestWaited, nil, nil)
 	case "open", "close", "cancel", "archive":

@@ -8,9 +8,9 @@ import (
 	"example.com/bcestream/event"
 )
 
-// A lot keeps its settings as events state them. One that is set never changes:
-// the bound is set as soon as a size implies it, and the defaults of the others
-// when the first chip arrives.
+// A lot keeps its settings as events state them. One that is set never changes,
+// except by an amendment: the bound is set as soon as a size implies it, and the
+// defaults of the others when the first chip arrives.
 
 func orElse[T comparable](o event.Optional[T], value T) event.Optional[T] {
 	if o.Set {
@@ -25,6 +25,9 @@ func withDefaults(s event.Settings) event.Settings {
 	s.OneWay = orElse(s.OneWay, false)
 	s.Grade = orElse(s.Grade, false)
 	s.Strategy = orElse(s.Strategy, event.BCE)
+	if s.Strategy.Value == event.Spider {
+		s.Risk, s.JigError = orElse(s.Risk, 0), orElse(s.JigError, 0)
+	}
 	return s
 }
 
@@ -41,12 +44,12 @@ func agree[T comparable](name string, have *event.Optional[T], stated event.Opti
 }
 
 // inconsistency describes settings that cannot go together.
-func inconsistency(s event.Settings) string {
+func (l *Lot) inconsistency(s event.Settings) string {
 	switch {
 	case s.Size.Set && s.MaxBad.Set && s.Size.Value <= 2*s.MaxBad.Value:
 		return fmt.Sprintf("size is %d and max_bad is %d; size must exceed twice max_bad", s.Size.Value, s.MaxBad.Value)
-	case s.OneWay.Value && s.Strategy.Set && s.Strategy.Value != event.BCE:
-		return fmt.Sprintf("one_way is true and strategy is %s; one-way tests need the strategy bce", s.Strategy.Value)
+	case s.OneWay.Value && s.Strategy.Set && s.Strategy.Value != event.BCE && s.Strategy.Value != event.Spider:
+		return fmt.Sprintf("one_way is true and strategy is %s; %s", s.Strategy.Value, l.advice().oneWay)
 	}
 	return ""
 }
@@ -54,49 +57,70 @@ func inconsistency(s event.Settings) string {
 // merge returns the lot's settings with those that an event states.
 func (l *Lot) merge(stated event.Settings) (event.Settings, *event.Rejection) {
 	s := l.settings
-	if detail := inconsistency(stated); detail != "" {
+	if cmp.Or(s.Strategy, stated.Strategy).Value != event.Spider { // elsewhere they are unknown fields
+		stated.Risk, stated.JigError = event.Optional[float64]{}, event.Optional[float64]{}
+	}
+	if detail := cmp.Or(l.inconsistency(stated), riskOutOfRange(stated)); detail != "" {
 		return s, l.reject(event.InvalidField, "%s", detail)
 	}
 	const fixed = "it is fixed once stated, or by the first chip"
 	conflict := cmp.Or(
-		agree("size", &s.Size, stated.Size, "it cannot change, but lot.closed can end a lot short"),
-		agree("max_bad", &s.MaxBad, stated.MaxBad, "the bound never changes, so give max_bad with or before size"),
+		agree("size", &s.Size, l.current(earlierSize, stated.Size, s.Size), l.advice().size),
+		agree("max_bad", &s.MaxBad, l.current(earlierBound, stated.MaxBad, s.MaxBad), l.advice().bound),
 		agree("jigs", &s.Jigs, stated.Jigs, fixed),
 		agree("early_stop", &s.EarlyStop, stated.EarlyStop, fixed),
 		agree("one_way", &s.OneWay, stated.OneWay, fixed),
 		agree("grade", &s.Grade, stated.Grade, fixed),
 		agree("strategy", &s.Strategy, stated.Strategy, fixed),
-		inconsistency(s),
+		agree("risk", &s.Risk, stated.Risk, fixed),
+		agree("jig_error", &s.JigError, stated.JigError, fixed),
 	)
-	if conflict != "" {
+	if conflict == "" && s == l.settings {
+		return s, nil
+	}
+	if conflict = cmp.Or(conflict, l.inconsistency(s), l.tooSmall(s.Size)); conflict != "" {
 		return s, l.reject(event.SettingsConflict, "%s", conflict)
 	}
+	if detail := riskLacks(s); detail != "" {
+		return s, l.reject(event.InvalidField, "%s", detail)
+	}
 	if s.Size.Set {
-		if least := max(l.search.Counts().Arrived, l.closeAt.Value); s.Size.Value < least {
-			return s, l.reject(event.SettingsConflict, "size is %d, but the lot has %d chips; it must be at least that", s.Size.Value, least)
-		}
 		s.MaxBad = orElse(s.MaxBad, (s.Size.Value-1)/2)
+	}
+	if detail := unreachable(s); detail != "" {
+		return s, l.reject(event.SettingsConflict, "%s", detail)
 	}
 	return s, nil
 }
 
+// tooSmall describes a size below the chips that the lot has, or was closed at.
+func (l *Lot) tooSmall(size event.Optional[int]) string {
+	if least := max(l.search.Counts().Arrived, l.closeAt.Value); size.Set && size.Value < least {
+		return fmt.Sprintf("size is %d, but the lot has %d chips; it must be at least that", size.Value, least)
+	}
+	return ""
+}
+
 // adopt makes merged settings the lot's, and reports whether any is new.
-func (l *Lot) adopt(s event.Settings) bool {
+// stated says whether the event gave the bound, rather than a size that implies it.
+func (l *Lot) adopt(s event.Settings, stated bool) bool {
 	if s == l.settings {
 		return false
 	}
-	if config := Config(s); config != Config(l.settings) {
+	if config := l.config(s); config != l.config(l.settings) {
 		l.rows.check(l.search.Configure(config))
 	}
 	if s.MaxBad.Set {
-		l.rows.check(l.search.SetBound(s.MaxBad.Value))
+		l.boundStated = l.boundStated || stated && !l.settings.MaxBad.Set
+		l.rows.check(l.search.ChangeBound(s.MaxBad.Value))
 	}
 	l.settings = s
 	l.closeIfComplete()
 	return true
 }
 
-// Config returns the search that a lot with these settings runs.
+// Config returns the search that these settings ask for, without what depends on
+// the lot: its rules, and the seed of its draw.
 func Config(s event.Settings) bce.Config {
 	s = withDefaults(s)
 	c := bce.Config{Jigs: s.Jigs.Value, OneWay: s.OneWay.Value, FullScan: !s.EarlyStop.Value, Grade: s.Grade.Value}
@@ -105,14 +129,18 @@ func Config(s event.Settings) bce.Config {
 		c.Strategy = bce.Halving
 	case event.Binomial:
 		c.Strategy = bce.Binomial
+	case event.Spider:
+		c.Strategy, c.Risk, c.JigError = bce.Spider, s.Risk.Value, s.JigError.Value
 	}
 	return c
 }
 
 func (l *Lot) oneWay() bool { return l.settings.OneWay.Value }
 
-// hasStack reports whether the strategy is BCE.
-func (l *Lot) hasStack() bool { return orElse(l.settings.Strategy, event.BCE).Value == event.BCE }
+// hasStack reports whether the strategy is bce or spider.
+func (l *Lot) hasStack() bool {
+	return orElse(l.settings.Strategy, event.BCE).Value == event.BCE || l.isSpider()
+}
 
 // bound is max_bad, or -1 while it is unknown.
 func (l *Lot) bound() int { return orElse(l.settings.MaxBad, -1).Value }

@@ -12,10 +12,15 @@ type Summary struct {
 	ID       string `json:"lot"`
 	State    State  `json:"state"`
 	Archived bool   `json:"archived"`
-	// Overdue is true while an open attempt has been reported overdue.
-	Overdue  bool   `json:"overdue"`
-	Disputed int    `json:"disputed"`
-	Seq      uint64 `json:"seq"`
+	// Overdue is true while an open test has been reported overdue.
+	Overdue  bool `json:"overdue"`
+	Disputed int  `json:"disputed"`
+	// Contradicted counts the results that contradict the certificate or a grade.
+	Contradicted int         `json:"contradicted"`
+	Seq          uint64      `json:"seq"`
+	Rules        event.Rules `json:"rules"`
+	// Revision is that of the last amendment, if there was one.
+	Revision *uint64 `json:"revision,omitempty"`
 
 	Size      int            `json:"size,omitempty"` // zero if not declared
 	Bound     int            `json:"max_bad"`        // -1 while unknown
@@ -24,6 +29,12 @@ type Summary struct {
 	OneWay    bool           `json:"one_way"`
 	Grade     bool           `json:"grade"`
 	Strategy  event.Strategy `json:"strategy"`
+	// Risk is above zero in a lot whose certificate and grades rest on a random
+	// sample, and are not certain. Lead is the value of Retained that the
+	// certificate needs or needed, and zero if that is not known yet.
+	Risk     float64 `json:"risk,omitempty"`
+	JigError float64 `json:"jig_error,omitempty"`
+	Lead     int     `json:"lead,omitempty"`
 
 	// Expected is the number of chips at which the lot is complete, by its size
 	// or its close, or -1 while that is unknown.
@@ -46,6 +57,12 @@ type Summary struct {
 	Chip        string       `json:"chip,omitempty"`
 	ChipRemoved bool         `json:"chip_removed,omitempty"`
 	Reason      event.Reason `json:"reason,omitempty"` // why the lot failed
+	Detail      string       `json:"detail,omitempty"` // of the failure or the revocation
+	// Accusations is the field contradicted of the certificate: the results before
+	// it that speak against the chip.
+	Accusations int `json:"accusations,omitempty"`
+	// CertifiedAt is the time in the log, and zero for a certificate of format 1.
+	CertifiedAt time.Time `json:"certified_at,omitzero"`
 
 	OpenedAt  time.Time `json:"opened_at,omitzero"`
 	UpdatedAt time.Time `json:"updated_at,omitzero"`
@@ -77,16 +94,24 @@ func (l *Lot) Summary() Summary {
 	counts, settings := l.search.Counts(), withDefaults(l.settings)
 	s := Summary{
 		ID: l.id, State: l.state(), Archived: l.archived, Disputed: int(l.disputes), Seq: l.seq,
+		Contradicted: int(l.contradicted), Rules: l.Rules(),
 
 		Size: settings.Size.Value, Bound: l.bound(), Jigs: settings.Jigs.Value, EarlyStop: settings.EarlyStop.Value,
 		OneWay: settings.OneWay.Value, Grade: settings.Grade.Value, Strategy: settings.Strategy.Value,
+		Risk: settings.Risk.Value, JigError: settings.JigError.Value, Lead: l.lead(),
 
 		Expected: l.expected(), Arrived: counts.Arrived, Removed: counts.Removed, ChipsUsed: counts.Used,
 		Retained: counts.Retained, DiscardedPairs: counts.DiscardedPairs, Tests: counts.Tests,
 		Held: int(l.held), OpenTests: len(l.open), Steps: l.detailed(int(l.steps)), Good: counts.Good, Bad: counts.Bad,
 
-		Chip: l.certified, ChipRemoved: l.chipRemoved, Reason: l.reason,
+		Chip: l.certified, ChipRemoved: l.chipRemoved, Reason: l.reason, Detail: l.detail, CertifiedAt: l.certifiedInLog.time(),
 		OpenedAt: l.openedAt.time(), UpdatedAt: l.updatedAt.time(), EndedAt: l.endedAt.time(), Trace: l.trace,
+	}
+	if l.revision.Set {
+		s.Revision = new(l.revision.Value)
+	}
+	if l.certified != "" {
+		s.Lead, s.Accusations = l.proofLead, int(l.against)
 	}
 	if counts.Good > 0 {
 		s.Ungraded = counts.Arrived - counts.Good - counts.Bad
@@ -101,18 +126,21 @@ func (l *Lot) Summary() Summary {
 func (l *Lot) OpenTests() ([]OpenTest, error) {
 	tests := make([]OpenTest, len(l.open))
 	for i, r := range l.open {
-		tests[i] = OpenTest{Test: r.Number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(), Overdue: r.overdue}
+		tests[i] = OpenTest{
+			Test: r.Number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(),
+			WaitingSince: r.waitingSince.time(), Overdue: r.overdue, CrossCheck: r.crossCheck, Reason: r.failure, Seq: r.seq,
+		}
 	}
 	return tests, l.err()
 }
 
-// OldestWait returns the earliest Since of the open tests that are not reported
+// OldestWait returns the earliest WaitingSince of the open tests that are not reported
 // overdue, and whether there is one.
 func (l *Lot) OldestWait() (since time.Time, ok bool) {
 	var oldest stamp
 	for i := range l.open {
-		if r := &l.open[i]; !r.overdue && (!ok || r.since < oldest) {
-			oldest, ok = r.since, true
+		if r := &l.open[i]; !r.overdue && (!ok || r.waitingSince < oldest) {
+			oldest, ok = r.waitingSince, true
 		}
 	}
 	return oldest.time(), ok

@@ -124,12 +124,16 @@ func sweepOverdue(ctx context.Context, t *timer) (time.Duration, error) {
 		}
 		tests, err := l.OpenTests()
 		for _, test := range tests {
-			switch left := wait - time.Since(test.Since); {
+			switch left := wait - time.Since(test.WaitingSince); {
 			case test.Overdue:
 			case left > 0:
 				quiet = min(quiet, left)
 			default:
-				t.send(ctx, event.Event{Type: event.TestWaited, Lot: id, Test: test.Test, Attempt: test.Attempt})
+				waited := event.Event{Type: event.TestWaited, Lot: id, Test: test.Test}
+				if l.WaitsByAttempt() {
+					waited.Attempt = test.Attempt
+				}
+				t.send(ctx, waited)
 			}
 		}
 		if err != nil {

@@ -31,6 +31,9 @@ func (w Worlds) After(a, b int, oneWay, pass bool) Worlds {
 	return rest
 }
 
+// Hearing returns the worlds in which the chip numbered a can call b good, or bad.
+func (w Worlds) Hearing(a, b int, saysGood bool) Worlds { return w.After(a, b, true, saysGood) }
+
 // Always reports whether the chip is good, or else bad, in every world.
 func (w Worlds) Always(chip int, good bool) bool {
 	for _, world := range w {

@@ -1,0 +1,81 @@
+package bce
+
+// Spider differs from Algorithm 1 in Case 3 alone: the incoming chip is discarded
+// with the top of the stack, and the candidate stays while it has a supporter.
+//
+// Every retained chip has thus met the candidate itself, and the two chips of a
+// discarded pair took opposite sides on one candidate. If the candidate is bad,
+// each of these h + d holds a fault of its own: a bad chip, or a wrong result.
+// So the usual stop rule certifies against t faults of either kind.
+type spider struct {
+	// requeued are chips that come before the rest of the queue, the next one first.
+	requeued list
+	// unwinding is set while the retained chips go back to the queue.
+	unwinding bool
+}
+
+// interrogate starts one turn of the loop, for the next incoming chip x.
+func (s *Search) interrogate() Step {
+	if len(s.open) > 0 {
+		return Step{Kind: Wait}
+	}
+	x, step := s.nextWitness()
+	switch {
+	case x == None:
+		return step
+	case s.p == None:
+		return s.take(x)
+	case s.config.OneWay:
+		return s.ask(x, s.p)
+	}
+	return s.ask(s.p, x)
+}
+
+// interrogated ends the turn, once x has met the candidate.
+func (s *Search) interrogated(x Chip, supports bool) Step {
+	if supports {
+		return s.scanned(s.p, x, true)
+	}
+	return s.scanned(s.top(), x, false)
+}
+
+// nextWitness is incoming for Spider.
+func (s *Search) nextWitness() (Chip, Step) {
+	switch {
+	case s.requeued.len > 0:
+		if x := s.shift(chipLinks, &s.requeued); !s.isRemoved(x) {
+			return x, Step{}
+		}
+		return None, Step{Kind: Work}
+	case s.sampled():
+		return s.draw()
+	}
+	return s.incoming()
+}
+
+func (s *Search) requeue(x Chip) { s.requeued = s.join(chipLinks, only(x), s.requeued) }
+
+// startAgain gives up the candidate's support. No other chip may inherit it:
+// one wrong result could then pass the whole count to a bad chip.
+func (s *Search) startAgain() { s.unwinding, s.drawing = true, false }
+
+// unwind cancels the open test, and then sends one retained chip back.
+func (s *Search) unwind() Step {
+	switch {
+	case len(s.open) > 0:
+		return Step{Kind: Cancel, Test: s.withdraw(0)}
+	case s.r.len > 0:
+		x := s.pop(chipLinks, &s.r)
+		s.place(x, outside)
+		if !s.sampled() { // else the next draw decides when it comes
+			s.requeue(x)
+		}
+	default:
+		if s.sampled() {
+			s.endDraw()
+		}
+		s.takeAbsent(None)
+		s.unwinding = false
+	}
+	return Step{Kind: Work}
+}

@@ -1,0 +1,175 @@
+package lot
+
+import (
+	"fmt"
+	"slices"
+
+	"example.com/bcestream/bce"
+	"example.com/bcestream/event"
+)
+
+// contradictions is what a lot keeps of results that contradict its certificate
+// or its grades.
+type contradictions struct {
+	contradicted uint32 // rows, and result.contradicted decisions
+	// accusers are two chips that have accused the certified one while it was
+	// grading. They are None again once another good chip has cleared it.
+	accusers [2]bce.Chip
+}
+
+// typeOf returns what the lot holds a chip to be, or zero. Without grades, that
+// follows from taking the candidate for good: so are the chips that agree with
+// it, and a chip that one of them called bad is bad.
+func (l *Lot) typeOf(x bce.Chip) event.Verdict {
+	switch {
+	case x == bce.None:
+		return 0
+	case l.search.Counts().Good > 0:
+		return gradeOf(l.search.Fate(x))
+	case l.oneWay():
+		return 0
+	case l.search.Agrees(x):
+		return event.Good
+	}
+	if n := l.rows.chip(x).test; n != 0 {
+		if test := l.readTest(n); test.aSays == event.Bad && l.search.Agrees(test.a) {
+			return event.Bad
+		}
+	}
+	return 0
+}
+
+func gradeOf(fate bce.Fate) event.Verdict {
+	switch {
+	case fate.Good:
+		return event.Good
+	case fate.Bad:
+		return event.Bad
+	}
+	return 0
+}
+
+// contradicts reports whether a result cannot be right if typeOf is: whatever
+// the types that it leaves open, some good chip would have lied.
+func (l *Lot) contradicts(a, b bce.Chip, r result) bool {
+	knownA, knownB := l.typeOf(a), l.typeOf(b)
+	for _, typeA := range [...]event.Verdict{event.Good, event.Bad} {
+		for _, typeB := range [...]event.Verdict{event.Good, event.Bad} {
+			fits := (knownA == 0 || knownA == typeA) && (knownB == 0 || knownB == typeB)
+			truthful := (typeA == event.Bad || r.aSays == typeB) && (typeB == event.Bad || l.oneWay() || r.bSays == typeA)
+			if fits && truthful {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// hasCertificate reports whether the lot has a certificate that still stands.
+func (l *Lot) hasCertificate() bool {
+	return l.certified != "" && (l.outcome == 0 || l.outcome == Certified || l.outcome == Graded)
+}
+
+// reportIfContradicts publishes a result that contradicts the certificate or a
+// grade, once for the pair, and reports whether it contradicts. test is zero for
+// a result that nobody asked for.
+func (l *Lot) reportIfContradicts(a, b string, got result, test int) bool {
+	if !l.seesContradictions() || !l.hasCertificate() || !l.contradicts(l.rows.number(a), l.rows.number(b), got) {
+		return false
+	}
+	index := bucketKey(a, b)
+	if index.Kind = contradictedKind; l.rows.optional(index) != nil {
+		return true
+	}
+	l.contradicted++
+	number(l.rows.writer(), &l.contradicted)
+	l.rows.put(index)
+	(&contradictionRow{heldRow{a, b, got}, test}).code(l.rows.writer())
+	l.rows.put(Key{Kind: contradictionKind, A: l.contradicted})
+	l.record(stepRow{kind: StepContradict, a: l.rows.number(a), b: l.rows.number(b), test: test})
+	l.decide(event.Decision{Type: event.ResultContradicted, A: a, B: b})
+	return true
+}
+
+// blame holds a contradiction against the good chip that it accuses. A second
+// accuser retires that chip, which may have worn out. If it is the certified one,
+// another good chip is to confirm the accusation.
+func (l *Lot) blame(a, b bce.Chip, got result) {
+	accused, accuser, ok := accusation(a, b, got)
+	if !ok || accuser == bce.None || l.state() != Grading || l.voting() || l.typeOf(accused) != event.Good {
+		return
+	}
+	chip := l.rows.chip(accused)
+	earlier := chip.accuser
+	if earlier == bce.None {
+		chip.accuser, chip.dirty = accuser, true
+		return
+	} else if earlier == accuser {
+		return
+	}
+	if test, ok := l.search.Retire(accused); ok {
+		l.cancel(test)
+	}
+	if l.rows.id(accused) == l.certified {
+		l.accusers = [...]bce.Chip{earlier, accuser}
+		for _, x := range first(l.search.Proven(), maxTesters) {
+			l.askToConfirm(x)
+		}
+	}
+}
+
+// askToConfirm has a good chip test the certified one, if that is accused and
+// the two have never met. The search allows one such test at a time.
+func (l *Lot) askToConfirm(x bce.Chip) {
+	if l.accusers[0] == bce.None {
+		return
+	}
+	certified := l.rows.number(l.certified)
+	tested, _ := l.findTest(x, certified)
+	if held, _ := l.findHeld(l.rows.id(x), l.certified); tested == 0 && held == 0 {
+		l.crossCheck(x, certified)
+	}
+}
+
+// confirmed takes the result that askToConfirm asked for.
+func (l *Lot) confirmed(r *request, got result) {
+	if got.aSays == event.Bad {
+		l.revokeAsAccused(r.A)
+	}
+	l.accusers = [2]bce.Chip{}
+}
+
+// revokeIfStillAccused ends grading in which no chip was left to confirm the
+// accusation. An accuser that another good chip has graded good then does so.
+func (l *Lot) revokeIfStillAccused() bool {
+	i := slices.IndexFunc(l.accusers[:], func(x bce.Chip) bool { return l.typeOf(x) == event.Good })
+	if i >= 0 {
+		l.revokeAsAccused(l.accusers[i])
+	}
+	return i >= 0
+}
+
+func (l *Lot) revokeAsAccused(by bce.Chip) {
+	l.revoke(fmt.Sprintf("two chips accused it while it was grading, and the good chip %q calls it bad: it has worn out, or more than %d chips are bad",
+		l.rows.id(by), l.bound()))
+}
+
+// Contradiction is a result that contradicts the certificate or a grade.
+type Contradiction struct {
+	A    string `json:"a"`
+	B    string `json:"b"`
+	Test int    `json:"test,omitempty"` // zero if nobody had asked for it
+	Result
+}
+
+// Contradictions lists contradictions, of which there are Summary.Contradicted.
+func (l *Lot) Contradictions(from, limit int) ([]Contradiction, error) {
+	return page(l, from, limit, int(l.contradicted), l.readContradiction)
+}
+
+func (l *Lot) readContradiction(n int) Contradiction {
+	var row contradictionRow
+	row.code(l.rows.reader(Key{Kind: contradictionKind, A: uint32(n)}))
+	l.rows.done()
+	return Contradiction{A: row.a, B: row.b, Test: row.test, Result: row.export()}
+}

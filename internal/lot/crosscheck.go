@@ -1,0 +1,136 @@
+package lot
+
+import (
+	"fmt"
+
+	"example.com/bcestream/bce"
+	"example.com/bcestream/event"
+)
+
+// A chip that calls another good, and is called bad by it, is bad unless the jig
+// erred. The other chip is its accuser. Before a certificate, the lot looks for
+// accusers of the candidate and of the chips that agree with it.
+//
+// One accusation must not fail the lot, since a jig that flips one verdict in a
+// hundred produces one in many sound lots. Nor can the same pair be tested again:
+// the second answer would look like a redelivery of the first. So the candidate
+// meets the accusers, newest first. One that does not repeat the accusation clears
+// it; two that do, or the last one left, fail the lot.
+type review struct {
+	// accusations counts the rows that name a test with an accuser in it.
+	accusations uint32
+
+	// What the cross-checks of suspect, and of the chips that agree with it, gave.
+	suspect    bce.Chip
+	cleared    bool
+	repeats    uint8
+	repeatedBy bce.Chip
+
+	// What the last pass over the results found: how many speak against the
+	// candidate, and the pair to cross-check next.
+	against         uint32
+	tester, accuser bce.Chip
+}
+
+// maxTesters bounds the search for a chip that has not yet met a given one.
+const maxTesters = 8
+
+// accusation returns the two chips of a result as the accused and the accuser.
+func accusation[T any](a, b T, r result) (accused, accuser T, ok bool) {
+	if r.aSays == event.Bad {
+		a, b, r = b, a, r.facing(false)
+	}
+	return a, b, r.aSays == event.Good && r.bSays == event.Bad
+}
+
+// listIfAgainst keeps a test of the search for the review, if it could speak
+// against a candidate: it holds an accusation, or fails two chips that agreed.
+func (l *Lot) listIfAgainst(r *request, got result) {
+	if l.oneWay() || got.passes(false) {
+		return
+	}
+	if _, _, ok := accusation(r.A, r.B, got); ok || l.isSpider() && l.search.Agrees(r.B) {
+		l.accusations++
+		number(l.rows.writer(), &r.Number)
+		l.rows.put(Key{Kind: accusationKind, A: l.accusations})
+	}
+}
+
+// startReview answers the search's proposal. No event comes between this and the
+// review's end, because the lot is busy.
+func (l *Lot) startReview() {
+	if !l.search.Agrees(l.suspect) {
+		l.cleared, l.repeats, l.repeatedBy = false, 0, bce.None
+	}
+	l.against, l.tester, l.accuser = 0, bce.None, bce.None
+	l.chore, l.left = reviewing, l.accusations+l.held
+}
+
+// reviewNext weighs one result, held ones first and the newest first. After the
+// last, it answers the proposal.
+func (l *Lot) reviewNext() {
+	switch {
+	case l.left > l.accusations:
+		held := l.readHeld(l.left - l.accusations)
+		l.weigh(l.rows.number(held.a), l.rows.number(held.b), held.result)
+	case l.left > 0:
+		test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: l.left}))
+		l.weigh(test.a, test.b, test.result)
+	default:
+		l.chore = noChore
+		l.concludeReview()
+		return
+	}
+	l.left--
+}
+
+// weigh counts a result that speaks against the candidate, and takes its accuser
+// for the next cross-check if none is chosen yet.
+func (l *Lot) weigh(a, b bce.Chip, r result) {
+	if !l.contradicts(a, b, r) {
+		return
+	}
+	l.against++
+	accused, accuser, ok := accusation(a, b, r)
+	if !ok || l.tester != bce.None || accuser == bce.None || accuser == l.repeatedBy || l.search.Fate(accuser).Removed {
+		return
+	}
+	for _, x := range append([]bce.Chip{l.search.Candidate()}, first(l.search.Retained(), maxTesters)...) {
+		if n, _ := l.findTest(x, accuser); n == 0 && x != accused && x != accuser {
+			l.tester, l.accuser = x, accuser
+			return
+		}
+	}
+}
+
+func (l *Lot) concludeReview() {
+	switch {
+	case l.repeats > 1 || l.repeats == 1 && l.tester == bce.None:
+		l.fail(Failed, event.PromiseBroken, fmt.Sprintf(
+			"%d results, %d of them from cross-checks, show the candidate %q to be bad: either more than %d chips are bad, or the jig erred repeatedly",
+			l.against, l.repeats, l.rows.id(l.search.Candidate()), l.bound()))
+	case l.cleared || l.tester == bce.None:
+		l.follow(l.search.Certify(), 0)
+	default:
+		l.suspect = l.search.Candidate()
+		l.crossCheck(l.tester, l.accuser)
+	}
+}
+
+// crossCheck requests a cross-check, if the search allows it now.
+func (l *Lot) crossCheck(a, b bce.Chip) {
+	if step := l.search.CrossCheck(a, b); step.Kind == bce.Ask {
+		l.ask(step.Test, true)
+	}
+}
+
+// crossChecked takes the result of a cross-check before the certificate, and
+// reports whether it repeats the accusation.
+func (l *Lot) crossChecked(r *request, got result) bool {
+	if accused, _, ok := accusation(r.A, r.B, got); ok && accused == r.A {
+		l.repeats, l.repeatedBy = l.repeats+1, r.B
+	} else {
+		l.cleared, l.repeats, l.repeatedBy = true, 0, bce.None
+	}
+	return l.repeats > 0
+}

@@ -1,0 +1,127 @@
+package lot
+
+import (
+	"slices"
+
+	"example.com/bcestream/bce"
+	"example.com/bcestream/event"
+)
+
+// request is an open test.
+type request struct {
+	bce.Test
+	a, b       string
+	crossCheck bool
+	attempt    int
+	seq        uint64 // of this attempt's request
+	failure    string // the jig's reason for the last failed attempt
+
+	// since and reported are of this attempt. waitingSince and overdue are of the
+	// whole test, unless the lot WaitsByAttempt.
+	since, waitingSince stamp
+	reported, overdue   bool
+}
+
+// ask requests a test, unless a result that the lot has answers it.
+func (l *Lot) ask(test bce.Test, crossCheck bool) {
+	r := request{Test: test, a: l.rows.id(test.A), b: l.rows.id(test.B), crossCheck: crossCheck}
+	if l.mayAskAgain() {
+		if n, past := l.findTest(r.A, r.B); n != 0 {
+			l.resolve(&r, past.facing(past.a == r.A))
+			return
+		}
+	}
+	if i, held := l.findHeld(r.a, r.b); i != 0 {
+		l.dropHeld(i, &held)
+		l.resolve(&r, held.facing(held.a == r.a))
+		return
+	}
+	l.open = append(l.open, r)
+	l.attempt(&l.open[len(l.open)-1])
+}
+
+// mayAskAgain reports whether the search may come upon a pair that has a result,
+// which is so only after a cross-check or a spider's fresh start. That result must
+// stand, since a second one could not be told from its redelivery. Votes can:
+// they name their test.
+func (l *Lot) mayAskAgain() bool { return (l.suspect != bce.None || l.isSpider()) && !l.voting() }
+
+func (l *Lot) attempt(r *request) {
+	r.attempt++
+	r.since, r.reported = stampOf(l.at.Seen), false
+	if r.attempt == 1 || l.WaitsByAttempt() {
+		r.waitingSince, r.overdue = r.since, false
+	}
+	d := r.decision(event.TestRequested)
+	d.OneWay, d.Attempt, d.CrossCheck = l.oneWay(), r.attempt, r.crossCheck
+	l.why.Failure = r.failure
+	l.decide(d)
+	r.seq = l.seq
+}
+
+func (r *request) decision(t event.Type) event.Decision {
+	return event.Decision{Type: t, Test: r.Number, A: r.a, B: r.b, Slot: r.Slot}
+}
+
+// row returns what is kept of the test once it is no longer open.
+func (r *request) row(got result) *testRow {
+	return &testRow{a: r.A, b: r.B, slot: r.Slot, attempts: r.attempt, result: got, crossCheck: r.crossCheck, failure: r.failure}
+}
+
+// findOpen returns the index of the open test of two chips, or -1.
+func (l *Lot) findOpen(a, b string) int {
+	for i := range l.open {
+		if samePair(l.oneWay(), a, b, l.open[i].a, l.open[i].b) {
+			return i
+		}
+	}
+	return -1
+}
+
+func (l *Lot) cancel(test bce.Test) {
+	i := slices.IndexFunc(l.open, func(r request) bool { return r.Test == test })
+	if i < 0 {
+		l.rows.corrupt("test %d is not open", test.Number)
+		return
+	}
+	r := l.open[i]
+	l.open = slices.Delete(l.open, i, i+1)
+	l.writeTest(test.Number, r.row(result{}))
+	l.decide(r.decision(event.TestCancelled))
+}
+
+func (l *Lot) cancelAll() {
+	for len(l.open) > 0 {
+		l.cancel(l.open[0].Test)
+	}
+}
+
+// retry handles test.failed.
+func (l *Lot) retry(e *event.Event) (changed bool, rejection *event.Rejection) {
+	i := l.findOpen(e.A, e.B)
+	if l.voting() {
+		i, _, rejection = l.findNumbered(e)
+	}
+	if i < 0 || e.Attempt != 0 && e.Attempt != l.open[i].attempt {
+		return false, rejection
+	}
+	r := &l.open[i]
+	l.report = JigReport{Failure: true, Slot: r.Slot, Requested: r.since.time()}
+	r.failure = e.Reason
+	l.attempt(r)
+	return true, nil
+}
+
+// waited handles test.waited. One that names no attempt is about the whole test,
+// so that a chip which never seats cannot outrun it. No attempt is reported
+// twice, because the notice's id is made of the test and the attempt.
+func (l *Lot) waited(e *event.Event) {
+	for i := range l.open {
+		if r := &l.open[i]; r.Number == e.Test && (e.Attempt == 0 && !r.overdue || e.Attempt == r.attempt && !r.reported) {
+			r.reported, r.overdue, l.why.Failure = true, true, r.failure
+			d := r.decision(event.TestOverdue)
+			d.Attempt = r.attempt
+			l.notify(d)
+		}
+	}
+}
