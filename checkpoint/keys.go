@@ -22,6 +22,7 @@ import (
 //	k shard number          the link that the shard's last commit left
 //	j shard slot            one of the shard's recent rejections, as JSON
 //	g shard row             a row of the shard's table of jigs
+//	u output NUL key        a decision that an output could not deliver
 const (
 	keyMeta   = 'm'
 	keyShard  = 's'
@@ -35,8 +36,9 @@ const (
 	keyEnded  = 'e'
 	keyLink   = 'k'
 
-	keyRejected = 'j'
-	keyJig      = 'g'
+	keyRejected    = 'j'
+	keyUndelivered = 'u'
+	keyJig         = 'g'
 )
 
 var be = binary.BigEndian

@@ -90,7 +90,8 @@ func (s *Store) backgroundError() func(error) {
 			return
 		}
 		if minute := time.Now().Unix() / 60; logged.Swap(minute) != minute {
-			s.options.Log.Error("the checkpoint cannot reorganize its files; retrying", "error", err)
+			// As text, since Pebble's errors would print their stack traces.
+			s.options.Log.Error("the checkpoint cannot reorganize its files; retrying", "error", err.Error())
 		}
 		time.Sleep(backgroundPause)
 	}

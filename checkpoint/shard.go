@@ -81,6 +81,12 @@ func (s *Shard) Remember(key, value string) {
 	}
 }
 
+// ForgetAll drops every value that Remember has stored, at the next Commit.
+// Recall must not be called before that.
+func (s *Shard) ForgetAll() {
+	_ = s.batch.DeleteRange(shardPrefix(nil, keyMemory, s.record.ID), shardPrefix(nil, keyMemory, s.record.ID+1), nil)
+}
+
 func (s *Shard) memoryKey(key string) []byte {
 	s.key = append(shardPrefix(s.key[:0], keyMemory, s.record.ID), key...)
 	return s.key

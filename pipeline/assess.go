@@ -16,6 +16,8 @@ type assessment struct {
 	home   []*assessed // by index
 	// suspects are the lots that may have events that the store has not seen.
 	suspects map[string]published
+	// seqFloor is a seq up to which any open lot may have published, unknown to the output.
+	seqFloor uint64
 }
 
 // assessed is a shard that is not running, with what its logs say about it.

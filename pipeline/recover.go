@@ -25,6 +25,10 @@ type RecoverOptions struct {
 	Bridges []Options
 	// Output holds the partitions of the output.
 	Output []Source
+	// Rewound, if not nil, says that the input and the output were both put back to
+	// an earlier state. They fit the store, but consumers may have seen decisions
+	// that neither of them holds. It counts as a change, and becomes part of Found.
+	Rewound error
 	// Reason is recorded in the store. Without one nothing is changed.
 	Reason string
 }
@@ -44,6 +48,11 @@ type RecoverResult struct {
 // be run again. It holds the ids of the lots in the input in memory.
 func Recover(ctx context.Context, options RecoverOptions) (result RecoverResult, err error) {
 	a := &assessment{suspects: map[string]published{}}
+	if result.Found = options.Rewound; options.Rewound != nil {
+		// Nothing shows which seqs were used. The Unix time is above any that a lot
+		// can reach, and above what an earlier recovery of the same backup gave.
+		a.seqFloor = uint64(time.Now().Unix())
+	}
 	var skipping []*assessed
 	for i, o := range slices.Concat(options.Shards, options.Bridges) {
 		shard, err := NewShard(o)
@@ -127,7 +136,7 @@ func (a *assessment) recover(ctx context.Context) error {
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(a.suspects)) {
-		if err := a.home[Partition(id, len(a.home))].interrupt(ctx, id, a.suspects[id]); err != nil {
+		if err := a.home[Partition(id, len(a.home))].interrupt(ctx, id, a.suspects[id], a.seqFloor); err != nil {
 			return err
 		}
 	}
@@ -199,7 +208,7 @@ func (s *assessed) renumber(top Stamp) error {
 	return err
 }
 
-func (s *assessed) interrupt(ctx context.Context, id string, out published) error {
+func (s *assessed) interrupt(ctx context.Context, id string, out published, seqFloor uint64) error {
 	d, at := s.decider, lot.Origin{Offset: s.state.Last, Seen: time.Now()}
 	l, err := s.state.Lot(id)
 	if err != nil {
@@ -209,6 +218,9 @@ func (s *assessed) interrupt(ctx context.Context, id string, out published) erro
 	// lot's. No seq of theirs can be above the shard's newest number.
 	if top := newest(s.marks).Number; top > s.own+s.shown && out.seq == 0 && !l.Summary().State.Ended() {
 		out.seq = top
+	}
+	if !l.Summary().State.Ended() {
+		out.seq = max(out.seq, seqFloor)
 	}
 	if d.made, err = l.Interrupt(out.seq, out.outcome, at, d.made[:0]); err != nil {
 		return err

@@ -1,0 +1,70 @@
+package pipeline
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/retry"
+)
+
+// CheckLog makes the checks by which a running shard proves that its log continues
+// a cursor, and changes nothing. Its error wraps ErrLogChanged if a shard would
+// stop, which takes a few seconds to confirm. The zero cursor stands for a new home
+// shard, which needs the log from its origin.
+func CheckLog(ctx context.Context, source Source, at checkpoint.Cursor) error {
+	if at.Recovering {
+		return errRecovering
+	}
+	return newFollower(Options{Source: source, Log: slog.New(slog.DiscardHandler)}, at).verify(ctx)
+}
+
+// verify reads as far as a change can show: to the last record read before, and
+// in a dense log on to the end, since a hole can lie anywhere.
+func (f *follower) verify(ctx context.Context) error {
+	defer f.disconnect()
+	for f.reader == nil || f.reread || f.extent.Dense && f.at.Next < f.extent.End {
+		_, err := f.next(ctx)
+		if isTransient(err) && !f.changedSince.IsZero() && retry.Sleep(ctx, idlePoll) {
+			continue
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// SkipChange lets a forwarding shard that is not running go on after ErrLogChanged,
+// with as much of its log as is left. The caller must know that the log has changed.
+//
+// What the Mapper remembers is forgotten, since a lost record may have replaced it.
+// keepMemory says that none did. It is followed only if no record will be read
+// twice, because an old record must not be mapped with values from its future.
+func SkipChange(ctx context.Context, o Options, keepMemory bool) error {
+	if o.Mapper == nil {
+		return errors.New("only a forwarding shard can skip a change; a home shard needs Recover")
+	}
+	s, err := NewShard(o)
+	if err != nil {
+		return err
+	}
+	defer s.state.Close()
+	extent, err := o.Source.Extent(ctx)
+	if err != nil {
+		return err
+	}
+	if rereads := extent.ID == s.state.Log && extent.First < s.state.Next; rereads || !keepMemory {
+		s.state.ForgetAll()
+	}
+	s.follower.extent = extent
+	d := s.follower.skipChange()
+	if err := s.intake.take(ctx, d); err != nil {
+		return err
+	}
+	// The oldest record may expire before the shard starts. A shard that has not
+	// begun takes whichever is the oldest then.
+	s.state.Begun = d.Next > extent.First
+	s.state.Restart.Untold = o.Bookmark != nil
+	return checkpoint.Classify(s.state.Commit())
+}
