@@ -76,6 +76,8 @@ type Output struct {
 	Name string `yaml:"name"`
 	// Types are the decisions and notices to send. Empty sends all.
 	Types []string `yaml:"types"`
+	// Start is where a new output begins: StartOldest, as if empty, or StartNow.
+	Start string `yaml:"start"`
 
 	Webhook Webhook `yaml:"webhook"`
 
@@ -91,12 +93,20 @@ type Output struct {
 	Body any `yaml:"body"`
 }
 
+// The values of Output.Start.
+const (
+	StartOldest = "oldest"
+	StartNow    = "now"
+)
+
 // Webhook is an HTTP endpoint that receives decisions.
 type Webhook struct {
 	// URL is a secret because its path or query often is one.
 	URL Secret `yaml:"url"`
 	// Secret signs each request: whsec_ and a key in base64, or any other text.
 	Secret Secret `yaml:"secret"`
+	// PreviousSecret adds a second signature while the receiver changes to a new Secret.
+	PreviousSecret Secret `yaml:"previous_secret"`
 	// Token is sent as a bearer token.
 	Token Secret `yaml:"token"`
 	// Timeout bounds one request. Zero is 15 seconds.

@@ -56,6 +56,9 @@ func (c Config) validateBridge(b Bridge) error {
 }
 
 func (c Config) validateOutput(o Output) error {
+	if o.Start != "" && o.Start != StartOldest && o.Start != StartNow {
+		return fmt.Errorf("start is %q; it must be oldest or now", o.Start)
+	}
 	if o.IsWebhook() {
 		if o.Topic != "" || o.Key != "" || o.Bus.URL != "" {
 			return errors.New("webhook does not go with bus, topic or key; use an output for each")

@@ -12,8 +12,10 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"example.com/bcestream/config"
@@ -26,6 +28,10 @@ import (
 // every message alike, so the message is worth posting again.
 var ErrRefused = errors.New("the endpoint refused it")
 
+// ErrGone means that the endpoint has answered 410, by which it asks for no more
+// messages. Post then fails without a request, until Resume.
+var ErrGone = errors.New("answered 410 Gone, so nothing more is posted")
+
 const (
 	webhookTimeout = 15 * time.Second
 	firstPause     = 100 * time.Millisecond
@@ -33,6 +39,8 @@ const (
 	maxRetryAfter  = time.Hour
 	// maxAnswerBytes is how much of an answer is read to keep its connection.
 	maxAnswerBytes = 64 << 10
+	// quotedBytes is how much of it an error shows.
+	quotedBytes = 200
 )
 
 // Webhook posts messages to an HTTP endpoint, signed as Standard Webhooks
@@ -40,27 +48,33 @@ const (
 // than its scheme and host.
 type Webhook struct {
 	url       *url.URL
-	key       []byte
+	keys      [][]byte // the secret, and the previous one during a rotation
+	hide      *strings.Replacer
 	token     string
 	timeout   time.Duration
 	transport *http.Transport
 
 	pause     time.Duration // after the last failure; zero after a success
 	notBefore time.Time
+	gone      atomic.Bool
 }
 
 // NewWebhook reads the certificate files, if any. It makes no connection.
 func NewWebhook(c config.Webhook) (*Webhook, error) {
-	w := &Webhook{key: []byte(c.Secret.Reveal()), token: c.Token.Reveal(), timeout: c.Timeout}
+	w := &Webhook{token: c.Token.Reveal(), timeout: c.Timeout}
 	var err error
 	if w.url, err = url.Parse(strings.TrimSpace(c.URL.Reveal())); err != nil {
 		return nil, errors.New("webhook.url is no URL")
 	}
-	if encoded, ok := strings.CutPrefix(c.Secret.Reveal(), "whsec_"); ok {
-		if w.key, err = base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "=")); err != nil || len(w.key) == 0 {
-			return nil, errors.New("webhook.secret starts with whsec_, so a key in base64 must follow")
+	if err := w.addKey("secret", c.Secret.Reveal()); err != nil {
+		return nil, err
+	}
+	if previous := c.PreviousSecret.Reveal(); previous != "" {
+		if err := w.addKey("previous_secret", previous); err != nil {
+			return nil, err
 		}
 	}
+	w.hide = hider(w.url, w.token, c.Secret.Reveal(), c.PreviousSecret.Reveal())
 	if w.timeout == 0 {
 		w.timeout = webhookTimeout
 	}
@@ -74,6 +88,39 @@ func NewWebhook(c config.Webhook) (*Webhook, error) {
 	return w, nil
 }
 
+func (w *Webhook) addKey(setting, secret string) (err error) {
+	key := []byte(secret)
+	if encoded, ok := strings.CutPrefix(secret, "whsec_"); ok {
+		if key, err = base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "=")); err != nil || len(key) == 0 {
+			return fmt.Errorf("webhook.%s starts with whsec_, so a key in base64 must follow", setting)
+		}
+	}
+	w.keys = append(w.keys, key)
+	return nil
+}
+
+// hider masks what an endpoint's error page may repeat of a request's secrets.
+func hider(u *url.URL, secrets ...string) *strings.Replacer {
+	password, _ := u.User.Password()
+	login := base64.StdEncoding.EncodeToString([]byte(u.User.Username() + ":" + password))
+	secrets = append(secrets, password, login, strings.Trim(u.Path, "/"), strings.Trim(u.EscapedPath(), "/"), u.RawQuery)
+	secrets = append(secrets, strings.Split(u.Path, "/")...)
+	for _, values := range u.Query() {
+		secrets = append(secrets, values...)
+	}
+	slices.SortFunc(secrets, func(a, b string) int { return len(b) - len(a) })
+	var pairs []string
+	for _, secret := range secrets {
+		if len(secret) > 4 { // Shorter ones guard nothing, and would blot out ordinary words.
+			pairs = append(pairs, secret, "****")
+		}
+	}
+	return strings.NewReplacer(pairs...)
+}
+
+// Resume lets Post try again after ErrGone. Any goroutine may call it.
+func (w *Webhook) Resume() { w.gone.Store(false) }
+
 // String names the endpoint without its credentials, path and query.
 func (w *Webhook) String() string { return w.url.Scheme + "://" + w.url.Host }
 
@@ -82,12 +129,17 @@ func (w *Webhook) Close() { w.transport.CloseIdleConnections() }
 
 // Post makes one attempt, and succeeds on any 2xx. After a failed attempt the
 // next one first waits: twice as long each time, or as Retry-After has asked.
-// id must be the same in every attempt at one message.
+// id must be the same in every attempt at one message. Standard Webhooks forbids
+// a dot in it, since dots separate the signed parts, so each is sent as %2E.
 func (w *Webhook) Post(ctx context.Context, id string, headers []event.Header, body []byte) error {
+	if w.gone.Load() {
+		return fmt.Errorf("webhook %s: %w", w, ErrGone)
+	}
 	if !retry.Sleep(ctx, time.Until(w.notBefore)) {
 		return ctx.Err()
 	}
-	asked, err := w.attempt(ctx, id, headers, body)
+	asked, err := w.attempt(ctx, strings.ReplaceAll(id, ".", "%2E"), headers, body)
+	w.gone.Store(errors.Is(err, ErrGone))
 	if err == nil || errors.Is(err, ErrRefused) {
 		w.pause = 0
 		return err
@@ -119,18 +171,26 @@ func (w *Webhook) attempt(ctx context.Context, id string, headers []event.Header
 		return 0, err
 	}
 	defer answer.Body.Close()
-	_, _ = io.CopyN(io.Discard, answer.Body, maxAnswerBytes) // The status says all.
-	return retryAfter(answer.Header.Get("Retry-After"), time.Now()), statusError(answer.StatusCode)
+	said, _ := io.ReadAll(io.LimitReader(answer.Body, maxAnswerBytes)) // Only the status decides.
+	if err = statusError(answer.StatusCode); err != nil && len(bytes.TrimSpace(said)) > 0 {
+		text := w.hide.Replace(strings.TrimSpace(string(said)))
+		err = fmt.Errorf("%w; it said %q", err, text[:min(len(text), quotedBytes)])
+	}
+	return retryAfter(answer.Header.Get("Retry-After"), time.Now()), err
 }
 
 func (w *Webhook) sign(request *http.Request, id string, body []byte) {
 	now := strconv.FormatInt(time.Now().Unix(), 10)
-	mac := hmac.New(sha256.New, w.key)
-	mac.Write([]byte(id + "." + now + "."))
-	mac.Write(body)
+	var signatures []string
+	for _, key := range w.keys {
+		mac := hmac.New(sha256.New, key)
+		mac.Write([]byte(id + "." + now + "."))
+		mac.Write(body)
+		signatures = append(signatures, "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+	}
 	request.Header.Set("Webhook-Id", id)
 	request.Header.Set("Webhook-Timestamp", now)
-	request.Header.Set("Webhook-Signature", "v1,"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+	request.Header.Set("Webhook-Signature", strings.Join(signatures, " "))
 	if user := w.url.User; user != nil {
 		password, _ := user.Password()
 		request.SetBasicAuth(user.Username(), password)
@@ -144,6 +204,8 @@ func statusError(code int) error {
 	switch {
 	case code/100 == 2:
 		return nil
+	case code == http.StatusGone:
+		return ErrGone
 	case code/100 == 3:
 		return fmt.Errorf("answered %s; redirects are not followed, so give the final address as webhook.url", status)
 	case code == http.StatusBadRequest, code == http.StatusConflict,
