@@ -1,0 +1,126 @@
+// Package control lets a command ask the service that holds a data folder to act
+// on it, since only one process can have the store open.
+//
+// The service listens on loopback, at a secret URL that it writes into the data
+// folder. Whoever may read that file may give commands, and nobody else.
+package control
+
+import (
+	"context"
+	"crypto/rand"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"time"
+)
+
+// These names date from when a backup was the only command. They stay so that a
+// new binary can back up a service of an earlier release before it replaces it.
+const (
+	urlFile      = "backup.url"
+	errorTrailer = "Backup-Error"
+)
+
+// The commands.
+const (
+	Backup  = ""
+	Resend  = "resend"
+	Recover = "recover"
+)
+
+// A Handler carries out one command, and writes its answer to w.
+type Handler func(ctx context.Context, arguments url.Values, w io.Writer) error
+
+// Serve answers commands until ctx ends, one of each kind at a time. When it
+// returns, no handler is running.
+func Serve(ctx context.Context, data string, handlers map[string]Handler) error {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	secret, name := rand.Text(), filepath.Join(data, urlFile)
+	defer os.Remove(name)
+	if err := os.WriteFile(name, []byte("http://"+listener.Addr().String()+"/"+secret), 0o600); err != nil {
+		return err
+	}
+
+	busy := map[string]*sync.Mutex{}
+	for command := range handlers {
+		busy[command] = new(sync.Mutex)
+		defer busy[command].Lock() // Taking it for good waits for a command in progress.
+	}
+	server := &http.Server{
+		BaseContext:       func(net.Listener) context.Context { return ctx },
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       10 * time.Second,
+		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			given, command, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
+			if subtle.ConstantTimeCompare([]byte(given), []byte(secret)) != 1 || handlers[command] == nil {
+				http.NotFound(w, r)
+				return
+			}
+			if !busy[command].TryLock() {
+				http.Error(w, "the same command is in progress already", http.StatusConflict)
+				return
+			}
+			defer busy[command].Unlock()
+			w.Header().Set("Trailer", errorTrailer)
+			w.WriteHeader(http.StatusOK)
+			if err := handlers[command](r.Context(), r.URL.Query(), w); err != nil {
+				w.Header().Set(errorTrailer, err.Error())
+			}
+		}),
+	}
+	defer server.Close()
+	defer context.AfterFunc(ctx, func() { _ = server.Close() })()
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
+
+// Failure is the text of an error that the service's Handler returned.
+type Failure string
+
+func (f Failure) Error() string { return string(f) }
+
+// Ask gives a command to the service that holds a data folder, and copies its answer to w.
+func Ask(ctx context.Context, data, command string, arguments url.Values, w io.Writer) error {
+	address, err := os.ReadFile(filepath.Join(data, urlFile))
+	if err != nil {
+		return fmt.Errorf("no service takes commands for %s; it may be stopped, starting or stopping: %w", data, err)
+	}
+	if command != Backup {
+		address = fmt.Appendf(address, "/%s?%s", command, arguments.Encode())
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, string(address), nil)
+	if err != nil {
+		return err
+	}
+	// A transport of our own, so that no proxy is asked.
+	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
+	if err != nil {
+		return fmt.Errorf("cannot reach the service that holds %s; run this on its machine or in its container: %w", data, err)
+	}
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK {
+		why, _ := io.ReadAll(io.LimitReader(response.Body, 200))
+		return fmt.Errorf("the service refused: %q", why)
+	}
+	if _, err := io.Copy(w, response.Body); err != nil {
+		return fmt.Errorf("the service's answer broke off: %w", err)
+	}
+	if why := response.Trailer.Get(errorTrailer); why != "" {
+		return Failure(why)
+	}
+	return nil
+}

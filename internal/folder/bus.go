@@ -1,0 +1,139 @@
+package folder
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"example.com/bcestream/config"
+)
+
+const (
+	busFile     = "bus.json"
+	rewoundFile = "REWOUND"
+)
+
+// Embedded and Outside are kinds of bus. Any other kind is a config.Bus's Protocol.
+const (
+	Embedded = "embedded"
+	// Outside is all that a folder from before bus.json can tell of another broker.
+	Outside = "outside"
+)
+
+// Bus names the log that a data folder reads. The zero value means unknown.
+type Bus struct {
+	Kind   string `json:"kind"`
+	URL    string `json:"url,omitempty"` // without credentials
+	Prefix string `json:"prefix,omitempty"`
+}
+
+// BusOf returns the bus that the settings name.
+func BusOf(cfg config.Config) Bus {
+	if cfg.Bus.URL == "" {
+		return Bus{Kind: Embedded, Prefix: cfg.Prefix}
+	}
+	return Bus{Kind: cfg.Bus.Protocol(), URL: cfg.Bus.URL, Prefix: cfg.Prefix}
+}
+
+func (b Bus) String() string {
+	name := cmp.Or(b.URL, "an outside broker")
+	if b.Kind == Embedded {
+		name = "the embedded broker"
+	}
+	if b.Prefix != "" {
+		name += " with prefix " + b.Prefix
+	}
+	return name
+}
+
+// Allows reports whether a folder that last read b may be reading next. The URL
+// is not compared, since a broker can move.
+func (b Bus) Allows(next Bus) bool {
+	sameKind := b.Kind == "" || b.Kind == next.Kind || b.Kind == Outside && next.Kind != Embedded
+	return sameKind && (b.Prefix == "" || b.Prefix == next.Prefix)
+}
+
+// LastBus returns the bus that a data folder last read. used says whether its
+// checkpoint has read any. The record only guards against slips: whether a log
+// is the right one is proven by the checkpoint, at every connection.
+func LastBus(data string, used bool) (last Bus) {
+	switch text, err := os.ReadFile(filepath.Join(data, busFile)); {
+	case err == nil && json.Unmarshal(text, &last) == nil:
+		return last
+	case !used:
+		return Bus{}
+	case HasBrokerLog(data):
+		return Bus{Kind: Embedded}
+	}
+	return Bus{Kind: Outside}
+}
+
+// RecordBus stores what LastBus returns.
+func RecordBus(data string, b Bus) error {
+	if b == LastBus(data, false) {
+		return nil
+	}
+	text, err := json.Marshal(b)
+	if err != nil {
+		return err
+	}
+	return replaceFile(filepath.Join(data, busFile), append(text, '\n'))
+}
+
+// MarkRewound records that a restore has put back the embedded broker's input and
+// output together. The logs cannot show that, since they fit each other.
+func MarkRewound(data, how string) error {
+	return replaceFile(filepath.Join(data, rewoundFile), []byte(how))
+}
+
+// Rewound returns what MarkRewound was given, or "".
+func Rewound(data string) string {
+	text, _ := os.ReadFile(filepath.Join(data, rewoundFile)) // Most folders have none.
+	return string(text)
+}
+
+// ClearRewound undoes MarkRewound.
+func ClearRewound(data string) error {
+	if err := os.Remove(filepath.Join(data, rewoundFile)); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return SyncDir(data)
+}
+
+// A BusCheck says why a data folder that last read one bus must not be used with the next.
+type BusCheck func(data string, last, next Bus) error
+
+// CheckRun is the check before the service starts. It refuses only to start an
+// empty embedded broker. Any other bus may hold a copy of the log, and if it does
+// not, the service stops without having changed anything.
+func CheckRun(data string, last, next Bus) error {
+	if next.Kind == Embedded && !HasBrokerLog(data) && last.Kind != "" && last.Kind != Embedded {
+		return fmt.Errorf("%s last read %s, and no bus is given now; name it with --bus or --config. "+
+			"If the embedded broker is meant, use another data folder, or see `streamer recover --help`", data, last)
+	}
+	return nil
+}
+
+// CheckRecover is the check before a recovery. On the wrong bus, a healthy folder
+// seems to have lost its log, and its lots would be failed.
+func CheckRecover(data string, last, next Bus) error {
+	if !last.Allows(next) {
+		return fmt.Errorf("%s last read %s, but the settings name %s; give the service's settings with --config, or --bus and --prefix. "+
+			"To move the folder to this bus for good, add --change-bus", data, last, next)
+	}
+	return nil
+}
+
+// Compare names the bus that was looked at, and the folder's last one if that differs.
+func Compare(last, next Bus) string {
+	if last.Allows(next) && (last.URL == "" || last.URL == next.URL) {
+		return "The bus is " + next.String()
+	}
+	return fmt.Sprintf("The bus is %s, but the data folder last read %s", next, last)
+}
