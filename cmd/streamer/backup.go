@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 
 	"example.com/bcestream/internal/backup"
+	"example.com/bcestream/internal/folder"
 )
 
 type backupCommand struct {
@@ -15,7 +17,8 @@ type backupCommand struct {
 
 func (backupCommand) Help() string {
 	return `Takes a consistent, checksummed copy of a data folder, whether the service is running
-or not. The embedded broker's log is included; an outside broker's is not.
+or not. The embedded broker's log is included; an outside broker's is not. If the embedded
+log is damaged, the backup is still written, and the exit status is 1.
 
 Examples:
 
@@ -31,9 +34,22 @@ func (c backupCommand) Run(ctx context.Context) error {
 	if c.File == "-" {
 		return backup.Write(ctx, cfg.Data, os.Stdout, newLogger(cfg.Log))
 	}
-	if err := backup.WriteFile(ctx, cfg.Data, c.File, newLogger(cfg.Log)); err != nil {
+	about, err := backup.WriteFile(ctx, cfg.Data, c.File, newLogger(cfg.Log))
+	if errors.Is(err, backup.ErrDamagedLog) {
+		return fmt.Errorf("%w. Keep %s and the older backups too: this log cannot rebuild a lost checkpoint", err, c.File)
+	} else if err != nil {
 		return err
 	}
 	fmt.Printf("Backed up %s to %s, and verified it.\n", cfg.Data, c.File)
+	switch about.Bus.Kind {
+	case "":
+	case folder.Embedded:
+		fmt.Printf("It holds the log of %s.\n", about.Bus)
+	default:
+		fmt.Printf("The log is not in it: that lies on %s.\n", about.Bus)
+	}
+	if about.InputFrom > 1 {
+		fmt.Printf("The input begins at position %d. Older events have expired.\n", about.InputFrom)
+	}
 	return nil
 }

@@ -32,7 +32,8 @@ type commands struct {
 	Health   healthCommand   `cmd:"" help:"Exit with 0 if a service is alive, or ready."`
 	Backup   backupCommand   `cmd:"" help:"Copy a data folder into one checksummed file."`
 	Restore  restoreCommand  `cmd:"" help:"Put a backup into a data folder."`
-	Recover  recoverCommand  `cmd:"" help:"Go on after the input log has lost events."`
+	Recover  recoverCommand  `cmd:"" help:"Go on after the input, or a bridge's topic, has lost events."`
+	Resend   resendCommand   `cmd:"" help:"Send again what an output could not deliver."`
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 

@@ -4,35 +4,61 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/service"
 )
 
 type recoverCommand struct {
 	settingsFlags `embed:""`
 	AcceptLoss    string `placeholder:"REASON" help:"Go ahead, and record this reason in the data folder. Without it, only report."`
+	ChangeBus     bool   `xor:"what" help:"Accept another kind of bus, or another prefix, than the data folder last read."`
+	Bridge        string `xor:"what" placeholder:"NAME" help:"Let this paused bridge of the running service go on, and touch only the lots that it has fed."`
+	KeepLots      bool   `help:"With --bridge: none of the bridge's own messages was lost, so cancel no lot."`
 }
 
 func (recoverCommand) Help() string {
 	return `For a service that has stopped because its input was deleted, created again, rewound
-or has expired. Every lot that may have lost an event fails with history_lost, and the
-service goes on from the present end of the input. Stop every instance first.
+or has expired, and after restoring a backup of the embedded broker. Every lot that may have
+lost an event fails with history_lost, and the service goes on from the present end of the
+input. Stop every instance first.
+
+A bridge whose topic has changed only pauses. Leave the service running, and give --bridge.
 
 Examples:
 
     streamer recover --config streamer.yaml
-    streamer recover --config streamer.yaml --accept-loss "broker disk replaced"`
+    streamer recover --config streamer.yaml --accept-loss "broker disk replaced"
+    streamer recover --config streamer.yaml --bridge cfx --accept-loss "topic expired"`
 }
 
 func (c recoverCommand) Run(ctx context.Context) error {
 	cfg, err := c.load()
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	}
-	if len(c.AcceptLoss) > 1000 {
+	case len(c.AcceptLoss) > 1000:
 		return usageError(errors.New("--accept-loss: keep the reason within 1,000 bytes"))
+	case c.KeepLots && c.Bridge == "":
+		return usageError(errors.New("--keep-lots works only with --bridge"))
+	case c.Bridge != "":
+		return service.RecoverBridge(ctx, cfg.Data, c.Bridge, c.AcceptLoss, c.KeepLots, os.Stdout)
 	}
-	result, err := service.Recover(ctx, cfg, c.AcceptLoss, newLogger(cfg.Log))
+	return c.recoverInput(ctx, cfg)
+}
+
+func (c recoverCommand) recoverInput(ctx context.Context, cfg config.Config) error {
+	bus := folder.BusOf(cfg)
+	fmt.Printf("Looking at %s, for the data folder %s.\n", bus, cfg.Data)
+	if last := folder.LastBus(cfg.Data, false); last.URL != bus.URL && last.URL != "" && last.Allows(bus) {
+		fmt.Printf("The folder last read %s. Make sure that the broker has really moved.\n", last)
+	}
+	if len(cfg.Bridges) > 0 {
+		fmt.Println("Bridges are left alone. If one pauses while the service runs, use --bridge NAME.")
+	}
+	result, err := service.Recover(ctx, cfg, c.AcceptLoss, c.ChangeBus, newLogger(cfg.Log))
 	if service.BadSettings(err) {
 		return usageError(err)
 	} else if err != nil {

@@ -5,19 +5,25 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 
 	"example.com/bcestream/internal/backup"
+	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/terminal"
 )
 
 type restoreCommand struct {
 	folderFlags `embed:""`
 	Force       bool   `help:"Move a checkpoint that the folder already holds aside."`
-	File        string `arg:"" help:"A file made by streamer backup."`
+	File        string `arg:"" help:"A file made by streamer backup, or - for standard input."`
 }
 
 func (restoreCommand) Help() string {
 	return `Checks a backup and puts it into a data folder. The next run reads on from where the
 backup was taken, and publishes nothing that is already out.
+
+If the embedded broker's log is restored too, everything since the backup is lost. To fail the
+lots that were open in it, run "streamer recover --accept-loss REASON" before the next start.
 
 Examples:
 
@@ -30,20 +36,49 @@ func (c restoreCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if _, err := os.Stat(c.File); err != nil {
+	var result backup.Restored
+	if c.File == "-" {
+		result, err = backup.RestoreFrom(ctx, os.Stdin, cfg.Data, c.Force, newLogger(cfg.Log))
+	} else if _, err = os.Stat(c.File); err != nil {
 		return usageError(err)
+	} else {
+		result, err = backup.Restore(ctx, c.File, cfg.Data, c.Force, newLogger(cfg.Log))
 	}
-	result, err := backup.Restore(ctx, c.File, cfg.Data, c.Force, newLogger(cfg.Log))
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Restored %s into %s.\n", c.File, cfg.Data)
+	fmt.Printf("Restored %s into %s: a backup %s.\n", c.File, cfg.Data, result.When())
+	if info, err := os.Stat(c.File); err == nil && result.Taken.IsZero() {
+		fmt.Println("Its file was last written at", info.ModTime().UTC().Format(time.RFC3339))
+	}
+	if result.Bus.Kind != "" {
+		fmt.Println(terminal.Printable(fmt.Sprintf("It belongs to %s.", result.Bus)))
+	}
 	if result.Aside != "" {
 		fmt.Println("The former checkpoint is in", result.Aside)
 	}
 	if result.KeptBroker {
 		fmt.Printf("The folder's own broker log was kept, since it may hold newer events. If it is damaged, or was "+
-			"begun after the loss, move %s away and restore again with --force.\n", filepath.Join(cfg.Data, backup.BrokerDir))
+			"begun after the loss, move %s away and restore again with --force.\n", filepath.Join(cfg.Data, folder.BrokerDir))
+	}
+	if result.Rewound && result.Damage != "" {
+		fmt.Println("Its log was damaged when it was taken:", terminal.Printable(result.Damage))
+	}
+	if result.Rewound {
+		fmt.Printf(rewoundWarning, result.OpenLots, cfg.Data)
 	}
 	return nil
 }
+
+const rewoundWarning = `
+WARNING: the input and the output are both back at the backup's time. If the line ran after
+that, those events and decisions are lost, and their ids will be given to new decisions. A
+consumer that has seen an id would drop the new decision as a repeat.
+
+Lots that were open in the backup: %d. To fail them under ids that no consumer has seen, run
+this before the next start, with the service's settings:
+
+    streamer recover --data %s --accept-loss "restored a backup"
+
+Give a new lot id to every lot that began after the backup.
+`

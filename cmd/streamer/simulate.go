@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"os"
+	"strings"
 	"sync"
 	"time"
 
@@ -78,7 +79,9 @@ func (c simulateCommand) Run(ctx context.Context) error {
 	}
 	defer bus.Close()
 
-	fmt.Printf("Playing %s, on prefix %s.\n", plan, cfg.Prefix)
+	fmt.Printf("Playing %s, on %s with prefix %s.\n", plan, cfg.Bus.URL, cfg.Prefix)
+	fmt.Fprintf(os.Stderr, "Warning: the service takes these lots for real ones, and sends their test requests and certificates to %s. "+
+		"On a line in production, simulate against a service with a prefix of its own.\n", receivers(cfg))
 	connecting, cancel := context.WithTimeout(ctx, c.Patience)
 	defer cancel()
 	var once sync.Once
@@ -93,6 +96,18 @@ func (c simulateCommand) Run(ctx context.Context) error {
 		return fmt.Errorf("%w. Is `streamer run` running, with the same bus and prefix?", err)
 	}
 	return err
+}
+
+// receivers names whoever gets a service's decisions, as far as the settings tell.
+func receivers(cfg config.Config) string {
+	if len(cfg.Outputs) == 0 {
+		return "every consumer and output that it has"
+	}
+	var names []string
+	for _, o := range cfg.Outputs {
+		names = append(names, o.Name)
+	}
+	return "every consumer, and to the outputs " + strings.Join(names, ", ")
 }
 
 func playPlan(ctx context.Context, l *line.Line, plan line.Plan) error {

@@ -1,32 +1,42 @@
 // Package backup copies a data folder into one checksummed file, and back.
 //
 // A backup is a zip file. It holds the checkpoint's files under checkpoint/, the
-// embedded broker's streams as broker.snapshot if there is such a broker, and
-// last a SHA256SUMS file that names every other.
+// embedded broker's streams as broker.snapshot if there is such a broker, an
+// about.json, and last a SHA256SUMS file that names every other.
 package backup
 
 import (
 	"archive/zip"
 	"bytes"
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"path"
 	"strings"
-)
+	"time"
 
-// The folders inside a data folder.
-const (
-	CheckpointDir = "checkpoint"
-	BrokerDir     = "broker"
+	"example.com/bcestream/internal/folder"
 )
 
 const (
 	snapshotName = "broker.snapshot"
+	aboutName    = "about.json"
 	sumsName     = "SHA256SUMS"
 	maxSumsBytes = 64 << 20
 )
+
+// About describes a backup. It is zero in those of the first release.
+type About struct {
+	Taken time.Time  `json:"taken"`
+	Bus   folder.Bus `json:"bus"`
+	// InputFrom is the oldest position that the embedded broker's input still had.
+	InputFrom uint64 `json:"input_from,omitempty"`
+	// Damage says what was missing from the embedded broker's log.
+	Damage string `json:"damage,omitempty"`
+}
 
 // archiveWriter writes the entries of a backup and sums them.
 type archiveWriter struct {
@@ -34,7 +44,7 @@ type archiveWriter struct {
 	sums bytes.Buffer
 }
 
-// add stores an entry as it is: both kinds are compressed already.
+// add stores an entry as it is: the large ones are compressed already.
 func (a *archiveWriter) add(name string, write func(io.Writer) error) error {
 	entry, err := a.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Store})
 	if err != nil {
@@ -60,17 +70,33 @@ func (a *archiveWriter) close() error {
 }
 
 // openVerified opens a backup once every byte of every entry has been checked.
-func openVerified(file string) (*zip.ReadCloser, error) {
-	archive, err := zip.OpenReader(file)
+// Its errors call the file by the given name.
+func openVerified(file, name string) (archive *zip.ReadCloser, about About, err error) {
+	archive, err = zip.OpenReader(file)
 	if errors.Is(err, zip.ErrFormat) {
-		return nil, fmt.Errorf("%s is damaged or no backup: it is not a whole zip file", file)
+		return nil, about, fmt.Errorf("%s is damaged or no backup: it is not a whole zip file", name)
 	} else if err != nil {
-		return nil, err
+		return nil, about, err
 	}
-	if err := verify(&archive.Reader); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s is damaged or no backup: %w", file, err), archive.Close())
+	if err = verify(&archive.Reader); err == nil {
+		about, err = readAbout(archive)
 	}
-	return archive, nil
+	if err != nil {
+		return nil, about, errors.Join(fmt.Errorf("%s is damaged or no backup: %w", name, err), archive.Close())
+	}
+	return archive, about, nil
+}
+
+func readAbout(archive fs.FS) (about About, err error) {
+	f, err := archive.Open(aboutName)
+	if errors.Is(err, fs.ErrNotExist) {
+		return about, nil
+	} else if err != nil {
+		return about, err
+	}
+	defer f.Close()
+	err = json.NewDecoder(io.LimitReader(f, maxSumsBytes)).Decode(&about)
+	return about, err
 }
 
 func verify(archive *zip.Reader) error {
@@ -80,7 +106,7 @@ func verify(archive *zip.Reader) error {
 		switch dir, base := path.Split(f.Name); {
 		case f.Name == sumsName && f.UncompressedSize64 <= maxSumsBytes:
 			err = copyEntry(&listed, f)
-		case f.Name == snapshotName, dir == CheckpointDir+"/" && plainName(base):
+		case f.Name == snapshotName, f.Name == aboutName, dir == folder.CheckpointDir+"/" && plainName(base):
 			sum := sha256.New()
 			err = copyEntry(sum, f)
 			fmt.Fprintf(&found, "%x  %s\n", sum.Sum(nil), f.Name)
@@ -110,13 +136,4 @@ func copyEntry(to io.Writer, f *zip.File) error {
 	defer r.Close()
 	_, err = io.Copy(to, r)
 	return err
-}
-
-// Verify checks a backup against its checksums.
-func Verify(file string) error {
-	archive, err := openVerified(file)
-	if err != nil {
-		return err
-	}
-	return archive.Close()
 }

@@ -5,73 +5,143 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
+	"io"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/broker/nats/embedded"
 	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/lot"
 )
 
-// Restored tells what Restore did with what the folder held.
+// Restored tells what Restore did.
 type Restored struct {
+	About
 	// Aside is where the folder's former checkpoint now lies, if it had one.
 	Aside string
 	// KeptBroker is true if the folder had an embedded broker's log. It may hold
 	// events that no backup has, so it stays.
 	KeptBroker bool
+	// Rewound is true if the embedded broker's input and output came from the backup.
+	Rewound bool
+	// OpenLots counts the lots that had not ended.
+	OpenLots int
+}
+
+// When says when the backup was taken, to follow "a backup".
+func (a About) When() string {
+	if a.Taken.IsZero() {
+		return "that does not record its time"
+	}
+	return "taken at " + a.Taken.Format(time.RFC3339)
+}
+
+// RestoreFrom is Restore for a stream. A zip file is read from its end, so the
+// stream is first stored in the data folder, whose disk must hold it anyway.
+func RestoreFrom(ctx context.Context, r io.Reader, data string, force bool, log *slog.Logger) (result Restored, err error) {
+	staging, err := stage(data, force)
+	if err != nil {
+		return result, err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(staging)) }()
+	file := filepath.Join(staging, "backup.zip")
+	out, err := os.OpenFile(file, os.O_WRONLY|os.O_CREATE, 0o600)
+	if err != nil {
+		return result, err
+	}
+	_, err = io.Copy(out, r)
+	if err := errors.Join(err, out.Close()); err != nil {
+		return result, err
+	}
+	archive, about, err := openVerified(file, "standard input")
+	if err != nil {
+		return result, err
+	}
+	defer archive.Close()
+	return install(ctx, &archive.Reader, about, staging, force, log)
 }
 
 // Restore puts a backup into a data folder. It changes nothing unless the backup
 // is whole, and deletes nothing: with force, a checkpoint is moved aside.
 func Restore(ctx context.Context, file, data string, force bool, log *slog.Logger) (result Restored, err error) {
-	archive, err := openVerified(file)
+	archive, about, err := openVerified(file, file)
 	if err != nil {
 		return result, err
 	}
 	defer archive.Close()
-	target, broker := filepath.Join(data, CheckpointDir), filepath.Join(data, BrokerDir)
-	if err := checkVacant(target, force); err != nil {
-		return result, err
-	}
-
-	// Staging inside the folder keeps the renames on one disk.
-	if err := os.MkdirAll(data, 0o750); err != nil {
-		return result, err
-	}
-	if err := removeLeftovers(data); err != nil {
-		return result, err
-	}
-	staging, err := os.MkdirTemp(data, stagingPrefix)
+	staging, err := stage(data, force)
 	if err != nil {
 		return result, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(staging)) }()
-	result.KeptBroker = exists(broker)
-	if err := unpack(ctx, &archive.Reader, staging, !result.KeptBroker, log); err != nil {
+	return install(ctx, &archive.Reader, about, staging, force, log)
+}
+
+// stage makes a folder to unpack into. It lies inside data, to keep the renames on one disk.
+func stage(data string, force bool) (string, error) {
+	if err := checkVacant(data, force); err != nil {
+		return "", err
+	}
+	if err := os.MkdirAll(data, 0o750); err != nil {
+		return "", err
+	}
+	if err := removeLeftovers(data); err != nil {
+		return "", err
+	}
+	return os.MkdirTemp(data, stagingPrefix)
+}
+
+// install unpacks a verified backup, and moves it from staging into the folder above.
+func install(ctx context.Context, archive *zip.Reader, about About, staging string, force bool, log *slog.Logger) (result Restored, err error) {
+	data := filepath.Dir(staging)
+	result = Restored{About: about, KeptBroker: folder.HasBrokerLog(data)}
+	result.Rewound = !result.KeptBroker && slices.ContainsFunc(archive.File, func(f *zip.File) bool { return f.Name == snapshotName })
+	if err := unpack(ctx, archive, staging, result.Rewound); err != nil {
+		return result, err
+	}
+	if result.OpenLots, err = countOpenLots(filepath.Join(staging, folder.CheckpointDir), log); err != nil {
+		return result, fmt.Errorf("the backup cannot be used: %w", err)
+	}
+	if err := checkVacant(data, force); err != nil {
 		return result, err
 	}
 
-	// A crash between these steps leaves a log without a checkpoint, which is sound.
-	if err := checkVacant(target, force); err != nil {
+	// The marks go first and the checkpoint last. A crash in between leaves a log
+	// without a checkpoint, from which the service can rebuild one.
+	if result.Bus.Kind != "" {
+		err = folder.RecordBus(data, result.Bus)
+	}
+	if err == nil && result.Rewound {
+		err = folder.MarkRewound(data, "the embedded broker's input and output were put back from a backup "+result.When())
+	}
+	if err == nil && result.Rewound {
+		_, err = moveAside(data, folder.BrokerDir) // It holds no stream.
+	}
+	if err == nil {
+		result.Aside, err = moveAside(data, folder.CheckpointDir)
+	}
+	if err == nil && result.Rewound {
+		err = folder.Rename(filepath.Join(staging, folder.BrokerDir), filepath.Join(data, folder.BrokerDir))
+	}
+	if err != nil {
 		return result, err
 	}
-	if exists(target) {
-		result.Aside = target + ".replaced-" + time.Now().UTC().Format("20060102T150405.000Z")
-		if err := rename(target, result.Aside); err != nil {
-			return result, err
-		}
+	return result, folder.Rename(filepath.Join(staging, folder.CheckpointDir), filepath.Join(data, folder.CheckpointDir))
+}
+
+// moveAside renames a folder of data, if it exists, and returns its new path.
+func moveAside(data, dir string) (aside string, err error) {
+	if dir = filepath.Join(data, dir); !folder.Exists(dir) {
+		return "", nil
 	}
-	if staged := filepath.Join(staging, BrokerDir); exists(staged) {
-		if err := rename(staged, broker); err != nil {
-			return result, err
-		}
-	}
-	return result, rename(filepath.Join(staging, CheckpointDir), target)
+	aside = dir + ".replaced-" + time.Now().UTC().Format("20060102T150405.000Z")
+	return aside, folder.Rename(dir, aside)
 }
 
 const stagingPrefix = "restore-in-progress-"
@@ -87,49 +157,48 @@ func removeLeftovers(data string) error {
 	return err
 }
 
-func checkVacant(dir string, force bool) error {
-	if !exists(dir) {
-		return nil
-	}
-	unlock, err := checkpoint.Lock(dir)
+func checkVacant(data string, force bool) error {
+	release, err := folder.Share(data)
 	if errors.Is(err, checkpoint.ErrLocked) {
-		return fmt.Errorf("a service is running on %s; stop it first", filepath.Dir(dir))
+		return fmt.Errorf("a service is running on %s; stop it first", data)
 	} else if err != nil {
 		return err
 	}
-	if err := unlock(); err != nil || force {
-		return err
+	if release(); force || !folder.Exists(filepath.Join(data, folder.CheckpointDir)) {
+		return nil
 	}
-	return fmt.Errorf("%s already holds a checkpoint; use another folder, or add --force to move that one aside", filepath.Dir(dir))
+	return fmt.Errorf("%s already holds a checkpoint; use another folder, or add --force to move that one aside", data)
 }
 
-func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker bool, log *slog.Logger) error {
-	dir := filepath.Join(staging, CheckpointDir)
+func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker bool) error {
+	dir := filepath.Join(staging, folder.CheckpointDir)
 	if err := os.Mkdir(dir, 0o750); err != nil {
 		return err
 	}
 	for _, f := range archive.File {
 		err := ctx.Err()
 		switch {
-		case err != nil || f.Name == sumsName:
+		case err != nil || f.Name == sumsName || f.Name == aboutName:
 		case f.Name != snapshotName:
 			err = unpackFile(f, filepath.Join(staging, filepath.FromSlash(f.Name)))
 		case withBroker:
-			err = unpackBroker(f, filepath.Join(staging, BrokerDir))
+			err = unpackBroker(f, filepath.Join(staging, folder.BrokerDir))
 		}
 		if err != nil {
 			return err
 		}
 	}
-	if err := disk.SyncDir(os.Open, dir); err != nil {
-		return err
-	}
-	// Opening it refuses a backup from a newer release.
+	return disk.SyncDir(os.Open, dir)
+}
+
+// countOpenLots opens the checkpoint, and so refuses one from a newer release.
+func countOpenLots(dir string, log *slog.Logger) (int, error) {
 	store, err := checkpoint.Open(dir, checkpoint.Options{Log: log})
 	if err != nil {
-		return fmt.Errorf("the backup cannot be used: %w", err)
+		return 0, err
 	}
-	return store.Close()
+	counts := store.Counts()
+	return counts[lot.Waiting] + counts[lot.Testing] + counts[lot.Grading], store.Close()
 }
 
 func unpackFile(f *zip.File, name string) error {
@@ -147,17 +216,4 @@ func unpackBroker(f *zip.File, dir string) error {
 	}
 	defer r.Close()
 	return embedded.Restore(dir, r)
-}
-
-func exists(name string) bool {
-	_, err := os.Lstat(name)
-	return !errors.Is(err, fs.ErrNotExist)
-}
-
-// rename moves a file or folder so that the move survives a power cut.
-func rename(from, to string) error {
-	if err := os.Rename(from, to); err != nil {
-		return err
-	}
-	return disk.SyncDir(os.Open, filepath.Dir(to))
 }

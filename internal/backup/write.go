@@ -3,19 +3,30 @@ package backup
 import (
 	"archive/zip"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
+	"syscall"
+	"time"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/broker/nats/embedded"
+	"example.com/bcestream/internal/control"
+	"example.com/bcestream/internal/folder"
 )
 
 // frozenDir holds the checkpoint's copy while a backup is being written.
 const frozenDir = "backup-in-progress"
+
+// ErrDamagedLog marks a backup that is complete, but of a damaged log. It is
+// worth keeping: its checkpoint may be the only record of what the log has lost.
+var ErrDamagedLog = errors.New("the backup was written, but the embedded broker's log is damaged")
 
 // Folder is an open data folder.
 type Folder struct {
@@ -24,15 +35,23 @@ type Folder struct {
 	Broker *embedded.Server // nil if the broker is an outside one
 }
 
-// write copies the folder while it may be in use. The checkpoint goes first, so
-// that the copy of the log reaches at least as far as the checkpoint has read.
-// One call at a time.
-func (f Folder) write(ctx context.Context, w io.Writer) (err error) {
+// RemoveLeftovers frees the old tables that a backup cut short by a crash still holds.
+func (f Folder) RemoveLeftovers() error { return os.RemoveAll(filepath.Join(f.Path, frozenDir)) }
+
+// Write copies the folder while it may be in use. One call at a time.
+func (f Folder) Write(ctx context.Context, w io.Writer) error {
+	return f.write(ctx, w, folder.LastBus(f.Path, f.Store.Shards() > 0))
+}
+
+// write copies the checkpoint first, so that the copy of the log reaches at least
+// as far as the copy of the checkpoint has read.
+func (f Folder) write(ctx context.Context, w io.Writer, bus folder.Bus) (err error) {
+	about, position := About{Taken: time.Now().UTC(), Bus: bus}, f.Store.Cursors()["0"]
 	frozen := filepath.Join(f.Path, frozenDir)
-	if err := os.RemoveAll(frozen); err != nil {
+	if err := f.RemoveLeftovers(); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(frozen)) }()
+	defer func() { err = errors.Join(err, f.RemoveLeftovers()) }()
 	if err := f.Store.CopyTo(frozen); err != nil {
 		return err
 	}
@@ -42,19 +61,61 @@ func (f Folder) write(ctx context.Context, w io.Writer) (err error) {
 	}
 	archive := archiveWriter{zip: zip.NewWriter(w)}
 	for _, file := range files {
-		err := archive.add(CheckpointDir+"/"+file.Name(), func(w io.Writer) error {
+		err := archive.add(folder.CheckpointDir+"/"+file.Name(), func(w io.Writer) error {
 			return errors.Join(ctx.Err(), copyFile(w, filepath.Join(frozen, file.Name())))
 		})
 		if err != nil {
 			return err
 		}
 	}
+	var streams []embedded.Copied
 	if f.Broker != nil {
-		if err := archive.add(snapshotName, func(w io.Writer) error { return f.Broker.Snapshot(ctx, w) }); err != nil {
+		err := archive.add(snapshotName, func(w io.Writer) (err error) {
+			streams, err = f.Broker.Snapshot(ctx, w)
+			return err
+		})
+		if err != nil {
 			return err
 		}
 	}
-	return archive.close()
+	if bus.Kind == folder.Embedded {
+		about.checkLog(streams, position)
+	}
+	if err := archive.add(aboutName, func(w io.Writer) error { return json.NewEncoder(w).Encode(about) }); err != nil {
+		return err
+	}
+	if err := archive.close(); err != nil || about.Damage == "" {
+		return err
+	}
+	return fmt.Errorf("%w: %s", ErrDamagedLog, about.Damage)
+}
+
+// checkLog compares what the broker gave with what the checkpoint has read. The
+// broker passes over damaged messages without an error, and a checksum of what it
+// gave cannot show that.
+func (a *About) checkLog(streams []embedded.Copied, position checkpoint.Cursor) {
+	var damage []string
+	hasInput := !position.Begun
+	for _, s := range streams {
+		if s.Missing > 0 {
+			damage = append(damage, fmt.Sprintf("stream %s lacks %d messages, the first at %d", s.Name, s.Missing, s.FirstMissing))
+		}
+		if s.Identity != position.Log {
+			continue
+		}
+		if hasInput, a.InputFrom = true, s.First; s.End < position.Next {
+			damage = append(damage, fmt.Sprintf("stream %s ends before %d, but the checkpoint has read up to %d", s.Name, s.End, position.Next-1))
+		} else if s.First > position.Done() {
+			damage = append(damage, fmt.Sprintf("stream %s begins at %d, but the checkpoint must read on at %d", s.Name, s.First, position.Done()))
+		} else if s.First > 1 && !s.Expires {
+			damage = append(damage, fmt.Sprintf("stream %s lacks all its messages before %d, though it has no retention limit "+
+				"(if you purged them, give it one)", s.Name, s.First))
+		}
+	}
+	if !hasInput {
+		damage = append(damage, "the input that the checkpoint has read is missing")
+	}
+	a.Damage = strings.Join(damage, "; ")
 }
 
 func copyFile(to io.Writer, name string) error {
@@ -67,53 +128,102 @@ func copyFile(to io.Writer, name string) error {
 	return err
 }
 
-// CheckFolder fails unless data holds a checkpoint.
-func CheckFolder(data string) error {
-	if !exists(filepath.Join(data, CheckpointDir)) {
-		return fmt.Errorf("%s is no data folder: it holds no checkpoint (give the service's folder with --data)", data)
-	}
-	return nil
-}
-
 // Write backs up a data folder, whether or not a service is running on it.
-func Write(ctx context.Context, data string, w io.Writer, log *slog.Logger) (err error) {
-	if err := CheckFolder(data); err != nil {
+func Write(ctx context.Context, data string, w io.Writer, log *slog.Logger) error {
+	if err := folder.Check(data); err != nil {
 		return err
 	}
-	store, err := checkpoint.Open(filepath.Join(data, CheckpointDir), checkpoint.Options{Log: log})
-	if errors.Is(err, checkpoint.ErrLocked) {
-		return ask(ctx, data, w)
+	err := writeStopped(ctx, data, data, w, log)
+	if errors.Is(err, errReadOnly) {
+		err = writeFromCopy(ctx, data, w, log)
+	}
+	if !errors.Is(err, checkpoint.ErrLocked) {
+		return err
+	}
+	err = control.Ask(ctx, data, control.Backup, nil, w)
+	if failure, ok := errors.AsType[control.Failure](err); !ok {
+		return err
+	} else if damage, ok := strings.CutPrefix(string(failure), ErrDamagedLog.Error()); ok {
+		return fmt.Errorf("%w%s", ErrDamagedLog, damage)
+	}
+	return fmt.Errorf("the service could not finish the backup: %w", err)
+}
+
+var errReadOnly = errors.New("the data folder cannot be written")
+
+// writeStopped opens dir, which is the data folder or a copy of it. If it fails with
+// errReadOnly or checkpoint.ErrLocked, it has written nothing to w.
+func writeStopped(ctx context.Context, data, dir string, w io.Writer, log *slog.Logger) (err error) {
+	unlock, err := checkpoint.Lock(filepath.Join(dir, folder.CheckpointDir))
+	if !errors.Is(err, checkpoint.ErrLocked) && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)) {
+		return fmt.Errorf("%w: %w", errReadOnly, err)
 	} else if err != nil {
 		return err
+	} else if err := unlock(); err != nil {
+		return err
 	}
-	defer func() { err = errors.Join(err, store.Close()) }()
-
-	folder := Folder{Path: data, Store: store}
-	if dir := filepath.Join(data, BrokerDir); exists(dir) {
-		if folder.Broker, err = embedded.Open(dir, log); err != nil {
+	f := Folder{Path: dir}
+	if f.Store, err = checkpoint.Open(filepath.Join(dir, folder.CheckpointDir), checkpoint.Options{Log: log}); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, f.Store.Close()) }()
+	if folder.HasBrokerLog(dir) {
+		unlock, err := folder.LockBroker(dir)
+		if err != nil {
 			return err
 		}
-		defer folder.Broker.Close()
+		defer func() { _ = unlock() }() // It only closes a file.
+		if f.Broker, err = embedded.Open(filepath.Join(dir, folder.BrokerDir), log); err != nil {
+			return err
+		}
+		defer f.Broker.Close()
 	}
-	return folder.write(ctx, w)
+	return f.write(ctx, w, folder.LastBus(data, f.Store.Shards() > 0))
 }
 
-// WriteFile writes a backup to a new file, which appears only once it is whole,
-// synced and verified.
-func WriteFile(ctx context.Context, data, file string, log *slog.Logger) error {
-	if exists(file) {
-		return fmt.Errorf("%s exists; a backup never replaces a file", file)
-	}
-	partial, err := os.CreateTemp(filepath.Dir(file), filepath.Base(file)+".*.partial")
+// writeFromCopy backs up a folder that may only be read, such as a snapshot or a
+// failing disk that the system has made read-only.
+func writeFromCopy(ctx context.Context, data string, w io.Writer, log *slog.Logger) error {
+	release, err := folder.Share(data)
 	if err != nil {
 		return err
 	}
+	defer release()
+	scratch, remove, err := folder.Scratch(data, folder.CheckpointDir, folder.BrokerDir)
+	if err != nil {
+		return err
+	}
+	defer remove()
+	return writeStopped(ctx, data, scratch, w, log)
+}
+
+// WriteFile writes a backup to a new file, which appears only once it is whole,
+// synced and verified. It appears with ErrDamagedLog too.
+func WriteFile(ctx context.Context, data, file string, log *slog.Logger) (About, error) {
+	if folder.Exists(file) {
+		return About{}, fmt.Errorf("%s exists; a backup never replaces a file", file)
+	}
+	partial, err := os.CreateTemp(filepath.Dir(file), filepath.Base(file)+".*.partial")
+	if err != nil {
+		return About{}, err
+	}
 	defer os.Remove(partial.Name())
-	if err := errors.Join(Write(ctx, data, partial, log), partial.Sync(), partial.Close()); err != nil {
-		return err
+	var damage error
+	if err = Write(ctx, data, partial, log); errors.Is(err, ErrDamagedLog) {
+		damage, err = err, nil
 	}
-	if err := Verify(partial.Name()); err != nil {
-		return err
+	if err := errors.Join(err, partial.Sync(), partial.Close()); err != nil {
+		return About{}, err
 	}
-	return rename(partial.Name(), file)
+	archive, about, err := openVerified(partial.Name(), file)
+	if err != nil {
+		return about, err
+	}
+	if err := archive.Close(); err != nil {
+		return about, err
+	}
+	if err := folder.Rename(partial.Name(), file); err != nil {
+		return about, err
+	}
+	return about, damage
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
+	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/service"
 )
 
@@ -33,6 +35,9 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 	defer cancel()
 	p := prober{cfg: cfg, homeIsUp: cfg.Bus.URL != "" || listening(ctx, cfg.Listen)}
 
+	var opening []broker.Finding
+	p.stored, opening = readFolder(ctx, cfg)
+
 	sections := make([]Section, 0, 3+len(cfg.Bridges)+len(cfg.Outputs))
 	var probes sync.WaitGroup
 	start := func(title string, probe func() []broker.Finding) {
@@ -41,8 +46,8 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 		probes.Go(func() { section.Findings = probe() })
 	}
 	start("settings", func() []broker.Finding { return settings(cfg) })
-	start("this machine", func() []broker.Finding { return append(dataFolder(cfg), httpSide(ctx, cfg.HTTP)...) })
-	start("bus", func() []broker.Finding { return p.home(ctx) })
+	start("this machine", func() []broker.Finding { return slices.Concat(dataFolder(cfg), opening, httpSide(ctx, cfg.HTTP)) })
+	start("bus: "+folder.BusOf(cfg).String(), func() []broker.Finding { return p.home(ctx) })
 	for _, b := range cfg.Bridges {
 		start("bridge "+b.Name, func() []broker.Finding {
 			return p.atSite(b.Bus, func(site broker.Site) []broker.Finding { return p.bridge(ctx, site, b) })
@@ -72,11 +77,12 @@ type prober struct {
 	cfg config.Config
 	// homeIsUp is false for an embedded broker that does not run now.
 	homeIsUp bool
+	stored   stored
 }
 
 func (p prober) home(ctx context.Context) (findings []broker.Finding) {
 	if !p.homeIsUp {
-		return append(ok("the embedded broker will listen on %s", p.cfg.Listen), embedded.Check(p.cfg.Listen, p.cfg.Embedded)...)
+		return slices.Concat(ok("the embedded broker will listen on %s", p.cfg.Listen), embedded.Check(p.cfg.Listen, p.cfg.Embedded), p.stoppedBroker(ctx))
 	}
 	cfg := p.cfg
 	if cfg.Bus.URL == "" {
@@ -87,10 +93,20 @@ func (p prober) home(ctx context.Context) (findings []broker.Finding) {
 	}
 	b, err := dial.Bus(cfg, quiet)
 	if err != nil {
-		return append(findings, problem("mend the settings under bus", "%v", err)...)
+		return append(findings, problem("correct the settings under bus", "%v", err)...)
 	}
 	defer b.Close()
-	return append(findings, b.Check(ctx)...)
+	findings = append(findings, b.Check(ctx)...)
+	if p.cfg.Bus.URL == "" { // Whatever listens there does not have this folder open.
+		return append(findings, p.stoppedBroker(ctx)...)
+	}
+	cfg.Create = false
+	reader, err := dial.Bus(cfg, quiet)
+	if err != nil {
+		return append(findings, problem("correct the settings under bus", "%v", err)...)
+	}
+	defer reader.Close()
+	return append(findings, p.input(ctx, reader)...)
 }
 
 func listening(ctx context.Context, address string) bool {

@@ -11,6 +11,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/service"
 )
 
 func dataFolder(cfg config.Config) (findings []broker.Finding) {
@@ -40,6 +41,9 @@ func dataFolder(cfg config.Config) (findings []broker.Finding) {
 
 func freeSpace(cfg config.Config) []broker.Finding {
 	const remedy = "free some space, move data to a larger disk, or lower min_free_mb"
+	if err := service.RoomToOpen(cfg.Data); err != nil {
+		return problem("free some space; the service waits for it", "%v", err)
+	}
 	free, err := disk.Free(cfg.Data)
 	switch mb := free >> 20; {
 	case err != nil:

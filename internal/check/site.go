@@ -2,6 +2,7 @@ package check
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"example.com/bcestream/config"
@@ -23,7 +24,7 @@ func (p prober) atSite(c config.Bus, probe func(broker.Site) []broker.Finding) [
 	}
 	site, err := dial.Site(p.cfg.SiteBus(c), quiet)
 	if err != nil {
-		return problem("mend the settings under its bus", "%v", err)
+		return problem("correct the settings under its bus", "%v", err)
 	}
 	defer site.Close()
 	return probe(site)
@@ -50,10 +51,10 @@ func (p prober) bridge(ctx context.Context, site broker.Site, c config.Bridge) (
 		return problem("let this user read it", "cannot read %s: %v", c.Topic, err)
 	}
 	findings = ok("can read %s: partitions %d, messages at most %d", c.Topic, len(sources), kept)
-	findings = append(findings, own...)
+	findings = slices.Concat(findings, own, p.bridgePosition(ctx, c.Name, sources))
 	if expires {
 		findings = append(findings, warning("make sure that it keeps them for longer than any outage",
-			"%s has dropped old messages; if it ever drops unread ones, the service stops", c.Topic)...)
+			"%s has dropped old messages; if it ever drops unread ones, the bridge pauses", c.Topic)...)
 	}
 	if len(sources) > 1 && remembers(c) {
 		findings = append(findings, warning("make sure that its producers key their messages by station",

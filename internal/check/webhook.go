@@ -18,7 +18,7 @@ import (
 func webhook(ctx context.Context, c config.Webhook) []broker.Finding {
 	u, err := url.Parse(strings.TrimSpace(c.URL.Reveal()))
 	if err != nil {
-		return problem("mend webhook.url", "webhook.url is no URL")
+		return problem("correct webhook.url", "webhook.url is no URL")
 	}
 	shown := u.Scheme + "://" + u.Host
 	if proxy, _ := http.ProxyFromEnvironment(&http.Request{URL: u}); proxy != nil {

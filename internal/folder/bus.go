@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/disk"
 )
 
 const (
@@ -103,7 +104,7 @@ func ClearRewound(data string) error {
 	} else if err != nil {
 		return err
 	}
-	return SyncDir(data)
+	return disk.SyncDir(os.Open, data)
 }
 
 // A BusCheck says why a data folder that last read one bus must not be used with the next.

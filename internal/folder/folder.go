@@ -8,9 +8,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/disk"
 )
 
 // The folders inside a data folder.
@@ -130,19 +130,7 @@ func Rename(from, to string) error {
 	if err := os.Rename(from, to); err != nil {
 		return err
 	}
-	return SyncDir(filepath.Dir(to))
-}
-
-// SyncDir makes a folder's list of files survive a power cut.
-func SyncDir(name string) error {
-	if runtime.GOOS == "windows" {
-		return nil // A folder cannot be synced there.
-	}
-	dir, err := os.Open(name)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return disk.SyncDir(os.Open, filepath.Dir(to))
 }
 
 // writeSynced creates or overwrites a file, and returns once it is on disk.

@@ -33,15 +33,17 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 		return g
 	}
 	var (
-		ready   = gauge("streamer.ready", "", "1 if /readyz answers 200.")
-		active  = gauge("streamer.shard.active", "", "1 if this instance sends for the shard, 0 if it stands by.")
-		lag     = gauge("streamer.lag", "{message}", "Distance from the shard's position to the end of its log.")
-		outbox  = gauge("streamer.outbox.depth", "{message}", "Committed messages not yet known to be on the bus.")
-		lots    = gauge("streamer.lots", "{lot}", "Lots held, by state.")
-		open    = gauge("streamer.lots.open", "{lot}", "Lots that have not ended.")
-		overdue = gauge("streamer.lots.overdue", "{lot}", "Lots with a test that is overdue now.")
-		free    = gauge("streamer.disk.free", "By", "Free space on the data folder's disk.")
-		minFree = gauge("streamer.disk.min_free", "By", "Free space below which intake pauses.")
+		ready       = gauge("streamer.ready", "", "1 if /readyz answers 200.")
+		active      = gauge("streamer.shard.active", "", "1 if this instance sends for the shard, 0 if it stands by.")
+		lag         = gauge("streamer.lag", "{message}", "Distance from the shard's position to the end of its log.")
+		outbox      = gauge("streamer.outbox.depth", "{message}", "Committed messages not yet known to be on the bus.")
+		lots        = gauge("streamer.lots", "{lot}", "Lots held, by state.")
+		open        = gauge("streamer.lots.open", "{lot}", "Lots that have not ended.")
+		overdue     = gauge("streamer.lots.overdue", "{lot}", "Lots with a test that is overdue now.")
+		free        = gauge("streamer.disk.free", "By", "Free space on the data folder's disk.")
+		minFree     = gauge("streamer.disk.min_free", "By", "Free space below which intake pauses.")
+		failing     = gauge("streamer.output.failing", "", "1 while the output cannot send, so that its decisions wait.")
+		undelivered = gauge("streamer.output.undelivered", "{message}", "Decisions that the output gave up on, and keeps for streamer resend.")
 	)
 	if err != nil {
 		return err
@@ -54,6 +56,11 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 			o.ObserveInt64(active, oneIf(shard.Role == pipeline.Active), name)
 			o.ObserveInt64(lag, int64(shard.Lag), name)
 			o.ObserveInt64(outbox, int64(shard.Outbox), name)
+		}
+		for _, output := range s.outputHealth() {
+			name := metric.WithAttributes(attribute.String("output", output.name))
+			o.ObserveInt64(failing, oneIf(output.failing), name)
+			o.ObserveInt64(undelivered, output.undelivered, name)
 		}
 		counts, unended := s.followedLots(), 0
 		for state := lot.Waiting; state <= lot.Cancelled; state++ {
@@ -71,6 +78,25 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 		return nil
 	}, all...)
 	return err
+}
+
+type outputHealth struct {
+	name        string
+	failing     bool
+	undelivered int64
+}
+
+func (s *service) outputHealth() (all []outputHealth) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for name, o := range s.outputs {
+		failing := o.starting.Problem() != ""
+		for partition := 0; s.running[o.shardName(partition)].Shard != nil; partition++ {
+			failing = failing || len(s.running[o.shardName(partition)].Status().Problems) > 0
+		}
+		all = append(all, outputHealth{name, failing, o.kept.Count()})
+	}
+	return all
 }
 
 // followedLots leaves out the shards that have moved to another instance. Their

@@ -86,7 +86,7 @@ func (s *service) startPartition(ctx context.Context, partition int, group broke
 	if group != nil {
 		options.Owns = func() bool { return s.owns(partition) }
 	}
-	return s.start(ctx, options)
+	return s.start(ctx, s.tasks, options)
 }
 
 func (p *parts) partitionOptions(partition int, group broker.Group) pipeline.Options {

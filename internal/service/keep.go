@@ -47,8 +47,8 @@ func (a *archiver) sweep(ctx context.Context, t *timer) (time.Duration, error) {
 	return 0, nil
 }
 
-// reclaim rewrites the store once a fifth of its lots have been archived since
-// the last time, so the cost is in proportion to what it frees.
+// reclaim compacts the store once a fifth of its lots have been archived since the
+// last compaction. That keeps the cost in proportion to the space that it frees.
 func (a *archiver) reclaim(ctx context.Context, t *timer) error {
 	counts := t.store.Counts()
 	if a.reclaimed.IsZero() {

@@ -10,10 +10,10 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/backup"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
+	"example.com/bcestream/internal/folder"
 )
 
 // parts are the things that a data folder and its settings open.
@@ -21,45 +21,68 @@ type parts struct {
 	cfg      config.Config // with the embedded broker's URL filled in
 	log      *slog.Logger
 	store    *checkpoint.Store
-	broker   *embedded.Server // nil with an outside broker
 	bus      broker.Bus
 	instance string
+	// busName is the bus of the settings, and lastBus the one that the folder last read.
+	busName, lastBus folder.Bus
+
+	// These are nil with an outside broker.
+	broker       *embedded.Server
+	unlockBroker func() error
 }
 
-// openParts opens the store first, since its lock guards the whole folder.
-func openParts(cfg config.Config, log *slog.Logger) (*parts, error) {
+// openParts opens the store first, and starts no broker unless check allows the bus.
+func openParts(cfg config.Config, log *slog.Logger, check folder.BusCheck) (*parts, error) {
 	store, err := openStore(cfg.Data, log)
 	if err != nil {
 		return nil, err
 	}
-	p := &parts{cfg: cfg, log: log, store: store, instance: instanceName(store, cfg.Data)}
-	if p.cfg.Shards == 0 {
-		p.cfg.Shards = store.Shards() // for an input that has to be created again
+	p := &parts{
+		cfg: cfg, log: log, store: store, instance: instanceName(store, cfg.Data),
+		busName: folder.BusOf(cfg), lastBus: folder.LastBus(cfg.Data, store.Shards() > 0),
 	}
-	if cfg.Bus.URL == "" {
-		if p.broker, err = embedded.Start(filepath.Join(cfg.Data, backup.BrokerDir), cfg.Listen, cfg.Embedded, log); err != nil {
-			return nil, errors.Join(err, p.close())
-		}
-		p.cfg.Bus = cfg.SiteBus(config.Bus{})
-		p.cfg.Bus.URL = p.broker.URL()
+	if err = check(cfg.Data, p.lastBus, p.busName); err != nil {
+		err = settingsError{err}
+	} else {
+		err = p.openBus()
 	}
-	b, err := dial.Bus(p.cfg, log)
 	if err != nil {
-		return nil, errors.Join(settingsError{err}, p.close())
+		return nil, errors.Join(err, p.close())
 	}
-	p.bus = b
 	return p, nil
 }
 
+func (p *parts) openBus() (err error) {
+	if p.cfg.Shards == 0 {
+		p.cfg.Shards = p.store.Shards() // for an input that has to be created again
+	}
+	if p.cfg.Bus.URL == "" {
+		if p.unlockBroker, err = folder.LockBroker(p.cfg.Data); err != nil {
+			return err
+		}
+		if p.broker, err = embedded.Start(filepath.Join(p.cfg.Data, folder.BrokerDir), p.cfg.Listen, p.cfg.Embedded, p.log); err != nil {
+			return err
+		}
+		p.cfg.Bus = p.cfg.SiteBus(config.Bus{})
+		p.cfg.Bus.URL = p.broker.URL()
+	}
+	b, err := dial.Bus(p.cfg, p.log)
+	if err != nil {
+		return settingsError{err}
+	}
+	p.bus = b
+	return nil
+}
+
 func openStore(data string, log *slog.Logger) (*checkpoint.Store, error) {
-	return checkpoint.Open(filepath.Join(data, backup.CheckpointDir), checkpoint.Options{
-		Log: log,
-		// Whatever was synced is safe, and nothing else has been published.
-		Fatal: func(err error) {
-			log.Error("stopping", "error", err)
-			os.Exit(1)
-		},
-	})
+	return checkpoint.Open(filepath.Join(data, folder.CheckpointDir), checkpoint.Options{Log: log, Fatal: func(err error) { exit(log, err) }})
+}
+
+// exit ends the process when the disk has failed, so that the store cannot be closed.
+// It is as safe as a crash: only what was synced has been published.
+func exit(log *slog.Logger, err error) {
+	log.Error("stopping", "error", err.Error())
+	os.Exit(1)
 }
 
 func (p *parts) close() error {
@@ -69,6 +92,9 @@ func (p *parts) close() error {
 	}
 	if p.broker != nil {
 		p.broker.Close()
+	}
+	if p.unlockBroker != nil {
+		err = errors.Join(err, p.unlockBroker())
 	}
 	return errors.Join(err, p.store.Close())
 }

@@ -6,23 +6,37 @@ import (
 	"fmt"
 	"log/slog"
 
+	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/backup"
+	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/pipeline"
 )
 
-// Recover lets a stopped service go on after its log has changed. Without a
-// reason it only reports what it would do.
-func Recover(ctx context.Context, cfg config.Config, reason string, log *slog.Logger) (result pipeline.RecoverResult, err error) {
+// Recover lets a stopped service go on after its input has changed. Without a
+// reason it only reports what it would do. Unless changeBus is set, it refuses
+// another kind of bus, or another prefix, than the data folder last read.
+func Recover(ctx context.Context, cfg config.Config, reason string, changeBus bool, log *slog.Logger) (result pipeline.RecoverResult, err error) {
 	if reason == "" { // A report must not make a data folder out of a mistyped name.
-		if err := backup.CheckFolder(cfg.Data); err != nil {
+		if err := folder.Check(cfg.Data); err != nil {
 			return result, err
 		}
 	}
 	// Nobody may write to an embedded broker meanwhile.
 	cfg.Listen = "127.0.0.1:0"
-	p, err := openParts(cfg, log)
-	if err != nil {
+	p, err := openParts(cfg, log, func(data string, last, next folder.Bus) error {
+		if err := folder.CheckRecover(data, last, next); err != nil && !changeBus {
+			return err
+		} else if reason == "" && last.Kind != "" && next.Kind == folder.Embedded && !folder.HasBrokerLog(data) {
+			return ErrNoBrokerLog // A report must not start an empty broker either.
+		}
+		return nil
+	})
+	switch {
+	case errors.Is(err, ErrNoBrokerLog):
+		return missingInput(ErrNoBrokerLog), nil
+	case errors.Is(err, checkpoint.ErrLocked):
+		return result, fmt.Errorf("a service is running on %s; stop it first, or for a paused bridge give --bridge NAME", cfg.Data)
+	case err != nil:
 		return result, err
 	}
 	defer func() { err = errors.Join(err, p.close()) }()
@@ -31,24 +45,54 @@ func Recover(ctx context.Context, cfg config.Config, reason string, log *slog.Lo
 	if err != nil && !p.lacksInput(ctx, err) {
 		return result, err
 	} else if err != nil && reason == "" {
-		return pipeline.RecoverResult{Found: fmt.Errorf("%w; it would be created again, and every open lot would fail", err)}, nil
+		return missingInput(err), nil
 	}
 	options := pipeline.RecoverOptions{Reason: reason}
+	if how := folder.Rewound(cfg.Data); how != "" {
+		options.Rewound = errors.New(how)
+	}
 	if options.Shards, err = p.inputShards(ctx); err != nil {
 		return result, err
 	}
 	if options.Output, err = p.bus.Decisions(ctx); err != nil {
 		return result, err
 	}
-	bridges, closeBridges, err := p.bridgeShards(ctx)
-	if err != nil {
+	if result, err = pipeline.Recover(ctx, options); err != nil || reason == "" {
 		return result, err
 	}
-	defer closeBridges()
-	for _, o := range bridges {
-		options.Bridges = append(options.Bridges, p.complete(o))
+	p.recordBus()
+	return result, folder.ClearRewound(cfg.Data)
+}
+
+// ErrNoBrokerLog means that a data folder has lost the embedded broker's streams.
+var ErrNoBrokerLog = errors.New("the data folder holds no log of the embedded broker")
+
+func missingInput(cause error) pipeline.RecoverResult {
+	return pipeline.RecoverResult{Found: fmt.Errorf("%w; it would be created again, and every open lot would fail", cause)}
+}
+
+// recordBus notes in the data folder which bus it reads. The note only guards
+// against slips, so the service can do without it.
+func (p *parts) recordBus() {
+	if err := folder.RecordBus(p.cfg.Data, p.busName); err != nil {
+		p.log.Warn("cannot record the bus in the data folder", "error", err)
 	}
-	return pipeline.Recover(ctx, options)
+}
+
+// acceptRewind ends the offer that `streamer restore` made, to fail the lots that were
+// open in the backup. Once those lots go on, failing them would protect no consumer.
+func (p *parts) acceptRewind() error {
+	how := folder.Rewound(p.cfg.Data)
+	if how == "" {
+		return nil
+	}
+	for _, cursor := range p.store.Cursors() {
+		if cursor.Recovering {
+			return nil // The service is about to stop, and the recovery must be repeated.
+		}
+	}
+	p.log.Warn(how + "; its open lots go on, so an id that a consumer has seen may now mean another decision")
+	return folder.ClearRewound(p.cfg.Data)
 }
 
 // inputShards describes a shard for each partition of the input, which it creates

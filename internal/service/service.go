@@ -3,6 +3,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,9 +16,9 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/backup"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/internal/telemetry/export"
@@ -25,7 +26,8 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-const waysOut = "Ways out: check that the bus and the prefix are the right ones; put the log back as it was; " +
+// WaysOut is the remedy for an input that has changed.
+const WaysOut = "check that the bus and the prefix are the right ones; put the log back as it was; " +
 	"`streamer restore` a backup that fits the log; or run `streamer recover`, which fails the lots whose " +
 	"events may be lost and lets the service go on"
 
@@ -39,7 +41,7 @@ type service struct {
 	preparing *retry.Outage
 	// tasks owns every goroutine that uses the bus. One that fails ends them all.
 	tasks *errgroup.Group
-	// unattached counts the bridges that have not yet looked for their topics.
+	// unattached counts the bridges and outputs that have not yet looked for their logs.
 	unattached atomic.Int64
 
 	mu         sync.Mutex
@@ -47,6 +49,8 @@ type service struct {
 	running    map[string]runningShard
 	assignment *broker.Assignment // nil until this instance has its share of the input
 	outages    []*retry.Outage
+	bridges    map[string]*runningBridge
+	outputs    map[string]*runningOutput
 }
 
 // Run serves until ctx ends and the shards have drained. It returns an error only
@@ -58,13 +62,15 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	for _, w := range Warnings(cfg) {
 		log.Warn(w.What, "remedy", w.Remedy)
 	}
-	p, err := openParts(cfg, log)
+	p, err := openWhenPossible(ctx, cfg, log)
 	if err != nil {
 		return err
 	}
-	err = errors.Join(newService(p).serve(ctx, version), p.close())
+	if p != nil {
+		err = errors.Join(newService(p).serve(ctx, version), p.close())
+	}
 	if errors.Is(err, pipeline.ErrLogChanged) {
-		return fmt.Errorf("%w. %s", err, waysOut)
+		return fmt.Errorf("%w. %s. Ways out: %s", err, folder.Compare(p.lastBus, p.busName), WaysOut)
 	} else if err == nil {
 		log.Info("stopped")
 	}
@@ -72,13 +78,20 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 }
 
 func newService(p *parts) *service {
-	s := &service{parts: p, disk: &disk.Guard{Path: p.cfg.Data, MinMB: p.cfg.MinFreeMB}, running: map[string]runningShard{}}
+	s := &service{
+		parts: p, disk: &disk.Guard{Path: p.cfg.Data, MinMB: p.cfg.MinFreeMB},
+		running: map[string]runningShard{}, bridges: map[string]*runningBridge{}, outputs: map[string]*runningOutput{},
+	}
 	s.preparing = s.newOutage("cannot prepare the bus")
-	s.unattached.Store(int64(len(p.cfg.Bridges)))
+	s.unattached.Store(int64(len(p.cfg.Bridges) + len(p.cfg.Outputs)))
 	return s
 }
 
 func (s *service) serve(ctx context.Context, version string) error {
+	watchdog, err := folder.NewWatchdog(s.cfg.Data, s.broker != nil)
+	if err != nil {
+		return err
+	}
 	exporters, err := export.Start(ctx, version, s.instance, s.log)
 	if err != nil {
 		return err
@@ -97,7 +110,8 @@ func (s *service) serve(ctx context.Context, version string) error {
 	if err != nil {
 		return err
 	}
-	s.log.Info("listening", "http", server.URL(), "bus", s.cfg.Bus.URL, "data", s.cfg.Data, "instance", s.instance)
+	s.log.Info("listening", "http", server.URL(), "bus", s.cfg.Bus.URL, "embedded", s.broker != nil, "prefix", s.cfg.Prefix,
+		"data", s.cfg.Data, "instance", s.instance)
 	if all := s.store.Recoveries(); len(all) > 0 {
 		last := all[len(all)-1]
 		s.log.Info("this data folder was recovered", "times", len(all), "last", last.Time, "reason", last.Reason, "found", last.Found)
@@ -108,13 +122,8 @@ func (s *service) serve(ctx context.Context, version string) error {
 	if s.broker != nil {
 		s.tasks.Go(func() error { return s.broker.Watch(ctx) })
 	}
-	s.tasks.Go(func() error {
-		// A full disk can prevent this, and must not prevent the start.
-		if err := (backup.Folder{Path: s.cfg.Data, Store: s.store, Broker: s.broker}).Offer(ctx); err != nil {
-			s.log.Warn("`streamer backup` will work only while the service is stopped", "error", err)
-		}
-		return nil
-	})
+	s.tasks.Go(func() error { return s.watchFolder(ctx, watchdog) })
+	s.tasks.Go(func() error { s.serveCommands(ctx); return nil })
 	s.tasks.Go(func() error {
 		if err := s.prepare(ctx); err != nil || ctx.Err() != nil {
 			return err
@@ -124,7 +133,17 @@ func (s *service) serve(ctx context.Context, version string) error {
 		s.tasks.Go(func() error { s.reportProgress(ctx); return nil })
 		return s.attach(ctx)
 	})
-	return s.tasks.Wait()
+	// If the folder is gone, that is the cause of any other fault, and no clean stop.
+	err = s.tasks.Wait()
+	return cmp.Or(watchdog.InPlace(), err)
+}
+
+func (s *service) watchFolder(ctx context.Context, watchdog *folder.Watchdog) error {
+	err := watchdog.Run(ctx, s.newOutage("the disk does not answer"))
+	if errors.Is(err, folder.ErrHung) {
+		exit(s.log, err)
+	}
+	return err
 }
 
 // prepare waits for the broker, and fixes the number of shards.
@@ -152,8 +171,8 @@ func (s *service) prepare(ctx context.Context) error {
 	}
 }
 
-// lacksInput reports whether Prepare failed for want of the input. Where creating
-// is forbidden, it says the same of a missing output, which is only an outage.
+// lacksInput reports whether Prepare failed because the input is missing. With
+// create off, Prepare gives the same error for a missing output, which is only an outage.
 func (p *parts) lacksInput(ctx context.Context, err error) bool {
 	if errors.Is(err, pipeline.ErrNoLog) {
 		_, err = p.bus.Input(0).Extent(ctx)
@@ -165,7 +184,10 @@ func (s *service) adopt(layout broker.Layout) error {
 	for _, w := range layout.Warnings {
 		s.log.Warn(w.What, "remedy", w.Remedy)
 	}
-	if err := s.store.FixShards(layout.Shards); err != nil {
+	if s.store.Shards() == 0 {
+		s.recordBus()
+	}
+	if err := errors.Join(s.store.FixShards(layout.Shards), s.acceptRewind()); err != nil {
 		return err
 	}
 	s.mu.Lock()

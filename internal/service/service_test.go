@@ -14,7 +14,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/backup"
+	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
@@ -31,7 +31,7 @@ func must(t *testing.T, err error) {
 func prepared(t *testing.T, url string, create bool) *service {
 	cfg := config.Default()
 	cfg.Data, cfg.Bus.URL, cfg.Create, cfg.MinFreeMB = t.TempDir(), url, create, 0
-	p, err := openParts(cfg, slog.New(slog.DiscardHandler))
+	p, err := openParts(cfg, slog.New(slog.DiscardHandler), folder.CheckRun)
 	must(t, err)
 	t.Cleanup(func() { must(t, p.close()) })
 	s := newService(p)
@@ -63,7 +63,7 @@ func TestGaugesLeaveOutAShardThatHasMoved(t *testing.T) {
 	s.tasks = new(errgroup.Group)
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	_, err := s.start(ctx, s.partitionOptions(0, nil))
+	_, err := s.start(ctx, s.tasks, s.partitionOptions(0, nil))
 	must(t, err)
 	must(t, s.bus.Append(ctx, []pipeline.Message{{Lot: "L", Body: []byte(`{"type":"lot.opened","lot":"L"}`)}}))
 	proctest.Eventually(t, func() error {
@@ -86,7 +86,7 @@ func TestABackupCutShortByACrashIsClearedAway(t *testing.T) {
 	must(t, os.Mkdir(left, 0o700))
 	ctx, stop := context.WithCancel(t.Context())
 	stop()
-	must(t, backup.Folder{Path: data}.Offer(ctx))
+	newService(&parts{cfg: config.Config{Data: data}}).serveCommands(ctx)
 	if _, err := os.Stat(left); !errors.Is(err, fs.ErrNotExist) {
 		t.Errorf("it is still there: %v", err)
 	}

@@ -3,6 +3,8 @@ package service
 import (
 	"context"
 
+	"golang.org/x/sync/errgroup"
+
 	"example.com/bcestream/pipeline"
 )
 
@@ -18,9 +20,8 @@ func (p *parts) complete(options pipeline.Options) pipeline.Options {
 	return options
 }
 
-// start runs a shard until ctx ends, and closes done once it has drained.
-// If it fails, the service stops.
-func (s *service) start(ctx context.Context, options pipeline.Options) (done <-chan struct{}, err error) {
+// start runs a shard in a group until ctx ends, and closes done once it has drained.
+func (s *service) start(ctx context.Context, group *errgroup.Group, options pipeline.Options) (done <-chan struct{}, err error) {
 	options.Hold = s.disk.Check
 	shard, err := pipeline.NewShard(s.complete(options))
 	if err != nil {
@@ -31,7 +32,7 @@ func (s *service) start(ctx context.Context, options pipeline.Options) (done <-c
 	s.running[options.Name] = runningShard{Shard: shard, optional: options.Tolerant}
 
 	ended := make(chan struct{})
-	s.tasks.Go(func() error {
+	group.Go(func() error {
 		defer close(ended)
 		err := shard.Run(ctx)
 		s.mu.Lock()

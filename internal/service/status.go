@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -15,7 +16,7 @@ func (s *service) status() web.Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	status := web.Status{Instance: s.instance}
-	unattached := s.unattached.Load() // First: a bridge that has failed to attach shows as an outage.
+	unattached := s.unattached.Load() // Before the outages, since a bridge records its outage before it counts as tried.
 	for _, o := range s.outages {
 		if problem := o.Problem(); problem != "" {
 			status.Problems = append(status.Problems, problem)
@@ -40,11 +41,30 @@ func (s *service) status() web.Status {
 			status.Ready = status.Ready && running
 		}
 	}
+	for _, o := range s.outputs {
+		status.Shards = o.addProblems(status.Shards)
+	}
 	// Shorter names first puts partition 2 before 10, and both before the bridges.
 	slices.SortFunc(status.Shards, func(a, b pipeline.Status) int {
 		return cmp.Or(cmp.Compare(len(a.Name), len(b.Name)), cmp.Compare(a.Name, b.Name))
 	})
 	return status
+}
+
+// addProblems shows an output's own trouble on its first shard. It leaves the service ready.
+func (o *runningOutput) addProblems(shards []pipeline.Status) []pipeline.Status {
+	first := slices.IndexFunc(shards, func(s pipeline.Status) bool { return s.Name == o.shardName(0) })
+	if first < 0 {
+		first, shards = len(shards), append(shards, pipeline.Status{Name: o.shardName(0), Role: pipeline.Standby})
+	}
+	if problem := o.starting.Problem(); problem != "" {
+		shards[first].Problems = append(shards[first].Problems, problem)
+	}
+	if n := o.kept.Count(); n > 0 {
+		shards[first].Problems = append(shards[first].Problems,
+			fmt.Sprintf("undelivered decisions: %d; `streamer resend %s --list` says why", n, o.name))
+	}
+	return shards
 }
 
 // homeStatus reports false if this instance does not follow the shard.
@@ -58,7 +78,7 @@ func (s *service) homeStatus(shard int) (pipeline.Status, bool) {
 	return running.Status(), true
 }
 
-// holds says whether this instance can speak for a lot.
+// holds reports whether this instance follows a lot's home shard, and has caught up with it.
 func (s *service) holds(lot string) (held bool, shard int) {
 	shard = pipeline.Partition(lot, s.store.Shards())
 	status, ok := s.homeStatus(shard)
@@ -70,18 +90,19 @@ const (
 	progressEvery = 2 * time.Second
 )
 
-// reportProgress tells how the catching up goes, until the service is first ready.
+// reportProgress logs how the catching up goes, until the service is first ready.
 func (s *service) reportProgress(ctx context.Context) {
-	told := time.Now()
+	logged := time.Now()
 	for retry.Sleep(ctx, readyPoll) {
 		status := s.status()
 		if status.Ready {
+			s.recordBus() // Catching up has proven that it holds the folder's log.
 			s.log.Info("ready")
 			return
-		} else if time.Since(told) < progressEvery {
+		} else if time.Since(logged) < progressEvery {
 			continue
 		}
-		told = time.Now()
+		logged = time.Now()
 		for _, shard := range status.Shards {
 			if !shard.CaughtUp && shard.Lag > 0 && len(shard.Problems) == 0 {
 				s.log.Info("catching up", "shard", shard.Name, "position", shard.Position, "to_go", shard.Lag)

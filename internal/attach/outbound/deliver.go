@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strconv"
+	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
@@ -18,7 +19,7 @@ import (
 const positionHeader = "position"
 
 // Map is the step of the shard that reads the output log: it picks the
-// decisions to send. They get their shape only as they leave, so that a mended
+// decisions to send. They get their shape only as they leave, so that a corrected
 // configuration applies to those that wait.
 func (o *Output) Map(record pipeline.Record, _ pipeline.Memory) ([]pipeline.Message, error) {
 	if _, ours := pipeline.FindStamp(record.Headers); !ours {
@@ -40,7 +41,8 @@ type Delivery struct {
 	Partition int
 	Webhook   *sinks.Webhook
 	Site      broker.Site
-	// Input takes the report of each decision that can never be delivered.
+	// Kept takes each decision that cannot be delivered, and Input the report of it.
+	Kept  *DeadLetters
 	Input pipeline.Appender
 	Log   *slog.Logger
 }
@@ -54,10 +56,34 @@ func (d *Delivery) Limit() int {
 	return pipeline.MaxPublish
 }
 
-// Append sends decisions in order, and reports those that cannot be sent.
+// Append sends decisions in order. Those that cannot be sent are kept and reported
+// before it returns, because the shard then drops them from its outbox.
 func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) error {
+	refused, err := d.send(ctx, messages)
+	if err != nil {
+		return err
+	}
+	for _, letter := range refused {
+		if err := d.Kept.add(d.Partition, letter); err != nil {
+			return err
+		}
+	}
+	return d.report(ctx, refused)
+}
+
+// Resend makes one more attempt at a decision that was kept. refusal says why it
+// is still undeliverable, and err why the receiver could not be asked.
+func (d *Delivery) Resend(ctx context.Context, letter DeadLetter) (refusal, err error) {
+	refused, err := d.send(ctx, []pipeline.Message{letter.Message})
+	if len(refused) > 0 {
+		refusal = errors.New(refused[0].Cause)
+	}
+	return refusal, err
+}
+
+// send returns the decisions that do not fit the shape, or that the webhook refuses.
+func (d *Delivery) send(ctx context.Context, messages []pipeline.Message) (refused []DeadLetter, err error) {
 	var batch []broker.SiteMessage
-	var lost []undeliverable
 	for _, m := range messages {
 		shaped, err := d.Output.Shape(m.Body, event.TraceOf(m.Headers))
 		switch {
@@ -66,41 +92,40 @@ func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) erro
 			batch = append(batch, shaped.SiteMessage)
 		default:
 			err = d.Webhook.Post(ctx, shaped.ID, shaped.Headers, shaped.Body)
-			if err != nil && !errors.Is(err, sinks.ErrRefused) {
-				return err
+			if errors.Is(err, sinks.ErrGone) {
+				return nil, fmt.Errorf("%w; decisions wait until `streamer resend %s` or a restart", err, d.Output.name)
+			} else if err != nil && !errors.Is(err, sinks.ErrRefused) {
+				return nil, err
 			}
 		}
 		if err != nil {
-			lost = append(lost, undeliverable{m, shaped.ID, err})
+			refused = append(refused, DeadLetter{Message: m, ID: shaped.ID, Time: time.Now().UTC(), Cause: err.Error()})
 		}
 	}
 	if len(batch) > 0 {
-		if err := d.Site.Send(ctx, batch); err != nil {
-			return err
-		}
+		err = d.Site.Send(ctx, batch)
 	}
-	return d.report(ctx, lost)
+	return refused, err
 }
 
-type undeliverable struct {
-	pipeline.Message
-	id    string
-	cause error
+// position returns a message's place in the output log, as Map wrote it.
+func position(m pipeline.Message) uint64 {
+	offset, _ := strconv.ParseUint(m.Headers[len(m.Headers)-1].Value, 10, 64)
+	return offset
 }
 
-// report has the home shard publish an event.rejected for each decision. One
-// that is an event.rejected itself is only logged, or there would be no end.
-func (d *Delivery) report(ctx context.Context, lost []undeliverable) error {
+// report has the home shard publish an event.rejected for each decision. One that
+// is an event.rejected itself is not reported, since that report could be refused too.
+func (d *Delivery) report(ctx context.Context, refused []DeadLetter) error {
 	var reports []pipeline.Message
-	for _, u := range lost {
+	for _, u := range refused {
 		if u.Type == event.EventRejected {
 			continue
 		}
-		position, _ := strconv.ParseUint(u.Headers[len(u.Headers)-1].Value, 10, 64) // as Map wrote it
 		e := event.Event{Type: event.MessageRefused, Lot: u.Lot, Refusal: &event.Rejection{
 			Reason: event.Undeliverable, Lot: u.Lot, Payload: u.Body,
-			Detail: fmt.Sprintf("output %s gave up on %s %s: %v", d.Output.name, u.Type, u.id, u.cause),
-			Bridge: d.Output.name, Partition: d.Partition, Position: position,
+			Detail: fmt.Sprintf("output %s gave up on %s %s: %s", d.Output.name, u.Type, u.ID, u.Cause),
+			Bridge: d.Output.name, Partition: d.Partition, Position: position(u.Message),
 		}}
 		reports = append(reports, pipeline.Message{
 			Lot: u.Lot, Type: e.Type, Headers: u.Headers[:len(u.Headers)-1], Body: event.AppendEvent(nil, &e),
@@ -111,9 +136,9 @@ func (d *Delivery) report(ctx context.Context, lost []undeliverable) error {
 			return fmt.Errorf("reporting an undeliverable decision: %w", err)
 		}
 	}
-	for _, u := range lost {
-		d.Log.Error("gave up on a decision; it stays in the output log",
-			"output", d.Output.name, "type", u.Type, "id", u.id, "cause", u.cause)
+	for _, u := range refused {
+		d.Log.Error("gave up on a decision; it is kept for `streamer resend`",
+			"output", d.Output.name, "type", u.Type, "id", u.ID, "cause", u.Cause)
 	}
 	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
@@ -121,10 +122,23 @@ func (r *recorder) Append(_ context.Context, messages []pipeline.Message) error 
 	return r.err
 }
 
+func deadLetters(t *testing.T) *DeadLetters {
+	store, err := checkpoint.Open(t.TempDir(), checkpoint.Options{Scratch: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { store.Close() })
+	kept, err := OpenDeadLetters(store, "mes")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return kept
+}
+
 func TestADecisionThatFitsNoTopicIsReportedAndTheRestGoOn(t *testing.T) {
 	r, plain := &recorder{}, request
 	plain.Lot = "L2"
-	d := Delivery{Output: output(t, config.Output{Topic: "lots.${data.lot}"}, true), Site: r, Input: r, Log: slog.New(slog.DiscardHandler)}
+	d := Delivery{Output: output(t, config.Output{Topic: "lots.${data.lot}"}, true), Site: r, Input: r, Kept: deadLetters(t), Log: slog.New(slog.DiscardHandler)}
 	err := d.Append(t.Context(), picked(d.Output, record(1, request), record(2, plain)))
 	if err != nil || len(r.sent) != 1 || r.sent[0].Topic != "lots.L2" || len(r.reports) != 1 || !strings.Contains(r.reports[0].Detail, "does not allow") {
 		t.Errorf("%v, %+v", err, r)
@@ -138,7 +152,7 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 	webhook, _ := sinks.NewWebhook(c.Webhook)
 	var log strings.Builder
 	r := &recorder{}
-	d := Delivery{Output: output(t, c, false), Partition: 2, Webhook: webhook, Input: r, Log: slog.New(slog.NewTextHandler(&log, nil))}
+	d := Delivery{Output: output(t, c, false), Partition: 2, Webhook: webhook, Input: r, Kept: deadLetters(t), Log: slog.New(slog.NewTextHandler(&log, nil))}
 
 	if err := d.Append(t.Context(), picked(d.Output, record(9, request), record(10, rejected))); err != nil || len(r.reports) != 1 {
 		t.Fatalf("%v, %+v", err, r.reports)
@@ -155,12 +169,15 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 	if err := d.Append(t.Context(), picked(d.Output, record(9, request))); err == nil {
 		t.Error("a decision was dropped although its report was not stored")
 	}
+	if n := d.Kept.Count(); n != 2 {
+		t.Errorf("two decisions, one of them refused twice, are kept as %d", n)
+	}
 }
 
 func TestALotCannotNameAReservedSubject(t *testing.T) {
 	r, d := &recorder{}, request
 	d.Lot = "_INBOX"
-	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Log: slog.New(slog.DiscardHandler)}
+	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Kept: deadLetters(t), Log: slog.New(slog.DiscardHandler)}
 	if err := delivery.Append(t.Context(), picked(delivery.Output, record(1, d))); err != nil || len(r.sent) != 0 || len(r.reports) != 1 {
 		t.Errorf("%v, %+v", err, r)
 	}

@@ -86,7 +86,7 @@ func TestRestoreKeepsSequencesTimesIdentitiesAndConsumers(t *testing.T) {
 	from := js
 	for range 2 { // a copy of a copy too
 		var snapshot bytes.Buffer
-		must(t, s.Snapshot(t.Context(), &snapshot))
+		takeSnapshot(t, s, &snapshot)
 		dir := filepath.Join(t.TempDir(), "broker")
 		must(t, embedded.Restore(dir, &snapshot))
 		s, js = start(t, dir)
@@ -108,7 +108,7 @@ func TestAStreamRestoredByOthersHasNoIdentityRatherThanANewOne(t *testing.T) {
 	cfg := create(t, js, "A_IN").CachedInfo().Config
 	natstest.Put(t, js, &nats.Msg{Subject: "A_IN"})
 	var snapshot bytes.Buffer
-	must(t, s.Snapshot(t.Context(), &snapshot))
+	takeSnapshot(t, s, &snapshot)
 	time.Sleep(1100 * time.Millisecond) // a message must be older than clocks can differ
 	dir := t.TempDir()
 	must(t, embedded.Restore(dir, &snapshot))
@@ -133,7 +133,7 @@ func TestSnapshotUnderLoadHoldsTheCauseOfEveryDecision(t *testing.T) {
 		}
 	})
 	var snapshot bytes.Buffer
-	err := s.Snapshot(ctx, &snapshot)
+	_, err := s.Snapshot(ctx, &snapshot)
 	cancel()
 	line.Wait()
 	must(t, err)
@@ -152,7 +152,7 @@ func TestRestoreRefuses(t *testing.T) {
 	create(t, js, "A_IN")
 	natstest.Put(t, js, &nats.Msg{Subject: "A_IN", Data: []byte(strings.Repeat(rand.Text(), 10))})
 	var snapshot bytes.Buffer
-	must(t, s.Snapshot(t.Context(), &snapshot))
+	takeSnapshot(t, s, &snapshot)
 	whole := snapshot.Bytes()
 	if err := embedded.Restore(used, bytes.NewReader(whole)); err == nil || !strings.Contains(err.Error(), "not empty") {
 		t.Errorf("into a used folder: %v", err)
@@ -191,4 +191,10 @@ func TestWatchReportsABrokerThatCannotWrite(t *testing.T) {
 	if err := s.Watch(ctx); err == nil || !strings.Contains(err.Error(), "2.blk") {
 		t.Errorf("got %v", err)
 	}
+}
+
+func takeSnapshot(t *testing.T, s *embedded.Server, w *bytes.Buffer) {
+	t.Helper()
+	_, err := s.Snapshot(t.Context(), w)
+	must(t, err)
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/binary"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -31,15 +30,15 @@ const (
 // The broker goes on working. Each stream is copied as of one moment, and after
 // those that follow from it: so the copy of the input holds the cause of every
 // decision in the copy of the output. Copy the checkpoint first, for the same reason.
-func (s *Server) Snapshot(ctx context.Context, w io.Writer) error {
+func (s *Server) Snapshot(ctx context.Context, w io.Writer) (copied []Copied, err error) {
 	conn, err := nats.Connect("", nats.InProcessServer(s.nats), nats.NoReconnect(), nats.UserInfo(s.access.User, s.access.Password.Reveal()))
 	if err != nil {
-		return fmt.Errorf("snapshot of the embedded broker: %w", err)
+		return nil, fmt.Errorf("snapshot of the embedded broker: %w", err)
 	}
 	defer conn.Close()
 	js, err := jetstream.New(conn)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	var streams []*jetstream.StreamInfo
 	list := js.ListStreams(ctx)
@@ -49,15 +48,17 @@ func (s *Server) Snapshot(ctx context.Context, w io.Writer) error {
 		}
 	}
 	if err := cmp.Or(list.Err(), writeFrame(w, []byte(magic))); err != nil {
-		return fmt.Errorf("snapshot of the embedded broker: %w", err)
+		return nil, fmt.Errorf("snapshot of the embedded broker: %w", err)
 	}
 	slices.SortStableFunc(streams, func(a, b *jetstream.StreamInfo) int { return turn(a.Config.Name) - turn(b.Config.Name) })
 	for _, info := range streams {
-		if err := copyStream(ctx, conn, info, w); err != nil {
-			return fmt.Errorf("snapshot of stream %s: %w", info.Config.Name, err)
+		c, err := copyStream(ctx, conn, info, w)
+		if err != nil {
+			return nil, fmt.Errorf("snapshot of stream %s: %w", info.Config.Name, err)
 		}
+		copied = append(copied, c)
 	}
-	return writeFrame(w, nil)
+	return copied, writeFrame(w, nil)
 }
 
 // turn orders the streams: bookmarks, outputs, inputs, and what bridges read.
@@ -73,23 +74,23 @@ func turn(name string) int {
 	return 3
 }
 
-func copyStream(ctx context.Context, conn *nats.Conn, info *jetstream.StreamInfo, w io.Writer) error {
-	pieces, err := conn.SubscribeSync(conn.NewInbox())
+func copyStream(ctx context.Context, conn *nats.Conn, info *jetstream.StreamInfo, w io.Writer) (c Copied, err error) {
+	sub, err := conn.SubscribeSync(conn.NewInbox())
 	if err != nil {
-		return err
+		return c, err
 	}
-	defer func() { _ = pieces.Unsubscribe() }()
-	request, err := json.Marshal(server.JSApiStreamSnapshotRequest{DeliverSubject: pieces.Subject})
+	defer func() { _ = sub.Unsubscribe() }()
+	request, err := json.Marshal(server.JSApiStreamSnapshotRequest{DeliverSubject: sub.Subject, ChunkSize: pieceBytes, WindowSize: 32 * pieceBytes})
 	if err != nil {
-		return err
+		return c, err
 	}
 	reply, err := conn.RequestWithContext(ctx, fmt.Sprintf(server.JSApiStreamSnapshotT, info.Config.Name), request)
 	if err != nil {
-		return err
+		return c, err
 	}
 	var response server.JSApiStreamSnapshotResponse
 	if err := cmp.Or(json.Unmarshal(reply.Data, &response), response.ToError()); err != nil {
-		return err
+		return c, err
 	}
 	// A restored stream has a new time of creation, so it must be told who it was.
 	cfg := response.Config
@@ -99,28 +100,14 @@ func copyStream(ctx context.Context, conn *nats.Conn, info *jetstream.StreamInfo
 	cfg.Metadata[natsbroker.IdentityKey] = natsbroker.Identity(info)
 	settings, err := json.Marshal(cfg)
 	if err != nil {
-		return err
+		return c, err
 	}
 	if err := writeFrame(w, settings); err != nil {
-		return err
+		return c, err
 	}
-	for {
-		piece, err := pieces.NextMsgWithContext(ctx)
-		if err != nil {
-			return err
-		}
-		if status := piece.Header.Get("Status"); status != "" && status != "204" {
-			return errors.New("the broker gave up: " + piece.Header.Get("Description"))
-		}
-		if err := writeFrame(w, piece.Data); err != nil || len(piece.Data) == 0 {
-			return err
-		}
-		if piece.Reply != "" {
-			if err := piece.Respond(nil); err != nil {
-				return err
-			}
-		}
-	}
+	c, err = countMessages(&pieces{ctx: ctx, sub: sub, w: w}, cfg)
+	c.Name, c.Identity = cfg.Name, natsbroker.Identity(info)
+	return c, err
 }
 
 func writeFrame(w io.Writer, data []byte) error {

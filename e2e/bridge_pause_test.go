@@ -1,0 +1,111 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/natstest"
+	"example.com/bcestream/internal/testkit/proctest"
+)
+
+// withSettings runs a service on a YAML file.
+func withSettings(t *testing.T, o proctest.Options, format string, args ...any) proctest.Options {
+	file := filepath.Join(t.TempDir(), "streamer.yaml")
+	must(t, os.WriteFile(file, fmt.Appendf(nil, format, args...), 0o600))
+	o.Env = append(o.Env, "STREAMER_CONFIG="+file)
+	return o
+}
+
+// loader is a site's stream, whose chips belong to the lot that was last started.
+type loader struct {
+	*site
+	js      jetstream.JetStream
+	service *proctest.Service
+}
+
+var plantStream = jetstream.StreamConfig{Name: "PLANT", Subjects: []string{"plant.>"}}
+
+// startLoader leaves two lots open: "fed" came through the bridge, and "direct" did not.
+func startLoader(t *testing.T) loader {
+	share(t)
+	l := loader{site: natsSite(t)}
+	l.js = natstest.Connect(t, l.url)
+	natstest.Create(t, l.js, plantStream)
+	l.service = proctest.Serve(t, withSettings(t, l.options(), `
+bridges:
+  - name: loader
+    topic: plant.loader
+    rules:
+      - {when: 'body.start != nil', remember: {key: lot, value: '${body.start}'}}
+      - emit: {type: chip.arrived, lot: '${recall("lot")}', chip: '${body.chip}', size: 3}
+`))
+	l.load(`{"start":"fed"}`, `{"chip":"x1"}`)
+	l.load(`{"chip":"x2"}`)
+	l.send(begin("direct"))
+	l.await(event.TestRequested, "fed", "direct")
+	return l
+}
+
+func (l loader) load(messages ...string) {
+	for _, body := range messages {
+		natstest.Put(l.t, l.js, &nats.Msg{Subject: "plant.loader", Data: []byte(body)})
+	}
+}
+
+func (l loader) recover(args ...string) *proctest.Process {
+	return l.command(l.service.Options, append([]string{"recover", "--bridge", "loader"}, args...)...)
+}
+
+func TestABridgeWhoseTopicIsCreatedAgainPausesAlone(t *testing.T) {
+	l := startLoader(t)
+	must(t, l.js.DeleteStream(t.Context(), "PLANT"))
+	natstest.Create(t, l.js, plantStream)
+	// The message that started the first chip's lot is lost.
+	l.load(`{"chip":"stray"}`, `{"start":"next"}`, `{"chip":"x1"}`, `{"chip":"x2"}`)
+	awaitUnready(t, l.service, "streamer recover --bridge loader")
+	l.send(begin("meanwhile"), end("meanwhile"))
+	l.await(event.ChipCertified, "meanwhile")
+
+	l.recover().Expect(1, "created again", `to cancel: lot "fed"`, "nothing was changed")
+	l.recover("--accept-loss", "the plant's broker was replaced").Expect(0, "Lots cancelled: 1")
+	l.service.WaitReady()
+	l.send(end("direct"))
+	l.await(event.TestRequested, "next")
+	output := l.await(event.ChipCertified, "direct")
+	expectStory(t, output, "fed", "1 test.requested, 2 test.cancelled, 3 lot.failed cancelled")
+	// The stray chip was refused, and not put into the lot that the bridge remembered.
+	if refused := decisionsOf(t, output, ""); len(refused) != 1 || refused[0].Rejection.Bridge != "loader" {
+		t.Errorf("%+v", refused)
+	}
+	l.service.Restart()
+	judgeExactlyOnce(t, l.url)
+}
+
+func TestABridgeGoesOnWithItsLotsAfterOtherSubjectsExpired(t *testing.T) {
+	l := startLoader(t)
+	l.load(`{"start":"kept"}`, `{"chip":"x1"}`, `{"start":"other"}`, `{"chip":"x1"}`, `{"chip":"x2"}`, `{"start":"kept"}`)
+	l.await(event.TestRequested, "other")
+	l.service.Stop()
+	natstest.Put(t, l.js, &nats.Msg{Subject: "plant.oven"})
+	stream, err := l.js.Stream(t.Context(), "PLANT")
+	must(t, err)
+	must(t, stream.Purge(t.Context()))
+	l.load(`{"chip":"x2"}`)
+
+	l.command(l.service.Options, "recover", "--accept-loss", "a slip").Expect(0, "Bridges are left alone", "nothing to recover")
+	l.command(l.service.Options, "check", "--http", "127.0.0.1:0").Expect(1, "the bridge would pause")
+	l.service = proctest.Launch(t, l.service.Options)
+	l.service.WaitListening()
+	awaitUnready(t, l.service, "bridge loader is paused")
+	l.recover("--keep-lots", "--accept-loss", "only the oven's messages expired").Expect(0, "Lots cancelled: 0")
+	l.send(end("fed"))
+	l.await(event.TestRequested, "kept")
+	expectStory(t, l.await(event.ChipCertified, "fed"), "fed", certifiedStory)
+	l.service.WaitReady()
+}

@@ -1,0 +1,142 @@
+package check
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"sync"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
+	"example.com/bcestream/internal/broker/nats/embedded"
+	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/service"
+	"example.com/bcestream/pipeline"
+)
+
+// maxCopyBytes bounds the embedded broker's log that is copied to be probed.
+const maxCopyBytes = 1 << 30
+
+// stored is what a data folder says of the logs that it has read.
+type stored struct {
+	// known is false if the folder is in use, or cannot be read.
+	known   bool
+	shards  int
+	cursors map[string]checkpoint.Cursor
+	lastBus folder.Bus
+}
+
+// readFolder makes the checks that the service makes when it opens its data folder.
+func readFolder(ctx context.Context, cfg config.Config) (s stored, findings []broker.Finding) {
+	release, err := folder.Share(cfg.Data)
+	if errors.Is(err, checkpoint.ErrLocked) && listening(ctx, cfg.HTTP.Addr) {
+		return s, warning("that is fine if it is this service; a second `streamer run` would fail",
+			"the data folder %s is in use, and so is the HTTP address of these settings", cfg.Data)
+	} else if errors.Is(err, checkpoint.ErrLocked) {
+		return s, problem("stop that process, or give each instance a data folder of its own",
+			"the data folder %s is in use by another process", cfg.Data)
+	} else if err == nil {
+		defer release()
+		s.shards, s.cursors, err = checkpoint.Peek(filepath.Join(cfg.Data, folder.CheckpointDir))
+	}
+	if err != nil {
+		return s, problem("run this as the service's user; for the rest, see \"Trouble that stops the service\" in docs/operations.md", "%v", err)
+	}
+	s.known, s.lastBus = true, folder.LastBus(cfg.Data, s.shards > 0)
+	if how := folder.Rewound(cfg.Data); how != "" {
+		findings = warning("to fail the lots that were open in it, run `streamer recover` before the next start", "%s", how)
+	}
+	if err := folder.CheckRun(cfg.Data, s.lastBus, folder.BusOf(cfg)); err != nil {
+		s.known, findings = false, append(findings, problem("give the service's settings", "%v", err)...)
+	}
+	return s, findings
+}
+
+// input compares each partition of the input with the data folder's position in it.
+func (p prober) input(ctx context.Context, b broker.Bus) []broker.Finding {
+	if !p.stored.known {
+		return nil
+	}
+	// The bus may create nothing, so a missing log is an error here.
+	layout, err := b.Prepare(ctx, p.stored.shards)
+	if errors.Is(err, broker.ErrUnusable) {
+		return p.unusable(err)
+	}
+	shards := max(p.stored.shards, layout.Shards)
+	if p.stored.shards == 0 && err != nil || shards == 0 {
+		return nil // There is no input yet, or the bus's own probe has said why it cannot be read.
+	}
+	faults := make([]error, shards)
+	var probes sync.WaitGroup
+	for shard := range shards {
+		probes.Go(func() { faults[shard] = pipeline.CheckLog(ctx, b.Input(shard), p.stored.cursors[strconv.Itoa(shard)]) })
+	}
+	probes.Wait()
+	if i := slices.IndexFunc(faults, func(err error) bool { return errors.Is(err, pipeline.ErrLogChanged) }); i >= 0 {
+		return problem(service.WaysOut, "%v. %s", faults[i], folder.Compare(p.stored.lastBus, folder.BusOf(p.cfg)))
+	} else if err := errors.Join(faults...); err != nil {
+		return warning("check again once the input can be read", "the input was not compared with the data folder to its end: %v", err)
+	}
+	return ok("the input fits the data folder")
+}
+
+// unusable reports what depends on the data folder, such as the number of shards.
+// The bus's own probe has reported the rest.
+func (p prober) unusable(err error) []broker.Finding {
+	if p.stored.shards == 0 {
+		return nil
+	}
+	return problem("give the settings with which the data folder was made", "%v", err)
+}
+
+// stoppedBroker probes a copy of the embedded broker's log, since opening it would change it.
+func (p prober) stoppedBroker(ctx context.Context) []broker.Finding {
+	if !p.stored.known || p.stored.shards == 0 && !folder.HasBrokerLog(p.cfg.Data) {
+		return nil
+	} else if !folder.HasBrokerLog(p.cfg.Data) {
+		return problem(service.WaysOut, "%v, though its checkpoint has read one", service.ErrNoBrokerLog)
+	}
+	notProbed := func(why any) []broker.Finding {
+		return warning("`streamer recover` without --accept-loss compares them in place", "the embedded broker's log was not compared with the checkpoint: %v", why)
+	}
+	size := folder.Size(filepath.Join(p.cfg.Data, folder.BrokerDir), "*")
+	if free, err := disk.Free(os.TempDir()); size > maxCopyBytes || err == nil && free < 2*size {
+		return notProbed("it is too large to be copied")
+	}
+	scratch, remove, err := folder.Scratch(p.cfg.Data, folder.BrokerDir)
+	if err != nil {
+		return notProbed(err)
+	}
+	defer remove()
+	cfg := p.cfg
+	server, err := embedded.Start(filepath.Join(scratch, folder.BrokerDir), "127.0.0.1:0", config.Embedded{}, quiet)
+	if err != nil {
+		return problem("restore a backup", "%v", err)
+	}
+	defer server.Close()
+	cfg.Bus, cfg.Create = config.Bus{URL: server.URL()}, false
+	b, err := dial.Bus(cfg, quiet)
+	if err != nil {
+		return notProbed(err)
+	}
+	defer b.Close()
+	return p.input(ctx, b)
+}
+
+// bridgePosition compares a bridge's topic with the data folder's position in it.
+func (p prober) bridgePosition(ctx context.Context, name string, sources []pipeline.Source) []broker.Finding {
+	for partition, source := range sources {
+		if cursor := p.stored.cursors[service.BridgeShard(name, partition)]; cursor.Begun {
+			if err := pipeline.CheckLog(ctx, source, cursor); errors.Is(err, pipeline.ErrLogChanged) {
+				return problem("put the topic back, or start the service and run `streamer recover --bridge "+name+"`", "the bridge would pause: %v", err)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,96 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/web"
+)
+
+const (
+	// An opening that takes longer than this shows in /readyz.
+	quickOpen = time.Second
+	// A request to stop waits this long for an opening to finish.
+	abandonAfter = 3 * time.Second
+	// openingMargin is the room for a new manifest and the first writes.
+	openingMargin = 8 << 20
+)
+
+// openWhenPossible opens the data folder as soon as its disk has room. Meanwhile it
+// answers the health routes. It returns nil parts if ctx ends first.
+func openWhenPossible(ctx context.Context, cfg config.Config, log *slog.Logger) (*parts, error) {
+	var p *parts
+	var err error
+	full, opened := retry.New(log, "cannot open the data folder"), make(chan struct{})
+	go func() {
+		defer close(opened)
+		for lack := RoomToOpen(cfg.Data); lack != nil; lack = RoomToOpen(cfg.Data) {
+			if !retry.Sleep(ctx, full.Fail(lack)) {
+				return
+			}
+		}
+		full.Clear()
+		p, err = openParts(cfg, log, folder.CheckRun)
+	}()
+	select {
+	case <-opened:
+		return p, err
+	case <-time.After(quickOpen):
+	}
+	defer serveHealth(cfg, log, func() string { return cmp.Or(full.Problem(), "opening the data folder") })()
+	select {
+	case <-opened:
+		return p, err
+	case <-ctx.Done():
+	}
+	select {
+	case <-opened:
+		return p, err
+	case <-time.After(abandonAfter):
+	}
+	// Pebble cannot be interrupted, and retries a failing write for ever. The process
+	// may end at any moment, so it need not wait.
+	go func() {
+		if <-opened; p != nil {
+			_ = p.close()
+		}
+	}()
+	return nil, nil
+}
+
+// RoomToOpen fails while opening the store would fill the disk: Pebble first
+// rewrites its write-ahead logs as tables. A disk that cannot be measured passes.
+func RoomToOpen(data string) error {
+	needed := folder.Size(filepath.Join(data, folder.CheckpointDir), "*.log") + openingMargin
+	if free, err := disk.Free(data); err == nil && free < needed {
+		return fmt.Errorf("the disk of %s is full: %d MB are free, and opening it needs %d MB", data, free>>20, needed>>20+1)
+	}
+	return nil
+}
+
+// serveHealth serves HTTP without a store, until stop is called.
+func serveHealth(cfg config.Config, log *slog.Logger, problem func() string) (stop func()) {
+	server, err := web.Listen(cfg.HTTP, web.Backend{
+		Line:   cfg.Prefix,
+		Store:  func() *checkpoint.Store { return nil },
+		Status: func() web.Status { return web.Status{Problems: []string{problem()}} },
+	}, log)
+	if err != nil {
+		return func() {} // The service proper meets the same fault, and reports it.
+	}
+	log.Info("waiting for the data folder", "http", server.URL(), "data", cfg.Data)
+	ctx, cancel := context.WithCancel(context.Background())
+	var serving sync.WaitGroup
+	serving.Go(func() { _ = server.Serve(ctx) })
+	return func() { cancel(); serving.Wait() }
+}

@@ -1,0 +1,129 @@
+package service
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/attach/outbound"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
+	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
+)
+
+// runningOutput is an output of a running service.
+type runningOutput struct {
+	attachment
+	settings config.Output
+	shape    *outbound.Output
+	site     broker.Site
+	kept     *outbound.DeadLetters
+	// starting is its trouble before any of its shards runs.
+	starting *retry.Outage
+
+	mu       sync.Mutex
+	webhooks []*sinks.Webhook // of its shards
+}
+
+func (s *service) attachOutput(ctx context.Context, c config.Output) (err error) {
+	o := &runningOutput{settings: c, starting: retry.New(s.log, "output "+c.Name+" cannot start")}
+	if o.shape, err = outbound.New(c, dial.Transport(s.cfg.SiteBus(c.Bus)).CheckTopic); err != nil {
+		return err
+	}
+	if o.kept, err = outbound.OpenDeadLetters(s.store, c.Name); err != nil {
+		return err
+	}
+	site, closeSite, err := s.openSite(c.Bus)
+	if err != nil {
+		return err
+	}
+	o.site = site
+	o.attachment = attachment{kind: "output", name: c.Name, grows: dial.Transport(s.cfg.Bus).Partitioned}
+	placed := false
+	o.sources = func(ctx context.Context) ([]pipeline.Source, error) {
+		sources, err := s.bus.Decisions(ctx)
+		if err == nil && !placed {
+			err = s.placeOutput(ctx, o, sources)
+		}
+		if err != nil {
+			return nil, err
+		}
+		placed = true
+		return sources, nil
+	}
+	o.step = func(partition int) (pipeline.Options, error) {
+		d, err := s.newDelivery(o, partition)
+		if d.Webhook != nil {
+			o.mu.Lock()
+			defer o.mu.Unlock()
+			o.webhooks = append(o.webhooks, d.Webhook)
+		}
+		return pipeline.Options{Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true}, err
+	}
+	o.close = func() {
+		closeSite()
+		o.eachWebhook((*sinks.Webhook).Close)
+	}
+	s.mu.Lock()
+	s.outputs[c.Name] = o
+	s.mu.Unlock()
+	s.tasks.Go(func() error {
+		defer o.close()
+		return s.runShards(ctx, o.attachment, o.starting, sync.OnceFunc(func() { s.unattached.Add(-1) }))
+	})
+	return nil
+}
+
+func (s *service) newDelivery(o *runningOutput, partition int) (d *outbound.Delivery, err error) {
+	d = &outbound.Delivery{Output: o.shape, Partition: partition, Input: s.bus, Kept: o.kept, Log: s.log}
+	if o.settings.IsWebhook() {
+		d.Webhook, err = sinks.NewWebhook(o.settings.Webhook)
+	} else {
+		d.Site = o.site
+	}
+	return d, err
+}
+
+func (o *runningOutput) eachWebhook(do func(*sinks.Webhook)) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, w := range o.webhooks {
+		do(w)
+	}
+}
+
+// placeOutput decides where a new output starts. An output is new only if neither
+// this data folder nor its bookmark on the bus knows it, so a standby or a rebuilt
+// folder never skips a decision. "From now" is then a bookmark at the end of the
+// log: like a standby, the output drops everything before its bookmark.
+func (s *service) placeOutput(ctx context.Context, o *runningOutput, sources []pipeline.Source) error {
+	first := o.shardName(0)
+	if s.store.Cursors()[first].Begun {
+		return nil
+	}
+	if progress, err := s.bus.Bookmark(first).Load(ctx); err != nil || progress != (pipeline.Progress{}) {
+		return err
+	}
+	var older uint64
+	// Partition 0 comes last, because its bookmark says that all the others are set.
+	for partition, source := range slices.Backward(sources) {
+		extent, err := source.Extent(ctx)
+		if err == nil && o.settings.Start == config.StartNow {
+			err = s.bus.Bookmark(o.shardName(partition)).Store(ctx, pipeline.Progress{Log: extent.ID, Next: extent.End, Beat: 1})
+		}
+		if err != nil {
+			return err
+		}
+		older += extent.End - extent.First
+	}
+	if o.settings.Start == config.StartNow {
+		s.log.Info("a new output starts from now", "output", o.name, "older_decisions", older)
+	} else if o.settings.Start == "" && older > 0 {
+		s.log.Warn("a new output starts at the oldest decision on the bus, so its receiver gets old decisions too",
+			"output", o.name, "older_decisions", older, "remedy", "for a jig, give the output a new name and start: now")
+	}
+	return nil
+}
