@@ -49,7 +49,7 @@ type Bus struct {
 	URL      string `yaml:"url"`
 	User     string `yaml:"user"`
 	Password Secret `yaml:"password"`
-	// SASL is Kafka's mechanism: plain, scram-sha-256 or scram-sha-512.
+	// SASL is Kafka's mechanism: plain, scram-sha-256, scram-sha-512 or oauthbearer.
 	SASL string `yaml:"sasl"`
 	// Token, Credentials and NKey are for NATS. The last two name files.
 	Token       Secret `yaml:"token"`
@@ -65,6 +65,11 @@ type Bus struct {
 	InboxPrefix string `yaml:"inbox_prefix"`
 	// MaxStreamMB is the size limit of each NATS stream that is created. Zero is none.
 	MaxStreamMB int `yaml:"max_stream_mb"`
+
+	// SessionTimeout is how long Kafka waits for a silent instance before it moves
+	// that one's partitions. Zero is 6 seconds.
+	SessionTimeout time.Duration `yaml:"session_timeout"`
+	OAuth          OAuth         `yaml:"oauth"`
 }
 
 // TLS secures a connection to a broker. CA, Cert and Key name PEM files; giving

@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 )
 
 // protocol holds the rules for the settings of one kind of broker.
@@ -55,6 +56,7 @@ var natsProtocol = protocol{
 			return refuseIf(value != "" && !natsSubject.MatchString(value), "%s is %q; it must be a NATS subject without wildcards", key, value)
 		}
 		return cmp.Or(refuseIf(b.SASL != "", "bus.sasl is for Kafka; remove it for NATS"),
+			refuseIf(b.SessionTimeout != 0 || b.OAuth != OAuth{}, "bus.session_timeout and bus.oauth are for Kafka; remove them for NATS"),
 			refuseIf(b.Domain != "" && b.APIPrefix != "", "bus.domain and bus.api_prefix both say where JetStream is; give one"),
 			refuseIf(strings.Contains(b.Domain, "."), "bus.domain is %q; a domain has no dot", b.Domain),
 			subject("bus.domain", b.Domain), subject("bus.api_prefix", strings.TrimSuffix(b.APIPrefix, ".")), subject("bus.inbox_prefix", b.InboxPrefix),
@@ -78,9 +80,16 @@ var kafkaProtocol = protocol{
 		if logins := b.logins(); len(logins) > 0 && b.User == "" {
 			return fmt.Errorf("%s is for NATS; for Kafka give bus.sasl, bus.user and bus.password", logins[0])
 		}
-		return cmp.Or(refuseIf(b.Domain+b.APIPrefix+b.InboxPrefix != "" || b.MaxStreamMB != 0,
+		login := refuseIf(b.SASL != "" && b.User == "", "bus.sasl needs bus.user and bus.password")
+		if b.SASL == "oauthbearer" {
+			login = cmp.Or(refuseIf(b.User != "", "bus.sasl oauthbearer takes no bus.user; give bus.oauth"), b.OAuth.validate())
+		} else if b.OAuth != (OAuth{}) {
+			login = errors.New("bus.oauth needs bus.sasl: oauthbearer")
+		}
+		return cmp.Or(login, refuseIf(b.Domain+b.APIPrefix+b.InboxPrefix != "" || b.MaxStreamMB != 0,
 			"bus.domain, bus.api_prefix, bus.inbox_prefix and bus.max_stream_mb are for NATS; remove them for Kafka"),
-			refuseIf(b.SASL != "" && b.User == "", "bus.sasl needs bus.user and bus.password"),
+			refuseIf(b.SessionTimeout != 0 && (b.SessionTimeout < time.Second || b.SessionTimeout > 5*time.Minute),
+				"bus.session_timeout is %s; it must be from 1s to 5m", b.SessionTimeout),
 			refuseIf(b.User != "" && !slices.Contains([]string{"plain", "scram-sha-256", "scram-sha-512"}, b.SASL),
 				"bus.sasl must be plain, scram-sha-256 or scram-sha-512 to log in to Kafka"))
 	},

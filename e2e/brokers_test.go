@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -114,7 +115,7 @@ func startKafka(t *testing.T) *testBroker {
 	} else {
 		b = startApacheKafka(t, *kafkaNodes)
 	}
-	b.shards, b.env = kafkaShards, []string{"STREAMER_SHARDS=" + strconv.Itoa(kafkaShards)}
+	b.shards, b.env = kafkaShards, []string{"STREAMER_SHARDS=" + strconv.Itoa(kafkaShards), "STREAMER_BUS_SESSION_TIMEOUT=" + session.String()}
 	first, _, _ := strings.Cut(strings.TrimPrefix(b.url, "kafka://"), ",")
 	b.kafka = kafkatest.At(t, first)
 	b.kafka.Prefix = "chips"
@@ -126,7 +127,7 @@ func startFakeKafka(t *testing.T) *testBroker {
 	var fake *kfake.Cluster
 	start := func(int) {
 		var err error
-		fake, err = kfake.NewCluster(kfake.Ports(int(netip.MustParseAddrPort(address).Port())), kfake.DataDir(folder))
+		fake, err = kafkatest.NewFake(kfake.GroupMinSessionTimeout(time.Second), kfake.Ports(int(netip.MustParseAddrPort(address).Port())), kfake.DataDir(folder))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -143,6 +144,9 @@ const portsPerNode = 10
 func startApacheKafka(t *testing.T, nodes int) *testBroker {
 	script, port := filepath.Join(proctest.Root(t), "scripts", "kafka"), proctest.FreePorts(nodes*portsPerNode)
 	env := append(os.Environ(), "KAFKA_DATA="+t.TempDir(), "KAFKA_PORT="+strconv.Itoa(port), "KAFKA_NODES="+strconv.Itoa(nodes))
+	if *session != 0 {
+		env = append(env, fmt.Sprint("KAFKA_SETTINGS=group.min.session.timeout.ms=", session.Milliseconds()))
+	}
 	run := func(args ...string) {
 		cmd := exec.Command(script, args...)
 		cmd.Env = env

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"cmp"
+	"flag"
 	"fmt"
 	"slices"
 	"strings"
@@ -10,6 +11,11 @@ import (
 	"time"
 
 	"example.com/bcestream/internal/testkit/proctest"
+)
+
+var (
+	session   = flag.Duration("session", 0, "bus.session_timeout on Kafka (default: the service's)")
+	onlyFault = flag.String("fault", "", "the one kind of fault for TestFailover, such as kill (default: each in turn)")
 )
 
 // fleet is two instances on one bus under load, each behind a proxy of its own.
@@ -82,6 +88,11 @@ func TestFailover(t *testing.T) {
 		faults := instanceFaults
 		if b.nodes > 1 {
 			faults = append(slices.Clone(faults), brokerFault)
+		}
+		if *onlyFault != "" {
+			if faults = slices.DeleteFunc(slices.Clone(faults), func(f fault) bool { return f.name != *onlyFault }); len(faults) == 0 {
+				t.Fatalf("this bus has no fault %q", *onlyFault)
+			}
 		}
 		var pauses pauses
 		for n := range cmp.Or(*failovers, len(faults)) {

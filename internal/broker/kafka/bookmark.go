@@ -1,6 +1,7 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"fmt"
@@ -120,4 +121,29 @@ func (m bookmark) Load(ctx context.Context) (pipeline.Progress, error) {
 
 func (m bookmark) Store(ctx context.Context, p pipeline.Progress) error {
 	return m.metadata.store(ctx, m.group, encodeProgress(p))
+}
+
+// offsets is a partition's committed offset in the instances' own group.
+type offsets struct {
+	*group
+	partition int
+}
+
+func (g *group) Offsets(partition int) pipeline.Bookmark { return offsets{g, partition} }
+
+// Load gives no Log for an offset that something else has set, such as a reset.
+func (o offsets) Load(ctx context.Context) (pipeline.Progress, error) {
+	commit, err := o.bus.client.Committed(ctx, o.bus.groupID, o.bus.input, o.partition)
+	if err != nil || commit.Offset < 0 {
+		return pipeline.Progress{}, err
+	}
+	if p := decodeProgress(commit.Metadata); p.Next == uint64(commit.Offset) {
+		return p, nil
+	}
+	return pipeline.Progress{Next: uint64(commit.Offset)}, nil
+}
+
+func (o offsets) Store(ctx context.Context, p pipeline.Progress) error {
+	member := *cmp.Or(o.member.Load(), new(wire.NonMember(o.bus.groupID)))
+	return o.bus.client.Commit(ctx, member, o.bus.input, o.partition, wire.Commit{Offset: int64(p.Next), Metadata: encodeProgress(p)})
 }

@@ -46,7 +46,7 @@ func Open(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
 		return nil, err
 	}
 	b := &kafkaBus{site: site{client}, cfg: cfg, log: log, input: cfg.Prefix + ".in", groupID: cfg.Prefix + ".streamer"}
-	b.output = &Output{Client: client, Topic: cfg.Prefix + ".out", Create: func(ctx context.Context) (*wire.Topic, error) {
+	b.output = &Output{Client: client, Topic: cfg.Prefix + ".out", Shards: func() int { return int(b.shards.Load()) }, Create: func(ctx context.Context) (*wire.Topic, error) {
 		return b.create(ctx, b.output.Topic, int(b.shards.Load()))
 	}}
 	b.group = &group{bus: b}

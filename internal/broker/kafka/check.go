@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -36,6 +34,12 @@ func (b *kafkaBus) Check(ctx context.Context) []broker.Finding {
 		return []broker.Finding{problem(err, "check that the broker runs, and the URL, tls, user, password and sasl under bus")}
 	}
 	findings := []broker.Finding{passed("connected to %s", b.cfg.Bus.URL)}
+	if faults := b.client.CheckVersions(ctx, b.input); faults != nil {
+		for _, fault := range faults {
+			findings = append(findings, problem(fault, "use Apache Kafka 2.4 or later, or a service that speaks its protocol"))
+		}
+		return findings
+	}
 	findings = append(findings, b.checkTopic(ctx, b.input)...)
 	if input != nil {
 		findings = append(findings, b.inputWarnings(ctx)...)
@@ -48,7 +52,7 @@ func (b *kafkaBus) Check(ctx context.Context) []broker.Finding {
 			return append(findings, problem(err, "check the broker that coordinates the group"))
 		}
 	}
-	findings = append(findings, passed("may join group %s", b.groupID))
+	findings = append(findings, passed("may join group %s", b.groupID), b.checkSession(ctx))
 	if input == nil {
 		return findings
 	}
@@ -59,16 +63,39 @@ func (b *kafkaBus) Check(ctx context.Context) []broker.Finding {
 	return append(findings, passed("home shards: %d", shards))
 }
 
+// checkSession asks to join as a member that does not exist. A broker checks the
+// session time-out first, and then refuses the member, so nothing changes.
+func (b *kafkaBus) checkSession(ctx context.Context) broker.Finding {
+	s := sessionOf(b.cfg.Bus)
+	timeout := time.Duration(s)
+	offer, err := share{}.offer(b.input)
+	if err == nil {
+		_, err = b.client.Join(ctx, wire.Member{Group: b.groupID + "-check", ID: "nobody"}, timeout, s.rebalance(), offer)
+	}
+	needs := fmt.Sprintf("group.min.session.timeout.ms of at most %d, and group.max.session.timeout.ms of at least that", timeout.Milliseconds())
+	switch {
+	case wire.Is(err, kafka.InvalidSessionTimeout):
+		return broker.Finding{
+			Severity: broker.Warning, Remedy: "give the brokers a " + needs + "; or change bus.session_timeout",
+			What: fmt.Sprintf("the broker refuses a session of %v; the service will try longer ones, which slow takeover after a crash", timeout),
+		}
+	case err != nil && !wire.Is(err, kafka.UnknownMemberId, kafka.GroupIdNotFound, kafka.InvalidGroupId):
+		return problem(err, "check the broker that coordinates the group")
+	}
+	return passed("the broker allows a session of %v, which needs a %s", timeout, needs)
+}
+
 func (b *kafkaBus) checkTopic(ctx context.Context, name string) []broker.Finding {
 	t, err := b.client.Refresh(ctx, name)
 	switch {
 	case errors.Is(err, pipeline.ErrNoLog) && !b.cfg.Create:
 		return []broker.Finding{problem(err, "create it, or turn the setting create on")}
 	case errors.Is(err, pipeline.ErrNoLog):
-		if err := b.client.CanCreate(ctx, b.spec(name, max(b.cfg.Shards, 1))); err != nil {
+		plan, err := b.client.Plan(ctx, b.spec(name, max(b.cfg.Shards, 1)))
+		if err != nil {
 			return []broker.Finding{problem(err, "create it yourself, or change the settings shards and replicas")}
 		}
-		return []broker.Finding{passed("topic %s will be created at start", name)}
+		return append(replicaWarnings(name, plan.Brokers, plan.Replicas, ""), passed("topic %s will be created at start", name))
 	case err != nil:
 		return []broker.Finding{problem(err, "check the brokers")}
 	}
@@ -79,7 +106,11 @@ func (b *kafkaBus) checkTopic(ctx context.Context, name string) []broker.Finding
 		}
 	}
 	for p := range t.Leaders {
-		if _, err := b.client.Offset(ctx, t, p, wire.Replicated); err != nil {
+		end, err := b.client.Offset(ctx, t, p, wire.Replicated)
+		if err == nil && findings == nil { // Older brokers do not tell the permissions, so try.
+			err = b.client.Peek(ctx, t, wire.Position{Partition: p, Offset: end})[0].Err
+		}
+		if err != nil {
 			return append(findings, problem(err, "every broker must be up, and reachable from here at its advertised address"))
 		}
 	}
@@ -87,50 +118,4 @@ func (b *kafkaBus) checkTopic(ctx context.Context, name string) []broker.Finding
 		findings = append(findings, passed("topic %s can be read and written; partitions: %d", name, len(t.Leaders)))
 	}
 	return findings
-}
-
-// inputWarnings finds the settings of the input that defeat replay.
-func (b *kafkaBus) inputWarnings(ctx context.Context) (warnings []broker.Finding) {
-	settings, err := b.client.Settings(ctx, b.input,
-		"cleanup.policy", "retention.ms", "retention.bytes", "message.timestamp.type", "unclean.leader.election.enable")
-	if err != nil {
-		f := problem(fmt.Errorf("cannot check the input's retention: %w", err), "run `streamer check` later")
-		f.Severity = broker.Warning
-		return []broker.Finding{f}
-	}
-	warn := func(what, remedy string) {
-		warnings = append(warnings, broker.Finding{Severity: broker.Warning, What: "topic " + b.input + " " + what, Remedy: remedy})
-	}
-	const replay = ", so a lost data folder cannot be rebuilt from it alone"
-	policy := settings["cleanup.policy"]
-	if strings.Contains(policy, "compact") {
-		warn("is compacted, which drops all but the last event with each key"+replay, "set cleanup.policy=delete")
-	}
-	if strings.Contains(policy, "delete") {
-		if ms, err := strconv.ParseInt(settings["retention.ms"], 10, 64); err == nil && ms >= 0 && ms < (100*365*24*time.Hour).Milliseconds() {
-			warn(fmt.Sprintf("keeps events for only %v%s", time.Duration(ms)*time.Millisecond, replay),
-				"set retention.ms=-1, or run `streamer backup` more often than that")
-		}
-		if size, err := strconv.ParseInt(settings["retention.bytes"], 10, 64); err == nil && size >= 0 {
-			warn(fmt.Sprintf("keeps only %d bytes in each partition%s", size, replay),
-				"set retention.bytes=-1, or run `streamer backup` before that much has arrived")
-		}
-	}
-	if settings["message.timestamp.type"] == "CreateTime" {
-		warn("has the producers' timestamps, so a wrong clock shows in decisions and can expire events early",
-			"set message.timestamp.type=LogAppendTime")
-	}
-	if settings["unclean.leader.election.enable"] == "true" {
-		warn("may elect a leader that lacks acknowledged events", "set unclean.leader.election.enable=false")
-	}
-	return warnings
-}
-
-// outputWarnings says nothing of an output that it cannot ask about.
-func (b *kafkaBus) outputWarnings(ctx context.Context) []broker.Finding {
-	if compacted, _ := b.client.Compacted(ctx, b.output.Topic); !compacted {
-		return nil
-	}
-	return broker.Found(broker.Warning, "set cleanup.policy=delete",
-		"topic %s is compacted, so a slow reader may miss all but a lot's last decision", b.output.Topic)
 }

@@ -13,26 +13,46 @@ import (
 	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol/syncgroup"
 
+	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/kafka/wire"
 	"example.com/bcestream/internal/retry"
-	"example.com/bcestream/pipeline"
 )
 
 const (
-	// shortestSession is the least that a broker allows by default. It is how
+	// defaultSession is the least that a broker allows by default. A session is how
 	// long a crashed instance keeps its partitions, unless it comes back first.
-	shortestSession = 6 * time.Second
-	longestSession  = 2 * time.Minute
-	rebalanceTime   = 6 * time.Second
-	// leaseMargin is how long before its session can end a member stops owning.
-	leaseMargin = time.Second
-	// heartbeatEvery is also how soon a member hears that another has left.
-	heartbeatEvery = 400 * time.Millisecond
+	defaultSession = 6 * time.Second
+	longestSession = 5 * time.Minute
 	countEvery     = 2 * time.Second // the input's partitions
 	leaveTime      = time.Second
 )
+
+// session is a member's session time-out, from which its other times follow.
+type session time.Duration
+
+func sessionOf(cfg config.Bus) session { return session(cmp.Or(cfg.SessionTimeout, defaultSession)) }
+
+// margin is how long before its session can end a member stops owning.
+func (s session) margin() time.Duration { return min(time.Duration(s)*3/10, time.Second) }
+
+func (s session) lease() time.Duration { return time.Duration(s) - s.margin() }
+
+// heartbeat is the time between two, and so how soon a member hears of a rebalance.
+func (s session) heartbeat() time.Duration { return min(time.Duration(s)/10, 400*time.Millisecond) }
+
+// rebalance is how long the broker waits for members to join. It outlasts a lease,
+// so a member that is cut off has stopped before its partitions can move.
+func (s session) rebalance() time.Duration { return max(time.Duration(s), defaultSession) }
+
+// longer is the session to try when the broker has refused this one.
+func (s session) longer() session {
+	if s < session(defaultSession) {
+		return min(s+s/2, session(defaultSession))
+	}
+	return min(s+s/2, session(longestSession))
+}
 
 var errLeaseOver = errors.New("the group's coordinator has not heard from this instance in time")
 
@@ -51,12 +71,12 @@ type membership struct {
 	reported broker.Assignment
 	self     wire.Member
 	share    share // the last one held, which is claimed again on rejoining
-	session  time.Duration
+	session  session
 }
 
 func (g *group) Run(ctx context.Context, instance string, assign func(broker.Assignment)) error {
 	m := &membership{
-		group: g, client: g.bus.client, notify: assign, session: shortestSession,
+		group: g, client: g.bus.client, notify: assign, session: sessionOf(g.bus.cfg.Bus),
 		self:  wire.Member{Group: g.bus.groupID, Instance: instance},
 		share: share{Shards: int(g.bus.shards.Load()), Rules: event.NewestRules},
 	}
@@ -96,9 +116,9 @@ func (m *membership) prepareRejoin(err error) bool {
 		// Taking the place back would only fence the other in turn, for ever.
 		m.bus.log.Warn("another instance has this one's id, as after copying a data folder; going on under a new one", "instance", m.self.Instance)
 		m.self.Instance, m.self.ID, m.share.Owned = rand.Text(), "", nil
-	case wire.Is(err, kafka.InvalidSessionTimeout) && m.session < longestSession:
-		m.session += m.session / 2
-		m.bus.log.Warn("the broker's group.min.session.timeout.ms slows takeover after a crash", "trying", m.session)
+	case wire.Is(err, kafka.InvalidSessionTimeout) && m.session < session(longestSession):
+		m.session = m.session.longer()
+		m.bus.log.Warn("the broker's group.min.session.timeout.ms slows takeover after a crash", "trying", time.Duration(m.session).String())
 	default:
 		return false
 	}
@@ -125,7 +145,7 @@ func (m *membership) join(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	joined, err := m.client.Join(ctx, m.self, m.session, rebalanceTime, offer)
+	joined, err := m.client.Join(ctx, m.self, time.Duration(m.session), m.session.rebalance(), offer)
 	if err == nil || wire.Is(err, kafka.MemberIDRequired) {
 		m.self.ID, m.self.Generation = joined.MemberID, joined.GenerationID
 	}
@@ -161,35 +181,43 @@ func (m *membership) join(ctx context.Context) error {
 // hold owns the share until a rebalance is due, or the lease runs out. The lease
 // counts from before each heartbeat and is shorter than the session, so this
 // member stops publishing before the broker can give its partitions to another.
+//
+// Only the coordinator's own answer ends the lease early. A heartbeat that is lost
+// changes nothing there, so it is sent again.
 func (m *membership) hold(ctx context.Context) error {
-	leaseEnd, counted := time.Now().Add(m.session-leaseMargin), time.Now()
-	for {
+	leaseEnd, counted := time.Now().Add(m.session.lease()), time.Now()
+	for lost := error(nil); ctx.Err() == nil; retry.Sleep(ctx, min(m.session.heartbeat(), time.Until(leaseEnd))) {
 		sent := time.Now()
-		leased, cancel := context.WithDeadline(ctx, leaseEnd)
-		err := m.client.Heartbeat(leased, m.self)
+		// Half a lease leaves time for another try if this connection is dead.
+		beat, cancel := context.WithTimeout(ctx, min(m.session.lease()/2, leaseEnd.Sub(sent)))
+		err := m.client.Heartbeat(beat, m.self)
 		cancel()
-		if time.Now().After(leaseEnd) {
+		switch {
+		case !time.Now().Before(leaseEnd) && lost != nil:
+			return fmt.Errorf("%w: %w", errLeaseOver, lost)
+		case !time.Now().Before(leaseEnd):
 			return errLeaseOver
-		} else if err != nil {
+		case wire.Is(err, kafka.RebalanceInProgress, kafka.IllegalGeneration, kafka.UnknownMemberId, kafka.FencedInstanceID, kafka.GroupAuthorizationFailed):
 			return err
 		}
-		leaseEnd = sent.Add(m.session - leaseMargin)
+		if lost = err; err != nil {
+			continue
+		}
+		leaseEnd = sent.Add(m.session.lease())
 		m.report(m.share.Owned, nil)
 
 		if time.Since(counted) >= countEvery {
-			if counted = time.Now(); m.partitionsChanged(ctx) {
+			if counted = time.Now(); m.partitionsChanged(ctx, leaseEnd) {
 				return nil
 			}
 		}
-		if !retry.Sleep(ctx, heartbeatEvery) {
-			return ctx.Err()
-		}
 	}
+	return ctx.Err()
 }
 
 // partitionsChanged answers no if it cannot tell at once: heartbeats come first.
-func (m *membership) partitionsChanged(ctx context.Context) bool {
-	ctx, cancel := context.WithTimeout(ctx, leaseMargin)
+func (m *membership) partitionsChanged(ctx context.Context, leaseEnd time.Time) bool {
+	ctx, cancel := context.WithTimeout(ctx, min(m.session.margin(), time.Until(leaseEnd)/2))
 	defer cancel()
 	input, err := m.client.Refresh(ctx, m.bus.input)
 	return err == nil && len(input.Leaders) != m.share.Partitions
@@ -204,28 +232,4 @@ func (m *membership) leave(ctx context.Context) {
 	if err := m.client.Leave(ctx, m.self); err != nil {
 		m.bus.log.Debug("could not leave the group; the session will run out", "error", err)
 	}
-}
-
-type offsets struct {
-	*group
-	partition int
-}
-
-func (g *group) Offsets(partition int) pipeline.Bookmark { return offsets{g, partition} }
-
-// Load gives no Log for an offset that something else has set, such as a reset.
-func (o offsets) Load(ctx context.Context) (pipeline.Progress, error) {
-	commit, err := o.bus.client.Committed(ctx, o.bus.groupID, o.bus.input, o.partition)
-	if err != nil || commit.Offset < 0 {
-		return pipeline.Progress{}, err
-	}
-	if p := decodeProgress(commit.Metadata); p.Next == uint64(commit.Offset) {
-		return p, nil
-	}
-	return pipeline.Progress{Next: uint64(commit.Offset)}, nil
-}
-
-func (o offsets) Store(ctx context.Context, p pipeline.Progress) error {
-	member := *cmp.Or(o.member.Load(), new(wire.NonMember(o.bus.groupID)))
-	return o.bus.client.Commit(ctx, member, o.bus.input, o.partition, wire.Commit{Offset: int64(p.Next), Metadata: encodeProgress(p)})
 }

@@ -2,7 +2,6 @@ package kafka
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 	"sync"
@@ -29,7 +28,7 @@ type index struct {
 	losses uint64
 
 	reading chan struct{} // held by the one who fetches
-	settled bool          // under reading: writes begun before this index have been seen
+	settled []bool        // by partition, under reading: writes begun before this index have been seen
 
 	mu    sync.Mutex
 	spans []span // by partition
@@ -50,7 +49,7 @@ type stampAt struct {
 func newIndex(client *wire.Client, t *wire.Topic) *index {
 	return &index{
 		client: client, topic: t, losses: client.ConnectionLosses(),
-		reading: make(chan struct{}, 1), spans: make([]span, len(t.Leaders)),
+		reading: make(chan struct{}, 1), spans: make([]span, len(t.Leaders)), settled: make([]bool, len(t.Leaders)),
 	}
 }
 
@@ -82,65 +81,68 @@ func (x *index) add(partition int, from, to int64, seen ...stampAt) {
 	}
 }
 
-// readToEnd makes each partition's span reach from starts[p] to the end. With
-// settle, that is the end of what has been written, acknowledged or not: a write
-// that timed out, or whose process died, may be on its way to the replicas.
-func (x *index) readToEnd(ctx context.Context, starts []int64, settle bool) error {
+// partitionRead is what a sink wants read of one partition, and why that failed.
+type partitionRead struct {
+	from int64
+	// settle asks for the end of what has been written, acknowledged or not: a write
+	// that timed out, or whose process died, may be on its way to the replicas.
+	settle bool
+	err    error
+}
+
+// readToEnd makes each partition's span reach from reads[p].from to the end, or
+// sets reads[p].err. It leaves out those whose err is set already.
+func (x *index) readToEnd(ctx context.Context, reads []partitionRead) error {
 	select {
 	case x.reading <- struct{}{}:
 		defer func() { <-x.reading }()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
-	x.mu.Lock()
-	for p, start := range starts {
-		s := &x.spans[p]
-		if s.best == nil {
-			*s = span{from: start, to: start, best: map[int]stampAt{}}
-		} else if start < s.from {
-			s.from, s.to = start, start
+	for p := range reads {
+		r := &reads[p]
+		if r.err == nil && (r.settle || !x.settled[p]) {
+			r.err = x.client.AwaitReplication(ctx, x.topic, p)
+			x.settled[p] = r.err == nil
 		}
-	}
-	x.mu.Unlock()
-
-	if settle || !x.settled {
-		for p := range starts {
-			if err := x.client.AwaitReplication(ctx, x.topic, p); err != nil {
-				return err
-			}
+		if r.err == nil {
+			x.reachBack(p, r.from)
 		}
-		x.settled = true
 	}
 	// Each partition is read to its end as first reported, or a busy one would never be done.
 	goals := map[int]int64{}
 	for asked := []wire.Position(nil); ; {
 		var behind []wire.Position
-		for p := range starts {
+		for p := range reads {
 			_, to := x.lookup(p, 0)
-			if goal, heard := goals[p]; !heard || to < goal {
+			if goal, heard := goals[p]; reads[p].err == nil && (!heard || to < goal) {
 				behind = append(behind, wire.Position{Partition: p, Offset: to})
 			}
 		}
-		if len(behind) == 0 {
-			return nil
-		} else if slices.Equal(behind, asked) {
-			return fmt.Errorf("%s: the broker gives nothing at offset %d, although the log goes on",
-				x.topic.Describe(behind[0].Partition), behind[0].Offset)
+		if slices.Equal(behind, asked) || len(behind) == 0 {
+			for _, at := range behind {
+				reads[at.Partition].err = wire.GivesNothing(x.topic, at.Partition, at.Offset)
+			}
+			return ctx.Err()
 		}
 		asked = behind
-		fetched, err := x.client.Peek(ctx, x.topic, behind...)
-		if err != nil {
-			return err
-		}
-		for i := range fetched {
-			f := &fetched[i]
+		for _, f := range x.client.Peek(ctx, x.topic, behind...) {
 			if _, heard := goals[f.Partition]; !heard && f.Err == nil {
 				goals[f.Partition] = f.Replicated
 			}
-			if err := x.addFetched(ctx, f); err != nil {
-				return err
-			}
+			reads[f.Partition].err = x.addFetched(ctx, &f)
 		}
+	}
+}
+
+// reachBack makes a partition's span begin at from or before.
+func (x *index) reachBack(partition int, from int64) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if s := &x.spans[partition]; s.best == nil {
+		*s = span{from: from, to: from, best: map[int]stampAt{}}
+	} else if from < s.from {
+		s.from, s.to = from, from
 	}
 }
 

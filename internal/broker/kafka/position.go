@@ -101,13 +101,11 @@ func (s *sink) highestRemaining(ctx context.Context, t *wire.Topic, partition in
 // visited with the zero Stamp.
 func scan(ctx context.Context, c *wire.Client, t *wire.Topic, partition int, from, to int64, visit func(stampAt)) error {
 	for from < to {
-		fetched, err := c.Peek(ctx, t, wire.Position{Partition: partition, Offset: from})
-		if err != nil {
+		f := &c.Peek(ctx, t, wire.Position{Partition: partition, Offset: from})[0]
+		if err := visitStamps(f, to, visit); err != nil {
 			return err
-		}
-		f := &fetched[0]
-		if err := visitStamps(f, to, visit); err != nil || f.Records.Next == from {
-			return err
+		} else if f.Records.Next == from { // To stop here would pass for "no such stamp".
+			return wire.GivesNothing(t, partition, from)
 		}
 		from = f.Records.Next
 	}

@@ -55,7 +55,13 @@ func (b *kafkaBus) create(ctx context.Context, topic string, partitions int) (*w
 	} else if !b.cfg.Create {
 		return nil, fmt.Errorf("topic %s %w, and the setting create is off", topic, pipeline.ErrNoLog)
 	}
-	t, err := b.client.Create(ctx, b.spec(topic, partitions))
+	// With one replica in sync, acks=all would acknowledge what only one broker holds.
+	// If the dry run fails, so will the real one, which then says why.
+	spec := b.spec(topic, partitions)
+	if plan, _ := b.client.Plan(ctx, spec); plan.Replicas >= 3 && plan.MinInSync < 2 {
+		spec.Settings["min.insync.replicas"] = "2"
+	}
+	t, err := b.client.Create(ctx, spec)
 	if err == nil {
 		b.log.Info("created a topic", "topic", topic, "partitions", len(t.Leaders))
 	}

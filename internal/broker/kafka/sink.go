@@ -1,14 +1,13 @@
 package kafka
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"sync"
-
-	"github.com/segmentio/kafka-go"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker/kafka/wire"
@@ -26,6 +25,8 @@ type Output struct {
 	Topic  string
 	// Create, unless nil, is called when the topic is missing.
 	Create func(context.Context) (*wire.Topic, error)
+	// Shards, unless nil, returns the number of shards, or zero if it is not known.
+	Shards func() int
 
 	mu    sync.Mutex
 	index *index
@@ -33,7 +34,7 @@ type Output struct {
 
 // Sink returns a shard's sink.
 func (o *Output) Sink(shard int) pipeline.Sink {
-	return &sink{output: o, client: o.Client, shard: shard, holes: map[int]*hole{}}
+	return &sink{output: o, client: o.Client, shard: shard, holes: map[int]*hole{}, everRead: map[int]bool{}}
 }
 
 // current returns the index for the topic as it is now.
@@ -69,6 +70,8 @@ type sink struct {
 	index     *index     // under which positions were confirmed
 	positions []position // by partition
 	holes     map[int]*hole
+	unread    map[int]error // the partitions that the last Tail left as they were, and why
+	everRead  map[int]bool
 	inDoubt   bool // a write may or may not have been stored
 }
 
@@ -81,70 +84,6 @@ type hole struct {
 	from, to int64  // the offsets of the write
 	top      uint64 // its highest number
 	reported bool
-}
-
-func (s *sink) Tail(ctx context.Context, known []pipeline.Mark) ([]pipeline.Mark, error) {
-	var err error
-	// The first pass may do no more than show that the metadata was out of date.
-	for range 3 {
-		var x *index
-		if x, err = s.output.current(ctx); err != nil {
-			return nil, err
-		}
-		if err = s.tail(ctx, x, known); err == nil {
-			return s.marks(), nil
-		}
-		if !errors.Is(err, errLeadersChanging) && !wire.Moved(err) && !wire.Is(err, kafka.OffsetOutOfRange) {
-			break
-		}
-		s.output.discard(x)
-	}
-	return nil, err
-}
-
-func (s *sink) tail(ctx context.Context, x *index, known []pipeline.Mark) error {
-	positions := make([]position, len(x.topic.Leaders))
-	starts := make([]int64, len(positions))
-	for p := range positions {
-		pos, h := &positions[p], s.holes[p]
-		if p < len(known) {
-			*pos = positionOf(known[p])
-		}
-		if h != nil && h.log != x.topic.ID.String() {
-			delete(s.holes, p)
-			h = nil
-		}
-		var err error
-		if h != nil && !h.reported {
-			pos.stampAt, err = s.highestRemaining(ctx, x.topic, p, *pos, h.from)
-			pos.log, pos.searched = h.log, h.to
-		} else if x != s.index || *pos != s.positions[p] {
-			*pos, err = s.verify(ctx, x.topic, p, *pos)
-		}
-		if err != nil {
-			return err
-		}
-		starts[p] = pos.searched
-	}
-	if err := x.readToEnd(ctx, starts, s.inDoubt); err != nil {
-		return err
-	}
-	if !x.validFor(x.topic) {
-		return fmt.Errorf("topic %s: %w", x.topic.Name, errLeadersChanging)
-	}
-	for p := range positions {
-		best, to := x.lookup(p, s.shard)
-		floor := positions[p].stamp.Number
-		if h := s.holes[p]; h != nil {
-			h.reported, floor = true, max(floor, h.top)
-		}
-		if best.stamp.Number > floor {
-			positions[p].stampAt = best
-		}
-		positions[p].searchedTo(to)
-	}
-	s.index, s.positions, s.inDoubt = x, positions, false
-	return nil
 }
 
 func (s *sink) marks() []pipeline.Mark {
@@ -160,7 +99,14 @@ func (s *sink) Publish(ctx context.Context, messages []pipeline.Message) ([]pipe
 		return nil, err
 	}
 	records, stamps := s.byPartition(messages)
+	var heldBack error
+	for p, cause := range s.unread {
+		if len(records[p]) > 0 {
+			records[p], heldBack = nil, cause
+		}
+	}
 	stored, err := s.client.ProduceFenced(ctx, s.index.topic, records)
+	err = cmp.Or(err, heldBack)
 	for p, batches := range stored {
 		if lost := s.recordAcks(p, batches, stamps[p]); lost != nil {
 			err = lost

@@ -79,8 +79,10 @@ func (s site) CheckBridge(ctx context.Context, c config.Bridge) ([]pipeline.Sour
 		return nil, broker.Found(broker.Problem, "check the topic's name, or have it created; the bridge waits for it", "%v", err), nil
 	} else if err != nil {
 		return nil, nil, err
-	} else if compacted, err := s.client.Compacted(ctx, c.Topic); !compacted {
-		return sources, nil, err
+	} else if settings, err := s.client.Settings(ctx, c.Topic, "cleanup.policy"); err != nil {
+		return sources, broker.Found(broker.Warning, "make sure that its cleanup.policy is delete", "cannot tell whether %s is compacted: %v", c.Topic, err), nil
+	} else if !strings.Contains(settings["cleanup.policy"], "compact") {
+		return sources, nil, nil
 	}
 	return sources, broker.Found(broker.Warning, "read a topic whose cleanup.policy is delete",
 		"%s is compacted, so a bridge that lags may miss messages", c.Topic), nil

@@ -30,13 +30,9 @@ func (s Source) Extent(ctx context.Context) (pipeline.Extent, error) {
 	if err != nil {
 		return pipeline.Extent{}, err
 	}
-	compacted, err := s.Client.Compacted(ctx, s.Topic)
-	if err != nil {
-		return pipeline.Extent{}, err
-	}
 	return pipeline.Extent{
 		Name: t.Describe(s.Partition), ID: t.ID.String(),
-		First: uint64(first), End: uint64(end), Compacted: compacted,
+		First: uint64(first), End: uint64(end), Compacted: s.Client.MayBeCompacted(ctx, s.Topic),
 	}, nil
 }
 

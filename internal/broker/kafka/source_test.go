@@ -246,9 +246,9 @@ func TestAChangedLogIsNeverReadOn(t *testing.T) {
 			shows := map[string]bool{
 				"expired":       after.ID == before.ID && after.First == 2,
 				"deleted":       errors.Is(err, pipeline.ErrNoLog),
-				"created again": after.ID != before.ID && after.End == 3,
+				"created again": (after.ID != before.ID) == kafkatest.HasTopicIDs() && after.End == 3,
 			}
-			if !shows[name] || before.ID == "" {
+			if !shows[name] || (before.ID != "") != kafkatest.HasTopicIDs() {
 				t.Errorf("the extent went from %+v to %+v, error %v", before, after, err)
 			}
 		})

@@ -31,7 +31,7 @@ func TestInput(t *testing.T) {
 		k, own := brokerFor(t, named(t, "restart"))
 		source, producer := prepared(t, k.Config()).Input(0), k.Producer()
 		return pipelinetest.Log{
-			Source: source,
+			Source: source, Anonymous: !kafkatest.HasTopicIDs(),
 			Append: func(records ...pipeline.Record) {
 				var sent []*kgo.Record
 				for _, r := range records {

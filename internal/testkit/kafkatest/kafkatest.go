@@ -51,7 +51,7 @@ func Start(t testing.TB) *Broker {
 // StartFake returns a fake of one node, unless the options say otherwise.
 func StartFake(t testing.TB, options ...kfake.Opt) *Broker {
 	t.Helper()
-	fake, err := kfake.NewCluster(append([]kfake.Opt{kfake.NumBrokers(1)}, options...)...)
+	fake, err := NewFake(append([]kfake.Opt{kfake.NumBrokers(1)}, options...)...)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -63,7 +63,7 @@ func (o *Own) Start() {
 		return
 	}
 	var err error
-	o.Fake, err = kfake.NewCluster(kfake.Ports(o.port), kfake.DataDir(o.data))
+	o.Fake, err = NewFake(kfake.Ports(o.port), kfake.DataDir(o.data))
 	o.must(err)
 }
 

@@ -1,6 +1,7 @@
 package kafkatest
 
 import (
+	"cmp"
 	"crypto/ecdsa"
 	"crypto/elliptic"
 	"crypto/rand"
@@ -40,11 +41,7 @@ func (b *Broker) Secured(l Listener) config.Bus {
 	b.must(err)
 	port, err := strconv.Atoi(plain)
 	b.must(err)
-	data := os.Getenv("KAFKA_DATA")
-	if data == "" {
-		data = filepath.Join(proctest.Root(b.t), ".cache", "kafka-"+plain)
-	}
-	dir := filepath.Join(data, "tls")
+	dir := b.keys()
 	cfg := config.Bus{URL: "kafka://" + net.JoinHostPort(host, strconv.Itoa(port+int(l)))}
 	if b.Fake != nil {
 		dir = b.t.TempDir()
@@ -62,6 +59,12 @@ func (b *Broker) Secured(l Listener) config.Bus {
 	return cfg
 }
 
+// keys returns the folder in which scripts/kafka keeps this broker's keys.
+func (b *Broker) keys() string {
+	_, port, _ := net.SplitHostPort(b.Addr)
+	return filepath.Join(cmp.Or(os.Getenv("KAFKA_DATA"), filepath.Join(proctest.Root(b.t), ".cache", "kafka-"+port)), "tls")
+}
+
 func (b *Broker) securedFake(l Listener, dir string) (addr string) {
 	options := []kfake.Opt{kfake.NumBrokers(1)}
 	if l != SASL {
@@ -77,7 +80,7 @@ func (b *Broker) securedFake(l Listener, dir string) (addr string) {
 			options = append(options, kfake.Superuser(mechanism, "admin", "admin-secret"))
 		}
 	}
-	fake, err := kfake.NewCluster(options...)
+	fake, err := NewFake(options...)
 	b.must(err)
 	b.t.Cleanup(fake.Close)
 	return fake.ListenAddrs()[0]

@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 	"fmt"
+	"strconv"
 	"strings"
 	"time"
 
@@ -27,7 +28,7 @@ type TopicSpec struct {
 
 // Create creates a topic unless it exists, and returns it once it has leaders.
 func (c *Client) Create(ctx context.Context, spec TopicSpec) (*Topic, error) {
-	if err := c.create(ctx, spec, false); err != nil {
+	if _, err := c.create(ctx, spec, false); err != nil {
 		return nil, err
 	}
 	for deadline := time.Now().Add(setupTime); ; {
@@ -41,16 +42,22 @@ func (c *Client) Create(ctx context.Context, spec TopicSpec) (*Topic, error) {
 	}
 }
 
-// CanCreate returns the error that Create would, and changes nothing.
-func (c *Client) CanCreate(ctx context.Context, spec TopicSpec) error {
+// Plan is what a topic would be created with. Zero means that the broker did not say.
+type Plan struct {
+	Brokers, Replicas, MinInSync int
+}
+
+// Plan returns the error that Create would, and changes nothing.
+func (c *Client) Plan(ctx context.Context, spec TopicSpec) (Plan, error) {
 	return c.create(ctx, spec, true)
 }
 
-func (c *Client) create(ctx context.Context, spec TopicSpec, dryRun bool) error {
+func (c *Client) create(ctx context.Context, spec TopicSpec, dryRun bool) (Plan, error) {
 	t, err := c.describe(ctx, spec.Name)
 	if err == nil || t == nil || t.controller == "" {
-		return err
+		return Plan{}, err
 	}
+	plan := Plan{Brokers: len(t.Brokers), Replicas: spec.Replicas}
 	want := createtopics.RequestTopic{Name: spec.Name, NumPartitions: int32(spec.Partitions), ReplicationFactor: -1}
 	if spec.Replicas > 0 {
 		want.ReplicationFactor = int16(spec.Replicas)
@@ -59,23 +66,29 @@ func (c *Client) create(ctx context.Context, spec TopicSpec, dryRun bool) error 
 		want.Configs = append(want.Configs, createtopics.RequestConfig{Name: name, Value: value})
 	}
 	res, err := call[*createtopics.Response](ctx, c, t.controller, &createtopics.Request{
-		Topics: []createtopics.RequestTopic{want}, TimeoutMs: int32(setupTime.Milliseconds()), ValidateOnly: dryRun,
+		Topics: []createtopics.RequestTopic{want}, TimeoutMs: int32(ackTimeout.Milliseconds()), ValidateOnly: dryRun,
 	})
 	if err != nil {
-		return err
+		return plan, err
 	}
 	if len(res.Topics) != 1 {
-		return missingFromAnswer("topic " + spec.Name)
+		return plan, missingFromAnswer("topic " + spec.Name)
 	}
 	got := res.Topics[0]
+	plan.Replicas = max(plan.Replicas, int(got.ReplicationFactor))
+	for _, setting := range got.Configs {
+		if setting.Name == "min.insync.replicas" {
+			plan.MinInSync, _ = strconv.Atoi(setting.Value)
+		}
+	}
 	err = refused(got.ErrorCode, "Create", "topic "+spec.Name)
 	switch {
 	case err == nil || Is(err, kafka.TopicAlreadyExists):
-		return nil
+		return plan, nil
 	case got.ErrorMessage == "" || Is(err, kafka.TopicAuthorizationFailed):
-		return err
+		return plan, err
 	}
-	return fmt.Errorf("cannot create %w: %q", err, got.ErrorMessage)
+	return plan, fmt.Errorf("cannot create %w: %q", err, got.ErrorMessage)
 }
 
 // Settings returns the named settings of a topic.
@@ -83,10 +96,8 @@ func (c *Client) Settings(ctx context.Context, topic string, names ...string) (m
 	req := &describeconfigs.Request{Resources: []describeconfigs.RequestResource{
 		{ResourceType: int8(kafka.ResourceTypeTopic), ResourceName: topic, ConfigNames: names},
 	}}
-	var res *describeconfigs.Response
-	err := c.anyBroker(ctx, func(ctx context.Context, addr string) (err error) {
-		res, err = call[*describeconfigs.Response](ctx, c, addr, req)
-		return err
+	res, err := anyBroker(ctx, c, func(ctx context.Context, addr string) (*describeconfigs.Response, error) {
+		return call[*describeconfigs.Response](ctx, c, addr, req)
 	})
 	if err != nil {
 		return nil, err
@@ -101,12 +112,16 @@ func (c *Client) Settings(ctx context.Context, topic string, names ...string) (m
 	return settings, refused(res.Resources[0].ErrorCode, "DescribeConfigs", "topic "+topic)
 }
 
-// Compacted reports whether a topic is compacted, or may be: the answer is also
-// yes for a client without the permission to look.
-func (c *Client) Compacted(ctx context.Context, topic string) (bool, error) {
+// MayBeCompacted reports whether a topic is compacted. Many services refuse or lack
+// the request, which must not keep the topic from being read. The answer is then the
+// last that a broker gave, or else yes.
+func (c *Client) MayBeCompacted(ctx context.Context, topic string) bool {
 	settings, err := c.Settings(ctx, topic, "cleanup.policy")
-	if Is(err, kafka.TopicAuthorizationFailed) {
-		return true, nil
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err == nil {
+		c.compacted[topic] = strings.Contains(settings["cleanup.policy"], "compact")
 	}
-	return strings.Contains(settings["cleanup.policy"], "compact"), err
+	compacted, known := c.compacted[topic]
+	return compacted || !known
 }

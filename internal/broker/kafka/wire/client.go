@@ -12,7 +12,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -20,15 +19,15 @@ import (
 
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/sasl"
-	"github.com/segmentio/kafka-go/sasl/plain"
-	"github.com/segmentio/kafka-go/sasl/scram"
 
 	"example.com/bcestream/config"
 )
 
 const (
-	dialTimeout    = 5 * time.Second
-	requestTimeout = 15 * time.Second
+	dialTimeout = 5 * time.Second
+	// requestTimeout is above ackTimeout. A broker that was replaced is given up
+	// much sooner: see unlessReplaced.
+	requestTimeout = 30 * time.Second
 	// maxIdleTime is below the time after which brokers and load balancers hang up.
 	maxIdleTime  = 3 * time.Minute
 	maxIdleConns = 32 // for each broker
@@ -47,20 +46,26 @@ type Client struct {
 	life   context.Context // ends at Close
 	end    context.CancelFunc
 	losses atomic.Uint64
+	probes sync.WaitGroup
 
 	mu           sync.Mutex
 	idle         map[string][]*conn
 	brokers      []string // seeds and advertised addresses, in the order to try them
-	failures     int      // about any topic
+	advertised   []string
+	silent       map[string]*silence // by address
+	compacted    map[string]bool     // by topic, as last heard
+	failures     int                 // about any topic
 	topics       map[string]*Topic
 	coordinators map[string]string
-	batchLimits  map[string]int // by topic, where one has refused maxBatchBytes
+	batchLimits  map[string]int // by topic, where one has refused a batch as too large
 }
 
 // NewClient checks the settings. It does not connect.
 func NewClient(cfg config.Bus) (*Client, error) {
 	c := &Client{
 		user:         cfg.User,
+		silent:       map[string]*silence{},
+		compacted:    map[string]bool{},
 		idle:         map[string][]*conn{},
 		topics:       map[string]*Topic{},
 		coordinators: map[string]string{},
@@ -103,35 +108,12 @@ func parseURL(url string) ([]string, error) {
 	return seeds, nil
 }
 
-func mechanism(cfg config.Bus) (sasl.Mechanism, error) {
-	name, password := strings.ToLower(cfg.SASL), cfg.Password.Reveal()
-	if cfg.User == "" {
-		if name != "" || password != "" {
-			return nil, errors.New("SASL needs a user")
-		}
-		return nil, nil
-	}
-	algorithm := scram.SHA512
-	switch name {
-	case "", "plain":
-		return plain.Mechanism{Username: cfg.User, Password: password}, nil
-	case "scram-sha-256":
-		algorithm = scram.SHA256
-	case "scram-sha-512":
-	default:
-		return nil, fmt.Errorf("sasl is %q: write plain, scram-sha-256 or scram-sha-512", cfg.SASL)
-	}
-	m, err := scram.Mechanism(algorithm, cfg.User, password)
-	if err != nil {
-		// Not wrapped, because the library's error quotes the password.
-		return nil, errors.New("the user or the password holds a character that SCRAM forbids")
-	}
-	return m, nil
-}
-
 // Close closes every connection, which interrupts every request.
 func (c *Client) Close() error {
-	c.end()
+	c.mu.Lock()
+	c.end() // under the lock, so that no probe starts afterwards
+	c.mu.Unlock()
+	c.probes.Wait()
 	return nil
 }
 
@@ -175,12 +157,16 @@ func (c *Client) release(cn *conn) {
 func (c *Client) invalidate(addr string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.closeIdle(addr)
+	clear(c.topics)
+	clear(c.coordinators)
+}
+
+func (c *Client) closeIdle(addr string) {
 	for _, cn := range c.idle[addr] {
 		cn.close()
 	}
 	delete(c.idle, addr)
-	clear(c.topics)
-	clear(c.coordinators)
 }
 
 // with lends use a connection to addr. If use is repeatable, and finds that the
@@ -210,31 +196,4 @@ func call[Response protocol.Message](ctx context.Context, c *Client, addr string
 		return err
 	})
 	return res, err
-}
-
-// anyBroker calls ask with one broker after another until one answers.
-func (c *Client) anyBroker(ctx context.Context, ask func(ctx context.Context, addr string) error) error {
-	c.mu.Lock()
-	brokers := c.brokers
-	c.mu.Unlock()
-	var first error
-	for i, addr := range brokers {
-		turn, cancel := context.WithTimeout(ctx, dialTimeout)
-		err := ask(turn, addr)
-		cancel()
-		if err == nil {
-			return nil
-		}
-		if first == nil {
-			first = err
-		}
-		// The next caller starts behind this broker, even if our time is up.
-		c.mu.Lock()
-		c.brokers = slices.Concat(brokers[i+1:], brokers[:i+1])
-		c.mu.Unlock()
-		if ctx.Err() != nil {
-			break
-		}
-	}
-	return first
 }

@@ -10,14 +10,11 @@ import (
 	"net"
 	"os"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/segmentio/kafka-go"
 	"github.com/segmentio/kafka-go/protocol"
 	"github.com/segmentio/kafka-go/protocol/apiversions"
-	"github.com/segmentio/kafka-go/protocol/saslauthenticate"
-	"github.com/segmentio/kafka-go/protocol/saslhandshake"
+	"github.com/segmentio/kafka-go/protocol/joingroup"
 )
 
 const (
@@ -27,37 +24,16 @@ const (
 	maxResponseBytes = 128 << 20
 )
 
-// versions are those of the requests that kafka-go encodes. Every broker from
-// Kafka 2.4 on speaks them.
-var versions = map[protocol.ApiKey]int16{
-	protocol.Produce:          7,
-	protocol.Fetch:            11,
-	protocol.ListOffsets:      5,
-	protocol.Metadata:         8,
-	protocol.OffsetCommit:     7,
-	protocol.OffsetFetch:      5,
-	protocol.FindCoordinator:  2,
-	protocol.JoinGroup:        5,
-	protocol.Heartbeat:        3,
-	protocol.LeaveGroup:       3,
-	protocol.SyncGroup:        3,
-	protocol.DescribeGroups:   4,
-	protocol.SaslHandshake:    1,
-	protocol.CreateTopics:     4,
-	protocol.DescribeConfigs:  1,
-	protocol.SaslAuthenticate: 1,
-}
-
 var errHungUp = errors.New("the connection was lost")
 
 // conn is one authenticated connection, for one goroutine.
 type conn struct {
-	client *Client
-	addr   string
-	socket net.Conn // beneath any TLS, whose own Close can wait for the peer
-	wire   *protocol.Conn
-	newest map[protocol.ApiKey]int16 // the versions that the broker offers
-	epochs map[partitionKey]int32    // the leader epochs that it has confirmed
+	client  *Client
+	addr    string
+	socket  net.Conn // beneath any TLS, whose own Close can wait for the peer
+	wire    *protocol.Conn
+	offered map[protocol.ApiKey]versionRange // by the broker
+	epochs  map[partitionKey]int32           // the leader epochs that it has confirmed
 
 	detach     func() bool
 	ready      bool
@@ -65,7 +41,7 @@ type conn struct {
 	sessionEnd time.Time // of SASL; zero for never
 }
 
-func (c *Client) dial(ctx context.Context, addr string) (*conn, error) {
+func (c *Client) connect(ctx context.Context, addr string) (*conn, error) {
 	limited, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
 	defer context.AfterFunc(c.life, cancel)()
@@ -92,39 +68,23 @@ func (c *Client) dial(ctx context.Context, addr string) (*conn, error) {
 func (cn *conn) open(ctx context.Context) error {
 	stream := cn.socket
 	if cn.client.tls != nil {
-		settings := cn.client.tls.Clone()
-		if settings.ServerName == "" {
-			settings.ServerName, _, _ = net.SplitHostPort(cn.addr)
-		}
-		secure := tls.Client(stream, settings)
+		secure := tls.Client(stream, cn.client.tlsFor(cn.addr))
 		if err := secure.HandshakeContext(ctx); err != nil {
 			return explainHandshake(err)
 		}
 		stream = secure
 	}
 	cn.wire = protocol.NewConn(stream, clientID)
-	cn.wire.SetVersions(versions)
-	if err := cn.exchange(ctx, cn.greet); err != nil {
+	if err := cn.exchange(ctx, requestTimeout, cn.greet); err != nil {
 		if cn.client.tls != nil && len(cn.client.tls.Certificates) == 0 && errors.Is(err, errHungUp) {
 			return fmt.Errorf("%w; if the listener requires mutual TLS, set tls.cert and tls.key", err)
 		}
 		return err
 	}
-	if cn.newest[protocol.CreateTopics] < versions[protocol.CreateTopics] || cn.newest[protocol.Fetch] < versions[protocol.Fetch] {
-		return errors.New("it is older than Kafka 2.4")
-	}
 	if cn.client.sasl != nil {
 		return cn.authenticate(ctx)
 	}
 	return nil
-}
-
-func explainHandshake(err error) error {
-	var untrusted *tls.CertificateVerificationError
-	if errors.As(err, &untrusted) {
-		return fmt.Errorf("its TLS certificate is not trusted; check tls.ca and tls.server_name: %w", err)
-	}
-	return fmt.Errorf("the TLS handshake failed; check that this listener uses TLS: %w", err)
 }
 
 // greet asks for the broker's versions. It looks at the first bytes of the
@@ -149,39 +109,11 @@ func (cn *conn) greet() error {
 	if err != nil {
 		return err
 	}
-	cn.newest = map[protocol.ApiKey]int16{}
+	cn.offered = map[protocol.ApiKey]versionRange{}
 	for _, api := range res.(*apiversions.Response).ApiKeys {
-		cn.newest[protocol.ApiKey(api.ApiKey)] = api.MaxVersion
+		cn.offered[protocol.ApiKey(api.ApiKey)] = versionRange{api.MinVersion, api.MaxVersion}
 	}
 	return nil
-}
-
-func (cn *conn) authenticate(ctx context.Context) error {
-	mechanism := cn.client.sasl
-	offer, err := roundTrip[*saslhandshake.Response](ctx, cn, &saslhandshake.Request{Mechanism: mechanism.Name()})
-	switch {
-	case err != nil:
-		return err
-	case kafka.Error(offer.ErrorCode) == kafka.UnsupportedSASLMechanism:
-		return fmt.Errorf("it does not offer SASL %s: set sasl to one of %q", mechanism.Name(), strings.ToLower(strings.Join(offer.Mechanisms, ", ")))
-	case offer.ErrorCode != 0:
-		return errors.New("this listener does not use SASL: remove user and password, or choose another port")
-	}
-	session, message, err := mechanism.Start(ctx)
-	for done := false; err == nil && !done; {
-		var res *saslauthenticate.Response
-		if res, err = roundTrip[*saslauthenticate.Response](ctx, cn, &saslauthenticate.Request{AuthBytes: message}); err != nil {
-			return fmt.Errorf("signing in as %q, perhaps with a wrong password: %w", cn.client.user, err)
-		}
-		if res.ErrorCode != 0 {
-			return fmt.Errorf("wrong user or password for %q with SASL %s", cn.client.user, mechanism.Name())
-		}
-		if res.SessionLifetimeMs > 0 {
-			cn.sessionEnd = time.Now().Add(time.Duration(res.SessionLifetimeMs) * time.Millisecond * 4 / 5)
-		}
-		done, message, err = session.Next(ctx, res.AuthBytes)
-	}
-	return err
 }
 
 // expired reports whether the broker may be about to hang up.
@@ -196,13 +128,13 @@ func (cn *conn) close() {
 }
 
 // exchange runs talk, which writes a request and reads its answer, within
-// requestTimeout and ctx. After an error the connection is of no more use.
-func (cn *conn) exchange(ctx context.Context, talk func() error) error {
+// limit and ctx. After an error the connection is of no more use.
+func (cn *conn) exchange(ctx context.Context, limit time.Duration, talk func() error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
 	first := cn.ready && cn.used.IsZero()
-	_ = cn.socket.SetDeadline(time.Now().Add(requestTimeout)) // if it fails, so does talk
+	_ = cn.socket.SetDeadline(time.Now().Add(limit)) // if it fails, so does talk
 	stop := context.AfterFunc(ctx, func() { cn.socket.Close() })
 	err := talk()
 	var garbled protocol.Error
@@ -220,7 +152,7 @@ func (cn *conn) exchange(ctx context.Context, talk func() error) error {
 	case cn.client.life.Err() != nil:
 		return errClosed
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		err = fmt.Errorf("no answer within %v", requestTimeout)
+		err = fmt.Errorf("no answer within %v", limit)
 	case errors.As(err, &garbled):
 	default:
 		// Not wrapped, because to a Reader's caller io.EOF is the end of the log.
@@ -238,8 +170,16 @@ func (cn *conn) exchange(ctx context.Context, talk func() error) error {
 }
 
 func roundTrip[Response protocol.Message](ctx context.Context, cn *conn, req protocol.Message) (res Response, err error) {
-	err = cn.exchange(ctx, func() error {
-		msg, err := cn.wire.RoundTrip(req)
+	version, err := cn.version(req.ApiKey())
+	if err != nil {
+		return res, err
+	}
+	limit := requestTimeout
+	if join, ok := req.(*joingroup.Request); ok { // It is answered when the rebalance ends.
+		limit += time.Duration(join.RebalanceTimeoutMS) * time.Millisecond
+	}
+	err = cn.exchange(ctx, limit, func() error {
+		msg, err := protocol.RoundTrip(cn.wire, version, 0, clientID, req)
 		if err == nil {
 			res = msg.(Response)
 		}
@@ -251,10 +191,16 @@ func roundTrip[Response protocol.Message](ctx context.Context, cn *conn, req pro
 // raw sends a request and has parse read the answer, for those answers that
 // kafka-go does not know or misreads. parse may keep the bytes. The request is
 // either a message for kafka-go to encode, or, if that is nil, a whole frame.
-func (cn *conn) raw(ctx context.Context, req protocol.Message, frame []byte, parse func(*cursor)) error {
-	return cn.exchange(ctx, func() (err error) {
+func (cn *conn) raw(ctx context.Context, req protocol.Message, frame []byte, parse func(*cursor)) (err error) {
+	var version int16
+	if req != nil {
+		if version, err = cn.version(req.ApiKey()); err != nil {
+			return err
+		}
+	}
+	return cn.exchange(ctx, requestTimeout, func() (err error) {
 		if req != nil {
-			err = protocol.WriteRequest(cn.wire, versions[req.ApiKey()], 0, clientID, req)
+			err = protocol.WriteRequest(cn.wire, version, 0, clientID, req)
 		} else {
 			_, err = cn.wire.Write(frame)
 		}
@@ -269,7 +215,7 @@ func (cn *conn) raw(ctx context.Context, req protocol.Message, frame []byte, par
 		if size > maxResponseBytes {
 			return protocol.Errorf("an answer of %d bytes is above the limit of %d", size, maxResponseBytes)
 		}
-		r := cursor{rest: make([]byte, size), flexible: req == nil}
+		r := cursor{rest: make([]byte, size), flexible: req == nil, version: version}
 		if _, err := io.ReadFull(cn.wire, r.rest); err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -37,13 +38,17 @@ type Commit struct {
 
 // coordinated calls ask with the group's coordinator. It waits for one that is
 // moving, loading, or being set up by this very request.
-func (c *Client) coordinated(ctx context.Context, group string, ask func(addr string) error) error {
+func (c *Client) coordinated(ctx context.Context, group string, ask func(ctx context.Context, addr string) error) error {
 	for deadline := time.Now().Add(setupTime); ; {
 		addr, err := c.coordinator(ctx, group)
 		if err == nil {
-			err = ask(addr)
+			replaced := func(ctx context.Context) bool {
+				now, err := c.findCoordinator(ctx, group)
+				return err == nil && now != addr
+			}
+			err = c.unlessReplaced(ctx, addr, 0, replaced, func(ctx context.Context) error { return ask(ctx, addr) })
 		}
-		if !Is(err, kafka.GroupLoadInProgress, kafka.GroupCoordinatorNotAvailable, kafka.NotCoordinatorForGroup) {
+		if !errors.Is(err, errReplaced) && !Is(err, kafka.GroupLoadInProgress, kafka.GroupCoordinatorNotAvailable, kafka.NotCoordinatorForGroup) {
 			return err
 		}
 		c.mu.Lock()
@@ -62,10 +67,12 @@ func (c *Client) coordinator(ctx context.Context, group string) (string, error) 
 	if addr != "" {
 		return addr, nil
 	}
-	var res *findcoordinator.Response
-	err := c.anyBroker(ctx, func(ctx context.Context, addr string) (err error) {
-		res, err = call[*findcoordinator.Response](ctx, c, addr, &findcoordinator.Request{Key: group})
-		return err
+	return c.findCoordinator(ctx, group)
+}
+
+func (c *Client) findCoordinator(ctx context.Context, group string) (string, error) {
+	res, err := anyBroker(ctx, c, func(ctx context.Context, addr string) (*findcoordinator.Response, error) {
+		return call[*findcoordinator.Response](ctx, c, addr, &findcoordinator.Request{Key: group})
 	})
 	if err == nil {
 		err = groupRefused(res.ErrorCode, group)
@@ -73,7 +80,7 @@ func (c *Client) coordinator(ctx context.Context, group string) (string, error) 
 	if err != nil {
 		return "", err
 	}
-	addr = address(res.Host, res.Port)
+	addr := address(res.Host, res.Port)
 	c.mu.Lock()
 	c.coordinators[group] = addr
 	c.mu.Unlock()
@@ -92,7 +99,7 @@ func offsetRefused(code int16, group, topic string) error {
 
 // askGroup sends req to the group's coordinator, and has check look at the answer.
 func askGroup[Response protocol.Message](ctx context.Context, c *Client, group string, req protocol.Message, check func(Response) error) (res Response, err error) {
-	err = c.coordinated(ctx, group, func(addr string) error {
+	err = c.coordinated(ctx, group, func(ctx context.Context, addr string) error {
 		if res, err = call[Response](ctx, c, addr, req); err != nil {
 			return err
 		}
@@ -198,7 +205,7 @@ func (c *Client) Leave(ctx context.Context, m Member) error {
 // askForCode sends a request whose answer begins with a throttle time and an error
 // code. kafka-go has those two the wrong way round, and would see no error.
 func (c *Client) askForCode(ctx context.Context, group string, req protocol.Message) error {
-	return c.coordinated(ctx, group, func(addr string) error {
+	return c.coordinated(ctx, group, func(ctx context.Context, addr string) error {
 		var code int16
 		err := c.with(ctx, addr, true, func(cn *conn) error {
 			return cn.raw(ctx, req, nil, func(r *cursor) {

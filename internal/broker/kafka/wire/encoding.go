@@ -37,6 +37,7 @@ type cursor struct {
 	rest     []byte
 	more     io.Reader // what follows rest, if anything
 	flexible bool
+	version  int16 // of an answer that is not flexible
 	short    bool
 }
 

@@ -39,6 +39,8 @@ func refused(errorCode int16, permission, resource string) error {
 		why = "fewer replicas are in sync than min.insync.replicas"
 	case kafka.MessageSizeTooLarge, kafka.RecordListTooLarge:
 		why = "a single message is too large even when compressed; raise the topic's max.message.bytes"
+	case kafka.InvalidSessionTimeout:
+		why = "the session time-out is outside the broker's group.min.session.timeout.ms and group.max.session.timeout.ms"
 	case kafka.InconsistentGroupProtocol:
 		why = "another kind of consumer uses this group id"
 	default:

@@ -3,6 +3,7 @@ package wire
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -16,6 +17,14 @@ import (
 const (
 	partitionFetchBytes = 1 << 20
 	fetchBytes          = 4 << 20
+)
+
+// While a broker has nothing to give before the log's end, it is asked again for
+// loadTime, each time with loadWait to answer and after loadPause.
+const (
+	loadTime  = 3 * time.Second
+	loadWait  = 500 * time.Millisecond
+	loadPause = 20 * time.Millisecond
 )
 
 // maxThrottle is the longest that a broker's quota is waited for at a time.
@@ -36,83 +45,80 @@ type Fetched struct {
 	Records    Records
 }
 
-// Peek reads what is there from each position on, without waiting, and whatever
-// becomes of its transaction. It makes one request to each leader.
-func (c *Client) Peek(ctx context.Context, t *Topic, from ...Position) ([]Fetched, error) {
+// stalled reports whether the broker sent nothing although the log goes on, as
+// tiered storage does while it loads a segment.
+func (f *Fetched) stalled(end int64) bool {
+	return f.Err == nil && len(f.Records.batches) == 0 && f.Records.Next < end
+}
+
+// Peek reads what is there from each position on, whatever becomes of its
+// transaction, and returns one answer for each. It does not wait for new records.
+// An answer without records or an error is at the log's end, unless another
+// answer has records.
+func (c *Client) Peek(ctx context.Context, t *Topic, from ...Position) (all []Fetched) {
 	byLeader := map[string][]Position{}
 	for _, at := range from {
-		leader, err := t.leader(at.Partition)
-		if err != nil {
-			return nil, c.failed(t, err)
-		}
+		leader, _ := t.leader(at.Partition) // atLeader refuses one without an address.
 		byLeader[leader.Addr] = append(byLeader[leader.Addr], at)
 	}
-	var all []Fetched
-	for addr, positions := range byLeader {
-		err := c.with(ctx, addr, true, func(cn *conn) error {
-			got, err := cn.fetch(ctx, t, positions, false, 0)
-			all = append(all, got...)
-			return err
+	for _, positions := range byLeader {
+		got, err := c.peek(ctx, t, positions)
+		for i := 0; err != nil && i < len(positions); i++ {
+			got = append(got[:i], Fetched{Partition: positions[i].Partition, Err: err})
+		}
+		all = append(all, got...)
+	}
+	return all
+}
+
+func (c *Client) peek(ctx context.Context, t *Topic, from []Position) (got []Fetched, err error) {
+	partitions := make([]int, len(from))
+	for i, at := range from {
+		partitions[i] = at.Partition
+	}
+	hasRecords := func(f Fetched) bool { return len(f.Records.batches) > 0 }
+	stalled := func(f Fetched) bool { return f.stalled(f.Replicated) }
+	for wait, deadline := time.Duration(0), time.Now().Add(loadTime); ; wait = loadWait {
+		err = c.atLeader(ctx, t, partitions, wait, func(ctx context.Context, addr string) error {
+			return c.with(ctx, addr, true, func(cn *conn) (err error) {
+				got, err = cn.fetch(ctx, t, from, fetchOptions{wait: wait, bytes: partitionFetchBytes})
+				return err
+			})
 		})
-		if err != nil {
-			return nil, err
+		if err != nil || slices.ContainsFunc(got, hasRecords) || !slices.ContainsFunc(got, stalled) {
+			return got, err
+		}
+		if time.Now().After(deadline) || !retry.Sleep(ctx, loadPause) {
+			break
 		}
 	}
-	return all, nil
-}
-
-// Follower reads the committed records of one partition, for one goroutine. It
-// keeps to one connection, topic id and leader epoch, so that it fails whenever
-// the log may have been replaced or cut.
-type Follower struct {
-	topic     *Topic
-	partition int
-	conn      *conn
-}
-
-// Follow connects to a partition's leader.
-func (c *Client) Follow(ctx context.Context, t *Topic, partition int) (*Follower, error) {
-	leader, err := t.leader(partition)
-	if err != nil {
-		return nil, c.failed(t, err)
-	}
-	cn, err := c.dial(ctx, leader.Addr)
-	if err != nil {
-		return nil, err
-	}
-	return &Follower{topic: t, partition: partition, conn: cn}, nil
-}
-
-// Fetch reads from offset on. It waits at most wait for something to arrive.
-func (f *Follower) Fetch(ctx context.Context, offset int64, wait time.Duration) (Fetched, error) {
-	if end := f.conn.sessionEnd; !end.IsZero() && time.Now().After(end) {
-		// The topic id and the leader epoch in each fetch show if the log has changed.
-		fresh, err := f.conn.client.dial(ctx, f.conn.addr)
-		if err != nil {
-			return Fetched{}, err
+	for i := range got {
+		if stalled(got[i]) {
+			got[i].Err = GivesNothing(t, got[i].Partition, got[i].Records.Next)
 		}
-		f.conn.close()
-		f.conn = fresh
 	}
-	got, err := f.conn.fetch(ctx, f.topic, []Position{{f.partition, offset}}, true, wait)
-	if err != nil {
-		return Fetched{}, err
-	}
-	return got[0], got[0].Err
+	return got, nil
 }
 
-// Close closes the connection.
-func (f *Follower) Close() { f.conn.close() }
+// GivesNothing is the error for a fetch that brings no record before the log's end.
+func GivesNothing(t *Topic, partition int, offset int64) error {
+	return fmt.Errorf("%s: the broker gives nothing at offset %d, although the log goes on", t.Describe(partition), offset)
+}
+
+type fetchOptions struct {
+	committed bool
+	wait      time.Duration
+	bytes     int32 // for each partition
+}
 
 // fetch returns one answer for each position, in order. It names the topic by
 // id where the broker can, which kafka-go's own versions do not.
-func (cn *conn) fetch(ctx context.Context, t *Topic, from []Position, committed bool, wait time.Duration) ([]Fetched, error) {
-	const withIDs = 13
+func (cn *conn) fetch(ctx context.Context, t *Topic, from []Position, o fetchOptions) ([]Fetched, error) {
 	req := &fetch.Request{
-		ReplicaID: -1, MaxWaitTime: int32(wait.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes, SessionEpoch: -1,
+		ReplicaID: -1, MaxWaitTime: int32(o.wait.Milliseconds()), MinBytes: 1, MaxBytes: fetchBytes, SessionEpoch: -1,
 		Topics: []fetch.RequestTopic{{Topic: t.Name}},
 	}
-	if committed {
+	if o.committed {
 		req.IsolationLevel = 1
 	}
 	got := make([]Fetched, len(from))
@@ -120,15 +126,15 @@ func (cn *conn) fetch(ctx context.Context, t *Topic, from []Position, committed 
 		got[i] = Fetched{Partition: at.Partition, Replicated: -1, Records: Records{Next: at.Offset, topic: t.Name, partition: at.Partition}}
 		req.Topics[0].Partitions = append(req.Topics[0].Partitions, fetch.RequestPartition{
 			Partition: int32(at.Partition), CurrentLeaderEpoch: t.Leaders[at.Partition].Epoch,
-			FetchOffset: at.Offset, LogStartOffset: -1, PartitionMaxBytes: partitionFetchBytes,
+			FetchOffset: at.Offset, LogStartOffset: -1, PartitionMaxBytes: o.bytes,
 		})
 	}
 	for {
 		var throttle time.Duration
 		var err error
 		parse := func(r *cursor) { throttle = parseFetch(r, t, got) }
-		if t.ID != (TopicID{}) && cn.newest[protocol.Fetch] >= withIDs {
-			err = cn.raw(ctx, nil, fetchByID(withIDs, req, t.ID), parse)
+		if t.ID != (TopicID{}) && cn.offers(protocol.Fetch, fetchWithIDs) {
+			err = cn.raw(ctx, nil, fetchByID(fetchWithIDs, req, t.ID), parse)
 		} else {
 			err = cn.raw(ctx, req, nil, parse)
 		}
@@ -164,7 +170,7 @@ func fetchByID(version int16, req *fetch.Request, id TopicID) []byte {
 	return f.tags().length(0).string(req.RackID).finish() // no forgotten topics
 }
 
-// parseFetch reads an answer of version 11 or 13 into got.
+// parseFetch reads an answer of version 9 to 11, or 13, into got.
 func parseFetch(r *cursor, t *Topic, got []Fetched) (throttle time.Duration) {
 	throttle = time.Duration(r.int32()) * time.Millisecond
 	if code := r.int16(); code != 0 {
@@ -201,7 +207,9 @@ func parseFetch(r *cursor, t *Topic, got []Fetched) (throttle time.Duration) {
 				r.tags()
 			}
 			slices.SortFunc(f.Records.aborts, func(a, b abort) int { return cmp.Compare(a.first, b.first) })
-			r.int32() // preferred replica
+			if r.flexible || r.version >= 11 {
+				r.int32() // preferred replica
+			}
 			f.Records.batches = r.take(r.length())
 			r.tags()
 		}

@@ -1,12 +1,16 @@
 package wire
 
 import (
+	"cmp"
 	"context"
 	"encoding/base64"
 	"fmt"
+	"maps"
 	"net"
 	"slices"
 	"strconv"
+	"strings"
+	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -18,7 +22,8 @@ import (
 // as a broken connection or as a new leader epoch.
 const maxTopicAge = 3 * time.Second
 
-// TopicID changes when a topic is created again. It is zero before Kafka 2.8.
+// TopicID changes when a topic is created again. It is zero before Kafka 2.8,
+// and on Redpanda.
 type TopicID [16]byte
 
 // String writes the id as Kafka's tools do, and zero as "".
@@ -35,6 +40,8 @@ type Topic struct {
 	ID         TopicID
 	Leaders    []Leader // by partition
 	Operations Operations
+	Replicas   int      // of the partition that has the fewest
+	Brokers    []string // the cluster's live brokers
 
 	controller string
 	asked      time.Time
@@ -108,34 +115,97 @@ func (c *Client) failed(t *Topic, err error) error {
 	return err
 }
 
+// answer is one broker's metadata.
+type answer struct {
+	*metadata.Response
+	id   TopicID
+	from string
+}
+
+func (a answer) denies() bool {
+	return len(a.Brokers) > 0 && len(a.Topics) == 1 && kafka.Error(a.Topics[0].ErrorCode) == kafka.UnknownTopicOrPartition
+}
+
+func (a answer) addresses() map[int32]string {
+	addrs := map[int32]string{}
+	for _, b := range a.Brokers {
+		addrs[b.NodeID] = address(b.Host, b.Port)
+	}
+	return addrs
+}
+
+func (c *Client) askMetadata(ctx context.Context, addr, name string) (a answer, err error) {
+	err = c.with(ctx, addr, true, func(cn *conn) (err error) {
+		a.Response, a.id, err = cn.metadata(ctx, name)
+		return err
+	})
+	a.from = addr
+	return a, err
+}
+
+// secondOpinion asks the other brokers about a topic that one has denied, and
+// returns the answer to believe. A broker that is catching up with its controller
+// denies topics that exist, and to believe it would stop the service for good. So
+// a topic is missing only if no broker knows it and most of them have said so.
+func (c *Client) secondOpinion(ctx context.Context, name string, denial answer) (answer, error) {
+	cluster := slices.Sorted(maps.Values(denial.addresses()))
+	c.mu.Lock()
+	others := slices.Compact(slices.Sorted(slices.Values(slices.Concat(cluster, c.advertised)))) // It may not know all its peers either.
+	c.mu.Unlock()
+	c.updateBrokers(others)
+	if len(others) == 1 {
+		return denial, nil
+	}
+	var asking sync.WaitGroup
+	defer asking.Wait()
+	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
+	defer cancel()
+	answers := make(chan answer, len(others))
+	for _, addr := range others {
+		asking.Go(func() {
+			a, err := c.askMetadata(ctx, addr, name)
+			if err != nil {
+				a.Response = new(metadata.Response)
+			}
+			answers <- a
+		})
+	}
+	denials := 0
+	for range others {
+		if a := <-answers; a.denies() && slices.Contains(cluster, a.from) {
+			denials++
+		} else if len(a.Topics) == 1 && len(a.Topics[0].Partitions) > 0 {
+			c.prefer(a.from)
+			return a, nil
+		}
+	}
+	if 2*denials <= len(cluster) {
+		return denial, fmt.Errorf("the Kafka broker at %s does not know topic %s, and too few of those in the cluster's advertised.listeners answer to confirm that: %s",
+			denial.from, name, strings.Join(cluster, ", "))
+	}
+	return denial, nil
+}
+
 // describe returns a Topic even with an error, if a broker answered.
 func (c *Client) describe(ctx context.Context, name string) (*Topic, error) {
 	t := &Topic{Name: name, asked: time.Now()}
-	var res *metadata.Response
-	err := c.anyBroker(ctx, func(ctx context.Context, addr string) error {
-		return c.with(ctx, addr, true, func(cn *conn) (err error) {
-			res, t.ID, err = cn.metadata(ctx, name)
-			return err
-		})
-	})
+	res, err := anyBroker(ctx, c, func(ctx context.Context, addr string) (answer, error) { return c.askMetadata(ctx, addr, name) })
+	if err == nil && res.denies() {
+		res, err = c.secondOpinion(ctx, name, res)
+	}
 	if err != nil {
 		return nil, err
 	}
-	addrs := map[int32]string{}
-	c.mu.Lock()
-	for _, b := range res.Brokers {
-		addrs[b.NodeID] = address(b.Host, b.Port)
-	}
-	c.updateBrokers(addrs)
-	c.mu.Unlock()
-	t.controller = addrs[res.ControllerID]
+	addrs := res.addresses()
+	t.ID, t.controller, t.Brokers = res.id, addrs[res.ControllerID], slices.Sorted(maps.Values(addrs))
+	c.updateBrokers(t.Brokers)
 
 	if len(res.Topics) != 1 || len(res.Brokers) == 0 {
 		// A broker that is still starting knows no brokers, and no topics either.
 		return t, c.failed(t, refused(int16(kafka.LeaderNotAvailable), "", "topic "+name))
 	}
 	found := res.Topics[0]
-	if kafka.Error(found.ErrorCode) == kafka.UnknownTopicOrPartition {
+	if res.denies() {
 		return t, noTopic(name)
 	}
 	if found.ErrorCode == 0 && len(found.Partitions) == 0 {
@@ -144,6 +214,7 @@ func (c *Client) describe(ctx context.Context, name string) (*Topic, error) {
 	t.Operations = Operations(found.TopicAuthorizedOperations)
 	t.Leaders = make([]Leader, len(found.Partitions))
 	for _, p := range found.Partitions {
+		t.Replicas = min(cmp.Or(t.Replicas, len(p.ReplicaNodes)), len(p.ReplicaNodes))
 		if i := int(p.PartitionIndex); i >= 0 && i < len(t.Leaders) {
 			t.Leaders[i] = Leader{Addr: addrs[p.LeaderID], Epoch: p.LeaderEpoch}
 		}
@@ -153,11 +224,16 @@ func (c *Client) describe(ctx context.Context, name string) (*Topic, error) {
 
 // updateBrokers makes the seeds and the advertised brokers the ones to try, keeping
 // their order.
-func (c *Client) updateBrokers(advertised map[int32]string) {
-	current := slices.Clone(c.seeds)
+func (c *Client) updateBrokers(advertised []string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	for _, addr := range advertised {
-		current = append(current, addr)
+		if c.tls != nil && c.tls.ServerName != "" && !slices.Contains(c.advertised, addr) {
+			c.closeIdle(addr) // As a seed it was asked for by another name: see tlsFor.
+		}
 	}
+	c.advertised = advertised
+	current := slices.Concat(c.seeds, advertised)
 	var brokers []string
 	for _, addr := range slices.Concat(c.brokers, current) {
 		if slices.Contains(current, addr) && !slices.Contains(brokers, addr) {
@@ -174,12 +250,11 @@ func address(host string, port int32) string {
 // metadata asks about one topic, in version 10 where it can: the first with
 // topic ids, and newer than kafka-go's.
 func (cn *conn) metadata(ctx context.Context, name string) (res *metadata.Response, id TopicID, err error) {
-	const withIDs = 10
-	if cn.newest[protocol.Metadata] < withIDs {
+	if !cn.offers(protocol.Metadata, metadataWithIDs) {
 		res, err = roundTrip[*metadata.Response](ctx, cn, &metadata.Request{TopicNames: []string{name}, IncludeTopicAuthorizedOperations: true})
 		return res, id, err
 	}
-	req := newFrame(protocol.Metadata, withIDs).length(1).uuid(id).string(name).tags().
+	req := newFrame(protocol.Metadata, metadataWithIDs).length(1).uuid(id).string(name).tags().
 		int8(0). // do not create the topic
 		int8(0). // without the operations allowed on the cluster
 		int8(1)  // with those on the topic
@@ -199,7 +274,11 @@ func (cn *conn) metadata(ctx context.Context, name string) (res *metadata.Respon
 				t.Partitions = append(t.Partitions, metadata.ResponsePartition{
 					ErrorCode: r.int16(), PartitionIndex: r.int32(), LeaderID: r.int32(), LeaderEpoch: r.int32(),
 				})
-				for range 3 { // replicas: all, in sync, offline
+				p := &t.Partitions[len(t.Partitions)-1]
+				for range r.length() {
+					p.ReplicaNodes = append(p.ReplicaNodes, r.int32())
+				}
+				for range 2 { // the replicas in sync, and those offline
 					r.take(4 * r.length())
 				}
 				r.tags()

@@ -27,12 +27,11 @@ const (
 
 // Offset returns the offset at an edge of a partition.
 func (c *Client) Offset(ctx context.Context, t *Topic, partition int, edge Edge) (int64, error) {
-	leader, err := t.leader(partition)
-	if err != nil {
-		return 0, c.failed(t, err)
-	}
-	res, err := call[*listoffsets.Response](ctx, c, leader.Addr, offsetRequest(t, partition, edge))
-	if err != nil {
+	var res *listoffsets.Response
+	if err := c.atLeader(ctx, t, []int{partition}, 0, func(ctx context.Context, addr string) (err error) {
+		res, err = call[*listoffsets.Response](ctx, c, addr, offsetRequest(t, partition, edge))
+		return err
+	}); err != nil {
 		return 0, err
 	}
 	offset, err := parseOffset(t, partition, res)
@@ -82,7 +81,7 @@ func (c *Client) AwaitReplication(ctx context.Context, t *Topic, partition int) 
 	if err != nil {
 		return err
 	}
-	for deadline := time.Now().Add(ackTimeout); time.Now().Before(deadline); {
+	for deadline := time.Now().Add(setupTime); time.Now().Before(deadline); {
 		if replicated, err := c.Offset(ctx, t, partition, Replicated); err != nil || replicated >= written {
 			return err
 		}

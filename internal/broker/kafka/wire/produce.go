@@ -17,10 +17,11 @@ import (
 )
 
 const (
-	maxBatchBytes   = 1_000_000 // just within a broker's default limit
-	maxRequestBytes = 4 << 20
-	// ackTimeout is how long a leader may wait for its replicas.
-	ackTimeout = 10 * time.Second
+	// maxRequestBytes bounds a request, unless one message alone is larger. It is
+	// within a broker's default limit on a batch, and Event Hubs' on a request.
+	maxRequestBytes = 1_000_000
+	// ackTimeout is how long a leader may wait for its replicas. Event Hubs wants over 20 s.
+	ackTimeout = 25 * time.Second
 )
 
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
@@ -78,9 +79,9 @@ func (c *Client) produce(ctx context.Context, t *Topic, messages [][]Message, fe
 		byLeader[leader.Addr] = append(byLeader[leader.Addr], &queue{partition: p, messages: messages[p]})
 	}
 	var leaders errgroup.Group
-	for addr, queues := range byLeader {
+	for _, queues := range byLeader {
 		drain := func() error {
-			err := c.drain(ctx, t, addr, queues, fenced)
+			err := c.drain(ctx, t, queues, fenced)
 			for _, q := range queues {
 				stored[q.partition] = q.stored
 			}
@@ -96,7 +97,7 @@ func (c *Client) produce(ctx context.Context, t *Topic, messages [][]Message, fe
 
 // drain sends one request at a time, each with one batch for a partition, so
 // that a later batch is never stored after an earlier one has failed.
-func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*queue, fenced bool) error {
+func (c *Client) drain(ctx context.Context, t *Topic, queues []*queue, fenced bool) error {
 	buffer := buffers.Get().(*[]byte)
 	defer buffers.Put(buffer)
 	for {
@@ -105,19 +106,25 @@ func (c *Client) drain(ctx context.Context, t *Topic, addr string, queues []*que
 			return nil
 		}
 		var res *produce.Response
-		err := c.with(ctx, addr, false, func(cn *conn) (err error) {
-			for i := 0; fenced && i < len(sent); i++ {
-				if err := cn.checkEpoch(ctx, t, sent[i].partition); err != nil {
-					return err
+		partitions := make([]int, len(sent))
+		for i, q := range sent {
+			partitions[i] = q.partition
+		}
+		err := c.atLeader(ctx, t, partitions, 0, func(ctx context.Context, addr string) error {
+			return c.with(ctx, addr, false, func(cn *conn) (err error) {
+				for i := 0; fenced && i < len(sent); i++ {
+					if err := cn.checkEpoch(ctx, t, sent[i].partition); err != nil {
+						return err
+					}
 				}
-			}
-			res, err = roundTrip[*produce.Response](ctx, cn, req)
-			if err == nil {
-				// Over a quota, the broker ignores this connection for a while. Back
-				// in the pool, it could hold up a heartbeat.
-				retry.Sleep(ctx, min(time.Duration(res.ThrottleTimeMs)*time.Millisecond, maxThrottle))
-			}
-			return err
+				res, err = roundTrip[*produce.Response](ctx, cn, req)
+				if err == nil {
+					// Over a quota, the broker ignores this connection for a while. Back
+					// in the pool, it could hold up a heartbeat.
+					retry.Sleep(ctx, min(time.Duration(res.ThrottleTimeMs)*time.Millisecond, maxThrottle))
+				}
+				return err
+			})
 		})
 		if err != nil {
 			return err
@@ -160,21 +167,28 @@ func (c *Client) nextRequest(t *Topic, queues []*queue, buffer *[]byte) (*rawpro
 	limit, lowered := c.batchLimits[t.Name]
 	c.mu.Unlock()
 	if !lowered {
-		limit = maxBatchBytes
+		limit = maxRequestBytes
 	}
 	var sent []*queue
 	topic := rawproduce.RequestTopic{Topic: t.Name}
 	b := (*buffer)[:0]
 	for _, q := range queues {
-		if q.done == len(q.messages) || len(b) >= maxRequestBytes {
+		if q.done == len(q.messages) {
 			continue
+		}
+		const requestHeader, partitionHeader = 64, 8 // at most, without the topic's name
+		room := maxRequestBytes - requestHeader - len(t.Name) - partitionHeader*(len(sent)+1) - len(b)
+		if room <= headerBytes {
+			break
 		}
 		start, waiting := len(b), q.messages[q.done:]
 		if q.compressed {
 			waiting = waiting[:1]
 		}
-		b, q.sent = appendBatch(b, waiting, limit, q.compressed, time.Now())
-		q.size = len(b) - start
+		b, q.sent = appendBatch(b, waiting, min(limit, room-4), q.compressed, time.Now())
+		if q.size = len(b) - start; q.size > room && len(sent) > 0 {
+			break // Its first message goes in a later request.
+		}
 		batch := rawproduce.RequestPartition{Partition: int32(q.partition)}
 		batch.RecordSet.Reader = bytes.NewReader(b[start:])
 		topic.Partitions, sent = append(topic.Partitions, batch), append(sent, q)
