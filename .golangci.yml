@@ -19,7 +19,7 @@ linters:
         bce:
           files: ["**/bce/*.go", "!$test"]
           list-mode: strict
-          allow: [cmp, encoding/binary, errors, fmt, iter, math, slices, sort]
+          allow: [cmp, crypto/sha256, encoding/binary, errors, fmt, iter, math, slices, sort, strconv]
         evidence:
           files: ["**/internal/evidence/*.go", "!$test"]
           deny:

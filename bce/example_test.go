@@ -23,6 +23,23 @@ func ExampleFind() {
 	// x7 <nil>
 }
 
+// Of 1,001 chips at most 100 are bad, and here they come first.
+func ExampleFindAtRisk() {
+	chips := make([]int, 1001)
+	for i := range chips {
+		chips[i] = i + 1
+	}
+	tests := 0
+	sampling := bce.Sampling{MaxBad: 100, Risk: 1e-6, JigError: 0.01, Seed: "lot 42"}
+	chip, err := bce.FindAtRisk(chips, sampling, func(a, b int) (aSaysGood, bSaysGood bool, err error) {
+		tests++
+		agree := (a > 100) == (b > 100)
+		return agree, agree, nil
+	})
+	fmt.Println("chip", chip, "after", tests, "tests", err)
+	// Output: chip 443 after 6 tests <nil>
+}
+
 // Two jigs grade five chips, of which at most one is bad.
 func ExampleSearch() {
 	const bad = 2

@@ -207,14 +207,26 @@ func configs() (all []bce.Config) {
 		for c.Jigs = 1; c.Jigs <= 3; c.Jigs++ {
 			all = append(all, c)
 		}
+		c.CountRemoved = true
+		for c.Jigs = 1; c.Jigs <= 2 || c.Jigs == 3 && *exhaustive; c.Jigs++ {
+			all = append(all, c)
+		}
+	}
+	for _, oneWay := range []bool{false, true} {
+		for jigs := 1; jigs <= 2; jigs++ {
+			all = append(all, bce.Config{Strategy: bce.Spider, OneWay: oneWay, Jigs: jigs, CountRemoved: true})
+		}
 	}
 	return all
 }
 
 func name(c bce.Config) string {
-	strategy := []string{"bce", "halving", "binomial"}[c.Strategy]
+	strategy := []string{"bce", "halving", "binomial", "spider"}[c.Strategy]
 	if c.OneWay {
-		strategy = "one-way"
+		strategy += "-one-way"
+	}
+	if c.CountRemoved {
+		strategy += "-counting-removed"
 	}
 	return fmt.Sprintf("%s/%d-jigs", strategy, c.Jigs)
 }
@@ -226,6 +238,7 @@ func TestEveryTypeAnswerOrderAndRemoval(t *testing.T) {
 	}
 	for _, c := range configs() {
 		t.Run(name(c), func(t *testing.T) {
+			t.Parallel()
 			c.Grade = true
 			states := 0
 			for n := 1; n <= largest; n++ {
@@ -236,9 +249,9 @@ func TestEveryTypeAnswerOrderAndRemoval(t *testing.T) {
 						t.Errorf("%d chips, %d bad: %d tests to certify, want at most %d", n, bad, e.mostToCertify, limit)
 					}
 					limit := n + max(bad-1, 0)
-					if c.OneWay {
+					if c.OneWay && c.Strategy == bce.BCE {
 						limit += max(bad-1, 0)
-					} else if c.Strategy != bce.BCE {
+					} else if c.Strategy == bce.Halving || c.Strategy == bce.Binomial {
 						limit += c.Jigs - 1 // cancelled at the certificate
 					}
 					if e.mostToGrade > limit {
@@ -269,7 +282,8 @@ func TestEveryFullScanAndSeveralRemovals(t *testing.T) {
 }
 
 func TestWorstCasesAreExact(t *testing.T) {
-	for _, c := range []bce.Config{{Jigs: 1}, {Jigs: 3}, {Jigs: 1, OneWay: true}, {Jigs: 1, Strategy: bce.Binomial}} {
+	for _, c := range []bce.Config{{Jigs: 1}, {Jigs: 3}, {Jigs: 1, OneWay: true}, {Jigs: 1, Strategy: bce.Binomial},
+		{Jigs: 1, Strategy: bce.Spider}, {Jigs: 1, Strategy: bce.Spider, OneWay: true}} {
 		for n := 1; n <= 13; n++ {
 			bad := (n - 1) / 2
 			if got, want := explore(t, c, n, bad, 0).mostToCertify, worstCase(c, n, bad); got != want {

@@ -29,12 +29,16 @@ func AppendShape(dst []byte, s *Search) []byte {
 		c.open[i].Number, c.open[i].Slot = 0, 0
 	}
 	slices.SortFunc(c.open, func(a, b Test) int { return cmp.Compare(a.B, b.B) })
-	tables := []table{chipLinks, groupTable, sizeTable, peerLinks, roundLinks}
+	tables := []table{chipLinks, groupTable, sizeTable, peerLinks, roundLinks, absentTable}
 	if s.phase == grading {
-		c.p, c.r, c.groups, c.used = None, list{}, groups{}, 0
+		c.p, c.r, c.groups, c.used, c.absent, c.proof = None, list{}, groups{}, 0, 0, 0
 		tables = []table{readyLinks, testerLinks}
 	}
 	dst = c.AppendState(dst)
+	if s.phase != grading {
+		absent := s.absentOf(None)
+		dst = append(dst, byte(absent.first), byte(absent.last))
+	}
 	for x := Chip(1); s.known(x); x++ {
 		for _, t := range tables {
 			for _, word := range s.load(t, x) {
