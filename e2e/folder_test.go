@@ -38,7 +38,7 @@ func awaitUnready(t *testing.T, service *proctest.Service, phrase string) {
 
 func TestADeletedDataFolderStopsTheService(t *testing.T) {
 	share(t)
-	for _, part := range []string{".", "checkpoint", "broker"} {
+	for _, part := range []string{".", "checkpoint", "broker", "broker/jetstream/$G/streams/CHIPS_IN"} {
 		service := proctest.Serve(t, proctest.Options{})
 		service.Freeze() // so that it writes no new file meanwhile
 		must(t, os.RemoveAll(filepath.Join(service.Options.Data, part)))
@@ -46,7 +46,7 @@ func TestADeletedDataFolderStopsTheService(t *testing.T) {
 			proctest.Launch(t, service.Options).Expect(1, "the embedded broker's log", "another process is using it")
 		}
 		service.Wake()
-		service.Expect(1, "the data folder was deleted, moved or replaced")
+		service.Expect(1, "deleted", "while in use", "restore a backup")
 	}
 }
 

@@ -1,8 +1,8 @@
 // Package backup copies a data folder into one checksummed file, and back.
 //
-// A backup is a zip file. It holds the checkpoint's files under checkpoint/, the
-// embedded broker's streams as broker.snapshot if there is such a broker, an
-// about.json, and last a SHA256SUMS file that names every other.
+// A backup is a zip file. It holds the checkpoint's files and an about.json under
+// checkpoint/, the embedded broker's streams as broker.snapshot if there is such a
+// broker, and last a SHA256SUMS file that names every other.
 package backup
 
 import (
@@ -23,9 +23,11 @@ import (
 
 const (
 	snapshotName = "broker.snapshot"
-	aboutName    = "about.json"
 	sumsName     = "SHA256SUMS"
 	maxSumsBytes = 64 << 20
+	// The first release refuses any other file outside checkpoint/. With this name
+	// it can still restore a backup that was taken just before an upgrade.
+	aboutName = folder.CheckpointDir + "/about.json"
 )
 
 // About describes a backup. It is zero in those of the first release.
@@ -106,7 +108,7 @@ func verify(archive *zip.Reader) error {
 		switch dir, base := path.Split(f.Name); {
 		case f.Name == sumsName && f.UncompressedSize64 <= maxSumsBytes:
 			err = copyEntry(&listed, f)
-		case f.Name == snapshotName, f.Name == aboutName, dir == folder.CheckpointDir+"/" && plainName(base):
+		case f.Name == snapshotName, dir == folder.CheckpointDir+"/" && plainName(base):
 			sum := sha256.New()
 			err = copyEntry(sum, f)
 			fmt.Fprintf(&found, "%x  %s\n", sum.Sum(nil), f.Name)

@@ -7,9 +7,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -28,6 +30,7 @@ const maxPayload = 8 * event.MaxMessageBytes
 // Server is a running broker.
 type Server struct {
 	nats   *server.Server
+	dir    string
 	url    string
 	access config.Embedded
 }
@@ -94,7 +97,7 @@ func start(dir string, options *server.Options, log *slog.Logger) (*Server, erro
 	out := &logger{log: log.With("part", "broker"), fatal: make(chan error, 1)}
 	ns.SetLogger(out, false, false)
 	ns.Start()
-	s := &Server{nats: ns}
+	s := &Server{nats: ns, dir: dir}
 	for !ns.ReadyForConnections(10*time.Millisecond) && len(out.fatal) == 0 && ns.Running() {
 	}
 	if len(out.fatal) > 0 {
@@ -115,7 +118,14 @@ func (s *Server) URL() string { return s.url }
 // Watch returns nil when ctx ends, or an error once the broker has failed to write.
 // It then refuses every message until it is started again, whatever the disk does.
 func (s *Server) Watch(ctx context.Context) error {
-	for retry.Sleep(ctx, time.Second) {
+	for suspect := ""; retry.Sleep(ctx, time.Second); {
+		// A stream that is being created or deleted has no files for a moment.
+		lost := s.streamWithoutFiles()
+		if lost != "" && lost == suspect {
+			return fmt.Errorf("the embedded broker cannot write: the files of stream %s were deleted from %s while in use; "+
+				"put them back, or restore a backup", lost, s.dir)
+		}
+		suspect = lost
 		fault := s.nats.Healthz(&server.HealthzOptions{}).Error
 		if !s.nats.JetStreamEnabled() {
 			fault = "it has turned JetStream off"
@@ -125,6 +135,26 @@ func (s *Server) Watch(ctx context.Context) error {
 		return fmt.Errorf("the embedded broker cannot write (%s); fix the disk and start again", fault)
 	}
 	return nil
+}
+
+// streamWithoutFiles names a stream whose messages are no longer on disk. The server
+// would go on acknowledging writes to the deleted files.
+func (s *Server) streamWithoutFiles() string {
+	info, err := s.nats.Jsz(&server.JSzOptions{Accounts: true, Streams: true, Config: true})
+	if err != nil {
+		return ""
+	}
+	for _, account := range info.AccountDetails {
+		for _, stream := range account.Streams {
+			if stream.Config == nil || stream.Config.Storage != server.FileStorage {
+				continue
+			}
+			if _, err := os.Stat(filepath.Join(s.dir, "jetstream", account.Id, "streams", stream.Name, "msgs")); errors.Is(err, fs.ErrNotExist) {
+				return stream.Name
+			}
+		}
+	}
+	return ""
 }
 
 // Close stops the broker and waits until its files are closed.
