@@ -4,6 +4,7 @@ package deploy
 import (
 	"encoding/json"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -97,7 +98,11 @@ func missing(query, scrape string) (names []string) {
 }
 
 func TestAlertsAndDashboardUseOnlyWhatTheServiceExposes(t *testing.T) {
-	service := proctest.Serve(t, proctest.Options{})
+	settings := filepath.Join(t.TempDir(), "streamer.yaml")
+	if err := os.WriteFile(settings, []byte("outputs: {name: mes, topic: mes.decisions}"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	service := proctest.Serve(t, proctest.Options{Args: []string{"--config", settings}})
 	proctest.Start(t, "simulate", "--bus", service.Bus, "--lots", "2", "--size", "21", "--patience", "2m").Expect(0)
 	_, scrape, err := service.Get("/metrics")
 	if err != nil {

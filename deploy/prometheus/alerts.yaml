@@ -38,6 +38,20 @@ groups:
         annotations:
           summary: "Decisions wait on {{ $labels.instance }}, and no instance publishes."
 
+      # An output's trouble leaves the service ready, and other decisions flowing.
+      - alert: StreamerOutputFailing
+        expr: max by (job, output) (streamer_output_failing) > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Output {{ $labels.output }} cannot send, and its decisions wait. `/readyz` names the cause."
+
+      - alert: StreamerDecisionsUndelivered
+        expr: streamer_output_undelivered > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} keeps {{ $value }} refused decisions. `streamer resend {{ $labels.output }} --list` says why."
+
       # A standby holds the same lots, so a sum would count them twice.
       - alert: StreamerTestsOverdue
         expr: max by (job) (streamer_lots_overdue) > 0

@@ -16,6 +16,8 @@ tests:
       - {series: 'streamer_decisions_total{job="streamer", instance="a", type="result.disputed"}', values: 2x7 0x7}
       - {series: 'streamer_rejections_total{job="streamer", instance="a", reason="malformed"}', values: 7x15}
       - {series: 'streamer_lots_overdue{job="streamer", instance="a"}', values: 0x15}
+      - {series: 'streamer_output_failing{job="streamer", instance="a", output="mes"}', values: 0x7 1 1 0x6}
+      - {series: 'streamer_output_undelivered{job="streamer", instance="a", output="mes"}', values: 0x15}
       - {series: 'streamer_disk_free_bytes{job="streamer", instance="a"}', values: 9000000000x15}
       - {series: 'streamer_disk_min_free_bytes{job="streamer", instance="a"}', values: 268435456x15}
     promql_expr_test:
@@ -45,6 +47,21 @@ tests:
           - {labels: '{alertname="StreamerOutboxStuck"}', value: 1}
           - {labels: '{alertname="StreamerDiskLow"}', value: 1}
           - {labels: '{alertname="StreamerDiskFull"}', value: 1}
+
+  - name: one webhook is dead and another has refused a certificate, while other decisions flow
+    interval: 1m
+    input_series:
+      - {series: 'streamer_ready{job="streamer", instance="a"}', values: 1x15}
+      - {series: 'streamer_decisions_total{job="streamer", instance="a", type="test.requested"}', values: 0+100x15}
+      - {series: 'streamer_outbox_depth{job="streamer", instance="a", shard="output/mes/0"}', values: 0+1x15}
+      - {series: 'streamer_output_failing{job="streamer", instance="a", output="mes"}', values: 1x15}
+      - {series: 'streamer_output_undelivered{job="streamer", instance="a", output="erp"}', values: 1x15}
+    promql_expr_test:
+      - expr: count by (alertname, output) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="StreamerOutputFailing", output="mes"}', value: 1}
+          - {labels: '{alertname="StreamerDecisionsUndelivered", output="erp"}', value: 1}
 
   - name: the line is in trouble, and two instances raise each alert once
     interval: 1m
