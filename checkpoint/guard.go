@@ -100,7 +100,7 @@ func (f guardedFile) SyncData() error { return f.store.mustWrite(f.File.SyncData
 // mustWrite returns only if err is nil.
 func (s *Store) mustWrite(err error) error {
 	if err != nil {
-		s.fatal(fmt.Errorf("the checkpoint cannot be written (%w); nothing is lost, so mend the disk and start again", err))
+		s.fatal(fmt.Errorf("the checkpoint cannot be written (%w); nothing is lost, so repair the disk and start again", err))
 	}
 	return nil
 }

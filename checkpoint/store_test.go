@@ -162,7 +162,7 @@ func TestAFailedSyncIsFatalAndNeverASuccess(t *testing.T) {
 		if recover() == nil {
 			t.Fatal("Commit returned")
 		}
-		if err := <-told; !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "mend the disk") {
+		if err := <-told; !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "repair the disk") {
 			t.Errorf("Fatal was told %v", err)
 		}
 		_ = b.store.Close() // It reports the same failure.

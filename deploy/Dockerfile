@@ -24,7 +24,7 @@ USER 65532:65532
 ENV STREAMER_DATA=/data STREAMER_HTTP_ADDR=:8470 STREAMER_LOG_FORMAT=json
 VOLUME /data
 EXPOSE 8470
-# Alive rather than ready: a restart does not mend a broker's outage.
+# Alive rather than ready: a restart does not end a broker's outage.
 HEALTHCHECK --interval=15s --timeout=10s --start-period=30s CMD ["/streamer", "health"]
 ENTRYPOINT ["/streamer"]
 CMD ["run"]

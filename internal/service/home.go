@@ -23,7 +23,8 @@ func (s *service) runHome(ctx context.Context) error {
 		return err
 	}
 
-	// Membership outlives the shards, so that they drain while it is still their turn.
+	// The instance leaves the group only after its shards have drained. If it left
+	// earlier, the next owner would start to publish while they still do.
 	membership, leave := context.WithCancel(context.WithoutCancel(ctx))
 	defer leave()
 	changed := make(chan struct{}, 1)
@@ -131,8 +132,9 @@ func (s *service) partitions() int {
 // there, so it forwards everything, rejections too.
 type sendHome struct{ partition int }
 
-// One record's forwards are committed together, so their number needs a bound.
-// Well-formed events are bounded by the size of a record; rejections are not.
+// All the messages forwarded for one record are committed together, so their size
+// needs a bound. Valid events are no larger than their record, but a few bytes of
+// bad input can cause a long rejection.
 const maxRefusals = 1000
 
 func (h sendHome) Map(record pipeline.Record, _ pipeline.Memory) (messages []pipeline.Message, _ error) {

@@ -58,7 +58,7 @@ spec:
             {{- end }}
           ports:
             - {name: http, containerPort: 8470}
-          # /healthz holds through a broker's outage, which a restart would not mend.
+          # /healthz stays 200 in a broker's outage, which a restart would not end.
           livenessProbe:
             httpGet: {path: /healthz, port: http, scheme: {{ include "streamer.scheme" . }}}
             timeoutSeconds: 5
