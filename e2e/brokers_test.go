@@ -115,7 +115,10 @@ func startKafka(t *testing.T) *testBroker {
 	} else {
 		b = startApacheKafka(t, *kafkaNodes)
 	}
-	b.shards, b.env = kafkaShards, []string{"STREAMER_SHARDS=" + strconv.Itoa(kafkaShards), "STREAMER_BUS_SESSION_TIMEOUT=" + session.String()}
+	b.shards, b.env = kafkaShards, []string{"STREAMER_SHARDS=" + strconv.Itoa(kafkaShards)}
+	if *session != 0 { // An earlier release would refuse the variable.
+		b.env = append(b.env, "STREAMER_BUS_SESSION_TIMEOUT="+session.String())
+	}
 	first, _, _ := strings.Cut(strings.TrimPrefix(b.url, "kafka://"), ",")
 	b.kafka = kafkatest.At(t, first)
 	b.kafka.Prefix = "chips"
