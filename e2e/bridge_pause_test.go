@@ -8,8 +8,10 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/twmb/franz-go/pkg/kgo"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 )
@@ -45,8 +47,7 @@ bridges:
       - {when: 'body.start != nil', remember: {key: lot, value: '${body.start}'}}
       - emit: {type: chip.arrived, lot: '${recall("lot")}', chip: '${body.chip}', size: 3}
 `))
-	l.load(`{"start":"fed"}`, `{"chip":"x1"}`)
-	l.load(`{"chip":"x2"}`)
+	l.load(`{"start":"fed"}`, `{"chip":"x1"}`, `{"chip":"x2"}`)
 	l.send(begin("direct"))
 	l.await(event.TestRequested, "fed", "direct")
 	return l
@@ -107,5 +108,58 @@ func TestABridgeGoesOnWithItsLotsAfterOtherSubjectsExpired(t *testing.T) {
 	l.send(end("fed"))
 	l.await(event.TestRequested, "kept")
 	expectStory(t, l.await(event.ChipCertified, "fed"), "fed", certifiedStory)
+	l.service.WaitReady()
+}
+
+func TestAPausedBridgeResumesWhenItsTopicIsPutBack(t *testing.T) {
+	share(t)
+	plant, s := natstest.Start(t), natsSite(t)
+	l := loader{site: s, js: natstest.Connect(t, plant.URL)}
+	natstest.Create(t, l.js, plantStream)
+	l.load(`{"chip":"x1"}`, `{"chip":"x2"}`)
+	putBack := plant.Save()
+	l.service = proctest.Serve(t, withSettings(t, s.options(), passChips, plant.URL, "plant.loader"))
+	l.await(event.TestRequested, "fed")
+
+	must(t, natstest.Connect(t, plant.URL).DeleteStream(t.Context(), "PLANT"))
+	awaitUnready(t, l.service, "bridge loader is paused")
+	l.recover("--accept-loss", "too soon").Expect(1, "cannot find its topic")
+	putBack()
+	l.service.WaitReady()
+	l.send(end("fed"))
+	expectStory(t, l.await(event.ChipCertified, "fed"), "fed", certifiedStory)
+}
+
+const passChips = `bridges: {name: loader, bus: "%s", topic: %s, rules: {emit: {type: chip.arrived, lot: '${body.lot ?? "fed"}', chip: '${body.chip}', size: 3}}}`
+
+func TestABridgeGoesOnAfterOneKafkaPartitionExpired(t *testing.T) {
+	share(t)
+	plant, l := kafkatest.Start(t), loader{site: natsSite(t)}
+	topic := plant.Prefix + "-loader"
+	plant.CreateTopic(topic, 2)
+	client := plant.Client(kafkatest.Manual())
+	load := func(partition int32, lot string) {
+		for _, chip := range []string{"x1", "x2"} {
+			record := &kgo.Record{Topic: topic, Partition: partition, Value: fmt.Appendf(nil, `{"lot":%q,"chip":%q}`, lot, chip)}
+			must(t, client.ProduceSync(t.Context(), record).FirstErr())
+		}
+	}
+	load(0, "fed")
+	options := withSettings(t, l.options(), passChips, plant.URL(), topic)
+	l.service = proctest.Serve(t, options)
+	l.await(event.TestRequested, "fed")
+	l.service.Stop()
+	load(1, "lost")
+	plant.DeleteRecords(topic, 1, -1)
+	load(1, "left")
+
+	l.service = proctest.Launch(t, options)
+	l.service.WaitListening()
+	awaitUnready(t, l.service, "bridge loader is paused")
+	load(0, "waiting")
+	// The lost messages may have belonged to a lot that another partition has fed.
+	l.recover("--accept-loss", "expired").Expect(0, `to cancel: lot "fed"`, "Lots cancelled: 1")
+	l.await(event.TestRequested, "left", "waiting")
+	l.await(event.LotFailed, "fed")
 	l.service.WaitReady()
 }

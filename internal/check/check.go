@@ -17,8 +17,8 @@ import (
 	"example.com/bcestream/internal/service"
 )
 
-// patience bounds the probes, which all run at once.
-const patience = 20 * time.Second
+// probeTimeout bounds the probes, which all run at once.
+const probeTimeout = 20 * time.Second
 
 var quiet = slog.New(slog.DiscardHandler)
 
@@ -31,7 +31,7 @@ type Section struct {
 // Run probes the machine, the bus, and each bridge's and output's other end.
 // The settings must be valid.
 func Run(ctx context.Context, cfg config.Config) []Section {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	p := prober{cfg: cfg, homeIsUp: cfg.Bus.URL != "" || listening(ctx, cfg.Listen)}
 
@@ -100,13 +100,7 @@ func (p prober) home(ctx context.Context) (findings []broker.Finding) {
 	if p.cfg.Bus.URL == "" { // Whatever listens there does not have this folder open.
 		return append(findings, p.stoppedBroker(ctx)...)
 	}
-	cfg.Create = false
-	reader, err := dial.Bus(cfg, quiet)
-	if err != nil {
-		return append(findings, problem("correct the settings under bus", "%v", err)...)
-	}
-	defer reader.Close()
-	return append(findings, p.input(ctx, reader)...)
+	return append(findings, p.input(ctx, b)...)
 }
 
 func listening(ctx context.Context, address string) bool {

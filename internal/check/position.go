@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -63,14 +64,10 @@ func (p prober) input(ctx context.Context, b broker.Bus) []broker.Finding {
 	if !p.stored.known {
 		return nil
 	}
-	// The bus may create nothing, so a missing log is an error here.
-	layout, err := b.Prepare(ctx, p.stored.shards)
-	if errors.Is(err, broker.ErrUnusable) {
-		return p.unusable(err)
-	}
-	shards := max(p.stored.shards, layout.Shards)
-	if p.stored.shards == 0 && err != nil || shards == 0 {
-		return nil // There is no input yet, or the bus's own probe has said why it cannot be read.
+	// Prepare would tell the number of shards, but it also fixes that number on the bus.
+	shards := cmp.Or(p.stored.shards, p.cfg.Shards, 1)
+	if p.cfg.Shards != 0 && p.cfg.Shards != shards {
+		return problem("give that number, or none", "shards is %d, but the data folder was made for %d", p.cfg.Shards, shards)
 	}
 	faults := make([]error, shards)
 	var probes sync.WaitGroup
@@ -80,19 +77,13 @@ func (p prober) input(ctx context.Context, b broker.Bus) []broker.Finding {
 	probes.Wait()
 	if i := slices.IndexFunc(faults, func(err error) bool { return errors.Is(err, pipeline.ErrLogChanged) }); i >= 0 {
 		return problem(service.WaysOut, "%v. %s", faults[i], folder.Compare(p.stored.lastBus, folder.BusOf(p.cfg)))
-	} else if err := errors.Join(faults...); err != nil {
+	}
+	if err := errors.Join(faults...); err != nil && p.stored.shards == 0 {
+		return nil // There is no input yet, or the bus's own probe has said why it cannot be read.
+	} else if err != nil {
 		return warning("check again once the input can be read", "the input was not compared with the data folder to its end: %v", err)
 	}
 	return ok("the input fits the data folder")
-}
-
-// unusable reports what depends on the data folder, such as the number of shards.
-// The bus's own probe has reported the rest.
-func (p prober) unusable(err error) []broker.Finding {
-	if p.stored.shards == 0 {
-		return nil
-	}
-	return problem("give the settings with which the data folder was made", "%v", err)
 }
 
 // stoppedBroker probes a copy of the embedded broker's log, since opening it would change it.
@@ -120,7 +111,7 @@ func (p prober) stoppedBroker(ctx context.Context) []broker.Finding {
 		return problem("restore a backup", "%v", err)
 	}
 	defer server.Close()
-	cfg.Bus, cfg.Create = config.Bus{URL: server.URL()}, false
+	cfg.Bus = config.Bus{URL: server.URL()}
 	b, err := dial.Bus(cfg, quiet)
 	if err != nil {
 		return notProbed(err)

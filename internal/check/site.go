@@ -13,7 +13,8 @@ import (
 
 const (
 	reachRemedy = "check that the broker runs, its address and credentials under bus, and this user's permissions"
-	// readWait is how long a read may take to fail. One that finds nothing waits.
+	// readWait is how long to wait for a read to fail. A read of an empty topic
+	// never returns, so silence for this long counts as success.
 	readWait = 2 * time.Second
 )
 

@@ -111,7 +111,7 @@ type lotTracker struct {
 	last string
 }
 
-// fedKey cannot clash with the keys of a bridge's own memory, which are printable at their start.
+// fedKey begins with a byte that no key of the bridge's own memory begins with.
 func fedKey(lot string) string { return "\x00fed " + lot }
 
 func (t *lotTracker) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {

@@ -31,7 +31,7 @@ const WaysOut = "check that the bus and the prefix are the right ones; put the l
 	"`streamer restore` a backup that fits the log; or run `streamer recover`, which fails the lots whose " +
 	"events may be lost and lets the service go on"
 
-// A broker that is starting up may deny a log that it has.
+// A broker that is starting up may briefly say that a log does not exist.
 const missingInputGrace = 3 * time.Second
 
 type service struct {
@@ -133,7 +133,8 @@ func (s *service) serve(ctx context.Context, version string) error {
 		s.tasks.Go(func() error { s.reportProgress(ctx); return nil })
 		return s.attach(ctx)
 	})
-	// If the folder is gone, that is the cause of any other fault, and no clean stop.
+	// A folder that is gone is reported in place of any fault that it has caused,
+	// and also when it vanished just before a request to stop.
 	err = s.tasks.Wait()
 	return cmp.Or(watchdog.InPlace(), err)
 }
