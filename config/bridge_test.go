@@ -35,7 +35,7 @@ func TestAttachments(t *testing.T) {
 		bridge(`topic: a..b`):                                       "NATS subject",
 		bridge(`topic: a, capture: a.b`):                            "stream's name",
 		bridge(`topic: a, bus: {token: hunter2}`):                   "bus.url is missing",
-		bridge(`topic: a, bus: "amqp://h"`):                         "must start with",
+		bridge(`topic: a, bus: "stomp://h"`):                        "must start with",
 		kafka + bridge(`topic: "a.*"`):                              "no wildcard",
 		kafka + bridge(`topic: a, capture: A`):                      "capture is for NATS",
 		output(`types: lot.failed`):                                 "either topic or webhook.url",

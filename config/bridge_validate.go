@@ -46,7 +46,7 @@ func (c Config) validateBridge(b Bridge) error {
 	}
 	switch err := c.SiteBus(b.Bus).protocol().bridge(b); {
 	case b.Topic == "":
-		return errors.New("topic is missing; give the Kafka topic or NATS subject to read")
+		return errors.New("topic is missing; give the topic, subject or address to read")
 	case err != nil:
 		return err
 	case b.Capture != "" && !prefixPattern.MatchString(b.Capture):
@@ -74,13 +74,14 @@ func (c Config) validateOutput(o Output) error {
 	// No value can add a token to a topic, so each expression stands for one.
 	const anyValue = "-any-"
 	topic := topicExpression.ReplaceAllLiteralString(o.Topic, anyValue)
-	switch err := c.SiteBus(o.Bus).protocol().output(topic); {
+	p := c.SiteBus(o.Bus).protocol()
+	switch err := p.output(topic); {
 	case topic == "":
 		return errors.New("give either topic or webhook.url")
 	case err != nil:
 		return fmt.Errorf("topic is %q; %w", o.Topic, err)
 	}
-	tokens := strings.Split(topic, ".")
+	tokens := strings.Split(p.asSubject(topic), ".")
 	for i, token := range tokens {
 		if strings.Contains(token, anyValue) {
 			tokens[i] = strings.ReplaceAll(token, anyValue, "*")
@@ -89,7 +90,7 @@ func (c Config) validateOutput(o Output) error {
 	pattern := strings.Join(tokens, ".")
 	if len(o.Types) == 0 || slices.Contains(o.Types, string(event.EventRejected)) {
 		for _, b := range c.Bridges {
-			if c.sameBroker(b.Bus, o.Bus) && overlap(b.Topic, pattern) {
+			if c.sameBroker(b.Bus, o.Bus) && overlap(p.asSubject(b.Topic), pattern) {
 				return fmt.Errorf("bridge %s reads topic %q, so each event.rejected sent there could cause another; "+
 					"list types without event.rejected, or choose another topic", b.Name, o.Topic)
 			}
@@ -161,7 +162,7 @@ func endpoints(b Bus) (list []string) {
 	for address := range strings.SplitSeq(strings.ToLower(b.URL), ",") {
 		address = strings.Trim(address, " /")
 		address = strings.TrimPrefix(address[strings.LastIndexByte(address, '@')+1:], scheme+"://")
-		address, _, _ = strings.Cut(address, "/")
+		address = address[:strings.IndexAny(address+"/", "/?")]
 		host, port, err := net.SplitHostPort(address)
 		if err != nil {
 			host, port = address, b.protocol().ports[scheme]

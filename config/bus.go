@@ -66,7 +66,11 @@ func (b Bus) validate() error {
 	scheme, servers, _ := strings.Cut(b.URL, "://")
 	defaultPort, known := b.protocol().ports[scheme]
 	if !known {
-		return errors.New("bus.url must start with nats://, tls:// (NATS over TLS), ws://, wss:// (NATS over WebSocket) or kafka://")
+		return errors.New("bus.url must start with nats://, tls:// (NATS over TLS), ws://, wss:// (NATS over WebSocket) or kafka://; " +
+			"a bridge or an output may also use mqtt://, mqtts://, amqp:// or amqps://")
+	}
+	if i, allowed := strings.IndexAny(servers, "/?"), b.protocol().suffix; i >= 0 && allowed != nil && allowed(servers[i:]) {
+		servers = servers[:i]
 	}
 	for i, server := range strings.Split(servers, ",") {
 		if scheme == "ws" || scheme == "wss" {

@@ -16,6 +16,10 @@ type protocol struct {
 	name  string
 	ports map[string]string // by URL scheme: the default port, or "" if there is none
 	own   string            // what follows <prefix>.in in the service's own topics
+	// suffix, if not nil, says what may follow the last server, from its / or ? on.
+	suffix func(string) bool
+	// subject, if not nil, writes a topic or filter as a NATS subject, for finding overlaps.
+	subject func(string) string
 
 	bus    func(Bus) error
 	home   func(Config) error // as the service's own bus
@@ -24,7 +28,7 @@ type protocol struct {
 }
 
 // protocols begins with that of the embedded broker.
-var protocols = []protocol{natsProtocol, kafkaProtocol}
+var protocols = []protocol{natsProtocol, kafkaProtocol, mqttProtocol, amqpProtocol}
 
 // Protocol names what the URL's scheme stands for, such as "nats" or "kafka".
 // Without a URL it is that of the embedded broker.
@@ -33,6 +37,13 @@ func (b Bus) Protocol() string { return b.protocol().name }
 func (b Bus) protocol() protocol {
 	scheme, _, _ := strings.Cut(b.URL, "://")
 	return protocols[max(0, slices.IndexFunc(protocols, func(p protocol) bool { _, ok := p.ports[scheme]; return ok }))]
+}
+
+func (p protocol) asSubject(topic string) string {
+	if p.subject == nil {
+		return topic
+	}
+	return p.subject(topic)
 }
 
 // refuseIf returns an error if a fault was found.

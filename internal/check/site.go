@@ -35,6 +35,8 @@ func (p prober) bridge(ctx context.Context, site broker.Site, c config.Bridge) (
 	sources, own, err := site.CheckBridge(ctx, c)
 	if err != nil {
 		return problem(reachRemedy, "%v", err)
+	} else if _, copied := site.(broker.Queue); copied {
+		return append(own, p.rawLog(ctx, c.Name)...)
 	} else if len(sources) == 0 {
 		return own
 	}
@@ -62,6 +64,21 @@ func (p prober) bridge(ctx context.Context, site broker.Site, c config.Bridge) (
 			"%s has %d partitions, and a remembered value is seen only in its own", c.Topic, len(sources))...)
 	}
 	return findings
+}
+
+// rawLog probes the place on the service's own bus where a bridge's messages are copied to.
+func (p prober) rawLog(ctx context.Context, bridge string) []broker.Finding {
+	if !p.homeIsUp {
+		return nil
+	}
+	cfg := p.cfg
+	cfg.Bus = cfg.SiteBus(config.Bus{})
+	bus, err := dial.Bus(cfg, quiet)
+	if err != nil {
+		return nil // The bus's own section says why.
+	}
+	defer bus.Close()
+	return bus.Raw(bridge).Check(ctx)
 }
 
 func remembers(c config.Bridge) bool {

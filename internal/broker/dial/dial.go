@@ -6,7 +6,9 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/amqp"
 	"example.com/bcestream/internal/broker/kafka"
+	"example.com/bcestream/internal/broker/mqtt"
 	"example.com/bcestream/internal/broker/nats"
 )
 
@@ -14,6 +16,8 @@ import (
 var transports = map[string]broker.Transport{
 	"nats":  nats.Transport,
 	"kafka": kafka.Transport,
+	"mqtt":  mqtt.Transport,
+	"amqp":  amqp.Transport,
 }
 
 // Transport returns the kind of broker that the settings name.

@@ -1,0 +1,80 @@
+package broker
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+	"time"
+
+	"example.com/bcestream/config"
+)
+
+// connectTime bounds the attempt at one server.
+const connectTime = 5 * time.Second
+
+// Servers are the addresses in a bus's URL, for protocols whose client library is
+// handed an open connection.
+type Servers struct {
+	addresses []string
+	tls       *tls.Config // nil for none
+}
+
+// NewServers reads a bus's addresses and certificates. secure turns TLS on even if
+// the settings under tls do not.
+func NewServers(cfg config.Bus, secure bool, defaultPort string) (s Servers, err error) {
+	cfg.TLS.Enabled = cfg.TLS.Enabled || secure
+	if s.tls, err = cfg.TLS.Load(); err != nil {
+		return s, fmt.Errorf("bus.%w", err)
+	}
+	_, list, _ := strings.Cut(cfg.URL, "://")
+	for address := range strings.SplitSeq(list, ",") {
+		address = address[:strings.IndexAny(address+"/", "/?")]
+		if _, _, err := net.SplitHostPort(address); err != nil {
+			address += ":" + defaultPort
+		}
+		s.addresses = append(s.addresses, address)
+	}
+	return s, nil
+}
+
+// Connect tries the servers in order, until handshake succeeds with one. It closes
+// the connections that it gives up.
+func (s Servers) Connect(ctx context.Context, handshake func(ctx context.Context, conn net.Conn, host string) error) (err error) {
+	for _, address := range s.addresses {
+		if err = s.connect(ctx, address, handshake); err == nil {
+			return nil
+		}
+		if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+			err = fmt.Errorf("the server's certificate is not trusted; check bus.tls.ca and bus.tls.server_name (%w)", err)
+		} else if strings.Contains(err.Error(), "tls: ") {
+			err = fmt.Errorf("TLS failed; check the port, and if the server wants a client certificate, bus.tls.cert and bus.tls.key (%w)", err)
+		}
+		err = fmt.Errorf("connect to %s: %w", address, err)
+	}
+	return err
+}
+
+func (s Servers) connect(ctx context.Context, address string, handshake func(context.Context, net.Conn, string) error) error {
+	ctx, cancel := context.WithTimeout(ctx, connectTime)
+	defer cancel()
+	dial := (&net.Dialer{}).DialContext
+	if s.tls != nil {
+		dial = (&tls.Dialer{Config: s.tls}).DialContext
+	}
+	conn, err := dial(ctx, "tcp", address)
+	if err != nil {
+		return err
+	}
+	host, _, _ := net.SplitHostPort(address)
+	disarm := context.AfterFunc(ctx, func() { conn.Close() })
+	if err = handshake(ctx, conn, host); !disarm() {
+		err = fmt.Errorf("the server does not answer: %w", ctx.Err())
+	}
+	if err != nil {
+		conn.Close()
+	}
+	return err
+}

@@ -1,0 +1,160 @@
+package mqtt
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	v5 "github.com/eclipse/paho.golang/packets"
+
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/pipeline"
+)
+
+// pingEvery is far below the keep-alive, so that a dead connection is noticed soon.
+const pingEvery = 5 * time.Second
+
+// subscription acknowledges in order of arrival, and only on the connection that
+// delivered: on another, the same packet id may mean another message.
+type subscription struct {
+	*conn
+	clientID string
+	disarm   func() bool
+
+	arrived []broker.Delivery // not yet returned by Receive
+	acks    []byte            // a PUBACK for each message that has been read
+
+	heard, pinged time.Time
+}
+
+func (s *site) Subscribe(ctx context.Context, to broker.Subscriber) (broker.Subscription, error) {
+	c, err := s.connect(ctx, to.ClientID, true)
+	if err != nil {
+		return nil, err
+	}
+	if !c.sessionPresent {
+		if err := to.OnNewSession(); err != nil {
+			c.leave()
+			return nil, errors.Join(err, s.discardSession(context.WithoutCancel(ctx), to.ClientID))
+		}
+	}
+	sub := newSubscription(ctx, c, to.ClientID)
+	if err := sub.start(to.Topic, to.Former); err != nil {
+		sub.Close()
+		return nil, err
+	}
+	return sub, nil
+}
+
+func (s *site) discardSession(ctx context.Context, clientID string) error {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	c, err := s.connect(ctx, clientID, false)
+	if err == nil {
+		c.leave()
+	}
+	return err
+}
+
+func newSubscription(ctx context.Context, c *conn, clientID string) *subscription {
+	return &subscription{conn: c, clientID: clientID, pinged: time.Now(), disarm: context.AfterFunc(ctx, func() { c.Close() })}
+}
+
+// start subscribes even in a session that goes on, which may lack the subscription.
+// Messages that have waited in the session can come before the answer.
+func (s *subscription) start(filter, former string) error {
+	err := s.send(func() error {
+		if err := s.subscribe(s.out, filter); err != nil || former == "" || former == filter {
+			return err
+		}
+		return s.unsubscribe(s.out, former)
+	})
+	for deadline := time.Now().Add(answerTime); err == nil && time.Now().Before(deadline); {
+		var p packet
+		switch p, err = s.next(); {
+		case err != nil || p.kind != v5.SUBACK:
+		case p.code == v5.SubackGrantedQoS0:
+			return fmt.Errorf("the broker grants only QoS 0 for %s, which loses messages; allow QoS 1", filter)
+		case p.code > v5.SubackGrantedQoS2:
+			return fmt.Errorf("the broker refused the subscription to %s (%s); let this user read it", filter, p.reason)
+		default:
+			return nil
+		}
+	}
+	if err == nil {
+		err = os.ErrDeadlineExceeded
+	}
+	return fmt.Errorf("subscribe to %s: %w", filter, err)
+}
+
+// next reads a packet, and keeps it if it is a new message.
+func (s *subscription) next() (packet, error) {
+	p, err := s.read()
+	if s.heard = time.Now(); err != nil || p.kind != v5.PUBLISH {
+		return p, err
+	}
+	if p.qos > 1 {
+		return p, errors.New("the broker sent a message at QoS 2, although the subscription asks for 1")
+	} else if p.qos == 1 {
+		s.acks = appendAck(s.acks, p.id)
+	}
+	// The flag is set only on old messages, which each subscribing replays.
+	if !p.retained {
+		s.arrived = append(s.arrived, broker.Delivery{SiteMessage: p.message, PacketID: p.id, Redelivered: p.duplicate, AtMostOnce: p.qos == 0})
+	}
+	return p, nil
+}
+
+func (s *subscription) Receive(patience time.Duration) ([]broker.Delivery, error) {
+	more, err := s.await(patience)
+	for size, packets := 0, 0; err == nil && more; more = s.in.Buffered() > 0 && size < pipeline.MaxBatchBytes && packets < broker.MaxInFlight {
+		var p packet
+		p, err = s.next()
+		size, packets = size+len(p.message.Body), packets+1
+	}
+	if errors.Is(err, errClosed) {
+		err = fmt.Errorf("%w; it has stopped, or another client has connected as %s", err, s.clientID)
+	}
+	arrived := s.arrived
+	s.arrived = nil
+	return arrived, err
+}
+
+// await reports whether a packet has begun to arrive, and keeps the connection alive.
+func (s *subscription) await(patience time.Duration) (bool, error) {
+	if len(s.arrived) > 0 {
+		return false, nil
+	}
+	if s.heard.After(s.pinged) && time.Since(s.pinged) > min(pingEvery, s.keepAlive/2) {
+		s.pinged = time.Now()
+		if err := s.sendBytes(pingPacket); err != nil {
+			return false, err
+		}
+	}
+	if err := s.SetReadDeadline(time.Now().Add(patience)); err != nil {
+		return false, err
+	}
+	_, err := s.in.Peek(1)
+	if !errors.Is(err, os.ErrDeadlineExceeded) {
+		return err == nil, plain(err)
+	} else if s.pinged.After(s.heard) && time.Since(s.pinged) > answerTime {
+		return false, errors.New("the broker does not answer")
+	}
+	return false, nil
+}
+
+func (s *subscription) Ack() error {
+	if len(s.acks) == 0 {
+		return nil
+	}
+	acks := s.acks
+	s.acks = s.acks[:0]
+	return s.sendBytes(acks)
+}
+
+func (s *subscription) Close() {
+	s.disarm()
+	s.leave()
+}
