@@ -79,7 +79,8 @@ func TestSimulation(t *testing.T) {
 		"a power cut at a table", "a power cut at the manifest", "a power cut at the write-ahead log",
 		"an exit for a failed disk", "a start in the middle of a record", "the output refused a write",
 		"a repeat on the topic", "a message published again after a loss", "a lot ended by certificate.revoked",
-		"a stop for another release's decisions", "a marker that the first release published beyond",
+		"a cross-check", "a contradiction", "a certificate at a stated risk", "a lot of spider on one jig",
+		"a lot of a stated risk, on a jig that errs", "a stop for another release's decisions", "a marker that the first release published beyond",
 	} {
 		if reached[state] == 0 {
 			t.Errorf("no seed led to %s", state)

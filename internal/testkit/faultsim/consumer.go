@@ -17,12 +17,12 @@ import (
 )
 
 // consumer sees each message at the moment that the output stores it. It judges
-// the delivery, and passes first sightings on to the line.
+// the delivery, and passes each first copy on to the line.
 type consumer struct {
 	world *world
 
 	mu     sync.Mutex
-	seen   map[place]*sighting
+	seen   map[place]*firstCopy
 	fresh  [][]byte
 	digest uint64
 }
@@ -34,14 +34,14 @@ type place struct {
 
 func placeOf(m pipeline.Message) place { return place{m.Stamp.Shard, m.Stamp.Number} }
 
-type sighting struct {
+type firstCopy struct {
 	pipeline.Message
 	partition int
 	at        time.Time
 	excused   bool // it was in a partition that an operator emptied
 }
 
-func newConsumer(w *world) *consumer { return &consumer{world: w, seen: map[place]*sighting{}} }
+func newConsumer(w *world) *consumer { return &consumer{world: w, seen: map[place]*firstCopy{}} }
 
 func (c *consumer) receive(partition int, m pipeline.Message, before uint64) {
 	c.mu.Lock()
@@ -55,7 +55,7 @@ func (c *consumer) receive(partition int, m pipeline.Message, before uint64) {
 	first := c.seen[placeOf(m)]
 	switch {
 	case first == nil:
-		c.seen[placeOf(m)] = &sighting{Message: m, partition: partition, at: time.Now()}
+		c.seen[placeOf(m)] = &firstCopy{Message: m, partition: partition, at: time.Now()}
 		c.fresh = append(c.fresh, m.Body)
 	case !same(first.Message, m):
 		w.fail("changed: message %v was %s and is now %v %s", first.Stamp, first.Body, m.Stamp, m.Body)
@@ -128,12 +128,15 @@ func (w *world) audit() {
 				w.fail("changed: message %v is %s, but a replay gives %v %s", got.Stamp, got.Body, m.Stamp, m.Body)
 			}
 		}
-		w.line.tick(i, log.Values())
+		w.line.findSent(i, log.Values())
 	}
 	if extra := len(w.consumer.seen) - decided; extra > 0 {
 		w.fail("invented: the output had %d messages that a replay does not give", extra)
 	}
 	w.line.checkArrived()
+	if wrong := w.line.model.finalObjection(); wrong != "" {
+		w.fail("%s", wrong)
+	}
 }
 
 // Decide returns what one undisturbed process publishes for a shard's log.

@@ -52,12 +52,23 @@ func (l *line) feed() {
 		if !l.park(l.upTo(2*time.Second), nil) {
 			return
 		}
-		plan := newLotPlan(l.dice, "L"+strconv.Itoa(i))
+		plan := newLotPlan(l.dice, "L"+strconv.Itoa(i), l.rulesInForce())
+		home := l.input[pipeline.Partition(plan.id, len(l.input))]
 		l.model.add(plan)
 		opening, events := plan.events(l.dice)
 		if opening != nil {
 			l.sent[opening.happening] = false
-			l.input[pipeline.Partition(plan.id, len(l.input))].Append(encode(opening))
+			if home.Append(encode(opening)); !home.marked() {
+				plan.rules = 1
+			}
+		}
+		if plan.first != nil {
+			amended, arrivals := plan.amendment()
+			l.sent[amended.happening] = false
+			l.later(l.upTo(pick(l.dice, 50*time.Millisecond, 2*time.Second)), func() {
+				home.Append(encode(amended))
+				l.send(0, append(arrivals, *amended)...)
+			})
 		}
 		for at := time.Duration(0); len(events) > 0; at += l.upTo(40 * time.Millisecond) {
 			n := min(len(events), pick(l.dice, 1, 1, 1, 4, 1+len(events)/2))
@@ -77,20 +88,34 @@ func (l *line) feed() {
 	l.fed = l.park(3*time.Second, nil)
 }
 
+// rulesInForce returns 2 if every shard is certain to read further events under rules 2.
+func (l *line) rulesInForce() int {
+	if l.releases == carelessUpgrade || slices.ContainsFunc(l.input, func(log *Log) bool { return !log.marked() }) {
+		return 0
+	}
+	return 2
+}
+
 // answer hands each new decision to the model, and plays the jigs.
 func (l *line) answer() {
 	for l.park(forever, l.consumer.waiting) {
 		for _, body := range l.consumer.take() {
 			d, plan, err := l.model.judge(body)
+			if d.Data.Lead > 0 {
+				l.dice.reach("a certificate at a stated risk")
+			}
 			switch {
 			case err != nil:
+				l.tellEvents(d.Data.Lot)
 				l.fail("%v: %s", err, body)
 			case d.Type == "test.requested":
 				l.test(plan, d)
+			case d.Type == "result.contradicted":
+				l.dice.reach("a contradiction")
 			case plan != nil && plan.ends(d.Type):
 				l.dice.reach("a lot ended by " + d.Type)
 				l.dice.reach("a lot of " + plan.kind())
-				if l.dice.oneIn(3) {
+				if l.dice.oneIn(3) && plan.first == nil { // An archived lot takes no amendment.
 					l.send(l.upTo(time.Second), lineEvent{happening: happening{Type: "lot.archived", Lot: plan.id}})
 				}
 			}
@@ -98,14 +123,30 @@ func (l *line) answer() {
 	}
 }
 
+// tellEvents adds a lot's home log to the story, for `streamer replay`.
+func (l *line) tellEvents(lot string) {
+	for _, value := range l.input[pipeline.Partition(lot, len(l.input))].Values() {
+		if strings.Contains(value, `"lot":"`+lot+`"`) {
+			l.dice.log.Debug("event of the lot", "json", value)
+		}
+	}
+}
+
 func (l *line) test(plan *lotPlan, d decision) {
 	took, asked := l.upTo(20*time.Millisecond), happening{Lot: plan.id, A: d.Data.A, B: d.Data.B, Attempt: d.Data.Attempt}
+	if d.Data.CrossCheck {
+		l.dice.reach("a cross-check")
+	}
+	named := 0
+	if plan.namesTests() {
+		named = d.Data.Test
+	}
 	if l.dice.oneIn(30) {
 		asked.Type, asked.Test = "test.waited", d.Data.Test
 		l.send(0, lineEvent{happening: asked})
 	}
 	if l.dice.oneIn(15) {
-		asked.Type, asked.Test = "test.failed", 0
+		asked.Type, asked.Test = "test.failed", named
 		l.send(took, lineEvent{happening: asked})
 		return
 	}
@@ -114,10 +155,13 @@ func (l *line) test(plan *lotPlan, d decision) {
 		a, b = b, a
 	}
 	result := plan.result(a, b)
+	if result.Test = named; plan.settings.JigError > 0 && l.dice.oneIn(int(1/plan.settings.JigError)) {
+		result.ASays, plan.erred = opposite(result.ASays), true
+	}
 	l.send(took, result)
 	// A bad chip need not say the same twice.
 	if plan.bad[a] && l.dice.oneIn(20) {
-		result.ASays = verdict(result.ASays != "good")
+		result.ASays, plan.wavered = opposite(result.ASays), true
 		l.send(took, result)
 	}
 }
@@ -180,8 +224,8 @@ func encode[T *lineEvent | []lineEvent](events T) string {
 	return string(text)
 }
 
-// tick marks the events that a home log holds.
-func (l *line) tick(shard int, values []string) {
+// findSent marks the events that a home log holds.
+func (l *line) findSent(shard int, values []string) {
 	for _, value := range values {
 		if !strings.HasPrefix(value, "[") {
 			value = "[" + value + "]"

@@ -6,13 +6,16 @@ import (
 )
 
 type settings struct {
-	Size      int    `json:"size,omitempty"`
-	MaxBad    *int   `json:"max_bad,omitempty"`
-	EarlyStop *bool  `json:"early_stop,omitempty"`
-	OneWay    bool   `json:"one_way,omitempty"`
-	Jigs      int    `json:"jigs,omitempty"`
-	Strategy  string `json:"strategy,omitempty"`
-	Grade     bool   `json:"grade,omitempty"`
+	Size      int     `json:"size,omitempty"`
+	MaxBad    *int    `json:"max_bad,omitempty"`
+	EarlyStop *bool   `json:"early_stop,omitempty"`
+	OneWay    bool    `json:"one_way,omitempty"`
+	Jigs      int     `json:"jigs,omitempty"`
+	Strategy  string  `json:"strategy,omitempty"`
+	Grade     bool    `json:"grade,omitempty"`
+	Risk      float64 `json:"risk,omitempty"`
+	JigError  float64 `json:"jig_error,omitempty"`
+	Revision  int     `json:"revision,omitempty"`
 }
 
 // lotPlan is the truth about a lot, and what will befall it.
@@ -25,7 +28,17 @@ type lotPlan struct {
 	liar     int
 	seed     uint64
 
+	// rules are those under which the lot is opened, or zero if a marker may come
+	// just before or after that.
+	rules int
+	// misread holds the pairs whose results the jig reports wrongly.
+	misread map[[2]string]bool
+	// first, if not nil, is what the line says of the lot before it amends that.
+	first *settings
+
 	short, removal, cancel, giant bool
+	// These become true once a jig has erred, or a bad chip has changed its word.
+	erred, wavered bool
 }
 
 // How bad chips answer.
@@ -47,12 +60,37 @@ func newGiantLot(id string) *lotPlan {
 	return p
 }
 
-func newLotPlan(d *dice, id string) *lotPlan {
+// Over all the seeds that are ever run, nothing at this risk is expected to go wrong.
+const negligibleRisk = 1e-9
+
+// newSampledLot returns a lot that is certified at a stated risk.
+func newSampledLot(d *dice, id string) *lotPlan {
+	p := &lotPlan{id: id, bound: d.intN(3), bad: map[string]bool{}, seed: uint64(d.intN(1 << 30)), rules: 2}
+	p.liar, p.removal, p.cancel = pick(d, colluding, flattering, accusing, erratic), d.oneIn(6), d.oneIn(25)
+	p.settings = settings{
+		Size: 24 + d.intN(8), MaxBad: &p.bound, Strategy: "spider", Jigs: pick(d, 1, 3), OneWay: d.oneIn(4), Grade: d.oneIn(4),
+		Risk: pick(d, 0.05, negligibleRisk), JigError: pick(d, 0, 0.02),
+	}
+	if p.settings.JigError == 0 { // Only against a large bound does sampling end before the proof.
+		p.bound = d.intN(7)
+	}
+	for i := range p.settings.Size {
+		p.chips = append(p.chips, "x"+strconv.Itoa(i))
+	}
+	for len(p.bad) < p.bound {
+		p.bad[pick(d, p.chips...)] = true
+	}
+	return p
+}
+
+func newLotPlan(d *dice, id string, rules int) *lotPlan {
 	if d.oneIn(1500) {
 		return newGiantLot(id)
+	} else if rules == 2 && d.oneIn(12) {
+		return newSampledLot(d, id)
 	}
 	size := 1 + d.intN(pick(d, 7, 11, 11, 11, 11, 30))
-	p := &lotPlan{id: id, bound: (size - 1) / 2, bad: map[string]bool{}, seed: uint64(d.intN(1 << 30))}
+	p := &lotPlan{id: id, bound: (size - 1) / 2, bad: map[string]bool{}, seed: uint64(d.intN(1 << 30)), rules: rules}
 	p.liar = pick(d, colluding, colluding, flattering, accusing, erratic)
 	p.removal, p.cancel = d.oneIn(6), d.oneIn(25)
 
@@ -68,7 +106,10 @@ func newLotPlan(d *dice, id string) *lotPlan {
 		s.EarlyStop = new(false)
 	}
 	s.Strategy, s.Jigs, s.Grade = pick(d, "bce", "bce", "halving", "binomial"), pick(d, 1, 1, 2, 3, 8), d.oneIn(3)
-	s.OneWay = s.Strategy == "bce" && d.oneIn(4)
+	if rules == 2 && d.oneIn(4) {
+		s.Strategy = "spider"
+	}
+	s.OneWay = (s.Strategy == "bce" || s.Strategy == "spider") && d.oneIn(4)
 
 	if p.short = s.Size > 1 && d.oneIn(12); p.short {
 		size = 1 + d.intN(size-1)
@@ -85,18 +126,47 @@ func newLotPlan(d *dice, id string) *lotPlan {
 			p.bad[pick(d, p.chips...)] = true
 		}
 	}
+	// Spider promises to survive as many wrong results as the bad chips leave of the bound.
+	p.misread = map[[2]string]bool{}
+	for n := p.bound - bad; s.Strategy == "spider" && n > 0 && size > 1; n-- {
+		p.misread[[2]string{pick(d, p.chips[1:]...), p.chips[0]}] = true
+	}
+	if rules == 2 && s.Size > 1 && !p.short && d.oneIn(6) {
+		p.first = new(*s)
+		if p.first.Size = 1 + d.intN(size-1); s.MaxBad != nil {
+			p.first.MaxBad = new(min(p.bound, (p.first.Size-1)/2))
+		}
+	}
 	return p
+}
+
+// firstBound is the bound before any amendment.
+func (p *lotPlan) firstBound() int {
+	if p.first == nil {
+		return p.bound
+	}
+	return min(p.bound, (p.first.Size-1)/2)
+}
+
+// amendment returns the event that corrects the lot's size, and the arrivals that must wait for it.
+func (p *lotPlan) amendment() (amended *lineEvent, arrivals []lineEvent) {
+	for _, chip := range p.chips[p.first.Size:] {
+		arrivals = append(arrivals, lineEvent{happening: happening{Type: "chip.arrived", Lot: p.id, Chip: chip}})
+	}
+	return &lineEvent{happening{Type: "lot.amended", Lot: p.id}, &settings{Size: p.settings.Size, MaxBad: p.settings.MaxBad, Revision: 1}}, arrivals
 }
 
 // events returns what the line says of the lot unasked. The events may arrive in
 // any order, but after the opening, if there is one.
 func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
-	held := p.giant || len(p.chips) > 1 && d.oneIn(6)
-	onArrival := &p.settings
-	if p.short || p.removal || p.cancel || held || p.settings.Size == 0 || d.oneIn(2) {
+	held := p.giant || len(p.chips) > 1 && p.settings.Risk == 0 && d.oneIn(6)
+	onArrival, chips := &p.settings, p.chips
+	if p.first != nil {
+		opening, onArrival, chips = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, p.first}, pick(d, p.first, nil), chips[:p.first.Size]
+	} else if p.short || p.removal || p.cancel || held || p.settings.Size == 0 || d.oneIn(2) {
 		opening, onArrival = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, &p.settings}, nil
 	}
-	for _, chip := range p.chips {
+	for _, chip := range chips {
 		events = append(events, lineEvent{happening{Type: "chip.arrived", Lot: p.id, Chip: chip}, onArrival})
 	}
 	if p.short || p.settings.Size == 0 {
@@ -110,7 +180,7 @@ func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
 		events = slices.Insert(events, at, e)
 	}
 	if p.removal {
-		insert(lineEvent{happening: happening{Type: "chip.removed", Lot: p.id, Chip: pick(d, p.chips...)}})
+		insert(lineEvent{happening: happening{Type: "chip.removed", Lot: p.id, Chip: pick(d, chips...)}})
 	}
 	if p.cancel {
 		insert(lineEvent{happening: happening{Type: "lot.cancelled", Lot: p.id}})
@@ -125,6 +195,11 @@ func (p *lotPlan) result(a, b string) lineEvent {
 	e := happening{Type: "test.completed", Lot: p.id, A: a, B: b, ASays: p.says(a, b)}
 	if !p.oneWay() {
 		e.BSays = p.says(b, a)
+	}
+	if p.misread[[2]string{a, b}] {
+		e.ASays, p.erred = opposite(e.ASays), true
+	} else if p.misread[[2]string{b, a}] && !p.oneWay() {
+		e.BSays, p.erred = opposite(e.BSays), true
 	}
 	return lineEvent{happening: e}
 }
@@ -148,8 +223,15 @@ func verdict(good bool) string {
 	return "bad"
 }
 
-func (p *lotPlan) oneWay() bool       { return p.settings.OneWay }
-func (p *lotPlan) promiseHolds() bool { return len(p.bad) <= p.bound }
+func opposite(said string) string { return verdict(said != "good") }
+
+func (p *lotPlan) oneWay() bool { return p.settings.OneWay }
+
+// namesTests reports whether a pair may be tested again, so that a result must name its test.
+func (p *lotPlan) namesTests() bool { return p.settings.JigError > 0 && p.settings.Grade }
+
+// sound reports whether every bound that the line has stated holds, and every result is right.
+func (p *lotPlan) sound() bool { return len(p.bad) <= p.firstBound() && !p.erred }
 
 // ends reports whether a decision of this type ends the lot.
 func (p *lotPlan) ends(decision string) bool {
@@ -161,6 +243,10 @@ func (p *lotPlan) kind() string {
 	switch {
 	case p.giant:
 		return "1,100 chips"
+	case p.settings.JigError > 0:
+		return "a stated risk, on a jig that errs"
+	case p.settings.Risk > 0:
+		return "a stated risk"
 	case p.oneWay():
 		return "one-way tests"
 	case p.settings.Jigs > 1:

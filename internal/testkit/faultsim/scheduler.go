@@ -19,7 +19,7 @@ type scheduler struct {
 
 	mu       sync.Mutex // for adding tasks, which real goroutines do too
 	tasks    []*task
-	errands  int // calls of later that have yet to run
+	pending  int // calls of later that have yet to run
 	runnable []*task
 }
 
@@ -49,12 +49,12 @@ func (s *scheduler) spawn(body func()) *task {
 func (s *scheduler) later(delay time.Duration, do func()) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.errands++
+	s.pending++
 	s.tasks = append(s.tasks, &task{due: time.Now().Add(delay), resume: func() bool {
 		do()
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.errands--
+		s.pending--
 		return false
 	}})
 }
@@ -62,7 +62,7 @@ func (s *scheduler) later(delay time.Duration, do func()) {
 func (s *scheduler) idle() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.errands == 0
+	return s.pending == 0
 }
 
 // park lets other tasks run until the limit has passed or ready says so. It
