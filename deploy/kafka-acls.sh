@@ -5,7 +5,7 @@
 #   deploy/kafka-acls.sh User:streamer chips kafka-acls.sh --bootstrap-server broker:9092
 #
 # COMMAND is Kafka's ACL tool, with whatever it needs to connect as an
-# administrator. With CREATE=no the streamer may not create its two topics.
+# administrator. With CREATE=no the streamer may not create its topics.
 #
 # A bridge also needs Read and DescribeConfigs on the site's topics that it
 # reads, and Write on those that it sends to.
@@ -25,6 +25,11 @@ if [ "${CREATE:-yes}" = no ]; then create=; fi
 # retention and compaction.
 # shellcheck disable=SC2086
 "$@" --add --allow-principal "$principal" --topic "$prefix.in" --topic "$prefix.out" \
+	--operation Read --operation Write --operation DescribeConfigs $create
+
+# The copies of what bridges get by MQTT, AMQP or HTTP: a topic for each bridge.
+# shellcheck disable=SC2086
+"$@" --add --allow-principal "$principal" --topic "$prefix.raw." --resource-pattern-type prefixed \
 	--operation Read --operation Write --operation DescribeConfigs $create
 
 # One group assigns the partitions. Others hold the number of shards, and the
