@@ -26,8 +26,9 @@ linters:
             - {pkg: example.com/bcestream, desc: the checker shares nothing with the strategies}
         event:
           files: ["**/event/*.go", "!$test"]
-          deny:
-            - {pkg: example.com/bcestream, desc: the contract imports nothing of ours}
+          # Of ours, the contract imports only the readers that it shares with bridges.
+          list-mode: strict
+          allow: [$gostd, example.com/bcestream/internal/jsonscan, example.com/bcestream/internal/spelling]
         lot:
           files: ["**/internal/lot/*.go", "!$test"]
           list-mode: strict

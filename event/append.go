@@ -4,6 +4,8 @@ import (
 	"encoding/base64"
 	"strconv"
 	"unicode/utf8"
+
+	"example.com/bcestream/internal/jsonscan"
 )
 
 const upperHex = "0123456789ABCDEF"
@@ -23,7 +25,7 @@ func appendToken(dst []byte, lot string) []byte {
 		return append(dst, '~')
 	}
 	for i := range len(lot) {
-		if c := lot[i]; 'a' <= c|0x20 && c|0x20 <= 'z' || isDigit(c) || c == '_' || c == '-' {
+		if c := lot[i]; 'a' <= c|0x20 && c|0x20 <= 'z' || '0' <= c && c <= '9' || c == '_' || c == '-' {
 			dst = append(dst, c)
 		} else {
 			dst = append(dst, '%', upperHex[c>>4], upperHex[c&15])
@@ -110,7 +112,7 @@ func appendString(dst []byte, text string) []byte {
 		switch {
 		case r == '"' || r == '\\':
 			dst = append(dst, '\\', byte(r))
-		case unsafeRune(r):
+		case jsonscan.UnsafeRune(r):
 			dst = append(dst, '\\', 'u', upperHex[r>>12], upperHex[r>>8&15], upperHex[r>>4&15], upperHex[r&15])
 		default:
 			dst = utf8.AppendRune(dst, r)
@@ -119,11 +121,4 @@ func appendString(dst []byte, text string) []byte {
 		done = i
 	}
 	return append(append(dst, text[done:]...), '"')
-}
-
-// unsafeRune reports the controls, the line separators and the marks that
-// reverse text. The list is spelled out because Unicode's tables change with Go
-// releases, and our bytes may not.
-func unsafeRune(r rune) bool {
-	return r < ' ' || 0x7f <= r && r <= 0x9f || 0x2028 <= r && r <= 0x202e || 0x2066 <= r && r <= 0x2069
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"net/url"
 	"strings"
+
+	"example.com/bcestream/internal/jsonscan"
 )
 
 // attributes are what the headers of a CloudEvent in binary mode say.
@@ -69,14 +71,14 @@ func (r *fields) typeName(binary *attributes) []byte {
 	}
 	// The data may have a type of its own, such as the chip's, but not another event's.
 	if inner := oneOf(r.word(fType), r.rules.vocabulary().types); inner != "" && len(name) > 0 && !equalFold(name, string(inner)) {
-		r.reject(Malformed, "type is given twice: %s for the CloudEvent and %s in its data", excerpt(name), inner)
+		r.reject(Malformed, "type is given twice: %s for the CloudEvent and %s in its data", jsonscan.Excerpt(name), inner)
 	}
 	return name
 }
 
 func (r *fields) checkVersion(version []byte) {
 	if string(version) != "1.0" && !bytes.HasPrefix(version, []byte("1.0.")) {
-		r.reject(InvalidField, "specversion is %s; it must be 1.0", excerpt(version))
+		r.reject(InvalidField, "specversion is %s; it must be 1.0", jsonscan.Excerpt(version))
 	}
 }
 
@@ -86,17 +88,17 @@ func (r *fields) enterData() {
 		if data != nil {
 			r.reject(Malformed, "data and data_base64 are both given; give one")
 		}
-		data = bytes.TrimRight(bytes.TrimPrefix(r.base64(fDataBase64), []byte(byteOrderMark)), "\x00")
+		data = bytes.TrimRight(bytes.TrimPrefix(r.base64(fDataBase64), []byte(jsonscan.ByteOrderMark)), "\x00")
 	}
 	if r.scan(data) {
 		return
 	}
 	r.seen, r.twice = 0, 0
-	if s := (scanner{src: data}); !s.value(0) && s.want == wantLessDepth {
-		r.reject(OverLimit, tooDeepDetail)
+	if _, tooDeep := jsonscan.Check(data); tooDeep {
+		r.reject(OverLimit, jsonscan.TooDeepDetail)
 	} else if data == nil {
 		r.reject(InvalidField, "data is missing; a CloudEvent keeps the event's fields there")
 	} else {
-		r.reject(InvalidField, "data is %s; it must be a JSON object with the event's fields", excerpt(data))
+		r.reject(InvalidField, "data is %s; it must be a JSON object with the event's fields", jsonscan.Excerpt(data))
 	}
 }

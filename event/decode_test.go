@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"example.com/bcestream/internal/jsonscan"
 )
 
 const (
@@ -52,14 +54,14 @@ func (c cases) run(t *testing.T) {
 }
 
 var framing = cases{
-	"":                                   nil,
-	" \r\n\x00":                          nil,
-	byteOrderMark:                        nil,
-	"[ ]":                                nil,
-	byteOrderMark + arrival + "\x00\x00": {arrival},
-	arrival + result + "\n" + arrival:    {arrival, result, arrival},
-	arrival + "\x00" + result:            {arrival, result},
-	"[" + arrival + " , " + result + "]": {arrival, result},
+	"":                     nil,
+	" \r\n\x00":            nil,
+	jsonscan.ByteOrderMark: nil,
+	"[ ]":                  nil,
+	jsonscan.ByteOrderMark + arrival + "\x00\x00": {arrival},
+	arrival + result + "\n" + arrival:             {arrival, result, arrival},
+	arrival + "\x00" + result:                     {arrival, result},
+	"[" + arrival + " , " + result + "]":          {arrival, result},
 
 	"[" + arrival + ",7,[],null," + result + "]": {arrival, "malformed", "malformed", "malformed", result},
 	`[{"type":"x",},` + result + "]":             {"malformed", result},
@@ -79,7 +81,7 @@ var framing = cases{
 
 func TestFraming(t *testing.T) { framing.run(t) }
 
-var spelling = cases{
+var spellings = cases{
 	`{"TYPE":" Chip.Arrived ","Lot":"L","c\u0068ip":"x"}`:             {arrival},
 	with(arrival, "\"x\xff\":\"\xff\x00\n\\q\\ud800\",\"n\":NaN"):     {arrival},
 	with(arrival, `"x":1,"x":2,"detail":1,"detail":2,"y":{"chip":1}`): {arrival},
@@ -95,7 +97,7 @@ var spelling = cases{
 	chip(`"1.5"`):                          {chip(`"1.5"`)},
 	chip(`" X\t\u0000junk"`):               {chip(`"X"`)},
 	chip("\"x\x00\xff\""):                  {arrival},
-	chip(`"\ud83d\ude00\u00e9\/\u001b"`):   {chip(`"😀é/\u001B"`)},
+	chip(`"\ud83d\ude00\u00e9\u001b\/"`):   {chip(`"😀é\u001B/"`)},
 	chip(`007`):                            {"malformed"},
 	chip(`1.0`):                            {"invalid_field: chip is 1.0"},
 	chip(`1e17`):                           {"invalid_field: chip is 1e17"},
@@ -129,7 +131,7 @@ var spelling = cases{
 	`{"type":"message.refused","reason":"because"}`:                   {"invalid_field: reason"},
 }
 
-func TestSpelling(t *testing.T) { spelling.run(t) }
+func TestSpelling(t *testing.T) { spellings.run(t) }
 
 func TestNothingUnclearCountsAsAVerdict(t *testing.T) {
 	says := func(raw string) string { return strings.Replace(result, `"bad"`, raw, 1) }

@@ -9,6 +9,9 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/spelling"
 )
 
 // fields reads the values of an object by the contract's rules of spelling. It
@@ -28,7 +31,7 @@ func (r *fields) reject(reason Reason, format string, args ...any) {
 // invalid rejects a field, showing what it holds and what would be right.
 func (r *fields) invalid(f field, want string) {
 	if raw := r.raw(f); raw != nil {
-		r.reject(InvalidField, "%s is %s; it must be %s", f, excerpt(raw), want)
+		r.reject(InvalidField, "%s is %s; it must be %s", f, jsonscan.Excerpt(raw), want)
 	} else {
 		r.reject(InvalidField, "%s is missing; it must be %s", f, want)
 	}
@@ -59,21 +62,29 @@ func (r *fields) word(f field) []byte {
 	if raw == nil || raw[0] != '"' {
 		return raw
 	}
-	text := unescape(raw[1 : len(raw)-1])
+	text := jsonscan.Unescape(raw[1 : len(raw)-1])
 	if i := bytes.IndexByte(text, 0); i >= 0 {
 		text = text[:i]
 	}
 	return bytes.TrimSpace(text)
 }
 
+// idText is word, and from rules 2 on also drops a scanner's or a PLC's framing.
+func (r *fields) idText(f field) []byte {
+	if raw := r.value(f); r.rules >= Rules2 && raw != nil && raw[0] == '"' {
+		return spelling.TrimID(jsonscan.Unescape(raw[1 : len(raw)-1]))
+	}
+	return r.word(f)
+}
+
 func (r *fields) id(f field) string {
-	raw, text := r.value(f), r.word(f)
+	raw, text := r.value(f), r.idText(f)
 	switch {
 	case len(text) == 0:
 		r.invalid(f, "an id: text that is not empty, or an integer")
 	case raw[0] != '"' && !isInteger(raw):
 		r.invalid(f, "text or an integer; a number with a fraction or an exponent may have lost digits")
-	case !utf8.Valid(text):
+	case !utf8.Valid(text), r.rules >= Rules2 && spelling.Garbled(text):
 		r.invalid(f, "valid UTF-8, with valid escapes")
 	case len(text) > MaxIDBytes:
 		r.reject(OverLimit, "%s has %d bytes; an id may have %d", f, len(text), MaxIDBytes)
@@ -85,14 +96,14 @@ func (r *fields) id(f field) string {
 
 // optionalID takes an empty id for an absent one.
 func (r *fields) optionalID(f field) string {
-	if len(r.word(f)) == 0 {
+	if len(r.idText(f)) == 0 {
 		return ""
 	}
 	return r.id(f)
 }
 
 func isInteger(raw []byte) bool {
-	digits, rest := cutDigits(bytes.TrimPrefix(raw, []byte("-")))
+	digits, rest := jsonscan.CutDigits(bytes.TrimPrefix(raw, []byte("-")))
 	return len(digits) > 0 && len(rest) == 0
 }
 
@@ -100,7 +111,7 @@ func isInteger(raw []byte) bool {
 func (r *fields) remark(f field, limit int) string {
 	raw := r.value(f)
 	if len(raw) > 0 && raw[0] == '"' {
-		raw = unescape(raw[1 : len(raw)-1])
+		raw = jsonscan.Unescape(raw[1 : len(raw)-1])
 	}
 	return clip(strings.ToValidUTF8(string(raw), "\uFFFD"), limit)
 }
@@ -158,30 +169,22 @@ func (r *fields) number(f field, least, most uint64) uint64 {
 		r.invalid(f, "written without a separator: this is ambiguous, since three digits after a point or comma may be thousands")
 		return 0
 	}
-	n, ok := parseWhole(r.word(f))
+	n, ok := spelling.ParseWhole(r.word(f))
 	if !ok || n < least {
 		r.invalid(f, fmt.Sprintf("a whole number, %d or more", least))
 		return 0
 	}
 	if n > most {
-		r.reject(OverLimit, "%s is %s; it may be %d at most", f, excerpt(r.raw(f)), most)
+		r.reject(OverLimit, "%s is %s; it may be %d at most", f, jsonscan.Excerpt(r.raw(f)), most)
 		return 0
 	}
 	return n
 }
 
-// mayHaveThousands reports text such as "3.000", which is three in one country
-// and three thousand in another. A JSON number has one meaning everywhere.
+// mayHaveThousands concerns only text: a JSON number has one meaning everywhere.
 func (r *fields) mayHaveThousands(f field) bool {
-	if raw := r.value(f); raw == nil || raw[0] != '"' {
-		return false
-	}
-	whole, rest := cutDigits(r.word(f))
-	if len(whole) == 0 || len(rest) != 4 || rest[0] != '.' && rest[0] != ',' {
-		return false
-	}
-	group, _ := cutDigits(rest[1:])
-	return len(group) == 3
+	raw := r.value(f)
+	return raw != nil && raw[0] == '"' && spelling.MayHaveThousands(r.word(f))
 }
 
 // testNumber reads the test that a result names, or zero. Most lots ignore it,
@@ -190,7 +193,7 @@ func (r *fields) testNumber() int {
 	if r.rules < Rules2 || r.twice&(1<<fTest) != 0 || r.mayHaveThousands(fTest) {
 		return 0
 	}
-	if n, ok := parseWhole(r.word(fTest)); ok && n <= maxOrdinal {
+	if n, ok := spelling.ParseWhole(r.word(fTest)); ok && n <= maxOrdinal {
 		return int(n)
 	}
 	return 0
@@ -212,73 +215,12 @@ func (r *fields) chance(f field) Optional[float64] {
 	return Some(p)
 }
 
-// parseWhole reads a decimal number that is exactly a whole one and not
-// negative, such as 25, 25.0 or 2.5e1. A huge one gives the largest uint64.
-func parseWhole(text []byte) (n uint64, ok bool) {
-	digits, rest := cutDigits(text)
-	if len(digits) == 0 {
-		return 0, false
-	}
-	point := len(digits)
-	if len(rest) > 1 && rest[0] == '.' && isDigit(rest[1]) {
-		var fraction []byte
-		fraction, rest = cutDigits(rest[1:])
-		digits = append(bytes.Clone(digits), fraction...)
-	}
-	if len(rest) > 0 {
-		exponent, err := strconv.ParseInt(string(rest[1:]), 10, 16)
-		if err != nil || rest[0]|0x20 != 'e' {
-			return 0, false
-		}
-		point += int(exponent)
-	}
-	for i := range max(len(digits), min(point, len(digits)+20)) {
-		var digit uint64
-		if i < len(digits) {
-			digit = uint64(digits[i] - '0')
-		}
-		switch {
-		case i >= point && digit != 0:
-			return 0, false
-		case i >= point:
-		case n > (math.MaxUint64-digit)/10:
-			n = math.MaxUint64
-		default:
-			n = n*10 + digit
-		}
-	}
-	return n, true
-}
-
 func (r *fields) base64(f field) []byte {
 	decoded, err := base64.StdEncoding.AppendDecode(nil, r.word(f))
 	if err != nil {
 		r.invalid(f, "base64")
 	}
 	return decoded
-}
-
-// excerpt shows the start of someone's input, with nothing in it that a
-// terminal would obey.
-func excerpt(raw []byte) string {
-	const limit = 48
-	var out strings.Builder
-	for len(raw) > 0 && out.Len() < limit {
-		r, size := utf8.DecodeRune(raw)
-		switch {
-		case r == utf8.RuneError && size == 1, r < ' ', r == 0x7f:
-			fmt.Fprintf(&out, `\x%02x`, raw[0])
-		case unsafeRune(r):
-			fmt.Fprintf(&out, `\u%04x`, r)
-		default:
-			out.WriteRune(r)
-		}
-		raw = raw[size:]
-	}
-	if len(raw) > 0 {
-		out.WriteString("...")
-	}
-	return out.String()
 }
 
 // clip cuts text to at most limit bytes, between characters.

@@ -8,10 +8,12 @@ import (
 	"strings"
 	"testing"
 	"unicode/utf8"
+
+	"example.com/bcestream/internal/jsonscan"
 )
 
 func FuzzDecode(f *testing.F) {
-	for _, table := range []cases{framing, spelling, structured} {
+	for _, table := range []cases{framing, spellings, structured} {
 		for body := range table {
 			f.Add([]byte(body), "")
 		}
@@ -40,16 +42,15 @@ func FuzzDecode(f *testing.F) {
 // The scanner must accept all JSON, and more than JSON only inside strings and
 // for NaN and Infinity.
 func agreeWithStandardLibrary(t *testing.T, body []byte) {
-	s := scanner{src: body}
-	ours := s.value(0) && s.peek() == 0 && s.pos == len(body)
+	ours, tooDeep := jsonscan.Check(body)
 	valid := json.Valid(body)
 	lenient := bytes.ContainsFunc(body, func(r rune) bool { return r < ' ' || r == '\\' || r == 'N' || r == 'I' })
-	if ours != valid && s.want != wantLessDepth && (valid || !lenient) {
+	if ours != valid && !tooDeep && (valid || !lenient) {
 		t.Fatalf("the scanner says %t, encoding/json %t", ours, valid)
 	}
 	var text string
 	if quoted := bytes.TrimSpace(body); valid && quoted[0] == '"' && json.Unmarshal(body, &text) == nil {
-		if got := unescape(quoted[1 : len(quoted)-1]); string(got) != text && (utf8.Valid(got) || !strings.Contains(text, "\uFFFD")) {
+		if got := jsonscan.Unescape(quoted[1 : len(quoted)-1]); string(got) != text && (utf8.Valid(got) || !strings.Contains(text, "\uFFFD")) {
 			t.Fatalf("unescaped to %q, not %q", got, text)
 		}
 	}
@@ -69,7 +70,7 @@ func checkEvent(t *testing.T, e Event) {
 }
 
 func checkNotice(t *testing.T, r *Rejection) {
-	if !utf8.ValidString(r.Detail) || strings.ContainsFunc(r.Detail, unsafeRune) {
+	if !utf8.ValidString(r.Detail) || strings.ContainsFunc(r.Detail, jsonscan.UnsafeRune) {
 		t.Fatalf("the detail is not fit for a terminal: %q", r.Detail)
 	}
 	notice := AppendDecision(nil, &Decision{Type: EventRejected, Rejection: r}, Envelope{Source: "/s"})

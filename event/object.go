@@ -1,6 +1,10 @@
 package event
 
-import "bytes"
+import (
+	"bytes"
+
+	"example.com/bcestream/internal/jsonscan"
+)
 
 // field is a name that means something in an event or a decision.
 type field uint8
@@ -119,7 +123,7 @@ func (o *object) note(name []byte, start, end int) {
 		}
 	}
 	if bytes.IndexByte(name, '\\') >= 0 {
-		if plain := unescape(name); bytes.IndexByte(plain, '\\') < 0 {
+		if plain := jsonscan.Unescape(name); bytes.IndexByte(plain, '\\') < 0 {
 			o.note(plain, start, end)
 		}
 	}
@@ -137,10 +141,19 @@ func (o *object) raw(f field) []byte {
 // scan reads src, which must hold one object and nothing else, in place of o.
 func (o *object) scan(src []byte) bool {
 	o.src, o.seen, o.twice = src, 0, 0
-	s := scanner{src: src}
-	if s.peek() != '{' || !s.object(0, o) {
+	return jsonscan.Members(src, o.note)
+}
+
+// equalFold compares text with a lower-case word. Only ASCII letters have a
+// case here: the Kelvin sign is no k.
+func equalFold[T string | []byte](text T, word string) bool {
+	if len(text) != len(word) {
 		return false
 	}
-	s.peek()
-	return s.pos == len(src)
+	for i := range len(word) {
+		if c := text[i]; c != word[i] && (c < 'A' || c > 'Z' || c|0x20 != word[i]) {
+			return false
+		}
+	}
+	return true
 }

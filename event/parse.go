@@ -3,6 +3,8 @@ package event
 import (
 	"errors"
 	"math"
+
+	"example.com/bcestream/internal/jsonscan"
 )
 
 var decisionTypes = []Type{
@@ -16,7 +18,7 @@ var decisionTypes = []Type{
 func ParseDecision(body []byte) (Decision, error) {
 	var r fields
 	if len(body) > MaxMessageBytes || !r.scan(body) || !r.has(fSpecVersion) {
-		return Decision{}, errors.New("not a decision: expected a CloudEvent in structured JSON, found: " + excerpt(body))
+		return Decision{}, errors.New("not a decision: expected a CloudEvent in structured JSON, found: " + jsonscan.Excerpt(body))
 	}
 	var d Decision
 	if d.Type = oneOf(r.word(fType), decisionTypes); d.Type == "" {
@@ -70,16 +72,14 @@ func (r *fields) decision(d *Decision) {
 }
 
 func (r *fields) chips() (chips [2]string) {
-	s := scanner{src: r.value(fChips)}
-	for i, before := range [...]byte{'[', ','} {
-		if !s.take(before) || s.peek() != '"' {
-			break
+	list, n := r.value(fChips), 0
+	jsonscan.Elements(list, func(_ []byte, start, end int) {
+		if n < len(chips) && list[start] == '"' {
+			chips[n] = string(jsonscan.Unescape(list[start+1 : end-1]))
 		}
-		if start := s.pos; s.text() {
-			chips[i] = string(unescape(s.src[start+1 : s.pos-1]))
-		}
-	}
-	if chips[0] == "" || chips[1] == "" || !s.take(']') {
+		n++
+	})
+	if n != len(chips) || chips[0] == "" || chips[1] == "" {
 		r.invalid(fChips, "a list of two ids")
 	}
 	return chips

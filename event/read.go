@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"math"
 	"unicode/utf8"
+
+	"example.com/bcestream/internal/jsonscan"
 )
 
 // Bounds on text that is only shown to people. What is longer is cut.
@@ -32,7 +34,7 @@ func (r *fields) event(e *Event, binary *attributes) {
 	case len(name) == 0:
 		r.reject(InvalidField, "type is missing; it must be %s", known.typeChoices)
 	case e.Type == "":
-		r.reject(UnknownType, "type is %s; it must be %s", excerpt(name), known.typeChoices)
+		r.reject(UnknownType, "type is %s; it must be %s", jsonscan.Excerpt(name), known.typeChoices)
 	}
 	if e.Type != MessageRefused || r.has(fLot) {
 		e.Lot = r.id(fLot)

@@ -1,15 +1,43 @@
-package event
+// Package jsonscan is the one reader of the JSON that lines send, for our own
+// events and a site's messages alike.
+//
+// It is ours, not a library's, for two reasons. A field that nobody reads must
+// spoil nothing, so a string here is anything up to its closing quote, and NaN is
+// a value. And an input log must decode in the same way for good, whatever a
+// dependency does next. So nothing here may change what it accepts, where it
+// ends an item, or how it words a fault.
+package jsonscan
 
-import (
-	"bytes"
-	"unicode/utf16"
-	"unicode/utf8"
-)
+import "bytes"
 
-// scanner walks over JSON without copying it. It is ours, not a library's, for
-// two reasons. The contract ignores unknown fields whatever bytes they hold, so
-// a string here is anything up to its closing quote, and NaN is a value. And a
-// log must decode in the same way for good, whatever a dependency does next.
+// MaxDepth is how many objects and arrays may lie within one another.
+const MaxDepth = 64
+
+// Visit is told of a member of an object, or an element of an array, whose value
+// is at start:end of the text. The name is as it stood between its quotes.
+type Visit func(name []byte, start, end int)
+
+// Members visits the members of the object that src starts with, as far as it is
+// JSON. It reports whether src holds that object and nothing else.
+func Members(src []byte, visit Visit) bool {
+	s := scanner{src: src}
+	return s.peek() == '{' && s.object(0, visit) && s.atEnd()
+}
+
+// Elements is Members for an array.
+func Elements(src []byte, visit Visit) bool {
+	s := scanner{src: src}
+	return s.peek() == '[' && s.array(0, visit) && s.atEnd()
+}
+
+// Check reports whether src holds one value and nothing else, and whether the
+// reason why not is that it is nested too deeply.
+func Check(src []byte) (valid, tooDeep bool) {
+	s := scanner{src: src}
+	return s.value(0) && s.atEnd(), s.want == wantLessDepth
+}
+
+// scanner walks over JSON without copying it.
 //
 // Each method starts at the first byte of its subject and stops after the last.
 // One that returns false leaves pos at the fault, and says in want what should
@@ -38,6 +66,11 @@ func (s *scanner) peek() byte {
 	return 0
 }
 
+func (s *scanner) atEnd() bool {
+	s.peek()
+	return s.pos == len(s.src)
+}
+
 // take consumes c if it comes next after white space.
 func (s *scanner) take(c byte) bool {
 	if s.peek() != c {
@@ -55,7 +88,7 @@ func (s *scanner) value(depth int) bool {
 	case '{':
 		return s.object(depth, nil)
 	case '[':
-		return s.array(depth)
+		return s.array(depth, nil)
 	}
 	if s.number() {
 		return true
@@ -69,8 +102,8 @@ func (s *scanner) value(depth int) bool {
 	return s.fail("a value")
 }
 
-// object passes over an object, and notes its known fields in o unless o is nil.
-func (s *scanner) object(depth int, o *object) bool {
+// object passes over an object, and visits its members unless visit is nil.
+func (s *scanner) object(depth int, visit Visit) bool {
 	if depth >= MaxDepth {
 		return s.fail(wantLessDepth)
 	}
@@ -95,8 +128,8 @@ func (s *scanner) object(depth int, o *object) bool {
 		if !s.value(depth + 1) {
 			return false
 		}
-		if o != nil {
-			o.note(name, start, s.pos)
+		if visit != nil {
+			visit(name, start, s.pos)
 		}
 		if !s.take(',') {
 			return s.take('}') || s.fail("a comma or }")
@@ -104,7 +137,7 @@ func (s *scanner) object(depth int, o *object) bool {
 	}
 }
 
-func (s *scanner) array(depth int) bool {
+func (s *scanner) array(depth int, visit Visit) bool {
 	if depth >= MaxDepth {
 		return s.fail(wantLessDepth)
 	}
@@ -112,12 +145,19 @@ func (s *scanner) array(depth int) bool {
 	if s.take(']') {
 		return true
 	}
-	for s.value(depth + 1) {
+	for {
+		s.peek()
+		start := s.pos
+		if !s.value(depth + 1) {
+			return false
+		}
+		if visit != nil {
+			visit(nil, start, s.pos)
+		}
 		if !s.take(',') {
 			return s.take(']') || s.fail("a comma or ]")
 		}
 	}
-	return false
 }
 
 func (s *scanner) text() bool {
@@ -138,7 +178,7 @@ func (s *scanner) text() bool {
 // number passes over the longest number at pos, and moves only if there is one.
 func (s *scanner) number() bool {
 	rest, _ := bytes.CutPrefix(s.src[s.pos:], []byte("-"))
-	whole, rest := cutDigits(rest)
+	whole, rest := CutDigits(rest)
 	if len(whole) == 0 {
 		return false
 	}
@@ -146,14 +186,14 @@ func (s *scanner) number() bool {
 		rest = s.src[len(s.src)-len(rest)-len(whole)+1:]
 	}
 	if len(rest) > 1 && rest[0] == '.' && isDigit(rest[1]) {
-		_, rest = cutDigits(rest[1:])
+		_, rest = CutDigits(rest[1:])
 	}
 	if len(rest) > 1 && rest[0]|0x20 == 'e' {
 		exponent := rest[1:]
 		if exponent[0] == '+' || exponent[0] == '-' {
 			exponent = exponent[1:]
 		}
-		if digits, after := cutDigits(exponent); len(digits) > 0 {
+		if digits, after := CutDigits(exponent); len(digits) > 0 {
 			rest = after
 		}
 	}
@@ -163,77 +203,11 @@ func (s *scanner) number() bool {
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
 
-func cutDigits(b []byte) (digits, rest []byte) {
+// CutDigits splits b after the digits that it starts with.
+func CutDigits(b []byte) (digits, rest []byte) {
 	i := 0
 	for i < len(b) && isDigit(b[i]) {
 		i++
 	}
 	return b[:i], b[i:]
-}
-
-// unescape resolves the escapes in what stood between two quotes. A broken
-// escape or half a surrogate pair becomes a byte that is not UTF-8, so that the
-// reader of a field has one thing to check.
-func unescape(quoted []byte) []byte {
-	const broken = 0xff
-	if bytes.IndexByte(quoted, '\\') < 0 {
-		return quoted
-	}
-	out := make([]byte, 0, len(quoted))
-	for len(quoted) > 0 {
-		if quoted[0] != '\\' || len(quoted) == 1 {
-			out, quoted = append(out, quoted[0]), quoted[1:]
-			continue
-		}
-		r, size := hexEscape(quoted), 6
-		if r < 0 {
-			c := byte(broken)
-			if i := bytes.IndexByte([]byte(`"\/bfnrt`), quoted[1]); i >= 0 {
-				c = "\"\\/\b\f\n\r\t"[i]
-			}
-			out, quoted = append(out, c), quoted[2:]
-			continue
-		}
-		if utf16.IsSurrogate(r) {
-			if r = utf16.DecodeRune(r, hexEscape(quoted[6:])); r == utf8.RuneError {
-				out, quoted = append(out, broken), quoted[6:]
-				continue
-			}
-			size = 12
-		}
-		out, quoted = utf8.AppendRune(out, r), quoted[size:]
-	}
-	return out
-}
-
-// hexEscape reads the \uXXXX that b starts with, or returns -1.
-func hexEscape(b []byte) (r rune) {
-	if len(b) < 6 || b[0] != '\\' || b[1] != 'u' {
-		return -1
-	}
-	for _, c := range b[2:6] {
-		switch lower := c | 0x20; {
-		case isDigit(c):
-			r = r<<4 | rune(c-'0')
-		case 'a' <= lower && lower <= 'f':
-			r = r<<4 | rune(lower-'a'+10)
-		default:
-			return -1
-		}
-	}
-	return r
-}
-
-// equalFold compares text with a lower-case word. Only ASCII letters have a
-// case here: the Kelvin sign is no k.
-func equalFold[T string | []byte](text T, word string) bool {
-	if len(text) != len(word) {
-		return false
-	}
-	for i := range len(word) {
-		if c := text[i]; c != word[i] && (c < 'A' || c > 'Z' || c|0x20 != word[i]) {
-			return false
-		}
-	}
-	return true
 }
