@@ -2,6 +2,7 @@ package sources
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,8 +23,19 @@ type FileOptions struct {
 	// may have any columns. A record without a Topic is the file's own refusal
 	// of a line, which needs no mapping.
 	Topic string
-	// Warn, if not nil, is told when the file's encoding has to be guessed. It is
-	// called from another goroutine.
+	// Columns are the names that the Mapper reads. They tell a site's header from
+	// the lines above it. Without them it is the first row with two names.
+	Columns []string
+	// PlainText says that a site's file that is not JSON is no table either: each
+	// line is a message.
+	PlainText bool
+	// HeaderLine, if not zero, is the line of a table's first header, from 1.
+	HeaderLine int
+	// Encoding, if not empty, names the code page of a file that has no byte-order
+	// mark, such as "shift_jis".
+	Encoding string
+	// Warn, if not nil, is told when the file's encoding or header has to be
+	// guessed. It is called from another goroutine.
 	Warn func(message string)
 }
 
@@ -109,6 +121,28 @@ type readerFunc func([]byte) (int, error)
 func (read readerFunc) Read(p []byte) (int, error) { return read(p) }
 
 func (f *file) scan() error {
+	text, err := f.text()
+	if err != nil {
+		return err
+	}
+	s := textfile.NewScanner(text, event.MaxMessageBytes)
+	if f.options.PlainText && f.options.HeaderLine == 0 && !s.AtJSON() {
+		f.scanLines(s)
+		return s.Err()
+	}
+	t := newTable(f.options, f.warn)
+	switch found, err := t.findHeader(s); {
+	case err != nil:
+		return cmp.Or(s.Err(), err)
+	case found:
+		f.scanRows(s, t)
+	default:
+		f.scanValues(s)
+	}
+	return s.Err()
+}
+
+func (f *file) text() (io.Reader, error) {
 	input := readerFunc(func(p []byte) (int, error) {
 		// This read may wait for a producer that waits for our answer.
 		if f.flush(); f.isClosed() {
@@ -116,54 +150,75 @@ func (f *file) scan() error {
 		}
 		return f.r.Read(p)
 	})
-	text := textfile.NewReader(input, func(line int) {
-		if f.options.Warn != nil {
-			f.options.Warn(fmt.Sprintf("%s: line %d is not UTF-8, so it is read as Windows-1252; "+
-				"if ids come out wrong, save the file as UTF-8", f.options.Name, line))
-		}
-	})
-	s := textfile.NewScanner(text, event.MaxMessageBytes)
+	if codePage, err := textfile.CodePage(f.options.Encoding); codePage != nil || err != nil {
+		return textfile.NewReaderIn(input, codePage), err
+	}
+	return textfile.NewReader(input, func(line int) {
+		f.warn("line %d is not UTF-8, so it is read as Windows-1252; "+
+			"if ids come out wrong, name the code page with --encoding, or save the file as UTF-8", line)
+	}), nil
+}
 
-	t, err := findTable(s, f.options.Topic != "")
-	switch {
-	case err != nil:
-		return err
-	case t != nil:
-		// After a failed read the last row may be cut short, and with it an id.
-		for row := s.Row(t.delimiter); row.Text != nil && s.Err() == nil; row = s.Row(t.delimiter) {
-			if body, refusal := t.read(row); refusal != nil {
-				f.refuse(row.Line, refusal)
-			} else if body != nil {
-				f.add(row.Line, f.options.Topic, body)
-			}
+func (f *file) warn(format string, args ...any) {
+	if f.options.Warn != nil {
+		f.options.Warn(f.options.Name + ": " + fmt.Sprintf(format, args...))
+	}
+}
+
+// After a failed read the last line or row may be cut short, and with it an id,
+// so scanLines and scanRows drop it.
+func (f *file) scanLines(s *textfile.Scanner) {
+	for {
+		number, line := s.LineNumber(), s.Line()
+		if line == nil || s.Err() != nil {
+			return
 		}
-	default:
-		for v := range s.Values() {
-			if v.Fault != "" {
-				f.refuse(v.Line, &event.Rejection{Reason: event.Malformed, Detail: v.Fault})
-			} else if len(v.Text) > event.MaxMessageBytes {
-				f.add(v.Line, f.options.Topic, v.Text)
-			} else {
-				f.add(v.Line, f.options.Topic, bytes.TrimRight(v.Text, " \t\n"))
-			}
+		if len(bytes.Trim(line, " \t\n\x00\x1a")) > 0 {
+			f.add(number, pipeline.Record{Topic: f.options.Topic, Value: bytes.TrimSuffix(line, []byte("\n"))})
 		}
 	}
-	return s.Err()
+}
+
+func (f *file) scanRows(s *textfile.Scanner, t *table) {
+	for row := s.Row(t.delimiter); row.Text != nil && s.Err() == nil; row = s.Row(t.delimiter) {
+		if t.takeLaterHeader(s, row) {
+			continue
+		}
+		if body, refusal := t.read(row); refusal != nil {
+			f.refuse(row.Line, refusal)
+		} else if body != nil {
+			f.add(row.Line, pipeline.Record{Topic: f.options.Topic, Headers: t.headers, Value: body})
+		}
+	}
+}
+
+func (f *file) scanValues(s *textfile.Scanner) {
+	for v := range s.Values() {
+		if v.Fault != "" {
+			f.refuse(v.Line, &event.Rejection{Reason: event.Malformed, Detail: v.Fault})
+			continue
+		}
+		if len(v.Text) <= event.MaxMessageBytes {
+			v.Text = bytes.TrimRight(v.Text, " \t\n")
+		}
+		f.add(v.Line, pipeline.Record{Topic: f.options.Topic, Value: v.Text})
+	}
 }
 
 func (f *file) refuse(line int, r *event.Rejection) {
 	r.Position = uint64(line)
-	f.add(line, "", event.AppendEvent(nil, &event.Event{Type: event.MessageRefused, Lot: r.Lot, Refusal: r}))
+	f.add(line, pipeline.Record{Value: event.AppendEvent(nil, &event.Event{Type: event.MessageRefused, Lot: r.Lot, Refusal: r})})
 }
 
-func (f *file) add(line int, topic string, body []byte) {
+func (f *file) add(line int, record pipeline.Record) {
 	offset := max(uint64(line), f.next.Load())
 	f.next.Store(offset + 1)
 	if offset < f.from {
 		return
 	}
-	f.pending = append(f.pending, pipeline.Record{Offset: offset, Line: uint64(line), Topic: topic, Value: body})
-	if f.bytes += len(body); len(f.pending) == pipeline.MaxBatchRecords || f.bytes >= pipeline.MaxBatchBytes {
+	record.Offset, record.Line = offset, uint64(line)
+	f.pending = append(f.pending, record)
+	if f.bytes += len(record.Value); len(f.pending) == pipeline.MaxBatchRecords || f.bytes >= pipeline.MaxBatchBytes {
 		f.flush()
 	}
 }

@@ -3,99 +3,150 @@ package sources
 import (
 	"bytes"
 	"fmt"
-	"regexp"
+	"maps"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/spelling"
 	"example.com/bcestream/internal/textfile"
 )
 
-// columnKind says what a spreadsheet may have done to a column.
-type columnKind int
-
-const (
-	textColumn columnKind = iota + 1
-	lotColumn
-	chipColumn
-	countColumn
-	flagColumn
-)
-
-var columnKinds = map[string]columnKind{
-	"type": textColumn, "a_says": textColumn, "b_says": textColumn, "jig": textColumn, "reason": textColumn, "strategy": textColumn,
-	"lot": lotColumn, "chip": chipColumn, "a": chipColumn, "b": chipColumn,
-	"size": countColumn, "max_bad": countColumn, "jigs": countColumn, "attempt": countColumn,
-	"early_stop": flagColumn, "one_way": flagColumn, "grade": flagColumn,
-}
-
-func isField(name string) bool { return columnKinds[name] != 0 }
-
-var (
-	// 12E5 may well be a serial in hexadecimal; 1E+17 and 1.23E17 are not.
-	scientific       = regexp.MustCompile(`^-?\d+([.,]\d+[eE][+-]?|[eE]\+)\d+$`)
-	spreadsheetError = regexp.MustCompile(`^#(N/A|NV|[A-Z/0]+[!?]|##+)$`)
-	thousands        = regexp.MustCompile(`^[1-9]\d{0,2}[.,]\d{3}$`)
-	// pandas turns a column of integers into floats if it has an empty cell.
-	floated      = regexp.MustCompile(`^\d+\.0$`)
-	decimalComma = regexp.MustCompile(`^\d+,0+$`)
-
-	flagWords = map[string]string{"yes": "true", "y": "true", "1": "true", "no": "false", "n": "false", "0": "false"}
-)
-
-// table turns the rows under a header into JSON objects.
+// table turns the rows under a header into JSON objects: our own events, or a
+// site's messages for a Mapper.
 type table struct {
-	mapped    bool
+	site       bool
+	headerLine int
+	// wanted has the columns that will be read, by their loose names.
+	wanted map[string][]string
+	warn   func(format string, args ...any)
+
+	// These follow from the latest header.
 	delimiter byte
 	columns   []string
-	width     int // of the first row
+	repeated  []bool
+	known     map[string]bool // the columns' loose names
+	width     int             // of the first row
+	headers   []event.Header  // of a site's records
+
+	labels  map[string]bool // of the latest title that had any
+	misread map[string]bool // wanted columns that a warning has named
 }
 
-func (t *table) wants(column string) bool { return isField(column) || t.mapped && column != "" }
+func newTable(o FileOptions, warn func(string, ...any)) *table {
+	t := &table{site: o.Topic != "", headerLine: o.HeaderLine, wanted: map[string][]string{}, misread: map[string]bool{}, warn: warn}
+	if !t.site {
+		o.Columns = slices.Collect(maps.Keys(spelling.Fields))
+	}
+	for _, name := range o.Columns {
+		if loose := spelling.LooseName(name); loose != "" {
+			t.wanted[loose] = append(t.wanted[loose], name)
+		}
+	}
+	return t
+}
 
-// read returns nothing for a blank row, or for the header of a file joined on.
+// names turns our own header's "Max Bad" into max_bad, and its other columns into
+// "". A site's names stay as they are.
+func (t *table) names(cells []string) []string {
+	if t.site {
+		return cells
+	}
+	names := make([]string, len(cells))
+	for i, cell := range cells {
+		if field := t.wanted[spelling.LooseName(cell)]; field != nil {
+			names[i] = field[0]
+		}
+	}
+	return names
+}
+
+func (t *table) setHeader(c candidate, title []string) {
+	t.delimiter, t.columns, t.width, t.known = c.delimiter, t.names(c.cells), 0, map[string]bool{}
+	count := map[string]int{}
+	for _, name := range t.columns {
+		count[name]++
+	}
+	t.repeated = make([]bool, len(t.columns))
+	for i, name := range t.columns {
+		if name == "" {
+			continue
+		}
+		loose := spelling.LooseName(name)
+		t.repeated[i], t.known[loose] = count[name] > 1, true
+		for _, wanted := range t.wanted[loose] {
+			if count[wanted] == 0 && !t.misread[wanted] {
+				t.misread[wanted] = true
+				t.warn("line %d: the rules read %q, but the header spells it %q; names must match exactly", c.line, wanted, name)
+			}
+		}
+	}
+	t.setTitle(title)
+}
+
+// setTitle replaces the title whole. A joined file must not inherit the lot that
+// the title of the file before it names.
+func (t *table) setTitle(lines []string) {
+	labels, seen := map[string]bool{}, map[[2]string]bool{}
+	object, list := []byte("{"), []byte("[")
+	for _, line := range lines {
+		list = appendQuoted(appendComma(list), line)
+		for label, value := range textfile.Labels(line, t.delimiter) {
+			if labels[label] = true; !spelling.IsEmptyCell(value) && !seen[[2]string{label, value}] {
+				seen[[2]string{label, value}] = true
+				object = appendQuoted(appendName(object, label), value)
+			}
+		}
+	}
+	if len(labels) > 0 {
+		t.labels = labels
+	}
+	if t.site {
+		t.headers = []event.Header{{Key: textfile.RowHeader, Value: fmt.Sprintf(`{"labels":%s},"lines":%s]}`, object, list)}}
+	}
+}
+
+// read returns nothing for a blank row.
 func (t *table) read(row textfile.Row) ([]byte, *event.Rejection) {
 	refuse := func(reason event.Reason, format string, args ...any) ([]byte, *event.Rejection) {
 		return nil, &event.Rejection{Reason: reason, Detail: fmt.Sprintf(format, args...), Payload: bytes.TrimRight(row.Text, "\n")}
 	}
-	filled := len(row.Cells)
-	for filled > 0 && row.Cells[filled-1] == "" {
-		filled--
+	used := len(row.Cells)
+	for used > 0 && row.Cells[used-1] == "" {
+		used--
 	}
 	switch {
 	case len(row.Text) > event.MaxMessageBytes:
 		return refuse(event.OverLimit, "the row has more than 1 MiB")
 	case row.Cells == nil:
 		return refuse(event.Malformed, `a quoted cell is not closed, or has text after its closing quote; write a quote inside it as ""`)
-	case filled == 0 || t.takeHeader(row.Cells):
+	case countFilled(row.Cells) == 0:
 		return nil, nil
-	case t.width == 0 && filled <= len(t.columns):
+	case t.width == 0 && used <= len(t.columns):
 		t.width = len(row.Cells)
 	}
 	// Some programs end every row with a delimiter. One row that is wider than the
 	// others has a delimiter inside a cell, and its cells under the wrong names.
-	if filled > len(t.columns) || len(row.Cells) > max(len(t.columns), t.width) {
+	if used > len(t.columns) || len(row.Cells) > max(len(t.columns), t.width) {
 		return refuse(event.Malformed, "the row has %d cells and the header %d; put a cell that holds %q in double quotes",
 			len(row.Cells), len(t.columns), t.delimiter)
 	}
 
 	body := append(make([]byte, 0, 2*len(row.Text)+32), '{')
-	for i, cell := range row.Cells[:filled] {
+	for i, cell := range row.Cells[:used] {
 		name := t.columns[i]
-		if cell == "" || !t.wants(name) {
+		if name == "" || spelling.IsEmptyCell(cell) {
 			continue
 		}
-		if len(body) > 1 {
-			body = append(body, ',')
+		if t.repeated[i] {
+			// Given twice, it is refused by whoever reads it, even if its twin is empty.
+			body = append(appendName(body, name), "null"...)
 		}
-		body = append(appendQuoted(body, name), ':')
-		if t.mapped {
+		if body = appendName(body, name); t.site {
 			body = appendSiteCell(body, cell)
 			continue
 		}
-		value, fault := readCell(columnKinds[name], cell)
+		value, fault := spelling.Cell(spelling.Fields[name], cell)
 		if fault != "" {
 			_, r := refuse(event.InvalidField, "%s is %.64s: %s", name, cell, fault)
 			r.Lot = t.lot(row.Cells)
@@ -106,66 +157,44 @@ func (t *table) read(row textfile.Row) ([]byte, *event.Rejection) {
 	return append(body, '}'), nil
 }
 
+func countFilled(cells []string) (n int) {
+	for _, cell := range cells {
+		if !spelling.IsEmptyCell(cell) {
+			n++
+		}
+	}
+	return n
+}
+
 // lot returns the lot that a row names clearly, or "".
 func (t *table) lot(cells []string) string {
 	i := slices.Index(t.columns, "lot")
-	if i >= len(cells) || !utf8.ValidString(cells[i]) {
+	if i >= len(cells) || spelling.IsEmptyCell(cells[i]) || spelling.Garbled([]byte(cells[i])) {
 		return ""
 	}
-	lot, _ := readCell(lotColumn, cells[i])
+	lot, _ := spelling.Cell(spelling.ID, cells[i])
 	return lot
 }
 
-// takeHeader reports whether a row is a header, whose columns then apply.
-func (t *table) takeHeader(cells []string) bool {
-	if t.mapped {
-		return slices.Equal(cells, t.columns)
-	}
-	if !slices.ContainsFunc(cells, func(cell string) bool { return strings.EqualFold(cell, "type") }) ||
-		slices.ContainsFunc(cells, eventType.MatchString) || !t.isHeader(cells) {
-		return false
-	}
-	t.columns, t.width = t.names(cells), 0
-	return true
-}
-
-// readCell undoes what a spreadsheet does to a value, or says why it cannot.
-func readCell(kind columnKind, cell string) (value, fault string) {
-	switch {
-	case kind == flagColumn && flagWords[strings.ToLower(cell)] != "":
-		return flagWords[strings.ToLower(cell)], ""
-	case kind == textColumn || kind == flagColumn || !strings.ContainsAny(cell, ".,+#"):
-	case kind == countColumn && scientific.MatchString(cell) && showsEveryDigit(cell):
-		return strings.Replace(cell, ",", ".", 1), ""
-	case scientific.MatchString(cell):
-		return "", "a spreadsheet has rounded it and lost its digits; format the column as text and enter the values again"
-	case kind == chipColumn && floated.MatchString(cell):
-		return "", "it seems to have been turned into a decimal number; export the column as text, or use JSON if this is the id"
-	case spreadsheetError.MatchString(cell):
-		return "", "that is a spreadsheet's error, not a value"
-	case kind == countColumn && thousands.MatchString(cell):
-		return "", "the separator may mark thousands or a fraction; write the digits alone"
-	case kind == countColumn && decimalComma.MatchString(cell):
-		return cell[:strings.IndexByte(cell, ',')], ""
-	}
-	return cell, ""
-}
-
-// showsEveryDigit tells 1.001E+03, which is 1001, from 1.00E+03, which may be.
-func showsEveryDigit(number string) bool {
-	digits, power, _ := strings.Cut(strings.ToUpper(number), "E")
-	_, fraction, _ := strings.Cut(strings.Replace(digits, ",", ".", 1), ".")
-	exponent, err := strconv.Atoi(power)
-	return err == nil && exponent <= len(fraction)
-}
-
 // appendSiteCell writes text, so that leading zeros survive. Which columns are
-// ids only the mapping knows, so a rounded number stays a number for it to refuse.
+// ids only the Mapper knows, so a rounded number stays a number for it to refuse.
 func appendSiteCell(dst []byte, cell string) []byte {
-	if scientific.MatchString(cell) && !strings.HasPrefix(strings.TrimPrefix(cell, "-"), "0") {
+	if spelling.IsScientific(cell) && !strings.HasPrefix(strings.TrimPrefix(cell, "-"), "0") {
 		return append(dst, strings.Replace(cell, ",", ".", 1)...)
 	}
 	return appendQuoted(dst, cell)
+}
+
+// appendComma separates the members of an object or array that is still open.
+func appendComma(dst []byte) []byte {
+	if len(dst) > 1 {
+		return append(dst, ',')
+	}
+	return dst
+}
+
+func appendName(dst []byte, name string) []byte {
+	return append(appendQuoted(appendComma(dst), name), ':')
 }
 
 // appendQuoted leaves bytes that are not UTF-8 as they are. A JSON library would

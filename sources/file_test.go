@@ -180,6 +180,13 @@ var tableFiles = map[string][]string{
 	header + "chip.arrived,L,\"a\nchip.arrived,L,\"b\"":            {"2 malformed:", "3 b"},
 	"type,lot,chip,a\nchip.arrived,L,a,\nchip.arrived,L,1,b,":      {"2 a", "3 malformed: the row has 5 cells*"},
 
+	header + "chip.arrived,L,NULL\nchip.arrived,L,\\N\nNaN,None,N/A":                    {"2 invalid_field: chip is missing*", "3 invalid_field: chip is missing*"},
+	header + "chip.arrived,1001.0,a":                                                    {"2 invalid_field: lot is 1001.0:"},
+	"type;lot;size\nlot.opened;L;1234,000":                                              {"2 invalid_field: size is 1234,000:"},
+	"Report\n" + header + "chip.arrived,L,a\nReport\n\nlot;chip;type\nL;b;chip.arrived": {"3 a", "7 b"},
+	"type,lot,Strategy,Risk,Jig Error\nlot.opened,L,spider,1E-06,0.010":                 {`2 {"type":"lot.opened","lot":"L","strategy":"spider","risk":1e-06,"jig_error":0.01}`},
+	"type,lot,size,revision\nlot.amended,L,7,2":                                         {`2 {"type":"lot.amended","lot":"L","size":7,"revision":2}`},
+
 	"chip.arrived,L,a\n" + header:   {"f: line 1 is an event*"},
 	"kind,lot,chip\nchip.arrived,L": {"f: line 1 looks like a header*"},
 	"type,lot,chip,Chip\n":          {`f: line 1: the header has the column "chip" twice*`},
@@ -227,6 +234,51 @@ func TestFileOfASitesOwnRows(t *testing.T) {
 	want := []string{`mes {"Serial No":"007","Batch":"B1"}`, `mes {"Serial No":1.23E+17}`, ` {"type":"message.refused","reaso`}
 	if err != nil || !slices.Equal(got, want) {
 		t.Errorf("got %q, %v\nwant %q", got, err, want)
+	}
+}
+
+func TestFileFindsASitesHeader(t *testing.T) {
+	for _, c := range []struct {
+		text    string
+		options sources.FileOptions
+		want    string
+	}{
+		{text: "Order,W1,Qty,3\nBy,Bob\nOrder,Serial\nW2,S1", want: `4 {Order:W2,Serial:S1} {Order:W1,Qty:3,By:Bob}`},
+		{text: "Serial,T77\nBy,Bob\nSite,Serial\n1,S1", want: `4 {Site:1,Serial:S1} {Serial:T77,By:Bob}`},
+		{text: "Serial,Tester\nSite,Serial\n1,S1", want: "f: lines 1 and 2 could both be the header*"},
+		{text: "Serial,Tester\nSite,Serial\n1,S1", options: sources.FileOptions{HeaderLine: 2}, want: `3 {Site:1,Serial:S1} {Serial:Tester}`},
+		{text: "Site,Serial\n", options: sources.FileOptions{HeaderLine: 3}, want: "f: the header is said to be on line 3*"},
+		{text: "Serial\n007\nSerial\n008", want: `2 {Serial:007} {}|4 {Serial:008} {}`},
+		{text: "Order,Serial\nW1,S1\n\"Serial\";\"Order\"\nS2;W2", want: `2 {Order:W1,Serial:S1} {}|4 {Serial:S2,Order:W2} {}`},
+		{text: "Order,Serial,V,V\nW1,S1,,2", want: `2 {Order:W1,Serial:S1,V:null,V:2} {}`},
+		{
+			text: "# Lot = A\nDevice,D1\nOrder,Serial\nW,S1\n# Lot = B\nDevice,D2\nOrder,Serial\nW,S2\nOrder,Serial\nW,S3",
+			want: `4 {Order:W,Serial:S1} {Lot:A,Device:D1}|8 {Order:W,Serial:S2} {Lot:B,Device:D2}|10 {Order:W,Serial:S3} {}`,
+		},
+		{text: "Order,Serial\n\x83\\,\x95\\", options: sources.FileOptions{Encoding: "Shift-JIS"}, want: `2 {Order:ソ,Serial:表} {}`},
+		{text: "Order,Serial\n\xc5\xfa,\x81|", options: sources.FileOptions{Encoding: "cp936"}, want: `2 {Order:批,Serial:亅} {}`},
+		{text: "Order,Serial\n\xb3\\,1", options: sources.FileOptions{Encoding: "big5"}, want: `2 {Order:許,Serial:1} {}`},
+		{text: "\ufeffOrder,Serial\né,1", options: sources.FileOptions{Encoding: "big5"}, want: `2 {Order:é,Serial:1} {}`},
+		{text: "007,1\n\n[)>8", options: sources.FileOptions{PlainText: true}, want: `1 007,1|3 [)>8`},
+	} {
+		c.options.Name, c.options.Topic, c.options.Columns = "f", "mes", []string{"Order", "Serial", "Qty"}
+		records, err := fileRecords(t, strings.NewReader(c.text), c.options)
+		var rows []string
+		for _, r := range records {
+			row := fmt.Sprintf("%d %s", r.Line, r.Value)
+			for _, h := range r.Headers {
+				labels, _, _ := strings.Cut(strings.TrimPrefix(h.Value, `{"labels":`), `,"lines"`)
+				row += " " + labels
+			}
+			rows = append(rows, strings.ReplaceAll(row, `"`, ""))
+		}
+		if err != nil {
+			rows = append(rows, err.Error())
+		}
+		start, open := strings.CutSuffix(c.want, "*")
+		if got := strings.Join(rows, "|"); got != c.want && (!open || !strings.HasPrefix(got, start)) {
+			t.Errorf("%q\n got %s\nwant %s", c.text, got, c.want)
+		}
 	}
 }
 

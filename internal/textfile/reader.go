@@ -5,12 +5,17 @@ package textfile
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
+	"fmt"
 	"io"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/htmlindex"
+	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
@@ -28,6 +33,27 @@ func NewReader(r io.Reader, guessed func(line int)) io.Reader {
 	return &reader{raw: bufio.NewReaderSize(r, bufferBytes), guessed: guessed}
 }
 
+// NewReaderIn is NewReader for text in a code page that the user has named. A
+// byte-order mark overrules it. What the code page does not define becomes U+FFFD.
+func NewReaderIn(r io.Reader, codePage encoding.Encoding) io.Reader {
+	return &reader{raw: bufio.NewReaderSize(r, bufferBytes), codePage: codePage}
+}
+
+// CodePage finds an encoding by any of its usual names. No name gives nil.
+func CodePage(name string) (encoding.Encoding, error) {
+	label := strings.ToLower(strings.TrimSpace(name))
+	if label == "" {
+		return nil, nil
+	}
+	label = cmp.Or(map[string]string{"cp932": "shift_jis", "cp936": "gbk", "cp949": "euc-kr", "cp950": "big5"}[label], label)
+	for _, find := range []func(string) (encoding.Encoding, error){htmlindex.Get, ianaindex.IANA.Encoding} {
+		if found, _ := find(label); found != nil && found != encoding.Replacement {
+			return found, nil
+		}
+	}
+	return nil, fmt.Errorf("encoding is %q; name one such as shift_jis, gbk, big5, euc-kr, windows-1251 or utf-8", name)
+}
+
 // Unmarked is NewReader for text that begins with a byte-order mark, such as
 // Windows PowerShell writes. Anything else passes byte for byte.
 func Unmarked(r io.Reader) io.Reader {
@@ -42,9 +68,10 @@ func Unmarked(r io.Reader) io.Reader {
 const bufferBytes = 64 << 10
 
 type reader struct {
-	raw     *bufio.Reader
-	guessed func(line int)
-	text    io.Reader // set by the first Read
+	raw      *bufio.Reader
+	guessed  func(line int)
+	codePage encoding.Encoding // nil if it is to be guessed
+	text     io.Reader         // set by the first Read
 }
 
 func (r *reader) Read(p []byte) (int, error) {
@@ -96,6 +123,10 @@ func (r *reader) start() error {
 			r.text = transform.NewReader(form.encoding.NewDecoder().Reader(r.raw), &cleaner{isUTF8: true})
 			return nil
 		}
+	}
+	if r.codePage != nil && !r.startsWith("\xef\xbb\xbf") {
+		r.text = transform.NewReader(r.codePage.NewDecoder().Reader(r.raw), &cleaner{isUTF8: true})
+		return nil
 	}
 	r.text = transform.NewReader(r.raw, &cleaner{guessed: r.guessed})
 	return nil
