@@ -16,7 +16,13 @@ type Bridge struct {
 	// Placeholders are texts that stand for an unread id, such as NOREAD.
 	Placeholders []string `yaml:"placeholders"`
 	Verdicts     Verdicts `yaml:"verdicts"`
-	// Rules are tried in order, and the first that matches applies.
+	// Encoding names the code page of the site's messages and files, such as
+	// shift_jis. Empty is UTF-8.
+	Encoding string `yaml:"encoding"`
+	// HeaderLine is the line of a table's header, from 1. Zero finds it.
+	HeaderLine int `yaml:"header_line"`
+	// Rules are tried in order, and the first that matches applies. Without any,
+	// the messages are our own events, and pass through unchanged.
 	Rules []Rule `yaml:"rules"`
 }
 
@@ -34,13 +40,26 @@ type Rule struct {
 	Name string `yaml:"name"`
 	// When selects messages. Empty selects all.
 	When string `yaml:"when"`
-	// Each gives a list; Remember and Emit then apply to every item of it.
+	// Each gives a list or an object; Remember and Emit then apply to every item
+	// or key of it, in order.
 	Each     string     `yaml:"each"`
 	Remember []Remember `yaml:"remember"`
 	Emit     []Emit     `yaml:"emit"`
 	Ignore   bool       `yaml:"ignore"`
 	// Refuse rejects the message, giving this text as the cause.
 	Refuse string `yaml:"refuse"`
+	// Rules, with Each and in place of Remember and Emit, are tried on every item.
+	Rules []ItemRule `yaml:"rules"`
+}
+
+// ItemRule is a Rule for one item of a message.
+type ItemRule struct {
+	Name     string     `yaml:"name"`
+	When     string     `yaml:"when"`
+	Remember []Remember `yaml:"remember"`
+	Emit     []Emit     `yaml:"emit"`
+	Ignore   bool       `yaml:"ignore"`
+	Refuse   string     `yaml:"refuse"`
 }
 
 // Remember stores a value for later messages of the same partition.
@@ -68,6 +87,10 @@ type Emit struct {
 	Jigs      string `yaml:"jigs"`
 	Strategy  string `yaml:"strategy"`
 	Grade     string `yaml:"grade"`
+	Risk      string `yaml:"risk"`
+	JigError  string `yaml:"jig_error"`
+	Revision  string `yaml:"revision"`
+	Test      string `yaml:"test"`
 }
 
 // Output sends decisions to a site's own subject or topic, or to a webhook.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/nats-io/nats.go"
@@ -81,7 +82,8 @@ func TestABridgeWhoseTopicIsCreatedAgainPausesAlone(t *testing.T) {
 	output := l.await(event.ChipCertified, "direct")
 	expectStory(t, output, "fed", "1 test.requested, 2 test.cancelled, 3 lot.failed cancelled")
 	// The stray chip was refused, and not put into the lot that the bridge remembered.
-	if refused := decisionsOf(t, output, ""); len(refused) != 1 || refused[0].Rejection.Bridge != "loader" {
+	if refused := decisionsOf(t, output, ""); len(refused) != 1 || refused[0].Rejection.Bridge != "loader" ||
+		!strings.Contains(refused[0].Rejection.Detail, "messages may have been lost") {
 		t.Errorf("%+v", refused)
 	}
 	l.service.Restart()

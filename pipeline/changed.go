@@ -35,10 +35,16 @@ func (f *follower) verify(ctx context.Context) error {
 	return nil
 }
 
+// gapMapper is a Mapper that stops using what it remembers when it is told of a
+// gap, and can then say why, which forgetting would not let it do.
+type gapMapper interface {
+	Gap(cause string, memory Memory) error
+}
+
 // SkipChange lets a forwarding shard that is not running go on after ErrLogChanged,
 // with as much of its log as is left. The caller must know that the log has changed.
 //
-// What the Mapper remembers is forgotten, since a lost record may have replaced it.
+// What the Mapper remembers is not used again, since a lost record may have replaced it.
 // keepMemory says that none did. It is followed only if no record will be read
 // twice, because an old record must not be mapped with values from its future.
 func SkipChange(ctx context.Context, o Options, keepMemory bool) error {
@@ -55,7 +61,11 @@ func SkipChange(ctx context.Context, o Options, keepMemory bool) error {
 		return err
 	}
 	if rereads := extent.ID == s.state.Log && extent.First < s.state.Next; rereads || !keepMemory {
-		s.state.ForgetAll()
+		if m, ok := o.Mapper.(gapMapper); !ok {
+			s.state.ForgetAll()
+		} else if err := m.Gap(extent.Name+" had changed, and the bridge was told to go on", s.state); err != nil {
+			return err
+		}
 	}
 	s.follower.extent = extent
 	d := s.follower.skipChange()

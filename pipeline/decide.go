@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/jig"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/provenance"
 )
 
 // decider is what a home shard does with a record. What it puts in the batch must be
@@ -28,6 +30,7 @@ type decider struct {
 	log       *slog.Logger
 
 	events, rejected int
+	headers          []event.Header // of the record in hand
 
 	// Scratch space.
 	made []lot.Decision
@@ -45,6 +48,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	done := cursor.Item
 	cursor.Partial, cursor.Item = true, 0
 	trace := event.TraceOf(record.Headers)
+	d.headers = record.Headers
 	for item := range cursor.Rules.Decode(record.Value, record.Headers) {
 		if cursor.Item >= done {
 			if cursor.Item > done {
@@ -100,8 +104,12 @@ func (d *decider) asItsLotReads(item *event.Item, headers []event.Header) error 
 	if !accepted {
 		id = item.Rejection.Lot
 	}
-	if d.state.Rules <= event.Rules1 || id == "" || item.Event.Type == event.MessageRefused || Partition(id, d.shards) != d.index {
+	if d.state.Rules <= event.Rules1 || item.Event.Type == event.MessageRefused {
 		return nil
+	}
+	id, err := d.untrimmedLot(id, item.Raw, headers)
+	if err != nil || id == "" || Partition(id, d.shards) != d.index {
+		return err
 	}
 	l, err := d.state.Lot(id)
 	if err != nil || !l.Opened() || l.Rules() >= d.state.Rules {
@@ -115,6 +123,22 @@ func (d *decider) asItsLotReads(item *event.Item, headers []event.Header) error 
 	return nil
 }
 
+// untrimmedLot returns a lot's id with the framing that rules 2 have trimmed from
+// it, if rules 1 opened a lot under that name.
+func (d *decider) untrimmedLot(id string, raw []byte, headers []event.Header) (string, error) {
+	if !slices.ContainsFunc(raw, func(c byte) bool { return c < ' ' || c > '~' || c == '\\' }) {
+		return id, nil
+	}
+	for old := range event.Rules1.Decode(raw, headers) {
+		if written := old.Event.Lot; written != "" && written != id && Partition(written, d.shards) == d.index {
+			if l, err := d.state.Lot(written); err != nil || l.Opened() {
+				return written, err
+			}
+		}
+	}
+	return id, nil
+}
+
 // route rejects an event, forwards it to its home shard, or applies it here.
 func (d *decider) route(ctx context.Context, item *event.Item, at lot.Origin) error {
 	d.events++
@@ -124,7 +148,11 @@ func (d *decider) route(ctx context.Context, item *event.Item, at lot.Origin) er
 		d.reject(item.Rejection, at)
 	case Partition(e.Lot, d.shards) != d.index:
 		d.body = event.AppendEvent(d.body[:0], e)
-		d.forward(&checkpoint.Entry{Lot: e.Lot, Type: e.Type, Headers: at.Trace.Headers(), Body: d.body})
+		headers := at.Trace.Headers()
+		if origin, ok := d.bridgedFrom(); ok {
+			headers = append(headers, origin.Header())
+		}
+		d.forward(&checkpoint.Entry{Lot: e.Lot, Type: e.Type, Headers: headers, Body: d.body})
 	case e.Type == event.MessageRefused:
 		d.notifyRejected(e.Refusal, at)
 	default:
@@ -187,7 +215,18 @@ func (d *decider) emitAll(at lot.Origin) {
 
 func (d *decider) reject(r *event.Rejection, at lot.Origin) {
 	r.Partition, r.Position = d.index, at.Offset
+	if origin, ok := d.bridgedFrom(); ok {
+		origin.Attribute(r)
+	}
 	d.notifyRejected(r, at)
+}
+
+// bridgedFrom says where a bridge read the record in hand. Rules 1 never ask.
+func (d *decider) bridgedFrom() (provenance.Origin, bool) {
+	if d.state.Rules < event.Rules2 {
+		return provenance.Origin{}, false
+	}
+	return provenance.Find(d.headers)
 }
 
 func (d *decider) notifyRejected(r *event.Rejection, at lot.Origin) {

@@ -1,128 +1,159 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"strconv"
+	"slices"
 	"strings"
+	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/terminal"
-	"example.com/bcestream/internal/textfile"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sinks"
 )
 
 type mapCommand struct {
-	Samples []string `arg:"" name:"sample" help:"Files of one message each, in order; - is standard input. What a rule remembers carries over."`
-	Config  string   `placeholder:"FILE" help:"The YAML file with the bridges."`
-	Bridge  string   `placeholder:"NAME" help:"The bridge to use, if there are several."`
-	Topic   string   `placeholder:"TOPIC" help:"The samples' subject or topic. Default: the bridge's."`
-	Key     string   `placeholder:"KEY" help:"The samples' Kafka key."`
-	Header  []string `placeholder:"NAME=VALUE" sep:"none" help:"A header of the samples. May be repeated."`
+	Samples   []string `arg:"" name:"sample" help:"Messages, or any files that replay reads, in order; - is standard input. What a rule remembers carries over."`
+	Config    string   `placeholder:"FILE" help:"The YAML file with the bridges."`
+	fileFlags `embed:""`
+	Key       string    `placeholder:"KEY" help:"The samples' Kafka key."`
+	Header    []string  `placeholder:"NAME=VALUE" sep:"none" help:"A header of the samples. May be repeated."`
+	Time      time.Time `placeholder:"TIME" help:"The samples' time on the bus, such as 2026-03-01T06:00:00Z."`
+	Message   bool      `help:"Take each file as one message, byte for byte, whatever it holds."`
 }
 
 func (mapCommand) Help() string {
-	return `Shows the rule that each sample matches, and the events that come of it. The exit status is 3 if anything was refused.
+	return `Shows the rule that each message or row matches, and the events that come of it. The events then go to lots of their own, as in replay, which shows what a lot would refuse. The exit status is 3 if anything was refused.
 
 Examples:
 
     streamer map --config line.yaml --topic plant.line1.scan scan.json
-    streamer map --config streamer.yaml --bridge mes started.json scanned.json`
+    streamer map --config streamer.yaml --bridge mes started.json scanned.json
+    streamer map --config streamer.yaml --encoding shift_jis export.csv`
 }
 
-func (c mapCommand) Run() error {
+func (c mapCommand) Run(ctx context.Context) error {
 	settings, err := settingsFlags{Config: c.Config}.load()
 	if err != nil {
 		return err
 	}
-	chosen, err := bridge.Choose(settings.Bridges, c.Bridge)
+	trial, options, err := c.throughBridge(settings)
 	if err != nil {
 		return usageError(err)
 	}
-	rules, err := bridge.New(chosen)
-	if err != nil {
-		return usageError(err)
+	options.Warn = func(message string) { fmt.Fprintln(os.Stderr, message) }
+	source := &samples{
+		paths: c.Samples, options: options, trial: trial, whole: c.Message,
+		like: pipeline.Record{Topic: trial.Topic, Key: []byte(c.Key), Time: c.Time},
 	}
-	record := pipeline.Record{Topic: cmp.Or(c.Topic, chosen.Topic), Key: []byte(c.Key)}
+	defer source.Close()
 	for _, h := range c.Header {
 		name, value, ok := strings.Cut(h, "=")
 		if !ok {
 			return usageError(fmt.Errorf("--header is %q; write NAME=VALUE", h))
 		}
-		record.Headers = append(record.Headers, event.Header{Key: name, Value: value})
+		source.like.Headers = append(source.like.Headers, event.Header{Key: name, Value: value})
 	}
-	if strings.ContainsAny(record.Topic, "*>") {
-		fmt.Fprintf(os.Stderr, "The subject is taken to be %s; if rules look at it, give the real one with --topic.\n", record.Topic)
+	if strings.ContainsAny(trial.Topic, "*>+#") {
+		fmt.Fprintf(os.Stderr, "The subject is taken to be %s; if rules look at it, give the real one with --topic.\n", trial.Topic)
 	}
 
-	memory, refused := bridge.Scratch{}, 0
-	for _, path := range c.Samples {
-		if record.Value, err = readSample(path); err != nil {
-			return usageError(err)
-		}
-		outcomes, err := rules.Apply(record, memory)
-		if err != nil {
-			return err
-		}
-		refused += showOutcomes(os.Stdout, path, outcomes)
+	report := &mapReport{Sink: sinks.File(io.Discard), out: os.Stdout, source: source, opened: map[string]bool{}}
+	trial.Show = report.show
+	if _, err := pipeline.Replay(ctx, pipeline.ReplayOptions{Source: source, Mapper: report, Sink: report}); err != nil {
+		return cmp.Or(source.err, err)
 	}
-	if refused > 0 {
-		return exitError{fmt.Errorf("%d refused; the service would publish each as event.rejected", refused), exitRejected}
+	if report.refused > 0 {
+		return exitError{fmt.Errorf("%d refused; the service would publish each as event.rejected", report.refused), exitRejected}
+	}
+	return reportAllIgnored(os.Stderr, trial)
+}
+
+// reportAllIgnored fails only where the rules were plainly meant for these messages.
+func reportAllIgnored(notes io.Writer, trial *bridge.Trial) error {
+	report, misspelt := trial.AllIgnored()
+	if misspelt {
+		return exitError{errors.New(report + ". Names must match exactly"), exitRejected}
+	} else if report != "" {
+		fmt.Fprintln(notes, terminal.Printable(report))
 	}
 	return nil
 }
 
-// readSample reads a message byte for byte, unless an editor saved it as UTF-16.
-func readSample(path string) (message []byte, err error) {
-	file := os.Stdin
-	if path != "-" {
-		if file, err = os.Open(path); err != nil {
-			return nil, err
-		}
-		defer file.Close()
-	}
-	if message, err = io.ReadAll(io.LimitReader(file, event.MaxMessageBytes+1)); err != nil {
-		return nil, err
-	}
-	if len(message) > event.MaxMessageBytes {
-		return nil, errors.New(path + " has more than the 1 MiB of one message; for a long file use streamer replay")
-	}
-	return io.ReadAll(textfile.Unmarked(bytes.NewReader(message)))
+// mapReport prints what the bridge makes of each record, and then, as the sink of
+// the lots, what they refuse of it.
+type mapReport struct {
+	pipeline.Sink
+	out     io.Writer
+	source  *samples
+	opened  map[string]bool // the lots whose beginning the samples show
+	refused int
 }
 
-func showOutcomes(w io.Writer, path string, outcomes []bridge.Outcome) (refused int) {
+// Map holds back the bridge's own refusals, which show has printed.
+func (r *mapReport) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
+	messages, err := r.source.trial.Map(record, memory)
+	for _, m := range messages {
+		if m.Type == event.LotOpened || m.Type == event.ChipArrived {
+			r.opened[m.Lot] = true
+		}
+	}
+	return slices.DeleteFunc(messages, func(m pipeline.Message) bool { return m.Type == event.MessageRefused }), err
+}
+
+func (r *mapReport) show(outcomes []bridge.Outcome) {
 	if len(outcomes) == 0 {
-		fmt.Fprintf(w, "%s: empty, so skipped\n", path)
+		fmt.Fprintf(r.out, "%s: empty, so skipped\n", r.source.place(false))
 	}
-	for i, o := range outcomes {
-		place := path
-		if len(outcomes) > 1 {
-			place += " #" + strconv.Itoa(i+1)
+	for _, o := range outcomes {
+		fmt.Fprintf(r.out, "%s: %s\n", r.source.place(len(outcomes) > 1), terminal.Printable(cmp.Or(o.Rule, "no rule")))
+		if len(o.Effects) == 0 {
+			fmt.Fprintln(r.out, "  ignored")
 		}
-		fmt.Fprintf(w, "%s: %s\n", place, terminal.Printable(cmp.Or(o.Rule, "no rule")))
-		if len(o.Notes)+len(o.Events) == 0 {
-			fmt.Fprintln(w, "  ignored")
-		}
-		for _, n := range o.Notes {
-			if n.Value == "" {
-				fmt.Fprintf(w, "  forgets %q\n", n.Key)
-			} else {
-				fmt.Fprintf(w, "  remembers %q = %q\n", n.Key, n.Value)
-			}
-		}
-		for _, e := range o.Events {
-			if r := e.Refusal; r != nil {
-				refused++
-				fmt.Fprintf(w, "  refused (%s): %s\n", r.Reason, terminal.Printable(strings.TrimPrefix(r.Detail, o.Rule+": ")))
-			} else {
-				fmt.Fprintf(w, "  %s\n", event.AppendEvent(nil, &e))
+		for _, effect := range o.Effects {
+			switch e := effect.Event; {
+			case e == nil:
+				fmt.Fprintf(r.out, "  %s\n", terminal.Printable(effect.Note))
+			case e.Refusal != nil:
+				r.refused++
+				fmt.Fprintf(r.out, "  refused (%s): %s\n", e.Refusal.Reason, terminal.Printable(strings.TrimPrefix(e.Refusal.Detail, o.Rule+": ")))
+			default:
+				fmt.Fprintf(r.out, "  %s\n", event.AppendEvent(nil, e))
 			}
 		}
 	}
-	return refused
+}
+
+func (r *mapReport) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
+	for _, m := range messages {
+		d, err := event.ParseDecision(m.Body)
+		if err != nil || d.Rejection == nil {
+			continue
+		}
+		verdict := "refused by its lot"
+		if r.dependsOnEarlierMessages(d.Rejection) {
+			verdict = "refused by its lot, unless earlier messages have prepared it"
+		} else {
+			r.refused++
+		}
+		fmt.Fprintf(r.out, "  %s (%s): %s\n", verdict, d.Rejection.Reason, terminal.Printable(d.Rejection.Detail))
+	}
+	return r.Sink.Publish(ctx, messages)
+}
+
+// dependsOnEarlierMessages excuses a sample from the middle of a lot. A result that
+// lacks b_says is not excused unless the bridge can make a lot one-way.
+func (r *mapReport) dependsOnEarlierMessages(rejection *event.Rejection) bool {
+	for item := range event.Decode(rejection.Payload, nil) {
+		if item.Event.Type == event.TestCompleted && !r.source.trial.Bridge.SetsOneWay() {
+			return false
+		}
+	}
+	return !r.opened[rejection.Lot]
 }

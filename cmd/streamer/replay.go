@@ -19,12 +19,11 @@ import (
 const maxRejectionsShown = 20
 
 type replayCommand struct {
-	File   string `arg:"" help:"Events as JSON Lines, JSON, CSV or TSV; - is standard input."`
-	Config string `placeholder:"FILE" help:"YAML file of settings. If it has a bridge, the file of events holds a site's own messages, to be mapped by its rules."`
-	Prefix string `placeholder:"NAME" help:"Names the decisions' source. Default: chips."`
-	Bridge string `placeholder:"NAME" help:"The bridge to use, if there are several."`
-	Topic  string `placeholder:"TOPIC" help:"The subject or topic that the rules see. Default: the bridge's own."`
-	Rules  *int   `placeholder:"N" help:"The version of the rules to decide by. Default: the newest, which 'streamer version' names."`
+	File      string `arg:"" help:"Events as JSON Lines, JSON, CSV or TSV; - is standard input."`
+	Config    string `placeholder:"FILE" help:"YAML file of settings. If it has a bridge, the file of events holds a site's own messages, to be mapped by its rules."`
+	Prefix    string `placeholder:"NAME" help:"Names the decisions' source. Default: chips."`
+	fileFlags `embed:""`
+	Rules     *int `placeholder:"N" help:"The version of the rules to decide by. Default: the newest, which 'streamer version' names."`
 }
 
 func (replayCommand) Help() string {
@@ -48,11 +47,11 @@ func (c replayCommand) Run(ctx context.Context) error {
 			return usageError(fmt.Errorf("--rules is %d; this release knows rules 1 to %d", *c.Rules, event.NewestRules))
 		}
 	}
-	mapper, topic, err := c.mapping(settings)
+	trial, options, err := c.reading(settings)
 	if err != nil {
 		return usageError(err)
 	}
-	input, name, err := c.open()
+	input, name, err := openInput(c.File)
 	if err != nil {
 		return usageError(err)
 	}
@@ -63,10 +62,13 @@ func (c replayCommand) Run(ctx context.Context) error {
 	meter := newMeter(input)
 	defer meter.stop()
 	notes := meter.around(os.Stderr)
+	options.Name, options.Warn = name, func(message string) { fmt.Fprintln(notes, message) }
+	var mapper pipeline.Mapper
+	if trial != nil {
+		mapper = trial
+	}
 	result, err := pipeline.Replay(ctx, pipeline.ReplayOptions{
-		Source: sources.File(meter, sources.FileOptions{
-			Name: name, Topic: topic, Warn: func(message string) { fmt.Fprintln(notes, message) },
-		}),
+		Source: sources.File(meter, options),
 		Sink:   &rejectionLister{Sink: sinks.File(meter.around(os.Stdout)), notes: notes, name: name},
 		Prefix: settings.Prefix,
 		Rules:  rules,
@@ -82,21 +84,25 @@ func (c replayCommand) Run(ctx context.Context) error {
 		return err
 	case result.Rejected > 0:
 		return exitError{fmt.Errorf("rejected %d of %d events", result.Rejected, result.Events), exitRejected}
+	case result.Events == 0 && trial != nil && trial.Bodies() > 0:
+		fmt.Fprintln(notes, name+": the rules made no event")
+		return reportAllIgnored(notes, trial)
 	case result.Events == 0:
 		fmt.Fprintln(notes, name, "holds no events")
 	}
 	return nil
 }
 
-func (c replayCommand) open() (f *os.File, name string, err error) {
-	if c.File == "-" {
+// openInput opens a file of events or messages; - is standard input.
+func openInput(path string) (f *os.File, name string, err error) {
+	if path == "-" {
 		return os.Stdin, "standard input", nil
 	}
-	if info, err := os.Stat(c.File); err == nil && info.IsDir() {
-		return nil, "", fmt.Errorf("%s is a folder; name a file of events", c.File)
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		return nil, "", fmt.Errorf("%s is a folder; name a file of events", path)
 	}
-	f, err = os.Open(c.File)
-	return f, c.File, err
+	f, err = os.Open(path)
+	return f, path, err
 }
 
 // rejectionLister tells a person of the first rejections that pass through it.

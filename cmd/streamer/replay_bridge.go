@@ -2,35 +2,55 @@ package main
 
 import (
 	"cmp"
+	"errors"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
-	"example.com/bcestream/pipeline"
+	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/sources"
 )
 
-// mapping returns the chosen bridge's mapper, if any, and the topic that it sees.
-// Bridges that only STREAMER_CONFIG names are the service's, and apply on request.
-func (c replayCommand) mapping(settings config.Config) (pipeline.Mapper, string, error) {
-	if c.Bridge == "" && c.Topic == "" && (c.Config == "" || len(settings.Bridges) == 0) {
-		return nil, "", nil
-	}
-	chosen, err := bridge.Choose(settings.Bridges, c.Bridge)
-	if err != nil {
-		return nil, "", err
-	}
-	rules, err := bridge.New(chosen)
-	if err != nil {
-		return nil, "", err
-	}
-	return fileMapper{rules.Mapper(0)}, cmp.Or(c.Topic, chosen.Topic), nil
+// fileFlags say how replay and map read a file, and through which bridge.
+type fileFlags struct {
+	Bridge     string `placeholder:"NAME" help:"The bridge to use, if there are several."`
+	Topic      string `placeholder:"TOPIC" help:"The subject or topic that the rules see. Default: the bridge's own."`
+	Encoding   string `placeholder:"NAME" help:"The file's code page, such as shift_jis, gbk or big5. Default: the bridge's, or found from the content."`
+	HeaderLine int    `placeholder:"N" help:"The line of a table's header. Default: the bridge's, or found from the content."`
 }
 
-// fileMapper lets the file's own refusals, which have no topic, pass the rules by.
-type fileMapper struct{ pipeline.Mapper }
-
-func (m fileMapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
-	if record.Topic == "" {
-		return []pipeline.Message{{Body: record.Value}}, nil
+// own returns how to read a file of our own events.
+func (f fileFlags) own() (sources.FileOptions, error) {
+	_, err := textfile.CodePage(f.Encoding)
+	if f.HeaderLine < 0 {
+		err = errors.New("--header-line counts from 1")
 	}
-	return m.Mapper.Map(record, memory)
+	return sources.FileOptions{Encoding: f.Encoding, HeaderLine: f.HeaderLine}, err
+}
+
+// throughBridge returns the chosen bridge, and how to read a file for it.
+func (f fileFlags) throughBridge(settings config.Config) (trial *bridge.Trial, options sources.FileOptions, err error) {
+	chosen, err := bridge.Choose(settings.Bridges, f.Bridge)
+	if err != nil {
+		return nil, options, err
+	}
+	b, err := bridge.New(chosen)
+	if err != nil {
+		return nil, options, err
+	}
+	trial = &bridge.Trial{Bridge: b, Topic: cmp.Or(f.Topic, chosen.Topic)}
+	f.Encoding, f.HeaderLine = cmp.Or(f.Encoding, chosen.Encoding), cmp.Or(f.HeaderLine, chosen.HeaderLine)
+	if options, err = f.own(); !b.PassesThrough() {
+		options.Topic, options.Columns, options.PlainText = trial.Topic, b.Columns(), b.ReadsPlainText()
+	}
+	return trial, options, err
+}
+
+// reading returns no trial unless a bridge is asked for. Bridges that only
+// STREAMER_CONFIG names are the service's, and apply on request.
+func (c replayCommand) reading(settings config.Config) (*bridge.Trial, sources.FileOptions, error) {
+	if c.Bridge == "" && c.Topic == "" && (c.Config == "" || len(settings.Bridges) == 0) {
+		options, err := c.own()
+		return nil, options, err
+	}
+	return c.throughBridge(settings)
 }

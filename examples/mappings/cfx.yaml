@@ -19,6 +19,15 @@ bridges:
           lot: ${item.WorkOrderIdentifier.WorkOrderId}
           size: ${item.Quantity}
 
+      # The later change must have the higher revision, so the envelope's time serves as one.
+      - name: quantity changed
+        when: body.MessageName == "CFX.InformationSystem.WorkOrderManagement.WorkOrderQuantityUpdated"
+        emit:
+          type: lot.amended
+          lot: ${body.MessageBody.WorkOrderIdentifier.WorkOrderId}
+          size: ${body.MessageBody.NewQuantity}
+          revision: ${unixMilli(body.TimeStamp)}
+
       # UnitsArrived names no lot: it belongs to what its station last started.
       - name: work started
         when: body.MessageName == "CFX.Production.WorkStarted"

@@ -22,6 +22,7 @@ const pausedPoll = time.Second
 // runningBridge is a bridge of a running service.
 type runningBridge struct {
 	attachment
+	rules *bridge.Bridge
 	// open holds a token while the bridge's shards are open, which only one user
 	// may do at a time: the bridge itself, or `streamer recover` while it is paused.
 	open chan struct{}
@@ -36,11 +37,11 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 	if err != nil {
 		return err
 	}
-	b := &runningBridge{open: make(chan struct{}, 1), attachment: attachment{
+	b := &runningBridge{rules: rules, open: make(chan struct{}, 1), attachment: attachment{
 		kind: "bridge", name: c.Name, grows: dial.Transport(s.cfg.SiteBus(c.Bus)).Partitioned, close: closeSite,
 		sources: func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) },
 		step: func(partition int) (pipeline.Options, error) {
-			mapper := &lotTracker{Mapper: rules.Mapper(partition)}
+			mapper := &lotTracker{Mapper: rules.Mapper(partition), rules: rules}
 			return pipeline.Options{Mapper: mapper, Appender: s.bus, Recorder: s.telemetry.Bridge(c.Name)}, nil
 		},
 	}}
@@ -108,11 +109,17 @@ func (s *service) changedShards(ctx context.Context, b *runningBridge) (map[int]
 // a loss in its topic need not touch any other lot.
 type lotTracker struct {
 	pipeline.Mapper
-	last string
+	rules *bridge.Bridge
+	last  string
 }
 
 // fedKey begins with a byte that no key of the bridge's own memory begins with.
 func fedKey(lot string) string { return "\x00fed " + lot }
+
+// Gap is called by pipeline.SkipChange.
+func (t *lotTracker) Gap(cause string, memory pipeline.Memory) error {
+	return t.rules.Gap(cause, memory)
+}
 
 func (t *lotTracker) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
 	messages, err := t.Mapper.Map(record, memory)

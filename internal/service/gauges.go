@@ -45,7 +45,9 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 		failing     = gauge("streamer.output.failing", "", "1 while the output cannot send, so that its decisions wait.")
 		undelivered = gauge("streamer.output.undelivered", "{message}", "Decisions that the output gave up on, and keeps for streamer resend.")
 	)
-	if err != nil {
+	bridged, e := meter.Int64ObservableCounter("streamer.bridge.messages", metric.WithUnit("{message}"),
+		metric.WithDescription("A site's messages that this instance has read, by bridge, rule and outcome."))
+	if all, err = append(all, bridged), errors.Join(err, e); err != nil {
 		return err
 	}
 	_, err = meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
@@ -61,6 +63,12 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 			name := metric.WithAttributes(attribute.String("output", output.name))
 			o.ObserveInt64(failing, oneIf(output.failing), name)
 			o.ObserveInt64(undelivered, output.undelivered, name)
+		}
+		for _, c := range status.Bridges {
+			for outcome, n := range map[string]uint64{"mapped": c.Mapped, "ignored": c.Ignored, "refused": c.Refused} {
+				o.ObserveInt64(bridged, int64(n), metric.WithAttributes(
+					attribute.String("bridge", c.Bridge), attribute.String("rule", c.Rule), attribute.String("outcome", outcome)))
+			}
 		}
 		counts, unended := s.followedLots(), 0
 		for state := lot.Waiting; state <= lot.Cancelled; state++ {

@@ -44,6 +44,11 @@ func (s *service) status() web.Status {
 	for _, o := range s.outputs {
 		status.Shards = o.addProblems(status.Shards)
 	}
+	for _, c := range s.cfg.Bridges {
+		if b := s.bridges[c.Name]; b != nil {
+			status.Bridges = append(status.Bridges, b.rules.Counts()...)
+		}
+	}
 	// Shorter names first puts partition 2 before 10, and both before the bridges.
 	slices.SortFunc(status.Shards, func(a, b pipeline.Status) int {
 		return cmp.Or(cmp.Compare(len(a.Name), len(b.Name)), cmp.Compare(a.Name, b.Name))

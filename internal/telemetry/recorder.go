@@ -3,6 +3,7 @@ package telemetry
 import (
 	"cmp"
 	"context"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -206,7 +207,9 @@ func (r *Recorder) send(entry *checkpoint.Entry, n *deferred, parent spanRef, nu
 	// A trace that is not sampled is passed on only if the event brought it.
 	if r.Tracer != nil && (c.sampled || c.origin.Trace.Parent != "") {
 		at := spanRef{parent.Trace, spanID(c.seed, number, 4)}
-		entry.Headers = event.Trace{Parent: at.traceparent(c.sampled), State: c.origin.Trace.State}.Headers()
+		// The entry's other headers stay: those of a bridge say where the event came from.
+		others := slices.DeleteFunc(slices.Clone(entry.Headers), func(h event.Header) bool { return h.Key == "traceparent" || h.Key == "tracestate" })
+		entry.Headers = append(event.Trace{Parent: at.traceparent(c.sampled), State: c.origin.Trace.State}.Headers(), others...)
 		if c.sampled {
 			send := span{At: at, Parent: parent, State: c.origin.Trace.State, Start: time.Now().UnixMicro()}
 			destination := r.Prefix + ".in"

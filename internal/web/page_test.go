@@ -10,6 +10,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/attach/bridge"
 )
 
 func TestPage(t *testing.T) {
@@ -68,7 +69,12 @@ func testOverview(t *testing.T, p *pageTest) {
 	if title := run(p.browser, chromedp.Title()); title != "(1 overdue) line-2 · Line view" {
 		t.Errorf("the title is %q", title)
 	}
+	p.line.bridges.Store(&[]bridge.Count{
+		{Bridge: "mes", Rule: "<b>scan</b>", Mapped: 12, Refused: 1}, {Bridge: "mes", Rule: "2", Ignored: 7}, {Bridge: "mes", Rule: "(gap)"},
+	})
+	p.shows(".bridges td", "mes|<b>scan</b>|12|0|1|2|0|7|0")
 	p.look("overview")
+	p.line.bridges.Store(nil)
 
 	p.click("#tile-failed")
 	p.shows(".lots .name", "cancelled|revoked|broken")

@@ -16,6 +16,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
@@ -32,12 +33,13 @@ func must(t testing.TB, err error) {
 
 // rig is a server over real Pebble and a real shard, whose log the test writes.
 type rig struct {
-	t      testing.TB
-	log    *testLog
-	store  *checkpoint.Store
-	shard  *pipeline.Shard
-	server *Server
-	client *Client
+	bridges atomic.Pointer[[]bridge.Count]
+	t       testing.TB
+	log     *testLog
+	store   *checkpoint.Store
+	shard   *pipeline.Shard
+	server  *Server
+	client  *Client
 
 	behind  atomic.Bool // makes Backend.Holds say no
 	outputs atomic.Pointer[[]pipeline.Status]
@@ -83,6 +85,9 @@ func (r *rig) status() Status {
 	shard := r.shard.Status()
 	shard.CaughtUp = !r.behind.Load()
 	status := Status{Ready: shard.Ready(), Instance: "line-2a", Shards: []pipeline.Status{shard}}
+	if counts := r.bridges.Load(); counts != nil {
+		status.Bridges = *counts
+	}
 	if outputs := r.outputs.Load(); outputs != nil {
 		status.Shards = append(status.Shards, *outputs...)
 	}

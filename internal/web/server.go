@@ -18,6 +18,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/pipeline"
 )
 
@@ -41,6 +42,7 @@ type Status struct {
 	Instance string            `json:"instance,omitempty"`
 	Problems []string          `json:"problems,omitempty"`
 	Shards   []pipeline.Status `json:"shards,omitempty"`
+	Bridges  []bridge.Count    `json:"bridges,omitempty"`
 }
 
 // ErrSettings marks an error of Listen that is a mistake in the configuration.

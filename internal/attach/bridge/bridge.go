@@ -4,37 +4,62 @@ package bridge
 
 import (
 	"slices"
+	"sync/atomic"
+
+	"golang.org/x/text/encoding"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/provenance"
 	"example.com/bcestream/pipeline"
 )
 
-// forwardedHeader names the bridge that wrote a message. A bridge that meets
-// its own name has been pointed at the service's input by another address.
-const forwardedHeader = "streamer-bridge"
+const (
+	// forwardedHeader names the bridge that wrote a message. A bridge that meets
+	// its own name has been pointed at the service's input by another address.
+	forwardedHeader = "streamer-bridge"
+	// GapHeader marks a record that stands for messages which may have been lost,
+	// and gives the cause. No value remembered before it is used after it.
+	GapHeader = "streamer-gap"
+)
 
 // Bridge is a compiled set of rules. It is safe for concurrent use.
 type Bridge struct {
 	name         string
-	rules        []rule
+	rules        []rule // none if it passes our own events through
 	placeholders map[string]bool
 	verdicts     verdicts
+	codePage     encoding.Encoding // nil for UTF-8
+	reads        reads
+
+	counters                   []*counter
+	unmatched, empty, gap, own *counter
+	// lastDoubts saves decoding the same stored list for every message.
+	lastDoubts atomic.Pointer[doubtList]
 }
 
-// Outcome is what became of one JSON value of a message. With neither events
-// nor notes, it was ignored on purpose.
+// Outcome is what became of one body of a message. Without effects, it was
+// ignored on purpose.
 type Outcome struct {
 	// Rule is the one that matched, for people, or empty if none did.
-	Rule  string
-	Notes []Note
-	// Events holds an event.MessageRefused for whatever could not be mapped.
-	Events []event.Event
+	Rule    string
+	Effects []Effect
 
+	body  any
 	trace event.Trace
 }
 
-// Note is a value that a rule remembered, or forgot if it is empty.
-type Note struct{ Key, Value string }
+// Effect is an event that was made, or else a change of a remembered value.
+type Effect struct {
+	// Event is an event.MessageRefused for whatever could not be mapped.
+	Event *event.Event
+	// Note says what was remembered or is no longer trusted, for people.
+	Note string
+
+	origin provenance.Origin
+	// raw and headers are those of an event that is passed through.
+	raw     []byte
+	headers []event.Header
+}
 
 // Mapper returns the step of the shard that reads one partition of the topic.
 func (b *Bridge) Mapper(partition int) pipeline.Mapper { return mapper{b, partition} }
@@ -45,24 +70,41 @@ type mapper struct {
 }
 
 func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
-	mark := event.Header{Key: forwardedHeader, Value: m.bridge.name}
-	if slices.Contains(record.Headers, mark) {
+	if slices.Contains(record.Headers, m.bridge.mark()) {
 		return nil, nil
 	}
-	outcomes, err := m.bridge.Apply(record, memory)
-	if err != nil {
-		return nil, err
+	p := m.bridge.newPass(record, m.partition, memory)
+	p.message()
+	return p.finish()
+}
+
+// Gap tells the bridge that a shard has skipped records without reading them.
+func (b *Bridge) Gap(cause string, memory pipeline.Memory) error {
+	_, err := b.Mapper(0).Map(pipeline.Record{Headers: []event.Header{{Key: GapHeader, Value: cause}}}, memory)
+	return err
+}
+
+func (b *Bridge) mark() event.Header { return event.Header{Key: forwardedHeader, Value: b.name} }
+
+// finish returns the messages to forward. The only errors are those of memory.
+func (p *pass) finish() (messages []pipeline.Message, err error) {
+	if p.store.saveDoubts(); p.store.err != nil {
+		return nil, p.store.err
 	}
-	var messages []pipeline.Message
-	for _, o := range outcomes {
-		headers := append(o.trace.Headers(), mark)
-		for _, e := range o.Events {
-			if e.Refusal != nil {
-				e.Refusal.Partition = m.partition
+	for _, o := range p.outcomes {
+		for _, effect := range o.Effects {
+			e := effect.Event
+			if e == nil {
+				continue
 			}
-			messages = append(messages, pipeline.Message{
-				Lot: e.Lot, Type: e.Type, Headers: slices.Clip(headers), Body: event.AppendEvent(nil, &e),
-			})
+			m := pipeline.Message{Lot: e.Lot, Type: e.Type, Headers: append(o.trace.Headers(), p.mark()), Body: effect.raw}
+			if m.Body == nil {
+				m.Body = event.AppendEvent(nil, e)
+			}
+			if e.Refusal == nil {
+				m.Headers = append(append(m.Headers, effect.origin.Header()), effect.headers...)
+			}
+			messages = append(messages, m)
 		}
 	}
 	return messages, nil

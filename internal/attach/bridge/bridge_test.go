@@ -46,10 +46,35 @@ func compiled(t testing.TB, keys string) (*Bridge, error) {
 	return load(t, path)
 }
 
-// mapped returns what the home shard would read, a line for each event.
+func mustCompile(t testing.TB, keys string) *Bridge {
+	t.Helper()
+	b, err := compiled(t, keys)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return b
+}
+
+// Scratch is a pipeline.Memory without a store.
+type Scratch map[string]string
+
+func (s Scratch) Recall(key string) (string, error) { return s[key], nil }
+
+func (s Scratch) Remember(key, value string) {
+	if s[key] = value; value == "" {
+		delete(s, key)
+	}
+}
+
 func mapped(t testing.TB, b *Bridge, memory pipeline.Memory, topic, message string) string {
 	t.Helper()
-	messages, err := b.Mapper(0).Map(pipeline.Record{Topic: topic, Value: []byte(message)}, memory)
+	return mappedRecord(t, b, memory, pipeline.Record{Topic: topic, Value: []byte(message)})
+}
+
+// mappedRecord returns what the home shard would read, a line for each event.
+func mappedRecord(t testing.TB, b *Bridge, memory pipeline.Memory, record pipeline.Record) string {
+	t.Helper()
+	messages, err := b.Mapper(0).Map(record, memory)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -105,15 +130,20 @@ func TestWrappings(t *testing.T) {
 		`{"schema":null,"payload":null}`:       nil,
 		"":                                     nil,
 		" \n":                                  nil,
-		scan + `{"order":`:                     {arrived, "malformed: invalid JSON at byte..."},
+		scan + `{"order":`:                     {arrived, "malformed: the JSON ends where a value should be"},
 		"\x00\x00\x00\x00\x2a\x02L\x02x":       {looks + "Avro or Protobuf behind a schema-registry prefix (schema id 42)..."},
 		"\x00\x00\x00\x00\x07\x00":             {looks + "Avro or Protobuf behind a schema-registry prefix (schema id 7)..."},
 		"\x00\x00\x00\x00\x07\x00\x0a\x01L":    {looks + "Avro or Protobuf behind a schema-registry prefix (schema id 7)..."},
 		"Obj\x01\x04":                          {looks + "an Avro container file..."},
 		"\x0a\x01L\x12\x01x":                   {looks + "a binary format such as Protobuf or Avro..."},
-		"<scan/>":                              {looks + "XML..."},
-		"{\x00}\x00":                           {looks + "UTF-16..."},
-		gzipped(scan)[:20]:                     {"malformed: broken gzip..."},
+		"\x08\xe8\x97\xa4\x9b\xca\x33\x12\x05": {"malformed: a bridge cannot read Sparkplug B..."},
+		"alive":                                {`malformed: rule "scan": lot: body.order: the message is plain text...`},
+		strconv.Quote(scan):                    {`malformed: rule "scan": lot: body.order: the JSON was encoded twice...`},
+		`{"order":` + "\n" + scan:              {"malformed...", arrived},
+		"{\"v\":NaN,\"note\":\"\x01\xff\t\\q\"," + scan[1:]: {arrived},
+		"<scan/>":          {looks + "XML..."},
+		"{\x00}\x00":       {looks + "UTF-16..."},
+		gzipped(scan)[:20]: {"malformed: broken gzip..."},
 
 		gzipped(strings.Repeat(" ", maxExpandedBytes) + scan): {"over_limit: over the limit: the gzipped message expands..."},
 		strings.Repeat(" ", event.MaxMessageBytes) + scan:     {"over_limit: over the limit: the message has more than 1 MiB"},
@@ -179,16 +209,17 @@ func TestEachStationHasItsLot(t *testing.T) {
 
 	// Chips must not join the lot that their station has left.
 	step(started("S1", "null"), `invalid_field: rule "work started": remember: value: body.MessageBody...`)
-	step(units("S1", "V"), noLot)
+	const staleLot = `invalid_field: rule "units arrived": item 0: lot: recall(body.Source): "%s" is not used until it is set again...`
+	step(units("S1", "V"), fmt.Sprintf(staleLot, "S1"))
 	step(started("S2", `"`+strings.Repeat("x", 257)+`"`), `over_limit: rule "work started": remember: value...`)
-	step(units("S2", "V"), noLot)
+	step(units("S2", "V"), fmt.Sprintf(staleLot, "S2"))
 
 	b, _ = compiled(t, `rules: [{when: 'topic == "start"', remember: {key: lot, value: "${body.lot}"}},
 		{emit: {type: chip.arrived, lot: '${recall("lot")}', chip: x}}]`)
 	mapped(t, b, memory, "start", `{"lot":"A"}`)
 	step("{}", "chip.arrived,lot:A,chip:x")
 	expect(t, "a start cut short", mapped(t, b, memory, "start", `{"lot":"B`), "malformed...")
-	step("{}", `invalid_field: rule 2: lot: recall("lot") is missing...`)
+	step("{}", `invalid_field: rule 2: lot: recall("lot"): "lot" is not used until it is set again...`)
 }
 
 func TestRules(t *testing.T) {
@@ -207,7 +238,7 @@ func TestRules(t *testing.T) {
 		`{"odd":"yes"}`:                   {`invalid_field: rule "odd": when: body.odd is "yes"; it must be true or false`},
 		`{"v":2,"chips":[7],"bound":3.0}`: {"chip.arrived,lot:L,chip:7,size:25,max_bad:3,one_way:true"},
 		`{"v":2,"chips":[7],"bound":3.5}`: {`invalid_field: rule "list": item 0: max_bad is "3.5"...`},
-		`{"v":2}`:                         {`invalid_field: rule "list": each: body.chips is missing; it must be a list`},
+		`{"v":2}`:                         {`invalid_field: rule "list": each: body.chips is missing; it must be a list or an object`},
 		`{"v":3}`:                         {"chip.removed,lot:L,chip:x", "lot.closed,lot:L"},
 		`{"v":4}`:                         {`unknown_type: no rule matches this message on "t"...`},
 
@@ -231,8 +262,13 @@ func TestARuleCanSkipHistory(t *testing.T) {
 func TestFaultsInRulesAreFoundAtStart(t *testing.T) {
 	const ignore = ", rules: {ignore: true}"
 	for keys, want := range map[string]string{
-		`rules: []`:             "rules is missing",
-		`rules: {when: "true"}`: "rule 1: it does nothing",
+		`placeholders: NOREAD`:           "rules is missing",
+		`encoding: klingon`:              "such as shift_jis",
+		`rules: {rules: {ignore: true}}`: "rules needs each",
+		`rules: {each: body.l, rules: [{ignore: true}, {ignore: true}]}`: "rule 1: rule 1 has no when",
+		`rules: {emit: {type: lot.amended, lot: L, revision: 1}}`:        "needs size, max_bad or both",
+		`rules: {emit: {type: lot.opened, lot: L, risk: low}}`:           "such as 0.001",
+		`rules: {when: "true"}`:                   "rule 1: it does nothing",
 		`rules: [{ignore: true}, {ignore: true}]`: "rule 1 has no when",
 		`rules: {ignore: true, refuse: no}`:       "go only with name and when",
 		`rules: {ignore: true, when: "${true}"}`:  "write it without ${ }",
@@ -244,7 +280,7 @@ func TestFaultsInRulesAreFoundAtStart(t *testing.T) {
 		`rules: {emit: {type: message.refused, lot: L}}`:                 "it must be lot.opened",
 		`rules: {emit: {type: chip.arrived, lot: L}}`:                    "chip.arrived needs chip",
 		`rules: {emit: {type: lot.closed, lot: L, max_bad: 1}}`:          "lot.closed has no field max_bad",
-		`rules: {emit: {type: lot.opened, lot: L, strategy: quick}}`:     "bce, halving or binomial",
+		`rules: {emit: {type: lot.opened, lot: L, strategy: quick}}`:     "bce, halving, binomial or spider",
 		`rules: {emit: {type: chip.arrived, lot: L, chip: body.serial}}`: "chip: body.serial would be taken as plain text",
 	} {
 		if _, err := compiled(t, keys); err == nil || !strings.Contains(err.Error(), want) {
@@ -295,21 +331,21 @@ func TestAFaultOfMemoryIsNoRefusal(t *testing.T) {
 
 func TestMemoryKeepsTheNewestWithinItsBound(t *testing.T) {
 	memory := Scratch{}
-	s := store{memory: memory}
-	s.remember("idle", "A")
-	s.remember("busy", "B")
+	s := new(Bridge).newPass(pipeline.Record{}, 0, memory).store
+	s.remember("idle", "A", "")
+	s.remember("busy", "B", "")
 	for i := range maxRemembered + 10 {
-		s.remember(strconv.Itoa(i), "v")
+		s.remember(strconv.Itoa(i), "v", "")
 		if i == maxRemembered/2 {
-			s.remember("busy", "C")
+			s.remember("busy", "C", "")
 		}
 	}
-	for key, want := range map[string]string{"idle": "", "busy": "C", "10": "", "11": "v"} {
+	for key, want := range map[string]any{"idle": nil, "busy": "C", "10": nil, "11": "v"} {
 		if got, _ := s.recall(key); got != want {
 			t.Errorf("%s holds %q, want %q", key, got, want)
 		}
 	}
-	if len(memory) > 2*maxRemembered+1 {
+	if len(memory) > 3*maxRemembered+1 {
 		t.Errorf("%d keys", len(memory))
 	}
 }

@@ -1,102 +1,130 @@
 package bridge
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/textfile"
 )
 
 type rule struct {
-	name       string
-	when, each *mapping.Expression // nil if not given
-	notes      []note
-	emits      []emit
-	refuse     *mapping.Template
-	ignore     bool
+	// name is for people. id is unique in the bridge, and stays when rules are added
+	// if the rule has a name.
+	name, id string
+	when     *mapping.Condition  // nil if not given
+	each     *mapping.Expression // nil if not given
+	forItems []rule
+	notes    []note
+	emits    []emit
+	refuse   *mapping.Template
+	ignore   bool
+
+	counter *counter
+	effects int // the most that one body or item can have
+	// What its expressions use. actsOnBody leaves when out.
+	readsBody, actsOnBody, readsText, selectsByTopic bool
 }
 
 // note is a value to remember.
 type note struct{ key, value *mapping.Template }
 
-// emit is an event to make.
-type emit struct {
-	typ    event.Type
-	fields []field
-}
-
-type field struct {
-	name     string
-	template *mapping.Template
-}
-
-var settings = []string{"size", "max_bad", "early_stop", "one_way", "jigs", "strategy", "grade"}
-
-// shapes gives the fields of each event that a rule may emit.
-var shapes = map[event.Type]struct{ required, optional []string }{
-	event.LotOpened:     {[]string{"lot"}, settings},
-	event.ChipArrived:   {[]string{"lot", "chip"}, settings},
-	event.TestCompleted: {[]string{"lot", "a", "b", "a_says"}, []string{"b_says", "jig", "attempt", "reason"}},
-	event.TestFailed:    {[]string{"lot", "a", "b"}, []string{"attempt", "reason", "jig"}},
-	event.ChipRemoved:   {[]string{"lot", "chip"}, nil},
-	event.LotClosed:     {[]string{"lot"}, []string{"size"}},
-	event.LotCancelled:  {[]string{"lot"}, nil},
-	event.LotArchived:   {[]string{"lot"}, nil},
-}
-
 // New compiles a bridge's rules. The error names each rule and field at fault.
 func New(c config.Bridge) (*Bridge, error) {
 	b := &Bridge{name: c.Name, placeholders: map[string]bool{}}
 	for _, p := range c.Placeholders {
-		b.placeholders[fold(p)] = true
+		b.placeholders[fold(string(spelling.TrimID([]byte(p))))] = true
 	}
-	var faults []error
-	fail := func(err error) { faults = append(faults, fmt.Errorf("bridge %s: %w", c.Name, err)) }
-	var err error
-	if b.verdicts, err = compileVerdicts(c.Verdicts); err != nil {
-		fail(err)
+	var faults [3]error
+	b.verdicts, faults[0] = compileVerdicts(c.Verdicts)
+	b.codePage, faults[1] = textfile.CodePage(c.Encoding)
+	switch {
+	case isSparkplugTopic(c.Topic):
+		faults[2] = errSparkplug
+	case c.HeaderLine < 0:
+		faults[2] = fmt.Errorf("header_line is %d; lines count from 1", c.HeaderLine)
+	case len(c.Rules) == 0 && len(c.Placeholders)+len(b.verdicts.meanings) > 0:
+		faults[2] = errors.New("rules is missing, so events pass through unchanged; give rules, or remove placeholders and verdicts")
 	}
-	if len(c.Rules) == 0 {
-		fail(errors.New("rules is missing; give at least one"))
-	}
-	for i, source := range c.Rules {
-		r := rule{name: "rule " + strconv.Itoa(i+1), ignore: source.Ignore}
-		if source.Name != "" {
-			r.name = "rule " + strconv.Quote(source.Name)
+	var ruleFaults []error
+	b.rules, ruleFaults = b.compileRules(c.Rules, "")
+	var all []error
+	for _, err := range append(faults[:], ruleFaults...) {
+		if err != nil {
+			all = append(all, fmt.Errorf("bridge %s: %w", c.Name, err))
 		}
-		if err := r.compile(source); err != nil {
-			fail(fmt.Errorf("%s: %w", r.name, err))
-		} else if r.when == nil && i < len(c.Rules)-1 {
-			fail(fmt.Errorf("%s has no when, so the rules after it never apply: only the first rule that matches does", r.name))
-		}
-		b.rules = append(b.rules, r)
 	}
-	if faults != nil {
-		return nil, errors.Join(faults...)
+	if all != nil {
+		return nil, errors.Join(all...)
 	}
+	if len(b.rules) == 0 {
+		b.own = b.counter("(passed through)")
+	} else {
+		b.unmatched = b.counter("(no rule)")
+	}
+	b.empty, b.gap = b.counter("(empty)"), b.counter("(gap)")
 	return b, nil
 }
 
-func (r *rule) compile(c config.Rule) (err error) {
-	acts, refuses := len(c.Emit)+len(c.Remember) > 0, c.Refuse != ""
+// compileRules compiles a bridge's rules, or one rule's rules for its items.
+func (b *Bridge) compileRules(sources []config.Rule, parent string) (rules []rule, faults []error) {
+	for i, source := range sources {
+		number := strconv.Itoa(i + 1)
+		r := rule{name: "rule " + number, id: parent + cmp.Or(brief(source.Name), number), ignore: source.Ignore}
+		if source.Name != "" {
+			r.name = "rule " + strconv.Quote(brief(source.Name))
+		}
+		r.counter = b.counter(r.id)
+		if err := b.compileRule(&r, source); err != nil {
+			faults = append(faults, fmt.Errorf("%s: %w", r.name, err))
+		} else if r.when == nil && i < len(sources)-1 {
+			faults = append(faults, fmt.Errorf("%s has no when, so the rules after it never apply: only the first rule that matches does", r.name))
+		}
+		rules = append(rules, r)
+	}
+	return rules, faults
+}
+
+func (b *Bridge) compileRule(r *rule, c config.Rule) (err error) {
+	acts, refuses, delegates := len(c.Emit)+len(c.Remember) > 0, c.Refuse != "", len(c.Rules) > 0
 	switch {
-	case !acts && !refuses && !c.Ignore:
+	case !acts && !refuses && !c.Ignore && !delegates:
 		return errors.New("it does nothing; give emit, remember, refuse or ignore")
 	case c.Ignore && refuses, (c.Ignore || refuses) && (acts || c.Each != ""):
 		return errors.New("ignore and refuse go only with name and when")
+	case delegates && (acts || strings.TrimSpace(c.Each) == ""):
+		return errors.New("rules needs each, and goes in place of emit and remember")
 	}
-	if r.when, err = expression("when", c.When); err != nil {
+	if r.when, err = expression("when", c.When, mapping.CompileCondition); err != nil {
 		return err
 	}
-	if r.each, err = expression("each", c.Each); err != nil {
+	if r.each, err = expression("each", c.Each, mapping.Compile); err != nil {
 		return err
 	}
-	if refuses {
+	var forItems []config.Rule
+	for _, i := range c.Rules {
+		forItems = append(forItems, config.Rule{Name: i.Name, When: i.When, Remember: i.Remember, Emit: i.Emit, Ignore: i.Ignore, Refuse: i.Refuse})
+	}
+	var faults []error
+	r.forItems, faults = b.compileRules(forItems, r.id+"/")
+	if err := errors.Join(append(faults, r.compileActions(c))...); err != nil {
+		return err
+	}
+	b.reads.add(r)
+	return nil
+}
+
+func (r *rule) compileActions(c config.Rule) (err error) {
+	r.effects = len(c.Emit) + len(c.Remember)
+	for _, forItem := range r.forItems {
+		r.effects = max(1, r.effects, forItem.effects)
+	}
+	if c.Refuse != "" {
 		r.refuse, err = template("refuse", c.Refuse)
 		return err
 	}
@@ -123,14 +151,14 @@ func (r *rule) compile(c config.Rule) (err error) {
 	return nil
 }
 
-func expression(key, source string) (*mapping.Expression, error) {
+func expression[E any](key, source string, compile func(string) (*E, error)) (*E, error) {
 	if source = strings.TrimSpace(source); source == "" {
 		return nil, nil
 	}
 	if strings.HasPrefix(source, "${") {
 		return nil, fmt.Errorf("%s is an expression as a whole; write it without ${ }", key)
 	}
-	e, err := mapping.Compile(source)
+	e, err := compile(source)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", key, err)
 	}
@@ -143,43 +171,6 @@ func template(key, source string) (*mapping.Template, error) {
 		return nil, fmt.Errorf("%s: %w", key, err)
 	}
 	return t, nil
-}
-
-func compileEmit(c config.Emit) (emit, error) {
-	e := emit{typ: event.Type(fold(c.Type))}
-	shape, ok := shapes[e.typ]
-	if !ok {
-		return e, fmt.Errorf("type is %q; it must be lot.opened, chip.arrived, test.completed, test.failed, "+
-			"chip.removed, lot.closed, lot.cancelled or lot.archived", c.Type)
-	}
-	for _, given := range []struct{ name, source string }{
-		{"lot", c.Lot}, {"chip", c.Chip}, {"a", c.A}, {"b", c.B}, {"a_says", c.ASays}, {"b_says", c.BSays},
-		{"jig", c.Jig}, {"attempt", c.Attempt}, {"reason", c.Reason}, {"size", c.Size}, {"max_bad", c.MaxBad},
-		{"early_stop", c.EarlyStop}, {"one_way", c.OneWay}, {"jigs", c.Jigs}, {"strategy", c.Strategy}, {"grade", c.Grade},
-	} {
-		required := slices.Contains(shape.required, given.name)
-		switch {
-		case given.source == "" && required:
-			return e, fmt.Errorf("%s needs %s", e.typ, given.name)
-		case given.source == "":
-			continue
-		case !required && !slices.Contains(shape.optional, given.name):
-			return e, fmt.Errorf("%s has no field %s", e.typ, given.name)
-		}
-		t, err := template(given.name, given.source)
-		if err != nil {
-			return e, err
-		}
-		// A wrong setting would otherwise show only as every message's rejection.
-		if text, constant := t.Constant(); constant && slices.Contains(settings, given.name) {
-			_, fault := decode(map[string]string{"type": string(event.LotOpened), "lot": "any", given.name: text})
-			if fault != nil {
-				return e, errors.New(fault.Detail)
-			}
-		}
-		e.fields = append(e.fields, field{given.name, t})
-	}
-	return e, nil
 }
 
 // fold gives the form in which words are compared.

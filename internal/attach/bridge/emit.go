@@ -3,6 +3,7 @@ package bridge
 import (
 	"errors"
 	"fmt"
+	"math"
 	"strconv"
 
 	"github.com/go-json-experiment/json"
@@ -10,54 +11,76 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/internal/spelling"
 )
 
-// build makes the event of one emit, or says why it cannot.
-func (b *Bridge) build(e emit, scope *mapping.Scope) (event.Event, *event.Rejection) {
-	fields := map[string]string{"type": string(e.typ)}
-	refuse := func(err error) (event.Event, *event.Rejection) {
-		r := rejection(event.InvalidField, err)
-		if len(fields["lot"]) <= event.MaxIDBytes {
-			r.Lot = fields["lot"]
-		}
-		return event.Event{}, r
+// emit makes one event, or says why it cannot.
+func (p *pass) emit(e emit) {
+	fields, origin := map[string]string{"type": string(e.typ)}, p.origin(e.described)
+	err := p.fill(fields, e)
+	if err != nil {
+		origin.Fields = "" // The error names the expression.
+	} else {
+		err = p.verdicts.translate(fields)
 	}
+	var made event.Event
+	var fault *event.Rejection
+	if err == nil {
+		made, fault = decode(fields)
+	} else if fault = rejection(event.InvalidField, err); len(fields["lot"]) <= event.MaxIDBytes {
+		fault.Lot = fields["lot"]
+	}
+	if fault != nil {
+		origin.Attribute(fault)
+		p.addRefusal(fault)
+		return
+	}
+	p.outcome.Effects = append(p.outcome.Effects, Effect{Event: &made, origin: origin})
+}
+
+func (p *pass) fill(fields map[string]string, e emit) error {
 	for _, f := range e.fields {
-		text, given, err := b.fieldText(f, scope)
+		text, given, err := p.fieldText(f)
 		if err != nil {
-			return refuse(fmt.Errorf("%s: %w", f.name, err))
+			return fmt.Errorf("%s: %w", f.name, err)
 		}
 		if given {
 			fields[f.name] = text
 		}
 	}
-	if err := b.verdicts.translate(fields); err != nil {
-		return refuse(err)
-	}
-	return decode(fields)
+	return nil
 }
 
-func (b *Bridge) fieldText(f field, scope *mapping.Scope) (text string, given bool, err error) {
-	switch f.name {
-	case "lot", "chip", "a", "b":
-		text, err = f.template.ID(scope, b.isPlaceholder)
-		if err == nil && b.isPlaceholder(text) {
-			err = fmt.Errorf("%s is a placeholder; it must be a real id", mapping.Show(text))
+func (p *pass) fieldText(f field) (text string, given bool, err error) {
+	if f.kind == spelling.ID {
+		text, err = f.template.ID(&p.scope, spelling.ID, p.isPlaceholder)
+		if err == nil && p.isPlaceholder(text) {
+			err = fmt.Errorf("%s is %s, a placeholder; it must be a real id", f.source, mapping.Show(text))
 		}
 		return text, true, err
 	}
-	value, err := f.template.Value(scope)
+	value, err := f.template.Value(&p.scope)
 	switch v := value.(type) {
 	case nil:
 		return "", false, err
 	case string:
-		return v, true, err
+		if p.scope.Form != mapping.TableRow {
+			return v, true, nil
+		}
+		text, fault := spelling.Cell(f.kind, v)
+		if fault != "" {
+			err = fmt.Errorf("%s is %s: %s", f.source, mapping.Show(v), fault)
+		}
+		return text, true, err
 	case float64:
-		return strconv.FormatFloat(v, 'f', -1, 64), true, nil
+		if f.kind == spelling.Count && math.Abs(v) >= mapping.MaxExact {
+			err = fmt.Errorf("%w: %s is %v, which may have lost digits", mapping.ErrOverLimit, f.source, v)
+		}
+		return strconv.FormatFloat(v, 'f', -1, 64), true, err
 	case int, bool:
 		return fmt.Sprint(v), true, nil
 	}
-	return "", false, fmt.Errorf("the value is %s; it must be text or a number", mapping.Show(value))
+	return "", false, fmt.Errorf("%s is %s; it must be text or a number", f.source, mapping.Show(value))
 }
 
 func (b *Bridge) isPlaceholder(id string) bool { return b.placeholders[fold(id)] }
@@ -79,6 +102,8 @@ func decode(fields map[string]string) (event.Event, *event.Rejection) {
 func rejection(reason event.Reason, err error) *event.Rejection {
 	if errors.Is(err, mapping.ErrOverLimit) {
 		reason = event.OverLimit
+	} else if errors.Is(err, mapping.ErrNotAnObject) {
+		reason = event.Malformed
 	}
 	return &event.Rejection{Reason: reason, Detail: err.Error()}
 }

@@ -1,9 +1,15 @@
 package bridge
 
 import (
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
+	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/pipeline"
 )
 
@@ -14,24 +20,68 @@ const maxRemembered = 100_000
 // The keys of a store. Each change takes the next slot of a ring, and evicts
 // the value that took that slot a round before, unless it has changed since.
 const (
-	nextSlotKey = "n"
-	slotPrefix  = "s" // slot -> key
-	valuePrefix = "v" // key -> "slot value"
+	nextSlotKey   = "n"
+	slotPrefix    = "s" // slot -> key
+	valuePrefix   = "v" // key -> "slot value"
+	settingPrefix = "o" // key -> setting; absent for a value of an earlier release
+	doubtsKey     = "d" // -> list of doubts
 )
 
-// store is what the rules remember, within a bound. It keeps the first fault of
-// the memory underneath, which must never be taken for a fault of the message.
+// A value is text, which never holds a NUL, or else begins with one of these.
+const (
+	flagMark  = "\x00="
+	staleMark = "\x00!"
+)
+
+// stale is remembered in place of a value that is not to be used, and says why.
+type stale string
+
+// setting says when and by whom a value was last set.
+type setting struct {
+	Doubts uint64 `json:"n,omitempty"` // the number of the last doubt before it
+	source
+	Rule string `json:"rule,omitempty"`
+}
+
+// doubtList is a stored list and what it decodes to. It is never changed.
+type doubtList struct {
+	stored string
+	doubts []doubt
+}
+
+// store is what the rules remember, within a bound, as one message sees it. It
+// keeps the first fault of the memory underneath, which must never be taken for a
+// fault of the message.
 type store struct {
 	memory pipeline.Memory
+	from   source // of the message
+	cache  *atomic.Pointer[doubtList]
 	err    error
+
+	doubts          []doubt
+	loaded, changed bool
 }
 
 func (s *store) get(key string) string {
 	value, err := s.memory.Recall(key)
-	if s.err == nil {
-		s.err = err
-	}
+	s.err = cmp.Or(s.err, err)
 	return value
+}
+
+func (s *store) decode(stored string, into any) {
+	if stored == "" {
+		return
+	}
+	if err := json.Unmarshal([]byte(stored), into); err != nil {
+		s.err = cmp.Or(s.err, fmt.Errorf("a bridge's memory is damaged: %w", err))
+	}
+}
+
+func (s *store) put(key string, value any) {
+	stored, err := json.Marshal(value)
+	if s.err = cmp.Or(s.err, err); s.get(key) != string(stored) {
+		s.memory.Remember(key, string(stored))
+	}
 }
 
 func (s *store) entry(key string) (slot, value string) {
@@ -39,24 +89,60 @@ func (s *store) entry(key string) (slot, value string) {
 	return slot, value
 }
 
-func (s *store) recall(key string) (string, error) {
+// recall returns text, true or false, or nil. It fails for a value that is stale.
+func (s *store) recall(key string) (any, error) {
 	_, value := s.entry(key)
-	return value, s.err
+	cause, isStale := strings.CutPrefix(value, staleMark)
+	if value != "" && !isStale {
+		cause, isStale = s.doubted(key)
+	}
+	switch flag, isFlag := strings.CutPrefix(value, flagMark); {
+	case s.err != nil || value == "":
+		return nil, s.err
+	case isStale:
+		return nil, fmt.Errorf("%s is not used until it is set again: %s", mapping.Show(key), cause)
+	case isFlag:
+		return flag == "true", nil
+	}
+	return value, nil
 }
 
-func (s *store) remember(key, value string) {
-	if _, old := s.entry(key); old == value {
-		return
+func (s *store) doubted(key string) (cause string, isStale bool) {
+	if len(s.loadDoubts()) == 0 {
+		return "", false
 	}
-	if value == "" {
-		s.memory.Remember(valuePrefix+key, "")
-		return
+	var set setting
+	s.decode(s.get(settingPrefix+key), &set)
+	for _, d := range slices.Backward(s.doubts) {
+		if d.spoils(key, set, s.from) {
+			return d.Cause, true
+		}
 	}
+	return "", false
+}
+
+// remember takes text, a bool or a stale. Even the same value again renews it.
+func (s *store) remember(key string, value any, rule string) {
+	text := fmt.Sprint(value)
+	switch value.(type) {
+	case bool:
+		text = flagMark + text
+	case stale:
+		text = staleMark + text
+	}
+	if _, old := s.entry(key); old != text {
+		s.takeSlot(key, text)
+	}
+	s.put(settingPrefix+key, setting{lastNumber(s.loadDoubts()), s.from, rule})
+}
+
+func (s *store) takeSlot(key, value string) {
 	next, _ := strconv.Atoi(s.get(nextSlotKey)) // zero at first
 	slot := strconv.Itoa(next)
 	if oldest := s.get(slotPrefix + slot); oldest != "" {
 		if itsSlot, _ := s.entry(oldest); itsSlot == slot {
 			s.memory.Remember(valuePrefix+oldest, "")
+			s.memory.Remember(settingPrefix+oldest, "")
 		}
 	}
 	s.memory.Remember(slotPrefix+slot, key)
@@ -64,15 +150,26 @@ func (s *store) remember(key, value string) {
 	s.memory.Remember(nextSlotKey, strconv.Itoa((next+1)%maxRemembered))
 }
 
-// Scratch is a pipeline.Memory that lasts as long as the process.
-type Scratch map[string]string
+func (s *store) loadDoubts() []doubt {
+	if s.loaded {
+		return s.doubts
+	}
+	stored, list := s.get(doubtsKey), s.cache.Load()
+	if list == nil || list.stored != stored {
+		list = &doubtList{stored: stored}
+		if s.decode(stored, &list.doubts); s.err == nil {
+			s.cache.Store(list)
+		}
+	}
+	s.doubts, s.loaded = list.doubts, true
+	return s.doubts
+}
 
-// Recall returns "" for a key that holds nothing.
-func (s Scratch) Recall(key string) (string, error) { return s[key], nil }
+// doubt applies at once. saveDoubts must follow before the message is done.
+func (s *store) doubt(d doubt) { s.doubts, s.changed = withDoubt(s.loadDoubts(), d), true }
 
-// Remember stores a value; an empty one forgets the key.
-func (s Scratch) Remember(key, value string) {
-	if s[key] = value; value == "" {
-		delete(s, key)
+func (s *store) saveDoubts() {
+	if s.changed {
+		s.put(doubtsKey, s.doubts)
 	}
 }

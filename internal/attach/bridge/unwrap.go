@@ -8,9 +8,14 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"regexp"
+	"strings"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/textfile"
 )
 
 const (
@@ -19,35 +24,65 @@ const (
 	registryPrefixBytes = 5
 )
 
-// documents yields the JSON values of a message, freed of their wrappings.
-func documents(message []byte) iter.Seq[mapping.Document] {
-	return func(yield func(mapping.Document) bool) {
-		text, err := unwrap(message)
-		if err != nil {
-			yield(mapping.Document{Value: mapping.Unreadable{Cause: err}, Raw: message})
-			return
+var errSparkplug = errors.New("a bridge cannot read Sparkplug B, whose Protobuf names its metrics by aliases; " +
+	"have the gateway publish JSON on another topic")
+
+// bodies yields each document of the message with the body that it holds, freed
+// of its wrappings. It sets what the scope knows of the message as a whole.
+func (p *pass) bodies() iter.Seq2[mapping.Document, any] {
+	return func(yield func(mapping.Document, any) bool) {
+		text, err := p.unwrap()
+		if p.reads.text {
+			p.scope.Text = string(text)
 		}
-		for d := range mapping.Documents(text) {
-			if payload, ok := connectPayload(d.Value); ok {
-				d.Value = payload
+		title, isRow := p.header(textfile.RowHeader)
+		switch {
+		case err != nil:
+			p.scope.Text = mapping.Unreadable{Cause: err}
+			yield(mapping.Document{Raw: p.record.Value}, p.scope.Text)
+		case len(text) == 0:
+		case isRow && p.fromFile:
+			row := mapping.Row(text)
+			p.setTitle(title)
+			yield(row, row.Value)
+		case text[0] == '<':
+			yield(mapping.Document{Raw: text}, mapping.Unreadable{Cause: looksLike("XML")})
+		case isJSON(text):
+			for d := range mapping.Documents(text) {
+				if body := connectPayload(d.Value); body != nil && !yield(d, body) {
+					return
+				}
 			}
-			if d.Value != nil && !yield(d) {
-				return
+		default:
+			if body := p.singleValue(text); body != nil {
+				yield(mapping.Document{Raw: text}, body)
 			}
 		}
 	}
 }
 
-// connectPayload looks inside Kafka Connect's wrapper.
-func connectPayload(value any) (payload any, ok bool) {
-	object, _ := value.(map[string]any)
-	_, hasSchema := object["schema"]
-	payload, hasPayload := object["payload"]
-	return payload, hasSchema && hasPayload && len(object) == 2
+func (p *pass) setTitle(header string) {
+	parsed, _ := mapping.Parse([]byte(header)) // as the file's reader wrote it
+	title, _ := parsed.(map[string]any)
+	p.scope.Form, p.scope.Title, p.scope.TitleLines = mapping.TableRow, title["labels"], title["lines"]
 }
 
-// unwrap returns the JSON text of a message.
-func unwrap(message []byte) (text []byte, err error) {
+// singleValue reads a body that is no object or array. Unless it is one JSON value
+// that keeps what was written, it is one text: 0012345 and 12E5 are serials.
+func (p *pass) singleValue(text []byte) any {
+	value, err := mapping.Parse(text)
+	_, isFloat := value.(float64)
+	_, isUnreadable := value.(mapping.Unreadable)
+	if err == nil && !isUnreadable && (!isFloat || bytes.ContainsAny(text, ".+")) {
+		return value
+	}
+	p.scope.Form = mapping.PlainText
+	return string(text)
+}
+
+// unwrap returns the text of the message, in UTF-8 and without framing.
+func (p *pass) unwrap() (text []byte, err error) {
+	message := p.record.Value
 	if len(message) > event.MaxMessageBytes {
 		return nil, fmt.Errorf("%w: the message has more than 1 MiB", mapping.ErrOverLimit)
 	}
@@ -56,17 +91,27 @@ func unwrap(message []byte) (text []byte, err error) {
 			return nil, err
 		}
 	}
-	text = trim(message)
-	if len(text) > 0 && message[0] == 0 && len(message) > registryPrefixBytes {
-		if text = trim(message[registryPrefixBytes:]); !startsAsJSON(text) {
-			return nil, fmt.Errorf("the message looks like Avro or Protobuf behind a schema-registry prefix (schema id %d); "+
-				"a bridge reads JSON", binary.BigEndian.Uint32(message[1:]))
+	if p.codePage != nil && !p.fromFile && !bytes.HasPrefix(message, []byte(jsonscan.ByteOrderMark)) {
+		if message, err = p.codePage.NewDecoder().Bytes(message); err != nil {
+			return nil, fmt.Errorf("the message is not in the bridge's encoding: %w", err)
 		}
 	}
-	if format := foreignFormat(message); format != "" && !startsAsJSON(text) && len(text) > 0 {
-		return nil, errors.New("the message looks like " + format + "; a bridge reads JSON in UTF-8")
+	if text = trim(message); len(text) == 0 || startsAsJSON(text) {
+		return text, nil
 	}
-	return text, nil
+	if len(message) > registryPrefixBytes && message[0] == 0 && startsAsJSON(trim(message[registryPrefixBytes:])) {
+		return trim(message[registryPrefixBytes:]), nil
+	}
+	if isSparkplugTopic(p.record.Topic) {
+		return nil, errSparkplug
+	}
+	if err := foreignFormat(message); err != nil {
+		return nil, err
+	}
+	if isJSON(text) {
+		return text, nil
+	}
+	return spelling.TrimID(message), nil
 }
 
 func gunzip(packed []byte) ([]byte, error) {
@@ -85,31 +130,63 @@ func gunzip(packed []byte) ([]byte, error) {
 }
 
 func trim(text []byte) []byte {
-	return bytes.TrimSpace(bytes.TrimRight(bytes.TrimPrefix(text, []byte("\xef\xbb\xbf")), "\x00"))
+	return bytes.Trim(bytes.TrimRight(bytes.TrimPrefix(text, []byte(jsonscan.ByteOrderMark)), "\x00"), " \t\r\n")
 }
 
 func startsAsJSON(text []byte) bool {
-	return len(text) > 1 && (text[0] == '{' || text[0] == '[') && !isBinary(text[:min(len(text), 4)])
+	return len(text) > 1 && (text[0] == '{' || text[0] == '[') && !bytes.ContainsFunc(text[:min(len(text), 4)], isControl)
 }
 
-func isBinary(b []byte) bool {
-	return bytes.ContainsFunc(b, func(r rune) bool { return r < ' ' && r != '\t' && r != '\n' && r != '\r' })
+func isControl(r rune) bool { return r < ' ' && r != '\t' && r != '\n' && r != '\r' }
+
+// bracketedID is a GUID, or a barcode in the format of ISO/IEC 15434.
+var bracketedID = regexp.MustCompile(`^(\{[0-9A-Fa-f]{8}-|\[\)>)`)
+
+// isJSON reports text that is meant as objects or arrays, even if it is broken.
+// Taken for plain text, a broken object could become an id.
+func isJSON(text []byte) bool {
+	return (text[0] == '{' || text[0] == '[') && !bracketedID.Match(text) || bytes.Contains(text, []byte("\n{\""))
 }
 
-// foreignFormat names what a message appears to be instead of JSON, if it can.
-func foreignFormat(message []byte) string {
+// isSparkplugTopic also knows the subject that a NATS server makes of the topic.
+func isSparkplugTopic(topic string) bool {
+	return strings.HasPrefix(topic, "spBv1.0/") || strings.HasPrefix(topic, "spBv1//0.")
+}
+
+// foreignFormat says what a message appears to be, if that is not text.
+func foreignFormat(message []byte) error {
 	starts := func(prefix string) bool { return bytes.HasPrefix(message, []byte(prefix)) }
+	id := spelling.TrimID(message)
 	switch {
 	case starts("Obj\x01"):
-		return "an Avro container file"
+		return looksLike("an Avro container file")
 	case starts("\xc3\x01"):
-		return "Avro (single-object encoding)"
-	case starts("\xff\xfe"), starts("\xfe\xff"), starts("{\x00"), starts("[\x00"):
-		return "UTF-16"
-	case bytes.HasPrefix(trim(message), []byte("<")):
-		return "XML"
-	case isBinary(message):
-		return "a binary format such as Protobuf or Avro"
+		return looksLike("Avro (single-object encoding)")
+	case starts("\xff\xfe"), starts("\xfe\xff"), isWide(message):
+		return looksLike("UTF-16")
+	case len(id) == 0 && len(message) > registryPrefixBytes && message[0] == 0:
+		return looksLike(fmt.Sprintf("Avro or Protobuf behind a schema-registry prefix (schema id %d)", binary.BigEndian.Uint32(message[1:])))
+	case len(message) > 8 && message[0] == 0x08 && message[1] >= 0x80 && message[7] == 0x12:
+		return errSparkplug // a time in milliseconds, then the metrics
+	case len(id) == 0 && IsBinary(message), IsBinary(id):
+		return looksLike("a binary format such as Protobuf or Avro")
+	case len(id) == 0:
+		return errors.New("the message is empty but for a scanner's framing")
 	}
-	return ""
+	return nil
+}
+
+// isWide reports UTF-16 without a mark. Cut at its first NUL, it would be one letter.
+func isWide(m []byte) bool {
+	return len(m) >= 4 && (m[0] >= ' ' && m[1] == 0 && m[2] >= '\t' && m[3] == 0 || m[0] == 0 && m[1] >= ' ' && m[2] == 0 && m[3] >= '\t')
+}
+
+// IsBinary reports control characters other than those that frame scans, separate
+// a barcode's parts or fill a file.
+func IsBinary(text []byte) bool {
+	return bytes.ContainsFunc(text, func(r rune) bool { return isControl(r) && !strings.ContainsRune("\x00\x02\x03\x04\x1a\x1c\x1d\x1e", r) })
+}
+
+func looksLike(format string) error {
+	return errors.New("the message looks like " + format + "; a bridge reads JSON or plain text")
 }

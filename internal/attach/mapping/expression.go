@@ -36,11 +36,13 @@ var builtins = strings.Fields(`all any none one filter map find findIndex findLa
 type Expression struct {
 	source  string
 	program *vm.Program
+	reads   []Path
 }
 
 // Compile compiles an expression over the names of a Scope.
 func Compile(source string) (*Expression, error) {
-	options := []expr.Option{expr.Env(&Scope{}), expr.MaxNodes(maxNodes), expr.Patch(meter{}), expr.DisableAllBuiltins()}
+	rewrite := &rewriter{paths: map[ast.Node]Path{}}
+	options := []expr.Option{expr.Env(&Scope{}), expr.MaxNodes(maxNodes), expr.Patch(rewrite), expr.DisableAllBuiltins()}
 	for _, name := range builtins {
 		options = append(options, expr.EnableBuiltin(name))
 	}
@@ -53,11 +55,15 @@ func Compile(source string) (*Expression, error) {
 		}
 		return nil, fmt.Errorf("%s: %w", source, err)
 	}
-	return &Expression{source, program}, nil
+	return &Expression{source, program, rewrite.reads}, nil
 }
 
 // String returns the expression as it was written.
 func (e *Expression) String() string { return e.source }
+
+// Reads returns every name that the expression uses, and every path from a name
+// through fields that are written out.
+func (e *Expression) Reads() []Path { return e.reads }
 
 // Value evaluates the expression. What the message lacks is nil.
 func (e *Expression) Value(s *Scope) (any, error) {
@@ -69,8 +75,8 @@ func (e *Expression) Value(s *Scope) (any, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e, plain(err))
 	}
-	if u, ok := value.(Unreadable); ok {
-		return nil, fmt.Errorf("%s: %w", e, u.Cause)
+	if _, err := known(value); err != nil {
+		return nil, fmt.Errorf("%s: %w", e, err)
 	}
 	return value, nil
 }
@@ -87,27 +93,4 @@ func plain(err error) error {
 		return located.Prev
 	}
 	return errors.New(located.Message)
-}
-
-// meter rewrites an expression so that reading a field and going round a loop
-// spend the scope's steps, and so that a missing field is nil at any depth.
-type meter struct{}
-
-func (meter) Visit(node *ast.Node) {
-	call := func(name string, arguments ...ast.Node) ast.Node {
-		return &ast.CallNode{
-			Callee:    &ast.IdentifierNode{Value: name},
-			Arguments: append([]ast.Node{&ast.IdentifierNode{Value: "$env"}}, arguments...),
-		}
-	}
-	switch n := (*node).(type) {
-	case *ast.MemberNode:
-		ast.Patch(node, call("$field", n.Node, n.Property))
-	case *ast.PredicateNode:
-		n.Node = &ast.SequenceNode{Nodes: []ast.Node{call("$step"), n.Node}}
-	case *ast.CallNode:
-		if name, ok := n.Callee.(*ast.IdentifierNode); ok && (name.Value == "header" || name.Value == "recall") {
-			ast.Patch(node, call(name.Value, n.Arguments...))
-		}
-	}
 }

@@ -4,19 +4,26 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"iter"
+	"maps"
+	"math"
+	"reflect"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/go-json-experiment/json/jsontext"
-
-	"example.com/bcestream/event"
+	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/spelling"
 )
 
 // Unreadable stands in for a value that could not be read. Only an expression
 // that looks at it fails, so a fault in a field that no rule uses does no harm.
-type Unreadable struct{ Cause error }
+type Unreadable struct {
+	Cause error
+	// Known has the members of a broken object that could be read all the same.
+	Known map[string]any
+}
 
 // Document is one JSON value of a message. Value is nil, a bool, an int, a
 // float64, a string, a []any, a map[string]any or an Unreadable. An integer too
@@ -26,32 +33,29 @@ type Document struct {
 	Raw   []byte
 }
 
-// Documents yields the JSON values that follow one another in text, and the
-// elements of those that are arrays. After a syntax error the rest of the text
-// is one Unreadable.
+var errTooDeep = fmt.Errorf("%w: %s", ErrOverLimit, jsonscan.TooDeepDetail)
+
+// Documents splits text as a message of our own events is split: into the objects
+// that follow one another, and the elements of arrays. A broken one is an Unreadable.
 func Documents(text []byte) iter.Seq[Document] {
 	return func(yield func(Document) bool) {
-		d := newDecoder(text)
-		for {
-			start := d.InputOffset()
-			var value any
-			var err error
-			switch kind := d.PeekKind(); {
-			case kind == '[' && d.StackDepth() == 0, kind == ']':
-				if _, err = d.ReadToken(); err == nil {
-					continue
-				}
+		message := jsonscan.NewMessage(text)
+		for item, ok := message.Next(nil); ok; item, ok = message.Next(nil) {
+			d := Document{Raw: item.Raw}
+			switch item.Kind {
+			case jsonscan.Object, jsonscan.Element:
+				d.Value = value(bytes.TrimSpace(item.Raw))
+			case jsonscan.TooDeep:
+				d.Value = Unreadable{Cause: errTooDeep}
 			default:
-				value, err = readValue(d)
+				broken := Unreadable{Cause: errors.New(item.Fault)}
+				// An array that was cut short may have lost elements of any kind.
+				if cutShort := message.InArray() && bytes.HasSuffix(text, item.Raw); !cutShort {
+					broken.Known = salvage(item.Raw, broken.Cause, maxSalvageDepth)
+				}
+				d.Value = broken
 			}
-			if errors.Is(err, io.EOF) {
-				return
-			}
-			if err != nil {
-				yield(Document{Unreadable{err}, bytes.TrimLeft(text[start:], ", \t\r\n")})
-				return
-			}
-			if !yield(Document{value, bytes.TrimLeft(text[start:d.InputOffset()], ", \t\r\n")}) {
+			if !yield(d) {
 				return
 			}
 		}
@@ -60,93 +64,138 @@ func Documents(text []byte) iter.Seq[Document] {
 
 // Parse reads text that holds exactly one JSON value.
 func Parse(text []byte) (any, error) {
-	d := newDecoder(text)
-	value, err := readValue(d)
-	if errors.Is(err, io.EOF) || err == nil && len(bytes.TrimSpace(text[d.InputOffset():])) > 0 {
-		return nil, errors.New("invalid JSON: expected exactly one value")
+	switch valid, tooDeep := jsonscan.Check(text); {
+	case tooDeep:
+		return nil, errTooDeep
+	case !valid:
+		return nil, errors.New("invalid JSON: expected exactly one value, not: " + jsonscan.Excerpt(text))
 	}
-	return value, err
+	return value(bytes.TrimSpace(text)), nil
 }
 
-func newDecoder(text []byte) *jsontext.Decoder {
-	return jsontext.NewDecoder(bytes.NewBuffer(text), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
+// Row reads a table's row as a file gives it. Every cell is text.
+func Row(text []byte) Document {
+	return Document{Raw: text, Value: object(text, func(cell []byte) any {
+		if cell[0] == '"' {
+			return value(cell)
+		}
+		return string(cell)
+	})}
 }
 
-func readToken(d *jsontext.Decoder) (jsontext.Token, error) {
-	token, err := d.ReadToken()
-	if syntax, ok := errors.AsType[*jsontext.SyntacticError](err); ok {
-		err = fmt.Errorf("invalid JSON at byte %d: %w", syntax.ByteOffset, syntax.Err)
-	}
-	return token, err
-}
-
-func readValue(d *jsontext.Decoder) (any, error) {
-	token, err := readToken(d)
-	if err != nil {
-		return nil, err
-	}
-	if d.StackDepth() > event.MaxDepth {
-		return nil, fmt.Errorf("%w: objects and arrays are nested more than %d levels deep", ErrOverLimit, event.MaxDepth)
-	}
-	switch token.Kind() {
+// value converts JSON that the scanner has accepted.
+func value(raw []byte) any {
+	switch raw[0] {
 	case '{':
-		return readObject(d)
+		return object(raw, value)
 	case '[':
-		return readList(d)
+		list := []any{}
+		jsonscan.Elements(raw, func(_ []byte, start, end int) { list = append(list, value(raw[start:end])) })
+		return list
 	case '"':
 		// Fixed-width fields end at a NUL. Left in, it would cut off whatever
 		// a rule joins on behind it, and so give two chips one id.
-		text, _, _ := strings.Cut(token.String(), "\x00")
-		return text, nil
-	case '0':
-		return number(token.String()), nil
+		return string(spelling.Unpad(jsonscan.Unescape(raw[1 : len(raw)-1])))
 	case 't', 'f':
-		return token.Bool(), nil
+		return raw[0] == 't'
+	case 'n':
+		return nil
 	}
-	return nil, nil
+	return number(string(raw))
 }
 
-func readObject(d *jsontext.Decoder) (map[string]any, error) {
-	object := map[string]any{}
-	for {
-		token, err := readToken(d)
-		if err != nil || token.Kind() == '}' {
-			return object, err
-		}
-		name := token.String()
-		value, err := readValue(d)
-		if err != nil {
-			return nil, err
-		}
-		if _, twice := object[name]; twice {
-			value = Unreadable{fmt.Errorf("the message gives %s twice", Show(name))}
-		}
-		object[name] = value
-	}
+func object(raw []byte, convert func([]byte) any) map[string]any {
+	members := map[string]any{}
+	jsonscan.Members(raw, func(name []byte, start, end int) { addMember(members, name, convert(raw[start:end])) })
+	return members
 }
 
-func readList(d *jsontext.Decoder) ([]any, error) {
-	list := []any{}
-	for d.PeekKind() != ']' {
-		value, err := readValue(d)
-		if err != nil {
-			return nil, err
-		}
-		list = append(list, value)
+func addMember(members map[string]any, quoted []byte, value any) {
+	name := string(jsonscan.Unescape(quoted))
+	if _, twice := members[name]; twice {
+		value = Unreadable{Cause: fmt.Errorf("the message gives %s twice", Show(name))}
 	}
-	_, err := readToken(d)
-	return list, err
+	members[name] = value
 }
 
 func number(literal string) any {
-	if strings.ContainsAny(literal, ".eE") {
-		f, _ := strconv.ParseFloat(literal, 64) // out of range gives an infinity, which no field accepts
-		return f
+	if strings.Trim(literal, "-0123456789") == "" {
+		return integer(literal)
 	}
-	if n, err := strconv.Atoi(literal); err == nil && literal != "-0" {
+	f, _ := strconv.ParseFloat(literal, 64) // out of range gives an infinity
+	if math.IsNaN(f) || math.IsInf(f, 0) {
+		return Unreadable{Cause: fmt.Errorf("it is %.32s, which is no number to reckon with", literal)}
+	}
+	return f
+}
+
+// integer leaves out the least int, which alone overflows when it is negated.
+func integer(digits string) any {
+	if n, err := strconv.Atoi(digits); err == nil && digits != "-0" && n != math.MinInt {
 		return n
 	}
-	return literal
+	return digits
+}
+
+const (
+	maxSalvageDepth   = 8
+	maxSalvageMembers = 256
+)
+
+var opensObject = regexp.MustCompile(`^\s*[,{]\s*"([^"\\]*)"\s*:\s*\{`)
+
+// salvage returns the members of a broken object that stand before its fault. It
+// leaves out one that may have been cut short, and one whose name comes again
+// later, where a second message may have run into the first.
+func salvage(raw []byte, cause error, depth int) map[string]any {
+	known, rest := map[string]any{}, raw
+	jsonscan.Members(raw, func(name []byte, start, end int) {
+		after := bytes.TrimSpace(raw[end:])
+		if whole := len(after) > 0 && after[0] == ',' || len(after) == 0 && raw[start] == '"'; whole && len(known) < maxSalvageMembers {
+			addMember(known, name, value(raw[start:end]))
+			rest = after
+		}
+	})
+	if m := opensObject.FindSubmatch(rest); m != nil && depth > 0 {
+		rest = rest[len(m[0])-1:]
+		addMember(known, m[1], Unreadable{cause, salvage(rest, cause, depth-1)})
+	}
+	maps.DeleteFunc(known, func(name string, _ any) bool { return bytes.Contains(rest, []byte(`"`+name+`"`)) })
+	return known
+}
+
+// Keys returns an object's keys in the order in which the document has them. Those
+// of an object that an expression has built are sorted.
+func (d Document) Keys(of map[string]any) []string {
+	if keys := keysWithin(d.Value, d.Raw, of); keys != nil {
+		return keys
+	}
+	return slices.Sorted(maps.Keys(of))
+}
+
+// keysWithin walks a value beside its JSON, since a Go map keeps no order.
+func keysWithin(value any, raw []byte, of map[string]any) (keys []string) {
+	switch v := value.(type) {
+	case map[string]any:
+		found, seen := reflect.ValueOf(v).UnsafePointer() == reflect.ValueOf(of).UnsafePointer(), map[string]bool{}
+		jsonscan.Members(raw, func(quoted []byte, start, end int) {
+			switch name := string(jsonscan.Unescape(quoted)); {
+			case found && !seen[name]:
+				keys, seen[name] = append(keys, name), true
+			case keys == nil:
+				keys = keysWithin(v[name], raw[start:end], of)
+			}
+		})
+	case []any:
+		i := 0
+		jsonscan.Elements(raw, func(_ []byte, start, end int) {
+			if keys == nil && i < len(v) {
+				keys = keysWithin(v[i], raw[start:end], of)
+			}
+			i++
+		})
+	}
+	return keys
 }
 
 // Show describes a value briefly, and safely for a terminal.

@@ -3,44 +3,59 @@ package mapping
 import (
 	"errors"
 	"fmt"
-	"math"
 	"net/url"
-	"strconv"
 	"strings"
 
 	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/vm"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/spelling"
 )
 
 // Scope is what expressions see of one message. Use a new one for each message.
 type Scope struct {
 	Body  any    `expr:"body"`
 	Data  any    `expr:"data"` // body.data, where a CloudEvent keeps its fields
+	Text  any    `expr:"body_text"`
 	Topic string `expr:"topic"`
 	Key   string `expr:"key"`
 	Time  string `expr:"time"`
-	Item  any    `expr:"item"`
-	Index int    `expr:"index"`
+	// Item is an element of a list, or a key of an object whose value is ItemValue.
+	Item      any `expr:"item"`
+	ItemValue any `expr:"item_value"`
+	Index     int `expr:"index"`
+	// What stands above the header, if the body is a table's row.
+	Title      any `expr:"title"`
+	TitleLines any `expr:"title_lines"`
 
+	Form    Form           `expr:"-"`
 	Headers []event.Header `expr:"-"`
-	// Recall returns what is remembered under a key, or "". It may be nil.
-	Recall func(key string) (string, error) `expr:"-"`
+	// Recall returns what is remembered under a key, or nil. It may be nil.
+	Recall func(key string) (any, error) `expr:"-"`
 
 	machine vm.VM
 	steps   int
 }
 
+// Form says how a body was written.
+type Form uint8
+
+// The forms of a body.
+const (
+	JSON Form = iota
+	PlainText
+	TableRow
+)
+
+// ErrNotAnObject marks a field that was read from text.
+var ErrNotAnObject = errors.New("not a JSON object")
+
 // SetBody starts on another document of the message.
 func (s *Scope) SetBody(body any) {
-	s.Body, s.Data, s.Item, s.Index = body, nil, nil, 0
-	switch b := body.(type) {
-	case map[string]any:
-		s.Data = b["data"]
-	case Unreadable:
-		s.Data = b
-	}
+	s.Body, s.Item, s.ItemValue, s.Index = body, nil, nil, 0
+	s.Data = s.member(body, "data")
 }
 
 // Exhausted reports whether the message has used up its steps.
@@ -53,10 +68,16 @@ func (s *Scope) spend(steps int) error {
 	return nil
 }
 
-// functions are ours. Where one takes the scope, meter supplies it.
+// functions are ours. The rewriter inserts those that begin with $, and supplies
+// the scope to any that takes it.
 var functions = []expr.Option{
 	expr.Function("$step", func(a ...any) (any, error) { return nil, a[0].(*Scope).spend(1) }),
 	expr.Function("$field", func(a ...any) (any, error) { return a[0].(*Scope).field(a[1], a[2]) }),
+	expr.Function("$known", func(a ...any) (any, error) { return known(a[0]) }),
+	expr.Function("$exact", func(a ...any) (any, error) { return nil, exact(a[0].(string), a[1], a[2]) }),
+	expr.Function("$divide", func(a ...any) (any, error) { return divide(a[0], a[1]) }),
+	expr.Function("$sum", func(a ...any) (any, error) { return sum(a[0]) }),
+	expr.Function("$flag", func(a ...any) (any, error) { return Flag(a[0]), nil }),
 	expr.Function("header", func(a ...any) (any, error) { return a[0].(*Scope).header(a[1].(string)), nil },
 		new(func(any, string) any)),
 	expr.Function("recall", func(a ...any) (any, error) { return a[0].(*Scope).recall(a[1]) },
@@ -67,32 +88,68 @@ var functions = []expr.Option{
 		new(func(any) int)),
 	expr.Function("fromJSON", func(a ...any) (any, error) { return Parse([]byte(a[0].(string))) },
 		new(func(string) any)),
+	expr.Function("unixMilli", unixMilli, new(func(any) int)),
+	expr.Function("date", date, new(func(any) string), new(func(any, string) string)),
 }
 
-func (s *Scope) field(from, name any) (value any, err error) {
+func known(value any) (any, error) {
+	if u, ok := value.(Unreadable); ok {
+		return nil, u.Cause
+	}
+	return value, nil
+}
+
+// Flag turns the texts true and false into those values, and leaves any other.
+func Flag(value any) any {
+	if text, _ := value.(string); text == "true" || text == "false" {
+		return text == "true"
+	}
+	return value
+}
+
+func (s *Scope) field(from, name any) (any, error) {
+	// What is large is dear to fetch, since a search of it may follow.
+	value := s.member(from, name)
+	return value, s.spend(1 + size(value)/128)
+}
+
+func size(value any) int {
+	switch v := value.(type) {
+	case []any:
+		return len(v)
+	case string:
+		return len(v)
+	}
+	return 0
+}
+
+func (s *Scope) member(from, name any) any {
 	switch from := from.(type) {
 	case Unreadable:
-		value = from
+		if name, ok := name.(string); ok {
+			if value, ok := from.Known[name]; ok {
+				return value
+			}
+		}
+		return Unreadable{Cause: from.Cause}
 	case map[string]any:
 		if name, err := text("a name", name); err == nil {
-			value = from[name]
+			return from[name]
 		}
 	case []any:
-		value = element(from, name)
+		return element(from, name)
 	case []string:
-		value = element(from, name)
-	}
-	// What is large is dear to fetch, since a search of it may follow.
-	steps := 1
-	switch v := value.(type) {
-	case Unreadable:
-		return nil, v.Cause
-	case []any:
-		steps += len(v) / 128
+		return element(from, name)
 	case string:
-		steps += len(v) / 128
+		// Were these fields merely missing, a rule would ignore the message unseen.
+		if jsonscan.EncodedTwice([]byte(from)) != nil {
+			return Unreadable{Cause: fmt.Errorf("the JSON was encoded twice, so it is one string and %w; "+
+				"correct the producer, or read it with fromJSON", ErrNotAnObject)}
+		} else if s.Form == PlainText {
+			return Unreadable{Cause: fmt.Errorf("the message is plain text, %w: %s", ErrNotAnObject, Show(from))}
+		}
 	}
-	return value, s.spend(steps)
+	return nil
 }
 
 func element[T any](list []T, index any) any {
@@ -140,30 +197,9 @@ func (s *Scope) recall(key any) (any, error) {
 	if key == nil {
 		return nil, nil
 	}
-	name, err := idPart("the key", key)
+	name, err := s.idPart("the key", key, spelling.ID)
 	if err != nil {
 		return nil, err
 	}
-	value, err := s.Recall(name)
-	if value == "" {
-		return nil, err
-	}
-	return value, err
-}
-
-// whole converts what is exactly a whole number, and nothing else.
-func whole(value any) (int, error) {
-	switch v := value.(type) {
-	case int:
-		return v, nil
-	case float64:
-		if v == math.Trunc(v) && math.Abs(v) < 1<<53 {
-			return int(v), nil
-		}
-	case string:
-		if n, err := strconv.Atoi(strings.TrimSpace(v)); err == nil {
-			return n, nil
-		}
-	}
-	return 0, fmt.Errorf("the argument of int is %s; it must be a whole number of at most 15 digits", Show(value))
+	return s.Recall(name)
 }

@@ -5,7 +5,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
-	"unicode/utf8"
+
+	"example.com/bcestream/internal/spelling"
 )
 
 // Template is text with expressions in it, each written as ${...}.
@@ -16,7 +17,7 @@ type Template struct {
 }
 
 // bareExpression is text whose writer has surely forgotten the ${ }.
-var bareExpression = regexp.MustCompile(`^((body|item|data)[.\[]|(recall|header)\()`)
+var bareExpression = regexp.MustCompile(`^((body|item|item_value|data)[.\[]|(recall|header)\()`)
 
 // CompileTemplate compiles text in which ${...} stands for an expression.
 func CompileTemplate(source string) (*Template, error) {
@@ -70,6 +71,19 @@ func closingBrace(source string) int {
 // Constant returns the text of a template that holds no expression.
 func (t *Template) Constant() (string, bool) { return t.literals[0], len(t.expressions) == 0 }
 
+// Affixes returns the text before the first expression and after the last.
+func (t *Template) Affixes() (prefix, suffix string) {
+	return t.literals[0], t.literals[len(t.literals)-1]
+}
+
+// Reads returns what the template's expressions read.
+func (t *Template) Reads() (paths []Path) {
+	for _, e := range t.expressions {
+		paths = append(paths, e.reads...)
+	}
+	return paths
+}
+
 // Value gives the value of a template that is one expression and nothing else,
 // whatever its type. Any other template gives its Text.
 func (t *Template) Value(s *Scope) (any, error) {
@@ -95,10 +109,11 @@ func (t *Template) Text(s *Scope, escape func(string) string) (string, error) {
 }
 
 // ID joins the template's parts into an id. Every part must be there in full,
-// and be no placeholder: otherwise two chips could get one id.
-func (t *Template) ID(s *Scope, isPlaceholder func(string) bool) (string, error) {
+// and be no placeholder: otherwise two chips could get one id. The parts of a
+// table's row are judged as cells of the given kind.
+func (t *Template) ID(s *Scope, cell spelling.Kind, isPlaceholder func(string) bool) (string, error) {
 	return t.join(s, func(e *Expression, value any) (string, error) {
-		part, err := idPart(e.source, value)
+		part, err := s.idPart(e.source, value, cell)
 		if err == nil && isPlaceholder != nil && isPlaceholder(part) {
 			err = fmt.Errorf("%s is %s, a placeholder; it must be a real id", e, Show(part))
 		}
@@ -135,18 +150,26 @@ func text(what string, value any) (string, error) {
 	return "", fmt.Errorf("%s is %s; it must be text or an integer", what, Show(value))
 }
 
-func idPart(what string, value any) (string, error) {
-	part, err := text(what, value)
+// idPart reads a value as an id of our own events is read. A table's cell is
+// judged as one of that kind in a table of our own events.
+func (s *Scope) idPart(what string, value any, cell spelling.Kind) (string, error) {
+	written, err := text(what, value)
 	if err != nil {
 		return "", err
 	}
-	part, _, _ = strings.Cut(part, "\x00")
-	switch part = strings.TrimSpace(part); {
+	id := spelling.TrimID([]byte(written))
+	part := string(id)
+	switch {
 	case part == "":
 		return "", fmt.Errorf("%s is empty; it must be an id", what)
-	case strings.ContainsRune(part, utf8.RuneError):
-		// Reading JSON has turned each invalid byte into this one character.
-		return "", fmt.Errorf("%s is %s; it must be valid UTF-8", what, Show(part))
+	case spelling.Garbled(id):
+		return "", fmt.Errorf("%s is %s; it must be valid UTF-8, or the bridge must name its encoding", what, Show(part))
+	case s.Form == PlainText && strings.ContainsAny(part, "\r\n\x02\x03"):
+		return "", fmt.Errorf("%s is %s, which holds several lines or scans; split it with each", what, Show(part))
+	case s.Form == TableRow:
+		if _, fault := spelling.Cell(cell, part); fault != "" {
+			return "", fmt.Errorf("%s is %s: %s", what, Show(part), fault)
+		}
 	}
 	return part, nil
 }

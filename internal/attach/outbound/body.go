@@ -19,20 +19,20 @@ const maxBodyBytes = 512 << 10
 // A node gives one value of a JSON body.
 type node func(*mapping.Scope) (any, error)
 
-func compileNode(path string, source any) (node, error) {
+func (o *Output) compileNode(path string, source any) (node, error) {
 	switch source := source.(type) {
 	case string:
-		return compileText(path, source)
+		return o.compileText(path, source)
 	case []any:
-		return compileList(path, source)
+		return o.compileList(path, source)
 	case map[string]any:
-		return compileObject(path, source)
+		return o.compileObject(path, source)
 	}
 	return func(*mapping.Scope) (any, error) { return source, nil }, nil
 }
 
-func compileText(path, source string) (node, error) {
-	t, err := mapping.CompileTemplate(source)
+func (o *Output) compileText(path, source string) (node, error) {
+	t, err := o.template(source)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -45,10 +45,10 @@ func compileText(path, source string) (node, error) {
 	}, nil
 }
 
-func compileList(path string, sources []any) (_ node, err error) {
+func (o *Output) compileList(path string, sources []any) (_ node, err error) {
 	nodes := make([]node, len(sources))
 	for i, source := range sources {
-		if nodes[i], err = compileNode(path+"."+strconv.Itoa(i), source); err != nil {
+		if nodes[i], err = o.compileNode(path+"."+strconv.Itoa(i), source); err != nil {
 			return nil, err
 		}
 	}
@@ -63,11 +63,11 @@ func compileList(path string, sources []any) (_ node, err error) {
 	}, nil
 }
 
-func compileObject(path string, sources map[string]any) (_ node, err error) {
+func (o *Output) compileObject(path string, sources map[string]any) (_ node, err error) {
 	names := slices.Sorted(maps.Keys(sources))
 	nodes := make([]node, len(names))
 	for i, name := range names {
-		if nodes[i], err = compileNode(path+"."+name, sources[name]); err != nil {
+		if nodes[i], err = o.compileNode(path+"."+name, sources[name]); err != nil {
 			return nil, err
 		}
 	}

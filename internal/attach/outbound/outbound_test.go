@@ -2,10 +2,14 @@ package outbound
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"log/slog"
+	"maps"
 	"net/http"
 	"net/http/httptest"
+	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -180,5 +184,45 @@ func TestALotCannotNameAReservedSubject(t *testing.T) {
 	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Kept: deadLetters(t), Log: slog.New(slog.DiscardHandler)}
 	if err := delivery.Append(t.Context(), picked(delivery.Output, record(1, d))); err != nil || len(r.sent) != 0 || len(r.reports) != 1 {
 		t.Errorf("%v, %+v", err, r)
+	}
+}
+
+func TestAFieldThatNoDecisionOfTheOutputHasIsRefused(t *testing.T) {
+	for source, want := range map[string]string{
+		"${data.chp}":            "data.chp: no decision of this output's types has such a field; they have chip,",
+		"${body.data.slot ?? 1}": "body.data.slot: no decision",
+		"${data.chip.id}":        "data.chip.id: no decision",
+		"${body.chip}":           "body.chip: a decision's CloudEvent has no such field",
+		"${data.reason ?? data.chip} ${body.id} ${data.risk ?? 0}": "",
+	} {
+		for _, c := range []config.Output{{Body: []any{source}}, {Key: source}, {Topic: source}, {Headers: map[string]string{"h": source}}} {
+			c.Types = []string{"chip.certified", "lot.failed"}
+			if _, err := New(c, nats.Transport.CheckTopic); (err == nil) != (want == "") || !strings.Contains(fmt.Sprint(err), want) {
+				t.Errorf("%+v: got %v, want %s", c, err, want)
+			}
+		}
+	}
+}
+
+func TestTheKnownFieldsAreThoseOfTheSchema(t *testing.T) {
+	text, err := os.ReadFile("../../../event/schemas/decision.schema.json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	var schema struct {
+		Definitions map[event.Type]struct {
+			Properties struct {
+				Data struct{ Properties map[string]any }
+			}
+		}
+	}
+	if err := json.Unmarshal(text, &schema); err != nil {
+		t.Fatal(err)
+	}
+	for typ, definition := range schema.Definitions {
+		want := slices.Sorted(maps.Keys(definition.Properties.Data.Properties))
+		if got := slices.Sorted(strings.FieldsSeq(dataFields[typ])); !slices.Equal(got, want) {
+			t.Errorf("%s: dataFields has %v, and the schema %v", typ, got, want)
+		}
 	}
 }

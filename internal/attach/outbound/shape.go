@@ -18,11 +18,6 @@ import (
 )
 
 var (
-	decisionTypes = []event.Type{
-		event.TestRequested, event.TestCancelled, event.PairDiscarded, event.GroupsDiscarded, event.ResultDisputed,
-		event.ChipCertified, event.LotFailed, event.ChipGraded, event.LotGraded, event.CertificateRevoked,
-		event.EventRejected, event.TestOverdue,
-	}
 	headerName = regexp.MustCompile(`^[A-Za-z0-9_.-]+$`)
 	// Brokers and HTTP act on these headers, or we write them.
 	reservedHeader = regexp.MustCompile(`(?i)^((nats|webhook|streamer)-.*|status|host|content-length|transfer-encoding|connection)$`)
@@ -66,14 +61,14 @@ func (o *Output) compile(c config.Output) (err error) {
 	// A constant topic is no template, and so may be named data.certificates.
 	o.topic = func(*mapping.Scope) (string, error) { return c.Topic, nil }
 	if strings.Contains(c.Topic, "${") {
-		t, err := mapping.CompileTemplate(c.Topic)
+		t, err := o.template(c.Topic)
 		if err != nil {
 			return fmt.Errorf("topic: %w", err)
 		}
 		o.topic = func(s *mapping.Scope) (string, error) { return t.Text(s, event.LotToken) }
 	}
 	if c.Key != "" {
-		if o.key, err = mapping.CompileTemplate(c.Key); err != nil {
+		if o.key, err = o.template(c.Key); err != nil {
 			return fmt.Errorf("key: %w", err)
 		}
 	}
@@ -81,14 +76,14 @@ func (o *Output) compile(c config.Output) (err error) {
 		if !headerName.MatchString(name) || reservedHeader.MatchString(name) {
 			return fmt.Errorf("headers: %q is reserved, or has more than letters, digits, '.', '_' and '-'", name)
 		}
-		value, err := mapping.CompileTemplate(c.Headers[name])
+		value, err := o.template(c.Headers[name])
 		if err != nil {
 			return fmt.Errorf("headers.%s: %w", name, err)
 		}
 		o.headers = append(o.headers, header{name, value})
 	}
 	if c.Body != nil {
-		o.body, err = compileNode("body", c.Body)
+		o.body, err = o.compileNode("body", c.Body)
 	}
 	return err
 }

@@ -36,7 +36,7 @@ export async function overview(at, line, signal) {
     h("nav.tiles", { "data-key": "tiles", "aria-label": "Lots by state" }, Object.keys(tiles).map((name) => tile(name, show, at, line))),
     h("div.columns", { "data-key": "overview" },
       h("div.column", chip?.lots?.length > 0 && chipCard(chip), lotsCard(list, show, at, line)),
-      h("div.column", suspectJigsCard(jigs), shardsCard(line), rejectionsCard(line))),
+      h("div.column", suspectJigsCard(jigs), shardsCard(line), bridgesCard(line), rejectionsCard(line))),
   ];
 }
 
@@ -106,6 +106,18 @@ function shardRows(s) {
   const numbers = [s.position, s.lag, s.outbox].map((n) => h("td.number", number(n)));
   if (s.name.length <= 4) return h("tr", h("td", s.name, " ", role), numbers);
   return [h("tr.named", h("td", { colspan: 4 }, s.name)), h("tr", h("td", role), numbers)];
+}
+
+// A rule in brackets stands for what reached no rule, and shows once something has.
+function bridgesCard({ bridges = [] }) {
+  const shown = bridges.filter((c) => !c.rule.startsWith("(") || c.mapped + c.ignored + c.refused > 0);
+  const rows = (c, i) => [
+    c.bridge !== shown[i - 1]?.bridge && h("tr.named", h("td", { colspan: 4 }, h("strong", c.bridge))),
+    h("tr", h("td", c.rule), [c.mapped, c.ignored, c.refused].map((n) => h(n > 0 ? "td.number" : "td.number.muted", number(n)))),
+  ];
+  return shown.length > 0 && card("Bridges", "since this instance started", h("div.scroll", h("table.shards.bridges",
+    h("thead", h("tr", h("th", "Rule"), h("th.number", "Mapped"), h("th.number", "Ignored"), h("th.number", "Refused"))),
+    h("tbody", shown.map(rows)))));
 }
 
 function rejectionsCard({ rejections, rejected }) {

@@ -1,0 +1,139 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sources"
+)
+
+// samples is the log that map reads: the records of its files, one in each batch,
+// so that what a lot refuses is printed under the record that caused it.
+type samples struct {
+	paths   []string // not yet opened
+	options sources.FileOptions
+	trial   *bridge.Trial
+	whole   bool
+	like    pipeline.Record // has what a file lacks
+	offset  uint64
+	err     error // why reading failed
+
+	// The file in hand.
+	path    string
+	file    io.Closer
+	reader  pipeline.Reader   // nil once it has no more
+	ahead   []pipeline.Record // read but not yet handed over
+	current pipeline.Record
+	shown   int
+}
+
+func (s *samples) Extent(context.Context) (pipeline.Extent, error) {
+	return pipeline.Extent{Name: "the samples", Origin: 1, First: 1, End: s.offset + 1}, nil
+}
+
+func (s *samples) Open(context.Context, uint64) (pipeline.Reader, error) { return s, nil }
+
+func (s *samples) Read(ctx context.Context) (pipeline.Batch, error) {
+	if s.err = s.readAhead(ctx); s.err == nil && len(s.ahead) == 0 {
+		if len(s.paths) == 0 {
+			return pipeline.Batch{}, io.EOF
+		}
+		s.err = s.openNext(ctx)
+	}
+	if s.err != nil {
+		return pipeline.Batch{}, s.err
+	}
+	s.current, s.ahead = s.ahead[0], s.ahead[1:]
+	s.offset++
+	record := s.current
+	record.Offset, record.Key, record.Time = s.offset, s.like.Key, s.like.Time
+	record.Headers = slices.Concat(record.Headers, s.like.Headers)
+	return pipeline.Batch{Records: []pipeline.Record{record}, Next: s.offset + 1, End: s.offset + 1}, nil
+}
+
+// readAhead reads until it is known whether the next record is the file's last.
+func (s *samples) readAhead(ctx context.Context) error {
+	for s.reader != nil && len(s.ahead) < 2 {
+		batch, err := s.reader.Read(ctx)
+		if errors.Is(err, io.EOF) {
+			return s.Close()
+		} else if err != nil {
+			return err
+		}
+		s.ahead = append(s.ahead, batch.Records...)
+	}
+	return nil
+}
+
+// openNext leaves at least one record ahead: an empty file is an empty message.
+func (s *samples) openNext(ctx context.Context) error {
+	_ = s.Close() // It was only read.
+	s.path, s.paths, s.shown = s.paths[0], s.paths[1:], 0
+	file, _, err := openInput(s.path)
+	if err != nil {
+		return usageError(err)
+	}
+	s.file = file
+	input, message := bufio.NewReader(file), s.like
+	message.Headers = nil
+	if s.trial.Whole = s.whole || isBinaryMessage(input); s.trial.Whole {
+		if message.Value, err = io.ReadAll(io.LimitReader(input, event.MaxMessageBytes+1)); err != nil {
+			return err
+		}
+	} else {
+		s.options.Name = s.path
+		if s.reader, err = sources.File(input, s.options).Open(ctx, 1); err == nil {
+			err = s.readAhead(ctx)
+		}
+	}
+	if len(s.ahead) == 0 {
+		s.ahead = []pipeline.Record{message}
+	}
+	return err
+}
+
+// isBinaryMessage reports a file that can only be a message saved from a bus:
+// gzipped, behind a registry's prefix, or in a binary format.
+func isBinaryMessage(input *bufio.Reader) bool {
+	head, _ := input.Peek(16) // The next read meets any error again.
+	for _, text := range []string{"\xff\xfe", "\xfe\xff", "\x00\x00\xfe\xff", "{", "PK\x03\x04", "\xd0\xcf\x11\xe0"} {
+		if bytes.HasPrefix(head, []byte(text)) {
+			return false
+		}
+	}
+	return bytes.HasPrefix(head, []byte("\x00\x00")) || bridge.IsBinary(head)
+}
+
+// place names the next body of the record in hand.
+func (s *samples) place(oneOfSeveral bool) string {
+	s.shown++
+	switch {
+	case len(s.current.Headers) > 0 && s.current.Headers[0].Key == textfile.RowHeader, s.current.Topic == "" && s.options.Topic != "":
+		return fmt.Sprintf("%s line %d", s.path, s.current.Line)
+	case oneOfSeveral || s.shown > 1 || len(s.ahead) > 0:
+		return fmt.Sprintf("%s #%d", s.path, s.shown)
+	}
+	return s.path
+}
+
+// Close closes the file in hand.
+func (s *samples) Close() (err error) {
+	if s.reader != nil {
+		err = s.reader.Close()
+	}
+	if s.file != nil && s.file != os.Stdin {
+		err = errors.Join(err, s.file.Close())
+	}
+	s.reader, s.file = nil, nil
+	return err
+}

@@ -1,0 +1,89 @@
+package bridge
+
+import (
+	"encoding/base64"
+	"errors"
+	"math/big"
+	"strconv"
+
+	"example.com/bcestream/internal/attach/mapping"
+)
+
+// The names by which a Kafka Connect schema marks a decimal, whose value is the
+// base64 of an integer in two's complement, to be divided by a power of ten.
+const (
+	connectDecimal  = "org.apache.kafka.connect.data.Decimal"
+	debeziumDecimal = "io.debezium.data.VariableScaleDecimal"
+	// maxDecimalSize bounds both the bytes and the scale.
+	maxDecimalSize = 1000
+)
+
+var errDecimal = errors.New("its Kafka Connect schema says that it is a decimal, but it is none")
+
+// connectPayload looks inside Kafka Connect's wrapper, if the value is one.
+func connectPayload(value any) any {
+	object, _ := value.(map[string]any)
+	schema, hasSchema := object["schema"]
+	payload, hasPayload := object["payload"]
+	if !hasSchema || !hasPayload || len(object) != 2 {
+		return value
+	}
+	return withDecimals(payload, schema)
+}
+
+// withDecimals decodes the decimals within a value, in place. As text, 1001 would
+// be the id "A+k=".
+func withDecimals(value, itsSchema any) any {
+	schema, _ := itsSchema.(map[string]any)
+	switch v := value.(type) {
+	case string:
+		if parameters, _ := schema["parameters"].(map[string]any); schema["name"] == connectDecimal {
+			return decimal(v, parameters["scale"])
+		}
+	case []any:
+		for i, element := range v {
+			v[i] = withDecimals(element, schema["items"])
+			// A map whose keys are not text is a list of pairs.
+			if pair, _ := element.([]any); len(pair) == 2 && schema["type"] == "map" {
+				pair[0], pair[1] = withDecimals(pair[0], schema["keys"]), withDecimals(pair[1], schema["values"])
+			}
+		}
+	case map[string]any:
+		if schema["name"] == debeziumDecimal {
+			encoded, _ := v["value"].(string)
+			return decimal(encoded, v["scale"])
+		}
+		if schema["type"] == "map" {
+			for name, member := range v {
+				v[name] = withDecimals(member, schema["values"])
+			}
+		}
+		fields, _ := schema["fields"].([]any)
+		for _, f := range fields {
+			fieldSchema, _ := f.(map[string]any)
+			if name, _ := fieldSchema["field"].(string); v[name] != nil {
+				v[name] = withDecimals(v[name], fieldSchema)
+			}
+		}
+	}
+	return value
+}
+
+func decimal(encoded string, itsScale any) any {
+	scale, ok := itsScale.(int)
+	if text, isText := itsScale.(string); isText {
+		var err error
+		scale, err = strconv.Atoi(text)
+		ok = err == nil
+	}
+	raw, err := base64.StdEncoding.DecodeString(encoded)
+	if !ok || err != nil || len(raw) == 0 || len(raw) > maxDecimalSize || scale > maxDecimalSize || scale < -maxDecimalSize {
+		return mapping.Unreadable{Cause: errDecimal}
+	}
+	unscaled := new(big.Int).SetBytes(raw)
+	if raw[0] >= 0x80 {
+		unscaled.Sub(unscaled, new(big.Int).Lsh(big.NewInt(1), uint(8*len(raw))))
+	}
+	exact, _ := new(big.Rat).SetString(unscaled.String() + "e" + strconv.Itoa(-scale))
+	return mapping.Decimal(exact)
+}

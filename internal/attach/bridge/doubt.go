@@ -1,0 +1,210 @@
+package bridge
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cespare/xxhash/v2"
+
+	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/pipeline"
+)
+
+// The invariant of this file: a remembered value is used only if no message that
+// may have changed it has gone unread since it was set. Otherwise a station that
+// has moved on would add its chips to the lot that it has left.
+//
+// Whatever can be read of such a message narrows down what it may have changed.
+// Where that gives the key, the value itself is marked as stale. Where it does
+// not, a doubt is recorded, and each value is held against it when it is recalled.
+
+// distrust goes through the rules that may match the body or the item in hand.
+func (p *pass) distrust(rules []rule, cause string) {
+	if !p.reads.remembers {
+		return
+	}
+	if p.doubting == nil { // It has steps of its own, since the message may have used up its.
+		p.doubting = &mapping.Scope{Topic: p.scope.Topic, Key: p.scope.Key, Time: p.scope.Time, Headers: p.scope.Headers, Recall: p.scope.Recall}
+	}
+	s, body := p.doubting, p.outcome.body
+	s.Form, s.Text, s.Title, s.TitleLines = p.scope.Form, p.scope.Text, p.scope.Title, p.scope.TitleLines
+	if text, ok := body.(string); ok && jsonscan.EncodedTwice([]byte(text)) != nil {
+		if inner, _ := mapping.Parse([]byte(text)); isObject(inner) {
+			body = inner
+		}
+	}
+	s.SetBody(body)
+	s.Item, s.ItemValue, s.Index = p.scope.Item, p.scope.ItemValue, p.scope.Index
+	p.distrustRules(rules, s, cause)
+}
+
+func isObject(value any) bool {
+	_, ok := value.(map[string]any)
+	return ok
+}
+
+func (p *pass) distrustRules(rules []rule, s *mapping.Scope, cause string) {
+	for i := range rules {
+		r := &rules[i]
+		matches, open := true, error(nil)
+		if r.when != nil {
+			matches, open = r.when.Holds(s)
+		}
+		if !matches && open == nil {
+			continue
+		}
+		if r.each != nil {
+			p.distrustItems(r, s, cause)
+		} else {
+			p.distrustNotes(r, s, cause)
+		}
+		if matches {
+			return
+		}
+	}
+}
+
+var errUnknownItem = errors.New("the item is not known")
+
+// distrustItems takes it that a rule had any items whatever.
+func (p *pass) distrustItems(r *rule, s *mapping.Scope, cause string) {
+	s.Item = mapping.Unreadable{Cause: errUnknownItem}
+	s.ItemValue = s.Item
+	p.distrustNotes(r, s, cause)
+	for i := range r.forItems {
+		p.distrustNotes(&r.forItems[i], s, cause)
+	}
+}
+
+func (p *pass) distrustNotes(r *rule, s *mapping.Scope, cause string) {
+	for _, n := range r.notes {
+		p.distrustNote(r, n, s, cause)
+	}
+}
+
+func (p *pass) distrustNote(r *rule, n note, s *mapping.Scope, cause string) {
+	cause = brief(fmt.Sprintf("the message at position %d may have changed it, but was refused: %s", p.record.Offset, cause))
+	_, itemIsUnknown := s.Item.(mapping.Unreadable)
+	if key, err := p.noteText(s, n.key, spelling.ID); err == nil && (!itemIsUnknown || !uses(n.key.Reads(), "index")) {
+		p.store.remember(key, stale(cause), r.id)
+		p.note("no longer trusts %q", key)
+		return
+	}
+	d := doubt{source: p.store.from, Cause: cause}
+	if d.Prefix, d.Suffix = n.key.Affixes(); r.selectsByTopic {
+		d.Rule = r.id
+	}
+	p.store.doubt(d)
+	p.note("no longer trusts the values that %s may have changed", r.name)
+}
+
+// source is where a message came from. An empty part is not known.
+type source struct {
+	Topic string `json:"topic,omitempty"`
+	Key   string `json:"key,omitempty"` // hashed, since it may be long or binary
+}
+
+func sourceOf(record pipeline.Record) source {
+	s := source{Topic: brief(record.Topic)}
+	if len(record.Key) > 0 {
+		s.Key = strconv.FormatUint(xxhash.Sum64(record.Key), 36)
+	}
+	return s
+}
+
+// doubt stands for a message that may have changed values under unknown keys.
+type doubt struct {
+	// Number counts the partition's doubts. It applies to values set before it.
+	Number uint64 `json:"n"`
+	source
+	// The keys that the message could have given begin and end with these.
+	Prefix string `json:"prefix,omitempty"`
+	Suffix string `json:"suffix,omitempty"`
+	// Rule is the rule that would have remembered, if it selects by topic.
+	Rule  string `json:"rule,omitempty"`
+	Cause string `json:"cause"`
+}
+
+// spoils reports whether the doubt applies to a value that is now being recalled.
+//
+// Nothing says which part of a topic or key names a station. But the message that
+// set the value and the one that recalls it are the same station's, so a part in
+// which they differ does not. Only a part on which they agree, and in which the
+// unread message differs, shows that it was a neighbour's.
+func (d doubt) spoils(key string, set setting, recalling source) bool {
+	isNeighbours := func(setter, reader, unread string) bool {
+		return setter == reader && setter != "" && unread != "" && unread != setter
+	}
+	switch {
+	case d.Number <= set.Doubts, !strings.HasPrefix(key, d.Prefix), !strings.HasSuffix(key, d.Suffix):
+		return false
+	case isNeighbours(set.Key, recalling.Key, d.Key):
+		return false
+	case d.Rule != "" && d.Rule != set.Rule:
+		return true // Its topic differs because it is another kind of message.
+	}
+	setter, reader, unread := levels(set.Topic), levels(recalling.Topic), levels(d.Topic)
+	for i := range min(len(setter), len(reader), len(unread)) {
+		if isNeighbours(setter[i], reader[i], unread[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+func levels(topic string) []string {
+	return strings.FieldsFunc(topic, func(r rune) bool { return r == '.' || r == '/' })
+}
+
+// maxDoubts bounds a partition's list. Beyond it two doubts become one that covers
+// both, which can only make the bridge refuse more.
+const maxDoubts = 128
+
+// withDoubt returns a new list, in the order of the numbers.
+func withDoubt(doubts []doubt, d doubt) []doubt {
+	d.Number = lastNumber(doubts) + 1
+	doubts = slices.DeleteFunc(slices.Clone(doubts), func(old doubt) bool { return d.merge(old) == d })
+	if len(doubts) < maxDoubts {
+		return append(doubts, d)
+	}
+	// Most likely one topic's messages each have another key.
+	if i := slices.IndexFunc(doubts, func(old doubt) bool { return old.Topic == d.Topic }); i >= 0 {
+		d = d.merge(doubts[i])
+		return append(slices.Delete(doubts, i, i+1), d)
+	}
+	doubts[1] = doubts[1].merge(doubts[0])
+	return append(doubts[1:], d)
+}
+
+// merge returns a doubt that spoils whatever d or an older one does.
+func (d doubt) merge(old doubt) doubt {
+	shared := func(a, b string) string {
+		if a != b {
+			return ""
+		}
+		return a
+	}
+	if d.Topic = shared(d.Topic, old.Topic); d.Rule != old.Rule {
+		d.Topic = ""
+	}
+	d.Key, d.Prefix, d.Suffix = shared(d.Key, old.Key), shared(d.Prefix, old.Prefix), shared(d.Suffix, old.Suffix)
+	return d
+}
+
+func lastNumber(doubts []doubt) uint64 {
+	if len(doubts) == 0 {
+		return 0
+	}
+	return doubts[len(doubts)-1].Number
+}
+
+// brief bounds text that is stored or sent along.
+func brief(text string) string {
+	const limit = 256
+	return strings.ToValidUTF8(text[:min(len(text), limit)], "")
+}

@@ -1,0 +1,71 @@
+package bridge
+
+import (
+	"slices"
+
+	"example.com/bcestream/internal/attach/mapping"
+)
+
+// reads is what a bridge's rules use of a message, as their text shows it.
+type reads struct {
+	fields     []string // of the body
+	body, text bool     // body or body_text, in any way
+	remembers  bool
+	oneWay     bool // some rule can make a lot one-way
+}
+
+// add takes in a compiled rule, and notes in it what that one uses.
+func (all *reads) add(r *rule) {
+	var selects, acts []mapping.Path
+	if r.when != nil {
+		selects = r.when.Reads()
+	}
+	if r.each != nil {
+		acts = slices.Clone(r.each.Reads())
+	}
+	if r.refuse != nil {
+		acts = append(acts, r.refuse.Reads()...)
+	}
+	for _, n := range r.notes {
+		acts, all.remembers = slices.Concat(acts, n.key.Reads(), n.value.Reads()), true
+	}
+	for _, e := range r.emits {
+		for _, f := range e.fields {
+			acts, all.oneWay = append(acts, f.template.Reads()...), all.oneWay || f.name == "one_way"
+		}
+	}
+	r.actsOnBody, r.selectsByTopic = uses(acts, "body", "data"), uses(selects, "topic")
+	r.readsText = uses(slices.Concat(selects, acts), "body_text")
+	for i := range r.forItems {
+		forItem := &r.forItems[i]
+		r.actsOnBody, r.readsText = r.actsOnBody || forItem.readsBody, r.readsText || forItem.readsText
+		forItem.selectsByTopic = forItem.selectsByTopic || r.selectsByTopic
+	}
+	r.readsBody = r.actsOnBody || uses(selects, "body", "data")
+	all.body, all.text = all.body || r.readsBody, all.text || r.readsText
+
+	for _, path := range slices.Concat(selects, acts) {
+		// Any other name is a variable, which may stand for the body.
+		if len(path) == 2 && !slices.Contains([]string{"data", "item", "item_value", "title"}, path[0]) && !slices.Contains(all.fields, path[1]) {
+			all.fields = append(all.fields, path[1])
+		}
+	}
+}
+
+func uses(paths []mapping.Path, names ...string) bool {
+	return slices.ContainsFunc(paths, func(p mapping.Path) bool { return slices.Contains(names, p[0]) })
+}
+
+// PassesThrough reports whether the bridge reads our own events.
+func (b *Bridge) PassesThrough() bool { return len(b.rules) == 0 }
+
+// Columns returns the fields of the body that the rules read by name.
+func (b *Bridge) Columns() []string { return b.reads.fields }
+
+// ReadsPlainText reports whether the rules take a body only as a whole.
+func (b *Bridge) ReadsPlainText() bool {
+	return len(b.reads.fields) == 0 && (b.reads.body || b.reads.text)
+}
+
+// SetsOneWay reports whether a rule can make a lot one-way.
+func (b *Bridge) SetsOneWay() bool { return b.reads.oneWay }

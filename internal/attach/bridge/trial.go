@@ -1,0 +1,118 @@
+package bridge
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/pipeline"
+)
+
+// maxFieldsSeen bounds the names that a Trial keeps for its report.
+const maxFieldsSeen = 50
+
+// Trial is the Mapper of a command that tries a bridge on files. It is for one
+// goroutine.
+type Trial struct {
+	Bridge *Bridge
+	// Topic is that of a line which the file's reader has refused, and so has none.
+	Topic string
+	// Whole says that the records are messages as a bus would give them, and not
+	// those of sources.File.
+	Whole bool
+	// Show, if not nil, is told what became of each record.
+	Show func([]Outcome)
+
+	bodies, ignored int
+	rules           []string // that ignored some
+	fields          map[string]bool
+}
+
+// Map is that of the bridge's own Mapper, and also takes the file's own refusals.
+func (t *Trial) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
+	refused := record.Topic == "" && !t.Bridge.PassesThrough()
+	if refused {
+		record.Topic = t.Topic
+	}
+	p := t.Bridge.newPass(record, 0, memory)
+	if p.fromFile = !t.Whole; refused {
+		p.refusedLine()
+	} else {
+		p.message()
+	}
+	for _, o := range p.outcomes {
+		t.tally(o)
+	}
+	if t.Show != nil {
+		t.Show(p.outcomes)
+	}
+	return p.finish()
+}
+
+// refusedLine treats a row that could not be read as any unreadable message.
+func (p *pass) refusedLine() {
+	for item := range event.Decode(p.record.Value, nil) {
+		if r := item.Event.Refusal; r != nil {
+			unreadable := mapping.Unreadable{Cause: errors.New(r.Detail)}
+			p.scope.Text, p.scope.Title, p.scope.TitleLines = unreadable, unreadable, unreadable
+			p.begin(mapping.Document{Raw: r.Payload}, unreadable)
+			p.fail(p.rules, r)
+			p.end(p.unmatched)
+		}
+	}
+}
+
+func (t *Trial) tally(o Outcome) {
+	if t.bodies++; len(o.Effects) > 0 {
+		return
+	}
+	if t.ignored++; !slices.Contains(t.rules, o.Rule) {
+		t.rules = append(t.rules, o.Rule)
+	}
+	if t.fields == nil {
+		t.fields = map[string]bool{}
+	}
+	if object, _ := o.body.(map[string]any); len(t.fields) < maxFieldsSeen && t.ignored == t.bodies {
+		for _, name := range slices.Sorted(maps.Keys(object)) {
+			if len(t.fields) < maxFieldsSeen {
+				t.fields[name] = true
+			}
+		}
+	}
+}
+
+// Bodies counts the messages and rows so far.
+func (t *Trial) Bodies() int { return t.bodies }
+
+// AllIgnored says so if every body was ignored, and is otherwise empty. misspelt
+// is true if the cause seems to be a field that the rules spell in another way.
+func (t *Trial) AllIgnored() (report string, misspelt bool) {
+	if t.bodies == 0 || t.ignored < t.bodies {
+		return "", false
+	}
+	report = fmt.Sprintf("everything was ignored: %s took all %d messages or rows", strings.Join(t.rules, " and "), t.bodies)
+	seen := slices.Sorted(maps.Keys(t.fields))
+	if len(seen) == 0 {
+		return report, false
+	}
+	report += ". Their fields are " + showAll(seen)
+	if read := t.Bridge.Columns(); len(read) > 0 {
+		report += "; the rules read " + showAll(read)
+	}
+	return report, slices.ContainsFunc(t.Bridge.Columns(), func(read string) bool {
+		return !t.fields[read] && slices.ContainsFunc(seen, func(name string) bool { return spelling.LooseName(name) == spelling.LooseName(read) })
+	})
+}
+
+func showAll(names []string) string {
+	shown := make([]string, len(names))
+	for i, name := range names {
+		shown[i] = mapping.Show(name)
+	}
+	return strings.Join(shown, ", ")
+}

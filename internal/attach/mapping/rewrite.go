@@ -1,0 +1,109 @@
+package mapping
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/expr-lang/expr/ast"
+)
+
+// rewriter changes an expression before it is compiled, so that
+//   - reading a field and going round a loop spend the scope's steps;
+//   - a missing field is nil at any depth, and an Unreadable fails where it is used;
+//   - arithmetic is exact, or fails.
+//
+// On the way it notes what the expression reads. It visits children first.
+type rewriter struct {
+	paths     map[ast.Node]Path // of the nodes that are a name and its fields
+	reads     []Path
+	variables int
+}
+
+// Path is a name and the fields read from it, as in body.Unit.Serial.
+type Path []string
+
+// fromMessage are the names whose value can be Unreadable.
+var fromMessage = []string{"body", "data", "body_text", "item", "item_value"}
+
+func (r *rewriter) Visit(node *ast.Node) {
+	switch n := (*node).(type) {
+	case *ast.IdentifierNode:
+		if slices.Contains(fromMessage, n.Value) {
+			ast.Patch(node, call("$known", n))
+		}
+		r.note(*node, Path{n.Value})
+	case *ast.MemberNode:
+		// Only the end of a path must be readable: a broken object has known members.
+		from := n.Node
+		if check := callOf(from, "$known"); check != nil {
+			from = check.Arguments[0]
+		}
+		ast.Patch(node, call("$known", callInScope("$field", from, n.Property)))
+		if name, ok := n.Property.(*ast.StringNode); ok && r.paths[n.Node] != nil {
+			r.note(*node, append(slices.Clip(r.paths[n.Node]), name.Value))
+		}
+	case *ast.PredicateNode:
+		n.Node = &ast.SequenceNode{Nodes: []ast.Node{callInScope("$step"), n.Node}}
+	case *ast.CallNode:
+		for _, name := range []string{"header", "recall"} {
+			if callOf(n, name) != nil {
+				ast.Patch(node, callInScope(name, n.Arguments...))
+			}
+		}
+	case *ast.BuiltinNode:
+		if n.Name == "sum" && len(n.Arguments) == 2 {
+			ast.Patch(node, call("$sum", &ast.BuiltinNode{Name: "map", Arguments: n.Arguments}))
+		} else if n.Name == "sum" {
+			ast.Patch(node, call("$sum", n.Arguments...))
+		}
+	case *ast.BinaryNode:
+		r.operation(node, n)
+	}
+}
+
+func (r *rewriter) note(node ast.Node, path Path) {
+	r.paths[node], r.reads = path, append(r.reads, path)
+}
+
+func (r *rewriter) operation(node *ast.Node, n *ast.BinaryNode) {
+	switch n.Operator {
+	case "/":
+		ast.Patch(node, call("$divide", n.Left, n.Right))
+	case "+", "-", "*":
+		// The operator stays Expr's own, with its checks of types and of memory.
+		a, b := r.variable(), r.variable()
+		operand := func(name string) ast.Node { return &ast.IdentifierNode{Value: name} }
+		left, right := n.Left, n.Right
+		n.Left, n.Right = operand(a), operand(b)
+		checked := &ast.SequenceNode{Nodes: []ast.Node{call("$exact", &ast.StringNode{Value: n.Operator}, operand(a), operand(b)), n}}
+		ast.Patch(node, &ast.VariableDeclaratorNode{Name: a, Value: left, Expr: &ast.VariableDeclaratorNode{Name: b, Value: right, Expr: checked}})
+	case "==", "!=":
+		// A remembered true equals "true", as it did while all values were text.
+		if callOf(n.Left, "recall") != nil || callOf(n.Right, "recall") != nil {
+			n.Left, n.Right = call("$flag", n.Left), call("$flag", n.Right)
+		}
+	}
+}
+
+func (r *rewriter) variable() string {
+	r.variables++
+	return "$" + strconv.Itoa(r.variables)
+}
+
+func call(name string, arguments ...ast.Node) ast.Node {
+	return &ast.CallNode{Callee: &ast.IdentifierNode{Value: name}, Arguments: arguments}
+}
+
+func callInScope(name string, arguments ...ast.Node) ast.Node {
+	return call(name, append([]ast.Node{&ast.IdentifierNode{Value: "$env"}}, arguments...)...)
+}
+
+// callOf returns the node if it calls the named function, and otherwise nil.
+func callOf(node ast.Node, name string) *ast.CallNode {
+	if c, ok := node.(*ast.CallNode); ok {
+		if callee, ok := c.Callee.(*ast.IdentifierNode); ok && callee.Value == name {
+			return c
+		}
+	}
+	return nil
+}
