@@ -5,9 +5,11 @@ package plan
 import (
 	"context"
 	"fmt"
-	"math/bits"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
+	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 )
 
@@ -25,6 +27,10 @@ type Request struct {
 	// Risk, unless zero, asks for the smallest bound that a lot exceeds with a
 	// lower chance.
 	Risk float64
+	// JigError is the chance that a result is wrong.
+	JigError float64
+	// SampleRisk is the risk that a sampled lot states. With zero, none is played.
+	SampleRisk float64
 }
 
 // Validate says what is wrong with a request, in the words of the flags.
@@ -42,6 +48,10 @@ func (r Request) Validate() error {
 		return fmt.Errorf("--test-time is %v; it must be positive, such as 2s", r.TestTime)
 	case !(r.Risk >= 0 && r.Risk < 1):
 		return fmt.Errorf("--risk is %v; it must be between 0 and 1, such as 1e-6", r.Risk)
+	case !(r.JigError >= 0 && r.JigError < 0.5):
+		return fmt.Errorf("--jig-error is %v; it must be from 0 to below 0.5, such as 0.01", r.JigError)
+	case r.SampleRisk != 0 && !(r.SampleRisk >= bce.MinRisk && r.SampleRisk <= bce.MaxRisk):
+		return fmt.Errorf("--sample-risk is %v; it must be from %v to %v", r.SampleRisk, bce.MinRisk, bce.MaxRisk)
 	}
 	return nil
 }
@@ -54,14 +64,23 @@ type Plan struct {
 	Yield       float64 `json:"yield"`
 	TestSeconds float64 `json:"test_seconds"`
 	Grade       bool    `json:"grade"`
+	JigError    float64 `json:"jig_error"`
+	SampleRisk  float64 `json:"sample_risk"`
 	// Lots is the number of random lots behind each mean.
 	Lots int `json:"lots"`
 	// ChanceOverBound is the chance that more than MaxBad chips are bad.
 	ChanceOverBound float64 `json:"chance_over_bound"`
 	Assumes         string  `json:"assumes"`
 
-	Strategies  []Cost         `json:"strategies"`
-	LowerBound  Cost           `json:"lower_bound"`
+	// Strategies are those whose certificate states no risk.
+	Strategies []Cost `json:"strategies"`
+	// Sampled is spider at SampleRisk. It is nil if MaxBad leaves a sample no way to
+	// reach that, and SampleNeeds is then a bound that would do, if any.
+	Sampled     *Cost `json:"sampled,omitempty"`
+	SampleNeeds *int  `json:"sample_needs_max_bad,omitempty"`
+	// LowerBound holds for methods that state no risk.
+	LowerBound Cost `json:"lower_bound"`
+	// Recommended is the quickest of Strategies or, on a jig that errs, spider.
 	Recommended event.Strategy `json:"recommended"`
 	Advice      *Advice        `json:"advice,omitempty"`
 }
@@ -71,7 +90,8 @@ type Plan struct {
 type Cost struct {
 	Strategy  event.Strategy `json:"strategy,omitempty"`
 	MeanTests float64        `json:"mean_tests"`
-	// WorstTests is a proven limit.
+	// WorstTests is a proven limit. Grading by repeated tests has none, and then
+	// all three worst figures are zero.
 	WorstTests int     `json:"worst_tests"`
 	MeanRounds float64 `json:"mean_rounds"`
 	// WorstRounds is the same limit on one jig. On several it is the most that any
@@ -79,6 +99,10 @@ type Cost struct {
 	WorstRounds  int     `json:"worst_rounds"`
 	MeanSeconds  float64 `json:"mean_seconds"`
 	WorstSeconds float64 `json:"worst_seconds"`
+	// Lead is the size of the retained set at which a sampled lot is certified.
+	Lead int `json:"lead,omitempty"`
+	// Mistakes is nil unless the jig errs.
+	Mistakes *Mistakes `json:"mistakes,omitempty"`
 }
 
 // Advice is the smallest bound for an accepted risk.
@@ -90,6 +114,8 @@ type Advice struct {
 	Usable bool `json:"usable"`
 	// Cost is that of BCE with this bound.
 	Cost *Cost `json:"cost,omitempty"`
+	// Sampled is that of a sampled lot with this bound, if there can be one.
+	Sampled *Cost `json:"sampled,omitempty"`
 }
 
 // Make plans a request. The same request always gives the same plan.
@@ -100,69 +126,75 @@ func Make(ctx context.Context, r Request) (*Plan, error) {
 	p := &Plan{
 		Size: r.Size, MaxBad: r.MaxBad, Jigs: r.Jigs, Yield: r.Yield, TestSeconds: r.TestTime.Seconds(), Grade: r.Grade,
 		Lots: r.lots(), ChanceOverBound: chanceOver(r.Size, r.Yield, r.MaxBad),
-		Assumes: "independent defects", LowerBound: r.lowerBound(),
+		JigError: r.JigError, SampleRisk: r.SampleRisk, Assumes: "independent defects", LowerBound: r.lowerBound(),
 	}
-	for _, strategy := range []event.Strategy{event.BCE, event.Halving, event.Binomial} {
-		cost, err := r.cost(ctx, strategy)
-		if err != nil {
-			return nil, err
-		}
-		p.Strategies = append(p.Strategies, cost)
+	p.Strategies = make([]Cost, 4)
+	group, playing := errgroup.WithContext(ctx)
+	assess := func(m method, c *Cost) {
+		group.Go(func() (err error) {
+			*c, err = r.assess(playing, m)
+			return err
+		})
 	}
-	// The default keeps its place against a gain within the noise of sampling.
-	best := p.Strategies[0]
-	for _, cost := range p.Strategies[1:] {
-		if cost.MeanRounds < 0.99*best.MeanRounds {
-			best = cost
-		}
+	for i, strategy := range []event.Strategy{event.BCE, event.Halving, event.Binomial, event.Spider} {
+		assess(method{strategy: strategy}, &p.Strategies[i])
 	}
-	p.Recommended = best.Strategy
+	if r.lead(r.MaxBad) > 0 {
+		p.Sampled = new(Cost)
+		assess(r.sample(), p.Sampled)
+	} else if bound := r.largestSampledBound(); bound >= 0 {
+		p.SampleNeeds = &bound
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	p.Recommended = r.recommend(p.Strategies)
 
 	if r.Risk > 0 {
-		r.MaxBad = smallestBound(r.Size, r.Yield, r.Risk)
-		p.Advice = &Advice{Risk: r.Risk, MaxBad: r.MaxBad, ChanceOverBound: chanceOver(r.Size, r.Yield, r.MaxBad), Usable: 2*r.MaxBad < r.Size}
-		if p.Advice.Usable {
-			cost, err := r.cost(ctx, event.BCE)
-			if err != nil {
-				return nil, err
-			}
-			p.Advice.Cost = &cost
+		var err error
+		if p.Advice, err = r.advise(ctx); err != nil {
+			return nil, err
 		}
 	}
 	return p, nil
 }
 
-// optimum is the fewest tests with which any method is sure to certify.
-func optimum(t int) int { return 2*t - bits.OnesCount(uint(t)) }
-
-// worstTests is proven in docs/algorithm.md.
-func (r Request) worstTests(strategy event.Strategy) int {
-	switch {
-	case r.Grade && (strategy == event.BCE || r.MaxBad == 0):
-		return r.Size - 1 + r.MaxBad
-	case r.Grade: // the certificate may cancel a test on each other jig
-		return r.Size - 1 + r.MaxBad + min(r.Jigs, r.Size/2) - 1
-	case r.MaxBad == 0:
-		return 0
-	case strategy == event.Halving:
-		return r.Size - 1
-	case strategy == event.Binomial:
-		return optimum(r.MaxBad)
+// assess returns a method's cost and, on a jig that errs, its mistakes.
+func (r Request) assess(ctx context.Context, m method) (c Cost, err error) {
+	if c, err = r.cost(ctx, m); err == nil && r.JigError > 0 {
+		c.Mistakes, err = r.mistakes(ctx, m)
 	}
-	return 2*r.MaxBad - 1
+	return c, err
 }
 
-// lowerBound is what no method can beat: on any lot, and on its worst.
-func (r Request) lowerBound() Cost {
-	always, worst := r.MaxBad, optimum(r.MaxBad)
-	if r.Grade && r.MaxBad > 0 {
-		always, worst = r.Size-1, r.Size-1 // tests must connect all chips
+func (r Request) recommend(costs []Cost) event.Strategy {
+	if r.JigError > 0 {
+		return event.Spider // no other keeps its promise after a wrong result
 	}
-	rounds := func(tests int) int { return (tests + r.Jigs - 1) / r.Jigs }
-	return r.timed(Cost{MeanTests: float64(always), WorstTests: worst, MeanRounds: float64(rounds(always)), WorstRounds: rounds(worst)})
+	// The default keeps its place against a gain within the noise of sampling.
+	best := costs[0]
+	for _, cost := range costs[1:] {
+		if cost.MeanRounds < 0.99*best.MeanRounds {
+			best = cost
+		}
+	}
+	return best.Strategy
 }
 
-func (r Request) timed(c Cost) Cost {
-	c.MeanSeconds, c.WorstSeconds = c.MeanRounds*r.TestTime.Seconds(), float64(c.WorstRounds)*r.TestTime.Seconds()
-	return c
+func (r Request) advise(ctx context.Context) (*Advice, error) {
+	r.MaxBad = smallestBound(r.Size, r.Yield, r.Risk)
+	a := &Advice{Risk: r.Risk, MaxBad: r.MaxBad, ChanceOverBound: chanceOver(r.Size, r.Yield, r.MaxBad), Usable: 2*r.MaxBad < r.Size}
+	if !a.Usable {
+		return a, nil
+	}
+	cost, err := r.cost(ctx, method{strategy: event.BCE})
+	if err != nil {
+		return nil, err
+	}
+	a.Cost = &cost
+	if r.lead(r.MaxBad) > 0 {
+		a.Sampled = new(Cost)
+		*a.Sampled, err = r.cost(ctx, r.sample())
+	}
+	return a, err
 }

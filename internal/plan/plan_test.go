@@ -74,14 +74,73 @@ func TestTheSmallestBoundForARisk(t *testing.T) {
 	}
 }
 
+func TestASampleIsShownBesideTheStrategies(t *testing.T) {
+	r := Request{Size: 51, MaxBad: 10, Jigs: 1, Yield: 0.95, TestTime: time.Second, SampleRisk: 1e-3}
+	p := mustMake(t, r)
+	if spider := p.Strategies[3]; spider.Strategy != event.Spider || spider.WorstTests != 19 || spider.Mistakes != nil || p.Recommended != event.BCE {
+		t.Errorf("got %+v, and %s is recommended", spider, p.Recommended)
+	}
+	if p.Sampled.Lead != 5 || p.Sampled.MeanTests < 4 || p.Sampled.MeanTests > 5 || !strings.Contains(p.String(), "not certain") {
+		t.Errorf("got %v", p)
+	}
+
+	r.MaxBad = 25
+	if p = mustMake(t, r); p.Sampled != nil || *p.SampleNeeds != 18 {
+		t.Errorf("got %v", p)
+	}
+}
+
+func TestMistakesAgreeWithTheirExactChances(t *testing.T) {
+	t.Parallel()
+	// Of three good chips, two agree and a wrong result misgrades the third. Or a
+	// wrong result discards two, and one is then misgraded, unless two more wrong
+	// results revoke the certificate.
+	const e = 0.1
+	p := mustMake(t, Request{Size: 3, MaxBad: 1, Jigs: 1, Yield: 1, TestTime: 1, JigError: e})
+	if m := p.Strategies[0].Mistakes; m.WrongCertificate != 0 || m.NoCertificate != 0 || math.Abs(m.WrongGrade-e*(1-e)-e*(1-e*e)) > 0.03 {
+		t.Errorf("got %+v", m)
+	}
+	// With no test at all, the certificate is as good as the first chip.
+	p = mustMake(t, Request{Size: 3, Jigs: 1, Yield: 0.9, TestTime: 1, JigError: e})
+	if m := p.Strategies[0].Mistakes; math.Abs(m.WrongCertificate-0.1) > 0.005 {
+		t.Errorf("got %+v", m)
+	}
+}
+
+func TestMistakesStayWithinTheirProvenLimits(t *testing.T) {
+	t.Parallel()
+	p := mustMake(t, Request{Size: 25, MaxBad: 6, Jigs: 1, Yield: 0.9, TestTime: 1, JigError: 0.15, SampleRisk: 0.05})
+	bce, spider, sampled := p.Strategies[0].Mistakes, p.Strategies[3].Mistakes, p.Sampled.Mistakes
+	if spider.WrongCertificate == 0 || spider.WrongCertificate > *spider.Limit || bce.Limit != nil {
+		t.Errorf("got %v", p)
+	}
+	if sampled.WrongCertificate == 0 || max(sampled.WrongCertificate, sampled.WrongGrade) > *sampled.Limit || spider.WrongGrade < 0.3 || p.Recommended != event.Spider {
+		t.Errorf("got %v", p)
+	}
+}
+
+func TestAnEstimateIsNearThePlan(t *testing.T) {
+	r := Request{Size: 101, MaxBad: 20, Jigs: 1, Yield: 0.95, TestTime: 1, Grade: true, JigError: 0.01, SampleRisk: 1e-3}
+	if c, err := Estimate(t.Context(), r, event.Spider); err != nil || c.Lead != 6 || c.MeanTests < 300 || c.MeanTests > 330 {
+		t.Errorf("got %+v, %v", c, err)
+	}
+	r.MaxBad = 50
+	var unreachable *UnreachableError
+	if _, err := Estimate(t.Context(), r, event.Spider); !errors.As(err, &unreachable) || unreachable.MaxBad != 40 {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestABadRequestNamesItsFlag(t *testing.T) {
 	for flag, change := range map[string]func(*Request){
-		"--size":      func(r *Request) { r.Size = 0 },
-		"--max-bad":   func(r *Request) { r.MaxBad = 5 },
-		"--jigs":      func(r *Request) { r.Jigs = 1025 },
-		"--yield":     func(r *Request) { r.Yield = math.NaN() },
-		"--test-time": func(r *Request) { r.TestTime = 0 },
-		"--risk":      func(r *Request) { r.Risk = 1 },
+		"--size":        func(r *Request) { r.Size = 0 },
+		"--max-bad":     func(r *Request) { r.MaxBad = 5 },
+		"--jigs":        func(r *Request) { r.Jigs = 1025 },
+		"--yield":       func(r *Request) { r.Yield = math.NaN() },
+		"--test-time":   func(r *Request) { r.TestTime = 0 },
+		"--jig-error":   func(r *Request) { r.JigError = 0.5 },
+		"--sample-risk": func(r *Request) { r.SampleRisk = 0.2 },
+		"--risk":        func(r *Request) { r.Risk = 1 },
 	} {
 		r := Request{Size: 10, MaxBad: 4, Jigs: 1, Yield: 0.9, TestTime: 1}
 		change(&r)

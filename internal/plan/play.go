@@ -7,49 +7,70 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/lot"
 )
+
+// method is a way to run a lot: a strategy and, if the lot is sampled, its risk.
+type method struct {
+	strategy event.Strategy
+	risk     float64
+}
+
+var strategies = map[event.Strategy]bce.Strategy{
+	event.BCE: bce.BCE, event.Halving: bce.Halving, event.Binomial: bce.Binomial, event.Spider: bce.Spider,
+}
 
 // lots keeps the work near a million chips for each strategy.
 func (r Request) lots() int { return min(max(1_000_000/r.Size, 3), 2000) }
 
-// cost plays one strategy. Every strategy meets the same lots.
-func (r Request) cost(ctx context.Context, strategy event.Strategy) (Cost, error) {
-	c := Cost{Strategy: strategy, WorstTests: r.worstTests(strategy)}
-	config := lot.Config(event.Settings{Strategy: event.Some(strategy), Jigs: event.Some(r.Jigs), Grade: event.Some(r.Grade)})
-	random, bad := rand.New(rand.NewPCG(1, 1)), make([]bool, r.Size)
-	for range r.lots() {
-		for i := range bad {
-			bad[i] = random.Float64() >= r.Yield
-		}
-		tests, rounds, err := play(ctx, config, r.MaxBad, bad)
-		if err != nil {
-			return c, err
-		}
-		c.MeanTests += float64(tests)
-		c.MeanRounds += float64(rounds)
-		c.WorstRounds = max(c.WorstRounds, rounds)
-	}
-	c.MeanTests /= float64(r.lots())
-	c.MeanRounds /= float64(r.lots())
-	if r.Jigs == 1 {
+// cost plays one method. Every method meets the same lots.
+func (r Request) cost(ctx context.Context, m method) (Cost, error) {
+	c, err := r.mean(ctx, m, r.lots())
+	switch {
+	case err != nil:
+		return c, err
+	case r.votes(m): // a vote can go on for any time
+		c.WorstRounds = 0
+		return r.timed(c), nil
+	case r.Jigs == 1 || m.strategy == event.Spider && !r.Grade:
 		c.WorstRounds = c.WorstTests
 		return r.timed(c), nil
 	}
+	line := newLine(r, m)
 	for _, isBad := range slowLots(r.MaxBad) {
 		left := r.MaxBad
-		for i := range bad {
-			if bad[i] = left > 0 && isBad(i); bad[i] {
+		for i := range line.bad {
+			if line.bad[i] = left > 0 && isBad(i); line.bad[i] {
 				left--
 			}
 		}
-		_, rounds, err := play(ctx, config, r.MaxBad, bad)
+		o, err := line.play(ctx)
 		if err != nil {
 			return c, err
 		}
-		c.WorstRounds = max(c.WorstRounds, rounds)
+		c.WorstRounds = max(c.WorstRounds, o.rounds)
 	}
 	return r.timed(c), nil
+}
+
+// mean plays a number of random lots.
+func (r Request) mean(ctx context.Context, m method, lots int) (Cost, error) {
+	c := Cost{Strategy: m.strategy, WorstTests: r.worstTests(m)}
+	if m.risk > 0 {
+		c.Lead = r.lead(r.MaxBad)
+	}
+	line := newLine(r, m)
+	for range lots {
+		o, err := line.playRandom(ctx)
+		if err != nil {
+			return c, err
+		}
+		c.MeanTests += float64(o.tests)
+		c.MeanRounds += float64(o.rounds)
+		c.WorstRounds = max(c.WorstRounds, o.rounds)
+	}
+	c.MeanTests /= float64(lots)
+	c.MeanRounds /= float64(lots)
+	return c, nil
 }
 
 // slowLots returns ways to place t bad chips that leave jigs idle or force late
@@ -64,30 +85,82 @@ func slowLots(t int) []func(i int) bool {
 	}
 }
 
-// play runs one lot whose bad chips collude, with all jigs finishing together.
-func play(ctx context.Context, config bce.Config, maxBad int, bad []bool) (tests, rounds int, err error) {
-	s := bce.New(nil)
-	if err := errors.Join(s.Configure(config), s.SetBound(maxBad)); err != nil {
-		return 0, 0, err
+// line plays lots whose bad chips collude, with all jigs finishing together.
+//
+// A wrong result here turns both verdicts of a test. That is the worst kind: no
+// chip accuses another, so the service would ask for no cross-check and no second
+// opinion, and the search alone decides as the service does.
+type line struct {
+	Request
+	config bce.Config
+	bad    []bool // the present lot
+	// The two streams are apart, so that a method's tests do not change its lots.
+	chips, errors *rand.Rand
+}
+
+// outcome is how one lot went.
+type outcome struct {
+	tests, rounds                int
+	certified                    bool // and not revoked
+	wrongCertificate, wrongGrade bool
+}
+
+func newLine(r Request, m method) *line {
+	config := bce.Config{Strategy: strategies[m.strategy], Jigs: r.Jigs, Grade: r.Grade}
+	if m.risk > 0 {
+		config.Risk, config.JigError = m.risk, r.JigError
 	}
-	for range bad {
+	return &line{
+		Request: r, config: config, bad: make([]bool, r.Size),
+		chips: rand.New(rand.NewPCG(1, 1)), errors: rand.New(rand.NewPCG(1, 2)),
+	}
+}
+
+// playRandom plays a new lot. Its bad chips lie at random, so one draw serves all lots.
+func (l *line) playRandom(ctx context.Context) (outcome, error) {
+	for i := range l.bad {
+		l.bad[i] = l.chips.Float64() >= l.Yield
+	}
+	return l.play(ctx)
+}
+
+func (l *line) passes(test bce.Test) bool {
+	wrong := l.JigError > 0 && l.errors.Float64() < l.JigError
+	return (l.bad[test.A-1] == l.bad[test.B-1]) != wrong
+}
+
+func (l *line) play(ctx context.Context) (o outcome, _ error) {
+	s := bce.New(nil)
+	if err := errors.Join(s.Configure(l.config), s.SetBound(l.MaxBad)); err != nil {
+		return o, err
+	}
+	for range l.bad {
 		s.Add()
 	}
 	s.Close()
 
 	var running, requested []bce.Test
 	cancelled := map[int]bool{}
-	settle := func() {
-		for step := s.Next(); step.Kind != bce.Wait; step = s.Next() {
-			switch step.Kind {
-			case bce.Ask:
-				requested = append(requested, step.Test)
-			case bce.Cancel:
-				cancelled[step.Test.Number] = true
-			}
+	follow := func(step bce.Step) {
+		switch step.Kind {
+		case bce.Ask:
+			requested = append(requested, step.Test)
+		case bce.Cancel:
+			cancelled[step.Test.Number] = true
+		case bce.Certify:
+			o.certified, o.wrongCertificate = true, l.bad[step.A-1]
+		case bce.GradeGood, bce.GradeBad:
+			o.wrongGrade = o.wrongGrade || l.bad[step.A-1] != (step.Kind == bce.GradeBad)
+		case bce.Revoke:
+			o.certified, o.wrongCertificate, o.wrongGrade = false, false, false
 		}
 	}
-	for settle(); ctx.Err() == nil; rounds++ {
+	settle := func() {
+		for step := s.Next(); step.Kind != bce.Wait; step = s.Next() {
+			follow(step)
+		}
+	}
+	for settle(); ctx.Err() == nil; o.rounds++ {
 		running = running[:0]
 		for _, test := range requested {
 			if !cancelled[test.Number] {
@@ -99,9 +172,10 @@ func play(ctx context.Context, config bce.Config, maxBad int, bad []bool) (tests
 		}
 		requested = requested[:0]
 		for _, test := range running {
-			s.Resolve(test, bad[test.A-1] == bad[test.B-1])
+			follow(s.Resolve(test, l.passes(test)))
 			settle()
 		}
 	}
-	return s.Counts().Tests, rounds, ctx.Err()
+	o.tests = s.Counts().Tests
+	return o, ctx.Err()
 }

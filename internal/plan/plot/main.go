@@ -1,5 +1,6 @@
 // Command plot draws the figure of docs/algorithm.md. It reads the output of
-// several runs of "streamer plan --json" that differ in their yield, and writes SVG.
+// several runs of "streamer plan --json", and writes SVG. The plans without a
+// jig error must differ in their yield, and those with one in their bound.
 package main
 
 import (
@@ -8,11 +9,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"slices"
-	"strings"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/plan"
 )
 
@@ -24,73 +24,82 @@ func main() {
 }
 
 func run(in io.Reader, out io.Writer) error {
-	var plans []plan.Plan
+	var exact, erring []plan.Plan
 	for decoder := json.NewDecoder(in); decoder.More(); {
 		var p plan.Plan
-		if err := decoder.Decode(&p); err != nil {
+		switch err := decoder.Decode(&p); {
+		case err != nil:
 			return err
-		}
-		if len(p.Strategies) != len(pens)-1 {
+		case len(p.Strategies) == 0:
 			return errors.New("the input is not from streamer plan --json")
+		case p.JigError == 0:
+			exact = append(exact, p)
+		case p.Sampled == nil:
+			return fmt.Errorf("lots with max_bad %d cannot be sampled", p.MaxBad)
+		default:
+			erring = append(erring, p)
 		}
-		plans = append(plans, p)
 	}
-	slices.SortFunc(plans, func(a, b plan.Plan) int { return cmp.Compare(a.Yield, b.Yield) })
-	if len(plans) == 0 || plans[0].Yield == plans[len(plans)-1].Yield {
-		return errors.New("give plans for at least two yields")
+	slices.SortFunc(exact, func(a, b plan.Plan) int { return cmp.Compare(a.Yield, b.Yield) })
+	slices.SortFunc(erring, func(a, b plan.Plan) int { return cmp.Compare(a.MaxBad, b.MaxBad) })
+	if len(exact) == 0 || exact[0].Yield == exact[len(exact)-1].Yield || len(erring) == 0 || erring[0].MaxBad == erring[len(erring)-1].MaxBad {
+		return errors.New("give plans for at least two yields, and plans with --jig-error for at least two bounds")
 	}
-	_, err := io.WriteString(out, draw(plans))
+	_, err := io.WriteString(out, draw(byYield(exact), byBound(erring)))
 	return err
 }
 
-// The plot area.
-const left, right, top, bottom = 64.0, 590.0, 48.0, 340.0
-
-// pens differ in dashes too, so that the figure reads without colour.
-var pens = []struct{ name, colour, dashes string }{
-	{"bce", "#0072b2", "none"}, {"halving", "#d55e00", "9 4"}, {"binomial", "#007a58", "2 4"}, {"lower bound", "#666666", "12 4 2 4"},
+// pens differ in dashes too, so that the figure reads without colour. Spider is
+// drawn as dots alone, because it costs what BCE does and would hide its line.
+var pens = map[event.Strategy]pen{
+	event.BCE:      {"#0072b2", 2.5, "none"},
+	event.Halving:  {"#d55e00", 2.5, "9 4"},
+	event.Binomial: {"#007a58", 2.5, "2 4"},
+	event.Spider:   {"#000000", 0, ""},
 }
 
-func draw(plans []plan.Plan) string {
-	first, last := plans[0], plans[len(plans)-1]
-	tests := func(p plan.Plan, pen int) float64 {
-		return append(slices.Clip(p.Strategies), p.LowerBound)[pen].MeanTests
+// strategies returns a series for each strategy that is named.
+func strategies(plans []plan.Plan, names ...event.Strategy) (all []series) {
+	for _, name := range names {
+		all = append(all, seriesOf(plans, string(name), pens[name], func(p plan.Plan) plan.Cost {
+			return p.Strategies[max(0, slices.IndexFunc(p.Strategies, func(c plan.Cost) bool { return c.Strategy == name }))]
+		}))
 	}
-	most := 1.0
-	for _, p := range plans {
-		for pen := range pens {
-			most = max(most, tests(p, pen))
-		}
-	}
-	tick := math.Ceil(2 * math.Pow(10, math.Floor(math.Log10(most/2))))
-	most = tick * math.Ceil(most/tick)
-	x := func(yield float64) float64 { return left + (right-left)*(yield-first.Yield)/(last.Yield-first.Yield) }
-	y := func(tests float64) float64 { return bottom - (bottom-top)*tests/most }
+	return all
+}
 
-	var b strings.Builder
-	text := func(x, y float64, anchor, colour, words string) {
-		fmt.Fprintf(&b, "<text x=\"%.1f\" y=\"%.1f\" text-anchor=%q fill=%q>%s</text>\n", x, y, anchor, colour, words)
-	}
-	b.WriteString(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 720 390" font-family="sans-serif" font-size="13">` + "\n")
-	b.WriteString(`<rect width="720" height="390" fill="white"/>` + "\n")
-	text(left, 26, "start", "black", fmt.Sprintf("Mean tests for a lot: size %d, max_bad %d, jigs %d", first.Size, first.MaxBad, first.Jigs))
-	for v := 0.0; v <= most; v += tick {
-		fmt.Fprintf(&b, "<path d=\"M%v %.1fH%v\" stroke=\"#dddddd\"/>\n", left, y(v), right)
-		text(left-8, y(v)+4, "end", "black", fmt.Sprint(v))
-	}
+func seriesOf(plans []plan.Plan, name string, with pen, cost func(plan.Plan) plan.Cost) series {
+	s := series{name: name, pen: with}
 	for _, p := range plans {
-		text(x(p.Yield), bottom+20, "middle", "black", fmt.Sprintf("%.4g%%", 100*p.Yield))
+		s.values = append(s.values, cost(p).MeanTests)
 	}
-	text((left+right)/2, bottom+40, "middle", "black", "yield")
-	for i, pen := range pens {
-		style := fmt.Sprintf("fill=\"none\" stroke=%q stroke-width=\"2.5\" stroke-dasharray=%q", pen.colour, pen.dashes)
-		b.WriteString(`<polyline points="`)
-		for _, p := range plans {
-			fmt.Fprintf(&b, "%.1f,%.1f ", x(p.Yield), y(tests(p, i)))
-		}
-		row := top + 12 + 24*float64(i)
-		fmt.Fprintf(&b, "\" %s/>\n<path d=\"M%v %vh30\" %s/>\n", style, right+12, row, style)
-		text(right+48, row+4, "start", pen.colour, pen.name)
+	return s
+}
+
+func byYield(plans []plan.Plan) panel {
+	first := plans[0]
+	p := panel{
+		title: fmt.Sprintf("Mean tests by yield: size %d, max_bad %d, jigs %d", first.Size, first.MaxBad, first.Jigs),
+		axis:  "yield", unit: "%",
+		series: append(strategies(plans, event.BCE, event.Spider, event.Halving, event.Binomial),
+			seriesOf(plans, "lower bound", pen{"#666666", 2.5, "12 4 2 4"}, func(p plan.Plan) plan.Cost { return p.LowerBound })),
 	}
-	return b.String() + "</svg>\n"
+	for _, each := range plans {
+		p.xs = append(p.xs, 100*each.Yield)
+	}
+	return p
+}
+
+func byBound(plans []plan.Plan) panel {
+	first := plans[0]
+	p := panel{
+		title: fmt.Sprintf("Mean tests by bound: size %d, yield %.4g%%, jig_error %g", first.Size, 100*first.Yield, first.JigError),
+		axis:  "max_bad", logarithmic: true,
+		series: append(strategies(plans, event.BCE, event.Spider),
+			seriesOf(plans, fmt.Sprintf("risk %g", first.SampleRisk), pen{"#a0358c", 2.5, "6 3"}, func(p plan.Plan) plan.Cost { return *p.Sampled })),
+	}
+	for _, each := range plans {
+		p.xs = append(p.xs, float64(each.MaxBad))
+	}
+	return p
 }

@@ -1,0 +1,56 @@
+package plan
+
+import (
+	"context"
+	"fmt"
+	"sort"
+
+	"example.com/bcestream/bce"
+	"example.com/bcestream/event"
+)
+
+// UnreachableError says that a lot's bound leaves a sample no way to reach its risk.
+type UnreachableError struct {
+	// MaxBad is a bound that would do, or -1 if there is none.
+	MaxBad int
+}
+
+func (e *UnreachableError) Error() string {
+	if e.MaxBad < 0 {
+		return "a lot of this size cannot be sampled at this risk with this jig"
+	}
+	return fmt.Sprintf("no sample reaches this risk with this bound; a max_bad of %d would do", e.MaxBad)
+}
+
+// Estimate gives the means of one strategy quickly, from about 50,000 chips or a
+// single lot. A spider lot is sampled if the request has a SampleRisk.
+func Estimate(ctx context.Context, r Request, strategy event.Strategy) (Cost, error) {
+	if err := r.Validate(); err != nil {
+		return Cost{}, err
+	}
+	m := method{strategy: strategy}
+	if _, known := strategies[strategy]; !known {
+		return Cost{}, fmt.Errorf("there is no strategy %q", strategy)
+	}
+	if strategy == event.Spider && r.SampleRisk > 0 {
+		if m = r.sample(); r.JigError > 0 && r.lead(r.MaxBad) == 0 {
+			return Cost{}, &UnreachableError{MaxBad: r.largestSampledBound()}
+		}
+	}
+	c, err := r.mean(ctx, m, min(max(50_000/r.Size, 1), 2000))
+	return r.timed(c), err
+}
+
+func (r Request) sample() method { return method{strategy: event.Spider, risk: r.SampleRisk} }
+
+// lead returns the lead of a sampled lot with this bound, or zero if it has none.
+func (r Request) lead(maxBad int) int { return bce.Lead(r.Size, maxBad, r.SampleRisk, r.JigError) }
+
+// largestSampledBound returns the largest bound up to MaxBad with which a lot reaches
+// its lead even if that many chips are bad, or -1.
+func (r Request) largestSampledBound() int {
+	return sort.Search(r.MaxBad+1, func(t int) bool {
+		lead := r.lead(t)
+		return lead == 0 || lead > r.Size-2*t
+	}) - 1
+}
