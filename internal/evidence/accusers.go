@@ -22,41 +22,44 @@ func isCrossCheck(t Test) bool { return t.CrossCheck }
 // crossExamine returns the tests that are to be believed, and the number of
 // accusations that it has set aside.
 //
-// A cross-check has an accuser meet the certified chip, or one that agrees with
-// it. If one accuser does not repeat its accusation, and fewer than two do, all
-// accusations against those chips are put down to the jig. Cross-checks that
-// have cleared the chip add nothing to its proof, so they are left out as well.
+// A cross-check has an accuser meet the certified chip, or one that agrees with it.
+// If the accuser does not repeat its accusation, those made so far are put down to
+// the jig. Two repeats in a row fail a lot, so nothing after them clears its chip.
+// The cross-checks of a cleared chip are set aside too, and refute nothing.
 func crossExamine(e *Evidence, tests []Test) (believed []Test, cleared int) {
 	if e.OneWay || !slices.ContainsFunc(tests, isCrossCheck) {
 		return tests, 0
 	}
-	scan := except(tests, isCrossCheck)
-	joined := newGraph(scan, false).joined(e.Chip)
+	joined := newGraph(except(tests, isCrossCheck), false).joined(e.Chip)
 	accuses := func(t Test) bool {
 		_, accused, ok := t.accusation()
 		return ok && joined[accused]
 	}
-	accusers := map[string]bool{}
-	for _, t := range scan {
+	accusers, accusations := map[string]bool{}, 0
+	for _, t := range tests {
 		if accuser, _, _ := t.accusation(); accuses(t) {
 			accusers[accuser] = true
-			cleared++
+			accusations++
 		}
 	}
-	var repeated, withdrawn int
-	for _, t := range tests {
+	// An accusation in a result that nobody asked for is counted, but not listed.
+	isAccuser := func(chip string) bool { return accusers[chip] || e.Contradicted > accusations }
+
+	clearedBefore, repeats := 0, 0
+	for i, t := range tests {
 		switch {
-		case !t.CrossCheck:
+		case !t.CrossCheck || repeats > 1:
 		case accuses(t):
-			repeated++
-		case joined[t.A] && accusers[t.B] || joined[t.B] && accusers[t.A]:
-			withdrawn++
+			repeats++
+		case joined[t.A] && isAccuser(t.B) || joined[t.B] && isAccuser(t.A):
+			clearedBefore, repeats = i+1, 0
 		}
 	}
-	if withdrawn == 0 || repeated > 1 {
+	if clearedBefore == 0 {
 		return tests, 0
 	}
-	return except(scan, accuses), cleared + repeated
+	upheld := except(tests[:clearedBefore], accuses)
+	return slices.Concat(except(upheld, isCrossCheck), tests[clearedBefore:]), clearedBefore - len(upheld)
 }
 
 // provesBad names a test that shows the certified chip bad whatever the bound is.
@@ -65,6 +68,9 @@ func crossExamine(e *Evidence, tests []Test) (believed []Test, cleared int) {
 // chain. That is impossible exactly if one of those chips calls another of them
 // bad: otherwise they can be good, with all the rest bad.
 func provesBad(e *Evidence, tests []Test) error {
+	if e.errs() {
+		return nil // an accusation has cost the chip a step of its lead, and proves nothing more
+	}
 	// A spider proof allows for wrong results, so it does not follow chains,
 	// which would run through tests of earlier candidates.
 	relevant := func(t *Test) bool { return !e.isSpider() || t.A == e.Chip || t.B == e.Chip }

@@ -1,6 +1,7 @@
 package evidence
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -27,7 +28,9 @@ func (p Proof) Bad() int { return p.Joined + p.Pairs }
 
 // Report is what Check found in valid evidence.
 type Report struct {
+	// Proof is zero if the certificate rests on a sample, and Sampled nil if not.
 	Proof
+	Sampled *Sampled `json:"sampled,omitempty"`
 	// Faults, in a spider lot, is the number of bad chips and wrong results
 	// together that the proof survives.
 	Faults *int `json:"survives_faults,omitempty"`
@@ -42,6 +45,9 @@ type Report struct {
 	// Cleared is the number of accusations against the chip that a cross-check
 	// put down to the jig.
 	Cleared int `json:"cleared_accusations"`
+	// Unlisted is the number of further results that the certificate counts
+	// against its chip, and that play no part in the proof.
+	Unlisted int `json:"unlisted_contradictions"`
 	// Contradictions is the number of results that contradicted the certificate
 	// or a grade after it was given.
 	Contradictions int `json:"contradictions"`
@@ -59,41 +65,57 @@ type Report struct {
 // Suppose that the chip were bad. So would be every chip joined to it, and one in
 // each further pair. If that makes more than max_bad, the chip is good, provided
 // that the bound holds. Check therefore also refuses evidence whose own tests
-// show that it does not.
+// show that it does not. A certificate that states a risk has no such count: it
+// needs a lead in a random draw instead.
 func Check(e *Evidence) (Report, error) {
 	if err := wellFormed(e); err != nil {
 		return Report{}, err
 	}
-	if err := checkPairs(e); err != nil {
-		return Report{}, err
-	}
 	believed, cleared := crossExamine(e, e.Tests)
-	if err := provesBad(e, believed); err != nil {
-		return Report{}, err
-	}
-	report := Report{Proof: count(e, believed), Cleared: cleared, Contradictions: len(e.Contradictions)}
-	if err := report.suffices(e); err != nil {
-		return Report{}, err
-	}
-	if e.isSpider() {
-		report.Faults = new(report.Bad() - 1)
-	}
-	var err error
-	if report.Partial, err = checkBound(e, believed); err != nil {
+	report := Report{Cleared: cleared, Unlisted: max(0, e.Contradicted-cleared), Contradictions: len(e.Contradictions)}
+	if err := report.prove(e, believed); err != nil {
 		return Report{}, err
 	}
 
 	undisputed := except(without(e, e.Tests, e.Disputes), func(t Test) bool { return t.Disputed })
 	report.Disputed, report.Undisputed, report.Stands = len(e.Tests)-len(undisputed), report.Proof, true
 	if report.Disputed > 0 {
-		report.Undisputed, report.Stands = recount(e, undisputed)
+		report.Undisputed, report.Stands = report.recount(e, undisputed)
 	}
-	report.Strict = report.Stands && cleared == 0
+	report.Strict = report.Stands && cleared == 0 && e.Contradicted == 0
 	if report.Strict && len(e.Contradictions) > 0 {
-		_, stands := recount(e, without(e, undisputed, e.Contradictions))
+		_, stands := report.recount(e, without(e, undisputed, e.Contradictions))
 		report.Strict = stands && provesBad(e, slices.Concat(believed, e.Contradictions)) == nil
 	}
 	return report, nil
+}
+
+// prove fills in the proof, and looks for a refutation of it.
+func (r *Report) prove(e *Evidence, believed []Test) (err error) {
+	var noSample error
+	if e.Sample != nil {
+		if r.Sampled, noSample = checkSample(e); e.errs() {
+			return noSample
+		}
+	}
+	if err := checkPairs(e); err != nil {
+		return err
+	}
+	if err := provesBad(e, believed); err != nil {
+		return err
+	}
+	// On a jig that does not err, a sampled lot may reach certainty before its lead.
+	if r.Sampled == nil {
+		r.Proof = count(e, e.Tests)
+		if err := r.suffices(e); err != nil {
+			return cmp.Or(noSample, err)
+		}
+		if e.isSpider() {
+			r.Faults = new(r.Bad() - 1)
+		}
+	}
+	r.Partial, err = checkBound(e, believed)
+	return err
 }
 
 // argument is what a list of tests shows, in the terms of a Proof.
@@ -106,7 +128,11 @@ type argument interface {
 	findPairs(chip string) [][]string
 }
 
+// argue leaves out the cross-checks, which are no part of the search. An accusation
+// that they cleared stays in. In a spider lot a wrong result is a fault that counts,
+// and elsewhere its pair holds a joined chip, and so adds nothing.
 func argue(e *Evidence, tests []Test) argument {
+	tests = except(tests, isCrossCheck)
 	if e.isSpider() {
 		return newTestimony(tests, e.OneWay)
 	}
@@ -115,7 +141,7 @@ func argue(e *Evidence, tests []Test) argument {
 
 // checkPairs checks that each listed pair holds a bad chip.
 func checkPairs(e *Evidence) error {
-	shown := argue(e, except(e.Tests, isCrossCheck))
+	shown := argue(e, e.Tests)
 	for i, pair := range e.Pairs {
 		if !shown.holdsBad(pair[0], pair[1]) {
 			return fmt.Errorf("pair %d (%q and %q) does not count: no test shows that one of them is bad", i+1, pair[0], pair[1])
@@ -148,12 +174,16 @@ func count(e *Evidence, tests []Test) Proof {
 
 // recount returns the best proof that is left among some of the tests, and
 // whether it still proves the claim.
-func recount(e *Evidence, tests []Test) (Proof, bool) {
+func (r Report) recount(e *Evidence, tests []Test) (Proof, bool) {
 	believed, _ := crossExamine(e, tests)
+	if r.Sampled != nil { // a draw has no result to spare
+		steps := func(tests []Test) int { return len(except(tests, func(t Test) bool { return !e.Sample.inDraw(&t) })) }
+		return Proof{}, steps(tests) == steps(e.Tests) && provesBad(e, believed) == nil
+	}
 	unlisted := *e
 	unlisted.Pairs = nil
-	best := count(e, believed)
-	if found := count(&unlisted, believed); found.Bad() > best.Bad() {
+	best := count(e, tests)
+	if found := count(&unlisted, tests); found.Bad() > best.Bad() {
 		best = found
 	}
 	return best, best.suffices(e) == nil && provesBad(e, believed) == nil

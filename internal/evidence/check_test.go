@@ -1,10 +1,7 @@
 package evidence_test
 
 import (
-	"bytes"
 	"errors"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -131,15 +128,7 @@ func TestEvidenceThatRefutesItself(t *testing.T) {
 		"provably-bad-certified.json": {evidence.ErrChipBad, `test 2 has "x3" call "x1" bad`},
 		"bound-false.json":            {evidence.ErrBoundFalse, "at least 2 bad chips"},
 	} {
-		text, err := os.ReadFile(filepath.Join("testdata", file))
-		if err != nil {
-			t.Fatal(err)
-		}
-		e, err := evidence.Read(bytes.NewReader(text))
-		if err != nil {
-			t.Fatal(err)
-		}
-		if _, err := evidence.Check(e); !errors.Is(err, want.kind) || !strings.Contains(err.Error(), want.text) {
+		if _, err := evidence.Check(read(t, file)); !errors.Is(err, want.kind) || !strings.Contains(err.Error(), want.text) {
 			t.Errorf("%s: got %v, want %q", file, err, want.text)
 		}
 	}
@@ -154,6 +143,7 @@ func TestOnlyACrossCheckClearsAnAccusation(t *testing.T) {
 		"x/h g=y!":                     0, // y had accused nobody
 		"x/h y=x!":                     0, // y does not agree with the chip
 		"x/h y/i z/j z/g! y/g! g=x!":   0, // two repeats had already failed the lot
+		"x/h g=x! y/i":                 0, // a later accusation
 		"x/h g=x!":                     1,
 		"x/h g/x!":                     1,
 		"x/h g#x!":                     1,
@@ -186,6 +176,8 @@ func TestAStrictProofNeedsNoDisputedOrContradictedResult(t *testing.T) {
 		"a later accusation":       {func(e *evidence.Evidence) { e.Contradictions = tests("z/h") }, "contradicted afterwards"},
 		"a cleared accusation":     {func(e *evidence.Evidence) { e.Tests = append(e.Tests, tests("z/h g=z!")...) }, "error of the jig"},
 		"its cross-check disputed": {func(e *evidence.Evidence) { e.Tests, e.Disputes = append(e.Tests, tests("z/h g=z!")...), tests("z/g") }, "disputed"},
+		"a held accusation":        {func(e *evidence.Evidence) { e.Contradicted = 1 }, "error of the jig"},
+		"cleared by its accuser":   {func(e *evidence.Evidence) { e.Tests, e.Contradicted = append(e.Tests, tests("z/h g=y!")...), 2 }, "error of the jig"},
 		"one spare for two doubts": {func(e *evidence.Evidence) {
 			e.Disputes, e.Contradictions, e.MaxBad = tests("g/h"), tests("e/f"), new(3)
 		}, "contradicted"},

@@ -19,6 +19,12 @@ type Evidence struct {
 	// Archived says that the lot's tests have been dropped.
 	Archived bool `json:"archived,omitempty"`
 
+	// Contradicted is the certificate's count of the results that spoke against its
+	// chip. It includes results that nobody had asked for, which are not in Tests.
+	Contradicted int `json:"contradicted,omitempty"`
+	// Sample is nil unless the certificate states a risk.
+	Sample *Sample `json:"sample,omitempty"`
+
 	// The times are for the record. Check does not use them.
 	OpenedAt    time.Time `json:"opened_at,omitzero"`
 	CertifiedAt time.Time `json:"certified_at,omitzero"`
@@ -33,6 +39,8 @@ type Evidence struct {
 	// Contradictions are results that contradicted the certificate or a grade
 	// after it was given.
 	Contradictions []Test `json:"contradictions,omitzero"`
+	// Drawn goes with Sample.
+	Drawn []Drawn `json:"drawn,omitzero"`
 }
 
 // Test is a result for two chips.
@@ -71,6 +79,10 @@ func (t *Test) verdicts(oneWay bool) []verdict {
 
 // passes reports whether every verdict of the test is "good".
 func (t *Test) passes(oneWay bool) bool { return t.ASays == "good" && (oneWay || t.BSays == "good") }
+
+// errs reports whether the certificate allows for any number of wrong results, so
+// that no count of bad chips follows from the tests.
+func (e *Evidence) errs() bool { return e.Sample != nil && e.Sample.JigError > 0 }
 
 // isSpider reports whether the certificate also promises to survive wrong results.
 func (e *Evidence) isSpider() bool { return e.Strategy == "spider" }

@@ -3,11 +3,13 @@ package lot
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"io"
 	"iter"
 	"slices"
 
+	"example.com/bcestream/bce"
 	"example.com/bcestream/internal/evidence"
 )
 
@@ -18,6 +20,7 @@ func (l *Lot) Evidence() (*evidence.Evidence, error) {
 	e.Tests = slices.AppendSeq([]evidence.Test{}, l.evidenceTests)
 	e.Pairs = slices.AppendSeq([][]string{}, l.evidencePairs)
 	e.Disputes = slices.AppendSeq([]evidence.Dispute{}, l.evidenceDisputes)
+	e.Contradictions, e.Drawn = slices.Collect(l.evidenceContradictions), slices.Collect(l.evidenceDrawn)
 	return e, l.err()
 }
 
@@ -38,6 +41,16 @@ func (l *Lot) WriteEvidence(to io.Writer) error {
 	}
 	if err := writeList(w, "disputes", l.evidenceDisputes); err != nil {
 		return err
+	}
+	if l.detailed(int(l.contradicted)) > 0 {
+		if err := writeList(w, "contradictions", l.evidenceContradictions); err != nil {
+			return err
+		}
+	}
+	if l.hasDraw() {
+		if err := writeList(w, "drawn", l.evidenceDrawn); err != nil {
+			return err
+		}
 	}
 	if err := l.err(); err != nil {
 		return err
@@ -67,12 +80,46 @@ func (l *Lot) claim() *evidence.Evidence {
 	e := &evidence.Evidence{
 		Lot: l.id, Chip: l.certified, OneWay: l.oneWay(),
 		Strategy: string(withDefaults(l.settings).Strategy.Value), State: l.state().String(), Archived: l.archived,
+		OpenedAt: cmp.Or(l.openedInLog, l.openedAt).time(),
 	}
 	if l.settings.MaxBad.Set {
 		e.MaxBad = new(l.bound())
 	}
+	if l.certified != "" {
+		e.Contradicted, e.CertifiedAt, e.Sample = int(l.against), l.certifiedAt().time(), l.evidenceSample()
+	}
 	return e
 }
+
+// certifiedAt falls back on the history for a certificate that format 1 stored.
+func (l *Lot) certifiedAt() stamp {
+	if l.certifiedInLog == 0 {
+		for n := l.detailed(int(l.steps)); n > 0 && l.rows.err == nil; n-- {
+			if step := l.readStep(uint32(n)); step.kind == StepCertify {
+				return step.seen
+			}
+		}
+	}
+	return l.certifiedInLog
+}
+
+func (l *Lot) evidenceSample() *evidence.Sample {
+	if l.settings.Risk.Value == 0 {
+		return nil
+	}
+	s := &evidence.Sample{Risk: l.settings.Risk.Value, JigError: l.settings.JigError.Value}
+	if l.hasDraw() {
+		draw := l.search.Sample()
+		s.Draw, s.Size, s.FirstTest, s.Lost = draw.Draw, draw.Size, draw.FirstTest, draw.Lost
+		for _, stake := range draw.Stakes {
+			s.Stakes = append(s.Stakes, evidence.Stake(stake))
+		}
+	}
+	return s
+}
+
+// hasDraw reports whether the lot has a sampled certificate, and the rows behind it.
+func (l *Lot) hasDraw() bool { return l.settings.Risk.Value > 0 && l.certified != "" && !l.archived }
 
 // upTo yields the numbers of a count of items, until a read fails.
 func (l *Lot) upTo(count int) iter.Seq[int] {
@@ -95,7 +142,8 @@ func (l *Lot) evidenceTests(yield func(evidence.Test) bool) {
 		if t.Open || t.Cancelled {
 			continue
 		}
-		if !yield(evidence.Test{Test: n, A: t.A, B: t.B, ASays: t.ASays, BSays: t.BSays, Position: t.Position, Jig: t.Jig, Disputed: t.Disputed}) {
+		entry := t.entry(n, t.A, t.B)
+		if entry.CrossCheck = t.CrossCheck; !yield(entry) {
 			return
 		}
 	}
@@ -112,8 +160,47 @@ func (l *Lot) evidencePairs(yield func([]string) bool) {
 func (l *Lot) evidenceDisputes(yield func(evidence.Dispute) bool) {
 	for n := range l.upTo(int(l.disputes)) {
 		d := l.readDispute(n)
-		if !yield(evidence.Dispute{A: d.A, B: d.B, ASays: d.Later.ASays, BSays: d.Later.BSays, Position: d.Later.Position, Jig: d.Later.Jig}) {
+		if !yield(d.Later.entry(0, d.A, d.B)) {
 			return
 		}
 	}
+}
+
+func (l *Lot) evidenceContradictions(yield func(evidence.Test) bool) {
+	for n := range l.upTo(int(l.contradicted)) {
+		if c := l.readContradiction(n); !yield(c.entry(c.Test, c.A, c.B)) {
+			return
+		}
+	}
+}
+
+// evidenceDrawn yields the chips of the last draw, in the order in which they came.
+func (l *Lot) evidenceDrawn(yield func(evidence.Drawn) bool) {
+	if !l.hasDraw() {
+		return
+	}
+	drawn := func(x bce.Chip) bool { return yield(evidence.Drawn{Chip: l.rows.id(x), Arrival: int(x)}) }
+	last := bce.None // the candidate of the test before
+	for n := l.search.Sample().FirstTest; n <= l.proofTests && l.rows.err == nil; n++ {
+		test := l.readTest(n)
+		if test.aSays == 0 || test.crossCheck {
+			continue
+		}
+		candidate, witness := test.a, test.b
+		if l.oneWay() {
+			candidate, witness = witness, candidate
+		}
+		if candidate != last && !drawn(candidate) || !drawn(witness) {
+			return
+		}
+		last = candidate
+	}
+	if certified := l.rows.number(l.certified); certified != last {
+		drawn(certified)
+	}
+}
+
+// entry returns the result as the evidence lists it.
+func (r Result) entry(test int, a, b string) evidence.Test {
+	return evidence.Test{Test: test, A: a, B: b, ASays: r.ASays, BSays: r.BSays, Position: r.Position, Time: r.Time, Jig: r.Jig, Disputed: r.Disputed}
 }
