@@ -168,8 +168,8 @@ func (a *audit) crossChecked(d event.Decision) error {
 	switch {
 	case !d.CrossCheck || earlier == d.Test: // or a further attempt
 		return nil
-	case a.Certified != "":
-		return errors.New("a cross-check comes after the certificate")
+	case a.Certified != "" && d.B != a.Certified:
+		return errors.New("a cross-check after the certificate must test the certified chip")
 	case a.certain():
 		return errors.New("a cross-check is asked for, but a lot that keeps its promise has no accuser of a chip that is proven good")
 	case met:

@@ -66,6 +66,7 @@ func TestAuditHoldsTheServiceToWhatItPromisesUnderFaults(t *testing.T) {
 		"a cross-check":            {event.Settings{}, 1, decisions{crossCheck}, ""},
 		"a pair checked again":     {event.Settings{}, 1, decisions{request(1, 1, "x3", "x1"), crossCheck}, "repeats test 1"},
 		"a late cross-check":       {event.Settings{}, 1, decisions{certified("x1"), crossCheck}, "after the certificate"},
+		"a check of the certified": {event.Settings{}, 1, decisions{certified("x3"), crossCheck}, ""},
 		"an invented accusation":   {event.Settings{}, 0, decisions{accused}, "all were right"},
 		"a needless contradiction": {event.Settings{}, 0, decisions{certified("x1"), contradicted}, "is right"},
 		"a late contradiction":     {event.Settings{}, 1, decisions{{Type: event.LotFailed, Reason: event.PromiseBroken}, contradicted}, ""},

@@ -20,8 +20,8 @@ type Summary struct {
 	OverBound int // lots that were left with too many
 
 	Tests, WrongResults, CrossChecks, Contradictions int
-	// The grades of a revoked lot are void, and are not counted.
-	Graded, GradedWrongly int
+	// The grades of a revoked lot are void. Only its wrong ones are counted, apart.
+	Graded, GradedWrongly, WrongButRevoked int
 
 	Elapsed time.Duration
 	Silence time.Duration // since anything last moved
@@ -39,6 +39,7 @@ func (s *Summary) add(r Result, capped, overBound bool) {
 		s.Failed++
 	case r.End.Type == event.CertificateRevoked:
 		s.Revoked++
+		s.WrongButRevoked += r.WrongGrades
 		r.Graded, r.WrongGrades = 0, 0
 	case r.WrongCertificate:
 		s.CertifiedWrongly++
@@ -74,6 +75,7 @@ func (s Summary) String() string {
 	ifAny("certificates revoked", s.Revoked, "")
 	ifAny("chips graded rightly", s.Graded, "")
 	ifAny("chips graded WRONGLY", s.GradedWrongly, "")
+	ifAny("wrong grades revoked", s.WrongButRevoked, "")
 	if s.Lots > 0 {
 		row("tests", s.Tests, fmt.Sprintf(" (%.1f per lot)", float64(s.Tests)/float64(s.Lots)))
 	}
