@@ -83,12 +83,18 @@ func (d *demo) larger(ctx context.Context) error {
 		{"every chip graded, good or bad", 101, 0.9, line.Flattering, event.Settings{Grade: event.Some(true)}},
 		{"eight jigs at once", 1001, 0.95, line.Random, event.Settings{Jigs: event.Some(8)}},
 		{"the same, promising at most 100", 1001, 0.95, line.Random, event.Settings{Jigs: event.Some(8), MaxBad: event.Some(100)}},
+		{"or sampled, at a risk of 1e-6", 1001, 0.95, line.Random, event.Settings{
+			MaxBad: event.Some(100), Strategy: event.Some(event.Spider), Risk: event.Some(1e-6),
+		}},
 	} {
 		example.settings.Size = event.Some(example.size)
 		lot := draw(rand.New(rand.NewPCG(1, uint64(example.size))), i+1, example.settings, example.yield, example.liar)
 		result, err := d.certify(ctx, lot)
 		if err != nil {
 			return err
+		}
+		if result.WrongCertificate { // the line's audit lets a sample be unlucky
+			return fmt.Errorf("%w: lot %s: %s is bad", line.ErrWrong, lot.ID, result.Certified)
 		}
 		d.pause(ctx, 1)
 		d.say(row, example.about, line.Number(example.size), line.Number(lot.Bad()), line.Number(result.Tests), result.Certified+", truly good")
@@ -98,7 +104,7 @@ func (d *demo) larger(ctx context.Context) error {
 
 // crash kills the service while a test is in the jig.
 func (d *demo) crash(ctx context.Context) error {
-	const number, size, killAt = 6, 201, 50
+	const number, size, killAt = 7, 201, 50
 	d.say("\n3. A crash in the middle of a lot of %d chips\n", size)
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
