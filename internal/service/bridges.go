@@ -11,6 +11,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
@@ -45,6 +46,9 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 			return pipeline.Options{Mapper: mapper, Appender: s.bus, Recorder: s.telemetry.Bridge(c.Name)}, nil
 		},
 	}}
+	if queue, ok := site.(broker.Queue); ok {
+		b.sources = s.startCopier(ctx, c, queue).Sources
+	}
 	s.mu.Lock()
 	s.bridges[c.Name] = b
 	s.mu.Unlock()

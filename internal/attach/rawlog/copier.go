@@ -1,0 +1,209 @@
+package rawlog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync/atomic"
+	"time"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/pipeline"
+)
+
+// holdTime is how long held deliveries wait for the next one. A broker sends its
+// redeliveries all at once.
+const holdTime = 2 * time.Second
+
+// Copier moves a queue's messages to a bridge's raw log. It acknowledges a message
+// only after the bus has confirmed its copy, or an earlier copy has been recognised.
+type Copier struct {
+	Bus      broker.Bus
+	Queue    broker.Queue
+	Bridge   config.Bridge
+	Prefix   string
+	Instance string
+	Log      *slog.Logger
+	// Outage is told why nothing is being read.
+	Outage *retry.Outage
+	// Tried is called whenever some instance is known to read, or Outage says why not.
+	Tried func()
+
+	raw   Log
+	state atomic.Int32 // of this turn: connecting, reading or failing
+
+	// history describes the raw log with the identity logID, up to end. It is nil if unknown.
+	history *history
+	logID   string
+	end     uint64
+	// unstored are the copies for offset end that the bus has not confirmed.
+	unstored []broker.SiteMessage
+}
+
+const (
+	connecting = iota
+	reading
+	failing
+)
+
+// copyAll reads until ctx ends, connecting again after each fault.
+func (c *Copier) copyAll(ctx context.Context) {
+	for rest := time.Duration(0); retry.Sleep(ctx, rest); {
+		if err := c.copyOnce(ctx); ctx.Err() == nil {
+			c.state.Store(failing)
+			rest = c.fail(err)
+		}
+	}
+}
+
+func (c *Copier) fail(err error) time.Duration {
+	defer c.Tried()
+	return c.Outage.Fail(err)
+}
+
+func (c *Copier) succeed() {
+	c.Outage.Clear()
+	c.Tried()
+}
+
+// copyOnce reads for as long as one subscription lasts.
+func (c *Copier) copyOnce(ctx context.Context) error {
+	// The log's end must be read before subscribing. Whatever another instance stores
+	// after that makes our append fail, and what we received may by then be stale.
+	if err := c.findEnd(ctx); err != nil {
+		return err
+	}
+	d := &deduplicator{history: c.history}
+	subscription, err := c.subscribe(ctx, d)
+	if err != nil {
+		return err
+	}
+	defer subscription.Close()
+	c.state.Store(reading)
+	c.succeed()
+	c.Log.Info("subscribed", "topic", c.Bridge.Topic)
+
+	for heard := time.Now(); ; {
+		deliveries, err := subscription.Receive(holdTime / 2)
+		if err != nil {
+			return err
+		}
+		for _, m := range deliveries {
+			d.admit(m)
+		}
+		if len(deliveries) == 0 && len(d.held) > 0 && time.Since(heard) >= holdTime {
+			d.release(true)
+		}
+		if err := c.store(ctx, d); err != nil {
+			return err
+		}
+		if len(deliveries) > 0 {
+			heard = time.Now()
+		}
+		if len(d.held) == 0 {
+			if err := subscription.Ack(); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+// subscribe stores a gap if the broker has forgotten a session that we once had.
+func (c *Copier) subscribe(ctx context.Context, d *deduplicator) (broker.Subscription, error) {
+	mark := c.Bus.Bookmark("subscription/" + c.Bridge.Name)
+	former, err := mark.Load(ctx)
+	if err != nil {
+		return nil, err
+	}
+	subscription, err := c.Queue.Subscribe(ctx, broker.Subscriber{
+		Topic: c.Bridge.Topic, Former: former.Log, ClientID: "streamer-" + c.Prefix + "-" + c.Bridge.Name,
+		OnNewSession: func() error {
+			if former.Log != "" || len(d.recent) > 0 {
+				d.gap("the broker has forgotten this bridge's session, with whatever waited in it")
+			}
+			return c.store(ctx, d)
+		},
+	})
+	if err == nil && former.Log != c.Bridge.Topic {
+		if err = mark.Store(ctx, pipeline.Progress{Log: c.Bridge.Topic, Owner: c.Instance}); err != nil {
+			subscription.Close()
+		}
+	}
+	return subscription, err
+}
+
+// store appends what the deduplicator has let through.
+func (c *Copier) store(ctx context.Context, d *deduplicator) error {
+	for _, cause := range d.gaps {
+		c.Log.Warn("messages may have been lost; remembered values are refused until they are set again", "cause", cause)
+	}
+	if d.dropped > 0 {
+		c.Log.Debug("dropped repeated deliveries", "count", d.dropped)
+	}
+	c.unstored, d.copies, d.gaps, d.dropped = d.copies, nil, nil, 0
+	return c.appendUnstored(ctx)
+}
+
+func (c *Copier) appendUnstored(ctx context.Context) error {
+	if len(c.unstored) == 0 {
+		return nil
+	}
+	next, err := c.raw.Append(ctx, c.unstored, &c.end)
+	if err == nil {
+		c.end, c.unstored = next, nil
+		return nil
+	}
+	// The history has fingerprints that the log may lack.
+	if c.history = nil; errors.Is(err, pipeline.ErrConflict) {
+		c.unstored = nil // None was acknowledged, so the broker still has them.
+	}
+	return fmt.Errorf("storing a copy: %w", err)
+}
+
+// findEnd brings the history up to the log's end.
+//
+// It first repeats an append that failed. So while the bus refuses writes we stay away
+// from the queue, which might give up on a message that it has to deliver too often.
+func (c *Copier) findEnd(ctx context.Context) error {
+	if err := c.raw.Prepare(ctx); err != nil {
+		return err
+	}
+	extent, err := c.raw.Extent(ctx)
+	if err != nil {
+		return err
+	}
+	if extent.ID != c.logID || extent.End != c.end {
+		c.history, c.unstored, c.logID, c.end = nil, nil, extent.ID, extent.End
+	}
+	if err := c.appendUnstored(ctx); err != nil || c.history != nil {
+		return err
+	}
+	c.history, err = c.readHistory(ctx, max(extent.First, c.end-min(c.end, window)))
+	return err
+}
+
+func (c *Copier) readHistory(ctx context.Context, from uint64) (*history, error) {
+	h := &history{}
+	if from >= c.end {
+		return h, nil
+	}
+	reader, err := c.raw.RawLog.Open(ctx, from)
+	if err != nil {
+		return nil, err
+	}
+	defer reader.Close()
+	for from < c.end {
+		batch, err := reader.Read(ctx)
+		if err != nil {
+			return nil, err
+		}
+		for i := range batch.Records {
+			h.addStored(batch.Records[i].Headers)
+		}
+		from = batch.Next
+	}
+	return h, nil
+}

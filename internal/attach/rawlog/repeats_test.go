@@ -1,0 +1,125 @@
+package rawlog
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"example.com/bcestream/internal/broker"
+)
+
+// parse reads deliveries written as body[#packet id][@message id][* if redelivered].
+func parse(text string) (deliveries []broker.Delivery) {
+	for word := range strings.FieldsSeq(text) {
+		var d broker.Delivery
+		word, d.Redelivered = strings.CutSuffix(word, "*")
+		word, d.MessageID, _ = strings.Cut(word, "@")
+		word, number, _ := strings.Cut(word, "#")
+		id, _ := strconv.Atoi(number)
+		d.Body, d.PacketID = []byte(word), uint16(id)
+		deliveries = append(deliveries, d)
+	}
+	return deliveries
+}
+
+func bodies(copies []broker.SiteMessage) string {
+	var words []string
+	for _, c := range copies {
+		if c.Headers[0].Key == gapHeader {
+			c.Body = []byte("gap")
+		}
+		words = append(words, string(c.Body))
+	}
+	return strings.Join(words, " ")
+}
+
+// after returns a new subscription's deduplicator, for a log with these copies.
+func after(copies []broker.SiteMessage) *deduplicator {
+	d := &deduplicator{history: &history{}}
+	for _, c := range copies {
+		d.addStored(c.Headers)
+	}
+	return d
+}
+
+func TestWhatIsStored(t *testing.T) {
+	for _, c := range []struct{ name, log, delivered, want string }{
+		{"the log's end comes again", "A#1 scan#2 B#3", "scan#2* B#3* next#4*", "next"},
+		{"the same without ids", "A scan B", "scan* B* next*", "next"},
+		{"equal messages that are new", "A B", "A B", "A B"},
+		{"an equal message under a new packet id", "A#1 B#2", "B#3*", "B"},
+		{"an unstored message that equals an earlier one", "A scan B", "A* other", "A other"},
+		{"the longest run counts", "A scan A", "A* scan* A* next", "next"},
+		{"the shortest, if no more comes", "A scan A", "A*", ""},
+		{"a run that neither ends nor breaks", "A scan B", "A* scan*", "gap A scan"},
+		{"an older state, in flight", "A#1 scan#2 B#3", "scan#2* new#3", "gap scan new"},
+		{"an older state, queued", "A#1 scan#2 B#3", "scan#2", "gap scan"},
+		{"a heartbeat under a reused packet id", "beat#1 A#1 beat#1", "beat#1", "beat"},
+		{"a sender's repeat", "scan@1 B@2", "scan@1 B@2 next@3", "next"},
+		{"a sender's repeat among redeliveries", "A@1 scan@2 B@3", "scan@2* A@1* B@3*", ""},
+		{"one id for all messages", "A@x B@x", "A@x", "A"},
+		{"another reader gives messages back", "A", "scan B* C* next", "scan gap B C next"},
+		{"a broker that resends after a time-out", "", "scan#1 B#2 scan#1*", "scan B"},
+	} {
+		first := after(nil)
+		for _, m := range parse(c.log) {
+			first.admit(m)
+		}
+		d := after(first.copies)
+		for _, m := range parse(c.delivered) {
+			d.admit(m)
+		}
+		if d.release(true); bodies(d.copies) != c.want {
+			t.Errorf("%s: stored %q, want %q", c.name, bodies(d.copies), c.want)
+		}
+	}
+}
+
+// A reader dies at any moment, with any part of a batch stored and of that acknowledged.
+func TestEveryMessageIsStoredOnceThroughCrashes(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		sent, withPacketIDs := rapid.SliceOfN(rapid.SampledFrom([]string{"A", "B", "scan"}), 1, 30).Draw(t, "sent"), rapid.Bool().Draw(t, "packet ids")
+		var log []broker.SiteMessage
+		for acknowledged, delivered, crashes := 0, 0, 5; acknowledged < len(sent); crashes-- {
+			d, end := after(log), len(sent)
+			if crashes > 0 {
+				end = rapid.IntRange(acknowledged, len(sent)).Draw(t, "received")
+			}
+			for i := acknowledged; i < end; i++ {
+				m := broker.Delivery{SiteMessage: broker.SiteMessage{Body: []byte(sent[i])}, Redelivered: i < delivered}
+				if withPacketIDs {
+					m.PacketID = uint16(i + 1)
+				} else {
+					m.MessageID = fmt.Sprint(i)
+				}
+				d.admit(m)
+			}
+			delivered = max(delivered, end)
+			if crashes > 0 {
+				stored := rapid.IntRange(0, len(d.copies)).Draw(t, "stored")
+				if log = append(log, d.copies[:stored]...); stored == len(d.copies) && len(d.held) == 0 {
+					acknowledged = rapid.IntRange(acknowledged, end).Draw(t, "acknowledged")
+				}
+			} else {
+				log, acknowledged = append(log, d.copies...), end
+			}
+		}
+		if got := bodies(log); got != strings.Join(sent, " ") {
+			t.Fatalf("stored %s", got)
+		}
+	})
+}
+
+func TestTheHistoryIsBounded(t *testing.T) {
+	var h history
+	for i := range uint64(5 * window) {
+		h.add(fingerprint{id: i + 1, content: i + 1})
+	}
+	if oldest := (fingerprint{4*window + 1, 4*window + 1}); len(h.latest) > 2*window || !h.hasID(oldest) || !slices.Contains(h.recent, oldest) {
+		t.Errorf("it keeps %d ids and %d fingerprints", len(h.latest), len(h.recent))
+	}
+}
