@@ -101,7 +101,7 @@ func startPlant(t *testing.T) *plant {
 	p := &plant{t: t, kafka: k, mes: startMES(t), topic: k.Prefix + "-factory.cfx", jigsTopic: k.Prefix + "-factory.jig-requests"}
 	k.CreateTopic(p.topic, 2)
 	k.CreateTopic(p.jigsTopic, 1)
-	text, err := os.ReadFile(example(t, "cfx.yaml"))
+	text, err := os.ReadFile(example(t, "cfx-kafka.yaml"))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -1,10 +1,14 @@
-# IPC-CFX on Kafka, with each work order as a lot. CFX has no message for two
+# IPC-CFX on RabbitMQ, with each work order as a lot. CFX has no message for two
 # chips that test each other, so Site.PairTested and Site.TestPair are the
 # site's own, in CFX's envelope.
+#
+# The machines publish to /exchange/cfx. Declare that and the two queues first:
+#   rabbitmqctl import_definitions examples/mappings/cfx-queues.json
+# From RabbitMQ 4 on, write /queues/ for /amq/queue/.
 bridges:
   - name: cfx
-    bus: kafka://127.0.0.1:9092
-    topic: factory.cfx
+    bus: amqp://guest:guest@127.0.0.1:5672
+    topic: /amq/queue/streamer.cfx
     placeholders: [NOREAD, UNKNOWN]
     verdicts:
       good: [Passed]
@@ -64,8 +68,8 @@ bridges:
 outputs:
   - name: jigs
     types: [test.requested]
-    bus: kafka://127.0.0.1:9092
-    topic: factory.jig-requests
+    bus: amqp://guest:guest@127.0.0.1:5672
+    topic: /amq/queue/jig-requests
     body:
       MessageName: Site.TestPair
       UniqueID: ${body.id}
