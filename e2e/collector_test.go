@@ -86,6 +86,9 @@ func (c *collector) Export(_ context.Context, r *collecttraces.ExportTraceServic
 					if got.attributes[a.Key] = a.Value.GetStringValue(); got.attributes[a.Key] == "" {
 						got.attributes[a.Key] = fmt.Sprint(a.Value.GetIntValue())
 					}
+					if x := a.Value.GetDoubleValue(); x != 0 {
+						got.attributes[a.Key] = fmt.Sprint(x)
+					}
 				}
 				c.spans = append(c.spans, got)
 			}

@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -44,4 +46,71 @@ func TestTheLinesNameAndItsJigsAcrossAKill(t *testing.T) {
 
 	proctest.Start(t, "jigs", "--json", "--http", service.HTTP).Expect(0, `"jig":"J1"`, `"tests":1,`, `"failures":1,`, `"reason":"no contact"`, `"recent":"fa"`)
 	proctest.Start(t, "explain", "L", "--certificate", "--http", service.HTTP).Expect(0, "Line       "+s.prefix)
+}
+
+// logLine waits for a line of the JSON log with a message and these fields, given as they are written.
+func logLine(t *testing.T, service *proctest.Service, message string, fields ...string) {
+	t.Helper()
+	proctest.Eventually(t, func() error {
+		for line := range strings.Lines(service.Stderr()) {
+			if strings.Contains(line, `"msg":"`+message) && !slices.ContainsFunc(fields, func(f string) bool { return !strings.Contains(line, f) }) {
+				return nil
+			}
+		}
+		return fmt.Errorf("no %s with %s in\n%s", message, fields, service.Stderr())
+	})
+}
+
+func TestFailuresContradictionsAndSamplesInTheTelemetry(t *testing.T) {
+	share(t)
+	s, c := natsSite(t), startCollector(t, "http/protobuf")
+	service := proctest.Serve(t, s.options(append(c.env, "STREAMER_OVERDUE=1s")...))
+	result := func(lot, a, b string, aSays, bSays event.Verdict) event.Event {
+		return event.Event{Type: event.TestCompleted, Lot: lot, A: a, B: b, ASays: aSays, BSays: bSays, Jig: "J1"}
+	}
+	sampled, ignored, ignoredAgain := arrival("sampled", "x1", 1), arrival("ignored", "x1", 1), arrival("ignored", "x1", 1)
+	sampled.Strategy, sampled.Risk, sampled.Grade = event.Some(event.Spider), event.Some(0.001), event.Some(true)
+	ignored.Risk, ignoredAgain.JigError = sampled.Risk, event.Some(0.01)
+	s.send(begin("stuck"), []event.Event{
+		{Type: event.TestFailed, Lot: "stuck", A: "x1", B: "x2", Jig: "J2", Reason: "no contact"},
+		ignored, sampled, ignoredAgain,
+		arrival("L", "x1", 5), arrival("L", "x2", 5), arrival("L", "x3", 5), arrival("L", "x4", 5),
+		result("L", "x1", "x2", event.Good, event.Good), result("L", "x1", "x3", event.Good, event.Bad), result("L", "x2", "x4", event.Good, event.Good),
+		result("L", "x2", "x3", event.Bad, event.Bad), // The cross-check clears x2.
+		result("L", "x1", "x4", event.Bad, event.Bad), // Both agreed with x2.
+		{Type: event.LotAmended, Lot: "L", Revision: 7, Settings: event.Settings{Size: event.Some(6)}},
+	})
+
+	logLine(t, service, "test.failed", `"lot":"stuck"`, `"jig":"J2"`, `"reason":"no contact"`, `"attempt":1`)
+	logLine(t, service, "test.overdue", `"lot":"stuck"`, `"reason":"no contact"`, `"attempt":2`)
+	logLine(t, service, "test.requested", `"lot":"L"`, `"cross_check":true`)
+	logLine(t, service, "chip.certified", `"lot":"L"`, `"contradicted":1`, `"basis":"proof"`)
+	logLine(t, service, "result.contradicted", `"a":"x1"`, `"b":"x4"`, `"jig":"J1"`)
+	logLine(t, service, "chip.certified", `"lot":"sampled"`, `"basis":"sample"`, `"risk":0.001`)
+	logLine(t, service, "lot.graded", `"lot":"sampled"`, `"basis":"sample"`, `"risk":0.001`)
+	logLine(t, service, "risk and jig_error are ignored", `"lot":"ignored"`)
+	if n := strings.Count(service.Stderr(), "are ignored"); n != 1 {
+		t.Errorf("%d warnings of an ignored risk", n)
+	}
+
+	c.await(t, "lot", "streamer.lot", "L", "streamer.rules", "2")
+	c.await(t, "process "+s.prefix+".in", "streamer.event.type", "lot.amended", "streamer.revision", "7")
+	c.await(t, "test.overdue", "streamer.reason", "no contact")
+	c.await(t, "test.requested", "streamer.cross_check", "1", "streamer.b", "x3")
+	c.await(t, "chip.certified", "streamer.lot", "L", "streamer.contradicted", "1", "streamer.basis", "proof")
+	c.await(t, "result.contradicted", "streamer.a", "x1", "streamer.b", "x4")
+	for _, name := range []string{"chip.certified", "chip.graded", "lot.graded"} {
+		c.await(t, name, "streamer.lot", "sampled", "streamer.basis", "sample", "streamer.risk", "0.001")
+	}
+
+	_, metrics, err := service.Get("/metrics")
+	must(t, err)
+	for _, line := range []string{
+		`streamer_contradictions_total{stage="before_certificate"} 1`, `streamer_contradictions_total{stage="after_certificate"} 1`,
+		`streamer_cross_checks_total 1`, `streamer_certificates_total{basis="sample"} 1`, `streamer_certificates_total{basis="proof"} 2`,
+	} {
+		if !strings.Contains(metrics, "\n"+line+"\n") {
+			t.Errorf("no %s in\n%s", line, metrics)
+		}
+	}
 }

@@ -58,7 +58,7 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: "Lots that wait for a silent jig: {{ $value }}. `streamer lots` lists them."
+          summary: "Lots that wait for a silent or failing jig: {{ $value }}. `streamer lots --overdue` lists them."
 
       - alert: StreamerEventsRejected
         expr: sum by (job, reason) (increase(streamer_rejections_total[10m])) > 0
@@ -72,11 +72,18 @@ groups:
         annotations:
           summary: "A pair was reported with two different results. Check the jig, and the lot's certificate."
 
+      # A sound jig and a true bound give neither a contradiction nor a cross-check.
+      - alert: StreamerResultContradicted
+        expr: sum by (job) (increase(streamer_contradictions_total[1h])) > 0 or sum by (job) (increase(streamer_cross_checks_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Results contradict each other: a jig errs, a chip has changed, or a lot's bound is false. See `streamer jigs` and `streamer lots --contradicted`."
+
       - alert: StreamerCertificateRevoked
         expr: sum by (job) (increase(streamer_decisions_total{type="certificate.revoked"}[1h])) > 0
         labels: {severity: critical}
         annotations:
-          summary: "Grading proved a lot's promise false. Take its certified chip out of use."
+          summary: "A certificate was revoked. Take its chip out of use: `streamer lots --state revoked` names it."
 
       - alert: StreamerDiskLow
         expr: streamer_disk_free_bytes < streamer_disk_min_free_bytes + 2 * 1024^3

@@ -14,6 +14,8 @@ tests:
       - {series: 'streamer_decisions_total{job="streamer", instance="a", type="test.requested"}', values: 0+100x15}
       - {series: 'streamer_decisions_total{job="streamer", instance="b", type="test.requested"}', values: 0x15}
       - {series: 'streamer_decisions_total{job="streamer", instance="a", type="result.disputed"}', values: 2x7 0x7}
+      - {series: 'streamer_contradictions_total{job="streamer", instance="a", stage="after_certificate"}', values: 3x7 0x7}
+      - {series: 'streamer_cross_checks_total{job="streamer", instance="a"}', values: 1x7 0x7}
       - {series: 'streamer_rejections_total{job="streamer", instance="a", reason="malformed"}', values: 7x15}
       - {series: 'streamer_lots_overdue{job="streamer", instance="a"}', values: 0x15}
       - {series: 'streamer_output_failing{job="streamer", instance="a", output="mes"}', values: 0x7 1 1 0x6}
@@ -86,4 +88,22 @@ tests:
         exp_alerts:
           - exp_labels: {job: streamer, severity: warning}
             exp_annotations:
-              summary: "Lots that wait for a silent jig: 2. `streamer lots` lists them."
+              summary: "Lots that wait for a silent or failing jig: 2. `streamer lots --overdue` lists them."
+
+  - name: a contradiction at either stage, or a cross-check, raises one alert for its line
+    interval: 1m
+    input_series:
+      - {series: 'streamer_contradictions_total{job="streamer-1", instance="a", stage="before_certificate"}', values: 0x9 1x5}
+      - {series: 'streamer_cross_checks_total{job="streamer-1", instance="a"}', values: 0x9 1x5}
+      - {series: 'streamer_contradictions_total{job="streamer-2", instance="b", stage="after_certificate"}', values: 0x9 1x5}
+      - {series: 'streamer_cross_checks_total{job="streamer-2", instance="b"}', values: 0x15}
+      - {series: 'streamer_contradictions_total{job="streamer-3", instance="c", stage="after_certificate"}', values: 0x15}
+      - {series: 'streamer_cross_checks_total{job="streamer-3", instance="c"}', values: 0x9 2x5}
+      - {series: 'streamer_cross_checks_total{job="streamer-4", instance="d"}', values: 5x15}
+    promql_expr_test:
+      - expr: count by (alertname, job) (ALERTS{alertstate="firing"})
+        eval_time: 15m
+        exp_samples:
+          - {labels: '{alertname="StreamerResultContradicted", job="streamer-1"}', value: 1}
+          - {labels: '{alertname="StreamerResultContradicted", job="streamer-2"}', value: 1}
+          - {labels: '{alertname="StreamerResultContradicted", job="streamer-3"}', value: 1}

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"strconv"
 
 	"go.opentelemetry.io/otel/attribute"
@@ -25,6 +26,16 @@ const (
 	keyReason    attribute.Key = "streamer.reason"
 	keyGrade     attribute.Key = "streamer.grade"
 	keyJig       attribute.Key = "streamer.jig"
+	keyRules     attribute.Key = "streamer.rules"
+	keyRevision  attribute.Key = "streamer.revision"
+
+	// What a certificate or a grade rests on.
+	keyBasis        attribute.Key = "streamer.basis"
+	keyRisk         attribute.Key = "streamer.risk"
+	keyJigError     attribute.Key = "streamer.jig_error"
+	keyLead         attribute.Key = "streamer.lead"
+	keyContradicted attribute.Key = "streamer.contradicted"
+	keyCrossCheck   attribute.Key = "streamer.cross_check"
 
 	// The chips and test that an event or a decision names.
 	keyA       attribute.Key = "streamer.a"
@@ -65,6 +76,10 @@ func (s *span) describeEvent(e *event.Event) {
 	s.text(keyASays, e.ASays.String())
 	s.text(keyBSays, e.BSays.String())
 	s.text(keyJig, e.Jig)
+	s.text(keyReason, e.Reason)
+	if e.Type == event.LotAmended {
+		s.number(keyRevision, int(e.Revision))
+	}
 }
 
 func (s *span) describeWhy(why *lot.Why) {
@@ -99,14 +114,30 @@ func (s *span) describeDecision(d *lot.Decision) {
 	s.text(keyA, d.A+d.Chips[0]) // A decision sets one or the other.
 	s.text(keyB, d.B+d.Chips[1])
 	s.text(keyGrade, d.Grade.String())
-	s.text(keyReason, string(d.Reason))
-	for _, a := range [...]attribute.KeyValue{keySeq.Int(int(d.Seq)), keyTest.Int(d.Test), keyAttempt.Int(d.Attempt), keySlot.Int(d.Slot)} {
+	s.text(keyReason, cmp.Or(string(d.Reason), d.Why.Failure))
+	for _, a := range [...]attribute.KeyValue{
+		keySeq.Int(int(d.Seq)), keyTest.Int(d.Test), keyAttempt.Int(d.Attempt), keySlot.Int(d.Slot), keyLead.Int(d.Lead), keyContradicted.Int(d.Contradicted),
+	} {
 		if a.Value.AsInt64() != 0 {
 			s.set(a)
 		}
 	}
-	if d.Type == event.LotFailed || d.Type == event.CertificateRevoked {
+	if d.CrossCheck {
+		s.number(keyCrossCheck, 1)
+	}
+	switch d.Type {
+	case event.LotFailed, event.CertificateRevoked:
 		s.Error = d.Detail
+	case event.ResultContradicted:
+		s.Error = "the result contradicts a certificate or a grade"
+	case event.ChipCertified, event.ChipGraded, event.LotGraded:
+		s.text(keyBasis, basis(d.Why.Risk))
+		if d.Why.Risk > 0 {
+			s.set(keyRisk.Float64(d.Why.Risk))
+		}
+		if d.Risk > 0 {
+			s.set(keyJigError.Float64(d.JigError))
+		}
 	}
 }
 

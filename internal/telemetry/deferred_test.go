@@ -15,9 +15,10 @@ func TestDeferredTelemetryReadsAsItWasWritten(t *testing.T) {
 	first.text(keyLot, "L\x00é")
 	first.text(keyChip, "")
 	first.number(keyBound, -1)
-	want := deferred{seen: time.UnixMicro(1e15), saved: 300, spans: []span{first, {Name: "bare"}}}
+	first.set(keyRisk.Float64(1e-6))
+	want := deferred{fields: []logField{{"jig", ""}, {"reason", "\x00"}}, seen: time.UnixMicro(1e15), saved: 300, spans: []span{first, {Name: "bare"}}}
 	stored := want.append(nil)
-	if got, ok := parseDeferred(stored); !ok || !reflect.DeepEqual(got, want) || len(first.Attributes) != 2 {
+	if got, ok := parseDeferred(stored); !ok || !reflect.DeepEqual(got, want) || len(first.Attributes) != 3 {
 		t.Errorf("got %+v, %t", got, ok)
 	}
 	for n := range stored {

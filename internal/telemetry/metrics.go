@@ -13,6 +13,7 @@ import (
 // instruments count work as it happens. No label holds a lot or a chip.
 type instruments struct {
 	events, skipped, forwarded, decisions, rejected, saved metric.Int64Counter
+	certificates, contradictions, crossChecks              metric.Int64Counter
 	commit, latency, jigWait                               metric.Float64Histogram
 }
 
@@ -20,6 +21,8 @@ var (
 	softwareSeconds = []float64{.0005, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 10, 60}
 	jigSeconds      = []float64{.01, .1, .25, .5, 1, 2.5, 5, 10, 30, 60, 120, 300, 900, 3600}
 )
+
+var beforeCertificate, afterCertificate = label("stage", "before_certificate"), label("stage", "after_certificate")
 
 func (in *instruments) create(meter metric.Meter) (err error) {
 	counter := func(name, unit, description string) metric.Int64Counter {
@@ -40,9 +43,14 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 		decisions: counter("streamer.decisions", "{decision}", "Decisions and notices that this instance has published."),
 		rejected:  counter("streamer.rejections", "{event}", "Rejections that this instance has published."),
 		saved:     counter("streamer.tests.saved", "{test}", "Tests that a full scan could have needed beyond an early stop."),
-		commit:    histogram("streamer.commit.duration", softwareSeconds, "Time to write and sync one batch."),
-		latency:   histogram("streamer.decision.latency", softwareSeconds, "Time from reading an event to the broker's acknowledgement of a decision."),
-		jigWait:   histogram("streamer.jig.wait", jigSeconds, "Time from requesting a test to reading its result."),
+
+		certificates:   counter("streamer.certificates", "{certificate}", "Certificates published, by whether they rest on a proof or on a sample."),
+		contradictions: counter("streamer.contradictions", "{result}", "Results that contradict a certificate or a grade."),
+		crossChecks:    counter("streamer.cross_checks", "{test}", "Tests requested because a result accuses the chip to be certified."),
+
+		commit:  histogram("streamer.commit.duration", softwareSeconds, "Time to write and sync one batch."),
+		latency: histogram("streamer.decision.latency", softwareSeconds, "Time from reading an event to the broker's acknowledgement of a decision."),
+		jigWait: histogram("streamer.jig.wait", jigSeconds, "Time from requesting a test to reading its result."),
 	}
 	if err != nil {
 		return err
@@ -53,11 +61,17 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 	in.saved.Add(ctx, 0)
 	in.skipped.Add(ctx, 0)
 	in.forwarded.Add(ctx, 0)
-	for _, t := range []event.Type{event.ChipArrived, event.TestCompleted} {
+	in.crossChecks.Add(ctx, 0)
+	in.contradictions.Add(ctx, 0, beforeCertificate)
+	in.contradictions.Add(ctx, 0, afterCertificate)
+	in.certificates.Add(ctx, 0, label("basis", basis(0)))
+	in.certificates.Add(ctx, 0, label("basis", basis(1)))
+	for _, t := range []event.Type{event.ChipArrived, event.TestCompleted, event.TestFailed} {
 		in.events.Add(ctx, 0, label("type", t))
 	}
 	for _, t := range []event.Type{
-		event.TestRequested, event.ChipCertified, event.LotFailed, event.ResultDisputed, event.CertificateRevoked, event.TestOverdue,
+		event.TestRequested, event.ChipCertified, event.LotFailed, event.ResultDisputed, event.ResultContradicted,
+		event.CertificateRevoked, event.TestOverdue,
 	} {
 		in.decisions.Add(ctx, 0, label("type", t))
 	}

@@ -2,8 +2,6 @@ package telemetry
 
 import (
 	"context"
-	"log/slog"
-	"sync"
 	"time"
 
 	"example.com/bcestream/checkpoint"
@@ -20,14 +18,25 @@ func (r *Recorder) Published(entries []checkpoint.Entry) {
 	for i := range entries {
 		e := &entries[i]
 		types.add(e.Type)
-		if n, ok := parseDeferred(e.Note); ok {
+		n, ok := parseDeferred(e.Note)
+		if ok {
 			r.latency.Record(ctx, now.Sub(n.seen).Seconds())
 			if n.saved > 0 {
 				r.saved.Add(ctx, int64(n.saved))
 			}
 			r.emitIfTracing(n.spans, now)
 		}
-		r.logDecision(e)
+		// Parsing costs time, so the frequent decisions are left out.
+		if _, logged := logLevel(e.Type); !logged && n.fields == nil {
+			continue
+		}
+		if d, err := event.ParseDecision(e.Body); err == nil {
+			if d.Rejection != nil {
+				d.Reason, d.Detail = d.Rejection.Reason, d.Rejection.Detail
+			}
+			r.count(&d)
+			r.logDecision(&d, n.fields, e.Headers)
+		}
 	}
 	types.flush(r.decisions)
 }
@@ -73,64 +82,18 @@ func (r *Recorder) Quiet(from uint64, active bool) {
 	}
 }
 
-// logDecision logs how lots end and what needs a person, with the trace to look in.
-func (r *Recorder) logDecision(e *checkpoint.Entry) {
-	level := slog.LevelWarn
-	switch e.Type {
-	case event.ChipCertified, event.LotGraded:
-		level = slog.LevelInfo
-	case event.LotFailed, event.CertificateRevoked, event.ResultDisputed, event.TestOverdue, event.EventRejected:
-	default:
-		return
+// count measures what only a decision's body tells.
+func (t *Telemetry) count(d *event.Decision) {
+	ctx := context.Background()
+	switch {
+	case d.Type == event.EventRejected:
+		t.rejected.Add(ctx, 1, label("reason", d.Reason))
+	case d.Type == event.ChipCertified:
+		t.certificates.Add(ctx, 1, label("basis", basis(d.Risk)))
+		t.contradictions.Add(ctx, int64(d.Contradicted), beforeCertificate)
+	case d.Type == event.ResultContradicted:
+		t.contradictions.Add(ctx, 1, afterCertificate)
+	case d.CrossCheck && !isRetry(d):
+		t.crossChecks.Add(ctx, 1)
 	}
-	d, err := event.ParseDecision(e.Body)
-	if err != nil {
-		return
-	}
-	if d.Rejection != nil {
-		d.Reason, d.Detail = d.Rejection.Reason, d.Rejection.Detail
-		r.rejected.Add(context.Background(), 1, label("reason", d.Reason))
-	}
-	var attributes []slog.Attr
-	if level == slog.LevelWarn {
-		allowed, dropped := r.warnings.allow()
-		if !allowed {
-			return
-		} else if dropped > 0 {
-			attributes = append(attributes, slog.Int("warnings_not_logged", dropped))
-		}
-	}
-	for _, a := range [...][2]string{{"lot", d.Lot}, {"chip", d.Chip}, {"a", d.A}, {"b", d.B}, {"reason", string(d.Reason)}, {"detail", d.Detail}} {
-		if a[1] != "" {
-			attributes = append(attributes, slog.String(a[0], a[1]))
-		}
-	}
-	if p, _, ok := parseTraceparent(event.TraceOf(e.Headers)); ok {
-		attributes = append(attributes, slog.String("trace_id", p.Trace.String()), slog.String("span_id", p.Span.String()))
-	}
-	r.Log.LogAttrs(context.Background(), level, string(e.Type), attributes...)
-}
-
-const warningsPerSecond = 10
-
-// rateLimit keeps a flood of bad events from becoming a flood of log lines.
-type rateLimit struct {
-	mu            sync.Mutex
-	second        int64
-	used, dropped int
-}
-
-// allow reports whether a line may be logged, and how many were not since the last.
-func (b *rateLimit) allow() (allowed bool, dropped int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if now := time.Now().Unix(); now != b.second {
-		b.second, b.used = now, 0
-	}
-	if b.used++; b.used > warningsPerSecond {
-		b.dropped++
-		return false, 0
-	}
-	dropped, b.dropped = b.dropped, 0
-	return true, dropped
 }

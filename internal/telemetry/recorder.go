@@ -30,6 +30,8 @@ type Recorder struct {
 	read    typeCounts
 	current current
 	scratch []byte
+	// riskIgnored has the hashes of some lots that have had that warning.
+	riskIgnored [256]uint64
 	// unsampled has the hashes of some lots that are not sampled. The samplers go
 	// by the trace id alone, so most events need not ask again.
 	unsampled [4096]uint64
@@ -41,12 +43,16 @@ type Recorder struct {
 
 // current is the event being processed.
 type current struct {
-	origin  lot.Origin
-	seed    uint64 // unique to this event, and the same on every instance
-	process spanRef
-	sampled bool
-	spans   []span // not yet given to an outbox entry; the first is the process span
-	root    spanRef
+	origin lot.Origin
+	jig    string
+	amends bool
+	// statesRisk is true if the event gives risk or jig_error.
+	statesRisk bool
+	seed       uint64 // unique to this event, and the same on every instance
+	process    spanRef
+	sampled    bool
+	spans      []span // not yet given to an outbox entry; the first is the process span
+	root       spanRef
 }
 
 type quietEvent struct {
@@ -78,7 +84,7 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 	if r.partition != "" {
 		r.read.add(cmp.Or(e.Type, "invalid"))
 	}
-	r.current = current{origin: at}
+	r.current = current{origin: at, jig: e.Jig, amends: e.Type == event.LotAmended, statesRisk: e.Risk.Set || e.JigError.Set}
 	if r.Tracer == nil {
 		return
 	}
@@ -144,8 +150,11 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 	c, why := &r.current, l.Why()
 	if len(decisions) > 0 {
 		why = decisions[0].Why
-	} else if c.sampled && !opened && l.Summary().State.Ended() {
+	} else if c.sampled && !opened && !c.amends && l.Summary().State.Ended() {
 		c.sampled, c.spans = false, nil // An event that changes nothing in an ended lot gets no span.
+	}
+	if live && c.statesRisk && l.Summary().Strategy != event.Spider {
+		r.warnOfIgnoredRisk(id)
 	}
 	if live && !why.Requested.IsZero() {
 		r.jigWait.Record(context.Background(), c.origin.Seen.Sub(why.Requested).Seconds())
@@ -161,9 +170,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 				Start: why.Requested.UnixMicro() + 1, End: max(process.Start, why.Requested.UnixMicro()+1),
 			}
 			wait.text(keyLot, id)
-			if jig := process.find(keyJig); jig != nil {
-				wait.text(keyJig, jig.AsString())
-			}
+			wait.text(keyJig, c.jig)
 			wait.describeWhy(&why)
 			c.spans = append(c.spans, wait)
 		}
@@ -171,6 +178,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 	if opened && c.root.Trace.IsValid() && r.tracesLot() {
 		root := span{Name: "lot", At: c.root, Start: c.origin.Seen.UnixMicro(), End: time.Now().UnixMicro()}
 		root.text(keyLot, id)
+		root.number(keyRules, int(l.Rules()))
 		c.spans = append(c.spans, root)
 	}
 }
@@ -188,7 +196,7 @@ func (r *Recorder) Decided(d *lot.Decision, number uint64, entry *checkpoint.Ent
 		decision.describeDecision(d)
 		c.spans, parent = append(c.spans, decision), decision.At
 	}
-	n := deferred{}
+	n := deferred{fields: logFields(d, c.jig)}
 	if d.Type == event.ChipCertified {
 		n.saved = d.Why.Saved
 	}

@@ -19,7 +19,7 @@ type span struct {
 	// Start and End are in Unix microseconds. A zero End is the time of emitting.
 	Start, End int64
 	Error      string
-	Attributes []attribute.KeyValue // texts and integers
+	Attributes []attribute.KeyValue // texts, integers, and the two chances
 }
 
 // text sets an attribute, unless the value is empty.

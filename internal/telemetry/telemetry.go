@@ -35,7 +35,9 @@ type Config struct {
 type Telemetry struct {
 	Config
 	instruments
-	warnings rateLimit
+	// Failed tests and ignored settings have a limit of their own, so that a dead
+	// socket or a wrong template cannot hide a revocation.
+	warnings, frequent rateLimit
 }
 
 // New creates the instruments.

@@ -1,0 +1,130 @@
+package telemetry
+
+import (
+	"context"
+	"log/slog"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+)
+
+// logLevel reports whether decisions of a type are logged: how lots end, and what needs a person.
+func logLevel(t event.Type) (level slog.Level, logged bool) {
+	switch t {
+	case event.ChipCertified, event.LotGraded:
+		return slog.LevelInfo, true
+	case event.LotFailed, event.CertificateRevoked, event.ResultDisputed, event.ResultContradicted, event.TestOverdue, event.EventRejected:
+		return slog.LevelWarn, true
+	}
+	return slog.LevelWarn, false
+}
+
+// isRetry reports whether a decision answers a test.failed.
+func isRetry(d *event.Decision) bool { return d.Type == event.TestRequested && d.Attempt > 1 }
+
+// basis says what a certificate or a grade rests on.
+func basis(risk float64) string {
+	if risk > 0 {
+		return "sample"
+	}
+	return "proof"
+}
+
+// logFields returns what a decision's log line needs beyond its message, and nil
+// for most decisions. jig is the one that the event names.
+func logFields(d *lot.Decision, jig string) []logField {
+	switch {
+	case isRetry(&d.Decision):
+		return []logField{{"jig", jig}, {"reason", d.Why.Failure}}
+	case d.Type == event.TestOverdue:
+		return []logField{{"reason", d.Why.Failure}}
+	case d.Type == event.ResultContradicted || d.Type == event.ResultDisputed:
+		return []logField{{"jig", jig}}
+	case d.Type == event.LotGraded && d.Why.Risk > 0:
+		return []logField{{"basis", basis(d.Why.Risk)}, {"risk", strconv.FormatFloat(d.Why.Risk, 'g', -1, 64)}}
+	case d.CrossCheck:
+		return []logField{{"cross_check", "true"}}
+	}
+	return nil
+}
+
+// logDecision logs a published decision, with the trace to look in.
+func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []event.Header) {
+	message, limit, attempt := string(d.Type), &t.warnings, d.Attempt
+	if isRetry(d) {
+		message, limit, attempt = string(event.TestFailed), &t.frequent, d.Attempt-1
+	}
+	var attributes []slog.Attr
+	for _, f := range append([]logField{{"lot", d.Lot}, {"chip", d.Chip}, {"a", d.A}, {"b", d.B}, {"reason", string(d.Reason)}, {"detail", d.Detail}}, fields...) {
+		if f.value != "" {
+			attributes = append(attributes, f.asAttr())
+		}
+	}
+	for _, a := range [...]slog.Attr{slog.Int("test", d.Test), slog.Int("attempt", attempt), slog.Int("slot", d.Slot), slog.Int("contradicted", d.Contradicted)} {
+		if a.Value.Int64() != 0 {
+			attributes = append(attributes, a)
+		}
+	}
+	if d.Type == event.ChipCertified {
+		attributes = append(attributes, slog.Int("max_bad", d.MaxBad), slog.String("basis", basis(d.Risk)))
+	}
+	if d.Risk > 0 {
+		attributes = append(attributes, slog.Float64("risk", d.Risk), slog.Float64("jig_error", d.JigError))
+	}
+	if p, _, ok := parseTraceparent(event.TraceOf(headers)); ok {
+		attributes = append(attributes, slog.String("trace_id", p.Trace.String()), slog.String("span_id", p.Span.String()))
+	}
+	if level, _ := logLevel(d.Type); level == slog.LevelWarn {
+		t.warn(limit, message, attributes...)
+	} else {
+		t.Log.LogAttrs(context.Background(), level, message, attributes...)
+	}
+}
+
+// warnOfIgnoredRisk seldom warns twice of one lot, though each of its events may state the risk.
+func (r *Recorder) warnOfIgnoredRisk(id string) {
+	name := xxhash.Sum64String(id)
+	if slot := &r.riskIgnored[name%uint64(len(r.riskIgnored))]; *slot != name {
+		*slot = name
+		r.warn(&r.frequent, "risk and jig_error are ignored, since the lot's strategy is not spider", slog.String("lot", id))
+	}
+}
+
+func (t *Telemetry) warn(limit *rateLimit, message string, attributes ...slog.Attr) {
+	allowed, dropped := limit.allow()
+	if dropped > 0 {
+		attributes = append(attributes, slog.Int("warnings_not_logged", dropped))
+	}
+	if allowed {
+		t.Log.LogAttrs(context.Background(), slog.LevelWarn, message, attributes...)
+	}
+}
+
+const warningsPerSecond = 10
+
+// rateLimit keeps a flood of bad events from becoming a flood of log lines.
+type rateLimit struct {
+	mu            sync.Mutex
+	second        int64
+	used, dropped int
+}
+
+// allow reports whether a line may be logged, and how many were not since the last.
+func (b *rateLimit) allow() (allowed bool, dropped int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if now := time.Now().Unix(); now != b.second {
+		b.second, b.used = now, 0
+	}
+	if b.used++; b.used > warningsPerSecond {
+		b.dropped++
+		return false, 0
+	}
+	dropped, b.dropped = b.dropped, 0
+	return true, dropped
+}
