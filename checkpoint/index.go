@@ -42,6 +42,9 @@ func (r lotRecord) next(l *lot.Lot) lotRecord {
 	if s.Disputed > 0 {
 		now.tags |= 1 << Disputed
 	}
+	if s.HasContradiction() {
+		now.tags |= 1 << Contradicted
+	}
 	if s.Archived {
 		now.tags |= 1 << Archived
 	} else if s.State.Ended() {

@@ -14,10 +14,11 @@ type Tag uint8
 
 // The tags beside the states.
 const (
-	All      Tag = 0
-	Overdue  Tag = 13
-	Disputed Tag = 14
-	Archived Tag = 15
+	All          Tag = 0
+	Contradicted Tag = 12
+	Overdue      Tag = 13
+	Disputed     Tag = 14
+	Archived     Tag = 15
 )
 
 // Counts holds the number of lots with each Tag. Its length is stored.

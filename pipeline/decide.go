@@ -179,7 +179,7 @@ func (d *decider) apply(ctx context.Context, item *event.Item, at lot.Origin) er
 		} else {
 			live := d.live(at.Offset)
 			d.recorder.Applied(item.Event.Lot, l, d.made, !known && l.Opened(), live)
-			if report, ok := jig.ReportOf(&item.Event, at, l, d.made, live); ok {
+			if report, ok := jig.ReportOf(&item.Event, at, l, live); ok {
 				if err := d.state.CountJig(&report); err != nil {
 					return err
 				}

@@ -85,8 +85,11 @@ func tellSettings(out io.Writer, lot *web.Detail) {
 	if lot.Bound >= 0 {
 		bound = fmt.Sprintf("at most %d bad", lot.Bound)
 	}
+	if lot.Revision != nil {
+		bound += fmt.Sprintf(", as of revision %d", *lot.Revision)
+	}
 	say(out, "Lot %s: %s", web.Name(lot.ID), strings.Join(lot.Labels(), ", "))
-	say(out, "Chips arrived: %s. Bound: %s. Tests: %d. Jigs: %d. Strategy: %s.", arrived, bound, lot.Tests, lot.Jigs, lot.Method)
+	say(out, "Chips arrived: %s. Bound: %s. Tests: %d. Jigs: %d. Strategy: %s. Rules: %d.", arrived, bound, lot.Tests, lot.Jigs, lot.Method, lot.Rules)
 }
 
 // tellSteps stops at the step that lot describes, so that the story has one ending.
@@ -123,11 +126,17 @@ func tellOutcome(out io.Writer, lot *web.Detail) {
 	say(out, "%s.", lot.Outcome)
 	say(out, "%s", lot.Why)
 
-	var open, disputes, held, proven []string
+	var open, disputes, contradictions, held []string
 	for _, t := range lot.Open {
-		text := fmt.Sprintf("Test %d on jig %d: %s and %s, attempt %d, since %s", t.Test, t.Slot, web.Name(t.A), web.Name(t.B), t.Attempt, t.Since.Format(time.RFC3339))
+		text := fmt.Sprintf("Test %d on jig %d: %s and %s, attempt %d, since %s", t.Test, t.Slot, web.Name(t.A), web.Name(t.B), t.Attempt, t.WaitingSince.Format(time.RFC3339))
+		if t.CrossCheck {
+			text += ", a cross-check"
+		}
 		if t.Overdue {
 			text += ", overdue"
+		}
+		if t.Reason != "" {
+			text += fmt.Sprintf("; its last attempt failed with %q", t.Reason)
 		}
 		open = append(open, text)
 	}
@@ -137,20 +146,30 @@ func tellOutcome(out io.Writer, lot *web.Detail) {
 	for _, h := range lot.HeldResults {
 		held = append(held, fmt.Sprintf("%s (position %d)", web.Verdicts(h.A, h.B, h.Result), h.Position))
 	}
-	for _, chip := range lot.ProvenGood {
-		proven = append(proven, web.Name(chip))
+	for _, c := range lot.Contradictions {
+		contradictions = append(contradictions, c.Text)
 	}
 	sayList(out, "Open tests", open, lot.OpenTests)
 	sayList(out, "Disputed results", disputes, lot.Disputed)
+	sayList(out, "Results that contradict the certificate or a grade", contradictions, lot.Contradicted)
 	sayList(out, "Held results, which no request has used", held, lot.Held)
-	if len(proven) > 0 {
-		say(out, "Chips that are also proven good include %s.", strings.Join(proven, ", "))
-	}
+	sayChips(out, "Chips that are also proven good include %s.", lot.ProvenGood)
+	sayChips(out, "Chips that are also good, at the same risk, include %s.", lot.LikelyGood)
 	if lot.Archived {
 		say(out, "The lot is archived: its steps and tests have been dropped.")
 	}
 	if lot.Stale {
 		say(out, staleWarning)
+	}
+}
+
+func sayChips(out io.Writer, format string, chips []string) {
+	var names []string
+	for _, chip := range chips {
+		names = append(names, web.Name(chip))
+	}
+	if len(names) > 0 {
+		say(out, format, strings.Join(names, ", "))
 	}
 }
 

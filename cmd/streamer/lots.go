@@ -19,20 +19,21 @@ import (
 )
 
 type lotsCommand struct {
-	Text     string      `arg:"" optional:"" help:"Only lots whose id contains this, in any letter case."`
-	State    []string    `placeholder:"STATE" help:"Only lots in one of these states: open, waiting, testing, grading, certified, graded, failed, revoked, cancelled."`
-	Overdue  bool        `help:"Only lots with an overdue test."`
-	Disputed bool        `help:"Only lots with a disputed result."`
-	Archived bool        `help:"Only archived lots."`
-	From     string      `placeholder:"DATE" help:"Only lots opened on this local day or later. It may also be an RFC 3339 time."`
-	To       string      `placeholder:"DATE" help:"Only lots opened on this local day or earlier, or before this time."`
-	Limit    int         `default:"50" help:"The most lots to list, newest first; 0 lists all, as --csv always does."`
-	Page     int         `placeholder:"N" help:"Go on where an earlier list ended."`
-	Chip     string      `placeholder:"ID" help:"Find this chip's lot and fate instead."`
-	Trend    bool        `help:"Show the yield and tests of the lots that have ended, and mark those near their bound."`
-	JSON     bool        `name:"json" help:"Print one JSON object a line."`
-	CSV      csvFlags    `embed:""`
-	Service  clientFlags `embed:""`
+	Text         string      `arg:"" optional:"" help:"Only lots whose id contains this, in any letter case."`
+	State        []string    `placeholder:"STATE" help:"Only lots in one of these states: open, waiting, testing, grading, certified, graded, failed, revoked, cancelled."`
+	Overdue      bool        `help:"Only lots with an overdue test."`
+	Disputed     bool        `help:"Only lots with a disputed result."`
+	Contradicted bool        `help:"Only lots with a result that speaks against their certificate or a grade."`
+	Archived     bool        `help:"Only archived lots."`
+	From         string      `placeholder:"DATE" help:"Only lots opened on this local day or later. It may also be an RFC 3339 time."`
+	To           string      `placeholder:"DATE" help:"Only lots opened on this local day or earlier, or before this time."`
+	Limit        int         `default:"50" help:"The most lots to list, newest first; 0 lists all, as --csv always does."`
+	Page         int         `placeholder:"N" help:"Go on where an earlier list ended."`
+	Chip         string      `placeholder:"ID" help:"Find this chip's lot and fate instead."`
+	Trend        bool        `help:"Show the yield and tests of the lots that have ended, and mark those near their bound."`
+	JSON         bool        `name:"json" help:"Print one JSON object a line."`
+	CSV          csvFlags    `embed:""`
+	Service      clientFlags `embed:""`
 }
 
 func (lotsCommand) Help() string {
@@ -96,7 +97,7 @@ func (c lotsCommand) filter() (url.Values, error) {
 	if c.Text != "" {
 		query.Set("q", c.Text)
 	}
-	for name, on := range map[string]bool{"overdue": c.Overdue, "disputed": c.Disputed, "archived": c.Archived} {
+	for name, on := range map[string]bool{"overdue": c.Overdue, "disputed": c.Disputed, "contradicted": c.Contradicted, "archived": c.Archived} {
 		if on {
 			query.Set(name, "true")
 		}

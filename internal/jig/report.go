@@ -23,28 +23,27 @@ type Report struct {
 	Wait time.Duration
 }
 
-// ReportOf describes the event that l has just applied, with these decisions. It
-// returns false unless that was a jig's report, and no repeat. live is false while
-// the log is read again, when the clock says nothing about a jig's wait.
-func ReportOf(e *event.Event, at lot.Origin, l *lot.Lot, decisions []lot.Decision, live bool) (r Report, ok bool) {
-	if e.Type != event.TestCompleted && e.Type != event.TestFailed {
+// ReportOf describes the event that l has just applied. It returns false unless
+// that was a jig's report, and no repeat. live is false while the log is read
+// again, when the clock says nothing about a jig's wait.
+func ReportOf(e *event.Event, at lot.Origin, l *lot.Lot, live bool) (r Report, ok bool) {
+	heard := l.JigReport()
+	if !heard.Result && !heard.Failure {
 		return r, false
 	}
-	r = Report{Name: e.Jig, Lot: e.Lot, Time: cmp.Or(at.Time, at.Seen)}
-	why := l.Why()
-	if len(decisions) > 0 {
-		why = decisions[0].Why
-	}
-	if e.Type == event.TestFailed && len(decisions) > 0 {
-		r.Outcome, r.Reason, r.Slot = Failed, e.Reason, decisions[0].Slot
-		return r, true
-	}
-	r.Outcome, r.Disagrees = Agreed, why.ASays == event.Bad || why.BSays == event.Bad
-	if r.Disagrees {
+	r = Report{Name: e.Jig, Slot: heard.Slot, Lot: e.Lot, Time: cmp.Or(at.Time, at.Seen), Disagrees: heard.Result && !heard.Passed}
+	switch {
+	case heard.Failure:
+		r.Outcome, r.Reason = Failed, e.Reason
+	case heard.Contradicts || heard.Disputes:
+		r.Outcome = Contradicted
+	case heard.Passed:
+		r.Outcome = Agreed
+	default:
 		r.Outcome = Disagreed
 	}
-	if live {
-		r.Wait = at.Seen.Sub(why.Requested)
+	if live && !heard.Requested.IsZero() {
+		r.Wait = at.Seen.Sub(heard.Requested)
 	}
-	return r, !why.Requested.IsZero()
+	return r, true
 }

@@ -33,8 +33,9 @@ type header struct {
 	detail      string // of the failure or the revocation
 	certified   string
 	chipRemoved bool
-	proofTests  int // the tests before the certificate
-	proofLead   int // the certificate's lead
+	proofTests  int    // the tests before the certificate
+	proofLead   int    // the certificate's lead
+	proofStep   uint32 // the certificate's step
 	review
 	contradictions
 
@@ -82,7 +83,7 @@ func (h *header) codeAdded(c *codec) {
 	number(c, &h.revision.Value)
 	c.chances(&s.Risk.Value, &s.JigError.Value)
 	number(c, &h.proofLead)
-	number(c, &h.accusations, &h.against, &h.contradicted)
+	number(c, &h.accusations, &h.against, &h.contradicted, &h.proofStep)
 	number(c, &h.repeats)
 	number(c, &h.suspect, &h.repeatedBy, &h.tester, &h.accuser, &h.accusers[0], &h.accusers[1])
 	number(c, &h.openedInLog, &h.certifiedInLog)

@@ -155,7 +155,7 @@ func (l *Lot) discard(step bce.Step) {
 func (l *Lot) certify(x bce.Chip) {
 	counts := l.search.Counts()
 	l.certified, l.proofTests = l.rows.id(x), counts.Tests
-	l.proofLead, l.certifiedInLog = l.lead(), l.logTime()
+	l.proofLead, l.proofStep, l.certifiedInLog = l.lead(), l.steps, l.logTime()
 	l.why.Saved = max(0, max(l.expected(), counts.Arrived)-counts.Used-counts.Removed)
 	l.decide(event.Decision{
 		Type: event.ChipCertified, Chip: l.certified, MaxBad: l.bound(),

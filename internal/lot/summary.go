@@ -1,6 +1,7 @@
 package lot
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -63,12 +64,23 @@ type Summary struct {
 	Accusations int `json:"accusations,omitempty"`
 	// CertifiedAt is the time in the log, and zero for a certificate of format 1.
 	CertifiedAt time.Time `json:"certified_at,omitzero"`
+	// CertifyStep is the certificate's step in the history, and zero likewise.
+	CertifyStep int `json:"-"`
+	// CrossCheckFailed is true if the lot failed after a cross-check had repeated an accusation.
+	CrossCheckFailed bool `json:"cross_check_failed,omitempty"`
 
+	// OpenedAt is the time in the log too, so that a rebuild keeps a lot's date.
 	OpenedAt  time.Time `json:"opened_at,omitzero"`
 	UpdatedAt time.Time `json:"updated_at,omitzero"`
 	EndedAt   time.Time `json:"ended_at,omitzero"`
 	// Trace is the context of the event that opened the lot.
 	Trace event.Trace `json:"trace,omitzero"`
+}
+
+// HasContradiction reports whether any result spoke against the chip that was to be
+// certified, or against a grade.
+func (s Summary) HasContradiction() bool {
+	return s.Contradicted > 0 || s.Accusations > 0 || s.CrossCheckFailed
 }
 
 // WaitsFor says in plain words what would move the lot on, to follow "waits
@@ -105,8 +117,11 @@ func (l *Lot) Summary() Summary {
 		Held: int(l.held), OpenTests: len(l.open), Steps: l.detailed(int(l.steps)), Good: counts.Good, Bad: counts.Bad,
 
 		Chip: l.certified, ChipRemoved: l.chipRemoved, Reason: l.reason, Detail: l.detail, CertifiedAt: l.certifiedInLog.time(),
-		OpenedAt: l.openedAt.time(), UpdatedAt: l.updatedAt.time(), EndedAt: l.endedAt.time(), Trace: l.trace,
+		CertifyStep: int(l.proofStep),
+		OpenedAt:    cmp.Or(l.openedInLog, l.openedAt).time(), UpdatedAt: l.updatedAt.time(), EndedAt: l.endedAt.time(), Trace: l.trace,
 	}
+	// Too many discarded pairs can also fail a lot between two cross-checks.
+	s.CrossCheckFailed = l.reason == event.PromiseBroken && l.repeats > 0 && (s.DiscardedPairs <= s.Bound || s.JigError > 0)
 	if l.revision.Set {
 		s.Revision = new(l.revision.Value)
 	}

@@ -111,7 +111,7 @@ func TestTheLine(t *testing.T) {
 	r.fill()
 	line, err := r.client.Line(t.Context())
 	must(t, err)
-	want := "map[all:9 archived:1 cancelled:1 certified:2 disputed:2 failed:1 graded:1 grading:0 overdue:1 revoked:1 testing:2 waiting:1]"
+	want := "map[all:9 archived:1 cancelled:1 certified:2 contradicted:0 disputed:2 failed:1 graded:1 grading:0 overdue:1 revoked:1 testing:2 waiting:1]"
 	if got := fmt.Sprint(line.Counts); got != want || line.Partial {
 		t.Errorf("counts %s, partial %t", got, line.Partial)
 	}
@@ -126,7 +126,7 @@ func TestTheLine(t *testing.T) {
 
 func TestAnyTextIsAnID(t *testing.T) {
 	r := newRig(t, config.HTTP{})
-	for _, id := range []string{"a/b", "a//b/", ".", "..", "../healthz", "a/evidence", "100%", "%2F", "a+b c", "?x#y&id=z", "-", "<script>", "ü\x1b[2J\u202e", "{id}"} {
+	for _, id := range []string{"a/b", "a//b/", ".", "..", "../healthz", "a/evidence", "100%", "%2F", "a+b c", "?x#y&id=z", "-", "<script>", "ü\x1b[2J\u202ez", "{id}"} {
 		r.open(id, id, 1, "size", 1)
 		r.settle()
 		quoted, err := json.Marshal(id)

@@ -1,12 +1,14 @@
 package web
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"regexp"
 	"time"
 	"unicode/utf8"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -38,13 +40,12 @@ type Fact struct {
 // Each kind of finding is quoted so many times at most, and in so many characters.
 const (
 	quotedFindings = 3
-	findingsRoom   = 450
+	findingsRoom   = 350
 )
 
 func (q *request) certificate(l *lot.Lot) error {
-	c := Certificate{Row: q.row(l.Summary()), Line: q.backend.Line}
+	c := Certificate{Row: newRow(l.Summary(), !q.held), Line: q.backend.Line}
 	s := &c.Summary
-	c.Stale = !q.held
 	if s.Chip == "" {
 		return refuse(http.StatusNotFound, "no_certificate", "lot %q has no certificate. %s", s.ID, c.Outcome)
 	}
@@ -63,8 +64,12 @@ func (q *request) certificate(l *lot.Lot) error {
 }
 
 func claim(s *lot.Summary) (title, statement string) {
-	if s.State == lot.Revoked {
+	switch {
+	case s.State == lot.Revoked:
 		return "Revoked certificate", "This certificate is void. Do not use the chip as a good one."
+	case s.Risk > 0:
+		return "Certificate at a stated risk", fmt.Sprintf("A random sample shows this chip to be good, with a risk of at most %s that it is not, provided that the lot holds at most %s.",
+			Chance(s.Risk), count(s.Bound, "bad chip"))
 	}
 	return "Certificate of a good chip", fmt.Sprintf("This chip is good, provided that the lot holds at most %s.", count(s.Bound, "bad chip"))
 }
@@ -77,18 +82,13 @@ func facts(c *Certificate, certified *lot.Step) (list []Fact) {
 		}
 	}
 	add("Line", "%s", c.Line)
-	add("Strategy", "%s", method(&c.Summary))
+	add("Strategy", "%s; rules %d", method(&c.Summary), c.Rules)
 	add("Tests", "%d, in a lot of %s", c.Tests, count(lotSize(&c.Summary), "chip"))
 	date("Opened", c.OpenedAt)
-	if certified != nil {
+	if certified != nil && c.CertifiedAt.IsZero() {
 		date("Certified", certified.Time)
-	} else if !c.Grade {
-		date("Certified", c.EndedAt)
-	}
-	if c.State == lot.Revoked {
-		date("Revoked", c.EndedAt)
-	} else if c.Grade {
-		date("Graded", c.EndedAt)
+	} else {
+		date("Certified", certifiedAt(&c.Summary))
 	}
 	date("Printed", time.Now())
 	if c.Grade && c.State != lot.Revoked {
@@ -97,12 +97,29 @@ func facts(c *Certificate, certified *lot.Step) (list []Fact) {
 	return list
 }
 
-func assumptions(s *lot.Summary) []string {
-	return []string{
-		fmt.Sprintf("The lot holds at most %s. The line states this bound, and the tests cannot confirm it.", count(s.Bound, "bad chip")),
-		"The jig reported each verdict correctly.",
-		"A good chip always judges another correctly, and no chip changed while the lot was tested.",
+// certifiedAt is zero if the lot has no certificate, or was graded in format 1.
+func certifiedAt(s *lot.Summary) time.Time {
+	if s.CertifiedAt.IsZero() && s.Chip != "" && !s.Grade {
+		return s.EndedAt
 	}
+	return s.CertifiedAt
+}
+
+func assumptions(s *lot.Summary) []string {
+	jig := "The jig reported each verdict correctly."
+	if s.JigError > 0 {
+		jig = fmt.Sprintf("Each result is wrong with a chance of at most %s, independently of the others.", Chance(s.JigError))
+	} else if s.Strategy == event.Spider && s.Risk == 0 {
+		jig = fmt.Sprintf("If the jig erred, bad chips and wrong results together number at most %d. Grades need every result to be right.", s.Bound)
+	}
+	list := []string{
+		fmt.Sprintf("The lot holds at most %s. The line states this bound, and the tests cannot confirm it.", count(s.Bound, "bad chip")),
+		jig, "A good chip always judges another correctly, and no chip changed while the lot was tested.",
+	}
+	if s.Risk > 0 {
+		list = append(list, "Nobody arranged the chips to suit the draw, which follows from the lot's id.")
+	}
+	return list
 }
 
 func findings(l *lot.Lot, r *Row) ([]string, error) {
@@ -122,12 +139,18 @@ func findings(l *lot.Lot, r *Row) ([]string, error) {
 	add(r.Stale, "The instance that printed this is not up to date with the lot, which may have changed since.")
 	add(r.ChipRemoved, "The certified chip has since been removed from the lot.")
 	add(r.State == lot.Grading, "Grading is still under way, and can still revoke this certificate.")
-	add(r.NearBound, "The tests suggest that the lot is near its bound, or over it.")
+	add(r.Revision != nil, "The lot's size or bound was amended. The figures here are the latest.")
+	add(nearBound(&r.Summary), "The tests suggest that the lot is near its bound, or over it.")
 
 	disputes, err := l.Disputes(1, quotedFindings)
 	add(r.Disputed > 0, "%s disputed by a later one for the same chips.", countIs(r.Disputed, "result"))
 	quote(each(disputes, tellDispute))
-	return list, err
+
+	contradictions, errContradictions := l.Contradictions(1, quotedFindings)
+	add(r.Accusations > 0, "%s", tellAccusations(r.Accusations))
+	add(r.Contradicted > 0, "This certificate or a grade is contradicted by %s.", count(r.Contradicted, "result"))
+	quote(each(contradictions, func(c lot.Contradiction) string { return tellContradiction(c) + "." }))
+	return list, errors.Join(err, errContradictions)
 }
 
 var shellWord = regexp.MustCompile(`^\w[\w./:+-]{0,39}$`)

@@ -118,7 +118,7 @@ func (q *request) chipsCSV(l *lot.Lot) error {
 			if f.Place == lot.PlaceCertified && s.State == lot.Revoked {
 				fate = "revoked"
 			} else if f.Place == lot.PlaceCertified || f.Grade != "" {
-				risk = t.riskCell(&s)
+				risk = t.fractionCell(s.Risk)
 			}
 			return t.Write([]string{
 				id, textCell(f.Chip), strconv.Itoa(f.Arrival), fate, f.Grade, risk, flagCell(f.Removed),

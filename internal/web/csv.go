@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/terminal"
 )
 
@@ -110,6 +109,3 @@ func (t *table) fractionCell(x float64) string {
 	}
 	return text
 }
-
-// riskCell is the chance that the lot's certificate or a grade is wrong, given its bound.
-func (t *table) riskCell(*lot.Summary) string { return t.fractionCell(0) }

@@ -25,10 +25,20 @@ type Detail struct {
 	Caveat string `json:"caveat,omitempty"`
 	Scene  Scene  `json:"scene"`
 
-	Open        []lot.OpenTest `json:"open"`
-	HeldResults []lot.Held     `json:"held_results"`
-	Disputes    []Dispute      `json:"disputes"`
-	ProvenGood  []string       `json:"proven_good"`
+	Open           []lot.OpenTest  `json:"open"`
+	HeldResults    []lot.Held      `json:"held_results"`
+	Disputes       []Dispute       `json:"disputes"`
+	Contradictions []Contradiction `json:"contradictions"`
+	// ProvenGood lists other chips that are good if the certified one is. A sampled
+	// lot proves nothing, and lists them in LikelyGood instead.
+	ProvenGood []string `json:"proven_good"`
+	LikelyGood []string `json:"likely_good,omitempty"`
+}
+
+// Contradiction is a contradiction, also in words.
+type Contradiction struct {
+	lot.Contradiction
+	Text string `json:"text"`
 }
 
 // Dispute is a dispute, also in words.
@@ -49,28 +59,36 @@ type Scene struct {
 }
 
 func (q *request) detail(l *lot.Lot) error {
-	d := Detail{Row: q.row(l.Summary()), Disputes: []Dispute{}}
-	d.Stale = !q.held
+	d := Detail{Row: newRow(l.Summary(), !q.held), Disputes: []Dispute{}, Contradictions: []Contradiction{}}
 	step, err := q.number("step", d.Steps, 0, math.MaxInt)
 	if err != nil {
 		return err
 	}
 	var disputes []lot.Dispute
 	var certificate *lot.Step
-	var errs [6]error
+	var contradictions []lot.Contradiction
+	var errs [7]error
 	d.Scene, errs[0] = sceneAt(l, &d.Summary, min(step, d.Steps))
 	d.Open, errs[1] = l.OpenTests()
 	d.HeldResults, errs[2] = l.Held(1, shown)
 	d.ProvenGood, errs[3] = l.ProvenGood(shown)
 	disputes, errs[4] = l.Disputes(1, shown)
 	certificate, errs[5] = certifyingStep(l, &d.Summary)
+	contradictions, errs[6] = l.Contradictions(1, shown)
 	if err := errors.Join(errs[:]...); err != nil {
 		return err
 	}
 	for _, dispute := range disputes {
 		d.Disputes = append(d.Disputes, Dispute{dispute, tellDispute(dispute)})
 	}
-	d.Why, d.Method, d.Caveat = why(&d.Summary, certificate), method(&d.Summary), caveat(&d.Summary)
+	for _, c := range contradictions {
+		d.Contradictions = append(d.Contradictions, Contradiction{c, tellContradiction(c)})
+	}
+	if d.Risk > 0 {
+		d.ProvenGood, d.LikelyGood = []string{}, d.ProvenGood
+	}
+	crossChecking := slices.ContainsFunc(d.Open, func(t lot.OpenTest) bool { return t.CrossCheck })
+	d.Why, d.Method, d.Caveat = why(&d.Summary, certificate, crossChecking), method(&d.Summary), caveat(&d.Summary)
 	writeJSON(q.w, http.StatusOK, d)
 	return nil
 }
@@ -87,22 +105,30 @@ func sceneAt(l *lot.Lot, s *lot.Summary, n int) (scene Scene, err error) {
 		return scene, err
 	}
 	slices.Reverse(scene.Pairs)
-	if s.Strategy == event.BCE {
+	// Groups keep no history of their members, and a spider that starts again overwrites its stack's.
+	mayHaveStartedAgain := s.Strategy == event.Spider && (s.Removed > 0 || s.Revision != nil)
+	switch {
+	case hasStack(s) && !mayHaveStartedAgain:
 		scene.Stack, err = l.StackAt(n, shown)
-	} else if n == s.Steps { // Groups keep no history of their members.
+	case n == s.Steps && mayHaveStartedAgain && s.Retained == 0: // Starting again is no step of the history.
+		scene.Candidate, scene.Retained = "", 0
+	case n == s.Steps:
 		scene.Stack, err = l.Retained(shown)
 		scene.Stack = slices.DeleteFunc(scene.Stack, func(chip string) bool { return chip == scene.Candidate })
 	}
 	return scene, err
 }
 
-// certifyingStep returns nil if there is none, or if it lies behind more than a
-// page of removals. Only grades, removals and one ending can follow it.
+// certifyingStep returns nil if there is none. A lot stored in format 1 does not
+// say which it is, but there only grades, removals and one ending can follow it.
 func certifyingStep(l *lot.Lot, s *lot.Summary) (*lot.Step, error) {
 	if s.Chip == "" {
 		return nil, nil
 	}
 	last, window := s.Steps-s.Good-s.Bad, min(s.Removed+2, lot.MaxPage)
+	if s.CertifyStep > 0 {
+		last, window = s.CertifyStep, 1
+	}
 	steps, err := l.Steps(last-window+1, window)
 	if i := slices.IndexFunc(steps, func(step lot.Step) bool { return step.Kind == lot.StepCertify }); i >= 0 {
 		return &steps[i], err
@@ -135,10 +161,18 @@ func (q *request) steps(l *lot.Lot) error {
 	if err != nil {
 		return err
 	}
-	s := l.Summary()
+	earlier, err := l.Steps(from-1, min(from-1, 1))
+	if err != nil {
+		return err
+	}
+	s, before := l.Summary(), new(lot.Step)
+	if len(earlier) > 0 {
+		before = &earlier[0]
+	}
 	answer := Steps{Steps: make([]Step, len(steps)), Total: s.Steps}
 	for i := range steps {
-		answer.Steps[i] = Step{steps[i], tellStep(&s, &steps[i])}
+		answer.Steps[i] = Step{steps[i], tellStep(&s, before, &steps[i])}
+		before = &steps[i]
 	}
 	writeJSON(q.w, http.StatusOK, answer)
 	return nil

@@ -19,12 +19,12 @@ type Row struct {
 	lot.Summary
 	// Outcome says in a few words how the lot ended, or what it waits for.
 	Outcome string `json:"outcome"`
-	// Progress is retained chips and discarded pairs against what a certificate
-	// needs, as "3/4", or else "no bound", "met" or "broken".
+	// Progress is what the lot has against what a certificate needs, as "3/4", or
+	// else "no bound", "no draw", "met", "sampled" or "broken".
 	Progress string `json:"progress"`
-	// NearBound is true if the lot has ended, and its tests suggest that its bad
-	// chips number three quarters of its bound or more.
-	NearBound bool `json:"near_bound,omitempty"`
+	// Flags holds those of sampled, overdue, disputed, contradicted, near-bound,
+	// archived and stale that apply.
+	Flags []string `json:"flags"`
 	// Stale is true if the lot may have moved on without this instance.
 	Stale bool `json:"stale,omitempty"`
 }
@@ -38,24 +38,28 @@ type List struct {
 
 func (q *request) row(s lot.Summary) Row {
 	held, _ := q.backend.Holds(s.ID)
-	return Row{Summary: s, Outcome: outcome(&s), Progress: progress(&s), NearBound: nearBound(&s), Stale: !held}
+	return newRow(s, !held)
+}
+
+func newRow(s lot.Summary, stale bool) Row {
+	r := Row{Summary: s, Outcome: outcome(&s), Progress: progress(&s), Flags: []string{}, Stale: stale}
+	add := func(on bool, flag string) {
+		if on {
+			r.Flags = append(r.Flags, flag)
+		}
+	}
+	add(s.Risk > 0, "sampled")
+	add(s.Overdue, "overdue")
+	add(s.Disputed > 0, "disputed")
+	add(s.HasContradiction(), "contradicted")
+	add(nearBound(&s), "near-bound")
+	add(s.Archived, "archived")
+	add(stale, "stale")
+	return r
 }
 
 // Labels returns the lot's state, and then its flags.
-func (r Row) Labels() []string {
-	labels := []string{r.State.String()}
-	add := func(on bool, label string) {
-		if on {
-			labels = append(labels, label)
-		}
-	}
-	add(r.Overdue, "overdue")
-	add(r.Disputed > 0, "disputed")
-	add(r.NearBound, "near-bound")
-	add(r.Archived, "archived")
-	add(r.Stale, "stale")
-	return labels
-}
+func (r Row) Labels() []string { return append([]string{r.State.String()}, r.Flags...) }
 
 func (q *request) list() error {
 	chosen, err := q.selection()
@@ -75,8 +79,8 @@ func (q *request) list() error {
 }
 
 var lotColumns = []string{
-	"lot", "state", "flags", "chip", "risk", "opened_utc", "ended_utc", "strategy", "size", "max_bad", "arrived", "removed",
-	"tests", "discarded_pairs", "good", "bad", "ungraded", "yield", "yield_from", "disputed", "outcome",
+	"lot", "state", "flags", "chip", "risk", "opened_utc", "certified_utc", "strategy", "size", "max_bad", "arrived", "removed",
+	"tests", "discarded_pairs", "good", "bad", "ungraded", "yield", "yield_from", "disputed", "contradicted", "outcome",
 }
 
 func (q *request) listCSV() error {
@@ -102,7 +106,7 @@ func (q *request) listCSV() error {
 func (t *table) lotCells(r Row) []string {
 	var chip, risk, good, bad, ungraded, yield, yieldFrom string
 	if r.Chip != "" && r.State != lot.Revoked {
-		chip, risk = textCell(r.Chip), t.riskCell(&r.Summary)
+		chip, risk = textCell(r.Chip), t.fractionCell(r.Risk)
 		if r.Grade {
 			good, bad, ungraded = strconv.Itoa(r.Good), strconv.Itoa(r.Bad), strconv.Itoa(r.Ungraded)
 		}
@@ -114,9 +118,9 @@ func (t *table) lotCells(r Row) []string {
 		}
 	}
 	return []string{
-		textCell(r.ID), r.State.String(), strings.Join(r.Labels()[1:], " "), chip, risk, timeCell(r.OpenedAt), timeCell(r.EndedAt),
+		textCell(r.ID), r.State.String(), strings.Join(r.Flags, " "), chip, risk, timeCell(r.OpenedAt), timeCell(certifiedAt(&r.Summary)),
 		string(r.Strategy), countCell(r.Expected), countCell(r.Bound), strconv.Itoa(r.Arrived), strconv.Itoa(r.Removed),
 		strconv.Itoa(r.Tests), strconv.Itoa(r.DiscardedPairs), good, bad, ungraded, yield, yieldFrom,
-		strconv.Itoa(r.Disputed), textCell(r.Outcome),
+		strconv.Itoa(r.Disputed), strconv.Itoa(r.Contradicted + r.Accusations), textCell(r.Outcome),
 	}
 }

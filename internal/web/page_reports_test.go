@@ -80,16 +80,21 @@ func testCertificatePage(_ *testing.T, p *pageTest) {
 	// The longest ids, and every finding at once.
 	for _, length := range []int{12, 28, 250} {
 		id := strings.Repeat("W", length)
-		p.line.open(id, id, 21, "size", 21, "grade", true)
-		p.line.play(id, 12)
+		p.line.open(id, id, 21, "size", 21, "grade", true, "max_bad", 10)
+		p.line.play(id, 99, id+"14", id+"15", id+"16", id+"17", id+"18", id+"19", id+"20", id+"21")
 		for chip := 2; chip <= 11; chip++ {
 			p.line.result(id, id+"1", fmt.Sprint(id, chip), "good", "bad")
 		}
+		for chip := 3; chip <= 6; chip++ {
+			p.line.result(id, id+"2", fmt.Sprint(id, chip), "bad", "bad")
+		}
+		p.line.send("lot.amended", id, "revision", 1, "size", 22)
 		p.line.send("chip.removed", id, "chip", id+"1")
 		p.line.settle()
 		p.line.behind.Store(true)
 		p.goTo("#view=certificate&lot=" + id)
 		p.mentions(".certificate", "10 results are disputed")
+		p.mentions(".certificate", "contradicted by 4 results")
 		p.printsOnOnePage(fmt.Sprint("long", length))
 	}
 	p.look("long-certificate")

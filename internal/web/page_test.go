@@ -25,6 +25,8 @@ func TestPage(t *testing.T) {
 		{name: "ids", run: testHostileIDs},
 		{name: "trouble", run: testTrouble},
 		{name: "token", run: testBrowserToken, cfg: config.HTTP{Token: config.NewSecret("s3cret")}},
+		{name: "doubts", run: testDoubtsOnThePage},
+		{name: "sampled", run: testASampledLotsPage},
 		{name: "chips", run: testChipsAndDownloads},
 		{name: "certificate", run: testCertificatePage},
 		{name: "jigs", run: testJigsPage},
@@ -57,7 +59,7 @@ func testOverview(t *testing.T, p *pageTest) {
 	// The page follows the line without a reload, and without losing the focus.
 	p.do(chromedp.Focus(chromedp.CSS("#tile-open")))
 	p.line.fill()
-	p.shows(".tile strong", "9|3|1|1|2|3|3")
+	p.shows(".tile strong", "9|3|1|1|2|0|3|3")
 	p.shows(".lots .state", "◐ testing|◐ testing|○ waiting|✓ certified|⊘ cancelled|✕ revoked|✕ failed|✓ graded|✓ certified")
 	p.shows(".lots .outcome .badges", "|▲ overdue≠ disputed||▤ archived|||||≠ disputed")
 	p.shows(".rejections strong", "malformed|lot_full")
@@ -137,7 +139,7 @@ func testLotPage(_ *testing.T, p *pageTest) {
 }
 
 func testHostileIDs(_ *testing.T, p *pageTest) {
-	for i, id := range []string{"<script>alert(1)</script>", `"><img src=x onerror=alert(1)>`, "..", "a/b%2F#&lot=x+y", "a\u202eb\x1b", strings.Repeat("W", 250)} {
+	for i, id := range []string{"<script>alert(1)</script>", `"><img src=x onerror=alert(1)>`, "..", "a/b%2F#&lot=x+y", "a\u202eb\x1bc", strings.Repeat("W", 250)} {
 		p.line.open(id, id, 4, "size", 9)
 		p.line.play(id, 2, id+"3")
 		p.line.send("lot.opened", id, "size", id)
@@ -210,7 +212,7 @@ func testAShift(t *testing.T, p *pageTest) {
 	r.overdue("W48-1108")
 
 	p.goTo("")
-	p.shows(".tile strong", "13|6|2|1|2|6|1")
+	p.shows(".tile strong", "13|6|2|1|2|0|6|1")
 	p.look("shift")
 	p.goTo("#lot=W48-1108")
 	p.mentions("#open", "▲ overdue")

@@ -80,8 +80,8 @@ func TestNoIDBecomesAnythingElseInASpreadsheet(t *testing.T) {
 		"12-3", "2026-03-31", "1/2", "1:30", "9 AM", "MAR1", "Sept-2", "1-Dec", "true", "FALSE",
 	}
 	r := newRig(t, config.HTTP{})
-	want := slices.Concat(kept, each(marked, func(id string) string { return "'" + id }), []string{"x;'=1", "x,'@y", `a\n=1\u202e`})
-	for _, id := range slices.Concat(kept, marked, []string{"x;=1", "x,@y", "a\n=1\u202e"}) {
+	want := slices.Concat(kept, each(marked, func(id string) string { return "'" + id }), []string{"x;'=1", "x,'@y", `a\n=1\u202ez`})
+	for _, id := range slices.Concat(kept, marked, []string{"x;=1", "x,@y", "a\n=1\u202ez"}) {
 		r.send("chip.arrived", "=L", "chip", id)
 	}
 	r.open("=1+1", "=", 1, "size", 1)
@@ -182,6 +182,12 @@ func TestTheTableOfJigs(t *testing.T) {
 	equal(t, each(table.Jigs, func(j Jig) string {
 		return fmt.Sprint(j.Label, " ", j.Tests, j.Disagreements, j.Failures, " ", j.Recent, " ", j.WaitSeconds > 0, j.Warnings)
 	}), "J2 4 0 4 fafafafa true [4 of its last 8 reports were failures]", "J1 6 1 0 daaaaa true []")
+	r.doubts()
+	table, err = r.client.Jigs(t.Context())
+	must(t, err)
+	if i := slices.IndexFunc(table.Jigs, func(j Jig) bool { return j.Name == "J9" }); i < 0 || table.Jigs[i].Contradictions != 1 || table.Jigs[i].Recent != "c" {
+		t.Errorf("the jig of a contradiction is not among %+v", table.Jigs)
+	}
 	if f := table.Jigs[0].LastFailures; len(f) != 1 || f[0].Reason != "no contact on pin 7" || f[0].Lot != "L" {
 		t.Errorf("its failures are %+v", f)
 	}

@@ -16,6 +16,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/pipeline"
@@ -48,6 +49,11 @@ type rig struct {
 
 func newRig(t testing.TB, cfg config.HTTP) *rig {
 	t.Helper()
+	return newRigUnder(t, cfg, event.NewestRules)
+}
+
+func newRigUnder(t testing.TB, cfg config.HTTP, rules event.Rules) *rig {
+	t.Helper()
 	r := &rig{t: t, log: &testLog{records: make(chan pipeline.Record, pipeline.MaxBatchRecords)}}
 	var err error
 	r.store, err = checkpoint.Open(t.TempDir(), checkpoint.Options{Scratch: true})
@@ -55,7 +61,7 @@ func newRig(t testing.TB, cfg config.HTTP) *rig {
 	t.Cleanup(func() { must(t, r.store.Close()) })
 	must(t, r.store.FixShards(1))
 	r.shard, err = pipeline.NewShard(pipeline.Options{
-		Name: "0", Store: r.store, Source: r.log, Sink: sinks.File(io.Discard), Prefix: "chips", Owns: func() bool { return true },
+		Name: "0", Store: r.store, Source: r.log, Sink: sinks.File(io.Discard), Prefix: "chips", Owns: func() bool { return true }, Rules: rules,
 	})
 	must(t, err)
 	background(t, r.shard.Run)
@@ -203,7 +209,7 @@ func (r *rig) play(id string, limit int, bad ...string) {
 		if slices.Contains(bad, tests[0].A) != slices.Contains(bad, tests[0].B) {
 			verdict = "bad"
 		}
-		r.result(id, tests[0].A, tests[0].B, verdict, verdict)
+		r.send("test.completed", id, "a", tests[0].A, "b", tests[0].B, "a_says", verdict, "b_says", verdict, "test", tests[0].Test)
 	}
 	r.settle()
 }

@@ -22,7 +22,7 @@ const (
 var flags = []struct {
 	name string
 	tag  checkpoint.Tag
-}{{"overdue", checkpoint.Overdue}, {"disputed", checkpoint.Disputed}, {"archived", checkpoint.Archived}}
+}{{"overdue", checkpoint.Overdue}, {"contradicted", checkpoint.Contradicted}, {"disputed", checkpoint.Disputed}, {"archived", checkpoint.Archived}}
 
 // selection is the lots that a request asks for.
 type selection struct {

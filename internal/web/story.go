@@ -9,7 +9,11 @@ import (
 	"example.com/bcestream/internal/lot"
 )
 
-// The sentences here serve both the page and "streamer explain".
+// The sentences here and in steps.go serve the page, the certificate and the commands.
+//
+// A certificate from a sample must never pass for a certain one. So wherever a
+// sentence calls a chip of such a lot good, it gives the risk, and it never
+// speaks of a proof.
 
 var failures = map[event.Reason]string{
 	event.PromiseBroken: "More chips are bad than the bound allows",
@@ -18,17 +22,37 @@ var failures = map[event.Reason]string{
 	event.HistoryLost:   "Events may be missing from the input log",
 }
 
+func failure(s *lot.Summary) string {
+	switch {
+	case s.CrossCheckFailed:
+		return "Cross-checks show the candidate to be bad"
+	case s.Reason == event.ShortLot && s.Risk > 0:
+		return "The chips ran out before the risk was low enough"
+	}
+	return cmp.Or(failures[s.Reason], string(s.Reason))
+}
+
+func hasStack(s *lot.Summary) bool { return s.Strategy == event.BCE || s.Strategy == event.Spider }
+
+// atRisk qualifies a claim about a sampled lot, and is empty for any other.
+func atRisk(s *lot.Summary) string {
+	if s.Risk == 0 {
+		return ""
+	}
+	return " at a risk of at most " + Chance(s.Risk)
+}
+
 // outcome says in a few words how a lot ended, or what it waits for.
 func outcome(s *lot.Summary) string {
 	switch {
 	case s.State == lot.Revoked:
 		return "The certificate of " + Name(s.Chip) + " is revoked"
 	case s.Chip == "" && s.Reason != "":
-		return cmp.Or(failures[s.Reason], string(s.Reason))
+		return failure(s)
 	case s.Chip == "":
 		return "Waits for " + s.WaitsFor()
 	}
-	text := "Chip " + Name(s.Chip) + " is certified good"
+	text := "Chip " + Name(s.Chip) + " is certified good" + atRisk(s)
 	if s.ChipRemoved {
 		text += ", but was removed"
 	}
@@ -43,6 +67,12 @@ func method(s *lot.Summary) string {
 	if s.OneWay {
 		text += ", one-way"
 	}
+	if s.Risk > 0 {
+		text += ", sampled with risk " + Chance(s.Risk)
+	}
+	if s.JigError > 0 {
+		text += " and jig error " + Chance(s.JigError)
+	}
 	if !s.EarlyStop {
 		text += ", full scan"
 	}
@@ -52,40 +82,88 @@ func method(s *lot.Summary) string {
 	return text
 }
 
+func awaitsDraw(s *lot.Summary) bool { return s.Risk > 0 && (s.Arrived != s.Expected || s.Lead == 0) }
+
 func progress(s *lot.Summary) string {
 	switch {
 	case s.State == lot.Revoked || s.Reason == event.PromiseBroken:
 		return "broken"
+	case s.Chip != "" && s.Risk > 0:
+		return "sampled"
 	case s.Chip != "":
 		return "met"
 	case s.Bound < 0:
 		return "no bound"
+	case awaitsDraw(s):
+		return "no draw"
+	case s.Risk > 0:
+		return fmt.Sprintf("%d/%d", s.Retained, s.Lead)
 	}
 	return fmt.Sprintf("%d/%d", s.Retained+s.DiscardedPairs, s.Bound+1)
 }
 
 // why follows outcome. certificate is the step that certified, if it is known.
-func why(s *lot.Summary, certificate *lot.Step) string {
+func why(s *lot.Summary, certificate *lot.Step, crossChecking bool) string {
 	switch {
 	case s.State == lot.Revoked:
 		return grounds(s, certificate)
 	case s.Chip != "":
-		text := grounds(s, certificate) + " The certificate holds only if that bound does."
-		if s.State == lot.Grading {
-			text += " Grading waits for " + s.WaitsFor() + "."
-		} else if s.Reason != "" {
-			text += " Grading did not finish: " + strings.ToLower(failures[s.Reason]) + "."
-		}
-		return text
-	case s.Reason == event.PromiseBroken:
-		return fmt.Sprintf("Every discarded pair holds a bad chip, so at least %d must be bad, but the bound is %d. No chip is certified.", s.DiscardedPairs, s.Bound)
+		return grounds(s, certificate) + " The certificate holds only if that bound does." + afterCertificate(s, crossChecking)
 	case s.State.Ended():
-		return fmt.Sprintf("It ended with %s and %s. No chip is certified.", count(s.Retained, "retained chip"), count(s.DiscardedPairs, "discarded pair"))
+		return whyFailed(s) + " No chip is certified."
+	case crossChecking:
+		return "The count is reached, but a result speaks against the candidate: a chip on its side called another good, and was called bad. " +
+			"That accuser is being cross-checked. The lot fails if the accusation repeats."
+	}
+	return whatIsNeeded(s)
+}
+
+func afterCertificate(s *lot.Summary, crossChecking bool) (text string) {
+	if s.Accusations > 0 {
+		text += " " + tellAccusations(s.Accusations)
+	}
+	if s.Contradicted > 0 {
+		text += fmt.Sprintf(" The certificate or a grade is contradicted by %s.", count(s.Contradicted, "result"))
+	}
+	switch {
+	case crossChecking:
+		text += " Two chips have accused the certified one, so a cross-check may revoke it."
+	case s.State == lot.Grading:
+		text += " Grading waits for " + s.WaitsFor() + "."
+	case s.Reason != "":
+		text += " Grading did not finish: " + strings.ToLower(failure(s)) + "."
+	}
+	return text
+}
+
+func tellAccusations(n int) string {
+	return fmt.Sprintf("Before the certificate, %s spoke against this chip. Either the jig erred or the chip is bad, and no cross-check confirmed the latter.", count(n, "result"))
+}
+
+func whyFailed(s *lot.Summary) string {
+	switch {
+	case s.CrossCheckFailed || s.Reason == event.ShortLot && s.JigError > 0:
+		return sentence(s.Detail)
+	case s.Reason == event.PromiseBroken:
+		return fmt.Sprintf("Unless the jig erred, every discarded pair holds a bad chip, so at least %d must be bad, but the bound is %d.", s.DiscardedPairs, s.Bound)
+	}
+	return fmt.Sprintf("It ended with %s and %s.", count(s.Retained, "retained chip"), count(s.DiscardedPairs, "discarded pair"))
+}
+
+func whatIsNeeded(s *lot.Summary) string {
+	var text string
+	switch {
 	case s.Bound < 0:
 		return "Testing goes on, but no chip can be certified until an event gives size or max_bad."
+	case awaitsDraw(s):
+		return "Chips are drawn at random from the whole lot, so testing starts once it is complete."
+	case s.Risk > 0:
+		text = fmt.Sprintf("Chips are drawn at random. With a bound of %s, a certificate%s needs a lead of %s; so far it is %d.",
+			count(s.Bound, "bad chip"), atRisk(s), count(s.Lead, "retained chip"), s.Retained)
+	default:
+		text = fmt.Sprintf("With a bound of %s, a certificate needs retained chips and discarded pairs that add up to %d; so far they are %d + %d = %d.",
+			count(s.Bound, "bad chip"), s.Bound+1, s.Retained, s.DiscardedPairs, s.Retained+s.DiscardedPairs)
 	}
-	text := fmt.Sprintf("With a bound of %s, a certificate needs retained chips and discarded pairs that add up to %d; so far they are %d + %d = %d.",
-		count(s.Bound, "bad chip"), s.Bound+1, s.Retained, s.DiscardedPairs, s.Retained+s.DiscardedPairs)
 	if !s.EarlyStop {
 		text += " Early stop is off, so the whole lot is scanned first."
 	} else if s.Strategy == event.Halving && s.Arrived != s.Expected {
@@ -98,160 +176,84 @@ func why(s *lot.Summary, certificate *lot.Step) string {
 func grounds(s *lot.Summary, certificate *lot.Step) string {
 	switch {
 	case s.State == lot.Revoked:
-		return fmt.Sprintf("Grading showed that the lot breaks its bound of %s. The certificate and every grade are void.", count(s.Bound, "bad chip"))
+		return whyRevoked(s) + " The certificate and every grade are void."
+	case s.Risk > 0:
+		return sampleGrounds(s, "the bound of "+count(s.Bound, "bad chip"))
 	case certificate == nil:
 		return fmt.Sprintf("If it were bad, the lot would break its bound of %s.", count(s.Bound, "bad chip"))
 	}
-	return proof(s, certificate)
+	return proof(s, certificate, fmt.Sprint("but the bound is ", s.Bound))
 }
 
-// proof is the stop rule, as an argument.
-func proof(s *lot.Summary, step *lot.Step) string {
-	text := "If " + Name(step.A) + " were bad"
+func whyRevoked(s *lot.Summary) string {
+	if s.Detail == "" { // Format 1 did not store it.
+		return fmt.Sprintf("Grading showed that the lot breaks its bound of %s.", count(s.Bound, "bad chip"))
+	}
+	return "It was revoked because " + s.Detail + "."
+}
+
+func sampleGrounds(s *lot.Summary, bound string) string {
+	claims, jig := "the certificate", ""
+	if s.Grade {
+		claims += " or any grade"
+	}
+	if s.JigError > 0 {
+		jig = ", and a jig that errs with a chance of at most " + Chance(s.JigError)
+	}
+	return fmt.Sprintf("This rests on a random sample, in which %s reached a lead of %s. Given %s%s, the chance that %s is wrong is at most %s.",
+		Name(s.Chip), count(s.Lead, "retained chip"), bound, jig, claims, Chance(s.Risk))
+}
+
+// proof is the stop rule, as an argument that ends with a clause about the bound.
+func proof(s *lot.Summary, step *lot.Step, bound string) string {
+	text, fault := "If "+Name(step.A)+" were bad", "bad chip"
 	others := fmt.Sprint(step.Retained-1, " other retained chips")
 	if step.Retained == 2 {
 		others = "other retained chip"
 	}
-	if step.Retained > 1 && s.OneWay {
-		text += ", so would be the " + others + ", since no good chip vouches for a bad one"
-	} else if step.Retained > 1 {
-		text += ", so would be the " + others + ", since chips that call each other good are alike"
+	if s.Strategy == event.Spider {
+		fault = "fault"
 	}
-	if step.Retained > 1 {
-		text += ". That makes"
-	} else {
+	switch {
+	case step.Retained <= 1:
 		text += ", that would make"
+	case s.Strategy == event.Spider:
+		text += ", the " + others + ", which called it good, would be bad or misreported. That makes"
+	case s.OneWay:
+		text += ", so would be the " + others + ", since no good chip vouches for a bad one. That makes"
+	default:
+		text += ", so would be the " + others + ", since chips that call each other good are alike. That makes"
 	}
-	text += " " + count(step.Retained+step.DiscardedPairs, "bad chip")
+	text += " " + count(step.Retained+step.DiscardedPairs, fault)
+	if s.Strategy == event.Spider {
+		text += " (bad chips and wrong results together)"
+	}
 	if step.DiscardedPairs == 1 {
 		text += ", counting one in the discarded pair"
 	} else if step.DiscardedPairs > 1 {
 		text += fmt.Sprintf(", counting one in each of the %d discarded pairs", step.DiscardedPairs)
 	}
-	return fmt.Sprintf("%s, but the bound is %d.", text, s.Bound)
+	return text + ", " + bound + "."
 }
 
-func tellStep(s *lot.Summary, step *lot.Step) string {
-	text := consequence(s, step)
-	t := step.Test
-	if t == nil {
-		return text
-	}
-	label := fmt.Sprint("Test ", t.Test)
-	if t.Attempts == 0 {
-		label += " (a held result)"
-	} else if t.Attempts > 1 {
-		label += fmt.Sprintf(" (attempt %d)", t.Attempts)
-	}
-	if t.Disputed {
-		label += ", disputed"
-	}
-	return fmt.Sprintf("%s: %s. %s", label, Verdicts(t.A, t.B, t.Result), text)
-}
-
-func consequence(s *lot.Summary, step *lot.Step) string {
-	a, b := Name(step.A), Name(step.B)
-	switch step.Kind {
-	case lot.StepTake:
-		if s.Strategy != event.BCE {
-			return a + " starts a group of its own."
-		}
-		return a + " becomes the candidate, without a test."
-	case lot.StepRetain:
-		return b + " goes on the stack."
-	case lot.StepMerge:
-		return "Their groups become one."
-	case lot.StepDiscard:
-		return tellDiscard(s, step)
-	case lot.StepRemove:
-		return a + " is removed from the lot."
-	case lot.StepCertify:
-		return a + " is certified. " + proof(s, step)
-	case lot.StepFail:
-		return failures[s.Reason] + ", so the lot ends."
-	case lot.StepGrade:
-		if step.Test == nil && step.A != s.Chip {
-			return fmt.Sprintf("%s is graded %s, from earlier tests.", a, step.Grade)
-		}
-		return fmt.Sprintf("%s is graded %s.", a, step.Grade)
-	case lot.StepGraded:
-		return fmt.Sprintf("Grading is complete: %d good, %d bad.", s.Good, s.Bad)
-	case lot.StepRevoke:
-		return "Grading has proved the bound false, so the certificate of " + a + " is revoked."
-	}
-	return step.Kind.String()
-}
-
-func tellDiscard(s *lot.Summary, step *lot.Step) string {
-	a, b := Name(step.A), Name(step.B)
-	switch {
-	case s.Strategy != event.BCE:
-		return fmt.Sprintf("%s and %s are discarded: their groups disagree, so one of the two is bad.", a, b)
-	case step.Candidate == "":
-		return "At least one is bad, so both are discarded. No chip is retained now."
-	}
-	return "At least one is bad, so both are discarded. The candidate is " + Name(step.Candidate) + "."
-}
-
-// Verdicts says what two chips said in a test.
-func Verdicts(a, b string, r lot.Result) string {
-	a, b = Name(a), Name(b)
-	switch r.BSays {
-	case "":
-		return fmt.Sprintf("%s calls %s %s", a, b, r.ASays)
-	case r.ASays:
-		return fmt.Sprintf("%s and %s call each other %s", a, b, r.ASays)
-	}
-	return fmt.Sprintf("%s calls %s %s, and %s calls %s %s", a, b, r.ASays, b, a, r.BSays)
-}
-
-func tellDispute(d lot.Dispute) string {
-	return fmt.Sprintf("The first result stands: %s (position %d). A later one differs: %s (position %d).",
-		Verdicts(d.A, d.B, d.First), d.First.Position, Verdicts(d.A, d.B, d.Later), d.Later.Position)
-}
-
-// caveat keeps a short list of bad chips from passing for a complete one.
+// caveat keeps a list of chips from passing for more complete, or more certain, than it is.
 func caveat(s *lot.Summary) string {
+	var texts []string
 	switch {
 	case s.State == lot.Revoked:
 		return "The certificate is revoked, so every grade is void."
 	case !s.Grade:
-		return "This lot is not graded, so no chip is known to be bad. Each discarded pair holds at least one bad chip, and untested chips may be bad too."
+		texts = append(texts, "This lot is not graded, so no chip is known to be bad. Each discarded pair holds a bad chip, unless the jig erred, and untested chips may be bad too.")
 	case s.Good == 0:
-		return "No chip has a grade, since grading needs a certified chip."
+		texts = append(texts, "No chip has a grade, since grading needs a certified chip.")
 	case s.Ungraded > 0:
-		return fmt.Sprintf("%s not graded, and may be bad too.", countIs(s.Ungraded, "chip"))
+		texts = append(texts, fmt.Sprintf("%s not graded, and may be bad too.", countIs(s.Ungraded, "chip")))
 	}
-	return ""
-}
-
-var places = map[lot.Place]string{
-	lot.PlaceQueued:    "waits for its turn",
-	lot.PlaceIncoming:  "is the incoming chip",
-	lot.PlaceCandidate: "is the candidate",
-	lot.PlaceRetained:  "is retained",
-	lot.PlaceCertified: "is certified good",
-	lot.PlaceRemoved:   "was removed",
-	lot.PlaceUnused:    "was not needed for the search",
-}
-
-// tellFate completes a sentence that starts with the chip.
-func tellFate(s *lot.Summary, f lot.Fate) string {
-	revoked := s.State == lot.Revoked
-	text := places[f.Place]
-	if f.Place == lot.PlaceDiscarded {
-		text = fmt.Sprintf("was discarded with %s in step %d: at least one of the two is bad", Name(f.Partner), f.Step)
-	} else if f.Place == lot.PlaceCertified && revoked {
-		text = "was certified, but the certificate is revoked"
+	if s.Risk > 0 && s.Chip != "" {
+		texts = append(texts, fmt.Sprintf("The lot was sampled: the chance that its certificate or any grade is wrong is at most %s.", Chance(s.Risk)))
 	}
-	if f.Grade != "" && !revoked {
-		text += "; graded " + f.Grade
+	if s.Contradicted > 0 {
+		texts = append(texts, fmt.Sprintf("The certificate or a grade is contradicted by %s.", count(s.Contradicted, "result")))
 	}
-	if f.OpenTest != 0 {
-		text += fmt.Sprintf("; now in test %d", f.OpenTest)
-	}
-	if f.Removed && f.Place != lot.PlaceRemoved {
-		text += "; removed since"
-	}
-	return text
+	return strings.Join(texts, " ")
 }

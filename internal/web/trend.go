@@ -49,7 +49,7 @@ type sample struct {
 
 func sampleOf(s *lot.Summary) sample {
 	if graded := s.Good + s.Bad; graded > 0 && graded >= s.ChipsUsed-s.Removed {
-		return sample{chips: graded, bad: s.Bad, graded: s.State == lot.Graded}
+		return sample{chips: graded, bad: s.Bad, graded: s.State == lot.Graded && s.Ungraded <= s.Removed}
 	}
 	return sample{chips: max(s.ChipsUsed, 2*s.DiscardedPairs), bad: s.DiscardedPairs}
 }
@@ -61,8 +61,10 @@ func (s sample) yield() float64 {
 
 func lotSize(s *lot.Summary) int { return max(s.Expected, s.Arrived, 1) }
 
+// brokeBound leaves out a certificate that may have been revoked only because an
+// amendment raised the bound.
 func brokeBound(s *lot.Summary) bool {
-	return s.State == lot.Revoked || s.Reason == event.PromiseBroken
+	return s.Reason == event.PromiseBroken || s.State == lot.Revoked && (s.Revision == nil || s.Bad > s.Bound || s.Contradicted > 0)
 }
 
 // A lot is near its bound if its bad chips seem to number this share of it or more.

@@ -17,6 +17,11 @@ func Name(id string) string {
 	return id
 }
 
+// Chance writes a risk as a person would give it: 0.001 or 1e-6.
+func Chance(p float64) string {
+	return strings.Replace(strconv.FormatFloat(p, 'g', -1, 64), "e-0", "e-", 1)
+}
+
 func count(n int, noun string) string {
 	if n == 1 {
 		return "1 " + noun
@@ -30,6 +35,14 @@ func countIs(n int, noun string) string {
 		return count(n, noun) + " is"
 	}
 	return count(n, noun) + " are"
+}
+
+// sentence gives a decision's detail a capital and a full stop.
+func sentence(detail string) string {
+	if detail == "" {
+		return ""
+	}
+	return strings.ToUpper(detail[:1]) + detail[1:] + "."
 }
 
 func each[T any](items []T, tell func(T) string) []string {

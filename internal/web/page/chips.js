@@ -1,7 +1,7 @@
 // A lot's chips, with their fates and grades.
 import { h } from "./dom.js";
 import { download, get, link } from "./service.js";
-import { card, id, notice, number, pager, tabs } from "./parts.js";
+import { card, id, lookOf, notice, number, pager, tabs } from "./parts.js";
 
 const pageSize = 100;
 
@@ -29,9 +29,10 @@ export async function chipsView(lot, at, signal) {
 }
 
 function chipRow(lot, chip) {
+  const [sign, tone] = chip.grade === "good" ? lookOf(lot, "graded") : [lot.risk ? "≈" : "✕", "bad"];
   return h("tr", { "data-key": chip.arrival },
     h("td.number.muted", number(chip.arrival)),
     h("td.name", id(chip.chip)),
-    h("td.grade", chip.grade && h(`span.badge.${chip.grade}`, chip.grade === "good" ? "✓ good" : "✕ bad")),
+    h("td.grade", chip.grade && h(`span.badge.${tone}`, `${sign} ${chip.grade}`)),
     h("td.fate", chip.text, chip.step && [" · ", h("a", { href: link({ lot: lot.lot, step: chip.step }) }, "see the step")]));
 }

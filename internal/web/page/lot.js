@@ -1,7 +1,7 @@
 // One lot: its outcome, the search as it stood after any step, and its history.
 import { h } from "./dom.js";
 import { address, get, link } from "./service.js";
-import { age, badges, card, count, duration, flags, id, looks, notice, number, progress, tabs } from "./parts.js";
+import { age, badges, card, chance, count, duration, id, lookOf, notice, number, progress, tabs } from "./parts.js";
 import { certificateView } from "./certificate.js";
 import { chipsView } from "./chips.js";
 
@@ -17,7 +17,7 @@ export async function lotPage(at, _, signal) {
   const view = offered.some((item) => item?.[0] === at.view) ? at.view : "steps";
   return [
     h("div.title", { "data-key": "title" },
-      h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges([lot.state, ...flags(lot)]), tabs("lot", "This lot", offered, view),
+      h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges(lot, [lot.state, ...lot.flags]), tabs("lot", "This lot", offered, view),
       !lot.archived && h("a.button", { href: address("api/lots/-/evidence", { id: lot.lot }), download: `${lot.lot}.evidence.json` }, "Download evidence")),
     lot.stale && notice("warn", "May be out of date.", "This instance does not follow the lot's shard, or has not caught up with it."),
     await (views.get(view) ?? stepsView)(lot, at, signal),
@@ -28,10 +28,10 @@ async function stepsView(lot, _, signal) {
   const from = Math.max(1, Math.min(lot.scene.step - historyLength / 2, lot.steps - historyLength + 1));
   const { steps } = await get("api/lots/-/steps", { id: lot.lot, from, limit: historyLength }, signal);
   return [
-    notice(`verdict.${looks[lot.state][1]}`, `${lot.outcome}.`, lot.why),
+    notice(`verdict.${lookOf(lot)[1]}`, `${lot.outcome}.`, lot.why),
     h("div.columns", { "data-key": "lot" },
       h("div.column", lot.archived ? archivedCard() : [searchCard(lot, steps), historyCard(lot, steps)]),
-      h("div.column", disputesCard(lot), factsCard(lot), provenCard(lot), heldCard(lot))),
+      h("div.column", contradictionsCard(lot), disputesCard(lot), factsCard(lot), alsoGoodCard(lot), heldCard(lot))),
   ];
 }
 
@@ -62,14 +62,22 @@ function stepper(lot) {
     button("latest", "Follow the latest step", "Latest", lot.steps));
 }
 
-function bound({ scene, max_bad }) {
-  const sum = scene.retained + scene.discarded_pairs;
+function needed({ scene, max_bad, risk, lead, revision, progress }) {
+  const needs = revision === undefined ? "needs" : "now needs";
+  if (max_bad < 0) return "No bound yet";
+  if (progress === "no draw") return "The draw waits for the whole lot";
+  if (risk) return `A lead of ${number(scene.retained)}; a risk of ${chance(risk)} ${needs} ${number(lead)}`;
+  return `${number(scene.retained + scene.discarded_pairs)} together; a certificate ${needs} ${number(max_bad + 1)}`;
+}
+
+function bound(lot) {
+  const { scene } = lot;
   return h("div.bound",
-    progress(scene.retained, scene.discarded_pairs, max_bad),
+    progress(lot, scene),
     h("div.key",
       h("span", h("i.retained"), `${number(scene.retained)} retained`),
-      h("span", h("i.pairs"), count(scene.discarded_pairs, "discarded pair")),
-      h("strong", max_bad < 0 ? "No bound yet" : `${number(sum)} together; a certificate needs ${number(max_bad + 1)}`)));
+      h("span", !lot.risk && h("i.pairs"), count(scene.discarded_pairs, "discarded pair")),
+      h("strong", needed(lot))));
 }
 
 const more = (n, what) => n > 0 && h("li.more", `⋮ ${number(n)} ${what}`);
@@ -82,12 +90,13 @@ function retained(lot, latest) {
   const stack = scene.stack.slice(0, drawn);
   const certified = latest && scene.candidate === lot.chip && lot.state !== "revoked";
   // Once the certified chip is gone, the chip that takes its place is no candidate for anything.
-  const label = certified ? "✓ certified" : latest && lot.chip ? "retained" : "candidate";
-  return h("div", h("h3", lot.strategy === "bce" ? "Stack and candidate" : "Largest group"),
+  const [sign, tone] = certified ? lookOf(lot, "certified") : ["", "busy"];
+  const label = certified ? `${sign} certified${lot.risk ? " by a sample" : ""}` : latest && lot.chip ? "retained" : "candidate";
+  return h("div", h("h3", { bce: "Stack and candidate", spider: "Supporters and candidate" }[lot.strategy] ?? "Largest group"),
     !scene.candidate ? h("p.muted", "No chip is retained.") : h("ul", { id: "stack" },
       stack.map((chip) => h("li.chip.kept", id(chip))),
       more(scene.retained - 1 - stack.length, "more"),
-      h(`li.chip.candidate.${certified ? "good" : "busy"}`, id(scene.candidate), h("small", label))));
+      h(`li.chip.candidate.${tone}`, id(scene.candidate), h("small", label))));
 }
 
 function pairs(scene) {
@@ -103,8 +112,9 @@ function openTests(lot) {
   return h("div", h("h3", "Open tests"),
     list.length === 0 ? h("p.muted", "None.") : h("ul", { id: "open" },
       list.map((t) => pair(t.overdue ? ".late" : "", t.a, lot.one_way ? "→" : "⇄", t.b,
-        t.overdue && h("strong", "▲ overdue · "), `test ${number(t.test)} on jig ${t.slot}`,
-        t.attempt > 1 && `, attempt ${t.attempt}`, t.since && `, for ${duration(t.since)}`)),
+        t.overdue && h("strong", "▲ overdue · "), t.cross_check && h("strong", "↯ cross-check · "), `test ${number(t.test)} on jig ${t.slot}`,
+        t.attempt > 1 && `, attempt ${number(t.attempt)}`, t.waiting_since && `, for ${duration(t.waiting_since)}`,
+        t.reason && h("div.reason", h("strong", "Last failure: "), h("bdi", t.reason)))),
       more(lot.open.length - list.length, "more")));
 }
 
@@ -124,12 +134,15 @@ function historyCard(lot, steps) {
 function factsCard(lot) {
   const facts = {
     Bound: lot.max_bad < 0 ? "not known yet" : `at most ${number(lot.max_bad)} bad`,
+    Amended: lot.revision !== undefined && `revision ${lot.revision}`,
+    Risk: lot.risk && `at most ${chance(lot.risk)}`,
     Arrived: lot.expected < 0 ? count(lot.arrived, "chip") : `${number(lot.arrived)} of ${count(lot.expected, "chip")}`,
     "Used by the search": number(lot.chips_used),
     Removed: lot.removed > 0 && number(lot.removed),
     Tests: number(lot.tests),
     Grades: lot.good > 0 && `${number(lot.good)} good, ${number(lot.bad)} bad, ${number(lot.ungraded)} ungraded`,
     Strategy: lot.method,
+    Rules: number(lot.rules),
     Jigs: number(lot.jigs),
     Opened: age(lot.opened_at),
     [lot.ended_at ? "Ended" : "Changed"]: age(lot.ended_at ?? lot.updated_at),
@@ -144,9 +157,16 @@ function disputesCard({ disputes, disputed }) {
   return disputes.length > 0 && card("≠ Disputed results", part(disputes.length, disputed), h("ul.rows", disputes.map((d) => h("li", d.text))));
 }
 
-function provenCard(lot) {
-  const list = lot.proven_good.slice(0, 12);
-  return list.length > 0 && card("Also proven good", list.length < lot.proven_good.length && "among others",
+function contradictionsCard({ contradictions, contradicted }) {
+  return contradictions.length > 0 && card("↯ Contradictions", part(contradictions.length, contradicted),
+    h("p.none", "These results cannot be right if the certificate and the grades are."),
+    h("ul.rows.contradictions", contradictions.map((c) => h("li", `${c.text}.`))));
+}
+
+function alsoGoodCard(lot) {
+  const all = lot.likely_good ?? lot.proven_good;
+  const list = all.slice(0, 12);
+  return list.length > 0 && card(lot.risk ? "Also good, at the same risk" : "Also proven good", list.length < all.length && "among others",
     h("ul.ids.body", list.map((chip) => h("li.chip", id(chip)))));
 }
 

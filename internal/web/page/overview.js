@@ -1,7 +1,7 @@
 // The whole line: counts, lots, shards and rejections.
 import { h } from "./dom.js";
 import { get, link } from "./service.js";
-import { age, badges, card, count, flags, id, looks, number, pager, progress } from "./parts.js";
+import { age, badges, card, chance, count, id, looks, number, pager, progress } from "./parts.js";
 import { suspectJigsCard } from "./jigs.js";
 
 const pageSize = 25;
@@ -13,6 +13,7 @@ const tiles = {
   waiting: { label: "Waiting", look: looks.waiting, states: ["waiting"] },
   overdue: { label: "Overdue", look: looks.overdue, flag: true },
   disputed: { label: "Disputed", look: looks.disputed, flag: true },
+  contradicted: { label: "Contradicted", look: looks.contradicted, flag: true },
   certified: { label: "Certified", look: looks.certified, states: ["certified", "graded"] },
   failed: { label: "Failed", look: looks.failed, states: ["failed", "revoked", "cancelled"] },
 };
@@ -79,17 +80,17 @@ function noLots(show, at, line, older) {
 function lotRow(lot) {
   return h("tr", { "data-key": lot.lot },
     h("td.name", lotLink(lot.lot)),
-    h("td.state", badges([lot.state])),
-    h("td.progress", h("span.meter", progress(lot.retained, lot.discarded_pairs, lot.max_bad), lot.progress)),
+    h("td.state", badges(lot, [lot.state])),
+    h("td.progress", h("span.meter", progress(lot), lot.progress)),
     h("td.number.minor", number(lot.arrived)),
     h("td.number.minor", number(lot.tests)),
-    h("td.outcome", outcome(lot), badges(flags(lot))),
+    h("td.outcome", outcome(lot), badges(lot, lot.flags.filter((flag) => flag !== "sampled" || !lot.chip))),
     h("td.number.minor.muted", age(lot.updated_at)));
 }
 
 function outcome(lot) {
   if (!lot.chip || lot.state === "revoked") return h(lot.ended_at ? "span" : "span.muted", lot.outcome);
-  return [h("strong", id(lot.chip)), " is good", lot.chip_removed && ", but was removed",
+  return [h("strong", id(lot.chip)), " is good", lot.risk && ` at a risk of at most ${chance(lot.risk)}`, lot.chip_removed && ", but was removed",
     lot.grade && h("span.muted", ` · graded ${number(lot.good)} good, ${number(lot.bad)} bad`)];
 }
 

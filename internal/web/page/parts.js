@@ -35,14 +35,20 @@ export const looks = {
   cancelled: ["⊘", "quiet"],
   overdue: ["▲", "warn"],
   disputed: ["≠", "warn"],
-  near_bound: ["▲", "warn"],
+  contradicted: ["↯", "warn"],
+  sampled: ["≈", "sampled"],
+  "near-bound": ["▲", "warn"],
   archived: ["▤", "quiet"],
   stale: ["?", "warn"],
 };
 
-export const flags = (lot) => ["overdue", "disputed", "near_bound", "archived", "stale"].filter((flag) => lot[flag]);
+// A certificate from a sample has a look of its own, so that it never passes for a certain one.
+export const lookOf = (lot, name = lot.state) => (lot.risk && looks[name][1] === "good" ? looks.sampled : looks[name]);
 
-export const badges = (names) => h("span.badges", names.map((name) => h(`span.badge.${looks[name][1]}`, `${looks[name][0]} ${name.replace("_", " ")}`)));
+export const chance = (p) => (p < 1e-4 ? p.toExponential() : String(p));
+
+export const badges = (lot, names) =>
+  h("span.badges", names.map((name) => h(`span.badge.${lookOf(lot, name)[1]}`, `${lookOf(lot, name)[0]} ${name.replace("-", " ")}`)));
 
 export const notice = (tone, title, ...text) => h(`p.notice.${tone}`, h("strong", title), " ", text);
 
@@ -59,11 +65,13 @@ export const pager = (...buttons) =>
   buttons.some(([, href]) => href) && h("div.pager", buttons.map(([text, href]) => h("a.button", { href }, text)));
 
 // The stop rule as a bar: it is full when retained + discarded pairs exceeds the bound.
-export function progress(retained, pairs, bound) {
-  const whole = Math.max(bound + 1, retained + pairs);
+// In a sampled lot it is full when the retained chips alone reach the lead.
+export function progress(lot, { retained, discarded_pairs } = lot) {
+  const [pairs, needed] = lot.risk ? [0, lot.lead ?? 0] : [discarded_pairs, lot.max_bad + 1];
+  const whole = Math.max(needed, retained + pairs);
   const part = (kind, n) => {
     const element = h(`span.${kind}`);
-    element.style.width = `${bound < 0 ? 0 : (100 * n) / whole}%`;
+    element.style.width = `${needed === 0 ? 0 : (100 * n) / whole}%`;
     return element;
   };
   return h("span.bar", { "aria-hidden": "true" }, part("retained", retained), part("pairs", pairs));

@@ -3,7 +3,7 @@ import { h, svg } from "./dom.js";
 import { get, link } from "./service.js";
 import { card, count, id, notice, number, pager, percent } from "./parts.js";
 
-const marks = { near_bound: ["▲", "warn", "near its bound"], broke_bound: ["✕", "bad", "broke its bound"] };
+const marks = { near_bound: ["▲", "warn", "near its bound"], broke_bound: ["✕", "bad", "contradicted its bound"] };
 
 export async function trendView(at, _, signal) {
   const trend = await get("api/trend", { q: at.q?.trim(), page: at.page }, signal);
@@ -12,7 +12,7 @@ export async function trendView(at, _, signal) {
   const paging = pager(["← Older", trend.next && link({ ...at, page: trend.next })], ["Newest →", at.page && link({ ...at, page: null })]);
   if (lots.length === 0) return card("Yield", null, h("div.empty", h("p", "No lot", at.q && [" with ", id(at.q), " in its id"], " has ended yet.")), paging);
   return [
-    marked.length > 0 && notice("warn", `${number(marked.length)} of these ${count(lots.length, "lot")} came near their bound, or broke it.`,
+    marked.length > 0 && notice("warn", `${number(marked.length)} of these ${count(lots.length, "lot")} came near their bound, or contradicted it.`,
       "A certificate holds only if its bound does. If this goes on, raise max_bad."),
     card("Yield", `${count(lots.length, "lot")} that have ended, in the order of opening`,
       yieldPlot(lots),
