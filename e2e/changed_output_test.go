@@ -3,12 +3,24 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/proctest"
+	"example.com/bcestream/pipeline"
 )
+
+// withoutRepeats drops each record that is an earlier one, byte for byte.
+func withoutRepeats(records []pipeline.Record) []pipeline.Record {
+	seen := map[string]bool{}
+	return slices.DeleteFunc(records, func(r pipeline.Record) (repeat bool) {
+		repeat, seen[string(r.Value)] = seen[string(r.Value)], true
+		return repeat
+	})
+}
 
 func TestOutputPurgedOrDeleted(t *testing.T) {
 	share(t)
@@ -21,6 +33,10 @@ func TestOutputPurgedOrDeleted(t *testing.T) {
 				s.send(end("open"), begin("next"))
 				s.await(event.TestRequested, "next")
 				output := s.await(event.ChipCertified, "open")
+				if how == "deleted" && s.onKafka() && !kafkatest.HasTopicIDs() {
+					// The first write to the new topic looks like one after a loss, and is repeated.
+					output = withoutRepeats(output)
+				}
 				expectStory(t, output, "open", "2 chip.certified")
 				expectStory(t, output, "done", "")
 
