@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"net/http"
 	"net/url"
 	"slices"
@@ -34,9 +33,10 @@ var ErrGone = errors.New("answered 410 Gone, so nothing more is posted")
 
 const (
 	webhookTimeout = 15 * time.Second
-	firstPause     = 100 * time.Millisecond
 	maxPause       = 30 * time.Second
 	maxRetryAfter  = time.Hour
+	// slowStart skips the back-off's shortest pauses, so that the first is up to 100 ms.
+	slowStart = 2
 	// maxAnswerBytes is how much of an answer is read to keep its connection.
 	maxAnswerBytes = 64 << 10
 	// quotedBytes is how much of it an error shows.
@@ -54,7 +54,7 @@ type Webhook struct {
 	timeout   time.Duration
 	transport *http.Transport
 
-	pause     time.Duration // after the last failure; zero after a success
+	failures  int // in a row
 	notBefore time.Time
 	gone      atomic.Bool
 }
@@ -141,11 +141,11 @@ func (w *Webhook) Post(ctx context.Context, id string, headers []event.Header, b
 	asked, err := w.attempt(ctx, strings.ReplaceAll(id, ".", "%2E"), headers, body)
 	w.gone.Store(errors.Is(err, ErrGone))
 	if err == nil || errors.Is(err, ErrRefused) {
-		w.pause = 0
+		w.failures = 0
 		return err
 	}
-	w.pause = min(max(2*w.pause, firstPause), maxPause)
-	w.notBefore = time.Now().Add(max(asked, w.pause/2+rand.N(w.pause/2)))
+	w.failures++
+	w.notBefore = time.Now().Add(max(asked, retry.Backoff(w.failures+slowStart, maxPause)))
 	return fmt.Errorf("webhook %s: %w", w, err)
 }
 

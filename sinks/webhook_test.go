@@ -105,7 +105,7 @@ func TestWebhookWaitsAsItIsAsked(t *testing.T) {
 	if err := w.Post(t.Context(), "id", nil, nil); err == nil {
 		t.Fatal("429 counted as delivered")
 	}
-	ctx, cancel := context.WithTimeout(t.Context(), 3*firstPause)
+	ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
 	defer cancel()
 	if err := w.Post(ctx, "id", nil, nil); !errors.Is(err, context.DeadlineExceeded) || requests.Load() != 1 {
 		t.Errorf("%v after %d requests", err, requests.Load())
