@@ -65,5 +65,7 @@ linters:
             - {pkg: github.com/twmb, desc: franz-go is for tests only}
   exclusions:
     presets: [std-error-handling]
+    rules:
+      - {linters: [staticcheck], text: "SA1019: .* exported only for this module"}
 formatters:
   enable: [gofmt]

@@ -138,4 +138,6 @@ type Webhook struct {
 }
 
 // IsWebhook reports whether the output goes to a webhook rather than a broker.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (o Output) IsWebhook() bool { return o.Webhook.URL.Reveal() != "" }

@@ -12,6 +12,8 @@ import (
 )
 
 // Kafka reports whether the URL names a Kafka cluster rather than NATS.
+//
+// Deprecated: Use [Bus.Protocol], which also knows the other kinds of broker.
 func (b Bus) Kafka() bool { return strings.HasPrefix(b.URL, "kafka://") }
 
 // normalize reduces the URL to scheme://host[,host] and moves its credentials
@@ -109,6 +111,8 @@ func (b Bus) logins() (logins []string) {
 }
 
 // Load reads the certificate files. It returns nil if TLS is off.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (t TLS) Load() (*tls.Config, error) {
 	if t == (TLS{}) {
 		return nil, nil
