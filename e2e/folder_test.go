@@ -50,6 +50,17 @@ func TestADeletedDataFolderStopsTheService(t *testing.T) {
 	}
 }
 
+func TestALostCheckpointIsRebuiltFromTheEmbeddedBroker(t *testing.T) {
+	share(t)
+	service, s := startEmbedded(t)
+	service.Kill()
+	must(t, os.RemoveAll(filepath.Join(service.Options.Data, folder.CheckpointDir)))
+	service.Restart()
+	s.send(end("open"))
+	expectStory(t, s.await(event.ChipCertified, "open"), "open", certifiedStory)
+	judgeExactlyOnce(t, service.Bus)
+}
+
 func TestAFolderKnowsItsBus(t *testing.T) {
 	onEachSite(t, func(t *testing.T, s *site) {
 		service := startWithHistory(t, s)
