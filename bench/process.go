@@ -43,9 +43,9 @@ func (p pid) peakMB() float64 {
 // settle waits until the processes have finished their background work, such as
 // compactions, so that it counts as theirs and does not slow the next side.
 func settle(ctx context.Context, pids ...pid) {
-	const glance, idle, limit = 200 * time.Millisecond, 20 * time.Millisecond, 5 * time.Second
+	const poll, idle, limit = 200 * time.Millisecond, 20 * time.Millisecond, 5 * time.Second
 	before := time.Duration(0)
-	for began := time.Now(); ctx.Err() == nil && time.Since(began) < limit; time.Sleep(glance) {
+	for began := time.Now(); ctx.Err() == nil && time.Since(began) < limit; time.Sleep(poll) {
 		var now time.Duration
 		for _, p := range pids {
 			now += p.cpu()

@@ -14,7 +14,7 @@ import (
 )
 
 // startDemo gives the demo a temporary folder of its own, and settings that would
-// break it if it heeded them. tidy checks that it has left nothing behind.
+// break it if it followed them. tidy checks that it has left nothing behind.
 func startDemo(t *testing.T, args ...string) (demo *proctest.Process, tidy func()) {
 	temp := t.TempDir()
 	demo = proctest.Command{

@@ -52,7 +52,7 @@ func (f *fleet) publisher() int {
 // A fault strikes the given instance or the broker, and returns its remedy.
 type fault struct {
 	name   string
-	strike func(f *fleet, victim int) (mend func())
+	strike func(f *fleet, victim int) (repair func())
 }
 
 var instanceFaults = []fault{
@@ -80,7 +80,7 @@ var brokerFault = fault{"broker killed", func(f *fleet, _ int) func() {
 	return func() { f.broker.start(node) }
 }}
 
-// TestFailover mends each fault only after every shard has decided whole lots
+// TestFailover repairs each fault only after every shard has decided whole lots
 // without the victim, so it cannot pass unless the work was taken over.
 func TestFailover(t *testing.T) {
 	onEachBus(t, 3, func(t *testing.T, b *testBroker) {
@@ -101,12 +101,12 @@ func TestFailover(t *testing.T) {
 			pauses.add("no fault", f.load.flow())
 			f.load.drift()
 
-			mend := fault.strike(f, victim)
+			repair := fault.strike(f, victim)
 			pause := f.load.flow()
 			pauses.add(fault.name, pause)
 			t.Logf("failover %d, %s: %s", n+1, fault.name, pause.Round(time.Millisecond))
 
-			mend()
+			repair()
 			settle(t, b.shards, f.instances...)
 			pauses.add("return after "+fault.name, f.load.flow())
 		}

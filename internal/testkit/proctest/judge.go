@@ -17,7 +17,7 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-// errMissing is the one finding that waiting may mend.
+// errMissing is the one finding that waiting may resolve.
 var errMissing = errors.New("missing from the output")
 
 // Verdict describes an output in which nothing is lost, changed or reordered.
