@@ -71,7 +71,7 @@ func missingInput(cause error) pipeline.RecoverResult {
 	return pipeline.RecoverResult{Found: fmt.Errorf("%w; it would be created again, and every open lot would fail", cause)}
 }
 
-// recordBus notes in the data folder which bus it reads. The note only guards
+// recordBus stores in the data folder which bus it reads. The record only guards
 // against slips, so the service can do without it.
 func (p *parts) recordBus() {
 	if err := folder.RecordBus(p.cfg.Data, p.busName); err != nil {
