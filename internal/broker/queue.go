@@ -2,6 +2,7 @@ package broker
 
 import (
 	"context"
+	"errors"
 	"time"
 )
 
@@ -12,6 +13,9 @@ type Queue interface {
 	// Subscribe opens a connection of its own, which ends with ctx at the latest.
 	Subscribe(ctx context.Context, s Subscriber) (Subscription, error)
 }
+
+// ErrNoQueue is Subscribe's error if the broker says that there is no such queue.
+var ErrNoQueue = errors.New("the broker has no such queue")
 
 // MaxInFlight is the most unacknowledged messages that a Subscription asks for.
 const MaxInFlight = 1000

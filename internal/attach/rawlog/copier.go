@@ -41,6 +41,8 @@ type Copier struct {
 	end     uint64
 	// unstored are the copies for offset end that the bus has not confirmed.
 	unstored []broker.SiteMessage
+	// queueGone is true from the gap for a missing queue until the queue is back.
+	queueGone bool
 }
 
 const (
@@ -111,7 +113,7 @@ func (c *Copier) copyOnce(ctx context.Context) error {
 	}
 }
 
-// subscribe stores a gap if the broker has forgotten a session that we once had.
+// subscribe stores a gap if the broker has lost a session or a queue that we once had.
 func (c *Copier) subscribe(ctx context.Context, d *deduplicator) (broker.Subscription, error) {
 	mark := c.Bus.Bookmark("subscription/" + c.Bridge.Name)
 	former, err := mark.Load(ctx)
@@ -127,7 +129,15 @@ func (c *Copier) subscribe(ctx context.Context, d *deduplicator) (broker.Subscri
 			return c.store(ctx, d)
 		},
 	})
-	if err == nil && former.Log != c.Bridge.Topic {
+	if errors.Is(err, broker.ErrNoQueue) && former.Log == c.Bridge.Topic && !c.queueGone {
+		d.gap("this bridge's queue was missing, so messages for it may have been dropped")
+		stored := c.store(ctx, d)
+		c.queueGone = stored == nil
+		return nil, errors.Join(err, stored)
+	} else if err != nil {
+		return nil, err
+	}
+	if c.queueGone = false; former.Log != c.Bridge.Topic {
 		if err = mark.Store(ctx, pipeline.Progress{Log: c.Bridge.Topic, Owner: c.Instance}); err != nil {
 			subscription.Close()
 		}

@@ -46,7 +46,9 @@ func (s *subscription) attach() (err error) {
 	s.receiver, err = s.session.NewReceiver(ctx, s.address, &amqp.ReceiverOptions{
 		Credit: prefetch, RequestedSenderSettleMode: amqp.SenderSettleModeUnsettled.Ptr(),
 	})
-	if err != nil {
+	if isCondition(err, amqp.ErrCondNotFound) {
+		return fmt.Errorf("read %s: %w (%w)", s.address, broker.ErrNoQueue, plain(err))
+	} else if err != nil {
 		return fmt.Errorf("read %s: %w", s.address, plain(err))
 	}
 	return nil

@@ -28,10 +28,15 @@ func (s *site) CheckBridge(ctx context.Context, b config.Bridge) ([]pipeline.Sou
 	if err := sub.start(b.Topic, ""); err != nil {
 		return nil, broker.Found(broker.Problem, "change the broker's settings or access rules, or the bridge's topic", "%v", err), nil
 	}
-	return nil, append(
+	findings := append(
 		broker.Found(broker.OK, "", "subscribed to %s with MQTT %s, at QoS 1", b.Topic, c.version()),
 		broker.Found(broker.Warning, "on Mosquitto set max_queued_messages 0 and persistence true, as docs/queues.md says; publish at QoS 1",
-			"no client can see how many messages the broker keeps while the bridge is away; Mosquitto drops all beyond 1,000 by default")...), nil
+			"no client can see how many messages the broker keeps while the bridge is away; Mosquitto drops all beyond 1,000 by default")...)
+	if s.cfg.User == "" && s.cfg.TLS.Cert == "" {
+		findings = append(findings, broker.Found(broker.Warning, "if Mosquitto has an acl_file, give the bridge and the jigs a user name",
+			"the bridge has no login; after a restart, a Mosquitto with access rules drops messages for such a client until it is back")...)
+	}
+	return nil, findings, nil
 }
 
 func (s *site) CheckOutput(ctx context.Context, o config.Output) ([]broker.Finding, error) {
