@@ -1,0 +1,9 @@
+# The service's own events and decisions over MQTT. Without rules, a bridge passes
+# events through as they are. jig-python/jig_mqtt.py answers these requests.
+bridges:
+  - {name: events, bus: "mqtt://127.0.0.1:1883", topic: chips/events/#}
+outputs:
+  - name: requests
+    types: [test.requested]
+    bus: mqtt://127.0.0.1:1883
+    topic: chips/requests/${data.slot}
