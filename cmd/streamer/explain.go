@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -153,8 +154,14 @@ func tellOutcome(out io.Writer, lot *web.Detail) {
 	sayList(out, "Disputed results", disputes, lot.Disputed)
 	sayList(out, "Results that contradict the certificate or a grade", contradictions, lot.Contradicted)
 	sayList(out, "Held results, which no request has used", held, lot.Held)
-	sayChips(out, "Chips that are also proven good include %s.", lot.ProvenGood)
-	sayChips(out, "Chips that are also good, at the same risk, include %s.", lot.LikelyGood)
+	switch {
+	case lot.HasContradiction():
+		sayChips(out, "Chips that are good if the certificate is right include %s.", slices.Concat(lot.ProvenGood, lot.LikelyGood))
+	case lot.Risk > 0:
+		sayChips(out, "Chips that are also good, at the same risk, include %s.", lot.LikelyGood)
+	default:
+		sayChips(out, "Chips that are also proven good include %s.", lot.ProvenGood)
+	}
 	if lot.Archived {
 		say(out, "The lot is archived: its steps and tests have been dropped.")
 	}

@@ -64,14 +64,17 @@ func (q *request) certificate(l *lot.Lot) error {
 }
 
 func claim(s *lot.Summary) (title, statement string) {
+	condition := fmt.Sprintf("provided that the lot holds at most %s.", count(s.Bound, "bad chip"))
+	if s.HasContradiction() {
+		condition += " Not every result agrees: see the findings."
+	}
 	switch {
 	case s.State == lot.Revoked:
 		return "Revoked certificate", "This certificate is void. Do not use the chip as a good one."
 	case s.Risk > 0:
-		return "Certificate at a stated risk", fmt.Sprintf("A random sample shows this chip to be good, with a risk of at most %s that it is not, provided that the lot holds at most %s.",
-			Chance(s.Risk), count(s.Bound, "bad chip"))
+		return "Certificate at a stated risk", fmt.Sprintf("A random sample shows this chip to be good, with a risk of at most %s that it is not, %s", Chance(s.Risk), condition)
 	}
-	return "Certificate of a good chip", fmt.Sprintf("This chip is good, provided that the lot holds at most %s.", count(s.Bound, "bad chip"))
+	return "Certificate of a good chip", "This chip is good, " + condition
 }
 
 func facts(c *Certificate, certified *lot.Step) (list []Fact) {

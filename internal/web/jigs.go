@@ -50,7 +50,7 @@ func jigLabel(s *jig.Stats) string {
 	case s.Slot != 0:
 		return fmt.Sprint("slot ", s.Slot)
 	}
-	return "no name"
+	return "unnamed jig"
 }
 
 func (q *request) jigs() error {

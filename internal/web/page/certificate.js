@@ -1,17 +1,17 @@
 // A lot's certificate, as a sheet of paper.
 import { h } from "./dom.js";
 import { get } from "./service.js";
-import { id, lookOf } from "./parts.js";
+import { claimLook, id } from "./parts.js";
 
 export async function certificateView(lot, _, signal) {
   const c = await get("api/lots/-/certificate", { id: lot.lot }, signal);
-  const [sign, tone] = lookOf(c, c.state === "revoked" ? "revoked" : "certified");
+  const [sign, tone] = claimLook(c, c.state === "revoked" ? "revoked" : "certified");
   const section = (title, ...content) => h("section", h("h3", title), content);
   const list = (items) => h("ul", items.map((item) => h("li", item)));
   // Smaller type keeps long ids and many findings on one sheet.
   const longID = Math.max(c.chip.length, c.lot.length) > 18;
   const dense = longID || c.findings.join("").length > 400;
-  return h(`article.certificate.${tone}${longID ? ".long" : ""}${dense ? ".dense" : ""}`, { "data-key": "certificate" },
+  return h(`article.certificate.${tone}${c.risk ? ".at-risk" : ""}${longID ? ".long" : ""}${dense ? ".dense" : ""}`, { "data-key": "certificate" },
     h("div.head", h("span.brand", h("img", { src: "icon.svg", alt: "", width: 22, height: 22 }), "BCE Streamer"),
       h("button.button", { id: "print", type: "button" }, "Print")),
     h("h2", c.title),

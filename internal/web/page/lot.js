@@ -1,7 +1,7 @@
 // One lot: its outcome, the search as it stood after any step, and its history.
 import { h } from "./dom.js";
 import { address, get, link } from "./service.js";
-import { age, badges, card, chance, count, duration, id, lookOf, notice, number, progress, tabs } from "./parts.js";
+import { age, badges, card, chance, claimLook, count, duration, id, lookOf, notice, number, progress, tabs } from "./parts.js";
 import { certificateView } from "./certificate.js";
 import { chipsView } from "./chips.js";
 
@@ -13,8 +13,8 @@ const views = new Map([["chips", chipsView], ["certificate", certificateView]]);
 export async function lotPage(at, _, signal) {
   const lot = await get("api/lots/-", { id: at.lot, step: at.step }, signal);
   const tab = (view, label) => [view, label, link({ lot: lot.lot, view })];
-  const offered = [["steps", "Steps", link({ lot: lot.lot })], !lot.archived && tab("chips", "Chips"), lot.chip && tab("certificate", "Certificate")];
-  const view = offered.some((item) => item?.[0] === at.view) ? at.view : "steps";
+  const offered = [["steps", "Steps", link({ lot: lot.lot })], !lot.archived && tab("chips", "Chips"), lot.chip && tab("certificate", "Certificate")].filter(Boolean);
+  const view = offered.some(([name]) => name === at.view) ? at.view : "steps";
   return [
     h("div.title", { "data-key": "title" },
       h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges(lot, [lot.state, ...lot.flags]), tabs("lot", "This lot", offered, view),
@@ -28,7 +28,7 @@ async function stepsView(lot, _, signal) {
   const from = Math.max(1, Math.min(lot.scene.step - historyLength / 2, lot.steps - historyLength + 1));
   const { steps } = await get("api/lots/-/steps", { id: lot.lot, from, limit: historyLength }, signal);
   return [
-    notice(`verdict.${lookOf(lot)[1]}`, `${lot.outcome}.`, lot.why),
+    notice(`verdict.${claimLook(lot)[1]}`, `${lot.outcome}.`, lot.why),
     h("div.columns", { "data-key": "lot" },
       h("div.column", lot.archived ? archivedCard() : [searchCard(lot, steps), historyCard(lot, steps)]),
       h("div.column", contradictionsCard(lot), disputesCard(lot), factsCard(lot), alsoGoodCard(lot), heldCard(lot))),
@@ -140,7 +140,8 @@ function factsCard(lot) {
     "Used by the search": number(lot.chips_used),
     Removed: lot.removed > 0 && number(lot.removed),
     Tests: number(lot.tests),
-    Grades: lot.good > 0 && `${number(lot.good)} good, ${number(lot.bad)} bad, ${number(lot.ungraded)} ungraded`,
+    Grades: lot.good > 0 && `${number(lot.good)} good, ${number(lot.bad)} bad`,
+    Ungraded: lot.ungraded > 0 && number(lot.ungraded),
     Strategy: lot.method,
     Rules: number(lot.rules),
     Jigs: number(lot.jigs),
@@ -166,7 +167,8 @@ function contradictionsCard({ contradictions, contradicted }) {
 function alsoGoodCard(lot) {
   const all = lot.likely_good ?? lot.proven_good;
   const list = all.slice(0, 12);
-  return list.length > 0 && card(lot.risk ? "Also good, at the same risk" : "Also proven good", list.length < all.length && "among others",
+  const title = lot.flags.includes("contradicted") ? "Good if the certificate is right" : lot.risk ? "Also good, at the same risk" : "Also proven good";
+  return list.length > 0 && card(title, list.length < all.length && "among others",
     h("ul.ids.body", list.map((chip) => h("li.chip", id(chip)))));
 }
 

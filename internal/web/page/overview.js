@@ -91,7 +91,7 @@ function lotRow(lot) {
 function outcome(lot) {
   if (!lot.chip || lot.state === "revoked") return h(lot.ended_at ? "span" : "span.muted", lot.outcome);
   return [h("strong", id(lot.chip)), " is good", lot.risk && ` at a risk of at most ${chance(lot.risk)}`, lot.chip_removed && ", but was removed",
-    lot.grade && h("span.muted", ` · graded ${number(lot.good)} good, ${number(lot.bad)} bad`)];
+    lot.grade && h("div.muted", `graded ${number(lot.good)} good, ${number(lot.bad)} bad`)];
 }
 
 function shardsCard({ shards = [], instance }) {

@@ -45,6 +45,10 @@ export const looks = {
 // A certificate from a sample has a look of its own, so that it never passes for a certain one.
 export const lookOf = (lot, name = lot.state) => (lot.risk && looks[name][1] === "good" ? looks.sampled : looks[name]);
 
+// A certificate that some result speaks against does not look like a clean one.
+export const claimLook = (lot, name = lot.state) =>
+  (looks[name][1] === "good" && lot.flags.includes("contradicted") ? [lot.risk ? "≈" : "↯", "warn"] : lookOf(lot, name));
+
 export const chance = (p) => (p < 1e-4 ? p.toExponential() : String(p));
 
 export const badges = (lot, names) =>
@@ -58,7 +62,7 @@ export const card = (title, aside, ...content) =>
 // Each item is a name, a label and an address.
 export const tabs = (group, label, items, current) =>
   h("nav.tabs", { "data-key": group, "aria-label": label },
-    items.filter(Boolean).map(([name, text, href]) => h("a", { id: `${group}-${name}`, href, "aria-current": name === current && "page" }, text)));
+    items.map(([name, text, href]) => h("a", { id: `${group}-${name}`, href, "aria-current": name === current && "page" }, text)));
 
 // Each button is a label and an address, which it may lack.
 export const pager = (...buttons) =>
