@@ -44,17 +44,22 @@ func unreachable(s event.Settings) string {
 	if jigError == 0 || bce.Lead(size, s.MaxBad.Value, risk, jigError) > 0 {
 		return ""
 	}
-	// A lot that has as many bad chips as its bound allows should still reach the lead.
-	most := sort.Search(s.MaxBad.Value, func(maxBad int) bool {
-		lead := bce.Lead(size, maxBad, risk, jigError)
-		return lead == 0 || lead > size-2*maxBad
-	}) - 1
+	most := SampledBoundBelow(s.MaxBad.Value, size, risk, jigError)
 	remedy := fmt.Sprintf("a max_bad of %d would do", most)
 	if most < 0 {
 		remedy = "no max_bad would do, so raise the risk or the size"
 	}
 	return fmt.Sprintf("with size %d, max_bad %d and jig_error %g, no number of tests reaches a risk of %g; %s",
 		size, s.MaxBad.Value, jigError, risk, remedy)
+}
+
+// SampledBoundBelow returns the largest bound below limit with which a sampled lot
+// reaches its lead even if that many chips are bad, or -1 if there is none.
+func SampledBoundBelow(limit, size int, risk, jigError float64) int {
+	return sort.Search(limit, func(maxBad int) bool {
+		lead := bce.Lead(size, maxBad, risk, jigError)
+		return lead == 0 || lead > size-2*maxBad
+	}) - 1
 }
 
 // lead is the size of the retained set at which a sampled lot certifies, or zero.

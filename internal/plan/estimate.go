@@ -3,10 +3,10 @@ package plan
 import (
 	"context"
 	"fmt"
-	"sort"
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
 )
 
 // UnreachableError says that a lot's bound leaves a sample no way to reach its risk.
@@ -46,11 +46,7 @@ func (r Request) sample() method { return method{strategy: event.Spider, risk: r
 // lead returns the lead of a sampled lot with this bound, or zero if it has none.
 func (r Request) lead(maxBad int) int { return bce.Lead(r.Size, maxBad, r.SampleRisk, r.JigError) }
 
-// largestSampledBound returns the largest bound up to MaxBad with which a lot reaches
-// its lead even if that many chips are bad, or -1.
+// largestSampledBound is the bound that the service suggests where MaxBad has no lead.
 func (r Request) largestSampledBound() int {
-	return sort.Search(r.MaxBad+1, func(t int) bool {
-		lead := r.lead(t)
-		return lead == 0 || lead > r.Size-2*t
-	}) - 1
+	return lot.SampledBoundBelow(r.MaxBad, r.Size, r.SampleRisk, r.JigError)
 }
