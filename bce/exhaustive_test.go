@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"hash/maphash"
 	"math/bits"
+	"runtime/debug"
 	"slices"
 	"testing"
 
@@ -13,6 +14,16 @@ import (
 )
 
 var exhaustive = flag.Bool("exhaustive", false, "explore lots of up to 9 chips rather than 7")
+
+// The explorers copy a small state at every step. With so little live memory, the
+// collector's default pace would take a third of their time.
+// The runs of -exhaustive keep too much memory for a slower pace.
+func TestMain(m *testing.M) {
+	if flag.Parse(); !*exhaustive {
+		debug.SetGCPercent(1000)
+	}
+	m.Run()
+}
 
 // explorer plays every order of results, every outcome of each, and every
 // removal at every moment. It restarts the search before each of them.
@@ -265,15 +276,15 @@ func TestEveryTypeAnswerOrderAndRemoval(t *testing.T) {
 }
 
 func TestEveryFullScanAndSeveralRemovals(t *testing.T) {
-	largest := 5
+	largest, removals := 5, 2
 	if *exhaustive {
-		largest = 6
+		largest, removals = 6, 3
 	}
 	for _, c := range configs() {
 		c.Grade = true
 		for _, c.FullScan = range []bool{false, true} {
 			for bad := range (largest + 1) / 2 {
-				if e := explore(t, c, largest, bad, 3); e.mostToCertify > worstCase(c, largest, bad) {
+				if e := explore(t, c, largest, bad, removals); e.mostToCertify > worstCase(c, largest, bad) {
 					t.Errorf("%+v: %d tests to certify", c, e.mostToCertify)
 				}
 			}

@@ -12,7 +12,7 @@ func Restart(s *Search) *Search {
 	for t, table := range s.store.(*memory) {
 		records[t] = slices.Clone(table)
 	}
-	restored, err := Restore(s.AppendState(nil), &records)
+	restored, err := Restore(s.AppendState(make([]byte, 0, 128)), &records)
 	if err != nil {
 		panic(err)
 	}

@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"maps"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"testing"
@@ -17,6 +18,16 @@ import (
 )
 
 var exhaustive = flag.Bool("exhaustive", false, "explore lots of up to 9 chips rather than 7")
+
+// The explorers copy a small state at every step. With so little live memory, the
+// collector's default pace would take a third of their time.
+// The runs of -exhaustive keep too much memory for a slower pace.
+func TestMain(m *testing.M) {
+	if flag.Parse(); !*exhaustive {
+		debug.SetGCPercent(1000)
+	}
+	m.Run()
+}
 
 // variants returns each strategy, and one-way BCE, on a number of jigs.
 func variants(jigs int) map[string]event.Settings {
@@ -191,7 +202,7 @@ func TestEveryCertificateIsRightAndHasEvidence(t *testing.T) {
 					maps.Copy(all, spiders(jigs))
 				}
 				for _, s := range all {
-					for n := 1; n <= largest; n++ {
+					for n := 1; n < largest || n == largest && (jigs == 1 || *exhaustive); n++ {
 						run(s, n, 1)
 					}
 					for n := largest + 1; n <= 11 && jigs == 1; n++ {

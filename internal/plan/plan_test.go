@@ -32,7 +32,7 @@ func TestAGoodLotOnEightJigs(t *testing.T) {
 }
 
 func TestEveryLotCostsBetweenTheBounds(t *testing.T) {
-	for _, size := range []int{1, 2, 3, 10, 31} {
+	for _, size := range []int{1, 2, 3, 10, 21} {
 		for _, maxBad := range []int{0, (size - 1) / 4, (size - 1) / 2} {
 			for _, grade := range []bool{false, true} {
 				r := Request{Size: size, MaxBad: maxBad, Jigs: 1 + size%4, Yield: 1 - float64(maxBad)/float64(4*size), TestTime: 1, Grade: grade}

@@ -7,28 +7,34 @@ package lottest
 // The liars are the worst there are. A bad chip agrees with a bad candidate and
 // disagrees with a good one, and so does a good chip whose result is wrong.
 func WrongChance(size, bad, lead int, jigError float64) (wrong float64) {
-	// The retained set has |s| chips, and s is negative if its candidate is bad.
-	type state struct{ badDrawn, s int }
-	states := map[state]float64{{}: 1}
-	for drawn := 0; drawn < size && len(states) > 0; drawn++ {
-		next := map[state]float64{}
-		move := func(to state, chance float64) {
-			if to.s == -lead {
-				wrong += chance
-			} else if to.s < lead && chance > 0 {
-				next[to] += chance
-			}
+	// A state is the number of bad chips drawn, and s: the retained set has |s| chips,
+	// and s is negative if its candidate is bad. states holds the chance of each.
+	width := 2*lead - 1
+	states, next := make([]float64, (bad+1)*width), make([]float64, (bad+1)*width)
+	move := func(badDrawn, s int, chance float64) {
+		if s == -lead {
+			wrong += chance
+		} else if s < lead && chance > 0 {
+			next[badDrawn*width+s+lead-1] += chance
 		}
-		for at, chance := range states {
-			isBad, errs := float64(bad-at.badDrawn)/float64(size-drawn), jigError
-			if at.s == 0 { // the chip becomes the candidate without a test
+	}
+	states[lead-1] = 1
+	for drawn := range size {
+		for i, chance := range states {
+			if chance == 0 {
+				continue
+			}
+			badDrawn, s := i/width, i%width-lead+1
+			isBad, errs := float64(bad-badDrawn)/float64(size-drawn), jigError
+			if s == 0 { // the chip becomes the candidate without a test
 				errs = 0
 			}
-			move(state{at.badDrawn + 1, at.s - 1}, chance*isBad)
-			move(state{at.badDrawn, at.s - 1}, chance*(1-isBad)*errs)
-			move(state{at.badDrawn, at.s + 1}, chance*(1-isBad)*(1-errs))
+			move(badDrawn+1, s-1, chance*isBad)
+			move(badDrawn, s-1, chance*(1-isBad)*errs)
+			move(badDrawn, s+1, chance*(1-isBad)*(1-errs))
 		}
-		states = next
+		states, next = next, states
+		clear(next)
 	}
 	return wrong
 }
