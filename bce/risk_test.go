@@ -70,9 +70,10 @@ func TestTheExactChanceOfAWrongCertificateIsWithinTheRisk(t *testing.T) {
 func drawOrder(t *testing.T, seed string, n int) (order []bce.Chip) {
 	s := fullLot(t, bce.Config{Strategy: bce.Spider, Risk: 0.1, Seed: seed, FullScan: true}, n, 0)
 	play(s, func(_, _ bce.Chip) bool { return true }, func(step bce.Step) {
-		if step.Kind == bce.Take {
+		switch step.Kind {
+		case bce.Take:
 			order = append(order, step.A)
-		} else if step.Kind == bce.Retain {
+		case bce.Retain:
 			order = append(order, step.B)
 		}
 	})

@@ -101,10 +101,11 @@ func (l *Lot) blame(a, b bce.Chip, got result) {
 	}
 	chip := l.rows.chip(accused)
 	earlier := chip.accuser
-	if earlier == bce.None {
+	switch earlier {
+	case bce.None:
 		chip.accuser, chip.dirty = accuser, true
 		return
-	} else if earlier == accuser {
+	case accuser:
 		return
 	}
 	if test, ok := l.search.Retire(accused); ok {

@@ -1,7 +1,10 @@
 package lot_test
 
 import (
+	"bytes"
 	"fmt"
+	"maps"
+	"reflect"
 	"strconv"
 	"time"
 
@@ -94,6 +97,24 @@ func (d *driver) accept(events ...event.Event) (all []lot.Decision) {
 		all = append(all, out...)
 	}
 	return all
+}
+
+// requireSameWithRestarts plays the lot's log again, with a restart after every
+// call. That must give the same decisions, and store the same lot.
+func (d *driver) requireSameWithRestarts(log []event.Event, want []lot.Decision) {
+	again := newDriverFor(d.t, d.id, d.rules)
+	again.restarts = true
+	var decisions []lot.Decision
+	for _, e := range log {
+		out, _ := again.apply(e)
+		decisions = append(decisions, out...)
+	}
+	if !reflect.DeepEqual(decisions, want) {
+		d.t.Fatalf("with restarts %q, without %q", briefs(decisions), briefs(want))
+	}
+	if !bytes.Equal(again.AppendHeader(nil), d.AppendHeader(nil)) || !maps.EqualFunc(again.table.Rows, d.table.Rows, bytes.Equal) {
+		d.t.Fatalf("the stored lots differ")
+	}
 }
 
 func chip(n int) string { return "x" + strconv.Itoa(n) }

@@ -1,10 +1,8 @@
 package lot_test
 
 import (
-	"bytes"
 	"maps"
 	"math/rand/v2"
-	"reflect"
 	"slices"
 	"testing"
 
@@ -179,19 +177,7 @@ func TestAFaultyLineEndsEveryLotWithOrWithoutRestarts(t *testing.T) {
 		must(f.Chips(1, lot.MaxPage))
 		must(f.Contradictions(1, lot.MaxPage))
 
-		again := newDriver(t)
-		again.restarts = true
-		var decisions []lot.Decision
-		for _, e := range f.log {
-			out, _ := again.apply(e)
-			decisions = append(decisions, out...)
-		}
-		if !reflect.DeepEqual(decisions, f.decisions) {
-			t.Fatalf("with restarts %q, without %q", briefs(decisions), briefs(f.decisions))
-		}
-		if !bytes.Equal(again.AppendHeader(nil), f.AppendHeader(nil)) || !maps.EqualFunc(again.table.Rows, f.table.Rows, bytes.Equal) {
-			t.Fatalf("the stored lots differ")
-		}
+		f.requireSameWithRestarts(f.log, f.decisions)
 	}
 	t.Log(outcomes)
 	for _, mode := range []string{"", "sampled ", "sampled erring "} {

@@ -181,19 +181,7 @@ func TestARestartAfterEveryEventChangesNothing(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		u := newUnrulyLine(t)
 		u.run()
-		again := newDriverFor(t, "L1", u.rules)
-		again.restarts = true
-		var decisions []lot.Decision
-		for _, e := range u.log {
-			out, _ := again.apply(e)
-			decisions = append(decisions, out...)
-		}
-		if !reflect.DeepEqual(decisions, u.decisions) {
-			t.Fatalf("with restarts %q, without %q", briefs(decisions), briefs(u.decisions))
-		}
-		if !bytes.Equal(again.AppendHeader(nil), u.AppendHeader(nil)) || !maps.EqualFunc(again.table.Rows, u.table.Rows, bytes.Equal) {
-			t.Fatalf("the stored lots differ")
-		}
+		u.requireSameWithRestarts(u.log, u.decisions)
 	})
 }
 
