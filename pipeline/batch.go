@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 )
@@ -25,6 +26,7 @@ type batch struct {
 	durable             watermark
 	decisions, forwards *outbox
 	recorder            *telemetry.Recorder
+	receipts            *receipt.Collector
 
 	// makeRoom returns once there is no backpressure.
 	makeRoom  func(context.Context) error
@@ -39,7 +41,7 @@ type batch struct {
 func newBatch(o Options, state *checkpoint.Shard) *batch {
 	b := &batch{
 		state: state, decisions: newOutbox(state.Decisions), forwards: newOutbox(state.Forwards), recorder: o.Recorder,
-		hold: o.Hold, maxOutbox: o.MaxOutbox, paused: retry.New(o.Log, "intake is paused"),
+		receipts: o.Receipts.Collector(), hold: o.Hold, maxOutbox: o.MaxOutbox, paused: retry.New(o.Log, "intake is paused"),
 	}
 	b.makeRoom = b.waitForRoom
 	b.raiseWatermark()
@@ -80,6 +82,7 @@ func (b *batch) commit() error {
 	if b.state.Forwarded > before.Forwarded {
 		b.forwards.wakeSender()
 	}
+	b.receipts.Committed()
 	b.recorder.Committed(took)
 	return nil
 }

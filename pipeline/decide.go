@@ -45,6 +45,9 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	if rules := raisesTo(record, cursor); rules != 0 {
 		return d.marker(ctx, rules)
 	}
+	if !cursor.Partial {
+		d.receipts.Begin(record.Headers)
+	}
 	done := cursor.Item
 	cursor.Partial, cursor.Item = true, 0
 	trace := event.TraceOf(record.Headers)
@@ -74,6 +77,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	if cursor.Item == 0 {
 		d.recorder.Skipped()
 	}
+	d.receipts.End(int(cursor.Item))
 	cursor.Partial, cursor.Item = false, 0
 	return nil
 }
@@ -242,5 +246,6 @@ func (d *decider) emit(decision *lot.Decision, at lot.Origin) {
 	})
 	entry := checkpoint.Entry{Lot: decision.Lot, Type: decision.Type, Headers: at.Trace.Headers(), Body: d.body}
 	d.recorder.Decided(decision, d.state.Decided+1, &entry)
+	d.receipts.Decided(&decision.Decision, d.body)
 	d.state.Decisions.Add(&entry)
 }

@@ -12,6 +12,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 )
@@ -64,6 +65,9 @@ type Options struct {
 	// Recorder, if not nil, is given the shard's spans and metrics. Its type is
 	// internal, so only this module's service can set it.
 	Recorder *telemetry.Recorder
+	// Receipts, if not nil, learns what each record caused once that is committed.
+	// Its type is internal too.
+	Receipts *receipt.Registry
 }
 
 // drainTime is how long a stopping shard goes on sending what it has committed.
