@@ -41,6 +41,9 @@ func (c Config) validateAttachments() error {
 }
 
 func (c Config) validateBridge(b Bridge) error {
+	if b.OverHTTP() {
+		return b.validateOverHTTP()
+	}
 	if err := validateSite(b.Bus); err != nil {
 		return err
 	}

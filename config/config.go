@@ -91,6 +91,10 @@ type HTTP struct {
 	// Token is required on any address but loopback, unless Open waives it.
 	Token Secret `yaml:"token"`
 	Open  bool   `yaml:"open"`
+	// Write lets callers send events. They must show WriteToken, which also reads,
+	// unless the address is loopback and there is no token at all.
+	Write      bool   `yaml:"write"`
+	WriteToken Secret `yaml:"write_token"`
 	// Cert and Key name PEM files, and turn TLS on.
 	Cert string `yaml:"cert"`
 	Key  string `yaml:"key"`

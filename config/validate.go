@@ -57,7 +57,13 @@ func (h HTTP) validate() error {
 		return err
 	case (h.Cert == "") != (h.Key == ""):
 		return errors.New("http.cert and http.key go together; give both")
-	case !loopback && h.Token.Reveal() == "" && !h.Open:
+	case h.Write && h.WriteToken.Reveal() == "" && !loopback:
+		return fmt.Errorf("http.write is on, and other machines can reach %s; set http.write_token (STREAMER_HTTP_WRITE_TOKEN)", h.Addr)
+	case h.Write && h.WriteToken.Reveal() == "" && h.Token.Reveal() != "":
+		return errors.New("http.write is on, and http.token only reads; set http.write_token (STREAMER_HTTP_WRITE_TOKEN) too")
+	case h.WriteToken.Reveal() != "" && h.WriteToken.Reveal() == h.Token.Reveal():
+		return errors.New("http.write_token is the same as http.token, which must never write; choose another")
+	case !loopback && h.Token.Reveal() == "" && h.WriteToken.Reveal() == "" && !h.Open:
 		return fmt.Errorf("http.addr %s can be reached from other machines; set http.token (STREAMER_HTTP_TOKEN), "+
 			"or http.open (STREAMER_HTTP_OPEN=true) to serve anyone", h.Addr)
 	}

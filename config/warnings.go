@@ -25,6 +25,11 @@ func (c Config) Warnings() (warnings []Warning) {
 	} else if c.Keep > 0 && c.Keep < time.Hour {
 		warnings = append(warnings, Warning{fmt.Sprintf("keep is %s, less than an hour: %s", c.Keep, loss), "m means minutes; " + days})
 	}
+	for _, b := range c.Bridges {
+		if b.OverHTTP() && !c.HTTP.Write {
+			warnings = append(warnings, Warning{"bridge " + b.Name + " has bus: http, but http.write is off, so it takes no messages", "set http.write"})
+		}
+	}
 	for _, o := range c.Outputs {
 		size := len(o.Webhook.Secret.Reveal())
 		if encoded, ok := strings.CutPrefix(o.Webhook.Secret.Reveal(), "whsec_"); ok {

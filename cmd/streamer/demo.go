@@ -14,7 +14,8 @@ import (
 )
 
 type demoCommand struct {
-	Forever bool   `help:"After the tour, keep a varied line running until Ctrl-C."`
+	Station bool   `xor:"kind" help:"In place of the tour, be the jig yourself: test a small lot in the browser."`
+	Forever bool   `xor:"kind" help:"After the tour, keep a varied line running until Ctrl-C."`
 	HTTP    string `name:"http" placeholder:"ADDR" default:"127.0.0.1:0" help:"Address of the line view (default: a free port)."`
 }
 
@@ -24,6 +25,7 @@ func (demoCommand) Help() string {
 Examples:
 
     streamer demo
+    streamer demo --station
     streamer demo --forever --http 127.0.0.1:8470`
 }
 
@@ -35,7 +37,7 @@ func (c demoCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("find this program, to start it as the service: %w", err)
 	}
-	options := demo.Options{Executable: self, HTTP: c.HTTP, Forever: c.Forever, Out: os.Stdout}
+	options := demo.Options{Executable: self, HTTP: c.HTTP, Forever: c.Forever, Station: c.Station, Out: os.Stdout}
 	if term.IsTerminal(int(os.Stdout.Fd())) {
 		options.Beat = 300 * time.Millisecond
 	}

@@ -21,6 +21,7 @@ type commands struct {
 	Demo     demoCommand     `cmd:"" help:"See it work: the real service and a simulated line, told step by step."`
 	Run      runCommand      `cmd:"" help:"Run the service."`
 	Simulate simulateCommand `cmd:"" help:"Play a line against a running service, and check every decision."`
+	Send     sendCommand     `cmd:"" help:"Append events to a running line's input, and print what they caused."`
 	Replay   replayCommand   `cmd:"" help:"Decide the events of a file, with no broker."`
 	Plan     planCommand     `cmd:"" help:"Estimate tests and jig time for each strategy."`
 	Lots     lotsCommand     `cmd:"" help:"List a running service's lots, or find a chip."`

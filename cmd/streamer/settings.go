@@ -4,6 +4,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"strconv"
 	"strings"
 
 	"example.com/bcestream/config"
@@ -25,17 +26,22 @@ type settingsFlags struct {
 type servingFlags struct {
 	settingsFlags `embed:""`
 	HTTP          string `name:"http" placeholder:"ADDR" help:"Address of the line view, API, metrics and health routes. Default: 127.0.0.1:8470."`
+	HTTPWrite     *bool  `name:"http-write" help:"Take events over HTTP, from jigs and from the station at /station."`
 	Listen        string `placeholder:"ADDR" help:"Address of the embedded broker. Default: 127.0.0.1:4222."`
 }
 
 // load returns the validated settings, or a usage error.
 func (f servingFlags) load() (config.Config, error) {
-	return f.loadWith(config.Flag{Name: "--http", Key: "http.addr", Value: f.HTTP}, config.Flag{Name: "--listen", Key: "listen", Value: f.Listen})
+	write := config.Flag{Name: "--http-write", Key: "http.write"}
+	if f.HTTPWrite != nil {
+		write.Value = strconv.FormatBool(*f.HTTPWrite)
+	}
+	return f.loadWith(config.Flag{Name: "--http", Key: "http.addr", Value: f.HTTP}, config.Flag{Name: "--listen", Key: "listen", Value: f.Listen}, write)
 }
 
 // load is for a command that serves nothing, and so needs no token for its address.
 func (f settingsFlags) load() (config.Config, error) {
-	return f.loadWith(config.Flag{Key: "http.open", Value: "true"})
+	return f.loadWith(config.Flag{Key: "http.open", Value: "true"}, config.Flag{Key: "http.write", Value: "false"})
 }
 
 func (f settingsFlags) loadWith(more ...config.Flag) (config.Config, error) {

@@ -50,6 +50,9 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 	start("bus: "+folder.BusOf(cfg).String(), func() []broker.Finding { return p.home(ctx) })
 	for _, b := range cfg.Bridges {
 		start("bridge "+b.Name, func() []broker.Finding {
+			if b.OverHTTP() {
+				return append(ok("takes its messages at POST /api/bridges/%s", b.Name), p.rawLog(ctx, b.Name)...)
+			}
 			return p.atSite(b.Bus, func(site broker.Site) []broker.Finding { return p.bridge(ctx, site, b) })
 		})
 	}

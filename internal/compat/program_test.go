@@ -141,7 +141,11 @@ var answers = map[string]any{
 	"/readyz": web.Status{}, "/api/line": web.Line{}, "/api/lots": web.List{}, "/api/lots/{id}": web.Detail{},
 	"/api/lots/{id}/steps": web.Steps{}, "/api/lots/{id}/evidence": evidence.Evidence{}, "/api/chips/{id}": web.Whereabouts{},
 	"/api/lots/{id}/certificate": web.Certificate{}, "/api/lots/{id}/chips": web.Chips{}, "/api/jigs": web.Jigs{}, "/api/trend": web.Trend{},
+	"/api/tests": web.Tests{}, "/api/plan": web.Estimate{},
 }
+
+// posted is the same for the routes that write. The tests of e2e/jigs call them.
+var posted = map[string]any{"/api/events": web.Outcome{}, "/api/bridges/{id}": web.Stored{}}
 
 // routes finds the paths in the router's source, asks for each, and lists the
 // fields that its answer can have.
@@ -149,7 +153,7 @@ func routes(t *testing.T, get func(string) string) []string {
 	entries := fields("route refusal ", reflect.TypeFor[web.Refusal]())
 	for _, m := range find(t, `at == "(/[\w/]*)"|case "([\w/{}.]+)":`, read(t, "../web/routes.go")) {
 		path := cmp.Or(m[1], "/api/"+m[2])
-		body := get(strings.ReplaceAll(path, "{id}", "x"))
+		body := get(strings.ReplaceAll(path, "{id}", "x") + "?size=3") // The size is for /api/plan.
 		entries = append(entries, "route "+path)
 		if answer := answers[path]; answer != nil {
 			decoder := json.NewDecoder(strings.NewReader(body))
@@ -161,6 +165,13 @@ func routes(t *testing.T, get func(string) string) []string {
 		} else if strings.HasPrefix(path, "/api/") && !strings.HasSuffix(path, ".csv") {
 			t.Errorf("add the type of %s to answers", path)
 		}
+	}
+	for _, m := range find(t, `at == "(/[\w/]*)"|CutPrefix\(at, "(/[\w/]*)"`, read(t, "../web/write.go")) {
+		path := cmp.Or(m[1], m[2]+"{id}")
+		if posted[path] == nil {
+			t.Fatalf("add the type of %s to posted", path)
+		}
+		entries = append(append(entries, "route POST "+path), fields("route POST "+path+" ", reflect.TypeOf(posted[path]))...)
 	}
 	return entries
 }

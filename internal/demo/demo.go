@@ -24,6 +24,7 @@ type Options struct {
 	Executable string // the streamer's own binary
 	HTTP       string // the line view's address; port 0 picks a free one
 	Forever    bool   // keep a line running after the tour, until ctx ends
+	Station    bool   // in place of the tour, let a person be the jig
 	Out        io.Writer
 	Beat       time.Duration // the pause that lets a person read each step
 }
@@ -52,8 +53,11 @@ func Run(ctx context.Context, options Options) error {
 	d.say("\nThe service is stopped and its files are removed. To run a line of your own:\n")
 	d.say("   streamer run         the service, with its own broker")
 	d.say("   streamer simulate    a simulated line, from a second terminal")
-	if !d.Forever {
+	if d.Station {
+		d.say("\nOr test real chips at /station: streamer run --http-write")
+	} else if !d.Forever {
 		d.say("\nOr watch a busy line in your browser: streamer demo --forever")
+		d.say("Or be the jig yourself: streamer demo --station")
 	}
 	return nil
 }
@@ -69,10 +73,12 @@ func (d *demo) run(ctx context.Context, folder string) error {
 	d.say("a bad chip may say anything. Given a bound on the bad chips in a lot, the")
 	d.say("streamer chooses the tests and names a chip that is certainly good.\n")
 
-	d.service = &service{executable: d.Executable, folder: folder, http: d.HTTP, broker: "127.0.0.1:0", died: fail}
+	d.service = &service{executable: d.Executable, folder: folder, http: d.HTTP, write: d.Station, broker: "127.0.0.1:0", died: fail}
 	defer d.service.kill()
 	if err := d.service.start(tour); err != nil {
 		return err
+	} else if d.Station {
+		return d.station(ctx)
 	}
 	d.say("The real service now runs as process %d, with its broker on %s.", d.service.pid(), d.service.broker)
 	d.say("This process plays the line and its jigs, and alone knows the truth.")

@@ -28,6 +28,7 @@ type service struct {
 	executable   string
 	folder       string
 	http, broker string
+	write        bool
 	died         func(error) // called if it ends without being killed
 
 	process *os.Process
@@ -49,7 +50,8 @@ func (s *service) start(ctx context.Context) error {
 	if err := os.WriteFile(file, []byte(settings), 0o600); err != nil {
 		return err
 	}
-	cmd := exec.Command(s.executable, "run", "--config", file, "--data", filepath.Join(s.folder, "data"), "--http", s.http)
+	cmd := exec.Command(s.executable, "run", "--config", file, "--data", filepath.Join(s.folder, "data"), "--http", s.http,
+		fmt.Sprint("--http-write=", s.write))
 	cmd.Env = slices.DeleteFunc(os.Environ(), func(variable string) bool {
 		return strings.HasPrefix(strings.ToUpper(variable), "STREAMER_")
 	})

@@ -11,6 +11,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/attach/rawlog"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
@@ -34,25 +35,41 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 	if err != nil {
 		return err
 	}
-	site, closeSite, err := s.openSite(c.Bus)
-	if err != nil {
-		return err
-	}
 	b := &runningBridge{rules: rules, open: make(chan struct{}, 1), attachment: attachment{
-		kind: "bridge", name: c.Name, grows: dial.Transport(s.cfg.SiteBus(c.Bus)).Partitioned, close: closeSite,
-		sources: func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) },
+		kind: "bridge", name: c.Name,
 		step: func(partition int) (pipeline.Options, error) {
 			mapper := &lotTracker{Mapper: rules.Mapper(partition), rules: rules}
+			if c.OverHTTP() {
+				mapper.Mapper = auditedMapper{mapper.Mapper, s.log.With("bridge", c.Name)}
+			}
 			return pipeline.Options{Mapper: mapper, Appender: s.bus, Recorder: s.telemetry.Bridge(c.Name)}, nil
 		},
 	}}
-	if queue, ok := site.(broker.Queue); ok {
-		b.sources = s.startCopier(ctx, c, queue).Sources
+	if err := s.connectBridge(ctx, c, &b.attachment); err != nil {
+		return err
 	}
 	s.mu.Lock()
 	s.bridges[c.Name] = b
 	s.mu.Unlock()
 	s.tasks.Go(func() error { return s.runBridge(ctx, b) })
+	return nil
+}
+
+// connectBridge gives a bridge the log that it reads: the site's own, or else its raw log.
+func (s *service) connectBridge(ctx context.Context, c config.Bridge, a *attachment) error {
+	if c.OverHTTP() {
+		a.sources, a.close = rawlog.Open(s.bus, c.Name).Sources, func() {}
+		return nil
+	}
+	site, closeSite, err := s.openSite(c.Bus)
+	if err != nil {
+		return err
+	}
+	a.grows, a.close = dial.Transport(s.cfg.SiteBus(c.Bus)).Partitioned, closeSite
+	a.sources = func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) }
+	if queue, ok := site.(broker.Queue); ok {
+		a.sources = s.startCopier(ctx, c, queue).Sources
+	}
 	return nil
 }
 

@@ -83,7 +83,7 @@ func (s *service) follow(ctx context.Context, group broker.Group, followed map[i
 
 func (s *service) startPartition(ctx context.Context, partition int, group broker.Group) (done <-chan struct{}, err error) {
 	options := s.partitionOptions(partition, group)
-	options.Recorder = s.telemetry.Partition(partition)
+	options.Recorder, options.Receipts = s.telemetry.Partition(partition), &s.receipts
 	if group != nil {
 		options.Owns = func() bool { return s.owns(partition) }
 	}

@@ -19,6 +19,7 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/internal/telemetry/export"
@@ -39,6 +40,7 @@ type service struct {
 	disk      *disk.Guard
 	telemetry *telemetry.Telemetry
 	preparing *retry.Outage
+	receipts  receipt.Registry
 	// tasks owns every goroutine that uses the bus. One that fails ends them all.
 	tasks *errgroup.Group
 	// unattached counts the bridges and outputs that have not yet looked for their logs.
@@ -106,6 +108,7 @@ func (s *service) serve(ctx context.Context, version string) error {
 		Status:  s.status,
 		Holds:   s.holds,
 		Metrics: exporters.Metrics,
+		Input:   s.input(),
 	}, s.log)
 	if err != nil {
 		return err

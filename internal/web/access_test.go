@@ -27,6 +27,7 @@ import (
 var guardedPaths = []string{
 	"/", "/app.js", "/metrics", "/api/line", "/api/lots", "/api/lots.csv", "/api/lots/L", "/api/lots/L/steps", "/api/lots/L/evidence",
 	"/api/lots/L/certificate", "/api/lots/L/chips", "/api/lots/L/chips.csv", "/api/chips/x1", "/api/jigs", "/api/trend",
+	"/station", "/api/tests", "/api/plan?size=3",
 }
 
 func TestOnlyGetAndHeadAreServed(t *testing.T) {

@@ -33,8 +33,6 @@ func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	switch refusal.Status {
 	case http.StatusUnauthorized:
 		w.Header().Set("WWW-Authenticate", `Basic realm="streamer: any user name, and the token as password", charset="UTF-8"`)
-	case http.StatusMethodNotAllowed:
-		w.Header().Set("Allow", "GET, HEAD")
 	case http.StatusServiceUnavailable:
 		w.Header().Set("Retry-After", "1")
 	}

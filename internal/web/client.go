@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"crypto/x509"
@@ -61,7 +62,7 @@ func NewClient(cfg config.HTTP, ca string) (*Client, error) {
 		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	return &Client{base: strings.TrimSuffix(u.String(), "/"), token: cfg.Token.Reveal(), http: client}, err
+	return &Client{base: strings.TrimSuffix(u.String(), "/"), token: cmp.Or(cfg.Token.Reveal(), cfg.WriteToken.Reveal()), http: client}, err
 }
 
 // expect trusts the certificate in a file under its own name, so that a command

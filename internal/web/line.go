@@ -20,6 +20,8 @@ type Line struct {
 	Name string `json:"line"`
 	// Partial is true unless the instance holds every shard's lots.
 	Partial bool `json:"partial"`
+	// Writable is true if http.write is on.
+	Writable bool `json:"writable"`
 	// Now is the service's clock, by which the page tells ages.
 	Now time.Time `json:"now"`
 	// Counts holds the number of lots: "all", by state and by flag.
@@ -31,7 +33,7 @@ type Line struct {
 
 // line answers even before the store is open, to say what the service waits for.
 func (s *Server) line(w http.ResponseWriter, r *http.Request) error {
-	line := Line{Status: s.backend.Status(), Name: s.backend.Line, Partial: true, Now: time.Now().UTC(), Rejections: []checkpoint.Rejection{}}
+	line := Line{Status: s.backend.Status(), Name: s.backend.Line, Partial: true, Writable: s.guard.write, Now: time.Now().UTC(), Rejections: []checkpoint.Rejection{}}
 	var counts checkpoint.Counts
 	if store := s.backend.Store(); store != nil {
 		counts, line.Partial = store.Counts(), !line.follows(store.Shards())

@@ -26,11 +26,15 @@ var errNoRoute = refuse(http.StatusNotFound, "no_route", "there is nothing at th
 // route works on the path as it was sent. http.ServeMux would clean it first,
 // and a lot may well be called "a//b" or "..".
 func (s *Server) route(w http.ResponseWriter, r *http.Request) error {
-	if r.Method != http.MethodGet && r.Method != http.MethodHead {
-		return refuse(http.StatusMethodNotAllowed, "read_only", "the HTTP side only reads; send events on the bus")
+	at := cmp.Or(r.URL.RawPath, r.URL.EscapedPath())
+	if post := s.writingRoute(at); post != nil {
+		return s.write(w, r, post)
+	} else if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		w.Header().Set("Allow", "GET, HEAD")
+		return refuse(http.StatusMethodNotAllowed, "read_only", "this route only reads; events go to POST /api/events")
 	}
 	denied := s.guard.check(r)
-	switch at := cmp.Or(r.URL.RawPath, r.URL.EscapedPath()); {
+	switch {
 	case at == "/healthz":
 		writeJSON(w, http.StatusOK, map[string]bool{"alive": true})
 	case at == "/readyz":
@@ -39,6 +43,8 @@ func (s *Server) route(w http.ResponseWriter, r *http.Request) error {
 		return denied
 	case at == "/metrics" && s.backend.Metrics != nil:
 		s.backend.Metrics.ServeHTTP(w, r)
+	case at == "/station":
+		return s.station(w, r)
 	case at == "/api/line":
 		return s.line(w, r)
 	case strings.HasPrefix(at, "/api/"):
@@ -81,6 +87,10 @@ func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, parts []string
 		return s.read(q, s.slow, onLot((*request).chipsCSV))
 	case "chips/{id}":
 		return s.read(q, s.quick, (*request).chip)
+	case "tests":
+		return s.tests(q)
+	case "plan":
+		return s.read(q, s.slow, (*request).plan)
 	case "jigs":
 		return s.read(q, s.quick, (*request).jigs)
 	case "trend":

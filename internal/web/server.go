@@ -1,6 +1,7 @@
 // Package web is the service's HTTP side: the line view, the API behind it and
-// behind "streamer lots" and "streamer explain", and the health routes. It only
-// reads: no request can change a lot.
+// behind "streamer lots" and "streamer explain", the station, and the health
+// routes. It never changes a lot itself: the routes that write, which are off by
+// default, append to the input log like any other client of the bus.
 package web
 
 import (
@@ -34,6 +35,8 @@ type Backend struct {
 	Holds func(lot string) (held bool, shard int)
 	// Metrics serves /metrics. It may be nil.
 	Metrics http.Handler
+	// Input is where events that are sent over HTTP go.
+	Input Input
 }
 
 // Status is how the instance is doing.
@@ -67,6 +70,7 @@ type Server struct {
 	url      string
 
 	quick, slow semaphore
+	limits      jigLimits
 
 	// Every handler holds serving for reading. Serve takes it for writing to wait
 	// for them, which http.Server.Close does not do.
@@ -93,7 +97,7 @@ func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve HTTP on %s; if another program or streamer has that port, choose a free one with --http: %w", cfg.Addr, err)
 	}
-	s := &Server{backend: backend, log: log, guard: g, listener: netutil.LimitListener(tcp, maxConnections)}
+	s := &Server{backend: backend, log: log, guard: g, limits: newJigLimits(), listener: netutil.LimitListener(tcp, maxConnections)}
 	s.quick, s.slow = make(semaphore, quickReaders), make(semaphore, slowReaders)
 	s.url = "http://" + reachable(tcp.Addr().String())
 	if secure != nil {

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"net/url"
+	"slices"
 	"strings"
 	"sync"
 
@@ -61,6 +62,11 @@ func (l Log) Store(ctx context.Context, m broker.SiteMessage) (position uint64, 
 		}
 	}
 	return next - 1, err
+}
+
+// Fits reports whether a message is small enough to be copied.
+func Fits(m broker.SiteMessage) bool {
+	return !slices.ContainsFunc(encode(m).Headers, func(h event.Header) bool { return h.Key == tooLargeHeader })
 }
 
 // encode returns a message's copy. One that is too large must not hold up those

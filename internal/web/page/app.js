@@ -23,7 +23,8 @@ async function refresh() {
   const began = performance.now();
   const at = place();
   const view = !at.lot && Object.hasOwn(views, at.view) ? at.view : "lots";
-  patch(menu, tabs("view", "Views", Object.entries(views).map(([name, [label]]) => [name, label, link({ view: name === "lots" ? null : name })]), view));
+  const choices = Object.entries(views).map(([name, [label]]) => [name, label, link({ view: name === "lots" ? null : name })]);
+  patch(menu, tabs("view", "Views", [...choices, ["station", "Station", "station"]], view));
   try {
     const line = await get("api/line", {}, signal);
     setClock(line.now);

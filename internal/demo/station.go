@@ -1,0 +1,177 @@
+package demo
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/bcestream/config"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/web"
+)
+
+// The lot that a newcomer tests by hand: small enough for a few minutes.
+const (
+	stationLot  = "demo"
+	stationSize = 7
+	stationBad  = 2
+	stationPoll = 100 * time.Millisecond
+)
+
+// bench is the chips on the newcomer's desk. Only this process knows which are bad.
+type bench struct {
+	chips []string
+	bad   map[string]bool
+	lies  map[[2]string]bool // whether a bad chip passes another, once it has met it
+}
+
+func newBench() *bench {
+	b := &bench{bad: map[string]bool{}, lies: map[[2]string]bool{}}
+	for i := range stationSize {
+		b.chips = append(b.chips, fmt.Sprint("x", i+1))
+	}
+	// One of the first three is bad, or the search would be over before it met any.
+	for len(b.bad) < stationBad {
+		b.bad[b.chips[rand.IntN(min(stationSize, 3+stationSize*len(b.bad)))]] = true
+	}
+	return b
+}
+
+// says is the lamp that lights when one chip tests another. A bad chip tosses a coin.
+func (b *bench) says(tester, subject string) event.Verdict {
+	passes, pair := !b.bad[subject], [2]string{tester, subject}
+	if b.bad[tester] {
+		if _, met := b.lies[pair]; !met {
+			b.lies[pair] = rand.IntN(2) == 0
+		}
+		passes = b.lies[pair]
+	}
+	if passes {
+		return event.Good
+	}
+	return event.Bad
+}
+
+var lamps = map[event.Verdict]string{event.Good: "PASS", event.Bad: "FAIL"}
+
+// station lets a person be the jig: this terminal shows the lamps, and the station's
+// page takes the results.
+func (d *demo) station(ctx context.Context) error {
+	client, err := web.NewClient(config.HTTP{Addr: d.service.http}, "")
+	if err != nil {
+		return err
+	}
+	defer client.Close()
+	b := newBench()
+	if err := d.scanIn(ctx, client, b); err != nil {
+		return err
+	}
+	d.say("You are the jig. Lot %q has %d chips, x1 to x%d, already scanned in. At most %d", stationLot, stationSize, stationSize, (stationSize-1)/2)
+	d.say("are bad, and only this terminal knows which. Open the station beside it:\n")
+	d.say("   http://%s/station#lot=%s\n", d.service.http, stationLot)
+	d.say("The station asks for a pair, and this terminal shows what the two chips say.")
+	d.say("Enter that at the station: Left for pass, Right for fail, and Enter to send.")
+
+	var shown lot.OpenTest
+	for retry.Sleep(ctx, stationPoll) {
+		l, err := client.Lot(ctx, stationLot)
+		switch {
+		case err != nil:
+			return errors.Join(context.Cause(ctx), err)
+		case l.State.Ended():
+			if err := d.reveal(ctx, client, b, &l); err != nil {
+				return err
+			}
+			d.say("\nThe station stays up until you press Ctrl-C.")
+			<-ctx.Done()
+		case len(l.Open) > 0 && (l.Open[0].Test != shown.Test || l.Open[0].Attempt != shown.Attempt):
+			shown = l.Open[0]
+			d.say("\nTest %d:   %s says of %s: %s     %[3]s says of %[2]s: %[5]s",
+				shown.Test, web.Name(shown.A), web.Name(shown.B), lamps[b.says(shown.A, shown.B)], lamps[b.says(shown.B, shown.A)])
+		}
+	}
+	return context.Cause(ctx)
+}
+
+func (d *demo) scanIn(ctx context.Context, client *web.Client, b *bench) error {
+	for status := (web.Status{}); !status.Ready; status, _ = client.Status(ctx) { // An error is not ready either.
+		if !retry.Sleep(ctx, stationPoll/5) {
+			return context.Cause(ctx)
+		}
+	}
+	var body []byte
+	for _, chip := range b.chips {
+		body = event.AppendEvent(body, &event.Event{
+			Type: event.ChipArrived, Lot: stationLot, Chip: chip, Settings: event.Settings{Size: event.Some(stationSize), Grade: event.Some(true)},
+		})
+	}
+	for {
+		request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+d.service.http+"/api/events", bytes.NewReader(body))
+		if err != nil {
+			return err
+		}
+		response, err := http.DefaultClient.Do(request)
+		if err != nil {
+			return err
+		}
+		_ = response.Body.Close() // The status says it all.
+		if response.StatusCode == http.StatusOK {
+			return nil
+		} else if response.StatusCode != http.StatusAccepted {
+			return fmt.Errorf("the service refused the demo's lot: %s", response.Status)
+		}
+	}
+}
+
+// reveal holds the lot's end against the truth, and the entries against the lamps.
+func (d *demo) reveal(ctx context.Context, client *web.Client, b *bench, l *web.Detail) error {
+	chips, err := client.Chips(ctx, url.Values{"id": {stationLot}})
+	if err != nil {
+		return err
+	}
+	steps, err := client.Steps(ctx, stationLot, 1, web.MaxPage)
+	if err != nil {
+		return err
+	}
+	d.say("\n%s. The hidden truth:\n\n   chip   really   graded", l.Outcome)
+	wrong := l.State != lot.Revoked && b.bad[l.Chip]
+	for _, c := range chips.Chips {
+		truth, note := event.Good.String(), ""
+		if b.bad[c.Chip] {
+			truth = event.Bad.String()
+		}
+		if c.Chip == l.Chip && l.State != lot.Revoked {
+			note = "certified"
+		}
+		if c.Grade != "" && c.Grade != truth {
+			wrong, note = true, strings.TrimSpace(note+" WRONG")
+		}
+		d.say("%s", strings.TrimRight(fmt.Sprintf("   %-6s %-8s %-8s %s", c.Chip, truth, c.Grade, note), " "))
+	}
+
+	var slips []string
+	for _, step := range steps.Steps {
+		if t := step.Test; t != nil && t.ASays != "" && (t.ASays != b.says(t.A, t.B).String() || t.BSays != b.says(t.B, t.A).String()) {
+			slips = append(slips, fmt.Sprint(t.Test))
+		}
+	}
+	switch slips = slices.Compact(slips); {
+	case len(slips) > 0:
+		d.say("\nWhat was entered differs from the lamps in test %s. A certificate assumes that", strings.Join(slips, ", "))
+		d.say("every result is right, which is why the station asks before it sends one.")
+	case wrong:
+		return errors.New("every result was entered rightly, and yet the service was wrong")
+	case l.State == lot.Graded:
+		d.say("\nThe certificate and every grade are right, although the bad chips said what they liked.")
+	}
+	return nil
+}

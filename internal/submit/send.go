@@ -1,0 +1,224 @@
+package submit
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sort"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/receipt"
+	"example.com/bcestream/pipeline"
+)
+
+// linger is how long the output may be silent once every shard has decided on the
+// last record. It only has to cover the rest of that record's decisions.
+const linger = 300 * time.Millisecond
+
+// Sender appends messages to the input as a client of the bus, and then finds what
+// they caused: each decision's stamp names the offset of its cause.
+type Sender struct {
+	bus     broker.Bus
+	header  event.Header // marks our records in the input
+	inputs  []input      // by shard
+	outputs []position
+}
+
+// position is where a log ended before anything was sent.
+type position struct {
+	source pipeline.Source
+	from   uint64
+}
+
+type input struct {
+	position
+	sent int
+	runs []run // of our records, in order
+}
+
+// run is the offsets from first to last.
+type run struct{ first, last uint64 }
+
+// Connect notes where the logs end. It fails if the line does not exist.
+func Connect(ctx context.Context, bus broker.Bus) (*Sender, error) {
+	layout, err := bus.Prepare(ctx, 0)
+	if err != nil {
+		return nil, err
+	}
+	outputs, err := bus.Decisions(ctx)
+	if err != nil {
+		return nil, err
+	}
+	s := &Sender{bus: bus, header: event.Header{Key: receipt.Header, Value: rand.Text()}}
+	for _, source := range outputs {
+		extent, err := source.Extent(ctx)
+		if err != nil {
+			return nil, err
+		}
+		s.outputs = append(s.outputs, position{source, extent.End})
+	}
+	for shard := range layout.Shards {
+		extent, err := bus.Input(shard).Extent(ctx)
+		if err != nil {
+			return nil, err
+		}
+		s.inputs = append(s.inputs, input{position: position{bus.Input(shard), extent.End}})
+	}
+	return s, nil
+}
+
+// Append stores each record of a source as a message, and returns the number of
+// events that are surely stored.
+func (s *Sender) Append(ctx context.Context, source pipeline.Source) (stored int, _ error) {
+	reader, err := source.Open(ctx, 0)
+	if err != nil {
+		return 0, err
+	}
+	defer reader.Close()
+	for {
+		batch, err := reader.Read(ctx)
+		if errors.Is(err, io.EOF) {
+			return stored, nil
+		} else if err != nil {
+			return stored, err
+		}
+		var messages []pipeline.Message
+		events := 0
+		for _, r := range batch.Records {
+			records, _ := Split(r.Value, append(r.Headers, s.header), len(s.inputs), func(string, *event.Item) { events++ })
+			messages = append(messages, records...)
+		}
+		for chunk := range slices.Chunk(messages, pipeline.MaxPublish) {
+			if err := s.bus.Append(ctx, chunk); err != nil {
+				return stored, err
+			}
+		}
+		for _, m := range messages {
+			s.inputs[pipeline.Partition(m.Lot, len(s.inputs))].sent++
+		}
+		stored += events
+	}
+}
+
+// locate finds the offsets of the records that were sent to one shard.
+func (in *input) locate(ctx context.Context, mark event.Header) error {
+	if in.sent == 0 {
+		return nil
+	}
+	reader, err := in.source.Open(ctx, in.from)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	for found := 0; found < in.sent; {
+		batch, err := reader.Read(ctx)
+		if err != nil {
+			return err
+		}
+		for _, r := range batch.Records {
+			if !slices.Contains(r.Headers, mark) {
+				continue
+			}
+			if found++; len(in.runs) > 0 && in.runs[len(in.runs)-1].last+1 == r.Offset {
+				in.runs[len(in.runs)-1].last++
+			} else {
+				in.runs = append(in.runs, run{r.Offset, r.Offset})
+			}
+		}
+	}
+	return nil
+}
+
+func (in *input) holds(offset uint64) bool {
+	i := sort.Search(len(in.runs), func(i int) bool { return in.runs[i].last >= offset })
+	return i < len(in.runs) && in.runs[i].first <= offset
+}
+
+// Follow hands each decision that the appended records caused to visit, once. An
+// event may cause none, and the output does not show how far the service has read.
+// So Follow ends once the last record has been decided on, or else when the service
+// has made no headway for as long as wait.
+func (s *Sender) Follow(ctx context.Context, wait time.Duration, visit func(decision []byte) error) error {
+	open := map[int]uint64{} // by shard: its last record, until that is decided on
+	for shard := range s.inputs {
+		in := &s.inputs[shard]
+		if err := in.locate(ctx, s.header); err != nil {
+			return fmt.Errorf("find the events in the input: %w", err)
+		} else if in.sent > 0 {
+			open[shard] = in.runs[len(in.runs)-1].last
+		}
+	}
+
+	silent := errors.New("the output is silent")
+	ctx, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	timer := time.AfterFunc(wait, func() { stop(silent) })
+	defer timer.Stop()
+
+	var mu sync.Mutex
+	take := func(stamp pipeline.Stamp, decision []byte) error {
+		mu.Lock()
+		defer mu.Unlock()
+		last, behind := open[stamp.Shard]
+		if behind && stamp.Cause >= last {
+			delete(open, stamp.Shard)
+		}
+		ours := stamp.Shard < len(s.inputs) && s.inputs[stamp.Shard].holds(stamp.Cause)
+		if !ours && !behind {
+			return nil
+		}
+		// The timer stands still while visit waits for a slow reader.
+		timer.Stop()
+		defer func() {
+			if len(open) == 0 {
+				wait = min(wait, linger)
+			}
+			timer.Reset(wait)
+		}()
+		if !ours {
+			return nil
+		}
+		return visit(decision)
+	}
+	readers, reading := errgroup.WithContext(ctx)
+	for _, output := range s.outputs {
+		readers.Go(func() error { return output.follow(reading, take) })
+	}
+	if err := readers.Wait(); !errors.Is(context.Cause(ctx), silent) {
+		return err
+	}
+	return nil
+}
+
+// follow reads a partition of the output until ctx ends. It skips the repeats that
+// a failover on Kafka can leave.
+func (p position) follow(ctx context.Context, take func(pipeline.Stamp, []byte) error) error {
+	reader, err := p.source.Open(ctx, p.from)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	newest := map[int]uint64{} // by shard
+	for {
+		batch, err := reader.Read(ctx)
+		if err != nil {
+			return err
+		}
+		for _, r := range batch.Records {
+			if stamp, ok := pipeline.FindStamp(r.Headers); ok && stamp.Number > newest[stamp.Shard] {
+				newest[stamp.Shard] = stamp.Number
+				if err := take(stamp, r.Value); err != nil {
+					return err
+				}
+			}
+		}
+	}
+}

@@ -1,0 +1,197 @@
+package web
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/receipt"
+	"example.com/bcestream/internal/submit"
+	"example.com/bcestream/pipeline"
+)
+
+// Input is the way into the input log. Its functions are called from any goroutine.
+// It is zero while the service has no store.
+type Input struct {
+	// Shards returns the number of home shards, or zero until the bus is prepared.
+	Shards func() int
+	// Follows reports whether this instance runs a home shard.
+	Follows  func(shard int) bool
+	Log      pipeline.Appender
+	Receipts *receipt.Registry
+	// Bridges has those with "bus: http", by name.
+	Bridges map[string]Bridge
+}
+
+const (
+	storeTimeout  = 10 * time.Second
+	decideTimeout = 3 * time.Second
+	// answeredLots is how many of a message's lots its answer describes.
+	answeredLots = 100
+)
+
+// Outcome is the answer to a message that is stored.
+type Outcome struct {
+	// Decisions are the CloudEvents that this very message caused.
+	Decisions []json.RawMessage `json:"decisions"`
+	// Tests and Lots show how the message's lots stand now. A repeated message
+	// causes no decision, so these are what tells a jig its next step.
+	Tests []Test `json:"tests"`
+	Lots  []Row  `json:"lots"`
+	// Truncated is true if one of the three lists was too long, and is cut short.
+	Truncated bool `json:"truncated,omitempty"`
+}
+
+// postEvents never decides anything itself. It appends the message like any other
+// client of the bus, and then waits for this instance's shards to read it.
+func (s *Server) postEvents(w http.ResponseWriter, r *http.Request, body []byte) error {
+	input := &s.backend.Input
+	shards := input.Shards()
+	outcome := Outcome{Decisions: []json.RawMessage{}, Tests: []Test{}, Lots: []Row{}}
+	var lots []string
+	records, direct := submit.Split(body, eventHeaders(r.Header), shards, func(lot string, item *event.Item) {
+		Audit(s.log, &item.Event, r.RemoteAddr, r.Header.Get("X-Forwarded-For"))
+		if lot == "" || slices.Contains(lots, lot) {
+			return
+		} else if len(lots) == answeredLots {
+			outcome.Truncated = true
+			return
+		}
+		lots = append(lots, lot)
+	})
+	if len(records) == 0 {
+		return badRequest(`the body holds no event; send JSON such as {"type":"chip.arrived","lot":"L1","chip":"x1","size":3}`)
+	}
+
+	// The ids are registered first: the shard may read a record before Append returns.
+	var receipts []<-chan receipt.Receipt
+	for i := range records {
+		if input.Follows(pipeline.Partition(records[i].Lot, shards)) {
+			id, answer := input.Receipts.Expect(receipt.MaxBytes / len(records))
+			defer input.Receipts.Forget(id)
+			records[i].Headers = append(records[i].Headers, event.Header{Key: receipt.Header, Value: id})
+			receipts = append(receipts, answer)
+		}
+	}
+	if err := store(r.Context(), func(ctx context.Context) error { return input.Log.Append(ctx, records) }); err != nil {
+		return err
+	}
+
+	// From here on the message is stored, so every way out is a 2xx or a 422.
+	status := http.StatusAccepted
+	if decided, accepted := outcome.collect(r.Context(), receipts); decided == len(records) && direct && s.describe(r.Context(), &outcome, lots) {
+		if status = http.StatusOK; accepted == 0 {
+			status = http.StatusUnprocessableEntity
+		}
+	}
+	writeOutcome(w, status, &outcome)
+	return nil
+}
+
+// store runs a write to the bus, for a bounded time.
+func store(ctx context.Context, write func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+	defer cancel()
+	if err := write(ctx); err != nil {
+		return refuse(http.StatusServiceUnavailable, "not_stored", "the bus has not confirmed the message, which may or may not be stored; send it again (%v)", err)
+	}
+	return nil
+}
+
+// collect waits for the receipts, and counts those that came and their accepted events.
+func (o *Outcome) collect(ctx context.Context, receipts []<-chan receipt.Receipt) (decided, accepted int) {
+	ctx, cancel := context.WithTimeout(ctx, decideTimeout)
+	defer cancel()
+	for _, answer := range receipts {
+		select {
+		case got := <-answer:
+			o.Decisions, o.Truncated = append(o.Decisions, got.Decisions...), o.Truncated || got.Truncated
+			decided, accepted = decided+1, accepted+got.Events-got.Rejected
+		case <-ctx.Done():
+		}
+	}
+	return decided, accepted
+}
+
+// describe adds the lots and their open tests, and reports whether it could. It reads
+// after the message's commit, so it never shows a test that the message has answered.
+func (s *Server) describe(ctx context.Context, o *Outcome, ids []string) bool {
+	var tests []Test
+	var rows []Row
+	// The writers' own bound covers this short read, so it does not queue again.
+	err := s.read(&request{ctx: context.WithoutCancel(ctx), backend: &s.backend}, make(semaphore, 1), func(q *request) error {
+		for _, id := range ids {
+			l, err := q.view.Lot(id)
+			if err == nil && l != nil {
+				rows = append(rows, q.row(l.Summary()))
+				tests, err = appendTests(tests, l, 0)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		s.log.Error("cannot read the lots of a stored message", "error", err)
+		return false
+	}
+	tests, more := oldest(tests, maxTests)
+	o.Tests, o.Lots, o.Truncated = append(o.Tests, tests...), append(o.Lots, rows...), o.Truncated || more
+	return true
+}
+
+// writeOutcome leaves the decisions' bytes as they are published.
+func writeOutcome(w http.ResponseWriter, status int, o *Outcome) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(o) // It fails only if the caller has gone.
+}
+
+// eventHeaders picks trace context and a binary CloudEvent's attributes. No other
+// header may reach the log: some hold secrets, and some would steer the service.
+func eventHeaders(h http.Header) (headers []event.Header) {
+	for name, values := range h {
+		if name = strings.ToLower(name); name == "traceparent" || name == "tracestate" || strings.HasPrefix(name, "ce-") {
+			headers = append(headers, event.Header{Key: name, Value: strings.Join(values, ",")})
+		}
+	}
+	slices.SortFunc(headers, func(a, b event.Header) int { return strings.Compare(a.Key, b.Key) })
+	return headers
+}
+
+// Audit logs who asks for what cannot be undone. It is called before the event is
+// appended, so that no such event is ever in the input without its line.
+func Audit(log *slog.Logger, e *event.Event, caller, forwardedFor string) {
+	if e.Type != event.LotCancelled && e.Type != event.ChipRemoved && e.Type != event.LotAmended && e.Type != event.LotArchived {
+		return
+	}
+	attributes := []any{"type", e.Type, "lot", e.Lot}
+	if e.Chip != "" {
+		attributes = append(attributes, "chip", e.Chip)
+	}
+	attributes = append(attributes, "caller", caller)
+	if forwardedFor != "" { // Its end is what the nearest proxy wrote.
+		attributes = append(attributes, "forwarded_for", forwardedFor[max(0, len(forwardedFor)-event.MaxIDBytes):])
+	}
+	log.Info("event sent over HTTP", attributes...)
+}
+
+func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, event.MaxMessageBytes))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		return nil, refuse(http.StatusRequestEntityTooLarge, "too_large", "the message has more than 1 MiB, so nothing was stored; send its events in several")
+	} else if err != nil {
+		return nil, badRequest("the body did not arrive whole, so nothing was stored: %v", err)
+	}
+	return body, nil
+}

@@ -1,0 +1,187 @@
+package web
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/receipt"
+)
+
+const (
+	// maxTests holds all the open tests of any one lot.
+	maxTests = event.MaxJigs
+	maxWait  = time.Minute
+	// partialPoll is how often a waiting jig looks again while the instance lacks
+	// some shards: one that catches up brings tests without requesting any.
+	partialPoll = time.Second
+)
+
+// Test is an open test, with the fields of its test.requested.
+type Test struct {
+	Lot string `json:"lot"`
+	lot.OpenTest
+	OneWay bool `json:"one_way"`
+}
+
+// Tests lists open tests, oldest first.
+type Tests struct {
+	Tests []Test `json:"tests"`
+	// More is true if newer ones were left out.
+	More bool `json:"more,omitempty"`
+	// Partial is true if other instances may have further ones.
+	Partial bool `json:"partial,omitempty"`
+}
+
+// tests holds an empty answer until there is a test, or the wait is over.
+func (s *Server) tests(q *request) error {
+	jig := receipt.Jig{Lot: q.query.Get("lot")}
+	limit, err := q.number("limit", maxTests, 1, maxTests)
+	if err == nil {
+		jig.Slot, err = q.number("slot", 0, 1, event.MaxJigs)
+	}
+	if err != nil {
+		return err
+	}
+	wait, err := parseWait(q.query.Get("wait"))
+	if err != nil {
+		return err
+	}
+
+	// Watching begins before the first read, so no request can fall between the two.
+	var requested <-chan struct{}
+	if wait > 0 && s.backend.Input.Receipts != nil {
+		if err := s.limits.waiting.admit(q.w, "waiting for a test"); err != nil {
+			return err
+		}
+		defer func() { <-s.limits.waiting }()
+		var stop func()
+		requested, stop = s.backend.Input.Receipts.Watch(jig)
+		defer stop()
+	}
+	q.id = jig.Lot
+	for over := time.After(wait); ; {
+		var answer Tests
+		err := s.read(q, s.limits.reading, func(q *request) (err error) {
+			answer, err = q.openTests(jig, limit)
+			return err
+		})
+		if err == nil && len(answer.Tests) == 0 && wait > 0 {
+			var poll <-chan time.Time
+			if answer.Partial {
+				poll = time.After(partialPoll)
+			}
+			select {
+			case <-requested:
+				continue
+			case <-poll:
+				continue
+			case <-over:
+			case <-q.ctx.Done():
+			}
+		}
+		// The wait may have outlasted the server's deadline for an answer.
+		_ = http.NewResponseController(q.w).SetWriteDeadline(time.Now().Add(writeTimeout))
+		if err == nil {
+			writeJSON(q.w, http.StatusOK, answer)
+		}
+		return err
+	}
+}
+
+// parseWait also takes a bare number of seconds.
+func parseWait(text string) (time.Duration, error) {
+	unit := ""
+	if _, err := strconv.Atoi(text); err == nil {
+		unit = "s"
+	}
+	wait, err := time.ParseDuration(cmp.Or(text, "0") + unit)
+	if err != nil || wait < 0 || wait > maxWait {
+		return 0, badRequest("wait must be a time of at most 60s, such as 30s, not %q", text)
+	}
+	return wait, nil
+}
+
+// openTests lists only what this instance can vouch for. What it has stored of a
+// shard that it does not hold may have been answered long ago.
+func (q *request) openTests(jig receipt.Jig, limit int) (answer Tests, err error) {
+	answer.Tests = []Test{}
+	add := func(l *lot.Lot) (err error) {
+		if answer.Tests, err = appendTests(answer.Tests, l, jig.Slot); len(answer.Tests) > 2*maxTests {
+			answer.Tests, answer.More = oldest(answer.Tests, limit)
+		}
+		return cmp.Or(err, q.ctx.Err())
+	}
+	if jig.Lot != "" {
+		err = q.visitLot(add)
+	} else {
+		answer.Partial, err = q.visitAsking(add)
+	}
+	tests, more := oldest(answer.Tests, limit)
+	answer.Tests, answer.More = tests, answer.More || more
+	return answer, err
+}
+
+// visitLot takes an unknown lot for one without tests, so a jig can wait for it to open.
+func (q *request) visitLot(visit func(*lot.Lot) error) error {
+	if !q.held {
+		return q.absent()
+	}
+	l, err := q.view.Lot(q.id)
+	if l == nil {
+		return err
+	}
+	return visit(l)
+}
+
+// visitAsking visits the lots that have open tests, in the shards that are held.
+func (q *request) visitAsking(visit func(*lot.Lot) error) (partial bool, err error) {
+	// As in read, the view must be newer than what says that it is current.
+	status, store := q.backend.Status(), q.backend.Store()
+	held := make([]bool, store.Shards())
+	for _, shard := range status.Shards {
+		if i, err := strconv.Atoi(shard.Name); err == nil && i < len(held) {
+			held[i] = shard.CaughtUp
+		}
+	}
+	if !slices.Contains(held, true) {
+		return false, refuse(http.StatusServiceUnavailable, "not_held", "this instance has caught up with no shard; wait, or ask another")
+	}
+	view := store.View()
+	defer view.Close()
+	each := func(id string, l *lot.Lot) error {
+		if _, shard := q.backend.Holds(id); !held[shard] {
+			return nil
+		}
+		return visit(l)
+	}
+	if err = view.Each(checkpoint.Tag(lot.Testing), each); err == nil {
+		err = view.Each(checkpoint.Tag(lot.Grading), each)
+	}
+	return slices.Contains(held, false), err
+}
+
+// appendTests appends a lot's open tests: all, or that of one slot.
+func appendTests(tests []Test, l *lot.Lot, slot int) ([]Test, error) {
+	s := l.Summary()
+	open, err := l.OpenTests()
+	for _, test := range open {
+		if slot == 0 || test.Slot == slot {
+			tests = append(tests, Test{Lot: s.ID, OpenTest: test, OneWay: s.OneWay})
+		}
+	}
+	return tests, err
+}
+
+func oldest(tests []Test, limit int) (_ []Test, more bool) {
+	slices.SortFunc(tests, func(a, b Test) int {
+		return cmp.Or(a.Since.Compare(b.Since), strings.Compare(a.Lot, b.Lot), a.Test-b.Test)
+	})
+	return tests[:min(len(tests), limit)], len(tests) > limit
+}
