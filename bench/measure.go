@@ -183,6 +183,8 @@ func (p *player) loop(ctx context.Context, lots []*lot, answers int, limit time.
 	defer output.Close()
 	if err := p.supply(ctx, output, lots, answers+2); err != nil {
 		return nil, 0, err
+	} else if p.overHTTP {
+		return p.post(ctx, lots[0], answers, limit)
 	}
 
 	// With good chips each result causes one request, and one log keeps the order.

@@ -35,6 +35,14 @@ func (r *rig) startNATS(ctx context.Context) (broker, error) {
 	if b.server, err = start(b.dir+".log", nil, program, "-js", "-sd", b.dir, "-a", "127.0.0.1", "-p", strconv.Itoa(port)); err != nil {
 		return nil, err
 	}
+	if err := b.connect(); err != nil {
+		b.server.kill()
+		return nil, err
+	}
+	return b, nil
+}
+
+func (b *natsBroker) connect() error {
 	conn, err := nats.Connect(b.address)
 	for began := time.Now(); err != nil && time.Since(began) < time.Minute; conn, err = nats.Connect(b.address) {
 		time.Sleep(50 * time.Millisecond)
@@ -42,11 +50,7 @@ func (r *rig) startNATS(ctx context.Context) (broker, error) {
 	if err == nil {
 		b.js, err = jetstream.New(conn, jetstream.WithDefaultTimeout(time.Minute))
 	}
-	if err != nil {
-		b.server.kill()
-		return nil, err
-	}
-	return b, nil
+	return err
 }
 
 func streamName(prefix, direction string) string { return strings.ToUpper(prefix + "_" + direction) }

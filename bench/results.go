@@ -181,6 +181,8 @@ func (r results) targets() []target {
 	return []target{
 		{"backlog rate on JetStream ÷ the relay's", over("nats-backlog", relaySide, throughput), 0.7, true},
 		{"idle round trip on JetStream ÷ the relay's", over("nats-idle", relaySide, tripMedian), 2, false},
+		{"idle round trip over HTTP ÷ a NATS client's", r.spread("embedded-idle", httpJigSide, tripMedian).median /
+			r.spread("embedded-idle", natsJigSide, tripMedian).median, 2, false},
 		{"backlog rate on Kafka ÷ tuned exactly-once Streams'", over("kafka-backlog", peerTuned, throughput), 3, true},
 		{"the same with two shards, as Streams has", sharded / r.spread("kafka-backlog", peerTuned, throughput).median, 3, true},
 		{"idle round trip on Kafka ÷ default Streams'", over("kafka-idle", peerDefault, tripMedian), 1.0 / 20, false},

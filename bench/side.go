@@ -29,6 +29,8 @@ type side struct {
 	partitions int      // zero means one
 	binary     string   // another build of the streamer
 	traced     bool     // the streamer traces 1% of lots
+	embedded   bool     // the streamer runs its own broker
+	overHTTP   bool     // the jig posts its results
 	jvm        []string // the peer's flags
 	settings   []string // the peer's Kafka Streams settings
 }
@@ -70,6 +72,7 @@ type player struct {
 	*process
 	broker      broker
 	prefix, dir string
+	api         string // the URL of a streamer with its own broker
 	env, args   []string
 	job         quota // of a relay
 	events      int   // sent so far
@@ -82,8 +85,10 @@ func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (_ *playe
 	r.players++
 	p := &player{side: s, broker: b, prefix: fmt.Sprintf("b%03d", r.players), job: job}
 	p.partitions, p.dir = max(s.partitions, 1), filepath.Join(r.work, p.prefix)
-	if err := b.create(ctx, p.prefix, p.partitions); err != nil {
-		return nil, err
+	if !s.embedded {
+		if err := b.create(ctx, p.prefix, p.partitions); err != nil {
+			return nil, err
+		}
 	}
 	var file string
 	switch s.program {
@@ -112,6 +117,9 @@ func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (_ *playe
 	if s.traced {
 		p.collectSpans()
 	}
+	if s.embedded {
+		return p, p.startEmbedded(ctx, file)
+	}
 	return p, p.start()
 }
 
@@ -133,6 +141,9 @@ func (p *player) start() (err error) {
 }
 
 func (p *player) stop() {
+	if p.embedded {
+		p.broker.stop()
+	}
 	p.kill()
 	if p.collector != nil {
 		p.collector.Close()
