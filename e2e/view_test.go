@@ -48,6 +48,21 @@ func TestTheLinesNameAndItsJigsAcrossAKill(t *testing.T) {
 	proctest.Start(t, "explain", "L", "--certificate", "--http", service.HTTP).Expect(0, "Line       "+s.prefix)
 }
 
+func TestAChipThatNeverSeatsBecomesOverdue(t *testing.T) {
+	share(t)
+	s := natsSite(t)
+	service := proctest.Serve(t, s.options("STREAMER_OVERDUE=1s"))
+	s.send(begin("L"))
+	// Each attempt fails at once, so that only the whole test grows old.
+	proctest.Until(t, "the lot is overdue", func() bool {
+		s.send([]event.Event{{Type: event.TestFailed, Lot: "L", A: "x1", B: "x2", Reason: "no contact"}})
+		_, body, err := service.Get("/api/lots/L")
+		return err == nil && strings.Contains(body, `"overdue":true`) && strings.Contains(body, `"reason":"no contact"`)
+	})
+	proctest.Start(t, "explain", "L", "--http", service.HTTP).Expect(0, `, overdue; its last attempt failed with "no contact"`)
+	logLine(t, service, "test.overdue", `"reason":"no contact"`)
+}
+
 // logLine waits for a line of the JSON log with a message and these fields, given as they are written.
 func logLine(t *testing.T, service *proctest.Service, message string, fields ...string) {
 	t.Helper()

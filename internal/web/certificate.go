@@ -140,6 +140,7 @@ func findings(l *lot.Lot, r *Row) ([]string, error) {
 		}
 	}
 	add(r.Stale, "The instance that printed this is not up to date with the lot, which may have changed since.")
+	add(r.State == lot.Revoked, "The certificate was revoked after it had been given.")
 	add(r.ChipRemoved, "The certified chip has since been removed from the lot.")
 	add(r.State == lot.Grading, "Grading is still under way, and can still revoke this certificate.")
 	add(r.Revision != nil, "The lot's size or bound was amended. The figures here are the latest.")

@@ -75,6 +75,7 @@ func testCertificatePage(_ *testing.T, p *pageTest) {
 
 	p.goTo("#lot=revoked&view=certificate")
 	p.shows(".certificate h2", "Revoked certificate")
+	p.mentions(".findings", "was revoked")
 	p.printsOnOnePage("revoked")
 
 	// The longest ids, and every finding at once.
