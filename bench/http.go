@@ -30,12 +30,7 @@ func (p *player) startEmbedded(ctx context.Context, file string) (err error) {
 	}
 	b := &natsBroker{server: p.process, address: "nats://" + listen}
 	p.broker, p.api = b, "http://"+address
-	for began := time.Now(); ctx.Err() == nil && time.Since(began) < time.Minute; time.Sleep(50 * time.Millisecond) {
-		if _, err = p.call(ctx, http.MethodGet, "/readyz", nil); err == nil {
-			break
-		}
-	}
-	if err == nil {
+	if err = p.awaitReady(ctx); err == nil {
 		err = b.connect()
 	}
 	if err != nil {
@@ -43,6 +38,14 @@ func (p *player) startEmbedded(ctx context.Context, file string) (err error) {
 		return p.explain(err)
 	}
 	return nil
+}
+
+func (p *player) awaitReady(ctx context.Context) error {
+	for began := time.Now(); ; time.Sleep(50 * time.Millisecond) {
+		if _, err := p.call(ctx, http.MethodGet, "/readyz", nil); err == nil || ctx.Err() != nil || time.Since(began) > time.Minute {
+			return err
+		}
+	}
 }
 
 func (p *player) call(ctx context.Context, method, path string, body []byte) ([]byte, error) {

@@ -59,7 +59,7 @@ func main() {
 		}
 		r := rig{built: map[string]bool{}}
 		kong.Parse(&r.options, kong.Name("bench"), kong.Vars{"workloads": strings.Join(names, ", ")},
-			kong.Description("Measures the streamer. It needs Linux, and for Kafka also a JDK and Maven."))
+			kong.Description("Measures the streamer. It needs Linux, for Kafka also a JDK and Maven, and for MQTT Mosquitto."))
 		err = r.run(ctx)
 	}
 	if stop(); err != nil {
@@ -104,6 +104,10 @@ func (r *rig) measure(ctx context.Context) error {
 	}
 	if all = slices.DeleteFunc(all, func(w workload) bool { return !chosen.MatchString(w.name) || len(w.sides) == 0 }); len(all) == 0 {
 		return errors.New("--run and --sides leave nothing to measure; see --help")
+	}
+	if _, err := exec.LookPath(mosquitto); err != nil && slices.ContainsFunc(all, needsMosquitto) {
+		fmt.Fprintln(os.Stderr, "bench: skipping the MQTT workloads, which need Mosquitto:", err)
+		all = slices.DeleteFunc(all, needsMosquitto)
 	}
 	root, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}").Output()
 	if err != nil {

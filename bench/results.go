@@ -183,6 +183,9 @@ func (r results) targets() []target {
 		{"idle round trip on JetStream ÷ the relay's", over("nats-idle", relaySide, tripMedian), 2, false},
 		{"idle round trip over HTTP ÷ a NATS client's", r.spread("embedded-idle", httpJigSide, tripMedian).median /
 			r.spread("embedded-idle", natsJigSide, tripMedian).median, 2, false},
+		{"idle round trip through MQTT ÷ a NATS client's", 1 / over("mqtt-idle", mqttJigSide, tripMedian), 4, false},
+		{"backlog rate of an MQTT bridge ÷ a NATS bridge's", r.spread("mqtt-backlog", mqttBridgeSide, throughput).median /
+			r.spread("mqtt-backlog", natsBridgeSide, throughput).median, 0.1, true},
 		{"backlog rate on Kafka ÷ tuned exactly-once Streams'", over("kafka-backlog", peerTuned, throughput), 3, true},
 		{"the same with two shards, as Streams has", sharded / r.spread("kafka-backlog", peerTuned, throughput).median, 3, true},
 		{"idle round trip on Kafka ÷ default Streams'", over("kafka-idle", peerDefault, tripMedian), 1.0 / 20, false},

@@ -31,6 +31,7 @@ type side struct {
 	traced     bool     // the streamer traces 1% of lots
 	embedded   bool     // the streamer runs its own broker
 	overHTTP   bool     // the jig posts its results
+	route      route    // from the line to the streamer
 	jvm        []string // the peer's flags
 	settings   []string // the peer's Kafka Streams settings
 }
@@ -72,7 +73,7 @@ type player struct {
 	*process
 	broker      broker
 	prefix, dir string
-	api         string // the URL of a streamer with its own broker
+	api         string // the streamer's URL, where the benchmark needs it
 	env, args   []string
 	job         quota // of a relay
 	events      int   // sent so far
@@ -119,6 +120,8 @@ func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (_ *playe
 	}
 	if s.embedded {
 		return p, p.startEmbedded(ctx, file)
+	} else if s.route != direct {
+		return p, p.attach(ctx)
 	}
 	return p, p.start()
 }
@@ -141,7 +144,7 @@ func (p *player) start() (err error) {
 }
 
 func (p *player) stop() {
-	if p.embedded {
+	if p.embedded || p.route != direct {
 		p.broker.stop()
 	}
 	p.kill()

@@ -30,6 +30,8 @@ func workloads(scale float64) []workload {
 		{"nats-idle", false, []side{relaySide, streamerSide}, loops(1, n(500))},
 		{"nats-loops", false, []side{relaySide, streamerSide}, loops(1000, n(50))},
 		{"embedded-idle", false, []side{natsJigSide, httpJigSide}, loops(1, n(500))},
+		{"mqtt-idle", false, []side{streamerSide, mqttJigSide}, loops(1, n(500))},
+		{"mqtt-backlog", false, []side{natsBridgeSide, mqttBridgeSide}, backlogOf(shape{waves: 1, lots: 1000, size: n(50) + 1})},
 		{"nats-open-lots", false, alone, openLots(n(1_000_000))},
 		{"kafka-backlog", true, []side{relaySide, streamerSide, shardedSide, tracedSide, peerDefault, peerTuned, peerLoose}, standard},
 		{"kafka-idle", true, []side{relaySide, streamerSide, peerDefault, peerIdle, peerLooseLoops}, loops(1, n(500))},
