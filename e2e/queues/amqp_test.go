@@ -121,7 +121,7 @@ outputs:
 
 func TestTheTwoCFXExamplesDifferOnlyInTheirAddresses(t *testing.T) {
 	withoutAddresses := func(name string) []string {
-		return slices.DeleteFunc(strings.Split(shipped(t, "examples/mappings/"+name), "\n"), func(line string) bool {
+		return slices.DeleteFunc(strings.Split(queuetest.Shipped(t, "examples/mappings/"+name), "\n"), func(line string) bool {
 			return strings.HasPrefix(line, "#") || strings.HasPrefix(line, "    bus:") || strings.HasPrefix(line, "    topic:")
 		})
 	}

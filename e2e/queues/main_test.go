@@ -41,12 +41,6 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func shipped(t *testing.T, path string) string {
-	text, err := os.ReadFile(filepath.Join(proctest.Root(t), path))
-	must(t, err)
-	return strings.ReplaceAll(string(text), "\r", "")
-}
-
 func saved(t *testing.T, format string, args ...any) string {
 	path := filepath.Join(t.TempDir(), "streamer.yaml")
 	must(t, os.WriteFile(path, fmt.Appendf(nil, format, args...), 0o600))

@@ -178,7 +178,7 @@ func TestThePythonJigOnMQTT(t *testing.T) {
 	}
 	url := fmt.Sprintf("mqtt://%s:%s@%s", queuetest.User, queuetest.Password, b.Addr)
 	settings := func(path string) string {
-		text := regexp.MustCompile(`(?m)^#.*\n`).ReplaceAllString(shipped(t, path), "")
+		text := regexp.MustCompile(`(?m)^#.*\n`).ReplaceAllString(queuetest.Shipped(t, path), "")
 		return regexp.MustCompile(`mqtt://[\w.:]+`).ReplaceAllString(text, url)
 	}
 	example := settings("examples/mappings/mqtt.yaml")
@@ -199,7 +199,7 @@ func TestThePythonJigOnMQTT(t *testing.T) {
 // The manual's first steps, with its very commands, give the output that it shows.
 func TestTheManualsWalkThrough(t *testing.T) {
 	t.Parallel()
-	b, page := queuetest.Mosquitto(t), shipped(t, "docs/queues.md")
+	b, page := queuetest.Mosquitto(t), queuetest.Shipped(t, "docs/queues.md")
 	block := func(kind, start string) string {
 		return regexp.MustCompile("(?s)```" + kind + "\n(" + start + ".*?)\n```").FindStringSubmatch(page)[1]
 	}
@@ -209,7 +209,7 @@ func TestTheManualsWalkThrough(t *testing.T) {
 		return proctest.Command{Path: "sh", Args: []string{"-ec", script}}.Start(t)
 	}
 	for line := range strings.Lines(block("text", "max_queued_messages")) {
-		if !strings.Contains(shipped(t, "deploy/compose/mqtt/mosquitto.conf"), line) {
+		if !strings.Contains(queuetest.Shipped(t, "deploy/compose/mqtt/mosquitto.conf"), line) {
 			t.Errorf("Mosquitto is not tested with %s", line)
 		}
 	}

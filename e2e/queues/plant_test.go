@@ -18,6 +18,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/testkit/proctest"
+	"example.com/bcestream/internal/testkit/queuetest"
 )
 
 // plant is a factory that knows only the messages of the CFX example. Every chip's
@@ -111,7 +112,7 @@ func endure(t *testing.T, s site) {
 	t.Logf("-seed %d", seed)
 	random := rand.New(rand.NewPCG(seed, 0))
 
-	example, _, _ := strings.Cut(shipped(t, "examples/mappings/cfx.yaml"), "  - name: mes\n")
+	example, _, _ := strings.Cut(queuetest.Shipped(t, "examples/mappings/cfx.yaml"), "  - name: mes\n")
 	example = regexp.MustCompile(`bus: amqp://.*`).ReplaceAllLiteralString(example, "bus: "+s.url)
 	options := with(saved(t, "%s", strings.NewReplacer("/amq/queue/streamer.cfx", s.readAt, "/amq/queue/jig-requests", s.requests).Replace(example)))
 	options.Bus = proctest.StartNATS(t, 1).URL

@@ -63,10 +63,11 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func shipped(t testing.TB, path string) string {
+// Shipped returns a file of the project, with Unix line ends.
+func Shipped(t testing.TB, path string) string {
 	text, err := os.ReadFile(filepath.Join(proctest.Root(t), path))
 	must(t, err)
-	return string(text)
+	return strings.ReplaceAll(string(text), "\r", "")
 }
 
 // The login that both brokers know.
@@ -86,7 +87,7 @@ func Mosquitto(t testing.TB) *Broker {
 	proctest.Command{Path: "mosquitto_passwd", Args: []string{"-U", passwords}}.Start(t).Expect(0)
 	const access = "topic deny secret/#\ntopic readwrite #\n"
 	settings := strings.NewReplacer("listener 1883", fmt.Sprintf("listener %d 127.0.0.1", port), "/mosquitto/data", b.Dir).
-		Replace(shipped(t, "deploy/compose/mqtt/mosquitto.conf"))
+		Replace(Shipped(t, "deploy/compose/mqtt/mosquitto.conf"))
 	settings += fmt.Sprintf("user %s\npassword_file %s\nacl_file %s\n", self.Username, passwords, b.Write("acl", access+"user "+User+"\n"+access))
 	settings += fmt.Sprintf("listener %d 127.0.0.1\ncafile %s\ncertfile %[2]s\nkeyfile %s\nrequire_certificate true\n", port+1, b.Cert, b.Key)
 	b.command, b.ready = proctest.Command{Path: "/usr/sbin/mosquitto", Args: []string{"-c", b.Write("mosquitto.conf", settings)}}, " running"
@@ -99,7 +100,7 @@ func Mosquitto(t testing.TB) *Broker {
 func RabbitMQ(t testing.TB, definitions string) *Broker {
 	t.Helper()
 	b, port := newBroker(t)
-	b.Write("definitions/1.json", shipped(t, "examples/mappings/cfx-queues.json"))
+	b.Write("definitions/1.json", Shipped(t, "examples/mappings/cfx-queues.json"))
 	b.Write("definitions/2.json", definitions)
 	settings := fmt.Sprintf(`listeners.tcp.1 = %s
 listeners.ssl.1 = %s
