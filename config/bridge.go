@@ -12,6 +12,8 @@ type Bridge struct {
 	Topic string `yaml:"topic"`
 	// Capture names a stream to create for NATS subjects that no stream holds.
 	Capture string `yaml:"capture"`
+	// Registry has the schemas of messages in Avro.
+	Registry Registry `yaml:"registry"`
 
 	// Placeholders are texts that stand for an unread id, such as NOREAD.
 	Placeholders []string `yaml:"placeholders"`

@@ -41,6 +41,9 @@ func (c Config) validateAttachments() error {
 }
 
 func (c Config) validateBridge(b Bridge) error {
+	if err := b.Registry.validate(); err != nil {
+		return err
+	}
 	if b.OverHTTP() {
 		return b.validateOverHTTP()
 	}

@@ -19,9 +19,10 @@ var (
 
 // shorthands names the key that is meant where a section is given one value.
 var shorthands = map[reflect.Type]string{
-	reflect.TypeFor[Bus]():  "url",
-	reflect.TypeFor[HTTP](): "addr",
-	reflect.TypeFor[TLS]():  "enabled",
+	reflect.TypeFor[Bus]():      "url",
+	reflect.TypeFor[HTTP]():     "addr",
+	reflect.TypeFor[Registry](): "url",
+	reflect.TypeFor[TLS]():      "enabled",
 }
 
 // keys yields the keys of a section, in order, with their values.

@@ -13,6 +13,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/attach/registry"
 	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
@@ -26,6 +27,8 @@ type mapCommand struct {
 	Header    []string  `placeholder:"NAME=VALUE" sep:"none" help:"A header of the samples. May be repeated."`
 	Time      time.Time `placeholder:"TIME" help:"The samples' time on the bus, such as 2026-03-01T06:00:00Z."`
 	Message   bool      `help:"Take each file as one message, byte for byte, whatever it holds."`
+	Schema    []string  `placeholder:"FILE" sep:"none" help:"The Avro schema that the samples were written with; each file is then one message. Repeat it to give first the schemas that it refers to."`
+	Bare      bool      `help:"With --schema: the messages have no five-byte prefix, as when the schema id travels in a header."`
 }
 
 func (mapCommand) Help() string {
@@ -35,7 +38,8 @@ Examples:
 
     streamer map --config line.yaml --topic plant.line1.scan scan.json
     streamer map --config streamer.yaml --bridge mes started.json scanned.json
-    streamer map --config streamer.yaml --encoding shift_jis export.csv`
+    streamer map --config streamer.yaml --encoding shift_jis export.csv
+    streamer map --config streamer.yaml --schema scan.avsc scan.bin`
 }
 
 func (c mapCommand) Run(ctx context.Context) error {
@@ -47,9 +51,16 @@ func (c mapCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return usageError(err)
 	}
+	if len(c.Schema) > 0 {
+		if trial.Schemas, err = registry.Files(c.Schema, c.Bare); err != nil {
+			return usageError(err)
+		}
+	} else if c.Bare {
+		return usageError(errors.New("--bare needs --schema"))
+	}
 	options.Warn = func(message string) { fmt.Fprintln(os.Stderr, message) }
 	source := &samples{
-		paths: c.Samples, options: options, trial: trial, whole: c.Message,
+		paths: c.Samples, options: options, trial: trial, whole: c.Message || trial.Schemas != nil,
 		like: pipeline.Record{Topic: trial.Topic, Key: []byte(c.Key), Time: c.Time},
 	}
 	defer source.Close()

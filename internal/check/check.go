@@ -49,12 +49,7 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 	start("this machine", func() []broker.Finding { return slices.Concat(dataFolder(cfg), opening, httpSide(ctx, cfg.HTTP)) })
 	start("bus: "+folder.BusOf(cfg).String(), func() []broker.Finding { return p.home(ctx) })
 	for _, b := range cfg.Bridges {
-		start("bridge "+b.Name, func() []broker.Finding {
-			if b.OverHTTP() {
-				return append(ok("takes its messages at POST /api/bridges/%s", b.Name), p.rawLog(ctx, b.Name)...)
-			}
-			return p.atSite(b.Bus, func(site broker.Site) []broker.Finding { return p.bridge(ctx, site, b) })
-		})
+		start("bridge "+b.Name, func() []broker.Finding { return p.bridge(ctx, b) })
 	}
 	for _, o := range cfg.Outputs {
 		start("output "+o.Name, func() []broker.Finding {

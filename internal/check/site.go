@@ -31,27 +31,42 @@ func (p prober) atSite(c config.Bus, probe func(broker.Site) []broker.Finding) [
 	return probe(site)
 }
 
-func (p prober) bridge(ctx context.Context, site broker.Site, c config.Bridge) (findings []broker.Finding) {
+func (p prober) bridge(ctx context.Context, c config.Bridge) (findings []broker.Finding) {
+	var sample []pipeline.Record
+	if c.OverHTTP() {
+		findings = append(ok("takes its messages at POST /api/bridges/%s", c.Name), p.rawLog(ctx, c.Name)...)
+	} else {
+		findings = p.atSite(c.Bus, func(site broker.Site) (found []broker.Finding) {
+			found, sample = p.topic(ctx, site, c)
+			return found
+		})
+	}
+	return append(findings, schemaRegistry(ctx, c.Registry, sample)...)
+}
+
+// topic also returns the first records of the bridge's topic, if it can read any.
+func (p prober) topic(ctx context.Context, site broker.Site, c config.Bridge) (findings []broker.Finding, sample []pipeline.Record) {
 	sources, own, err := site.CheckBridge(ctx, c)
 	if err != nil {
-		return problem(reachRemedy, "%v", err)
+		return problem(reachRemedy, "%v", err), nil
 	} else if _, copied := site.(broker.Queue); copied {
-		return append(own, p.rawLog(ctx, c.Name)...)
+		return append(own, p.rawLog(ctx, c.Name)...), nil
 	} else if len(sources) == 0 {
-		return own
+		return own, nil
 	}
 	var kept uint64
 	var expires bool
 	for _, source := range sources {
 		extent, err := source.Extent(ctx)
 		if err != nil {
-			return problem(reachRemedy, "%v", err)
+			return problem(reachRemedy, "%v", err), nil
 		}
 		kept += extent.End - extent.First
 		expires = expires || extent.First > extent.Origin
 	}
-	if err := tryReading(ctx, sources[0]); err != nil {
-		return problem("let this user read it", "cannot read %s: %v", c.Topic, err)
+	sample, err = tryReading(ctx, sources[0])
+	if err != nil {
+		return problem("let this user read it", "cannot read %s: %v", c.Topic, err), nil
 	}
 	findings = ok("can read %s: partitions %d, messages at most %d", c.Topic, len(sources), kept)
 	findings = slices.Concat(findings, own, p.bridgePosition(ctx, c.Name, sources))
@@ -63,7 +78,7 @@ func (p prober) bridge(ctx context.Context, site broker.Site, c config.Bridge) (
 		findings = append(findings, warning("make sure that its producers key their messages by station",
 			"%s has %d partitions, and a remembered value is seen only in its own", c.Topic, len(sources))...)
 	}
-	return findings
+	return findings, sample
 }
 
 // rawLog probes the place on the service's own bus where a bridge's messages are copied to.
@@ -83,29 +98,30 @@ func (p prober) rawLog(ctx context.Context, bridge string) []broker.Finding {
 
 func remembers(c config.Bridge) bool {
 	for _, rule := range c.Rules {
-		if len(rule.Remember) > 0 {
+		if len(rule.Remember) > 0 || slices.ContainsFunc(rule.Rules, func(r config.ItemRule) bool { return len(r.Remember) > 0 }) {
 			return true
 		}
 	}
 	return false
 }
 
-func tryReading(ctx context.Context, source pipeline.Source) error {
+func tryReading(ctx context.Context, source pipeline.Source) ([]pipeline.Record, error) {
 	extent, err := source.Extent(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	reader, err := source.Open(ctx, extent.First)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer reader.Close()
 	ctx, cancel := context.WithTimeout(ctx, readWait)
 	defer cancel()
-	if _, err = reader.Read(ctx); ctx.Err() != nil {
-		return nil
+	batch, err := reader.Read(ctx)
+	if ctx.Err() != nil {
+		return nil, nil
 	}
-	return err
+	return batch.Records, err
 }
 
 func (p prober) output(ctx context.Context, site broker.Site, c config.Output) []broker.Finding {

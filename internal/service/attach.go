@@ -24,8 +24,8 @@ type attachment struct {
 	kind, name string
 	grows      bool // the log can gain partitions
 	sources    func(context.Context) ([]pipeline.Source, error)
-	// step says how one partition is mapped and where its messages go.
-	step  func(partition int) (pipeline.Options, error)
+	// step says how one partition is read and mapped, and where its messages go.
+	step  func(partition int, source pipeline.Source) (pipeline.Options, error)
 	close func()
 }
 
@@ -87,9 +87,9 @@ func (s *service) runShards(ctx context.Context, a attachment, outage *retry.Out
 }
 
 func (s *service) attachmentShard(a attachment, partition int, source pipeline.Source) (pipeline.Options, error) {
-	o, err := a.step(partition)
+	o, err := a.step(partition, source)
 	o.Name = a.shardName(partition)
-	o.Source, o.Bookmark = source, s.bus.Bookmark(o.Name)
+	o.Bookmark = s.bus.Bookmark(o.Name)
 	return o, err
 }
 

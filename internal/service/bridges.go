@@ -35,14 +35,19 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 	if err != nil {
 		return err
 	}
+	withSchemas, err := s.openRegistry(c, rules)
+	if err != nil {
+		return err
+	}
 	b := &runningBridge{rules: rules, open: make(chan struct{}, 1), attachment: attachment{
 		kind: "bridge", name: c.Name,
-		step: func(partition int) (pipeline.Options, error) {
-			mapper := &lotTracker{Mapper: rules.Mapper(partition), rules: rules}
+		step: func(partition int, source pipeline.Source) (pipeline.Options, error) {
+			source, schemas := withSchemas(partition, source)
+			mapper := &lotTracker{Mapper: rules.MapperWith(partition, schemas), rules: rules}
 			if c.OverHTTP() {
 				mapper.Mapper = auditedMapper{mapper.Mapper, s.log.With("bridge", c.Name)}
 			}
-			return pipeline.Options{Mapper: mapper, Appender: s.bus, Recorder: s.telemetry.Bridge(c.Name)}, nil
+			return pipeline.Options{Source: source, Mapper: mapper, Appender: s.bus, Recorder: s.telemetry.Bridge(c.Name)}, nil
 		},
 	}}
 	if err := s.connectBridge(ctx, c, &b.attachment); err != nil {

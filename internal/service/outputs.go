@@ -54,14 +54,14 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 		placed = true
 		return sources, nil
 	}
-	o.step = func(partition int) (pipeline.Options, error) {
+	o.step = func(partition int, source pipeline.Source) (pipeline.Options, error) {
 		d, err := s.newDelivery(o, partition)
 		if d.Webhook != nil {
 			o.mu.Lock()
 			defer o.mu.Unlock()
 			o.webhooks = append(o.webhooks, d.Webhook)
 		}
-		return pipeline.Options{Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true}, err
+		return pipeline.Options{Source: source, Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true}, err
 	}
 	o.close = func() {
 		closeSite()

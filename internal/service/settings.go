@@ -7,6 +7,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/outbound"
+	"example.com/bcestream/internal/attach/registry"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
 	"example.com/bcestream/internal/telemetry/export"
@@ -42,6 +43,11 @@ func Compile(cfg config.Config) error {
 	var faults []error
 	for _, c := range cfg.Bridges {
 		_, err := bridge.New(c)
+		if err == nil && c.Registry.URL != "" {
+			if _, err = registry.New(c.Registry); err != nil {
+				err = fmt.Errorf("bridge %s: %w", c.Name, err)
+			}
+		}
 		faults = append(faults, err)
 	}
 	for _, c := range cfg.Outputs {

@@ -62,18 +62,24 @@ type Effect struct {
 }
 
 // Mapper returns the step of the shard that reads one partition of the topic.
-func (b *Bridge) Mapper(partition int) pipeline.Mapper { return mapper{b, partition} }
+func (b *Bridge) Mapper(partition int) pipeline.Mapper { return b.MapperWith(partition, nil) }
+
+// MapperWith is Mapper for a partition whose records may name schemas.
+func (b *Bridge) MapperWith(partition int, schemas Schemas) pipeline.Mapper {
+	return mapper{b, partition, schemas}
+}
 
 type mapper struct {
 	bridge    *Bridge
 	partition int
+	schemas   Schemas // nil without a registry
 }
 
 func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
-	if slices.Contains(record.Headers, m.bridge.mark()) {
-		return nil, nil
-	}
 	p := m.bridge.newPass(record, m.partition, memory)
+	if err := p.takeFrames(m.schemas); err != nil || slices.Contains(record.Headers, m.bridge.mark()) {
+		return nil, err
+	}
 	p.message()
 	return p.finish()
 }

@@ -15,6 +15,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/pipeline"
 )
 
@@ -145,9 +146,9 @@ func TestWrappings(t *testing.T) {
 		"{\x00}\x00":       {looks + "UTF-16..."},
 		gzipped(scan)[:20]: {"malformed: broken gzip..."},
 
-		gzipped(strings.Repeat(" ", maxExpandedBytes) + scan): {"over_limit: over the limit: the gzipped message expands..."},
-		strings.Repeat(" ", event.MaxMessageBytes) + scan:     {"over_limit: over the limit: the message has more than 1 MiB"},
-		strings.Repeat(`{"a":`, 65):                           {"over_limit: over the limit: objects and arrays are nested..."},
+		gzipped(strings.Repeat(" ", mapping.MaxExpandedBytes) + scan): {"over_limit: over the limit: the gzipped message expands..."},
+		strings.Repeat(" ", event.MaxMessageBytes) + scan:             {"over_limit: over the limit: the message has more than 1 MiB"},
+		strings.Repeat(`{"a":`, 65):                                   {"over_limit: over the limit: objects and arrays are nested..."},
 	} {
 		expect(t, message, mapped(t, b, Scratch{}, "plant.line1.scan", message), want...)
 	}

@@ -2,23 +2,14 @@ package bridge
 
 import (
 	"encoding/base64"
-	"errors"
-	"math/big"
 	"strconv"
 
 	"example.com/bcestream/internal/attach/mapping"
 )
 
-// The names by which a Kafka Connect schema marks a decimal, whose value is the
-// base64 of an integer in two's complement, to be divided by a power of ten.
-const (
-	connectDecimal  = "org.apache.kafka.connect.data.Decimal"
-	debeziumDecimal = "io.debezium.data.VariableScaleDecimal"
-	// maxDecimalSize bounds both the bytes and the scale.
-	maxDecimalSize = 1000
-)
-
-var errDecimal = errors.New("its Kafka Connect schema says that it is a decimal, but it is none")
+// connectDecimal is the name by which a Kafka Connect schema marks a decimal, whose
+// value is in base64.
+const connectDecimal = "org.apache.kafka.connect.data.Decimal"
 
 // connectPayload looks inside Kafka Connect's wrapper, if the value is one.
 func connectPayload(value any) any {
@@ -49,7 +40,7 @@ func withDecimals(value, itsSchema any) any {
 			}
 		}
 	case map[string]any:
-		if schema["name"] == debeziumDecimal {
+		if schema["name"] == mapping.DebeziumDecimal {
 			encoded, _ := v["value"].(string)
 			return decimal(encoded, v["scale"])
 		}
@@ -77,13 +68,8 @@ func decimal(encoded string, itsScale any) any {
 		ok = err == nil
 	}
 	raw, err := base64.StdEncoding.DecodeString(encoded)
-	if !ok || err != nil || len(raw) == 0 || len(raw) > maxDecimalSize || scale > maxDecimalSize || scale < -maxDecimalSize {
-		return mapping.Unreadable{Cause: errDecimal}
+	if !ok || err != nil {
+		raw = nil // which is no decimal
 	}
-	unscaled := new(big.Int).SetBytes(raw)
-	if raw[0] >= 0x80 {
-		unscaled.Sub(unscaled, new(big.Int).Lsh(big.NewInt(1), uint(8*len(raw))))
-	}
-	exact, _ := new(big.Rat).SetString(unscaled.String() + "e" + strconv.Itoa(-scale))
-	return mapping.Decimal(exact)
+	return mapping.Decimal(raw, scale)
 }

@@ -88,7 +88,7 @@ func (p *pass) distrustNotes(r *rule, s *mapping.Scope, cause string) {
 }
 
 func (p *pass) distrustNote(r *rule, n note, s *mapping.Scope, cause string) {
-	cause = brief(fmt.Sprintf("the message at position %d may have changed it, but was refused: %s", p.record.Offset, cause))
+	cause = p.mayHaveChanged(cause)
 	_, itemIsUnknown := s.Item.(mapping.Unreadable)
 	if key, err := p.noteText(s, n.key, spelling.ID); err == nil && (!itemIsUnknown || !uses(n.key.Reads(), "index")) {
 		p.store.remember(key, stale(cause), r.id)
@@ -101,6 +101,10 @@ func (p *pass) distrustNote(r *rule, n note, s *mapping.Scope, cause string) {
 	}
 	p.store.doubt(d)
 	p.note("no longer trusts the values that %s may have changed", r.name)
+}
+
+func (p *pass) mayHaveChanged(cause string) string {
+	return brief(fmt.Sprintf("the message at position %d may have changed it, but was refused: %s", p.record.Offset, cause))
 }
 
 // source is where a message came from. An empty part is not known.

@@ -29,6 +29,7 @@ type pass struct {
 	record    pipeline.Record
 	partition int
 	fromFile  bool // The file's reader has decoded the text already.
+	frames    Frames
 
 	scope        mapping.Scope
 	doubting     *mapping.Scope // made when first needed
@@ -72,6 +73,9 @@ func (p *pass) message() {
 	}
 	if len(p.rules) == 0 {
 		p.passThrough()
+		return
+	}
+	if !p.decodeKey() {
 		return
 	}
 	for d, body := range p.bodies() {
@@ -144,7 +148,7 @@ func (p *pass) passThrough() {
 			p.end(p.own)
 			return
 		}
-		if item.Rejection != nil {
+		if p.outcome.Rule = "passed through"; item.Rejection != nil {
 			p.refuse(item.Rejection)
 		} else {
 			effect := Effect{Event: &item.Event, origin: p.origin(""), raw: item.Raw}

@@ -10,6 +10,7 @@ import (
 type reads struct {
 	fields     []string // of the body
 	body, text bool     // body or body_text, in any way
+	key        bool
 	remembers  bool
 	oneWay     bool // some rule can make a lot one-way
 }
@@ -43,6 +44,7 @@ func (all *reads) add(r *rule) {
 	}
 	r.readsBody = r.actsOnBody || uses(selects, "body", "data")
 	all.body, all.text = all.body || r.readsBody, all.text || r.readsText
+	all.key = all.key || uses(slices.Concat(selects, acts), "key")
 
 	for _, path := range slices.Concat(selects, acts) {
 		// Any other name is a variable, which may stand for the body.
@@ -66,6 +68,9 @@ func (b *Bridge) Columns() []string { return b.reads.fields }
 func (b *Bridge) ReadsPlainText() bool {
 	return len(b.reads.fields) == 0 && (b.reads.body || b.reads.text)
 }
+
+// ReadsKey reports whether a rule reads the Kafka key.
+func (b *Bridge) ReadsKey() bool { return b.reads.key }
 
 // SetsOneWay reports whether a rule can make a lot one-way.
 func (b *Bridge) SetsOneWay() bool { return b.reads.oneWay }

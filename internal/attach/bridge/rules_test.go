@@ -7,6 +7,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/internal/provenance"
 	"example.com/bcestream/pipeline"
 )
@@ -67,12 +68,12 @@ func TestKafkaConnectsDecimals(t *testing.T) {
 		{connectDecimal, 0, `"AQAAAAAAAAAB"`, "18446744073709551617"},
 		{connectDecimal, 1, `"AQAAAAAAAAAB"`, "1844674407370955161.7"},
 		{connectDecimal, 0, `1001`, "1001"},
-		{debeziumDecimal, 0, `{"scale":1,"value":"Jxo="}`, "1001"},
+		{mapping.DebeziumDecimal, 0, `{"scale":1,"value":"Jxo="}`, "1001"},
 		{"other", 0, `"A+k="`, "A+k="},
 	} {
 		expect(t, c.value, mapped(t, b, Scratch{}, "t", fmt.Sprintf(wrapper, c.name, c.scale, c.value)), "test.failed,lot:L,a:x,b:y,reason:"+c.want)
 	}
-	expect(t, "no base64", mapped(t, b, Scratch{}, "t", fmt.Sprintf(wrapper, connectDecimal, 0, `"?"`)), "invalid_field: rule 1: reason: body.after.v[0]: its Kafka Connect schema...")
+	expect(t, "no base64", mapped(t, b, Scratch{}, "t", fmt.Sprintf(wrapper, connectDecimal, 0, `"?"`)), "invalid_field: rule 1: reason: body.after.v[0]: its schema says that it is a decimal...")
 }
 
 func TestEachTakesAnObjectInItsOwnOrder(t *testing.T) {

@@ -25,6 +25,8 @@ type Trial struct {
 	// Whole says that the records are messages as a bus would give them, and not
 	// those of sources.File.
 	Whole bool
+	// Schemas, if not nil, decode the records.
+	Schemas Schemas
 	// Show, if not nil, is told what became of each record.
 	Show func([]Outcome)
 
@@ -40,6 +42,9 @@ func (t *Trial) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 		record.Topic = t.Topic
 	}
 	p := t.Bridge.newPass(record, 0, memory)
+	if err := p.takeFrames(t.Schemas); err != nil {
+		return nil, err
+	}
 	if p.fromFile = !t.Whole; refused {
 		p.refusedLine()
 	} else {

@@ -18,12 +18,6 @@ import (
 	"example.com/bcestream/internal/textfile"
 )
 
-const (
-	maxExpandedBytes = 8 << 20
-	// A schema registry's serializer writes a zero byte and a 4-byte schema id.
-	registryPrefixBytes = 5
-)
-
 var errSparkplug = errors.New("a bridge cannot read Sparkplug B, whose Protobuf names its metrics by aliases; " +
 	"have the gateway publish JSON on another topic")
 
@@ -86,6 +80,14 @@ func (p *pass) unwrap() (text []byte, err error) {
 	if len(message) > event.MaxMessageBytes {
 		return nil, fmt.Errorf("%w: the message has more than 1 MiB", mapping.ErrOverLimit)
 	}
+	if frame := p.frames.Value; frame.Schema != nil {
+		text, err = frame.Schema.JSON(frame.Body)
+		return trim(text), err
+	}
+	if _, named := p.header(ValueSchemaHeader); named && len(message) > 0 && !startsAsJSON(message) {
+		// A short Avro body can pass for plain text.
+		return nil, needsSchema("with its schema id in a header")
+	}
 	if bytes.HasPrefix(message, []byte("\x1f\x8b")) {
 		if message, err = gunzip(message); err != nil {
 			return nil, err
@@ -99,8 +101,8 @@ func (p *pass) unwrap() (text []byte, err error) {
 	if text = trim(message); len(text) == 0 || startsAsJSON(text) {
 		return text, nil
 	}
-	if len(message) > registryPrefixBytes && message[0] == 0 && startsAsJSON(trim(message[registryPrefixBytes:])) {
-		return trim(message[registryPrefixBytes:]), nil
+	if len(message) > RegistryPrefixBytes && message[0] == 0 && startsAsJSON(trim(message[RegistryPrefixBytes:])) {
+		return trim(message[RegistryPrefixBytes:]), nil
 	}
 	if isSparkplugTopic(p.record.Topic) {
 		return nil, errSparkplug
@@ -119,11 +121,11 @@ func gunzip(packed []byte) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("broken gzip: %w", err)
 	}
-	plain, err := io.ReadAll(io.LimitReader(r, maxExpandedBytes+1))
+	plain, err := io.ReadAll(io.LimitReader(r, mapping.MaxExpandedBytes+1))
 	switch {
 	case err != nil:
 		return nil, fmt.Errorf("broken gzip: %w", err)
-	case len(plain) > maxExpandedBytes:
+	case len(plain) > mapping.MaxExpandedBytes:
 		return nil, fmt.Errorf("%w: the gzipped message expands to more than 8 MiB", mapping.ErrOverLimit)
 	}
 	return plain, nil
@@ -164,8 +166,8 @@ func foreignFormat(message []byte) error {
 		return looksLike("Avro (single-object encoding)")
 	case starts("\xff\xfe"), starts("\xfe\xff"), isWide(message):
 		return looksLike("UTF-16")
-	case len(id) == 0 && len(message) > registryPrefixBytes && message[0] == 0:
-		return looksLike(fmt.Sprintf("Avro or Protobuf behind a schema-registry prefix (schema id %d)", binary.BigEndian.Uint32(message[1:])))
+	case len(id) == 0 && len(message) > RegistryPrefixBytes && message[0] == 0:
+		return needsSchema(fmt.Sprintf("behind a schema-registry prefix (schema id %d)", binary.BigEndian.Uint32(message[1:])))
 	case len(message) > 8 && message[0] == 0x08 && message[1] >= 0x80 && message[7] == 0x12:
 		return errSparkplug // a time in milliseconds, then the metrics
 	case len(id) == 0 && IsBinary(message), IsBinary(id):
@@ -188,5 +190,9 @@ func IsBinary(text []byte) bool {
 }
 
 func looksLike(format string) error {
-	return errors.New("the message looks like " + format + "; a bridge reads JSON or plain text")
+	return errors.New("the message looks like " + format + "; a bridge reads JSON, plain text, or Avro with a registry's schema id")
+}
+
+func needsSchema(framing string) error {
+	return errors.New("the message looks like Avro or Protobuf " + framing + "; to read Avro, give the bridge a registry, or map a --schema")
 }

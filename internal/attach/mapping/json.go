@@ -33,6 +33,9 @@ type Document struct {
 	Raw   []byte
 }
 
+// MaxExpandedBytes bounds the JSON that one message gives when it is unzipped or decoded.
+const MaxExpandedBytes = 8 << 20
+
 var errTooDeep = fmt.Errorf("%w: %s", ErrOverLimit, jsonscan.TooDeepDetail)
 
 // Documents splits text as a message of our own events is split: into the objects

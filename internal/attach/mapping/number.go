@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/big"
@@ -140,10 +141,28 @@ func whole(value any) (int, error) {
 	return 0, fmt.Errorf("the argument of int is %s; it must be a whole number of at most 15 digits", Show(value))
 }
 
-// Decimal returns an exact decimal as a document's value, with every digit. A
-// whole one is an integer. Any other is a float64 if that reads back as the same
-// digits, and otherwise text.
-func Decimal(r *big.Rat) any {
+const (
+	// DebeziumDecimal names a record of a scale and a value that stands for a decimal.
+	DebeziumDecimal = "io.debezium.data.VariableScaleDecimal"
+	// maxDecimalSize bounds both the bytes and the scale.
+	maxDecimalSize = 1000
+)
+
+var errDecimal = errors.New("its schema says that it is a decimal, but it is none")
+
+// Decimal reads an integer in two's complement that is to be divided by a power of
+// ten, as Avro and Kafka Connect write decimals. The result is a document's value, with
+// every digit. A whole one is an integer. Any other is a float64 if that reads back
+// as the same digits, and otherwise text. One that is empty or too long is an Unreadable.
+func Decimal(unscaled []byte, scale int) any {
+	if len(unscaled) == 0 || len(unscaled) > maxDecimalSize || scale > maxDecimalSize || scale < -maxDecimalSize {
+		return Unreadable{Cause: errDecimal}
+	}
+	n := new(big.Int).SetBytes(unscaled)
+	if unscaled[0] >= 0x80 {
+		n.Sub(n, new(big.Int).Lsh(big.NewInt(1), uint(8*len(unscaled))))
+	}
+	r, _ := new(big.Rat).SetString(n.String() + "e" + strconv.Itoa(-scale))
 	if r.IsInt() {
 		return integer(r.Num().String())
 	}

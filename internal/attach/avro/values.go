@@ -1,0 +1,106 @@
+package avro
+
+import (
+	"bytes"
+	"encoding/base64"
+	"fmt"
+	"math"
+	"strconv"
+	"time"
+
+	"example.com/bcestream/internal/attach/mapping"
+)
+
+// localTimes gives the units in a second of each time that has no zone. Left as a
+// number, such a time would be taken for UTC.
+var localTimes = map[string]int64{"local-timestamp-millis": 1e3, "local-timestamp-micros": 1e6, "local-timestamp-nanos": 1e9}
+
+// logical writes a value whose logical type changes its meaning, and reports whether
+// s has such a type. Avro says to ignore one that is unknown or on the wrong base type.
+func (d *decoder) logical(s *Schema) bool {
+	switch {
+	case s.logical == "":
+		return false
+	case s.logical == "decimal" && (s.kind == "bytes" || s.kind == "fixed"):
+		d.out = appendDecimal(d.out, d.bytes(s), s.scale)
+	case s.logical == "big-decimal" && s.kind == "bytes":
+		inner := decoder{in: d.bytes(s)}
+		unscaled, scale := inner.bytes(s), inner.int()
+		if inner.err != nil || len(inner.in) > 0 {
+			unscaled = nil
+		}
+		d.out = appendDecimal(d.out, unscaled, int(scale))
+	case s.logical == mapping.DebeziumDecimal && s.kind == "record":
+		scale := d.int()
+		d.out = appendDecimal(d.out, d.take(d.long()), int(scale))
+	case s.logical == "uuid" && s.kind == "fixed" && s.size == 16:
+		if b := d.bytes(s); d.err == nil {
+			d.out = appendText(d.out, UUID([16]byte(b)))
+		}
+	case s.logical == "date" && s.kind == "int":
+		d.out = appendText(d.out, time.Unix(d.int()*24*60*60, 0).UTC().Format(time.DateOnly))
+	case localTimes[s.logical] != 0 && s.kind == "long":
+		n, unit := d.long(), localTimes[s.logical]
+		d.out = appendText(d.out, time.Unix(n/unit, n%unit*(1e9/unit)).UTC().Format("2006-01-02T15:04:05.999999999"))
+	default:
+		return false
+	}
+	return true
+}
+
+// UUID returns the usual text of a UUID.
+func UUID(b [16]byte) string {
+	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
+}
+
+// appendDecimal writes one that is empty or absurdly long as NaN, which spoils the
+// message only if a rule reads it.
+func appendDecimal(out, unscaled []byte, scale int) []byte {
+	switch v := mapping.Decimal(unscaled, scale).(type) {
+	case int:
+		return strconv.AppendInt(out, int64(v), 10)
+	case float64:
+		return appendFloat(out, v, 64)
+	case string:
+		return appendText(out, v)
+	}
+	return append(out, "NaN"...)
+}
+
+// appendFloat always writes a point. A float may have lost digits, so it must not
+// pass for an integer, which can be an id.
+func appendFloat(out []byte, f float64, bits int) []byte {
+	switch {
+	case math.IsNaN(f):
+		return append(out, "NaN"...)
+	case math.IsInf(f, 1):
+		return append(out, "Infinity"...)
+	case math.IsInf(f, -1):
+		return append(out, "-Infinity"...)
+	}
+	start := len(out)
+	if out = strconv.AppendFloat(out, f, 'f', -1, bits); bytes.IndexByte(out[start:], '.') < 0 {
+		out = append(out, ".0"...)
+	}
+	return out
+}
+
+// appendText keeps bytes that are not UTF-8. Replacing them could give two chips one id.
+func appendText[T string | []byte](out []byte, text T) []byte {
+	out = append(out, '"')
+	for i := range len(text) {
+		switch c := text[i]; {
+		case c == '"' || c == '\\':
+			out = append(out, '\\', c)
+		case c < ' ':
+			out = fmt.Appendf(out, `\u%04x`, c)
+		default:
+			out = append(out, c)
+		}
+	}
+	return append(out, '"')
+}
+
+func appendBase64(out, data []byte) []byte {
+	return append(base64.StdEncoding.AppendEncode(append(out, '"'), data), '"')
+}

@@ -1,0 +1,74 @@
+package bridge
+
+import (
+	"fmt"
+
+	"example.com/bcestream/event"
+	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/pipeline"
+)
+
+const (
+	// RegistryPrefixBytes is the length of a zero byte and a 4-byte schema id, which
+	// a schema registry's serializer writes before the body.
+	RegistryPrefixBytes = 5
+	// ValueSchemaHeader is where such a serializer can put the id instead.
+	ValueSchemaHeader = "__value_schema_id"
+)
+
+// Schemas gives a bridge the writer's schemas of its records.
+type Schemas interface {
+	// Take is called once for each record, and does not wait. Its error stops the shard.
+	Take(record *pipeline.Record) (Frames, error)
+}
+
+// Frames are a record's key and value, each with its schema.
+type Frames struct{ Key, Value Frame }
+
+// Frame is a key or a value without its framing. It is zero for one that names no schema.
+type Frame struct {
+	Schema Schema
+	Body   []byte
+}
+
+// Schema turns a body into JSON. From there on it is read like any other message.
+type Schema interface {
+	JSON(body []byte) ([]byte, error)
+}
+
+// takeFrames leaves a record as it is if there are no schemas.
+func (p *pass) takeFrames(from Schemas) (err error) {
+	if from != nil {
+		p.frames, err = from.Take(&p.record)
+	}
+	return err
+}
+
+// decodeKey lets the rules see a key that has a schema: a string as its text, and
+// anything else as JSON. If it cannot be read, then it is not known which rule the
+// message would have matched, so the message is refused and may have changed any value.
+func (p *pass) decodeKey() (ok bool) {
+	key := p.frames.Key
+	if key.Schema == nil {
+		return true
+	}
+	text, err := key.Schema.JSON(key.Body)
+	if err != nil {
+		refusal := rejection(event.Malformed, fmt.Errorf("key: %w", err))
+		p.begin(mapping.Document{Raw: p.record.Value}, nil)
+		if p.refuse(refusal); p.reads.remembers {
+			p.store.doubt(doubt{source: source{Topic: p.store.from.Topic}, Cause: p.mayHaveChanged(refusal.Detail)})
+		}
+		p.end(p.unmatched)
+		return false
+	}
+	switch value, _ := mapping.Parse(text); v := value.(type) {
+	case string:
+		p.scope.Key = v
+	case nil:
+		p.scope.Key = ""
+	default:
+		p.scope.Key = string(text)
+	}
+	return true
+}

@@ -1,0 +1,49 @@
+package registry
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"example.com/bcestream/internal/attach/avro"
+	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/pipeline"
+)
+
+// Files reads Avro schemas from files, in place of a registry. The last is the
+// writer's of every message, whatever id that has, and the others are those that it
+// refers to. A bare message has no prefix.
+func Files(paths []string, bare bool) (bridge.Schemas, error) {
+	names, f := avro.Names{}, files{bare: bare}
+	for _, path := range paths {
+		file, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		text, err := io.ReadAll(io.LimitReader(textfile.NewReader(file, nil), maxSchemaBytes))
+		if err = errors.Join(err, file.Close()); err == nil {
+			f.schema, err = names.Parse(text)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("%s is no valid Avro schema, or needs another --schema before it: %w", path, err)
+		}
+	}
+	return f, nil
+}
+
+type files struct {
+	schema *avro.Schema
+	bare   bool
+}
+
+func (f files) Take(record *pipeline.Record) (bridge.Frames, error) {
+	frame := bridge.Frame{Schema: f.schema, Body: record.Value}
+	if prefixed := cutPrefix(record.Value); !f.bare && prefixed.id != "" {
+		frame.Body = prefixed.body
+	} else if !f.bare {
+		frame.Schema = unusable{errors.New("the message lacks a registry's five-byte prefix; give --bare if its schema id travels in a header")}
+	}
+	return bridge.Frames{Value: frame}, nil
+}
