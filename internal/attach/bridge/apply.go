@@ -34,14 +34,34 @@ func (p *pass) body() *counter {
 }
 
 // match returns the first rule that matches or cannot be judged, if any.
+//
+// Before a last rule ignores everything else, a rule that missed only by a spelling
+// counts as one that cannot be judged. Otherwise a "STARTED" among the "started" would
+// vanish, and its station would go on filling the old lot.
 func (p *pass) match(rules []rule) (*rule, error) {
 	for i := range rules {
 		r := &rules[i]
 		if r.when == nil {
+			if r.ignore {
+				if missed, err := p.nearMiss(rules[:i]); err != nil {
+					return missed, err
+				}
+			}
 			return r, nil
 		}
 		if matches, err := r.when.Holds(&p.scope); matches || err != nil {
 			return r, err
+		}
+	}
+	return p.nearMiss(rules)
+}
+
+func (p *pass) nearMiss(rules []rule) (*rule, error) {
+	for i := range rules {
+		if r := &rules[i]; !r.ignore {
+			if err := r.when.NearMiss(&p.scope); err != nil {
+				return r, err
+			}
 		}
 	}
 	return nil, nil

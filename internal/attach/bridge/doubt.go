@@ -55,7 +55,7 @@ func (p *pass) distrustRules(rules []rule, s *mapping.Scope, cause string) {
 		if r.when != nil {
 			matches, open = r.when.Holds(s)
 		}
-		if !matches && open == nil {
+		if !matches && open == nil && r.when.NearMiss(s) == nil {
 			continue
 		}
 		if r.each != nil {

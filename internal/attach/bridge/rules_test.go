@@ -113,6 +113,32 @@ func TestRulesForItemsApplyInOrderAndAreCounted(t *testing.T) {
 	}
 }
 
+func TestAWordInAnotherSpellingIsNotIgnored(t *testing.T) {
+	const rules = `rules: [
+		{when: 'body.kind == "started" && topic == "t"', remember: {key: lot, value: "${body.order}"}},
+		{when: 'body.kind in ["scan", "read"] || "rescan" == body.kind', emit: {type: chip.arrived, lot: '${recall("lot")}', chip: x}},
+		{when: 'body.kind == "Scan" || body.kind == "ping"', ignore: true}`
+	for _, last := range []string{"]", ", {ignore: true}]"} {
+		b, memory := mustCompile(t, rules+last), Scratch{}
+		send := func(topic, kind string) string {
+			return mapped(t, b, memory, topic, `{"order":"L","kind":"`+kind+`"}`)
+		}
+		send("t", "started")
+		for _, kind := range []string{"SCAN", " read ", "rescan.", "ｓｃａｎ"} {
+			expect(t, kind, send("t", kind), `invalid_field: rule 2: when: body.kind is "`+kind+`", which is nearly...`)
+		}
+		expect(t, "a spelling with a rule of its own", send("t", "Scan"))
+		for _, got := range []string{send("t", "PING"), send("t", "scanned"), send("other", "STARTED")} {
+			if strings.Contains(got, "nearly") {
+				t.Error(got)
+			}
+		}
+		expect(t, "the lot is still trusted", send("t", "scan"), "chip.arrived,lot:L,chip:x")
+		expect(t, "a change of lot", send("t", "STARTED"), `invalid_field: rule 1: when: body.kind is "STARTED", which is nearly "started"...`)
+		expect(t, "after it", send("t", "scan"), `invalid_field: rule 2: lot: recall("lot"): "lot" is not used until it is set again...`)
+	}
+}
+
 func TestTheSettingsOfRules2(t *testing.T) {
 	b := mustCompile(t, `rules: {emit: [{type: lot.opened, lot: L, size: 9, strategy: spider, risk: "${body.risk}", jig_error: 0.01},
 		{type: test.completed, lot: L, a: x, b: y, a_says: good, test: "${body.test}"}]}`)

@@ -14,6 +14,8 @@ type Condition struct {
 	*Expression
 	operator string // "and", "or" or "not" if there are operands
 	operands []*Condition
+
+	comparison *comparison // nil if it is none
 }
 
 // CompileCondition compiles a condition over the names of a Scope.
@@ -31,6 +33,7 @@ func CompileCondition(source string) (*Condition, error) {
 	switch n := tree.Node.(type) {
 	case *ast.BinaryNode:
 		c.operator, operands = logical[n.Operator], []ast.Node{n.Left, n.Right}
+		c.comparison = comparisonOf(n)
 	case *ast.UnaryNode:
 		c.operator, operands = logical[n.Operator], []ast.Node{n.Node}
 	}
