@@ -8,10 +8,12 @@ type Bridge struct {
 	Name string `yaml:"name"`
 	// Bus is the site's broker. Without a URL it is the service's own.
 	Bus Bus `yaml:"bus"`
-	// Topic is a Kafka topic or a NATS subject filter.
+	// Topic is a Kafka topic, a NATS subject filter, an MQTT topic or filter, or an AMQP address.
 	Topic string `yaml:"topic"`
 	// Capture names a stream to create for NATS subjects that no stream holds.
 	Capture string `yaml:"capture"`
+	// ClientID names the session on an MQTT broker. Empty is streamer-PREFIX-NAME.
+	ClientID string `yaml:"client_id"`
 	// Registry has the schemas of messages in Avro.
 	Registry Registry `yaml:"registry"`
 

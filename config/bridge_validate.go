@@ -44,6 +44,9 @@ func (c Config) validateBridge(b Bridge) error {
 	if err := b.Registry.validate(); err != nil {
 		return err
 	}
+	if err := c.validateClientID(b); err != nil {
+		return err
+	}
 	if b.OverHTTP() {
 		return b.validateOverHTTP()
 	}

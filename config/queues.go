@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 )
 
 var (
 	mqttTopic  = regexp.MustCompile(`^[^\pC+#$][^\pC+#]*$`)
 	mqttFilter = regexp.MustCompile(`^(([^\pC+#/]*|\+)/)*([^\pC+#/]*|\+|#)$`)
+	mqttClient = regexp.MustCompile(`^[^\pC+#]{1,256}$`)
 	amqpTarget = regexp.MustCompile(`^[^\pC]{0,255}$`)
 )
 
@@ -47,6 +49,18 @@ var amqpProtocol = protocol{
 	output: func(address string) error {
 		return refuseIf(!amqpTarget.MatchString(address), "an AMQP address has up to 255 characters, and no control character")
 	},
+}
+
+func (c Config) validateClientID(b Bridge) error {
+	if b.ClientID == "" {
+		return nil
+	}
+	shares := func(other Bridge) bool {
+		return other.Name != b.Name && other.ClientID == b.ClientID && c.sameBroker(other.Bus, b.Bus)
+	}
+	return cmp.Or(refuseIf(b.Bus.Protocol() != mqttProtocol.name, "client_id is for MQTT; remove it"),
+		refuseIf(!mqttClient.MatchString(b.ClientID), "client_id is %q; it may have up to 256 characters, and no wildcard or control character", b.ClientID),
+		refuseIf(slices.ContainsFunc(c.Bridges, shares), "another bridge has client_id %q, so each would evict the other; give each its own", b.ClientID))
 }
 
 func onlyLoginAndTLS(b Bus, protocol string) error {

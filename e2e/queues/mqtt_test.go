@@ -135,11 +135,12 @@ func TestOurOwnEventsOverMQTT(t *testing.T) {
 	b := queuetest.Mosquitto(t)
 	url := "mqtt://" + b.Addr
 	s := proctest.Serve(t, with(saved(t, `
-bridges: {name: events, bus: %q, topic: +/in}
+bridges: {name: events, bus: %q, topic: +/in, client_id: hall7}
 outputs:
   - {name: lots, types: test.requested, bus: %[1]q, topic: "lots/${data.lot}/requests"}
   - {name: closed, types: test.requested, bus: %[1]q, topic: secret/requests}`, url)))
 	h, c := openHome(t, s.Bus), startClient(t, url, "nothing")
+	b.Await(" as hall7 ")
 
 	c.say("line/in", strings.Repeat("x", 3<<20), arrival("a/+#", "1"))
 	c.send(message{Topic: "line/in", Headers: map[string]string{"traceparent": traceparent}, Body: []byte(arrival("a/+#", "2"))})

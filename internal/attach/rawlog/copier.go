@@ -1,6 +1,7 @@
 package rawlog
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -121,7 +122,7 @@ func (c *Copier) subscribe(ctx context.Context, d *deduplicator) (broker.Subscri
 		return nil, err
 	}
 	subscription, err := c.Queue.Subscribe(ctx, broker.Subscriber{
-		Topic: c.Bridge.Topic, Former: former.Log, ClientID: "streamer-" + c.Prefix + "-" + c.Bridge.Name,
+		Topic: c.Bridge.Topic, Former: former.Log, ClientID: cmp.Or(c.Bridge.ClientID, "streamer-"+c.Prefix+"-"+c.Bridge.Name),
 		OnNewSession: func() error {
 			if former.Log != "" || len(d.recent) > 0 {
 				d.gap("the broker has forgotten this bridge's session, with whatever waited in it")
