@@ -46,7 +46,7 @@ func (s *Scanner) Row(delimiter byte) Row {
 }
 
 // Split returns the cells of a row, without quotes and surrounding space. It
-// returns nil if the quotes are wrong; open says that more text could mend them.
+// returns nil if the quotes are wrong; open says that more text could close them.
 func Split(row []byte, delimiter byte) (cells []string, open bool) {
 	rest := string(bytes.TrimRight(row, "\n\x00\x1a"))
 	for more := true; more; {

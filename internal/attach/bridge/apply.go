@@ -130,7 +130,7 @@ func (p *pass) act(r *rule) {
 	if p.made += r.effects; p.made > maxFanOut {
 		refusal := rejection(event.OverLimit, errFanOut)
 		p.refuse(refusal)
-		p.distrustNotes(r, &p.scope, refusal.Detail)
+		p.distrustAssignments(r, &p.scope, refusal.Detail)
 		return
 	}
 	if r.refuse != nil {
@@ -140,11 +140,11 @@ func (p *pass) act(r *rule) {
 		}
 		p.refuse(&event.Rejection{Reason: event.InvalidField, Detail: cause})
 	}
-	for _, n := range r.notes {
-		if err := p.remember(r, n); err != nil {
+	for _, a := range r.assignments {
+		if err := p.remember(r, a); err != nil {
 			refusal := rejection(event.InvalidField, fmt.Errorf("remember: %w", err))
 			p.refuse(refusal)
-			p.distrustNote(r, n, &p.scope, refusal.Detail)
+			p.distrustAssignment(r, a, &p.scope, refusal.Detail)
 		}
 	}
 	for _, e := range r.emits {
@@ -159,18 +159,18 @@ func (p *pass) fail(rules []rule, r *event.Rejection) {
 	p.distrust(rules, r.Detail)
 }
 
-func (p *pass) remember(r *rule, n note) error {
-	key, err := p.noteText(&p.scope, n.key, spelling.ID)
+func (p *pass) remember(r *rule, a assignment) error {
+	key, err := p.assignedText(&p.scope, a.key, spelling.ID)
 	if err != nil {
 		return fmt.Errorf("key: %w", err)
 	}
-	value, err := n.value.Value(&p.scope)
-	if _, constant := n.value.Constant(); constant {
+	value, err := a.value.Value(&p.scope)
+	if _, constant := a.value.Constant(); constant {
 		value = mapping.Flag(value)
 	}
 	if _, isFlag := value.(bool); !isFlag {
 		// Only the field that a value is used in says how to judge it as a cell.
-		value, err = p.noteText(&p.scope, n.value, spelling.Text)
+		value, err = p.assignedText(&p.scope, a.value, spelling.Text)
 	}
 	if err != nil {
 		return fmt.Errorf("value: %w", err)
@@ -180,7 +180,7 @@ func (p *pass) remember(r *rule, n note) error {
 	return nil
 }
 
-func (p *pass) noteText(scope *mapping.Scope, t *mapping.Template, cell spelling.Kind) (string, error) {
+func (p *pass) assignedText(scope *mapping.Scope, t *mapping.Template, cell spelling.Kind) (string, error) {
 	text, err := t.ID(scope, cell, p.isPlaceholder)
 	if len(text) > event.MaxIDBytes {
 		return "", fmt.Errorf("%w: it has %d bytes, and may have %d", mapping.ErrOverLimit, len(text), event.MaxIDBytes)

@@ -16,14 +16,14 @@ import (
 type rule struct {
 	// name is for people. id is unique in the bridge, and stays when rules are added
 	// if the rule has a name.
-	name, id string
-	when     *mapping.Condition  // nil if not given
-	each     *mapping.Expression // nil if not given
-	forItems []rule
-	notes    []note
-	emits    []emit
-	refuse   *mapping.Template
-	ignore   bool
+	name, id    string
+	when        *mapping.Condition  // nil if not given
+	each        *mapping.Expression // nil if not given
+	forItems    []rule
+	assignments []assignment
+	emits       []emit
+	refuse      *mapping.Template
+	ignore      bool
 
 	counter *counter
 	effects int // the most that one body or item can have
@@ -31,8 +31,8 @@ type rule struct {
 	readsBody, actsOnBody, readsText, selectsByTopic bool
 }
 
-// note is a value to remember.
-type note struct{ key, value *mapping.Template }
+// assignment is a value to remember.
+type assignment struct{ key, value *mapping.Template }
 
 // New compiles a bridge's rules. The error names each rule and field at fault.
 func New(c config.Bridge) (*Bridge, error) {
@@ -129,17 +129,17 @@ func (r *rule) compileActions(c config.Rule) (err error) {
 		return err
 	}
 	for _, source := range c.Remember {
-		var n note
+		var a assignment
 		if source.Key == "" {
 			return errors.New("remember: key is missing")
 		}
-		if n.key, err = template("remember: key", source.Key); err != nil {
+		if a.key, err = template("remember: key", source.Key); err != nil {
 			return err
 		}
-		if n.value, err = template("remember: value", source.Value); err != nil {
+		if a.value, err = template("remember: value", source.Value); err != nil {
 			return err
 		}
-		r.notes = append(r.notes, n)
+		r.assignments = append(r.assignments, a)
 	}
 	for _, source := range c.Emit {
 		e, err := compileEmit(source)

@@ -61,7 +61,7 @@ func (p *pass) distrustRules(rules []rule, s *mapping.Scope, cause string) {
 		if r.each != nil {
 			p.distrustItems(r, s, cause)
 		} else {
-			p.distrustNotes(r, s, cause)
+			p.distrustAssignments(r, s, cause)
 		}
 		if matches {
 			return
@@ -75,28 +75,28 @@ var errUnknownItem = errors.New("the item is not known")
 func (p *pass) distrustItems(r *rule, s *mapping.Scope, cause string) {
 	s.Item = mapping.Unreadable{Cause: errUnknownItem}
 	s.ItemValue = s.Item
-	p.distrustNotes(r, s, cause)
+	p.distrustAssignments(r, s, cause)
 	for i := range r.forItems {
-		p.distrustNotes(&r.forItems[i], s, cause)
+		p.distrustAssignments(&r.forItems[i], s, cause)
 	}
 }
 
-func (p *pass) distrustNotes(r *rule, s *mapping.Scope, cause string) {
-	for _, n := range r.notes {
-		p.distrustNote(r, n, s, cause)
+func (p *pass) distrustAssignments(r *rule, s *mapping.Scope, cause string) {
+	for _, a := range r.assignments {
+		p.distrustAssignment(r, a, s, cause)
 	}
 }
 
-func (p *pass) distrustNote(r *rule, n note, s *mapping.Scope, cause string) {
+func (p *pass) distrustAssignment(r *rule, a assignment, s *mapping.Scope, cause string) {
 	cause = p.mayHaveChanged(cause)
 	_, itemIsUnknown := s.Item.(mapping.Unreadable)
-	if key, err := p.noteText(s, n.key, spelling.ID); err == nil && (!itemIsUnknown || !uses(n.key.Reads(), "index")) {
+	if key, err := p.assignedText(s, a.key, spelling.ID); err == nil && (!itemIsUnknown || !uses(a.key.Reads(), "index")) {
 		p.store.remember(key, stale(cause), r.id)
 		p.note("no longer trusts %q", key)
 		return
 	}
 	d := doubt{source: p.store.from, Cause: cause}
-	if d.Prefix, d.Suffix = n.key.Affixes(); r.selectsByTopic {
+	if d.Prefix, d.Suffix = a.key.Affixes(); r.selectsByTopic {
 		d.Rule = r.id
 	}
 	p.store.doubt(d)

@@ -27,8 +27,8 @@ func (all *reads) add(r *rule) {
 	if r.refuse != nil {
 		acts = append(acts, r.refuse.Reads()...)
 	}
-	for _, n := range r.notes {
-		acts, all.remembers = slices.Concat(acts, n.key.Reads(), n.value.Reads()), true
+	for _, a := range r.assignments {
+		acts, all.remembers = slices.Concat(acts, a.key.Reads(), a.value.Reads()), true
 	}
 	for _, e := range r.emits {
 		for _, f := range e.fields {

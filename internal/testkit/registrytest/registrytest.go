@@ -53,7 +53,10 @@ func Schema(t testing.TB, subject string) string {
 }
 
 // The login that the Server wants.
-const User, Password = "reader", "hunter2"
+const (
+	User     = "reader"
+	Password = "hunter2"
+)
 
 // Server answers on loopback until the test ends.
 type Server struct {
