@@ -77,6 +77,9 @@ func (c replayCommand) Run(ctx context.Context) error {
 			fmt.Fprintf(notes, "lot %q is unfinished: it waits for %s\n", lot, waitsFor)
 		},
 	})
+	if trial != nil && trial.SomeIgnored() != "" {
+		fmt.Fprintf(notes, "%s: %s\n", name, trial.SomeIgnored())
+	}
 	switch {
 	case ctx.Err() != nil:
 		return fmt.Errorf("interrupted after %d events", result.Events)

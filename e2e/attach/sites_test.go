@@ -64,6 +64,9 @@ func TestSitesFiles(t *testing.T) {
 		}
 	}
 
+	proctest.Command{Args: []string{"replay", "--config", filepath.Join(folder, "site.yaml"), "-"}, Stdin: "Kind,Order,Serial\nscan,W,a\nping,,\n"}.
+		Start(t).Expect(0, "rule 3 ignored 1 of 2 messages or rows")
+
 	// Had the change of lot been unreadable, no chip would have joined the old one.
 	station := filepath.Join(folder, "station.yaml")
 	for _, text := range []string{

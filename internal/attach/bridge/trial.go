@@ -94,6 +94,14 @@ func (t *Trial) tally(o Outcome) {
 // Bodies counts the messages and rows so far.
 func (t *Trial) Bodies() int { return t.bodies }
 
+// SomeIgnored says so if the rules ignored some bodies but not all, and is otherwise empty.
+func (t *Trial) SomeIgnored() string {
+	if t.ignored == 0 || t.ignored == t.bodies {
+		return ""
+	}
+	return fmt.Sprintf("%s ignored %d of %d messages or rows", strings.Join(t.rules, " and "), t.ignored, t.bodies)
+}
+
 // AllIgnored says so if every body was ignored, and is otherwise empty. misspelt
 // is true if the cause seems to be a field that the rules spell in another way.
 func (t *Trial) AllIgnored() (report string, misspelt bool) {
