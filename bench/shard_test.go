@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/pipeline"
 )
 
@@ -73,7 +74,7 @@ func runShard(t testing.TB, s *script) {
 	ctx, cancel := context.WithTimeout(t.Context(), turnLimit)
 	defer cancel()
 	bus := &memoryBus{events: s.events, want: s.want, marks: make([]pipeline.Mark, 1), done: cancel}
-	shard, err := pipeline.NewShard(pipeline.Options{Name: "0", Store: store, Source: bus, Sink: bus, Prefix: "chips"})
+	shard, err := pipeline.NewShard(pipeline.Options{Name: "0", Store: store, Source: bus, Sink: bus, Prefix: "chips", Rules: event.NewestRules})
 	if err == nil {
 		err = shard.Run(ctx)
 	}
@@ -91,7 +92,7 @@ func BenchmarkShard(b *testing.B) {
 	for _, c := range []struct {
 		name string
 		shape
-	}{{"standard", shape{1, 1000, 501}}, {"wide", shape{1, 10_000, 51}}, {"deep", shape{1, 1, 500_001}}} {
+	}{{"standard", shape{1, 1000, 501}}, {"narrow", shape{10, 1000, 51}}, {"wide", shape{1, 10_000, 51}}, {"deep", shape{1, 1, 500_001}}} {
 		b.Run(c.name, func(b *testing.B) {
 			s, self := backlog(1, c.shape), pid(os.Getpid())
 			before := self.cpu()

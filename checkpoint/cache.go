@@ -13,15 +13,18 @@ type cache struct {
 	byUse   list.List // most recent first
 	touched []*cachedLot
 	chips   map[lotChip]uint32 // the numbers set in this batch; zero if deleted
+	last    *cachedLot         // the one that Lot last returned, while it is pinned
+	work    lot.Workspace
 	bytes   int
-	pinned  int // bytes added during this batch
-	unsaved int // bytes of the records and pages that the commit will write
+	// The bytes that the commit will write: of pages and chips' numbers, and of lots' records.
+	unsaved, records int
 }
 
 // Estimates of the memory that a lot and a page take beside their own bytes.
 const (
 	lotOverhead  = 1400
 	pageOverhead = 96
+	headerBytes  = 200 // what the record of a new lot will take, beside its tails
 )
 
 // cachedLot is a lot in memory, and the lot.Table behind it.
@@ -32,11 +35,14 @@ type cachedLot struct {
 	stored  lotRecord // as last committed; it has no tags if the lot is new
 	use     *list.Element
 	touched bool
+	usedAt  uint64 // how many records the shard had read when the lot was last pinned
 
 	tails   tails
 	pages   map[pageID]*cachedPage
+	recent  *cachedPage // the last one read, if it is still in pages
 	dirty   []*cachedPage
-	cleared bool // this batch deletes every page that is not in the map
+	reads   uint32 // of rows so far; each page has the count at which it was last read
+	cleared bool   // this batch deletes every page that is not in the map
 	// known has every chip id that the lot has stored, so that a new chip costs no
 	// read. It is lost when the lot leaves the cache.
 	known hashSet
@@ -47,16 +53,19 @@ type cachedLot struct {
 // Lot returns a lot, loading it or making a new one. What is done to it before
 // the next Commit is part of that commit; it must not be used afterwards.
 func (s *Shard) Lot(id string) (*lot.Lot, error) {
-	c := s.cache.lots[id]
+	c := s.cache.last
+	if c == nil || c.id != id {
+		c = s.cache.lots[id]
+	}
 	if c == nil {
 		var err error
 		if c, err = s.load(id); err != nil {
 			return nil, err
 		}
 	}
-	if !c.touched {
-		c.touched = true
-		s.cache.unsaved += c.saved
+	if s.cache.last = c; !c.touched {
+		c.touched, c.usedAt = true, s.Records
+		s.cache.records += c.saved
 		s.cache.touched = append(s.cache.touched, c)
 		s.cache.byUse.MoveToFront(c.use)
 	}
@@ -69,7 +78,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &cachedLot{shard: s, id: id, saved: len(value)}
+	c := &cachedLot{shard: s, id: id, saved: max(len(value), headerBytes)}
 	if value == nil {
 		s.record.Ordinal = s.store.ordinals.Add(1)
 		c.stored.ordinal, c.known = s.record.Ordinal, emptyHashSet()
@@ -93,9 +102,12 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	return c, nil
 }
 
+// budget is the shard's share of Options.CacheBytes.
+func (s *Shard) budget() int { return s.store.options.CacheBytes / int(max(s.store.caches.Load(), 1)) }
+
 // trimCache brings the cache within its bound, once nothing is pinned.
 func (s *Shard) trimCache() {
-	budget := s.store.options.CacheBytes / int(max(s.store.caches.Load(), 1))
+	budget := s.budget()
 	for _, c := range s.cache.touched {
 		c.touched = false
 		c.trimPages()
@@ -105,11 +117,22 @@ func (s *Shard) trimCache() {
 		}
 	}
 	clear(s.cache.touched)
-	s.cache.touched, s.cache.pinned, s.cache.unsaved = s.cache.touched[:0], 0, 0
-	for s.cache.bytes > budget {
-		s.cache.evict(s.cache.byUse.Back().Value.(*cachedLot))
+	s.cache.touched, s.cache.last, s.cache.unsaved, s.cache.records = s.cache.touched[:0], nil, 0, 0
+	for len(s.cache.lots) > 0 {
+		oldest := s.cache.byUse.Back().Value.(*cachedLot)
+		if s.cache.bytes <= budget && s.Records-oldest.usedAt < idleRecords {
+			return
+		}
+		s.cache.evict(oldest)
 	}
 }
+
+// A lot that none of so many records has named leaves the cache. Most such lots have
+// ended, and would only give the garbage collector work.
+const idleRecords = 200_000
+
+// Workspace lets the lots of a shard share their scratch space.
+func (c *cachedLot) Workspace() *lot.Workspace { return &c.shard.cache.work }
 
 func (c *cache) evict(l *cachedLot) {
 	c.byUse.Remove(l.use)
@@ -120,5 +143,4 @@ func (c *cache) evict(l *cachedLot) {
 func (c *cachedLot) grow(bytes int) {
 	c.bytes += bytes
 	c.shard.cache.bytes += bytes
-	c.shard.cache.pinned += bytes
 }

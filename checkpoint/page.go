@@ -81,8 +81,9 @@ func (p page) empty() bool { return len(p) == pageHead }
 type tails []tail
 
 type tail struct {
-	id   pageID
-	rows page
+	id     pageID
+	readAt uint32 // see cachedLot.reads; it is not stored
+	rows   page
 }
 
 // covering returns the tail of a page's kind, or nil if the page lies beyond it.
@@ -114,7 +115,7 @@ func (ts tails) append(b []byte) []byte {
 func readTails(d *varint.Reader) (ts tails) {
 	n := d.Number()
 	for ts = make(tails, 0, min(n, 8)); n > 0 && !d.Short; n-- {
-		t := tail{pageID{uint32(d.Number()), uint32(d.Number()), uint32(d.Number())}, d.Sized()}
+		t := tail{id: pageID{uint32(d.Number()), uint32(d.Number()), uint32(d.Number())}, rows: d.Sized()}
 		d.Short = d.Short || t.rows.check(t.id) != nil
 		ts = append(ts, t)
 	}

@@ -92,10 +92,13 @@ func (s *Shard) memoryKey(key string) []byte {
 	return s.key
 }
 
-// Full reports whether it is time to commit, to keep memory bounded.
+// Full reports whether it is time to commit, to keep memory bounded. The lots' records
+// have an allowance of their own: each is written once however many events it had, so a
+// commit that ended for their sake would only have to write them again sooner.
 func (s *Shard) Full() bool {
 	limit := s.store.options.BatchBytes
-	return s.batch.Len()+s.cache.unsaved+len(s.Decisions.chunk)+len(s.Forwards.chunk) >= limit || s.cache.pinned >= 2*limit
+	size := s.batch.Len() + s.cache.unsaved + len(s.Decisions.chunk) + len(s.Forwards.chunk)
+	return size >= limit || s.cache.records >= 2*limit || s.cache.bytes >= s.budget()+2*limit
 }
 
 // Commit writes the lots, the queues and the cursor in one batch, and returns

@@ -32,10 +32,11 @@ type Options struct {
 	Fatal func(error)
 	// Scratch drops durability, for a store that is deleted after use.
 	Scratch bool
-	// CacheBytes bounds the lots that all shards together keep in memory, beside
-	// those of the batches in progress. Zero means 32 MiB.
+	// CacheBytes bounds the lots that all shards together keep in memory. During a
+	// batch, a shard may exceed its share by twice BatchBytes. Zero means 32 MiB.
 	CacheBytes int
-	// BatchBytes is the size at which a batch is full. Zero means 4 MiB.
+	// BatchBytes is the size at which a batch is full, not counting up to twice as
+	// much for the records of its lots. Zero means 4 MiB.
 	BatchBytes int
 	// Rig is for this module's own tests, and cannot be made outside it.
 	Rig *pebblerig.Rig

@@ -8,16 +8,15 @@ import "example.com/bcestream/internal/lot"
 
 // cachedPage is a page before the tail of its kind.
 type cachedPage struct {
-	id    pageID
-	rows  page
-	dirty bool // in this batch
-	used  bool // since the last trim
+	id     pageID
+	rows   page
+	dirty  bool
+	readAt uint32
 }
 
-// keptPages is as many pages as a lot keeps, beside its tails, without having
-// used them in its last batch. A scan comes back to those of the candidate, the
-// top of the stack and the next chip.
-const keptPages = 4
+// A written page stays in memory if it served one of the lot's last so many reads. A
+// scan comes back to the pages of the candidate, the top of the stack and the next chip.
+const keptReads = 24
 
 func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 	if c.shard.failed != nil {
@@ -27,13 +26,15 @@ func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 	id, slot := locate(key)
 	if t := c.tails.covering(id); t == nil {
 		return nil, nil
-	} else if t.id == id {
+	} else if c.reads++; t.id == id {
+		t.readAt = c.reads
 		return t.rows.get(slot), nil
 	}
 	p, err := c.page(id)
 	if p == nil {
 		return nil, err
 	}
+	p.readAt = c.reads
 	return p.rows.get(slot), nil
 }
 
@@ -47,10 +48,10 @@ func (c *cachedLot) Set(key lot.Key, row []byte) {
 		c.shard.failed = err
 		return
 	}
-	before := cap(*rows)
+	before := *rows
 	*rows = rows.set(slot, row)
-	c.shard.cache.unsaved += len(row)
-	c.grow(cap(*rows) - before)
+	c.shard.cache.records += len(*rows) - len(before)
+	c.grow(cap(*rows) - cap(before))
 }
 
 func (c *cachedLot) Delete(key lot.Key) { c.Set(key, nil) }
@@ -89,11 +90,14 @@ func (c *cachedLot) beginTail(id pageID, room int) *tail {
 		c.tails = append(c.tails, tail{})
 		t = &c.tails[len(c.tails)-1]
 	} else {
-		c.markDirty(c.keepPage(t.id, t.rows))
+		p := c.keepPage(t.id, t.rows)
+		p.readAt = t.readAt
+		c.markDirty(p)
+		c.shard.cache.records -= len(t.rows) - pageHead
 		room = max(room, len(t.rows)) // Rows of one kind are much alike.
 	}
 	before := cap(t.rows)
-	*t = tail{id, newPage(room)}
+	*t = tail{id: id, rows: newPage(room)}
 	c.grow(cap(t.rows) - before)
 	return t
 }
@@ -107,9 +111,11 @@ func (c *cachedLot) markDirty(p *cachedPage) {
 
 // page returns nil for a page that is not stored.
 func (c *cachedLot) page(id pageID) (*cachedPage, error) {
-	if p := c.pages[id]; p != nil {
-		p.used = true
-		return p, nil
+	if c.recent == nil || c.recent.id != id {
+		c.recent = c.pages[id]
+	}
+	if c.recent != nil {
+		return c.recent, nil
 	} else if c.cleared {
 		return nil, nil
 	}
@@ -127,7 +133,7 @@ func (c *cachedLot) keepPage(id pageID, rows page) *cachedPage {
 	if c.pages == nil {
 		c.pages = map[pageID]*cachedPage{}
 	}
-	p := &cachedPage{id: id, rows: rows, used: true}
+	p := &cachedPage{id: id, rows: rows}
 	c.pages[id] = p
 	c.grow(pageOverhead + cap(rows))
 	return p
@@ -147,21 +153,23 @@ func (c *cachedLot) savePages() {
 
 // trimPages follows a commit.
 func (c *cachedLot) trimPages() {
-	if c.cleared = false; len(c.pages) > keptPages {
-		c.dropPages(func(p *cachedPage) bool { return !p.used })
-	}
+	c.cleared = false
+	c.dropPages(func(p *cachedPage) bool { return p.readAt == 0 || c.reads-p.readAt >= keptReads })
 }
 
 func (c *cachedLot) dropPages(drop func(*cachedPage) bool) {
-	kept := map[pageID]*cachedPage{} // A map never shrinks.
-	for id, p := range c.pages {
+	pages := c.pages
+	if c.recent = nil; len(pages) > 8 {
+		c.pages = map[pageID]*cachedPage{} // A map that has grown never shrinks.
+	}
+	for id, p := range pages {
 		if drop(p) {
 			c.grow(-pageOverhead - cap(p.rows))
+			delete(c.pages, id)
 		} else {
-			kept[id], p.used = p, false
+			c.pages[id] = p
 		}
 	}
-	c.pages = kept
 }
 
 func (c *cachedLot) pageKey(id pageID) []byte {

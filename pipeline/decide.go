@@ -1,11 +1,11 @@
 package pipeline
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -130,7 +130,7 @@ func (d *decider) asItsLotReads(item *event.Item, headers []event.Header) error 
 // untrimmedLot returns a lot's id with the framing that rules 2 have trimmed from
 // it, if rules 1 opened a lot under that name.
 func (d *decider) untrimmedLot(id string, raw []byte, headers []event.Header) (string, error) {
-	if !slices.ContainsFunc(raw, func(c byte) bool { return c < ' ' || c > '~' || c == '\\' }) {
+	if plainASCII(raw) {
 		return id, nil
 	}
 	for old := range event.Rules1.Decode(raw, headers) {
@@ -141,6 +141,16 @@ func (d *decider) untrimmedLot(id string, raw []byte, headers []event.Header) (s
 		}
 	}
 	return id, nil
+}
+
+// plainASCII reports whether JSON has no escape, and no byte that may be framing.
+func plainASCII(raw []byte) bool {
+	for _, c := range raw {
+		if c-' ' > '~'-' ' {
+			return false
+		}
+	}
+	return bytes.IndexByte(raw, '\\') < 0
 }
 
 // route rejects an event, forwards it to its home shard, or applies it here.

@@ -10,7 +10,7 @@ import (
 
 // A commit takes at most so many deliveries. The more it takes of a backlog,
 // the more events share each write of a lot.
-const maxDeliveries = 8
+const maxDeliveries = 16
 
 // intake moves the cursor over each record, has it processed, and commits.
 type intake struct {

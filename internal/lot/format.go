@@ -21,6 +21,7 @@ type chipRow struct {
 	accuser bce.Chip // the first chip that accused it while it was grading
 
 	// Not stored.
+	owner  *rows
 	number bce.Chip
 	dirty  bool
 }

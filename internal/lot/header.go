@@ -109,7 +109,7 @@ func (l *Lot) AppendHeader(dst []byte) []byte {
 
 // Load returns the lot that wrote the header. It reads no row.
 func Load(id string, header []byte, t Table) (*Lot, error) {
-	l := &Lot{id: id, rows: rows{table: t}}
+	l := newLot(id, t)
 	c := unseal(Key{}, header)
 	var version uint8
 	number(&c, &version)

@@ -22,18 +22,37 @@ type Lot struct {
 	header
 	search *bce.Search
 	rows   rows
+	*call
+}
 
-	// These last for one call.
-	at  Origin
-	out []Decision
-	why Why
-	// report lasts until the next Apply.
+// call is what a lot needs during one call of Apply or Continue, and tells of afterwards.
+type call struct {
+	at     Origin
+	out    []Decision
+	why    Why
 	report JigReport
+}
+
+// Workspace is the memory that lots work in. Those of one goroutine can share one,
+// which halves the size of each. The zero value is ready for use.
+type Workspace struct {
+	call
+	buffers
+}
+
+func newLot(id string, t Table) *Lot {
+	var w *Workspace
+	if shared, ok := t.(interface{ Workspace() *Workspace }); ok {
+		w = shared.Workspace()
+	} else {
+		w = new(Workspace)
+	}
+	return &Lot{id: id, rows: rows{table: t, buffers: &w.buffers}, call: &w.call}
 }
 
 // New returns a lot that no event has opened yet.
 func New(id string, t Table) *Lot {
-	l := &Lot{id: id, rows: rows{table: t}}
+	l := newLot(id, t)
 	l.search = bce.New(records{&l.rows})
 	return l
 }
@@ -192,6 +211,7 @@ func (l *Lot) state() State {
 }
 
 // Why describes the last call of Apply or Continue, for one that made no decision.
+// It and JigReport must be asked before another lot of the Workspace is called.
 func (l *Lot) Why() Why { return l.why }
 
 // JigReport describes what the last call of Apply heard from a jig.

@@ -29,7 +29,11 @@ const (
 type rows struct {
 	table Table
 	err   error
+	*buffers
+}
 
+// buffers may serve several lots in turn. Between calls it holds no unwritten row.
+type buffers struct {
 	c       codec
 	key     Key // of the row being read
 	scratch []byte
@@ -113,9 +117,9 @@ func (r *rows) id(x bce.Chip) string { return r.chip(x).id }
 // Whoever changes it sets dirty.
 func (r *rows) chip(x bce.Chip) *chipRow {
 	chip := r.place(x)
-	if chip.number != x || x == bce.None {
+	if chip.owner != r || chip.number != x || x == bce.None {
 		r.writeBack(chip)
-		*chip = chipRow{number: x}
+		*chip = chipRow{owner: r, number: x}
 		chip.code(r.reader(Key{Kind: chipKind, A: uint32(x)}))
 		r.done()
 	}
@@ -125,7 +129,7 @@ func (r *rows) chip(x bce.Chip) *chipRow {
 func (r *rows) addChip(x bce.Chip, id string) {
 	chip := r.place(x)
 	r.writeBack(chip)
-	*chip = chipRow{number: x, id: id, dirty: true}
+	*chip = chipRow{owner: r, number: x, id: id, dirty: true}
 	if r.err == nil {
 		r.table.SetChip(id, uint32(x))
 	}

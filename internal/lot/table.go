@@ -11,6 +11,7 @@ const MaxRowBytes = 4096
 
 // Table holds the rows of one lot: everything that grows with the lot's size.
 // After an error from a read, the Lot and its writes must be thrown away.
+// A Table may also have a method Workspace, which returns a *Workspace to share.
 type Table interface {
 	// Get returns a row, or nil. The caller must not change it, nor use it
 	// after the next call.
