@@ -12,8 +12,9 @@ import (
 var (
 	mqttTopic  = regexp.MustCompile(`^[^\pC+#$][^\pC+#]*$`)
 	mqttFilter = regexp.MustCompile(`^(([^\pC+#/]*|\+)/)*([^\pC+#/]*|\+|#)$`)
-	mqttClient = regexp.MustCompile(`^[^\pC+#]{1,256}$`)
-	amqpTarget = regexp.MustCompile(`^[^\pC]{0,255}$`)
+	// A count copies its class, and so many copies of all of \pC would take megabytes.
+	mqttClient = regexp.MustCompile(`^[^\p{Cc}+#]{1,256}$`)
+	amqpTarget = regexp.MustCompile(`^[^\p{Cc}]{0,255}$`)
 )
 
 var mqttProtocol = protocol{

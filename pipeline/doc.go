@@ -6,8 +6,8 @@
 //	                    decide)   outboxes)         forwarder → Appender
 //
 // Decisions are a deterministic function of the log. A crash is repaired by reading
-// on from the checkpoint and a lost disk by reading the log again. Two processes that
-// follow one log hold identical messages, so it does not matter which of them
+// on from the checkpoint, and a lost checkpoint by reading the log again. Two processes
+// that follow one log hold identical messages, so it does not matter which of them
 // publishes: each skips what the Sink already holds.
 //
 // # Use
