@@ -34,6 +34,8 @@ var (
 	detailField   = regexp.MustCompile(`"detail":"(\\.|[^"\\])*"`)
 	positionField = regexp.MustCompile(`"position":(\d+)`)
 	timeField     = regexp.MustCompile(`"time":"[^"]*",`)
+
+	playedCertificate = regexp.MustCompile(`"type":"chip.certified","subject":"(L\d+)"`)
 )
 
 func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
@@ -89,8 +91,12 @@ func finishLots(t *testing.T, data, rest, want string) {
 	})
 	sameDecisions(t, timeField.ReplaceAllString(logText(t, service, "out"), ""), want)
 
-	for _, lot := range []string{"L0", "L1", "L2", "L3", "L4"} {
-		explain := proctest.Start(t, "explain", lot, "--json", "--http", service.HTTP)
+	certified := playedCertificate.FindAllStringSubmatch(want, -1)
+	if len(certified) < 5 {
+		t.Fatalf("only %d of the played lots are certified", len(certified))
+	}
+	for _, match := range certified {
+		explain := proctest.Start(t, "explain", match[1], "--json", "--http", service.HTTP)
 		explain.Expect(0)
 		proctest.Command{Args: []string{"verify", "-"}, Stdin: explain.Stdout()}.Start(t).Expect(0)
 	}
@@ -164,6 +170,24 @@ const (
 {"type":"chip.arrived","lot":"cancelled","chip":"x2"}
 {"type":"chip.arrived","lot":"short","chip":"x1","size":9}
 {"type":"no.such"}
+{"type":"chip.arrived","lot":"\u0002amended\u0003","chip":"x1","size":3}
+{"type":"lot.amended","lot":"amended","size":5,"revision":2}
+{"type":"chip.arrived","lot":"amended","chip":"x2","size":3}
+{"type":"test.completed","lot":"amended","a":"x1","b":"x2","a_says":"good","b_says":"good"}
+{"type":"chip.removed","lot":"amended","chip":"x2"}
+{"type":"chip.arrived","lot":"amended","chip":"x3"}
+{"type":"test.failed","lot":"amended","a":"x1","b":"x3","reason":"no contact"}
+{"type":"test.waited","lot":"amended","test":2}
+{"type":"lot.opened","lot":"accused","size":7,"max_bad":2,"grade":true}
+{"type":"chip.arrived","lot":"accused","chip":"x1"}
+{"type":"chip.arrived","lot":"accused","chip":"x2"}
+{"type":"chip.arrived","lot":"accused","chip":"x3"}
+{"type":"chip.arrived","lot":"accused","chip":"x4"}
+{"type":"chip.arrived","lot":"accused","chip":"x5"}
+{"type":"test.completed","lot":"accused","a":"x1","b":"x2","a_says":"good","b_says":"good"}
+{"type":"test.completed","lot":"accused","a":"x1","b":"x3","a_says":"good","b_says":"bad"}
+{"type":"test.completed","lot":"accused","a":"x2","b":"x4","a_says":"good","b_says":"good"}
+{"type":"lot.opened","lot":"thousands","size":"3.000"}
 `
 	oddRest = `{"type":"chip.arrived","lot":"odd/é","chip":"x3"}
 {"type":"test.completed","lot":"odd/é","a":"x2","b":"x1","a_says":"bad","b_says":"good"}
@@ -171,6 +195,14 @@ const (
 {"type":"lot.opened","lot":"archived"}
 {"type":"lot.cancelled","lot":"cancelled"}
 {"type":"lot.closed","lot":"short"}
+{"type":"test.waited","lot":"amended","test":2}
+{"type":"lot.amended","lot":"amended","size":9,"revision":1}
+{"type":"test.completed","lot":"amended","a":"x1","b":"x3","a_says":"good","b_says":"good"}
+{"type":"chip.arrived","lot":"amended","chip":"x4","size":3}
+{"type":"lot.amended","lot":"amended","size":9,"revision":3}
+{"type":"test.completed","lot":"accused","a":"x2","b":"x3","a_says":"bad","b_says":"bad"}
+{"type":"test.completed","lot":"accused","a":"x2","b":"x5","a_says":"good","b_says":"bad"}
+{"type":"lot.cancelled","lot":"accused"}
 `
 )
 
@@ -207,9 +239,14 @@ func TestMakeFixture(t *testing.T) {
 func playAndCut(t *testing.T) (first, rest string) {
 	service := proctest.Serve(t, proctest.Options{})
 	l, rng := connectLine(t, openBus(t, service.Bus)), rand.New(rand.NewPCG(1, 1))
+	spider := event.Some(event.Spider)
 	kinds := slices.Concat(loadSettings, []event.Settings{
 		{Grade: event.Some(true), MaxBad: event.Some(2)}, // cut while grading
 		{Grade: event.Some(true), MaxBad: event.Some(2), OneWay: event.Some(true)},
+		{Strategy: spider},
+		{Strategy: spider, Grade: event.Some(true), MaxBad: event.Some(2), OneWay: event.Some(true)},
+		{Strategy: spider, MaxBad: event.Some(3), Risk: event.Some(0.01)},
+		{Strategy: spider, MaxBad: event.Some(2), Risk: event.Some(0.001), JigError: event.Some(0.01), Grade: event.Some(true)},
 	})
 	for i, settings := range kinds {
 		lot := line.Lot{ID: fmt.Sprint("L", i), Stem: "c", Settings: settings, Liar: line.Random, Seed: rng.Uint64()}
