@@ -34,11 +34,11 @@ function scanIn(lot, chip) {
   else say("bad", "Not taken.", "Too many scans wait for the service. Scan this chip again later.");
 }
 
-const sayDouble = (chip) => say("warn", "Scanned twice.", id(chip), " is in this lot already. No harm done: it counts once.");
+const sayDouble = (chip, more) => say("warn", "Scanned twice.", id(chip), " is in this lot already. No harm done: it counts once.", more);
 
 // The lot's last chip ends this step, and its double scan must not count as a wrong chip.
 export function isLateDouble(chip) {
-  if (chip === last) sayDouble(chip);
+  if (chip === last) sayDouble(chip, " It is not to be tested now.");
   else last = null;
   return chip === last;
 }

@@ -2,7 +2,7 @@
 // and its place is in its address, so a reload loses only what was not yet confirmed.
 import { h, patch, visible } from "../dom.js";
 import { get, link, place } from "../service.js";
-import { count, id, notice, tabs } from "../parts.js";
+import { count, id, notice, number, tabs } from "../parts.js";
 import { actions, ask, button, messageView, questionView, say, sentence, withdraw } from "./controls.js";
 import { arrivalsView, complete, forgetLastScan, tellArrival } from "./arrivals.js";
 import { beginTesting, tellAnswer, testingView } from "./testing.js";
@@ -106,7 +106,7 @@ function lotView(at) {
       label: "Cancel the lot", yes: () => outbox.enqueue({ type: "lot.cancelled", lot: lot.lot }),
     });
   };
-  const terms = [lot.max_bad >= 0 && `At most ${lot.max_bad} bad`, lot.risk > 0 && `sampled, at a risk of ${lot.risk.toExponential()}`, lot.grade && "every chip graded"];
+  const terms = [lot.max_bad >= 0 && `At most ${lot.max_bad} bad`, lot.risk > 0 && `sampled, at a risk of 1 in ${number(Math.round(1 / lot.risk))}`, lot.grade && "every chip graded"];
   const footer = h("footer", { "data-key": "footer" }, h("span.muted", terms.filter(Boolean).join(" · ")), content.extra, button("button", "cancel", "Cancel lot", cancel));
   return { title, footer, ...content };
 }
@@ -124,7 +124,7 @@ function showScanner(at) {
 
 function showHealth() {
   element("line").textContent = line?.line ?? "";
-  patch(element("health"), lost ? h("span.badge.bad", "✕ Not live") : line?.ready ? h("span.badge.good", "● Live") : h("span.badge.warn", "▲ Not ready"));
+  patch(element("health"), lost || outbox.trouble ? h("span.badge.bad", "✕ Not live") : line?.ready ? h("span.badge.good", "● Live") : h("span.badge.warn", "▲ Not ready"));
   const unsent = outbox.waiting() > 0 && `Not sent yet: ${count(outbox.waiting(), "event")}. Keep this tab open, and nothing is lost.`;
   const trouble = outbox.trouble || (lost && (lost.code ? lost.message : "the service does not answer"));
   patch(element("alerts"), trouble && notice("bad", sentence(trouble), "Trying again. ", unsent));

@@ -1,7 +1,7 @@
 // The first screen: a form that opens a lot, and the lots to go on with.
 import { h, patch } from "../dom.js";
 import { get, link } from "../service.js";
-import { badges, card, count, id, notice, number, percent } from "../parts.js";
+import { badges, card, count, id, notice, number } from "../parts.js";
 import { sentence } from "./controls.js";
 import { post } from "./outbox.js";
 
@@ -23,7 +23,7 @@ export function beginOpening() {
 export const openLots = ({ lots, next }) =>
   lots.length > 0 && card("Or go on with an open lot", next && "The newest. For another, enter its id above.",
     h("ul.rows", lots.map((lot) => h("li", { "data-key": lot.lot },
-      h("a", { href: link({ lot: lot.lot }) }, id(lot.lot), h("span.muted", count(lot.arrived, "chip")), badges([lot.state]))))));
+      h("a", { href: link({ lot: lot.lot }) }, id(lot.lot), h("span.muted", count(lot.arrived, "chip")), badges(lot, [lot.state]))))));
 
 const mostBad = () => Math.floor((fields.size.valueAsNumber - 1) / 2);
 
@@ -55,10 +55,13 @@ function estimate() {
 function cost(plan) {
   const mean = Math.round(plan.mean_tests);
   if (plan.worst_tests === mean) return `${count(mean, "test")}.`;
-  return `About ${count(mean, "test")} if ${percent(1 - plan.yield).replace(".0", "")} are bad` + (plan.worst_tests ? `; ${number(plan.worst_tests)} at most.` : ".");
+  return `About ${count(mean, "test")}` + (plan.worst_tests ? `, ${number(plan.worst_tests)} at most.` : ".");
 }
 
-form.addEventListener("input", ({ target }) => target === fields.lot || estimate());
+form.addEventListener("input", ({ target }) => {
+  patch(refusal, []);
+  if (target !== fields.lot) estimate();
+});
 
 // A scanner ends with Enter, which must not open a lot that is half described.
 form.addEventListener("keydown", (event) => {

@@ -60,7 +60,7 @@ const pause = (tone, title, text, action) => ({
 function pairView(lot) {
   const chip = (socket) => {
     const name = shown[socket];
-    const note = scanned.has(name) ? "✓ checked" : answered?.[socket] === name ? "stays in" : "";
+    const note = scanned.has(name) ? "✓ checked" : answered?.[socket] !== name ? "" : shown.attempt > 1 ? "seat it again" : "stays in";
     return h(`div.socket${scanned.has(name) ? ".checked" : ""}`, h("small", h("span", `Socket ${socket.toUpperCase()}`), h("b", note)), id(name));
   };
   const longest = Math.max(shown.a.length, shown.b.length);
@@ -78,7 +78,7 @@ function check(chip) {
     forgetLastScan();
     scanned.add(chip);
     if (scanned.size === 2) wrong = false;
-    say("good", scanned.size === 2 ? "✓ Both chips are right." : "✓ Right chip.", scanned.size < 2 && "Scan the other one.");
+    say("busy", scanned.size === 2 ? "✓ Both chips are right." : "✓ Right chip.", scanned.size < 2 && "Scan the other one.");
   } else if (!isLateDouble(chip)) {
     wrong = true;
     scanned.clear();
