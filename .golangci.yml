@@ -5,6 +5,7 @@ linters:
   settings:
     misspell:
       mode: restricted
+      ignore-rules: [mosquitto]
     revive:
       rules:
         - name: exported
