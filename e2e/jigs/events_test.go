@@ -134,7 +134,7 @@ func TestJigsAtOnceOnAnActiveInstanceAndAStandby(t *testing.T) {
 					a, err := instances[(j+n)%2].try("POST", "/api/events", body)
 					var o web.Outcome
 					if err != nil || a.status != 200 || json.Unmarshal([]byte(a.body), &o) != nil {
-						return fmt.Errorf("%v: %+v", err, a)
+						return errors.Join(err, fmt.Errorf("the answer is %+v", a))
 					}
 					if told[j] = append(told[j], o.Decisions...); len(o.Tests) == 0 {
 						return nil
