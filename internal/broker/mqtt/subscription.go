@@ -21,6 +21,7 @@ const pingEvery = 5 * time.Second
 type subscription struct {
 	*conn
 	clientID string
+	filter   string
 	disarm   func() bool
 
 	arrived []broker.Delivery // not yet returned by Receive
@@ -63,8 +64,11 @@ func newSubscription(ctx context.Context, c *conn, clientID string) *subscriptio
 }
 
 // start subscribes even in a session that goes on, which may lack the subscription.
-// Messages that have waited in the session can come before the answer.
+//
+// Messages that have waited in the session come before the answer, and may take any
+// time. So the first of them ends the wait, and a refusal is then Receive's error.
 func (s *subscription) start(filter, former string) error {
+	s.filter = filter
 	err := s.send(func() error {
 		if err := s.subscribe(s.out, filter); err != nil || former == "" || former == filter {
 			return err
@@ -73,14 +77,8 @@ func (s *subscription) start(filter, former string) error {
 	})
 	for deadline := time.Now().Add(answerTime); err == nil && time.Now().Before(deadline); {
 		var p packet
-		switch p, err = s.next(); {
-		case err != nil || p.kind != v5.SUBACK:
-		case p.code == v5.SubackGrantedQoS0:
-			return fmt.Errorf("the broker grants only QoS 0 for %s, which loses messages; allow QoS 1", filter)
-		case p.code > v5.SubackGrantedQoS2:
-			return fmt.Errorf("the broker refused the subscription to %s (%s); let this user read it", filter, p.reason)
-		default:
-			return nil
+		if p, err = s.next(); p.kind == v5.SUBACK || err == nil && p.kind == v5.PUBLISH && s.sessionPresent {
+			return err
 		}
 	}
 	if err == nil {
@@ -92,8 +90,15 @@ func (s *subscription) start(filter, former string) error {
 // next reads a packet, and keeps it if it is a new message.
 func (s *subscription) next() (packet, error) {
 	p, err := s.read()
-	if s.heard = time.Now(); err != nil || p.kind != v5.PUBLISH {
+	switch s.heard = time.Now(); {
+	case err != nil:
 		return p, err
+	case p.kind == v5.SUBACK && p.code == v5.SubackGrantedQoS0:
+		return p, fmt.Errorf("the broker grants only QoS 0 for %s, which loses messages; allow QoS 1", s.filter)
+	case p.kind == v5.SUBACK && p.code > v5.SubackGrantedQoS2:
+		return p, fmt.Errorf("the broker refused the subscription to %s (%s); let this user read it", s.filter, p.reason)
+	case p.kind != v5.PUBLISH:
+		return p, nil
 	}
 	if p.qos > 1 {
 		return p, errors.New("the broker sent a message at QoS 2, although the subscription asks for 1")
