@@ -106,6 +106,27 @@ func TestRetainedMessagesAndAForgottenSession(t *testing.T) {
 	})
 }
 
+// The broker keeps no QoS 0 for a bridge that is away, and mosquitto_pub sends that by default.
+func TestAValueFromQoS0IsNotUsedAfterAnAbsence(t *testing.T) {
+	t.Parallel()
+	b := queuetest.Mosquitto(t)
+	s := proctest.Serve(t, with(saved(t, stations, "mqtt://"+b.Addr)))
+	h, c := openHome(t, s.Bus), startClient(t, "mqtt://"+b.Addr, "nothing")
+	start := func(lot string) {
+		args := []string{"-L", "mqtt://" + b.Addr + "/line/start", "-m", `{"lot":"` + lot + `"}`}
+		proctest.Command{Path: "mosquitto_pub", Args: args}.Start(t).Expect(0)
+	}
+	start("A")
+	proctest.Until(t, "the start is stored", func() bool { return len(h.raw("line")) == 1 })
+	c.say("line/scan", `{"chip":"a1"}`, `{"chip":"a2"}`)
+	h.await(event.TestRequested, `"a":"a1","b":"a2"`)
+	s.Stop()
+	start("B")
+	c.say("line/scan", `{"chip":"b1"}`)
+	s.Restart()
+	h.await(event.EventRejected, "QoS 0") // and b1 is not in lot A
+}
+
 func TestMosquittoThatGoesBackToAnOldFile(t *testing.T) {
 	onEachVersion(t, func(t *testing.T, b *queuetest.Broker, url string) {
 		c, s := startClient(t, url, "nothing"), proctest.Serve(t, with(saved(t, stations, url)))

@@ -20,6 +20,11 @@ const (
 	// GapHeader marks a record that stands for messages which may have been lost,
 	// and gives the cause. No value remembered before it is used after it.
 	GapHeader = "streamer-gap"
+	// atMostOnceHeader marks a message of a kind that its broker does not keep for a
+	// reader who is away, and resumedHeader the first message after such an absence.
+	// No value that the former has set is used after the latter.
+	atMostOnceHeader = "streamer-at-most-once"
+	resumedHeader    = "streamer-resumed"
 )
 
 // Bridge is a compiled set of rules. It is safe for concurrent use.

@@ -130,8 +130,10 @@ type doubt struct {
 	Prefix string `json:"prefix,omitempty"`
 	Suffix string `json:"suffix,omitempty"`
 	// Rule is the rule that would have remembered, if it selects by topic.
-	Rule  string `json:"rule,omitempty"`
-	Cause string `json:"cause"`
+	Rule string `json:"rule,omitempty"`
+	// OnlyAtMostOnce spares the values that were set by other messages.
+	OnlyAtMostOnce bool   `json:"only_at_most_once,omitempty"`
+	Cause          string `json:"cause"`
 }
 
 // spoils reports whether the doubt applies to a value that is now being recalled.
@@ -147,7 +149,7 @@ func (d doubt) spoils(key string, set setting, recalling source) bool {
 	switch {
 	case d.Number <= set.Doubts, !strings.HasPrefix(key, d.Prefix), !strings.HasSuffix(key, d.Suffix):
 		return false
-	case isNeighbours(set.Key, recalling.Key, d.Key):
+	case d.OnlyAtMostOnce && !set.AtMostOnce, isNeighbours(set.Key, recalling.Key, d.Key):
 		return false
 	case d.Rule != "" && d.Rule != set.Rule:
 		return true // Its topic differs because it is another kind of message.
@@ -197,6 +199,7 @@ func (d doubt) merge(old doubt) doubt {
 		d.Topic = ""
 	}
 	d.Key, d.Prefix, d.Suffix = shared(d.Key, old.Key), shared(d.Prefix, old.Prefix), shared(d.Suffix, old.Suffix)
+	d.OnlyAtMostOnce = d.OnlyAtMostOnce && old.OnlyAtMostOnce
 	return d
 }
 

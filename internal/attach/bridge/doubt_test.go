@@ -50,6 +50,29 @@ func stopped(t *testing.T, route route, junk ...pipeline.Record) (stations strin
 	return stations
 }
 
+func TestAnAbsenceSpoilsOnlyWhatWasSetAtQoS0(t *testing.T) {
+	b, memory := mustCompile(t, stationRules), Scratch{}
+	send := func(station, kind, header string) string {
+		return mappedRecord(t, b, memory, pipeline.Record{
+			Headers: []event.Header{{Key: header}}, Value: fmt.Appendf(nil, `{"kind":%q,"station":%q,"order":"A"}`, kind, station),
+		})
+	}
+	const arrived = "chip.arrived,lot:A,chip:x"
+	send("s0", "started", "")
+	send("s0", "scanned", GapHeader)
+	send("s1", "started", "")
+	send("s2", "started", atMostOnceHeader)
+	expect(t, "before the absence", send("s2", "scanned", ""), arrived)
+	expect(t, "set at QoS 1", send("s1", "scanned", resumedHeader), arrived)
+	for station, cause := range map[string]string{"s0": "may have been lost", "s2": "QoS 0"} {
+		if got := send(station, "scanned", ""); !strings.Contains(got, cause) {
+			t.Errorf("%s gave %s", station, got)
+		}
+	}
+	send("s2", "started", atMostOnceHeader)
+	expect(t, "set again", send("s2", "scanned", ""), arrived)
+}
+
 func TestJunkStopsOnlyTheStationsThatItMayConcern(t *testing.T) {
 	var (
 		shared   route = func(_, _ string) (string, string) { return "plant.all", "" }

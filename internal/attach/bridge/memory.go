@@ -40,7 +40,8 @@ type stale string
 type setting struct {
 	Doubts uint64 `json:"n,omitempty"` // the number of the last doubt before it
 	source
-	Rule string `json:"rule,omitempty"`
+	Rule       string `json:"rule,omitempty"`
+	AtMostOnce bool   `json:"at_most_once,omitempty"`
 }
 
 // doubtList is a stored list and what it decodes to. It is never changed.
@@ -57,6 +58,8 @@ type store struct {
 	from   source // of the message
 	cache  *atomic.Pointer[doubtList]
 	err    error
+
+	atMostOnce bool // the message has atMostOnceHeader
 
 	doubts          []doubt
 	loaded, changed bool
@@ -133,7 +136,7 @@ func (s *store) remember(key string, value any, rule string) {
 	if _, old := s.entry(key); old != text {
 		s.takeSlot(key, text)
 	}
-	s.put(settingPrefix+key, setting{lastNumber(s.loadDoubts()), s.from, rule})
+	s.put(settingPrefix+key, setting{lastNumber(s.loadDoubts()), s.from, rule, s.atMostOnce})
 }
 
 func (s *store) takeSlot(key, value string) {

@@ -23,6 +23,8 @@ const (
 
 var errFanOut = fmt.Errorf("%w: a message may hold %d values and give %[2]d events", mapping.ErrOverLimit, maxFanOut)
 
+const causeAbsent = "it was set at QoS 0, which the broker has not kept while the bridge was away; publish at QoS 1"
+
 // pass is the work on one message.
 type pass struct {
 	*Bridge
@@ -74,6 +76,12 @@ func (p *pass) message() {
 	if len(p.rules) == 0 {
 		p.passThrough()
 		return
+	}
+	if p.reads.remembers {
+		_, p.store.atMostOnce = p.header(atMostOnceHeader)
+		if _, resumed := p.header(resumedHeader); resumed {
+			p.store.doubt(doubt{OnlyAtMostOnce: true, Cause: causeAbsent})
+		}
 	}
 	if !p.decodeKey() {
 		return

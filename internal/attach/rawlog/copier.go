@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -97,13 +98,15 @@ func (c *Copier) copyOnce(ctx context.Context) error {
 		for _, m := range deliveries {
 			d.admit(m)
 		}
-		if len(deliveries) == 0 && len(d.held) > 0 && time.Since(heard) >= holdTime {
+		// Traffic at QoS 0 flows past a broker's full window, so it must not prolong the hold.
+		moved := slices.ContainsFunc(deliveries, func(m broker.Delivery) bool { return !m.AtMostOnce })
+		if !moved && len(d.held) > 0 && time.Since(heard) >= holdTime {
 			d.release(true)
 		}
 		if err := c.store(ctx, d); err != nil {
 			return err
 		}
-		if len(deliveries) > 0 {
+		if moved {
 			heard = time.Now()
 		}
 		if len(d.held) == 0 {

@@ -24,7 +24,10 @@ const (
 	topicHeader    = "streamer-topic"
 	headersHeader  = "streamer-headers"
 	tooLargeHeader = "streamer-too-large"
-	gapHeader      = "streamer-gap"
+	// These three reach the bridge, and are described there.
+	gapHeader        = "streamer-gap"
+	atMostOnceHeader = "streamer-at-most-once"
+	resumedHeader    = "streamer-resumed"
 )
 
 // The limits of a copy keep it within what both buses take by default.
@@ -111,7 +114,7 @@ func decode(r *pipeline.Record) {
 			}
 		case tooLargeHeader:
 			r.Value = tooLarge()
-		case gapHeader:
+		case gapHeader, atMostOnceHeader, resumedHeader:
 			r.Headers = append(r.Headers, h)
 		}
 	}

@@ -21,13 +21,22 @@ const window = 4096
 // fingerprint holds two hashes of a delivery.
 type fingerprint struct {
 	id      uint64 // of the sender's id; zero if there is none
-	content uint64 // of the packet id, the topic and the body
+	content uint64 // of the packet id, the topic, the headers and the body
 }
+
+// changingHeaders can differ between a message and its repeat. Any other may be all
+// that tells two stations apart.
+var changingHeaders = []string{"traceparent", "tracestate", "diagnostic-id", "x-delivery-count"}
 
 func fingerprintOf(d *broker.Delivery) (f fingerprint) {
 	var h xxhash.Digest
 	h.ResetWithSeed(uint64(d.PacketID)<<32 | uint64(len(d.Topic)))
 	_, _ = h.WriteString(d.Topic) // A hash cannot fail.
+	for _, header := range d.Headers {
+		if !slices.Contains(changingHeaders, strings.ToLower(header.Key)) {
+			_, _ = h.WriteString(header.Key + "\x00" + header.Value + "\x00")
+		}
+	}
 	_, _ = h.Write(d.Body)
 	if f.content = h.Sum64(); d.MessageID != "" {
 		f.id = xxhash.Sum64String(d.MessageID) | 1
@@ -103,6 +112,7 @@ type deduplicator struct {
 	following []int
 	held      []broker.Delivery // neither stored nor to be acknowledged yet
 	sawFirst  bool              // a first delivery has come since the last gap
+	resumed   bool              // a copy has been marked as this subscription's first
 
 	copies  []broker.SiteMessage // to store
 	gaps    []string             // the causes of the gaps among them
@@ -111,7 +121,7 @@ type deduplicator struct {
 
 func (d *deduplicator) admit(m broker.Delivery) {
 	if m.AtMostOnce {
-		d.copies = append(d.copies, encode(m.SiteMessage))
+		d.addCopy(&m, event.Header{Key: atMostOnceHeader, Value: "true"})
 		return
 	}
 	f := fingerprintOf(&m)
@@ -174,10 +184,16 @@ func (d *deduplicator) release(inDoubt bool) {
 }
 
 func (d *deduplicator) store(m *broker.Delivery, f fingerprint) {
-	c := encode(m.SiteMessage)
-	c.Headers = append(c.Headers, event.Header{Key: fingerprintHeader, Value: f.String()})
-	d.copies = append(d.copies, c)
+	d.addCopy(m, event.Header{Key: fingerprintHeader, Value: f.String()})
 	d.add(f)
+}
+
+func (d *deduplicator) addCopy(m *broker.Delivery, mark event.Header) {
+	c := encode(m.SiteMessage)
+	if c.Headers = append(c.Headers, mark); !d.resumed {
+		c.Headers, d.resumed = append(c.Headers, event.Header{Key: resumedHeader, Value: "true"}), true
+	}
+	d.copies = append(d.copies, c)
 }
 
 func (d *deduplicator) gap(cause string) {

@@ -9,10 +9,11 @@ import (
 
 	"pgregory.net/rapid"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
 )
 
-// parse reads deliveries written as body[#packet id][@message id][* if redelivered].
+// parse reads deliveries written as body[=header][#packet id][@message id][* if redelivered].
 func parse(text string) (deliveries []broker.Delivery) {
 	for word := range strings.FieldsSeq(text) {
 		var d broker.Delivery
@@ -20,6 +21,10 @@ func parse(text string) (deliveries []broker.Delivery) {
 		word, d.MessageID, _ = strings.Cut(word, "@")
 		word, number, _ := strings.Cut(word, "#")
 		id, _ := strconv.Atoi(number)
+		word, header, ok := strings.Cut(word, "=")
+		if ok {
+			d.Headers = []event.Header{{Key: header}}
+		}
 		d.Body, d.PacketID = []byte(word), uint16(id)
 		deliveries = append(deliveries, d)
 	}
@@ -62,6 +67,9 @@ func TestWhatIsStored(t *testing.T) {
 		{"a sender's repeat", "scan@1 B@2", "scan@1 B@2 next@3", "next"},
 		{"a sender's repeat among redeliveries", "A@1 scan@2 B@3", "scan@2* A@1* B@3*", ""},
 		{"one id for all messages", "A@x B@x", "A@x", "A"},
+		{"one id and body from two stations", "A=s1@x", "A=s2@x", "A"},
+		{"an unstored message that differs only in a header", "A=s1", "A=s2*", "A"},
+		{"a sender's repeat in another trace", "A@1", "A=traceparent@1", ""},
 		{"another reader gives messages back", "A", "scan B* C* next", "scan gap B C next"},
 		{"a broker that resends after a time-out", "", "scan#1 B#2 scan#1*", "scan B"},
 	} {
