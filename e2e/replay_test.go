@@ -78,8 +78,16 @@ func TestReplayCases(t *testing.T) {
 
 func TestReplayTheManualsExamples(t *testing.T) {
 	blocks := regexp.MustCompile("(?s)```(?:json|csv)\n(.*?)```")
-	events := blocks.FindAllStringSubmatch(fileText(t, "../docs/events.md"), -1)
-	replayText(t, events[0][1]).Expect(0, events[1][1], `"chip":"x1"`)
+	manual := fileText(t, "../docs/events.md")
+	firstUnder := func(heading string) string {
+		_, section, _ := strings.Cut(manual, "\n## "+heading+"\n")
+		block := blocks.FindStringSubmatch(section)
+		if block == nil {
+			t.Fatalf("docs/events.md has no example under %q", heading)
+		}
+		return block[1]
+	}
+	replayText(t, firstUnder("Events in")).Expect(0, firstUnder("Decisions out"), `"chip":"x1"`)
 	replayText(t, blocks.FindStringSubmatch(fileText(t, "../docs/files.md"))[1]).Expect(0, `"chip":"007"`)
 }
 

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/nats-io/nats.go"
+
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/testkit/natstest"
@@ -170,7 +172,17 @@ func TestSamplingKeepsWholeLots(t *testing.T) {
 func TestMetricsCountAndAreDocumented(t *testing.T) {
 	share(t)
 	s := natsSite(t)
-	service := proctest.Serve(t, s.options("STREAMER_OVERDUE=1s"))
+	js := natstest.Connect(t, s.url)
+	natstest.Create(t, js, plantStream)
+	natstest.Put(t, js, &nats.Msg{Subject: "plant.loader", Data: []byte("{}")})
+	// Some metrics exist only for a bridge or an output.
+	service := proctest.Serve(t, withSettings(t, s.options("STREAMER_OVERDUE=1s"), `
+outputs: {name: mes, topic: plant.decisions}
+bridges:
+  - name: loader
+    topic: plant.loader
+    rules: [{name: rest, ignore: true}]
+`))
 	s.send(begin("secret-lot"), end("secret-lot"), begin("waits"))
 	appendMessage(t, s.client(), pipeline.Message{Body: []byte("{")})
 	appendMessage(t, s.client(), pipeline.Message{})
@@ -188,6 +200,8 @@ func TestMetricsCountAndAreDocumented(t *testing.T) {
 			`streamer_decisions_total{type="chip.certified"} 1`, `streamer_messages_skipped_total 1`, `streamer_lots_open 1`,
 			`streamer_lots_overdue 1`, `streamer_lag{shard="0"} 0`, `streamer_outbox_depth{shard="0"} 0`, `streamer_shard_active{shard="0"} 1`,
 			`streamer_tests_saved_total 1`, `streamer_jig_wait_seconds_count 1`, `streamer_ready 1`,
+			`streamer_bridge_messages_total{bridge="loader",outcome="ignored",rule="rest"} 1`,
+			`streamer_output_failing{output="mes"} 0`, `streamer_output_undelivered{output="mes"} 0`,
 		} {
 			if err == nil && !strings.Contains(metrics, "\n"+line+"\n") {
 				err = fmt.Errorf("no %s in\n%s", line, metrics)
