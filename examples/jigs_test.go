@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -23,11 +22,7 @@ import (
 func TestMain(m *testing.M) { proctest.Main(m) }
 
 func TestGoJig(t *testing.T) {
-	binary := filepath.Join(t.TempDir(), "jig.exe")
-	if out, err := exec.Command("go", "build", "-o", binary, "./jig-go").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, out)
-	}
-	tryJig(t, config.Default(), proctest.Command{Path: binary})
+	tryJig(t, config.Default(), proctest.Command{Path: proctest.Program(t, "./jig-go")})
 }
 
 func TestPythonJigOnNATS(t *testing.T) { tryJig(t, config.Default(), python(t, "jig_nats.py")) }

@@ -20,6 +20,8 @@ import (
 const module = "example.com/bcestream"
 
 var (
+	packageFolder, _ = os.Getwd() // before any test changes it
+
 	binFolder string
 	streamer  = sync.OnceValues(func() (string, error) { return build(module+"/cmd/streamer", "streamer") })
 )
@@ -52,24 +54,73 @@ func Binary(t testing.TB) string {
 // Root returns the folder that holds go.mod.
 func Root(t testing.TB) string {
 	t.Helper()
-	out, err := exec.Command("go", "list", "-m", "-f", "{{.Dir}}", module).Output()
-	if err != nil {
-		t.Fatalf("go list: %v", err)
+	for folder := packageFolder; folder != filepath.Dir(folder); folder = filepath.Dir(folder) {
+		if _, err := os.Stat(filepath.Join(folder, "go.mod")); err == nil {
+			return folder
+		}
 	}
-	return strings.TrimSpace(string(out))
+	t.Fatalf("no go.mod in or above %q", packageFolder)
+	return ""
 }
 
+// Program returns the path of another main package's binary.
+func Program(t testing.TB, pkg string) string {
+	t.Helper()
+	file, err := build(pkg, path.Base(pkg))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return file
+}
+
+// cached returns the path of a binary in the user's cache folder, which outlasts this process.
+func cached(name string) string {
+	cache, err := os.UserCacheDir()
+	if err != nil {
+		cache = binFolder
+	}
+	return executable(filepath.Join(cache, "bcestream"), name)
+}
+
+func executable(folder, name string) string {
+	if runtime.GOOS == "windows" {
+		name += ".exe"
+	}
+	return filepath.Join(folder, name)
+}
+
+// copyProgram gives the copy its name only when it is whole, since other test processes may look for it.
+func copyProgram(from, to string) error {
+	partial := fmt.Sprint(to, ".", os.Getpid())
+	defer os.Remove(partial)
+	if err := os.MkdirAll(filepath.Dir(to), 0o755); err != nil {
+		return err
+	}
+	if os.Link(from, partial) != nil { // as between two file systems
+		content, err := os.ReadFile(from)
+		if err != nil {
+			return err
+		}
+		if err := os.WriteFile(partial, content, 0o755); err != nil {
+			return err
+		}
+	}
+	return os.Rename(partial, to)
+}
+
+// build starts from a copy of the binary that any test process built last. go build
+// leaves it alone if its build id fits the sources and flags, which saves seconds of
+// linking in each package. So a missing or stale copy costs only time.
 func build(pkg, name string) (string, error) {
 	if binFolder == "" {
 		return "", fmt.Errorf("building %s: TestMain must call proctest.Main", name)
 	}
-	file := filepath.Join(binFolder, name)
-	if runtime.GOOS == "windows" {
-		file += ".exe"
+	file, last := executable(binFolder, name), cached("last-"+name)
+	_ = copyProgram(last, file)
+	if out, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", file, pkg).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("go build %s: %w\n%s", name, err, out)
 	}
-	if out, err := exec.Command("go", "build", "-ldflags=-s -w", "-o", file, pkg).CombinedOutput(); err != nil {
-		return "", fmt.Errorf("go build %s: %w\n%s", path.Base(pkg), err, out)
-	}
+	_ = copyProgram(file, last)
 	// go test caches a result until a file that the test looked at changes, and
 	// it does not see what the compiler read.
 	folders, err := exec.Command("go", "list", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", pkg).Output()

@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"sync"
 	"testing"
 )
@@ -25,14 +24,7 @@ func Release(t testing.TB, commit string) string {
 	if err := run(root, "git", "cat-file", "-e", commit+"^{commit}"); err != nil {
 		t.Skipf("needs commit %s in the repository's history: %v", commit, err)
 	}
-	cache, err := os.UserCacheDir()
-	if err != nil {
-		cache = binFolder
-	}
-	file := filepath.Join(cache, "bcestream", "streamer-"+commit)
-	if runtime.GOOS == "windows" {
-		file += ".exe"
-	}
+	file := cached("streamer-" + commit)
 	building.Lock()
 	defer building.Unlock()
 	if _, err := os.Stat(file); err != nil {
@@ -44,15 +36,14 @@ func Release(t testing.TB, commit string) string {
 }
 
 func buildRelease(root, commit, folder, file string) error {
-	// The binary gets its name only when it is whole, since other test processes look for it.
-	archive, partial := filepath.Join(folder, "source.tar"), fmt.Sprint(file, ".", os.Getpid())
+	archive, built := filepath.Join(folder, "source.tar"), executable(folder, "built")
 	if err := errors.Join(run(root, "git", "archive", "-o", archive, commit), run(folder, "tar", "-xf", archive)); err != nil {
 		return err
 	}
-	if err := run(folder, "go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", partial, "./cmd/streamer"); err != nil {
+	if err := run(folder, "go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", built, "./cmd/streamer"); err != nil {
 		return err
 	}
-	return os.Rename(partial, file)
+	return copyProgram(built, file)
 }
 
 func run(folder string, args ...string) error {
