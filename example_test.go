@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log"
 	"log/slog"
-	"net"
 	"os"
 	"time"
 
@@ -14,6 +13,7 @@ import (
 	"example.com/bcestream"
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // The service runs on its embedded broker, and certifies a lot of one chip.
@@ -55,12 +55,7 @@ func ExampleRun() {
 	// Output: chip.certified L1 x1
 }
 
-func freeAddress() string {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	must(err)
-	defer listener.Close()
-	return listener.Addr().String()
-}
+func freeAddress() string { return fmt.Sprint("127.0.0.1:", proctest.FreePorts(1)) }
 
 func must(err error) {
 	if err != nil {

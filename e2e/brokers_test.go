@@ -3,7 +3,6 @@ package e2e
 import (
 	"fmt"
 	"math/rand/v2"
-	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -126,11 +125,11 @@ func startKafka(t *testing.T) *testBroker {
 }
 
 func startFakeKafka(t *testing.T) *testBroker {
-	address, folder := proctest.FreeAddresses(t, 1)[0], t.TempDir()
+	port, folder := proctest.FreePorts(1), t.TempDir()
 	var fake *kfake.Cluster
 	start := func(int) {
 		var err error
-		fake, err = kafkatest.NewFake(kfake.GroupMinSessionTimeout(time.Second), kfake.Ports(int(netip.MustParseAddrPort(address).Port())), kfake.DataDir(folder))
+		fake, err = kafkatest.NewFake(kfake.GroupMinSessionTimeout(time.Second), kfake.Ports(port), kfake.DataDir(folder))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -138,7 +137,7 @@ func startFakeKafka(t *testing.T) *testBroker {
 	stop := func(int) { fake.Close() }
 	start(0)
 	t.Cleanup(func() { stop(0) })
-	return &testBroker{url: "kafka://" + address, nodes: 1, kill: stop, stop: stop, start: start}
+	return &testBroker{url: fmt.Sprint("kafka://127.0.0.1:", port), nodes: 1, kill: stop, stop: stop, start: start}
 }
 
 // scripts/kafka gives each node this many ports.

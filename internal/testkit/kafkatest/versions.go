@@ -6,6 +6,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 	"github.com/twmb/franz-go/pkg/kmsg"
 	"github.com/twmb/franz-go/pkg/kversion"
+
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // RedpandaVariable names the environment variable that limits every fake to the
@@ -36,5 +38,6 @@ func NewFake(options ...kfake.Opt) (*kfake.Cluster, error) {
 	if !HasTopicIDs() {
 		options = append([]kfake.Opt{kfake.MaxVersions(Redpanda())}, options...)
 	}
+	proctest.AwaitClosed() // for a fake that restarts on its port
 	return kfake.NewCluster(options...)
 }

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -37,7 +36,7 @@ type Server struct {
 func Start(t testing.TB, settings ...string) *Server {
 	t.Helper()
 	dir := t.TempDir()
-	s := &Server{t: t, file: filepath.Join(dir, "nats.conf"), store: filepath.Join(dir, "store"), port: server.RANDOM_PORT}
+	s := &Server{t: t, file: filepath.Join(dir, "nats.conf"), store: filepath.Join(dir, "store"), port: proctest.FreePorts(1)}
 	t.Cleanup(s.Stop)
 	s.Configure(settings...)
 	s.Restart()
@@ -54,6 +53,7 @@ func (s *Server) Configure(settings ...string) {
 func (s *Server) Restart() {
 	s.t.Helper()
 	s.Stop()
+	proctest.AwaitClosed()
 	options, err := server.ProcessConfigFile(s.file)
 	s.must(err)
 	options.Host, options.Port, options.StoreDir = "127.0.0.1", s.port, s.store
@@ -64,7 +64,6 @@ func (s *Server) Restart() {
 	if !s.running.ReadyForConnections(time.Minute) {
 		s.t.Fatal("the NATS server did not start")
 	}
-	s.port = s.running.Addr().(*net.TCPAddr).Port
 	s.URL = "nats://" + s.running.Addr().String()
 }
 

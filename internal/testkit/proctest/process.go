@@ -34,6 +34,16 @@ type Process struct {
 	done           chan struct{}
 }
 
+// starting is held for reading while a process starts.
+var starting sync.RWMutex
+
+// AwaitClosed waits until the ports that this process has closed can be bound again.
+// A process that another test is starting holds a copy of every socket until it runs.
+func AwaitClosed() {
+	starting.Lock()
+	defer starting.Unlock()
+}
+
 // Start starts the streamer with these arguments.
 func Start(t testing.TB, args ...string) *Process {
 	t.Helper()
@@ -53,7 +63,10 @@ func (c Command) Start(t testing.TB) *Process {
 	}), c.Env...)
 	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = strings.NewReader(c.Stdin), &p.stdout, &p.stderr
 	p.cmd.SysProcAttr = dieWithParent()
-	if err := p.cmd.Start(); err != nil {
+	starting.RLock()
+	err := p.cmd.Start()
+	starting.RUnlock()
+	if err != nil {
 		t.Fatal(err)
 	}
 	go func() {

@@ -61,7 +61,7 @@ func (s *Service) launch(t testing.TB) {
 	case s.Bus != "":
 		c.Env = append(c.Env, "STREAMER_LISTEN="+strings.TrimPrefix(s.Bus, "nats://"))
 	default:
-		c.Env = append(c.Env, "STREAMER_LISTEN=127.0.0.1:0")
+		c.Env = append(c.Env, "STREAMER_LISTEN="+FreeAddresses(t, 1)[0])
 	}
 	c.Args, c.Env = append(c.Args, s.Options.Args...), append(c.Env, s.Options.Env...)
 	s.Process, s.HTTP = c.Start(t), ""
