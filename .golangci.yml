@@ -20,7 +20,7 @@ linters:
         bce:
           files: ["**/bce/*.go", "!$test"]
           list-mode: strict
-          allow: [cmp, crypto/sha256, encoding/binary, errors, fmt, iter, math, slices, sort, strconv]
+          allow: [cmp, crypto/sha256, encoding/binary, errors, fmt, iter, math, slices, sort, strconv, example.com/bcestream/internal/varint]
         evidence:
           files: ["**/internal/evidence/*.go", "!$test"]
           deny:
@@ -33,7 +33,7 @@ linters:
         lot:
           files: ["**/internal/lot/*.go", "!$test"]
           list-mode: strict
-          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event, example.com/bcestream/internal/evidence]
+          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event, example.com/bcestream/internal/evidence, example.com/bcestream/internal/varint]
           deny:
             - {pkg: os, desc: lot logic does no I/O}
             - {pkg: net, desc: lot logic does no I/O}

@@ -24,7 +24,7 @@ func Restart(s *Search) *Search {
 // order of the retained chips. Searches of one shape have the same futures.
 func AppendShape(dst []byte, s *Search) []byte {
 	c := *s
-	c.idle, c.open, c.survey, c.news = nil, slices.Clone(s.open), walk{}, walk{}
+	c.idle, c.open, c.rooting, c.news = nil, slices.Clone(s.open), walk{}, walk{}
 	for i := range c.open {
 		c.open[i].Number, c.open[i].Slot = 0, 0
 	}

@@ -80,19 +80,19 @@ func (s *Search) root(x Chip) {
 	if m := s.mark(x); m.first != 0 {
 		m.turn = due
 		s.saveMark(x, m)
-		s.push(surveyLinks, &s.survey.list, x)
+		s.push(rootingLinks, &s.rooting.list, x)
 	}
 }
 
-func (s *Search) surveyOne() {
-	parent, e := s.follow(surveyLinks, &s.survey)
+func (s *Search) rootNext() {
+	parent, e := s.follow(rootingLinks, &s.rooting)
 	m := s.mark(e.other)
-	if m.turn != unsurveyed {
+	if m.turn != unrooted {
 		return
 	}
 	m.turn, m.parent = blocked, parent
 	s.saveMark(e.other, m)
 	if m.first != m.last {
-		s.push(surveyLinks, &s.survey.list, e.other)
+		s.push(rootingLinks, &s.rooting.list, e.other)
 	}
 }

@@ -13,7 +13,7 @@ type grades struct {
 	good, bad uint32
 	testers   list // idle good chips, the next one last
 	ready     list // chips whose turn came after the cursor had passed them
-	survey    walk // gives the chips of a tree their parents
+	rooting   walk // gives the chips of a tree their parents
 	news      walk // spreads the grades that are new
 }
 
@@ -29,7 +29,7 @@ const (
 type turn uint32
 
 const (
-	unsurveyed turn = iota
+	unrooted turn = iota
 	blocked
 	due
 )
@@ -68,8 +68,8 @@ func (s *Search) grade() Step {
 		return s.assign(s.certified, good)
 	case s.bad > s.t:
 		return s.conclude(Revoke)
-	case s.survey.pending():
-		s.surveyOne()
+	case s.rooting.pending():
+		s.rootNext()
 	case s.news.pending():
 		return s.spread()
 	case !s.jigIdle():
@@ -81,7 +81,7 @@ func (s *Search) grade() Step {
 	case uint32(s.cursor) < s.arrived:
 		s.cursor++
 		m := s.mark(s.cursor)
-		if m.turn == unsurveyed {
+		if m.turn == unrooted {
 			s.root(s.cursor)
 		}
 		if m.grade == ungraded && m.turn != blocked {

@@ -24,14 +24,14 @@ type table uint8
 
 // The tables. Those named for links hold the links of one kind of list.
 const (
-	chipLinks   table = iota // R, or a group's members; also the chip's place
-	groupTable               // by group
-	sizeTable                // by size: the list of the groups that have it
-	peerLinks                // those lists
-	roundLinks               // halving's order of groups
-	markTable                // by chip: what grading knows
-	edgeTable                // by test number: results that grading reuses
-	surveyLinks              // grading's lists
+	chipLinks    table = iota // R, or a group's members; also the chip's place
+	groupTable                // by group
+	sizeTable                 // by size: the list of the groups that have it
+	peerLinks                 // those lists
+	roundLinks                // halving's order of groups
+	markTable                 // by chip: what grading knows
+	edgeTable                 // by test number: results that grading reuses
+	rootingLinks              // grading's lists
 	newsLinks
 	readyLinks
 	testerLinks

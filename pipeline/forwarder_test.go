@@ -155,7 +155,7 @@ func TestForwardingPassesToAnotherInstance(t *testing.T) {
 	})
 }
 
-func TestAnOwnerMendsABookmarkThatWasPutBack(t *testing.T) {
+func TestAnOwnerRepairsABookmarkThatWasPutBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSite(t, "a", "b", "c")
 		s.startBridge("A", func() bool { return true })

@@ -51,7 +51,7 @@ func TestTheOutputsLostEndIsPublishedAgain(t *testing.T) {
 	})
 }
 
-func TestALossBeyondTheOutboxStopsTheShardAndAnEmptyFolderMendsIt(t *testing.T) {
+func TestALossBeyondTheOutboxStopsTheShardAndAnEmptyFolderRepairsIt(t *testing.T) {
 	bubbles(t, outputKinds, func(t *testing.T, newOutput func() *faultsim.Output) {
 		in, out := faultsim.NewLog("IN", true), newOutput()
 		// The other partitions are more than one batch ahead of what is lost.

@@ -6,6 +6,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/varint"
 )
 
 // contradictions is what a lot keeps of results that contradict its certificate
@@ -82,7 +83,7 @@ func (l *Lot) reportIfContradicts(a, b string, got result, test int) bool {
 		return true
 	}
 	l.contradicted++
-	number(l.rows.writer(), &l.contradicted)
+	varint.Numbers(l.rows.writer(), &l.contradicted)
 	l.rows.put(index)
 	(&contradictionRow{heldRow{a, b, got}, test}).code(l.rows.writer())
 	l.rows.put(Key{Kind: contradictionKind, A: l.contradicted})

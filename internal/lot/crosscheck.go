@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/varint"
 )
 
 // A chip that calls another good, and is called bad by it, is bad unless the jig
@@ -51,7 +52,7 @@ func (l *Lot) listIfAgainst(r *request, got result) {
 	}
 	if _, _, ok := accusation(r.A, r.B, got); ok || l.isSpider() && l.search.Agrees(r.B) {
 		l.accusations++
-		number(l.rows.writer(), &r.Number)
+		varint.Numbers(l.rows.writer(), &r.Number)
 		l.rows.put(Key{Kind: accusationKind, A: l.accusations})
 	}
 }
@@ -63,7 +64,7 @@ func (l *Lot) startReview() {
 		l.cleared, l.repeats, l.repeatedBy = false, 0, bce.None
 	}
 	l.against, l.tester, l.accuser = 0, bce.None, bce.None
-	l.chore, l.left = reviewing, l.accusations+l.held
+	l.task, l.left = reviewing, l.accusations+l.held
 }
 
 // reviewNext weighs one result, held ones first and the newest first. After the
@@ -77,7 +78,7 @@ func (l *Lot) reviewNext() {
 		test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: l.left}))
 		l.weigh(test.a, test.b, test.result)
 	default:
-		l.chore = noChore
+		l.task = noTask
 		l.concludeReview()
 		return
 	}

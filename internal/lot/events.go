@@ -188,7 +188,7 @@ func (l *Lot) archive() bool {
 		return false
 	}
 	l.archived, l.held = true, 0
-	l.chore, l.left = sweeping, uint32(l.search.Counts().Arrived)
+	l.task, l.left = sweeping, uint32(l.search.Counts().Arrived)
 	return true
 }
 
@@ -196,7 +196,7 @@ func (l *Lot) archive() bool {
 func (l *Lot) sweep() {
 	if l.left == 0 {
 		l.rows.clear()
-		l.chore = noChore
+		l.task = noTask
 		return
 	}
 	if id := l.rows.id(bce.Chip(l.left)); l.rows.err == nil {

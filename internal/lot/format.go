@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/varint"
 )
 
 type chipRow struct {
@@ -26,25 +27,25 @@ type chipRow struct {
 	dirty  bool
 }
 
-func (r *chipRow) code(c *codec) {
-	text(c, &r.id)
+func (r *chipRow) code(c *varint.Codec) {
+	varint.Texts(c, &r.id)
 	codeRecord(c, &r.record)
-	number(c, &r.test)
-	number(c, &r.under)
-	number(c, &r.left)
-	if c.more(r.paired != 0 || r.accuser != bce.None) {
-		number(c, &r.paired)
-		number(c, &r.accuser)
+	varint.Numbers(c, &r.test)
+	varint.Numbers(c, &r.under)
+	varint.Numbers(c, &r.left)
+	if c.More(r.paired != 0 || r.accuser != bce.None) {
+		varint.Numbers(c, &r.paired)
+		varint.Numbers(c, &r.accuser)
 	}
 }
 
-func (r *result) code(c *codec) {
-	number(c, &r.aSays, &r.bSays)
-	text(c, &r.jig)
-	number(c, &r.offset)
+func (r *result) code(c *varint.Codec) {
+	varint.Numbers(c, &r.aSays, &r.bSays)
+	varint.Texts(c, &r.jig)
+	varint.Numbers(c, &r.offset)
 	timed := r.when != 0
-	if c.flags(&r.disputed, &timed); timed {
-		number(c, &r.when)
+	if c.Flags(&r.disputed, &timed); timed {
+		varint.Numbers(c, &r.when)
 	}
 }
 
@@ -58,19 +59,19 @@ type testRow struct {
 	failure    string
 }
 
-func (r *testRow) code(c *codec) {
-	number(c, &r.a, &r.b)
-	number(c, &r.slot, &r.attempts)
+func (r *testRow) code(c *varint.Codec) {
+	varint.Numbers(c, &r.a, &r.b)
+	varint.Numbers(c, &r.slot, &r.attempts)
 	r.result.code(c)
-	if c.more(r.crossCheck || r.failure != "") {
-		c.flags(&r.crossCheck)
-		text(c, &r.failure)
+	if c.More(r.crossCheck || r.failure != "") {
+		c.Flags(&r.crossCheck)
+		varint.Texts(c, &r.failure)
 	}
 }
 
 // readNumber reads a row that holds one number.
 func (l *Lot) readNumber(key Key) (n int) {
-	number(l.rows.reader(key), &n)
+	varint.Numbers(l.rows.reader(key), &n)
 	l.rows.done()
 	return n
 }
@@ -91,8 +92,8 @@ type heldRow struct {
 	result
 }
 
-func (r *heldRow) code(c *codec) {
-	text(c, &r.a, &r.b)
+func (r *heldRow) code(c *varint.Codec) {
+	varint.Texts(c, &r.a, &r.b)
 	r.result.code(c)
 }
 
@@ -114,9 +115,9 @@ type disputeRow struct {
 	first, later result
 }
 
-func (r *disputeRow) code(c *codec) {
-	text(c, &r.a, &r.b)
-	number(c, &r.test)
+func (r *disputeRow) code(c *varint.Codec) {
+	varint.Texts(c, &r.a, &r.b)
+	varint.Numbers(c, &r.test)
 	r.first.code(c)
 	r.later.code(c)
 }
@@ -126,9 +127,9 @@ type contradictionRow struct {
 	test int
 }
 
-func (r *contradictionRow) code(c *codec) {
+func (r *contradictionRow) code(c *varint.Codec) {
 	r.heldRow.code(c)
-	number(c, &r.test)
+	varint.Numbers(c, &r.test)
 }
 
 type stepRow struct {
@@ -150,15 +151,15 @@ func (r stepRow) as(kind StepKind) stepRow {
 	return r
 }
 
-func (r *stepRow) code(c *codec) {
-	number(c, &r.kind)
-	number(c, &r.a, &r.b, &r.candidate, &r.top)
-	number(c, &r.test, &r.retained, &r.discarded)
-	number(c, &r.grade)
-	number(c, &r.seen)
-	number(c, &r.offset)
+func (r *stepRow) code(c *varint.Codec) {
+	varint.Numbers(c, &r.kind)
+	varint.Numbers(c, &r.a, &r.b, &r.candidate, &r.top)
+	varint.Numbers(c, &r.test, &r.retained, &r.discarded)
+	varint.Numbers(c, &r.grade)
+	varint.Numbers(c, &r.seen)
+	varint.Numbers(c, &r.offset)
 	if r.kind == StepAmend {
-		number(c, &r.size, &r.bound)
+		varint.Numbers(c, &r.size, &r.bound)
 	}
 }
 

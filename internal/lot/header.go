@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/varint"
 )
 
 const (
@@ -41,7 +42,7 @@ type header struct {
 
 	busy  bool
 	spent uint64 // steps of the search since it last waited
-	chore chore
+	task  task
 	left  uint32
 
 	openedAt, updatedAt, endedAt stamp
@@ -49,62 +50,62 @@ type header struct {
 	trace                        event.Trace
 }
 
-func (h *header) code(c *codec) {
+func (h *header) code(c *varint.Codec) {
 	s := &h.settings
-	c.flags(&h.opened, &h.archived, &h.chipRemoved, &h.busy, &h.closeAt.Set,
+	c.Flags(&h.opened, &h.archived, &h.chipRemoved, &h.busy, &h.closeAt.Set,
 		&s.Size.Set, &s.MaxBad.Set, &s.Jigs.Set, &s.Strategy.Set,
 		&s.EarlyStop.Set, &s.EarlyStop.Value, &s.OneWay.Set, &s.OneWay.Value, &s.Grade.Set, &s.Grade.Value)
-	number(c, &s.Size.Value, &s.MaxBad.Value, &s.Jigs.Value, &h.closeAt.Value, &h.proofTests)
-	text(c, &s.Strategy.Value)
-	number(c, &h.seq, &h.spent)
-	number(c, &h.steps, &h.held, &h.disputes, &h.left)
-	number(c, &h.outcome)
-	number(c, &h.chore)
-	number(c, &h.openedAt, &h.updatedAt, &h.endedAt)
-	text(c, &h.reason)
-	text(c, &h.certified, &h.trace.Parent, &h.trace.State)
-	if n := c.length(len(h.open)); c.reading && n > 0 {
+	varint.Numbers(c, &s.Size.Value, &s.MaxBad.Value, &s.Jigs.Value, &h.closeAt.Value, &h.proofTests)
+	varint.Texts(c, &s.Strategy.Value)
+	varint.Numbers(c, &h.seq, &h.spent)
+	varint.Numbers(c, &h.steps, &h.held, &h.disputes, &h.left)
+	varint.Numbers(c, &h.outcome)
+	varint.Numbers(c, &h.task)
+	varint.Numbers(c, &h.openedAt, &h.updatedAt, &h.endedAt)
+	varint.Texts(c, &h.reason)
+	varint.Texts(c, &h.certified, &h.trace.Parent, &h.trace.State)
+	if n := c.Length(len(h.open)); c.Reading && n > 0 {
 		h.open = make([]request, n)
 	}
 	for i := range h.open {
 		r := &h.open[i]
-		number(c, &r.Number, &r.Slot, &r.attempt)
-		number(c, &r.A, &r.B)
-		number(c, &r.since)
-		text(c, &r.a, &r.b)
-		c.flags(&r.reported)
+		varint.Numbers(c, &r.Number, &r.Slot, &r.attempt)
+		varint.Numbers(c, &r.A, &r.B)
+		varint.Numbers(c, &r.since)
+		varint.Texts(c, &r.a, &r.b)
+		c.Flags(&r.reported)
 	}
 }
 
-func (h *header) codeAdded(c *codec) {
+func (h *header) codeAdded(c *varint.Codec) {
 	s := &h.settings
-	c.flags(&h.revision.Set, &h.boundStated, &h.cleared, &s.Risk.Set, &s.JigError.Set)
-	number(c, &h.rules)
-	number(c, &h.revision.Value)
-	c.chances(&s.Risk.Value, &s.JigError.Value)
-	number(c, &h.proofLead)
-	number(c, &h.accusations, &h.against, &h.contradicted, &h.proofStep)
-	number(c, &h.repeats)
-	number(c, &h.suspect, &h.repeatedBy, &h.tester, &h.accuser, &h.accusers[0], &h.accusers[1])
-	number(c, &h.openedInLog, &h.certifiedInLog)
-	text(c, &h.detail)
+	c.Flags(&h.revision.Set, &h.boundStated, &h.cleared, &s.Risk.Set, &s.JigError.Set)
+	varint.Numbers(c, &h.rules)
+	varint.Numbers(c, &h.revision.Value)
+	c.Floats(&s.Risk.Value, &s.JigError.Value)
+	varint.Numbers(c, &h.proofLead)
+	varint.Numbers(c, &h.accusations, &h.against, &h.contradicted, &h.proofStep)
+	varint.Numbers(c, &h.repeats)
+	varint.Numbers(c, &h.suspect, &h.repeatedBy, &h.tester, &h.accuser, &h.accusers[0], &h.accusers[1])
+	varint.Numbers(c, &h.openedInLog, &h.certifiedInLog)
+	varint.Texts(c, &h.detail)
 	for i := range h.open {
 		r := &h.open[i]
 		waited := r.since - r.waitingSince // nearly always zero, and so one byte
-		number(c, &waited)
+		varint.Numbers(c, &waited)
 		r.waitingSince = r.since - waited
-		number(c, &r.seq)
-		c.flags(&r.overdue, &r.crossCheck)
-		text(c, &r.failure)
+		varint.Numbers(c, &r.seq)
+		c.Flags(&r.overdue, &r.crossCheck)
+		varint.Texts(c, &r.failure)
 	}
 }
 
 // AppendHeader appends what Load needs beside the lot's rows.
 func (l *Lot) AppendHeader(dst []byte) []byte {
-	c := codec{data: append(dst, headerVersion)}
+	c := varint.Codec{Data: append(dst, headerVersion)}
 	l.code(&c)
 	l.codeAdded(&c)
-	return seal(Key{}, l.search.AppendState(c.data), len(dst))
+	return seal(Key{}, l.search.AppendState(c.Data), len(dst))
 }
 
 // Load returns the lot that wrote the header. It reads no row.
@@ -112,7 +113,7 @@ func Load(id string, header []byte, t Table) (*Lot, error) {
 	l := newLot(id, t)
 	c := unseal(Key{}, header)
 	var version uint8
-	number(&c, &version)
+	varint.Numbers(&c, &version)
 	l.code(&c)
 	if version == 1 {
 		for i := range l.open {
@@ -122,11 +123,11 @@ func Load(id string, header []byte, t Table) (*Lot, error) {
 	} else {
 		l.codeAdded(&c)
 	}
-	if c.damaged || version < 1 || version > headerVersion || l.rules > event.NewestRules || l.outcome > Cancelled || l.chore > reviewing {
+	if c.Damaged || version < 1 || version > headerVersion || l.rules > event.NewestRules || l.outcome > Cancelled || l.task > reviewing {
 		return nil, fmt.Errorf("lot %q: %w: its header is damaged", id, ErrCorrupt)
 	}
 	var err error
-	if l.search, err = bce.Restore(c.data, records{&l.rows}); err != nil {
+	if l.search, err = bce.Restore(c.Data, records{&l.rows}); err != nil {
 		return nil, fmt.Errorf("lot %q: %w: %w", id, ErrCorrupt, err)
 	}
 	return l, nil

@@ -4,6 +4,8 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"slices"
+
+	"example.com/bcestream/internal/varint"
 )
 
 // Held results are rows 1 to header.held, without gaps. They may name chips
@@ -24,9 +26,9 @@ func (l *Lot) readBucket(key Key) (bucket []uint32) {
 	if c == nil {
 		return nil
 	}
-	for len(c.data) > 0 {
+	for len(c.Data) > 0 {
 		var i uint32
-		number(c, &i)
+		varint.Numbers(c, &i)
 		bucket = append(bucket, i)
 	}
 	l.rows.done()
@@ -46,7 +48,7 @@ func (l *Lot) reindex(held *heldRow, from, to uint32) {
 	}
 	c := l.rows.writer()
 	for i := range bucket {
-		number(c, &bucket[i])
+		varint.Numbers(c, &bucket[i])
 	}
 	l.rows.put(key)
 }

@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/varint"
 )
 
 // result is what a jig reported of two chips, a and b.
@@ -173,7 +174,7 @@ func (l *Lot) indexTest(test bce.Test, subject bce.Chip) {
 		chip.test, chip.dirty = test.Number, true
 		return
 	}
-	number(l.rows.writer(), &test.Number)
+	varint.Numbers(l.rows.writer(), &test.Number)
 	l.rows.put(l.pairKey(test.A, test.B))
 }
 
@@ -197,7 +198,7 @@ func (l *Lot) findTest(a, b bce.Chip) (n int, test testRow) {
 		}
 	}
 	if c := l.rows.optional(l.pairKey(a, b)); c != nil {
-		number(c, &n)
+		varint.Numbers(c, &n)
 		l.rows.done()
 		test = l.readTest(n)
 	}

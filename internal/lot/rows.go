@@ -5,6 +5,7 @@ import (
 	"math/bits"
 
 	"example.com/bcestream/bce"
+	"example.com/bcestream/internal/varint"
 )
 
 // The kinds of row, with what their keys hold. They are stored: never renumber.
@@ -34,7 +35,7 @@ type rows struct {
 
 // buffers may serve several lots in turn. Between calls it holds no unwritten row.
 type buffers struct {
-	c       codec
+	c       varint.Codec
 	key     Key // of the row being read
 	scratch []byte
 
@@ -58,20 +59,20 @@ func (r *rows) check(err error) {
 }
 
 // writer starts a row, which put ends.
-func (r *rows) writer() *codec {
-	r.c = codec{data: r.scratch[:0]}
+func (r *rows) writer() *varint.Codec {
+	r.c = varint.Codec{Data: r.scratch[:0]}
 	return &r.c
 }
 
 func (r *rows) put(key Key) {
-	r.scratch = seal(key, r.c.data, 0)
+	r.scratch = seal(key, r.c.Data, 0)
 	if r.err == nil {
 		r.table.Set(key, r.scratch)
 	}
 }
 
 // optional starts to read a row, which done ends, or returns nil if it is absent.
-func (r *rows) optional(key Key) *codec {
+func (r *rows) optional(key Key) *varint.Codec {
 	var data []byte
 	if r.err == nil {
 		data, r.err = r.table.Get(key)
@@ -84,16 +85,16 @@ func (r *rows) optional(key Key) *codec {
 }
 
 // reader starts to read a row that must exist, which done ends.
-func (r *rows) reader(key Key) *codec {
+func (r *rows) reader(key Key) *varint.Codec {
 	if r.optional(key) == nil {
 		r.corrupt("row %v is missing", key)
-		r.c = codec{reading: true, damaged: true}
+		r.c = varint.Codec{Reading: true, Damaged: true}
 	}
 	return &r.c
 }
 
 func (r *rows) done() {
-	if r.c.damaged || len(r.c.data) > 0 {
+	if r.c.Damaged || len(r.c.Data) > 0 {
 		r.corrupt("row %v is damaged", r.key)
 	}
 }
@@ -188,8 +189,8 @@ func (r records) Set(key bce.Key, record bce.Record) {
 	}
 }
 
-func codeRecord(c *codec, record *bce.Record) {
+func codeRecord(c *varint.Codec, record *bce.Record) {
 	for i := range record {
-		number(c, &record[i])
+		varint.Numbers(c, &record[i])
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/varint"
 )
 
 const (
@@ -15,14 +16,14 @@ const (
 	stepsPerChip = 64
 )
 
-// chore is long work of the lot's own, with header.left items to go.
-type chore uint8
+// task is long work of the lot's own, with header.left items to go.
+type task uint8
 
 const (
-	noChore   chore = iota
-	auditing        // checking the held results against the grades
-	sweeping        // archiving
-	reviewing       // looking for results that speak against the candidate
+	noTask    task = iota
+	auditing       // checking the held results against the grades
+	sweeping       // archiving
+	reviewing      // looking for results that speak against the candidate
 )
 
 // run lets the search move until it waits or this call has done its share.
@@ -31,7 +32,7 @@ func (l *Lot) run() {
 		if l.rows.err != nil {
 			return
 		}
-		switch l.chore {
+		switch l.task {
 		case auditing:
 			l.audit()
 		case sweeping:
@@ -142,7 +143,7 @@ func (l *Lot) discard(step bce.Step) {
 		}
 		l.leave(x)
 	}
-	number(l.rows.writer(), &l.steps)
+	varint.Numbers(l.rows.writer(), &l.steps)
 	l.rows.put(Key{Kind: discardKind, A: uint32(l.search.Counts().DiscardedPairs)})
 	a, b := l.rows.id(step.A), l.rows.id(step.B)
 	if step.Pairs == 1 {
@@ -175,7 +176,7 @@ func (l *Lot) grade(row stepRow, grade event.Verdict) {
 	l.decide(event.Decision{Type: event.ChipGraded, Chip: l.rows.id(row.a), Grade: grade})
 }
 
-func (l *Lot) startAudit() { l.chore, l.left = auditing, l.held }
+func (l *Lot) startAudit() { l.task, l.left = auditing, l.held }
 
 // audit checks one held result against the final grades or, after the last,
 // announces them.
@@ -228,7 +229,7 @@ func (l *Lot) fail(outcome State, reason event.Reason, detail string) {
 func (l *Lot) end(outcome State) {
 	l.search.Stop()
 	l.outcome, l.endedAt, l.open = outcome, stampOf(l.at.Seen), nil
-	if l.chore != sweeping {
-		l.chore = noChore
+	if l.task != sweeping {
+		l.task = noTask
 	}
 }

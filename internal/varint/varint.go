@@ -1,5 +1,6 @@
 // Package varint writes and reads the runs of numbers and texts that a checkpoint
-// stores: unsigned varints, and bytes after their length.
+// stores: unsigned varints, and bytes after their length. [Append] and [Reader] serve
+// a value that has a function for each direction, and [Codec] one that has a single list.
 package varint
 
 import "encoding/binary"

@@ -1,0 +1,85 @@
+package varint
+
+import (
+	"encoding/binary"
+	"math"
+)
+
+// Codec appends to Data or, if Reading, consumes it. A stored type thus lists its
+// fields once, for both directions, and the two cannot come to differ.
+type Codec struct {
+	Data             []byte
+	Reading, Damaged bool
+	Only32Bits       bool // a larger number is damage, even where an int would hold it
+}
+
+// Numbers codes whole numbers. One that its type cannot hold is damage.
+func Numbers[T ~uint8 | ~uint32 | ~uint64 | ~int](c *Codec, values ...*T) {
+	for _, v := range values {
+		if !c.Reading {
+			c.Data = binary.AppendUvarint(c.Data, uint64(*v))
+			continue
+		}
+		x, n := binary.Uvarint(c.Data)
+		if n <= 0 || T(x) < 0 || uint64(T(x)) != x || c.Only32Bits && x > math.MaxUint32 {
+			c.fail()
+			return
+		}
+		*v, c.Data = T(x), c.Data[n:]
+	}
+}
+
+// Length codes the number of items that follow, each of at least one byte.
+func (c *Codec) Length(n int) int {
+	Numbers(c, &n)
+	if c.Reading && (c.Damaged || n > len(c.Data)) {
+		c.fail()
+		return 0
+	}
+	return n
+}
+
+// Texts codes strings, each after its length.
+func Texts[T ~string](c *Codec, values ...*T) {
+	for _, v := range values {
+		if n := c.Length(len(*v)); c.Reading {
+			*v, c.Data = T(c.Data[:n]), c.Data[n:]
+		} else {
+			c.Data = append(c.Data, *v...)
+		}
+	}
+}
+
+// Flags codes up to 32 flags as the bits of one number, the first lowest.
+func (c *Codec) Flags(flags ...*bool) {
+	var set uint32
+	for i, flag := range flags {
+		if *flag {
+			set |= 1 << i
+		}
+	}
+	Numbers(c, &set)
+	for i, flag := range flags {
+		*flag = set>>i&1 == 1
+	}
+}
+
+// Floats codes each value as the number that its bits make.
+func (c *Codec) Floats(values ...*float64) {
+	for _, p := range values {
+		bits := math.Float64bits(*p)
+		Numbers(c, &bits)
+		*p = math.Float64frombits(bits)
+	}
+}
+
+// More reports whether the optional fields at the end of a row are to be coded.
+// A writer says whether they hold anything.
+func (c *Codec) More(needed bool) bool {
+	if c.Reading {
+		return len(c.Data) > 0
+	}
+	return needed
+}
+
+func (c *Codec) fail() { c.Data, c.Damaged = nil, true }
