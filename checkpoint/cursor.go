@@ -75,60 +75,37 @@ type shardRecord struct {
 	Rejected uint64
 }
 
-// hasRules is the flag of a record that ends with its rules. Format 1 has none.
-const hasRules = 1 << 4
-
-// fields lists a record's numbers and flags in their stored order. The log's
-// identity follows them.
-func (r *shardRecord) fields() ([13]*uint64, [4]*bool) {
-	return [...]*uint64{
-		&r.Next, &r.Records, &r.Last, &r.Hash, &r.Digest, &r.Decided, &r.Forwarded, &r.RecoverFrom,
-		&r.Restart.Count, &r.Restart.Next, &r.Restart.Forwarded, &r.Ordinal, &r.Commits,
-	}, [...]*bool{&r.Begun, &r.Partial, &r.Recovering, &r.Restart.Untold}
+// code lists the stored fields once, for both directions.
+func (r *shardRecord) code(c *varint.Codec) {
+	signed := func(n *int) {
+		bits := uint64(*n)
+		varint.Numbers(c, &bits)
+		*n = int(bits)
+	}
+	hasRules := r.Rules != 0 // Format 1 has none.
+	varint.Numbers(c, &r.ID)
+	signed(&r.Item)
+	varint.Numbers(c, &r.Rejected)
+	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.Untold, &hasRules)
+	varint.Numbers(c, &r.Next, &r.Records, &r.Last, &r.Hash, &r.Digest, &r.Decided, &r.Forwarded, &r.RecoverFrom,
+		&r.Restart.Count, &r.Restart.Next, &r.Restart.Forwarded, &r.Ordinal, &r.Commits)
+	for i := range r.Counts {
+		signed(&r.Counts[i])
+	}
+	if varint.Texts(c, &r.Log); hasRules {
+		varint.Numbers(c, &r.Rules)
+	}
 }
 
 func (r *shardRecord) append(b []byte) []byte {
-	numbers, flags := r.fields()
-	var set uint64
-	for i, flag := range flags {
-		if *flag {
-			set |= 1 << i
-		}
-	}
-	if r.Rules != 0 {
-		set |= hasRules
-	}
-	b = varint.Append(b, uint64(r.ID), uint64(r.Item), r.Rejected, set)
-	for _, n := range numbers {
-		b = varint.Append(b, *n)
-	}
-	for _, n := range r.Counts {
-		b = varint.Append(b, uint64(n))
-	}
-	if b = varint.AppendSized(b, r.Log); r.Rules != 0 {
-		b = varint.Append(b, uint64(r.Rules))
-	}
-	return b
+	c := varint.Codec{Data: b}
+	r.code(&c)
+	return c.Data
 }
 
 func parseShardRecord(name string, value []byte) (r shardRecord, err error) {
-	d := varint.Reader{Rest: value}
-	r.ID, r.Item, r.Rejected = uint32(d.Number()), int(d.Number()), d.Number()
-	numbers, flags := r.fields()
-	set := d.Number()
-	for i, flag := range flags {
-		*flag = set>>i&1 == 1
-	}
-	for _, n := range numbers {
-		*n = d.Number()
-	}
-	for i := range r.Counts {
-		r.Counts[i] = int(d.Number())
-	}
-	if r.Log = d.Text(); set&hasRules != 0 {
-		r.Rules = event.Rules(d.Number())
-	}
-	if d.Short || len(d.Rest) > 0 {
+	c := varint.Codec{Data: value, Reading: true}
+	if r.code(&c); c.Damaged || len(c.Data) > 0 {
 		return r, corrupt(fmt.Errorf("the position of shard %q", name))
 	}
 	return r, nil

@@ -56,22 +56,20 @@ func addLink(b *pebble.Batch, scratch []byte, chain uint32, number uint64) {
 
 func (s *Store) checkLinks() error {
 	var chain []byte
-	var damage error
-	err := scan(s.db, []byte{keyLink}, []byte{keyLink + 1}, false, func(key, _ []byte) bool {
+	return scan(s.db, []byte{keyLink}, []byte{keyLink + 1}, false, func(key, _ []byte) (bool, error) {
 		if bytes.Equal(chain, key[:len(key)-8]) {
-			damage = corrupt(errors.New("writes are missing from its history, so a log file or the manifest is damaged or gone"))
+			return false, corrupt(errors.New("writes are missing from its history, so a log file or the manifest is damaged or gone"))
 		}
 		chain = append(chain[:0], key[:len(key)-8]...)
-		return damage == nil
+		return true, nil
 	})
-	return errors.Join(err, damage)
 }
 
 func (s *Store) linkOpening() error {
 	var last uint64
-	err := scan(s.db, linkKey(nil, openings, 0), []byte{keyLink + 1}, true, func(key, _ []byte) bool {
+	err := scan(s.db, linkKey(nil, openings, 0), []byte{keyLink + 1}, true, func(key, _ []byte) (bool, error) {
 		last = trailingNumber(key)
-		return false
+		return false, nil
 	})
 	if err != nil {
 		return err

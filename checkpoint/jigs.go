@@ -1,7 +1,6 @@
 package checkpoint
 
 import (
-	"errors"
 	"math"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -46,12 +45,10 @@ func (v *View) Jigs() ([]jig.Stats, error) {
 
 // scanJigs visits the rows of the shards with ids from first up to, but not including, end.
 func scanJigs(from pebble.Reader, first, end uint32, visit func(index uint16, value []byte) error) error {
-	var damage error
-	err := scan(from, shardPrefix(nil, keyJig, first), shardPrefix(nil, keyJig, end), false, func(key, value []byte) bool {
-		if damage = visit(be.Uint16(key[len(key)-2:]), value); damage != nil {
-			damage = corrupt(damage)
+	return scan(from, shardPrefix(nil, keyJig, first), shardPrefix(nil, keyJig, end), false, func(key, value []byte) (bool, error) {
+		if err := visit(be.Uint16(key[len(key)-2:]), value); err != nil {
+			return false, corrupt(err)
 		}
-		return damage == nil
+		return true, nil
 	})
-	return errors.Join(err, damage)
 }

@@ -82,13 +82,11 @@ func (v *View) listed(tag Tag, ordinal uint64) (string, error) {
 // scanList visits the part of a tag's list below an ordinal, until visit returns
 // false or fails. The list may hold lots with another tag.
 func (v *View) scanList(tag Tag, below uint64, backwards bool, visit func(ordinal uint64, l listing) (bool, error)) error {
-	var failed error
-	err := scan(v.at, tagKey(nil, tag, 0), tagKey(nil, tag, below), backwards, func(key, value []byte) (more bool) {
-		var l listing
-		if l, failed = parseListing(value); failed == nil {
-			more, failed = visit(trailingNumber(key), l)
+	return scan(v.at, tagKey(nil, tag, 0), tagKey(nil, tag, below), backwards, func(key, value []byte) (bool, error) {
+		l, err := parseListing(value)
+		if err != nil {
+			return false, err
 		}
-		return more && failed == nil
+		return visit(trailingNumber(key), l)
 	})
-	return errors.Join(err, failed)
 }

@@ -133,8 +133,8 @@ func get(from pebble.Reader, key []byte) ([]byte, error) {
 }
 
 // scan visits the keys from lower up to but not including upper, until visit
-// returns false. Keys and values are valid during the visit only.
-func scan(from pebble.Reader, lower, upper []byte, backwards bool, visit func(key, value []byte) bool) error {
+// returns false or fails. Keys and values are valid during the visit only.
+func scan(from pebble.Reader, lower, upper []byte, backwards bool, visit func(key, value []byte) (more bool, err error)) error {
 	it, err := from.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
 	if err != nil {
 		return Classify(err)
@@ -143,10 +143,12 @@ func scan(from pebble.Reader, lower, upper []byte, backwards bool, visit func(ke
 	if backwards {
 		first, next = it.Last, it.Prev
 	}
-	for ok := first(); ok; ok = next() {
-		if value, err := it.ValueAndErr(); err != nil || !visit(it.Key(), value) {
+	for more := first(); more; more = more && err == nil && next() {
+		value, unread := it.ValueAndErr()
+		if unread != nil {
 			break // Close returns the error.
 		}
+		more, err = visit(it.Key(), value)
 	}
-	return Classify(it.Close())
+	return errors.Join(Classify(it.Close()), err)
 }

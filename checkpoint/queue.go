@@ -108,11 +108,11 @@ func (q *Queue) Read(first, last uint64) ([]Entry, error) {
 			return found, nil
 		}
 	}
-	err := scan(q.shard.store.db, q.chunkKey(first), q.chunkKey(math.MaxUint64), false, func(_, value []byte) (sound bool) {
+	err := scan(q.shard.store.db, q.chunkKey(first), q.chunkKey(math.MaxUint64), false, func(_, value []byte) (sound bool, _ error) {
 		if unpacked, err := s2.Decode(nil, value); err == nil {
 			entries, sound = chunk(unpacked).collect(entries, first)
 		}
-		return sound && len(entries) < cap(entries)
+		return sound && len(entries) < cap(entries), nil
 	})
 	if err == nil && len(entries) < cap(entries) {
 		err = corrupt(fmt.Errorf("message %d is missing from the outbox of shard %q", first+uint64(len(entries)), q.shard.name))
@@ -132,8 +132,8 @@ func (q *Queue) Settle(note []byte, after, through uint64) error {
 	if through > after+rangeEntries {
 		err = errors.Join(err, b.DeleteRange(lower, upper, nil))
 	} else if through > after {
-		err = errors.Join(err, scan(q.shard.store.db, lower, upper, false, func(key, _ []byte) bool {
-			return b.Delete(key, nil) == nil
+		err = errors.Join(err, scan(q.shard.store.db, lower, upper, false, func(key, _ []byte) (bool, error) {
+			return true, b.Delete(key, nil)
 		}))
 	}
 	if err == nil {

@@ -38,8 +38,8 @@ func TestAQueueKeepsWhatIsNotGivenUp(t *testing.T) {
 			t.Errorf("reading the first entry after giving up %d: %v", through, err)
 		}
 	}
-	b.ok(scan(b.store.db, []byte{keyChunk}, []byte{keyChunk + 1}, false, func(key, _ []byte) bool {
+	b.ok(scan(b.store.db, []byte{keyChunk}, []byte{keyChunk + 1}, false, func(key, _ []byte) (bool, error) {
 		t.Errorf("the chunk %q is left", key)
-		return true
+		return true, nil
 	}))
 }

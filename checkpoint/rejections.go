@@ -3,7 +3,6 @@ package checkpoint
 import (
 	"cmp"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -72,19 +71,17 @@ func (s *Shard) saveRejections() error {
 // Rejections returns at most limit of the newest rejections of all shards,
 // newest first, and the number that there have ever been.
 func (v *View) Rejections(limit int) (recent []Rejection, total uint64, err error) {
-	var damage error
 	counts := map[uint32]uint64{}
 	lower, upper := shardPrefix(nil, keyRejected, 0), shardPrefix(nil, keyRejected, math.MaxUint32)
-	err = scan(v.at, lower, upper, false, func(key, value []byte) bool {
+	err = scan(v.at, lower, upper, false, func(key, value []byte) (bool, error) {
 		var r Rejection
-		if damage = json.Unmarshal(value, &r); damage != nil {
-			damage = corrupt(fmt.Errorf("a recent rejection: %w", damage))
-			return false
+		if err := json.Unmarshal(value, &r); err != nil {
+			return false, corrupt(fmt.Errorf("a recent rejection: %w", err))
 		}
 		shard := be.Uint32(key[1:])
 		counts[shard] = max(counts[shard], r.Number)
 		recent = append(recent, r)
-		return true
+		return true, nil
 	})
 	for _, n := range counts {
 		total += n
@@ -92,5 +89,5 @@ func (v *View) Rejections(limit int) (recent []Rejection, total uint64, err erro
 	slices.SortFunc(recent, func(a, b Rejection) int {
 		return cmp.Or(b.Time.Compare(a.Time), cmp.Compare(b.Number, a.Number))
 	})
-	return recent[:min(len(recent), limit)], total, errors.Join(err, damage)
+	return recent[:min(len(recent), limit)], total, err
 }

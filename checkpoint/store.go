@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -81,18 +82,10 @@ const maxRecoveries = 100
 // Open opens the store in dir, and creates it if there is none. A store that is
 // corrupt, locked or from a newer release is left as it is.
 func Open(dir string, options Options) (*Store, error) {
-	if options.Log == nil {
-		options.Log = slog.New(slog.DiscardHandler)
-	}
-	if options.Rig == nil {
-		options.Rig = &pebblerig.Rig{FS: vfs.Default}
-	}
-	if options.CacheBytes == 0 {
-		options.CacheBytes = 32 << 20
-	}
-	if options.BatchBytes == 0 {
-		options.BatchBytes = 4 << 20
-	}
+	options.Log = cmp.Or(options.Log, slog.New(slog.DiscardHandler))
+	options.Rig = cmp.Or(options.Rig, &pebblerig.Rig{FS: vfs.Default})
+	options.CacheBytes = cmp.Or(options.CacheBytes, 32<<20)
+	options.BatchBytes = cmp.Or(options.BatchBytes, 4<<20)
 	s := &Store{options: options, dir: dir, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
 	if err := s.open(dir); err != nil {
 		_ = s.Close() // The first error is the one to tell.
@@ -176,17 +169,15 @@ func (s *Store) saveMeta(m meta) error {
 }
 
 func (s *Store) loadShards() error {
-	var damage error
-	err := scan(s.db, []byte{keyShard}, []byte{keyShard + 1}, false, func(key, value []byte) bool {
-		var r shardRecord
-		if r, damage = parseShardRecord(string(key[1:]), value); damage != nil {
-			return false
+	return scan(s.db, []byte{keyShard}, []byte{keyShard + 1}, false, func(key, value []byte) (bool, error) {
+		r, err := parseShardRecord(string(key[1:]), value)
+		if err != nil {
+			return false, err
 		}
 		s.shards[string(key[1:])] = r
 		s.ordinals.Store(max(s.ordinals.Load(), r.Ordinal))
-		return true
+		return true, nil
 	})
-	return errors.Join(err, damage)
 }
 
 // ID is random text that was chosen when the store was created.

@@ -30,16 +30,16 @@ func (u Undelivered) Delete(key string) error {
 
 // After returns the message with the lowest key above the given one, or nil.
 func (u Undelivered) After(key string) (next string, message []byte, err error) {
-	err = scan(u.store.db, []byte(u.prefix+key+"\x00"), u.end(), false, func(key, value []byte) bool {
+	err = scan(u.store.db, []byte(u.prefix+key+"\x00"), u.end(), false, func(key, value []byte) (bool, error) {
 		next, message = string(key[len(u.prefix):]), bytes.Clone(value)
-		return false
+		return false, nil
 	})
 	return next, message, err
 }
 
 // Count reads all the keys.
 func (u Undelivered) Count() (n int, err error) {
-	err = scan(u.store.db, []byte(u.prefix), u.end(), false, func(_, _ []byte) bool { n++; return true })
+	err = scan(u.store.db, []byte(u.prefix), u.end(), false, func(_, _ []byte) (bool, error) { n++; return true, nil })
 	return n, err
 }
 

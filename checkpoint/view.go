@@ -1,6 +1,7 @@
 package checkpoint
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"time"
@@ -86,27 +87,18 @@ func (v *View) each(tag Tag, want func(listing) bool, visit func(id string, l *l
 
 // LotsOf returns the ids of at most limit lots that know a chip, newest first.
 func (v *View) LotsOf(chip string, limit int) (ids []string, err error) {
-	var ordinals []uint64
 	lower := chipKey(nil, chip, 0)
-	err = scan(v.at, lower, chipKey(nil, chip, math.MaxUint64), true, func(key, _ []byte) bool {
+	err = scan(v.at, lower, chipKey(nil, chip, math.MaxUint64), true, func(key, _ []byte) (bool, error) {
 		if len(key) == len(lower) {
-			ordinals = append(ordinals, trailingNumber(key))
+			id, err := v.listed(All, trailingNumber(key))
+			if id == "" {
+				return false, cmp.Or(err, corrupt(fmt.Errorf("the lot of chip %q", chip)))
+			}
+			ids = append(ids, id)
 		}
-		return len(ordinals) < limit
+		return len(ids) < limit, nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	for _, ordinal := range ordinals {
-		id, err := v.listed(All, ordinal)
-		if err != nil {
-			return nil, err
-		} else if id == "" {
-			return nil, corrupt(fmt.Errorf("the lot of chip %q", chip))
-		}
-		ids = append(ids, id)
-	}
-	return ids, nil
+	return ids, err
 }
 
 // Ended returns the ids of at most limit lots of a shard that ended before a
@@ -118,9 +110,9 @@ func (v *View) Ended(shard string, before time.Time, limit int) (ids []string, e
 	if !ok {
 		return nil, nil
 	}
-	err = scan(v.at, endedKey(nil, record.ID, 0, 0), endedKey(nil, record.ID, millis(before), 0), false, func(_, value []byte) bool {
+	err = scan(v.at, endedKey(nil, record.ID, 0, 0), endedKey(nil, record.ID, millis(before), 0), false, func(_, value []byte) (bool, error) {
 		ids = append(ids, string(value))
-		return len(ids) < limit
+		return len(ids) < limit, nil
 	})
 	return ids, err
 }
