@@ -19,30 +19,26 @@ var (
 // Validate reports every setting that is wrong in itself or beside another. It
 // opens no file and no connection.
 func (c Config) Validate() error {
-	var faults []error
-	refuse := func(wrong bool, format string, args ...any) {
-		if wrong {
-			faults = append(faults, fmt.Errorf(format, args...))
-		}
+	faults := []error{
+		refuseIf(c.Data == "", "data is empty; name a folder for the checkpoint"),
+		refuseIf(!prefixPattern.MatchString(c.Prefix),
+			"prefix is %q; give it up to 64 letters, digits, - or _, starting with a letter or digit", c.Prefix),
+		refuseIf(c.Shards < 0, "shards is %d; it cannot be negative", c.Shards),
+		refuseIf(c.Replicas < 0, "replicas is %d; it cannot be negative", c.Replicas),
+		refuseIf(c.Keep < 0, "keep is %s; it cannot be negative, and 0 means for ever", c.Keep),
+		refuseIf(c.Overdue < 0, "overdue is %s; it cannot be negative, and 0 means never", c.Overdue),
+		refuseIf(c.MinFreeMB < 0, "min_free_mb is %d; it cannot be negative", c.MinFreeMB),
+		refuseIf(!slices.Contains([]string{"debug", "info", "warn", "error"}, strings.ToLower(c.Log.Level)),
+			"log.level is %q; it must be debug, info, warn or error", c.Log.Level),
+		refuseIf(c.Log.Format != "text" && c.Log.Format != "json", "log.format is %q; it must be text or json", c.Log.Format),
+		c.Bus.protocol().home(c),
 	}
-	refuse(c.Data == "", "data is empty; name a folder for the checkpoint")
-	refuse(!prefixPattern.MatchString(c.Prefix),
-		"prefix is %q; give it up to 64 letters, digits, - or _, starting with a letter or digit", c.Prefix)
-	refuse(c.Shards < 0, "shards is %d; it cannot be negative", c.Shards)
-	refuse(c.Replicas < 0, "replicas is %d; it cannot be negative", c.Replicas)
-	refuse(c.Keep < 0, "keep is %s; it cannot be negative, and 0 means for ever", c.Keep)
-	refuse(c.Overdue < 0, "overdue is %s; it cannot be negative, and 0 means never", c.Overdue)
-	refuse(c.MinFreeMB < 0, "min_free_mb is %d; it cannot be negative", c.MinFreeMB)
-	refuse(!slices.Contains([]string{"debug", "info", "warn", "error"}, strings.ToLower(c.Log.Level)),
-		"log.level is %q; it must be debug, info, warn or error", c.Log.Level)
-	refuse(c.Log.Format != "text" && c.Log.Format != "json", "log.format is %q; it must be text or json", c.Log.Format)
-
-	faults = append(faults, c.Bus.protocol().home(c))
 	if c.Bus.URL == "" {
-		refuse(c.Bus != Bus{}, "bus.url is missing; the other bus settings are for an outside broker")
-		refuse(c.Replicas > 1, "replicas is %d, but the embedded broker is one server; give bus.url of a cluster", c.Replicas)
 		_, err := listenHost("listen", c.Listen)
-		faults = append(faults, err, c.Embedded.validate())
+		faults = append(faults,
+			refuseIf(c.Bus != Bus{}, "bus.url is missing; the other bus settings are for an outside broker"),
+			refuseIf(c.Replicas > 1, "replicas is %d, but the embedded broker is one server; give bus.url of a cluster", c.Replicas),
+			err, c.Embedded.validate())
 	} else {
 		faults = append(faults, c.Bus.validate())
 	}

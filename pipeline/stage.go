@@ -69,9 +69,4 @@ func (o *outbox) waiting() uint64 {
 	return o.committed.Load() - acked
 }
 
-func (o *outbox) wakeSender() {
-	select {
-	case o.wake <- struct{}{}:
-	default:
-	}
-}
+func (o *outbox) wakeSender() { retry.Wake(o.wake) }

@@ -2,6 +2,7 @@ package sinks
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/sha256"
@@ -61,7 +62,7 @@ type Webhook struct {
 
 // NewWebhook reads the certificate files, if any. It makes no connection.
 func NewWebhook(c config.Webhook) (*Webhook, error) {
-	w := &Webhook{token: c.Token.Reveal(), timeout: c.Timeout}
+	w := &Webhook{token: c.Token.Reveal(), timeout: cmp.Or(c.Timeout, webhookTimeout)}
 	var err error
 	if w.url, err = url.Parse(strings.TrimSpace(c.URL.Reveal())); err != nil {
 		return nil, errors.New("webhook.url is no URL")
@@ -75,9 +76,6 @@ func NewWebhook(c config.Webhook) (*Webhook, error) {
 		}
 	}
 	w.hide = hider(w.url, w.token, c.Secret.Reveal(), c.PreviousSecret.Reveal())
-	if w.timeout == 0 {
-		w.timeout = webhookTimeout
-	}
 	w.transport = &http.Transport{
 		Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, IdleConnTimeout: time.Minute,
 		MaxResponseHeaderBytes: maxAnswerBytes, DisableCompression: true,

@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 
 	"example.com/bcestream/internal/evidence"
@@ -28,15 +27,11 @@ Examples:
 }
 
 func (c verifyCommand) Run() error {
-	in := io.Reader(os.Stdin)
-	if c.File != "-" {
-		file, err := os.Open(c.File)
-		if err != nil {
-			return usageError(err)
-		}
-		defer file.Close()
-		in = file
+	in, _, err := openInput(c.File)
+	if err != nil {
+		return usageError(err)
 	}
+	defer in.Close()
 	e, err := evidence.Read(textfile.Unmarked(in))
 	if err != nil {
 		return err

@@ -22,14 +22,16 @@ type Servers struct {
 	tls       *tls.Config // nil for none
 }
 
-// NewServers reads a bus's addresses and certificates. secure turns TLS on even if
-// the settings under tls do not.
-func NewServers(cfg config.Bus, secure bool, defaultPort string) (s Servers, err error) {
-	cfg.TLS.Enabled = cfg.TLS.Enabled || secure
+// NewServers reads a bus's addresses and certificates. A scheme that ends in s turns
+// TLS on even if the settings under tls do not, and has a default port of its own.
+func NewServers(cfg config.Bus, defaultPort, securePort string) (s Servers, err error) {
+	scheme, list, _ := strings.Cut(cfg.URL, "://")
+	if strings.HasSuffix(scheme, "s") {
+		cfg.TLS.Enabled, defaultPort = true, securePort
+	}
 	if s.tls, err = cfg.TLS.Load(); err != nil {
 		return s, fmt.Errorf("bus.%w", err)
 	}
-	_, list, _ := strings.Cut(cfg.URL, "://")
 	for address := range strings.SplitSeq(list, ",") {
 		address = address[:strings.IndexAny(address+"/", "/?")]
 		if _, _, err := net.SplitHostPort(address); err != nil {

@@ -14,6 +14,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/line"
+	"example.com/bcestream/internal/retry"
 )
 
 // tourLimit ends a tour that hangs. A sound one takes a few seconds.
@@ -110,12 +111,7 @@ func (d *demo) run(ctx context.Context, folder string) error {
 
 func (d *demo) say(format string, args ...any) { fmt.Fprintf(d.Out, format+"\n", args...) }
 
-func (d *demo) pause(ctx context.Context, beats time.Duration) {
-	select {
-	case <-time.After(beats * d.Beat):
-	case <-ctx.Done():
-	}
-}
+func (d *demo) pause(ctx context.Context, beats time.Duration) { retry.Sleep(ctx, beats*d.Beat) }
 
 // certify plays a lot that must end with a certificate.
 func (d *demo) certify(ctx context.Context, lot line.Lot) (line.Result, error) {

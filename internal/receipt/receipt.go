@@ -11,6 +11,8 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"sync"
+
+	"example.com/bcestream/internal/retry"
 )
 
 // Header carries the id on an input record.
@@ -109,10 +111,7 @@ func (r *Registry) wake(requested []Jig) {
 			}
 			woken[jig] = true
 			for signal := range r.watches[jig] {
-				select {
-				case signal <- struct{}{}:
-				default:
-				}
+				retry.Wake(signal)
 			}
 		}
 	}

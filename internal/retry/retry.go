@@ -96,3 +96,11 @@ func Wait(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
 	}
 	return ctx.Err() == nil
 }
+
+// Wake leaves a signal in a channel with room for one. Signals not yet taken merge.
+func Wake(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}

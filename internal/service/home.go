@@ -8,6 +8,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -31,10 +32,7 @@ func (s *service) runHome(ctx context.Context) error {
 	s.tasks.Go(func() error {
 		return group.Run(membership, s.instance, func(a broker.Assignment) {
 			s.assign(a)
-			select {
-			case changed <- struct{}{}:
-			default:
-			}
+			retry.Wake(changed)
 		})
 	})
 

@@ -24,7 +24,7 @@ func (r *Recorder) Published(entries []checkpoint.Entry) {
 			if n.saved > 0 {
 				r.saved.Add(ctx, int64(n.saved))
 			}
-			r.emitIfTracing(n.spans, now)
+			r.emit(n.spans, now)
 		}
 		// Parsing costs time, so the frequent decisions are left out.
 		if _, logged := logLevel(e.Type); !logged && n.fields == nil {
@@ -49,15 +49,8 @@ func (r *Recorder) Forwarded(entries []checkpoint.Entry) {
 	r.forwarded.Add(context.Background(), int64(len(entries)))
 	for i := range entries {
 		if n, ok := parseDeferred(entries[i].Note); ok {
-			r.emitIfTracing(n.spans, time.Now())
+			r.emit(n.spans, time.Now())
 		}
-	}
-}
-
-// Tracing may have been on only in the process that committed the spans.
-func (r *Recorder) emitIfTracing(spans []span, now time.Time) {
-	if r.Tracer != nil {
-		r.emit(spans, now)
 	}
 }
 

@@ -32,24 +32,18 @@ func (s *span) text(key attribute.Key, value string) {
 func (s *span) number(key attribute.Key, value int) { s.set(key.Int(value)) }
 
 func (s *span) set(a attribute.KeyValue) {
-	if old := s.find(a.Key); old != nil {
-		*old = a.Value
+	if i := slices.IndexFunc(s.Attributes, func(old attribute.KeyValue) bool { return old.Key == a.Key }); i >= 0 {
+		s.Attributes[i] = a
 		return
 	}
 	const usual = 12
 	s.Attributes = append(slices.Grow(s.Attributes, max(0, usual-len(s.Attributes))), a)
 }
 
-func (s *span) find(key attribute.Key) *attribute.Value {
-	for i := range s.Attributes {
-		if s.Attributes[i].Key == key {
-			return &s.Attributes[i].Value
-		}
-	}
-	return nil
-}
-
 func (t *Telemetry) emit(spans []span, now time.Time) {
+	if t.Tracer == nil {
+		return // Tracing was on only in the process that committed the spans.
+	}
 	for i := range spans {
 		s := &spans[i]
 		options := []trace.SpanStartOption{

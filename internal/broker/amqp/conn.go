@@ -40,11 +40,7 @@ type site struct {
 }
 
 func openSite(cfg config.Bus, _ *slog.Logger) (broker.Site, error) {
-	secure, port := strings.HasPrefix(cfg.URL, "amqps:"), "5672"
-	if secure {
-		port = "5671"
-	}
-	servers, err := broker.NewServers(cfg, secure, port)
+	servers, err := broker.NewServers(cfg, "5672", "5671")
 	return &site{cfg: cfg, servers: servers}, err
 }
 

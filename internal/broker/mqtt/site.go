@@ -37,11 +37,7 @@ type site struct {
 }
 
 func openSite(cfg config.Bus, _ *slog.Logger) (broker.Site, error) {
-	secure, port := strings.HasPrefix(cfg.URL, "mqtts:"), "1883"
-	if secure {
-		port = "8883"
-	}
-	servers, err := broker.NewServers(cfg, secure, port)
+	servers, err := broker.NewServers(cfg, "1883", "8883")
 	return &site{cfg: cfg, servers: servers}, err
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -261,7 +262,7 @@ func (r *reader) handleStatus(h nats.Header) {
 func (r *reader) advance(next uint64) *pipeline.Batch {
 	if len(r.ready) == 0 || r.lastFull() {
 		r.ready, r.lastBytes = append(r.ready, pipeline.Batch{}), 0
-		r.signal()
+		retry.Wake(r.wake)
 	}
 	b := &r.ready[len(r.ready)-1]
 	b.Next, r.next, r.end = next, next, max(r.end, next)
@@ -271,14 +272,7 @@ func (r *reader) advance(next uint64) *pipeline.Batch {
 func (r *reader) fail(err error) {
 	if r.err == nil {
 		r.err = streamError(r.what.Stream, err)
-		r.signal()
-	}
-}
-
-func (r *reader) signal() {
-	select {
-	case r.wake <- struct{}{}:
-	default:
+		retry.Wake(r.wake)
 	}
 }
 

@@ -22,27 +22,32 @@ const (
 	keepAlive  = time.Second
 )
 
+// joined reads the parts that next returns as one stream, up to its first error.
+type joined struct {
+	next func() ([]byte, error)
+	rest []byte
+	err  error
+}
+
+func (j *joined) Read(b []byte) (int, error) {
+	if len(j.rest) == 0 && j.err == nil {
+		j.rest, j.err = j.next()
+	}
+	if j.err != nil {
+		return 0, j.err
+	}
+	n := copy(b, j.rest)
+	j.rest = j.rest[n:]
+	return n, nil
+}
+
 // pieces reads the server's snapshot of one stream, and copies it to w as frames.
 type pieces struct {
 	ctx   context.Context
 	sub   *nats.Subscription
 	w     io.Writer
-	rest  []byte
-	err   error
 	acked time.Time
 	ahead int // acknowledgements sent before their pieces were taken
-}
-
-func (p *pieces) Read(b []byte) (int, error) {
-	if len(p.rest) == 0 && p.err == nil {
-		p.rest, p.err = p.next()
-	}
-	if p.err != nil {
-		return 0, p.err
-	}
-	n := copy(b, p.rest)
-	p.rest = p.rest[n:]
-	return n, nil
 }
 
 func (p *pieces) next() ([]byte, error) {

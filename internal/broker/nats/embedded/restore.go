@@ -51,7 +51,7 @@ func (s *Server) load(r io.Reader) error {
 		if err := json.Unmarshal(settings, &cfg); err != nil {
 			return fmt.Errorf("a stream's settings are damaged: %w", err)
 		}
-		stream := &frames{r: r}
+		stream := frames(r)
 		if _, err = s.nats.GlobalAccount().RestoreStreamV2(&cfg, stream); err == nil {
 			_, err = io.Copy(io.Discard, stream)
 		}
@@ -77,24 +77,14 @@ func readFrame(r io.Reader) (data []byte, err error) {
 }
 
 // frames reads the contents of frames, up to an empty one.
-type frames struct {
-	r    io.Reader
-	rest []byte
-	err  error
-}
-
-func (f *frames) Read(p []byte) (int, error) {
-	if len(f.rest) == 0 && f.err == nil {
-		if f.rest, f.err = readFrame(f.r); len(f.rest) == 0 && f.err == nil {
-			f.err = io.EOF
+func frames(r io.Reader) io.Reader {
+	return &joined{next: func() ([]byte, error) {
+		data, err := readFrame(r)
+		if len(data) == 0 && err == nil {
+			err = io.EOF
 		}
-	}
-	if f.err != nil {
-		return 0, f.err
-	}
-	n := copy(p, f.rest)
-	f.rest = f.rest[n:]
-	return n, nil
+		return data, err
+	}}
 }
 
 func syncEntry(path string, entry fs.DirEntry, err error) error {

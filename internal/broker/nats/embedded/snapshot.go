@@ -105,7 +105,8 @@ func copyStream(ctx context.Context, conn *nats.Conn, info *jetstream.StreamInfo
 	if err := writeFrame(w, settings); err != nil {
 		return c, err
 	}
-	c, err = countMessages(&pieces{ctx: ctx, sub: sub, w: w}, cfg)
+	copying := &pieces{ctx: ctx, sub: sub, w: w}
+	c, err = countMessages(&joined{next: copying.next}, cfg)
 	c.Name, c.Identity = cfg.Name, natsbroker.Identity(info)
 	return c, err
 }
