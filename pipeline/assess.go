@@ -7,7 +7,6 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/retry"
 )
 
 // assessment is what the logs say about a store's shards. Making it changes nothing.
@@ -21,6 +20,9 @@ type assessment struct {
 }
 
 // assessed is a shard that is not running, with what its logs say about it.
+//
+// Unlike a stage it holds the whole Shard. Recovery moves the cursor, the outboxes, the
+// publisher's progress and the bookmark together, and no stage runs that it could race with.
 type assessed struct {
 	*Shard
 	options Options
@@ -61,39 +63,30 @@ func (s *assessed) diagnose(ctx context.Context) (err error) {
 
 func (s *assessed) readOn(ctx context.Context) error {
 	f, top := s.follower, newest(s.marks)
-	defer f.disconnect()
 	at, fits := *s.state.Cursor, top.Number <= s.own
 	if s.state.Partial && top.Cause == s.state.Last {
 		fits = fits || top.Digest == at.Digest
 	}
-	for f.reader == nil || f.reread || f.at.Next < s.extent.End {
-		d, err := f.next(ctx)
-		if isTransient(err) && !f.changedSince.IsZero() && retry.Sleep(ctx, idlePoll) {
-			continue
-		} else if err != nil {
-			return err
+	err := f.verify(ctx, func() bool { return f.at.Next < s.extent.End }, func(r *Record) error {
+		if r.Offset < s.state.Next {
+			return nil
 		}
-		for i := range d.Records {
-			r := &d.Records[i]
-			if r.Offset < s.state.Next {
-				continue
+		moveOver(&at, r)
+		if rules := raisesTo(r, &at); rules != 0 && s.decider != nil {
+			// A marker that no release has published beyond may be a producer's mistake.
+			if err := followMarker(&at, rules, top); err != nil && top.Cause < r.Offset {
+				return fmt.Errorf("%w: %w", ErrLogChanged, err)
+			} else if err != nil {
+				return err
 			}
-			moveOver(&at, r)
-			if rules := raisesTo(r, &at); rules != 0 && s.decider != nil {
-				// A marker that no release has published beyond may be a producer's mistake.
-				if err := followMarker(&at, rules, top); err != nil && top.Cause < r.Offset {
-					return fmt.Errorf("%w: %w", ErrLogChanged, err)
-				} else if err != nil {
-					return err
-				}
-			}
-			fits = fits || r.Offset == top.Cause && at.Digest == top.Digest
 		}
-	}
-	if !fits {
+		fits = fits || r.Offset == top.Cause && at.Digest == top.Digest
+		return nil
+	})
+	if err == nil && !fits {
 		return logChanged(s.extent.Name, fmt.Sprintf("the events from which the output's message %d was decided", top.Number), "others")
 	}
-	return nil
+	return err
 }
 
 // readOutput finds what other instances, or this one before a restore, have

@@ -17,18 +17,24 @@ func CheckLog(ctx context.Context, source Source, at checkpoint.Cursor) error {
 	if at.Recovering {
 		return errRecovering
 	}
-	return newFollower(Options{Source: source, Log: slog.New(slog.DiscardHandler)}, at).verify(ctx)
+	f := newFollower(Options{Source: source, Log: slog.New(slog.DiscardHandler)}, at)
+	// In a dense log a hole can lie anywhere, so it is read to its end.
+	return f.verify(ctx, func() bool { return f.extent.Dense && f.at.Next < f.extent.End }, func(*Record) error { return nil })
 }
 
-// verify reads as far as a change can show: to the last record read before, and
-// in a dense log on to the end, since a hole can lie anywhere.
-func (f *follower) verify(ctx context.Context) error {
+// verify reads to the last record read before, and on for as long as more says so.
+// It waits until a change is confirmed, but through no other fault.
+func (f *follower) verify(ctx context.Context, more func() bool, visit func(*Record) error) error {
 	defer f.disconnect()
-	for f.reader == nil || f.reread || f.extent.Dense && f.at.Next < f.extent.End {
-		_, err := f.next(ctx)
+	for f.reader == nil || f.reread || more() {
+		d, err := f.next(ctx)
 		if isTransient(err) && !f.changedSince.IsZero() && retry.Sleep(ctx, idlePoll) {
 			continue
-		} else if err != nil {
+		}
+		for i := 0; err == nil && i < len(d.Records); i++ {
+			err = visit(&d.Records[i])
+		}
+		if err != nil {
 			return err
 		}
 	}

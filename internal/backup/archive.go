@@ -107,10 +107,10 @@ func verify(archive *zip.Reader) error {
 		var err error
 		switch dir, base := path.Split(f.Name); {
 		case f.Name == sumsName && f.UncompressedSize64 <= maxSumsBytes:
-			err = copyEntry(&listed, f)
+			err = copyFile(&listed, f.Open)
 		case f.Name == snapshotName, dir == folder.CheckpointDir+"/" && plainName(base):
 			sum := sha256.New()
-			err = copyEntry(sum, f)
+			err = copyFile(sum, f.Open)
 			fmt.Fprintf(&found, "%x  %s\n", sum.Sum(nil), f.Name)
 		default:
 			err = errors.New("a backup holds no such file")
@@ -130,8 +130,8 @@ func plainName(name string) bool {
 	return name != "" && name[0] != '.' && !strings.ContainsAny(name, `\:`)
 }
 
-func copyEntry(to io.Writer, f *zip.File) error {
-	r, err := f.Open()
+func copyFile(to io.Writer, open func() (io.ReadCloser, error)) error {
+	r, err := open()
 	if err != nil {
 		return err
 	}

@@ -206,7 +206,7 @@ func unpackFile(f *zip.File, name string) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(copyEntry(out, f), out.Sync(), out.Close())
+	return errors.Join(copyFile(out, f.Open), out.Sync(), out.Close())
 }
 
 func unpackBroker(f *zip.File, dir string) error {

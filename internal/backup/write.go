@@ -62,7 +62,8 @@ func (f Folder) write(ctx context.Context, w io.Writer, bus folder.Bus) (err err
 	archive := archiveWriter{zip: zip.NewWriter(w)}
 	for _, file := range files {
 		err := archive.add(folder.CheckpointDir+"/"+file.Name(), func(w io.Writer) error {
-			return errors.Join(ctx.Err(), copyFile(w, filepath.Join(frozen, file.Name())))
+			open := func() (io.ReadCloser, error) { return os.Open(filepath.Join(frozen, file.Name())) }
+			return errors.Join(ctx.Err(), copyFile(w, open))
 		})
 		if err != nil {
 			return err
@@ -116,16 +117,6 @@ func (a *About) checkLog(streams []embedded.Copied, position checkpoint.Cursor) 
 		damage = append(damage, "the input that the checkpoint has read is missing")
 	}
 	a.Damage = strings.Join(damage, "; ")
-}
-
-func copyFile(to io.Writer, name string) error {
-	f, err := os.Open(name)
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	_, err = io.Copy(to, f)
-	return err
 }
 
 // Write backs up a data folder, whether or not a service is running on it.

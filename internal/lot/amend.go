@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/varint"
 )
 
 // The settings that an amendment can change, as the B of an earlierKind key.
@@ -64,8 +63,7 @@ func (l *Lot) amend(e *event.Event) (bool, *event.Rejection) {
 
 func (l *Lot) keepEarlier(setting uint32, value event.Optional[int]) {
 	if value.Set {
-		varint.Numbers(l.rows.writer(), &value.Value)
-		l.rows.put(Key{Kind: earlierKind, A: uint32(value.Value), B: setting})
+		l.putNumber(Key{Kind: earlierKind, A: uint32(value.Value), B: setting}, value.Value)
 	}
 }
 

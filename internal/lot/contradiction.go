@@ -6,7 +6,6 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/varint"
 )
 
 // contradictions is what a lot keeps of results that contradict its certificate
@@ -83,8 +82,7 @@ func (l *Lot) reportIfContradicts(a, b string, got result, test int) bool {
 		return true
 	}
 	l.contradicted++
-	varint.Numbers(l.rows.writer(), &l.contradicted)
-	l.rows.put(index)
+	l.putNumber(index, int(l.contradicted))
 	(&contradictionRow{heldRow{a, b, got}, test}).code(l.rows.writer())
 	l.rows.put(Key{Kind: contradictionKind, A: l.contradicted})
 	l.record(stepRow{kind: StepContradict, a: l.rows.number(a), b: l.rows.number(b), test: test})

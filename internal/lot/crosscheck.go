@@ -5,7 +5,6 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/varint"
 )
 
 // A chip that calls another good, and is called bad by it, is bad unless the jig
@@ -52,8 +51,7 @@ func (l *Lot) listIfAgainst(r *request, got result) {
 	}
 	if _, _, ok := accusation(r.A, r.B, got); ok || l.isSpider() && l.search.Agrees(r.B) {
 		l.accusations++
-		varint.Numbers(l.rows.writer(), &r.Number)
-		l.rows.put(Key{Kind: accusationKind, A: l.accusations})
+		l.putNumber(Key{Kind: accusationKind, A: l.accusations}, r.Number)
 	}
 }
 

@@ -76,6 +76,11 @@ func (l *Lot) readNumber(key Key) (n int) {
 	return n
 }
 
+func (l *Lot) putNumber(key Key, n int) {
+	varint.Numbers(l.rows.writer(), &n)
+	l.rows.put(key)
+}
+
 func (l *Lot) readTest(n int) (test testRow) {
 	test.code(l.rows.reader(Key{Kind: testKind, A: uint32(n)}))
 	l.rows.done()

@@ -174,8 +174,7 @@ func (l *Lot) indexTest(test bce.Test, subject bce.Chip) {
 		chip.test, chip.dirty = test.Number, true
 		return
 	}
-	varint.Numbers(l.rows.writer(), &test.Number)
-	l.rows.put(l.pairKey(test.A, test.B))
+	l.putNumber(l.pairKey(test.A, test.B), test.Number)
 }
 
 func (l *Lot) pairKey(a, b bce.Chip) Key {

@@ -5,7 +5,6 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/varint"
 )
 
 const (
@@ -143,8 +142,7 @@ func (l *Lot) discard(step bce.Step) {
 		}
 		l.leave(x)
 	}
-	varint.Numbers(l.rows.writer(), &l.steps)
-	l.rows.put(Key{Kind: discardKind, A: uint32(l.search.Counts().DiscardedPairs)})
+	l.putNumber(Key{Kind: discardKind, A: uint32(l.search.Counts().DiscardedPairs)}, int(l.steps))
 	a, b := l.rows.id(step.A), l.rows.id(step.B)
 	if step.Pairs == 1 {
 		l.decide(event.Decision{Type: event.PairDiscarded, Chips: [2]string{a, b}})

@@ -59,11 +59,7 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 			o.ObserveInt64(lag, int64(shard.Lag), name)
 			o.ObserveInt64(outbox, int64(shard.Outbox), name)
 		}
-		for _, output := range s.outputHealth() {
-			name := metric.WithAttributes(attribute.String("output", output.name))
-			o.ObserveInt64(failing, oneIf(output.failing), name)
-			o.ObserveInt64(undelivered, output.undelivered, name)
-		}
+		s.observeOutputs(o, failing, undelivered)
 		for _, c := range status.Bridges {
 			for outcome, n := range map[string]uint64{"mapped": c.Mapped, "ignored": c.Ignored, "refused": c.Refused} {
 				o.ObserveInt64(bridged, int64(n), metric.WithAttributes(
@@ -88,13 +84,7 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 	return err
 }
 
-type outputHealth struct {
-	name        string
-	failing     bool
-	undelivered int64
-}
-
-func (s *service) outputHealth() (all []outputHealth) {
+func (s *service) observeOutputs(observer metric.Observer, isFailing, undelivered metric.Int64Observable) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for name, o := range s.outputs {
@@ -102,9 +92,10 @@ func (s *service) outputHealth() (all []outputHealth) {
 		for partition := 0; s.running[o.shardName(partition)].Shard != nil; partition++ {
 			failing = failing || len(s.running[o.shardName(partition)].Status().Problems) > 0
 		}
-		all = append(all, outputHealth{name, failing, o.kept.Count()})
+		output := metric.WithAttributes(attribute.String("output", name))
+		observer.ObserveInt64(isFailing, oneIf(failing), output)
+		observer.ObserveInt64(undelivered, o.kept.Count(), output)
 	}
-	return all
 }
 
 // followedLots leaves out the shards that have moved to another instance. Their

@@ -33,7 +33,7 @@ type parts struct {
 
 // openParts opens the store first, and starts no broker unless check allows the bus.
 func openParts(cfg config.Config, log *slog.Logger, check folder.BusCheck) (*parts, error) {
-	store, err := openStore(cfg.Data, log)
+	store, err := checkpoint.Open(filepath.Join(cfg.Data, folder.CheckpointDir), checkpoint.Options{Log: log, Fatal: func(err error) { exit(log, err) }})
 	if err != nil {
 		return nil, err
 	}
@@ -72,10 +72,6 @@ func (p *parts) openBus() (err error) {
 	}
 	p.bus = b
 	return nil
-}
-
-func openStore(data string, log *slog.Logger) (*checkpoint.Store, error) {
-	return checkpoint.Open(filepath.Join(data, folder.CheckpointDir), checkpoint.Options{Log: log, Fatal: func(err error) { exit(log, err) }})
 }
 
 // exit ends the process when the disk has failed, so that the store cannot be closed.

@@ -9,9 +9,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime"
 
 	"github.com/nats-io/nats-server/v2/server"
+
+	"example.com/bcestream/internal/disk"
 )
 
 // Restore fills dir, which must be empty or missing, from what Snapshot wrote.
@@ -88,13 +89,12 @@ func frames(r io.Reader) io.Reader {
 }
 
 func syncEntry(path string, entry fs.DirEntry, err error) error {
-	mode := os.O_RDWR
-	if err != nil || entry.IsDir() && runtime.GOOS == "windows" { // which cannot sync a folder
+	if err != nil {
 		return err
 	} else if entry.IsDir() {
-		mode = os.O_RDONLY
+		return disk.SyncDir(os.Open, path)
 	}
-	f, err := os.OpenFile(path, mode, 0)
+	f, err := os.OpenFile(path, os.O_RDWR, 0)
 	if err != nil {
 		return err
 	}
