@@ -14,13 +14,13 @@ import (
 const (
 	MinRisk = 1e-15
 	MaxRisk = 0.1
-	// MaxLead is the largest lead that a search will try to reach.
-	MaxLead = 1000
 )
 
 const (
 	// billion is the denominator of the jig's error.
 	billion = 1_000_000_000
+	// maxLead is the largest lead that a search will try to reach.
+	maxLead = 1000
 	// maxVotes is more votes than any search with a lead can need.
 	maxVotes = 1 << 16
 )
@@ -30,7 +30,7 @@ var certainty = new(big.Int).Exp(big.NewInt(10), big.NewInt(30), nil)
 
 // Lead returns the size of the retained set at which a search with this Risk and
 // JigError certifies in a lot of size chips. It is zero if there is none up to
-// size and MaxLead, or if the risk or the error is out of range.
+// size and 1,000, or if the risk or the error is out of range.
 func Lead(size, maxBad int, risk, jigError float64) int {
 	if !validRisk(risk, jigError) || maxBad < 0 || size <= maxBad || int64(size) >= 1<<32 {
 		return 0
@@ -98,5 +98,5 @@ func (o odds) least(walks, limit uint32, budget *big.Int) uint32 {
 }
 
 func leastLead(population, maxBad uint32, jigError int64, budget *big.Int) uint32 {
-	return drawOdds(population, maxBad, jigError).least(1, min(population, MaxLead), budget)
+	return drawOdds(population, maxBad, jigError).least(1, min(population, maxLead), budget)
 }

@@ -46,13 +46,11 @@ type Sample struct {
 	Lost int
 	// Stakes lists the stakes in order. The last one is in force.
 	Stakes []Stake
-	// Votes is the lead of one verdict that grades a chip, or zero if one test does.
-	Votes int
 }
 
 // Sample returns the zero Sample unless a draw has begun.
 func (s *Search) Sample() Sample {
-	all := Sample{Draw: int(s.draws), Size: int(s.drawSize), FirstTest: int(s.firstTest), Lost: int(s.lost), Votes: int(s.votes)}
+	all := Sample{Draw: int(s.draws), Size: int(s.drawSize), FirstTest: int(s.firstTest), Lost: int(s.lost)}
 	for i := range s.stakes {
 		population, lead := s.stake(i + 1)
 		all.Stakes = append(all.Stakes, Stake{int(population), int(lead)})

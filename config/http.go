@@ -9,9 +9,6 @@ import (
 // the service, and it connects to no broker of the site's.
 func (b Bridge) OverHTTP() bool { return strings.EqualFold(b.Bus.URL, "http") }
 
-// DefaultTopic is the topic that the rules see for a message that comes without one.
-func (b Bridge) DefaultTopic() string { return cmp.Or(b.Topic, b.Name) }
-
 func (b Bridge) validateOverHTTP() error {
 	return cmp.Or(refuseIf(b.Bus != Bus{URL: b.Bus.URL}, "bus: http takes no further bus settings; callers show http.write_token"),
 		refuseIf(b.Capture != "", "capture is for NATS; remove it for bus: http"))

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"log/slog"
 
 	"example.com/bcestream/event"
@@ -14,7 +15,7 @@ func (s *service) input() web.Input {
 	bridges := map[string]web.Bridge{}
 	for _, c := range s.cfg.Bridges {
 		if c.OverHTTP() {
-			bridges[c.Name] = web.Bridge{Topic: c.DefaultTopic(), Log: rawlog.Open(s.bus, c.Name)}
+			bridges[c.Name] = web.Bridge{Topic: cmp.Or(c.Topic, c.Name), Log: rawlog.Open(s.bus, c.Name)}
 		}
 	}
 	return web.Input{
