@@ -48,7 +48,7 @@ func (s *Search) transfer(c *varint.Codec) {
 	varint.Numbers(c, &s.certified, &s.cursor)
 	all(c, &s.returned)
 	all(c, &s.idle)
-	for i := range sized(c, &s.open) {
+	for i := range varint.Items(c, &s.open) {
 		test := &s.open[i]
 		varint.Numbers(c, &test.Number, &test.Slot)
 		varint.Numbers(c, &test.A, &test.B)
@@ -62,7 +62,7 @@ func (s *Search) transfer(c *varint.Codec) {
 		lists(c, &s.order)
 		all(c, &s.loose)
 		all(c, &s.waiting)
-		for i := range sized(c, &s.clashes) {
+		for i := range varint.Items(c, &s.clashes) {
 			varint.Numbers(c, &s.clashes[i].a, &s.clashes[i].b)
 		}
 	}
@@ -94,16 +94,8 @@ func (s *Search) transferAdded(c *varint.Codec) {
 	}
 }
 
-// sized transfers the length of a slice, and returns it.
-func sized[T any](c *varint.Codec, slice *[]T) int {
-	if n := c.Length(len(*slice)); c.Reading && n > 0 {
-		*slice = make([]T, n)
-	}
-	return len(*slice)
-}
-
 func all[T ~uint8 | ~uint32 | ~int](c *varint.Codec, slice *[]T) {
-	for i := range sized(c, slice) {
+	for i := range varint.Items(c, slice) {
 		varint.Numbers(c, &(*slice)[i])
 	}
 }

@@ -57,10 +57,6 @@ type Queue struct {
 	packed []byte // scratch space
 }
 
-func newQueue(shard *Shard, kind byte, last *uint64) *Queue {
-	return &Queue{shard: shard, kind: kind, last: last}
-}
-
 // Add appends a copy of e, caused by the record at the shard's cursor.
 func (q *Queue) Add(e *Entry) {
 	*q.last++

@@ -42,8 +42,8 @@ func (s *Store) Shard(name string) (*Shard, error) {
 	batch := s.db.NewBatch(pebble.WithMaxRetainedSizeBytes(2 * s.options.BatchBytes))
 	sh := &Shard{store: s, name: name, record: record, batch: batch, memory: map[string]string{}}
 	sh.Cursor = &sh.record.Cursor
-	sh.Decisions = newQueue(sh, 'd', &sh.Decided)
-	sh.Forwards = newQueue(sh, 'f', &sh.Forwarded)
+	sh.Decisions = &Queue{shard: sh, kind: 'd', last: &sh.Decided}
+	sh.Forwards = &Queue{shard: sh, kind: 'f', last: &sh.Forwarded}
 	return sh, nil
 }
 

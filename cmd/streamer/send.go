@@ -12,7 +12,6 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/folder"
-	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/submit"
 	"example.com/bcestream/internal/terminal"
 	"example.com/bcestream/sources"
@@ -62,7 +61,10 @@ func (c sendCommand) Run(ctx context.Context) error {
 		return usageError(err)
 	}
 	defer bus.Close()
-	sender, err := c.connect(ctx, bus)
+	connecting, cancel := context.WithTimeout(ctx, c.Patience)
+	defer cancel()
+	connect := func() (*submit.Sender, error) { return submit.Connect(connecting, bus) }
+	sender, err := broker.Await(connecting, 20*time.Millisecond, connect, func(error) {})
 	if err != nil {
 		return fmt.Errorf("nothing was sent to %s: %w. Is `streamer run` running, with the same bus and prefix?", folder.BusOf(cfg), err)
 	}
@@ -79,23 +81,6 @@ func (c sendCommand) Run(ctx context.Context) error {
 		return nil
 	}
 	return c.report(ctx, sender, stored)
-}
-
-func (c sendCommand) connect(ctx context.Context, bus broker.Bus) (*submit.Sender, error) {
-	ctx, cancel := context.WithTimeout(ctx, c.Patience)
-	defer cancel()
-	var cause error
-	for {
-		sender, err := submit.Connect(ctx, bus)
-		if err == nil || errors.Is(err, broker.ErrUnusable) {
-			return sender, err
-		} else if cause == nil || ctx.Err() == nil { // The time-out itself explains nothing.
-			cause = err
-		}
-		if !retry.Sleep(ctx, 20*time.Millisecond) {
-			return nil, cause
-		}
-	}
 }
 
 func (c sendCommand) report(ctx context.Context, sender *submit.Sender, stored int) error {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/retry"
 )
 
 // connectTime bounds the attempt at one server.
@@ -79,4 +80,21 @@ func (s Servers) connect(ctx context.Context, address string, handshake func(con
 		conn.Close()
 	}
 	return err
+}
+
+// Await repeats try until it succeeds, finds the bus unusable, or ctx ends, and tells
+// each setback to waiting. The end of ctx explains nothing, so it returns the setback before.
+func Await[T any](ctx context.Context, every time.Duration, try func() (T, error), waiting func(error)) (T, error) {
+	for last := error(nil); ; {
+		result, err := try()
+		if err == nil || errors.Is(err, ErrUnusable) {
+			return result, err
+		} else if ctx.Err() == nil || last == nil {
+			last = err
+			waiting(err)
+		}
+		if !retry.Sleep(ctx, every) {
+			return result, last
+		}
+	}
 }

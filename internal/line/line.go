@@ -57,32 +57,19 @@ type Traffic struct {
 // until the broker is there and has both input and output, telling each
 // setback to waiting. ctx bounds only that wait.
 func Connect(ctx context.Context, b Bus, waiting func(error)) (*Line, error) {
-	var last error
-	for {
-		logs, err := openOutput(ctx, b)
-		switch {
-		case err == nil:
-			return start(context.WithoutCancel(ctx), b, logs), nil
-		case errors.Is(err, broker.ErrUnusable):
-			return nil, err
-		case ctx.Err() == nil || last == nil:
-			last = err
-			waiting(err)
-		}
-		if !retry.Sleep(ctx, retryEvery) {
-			return nil, fmt.Errorf("%w: %w", ErrNoAnswer, last)
-		}
+	logs, err := broker.Await(ctx, retryEvery, func() ([]*outputLog, error) { return openOutput(ctx, b) }, waiting)
+	if errors.Is(err, broker.ErrUnusable) {
+		return nil, err
+	} else if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNoAnswer, err)
 	}
-}
-
-func start(ctx context.Context, b Bus, logs []*outputLog) *Line {
 	l := &Line{bus: b, outbox: make(chan pipeline.Message, pipeline.MaxPublish), feeds: map[string]*feed{}}
-	l.life, l.end = context.WithCancelCause(ctx)
+	l.life, l.end = context.WithCancelCause(context.WithoutCancel(ctx))
 	l.workers.Go(l.write)
 	for _, log := range logs {
 		l.workers.Go(func() { l.persist(func() error { return l.read(log) }) })
 	}
-	return l
+	return l, nil
 }
 
 // Close stops the line, dropping what is not yet sent. It leaves the bus open.

@@ -64,10 +64,7 @@ func (h *header) code(c *varint.Codec) {
 	varint.Numbers(c, &h.openedAt, &h.updatedAt, &h.endedAt)
 	varint.Texts(c, &h.reason)
 	varint.Texts(c, &h.certified, &h.trace.Parent, &h.trace.State)
-	if n := c.Length(len(h.open)); c.Reading && n > 0 {
-		h.open = make([]request, n)
-	}
-	for i := range h.open {
+	for i := range varint.Items(c, &h.open) {
 		r := &h.open[i]
 		varint.Numbers(c, &r.Number, &r.Slot, &r.attempt)
 		varint.Numbers(c, &r.A, &r.B)

@@ -29,8 +29,8 @@ func Numbers[T ~uint8 | ~uint32 | ~uint64 | ~int](c *Codec, values ...*T) {
 	}
 }
 
-// Length codes the number of items that follow, each of at least one byte.
-func (c *Codec) Length(n int) int {
+// length codes the number of items that follow, each of at least one byte.
+func (c *Codec) length(n int) int {
 	Numbers(c, &n)
 	if c.Reading && (c.Damaged || n > len(c.Data)) {
 		c.fail()
@@ -39,10 +39,18 @@ func (c *Codec) Length(n int) int {
 	return n
 }
 
+// Items codes the length of a slice, and returns it. The caller then codes each item.
+func Items[T any](c *Codec, slice *[]T) int {
+	if n := c.length(len(*slice)); c.Reading && n > 0 {
+		*slice = make([]T, n)
+	}
+	return len(*slice)
+}
+
 // Texts codes strings, each after its length.
 func Texts[T ~string](c *Codec, values ...*T) {
 	for _, v := range values {
-		if n := c.Length(len(*v)); c.Reading {
+		if n := c.length(len(*v)); c.Reading {
 			*v, c.Data = T(c.Data[:n]), c.Data[n:]
 		} else {
 			c.Data = append(c.Data, *v...)

@@ -48,7 +48,7 @@ func (b *kafkaBus) Check(ctx context.Context) []broker.Finding {
 	findings = append(findings, b.outputWarnings(ctx)...)
 
 	for _, group := range []string{b.groupID, b.shardsGroup()} {
-		if err := b.client.CanJoin(ctx, group); err != nil {
+		if _, err := b.client.Describe(ctx, group); err != nil { // It needs the permission to join.
 			return append(findings, problem(err, "check the broker that coordinates the group"))
 		}
 	}

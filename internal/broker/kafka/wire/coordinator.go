@@ -166,12 +166,6 @@ func (c *Client) Describe(ctx context.Context, group string) (described describe
 	return described, err
 }
 
-// CanJoin checks the permission to join a group or commit to it, and changes nothing.
-func (c *Client) CanJoin(ctx context.Context, group string) error {
-	_, err := c.Describe(ctx, group)
-	return err
-}
-
 // Join waits for the group's next generation. Only its leader is told the members.
 func (c *Client) Join(ctx context.Context, m Member, session, rebalance time.Duration, offer joingroup.RequestProtocol) (*joingroup.Response, error) {
 	req := &joingroup.Request{
