@@ -20,6 +20,8 @@ func (s *Store) CopyTo(dir string) error {
 
 // Lock keeps every process from opening the store in dir until unlock is called.
 // It reads nothing, so it works on a damaged store too.
+//
+// Deprecated: It is exported only for this module's own packages.
 func Lock(dir string) (unlock func() error, err error) {
 	lock, err := pebble.LockDirectory(dir, vfs.Default)
 	if err != nil {

@@ -8,6 +8,5 @@
 // grows neither with the number of lots nor with their size.
 //
 // A program that runs a pipeline needs only [Open], [Store.Close] and, for a
-// backup, [Store.CopyTo]. [Shard], [View] and the types that they take and return
-// are exported for this module's pipeline and line view.
+// backup, [Store.CopyTo]. The rest serves this module's pipeline and line view.
 package checkpoint

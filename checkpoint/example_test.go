@@ -4,17 +4,38 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"path/filepath"
 
 	"example.com/bcestream/checkpoint"
 )
 
-// A shard's position and its outbox move together, or not at all.
-func Example() {
-	check := func(err error) {
-		if err != nil {
-			log.Fatal(err)
-		}
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
 	}
+}
+
+// A copy taken while the store is open is itself a store.
+func Example() {
+	dir, err := os.MkdirTemp("", "checkpoint-example-")
+	check(err)
+	defer os.RemoveAll(dir)
+
+	store, err := checkpoint.Open(filepath.Join(dir, "live"), checkpoint.Options{})
+	check(err)
+	defer store.Close()
+	// Give the store to pipeline.NewShard. At any time after that:
+	check(store.CopyTo(filepath.Join(dir, "backup")))
+
+	backup, err := checkpoint.Open(filepath.Join(dir, "backup"), checkpoint.Options{})
+	check(err)
+	defer backup.Close()
+	fmt.Println("a copy of the same store:", backup.ID() == store.ID())
+	// Output: a copy of the same store: true
+}
+
+// A shard's position and its outbox move together, or not at all.
+func ExampleShard() {
 	dir, err := os.MkdirTemp("", "checkpoint-example-")
 	check(err)
 	defer os.RemoveAll(dir)

@@ -111,6 +111,8 @@ func (s *Shard) reindex(id string, was, now lotRecord) {
 }
 
 // Counts returns the number of lots with each tag, as last committed.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Counts() (sum Counts) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -123,6 +125,8 @@ func (s *Store) Counts() (sum Counts) {
 }
 
 // CountsOf is Counts for one shard.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) CountsOf(shard string) Counts {
 	s.mu.Lock()
 	defer s.mu.Unlock()

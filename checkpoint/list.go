@@ -10,6 +10,8 @@ import (
 
 // Tag is a list that a lot can be on. Each lot.State is the tag of the same
 // number. The numbers are stored.
+//
+// Deprecated: It is exported only for this module's own packages.
 type Tag uint8
 
 // The tags beside the states.
@@ -22,6 +24,8 @@ const (
 )
 
 // Counts holds the number of lots with each Tag. Its length is stored.
+//
+// Deprecated: It is exported only for this module's own packages.
 type Counts [16]int
 
 // sharing returns, as bits, the tags that are on one list with this one. A lot

@@ -20,8 +20,10 @@ func corrupt(cause error) error {
 		"aside and start again, which rebuilds it from the bus", ErrCorrupt, cause)
 }
 
-// Classify returns err, marked as ErrCorrupt if damaged data caused it. It is
-// for this module's packages, on the errors of a lot that the store has handed out.
+// Classify returns err, marked as ErrCorrupt if damaged data caused it. The
+// errors of a lot that the store has handed out need that.
+//
+// Deprecated: It is exported only for this module's own packages.
 func Classify(err error) error {
 	if err != nil && !errors.Is(err, ErrCorrupt) && (pebble.IsCorruptionError(err) || errors.Is(err, lot.ErrCorrupt)) {
 		return corrupt(err)

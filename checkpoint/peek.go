@@ -12,6 +12,8 @@ import (
 )
 
 // Cursors returns each shard's cursor as last committed, by the shard's name.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Cursors() map[string]Cursor {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -25,6 +27,8 @@ func (s *Store) Cursors() map[string]Cursor {
 // Peek makes the checks that Open makes, and returns what Shards and Cursors would.
 // It writes nothing, so it takes no lock: the caller must see to it that no
 // process has the store open. A missing store has no shards.
+//
+// Deprecated: It is exported only for this module's own packages.
 func Peek(dir string) (shards int, cursors map[string]Cursor, err error) {
 	files := unlockedFS{vfs.Default}
 	s := &Store{options: Options{Log: slog.New(slog.DiscardHandler), Rig: &pebblerig.Rig{FS: files}}, shards: map[string]shardRecord{}}

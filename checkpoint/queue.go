@@ -44,6 +44,8 @@ func (c chunk) collect(entries []Entry, first uint64) ([]Entry, bool) {
 
 // Queue is one half of a shard's outbox. Add belongs to the shard's goroutine
 // and its batch; the other methods are for one reader on any goroutine.
+//
+// Deprecated: It is exported only for this module's own packages.
 type Queue struct {
 	shard *Shard
 	kind  byte

@@ -8,6 +8,8 @@ import (
 )
 
 // Filter chooses lots. The zero value chooses all.
+//
+// Deprecated: It is exported only for this module's own packages.
 type Filter struct {
 	// A lot needs one of AnyOf, if that is not empty, and all of AllOf.
 	AnyOf, AllOf []Tag

@@ -11,7 +11,8 @@ import (
 
 // Shard gathers one shard's changes into a batch. It is for one goroutine, and
 // after an error it can only be closed. Its queues may be read by others.
-// It is exported for package pipeline: its lots are of an internal type.
+//
+// Deprecated: It is exported only for this module's own packages.
 type Shard struct {
 	// Cursor is the position that the next Commit stores.
 	*Cursor
@@ -34,6 +35,8 @@ type Shard struct {
 }
 
 // Shard opens the named shard, which must not be open already.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Shard(name string) (*Shard, error) {
 	record, err := s.register(name)
 	if err != nil {

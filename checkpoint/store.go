@@ -70,6 +70,8 @@ type meta struct {
 }
 
 // Recovery records that an operator chose to go on after a log had changed.
+//
+// Deprecated: It is exported only for this module's own packages.
 type Recovery struct {
 	Time   time.Time `json:"time"`
 	Reason string    `json:"reason"` // the operator's
@@ -210,6 +212,8 @@ func (s *Store) FixShards(n int) error {
 }
 
 // Recoveries returns the recorded recoveries, oldest first.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Recoveries() []Recovery {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -217,6 +221,8 @@ func (s *Store) Recoveries() []Recovery {
 }
 
 // RecordRecovery adds to the recoveries.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) RecordRecovery(r Recovery) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -3,13 +3,17 @@ package checkpoint
 import "bytes"
 
 // Undelivered holds the messages that one output could not deliver, under keys
-// that the output chooses. Each change is synced. It is for this module's service.
+// that the output chooses. Each change is synced.
+//
+// Deprecated: It is exported only for this module's own packages.
 type Undelivered struct {
 	store  *Store
 	prefix string
 }
 
 // Undelivered returns those of the named output.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Undelivered(output string) Undelivered {
 	return Undelivered{s, string(keyUndelivered) + output + "\x00"}
 }

@@ -12,14 +12,17 @@ import (
 )
 
 // View reads the lots as they stood at one moment. Close it soon: it keeps
-// Pebble from dropping old data. It is for this module's own packages: the lots
-// that it returns are of an internal type.
+// Pebble from dropping old data.
+//
+// Deprecated: It is exported only for this module's own packages.
 type View struct {
 	store *Store
 	at    *pebble.Snapshot
 }
 
 // View returns a view of the store as it is now.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (s *Store) View() *View { return &View{store: s, at: s.db.NewSnapshot()} }
 
 // Close releases the view and the lots read through it.

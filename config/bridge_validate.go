@@ -149,6 +149,8 @@ func (c Config) avoidOwnTopics(site Bus, pattern string) error {
 }
 
 // SiteBus returns the broker that a bridge's or output's bus stands for.
+//
+// Deprecated: It is exported only for this module's own packages.
 func (c Config) SiteBus(site Bus) Bus {
 	switch {
 	case site.URL != "":

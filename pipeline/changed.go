@@ -13,6 +13,8 @@ import (
 // a cursor, and changes nothing. Its error wraps ErrLogChanged if a shard would
 // stop, which takes a few seconds to confirm. The zero cursor stands for a new home
 // shard, which needs the log from its origin.
+//
+// Deprecated: It is exported only for this module's own packages.
 func CheckLog(ctx context.Context, source Source, at checkpoint.Cursor) error {
 	if at.Recovering {
 		return errRecovering
@@ -53,6 +55,8 @@ type gapMapper interface {
 // What the Mapper remembers is not used again, since a lost record may have replaced it.
 // keepMemory says that none did. It is followed only if no record will be read
 // twice, because an old record must not be mapped with values from its future.
+//
+// Deprecated: It is exported only for this module's own packages.
 func SkipChange(ctx context.Context, o Options, keepMemory bool) error {
 	if o.Mapper == nil {
 		return errors.New("only a forwarding shard can skip a change; a home shard needs Recover")
