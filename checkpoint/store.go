@@ -17,6 +17,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
+	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/pebblerig"
 )
 
@@ -111,6 +112,11 @@ func (s *Store) open(dir string) error {
 	}
 	if exists {
 		if err := s.inspect(dir); err != nil {
+			return err
+		}
+		// The last process may have died before it synced a new marker of the manifest.
+		// Pebble now removes the old one, and a power cut must not then take both.
+		if err := disk.SyncDir(files.OpenDir, dir); err != nil {
 			return err
 		}
 	}

@@ -241,3 +241,20 @@ func TestAFailedReadBehindAWriteIsNoDamage(t *testing.T) {
 	}
 	_ = b.closeReads() // It repeats the error.
 }
+
+// A killed process can leave its last changes to the folder unsynced. If the next one
+// removed a file first, a power cut could keep the removal and lose what replaced it.
+func TestOpeningSyncsTheFolderBeforeItChangesIt(t *testing.T) {
+	mem := vfs.NewMem()
+	openBench(t, Options{Rig: &pebblerig.Rig{FS: mem}}).close()
+	var synced atomic.Bool
+	files := errorfs.Wrap(mem, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileSync && op.Path == "data" {
+			synced.Store(true)
+		} else if (op.Kind == errorfs.OpRemove || op.Kind == errorfs.OpCreate) && !synced.Load() {
+			t.Errorf("%s is changed first", op.Path)
+		}
+		return nil
+	}))
+	openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+}

@@ -165,7 +165,9 @@ func (l *judgedLot) objectToCertificate(d *decision) string {
 	data, s, again := &d.Data, &l.settings, l.certified != ""
 	l.certified = data.Chip
 	undisturbed := !l.removal && l.first == nil
-	thrifty := s.Strategy != "halving" && s.EarlyStop == nil && undisturbed && (s.Size > 0 || s.MaxBad != nil) && l.crossChecks == 0
+	// A cross-check that a held result answers is never requested, but takes a number.
+	crossChecked := l.crossChecks > 0 || data.Contradicted > 0
+	thrifty := s.Strategy != "halving" && s.EarlyStop == nil && undisturbed && (s.Size > 0 || s.MaxBad != nil) && !crossChecked
 	// Where bad chips call everything good, only good ones accuse, and they always repeat it.
 	mustFail := l.crossChecks > 0 && l.liar == flattering && undisturbed && !l.wavered && !l.erred
 	switch {

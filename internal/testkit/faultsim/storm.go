@@ -38,7 +38,9 @@ func (w *world) hitInstance(in *instance) {
 	case w.live && w.dice.strike(stoppedCleanly):
 		p.stopping.Store(true)
 	case w.dice.strike(frozen):
-		in.frozenUntil.Store(time.Now().Add(w.upTo(pick(w.dice, time.Second, 4*time.Second))).UnixNano())
+		// A freeze is never cut short, since the stages already sleep until its end.
+		until := time.Now().Add(w.upTo(pick(w.dice, time.Second, 4*time.Second)))
+		in.frozenUntil.Store(max(until.UnixNano(), in.frozenUntil.Load()))
 	case w.dice.strike(nearlyFull):
 		in.heldUntil.Store(time.Now().Add(w.upTo(time.Second)).UnixNano())
 	}
