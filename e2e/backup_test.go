@@ -35,6 +35,7 @@ func TestBackupUnderLoadHoldsTheEmbeddedLog(t *testing.T) {
 	service, dir := proctest.Serve(t, proctest.Options{}), t.TempDir()
 	appendEvents(t, openBus(t, service.Bus), begin("open")...)
 	load := startLoad(t, service.Bus, 1)
+	load.want(1_000_000) // no rest during the backup
 	running, stopped := filepath.Join(dir, "running.zip"), filepath.Join(dir, "stopped.zip")
 	proctest.Start(t, "backup", "--data", service.Options.Data, running).Expect(0)
 	load.finish()
@@ -46,7 +47,7 @@ func TestBackupUnderLoadHoldsTheEmbeddedLog(t *testing.T) {
 		proctest.Start(t, "restore", "--data", data, file).Expect(0)
 		restored := proctest.Serve(t, proctest.Options{Data: data})
 		appendEvents(t, openBus(t, restored.Bus), end("open")...)
-		if v := judgeExactlyOnce(t, restored.Bus); v.Messages[event.ChipCertified] <= loadStations {
+		if v := judgeExactlyOnce(t, restored.Bus); v.Messages[event.ChipCertified] <= len(load.lots) {
 			t.Errorf("%s holds too little: %+v", file, v)
 		}
 		proctest.Start(t, "explain", "open", "--json", "--http", restored.HTTP).Expect(0, "x1")

@@ -91,7 +91,7 @@ func TestSimulateRepeatsASeedUnderNewIDs(t *testing.T) {
 	for i := range tests {
 		// Without --bus it finds the embedded server from the service's own setting.
 		simulate := proctest.Command{
-			Args: []string{"simulate", "--lots", "20", "--yield", "0.7", "--liar", "random", "--seed", "7"},
+			Args: []string{"simulate", "--lots", "20", "--size", "21", "--yield", "0.7", "--liar", "random", "--seed", "7"},
 			Env:  []string{"STREAMER_LISTEN=" + strings.TrimPrefix(service.Bus, "nats://")},
 		}.Start(t)
 		simulate.Expect(0)

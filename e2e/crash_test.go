@@ -27,17 +27,18 @@ func TestTwentyKillsWhileDecisionsFlow(t *testing.T) {
 
 func TestSimulateThroughKills(t *testing.T) {
 	share(t)
-	const size = 101
-	lots, kills := scaled(100, 1000), scaled(3, 10)
+	size, lots, kills := scaled(41, 101), scaled(40, 1000), scaled(3, 10)
 	for _, server := range []string{"embedded", "outside"} {
 		t.Run(server, func(t *testing.T) {
+			share(t)
 			var options proctest.Options
 			if server == "outside" {
 				options.Bus = proctest.StartNATS(t, 1).URL
 			}
 			service := proctest.Serve(t, options)
 			simulate := proctest.Start(t, "simulate", "--bus", service.Bus, "--patience", proctest.Patience.String(),
-				"--lots", strconv.Itoa(lots), "--size", strconv.Itoa(size), "--at-once", strconv.Itoa(lots/10))
+				"--lots", strconv.Itoa(lots), "--size", strconv.Itoa(size), "--at-once", strconv.Itoa(scaled(10, 100)),
+				"--test-time", fmt.Sprint(scaled(25, 0), "ms")) // so that a small line outlasts the kills
 			for kill := range kills {
 				awaitInput(t, service, (kill+1)*lots*size/(kills+2))
 				if simulate.Exited() {

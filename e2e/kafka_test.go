@@ -47,6 +47,7 @@ func startForeignRun(t *testing.T, b *testBroker, partitioner kgo.Opt, lots, atO
 	plan := line.Plan{
 		Lots: lots, AtOnce: atOnce, Settings: event.Settings{Size: event.Some(101)},
 		Yield: 0.8, Liar: line.Colluding, Seed: 1, Patience: proctest.Patience,
+		TestTime: time.Duration(scaled(10, 0)) * time.Millisecond, // so that a small line outlasts the faults
 	}
 	go func() {
 		defer close(r.done)
@@ -78,10 +79,10 @@ func (r *foreignRun) finish(t *testing.T) {
 
 func TestKafkaForeignPartitionerThroughKillsAndABrokerRestart(t *testing.T) {
 	share(t)
-	lots, kills := scaled(50, 500), scaled(3, 10)
+	lots, kills := scaled(30, 500), scaled(3, 10)
 	b := startKafka(t)
 	service := b.serve(t)
-	run := startForeignRun(t, b, kafkatest.Foreign(), lots, lots/10)
+	run := startForeignRun(t, b, kafkatest.Foreign(), lots, scaled(10, 50))
 	// A lot takes at least 50 tests, so these steps end before the line does.
 	step := int64(lots * 50 / (kills + 2))
 

@@ -17,8 +17,9 @@ import (
 )
 
 const (
-	loadStations = 8
 	loadTestTime = 2 * time.Millisecond
+	loadRest     = 2 * time.Second
+	lotsAhead    = 3 // that a station plays after flow without a rest
 )
 
 // loadSettings has every strategy, so that each meets every fault.
@@ -44,26 +45,41 @@ func connectLine(t *testing.T, b line.Bus) *line.Line {
 
 // load keeps decisions flowing in every shard while a test causes faults. Each
 // of its stations plays one lot after another, all in the same shard.
+//
+// A paced load saves the cores while a test waits for a time-out: a station rests
+// between lots, except for the lot that flow waits for and the few after it, in
+// which the test's next fault lands. It also has fewer stations and smaller lots.
+// With -full or -failovers, which measure pauses, the load is not paced.
 type load struct {
 	t        *testing.T
 	line     *line.Line
 	dice     *rand.Rand // for the test's own goroutine
+	paced    bool
 	stations sync.WaitGroup
 
 	mu       sync.Mutex
 	stopping bool
 	err      error
-	lots     [loadStations]int // ended
-	idle     int               // stations that have stopped
-	longest  time.Duration     // that a station has gone without a decision
+	begun    []int
+	lots     []int         // ended
+	wanted   []int         // a paced station rests once it has begun so many lots
+	changed  chan struct{} // is closed, and replaced, to end every rest
+	idle     int           // stations that have stopped
+	longest  time.Duration // that a station has gone without a decision
 }
 
 func startLoad(t *testing.T, url string, shards int) *load {
 	t.Helper()
-	l := &load{t: t, line: connectLine(t, openBus(t, url))}
+	l := &load{t: t, line: connectLine(t, openBus(t, url)), paced: !*full && *failovers == 0, changed: make(chan struct{})}
+	stations := 8
+	if l.paced {
+		stations = kafkaShards
+	}
+	l.begun, l.lots, l.wanted = make([]int, stations), make([]int, stations), make([]int, stations)
 	l.dice = newDice(t)
 	seed, name := l.dice.Uint64(), cryptorand.Text()[:6]
-	for station := range loadStations {
+	l.want(1)
+	for station := range stations {
 		l.stations.Go(func() { l.work(station, shards, name, rand.New(rand.NewPCG(seed, uint64(station)))) })
 	}
 	t.Cleanup(l.stations.Wait)
@@ -87,7 +103,14 @@ func (l *load) work(station, shards int, name string, rng *rand.Rand) {
 			continue
 		}
 		lot.Settings.Size = event.Some(11 + rng.IntN(15))
+		if l.paced {
+			lot.Settings.Size.Value = 7 + rng.IntN(5)
+			lot.Settings.MaxBad.Value /= 2
+		}
 		lot.Good, _ = line.Draw(rng, lot.Settings.Size.Value, 0.7, line.Bound(lot.Settings))
+		if rested := l.begin(station); rested {
+			heard = time.Now()
+		}
 		result, err := l.line.Play(l.t.Context(), lot)
 		if err == nil && result.Certified == "" {
 			err = fmt.Errorf("lot %s got no certificate: %+v", lot.ID, result.End)
@@ -96,6 +119,37 @@ func (l *load) work(station, shards int, name string, rng *rand.Rand) {
 			return
 		}
 	}
+}
+
+// begin counts a station's next lot, after a rest if nobody wants that lot yet.
+func (l *load) begin(station int) (rested bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if rested = l.paced && l.begun[station] >= l.wanted[station]; rested {
+		changed := l.changed
+		l.mu.Unlock()
+		select {
+		case <-changed:
+		case <-time.After(loadRest):
+		case <-l.t.Context().Done():
+		}
+		l.mu.Lock()
+	}
+	l.begun[station]++
+	return rested
+}
+
+// want has each station begin so many further lots without a rest, and returns
+// how many it will then have begun.
+func (l *load) want(lots int) []int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for station, n := range l.begun {
+		l.wanted[station] = n + lots
+	}
+	close(l.changed)
+	l.changed = make(chan struct{})
+	return slices.Clone(l.wanted)
 }
 
 func (l *load) ended(station int, err error) (goOn bool) {
@@ -132,13 +186,11 @@ func (l *load) await(what string, done func() bool) {
 // call. It returns the longest wait for a decision since the previous flow.
 func (l *load) flow() (pause time.Duration) {
 	l.t.Helper()
-	var before []int
+	wanted := l.want(1)
+	defer l.want(lotsAhead)
 	l.await("every station to play a lot", func() bool {
-		if before == nil {
-			before = slices.Clone(l.lots[:])
-		}
 		for station, n := range l.lots {
-			if n < before[station]+2 {
+			if n < wanted[station] {
 				return false
 			}
 		}
@@ -154,10 +206,11 @@ func (l *load) drift() { time.Sleep(time.Duration(l.dice.Int64N(int64(20 * time.
 // finish lets the lots on the line end.
 func (l *load) finish() {
 	l.t.Helper()
-	l.await("the last lots", func() bool {
-		l.stopping = true
-		return l.idle == loadStations
-	})
+	l.mu.Lock()
+	l.stopping = true
+	l.mu.Unlock()
+	l.want(1) // A resting station stops after its next lot.
+	l.await("the last lots", func() bool { return l.idle == len(l.lots) })
 	ctx, cancel := context.WithTimeout(l.t.Context(), proctest.Patience)
 	defer cancel()
 	if err := l.line.Flush(ctx); err != nil {

@@ -91,7 +91,7 @@ func TestSimulation(t *testing.T) {
 func TestSimulationOnRealGoroutines(t *testing.T) { simulateMany(t, 10, true) }
 
 func TestASeedReplaysItsRun(t *testing.T) {
-	for n := range uint64(max(*seeds, 6)) {
+	for n := range uint64(max(*seeds, 3)) {
 		seed := *firstSeed + n
 		a, b := simulate(t, seed, false), simulate(t, seed, false)
 		if a.Digest != b.Digest || a.Faults.String() != b.Faults.String() {

@@ -12,16 +12,17 @@ const Patience = 2 * time.Minute
 // Eventually waits until check returns nil. It fails the test with the last error.
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()
-	deadline := time.Now().Add(Patience)
-	for pause := time.Millisecond; ; pause = min(2*pause, 25*time.Millisecond) {
+	began := time.Now()
+	for {
 		err := check()
 		if err == nil {
 			return
 		}
-		if time.Now().After(deadline) {
+		if time.Since(began) > Patience {
 			t.Fatalf("after %s: %v", Patience, err)
 		}
-		time.Sleep(pause)
+		// A check can be costly, so the longer the wait, the rarer the checks.
+		time.Sleep(min(2*time.Millisecond+time.Since(began)/4, 100*time.Millisecond))
 	}
 }
 
