@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"crypto/rand"
 	"fmt"
 	"os"
 	"os/exec"
@@ -20,13 +21,24 @@ type browser struct {
 	ctx context.Context
 }
 
+// everyPage asks for the slow tests too, and makes a missing browser a failure. .ci/run sets it.
+var everyPage = os.Getenv("STREAMERTEST_BROWSER") == "1"
+
+// slow skips a test unless every page is asked for. A browser takes seconds of a core for each.
+func slow(t *testing.T) {
+	t.Helper()
+	if !everyPage {
+		t.Skip("set STREAMERTEST_BROWSER=1 to test every page")
+	}
+}
+
 func findChromium(t *testing.T) string {
 	for _, name := range []string{"chromium", "chromium-browser", "google-chrome"} {
 		if path, err := exec.LookPath(name); err == nil {
 			return path
 		}
 	}
-	if os.Getenv("STREAMERTEST_BROWSER") == "1" {
+	if everyPage {
 		t.Fatal("STREAMERTEST_BROWSER is set, but no Chromium is on PATH")
 	}
 	t.Skip("no Chromium is on PATH, so the page is not tested")
@@ -39,6 +51,8 @@ func newBrowser(t *testing.T) *browser {
 		chromedp.ExecPath(findChromium(t)), chromedp.DisableGPU, chromedp.WSURLReadTimeout(patience),
 		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
 		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
+		// Each of these features would start further processes.
+		chromedp.Flag("disable-features", "Translate,BackForwardCache,SpareRendererForSitePerProcess,WebUIOmniboxPopup,WebUIOmniboxAimPopup"),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
 	)
 	ctx, stopProcess := chromedp.NewExecAllocator(context.Background(), options...)
@@ -78,9 +92,15 @@ func (b *browser) do(steps ...chromedp.Action[chromedp.Void]) {
 	run(b, chromedp.Steps(steps...))
 }
 
+// visit loads the page anew. A new query makes sure of that where only the fragment
+// differs, and costs less than the new process that a detour to a blank page would.
 func (b *browser) visit(url string) {
 	b.t.Helper()
-	b.do(chromedp.Navigate("about:blank"), chromedp.Navigate(url))
+	address, fragment, found := strings.Cut(url, "#")
+	if address += "?" + rand.Text(); found {
+		address += "#" + fragment
+	}
+	b.do(chromedp.Navigate(address))
 }
 
 func (b *browser) click(selector string) {

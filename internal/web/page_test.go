@@ -14,27 +14,34 @@ import (
 )
 
 func TestPage(t *testing.T) {
+	t.Parallel()
 	tab := newBrowser(t)
 	for _, c := range []struct {
 		name string
 		run  func(*testing.T, *pageTest)
 		cfg  config.HTTP
+		slow bool
 	}{
 		{name: "overview", run: testOverview},
 		{name: "lot", run: testLotPage},
-		{name: "ids", run: testHostileIDs},
+		{name: "ids", run: testHostileIDs, slow: true},
 		{name: "trouble", run: testTrouble},
 		{name: "token", run: testBrowserToken, cfg: config.HTTP{Token: config.NewSecret("s3cret")}},
-		{name: "doubts", run: testDoubtsOnThePage},
-		{name: "sampled", run: testASampledLotsPage},
-		{name: "chips", run: testChipsAndDownloads},
-		{name: "certificate", run: testCertificatePage},
-		{name: "jigs", run: testJigsPage},
-		{name: "trend", run: testTrendPage},
-		{name: "output", run: testAFailingOutputFits},
-		{name: "shift", run: testAShift},
+		{name: "doubts", run: testDoubtsOnThePage, slow: true},
+		{name: "sampled", run: testASampledLotsPage, slow: true},
+		{name: "chips", run: testChipsAndDownloads, slow: true},
+		{name: "certificate", run: testCertificatePage, slow: true},
+		{name: "jigs", run: testJigsPage, slow: true},
+		{name: "trend", run: testTrendPage, slow: true},
+		{name: "output", run: testAFailingOutputFits, slow: true},
+		{name: "shift", run: testAShift, slow: true},
 	} {
-		t.Run(c.name, func(t *testing.T) { c.run(t, &pageTest{&browser{t, tab.ctx}, newRig(t, c.cfg)}) })
+		t.Run(c.name, func(t *testing.T) {
+			if c.slow {
+				slow(t)
+			}
+			c.run(t, &pageTest{&browser{t, tab.ctx}, newRig(t, c.cfg)})
+		})
 	}
 }
 

@@ -194,6 +194,7 @@ func TestPageStationPlaysAGradedLotByKeyboardAlone(t *testing.T) {
 }
 
 func TestPageStationAtAStatedRiskAndByTouch(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	b := newBench(t)
 	const stem = "WAFER-2291/DIE-00"
@@ -238,6 +239,7 @@ func TestPageStationAtAStatedRiskAndByTouch(t *testing.T) {
 }
 
 func TestPageStationSaysHowToTurnWritingOn(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	b := bench{browser: newBrowser(t)}
 	b.visit(newRig(t, config.HTTP{}).server.URL() + "/station")
