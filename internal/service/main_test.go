@@ -1,0 +1,9 @@
+package service
+
+import (
+	"testing"
+
+	"example.com/bcestream/internal/testkit/proctest"
+)
+
+func TestMain(m *testing.M) { proctest.Main(m) }

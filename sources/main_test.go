@@ -1,0 +1,9 @@
+package sources_test
+
+import (
+	"testing"
+
+	"example.com/bcestream/internal/testkit/proctest"
+)
+
+func TestMain(m *testing.M) { proctest.Main(m) }
