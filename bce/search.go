@@ -7,8 +7,8 @@ import (
 )
 
 // Search is the search of one lot, as a state machine. Add, Remove, SetBound,
-// Close and Resolve are its inputs; after any of them, call Next until it says
-// Wait. The same calls always give the same steps.
+// Close and Resolve (or Report, which takes both verdicts) are its inputs; after any
+// of them, call Next until it says Wait. The same calls always give the same steps.
 //
 // A call touches a number of records that depends on the jigs but not on the
 // lot, and the steps of a whole search are linear in its chips.

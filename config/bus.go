@@ -29,7 +29,7 @@ func (b *Bus) normalize() (login Bus) {
 		servers = strings.ReplaceAll(servers, ","+servers[:first+1], ",")
 		last := strings.LastIndexByte(servers, '@')
 		user, password, hasPassword := strings.Cut(servers[:last], ":")
-		if servers = servers[last+1:]; hasPassword || strings.EqualFold(scheme, "kafka") {
+		if servers = servers[last+1:]; hasPassword || (Bus{URL: strings.ToLower(scheme)}).protocol().userInURL {
 			b.User, b.Password = unescape(user), NewSecret(unescape(password))
 			login.Password = b.Password
 		} else {
@@ -68,8 +68,11 @@ func (b Bus) validate() error {
 	scheme, servers, _ := strings.Cut(b.URL, "://")
 	defaultPort, known := b.protocol().ports[scheme]
 	if !known {
-		return errors.New("bus.url must start with nats://, tls:// (NATS over TLS), ws://, wss:// (NATS over WebSocket) or kafka://; " +
-			"a bridge or an output may also use mqtt://, mqtts://, amqp:// or amqps://")
+		var all []string
+		for _, p := range protocols {
+			all = append(all, p.schemes)
+		}
+		return errors.New("bus.url must start with one of: " + strings.Join(all, "; "))
 	}
 	if i, allowed := strings.IndexAny(servers, "/?"), b.protocol().suffix; i >= 0 && allowed != nil && allowed(servers[i:]) {
 		servers = servers[:i]

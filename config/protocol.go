@@ -13,9 +13,12 @@ import (
 
 // protocol holds the rules for the settings of one kind of broker.
 type protocol struct {
-	name  string
-	ports map[string]string // by URL scheme: the default port, or "" if there is none
-	own   string            // what follows <prefix>.in in the service's own topics
+	name    string
+	ports   map[string]string // by URL scheme: the default port, or "" if there is none
+	own     string            // what follows <prefix>.in in the service's own topics
+	schemes string            // for the error that lists them all
+	// userInURL: a login without a password is a user, not a token. sessions: a bridge may have a client_id.
+	userInURL, sessions bool
 	// suffix, if not nil, says what may follow the last server, from its / or ? on.
 	suffix func(string) bool
 	// subject, if not nil, writes a topic or filter as a NATS subject, for finding overlaps.
@@ -62,6 +65,7 @@ var (
 
 var natsProtocol = protocol{
 	name: "nats", ports: map[string]string{"nats": "4222", "tls": "4222", "ws": "80", "wss": "443"}, own: ".>",
+	schemes: "nats://, tls:// (NATS over TLS), ws:// or wss:// (NATS over WebSocket)",
 	bus: func(b Bus) error {
 		subject := func(key, value string) error {
 			return refuseIf(value != "" && !natsSubject.MatchString(value), "%s is %q; it must be a NATS subject without wildcards", key, value)
@@ -86,7 +90,7 @@ var natsProtocol = protocol{
 }
 
 var kafkaProtocol = protocol{
-	name: "kafka", ports: map[string]string{"kafka": ""},
+	name: "kafka", ports: map[string]string{"kafka": ""}, schemes: "kafka://", userInURL: true,
 	bus: func(b Bus) error {
 		if logins := b.logins(); len(logins) > 0 && b.User == "" {
 			return fmt.Errorf("%s is for NATS; for Kafka give bus.sasl, bus.user and bus.password", logins[0])

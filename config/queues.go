@@ -18,7 +18,7 @@ var (
 )
 
 var mqttProtocol = protocol{
-	name: "mqtt", ports: map[string]string{"mqtt": "1883", "mqtts": "8883"},
+	name: "mqtt", ports: map[string]string{"mqtt": "1883", "mqtts": "8883"}, schemes: "mqtt:// or mqtts:// (for a bridge or an output)", sessions: true,
 	suffix:  func(suffix string) bool { return strings.TrimPrefix(suffix, "/") == "?version=3.1.1" },
 	subject: strings.NewReplacer(".", "\x00", "*", "\x01", ">", "\x02", "/", ".", "+", "*", "#", ">").Replace,
 	bus:     func(b Bus) error { return onlyLoginAndTLS(b, "MQTT") },
@@ -35,7 +35,7 @@ var mqttProtocol = protocol{
 }
 
 var amqpProtocol = protocol{
-	name: "amqp", ports: map[string]string{"amqp": "5672", "amqps": "5671"},
+	name: "amqp", ports: map[string]string{"amqp": "5672", "amqps": "5671"}, schemes: "amqp:// or amqps:// (for a bridge or an output)",
 	suffix: func(virtualHost string) bool {
 		_, err := url.PathUnescape(virtualHost)
 		return err == nil && !strings.ContainsAny(virtualHost, "?,")
@@ -59,7 +59,7 @@ func (c Config) validateClientID(b Bridge) error {
 	shares := func(other Bridge) bool {
 		return other.Name != b.Name && other.ClientID == b.ClientID && c.sameBroker(other.Bus, b.Bus)
 	}
-	return cmp.Or(refuseIf(b.Bus.Protocol() != mqttProtocol.name, "client_id is for MQTT; remove it"),
+	return cmp.Or(refuseIf(!b.Bus.protocol().sessions, "client_id is for MQTT; remove it"),
 		refuseIf(!mqttClient.MatchString(b.ClientID), "client_id is %q; it may have up to 256 characters, and no wildcard or control character", b.ClientID),
 		refuseIf(slices.ContainsFunc(c.Bridges, shares), "another bridge has client_id %q, so each would evict the other; give each its own", b.ClientID))
 }

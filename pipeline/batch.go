@@ -32,8 +32,8 @@ type batch struct {
 	makeRoom  func(context.Context) error
 	hold      func() error // may be nil
 	maxOutbox uint64
-	// publisherBlocked is true while a pause would do nothing to empty the outbox
-	// of decisions, which then does not count towards maxOutbox.
+	// publisherBlocked is true while the publisher may send nothing. Pausing intake could
+	// not empty the outbox then, so waiting decisions do not count towards maxOutbox.
 	publisherBlocked func() bool
 	paused           *retry.Outage
 }

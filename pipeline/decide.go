@@ -77,7 +77,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	if cursor.Item == 0 {
 		d.recorder.Skipped()
 	}
-	d.receipts.End(int(cursor.Item))
+	d.receipts.End(cursor.Item)
 	cursor.Partial, cursor.Item = false, 0
 	return nil
 }
@@ -127,8 +127,8 @@ func (d *decider) asItsLotReads(item *event.Item, headers []event.Header) error 
 	return nil
 }
 
-// untrimmedLot returns a lot's id with the framing that rules 2 have trimmed from
-// it, if rules 1 opened a lot under that name.
+// untrimmedLot returns a lot's id with the framing that rules 2 have trimmed from it (the
+// bytes that a scanner puts around an id), if rules 1 opened a lot under that name.
 func (d *decider) untrimmedLot(id string, raw []byte, headers []event.Header) (string, error) {
 	if plainASCII(raw) {
 		return id, nil

@@ -18,8 +18,8 @@ const (
 	// A broker that is starting up can deny a log or understate it, so a change
 	// must last this long to be believed.
 	confirmTime = 3 * time.Second
-	// A tolerant shard whose log was rewound cannot tell from where it differs,
-	// and goes back this far.
+	// A shard that reads on in a changed log (Options.Tolerant) cannot tell from where
+	// a rewound one differs, and goes back this far.
 	rewindMargin = 1000
 	notConnected = math.MaxUint64
 )
@@ -232,7 +232,7 @@ func (f *follower) checkLast(batch *Batch) (again bool, err error) {
 		}
 		return true, nil
 	}
-	// In a dense or compacted log a missing record was deleted, not replaced.
+	// In a log that uses every offset (Dense) or is compacted, a missing record was deleted, not replaced.
 	if f.at.Partial || !f.extent.Dense && !f.extent.Compacted {
 		return false, logChanged(f.extent.Name, expected, "none there")
 	}

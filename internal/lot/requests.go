@@ -42,8 +42,8 @@ func (l *Lot) ask(test bce.Test, crossCheck bool) {
 
 // mayAskAgain reports whether the search may come upon a pair that has a result,
 // which is so only after a cross-check or a spider's fresh start. That result must
-// stand, since a second one could not be told from its redelivery. Votes can:
-// they name their test.
+// stand, since a second one could not be told from its redelivery. A lot that grades
+// by repeated tests is exempt, because each of its results names its test.
 func (l *Lot) mayAskAgain() bool { return (l.suspect != bce.None || l.isSpider()) && !l.voting() }
 
 func (l *Lot) attempt(r *request) {

@@ -46,7 +46,7 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 		return false, l.reject(event.InvalidField, "b_says is missing; it must be good or bad, unless the lot was opened with one_way")
 	}
 
-	if l.voting() {
+	if l.voting() { // It grades by repeated tests of a pair, so a result must name its test.
 		i, past, rejection := l.findNumbered(e)
 		if i >= 0 {
 			l.answer(i, e, got)
@@ -139,7 +139,7 @@ func (l *Lot) resolve(r *request, got result) (contradicts bool) {
 		aSaysGood, bSaysGood = got.aSays == event.Good, got.bSays == event.Good
 		if l.certified == "" {
 			l.listIfAgainst(r, got)
-		} else if r.crossCheck || !l.oneWay() && aSaysGood != bSaysGood { // no other can: b has no grade yet
+		} else if r.crossCheck || !l.oneWay() && aSaysGood != bSaysGood { // Any other result is just the first word on b, which has no grade to contradict.
 			contradicts = l.reportIfContradicts(r.a, r.b, got, r.Number)
 		}
 	}

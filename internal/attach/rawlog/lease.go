@@ -79,7 +79,8 @@ func (c *Copier) hold(ctx context.Context, lease pipeline.Bookmark) {
 }
 
 // renew lets the lease run out while reading fails, since another instance may be
-// able to reach the broker. The lease's Next tells the standbys this reader's state.
+// able to reach the broker. A lease has no offset, so its field Next carries this reader's
+// state (connecting or reading) to the standbys.
 func (c *Copier) renew(ctx context.Context, lease pipeline.Bookmark) (held bool, err error) {
 	ctx, cancel := context.WithTimeout(ctx, leaseTime)
 	defer cancel()

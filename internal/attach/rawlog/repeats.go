@@ -101,9 +101,9 @@ func (h *history) places(f fingerprint) (places []int) {
 // What proves a repeat is the sender's id, or its place. Messages are stored and
 // acknowledged in order, so those that were stored but not acknowledged are the very
 // end of the log, and a new subscription delivers them first. Deliveries that follow
-// the log are therefore held back until they reach its end, and then dropped. Where
-// the evidence is unclear they are stored after a gap, which makes the bridge refuse
-// the values that it remembered before.
+// the log are therefore set aside until they reach its end, and then dropped. Where
+// the evidence is unclear they are stored after a gap: a marker of possible loss,
+// which makes the bridge refuse the values that it remembered before.
 type deduplicator struct {
 	*history
 	begun bool // a delivery that could be a repeat has come

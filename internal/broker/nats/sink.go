@@ -21,8 +21,8 @@ func NewSink(js jetstream.JetStream, stream, subject string) pipeline.Sink {
 }
 
 // sink publishes shard 0 of 1. Every write states the sequence that it must
-// follow, so the server fences the slower of two publishers. That is safe only
-// while no stamp up to sequence last is above mark's: see skipForeign.
+// follow, so the server fences the slower of two publishers. So the field last may
+// pass a message only if that is no newer decision than mark: see skipForeign.
 type sink struct {
 	link            *link
 	stream, subject string
