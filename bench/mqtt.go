@@ -102,7 +102,8 @@ func (p *player) startMosquitto(ctx context.Context) (settings string, err error
 	if p.route != mqttBothWays {
 		return settings, nil
 	}
-	jig := site.Subscriber{Topic: "decisions", ClientID: "jig", OnNewSession: func() error { return nil }}
+	ignore := func(bool) error { return nil }
+	jig := site.Subscriber{Topic: "decisions", ClientID: "jig", OnAsk: ignore, OnSession: ignore}
 	for began := time.Now(); line.decisions == nil && time.Since(began) < time.Minute; time.Sleep(50 * time.Millisecond) {
 		line.decisions, err = line.client.Subscribe(ctx, jig)
 	}

@@ -26,10 +26,11 @@ type Subscriber struct {
 	ClientID string
 	// Former is the topic of the session's last subscription, if it had one.
 	Former string
-	// OnNewSession is called, before anything is received, if the broker had no
-	// session. If it fails the new session is discarded, so that the next reader,
-	// on whichever instance, finds out too.
-	OnNewSession func() error
+	// OnAsk is called with true before each request for the session, which creates one
+	// if there is none, and with false if the broker turns that request away.
+	OnAsk func(open bool) error
+	// OnSession is called before anything is received. kept is false if the session is new.
+	OnSession func(kept bool) error
 }
 
 // Subscription receives in the broker's order, for one goroutine. What it has not

@@ -109,7 +109,7 @@ func (c *Copier) copyOnce(ctx context.Context) error {
 		if moved {
 			heard = time.Now()
 		}
-		if len(d.held) == 0 {
+		if d.mayAcknowledge() {
 			if err := subscription.Ack(); err != nil {
 				return err
 			}
@@ -118,19 +118,43 @@ func (c *Copier) copyOnce(ctx context.Context) error {
 }
 
 // subscribe stores a gap if the broker has lost a session or a queue that we once had.
+//
+// A broker says only once that a session is new. So the bookmark's Next says from before
+// each request until its answer has been dealt with that a request is open, and a reader
+// who finds one that was left open must take the session for new.
 func (c *Copier) subscribe(ctx context.Context, d *deduplicator) (broker.Subscription, error) {
 	mark := c.Bus.Bookmark("subscription/" + c.Bridge.Name)
 	former, err := mark.Load(ctx)
 	if err != nil {
 		return nil, err
 	}
+	const requestOpen = 1
+	open, missed := former.Next == requestOpen, false
+	note := func(isOpen bool) error {
+		p := pipeline.Progress{Log: former.Log, Owner: c.Instance}
+		if open = isOpen; open {
+			p.Next = requestOpen
+		}
+		return mark.Store(ctx, p)
+	}
 	subscription, err := c.Queue.Subscribe(ctx, broker.Subscriber{
 		Topic: c.Bridge.Topic, Former: former.Log, ClientID: cmp.Or(c.Bridge.ClientID, "streamer-"+c.Prefix+"-"+c.Bridge.Name),
-		OnNewSession: func() error {
-			if former.Log != "" || len(d.recent) > 0 {
+		OnAsk: func(asking bool) error {
+			missed = missed || asking && open
+			return note(asking || missed)
+		},
+		OnSession: func(kept bool) error {
+			switch {
+			case former.Log == "" && len(d.recent) == 0:
+			case !kept:
 				d.gap("the broker has forgotten this bridge's session, with whatever waited in it")
+			case missed:
+				d.gap("an attempt to connect was cut short, so it is not known whether the broker had kept this bridge's session")
 			}
-			return c.store(ctx, d)
+			if err := c.store(ctx, d); err != nil {
+				return err
+			}
+			return note(false)
 		},
 	})
 	if errors.Is(err, broker.ErrNoQueue) && former.Log == c.Bridge.Topic && !c.queueGone {

@@ -110,7 +110,7 @@ type deduplicator struct {
 	// following has an entry for each run of the history that the deliveries so far
 	// match: the index of the fingerprint that would continue it.
 	following []int
-	held      []broker.Delivery // neither stored nor to be acknowledged yet
+	held      []broker.Delivery // neither stored nor dropped yet
 	sawFirst  bool              // a first delivery has come since the last gap
 	resumed   bool              // a copy has been marked as this subscription's first
 
@@ -145,6 +145,16 @@ func (d *deduplicator) admit(m broker.Delivery) {
 		d.sawFirst = true
 	}
 	d.store(&m, f)
+}
+
+// sureRun is how many deliveries with the packet ids and contents of a run of the
+// history show that this run is their copy.
+const sureRun = 8
+
+// mayAcknowledge reports whether the log has all deliveries, once the copies are stored.
+// A long run cannot wait for its end: a broker may send no more until it is acknowledged.
+func (d *deduplicator) mayAcknowledge() bool {
+	return len(d.held) == 0 || len(d.held) >= sureRun && d.held[0].PacketID != 0
 }
 
 // follows reports whether a delivery continues a run of the history.

@@ -19,7 +19,7 @@ func (c *conn) version() string {
 // nothing from a bridge that runs.
 func (s *site) CheckBridge(ctx context.Context, b config.Bridge) ([]pipeline.Source, []broker.Finding, error) {
 	id := temporaryID()
-	c, err := s.connect(ctx, id, false)
+	c, err := s.connect(ctx, id, nil)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -40,7 +40,7 @@ func (s *site) CheckBridge(ctx context.Context, b config.Bridge) ([]pipeline.Sou
 }
 
 func (s *site) CheckOutput(ctx context.Context, o config.Output) ([]broker.Finding, error) {
-	c, err := s.connect(ctx, temporaryID(), false)
+	c, err := s.connect(ctx, temporaryID(), nil)
 	if err != nil {
 		return nil, err
 	}

@@ -48,13 +48,25 @@ type conn struct {
 	keepAlive      time.Duration
 }
 
-// connect speaks version 5, unless the URL or the broker's answer say otherwise.
-func (s *site) connect(ctx context.Context, clientID string, lasting bool) (c *conn, err error) {
-	h := hello{clientID: clientID, user: s.cfg.User, password: s.cfg.Password.Reveal(), lasting: lasting}
+// connect speaks version 5, unless the URL or the broker's answer say otherwise. It
+// asks for a lasting session if it is given a broker.Subscriber's OnAsk.
+func (s *site) connect(ctx context.Context, clientID string, onAsk func(open bool) error) (c *conn, err error) {
+	h := hello{clientID: clientID, user: s.cfg.User, password: s.cfg.Password.Reveal(), lasting: onAsk != nil}
+	if !h.lasting {
+		onAsk = func(bool) error { return nil }
+	}
 	using := func(version codec) error {
-		return s.servers.Connect(ctx, func(_ context.Context, nc net.Conn, _ string) error {
+		return s.servers.Connect(ctx, func(ctx context.Context, nc net.Conn, _ string) error {
+			if err := onAsk(true); err != nil {
+				return err
+			}
 			c = &conn{Conn: nc, codec: version, in: bufio.NewReaderSize(nc, 256<<10), out: bufio.NewWriterSize(nc, 32<<10)}
-			return c.handshake(h)
+			err := c.handshake(h)
+			// A closed connection counts as turned away: a proxy does that while its broker is down.
+			if err != nil && ctx.Err() == nil {
+				err = errors.Join(err, onAsk(false))
+			}
+			return err
 		})
 	}
 	if strings.HasSuffix(s.cfg.URL, "?version=3.1.1") {

@@ -69,7 +69,7 @@ func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 
 func (s *site) send(ctx context.Context, messages []broker.SiteMessage) (err error) {
 	if s.sender == nil {
-		if s.sender, err = s.connect(ctx, temporaryID(), false); err != nil {
+		if s.sender, err = s.connect(ctx, temporaryID(), nil); err != nil {
 			return err
 		}
 		s.idle = time.AfterFunc(s.sender.keepAlive, func() { s.Close() })

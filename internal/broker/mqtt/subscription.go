@@ -31,15 +31,13 @@ type subscription struct {
 }
 
 func (s *site) Subscribe(ctx context.Context, to broker.Subscriber) (broker.Subscription, error) {
-	c, err := s.connect(ctx, to.ClientID, true)
+	c, err := s.connect(ctx, to.ClientID, to.OnAsk)
 	if err != nil {
 		return nil, err
 	}
-	if !c.sessionPresent {
-		if err := to.OnNewSession(); err != nil {
-			c.leave()
-			return nil, errors.Join(err, s.discardSession(context.WithoutCancel(ctx), to.ClientID))
-		}
+	if err := to.OnSession(c.sessionPresent); err != nil {
+		c.leave()
+		return nil, err
 	}
 	sub := newSubscription(ctx, c, to.ClientID)
 	if err := sub.start(to.Topic, to.Former); err != nil {
@@ -47,16 +45,6 @@ func (s *site) Subscribe(ctx context.Context, to broker.Subscriber) (broker.Subs
 		return nil, err
 	}
 	return sub, nil
-}
-
-func (s *site) discardSession(ctx context.Context, clientID string) error {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	c, err := s.connect(ctx, clientID, false)
-	if err == nil {
-		c.leave()
-	}
-	return err
 }
 
 func newSubscription(ctx context.Context, c *conn, clientID string) *subscription {

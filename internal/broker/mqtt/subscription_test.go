@@ -37,7 +37,8 @@ func TestABacklogIsReadBeforeTheSubscriptionIsAnswered(t *testing.T) {
 	}()
 
 	site, _ := openSite(config.Bus{URL: "mqtt://" + listener.Addr().String()}, nil)
-	s, err := site.(broker.Queue).Subscribe(t.Context(), broker.Subscriber{Topic: "t", ClientID: "c"})
+	ignore := func(bool) error { return nil }
+	s, err := site.(broker.Queue).Subscribe(t.Context(), broker.Subscriber{Topic: "t", ClientID: "c", OnAsk: ignore, OnSession: ignore})
 	if err != nil {
 		t.Fatal(err)
 	}
