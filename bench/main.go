@@ -153,7 +153,7 @@ func (r *rig) play(ctx context.Context, b broker, w workload) error {
 			p.stop()
 		}
 	}()
-	for round := range 1 + r.Repeats {
+	for round := range 1 + w.rounds(r.Repeats) {
 		job, turn := w.round(round)
 		for i := range w.sides {
 			if round == 0 {
@@ -185,7 +185,7 @@ func (r *rig) play(ctx context.Context, b broker, w workload) error {
 // build compiles a Go program as a release does, once.
 func (r *rig) build(ctx context.Context, pkg, name string) (string, error) {
 	file := filepath.Join(r.work, name)
-	return file, r.once(ctx, name, []string{"CGO_ENABLED=0"}, "go", "build", "-C", r.root, "-o", file, pkg)
+	return file, r.once(ctx, name, []string{"CGO_ENABLED=0"}, "go", "build", "-C", r.root, "-pgo", "cmd/streamer/release.pgo", "-o", file, pkg)
 }
 
 // buildPeer compiles the peer once, and returns its class path.

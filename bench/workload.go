@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"math/rand/v2"
+	"strings"
 	"time"
 )
 
@@ -18,6 +19,15 @@ type workload struct {
 	round func(n int) (quota, turn)
 }
 
+// rounds returns how many to record. The cost of tracing is far less than one round
+// differs from the next, so it takes many short ones.
+func (w workload) rounds(repeats int) int {
+	if strings.HasSuffix(w.name, "-tracing") {
+		return 10 * repeats
+	}
+	return repeats
+}
+
 type turn func(context.Context, *player) (figures, error)
 
 // workloads lists them all. scale shrinks them, for a quick trial.
@@ -25,15 +35,18 @@ func workloads(scale float64) []workload {
 	n := func(full int) int { return max(int(float64(full)*scale), 5) }
 	alone := []side{streamerSide}
 	standard := backlogOf(shape{waves: 1, lots: 1000, size: n(500) + 1})
+	short := backlogOf(shape{waves: 1, lots: 1000, size: n(100) + 1})
 	return []workload{
-		{"nats-backlog", false, []side{relaySide, streamerSide, tracedSide}, standard},
+		{"nats-backlog", false, []side{relaySide, streamerSide}, standard},
+		{"nats-tracing", false, []side{streamerSide, tracedSide}, short},
 		{"nats-idle", false, []side{relaySide, streamerSide}, loops(1, n(500))},
 		{"nats-loops", false, []side{relaySide, streamerSide}, loops(1000, n(50))},
 		{"embedded-idle", false, []side{natsJigSide, httpJigSide}, loops(1, n(500))},
 		{"mqtt-idle", false, []side{streamerSide, mqttJigSide}, loops(1, n(500))},
 		{"mqtt-backlog", false, []side{natsBridgeSide, mqttBridgeSide}, backlogOf(shape{waves: 1, lots: 1000, size: n(50) + 1})},
 		{"nats-open-lots", false, alone, openLots(n(1_000_000))},
-		{"kafka-backlog", true, []side{relaySide, streamerSide, shardedSide, tracedSide, peerDefault, peerTuned, peerLoose}, standard},
+		{"kafka-backlog", true, []side{relaySide, streamerSide, shardedSide, peerDefault, peerTuned, peerLoose}, standard},
+		{"kafka-tracing", true, []side{streamerSide, tracedSide}, short},
 		{"kafka-idle", true, []side{relaySide, streamerSide, peerDefault, peerIdle, peerLooseLoops}, loops(1, n(500))},
 		{"kafka-loops", true, []side{relaySide, streamerSide, peerDefault, peerBusy, peerLooseLoops}, loops(1000, n(50))},
 		// Each pair has as many events, so that only the one dimension differs.
