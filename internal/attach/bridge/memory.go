@@ -24,6 +24,7 @@ const (
 	slotPrefix    = "s" // slot -> key
 	valuePrefix   = "v" // key -> "slot value"
 	settingPrefix = "o" // key -> setting; absent for a value of an earlier release
+	changerPrefix = "c" // key -> the last message to read and then change it; see isRepeat
 	doubtsKey     = "d" // -> list of doubts
 )
 
@@ -61,6 +62,8 @@ type store struct {
 
 	atMostOnce bool // the message has atMostOnceHeader
 
+	uses map[string]use
+
 	doubts          []doubt
 	loaded, changed bool
 }
@@ -95,6 +98,7 @@ func (s *store) entry(key string) (slot, value string) {
 // recall returns text, true or false, or nil. It fails for a value that is stale.
 func (s *store) recall(key string) (any, error) {
 	_, value := s.entry(key)
+	s.noteUse(key, value, false)
 	cause, isStale := strings.CutPrefix(value, staleMark)
 	if value != "" && !isStale {
 		cause, isStale = s.doubted(key)
@@ -133,7 +137,8 @@ func (s *store) remember(key string, value any, rule string) {
 	case stale:
 		text = staleMark + text
 	}
-	if _, old := s.entry(key); old != text {
+	_, old := s.entry(key)
+	if s.noteUse(key, old, true); old != text {
 		s.takeSlot(key, text)
 	}
 	s.put(settingPrefix+key, setting{lastNumber(s.loadDoubts()), s.from, rule, s.atMostOnce})
@@ -146,6 +151,7 @@ func (s *store) takeSlot(key, value string) {
 		if itsSlot, _ := s.entry(oldest); itsSlot == slot {
 			s.memory.Remember(valuePrefix+oldest, "")
 			s.memory.Remember(settingPrefix+oldest, "")
+			s.memory.Remember(changerPrefix+oldest, "")
 		}
 	}
 	s.memory.Remember(slotPrefix+slot, key)

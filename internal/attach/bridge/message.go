@@ -96,6 +96,9 @@ func (p *pass) message() {
 	if len(p.outcomes) == 0 {
 		p.emptyMessage()
 	}
+	if p.isRepeat() {
+		p.outcomes = []Outcome{{Rule: p.outcome.Rule, Effects: []Effect{{Note: "repeats an earlier message, and is not mapped again"}}}}
+	}
 }
 
 func (p *pass) begin(d mapping.Document, body any) {

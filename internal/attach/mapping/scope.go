@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/expr-lang/expr"
@@ -32,6 +33,8 @@ type Scope struct {
 
 	Form    Form           `expr:"-"`
 	Headers []event.Header `expr:"-"`
+	// HeadersRead gathers those that an expression has found, each once.
+	HeadersRead []event.Header `expr:"-"`
 	// Recall returns what is remembered under a key, or nil. It may be nil.
 	Recall func(key string) (any, error) `expr:"-"`
 
@@ -186,6 +189,9 @@ func (s *Scope) header(name string) any {
 		if found == nil || h.Value < found.(string) {
 			found = h.Value
 		}
+	}
+	if value, ok := found.(string); ok && !slices.Contains(s.HeadersRead, event.Header{Key: name, Value: value}) {
+		s.HeadersRead = append(s.HeadersRead, event.Header{Key: name, Value: value})
 	}
 	return found
 }
