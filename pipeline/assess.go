@@ -134,7 +134,7 @@ func (s *assessed) checkOwn(stamp Stamp) error {
 
 func outcomeAfter(d *event.Decision, before lot.State) lot.State {
 	switch {
-	case d.Type == event.ResultDisputed:
+	case d.Type == event.ResultDisputed || d.Type == event.ResultContradicted:
 		return before
 	case d.Type == event.ChipCertified:
 		return lot.Certified

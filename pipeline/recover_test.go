@@ -128,3 +128,35 @@ func TestRecoverSkipsOnlyTheBridgeWhoseLogChanged(t *testing.T) {
 		}
 	})
 }
+
+// The data folder is lost, and the input has expired in part. The output shows a certificate.
+func TestRecoverFailsNoLotThatWasContradictedAfterItsCertificate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := faultsim.NewLog("IN", true), faultsim.NewStream()
+		in.Append(`{"type":"chip.arrived","lot":"L","chip":"x1","size":3}`, `{"type":"chip.arrived","lot":"L","chip":"x2"}`,
+			`{"type":"test.completed","lot":"L","a":"x1","b":"x2","a_says":"good","b_says":"good"}`,
+			`{"type":"test.completed","lot":"L","a":"x1","b":"x3","a_says":"good","b_says":"bad"}`)
+		options := pipeline.Options{Source: in, Sink: out.Sink(0), Rules: event.Rules2}
+		m := newMachine(t, options).start()
+		pass(time.Second)
+		m.stop()
+		if holds(t, out, 1, 3); out.Messages()[2].Type != event.ResultContradicted {
+			t.Fatalf("the output is %v", out.Messages())
+		}
+		in.Expire(3)
+
+		m = newMachine(t, options)
+		store, err := checkpoint.Open("data", m.store)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer store.Close()
+		m.options.Store = store
+		result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
+			Shards: []pipeline.Options{m.options}, Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "expired",
+		})
+		if err != nil || result.Found == nil || len(result.Failed) > 0 {
+			t.Errorf("Recover = %+v, %v", result, err)
+		}
+	})
+}

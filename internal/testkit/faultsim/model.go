@@ -109,6 +109,8 @@ func (l *judgedLot) objection(d *decision) string {
 	switch d.Type {
 	case "test.requested":
 		return l.objectToTest(d)
+	case "test.cancelled": // The pair has no result, and may be asked for again.
+		delete(l.asked, [2]string{min(data.A, data.B), max(data.A, data.B)})
 	case "pair.discarded", "groups.discarded":
 		if !l.erred && !slices.ContainsFunc(append(data.Chips, data.A, data.B), func(chip string) bool { return l.bad[chip] }) {
 			return "good chips were discarded together"
@@ -154,8 +156,7 @@ func (l *judgedLot) objectToTest(d *decision) string {
 	case data.A == data.B || !slices.Contains(l.chips, data.A) || !slices.Contains(l.chips, data.B) ||
 		data.Slot < 1 || data.Slot > max(l.settings.Jigs, 1):
 		return "a test that no jig can run"
-	// A test that an amendment or a removal cancelled may be asked for again.
-	case data.CrossCheck && before != 0 && before != data.Test && l.first == nil && !l.removal && !l.namesTests():
+	case data.CrossCheck && before != 0 && before != data.Test && !l.namesTests():
 		return "a cross-check of a pair that has been tested"
 	}
 	return ""
