@@ -209,7 +209,11 @@ func TestEveryCertificateIsRightAndHasEvidence(t *testing.T) {
 						run(s, n, 0)
 					}
 					s.Grade = event.Some(true)
-					run(s, largest-2, 1)
+					if rules > event.Rules1 { // Second opinions multiply the orders in which several jigs can answer.
+						run(s, max(5, largest-1-jigs), 1)
+					} else {
+						run(s, largest-2, 1)
+					}
 				}
 			}
 			t.Logf("%+v", seen)
