@@ -99,6 +99,7 @@ func (b bench) look(name string) {
 }
 
 func TestPageStationPlaysAGradedLotByKeyboardAlone(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	b := newBench(t)
 	b.visit("http://" + b.service.HTTP + "/station")
