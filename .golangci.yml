@@ -29,7 +29,7 @@ linters:
           files: ["**/event/*.go", "!$test"]
           # Of ours, the contract imports only the readers that it shares with bridges.
           list-mode: strict
-          allow: [$gostd, example.com/bcestream/internal/jsonscan, example.com/bcestream/internal/spelling]
+          allow: [$gostd, example.com/bcestream/internal/decode/jsonscan, example.com/bcestream/internal/decode/spelling]
         lot:
           files: ["**/internal/lot/*.go", "!$test"]
           list-mode: strict

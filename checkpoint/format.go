@@ -8,7 +8,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/admin/disk"
 )
 
 // FormatVersion is the version of the stored format that this release writes. It

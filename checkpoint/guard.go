@@ -6,7 +6,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/admin/disk"
 )
 
 // guardedFS reports a failed write to Pebble's log or manifest as fatal, before

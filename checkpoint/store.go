@@ -17,7 +17,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/pebblerig"
 )
 

@@ -9,7 +9,7 @@ import (
 	"reflect"
 	"strings"
 
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/textfile"
 )
 
 // maxFileBytes bounds the YAML file and each file that holds a secret.

@@ -15,7 +15,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/line"
+	"example.com/bcestream/internal/sim/line"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )

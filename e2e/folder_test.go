@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 )

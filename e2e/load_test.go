@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/line"
+	"example.com/bcestream/internal/sim/line"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )

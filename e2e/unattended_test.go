@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/internal/testkit/proctest"
 )
 

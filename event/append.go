@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"unicode/utf8"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 const upperHex = "0123456789ABCDEF"

@@ -5,7 +5,7 @@ import (
 	"net/url"
 	"strings"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 // attributes are what the headers of a CloudEvent in binary mode say.

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"iter"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 // Item is one event of a message, or the reason why it is none.

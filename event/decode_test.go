@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 const (

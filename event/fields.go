@@ -10,8 +10,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"example.com/bcestream/internal/jsonscan"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/jsonscan"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // fields reads the values of an object by the contract's rules of spelling. It

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 func FuzzDecode(f *testing.F) {

@@ -3,7 +3,7 @@ package event
 import (
 	"bytes"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 // field is a name that means something in an event or a decision.

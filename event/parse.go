@@ -4,7 +4,7 @@ import (
 	"errors"
 	"math"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 var decisionTypes = []Type{

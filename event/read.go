@@ -5,7 +5,7 @@ import (
 	"math"
 	"unicode/utf8"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 // Bounds on text that is only shown to people. What is longer is cut.

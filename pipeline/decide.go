@@ -9,9 +9,9 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/provenance"
 	"example.com/bcestream/internal/jig"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/provenance"
 )
 
 // decider is what a home shard does with a record. What it puts in the batch must be

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/textfile"
 	"example.com/bcestream/pipeline"
 )
 

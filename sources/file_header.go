@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/spelling"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/spelling"
+	"example.com/bcestream/internal/decode/textfile"
 )
 
 // maxTitleLines is how far down a table's header is looked for.

@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/spelling"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/spelling"
+	"example.com/bcestream/internal/decode/textfile"
 )
 
 // table turns the rows under a header into JSON objects: our own events, or a

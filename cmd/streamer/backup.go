@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"os"
 
-	"example.com/bcestream/internal/backup"
-	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/admin/backup"
+	"example.com/bcestream/internal/admin/folder"
 )
 
 type backupCommand struct {

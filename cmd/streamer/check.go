@@ -5,10 +5,10 @@ import (
 	"errors"
 	"fmt"
 
+	"example.com/bcestream/internal/admin/check"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/check"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/internal/service"
-	"example.com/bcestream/internal/terminal"
 )
 
 type checkCommand struct {

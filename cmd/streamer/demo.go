@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/term"
 
-	"example.com/bcestream/internal/demo"
+	"example.com/bcestream/internal/sim/demo"
 )
 
 type demoCommand struct {

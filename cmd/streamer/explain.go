@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/internal/web"
 )
 

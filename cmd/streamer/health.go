@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 )
 
 type healthCommand struct {

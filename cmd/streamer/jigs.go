@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/internal/web"
 )
 

@@ -14,7 +14,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/internal/web"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 )
 
 // commands lists every command, in the order in which a newcomer needs them. Each has a file of its own.

@@ -14,7 +14,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/registry"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )

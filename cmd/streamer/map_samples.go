@@ -13,7 +13,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/textfile"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sources"
 )

@@ -8,7 +8,7 @@ import (
 	"os"
 	"time"
 
-	"example.com/bcestream/internal/plan"
+	"example.com/bcestream/internal/sim/plan"
 )
 
 type planCommand struct {

@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/service"
 )
 

@@ -9,7 +9,7 @@ import (
 	"syscall"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 	"example.com/bcestream/sources"

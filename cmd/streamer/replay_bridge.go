@@ -6,7 +6,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/textfile"
 	"example.com/bcestream/sources"
 )
 

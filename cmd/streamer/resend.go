@@ -4,7 +4,7 @@ import (
 	"context"
 	"os"
 
-	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/service"
 )
 

@@ -7,9 +7,9 @@ import (
 	"path/filepath"
 	"time"
 
-	"example.com/bcestream/internal/backup"
-	"example.com/bcestream/internal/folder"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/admin/backup"
+	"example.com/bcestream/internal/admin/folder"
+	"example.com/bcestream/internal/report/terminal"
 )
 
 type restoreCommand struct {

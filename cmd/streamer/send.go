@@ -9,11 +9,11 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
-	"example.com/bcestream/internal/folder"
-	"example.com/bcestream/internal/submit"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/client/submit"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/sources"
 )
 

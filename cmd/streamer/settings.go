@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 )
 
 // settingsFlags are the flags of every command that needs the service's

@@ -16,7 +16,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker/dial"
-	"example.com/bcestream/internal/line"
+	"example.com/bcestream/internal/sim/line"
 )
 
 const maxLotsAtOnce = 100_000

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"os"
 
+	"example.com/bcestream/internal/decode/textfile"
 	"example.com/bcestream/internal/evidence"
-	"example.com/bcestream/internal/textfile"
 )
 
 type verifyCommand struct {

@@ -5,8 +5,8 @@ import (
 	"io"
 	"net/url"
 
-	"example.com/bcestream/internal/backup"
-	"example.com/bcestream/internal/control"
+	"example.com/bcestream/internal/admin/backup"
+	"example.com/bcestream/internal/admin/control"
 	"example.com/bcestream/internal/retry"
 )
 

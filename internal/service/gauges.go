@@ -8,8 +8,8 @@ import (
 	"go.opentelemetry.io/otel/metric"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/broker/dial"
-	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/pipeline"

@@ -11,8 +11,8 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/disk"
-	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/admin/disk"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/web"
 )

@@ -10,10 +10,10 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
-	"example.com/bcestream/internal/folder"
 )
 
 // parts are the things that a data folder and its settings open.

@@ -8,8 +8,8 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/attach/bridge"
-	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )

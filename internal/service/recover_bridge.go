@@ -13,7 +13,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/control"
+	"example.com/bcestream/internal/admin/control"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/pipeline"
 )

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/admin/control"
 	"example.com/bcestream/internal/attach/outbound"
-	"example.com/bcestream/internal/control"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/sinks"
 )
 

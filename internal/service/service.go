@@ -16,9 +16,9 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/disk"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/disk"
-	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"

@@ -16,7 +16,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/internal/testkit/proctest"
 )
 

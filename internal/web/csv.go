@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 )
 
 // table writes CSV for a spreadsheet: UTF-8 after a byte order mark, with CRLF.

@@ -14,8 +14,8 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/rawlog"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/client/submit"
 	"example.com/bcestream/internal/receipt"
-	"example.com/bcestream/internal/submit"
 	"example.com/bcestream/pipeline"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/plan"
+	"example.com/bcestream/internal/sim/plan"
 )
 
 // Estimate is how many tests a lot will take on one jig.

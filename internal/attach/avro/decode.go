@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 var (

@@ -6,7 +6,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // body applies the first rule that matches the body in hand, and returns the

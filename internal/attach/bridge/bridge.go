@@ -9,7 +9,7 @@ import (
 	"golang.org/x/text/encoding"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/provenance"
+	"example.com/bcestream/internal/decode/provenance"
 	"example.com/bcestream/pipeline"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/spelling"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/spelling"
+	"example.com/bcestream/internal/decode/textfile"
 )
 
 type rule struct {

@@ -10,8 +10,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/jsonscan"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/jsonscan"
+	"example.com/bcestream/internal/decode/spelling"
 	"example.com/bcestream/pipeline"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // emit makes one event, or says why it cannot.

@@ -9,7 +9,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/provenance"
+	"example.com/bcestream/internal/decode/provenance"
 	"example.com/bcestream/pipeline"
 )
 

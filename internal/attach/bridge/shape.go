@@ -9,7 +9,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // emit is an event to make.

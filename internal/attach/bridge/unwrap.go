@@ -13,9 +13,9 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
-	"example.com/bcestream/internal/jsonscan"
-	"example.com/bcestream/internal/spelling"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/jsonscan"
+	"example.com/bcestream/internal/decode/spelling"
+	"example.com/bcestream/internal/decode/textfile"
 )
 
 var errSparkplug = errors.New("a bridge cannot read Sparkplug B, whose Protobuf names its metrics by aliases; " +

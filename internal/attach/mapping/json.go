@@ -13,8 +13,8 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/bcestream/internal/jsonscan"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/jsonscan"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // Unreadable stands in for a value that could not be read. Only an expression

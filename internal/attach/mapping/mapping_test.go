@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 func scopeOf(t *testing.T, body string) *Scope {

@@ -11,8 +11,8 @@ import (
 	"github.com/expr-lang/expr/vm"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/jsonscan"
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/jsonscan"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // Scope is what expressions see of one message. Use a new one for each message.

@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"strings"
 
-	"example.com/bcestream/internal/spelling"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // Template is text with expressions in it, each written as ${...}.

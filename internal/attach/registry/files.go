@@ -8,7 +8,7 @@ import (
 
 	"example.com/bcestream/internal/attach/avro"
 	"example.com/bcestream/internal/attach/bridge"
-	"example.com/bcestream/internal/textfile"
+	"example.com/bcestream/internal/decode/textfile"
 	"example.com/bcestream/pipeline"
 )
 

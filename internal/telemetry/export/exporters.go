@@ -17,7 +17,7 @@ import (
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 
-	"example.com/bcestream/internal/terminal"
+	"example.com/bcestream/internal/report/terminal"
 )
 
 // Each OTLP exporter reads its own address, headers and certificates from the environment.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 
-	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/admin/disk"
 )
 
 // Restore fills dir, which must be empty or missing, from what Snapshot wrote.

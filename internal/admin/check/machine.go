@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/disk"
 	"example.com/bcestream/internal/service"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker/dial"
-	"example.com/bcestream/internal/line"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/sim/line"
 )
 
 // tourLimit ends a tour that hangs. A sound one takes a few seconds.

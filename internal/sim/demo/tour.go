@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/line"
+	"example.com/bcestream/internal/sim/line"
 )
 
 // paper plays the paper's Table 2, telling each decision as it comes.

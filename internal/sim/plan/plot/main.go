@@ -13,7 +13,7 @@ import (
 	"slices"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/plan"
+	"example.com/bcestream/internal/sim/plan"
 )
 
 func main() {

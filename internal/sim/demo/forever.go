@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/line"
+	"example.com/bcestream/internal/sim/line"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/admin/disk"
 )
 
 const (

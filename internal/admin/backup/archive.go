@@ -18,7 +18,7 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/internal/folder"
+	"example.com/bcestream/internal/admin/folder"
 )
 
 const (

@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/admin/disk"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker/nats/embedded"
-	"example.com/bcestream/internal/disk"
-	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/lot"
 )
 

@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
-	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/service"
 )
 

@@ -10,7 +10,7 @@ import (
 	"path/filepath"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/disk"
+	"example.com/bcestream/internal/admin/disk"
 )
 
 // The folders inside a data folder.

@@ -12,11 +12,11 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/disk"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
-	"example.com/bcestream/internal/disk"
-	"example.com/bcestream/internal/folder"
 	"example.com/bcestream/internal/service"
 	"example.com/bcestream/pipeline"
 )

@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/admin/control"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker/nats/embedded"
-	"example.com/bcestream/internal/control"
-	"example.com/bcestream/internal/folder"
 )
 
 // frozenDir holds the checkpoint's copy while a backup is being written.

@@ -5,7 +5,7 @@ import (
 	"math"
 	"strconv"
 
-	"example.com/bcestream/internal/jsonscan"
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
 // MayHaveThousands reports text such as 3.000, which is three in one country and
