@@ -39,7 +39,7 @@ linters:
             - {pkg: net, desc: lot logic does no I/O}
             - {pkg: sync, desc: lot logic has no goroutines}
         pebble:
-          files: ["!**/checkpoint/*.go", "!$test", "!**/internal/testkit/faultsim/*.go", "!**/internal/pebblerig/*.go"]
+          files: ["!**/checkpoint/*.go", "!$test", "!**/internal/testkit/faultsim/*.go"]
           deny:
             - {pkg: github.com/cockroachdb/pebble, desc: only checkpoint knows Pebble}
         core:
@@ -66,7 +66,5 @@ linters:
             - {pkg: github.com/twmb, desc: franz-go is for tests only}
   exclusions:
     presets: [std-error-handling]
-    rules:
-      - {linters: [staticcheck], text: "SA1019: .* exported only for this module"}
 formatters:
   enable: [gofmt]

@@ -9,19 +9,13 @@ import (
 // the store's own disk the copy is mostly hard links, and takes little space.
 func (s *Store) CopyTo(dir string) error {
 	if err := s.db.Checkpoint(dir, pebble.WithFlushedWAL()); err != nil {
-		return Classify(err)
+		return classify(err)
 	}
-	// The format is read after the copying, so it covers every commit in the copy.
-	s.mu.Lock()
-	format := s.meta.Format
-	s.mu.Unlock()
-	return writeFormat(s.options.Rig.FS, dir, format)
+	return writeFormat(s.options.FS, dir)
 }
 
 // Lock keeps every process from opening the store in dir until unlock is called.
 // It reads nothing, so it works on a damaged store too.
-//
-// Deprecated: It is exported only for this module's own packages.
 func Lock(dir string) (unlock func() error, err error) {
 	lock, err := pebble.LockDirectory(dir, vfs.Default)
 	if err != nil {

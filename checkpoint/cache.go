@@ -93,7 +93,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 			return nil, err
 		}
 		if c.lot, err = lot.Load(id, header, c); err != nil {
-			return nil, Classify(err)
+			return nil, err
 		}
 	}
 	if s.cache.lots == nil {

@@ -4,13 +4,12 @@ import (
 	"fmt"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/varint"
 )
 
 // Cursor is a shard's position in its log, with what is needed to notice that
 // the log has changed since.
-//
-// Deprecated: It is exported only for this module's own packages.
 type Cursor struct {
 	// Begun is false until the shard has first seen its log, and Log is that
 	// log's identity.
@@ -50,8 +49,6 @@ type Cursor struct {
 
 // Restart is the point at which a shard gave up a log that had changed, and
 // went on with what it found.
-//
-// Deprecated: It is exported only for this module's own packages.
 type Restart struct {
 	Count uint64 // of restarts so far
 	Next  uint64 // the offset at which it went on
@@ -73,7 +70,7 @@ type shardRecord struct {
 	Cursor
 	ID      uint32
 	Ordinal uint64 // the highest that the shard has used
-	Counts  Counts
+	Counts  lot.Counts
 	Commits uint64
 
 	Rejected uint64

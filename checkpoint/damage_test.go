@@ -11,7 +11,7 @@ import (
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
 
-	"example.com/bcestream/internal/pebblerig"
+	"example.com/bcestream/internal/lot"
 )
 
 // folder is the contents of a store's files, by name.
@@ -61,7 +61,7 @@ func (f folder) flip(name string, at int) {
 func usedFolder(t *testing.T) folder {
 	files := vfs.NewMem()
 	for round := range 2 {
-		b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files, Tune: func(o *pebble.Options) { o.DisableAutomaticCompactions = true }}})
+		b := openBench(t, Options{FS: files, Tune: func(o *pebble.Options) { o.DisableAutomaticCompactions = true }})
 		for i := range 15 {
 			if b.addLots(1500*round+100*i, 1500*round+100*(i+1)); i == 4 || i == 9 {
 				b.ok(b.store.db.Flush())
@@ -79,9 +79,9 @@ func usedFolder(t *testing.T) folder {
 func (f folder) isRefused(t *testing.T, says string) {
 	t.Helper()
 	files := f.mount(t)
-	store, err := Open("data", Options{Rig: &pebblerig.Rig{FS: files}})
+	store, err := Open("data", Options{FS: files})
 	if err == nil {
-		t.Errorf("the store opens, with %d lots", store.Counts()[All])
+		t.Errorf("the store opens, with %d lots", store.Counts()[lot.TagAll])
 		_ = store.Close()
 	} else if !strings.Contains(err.Error(), says) || errors.Is(err, ErrCorrupt) != strings.Contains(says, "restore") {
 		t.Errorf("the error %q does not say %q", err, says)
@@ -93,8 +93,8 @@ func (f folder) isRefused(t *testing.T, says string) {
 
 func TestADamagedOrNewerStoreIsRefusedAndLeftAlone(t *testing.T) {
 	sound := usedFolder(t)
-	if b := openBench(t, Options{Rig: &pebblerig.Rig{FS: sound.mount(t)}}); b.store.Counts()[All] != 3000 {
-		t.Fatalf("the sound store has %d lots", b.store.Counts()[All])
+	if b := openBench(t, Options{FS: sound.mount(t)}); b.store.Counts()[lot.TagAll] != 3000 {
+		t.Fatalf("the sound store has %d lots", b.store.Counts()[lot.TagAll])
 	}
 	manifest, log, table := sound.newest("MANIFEST-"), sound.newest(".log"), sound.newest(".sst")
 	manifest = manifest[strings.Index(manifest, "MANIFEST-"):]
@@ -144,9 +144,9 @@ func TestADamagedLotIsFatalWhenItIsRead(t *testing.T) {
 	f.flip(table, len(f[table])*2/3) // Records of lots fill most of the largest table.
 	files := f.mount(t)
 	var told error
-	b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files, Tune: func(o *pebble.Options) {
+	b := openBench(t, Options{FS: files, Tune: func(o *pebble.Options) {
 		o.DisableAutomaticCompactions, o.DisableTableStats = true, true
-	}}, Fatal: func(err error) { told = err }})
+	}, Fatal: func(err error) { told = err }})
 	defer func() {
 		if recover() == nil || !errors.Is(told, ErrCorrupt) || !strings.Contains(told.Error(), table) {
 			t.Errorf("Fatal was told %v", told)

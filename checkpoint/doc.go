@@ -8,5 +8,6 @@
 // grows neither with the number of lots nor with their size.
 //
 // A program that runs a pipeline needs only [Open], [Store.Close] and, for a
-// backup, [Store.CopyTo]. The rest serves this module's pipeline and line view.
+// backup, [Store.CopyTo]. The pipeline writes through a [Shard]. The other names
+// serve this module's line view and commands, and may change in any release.
 package checkpoint

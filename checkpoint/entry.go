@@ -6,8 +6,6 @@ import (
 )
 
 // Entry is one message in a Queue.
-//
-// Deprecated: It is exported only for this module's own packages.
 type Entry struct {
 	Number uint64 // 1, 2, 3, ... within the queue
 	// Cause is the offset of the record that caused the message, and Digest the

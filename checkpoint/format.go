@@ -52,30 +52,29 @@ func checkVersion(version int) error {
 	return nil
 }
 
-// raiseFormat comes before each commit of a shard. An older release must refuse the
-// store from the first such commit on, so the file is synced before it. Until then
-// that release can still open the store, as after a backup made by this one.
-func (s *Store) raiseFormat() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	m := s.meta
-	if m.Format == FormatVersion {
+// raiseFormat brings a store of an earlier format to FormatVersion, when it is opened.
+// The file is synced first, so that an earlier release refuses the store before anything
+// in it has changed. The stored number comes last, so that a crash repeats whatever
+// lies between: that is the place for a format's migration.
+func (s *Store) raiseFormat(dir string) error {
+	if s.meta.Format == FormatVersion {
 		return nil
 	}
-	m.Format = FormatVersion
-	if err := writeFormat(s.options.Rig.FS, s.dir, m.Format); err != nil {
+	if err := writeFormat(s.options.FS, dir); err != nil {
 		return err
 	}
+	m := s.meta
+	m.Format = FormatVersion
 	return s.saveMeta(m)
 }
 
-func writeFormat(files vfs.FS, dir string, version int) error {
+func writeFormat(files vfs.FS, dir string) error {
 	name := files.PathJoin(dir, formatFile)
 	f, err := files.Create(name+".new", vfs.WriteCategoryUnspecified)
 	if err != nil {
 		return err
 	}
-	_, err = fmt.Fprintf(f, formatText, version)
+	_, err = fmt.Fprintf(f, formatText, FormatVersion)
 	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return err
 	}

@@ -35,18 +35,18 @@ func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []by
 // next returns the record of a lot that may have changed.
 func (r lotRecord) next(l *lot.Lot) lotRecord {
 	s := l.Summary()
-	now := lotRecord{ordinal: r.ordinal, tags: 1<<All | 1<<s.State}
+	now := lotRecord{ordinal: r.ordinal, tags: 1<<lot.TagAll | 1<<s.State}
 	if s.Overdue {
-		now.tags |= 1 << Overdue
+		now.tags |= 1 << lot.TagOverdue
 	}
 	if s.Disputed > 0 {
-		now.tags |= 1 << Disputed
+		now.tags |= 1 << lot.TagDisputed
 	}
 	if s.HasContradiction() {
-		now.tags |= 1 << Contradicted
+		now.tags |= 1 << lot.TagContradicted
 	}
 	if s.Archived {
-		now.tags |= 1 << Archived
+		now.tags |= 1 << lot.TagArchived
 	} else if s.State.Ended() {
 		now.ended = millis(s.EndedAt)
 	}
@@ -85,7 +85,7 @@ func (s *Shard) saveLots() {
 }
 
 func (s *Shard) reindex(id string, was, now lotRecord) {
-	for tag := range Tag(len(Counts{})) {
+	for tag := range lot.Tag(len(lot.Counts{})) {
 		had, has := was.tags>>tag&1 == 1, now.tags>>tag&1 == 1
 		if has && !had {
 			s.record.Counts[tag]++
@@ -93,11 +93,11 @@ func (s *Shard) reindex(id string, was, now lotRecord) {
 			s.record.Counts[tag]--
 		}
 		switch {
-		case has && tag.asks() && (!had || was.asked != now.asked):
+		case has && asks(tag) && (!had || was.asked != now.asked):
 			s.list(listing{tag, now.asked, id}, now.ordinal)
 		case has && !had:
 			s.list(listing{tag, 0, id}, now.ordinal)
-		case had && !has && now.tags&tag.sharing() == 0:
+		case had && !has && now.tags&sharing(tag) == 0:
 			s.delete(tagKey(s.key[:0], tag, now.ordinal))
 		}
 	}
@@ -111,9 +111,7 @@ func (s *Shard) reindex(id string, was, now lotRecord) {
 }
 
 // Counts returns the number of lots with each tag, as last committed.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (s *Store) Counts() (sum Counts) {
+func (s *Store) Counts() (sum lot.Counts) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, record := range s.shards {
@@ -125,9 +123,7 @@ func (s *Store) Counts() (sum Counts) {
 }
 
 // CountsOf is Counts for one shard.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (s *Store) CountsOf(shard string) Counts {
+func (s *Store) CountsOf(shard string) lot.Counts {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.shards[shard].Counts

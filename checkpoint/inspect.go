@@ -15,7 +15,7 @@ import (
 // the tables that the rest of it named.
 func (s *Store) inspect(dir string) (err error) {
 	o := s.pebbleOptions(dir, true)
-	o.ReadOnly, o.FS = true, s.options.Rig.FS
+	o.ReadOnly, o.FS = true, s.options.FS
 	o.EventListener.DataCorruption = func(pebble.DataCorruptionInfo) {} // The read returns the error.
 	if s.db, err = pebble.Open(dir, o); err != nil {
 		if errors.Is(err, fs.ErrNotExist) || !fromSystem(err) {

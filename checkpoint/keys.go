@@ -3,6 +3,8 @@ package checkpoint
 import (
 	"encoding/binary"
 	"time"
+
+	"example.com/bcestream/internal/lot"
 )
 
 // The first byte of a key says what it holds. Numbers in keys are big-endian,
@@ -59,14 +61,12 @@ func pageKey(b []byte, ordinal uint64, id pageID) []byte {
 	return be.AppendUint32(be.AppendUint32(append(rowPrefix(b, ordinal), byte(id.kind)), id.a), id.b)
 }
 
-func parsePageKey(key []byte) (ordinal uint64, kind byte) { return be.Uint64(key[1:]), key[9] }
-
 func chipKey(b []byte, chip string, ordinal uint64) []byte {
 	return be.AppendUint64(append(textKey(b, keyChip, chip), 0), ordinal)
 }
 
-func tagKey(b []byte, tag Tag, ordinal uint64) []byte {
-	return be.AppendUint64(append(b, keyTag, tag.list()), ordinal)
+func tagKey(b []byte, tag lot.Tag, ordinal uint64) []byte {
+	return be.AppendUint64(append(b, keyTag, listOf(tag)), ordinal)
 }
 
 func endedKey(b []byte, shard uint32, unixMilli, ordinal uint64) []byte {

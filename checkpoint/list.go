@@ -8,30 +8,10 @@ import (
 	"example.com/bcestream/internal/varint"
 )
 
-// Tag is a list that a lot can be on. Each lot.State is the tag of the same
-// number. The numbers are stored.
-//
-// Deprecated: It is exported only for this module's own packages.
-type Tag uint8
-
-// The tags beside the states.
-const (
-	All          Tag = 0
-	Contradicted Tag = 12
-	Overdue      Tag = 13
-	Disputed     Tag = 14
-	Archived     Tag = 15
-)
-
-// Counts holds the number of lots with each Tag. Its length is stored.
-//
-// Deprecated: It is exported only for this module's own packages.
-type Counts [16]int
-
-// sharing returns, as bits, the tags that are on one list with this one. A lot
+// sharing returns, as bits, the tags that are on one list with t. A lot
 // can move between waiting and testing with every event, which then changes one
 // key, and leaves no deleted one behind. That is part of the stored format.
-func (t Tag) sharing() uint64 {
+func sharing(t lot.Tag) uint64 {
 	const scanning = 1<<lot.Waiting | 1<<lot.Testing
 	if scanning>>t&1 == 1 {
 		return scanning
@@ -39,14 +19,14 @@ func (t Tag) sharing() uint64 {
 	return 1 << t
 }
 
-func (t Tag) list() byte { return byte(bits.TrailingZeros64(t.sharing())) }
+func listOf(t lot.Tag) byte { return byte(bits.TrailingZeros64(sharing(t))) }
 
-// asks reports whether lots in this state have open tests.
-func (t Tag) asks() bool { return t == Tag(lot.Testing) || t == Tag(lot.Grading) }
+// asks reports whether lots with this tag have open tests.
+func asks(t lot.Tag) bool { return t == lot.Tag(lot.Testing) || t == lot.Tag(lot.Grading) }
 
 // listing is a lot's entry in a list.
 type listing struct {
-	tag Tag
+	tag lot.Tag
 	// asked is zero unless the tag asks and some open test is not yet overdue.
 	// Then it is at most askedSlack milliseconds before the oldest such request,
 	// so that a busy lot seldom writes it.
@@ -63,7 +43,7 @@ func (s *Shard) list(l listing, ordinal uint64) {
 
 func parseListing(value []byte) (listing, error) {
 	d := varint.Reader{Rest: value}
-	l := listing{tag: Tag(d.Number()), asked: d.Number(), id: string(d.Rest)}
+	l := listing{tag: lot.Tag(d.Number()), asked: d.Number(), id: string(d.Rest)}
 	if d.Short || l.id == "" {
 		return l, corrupt(errors.New("an entry in a list of lots"))
 	}
@@ -71,7 +51,7 @@ func parseListing(value []byte) (listing, error) {
 }
 
 // listed returns a lot's id if the lot has the tag, and otherwise "".
-func (v *View) listed(tag Tag, ordinal uint64) (string, error) {
+func (v *View) listed(tag lot.Tag, ordinal uint64) (string, error) {
 	value, err := get(v.at, tagKey(nil, tag, ordinal))
 	if value == nil {
 		return "", err
@@ -85,7 +65,7 @@ func (v *View) listed(tag Tag, ordinal uint64) (string, error) {
 
 // scanList visits the part of a tag's list below an ordinal, until visit returns
 // false or fails. The list may hold lots with another tag.
-func (v *View) scanList(tag Tag, below uint64, backwards bool, visit func(ordinal uint64, l listing) (bool, error)) error {
+func (v *View) scanList(tag lot.Tag, below uint64, backwards bool, visit func(ordinal uint64, l listing) (bool, error)) error {
 	return scan(v.at, tagKey(nil, tag, 0), tagKey(nil, tag, below), backwards, func(key, value []byte) (bool, error) {
 		l, err := parseListing(value)
 		if err != nil {

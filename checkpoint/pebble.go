@@ -12,20 +12,14 @@ import (
 	"example.com/bcestream/internal/lot"
 )
 
-// ErrCorrupt marks a store whose contents are damaged.
-var ErrCorrupt = errors.New("the checkpoint is corrupt")
+// ErrCorrupt marks a store whose contents are damaged. Its text has the remedy.
+var ErrCorrupt = lot.ErrCorrupt
 
-func corrupt(cause error) error {
-	return fmt.Errorf("%w: %w. Either run `streamer restore --force` with a backup, or move the checkpoint folder "+
-		"aside and start again, which rebuilds it from the bus", ErrCorrupt, cause)
-}
+func corrupt(cause error) error { return fmt.Errorf("%w: %w", ErrCorrupt, cause) }
 
-// Classify returns err, marked as ErrCorrupt if damaged data caused it. The
-// errors of a lot that the store has handed out need that.
-//
-// Deprecated: It is exported only for this module's own packages.
-func Classify(err error) error {
-	if err != nil && !errors.Is(err, ErrCorrupt) && (pebble.IsCorruptionError(err) || errors.Is(err, lot.ErrCorrupt)) {
+// classify returns an error of Pebble's, marked as ErrCorrupt if damaged data caused it.
+func classify(err error) error {
+	if pebble.IsCorruptionError(err) && !errors.Is(err, ErrCorrupt) {
 		return corrupt(err)
 	}
 	return err
@@ -46,7 +40,7 @@ const (
 
 func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 	o := &pebble.Options{
-		FS:                 guardedFS{s.options.Rig.FS, s, s.options.Rig.FS.PathJoin(dir)},
+		FS:                 guardedFS{s.options.FS, s, s.options.FS.PathJoin(dir)},
 		Lock:               s.lock,
 		Logger:             pebbleLogger{s},
 		FormatMajorVersion: pebble.FormatTableFormatV6,
@@ -72,8 +66,8 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 		o.Levels[i].BlockSize = 16 << 10
 	}
 	o.Experimental.SpanPolicyFunc = splitTables
-	if s.options.Rig.Tune != nil {
-		s.options.Rig.Tune(o)
+	if s.options.Tune != nil {
+		s.options.Tune(o)
 	}
 	return o
 }
@@ -133,7 +127,7 @@ func get(from pebble.Reader, key []byte) ([]byte, error) {
 	if errors.Is(err, pebble.ErrNotFound) {
 		return nil, nil
 	} else if err != nil {
-		return nil, Classify(err)
+		return nil, classify(err)
 	}
 	defer closer.Close()
 	return append([]byte{}, value...), nil
@@ -144,7 +138,7 @@ func get(from pebble.Reader, key []byte) ([]byte, error) {
 func scan(from pebble.Reader, lower, upper []byte, backwards bool, visit func(key, value []byte) (more bool, err error)) error {
 	it, err := from.NewIter(&pebble.IterOptions{LowerBound: lower, UpperBound: upper})
 	if err != nil {
-		return Classify(err)
+		return classify(err)
 	}
 	first, next := it.First, it.Next
 	if backwards {
@@ -157,5 +151,5 @@ func scan(from pebble.Reader, lower, upper []byte, backwards bool, visit func(ke
 		}
 		more, err = visit(it.Key(), value)
 	}
-	return errors.Join(Classify(it.Close()), err)
+	return errors.Join(classify(it.Close()), err)
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
-	"example.com/bcestream/internal/pebblerig"
+	"example.com/bcestream/internal/lot"
 )
 
 // guardedFS and walFile rely on how Pebble names and writes its files, which is no
@@ -30,7 +30,7 @@ func fileOps(t *testing.T) (ops []errorfs.Op) {
 		return nil
 	}))
 	for round := range 2 {
-		b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files, Tune: func(o *pebble.Options) { o.MaxManifestFileSize = 1 }}})
+		b := openBench(t, Options{FS: files, Tune: func(o *pebble.Options) { o.MaxManifestFileSize = 1 }})
 		for i := range 4 {
 			b.addLots(100*round+10*i, 100*round+10*i+10)
 			b.ok(b.store.db.Flush())
@@ -88,7 +88,7 @@ func TestPebbleWritesOneLogAtATimeAndCopiesItByReading(t *testing.T) {
 
 func TestPebbleTakesZerosForTheEndOfALog(t *testing.T) {
 	files := vfs.NewCrashableMem()
-	b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	b := openBench(t, Options{FS: files})
 	for n := range 20 {
 		b.addLots(n, n+1)
 	}
@@ -101,7 +101,7 @@ func TestPebbleTakesZerosForTheEndOfALog(t *testing.T) {
 	if ahead, last := string(data[end:]), string(data[end-16:end]); ahead == "" || strings.Trim(ahead, "\x00") != "" || strings.Trim(last, "\x00") == "" {
 		t.Fatalf("the log has %d bytes, and its records do not end at %d with zeros after them", len(data), end)
 	}
-	if n := openBench(t, Options{Rig: &pebblerig.Rig{FS: image}}).store.Counts()[All]; n != 20 {
+	if n := openBench(t, Options{FS: image}).store.Counts()[lot.TagAll]; n != 20 {
 		t.Errorf("after a power cut the store has %d lots of 20", n)
 	}
 }

@@ -7,13 +7,9 @@ import (
 	"log/slog"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
-
-	"example.com/bcestream/internal/pebblerig"
 )
 
 // Cursors returns each shard's cursor as last committed, by the shard's name.
-//
-// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Cursors() map[string]Cursor {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -27,17 +23,15 @@ func (s *Store) Cursors() map[string]Cursor {
 // Peek makes the checks that Open makes, and returns what Shards and Cursors would.
 // It writes nothing, so it takes no lock: the caller must see to it that no
 // process has the store open. A missing store has no shards.
-//
-// Deprecated: It is exported only for this module's own packages.
 func Peek(dir string) (shards int, cursors map[string]Cursor, err error) {
 	files := unlockedFS{vfs.Default}
-	s := &Store{options: Options{Log: slog.New(slog.DiscardHandler), Rig: &pebblerig.Rig{FS: files}}, shards: map[string]shardRecord{}}
+	s := &Store{options: Options{Log: slog.New(slog.DiscardHandler), FS: files}, shards: map[string]shardRecord{}}
 	format, err := checkFormat(files, dir)
 	if err == nil && format != 0 {
 		err = s.inspect(dir)
 	}
 	if err = errors.Join(err, s.Close()); err != nil {
-		return 0, nil, fmt.Errorf("checkpoint in %s: %w", dir, Classify(err))
+		return 0, nil, fmt.Errorf("checkpoint in %s: %w", dir, classify(err))
 	}
 	return s.Shards(), s.Cursors(), nil
 }

@@ -44,8 +44,6 @@ func (c chunk) collect(entries []Entry, first uint64) ([]Entry, bool) {
 
 // Queue is one half of a shard's outbox. Add belongs to the shard's goroutine
 // and its batch; the other methods are for one reader on any goroutine.
-//
-// Deprecated: It is exported only for this module's own packages.
 type Queue struct {
 	shard *Shard
 	kind  byte
@@ -137,5 +135,5 @@ func (q *Queue) Settle(note []byte, after, through uint64) error {
 	if err == nil {
 		err = b.Commit(q.shard.store.sync)
 	}
-	return Classify(errors.Join(err, b.Close()))
+	return classify(errors.Join(err, b.Close()))
 }

@@ -6,14 +6,12 @@ import (
 	"testing"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
-
-	"example.com/bcestream/internal/pebblerig"
 )
 
 func TestAQueueKeepsWhatIsNotGivenUp(t *testing.T) {
 	files, total := vfs.NewMem(), uint64(3*rangeEntries)
 	body := func(n uint64) []byte { return bytes.Repeat([]byte{byte(n)}, int(n%200)+1) }
-	b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	b := openBench(t, Options{FS: files})
 	for n := uint64(1); n <= total; n++ {
 		if b.Decisions.Add(&Entry{Lot: "L", Body: body(n)}); n%1000 == 0 || n == total {
 			b.ok(b.Commit())
@@ -24,7 +22,7 @@ func TestAQueueKeepsWhatIsNotGivenUp(t *testing.T) {
 	for _, through := range []uint64{0, 1, 999, 1000, 2001, 2001 + 2*rangeEntries, total} {
 		b.ok(b.Decisions.Settle([]byte("note"), after, through))
 		b.close()
-		b, after = openBench(t, Options{Rig: &pebblerig.Rig{FS: files}}), through
+		b, after = openBench(t, Options{FS: files}), through
 		entries, err := b.Decisions.Read(through+1, b.Decided)
 		if b.ok(err); uint64(len(entries)) != total-through {
 			t.Fatalf("%d entries after %d", len(entries), through)

@@ -15,8 +15,6 @@ import (
 const rejectionsKept = 100
 
 // Rejection is a rejected event, kept for people to look at.
-//
-// Deprecated: It is exported only for this module's own packages.
 type Rejection struct {
 	Number uint64    `json:"number"` // 1, 2, 3, ... within the shard
 	Time   time.Time `json:"time"`

@@ -5,20 +5,9 @@ import (
 	"math"
 	"slices"
 	"strings"
-)
 
-// Filter chooses lots. The zero value chooses all.
-//
-// Deprecated: It is exported only for this module's own packages.
-type Filter struct {
-	// A lot needs one of AnyOf, if that is not empty, and all of AllOf.
-	AnyOf, AllOf []Tag
-	// Text must occur in its id, in any letter case.
-	Text string
-	// Effort, if not zero, ends a page after so many lots of one list have been
-	// looked at, however few of them matched.
-	Effort int
-}
+	"example.com/bcestream/internal/lot"
+)
 
 type listed struct {
 	ordinal uint64
@@ -28,15 +17,15 @@ type listed struct {
 // Search returns the ids of at most limit lots, newest first, reading the
 // indexes alone. page is zero at first, and then the next that the call before
 // returned; next is zero when there are no more.
-func (v *View) Search(f Filter, page uint64, limit int) (ids []string, next uint64, err error) {
-	tags := []Tag{All}
+func (v *View) Search(f lot.Filter, page uint64, limit int) (ids []string, next uint64, err error) {
+	tags := []lot.Tag{lot.TagAll}
 	if len(f.AllOf) > 0 {
 		tags, f.AllOf = f.AllOf[:1], f.AllOf[1:]
 	} else if len(f.AnyOf) > 0 {
 		tags, f.AnyOf = slices.Sorted(slices.Values(f.AnyOf)), nil
 	}
 	var found []listed
-	for _, tag := range slices.CompactFunc(slices.Clone(tags), func(a, b Tag) bool { return a.list() == b.list() }) {
+	for _, tag := range slices.CompactFunc(slices.Clone(tags), func(a, b lot.Tag) bool { return listOf(a) == listOf(b) }) {
 		more, stopped, err := v.searchList(tag, tags, f, cmp.Or(page, math.MaxUint64), limit)
 		if err != nil {
 			return nil, 0, err
@@ -57,7 +46,7 @@ func (v *View) Search(f Filter, page uint64, limit int) (ids []string, next uint
 }
 
 // searchList reads the list of a tag, for lots with any of the wanted ones.
-func (v *View) searchList(tag Tag, wanted []Tag, f Filter, below uint64, limit int) (found []listed, next uint64, err error) {
+func (v *View) searchList(tag lot.Tag, wanted []lot.Tag, f lot.Filter, below uint64, limit int) (found []listed, next uint64, err error) {
 	text, looked := strings.ToLower(f.Text), 0
 	err = v.scanList(tag, below, true, func(ordinal uint64, l listing) (_ bool, err error) {
 		spent := f.Effort > 0 && looked == f.Effort
@@ -76,7 +65,7 @@ func (v *View) searchList(tag Tag, wanted []Tag, f Filter, below uint64, limit i
 	return found, next, err
 }
 
-func (v *View) tagged(ordinal uint64, f Filter) (bool, error) {
+func (v *View) tagged(ordinal uint64, f lot.Filter) (bool, error) {
 	for _, tag := range f.AllOf {
 		if id, err := v.listed(tag, ordinal); id == "" {
 			return false, err

@@ -5,14 +5,10 @@ import (
 	"errors"
 
 	"github.com/cockroachdb/pebble/v2"
-
-	"example.com/bcestream/internal/jig"
 )
 
 // Shard gathers one shard's changes into a batch. It is for one goroutine, and
 // after an error it can only be closed. Its queues may be read by others.
-//
-// Deprecated: It is exported only for this module's own packages.
 type Shard struct {
 	// Cursor is the position that the next Commit stores.
 	*Cursor
@@ -29,14 +25,12 @@ type Shard struct {
 	failed error // of a read that a write needed; it fails the commit
 
 	rejections rejectionRing
-	jigs       *jig.Table // nil until it is needed
+	jigs       jigTable // loaded when it is first needed
 
 	key, value []byte // scratch space
 }
 
 // Shard opens the named shard, which must not be open already.
-//
-// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Shard(name string) (*Shard, error) {
 	record, err := s.register(name)
 	if err != nil {
@@ -116,8 +110,8 @@ func (s *Shard) Full() bool {
 // Commit writes the lots, the queues and the cursor in one batch, and returns
 // once that is on disk.
 func (s *Shard) Commit() error {
-	if err := errors.Join(s.failed, s.store.raiseFormat()); err != nil {
-		return err
+	if s.failed != nil {
+		return s.failed
 	}
 	s.saveLots()
 	s.saveJigs()
@@ -136,7 +130,7 @@ func (s *Shard) Commit() error {
 	}
 	size := s.batch.Len()
 	if err := s.batch.Commit(s.store.sync); err != nil {
-		return Classify(err)
+		return classify(err)
 	}
 	if s.batch.Len() == size {
 		s.batch.Reset()
@@ -172,15 +166,15 @@ func (s *Shard) read(key []byte) ([]byte, error) {
 	if s.reads == nil {
 		it, err := s.store.db.NewIter(&pebble.IterOptions{UseL6Filters: true})
 		if err != nil {
-			return nil, Classify(err)
+			return nil, classify(err)
 		}
 		s.reads = it
 	}
 	if !s.reads.SeekPrefixGE(key) {
-		return nil, Classify(s.reads.Error())
+		return nil, classify(s.reads.Error())
 	}
 	value, err := s.reads.ValueAndErr()
-	return bytes.Clone(value), Classify(err)
+	return bytes.Clone(value), classify(err)
 }
 
 func (s *Shard) closeReads() error {
@@ -189,5 +183,5 @@ func (s *Shard) closeReads() error {
 		return nil
 	}
 	s.reads = nil
-	return Classify(it.Close())
+	return classify(it.Close())
 }

@@ -18,7 +18,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"example.com/bcestream/internal/admin/disk"
-	"example.com/bcestream/internal/pebblerig"
 )
 
 // ErrLocked means that another process has the store open.
@@ -29,8 +28,8 @@ type Options struct {
 	// Log may be nil.
 	Log *slog.Logger
 	// Fatal is called, on any goroutine, when the disk has failed so that the
-	// store cannot go on. It should end the process. If it is nil or returns,
-	// the store panics.
+	// store cannot go on. It must end the process or block for ever, since the failed
+	// write would otherwise pass for a synced one. If it is nil or returns, the store panics.
 	Fatal func(error)
 	// Scratch drops durability, for a store that is deleted after use.
 	Scratch bool
@@ -40,14 +39,15 @@ type Options struct {
 	// BatchBytes is the most that a batch holds, not counting up to twice as
 	// much for the records of its lots. Zero means 4 MiB.
 	BatchBytes int
-	// Rig is for this module's own tests, and cannot be made outside it.
-	Rig *pebblerig.Rig
+	// FS and Tune are for fault tests. FS replaces the disk, and Tune changes
+	// Pebble's options last. Both may be nil.
+	FS   vfs.FS
+	Tune func(*pebble.Options)
 }
 
 // Store is one open checkpoint. It is safe for concurrent use.
 type Store struct {
 	options Options
-	dir     string
 	lock    *pebble.Lock
 	db      *pebble.DB
 	sync    *pebble.WriteOptions
@@ -67,13 +67,11 @@ type meta struct {
 	ID     string `json:"id"`
 	Shards int    `json:"shards"`
 
-	Recoveries []Recovery `json:"recoveries,omitempty"`
+	Recoveries []recovery `json:"recoveries,omitempty"`
 }
 
-// Recovery records that an operator chose to go on after a log had changed.
-//
-// Deprecated: It is exported only for this module's own packages.
-type Recovery struct {
+// recovery records that an operator chose to go on after a log had changed.
+type recovery struct {
 	Time   time.Time `json:"time"`
 	Reason string    `json:"reason"` // the operator's
 	Found  string    `json:"found"`
@@ -83,22 +81,27 @@ type Recovery struct {
 const maxRecoveries = 100
 
 // Open opens the store in dir, and creates it if there is none. A store that is
-// corrupt, locked or from a newer release is left as it is.
+// corrupt, locked or from a newer release is left as it is. One from an earlier
+// release gets the newest format.
 func Open(dir string, options Options) (*Store, error) {
 	options.Log = cmp.Or(options.Log, slog.New(slog.DiscardHandler))
-	options.Rig = cmp.Or(options.Rig, &pebblerig.Rig{FS: vfs.Default})
+	options.FS = cmp.Or(options.FS, vfs.Default)
 	options.CacheBytes = cmp.Or(options.CacheBytes, 32<<20)
 	options.BatchBytes = cmp.Or(options.BatchBytes, 4<<20)
-	s := &Store{options: options, dir: dir, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
+	s := &Store{options: options, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
 	if err := s.open(dir); err != nil {
 		_ = s.Close() // The first error is the one to tell.
-		return nil, fmt.Errorf("checkpoint in %s: %w", dir, Classify(err))
+		return nil, fmt.Errorf("checkpoint in %s: %w", dir, classify(err))
+	}
+	if all := s.meta.Recoveries; len(all) > 0 {
+		last := all[len(all)-1]
+		options.Log.Info("this data folder was recovered", "times", len(all), "last", last.Time, "reason", last.Reason, "found", last.Found)
 	}
 	return s, nil
 }
 
 func (s *Store) open(dir string) error {
-	files := s.options.Rig.FS
+	files := s.options.FS
 	format, err := checkFormat(files, dir)
 	if err != nil {
 		return err
@@ -123,8 +126,10 @@ func (s *Store) open(dir string) error {
 	if s.db, err = pebble.Open(dir, s.pebbleOptions(dir, exists)); err != nil {
 		return err
 	}
-	if err := s.linkOpening(); err != nil || exists {
+	if err := s.linkOpening(); err != nil {
 		return err
+	} else if exists {
+		return s.raiseFormat(dir)
 	}
 	if err := s.loadMeta(false); err != nil {
 		return err
@@ -136,7 +141,7 @@ func (s *Store) open(dir string) error {
 			return err
 		}
 	}
-	if err := writeFormat(files, dir, FormatVersion); err != nil {
+	if err := writeFormat(files, dir); err != nil {
 		return err
 	}
 	return s.loadShards()
@@ -217,19 +222,10 @@ func (s *Store) FixShards(n int) error {
 	return s.saveMeta(m)
 }
 
-// Recoveries returns the recorded recoveries, oldest first.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (s *Store) Recoveries() []Recovery {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return slices.Clone(s.meta.Recoveries)
-}
-
-// RecordRecovery adds to the recoveries.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (s *Store) RecordRecovery(r Recovery) error {
+// RecordRecovery stores that an operator chose to go on, for a reason, after finding
+// that a log had changed. Each later Open logs the last such record.
+func (s *Store) RecordRecovery(reason, found string) error {
+	r := recovery{Time: time.Now().UTC(), Reason: reason, Found: found}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	m := s.meta
@@ -252,5 +248,5 @@ func (s *Store) Close() error {
 // Reclaim rewrites the store without what has been deleted. Pebble does that by
 // itself as it is written to, which on a quiet line can take weeks.
 func (s *Store) Reclaim(ctx context.Context) error {
-	return Classify(s.db.Compact(ctx, []byte{0}, []byte{0xff}, false))
+	return classify(s.db.Compact(ctx, []byte{0}, []byte{0xff}, false))
 }

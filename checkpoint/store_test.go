@@ -18,7 +18,6 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/pebblerig"
 )
 
 // bench is an open store with one shard.
@@ -29,8 +28,8 @@ type bench struct {
 
 func openBench(t *testing.T, options Options) *bench {
 	t.Helper()
-	if options.Rig == nil {
-		options.Rig = &pebblerig.Rig{FS: vfs.NewMem()}
+	if options.FS == nil {
+		options.FS = vfs.NewMem()
 	}
 	store, err := Open("data", options)
 	if err != nil {
@@ -117,22 +116,20 @@ func TestASecondOpenerGetsAClearError(t *testing.T) {
 func TestOpeningReadsNoLot(t *testing.T) {
 	readsAtStart := func(lots int) int64 {
 		files := vfs.NewMem()
-		b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+		b := openBench(t, Options{FS: files})
 		b.addLots(0, lots)
 		b.ok(b.store.db.Flush())
 		b.close()
 
 		var reads atomic.Int64
 		b = openBench(t, Options{
-			Rig: &pebblerig.Rig{
-				FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
-					if op.Kind == errorfs.OpFileReadAt {
-						reads.Add(1)
-					}
-					return nil
-				})),
-				Tune: func(o *pebble.Options) { o.DisableTableStats, o.DisableAutomaticCompactions = true, true },
-			},
+			FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
+				if op.Kind == errorfs.OpFileReadAt {
+					reads.Add(1)
+				}
+				return nil
+			})),
+			Tune: func(o *pebble.Options) { o.DisableTableStats, o.DisableAutomaticCompactions = true, true },
 		})
 		if got := b.store.Counts()[lot.Waiting]; got != lots || len(b.cache.lots) > 0 {
 			t.Errorf("%d of %d lots are counted, and %d are in memory", got, lots, len(b.cache.lots))
@@ -150,12 +147,12 @@ func TestAFailedSyncIsFatalAndNeverASuccess(t *testing.T) {
 	told := make(chan error, 8)
 	b := openBench(t, Options{
 		Fatal: func(err error) { told <- err },
-		Rig: &pebblerig.Rig{FS: errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+		FS: errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
 			if broken.Load() && op.Kind == errorfs.OpFileSyncData {
 				return &fs.PathError{Op: "sync", Path: op.Path, Err: syscall.ENOSPC}
 			}
 			return nil
-		}))},
+		})),
 	})
 	broken.Store(true)
 	defer func() {
@@ -173,11 +170,11 @@ func TestAFailedSyncIsFatalAndNeverASuccess(t *testing.T) {
 
 func TestTheNumberOfShardsCannotChange(t *testing.T) {
 	files := vfs.NewMem()
-	b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	b := openBench(t, Options{FS: files})
 	id := b.store.ID()
 	b.ok(b.store.FixShards(3))
 	b.close()
-	b = openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	b = openBench(t, Options{FS: files})
 	b.ok(b.store.FixShards(3))
 	if err := b.store.FixShards(4); err == nil || b.store.Shards() != 3 || b.store.ID() != id {
 		t.Errorf("error %v, %d shards, id %s after %s", err, b.store.Shards(), b.store.ID(), id)
@@ -187,8 +184,8 @@ func TestTheNumberOfShardsCannotChange(t *testing.T) {
 func TestAFailureAtTheEndOfOpeningIsFatal(t *testing.T) {
 	for _, kind := range []errorfs.OpKind{errorfs.OpCreate, errorfs.OpFileWrite, errorfs.OpFileSync, errorfs.OpRename} {
 		var told error
-		options := Options{Fatal: func(err error) { told = err }, Rig: &pebblerig.Rig{}}
-		options.Rig.FS = errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+		options := Options{Fatal: func(err error) { told = err }}
+		options.FS = errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
 			if op.Kind == kind && strings.HasSuffix(op.Path, ".dbtmp") {
 				return syscall.ENOSPC
 			}
@@ -206,7 +203,7 @@ func TestAFailureAtTheEndOfOpeningIsFatal(t *testing.T) {
 
 func TestAFailedReadBehindAWriteIsNoDamage(t *testing.T) {
 	files := vfs.NewMem()
-	b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	b := openBench(t, Options{FS: files})
 	for i := range pageRows { // The first page of chips leaves the lot's record.
 		b.apply(arrival("L0", fmt.Sprint(i), 99))
 	}
@@ -215,16 +212,14 @@ func TestAFailedReadBehindAWriteIsNoDamage(t *testing.T) {
 
 	var broken atomic.Bool
 	b = openBench(t, Options{
-		Rig: &pebblerig.Rig{
-			FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
-				if op.Kind == errorfs.OpFileReadAt && broken.Load() {
-					return errorfs.ErrInjected
-				}
-				return nil
-			})),
-			Tune: func(o *pebble.Options) {
-				o.DisableTableStats, o.DisableAutomaticCompactions, o.CacheSize = true, true, 1
-			},
+		FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
+			if op.Kind == errorfs.OpFileReadAt && broken.Load() {
+				return errorfs.ErrInjected
+			}
+			return nil
+		})),
+		Tune: func(o *pebble.Options) {
+			o.DisableTableStats, o.DisableAutomaticCompactions, o.CacheSize = true, true, 1
 		},
 	})
 	_, err := b.Lot("L0")
@@ -246,7 +241,7 @@ func TestAFailedReadBehindAWriteIsNoDamage(t *testing.T) {
 // removed a file first, a power cut could keep the removal and lose what replaced it.
 func TestOpeningSyncsTheFolderBeforeItChangesIt(t *testing.T) {
 	mem := vfs.NewMem()
-	openBench(t, Options{Rig: &pebblerig.Rig{FS: mem}}).close()
+	openBench(t, Options{FS: mem}).close()
 	var synced atomic.Bool
 	files := errorfs.Wrap(mem, errorfs.InjectorFunc(func(op errorfs.Op) error {
 		if op.Kind == errorfs.OpFileSync && op.Path == "data" {
@@ -256,5 +251,5 @@ func TestOpeningSyncsTheFolderBeforeItChangesIt(t *testing.T) {
 		}
 		return nil
 	}))
-	openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	openBench(t, Options{FS: files})
 }

@@ -4,16 +4,12 @@ import "bytes"
 
 // Undelivered holds the messages that one output could not deliver, under keys
 // that the output chooses. Each change is synced.
-//
-// Deprecated: It is exported only for this module's own packages.
 type Undelivered struct {
 	store  *Store
 	prefix string
 }
 
 // Undelivered returns those of the named output.
-//
-// Deprecated: It is exported only for this module's own packages.
 func (s *Store) Undelivered(output string) Undelivered {
 	return Undelivered{s, string(keyUndelivered) + output + "\x00"}
 }
@@ -24,12 +20,12 @@ func (u Undelivered) Put(key string, message []byte) (added bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	return old == nil, Classify(u.store.db.Set([]byte(u.prefix+key), message, u.store.sync))
+	return old == nil, classify(u.store.db.Set([]byte(u.prefix+key), message, u.store.sync))
 }
 
 // Delete removes a message.
 func (u Undelivered) Delete(key string) error {
-	return Classify(u.store.db.Delete([]byte(u.prefix+key), u.store.sync))
+	return classify(u.store.db.Delete([]byte(u.prefix+key), u.store.sync))
 }
 
 // After returns the message with the lowest key above the given one, or nil.

@@ -1,7 +1,9 @@
 package checkpoint
 
 import (
+	"bytes"
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"time"
@@ -11,30 +13,32 @@ import (
 	"example.com/bcestream/internal/lot"
 )
 
-// View reads the lots as they stood at one moment. Close it soon: it keeps
-// Pebble from dropping old data.
-//
-// Deprecated: It is exported only for this module's own packages.
+// View reads the lots as they stood at one moment. It is for one goroutine. Close
+// it soon: it keeps Pebble from dropping old data.
 type View struct {
 	store *Store
 	at    *pebble.Snapshot
+	// pages has an iterator for each kind of row. Neighbouring pages then come
+	// from the block in hand, where a Get would search every level again.
+	pages map[uint32]*pebble.Iterator
+	key   []byte // scratch space
 }
 
 // View returns a view of the store as it is now.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (s *Store) View() *View { return &View{store: s, at: s.db.NewSnapshot()} }
+func (s *Store) View() *View {
+	return &View{store: s, at: s.db.NewSnapshot(), pages: map[uint32]*pebble.Iterator{}}
+}
 
 // Close releases the view and the lots read through it.
-func (v *View) Close() error { return v.at.Close() }
+func (v *View) Close() (err error) {
+	for _, it := range v.pages {
+		err = errors.Join(err, it.Close())
+	}
+	return errors.Join(err, v.at.Close())
+}
 
 // Lot returns a lot for reading only, or nil if the store does not hold it.
 func (v *View) Lot(id string) (*lot.Lot, error) {
-	return v.load(id, func(key []byte) ([]byte, error) { return get(v.at, key) })
-}
-
-// load returns a lot that reads its earlier pages with readPage.
-func (v *View) load(id string, readPage func(key []byte) ([]byte, error)) (*lot.Lot, error) {
 	value, err := get(v.at, textKey(nil, keyLot, id))
 	if value == nil {
 		return nil, err
@@ -43,12 +47,30 @@ func (v *View) load(id string, readPage func(key []byte) ([]byte, error)) (*lot.
 	if err != nil {
 		return nil, err
 	}
-	l, err := lot.Load(id, header, &viewTable{at: v.at, ordinal: record.ordinal, tails: tails, readPage: readPage})
-	return l, Classify(err)
+	return lot.Load(id, header, &viewTable{view: v, ordinal: record.ordinal, tails: tails})
+}
+
+// page returns a stored page, or nil. It is valid until the next call.
+func (v *View) page(ordinal uint64, id pageID) (_ page, err error) {
+	it := v.pages[id.kind]
+	if it == nil {
+		if it, err = v.at.NewIter(&pebble.IterOptions{LowerBound: []byte{keyRow}, UpperBound: []byte{keyRow + 1}}); err != nil {
+			return nil, classify(err)
+		}
+		v.pages[id.kind] = it
+	}
+	if v.key = pageKey(v.key[:0], ordinal, id); !it.SeekGE(v.key) || !bytes.Equal(it.Key(), v.key) {
+		return nil, classify(it.Error())
+	}
+	value, err := it.ValueAndErr()
+	if err != nil {
+		return nil, classify(err)
+	}
+	return value, page(value).check(id)
 }
 
 // Each visits the lots with a tag, oldest first, until visit fails.
-func (v *View) Each(tag Tag, visit func(id string, l *lot.Lot) error) error {
+func (v *View) Each(tag lot.Tag, visit func(id string, l *lot.Lot) error) error {
 	return v.each(tag, func(listing) bool { return true }, visit)
 }
 
@@ -64,8 +86,8 @@ func (v *View) Asked(before time.Time, visit func(id string, l *lot.Lot) error) 
 		}
 		return l.asked != 0 && l.asked <= limit
 	}
-	if err = v.each(Tag(lot.Testing), due, visit); err == nil {
-		err = v.each(Tag(lot.Grading), due, visit)
+	if err = v.each(lot.Tag(lot.Testing), due, visit); err == nil {
+		err = v.each(lot.Tag(lot.Grading), due, visit)
 	}
 	if first != math.MaxUint64 {
 		rest = time.UnixMilli(int64(first))
@@ -73,7 +95,7 @@ func (v *View) Asked(before time.Time, visit func(id string, l *lot.Lot) error) 
 	return rest, err
 }
 
-func (v *View) each(tag Tag, want func(listing) bool, visit func(id string, l *lot.Lot) error) error {
+func (v *View) each(tag lot.Tag, want func(listing) bool, visit func(id string, l *lot.Lot) error) error {
 	return v.scanList(tag, math.MaxUint64, false, func(_ uint64, entry listing) (bool, error) {
 		if entry.tag != tag || !want(entry) {
 			return true, nil
@@ -84,7 +106,7 @@ func (v *View) each(tag Tag, want func(listing) bool, visit func(id string, l *l
 		} else if l == nil {
 			return false, corrupt(fmt.Errorf("lot %q is listed but not stored", entry.id))
 		}
-		return true, Classify(visit(entry.id, l))
+		return true, visit(entry.id, l)
 	})
 }
 
@@ -93,7 +115,7 @@ func (v *View) LotsOf(chip string, limit int) (ids []string, err error) {
 	lower := chipKey(nil, chip, 0)
 	err = scan(v.at, lower, chipKey(nil, chip, math.MaxUint64), true, func(key, _ []byte) (bool, error) {
 		if len(key) == len(lower) {
-			id, err := v.listed(All, trailingNumber(key))
+			id, err := v.listed(lot.TagAll, trailingNumber(key))
 			if id == "" {
 				return false, cmp.Or(err, corrupt(fmt.Errorf("the lot of chip %q", chip)))
 			}
@@ -124,11 +146,9 @@ func (v *View) Ended(shard string, before time.Time, limit int) (ids []string, e
 // a View is a mistake in the program, and panics on the nil embedded Table.
 type viewTable struct {
 	lot.Table
-	at       pebble.Reader
-	ordinal  uint64
-	tails    tails
-	readPage func(key []byte) ([]byte, error)
-	key      []byte
+	view    *View
+	ordinal uint64
+	tails   tails
 }
 
 func (t *viewTable) Get(key lot.Key) ([]byte, error) {
@@ -138,19 +158,15 @@ func (t *viewTable) Get(key lot.Key) ([]byte, error) {
 	} else if tail.id == id {
 		return tail.rows.get(slot), nil
 	}
-	t.key = pageKey(t.key[:0], t.ordinal, id)
-	value, err := t.readPage(t.key)
-	if value == nil || err != nil {
+	rows, err := t.view.page(t.ordinal, id)
+	if rows == nil || err != nil {
 		return nil, err
 	}
-	if err := page(value).check(id); err != nil {
-		return nil, err
-	}
-	return page(value).get(slot), nil
+	return rows.get(slot), nil
 }
 
 func (t *viewTable) Chip(id string) (uint32, error) {
-	value, err := get(t.at, chipKey(nil, id, t.ordinal))
+	value, err := get(t.view.at, chipKey(nil, id, t.ordinal))
 	if value == nil {
 		return 0, err
 	}

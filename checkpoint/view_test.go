@@ -37,24 +37,24 @@ func TestListingAndFindingLots(t *testing.T) {
 			}
 		}
 	}
-	inPages := func(tag Tag) (all []string, err error) {
+	inPages := func(tag lot.Tag) (all []string, err error) {
 		for page := uint64(0); ; {
 			var ids []string
-			if ids, page, err = view.Search(Filter{AllOf: []Tag{tag}}, page, 2); page == 0 || len(ids) != 2 {
+			if ids, page, err = view.Search(lot.Filter{AllOf: []lot.Tag{tag}}, page, 2); page == 0 || len(ids) != 2 {
 				return append(all, ids...), err
 			}
 			all = append(all, ids...)
 		}
 	}
-	is("late archived tests early waits")(inPages(All))
-	is("late archived early")(inPages(Tag(lot.Certified)))
-	is("tests")(inPages(Tag(lot.Testing)))
-	is("waits")(inPages(Tag(lot.Waiting)))
-	is("archived")(inPages(Archived))
-	is("")(inPages(Disputed))
+	is("late archived tests early waits")(inPages(lot.TagAll))
+	is("late archived early")(inPages(lot.Tag(lot.Certified)))
+	is("tests")(inPages(lot.Tag(lot.Testing)))
+	is("waits")(inPages(lot.Tag(lot.Waiting)))
+	is("archived")(inPages(lot.TagArchived))
+	is("")(inPages(lot.TagDisputed))
 
 	// These two states share a list.
-	open, next, err := view.Search(Filter{AnyOf: []Tag{Tag(lot.Testing), Tag(lot.Waiting)}, Effort: 2}, 0, 9)
+	open, next, err := view.Search(lot.Filter{AnyOf: []lot.Tag{lot.Tag(lot.Testing), lot.Tag(lot.Waiting)}, Effort: 2}, 0, 9)
 	if is("tests waits")(open, err); next != 0 {
 		t.Errorf("the open lots go on at %d", next)
 	}
@@ -71,7 +71,7 @@ func TestListingAndFindingLots(t *testing.T) {
 	if l, err := view.Lot("L0"); l != nil || err != nil {
 		t.Errorf("a lot newer than the view: %v, %v", l, err)
 	}
-	if c := b.store.Counts(); c[All] != 10 || c[lot.Waiting] != 6 || c[lot.Testing] != 1 || c[lot.Certified] != 3 || c[Archived] != 1 {
+	if c := b.store.Counts(); c[lot.TagAll] != 10 || c[lot.Waiting] != 6 || c[lot.Testing] != 1 || c[lot.Certified] != 3 || c[lot.TagArchived] != 1 {
 		t.Errorf("counts %v", c)
 	}
 }

@@ -8,22 +8,20 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
-	"example.com/bcestream/internal/pebblerig"
+	"example.com/bcestream/internal/lot"
 )
 
 func TestACopyIsSoundThoughCommitsOvertakeIt(t *testing.T) {
 	const block = 32 << 10 // io.Copy reads so much at a time
 	files, lots := vfs.NewMem(), 0
 	var onRead func()
-	b := openBench(t, Options{Rig: &pebblerig.Rig{
-		FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
-			if op.Kind == errorfs.OpFileRead && strings.HasSuffix(op.Path, ".log") && onRead != nil {
-				onRead()
-			}
-			return nil
-		})),
-		Tune: func(o *pebble.Options) { o.DisableTableStats = true },
-	}})
+	b := openBench(t, Options{FS: errorfs.Wrap(files, errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpFileRead && strings.HasSuffix(op.Path, ".log") && onRead != nil {
+			onRead()
+		}
+		return nil
+	})),
+		Tune: func(o *pebble.Options) { o.DisableTableStats = true }})
 	fill := func(to int64) {
 		for w := b.store.wal.Load(); w.written.Load() < to && w == b.store.wal.Load(); lots++ {
 			b.addLots(lots, lots+1)
@@ -40,17 +38,17 @@ func TestACopyIsSoundThoughCommitsOvertakeIt(t *testing.T) {
 		}
 	}
 	b.ok(b.store.CopyTo("copy"))
-	copied, err := Open("copy", Options{Rig: &pebblerig.Rig{FS: files}})
+	copied, err := Open("copy", Options{FS: files})
 	b.ok(err)
 	defer copied.Close()
-	if n := copied.Counts()[All]; n < before {
+	if n := copied.Counts()[lot.TagAll]; n < before {
 		t.Errorf("the copy has %d lots of %d", n, before)
 	}
 }
 
 func TestDamageInANewStoresLogIsNotTakenForItsEnd(t *testing.T) {
 	files := vfs.NewMem()
-	b := openBench(t, Options{Rig: &pebblerig.Rig{FS: files}})
+	b := openBench(t, Options{FS: files})
 	for n := range 200 {
 		b.addLots(n, n+1)
 	}

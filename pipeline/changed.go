@@ -86,5 +86,5 @@ func SkipChange(ctx context.Context, o Options, keepMemory bool) error {
 	// begun takes whichever is the oldest then.
 	s.state.Begun = d.Next > extent.First
 	s.state.Restart.Untold = o.Bookmark != nil
-	return checkpoint.Classify(s.state.Commit())
+	return s.state.Commit()
 }

@@ -10,8 +10,8 @@ import (
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/provenance"
-	"example.com/bcestream/internal/jig"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/lot/jig"
 )
 
 // decider is what a home shard does with a record. What it puts in the batch must be

@@ -69,7 +69,7 @@ func (s Probe) Stages(wait func(limit time.Duration, ready func() bool) bool) []
 			}
 			close(deliveries)
 			queue = nil
-			err = checkpoint.Classify(s.intake.run(ctx, deliveries))
+			err = s.intake.run(ctx, deliveries)
 		}
 		return err
 	}

@@ -82,11 +82,11 @@ func Recover(ctx context.Context, options RecoverOptions) (result RecoverResult,
 	if result.Failed, err = a.findSuspects(ctx, store, options.Output); err != nil || options.Reason == "" {
 		return result, err
 	}
-	err = store.RecordRecovery(checkpoint.Recovery{Time: time.Now().UTC(), Reason: options.Reason, Found: result.Found.Error()})
+	err = store.RecordRecovery(options.Reason, result.Found.Error())
 	if err != nil {
 		return result, err
 	}
-	return result, checkpoint.Classify(a.recover(ctx))
+	return result, a.recover(ctx)
 }
 
 // findSuspects completes the assessment, and returns the lots that will fail.
@@ -104,9 +104,9 @@ func (a *assessment) findSuspects(ctx context.Context, store *checkpoint.Store, 
 	view := store.View()
 	defer view.Close()
 	// An archived lot is never open, but may be busy with its archiving.
-	for _, tag := range []checkpoint.Tag{checkpoint.Tag(lot.Waiting), checkpoint.Tag(lot.Testing), checkpoint.Tag(lot.Grading), checkpoint.Archived} {
+	for _, tag := range []lot.Tag{lot.Tag(lot.Waiting), lot.Tag(lot.Testing), lot.Tag(lot.Grading), lot.TagArchived} {
 		err := view.Each(tag, func(id string, l *lot.Lot) error {
-			if tag != checkpoint.Archived || l.Busy() {
+			if tag != lot.TagArchived || l.Busy() {
 				a.suspect(id)
 			}
 			return nil

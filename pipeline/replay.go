@@ -122,7 +122,7 @@ func listUnfinished(store *checkpoint.Store, tell func(lot, waitsFor string)) er
 	view := store.View()
 	defer view.Close()
 	for _, state := range []lot.State{lot.Waiting, lot.Testing, lot.Grading} {
-		err := view.Each(checkpoint.Tag(state), func(id string, l *lot.Lot) error {
+		err := view.Each(lot.Tag(state), func(id string, l *lot.Lot) error {
 			tell(id, l.Summary().WaitsFor())
 			return nil
 		})

@@ -15,7 +15,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/pebblerig"
 	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
 )
@@ -36,7 +35,7 @@ type machine struct {
 }
 
 func newMachine(t *testing.T, options pipeline.Options) *machine {
-	m := &machine{t: t, options: options, store: checkpoint.Options{Rig: &pebblerig.Rig{FS: vfs.NewMem()}}}
+	m := &machine{t: t, options: options, store: checkpoint.Options{FS: vfs.NewMem()}}
 	m.options.Name, m.options.Prefix, m.options.Log = "0", "chips", slog.New(slog.NewTextHandler(m, nil))
 	t.Cleanup(func() {
 		if m.done != nil {

@@ -186,7 +186,7 @@ func (s *Shard) Run(ctx context.Context) error {
 	if s.publisher != nil {
 		err = errors.Join(err, s.publisher.save())
 	}
-	if err := errors.Join(checkpoint.Classify(err), s.state.Close()); err != nil {
+	if err := errors.Join(err, s.state.Close()); err != nil {
 		return fmt.Errorf("shard %s: %w", s.name, err)
 	}
 	return nil

@@ -9,8 +9,10 @@ import (
 	"example.com/bcestream/event"
 )
 
-// ErrCorrupt marks a header or row that this package cannot have written.
-var ErrCorrupt = errors.New("stored lot is corrupt")
+// ErrCorrupt marks a header or row that this package cannot have written. It is
+// checkpoint.ErrCorrupt, so that the remedy reaches the operator by whatever way.
+var ErrCorrupt = errors.New("the checkpoint is corrupt (either run `streamer restore --force` with a backup, " +
+	"or move the checkpoint folder aside and start again, which rebuilds it from the bus)")
 
 // Origin says where and when an event was read.
 type Origin struct {

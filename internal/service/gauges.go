@@ -7,7 +7,6 @@ import (
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/lot"
@@ -74,7 +73,7 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 			}
 		}
 		o.ObserveInt64(open, int64(unended))
-		o.ObserveInt64(overdue, int64(counts[checkpoint.Overdue]))
+		o.ObserveInt64(overdue, int64(counts[lot.TagOverdue]))
 		o.ObserveInt64(minFree, int64(s.cfg.MinFreeMB)<<20)
 		if bytes, err := disk.Free(s.cfg.Data); err == nil {
 			o.ObserveInt64(free, int64(bytes))
@@ -100,7 +99,7 @@ func (s *service) observeOutputs(observer metric.Observer, isFailing, undelivere
 
 // followedLots leaves out the shards that have moved to another instance. Their
 // lots stand still here, so an overdue one would raise an alert for ever.
-func (s *service) followedLots() (sum checkpoint.Counts) {
+func (s *service) followedLots() (sum lot.Counts) {
 	for shard := range s.store.Shards() {
 		if _, followed := s.homeStatus(shard); !followed {
 			continue

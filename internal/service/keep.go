@@ -8,6 +8,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/lot"
 )
 
 const (
@@ -52,14 +53,14 @@ func (a *archiver) sweep(ctx context.Context, t *timer) (time.Duration, error) {
 func (a *archiver) reclaim(ctx context.Context, t *timer) error {
 	counts := t.store.Counts()
 	if a.reclaimed.IsZero() {
-		a.reclaimed, a.archived = time.Now(), counts[checkpoint.Archived]
+		a.reclaimed, a.archived = time.Now(), counts[lot.TagArchived]
 	}
-	freed, whole := counts[checkpoint.Archived]-a.archived, counts[checkpoint.All]-counts[checkpoint.Archived]
+	freed, whole := counts[lot.TagArchived]-a.archived, counts[lot.TagAll]-counts[lot.TagArchived]
 	if freed == 0 || 4*freed < whole || time.Since(a.reclaimed) < min(t.wait, time.Hour) {
 		return nil
 	}
 	err := t.store.Reclaim(ctx)
-	a.reclaimed, a.archived = time.Now(), counts[checkpoint.Archived]
+	a.reclaimed, a.archived = time.Now(), counts[lot.TagArchived]
 	if err == nil || errors.Is(err, checkpoint.ErrCorrupt) {
 		return err
 	} else if ctx.Err() == nil {

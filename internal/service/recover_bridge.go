@@ -11,7 +11,6 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/admin/control"
 	"example.com/bcestream/internal/lot"
@@ -70,7 +69,7 @@ func (s *service) recoverBridge(ctx context.Context, arguments url.Values, w io.
 	if err := s.cancelLots(ctx, lots); err != nil {
 		return err
 	}
-	if err := s.store.RecordRecovery(checkpoint.Recovery{Time: time.Now().UTC(), Reason: reason, Found: found}); err != nil {
+	if err := s.store.RecordRecovery(reason, found); err != nil {
 		return err
 	}
 	for partition, source := range changed {
@@ -113,7 +112,7 @@ func (s *service) openLotsOf(b *runningBridge) (lots []string, err error) {
 		}
 		return nil
 	}
-	err = errors.Join(view.Each(checkpoint.Tag(lot.Waiting), visit), view.Each(checkpoint.Tag(lot.Testing), visit))
+	err = errors.Join(view.Each(lot.Tag(lot.Waiting), visit), view.Each(lot.Tag(lot.Testing), visit))
 	slices.Sort(lots)
 	return lots, err
 }

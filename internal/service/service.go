@@ -115,10 +115,6 @@ func (s *service) serve(ctx context.Context, version string) error {
 	}
 	s.log.Info("listening", "http", server.URL(), "bus", s.cfg.Bus.URL, "embedded", s.broker != nil, "prefix", s.cfg.Prefix,
 		"data", s.cfg.Data, "instance", s.instance)
-	if all := s.store.Recoveries(); len(all) > 0 {
-		last := all[len(all)-1]
-		s.log.Info("this data folder was recovered", "times", len(all), "last", last.Time, "reason", last.Reason, "found", last.Found)
-	}
 
 	s.tasks, ctx = errgroup.WithContext(ctx)
 	s.tasks.Go(func() error { return server.Serve(ctx) })

@@ -14,9 +14,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/admin/folder"
+	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
@@ -69,14 +69,14 @@ func TestGaugesLeaveOutAShardThatHasMoved(t *testing.T) {
 	must(t, err)
 	must(t, s.bus.Append(ctx, []pipeline.Message{{Lot: "L", Body: []byte(`{"type":"lot.opened","lot":"L"}`)}}))
 	proctest.Eventually(t, func() error {
-		if n := s.followedLots()[checkpoint.All]; n != 1 {
+		if n := s.followedLots()[lot.TagAll]; n != 1 {
 			return fmt.Errorf("%d lots", n)
 		}
 		return nil
 	})
 	stop()
 	must(t, s.tasks.Wait())
-	if counts := s.followedLots(); counts != (checkpoint.Counts{}) {
+	if counts := s.followedLots(); counts != (lot.Counts{}) {
 		t.Errorf("it still counts %v", counts)
 	}
 }

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/evidence"
+	"example.com/bcestream/internal/lot"
 )
 
 // fill gives the rig a lot in every state.
@@ -94,7 +94,7 @@ func TestFiltersAndPages(t *testing.T) {
 	defer view.Close()
 	var got []string
 	for page, first := uint64(0), true; first || page != 0; first = false {
-		found, next, err := view.Search(checkpoint.Filter{AnyOf: []checkpoint.Tag{1, 2, 4, 5}, Text: "e", Effort: 1}, page, 50)
+		found, next, err := view.Search(lot.Filter{AnyOf: []lot.Tag{1, 2, 4, 5}, Text: "e", Effort: 1}, page, 50)
 		must(t, err)
 		if first && next == 0 {
 			t.Error("the search went on beyond its effort")

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"example.com/bcestream/internal/jig"
+	"example.com/bcestream/internal/lot/jig"
 )
 
 // Jigs is the table of jigs. Those with warnings come first.

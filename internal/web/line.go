@@ -34,7 +34,7 @@ type Line struct {
 // line answers even before the store is open, to say what the service waits for.
 func (s *Server) line(w http.ResponseWriter, r *http.Request) error {
 	line := Line{Status: s.backend.Status(), Name: s.backend.Line, Partial: true, Writable: s.guard.write, Now: time.Now().UTC(), Rejections: []checkpoint.Rejection{}}
-	var counts checkpoint.Counts
+	var counts lot.Counts
 	if store := s.backend.Store(); store != nil {
 		counts, line.Partial = store.Counts(), !line.follows(store.Shards())
 		err := s.read(&request{ctx: r.Context()}, s.quick, func(q *request) error {
@@ -46,7 +46,7 @@ func (s *Server) line(w http.ResponseWriter, r *http.Request) error {
 			return err
 		}
 	}
-	line.Counts = map[string]int{"all": counts[checkpoint.All]}
+	line.Counts = map[string]int{"all": counts[lot.TagAll]}
 	for state := lot.Waiting; state.String() != ""; state++ {
 		line.Counts[state.String()] = counts[state]
 	}

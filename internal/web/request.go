@@ -60,7 +60,7 @@ func (s *Server) read(q *request, readers semaphore, answer func(*request) error
 	q.held, q.shard = s.backend.Holds(q.id)
 	q.view = store.View()
 	defer q.view.Close()
-	return checkpoint.Classify(answer(q))
+	return answer(q)
 }
 
 // staleHeader is set on what this instance stored of a lot before it stopped
@@ -71,8 +71,7 @@ const staleHeader = "Streamer-Stale"
 // instance would know of it.
 func onLot(answer func(*request, *lot.Lot) error) func(*request) error {
 	return func(q *request) error {
-		l, done, err := q.view.Browse(q.id)
-		defer func() { _ = done() }() // It only repeats the errors of the reads.
+		l, err := q.view.Lot(q.id)
 		if err != nil {
 			return err
 		} else if l == nil {

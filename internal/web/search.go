@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -21,12 +20,12 @@ const (
 // index of the first that it is given.
 var flags = []struct {
 	name string
-	tag  checkpoint.Tag
-}{{"overdue", checkpoint.Overdue}, {"contradicted", checkpoint.Contradicted}, {"disputed", checkpoint.Disputed}, {"archived", checkpoint.Archived}}
+	tag  lot.Tag
+}{{"overdue", lot.TagOverdue}, {"contradicted", lot.TagContradicted}, {"disputed", lot.TagDisputed}, {"archived", lot.TagArchived}}
 
 // selection is the lots that a request asks for.
 type selection struct {
-	checkpoint.Filter
+	lot.Filter
 	// A lot must have been opened at from or later, and before to. Either may be zero.
 	from, to time.Time
 }
@@ -36,15 +35,15 @@ func (c *selection) includes(opened time.Time) bool {
 }
 
 func (q *request) selection() (c selection, err error) {
-	c.Filter = checkpoint.Filter{Text: q.query.Get("q"), Effort: indexEffort}
+	c.Filter = lot.Filter{Text: q.query.Get("q"), Effort: indexEffort}
 	for name := range strings.SplitSeq(strings.ToLower(strings.Join(q.query["state"], ",")), ",") {
 		var state lot.State
 		switch {
 		case name == "":
 		case name == "open":
-			c.AnyOf = append(c.AnyOf, checkpoint.Tag(lot.Waiting), checkpoint.Tag(lot.Testing), checkpoint.Tag(lot.Grading))
+			c.AnyOf = append(c.AnyOf, lot.Tag(lot.Waiting), lot.Tag(lot.Testing), lot.Tag(lot.Grading))
 		case state.UnmarshalText([]byte(name)) == nil:
-			c.AnyOf = append(c.AnyOf, checkpoint.Tag(state))
+			c.AnyOf = append(c.AnyOf, lot.Tag(state))
 		default:
 			return c, badRequest("%v, or open", state.UnmarshalText([]byte(name)))
 		}

@@ -8,7 +8,6 @@ import (
 	"strings"
 	"time"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/receipt"
@@ -161,8 +160,8 @@ func (q *request) visitAsking(visit func(*lot.Lot) error) (partial bool, err err
 		}
 		return visit(l)
 	}
-	if err = view.Each(checkpoint.Tag(lot.Testing), each); err == nil {
-		err = view.Each(checkpoint.Tag(lot.Grading), each)
+	if err = view.Each(lot.Tag(lot.Testing), each); err == nil {
+		err = view.Each(lot.Tag(lot.Grading), each)
 	}
 	return slices.Contains(held, false), err
 }

@@ -5,7 +5,6 @@ import (
 	"net/http"
 	"time"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
@@ -107,7 +106,7 @@ func (q *request) trend() error {
 	}
 	if len(chosen.AnyOf) == 0 {
 		for _, state := range []lot.State{lot.Certified, lot.Graded, lot.Failed, lot.Revoked} {
-			chosen.AnyOf = append(chosen.AnyOf, checkpoint.Tag(state))
+			chosen.AnyOf = append(chosen.AnyOf, lot.Tag(state))
 		}
 	}
 	lots, next, err := q.page(chosen, defaultTrend)

@@ -12,7 +12,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/pebblerig"
 	"example.com/bcestream/pipeline"
 )
 
@@ -141,9 +140,9 @@ func (w *world) audit() {
 
 // Decide returns what one undisturbed process publishes for a shard's log.
 func Decide(log *Log, index, shards int) (messages []pipeline.Message, err error) {
-	store, err := checkpoint.Open(dataDir, checkpoint.Options{Scratch: true, Rig: &pebblerig.Rig{FS: vfs.NewMem(), Tune: func(o *pebble.Options) {
+	store, err := checkpoint.Open(dataDir, checkpoint.Options{Scratch: true, FS: vfs.NewMem(), Tune: func(o *pebble.Options) {
 		o.Experimental.FileCacheShards = 1
-	}}})
+	}})
 	if err != nil {
 		return nil, err
 	}

@@ -15,7 +15,6 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/pebblerig"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
@@ -87,7 +86,7 @@ func (p *process) start() (err error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	p.cancel = cancel
 	p.store, err = checkpoint.Open(dataDir, checkpoint.Options{
-		Rig: &pebblerig.Rig{FS: p.disk.files(), Tune: func(o *pebble.Options) { p.disk.tune(o, p.live) }}, Fatal: p.exit,
+		FS: p.disk.files(), Tune: func(o *pebble.Options) { p.disk.tune(o, p.live) }, Fatal: p.exit,
 		CacheBytes: pick(p.dice, 0, 1, 10_000), BatchBytes: pick(p.dice, 0, 0, 300, 3000),
 	})
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 )
 
 // Outcome is what one report of a jig came to. The values are stored.
-type Outcome byte
+type Outcome = byte
 
 // The outcomes. All but Failed are completed tests.
 const (
@@ -35,8 +35,10 @@ type Failure struct {
 	Time   time.Time `json:"time"`
 }
 
-// The bounds on one jig's statistics.
+// The bounds on the statistics.
 const (
+	// MaxRows is how many jigs have a row of their own, however many names the jigs send.
+	MaxRows = 256
 	// MaxRecent is how many of a jig's latest outcomes are kept.
 	MaxRecent   = 100
 	maxFailures = 3
@@ -55,16 +57,17 @@ type Stats struct {
 	LastFailures []Failure
 	Last         time.Time
 
-	// waited is the sum of so many waits. Both are halved now and then, so that
+	// Waited is the sum of so many Waits. Both are halved now and then, so that
 	// their ratio follows the latest tests.
-	waited time.Duration
-	waits  int
+	Waited time.Duration
+	Waits  int
 }
 
 // Wait returns the mean of the latest waits, or zero if none was measured.
-func (s *Stats) Wait() time.Duration { return s.waited / time.Duration(max(s.waits, 1)) }
+func (s *Stats) Wait() time.Duration { return s.Waited / time.Duration(max(s.Waits, 1)) }
 
-func (s *Stats) add(r *Report) {
+// Add counts a report.
+func (s *Stats) Add(r *Report) {
 	s.Last = r.Time
 	s.addRecent(r.Outcome)
 	if r.Outcome == Failed {
@@ -80,10 +83,10 @@ func (s *Stats) add(r *Report) {
 		s.Contradictions++
 	}
 	if r.Wait > 0 {
-		if s.waits == MaxRecent {
-			s.waited, s.waits = s.waited/2, s.waits/2
+		if s.Waits == MaxRecent {
+			s.Waited, s.Waits = s.Waited/2, s.Waits/2
 		}
-		s.waited, s.waits = s.waited+r.Wait, s.waits+1
+		s.Waited, s.Waits = s.Waited+r.Wait, s.Waits+1
 	}
 }
 
@@ -97,8 +100,8 @@ func (s *Stats) addFailure(f Failure) {
 	s.LastFailures = slices.Insert(older[:min(len(older), maxFailures-1)], 0, f)
 }
 
-// merge adds statistics that are no older than those in s.
-func (s *Stats) merge(newer *Stats) {
+// Merge adds statistics that are no older than those in s.
+func (s *Stats) Merge(newer *Stats) {
 	s.Tests += newer.Tests
 	s.Disagreements += newer.Disagreements
 	s.Contradictions += newer.Contradictions
@@ -108,8 +111,8 @@ func (s *Stats) merge(newer *Stats) {
 		s.addFailure(f)
 	}
 	s.Last = newer.Last
-	if s.waited, s.waits = s.waited+newer.waited, s.waits+newer.waits; s.waits > MaxRecent {
-		s.waited, s.waits = s.Wait()*MaxRecent, MaxRecent
+	if s.Waited, s.Waits = s.Waited+newer.Waited, s.Waits+newer.Waits; s.Waits > MaxRecent {
+		s.Waited, s.Waits = s.Wait()*MaxRecent, MaxRecent
 	}
 }
 
@@ -121,17 +124,17 @@ func Merge(rows []Stats) []Stats {
 	byTime := func(a, b Stats) int { return a.Last.Compare(b.Last) }
 	for _, row := range slices.SortedStableFunc(slices.Values(rows), byTime) {
 		if row.Others {
-			others.merge(&row)
+			others.Merge(&row)
 			continue
 		}
 		if _, ok := index[row.ID]; !ok {
 			index[row.ID], merged = len(merged), append(merged, Stats{ID: row.ID})
 		}
-		merged[index[row.ID]].merge(&row)
+		merged[index[row.ID]].Merge(&row)
 	}
 	slices.SortStableFunc(merged, byTime)
 	for ; len(merged) > MaxRows; merged = merged[1:] {
-		others.merge(&merged[0])
+		others.Merge(&merged[0])
 	}
 	slices.Reverse(merged)
 	if others.Tests+others.Failures > 0 {

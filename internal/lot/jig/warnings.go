@@ -41,8 +41,8 @@ func (r *recent) add(s *Stats, sign int) {
 			r.failed += sign
 		}
 	}
-	r.waits += sign * s.waits
-	r.waited += time.Duration(sign) * s.waited
+	r.waits += sign * s.Waits
+	r.waited += time.Duration(sign) * s.Waited
 }
 
 func (r *recent) results() float64 { return float64(r.agreed + r.disagreed) }
