@@ -41,8 +41,6 @@ type Config struct {
 
 	// keepWithM is Keep as it was written, if that ended in a capital M.
 	keepWithM string
-	// unknownVariables are about those that may be misspelt.
-	unknownVariables []Warning
 }
 
 // Bus says how to reach a broker.

@@ -89,22 +89,13 @@ func (env environment) apply(c *layers) error {
 			return fmt.Errorf("%s: %w", v.name, err)
 		}
 	}
-	first := slices.DeleteFunc(slices.Clone(known), laterVariable.MatchString)
 	for _, name := range slices.Sorted(maps.Keys(env)) {
-		switch meant := misspelt(name, known, "BUS", "EMBEDDED", "HTTP", "LOG"); {
-		case meant == "":
-		case misspelt(name, first, "BUS", "HTTP", "LOG") != "":
+		if meant := misspelt(name, known); meant != "" {
 			return fmt.Errorf("unknown variable %q; did you mean %s?", name, meant)
-		default:
-			c.unknownVariables = append(c.unknownVariables, Warning{fmt.Sprintf("the variable %q is unknown, and ignored", name), "unset it, or write " + meant})
 		}
 	}
 	return nil
 }
-
-// laterVariable matches those added since the first release. An unknown name that
-// resembles only these was ignored then, so it must not stop the service now.
-var laterVariable = regexp.MustCompile(`^STREAMER_(EMBEDDED_|HTTP_WRITE|BUS_(API_PREFIX|DOMAIN|INBOX_PREFIX|MAX_STREAM_MB|OAUTH_|SESSION_TIMEOUT))`)
 
 // serviceLink matches what Kubernetes and Docker set for a service whose name
 // starts with "streamer".
@@ -112,7 +103,7 @@ var serviceLink = regexp.MustCompile(`_(SERVICE_HOST|SERVICE_PORT(_\w+)?|PORT(_\
 
 // misspelt returns the known variable that name was probably meant to be. The
 // environment is not ours alone, so a name like STREAMER_IMAGE is let be.
-func misspelt(name string, known []string, sections ...string) string {
+func misspelt(name string, known []string) string {
 	rest, ours := strings.CutPrefix(name, variablePrefix)
 	if !ours || slices.Contains(known, name) || serviceLink.MatchString(name) {
 		return ""
@@ -124,7 +115,7 @@ func misspelt(name string, known []string, sections ...string) string {
 	}
 	meant, edits := nearest(name, known)
 	section, _, nested := strings.Cut(rest, "_")
-	if edits <= 1+len(rest)/6 || nested && slices.Contains(sections, section) {
+	if edits <= 1+len(rest)/6 || nested && slices.Contains([]string{"BUS", "EMBEDDED", "HTTP", "LOG"}, section) {
 		return meant
 	}
 	return ""

@@ -1,13 +1,12 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"reflect"
-	"strings"
+	"unicode/utf8"
 
 	"example.com/bcestream/internal/decode/textfile"
 )
@@ -32,11 +31,11 @@ func Load(path string, environ []string, flags ...Flag) (Config, error) {
 		path = env[configVariable]
 	}
 	if path != "" {
-		text, err := readText(path)
+		text, err := textfile.ReadFile(path, maxFileBytes)
 		if err != nil {
 			return Config{}, fmt.Errorf("configuration file: %w", err)
 		}
-		if err := decodeYAML(&c.Config, path, text, env); err != nil {
+		if err := decodeYAML(&c.Config, path, string(text), env); err != nil {
 			return Config{}, err
 		}
 		c.login = c.Bus.normalize()
@@ -83,36 +82,21 @@ func (c *layers) set(key, text string) error {
 	return fmt.Errorf("there is no setting %s", key)
 }
 
-func readText(path string) (string, error) {
-	f, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(textfile.NewReader(f, nil), maxFileBytes+1))
-	switch {
-	case errors.As(err, new(*fs.PathError)):
-		return "", err
-	case err != nil:
-		return "", fmt.Errorf("%s: %w", path, err)
-	case len(text) > maxFileBytes:
-		return "", fmt.Errorf("%s is larger than 1 MiB", path)
-	}
-	return string(text), nil
-}
-
 // readSecret leaves the path out of its errors: it may be the secret itself,
 // put in the wrong place.
 func readSecret(path string) (string, error) {
-	text, err := readText(path)
+	text, err := textfile.ReadFile(path, maxFileBytes)
 	if pathError := new(fs.PathError); errors.As(err, &pathError) {
 		err = pathError.Err
 	}
 	if err != nil {
 		return "", fmt.Errorf("cannot read the secret's file: %w", err)
 	}
-	if text = strings.TrimRight(text, "\n"); text == "" {
+	switch text = bytes.TrimRight(text, "\n"); {
+	case len(text) == 0:
 		return "", errors.New("the secret's file is empty")
+	case !utf8.Valid(text):
+		return "", errors.New("the secret's file is not UTF-8; save it as that")
 	}
-	return text, nil
+	return string(text), nil
 }

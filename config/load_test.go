@@ -11,7 +11,6 @@ import (
 	"testing"
 	"time"
 
-	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 )
 
@@ -56,11 +55,11 @@ func TestFlagsOverrideVariablesWhichOverrideTheFile(t *testing.T) {
 
 func TestEncodingsAndLineEnds(t *testing.T) {
 	const yaml = "# Prüfung\ndata: Prüfung €\nlog:\n  level: warn\n"
-	windows, _ := charmap.Windows1252.NewEncoder().String(yaml)
+	comment := strings.Replace(yaml, "ü", "\xfc", 1)
 	crlf := strings.ReplaceAll(yaml, "\n", "\r\n")
 	little, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(crlf)
-	big, _ := unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM).NewEncoder().String(yaml)
-	for _, text := range []string{yaml, "\ufeff" + crlf, strings.ReplaceAll(yaml, "\n", "\r"), windows, little, big} {
+	big, _ := unicode.UTF16(unicode.BigEndian, unicode.UseBOM).NewEncoder().String(yaml)
+	for _, text := range []string{yaml, "\ufeff" + crlf, strings.ReplaceAll(yaml, "\n", "\r"), comment, little, big} {
 		if c := loaded(t, text); c.Data != "Prüfung €" || c.Log.Level != "warn" {
 			t.Errorf("%q: %+v", text, c)
 		}
@@ -80,6 +79,12 @@ func TestWaysToGiveASecret(t *testing.T) {
 		if got := c.HTTP.Token.Reveal(); got != "007" {
 			t.Errorf("got %q", got)
 		}
+	}
+}
+
+func TestASecretThatDoesNotDecodeIsRefused(t *testing.T) {
+	if _, err := Load("", []string{"STREAMER_HTTP_TOKEN_FILE=" + saved(t, "caf\xe9")}); err == nil || !strings.Contains(err.Error(), "not UTF-8") {
+		t.Error(err)
 	}
 }
 
@@ -175,6 +180,8 @@ func TestErrorsNameTheCauseAndNoSecret(t *testing.T) {
 		"STREAMER_PREFX=p":                "did you mean STREAMER_PREFIX?",
 		"STREAMER_PASSWORD=hunter2":       "did you mean STREAMER_BUS_PASSWORD?",
 		"STREAMER_BUS_PASS=hunter2":       "unknown variable",
+		"STREAMER_EMBEDDED_HOST=h":        "unknown variable",
+		"STREAMER_DOMAIN=hub":             "did you mean STREAMER_BUS_DOMAIN?",
 		"STREAMER_KEEP=soon":              `STREAMER_KEEP: "soon" is no duration`,
 		"STREAMER_BUS_TOKEN_FILE=hunter2": "STREAMER_BUS_TOKEN_FILE: cannot read",
 		"STREAMER_CONFIG=missing.yaml":    "missing.yaml",
@@ -198,14 +205,6 @@ func TestOtherProgramsVariablesAreLetBe(t *testing.T) {
 		"STREAMER_IMAGE=x", "STREAMER_BIN=x", "STREAMER_VERSION=1")
 	if !reflect.DeepEqual(c, Default()) {
 		t.Errorf("%+v", c)
-	}
-}
-
-func TestAVariableThatTheFirstReleaseIgnoredGetsOnlyAWarning(t *testing.T) {
-	for _, name := range []string{"STREAMER_EMBEDDED_BROKER", "STREAMER_EMBEDDED_HOST", "STREAMER_DOMAIN", "STREAMER_CLIENT_ID", "STREAMER_WRITE"} {
-		if w := loaded(t, "", name+"=true").Warnings(); len(w) != 1 || !strings.Contains(w[0].What, name) {
-			t.Errorf("%s: %v", name, w)
-		}
 	}
 }
 

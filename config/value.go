@@ -1,7 +1,6 @@
 package config
 
 import (
-	"encoding"
 	"fmt"
 	"iter"
 	"math"
@@ -29,14 +28,7 @@ var shorthands = map[reflect.Type]string{
 func keys(section reflect.Value) iter.Seq2[string, reflect.Value] {
 	return func(yield func(string, reflect.Value) bool) {
 		for field, v := range section.Fields() {
-			key, option, _ := strings.Cut(field.Tag.Get("yaml"), ",")
-			if option == "inline" {
-				for key, v := range keys(v) {
-					if !yield(key, v) {
-						return
-					}
-				}
-			} else if key != "" && key != "-" && !yield(key, v) {
+			if key := field.Tag.Get("yaml"); key != "" && key != "-" && !yield(key, v) {
 				return
 			}
 		}
@@ -63,16 +55,12 @@ func settings(section reflect.Value) iter.Seq2[string, reflect.Value] {
 }
 
 func isScalar(v reflect.Value) bool {
-	_, fromText := v.Addr().Interface().(encoding.TextUnmarshaler)
-	return fromText || v.Type() == secretType || v.Kind() == reflect.String || v.Kind() == reflect.Bool || v.CanInt()
+	return v.Type() == secretType || v.Kind() == reflect.String || v.Kind() == reflect.Bool || v.CanInt()
 }
 
 // setScalar reads a value in the same way from the file, a variable or a flag.
 // Text stays as it was written: a password 007 is no number.
 func setScalar(v reflect.Value, text string) error {
-	if u, ok := v.Addr().Interface().(encoding.TextUnmarshaler); ok {
-		return u.UnmarshalText([]byte(text))
-	}
 	word := strings.ToLower(strings.TrimSpace(text))
 	switch {
 	case v.Type() == secretType:

@@ -14,13 +14,12 @@ type Warning struct {
 	What, Remedy string
 }
 
-// Warnings lists the doubtful settings. None of them prevents a start.
+// Warnings lists the settings that are probably slips. None of them prevents a start.
 func (c Config) Warnings() (warnings []Warning) {
 	const (
 		loss = "an ended lot's evidence is deleted that soon, and archiving cannot be undone"
 		days = "write months as days, such as 90d"
 	)
-	warnings = append(warnings, c.unknownVariables...)
 	if c.Keep > 0 && c.keepWithM != "" {
 		warnings = append(warnings, Warning{fmt.Sprintf("keep is %s, and M means minutes, not months: %s", c.keepWithM, loss), days})
 	} else if c.Keep > 0 && c.Keep < time.Hour {

@@ -12,7 +12,9 @@ import (
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
+	"github.com/goccy/go-yaml/lexer"
 	"github.com/goccy/go-yaml/parser"
+	"github.com/goccy/go-yaml/token"
 )
 
 // Aliases can make a small file huge, or endlessly deep.
@@ -21,8 +23,8 @@ const (
 	maxKeyBytes = 1024 // of a dotted key
 )
 
-// decoder fills a Config from a syntax tree. The library's own decoder would
-// quote the source in its errors, secrets included, and retype text.
+// decoder fills a Config from a syntax tree. The library's own decoder, even in strict
+// mode, would quote the source in its errors, secrets included, and read the text 007 as 7.
 type decoder struct {
 	config  *Config
 	file    string
@@ -37,14 +39,17 @@ var noBreakSpace = regexp.MustCompile(`^[ -]*(\w+:? *)?\x{a0}`)
 
 func decodeYAML(c *Config, file, text string, env environment) error {
 	for i, line := range strings.Split(text, "\n") {
-		if !utf8.ValidString(line) {
-			return fmt.Errorf("%s: line %d: the encoding is unclear; save the file as UTF-8", file, i+1)
-		}
 		if noBreakSpace.MatchString(line) {
 			return fmt.Errorf("%s: line %d: a no-break space, as web pages have them; use plain spaces", file, i+1)
 		}
 	}
-	tree, err := parser.ParseBytes([]byte(strings.TrimRight(text, "\x00\x1a")), 0)
+	tokens := lexer.Tokenize(strings.TrimRight(text, "\x00\x1a"))
+	for _, t := range tokens {
+		if t.Type != token.CommentType && strings.ContainsRune(t.Value, utf8.RuneError) {
+			return fmt.Errorf("%s: line %d: the encoding is not UTF-8; save the file as that", file, t.Position.Line)
+		}
+	}
+	tree, err := parser.Parse(tokens, 0)
 	if err != nil {
 		return syntaxError(file, err)
 	}
@@ -139,10 +144,6 @@ func (d *decoder) decode(node ast.Node, v reflect.Value, key string) error {
 	node, err := d.resolve(node, key)
 	if err != nil || node.Type() == ast.NullType {
 		return err
-	}
-	if v.Kind() == reflect.Pointer {
-		v.Set(reflect.New(v.Type().Elem()))
-		v = v.Elem()
 	}
 	if bus, ok := v.Addr().Interface().(*Bus); ok && key != "bus" { // Load does the service's own.
 		defer bus.normalize()

@@ -7,9 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
+	"strings"
 	"sync/atomic"
+	"unicode/utf8"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/spelling"
 	"example.com/bcestream/internal/decode/textfile"
 	"example.com/bcestream/pipeline"
 )
@@ -32,22 +36,23 @@ type FileOptions struct {
 	// HeaderLine, if not zero, is the line of a table's first header, from 1.
 	HeaderLine int
 	// Encoding, if not empty, names the code page of a file that has no byte-order
-	// mark, such as "shift_jis".
+	// mark, such as "shift_jis". Otherwise such a file is read as UTF-8.
 	Encoding string
-	// Warn, if not nil, is told when the file's encoding or header has to be
-	// guessed. It is called from another goroutine.
+	// Warn, if not nil, is told when a site's header has to be guessed, or spells
+	// a column in another way than the Mapper. It is called from another goroutine.
 	Warn func(message string)
 }
 
 // File returns a log that reads r once, to its end: JSON Lines, a JSON array,
-// pretty-printed objects, CSV or TSV, in any common encoding. Each object or row
-// is one record, handed over as soon as it is complete, so r may be a live pipe.
+// pretty-printed objects, CSV or TSV. Each object or row is one record, handed
+// over as soon as it is complete, so r may be a live pipe.
 // A row that cannot be read becomes an event.MessageRefused.
 //
 // A goroutine reads r until the Reader is closed. If it is blocked in r at that
 // time, it ends when that read returns.
 func File(r io.Reader, options FileOptions) pipeline.Source {
-	f := &file{r: r, options: options, batches: make(chan pipeline.Batch), closed: make(chan struct{})}
+	f := &file{r: r, options: options, batches: make(chan pipeline.Batch)}
+	f.open, f.close = context.WithCancel(context.Background())
 	f.next.Store(1)
 	return f
 }
@@ -59,8 +64,9 @@ type file struct {
 	next    atomic.Uint64 // the lowest offset not yet used
 
 	batches chan pipeline.Batch
-	err     error // why batches is closed
-	closed  chan struct{}
+	err     error           // why batches is closed
+	open    context.Context // ends when the Reader is closed
+	close   context.CancelFunc
 
 	// The goroutine's own.
 	from    uint64
@@ -101,19 +107,8 @@ func (f *file) Read(ctx context.Context) (pipeline.Batch, error) {
 }
 
 func (f *file) Close() error {
-	if !f.isClosed() {
-		close(f.closed)
-	}
+	f.close()
 	return nil
-}
-
-func (f *file) isClosed() bool {
-	select {
-	case <-f.closed:
-		return true
-	default:
-		return false
-	}
 }
 
 type readerFunc func([]byte) (int, error)
@@ -143,20 +138,17 @@ func (f *file) scan() error {
 }
 
 func (f *file) text() (io.Reader, error) {
-	input := readerFunc(func(p []byte) (int, error) {
+	codePage, err := textfile.CodePage(f.options.Encoding)
+	if err != nil {
+		return nil, err
+	}
+	return textfile.NewReader(readerFunc(func(p []byte) (int, error) {
 		// This read may wait for a producer that waits for our answer.
-		if f.flush(); f.isClosed() {
+		if f.flush(); f.open.Err() != nil {
 			return 0, errors.New("closed")
 		}
 		return f.r.Read(p)
-	})
-	if codePage, err := textfile.CodePage(f.options.Encoding); codePage != nil || err != nil {
-		return textfile.NewReaderIn(input, codePage), err
-	}
-	return textfile.NewReader(input, func(line int) {
-		f.warn("line %d is not UTF-8, so it is read as Windows-1252; "+
-			"if ids come out wrong, name the code page with --encoding, or save the file as UTF-8", line)
-	}), nil
+	}), codePage)
 }
 
 func (f *file) warn(format string, args ...any) {
@@ -187,7 +179,7 @@ func (f *file) scanRows(s *textfile.Scanner, t *table) {
 		if body, refusal := t.read(row); refusal != nil {
 			f.refuse(row.Line, refusal)
 		} else if body != nil {
-			f.add(row.Line, pipeline.Record{Topic: f.options.Topic, Headers: t.headers, Value: body})
+			f.addObject(row.Line, t.headers, body)
 		}
 	}
 }
@@ -201,8 +193,28 @@ func (f *file) scanValues(s *textfile.Scanner) {
 		if len(v.Text) <= event.MaxMessageBytes {
 			v.Text = bytes.TrimRight(v.Text, " \t\n")
 		}
-		f.add(v.Line, pipeline.Record{Topic: f.options.Topic, Value: v.Text})
+		f.addObject(v.Line, nil, v.Text)
 	}
+}
+
+// addObject adds a JSON object. Where one of our own events would be rejected for bytes
+// that do not decode, the file refuses it instead, since only it knows the remedy.
+func (f *file) addObject(line int, headers []event.Header, object []byte) {
+	if f.options.Topic == "" && (!utf8.Valid(object) || f.options.Encoding != "" && spelling.Garbled(object)) {
+		items := slices.Collect(event.Decode(object, nil))
+		if len(items) == 1 && isForEncoding(items[0].Rejection) {
+			r := items[0].Rejection
+			r.Detail, r.Payload = r.Detail+"; the line has bytes that do not decode, so name the file's code page with --encoding", object
+			f.refuse(line, r)
+			return
+		}
+	}
+	f.add(line, pipeline.Record{Topic: f.options.Topic, Headers: headers, Value: object})
+}
+
+// isForEncoding counts broken JSON too: in Shift-JIS a character may end in a backslash.
+func isForEncoding(r *event.Rejection) bool {
+	return r != nil && (r.Reason == event.Malformed || strings.Contains(r.Detail, "valid UTF-8"))
 }
 
 func (f *file) refuse(line int, r *event.Rejection) {
@@ -230,7 +242,7 @@ func (f *file) flush() {
 	next := f.next.Load()
 	select {
 	case f.batches <- pipeline.Batch{Records: f.pending, Next: next, End: next}:
-	case <-f.closed:
+	case <-f.open.Done():
 	}
 	f.pending, f.bytes = make([]pipeline.Record, 0, len(f.pending)), 0
 }

@@ -100,9 +100,6 @@ func (t *table) findHeader(s *textfile.Scanner) (found bool, err error) {
 		}
 		number, line := s.LineNumber(), s.Line()
 		if read = append(read, line...); line == nil || number > max(maxTitleLines, t.headerLine) || len(read) > event.MaxMessageBytes {
-			if len(line) > event.MaxMessageBytes && line[len(line)-1] != '\n' {
-				read = append(read, '\n')
-			}
 			break
 		}
 		c := t.weigh(number, line)
@@ -198,9 +195,7 @@ func (t *table) takeLaterHeader(s *textfile.Scanner, row textfile.Row) bool {
 			t.setHeader(c, title)
 			return true
 		}
-		if read = append(read, next.Text...); len(next.Text) > event.MaxMessageBytes && read[len(read)-1] != '\n' {
-			read = append(read, '\n')
-		}
+		read = append(read, next.Text...)
 		if next.Text == nil || !t.isTitleLine(next) {
 			break
 		}

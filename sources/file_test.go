@@ -58,9 +58,11 @@ func fileRecords(t testing.TB, r io.Reader, options sources.FileOptions) (record
 
 // fileItems gives each item of a file as "line outcome". The outcome is a bare
 // arrival's chip, another event's JSON, or a rejection's reason and detail.
-func fileItems(t testing.TB, r io.Reader) (items []string) {
+func fileItems(t testing.TB, r io.Reader) []string { return fileItemsIn(t, r, "") }
+
+func fileItemsIn(t testing.TB, r io.Reader, encoding string) (items []string) {
 	t.Helper()
-	records, err := fileRecords(t, r, sources.FileOptions{Name: "f"})
+	records, err := fileRecords(t, r, sources.FileOptions{Name: "f", Encoding: encoding})
 	for _, record := range records {
 		for item := range event.Decode(record.Value, nil) {
 			outcome := string(event.AppendEvent(nil, &item.Event))
@@ -201,31 +203,44 @@ func TestFileOfRows(t *testing.T) { expectFiles(t, tableFiles) }
 
 func TestFileEncodingsAndLineEnds(t *testing.T) {
 	for _, text := range []string{"\n" + arrives("é€") + "\n" + chipB + "\n", header + "chip.arrived,L,é€\nchip.arrived,L,b\n"} {
-		for _, e := range []encoding.Encoding{
-			unicode.UTF8, unicode.UTF8BOM, charmap.Windows1252, utf32.UTF32(utf32.LittleEndian, utf32.UseBOM),
-			unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM),
-			unicode.UTF16(unicode.BigEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM),
+		for e, name := range map[encoding.Encoding]string{
+			unicode.UTF8: "", unicode.UTF8BOM: "big5", charmap.Windows1252: "windows-1252",
+			utf32.UTF32(utf32.LittleEndian, utf32.UseBOM): "", utf32.UTF32(utf32.BigEndian, utf32.UseBOM): "",
+			unicode.UTF16(unicode.LittleEndian, unicode.UseBOM): "", unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM): "utf-16le",
+			unicode.UTF16(unicode.BigEndian, unicode.UseBOM): "gbk", unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM): "utf-16be",
 		} {
 			for _, end := range []string{"\n", "\r\n", "\r"} {
 				saved, err := e.NewEncoder().String(strings.ReplaceAll(text, "\n", end))
-				got := fileItems(t, iotest.OneByteReader(strings.NewReader(saved)))
+				got := fileItemsIn(t, iotest.OneByteReader(strings.NewReader(saved)), name)
 				if err != nil || !slices.Equal(got, []string{"2 é€", "3 b"}) {
 					t.Errorf("%v, %q: %q, %v", e, end, got, err)
 				}
 			}
 		}
 	}
-	// In a file known to be UTF-8, a stray byte is damage and no other encoding.
+	// In UTF-8, a stray byte is damage and no other encoding.
 	expectFiles(t, map[string][]string{arrives("é") + "\n" + arrives("\xe9"): {"1 é", "2 invalid_field:"}})
 }
 
-func TestFileSaysOnceThatItGuessed(t *testing.T) {
-	var warnings []string
-	_, err := fileRecords(t, strings.NewReader(chipA+"\r\n"+arrives("\xe9")+"\r\n"+arrives("\xfc")),
-		sources.FileOptions{Warn: func(message string) { warnings = append(warnings, message) }})
-	if err != nil || len(warnings) != 1 || !strings.Contains(warnings[0], "line 2") {
-		t.Errorf("%q, %v", warnings, err)
+func TestFileRefusesAnIDThatDoesNotDecode(t *testing.T) {
+	const shiftJIS = "\x83\x65\x83\x58" // テス
+	for _, c := range []struct{ text, encoding string }{
+		{arrives(shiftJIS), ""},
+		{arrives("\x95\\"), ""},
+		{header + "chip.arrived,L," + shiftJIS, ""},
+		{header + "chip.arrived,L\xe9,a", ""},
+		{header + "chip.arrived,L,a\x83", "shift_jis"},
+		{"t\x00y\x00p\x00e\x00", ""},
+		{"\x00t\x00y\x00p\x00e", "shift_jis"},
+	} {
+		if got := fileItemsIn(t, strings.NewReader(c.text), c.encoding); len(got) != 1 || !strings.Contains(got[0], "--encoding") {
+			t.Errorf("%q: %q", c.text, got)
+		}
 	}
+	expectFiles(t, map[string][]string{
+		shiftJIS + "\nPr\xfcfer," + header + shiftJIS + ",chip.arrived,L,a": {"3 a"},
+		`{"note":"` + shiftJIS + `",` + chipA[1:]:                           {"1 a"},
+	})
 }
 
 func TestFileOfASitesOwnRows(t *testing.T) {

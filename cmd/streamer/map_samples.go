@@ -106,9 +106,6 @@ func (s *samples) openNext(ctx context.Context) error {
 	} else {
 		options := s.options
 		options.Name = s.path
-		if options.Encoding == "" && (options.PlainText || startsAsJSON(input)) {
-			options.Encoding = "utf-8" // A running bridge guesses no code page.
-		}
 		if s.reader, err = sources.File(input, options).Open(ctx, 1); err == nil {
 			err = s.readAhead(ctx)
 		}
@@ -129,12 +126,6 @@ func isBinaryMessage(input *bufio.Reader) bool {
 		}
 	}
 	return bytes.HasPrefix(head, []byte("\x00\x00")) || bridge.IsBinary(head)
-}
-
-// startsAsJSON judges by what has been read ahead.
-func startsAsJSON(input *bufio.Reader) bool {
-	head, _ := input.Peek(input.Buffered())
-	return textfile.NewScanner(bytes.NewReader(bytes.TrimSpace(head)), len(head)).AtJSON()
 }
 
 // place names the next body of the record in hand.

@@ -14,7 +14,7 @@ import (
 type fileFlags struct {
 	Bridge     string `placeholder:"NAME" help:"The bridge to use, if there are several."`
 	Topic      string `placeholder:"TOPIC" help:"The subject or topic that the rules see. Default: the bridge's own."`
-	Encoding   string `placeholder:"NAME" help:"The file's code page, such as shift_jis, gbk or big5. Default: the bridge's, or found from the content."`
+	Encoding   string `placeholder:"NAME" help:"The file's code page, such as shift_jis, gbk or big5. Default: the bridge's, or UTF-8."`
 	HeaderLine int    `placeholder:"N" help:"The line of a table's header. Default: the bridge's, or found from the content."`
 }
 

@@ -218,6 +218,8 @@ func drawEncoding(t *rapid.T, text string) (save func(string) string, options so
 		e = encoding.Nop
 	} else if e == japanese.ShiftJIS {
 		options.Encoding = "shift_jis"
+	} else if e == charmap.Windows1252 {
+		options.Encoding = "windows-1252"
 	}
 	lineEnd := pick(t, "line ends", "\n", "\r\n", "\r")
 	return func(text string) string {

@@ -176,7 +176,7 @@ func (s *Scope) idPart(what string, value any, cell spelling.Kind) (string, erro
 	case part == "":
 		return "", fmt.Errorf("%s is empty; it must be an id", what)
 	case spelling.Garbled(id):
-		return "", fmt.Errorf("%s is %s; it must be valid UTF-8, or the bridge must name its encoding", what, Show(part))
+		return "", fmt.Errorf("%s is %s; it must be valid UTF-8, or the bridge's encoding or --encoding must name its code page", what, Show(part))
 	case s.Form == PlainText && strings.ContainsAny(part, "\r\n\x02\x03"):
 		return "", fmt.Errorf("%s is %s, which holds several lines or scans; split it with each", what, Show(part))
 	case s.Form == TableRow && cell != spelling.Text && spelling.IsEmptyCell(part):

@@ -3,8 +3,6 @@ package registry
 import (
 	"errors"
 	"fmt"
-	"io"
-	"os"
 
 	"example.com/bcestream/internal/attach/avro"
 	"example.com/bcestream/internal/attach/bridge"
@@ -18,15 +16,11 @@ import (
 func Files(paths []string, bare bool) (bridge.Schemas, error) {
 	names, f := avro.Names{}, files{bare: bare}
 	for _, path := range paths {
-		file, err := os.Open(path)
+		text, err := textfile.ReadFile(path, maxSchemaBytes)
 		if err != nil {
 			return nil, err
 		}
-		text, err := io.ReadAll(io.LimitReader(textfile.NewReader(file, nil), maxSchemaBytes))
-		if err = errors.Join(err, file.Close()); err == nil {
-			f.schema, err = names.Parse(text)
-		}
-		if err != nil {
+		if f.schema, err = names.Parse(text); err != nil {
 			return nil, fmt.Errorf("%s is no valid Avro schema, or needs another --schema before it: %w", path, err)
 		}
 	}

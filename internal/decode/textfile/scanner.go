@@ -70,13 +70,15 @@ func (s *Scanner) keep(text []byte, c byte) []byte {
 	return append(text, c)
 }
 
-// Line returns the rest of the line with its end, or nil at the end of the text.
+// Line returns the rest of the line, or nil at the end of the text. Even a line that
+// is too long keeps its end, so that it is still a line of its own after Unread.
 func (s *Scanner) Line() (line []byte) {
 	for s.more() {
 		c := s.next()
-		if line = s.keep(line, c); c == '\n' {
-			break
+		if c == '\n' {
+			return append(line, c)
 		}
+		line = s.keep(line, c)
 	}
 	return line
 }

@@ -22,6 +22,8 @@ type Row struct {
 // are wrong it gives up the first line only. Text is nil at the end of the text.
 //
 // encoding/csv would keep a row of any length, and lose every row after a stray quote.
+// Nor can it split one row: it refuses 5" wafer and ="007" unless LazyQuotes is set,
+// and then it takes a quote that is never closed.
 func (s *Scanner) Row(delimiter byte) Row {
 	row := Row{Line: s.line}
 	row.Text = s.Line()
@@ -33,9 +35,6 @@ func (s *Scanner) Row(delimiter byte) Row {
 		var next []byte
 		if open && lines < maxRowLines {
 			next = s.Line()
-		}
-		if len(next) > s.limit && next[len(next)-1] != '\n' {
-			next = append(next, '\n')
 		}
 		if text = append(text, next...); next == nil || len(text) > s.limit {
 			s.Unread(text[len(row.Text):])
