@@ -53,17 +53,8 @@ type Rule struct {
 	// Refuse rejects the message, giving this text as the cause.
 	Refuse string `yaml:"refuse"`
 	// Rules, with Each and in place of Remember and Emit, are tried on every item.
-	Rules []ItemRule `yaml:"rules"`
-}
-
-// ItemRule is a Rule for one item of a message.
-type ItemRule struct {
-	Name     string     `yaml:"name"`
-	When     string     `yaml:"when"`
-	Remember []Remember `yaml:"remember"`
-	Emit     []Emit     `yaml:"emit"`
-	Ignore   bool       `yaml:"ignore"`
-	Refuse   string     `yaml:"refuse"`
+	// They have no Each or Rules of their own.
+	Rules []Rule `yaml:"rules"`
 }
 
 // Remember stores a value for later messages of the same partition.
@@ -141,7 +132,4 @@ type Webhook struct {
 	TLS     TLS           `yaml:"tls"`
 }
 
-// IsWebhook reports whether the output goes to a webhook rather than a broker.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (o Output) IsWebhook() bool { return o.Webhook.URL.Reveal() != "" }
+func (o Output) isWebhook() bool { return o.Webhook.URL.Reveal() != "" }

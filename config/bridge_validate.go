@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -47,13 +48,14 @@ func (c Config) validateBridge(b Bridge) error {
 	if err := c.validateClientID(b); err != nil {
 		return err
 	}
-	if b.OverHTTP() {
-		return b.validateOverHTTP()
+	if b.Bus.Protocol() == "http" {
+		return cmp.Or(refuseIf(b.Bus != Bus{URL: b.Bus.URL}, "bus: http takes no further bus settings; callers show http.write_token"),
+			refuseIf(b.Capture != "", "capture is for NATS; remove it for bus: http"))
 	}
 	if err := validateSite(b.Bus); err != nil {
 		return err
 	}
-	switch err := c.SiteBus(b.Bus).protocol().bridge(b); {
+	switch err := c.address(b.Bus).protocol().bridge(b); {
 	case b.Topic == "":
 		return errors.New("topic is missing; give the topic, subject or address to read")
 	case err != nil:
@@ -68,7 +70,7 @@ func (c Config) validateOutput(o Output) error {
 	if o.Start != "" && o.Start != StartOldest && o.Start != StartNow {
 		return fmt.Errorf("start is %q; it must be oldest or now", o.Start)
 	}
-	if o.IsWebhook() {
+	if o.isWebhook() {
 		if o.Topic != "" || o.Key != "" || o.Bus.URL != "" {
 			return errors.New("webhook does not go with bus, topic or key; use an output for each")
 		}
@@ -83,7 +85,7 @@ func (c Config) validateOutput(o Output) error {
 	// No value can add a token to a topic, so each expression stands for one.
 	const anyValue = "-any-"
 	topic := topicExpression.ReplaceAllLiteralString(o.Topic, anyValue)
-	p := c.SiteBus(o.Bus).protocol()
+	p := c.address(o.Bus).protocol()
 	switch err := p.output(topic); {
 	case topic == "":
 		return errors.New("give either topic or webhook.url")
@@ -148,22 +150,14 @@ func (c Config) avoidOwnTopics(site Bus, pattern string) error {
 	return nil
 }
 
-// SiteBus returns the broker that a bridge's or output's bus stands for.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (c Config) SiteBus(site Bus) Bus {
-	switch {
-	case site.URL != "":
-		return site
-	case c.Bus.URL != "":
-		return c.Bus
-	}
-	return c.Embedded.client(c.Listen)
+// address returns only the URL of the broker that a bridge's or output's bus stands for.
+func (c Config) address(site Bus) Bus {
+	return Bus{URL: cmp.Or(site.URL, c.Bus.URL, "nats://"+c.Listen)}
 }
 
 // sameBroker reports whether two buses share an address. It asks no resolver.
 func (c Config) sameBroker(a, b Bus) bool {
-	a, b = c.SiteBus(a), c.SiteBus(b)
+	a, b = c.address(a), c.address(b)
 	others := endpoints(b)
 	return a.Protocol() == b.Protocol() && slices.ContainsFunc(endpoints(a), func(e string) bool { return slices.Contains(others, e) })
 }

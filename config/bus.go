@@ -1,20 +1,12 @@
 package config
 
 import (
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/url"
-	"os"
 	"strings"
 )
-
-// Kafka reports whether the URL names a Kafka cluster rather than NATS.
-//
-// Deprecated: Use [Bus.Protocol], which also knows the other kinds of broker.
-func (b Bus) Kafka() bool { return strings.HasPrefix(b.URL, "kafka://") }
 
 // normalize reduces the URL to scheme://host[,host] and moves its credentials
 // to their own fields, so that the URL is safe to show. It returns those.
@@ -111,35 +103,4 @@ func (b Bus) logins() (logins []string) {
 		}
 	}
 	return logins
-}
-
-// Load reads the certificate files. It returns nil if TLS is off.
-//
-// Deprecated: It is exported only for this module's own packages.
-func (t TLS) Load() (*tls.Config, error) {
-	if t == (TLS{}) {
-		return nil, nil
-	}
-	c := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: t.ServerName}
-	if t.CA != "" {
-		pem, err := os.ReadFile(t.CA)
-		if err != nil {
-			return nil, fmt.Errorf("tls.ca: %w", err)
-		}
-		c.RootCAs = x509.NewCertPool()
-		if !c.RootCAs.AppendCertsFromPEM(pem) {
-			return nil, fmt.Errorf("tls.ca: %s holds no PEM certificate", t.CA)
-		}
-		if t.pinned {
-			pin(c, t.CA, pem)
-		}
-	}
-	if t.Cert != "" || t.Key != "" {
-		pair, err := tls.LoadX509KeyPair(t.Cert, t.Key)
-		if err != nil {
-			return nil, fmt.Errorf("tls.cert and tls.key: %w", err)
-		}
-		c.Certificates = []tls.Certificate{pair}
-	}
-	return c, nil
 }

@@ -81,8 +81,9 @@ type TLS struct {
 	Key        string `yaml:"key"`
 	ServerName string `yaml:"server_name"`
 
-	// pinned trusts exactly the first certificate in CA, whatever names it has.
-	pinned bool
+	// Pinned trusts exactly the first certificate in CA, whatever names it has. No
+	// file or variable sets it: it is how the embedded broker is reached.
+	Pinned bool `yaml:"-"`
 }
 
 // HTTP configures the line view, the API, the metrics and the health routes.

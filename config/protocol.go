@@ -34,8 +34,14 @@ type protocol struct {
 var protocols = []protocol{natsProtocol, kafkaProtocol, mqttProtocol, amqpProtocol}
 
 // Protocol names what the URL's scheme stands for, such as "nats" or "kafka".
-// Without a URL it is that of the embedded broker.
-func (b Bus) Protocol() string { return b.protocol().name }
+// Without a URL it is that of the embedded broker. It is "http" for a bridge with
+// "bus: http", whose messages are posted to the service.
+func (b Bus) Protocol() string {
+	if strings.EqualFold(b.URL, "http") {
+		return "http"
+	}
+	return b.protocol().name
+}
 
 func (b Bus) protocol() protocol {
 	scheme, _, _ := strings.Cut(b.URL, "://")

@@ -26,7 +26,7 @@ func (c Config) Warnings() (warnings []Warning) {
 		warnings = append(warnings, Warning{fmt.Sprintf("keep is %s, less than an hour: %s", c.Keep, loss), "m means minutes; " + days})
 	}
 	for _, b := range c.Bridges {
-		if b.OverHTTP() && !c.HTTP.Write {
+		if b.Bus.Protocol() == "http" && !c.HTTP.Write {
 			warnings = append(warnings, Warning{"bridge " + b.Name + " has bus: http, but http.write is off, so it takes no messages", "set http.write"})
 		}
 	}
@@ -35,7 +35,7 @@ func (c Config) Warnings() (warnings []Warning) {
 		if encoded, ok := strings.CutPrefix(o.Webhook.Secret.Reveal(), "whsec_"); ok {
 			size = len(strings.TrimRight(encoded, "=")) * 3 / 4
 		}
-		if o.IsWebhook() && size < minSecretBytes {
+		if o.isWebhook() && size < minSecretBytes {
 			warnings = append(warnings, Warning{
 				fmt.Sprintf("output %s: webhook.secret has fewer than %d bytes, so it may be guessed", o.Name, minSecretBytes),
 				"use whsec_ followed by the output of `openssl rand -base64 32`",

@@ -20,6 +20,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/certs"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 )
@@ -190,7 +191,7 @@ func TestTheEmbeddedBrokerTakesALoginAndTLS(t *testing.T) {
 	playThreeLots(t, file)
 	proctest.Start(t, "check", "--config", file, "--http", "127.0.0.1:0").Expect(0, "may read and write stream CHIPS_IN")
 
-	trust, err := config.TLS{CA: cert, ServerName: "line.test"}.Load()
+	trust, err := certs.Load(config.TLS{CA: cert, ServerName: "line.test"})
 	must(t, err)
 	if _, err := nats.Connect(service.Bus, nats.Secure(trust), nats.UserInfo("line", "wrong")); !errors.Is(err, nats.ErrAuthorization) {
 		t.Errorf("with a wrong password: %v", err)

@@ -20,6 +20,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/broker/certs"
 	"example.com/bcestream/internal/retry"
 )
 
@@ -80,7 +81,7 @@ func NewWebhook(c config.Webhook) (*Webhook, error) {
 		Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, IdleConnTimeout: time.Minute,
 		MaxResponseHeaderBytes: maxAnswerBytes, DisableCompression: true,
 	}
-	if w.transport.TLSClientConfig, err = c.TLS.Load(); err != nil {
+	if w.transport.TLSClientConfig, err = certs.Load(c.TLS); err != nil {
 		return nil, fmt.Errorf("webhook.%w", err)
 	}
 	return w, nil

@@ -141,7 +141,7 @@ func (c simulateCommand) settings() (config.Config, error) {
 		return cfg, err
 	}
 	cfg.Create = false
-	cfg.Bus = cfg.SiteBus(config.Bus{})
+	cfg.Bus = dial.SiteBus(cfg, config.Bus{})
 	return cfg, nil
 }
 

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/certs"
 	"example.com/bcestream/internal/retry"
 )
 
@@ -30,7 +31,7 @@ func NewServers(cfg config.Bus, defaultPort, securePort string) (s Servers, err 
 	if strings.HasSuffix(scheme, "s") {
 		cfg.TLS.Enabled, defaultPort = true, securePort
 	}
-	if s.tls, err = cfg.TLS.Load(); err != nil {
+	if s.tls, err = certs.Load(cfg.TLS); err != nil {
 		return s, fmt.Errorf("bus.%w", err)
 	}
 	for address := range strings.SplitSeq(list, ",") {

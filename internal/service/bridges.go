@@ -44,7 +44,7 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 		step: func(partition int, source pipeline.Source) (pipeline.Options, error) {
 			source, schemas := withSchemas(partition, source)
 			mapper := &lotTracker{Mapper: rules.MapperWith(partition, schemas), rules: rules}
-			if c.OverHTTP() {
+			if c.Bus.Protocol() == "http" {
 				mapper.Mapper = auditedMapper{mapper.Mapper, s.log.With("bridge", c.Name)}
 			}
 			return pipeline.Options{Source: source, Mapper: mapper, Appender: s.bus, Recorder: s.telemetry.Bridge(c.Name)}, nil
@@ -65,7 +65,7 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 // connectBridge gives a bridge the log that it reads: the site's own, or else its raw log.
 // It returns the queue that fills the raw log, if there is one, and takes nothing from it.
 func (p *parts) connectBridge(c config.Bridge, a *attachment) (broker.Queue, error) {
-	if c.OverHTTP() {
+	if c.Bus.Protocol() == "http" {
 		a.sources, a.close = rawlog.Open(p.bus, c.Name).Sources, func() {}
 		return nil, nil
 	}
@@ -73,7 +73,7 @@ func (p *parts) connectBridge(c config.Bridge, a *attachment) (broker.Queue, err
 	if err != nil {
 		return nil, err
 	}
-	a.grows, a.close = dial.Transport(p.cfg.SiteBus(c.Bus)).Partitioned, closeSite
+	a.grows, a.close = dial.Transport(dial.SiteBus(p.cfg, c.Bus)).Partitioned, closeSite
 	a.sources = func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) }
 	queue, copied := site.(broker.Queue)
 	if copied {

@@ -14,7 +14,7 @@ import (
 func (s *service) input() web.Input {
 	bridges := map[string]web.Bridge{}
 	for _, c := range s.cfg.Bridges {
-		if c.OverHTTP() {
+		if c.Bus.Protocol() == "http" {
 			bridges[c.Name] = web.Bridge{Topic: cmp.Or(c.Topic, c.Name), Log: rawlog.Open(s.bus, c.Name)}
 		}
 	}

@@ -30,7 +30,7 @@ type runningOutput struct {
 
 func (s *service) attachOutput(ctx context.Context, c config.Output) (err error) {
 	o := &runningOutput{settings: c, starting: retry.New(s.log, "output "+c.Name+" cannot start")}
-	if o.shape, err = outbound.New(c, dial.Transport(s.cfg.SiteBus(c.Bus)).CheckTopic); err != nil {
+	if o.shape, err = outbound.New(c, dial.Transport(dial.SiteBus(s.cfg, c.Bus)).CheckTopic); err != nil {
 		return err
 	}
 	if o.kept, err = outbound.OpenDeadLetters(s.store, c.Name); err != nil {
@@ -79,7 +79,7 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 
 func (s *service) newDelivery(o *runningOutput, partition int) (d *outbound.Delivery, err error) {
 	d = &outbound.Delivery{Output: o.shape, Partition: partition, Input: s.bus, Kept: o.kept, Log: s.log}
-	if o.settings.IsWebhook() {
+	if o.settings.Webhook != (config.Webhook{}) {
 		d.Webhook, err = sinks.NewWebhook(o.settings.Webhook)
 	} else {
 		d.Site = o.site

@@ -63,7 +63,7 @@ func (p *parts) openBus() (err error) {
 		if p.broker, err = embedded.Start(filepath.Join(p.cfg.Data, folder.BrokerDir), p.cfg.Listen, p.cfg.Embedded, p.log); err != nil {
 			return err
 		}
-		p.cfg.Bus = p.cfg.SiteBus(config.Bus{})
+		p.cfg.Bus = dial.SiteBus(p.cfg, config.Bus{})
 		p.cfg.Bus.URL = p.broker.URL()
 	}
 	b, err := dial.Bus(p.cfg, p.log)

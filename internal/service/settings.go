@@ -35,7 +35,7 @@ func Warnings(cfg config.Config) []config.Warning {
 		warnings = append(warnings, config.Warning{What: what, Remedy: "correct the variable, or unset it"})
 	}
 	for _, c := range cfg.Outputs {
-		if o, err := outbound.New(c, dial.Transport(cfg.SiteBus(c.Bus)).CheckTopic); err == nil { // Compile reports a fault.
+		if o, err := outbound.New(c, dial.Transport(dial.SiteBus(cfg, c.Bus)).CheckTopic); err == nil { // Compile reports a fault.
 			for _, what := range o.Warnings() {
 				warnings = append(warnings, config.Warning{What: what, Remedy: "correct the field, unless null is meant"})
 			}
@@ -58,8 +58,8 @@ func Compile(cfg config.Config) error {
 		faults = append(faults, err)
 	}
 	for _, c := range cfg.Outputs {
-		_, err := outbound.New(c, dial.Transport(cfg.SiteBus(c.Bus)).CheckTopic)
-		if err == nil && c.IsWebhook() {
+		_, err := outbound.New(c, dial.Transport(dial.SiteBus(cfg, c.Bus)).CheckTopic)
+		if err == nil && c.Webhook != (config.Webhook{}) {
 			if _, err = sinks.NewWebhook(c.Webhook); err != nil {
 				err = fmt.Errorf("output %s: %w", c.Name, err)
 			}

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/certs"
 )
 
 // The bounds on a service's answers. Downloads are copied, and have no bound.
@@ -54,7 +55,7 @@ func NewClient(cfg config.HTTP, ca string) (*Client, error) {
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSHandshakeTimeout: readTimeout,
 		DialContext: (&net.Dialer{Timeout: readTimeout}).DialContext, IdleConnTimeout: idleTimeout}
 	if ca != "" {
-		transport.TLSClientConfig, err = config.TLS{CA: ca}.Load()
+		transport.TLSClientConfig, err = certs.Load(config.TLS{CA: ca})
 	} else if cfg.Cert != "" {
 		transport.TLSClientConfig, err = expect(cfg.Cert)
 	}

@@ -53,7 +53,7 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 	}
 	for _, o := range cfg.Outputs {
 		start("output "+o.Name, func() []broker.Finding {
-			if o.IsWebhook() {
+			if o.Webhook != (config.Webhook{}) {
 				return webhook(ctx, o.Webhook)
 			}
 			return p.atSite(o.Bus, func(site broker.Site) []broker.Finding { return p.output(ctx, site, o) })
@@ -84,7 +84,7 @@ func (p prober) home(ctx context.Context) (findings []broker.Finding) {
 	}
 	cfg := p.cfg
 	if cfg.Bus.URL == "" {
-		cfg.Bus = cfg.SiteBus(config.Bus{})
+		cfg.Bus = dial.SiteBus(cfg, config.Bus{})
 		findings = warning("that is fine if it is this service; else set listen to a free address, or bus.url to use that broker",
 			"something already listens on %s, the embedded broker's address", cfg.Listen)
 		findings = append(findings, embedded.Check(cfg.Listen, cfg.Embedded)...)

@@ -23,7 +23,7 @@ func (p prober) atSite(c config.Bus, probe func(broker.Site) []broker.Finding) [
 	if c.URL == "" && !p.homeIsUp {
 		return ok("uses the embedded broker; check again while the service runs to probe it")
 	}
-	site, err := dial.Site(p.cfg.SiteBus(c), quiet)
+	site, err := dial.Site(dial.SiteBus(p.cfg, c), quiet)
 	if err != nil {
 		return problem("correct the settings under its bus", "%v", err)
 	}
@@ -33,7 +33,7 @@ func (p prober) atSite(c config.Bus, probe func(broker.Site) []broker.Finding) [
 
 func (p prober) bridge(ctx context.Context, c config.Bridge) (findings []broker.Finding) {
 	var sample []pipeline.Record
-	if c.OverHTTP() {
+	if c.Bus.Protocol() == "http" {
 		findings = append(ok("takes its messages at POST /api/bridges/%s", c.Name), p.rawLog(ctx, c.Name)...)
 	} else {
 		findings = p.atSite(c.Bus, func(site broker.Site) (found []broker.Finding) {
@@ -87,7 +87,7 @@ func (p prober) rawLog(ctx context.Context, bridge string) []broker.Finding {
 		return nil
 	}
 	cfg := p.cfg
-	cfg.Bus = cfg.SiteBus(config.Bus{})
+	cfg.Bus = dial.SiteBus(cfg, config.Bus{})
 	bus, err := dial.Bus(cfg, quiet)
 	if err != nil {
 		return nil // The bus's own section says why.
@@ -98,7 +98,7 @@ func (p prober) rawLog(ctx context.Context, bridge string) []broker.Finding {
 
 func remembers(c config.Bridge) bool {
 	for _, rule := range c.Rules {
-		if len(rule.Remember) > 0 || slices.ContainsFunc(rule.Rules, func(r config.ItemRule) bool { return len(r.Remember) > 0 }) {
+		if len(rule.Remember) > 0 || slices.ContainsFunc(rule.Rules, func(r config.Rule) bool { return len(r.Remember) > 0 }) {
 			return true
 		}
 	}

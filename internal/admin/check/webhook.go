@@ -12,6 +12,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/certs"
 )
 
 // webhook connects to the endpoint and sends no request.
@@ -27,7 +28,7 @@ func webhook(ctx context.Context, c config.Webhook) []broker.Finding {
 	address := net.JoinHostPort(u.Hostname(), cmp.Or(u.Port(), u.Scheme))
 	connect := (&net.Dialer{}).DialContext
 	if u.Scheme == "https" {
-		settings, err := c.TLS.Load()
+		settings, err := certs.Load(c.TLS)
 		if err != nil {
 			return problem("name PEM files that this user may read", "webhook.%v", err)
 		}

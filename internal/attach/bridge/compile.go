@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -106,12 +107,11 @@ func (b *Bridge) compileRule(r *rule, c config.Rule) (err error) {
 	if r.each, err = expression("each", c.Each, mapping.Compile); err != nil {
 		return err
 	}
-	var forItems []config.Rule
-	for _, i := range c.Rules {
-		forItems = append(forItems, config.Rule{Name: i.Name, When: i.When, Remember: i.Remember, Emit: i.Emit, Ignore: i.Ignore, Refuse: i.Refuse})
+	if slices.ContainsFunc(c.Rules, func(forItem config.Rule) bool { return forItem.Each != "" || forItem.Rules != nil }) {
+		return errors.New("a rule for items takes no each or rules of its own")
 	}
 	var faults []error
-	r.forItems, faults = b.compileRules(forItems, r.id+"/")
+	r.forItems, faults = b.compileRules(c.Rules, r.id+"/")
 	if err := errors.Join(append(faults, r.compileActions(c))...); err != nil {
 		return err
 	}

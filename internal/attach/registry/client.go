@@ -19,6 +19,7 @@ import (
 	"example.com/bcestream/internal/attach/avro"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/internal/broker/certs"
 )
 
 const (
@@ -47,7 +48,7 @@ type Client struct {
 
 // New opens no connection.
 func New(c config.Registry) (*Client, error) {
-	trust, err := c.TLS.Load()
+	trust, err := certs.Load(c.TLS)
 	if err != nil {
 		return nil, fmt.Errorf("registry.%w", err)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/certs"
 )
 
 // security returns the options for TLS and for logging in. Package config has
@@ -30,7 +31,7 @@ func security(cfg config.Bus) ([]nats.Option, error) {
 		}
 		options = append(options, option)
 	}
-	secure, err := cfg.TLS.Load()
+	secure, err := certs.Load(cfg.TLS)
 	if err != nil {
 		return nil, fmt.Errorf("bus.%w", err)
 	}

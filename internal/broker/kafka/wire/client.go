@@ -21,6 +21,7 @@ import (
 	"github.com/segmentio/kafka-go/sasl"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/certs"
 )
 
 const (
@@ -75,7 +76,7 @@ func NewClient(cfg config.Bus) (*Client, error) {
 	if c.seeds, err = parseURL(cfg.URL); err != nil {
 		return nil, err
 	}
-	if c.tls, err = cfg.TLS.Load(); err != nil {
+	if c.tls, err = certs.Load(cfg.TLS); err != nil {
 		return nil, err
 	}
 	if c.sasl, err = mechanism(cfg); err != nil {

@@ -16,6 +16,7 @@ import (
 	"golang.org/x/oauth2/clientcredentials"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/certs"
 )
 
 const (
@@ -45,7 +46,7 @@ type oauth struct {
 }
 
 func newOAuth(cfg config.OAuth) (sasl.Mechanism, error) {
-	trust, err := config.TLS{CA: cfg.CA}.Load()
+	trust, err := certs.Load(config.TLS{CA: cfg.CA})
 	if err != nil {
 		return nil, fmt.Errorf("oauth.ca: %w", err)
 	}
