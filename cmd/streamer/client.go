@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/web"
+	"example.com/bcestream/internal/client"
 )
 
 // clientFlags are the flags of every command that asks a running service. What
@@ -19,7 +19,7 @@ type clientFlags struct {
 	Config    string `placeholder:"FILE" help:"The service's YAML file, for its address, token and certificate."`
 }
 
-func (f clientFlags) client() (*web.Client, error) {
+func (f clientFlags) client() (*client.Client, error) {
 	c, err := settingsFlags{Config: f.Config}.load()
 	if err != nil {
 		return nil, err
@@ -34,9 +34,9 @@ func (f clientFlags) client() (*web.Client, error) {
 		}
 		c.HTTP.Token = config.NewSecret(strings.TrimSpace(string(token)))
 	}
-	client, err := web.NewClient(c.HTTP, f.CA)
+	api, err := client.New(c.HTTP, f.CA)
 	if err != nil {
 		return nil, usageError(err)
 	}
-	return client, nil
+	return api, nil
 }

@@ -6,13 +6,16 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/url"
 	"os"
 	"slices"
 	"strings"
 	"time"
 
+	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/report/terminal"
-	"example.com/bcestream/internal/web"
 )
 
 type explainCommand struct {
@@ -41,28 +44,28 @@ func (c explainCommand) Run(ctx context.Context) error {
 	if !c.Chips && (c.Only != "" || c.CSV.wanted()) {
 		return usageError(errors.New("--only and --csv need --chips"))
 	}
-	client, err := c.Service.client()
+	api, err := c.Service.client()
 	if err != nil {
 		return err
 	}
 	switch {
 	case c.JSON:
-		return warnIfStale(client.Evidence(ctx, c.Lot, terminal.SafeJSON(os.Stdout)))
+		return warnIfStale(api.Download(ctx, "/api/lots/-/evidence", url.Values{"id": {c.Lot}}, terminal.SafeJSON(os.Stdout)))
 	case c.Certificate:
-		return printCertificate(ctx, client, c.Lot)
+		return printCertificate(ctx, api, c.Lot)
 	case c.Chips:
-		return usageIfRefused(c.listChips(ctx, client))
+		return usageIfRefused(c.listChips(ctx, api))
 	}
-	lot, err := client.Lot(ctx, c.Lot)
+	d, err := api.Lot(ctx, c.Lot)
 	if err != nil {
 		return err
 	}
 	out := bufio.NewWriter(os.Stdout)
-	tellSettings(out, &lot)
-	if err := c.tellSteps(ctx, out, client, &lot); err != nil {
+	tellSettings(out, &d)
+	if err := c.tellSteps(ctx, out, api, &d); err != nil {
 		return err
 	}
-	tellOutcome(out, &lot)
+	tellOutcome(out, &d)
 	return out.Flush()
 }
 
@@ -78,34 +81,34 @@ func say(out io.Writer, format string, args ...any) {
 	fmt.Fprintln(out, terminal.Printable(fmt.Sprintf(format, args...)))
 }
 
-func tellSettings(out io.Writer, lot *web.Detail) {
-	arrived, bound := fmt.Sprint(lot.Arrived), "not known yet"
-	if lot.Expected >= 0 {
-		arrived += fmt.Sprint(" of ", lot.Expected)
+func tellSettings(out io.Writer, d *report.Detail) {
+	arrived, bound := fmt.Sprint(d.Arrived), "not known yet"
+	if d.Expected >= 0 {
+		arrived += fmt.Sprint(" of ", d.Expected)
 	}
-	if lot.Bound >= 0 {
-		bound = fmt.Sprintf("at most %d bad", lot.Bound)
+	if d.Bound >= 0 {
+		bound = fmt.Sprintf("at most %d bad", d.Bound)
 	}
-	if lot.Revision != nil {
-		bound += fmt.Sprintf(", as of revision %d", *lot.Revision)
+	if d.Revision != nil {
+		bound += fmt.Sprintf(", as of revision %d", *d.Revision)
 	}
-	say(out, "Lot %s: %s", web.Name(lot.ID), strings.Join(lot.Labels(), ", "))
-	say(out, "Chips arrived: %s. Bound: %s. Tests: %d. Jigs: %d. Strategy: %s. Rules: %d.", arrived, bound, lot.Tests, lot.Jigs, lot.Method, lot.Rules)
+	say(out, "Lot %s: %s", report.Name(d.ID), strings.Join(d.Labels(), ", "))
+	say(out, "Chips arrived: %s. Bound: %s. Tests: %d. Jigs: %d. Strategy: %s. Rules: %d.", arrived, bound, d.Tests, d.Jigs, d.Method, d.Rules)
 }
 
-// tellSteps stops at the step that lot describes, so that the story has one ending.
-func (c explainCommand) tellSteps(ctx context.Context, out *bufio.Writer, client *web.Client, lot *web.Detail) error {
+// tellSteps stops at the step that d describes, so that the story has one ending.
+func (c explainCommand) tellSteps(ctx context.Context, out *bufio.Writer, api *client.Client, d *report.Detail) error {
 	next := 1
 	if c.Last > 0 {
-		next = max(1, lot.Steps-int(c.Last)+1)
+		next = max(1, d.Steps-int(c.Last)+1)
 	}
-	width := max(len("step"), len(fmt.Sprint(lot.Steps)))
-	if lot.Steps > 0 {
+	width := max(len("step"), len(fmt.Sprint(d.Steps)))
+	if d.Steps > 0 {
 		say(out, "")
 		say(out, "%*s  retained  pairs", width, "step")
 	}
-	for next <= lot.Steps {
-		page, err := client.Steps(ctx, c.Lot, next, min(web.MaxPage, lot.Steps-next+1))
+	for next <= d.Steps {
+		page, err := api.Steps(ctx, c.Lot, next, min(report.MaxPage, d.Steps-next+1))
 		if err != nil {
 			return err
 		} else if len(page.Steps) == 0 {
@@ -122,71 +125,60 @@ func (c explainCommand) tellSteps(ctx context.Context, out *bufio.Writer, client
 	return nil
 }
 
-func tellOutcome(out io.Writer, lot *web.Detail) {
+func tellOutcome(out io.Writer, d *report.Detail) {
 	say(out, "")
-	say(out, "%s.", lot.Outcome)
-	say(out, "%s", lot.Why)
+	say(out, "%s.", d.Outcome)
+	say(out, "%s", d.Why)
 
-	var open, disputes, contradictions, held []string
-	for _, t := range lot.Open {
-		text := fmt.Sprintf("Test %d on jig %d: %s and %s, attempt %d, since %s", t.Test, t.Slot, web.Name(t.A), web.Name(t.B), t.Attempt, t.WaitingSince.Format(time.RFC3339))
-		if t.CrossCheck {
-			text += ", a cross-check"
-		}
-		if t.Overdue {
-			text += ", overdue"
-		}
-		if t.Reason != "" {
-			text += fmt.Sprintf("; its last attempt failed with %q", t.Reason)
-		}
-		open = append(open, text)
-	}
-	for _, d := range lot.Disputes {
-		disputes = append(disputes, d.Text)
-	}
-	for _, h := range lot.HeldResults {
-		held = append(held, fmt.Sprintf("%s (position %d)", web.Verdicts(h.A, h.B, h.Result), h.Position))
-	}
-	for _, c := range lot.Contradictions {
-		contradictions = append(contradictions, c.Text)
-	}
-	sayList(out, "Open tests", open, lot.OpenTests)
-	sayList(out, "Disputed results", disputes, lot.Disputed)
-	sayList(out, "Results that contradict the certificate or a grade", contradictions, lot.Contradicted)
-	sayList(out, "Held results, which no request has used", held, lot.Held)
+	sayList(out, "Open tests", d.Open, d.OpenTests, tellOpenTest)
+	sayList(out, "Disputed results", d.Disputes, d.Disputed, func(d report.Dispute) string { return d.Text })
+	sayList(out, "Results that contradict the certificate or a grade", d.Contradictions, d.Contradicted, func(c report.Contradiction) string { return c.Text })
+	sayList(out, "Held results, which no request has used", d.HeldResults, d.Held, func(h lot.Held) string {
+		return fmt.Sprintf("%s (position %d)", report.Verdicts(h.A, h.B, h.Result), h.Position)
+	})
 	switch {
-	case lot.HasContradiction():
-		sayChips(out, "Chips that are good if the certificate is right include %s.", slices.Concat(lot.ProvenGood, lot.LikelyGood))
-	case lot.Risk > 0:
-		sayChips(out, "Chips that are also good, at the same risk, include %s.", lot.LikelyGood)
+	case d.HasContradiction():
+		sayChips(out, "Chips that are good if the certificate is right include %s.", slices.Concat(d.ProvenGood, d.LikelyGood))
+	case d.Risk > 0:
+		sayChips(out, "Chips that are also good, at the same risk, include %s.", d.LikelyGood)
 	default:
-		sayChips(out, "Chips that are also proven good include %s.", lot.ProvenGood)
+		sayChips(out, "Chips that are also proven good include %s.", d.ProvenGood)
 	}
-	if lot.Archived {
+	if d.Archived {
 		say(out, "The lot is archived: its steps and tests have been dropped.")
 	}
-	if lot.Stale {
+	if d.Stale {
 		say(out, staleWarning)
 	}
 }
 
-func sayChips(out io.Writer, format string, chips []string) {
-	var names []string
-	for _, chip := range chips {
-		names = append(names, web.Name(chip))
+func tellOpenTest(t lot.OpenTest) string {
+	text := fmt.Sprintf("Test %d on jig %d: %s and %s, attempt %d, since %s", t.Test, t.Slot, report.Name(t.A), report.Name(t.B), t.Attempt, t.WaitingSince.Format(time.RFC3339))
+	if t.CrossCheck {
+		text += ", a cross-check"
 	}
-	if len(names) > 0 {
-		say(out, format, strings.Join(names, ", "))
+	if t.Overdue {
+		text += ", overdue"
+	}
+	if t.Reason != "" {
+		text += fmt.Sprintf("; its last attempt failed with %q", t.Reason)
+	}
+	return text
+}
+
+func sayChips(out io.Writer, format string, chips []string) {
+	if len(chips) > 0 {
+		say(out, format, strings.Join(report.Each(chips, report.Name), ", "))
 	}
 }
 
-func sayList(out io.Writer, title string, items []string, total int) {
+func sayList[T any](out io.Writer, title string, items []T, total int, tell func(T) string) {
 	if len(items) == 0 {
 		return
 	}
 	say(out, "%s:", title)
 	for _, item := range items {
-		say(out, "  %s", item)
+		say(out, "  %s", tell(item))
 	}
 	if total > len(items) {
 		say(out, "  and %d more", total-len(items))

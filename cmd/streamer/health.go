@@ -26,20 +26,20 @@ Examples:
 }
 
 func (c healthCommand) Run(ctx context.Context) error {
-	client, err := c.Service.client()
+	api, err := c.Service.client()
 	if err != nil {
 		return errors.New(err.Error()) // Docker reserves exit status 2.
 	}
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
 	if !c.Ready {
-		if err := client.Alive(ctx); err != nil {
+		if err := api.Alive(ctx); err != nil {
 			return err
 		}
 		_, err := fmt.Println("alive")
 		return err
 	}
-	status, err := client.Status(ctx)
+	status, err := api.Status(ctx)
 	if err != nil {
 		return err
 	} else if !status.Ready {

@@ -7,8 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/report/terminal"
-	"example.com/bcestream/internal/web"
 )
 
 type jigsCommand struct {
@@ -26,11 +27,11 @@ Examples:
 }
 
 func (c jigsCommand) Run(ctx context.Context) error {
-	client, err := c.Service.client()
+	api, err := c.Service.client()
 	if err != nil {
 		return err
 	}
-	table, err := client.Jigs(ctx)
+	table, err := client.Get[report.Jigs](ctx, api, "/api/jigs", nil)
 	if err != nil {
 		return err
 	}
@@ -46,10 +47,10 @@ func (c jigsCommand) Run(ctx context.Context) error {
 			say(os.Stdout, "Check %s: %s.", j.Label, strings.Join(j.Warnings, "; "))
 		}
 	}
-	return warnIfPartial(ctx, client)
+	return warnIfPartial(ctx, api)
 }
 
-func jigColumns(j web.Jig) string {
+func jigColumns(j report.Jig) string {
 	share, wait, reason := "-", "-", ""
 	if j.Tests > 0 {
 		share = fmt.Sprintf("%.1f%%", 100*float64(j.Disagreements)/float64(j.Tests))

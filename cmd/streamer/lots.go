@@ -14,8 +14,9 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/report/terminal"
-	"example.com/bcestream/internal/web"
 )
 
 type lotsCommand struct {
@@ -56,7 +57,7 @@ func (c lotsCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return usageError(err)
 	}
-	client, err := c.Service.client()
+	api, err := c.Service.client()
 	if err != nil {
 		return err
 	}
@@ -64,29 +65,29 @@ func (c lotsCommand) Run(ctx context.Context) error {
 	case c.Chip != "" && (query.Encode() != "" || c.Page != 0 || c.Trend):
 		return usageError(errors.New("--chip cannot be combined with a filter, --page or --trend"))
 	case c.Chip != "":
-		return c.findChip(ctx, client)
+		return c.findChip(ctx, api)
 	case c.CSV.wanted():
-		err = client.LotsCSV(ctx, c.CSV.addTo(query), os.Stdout)
+		_, err = api.Download(ctx, "/api/lots.csv", c.CSV.addTo(query), os.Stdout)
 	case c.Trend:
-		err = listPages(c, query, trendHeading, trendColumns, func() ([]web.Point, int, error) {
-			trend, err := client.Trend(ctx, query)
+		err = listPages(c, query, trendHeading, trendColumns, func() ([]report.Point, int, error) {
+			trend, err := client.Get[report.Trend](ctx, api, "/api/trend", query)
 			return trend.Lots, trend.Next, err
 		})
 	default:
-		err = listPages(c, query, "LOT\tSTATE\tCHIPS\tTESTS\tPROGRESS\tOUTCOME", lotColumns, func() ([]web.Row, int, error) {
-			list, err := client.Lots(ctx, query)
+		err = listPages(c, query, "LOT\tSTATE\tCHIPS\tTESTS\tPROGRESS\tOUTCOME", lotColumns, func() ([]report.Row, int, error) {
+			list, err := client.Get[report.List](ctx, api, "/api/lots", query)
 			return list.Lots, list.Next, err
 		})
 	}
 	if err != nil {
 		return usageIfRefused(err)
 	}
-	return warnIfPartial(ctx, client)
+	return warnIfPartial(ctx, api)
 }
 
 // usageIfRefused makes a parameter that the service refuses a usage error.
 func usageIfRefused(err error) error {
-	if refusal, ok := errors.AsType[*web.Refusal](err); ok && refusal.Status == http.StatusBadRequest {
+	if refusal, ok := errors.AsType[*report.Refusal](err); ok && refusal.Status == http.StatusBadRequest {
 		return usageError(err)
 	}
 	return err
@@ -102,7 +103,7 @@ func (c lotsCommand) filter() (url.Values, error) {
 			query.Set(name, "true")
 		}
 	}
-	from, to, err := web.ParsePeriod(c.From, c.To, time.Local)
+	from, to, err := report.ParsePeriod(c.From, c.To, time.Local)
 	for name, t := range map[string]time.Time{"from": from, "to": to} {
 		if !t.IsZero() {
 			query.Set(name, t.Format(time.RFC3339Nano))
@@ -116,9 +117,9 @@ func listPages[T any](c lotsCommand, query url.Values, heading string, columns f
 	page, listed := c.Page, 0
 	for {
 		query.Set("page", strconv.Itoa(page))
-		query.Set("limit", strconv.Itoa(web.MaxPage))
+		query.Set("limit", strconv.Itoa(report.MaxPage))
 		if c.Limit > 0 {
-			query.Set("limit", strconv.Itoa(min(c.Limit-listed, web.MaxPage)))
+			query.Set("limit", strconv.Itoa(min(c.Limit-listed, report.MaxPage)))
 		}
 		rows, next, err := fetch()
 		if err != nil {
@@ -140,22 +141,22 @@ func listPages[T any](c lotsCommand, query url.Values, heading string, columns f
 	return nil
 }
 
-func lotColumns(l web.Row) string {
-	return fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%s", web.Name(l.ID), strings.Join(l.Labels(), ","), l.Arrived, l.Tests, l.Progress, l.Outcome)
+func lotColumns(l report.Row) string {
+	return fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%s", report.Name(l.ID), strings.Join(l.Labels(), ","), l.Arrived, l.Tests, l.Progress, l.Outcome)
 }
 
-func (c lotsCommand) findChip(ctx context.Context, client *web.Client) error {
-	found, err := client.Chip(ctx, c.Chip)
+func (c lotsCommand) findChip(ctx context.Context, api *client.Client) error {
+	found, err := client.Get[report.Whereabouts](ctx, api, "/api/chips/-", url.Values{"id": {c.Chip}})
 	if err != nil {
 		return err
 	}
-	err = printRows(found.Lots, c.JSON, true, "LOT\tSTATE\tFATE", func(f web.Fate) string {
-		return fmt.Sprintf("%s\t%s\t%s %s", web.Name(f.Lot), f.State, web.Name(f.Chip), f.Text)
+	err = printRows(found.Lots, c.JSON, true, "LOT\tSTATE\tFATE", func(f report.Fate) string {
+		return fmt.Sprintf("%s\t%s\t%s %s", report.Name(f.Lot), f.State, report.Name(f.Chip), f.Text)
 	})
 	if found.More {
 		fmt.Fprintln(os.Stderr, "Older lots have a chip with this id, too.")
 	}
-	if err = cmp.Or(err, warnIfPartial(ctx, client)); err == nil && len(found.Lots) == 0 {
+	if err = cmp.Or(err, warnIfPartial(ctx, api)); err == nil && len(found.Lots) == 0 {
 		err = fmt.Errorf("no lot on this instance has a chip %q; archived lots forget their chips", c.Chip)
 	}
 	return err
@@ -183,8 +184,8 @@ func printRows[T any](rows []T, asJSON, first bool, heading string, columns func
 }
 
 // warnIfPartial keeps a list from passing for complete when it may not be.
-func warnIfPartial(ctx context.Context, client *web.Client) error {
-	line, err := client.Line(ctx)
+func warnIfPartial(ctx context.Context, api *client.Client) error {
+	line, err := client.Get[report.Line](ctx, api, "/api/line", nil)
 	if err == nil && line.Partial {
 		fmt.Fprintln(os.Stderr, "This instance does not follow every shard, or is catching up, so lots may be missing or out of date.")
 	}

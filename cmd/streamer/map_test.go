@@ -43,13 +43,13 @@ func TestExitStatusesOfSamples(t *testing.T) {
 		{"replay", `{"K":"scan","c":1}`, 3},
 		{"map", "\n{\"k\":\"scan\",\"c\":\"\xe9\"}", 3},
 		{"map", "{\"k\":\"scan\",\"c\":1,\"note\":\"\xe9\"}", 0},
-		{"map", "k,c\nscan,\xe9\n", 0},
+		{"map", "k,c\nscan,\xe9\n", 3},
 	} {
 		if err := execute(t.Context(), []string{c.command, "--config", config, save("sample", c.sample)}); statusOf(err) != c.want {
 			t.Errorf("%s %.40q: %v, want status %d", c.command, c.sample, err, c.want)
 		}
 	}
-	if err := execute(t.Context(), []string{"verify", dir}); statusOf(err) != 1 {
-		t.Errorf("verify of a folder: %v, want status 1", err)
+	if err := execute(t.Context(), []string{"verify", dir}); statusOf(err) != exitUsage {
+		t.Errorf("verify of a folder: %v, want status 2", err)
 	}
 }

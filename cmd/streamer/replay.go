@@ -96,13 +96,13 @@ func (c replayCommand) Run(ctx context.Context) error {
 	return nil
 }
 
-// openInput opens a file of events or messages; - is standard input.
+// openInput opens a file that a command reads; - is standard input.
 func openInput(path string) (f *os.File, name string, err error) {
 	if path == "-" {
 		return os.Stdin, "standard input", nil
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		return nil, "", fmt.Errorf("%s is a folder; name a file of events", path)
+		return nil, "", fmt.Errorf("%s is a folder; name a file", path)
 	}
 	f, err = os.Open(path)
 	return f, path, err

@@ -13,8 +13,9 @@ import (
 	"strings"
 	"time"
 
+	"example.com/bcestream/internal/client"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/web"
+	"example.com/bcestream/internal/report"
 )
 
 // The reports that "explain" and "lots" print.
@@ -33,9 +34,9 @@ func (f csvFlags) addTo(query url.Values) url.Values {
 	return query
 }
 
-func (c explainCommand) listChips(ctx context.Context, client *web.Client) error {
+func (c explainCommand) listChips(ctx context.Context, api *client.Client) error {
 	query := url.Values{"id": {c.Lot}, "only": {c.Only}}
-	l, err := client.Lot(ctx, c.Lot)
+	l, err := api.Lot(ctx, c.Lot)
 	if err != nil {
 		return err
 	}
@@ -43,18 +44,18 @@ func (c explainCommand) listChips(ctx context.Context, client *web.Client) error
 		fmt.Fprintln(os.Stderr, l.Caveat)
 	}
 	if c.CSV.wanted() {
-		return warnIfStale(client.ChipsCSV(ctx, c.CSV.addTo(query), os.Stdout))
+		return warnIfStale(api.Download(ctx, "/api/lots/-/chips.csv", c.CSV.addTo(query), os.Stdout))
 	}
-	query.Set("limit", strconv.Itoa(web.MaxPage))
+	query.Set("limit", strconv.Itoa(report.MaxPage))
 	listed := 0
 	for from := 1; from != 0; {
 		query.Set("from", strconv.Itoa(from))
-		page, err := client.Chips(ctx, query)
+		page, err := api.Chips(ctx, query)
 		if err != nil {
 			return err
 		}
-		err = printRows(page.Chips, false, listed == 0, "ARRIVAL\tCHIP\tGRADE\tFATE", func(chip web.Chip) string {
-			return fmt.Sprintf("%d\t%s\t%s\t%s", chip.Arrival, web.Name(chip.Chip), chip.Grade, chip.Text)
+		err = printRows(page.Chips, false, listed == 0, "ARRIVAL\tCHIP\tGRADE\tFATE", func(chip report.Chip) string {
+			return fmt.Sprintf("%d\t%s\t%s\t%s", chip.Arrival, report.Name(chip.Chip), chip.Grade, chip.Text)
 		})
 		if err != nil {
 			return err
@@ -67,15 +68,15 @@ func (c explainCommand) listChips(ctx context.Context, client *web.Client) error
 	return warnIfStale(l.Stale, nil)
 }
 
-func printCertificate(ctx context.Context, client *web.Client, id string) error {
-	c, err := client.Certificate(ctx, id)
+func printCertificate(ctx context.Context, api *client.Client, id string) error {
+	c, err := client.Get[report.Certificate](ctx, api, "/api/lots/-/certificate", url.Values{"id": {id}})
 	if err != nil {
 		return err
 	}
 	out := bufio.NewWriter(os.Stdout)
 	say(out, "%s", strings.ToUpper(c.Title))
 	say(out, "")
-	for _, fact := range append([]web.Fact{{Name: "Chip", Value: web.Name(c.Chip)}, {Name: "Lot", Value: web.Name(c.ID)}}, c.Facts...) {
+	for _, fact := range append([]report.Fact{{Name: "Chip", Value: report.Name(c.Chip)}, {Name: "Lot", Value: report.Name(c.ID)}}, c.Facts...) {
 		say(out, "%-10s %s", fact.Name, fact.Value)
 	}
 	say(out, "")
@@ -122,7 +123,7 @@ func sayWrapped(out io.Writer, bullet, text string) {
 const trendHeading = "LOT\tOPENED\tCHIPS\tTESTS\tYIELD\tBOUND ALLOWS\t0%              100%\tWARNING"
 
 // trendColumns draws the yield as a bar, with a mark at the least that the bound allows.
-func trendColumns(p web.Point) string {
+func trendColumns(p report.Point) string {
 	const width = 20
 	filled := int(math.Round(p.Yield * width))
 	bar := []byte(strings.Repeat("#", filled) + strings.Repeat(".", width-filled))
@@ -131,6 +132,6 @@ func trendColumns(p web.Point) string {
 	if !p.Graded {
 		yield = "~" + yield
 	}
-	return fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%.1f%%\t%s\t%s", web.Name(p.Lot), p.OpenedAt.Local().Format(time.DateTime),
+	return fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%.1f%%\t%s\t%s", report.Name(p.Lot), p.OpenedAt.Local().Format(time.DateTime),
 		p.Chips, p.Tests, yield, 100*p.Floor, bar, strings.ReplaceAll(p.Warning, "_", " "))
 }

@@ -27,15 +27,11 @@ Examples:
 }
 
 func (c verifyCommand) Run() error {
-	in := os.Stdin
-	if c.File != "-" { // A folder opens, and then proves nothing, like any unreadable file.
-		file, err := os.Open(c.File)
-		if err != nil {
-			return usageError(err)
-		}
-		defer file.Close()
-		in = file
+	in, _, err := openInput(c.File)
+	if err != nil {
+		return usageError(err)
 	}
+	defer in.Close()
 	e, err := evidence.Read(textfile.Unmarked(in))
 	if err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/internal/attach/rawlog"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/internal/web"
 )
@@ -51,7 +52,7 @@ func TestABridgeOverHTTP(t *testing.T) {
 		var stored web.Stored
 		must(t, json.Unmarshal([]byte(s.call(202, "POST", "/api/bridges/bench?topic=other", `{}`).body), &stored))
 		proctest.Until(t, "the rejection", func() bool {
-			var line web.Line
+			var line report.Line
 			must(t, json.Unmarshal([]byte(s.call(200, "GET", "/api/line", "").body), &line))
 			return len(line.Rejections) == 1 && line.Rejections[0].Bridge == "bench" && line.Rejections[0].Position == stored.Position
 		})

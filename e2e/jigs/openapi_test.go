@@ -22,6 +22,7 @@ import (
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
 	"example.com/bcestream/internal/evidence"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/web"
 )
 
@@ -34,12 +35,12 @@ const (
 
 // answerTypes has the type behind each schema that a route names.
 var answerTypes = []any{
-	web.Outcome{}, web.Tests{}, web.Stored{}, web.Estimate{}, web.Status{}, web.Line{}, web.List{}, web.Detail{}, web.Steps{},
-	web.Certificate{}, web.Chips{}, web.Whereabouts{}, web.Jigs{}, web.Trend{}, web.Refusal{}, evidence.Evidence{},
+	web.Outcome{}, web.Tests{}, web.Stored{}, web.Estimate{}, report.Status{}, report.Line{}, report.List{}, report.Detail{}, report.Steps{},
+	report.Certificate{}, report.Chips{}, report.Whereabouts{}, report.Jigs{}, report.Trend{}, report.Refusal{}, evidence.Evidence{},
 }
 
 func schemaName(t reflect.Type) string {
-	if pkg := path.Base(t.PkgPath()); pkg != "web" && !strings.EqualFold(pkg, t.Name()) {
+	if pkg := path.Base(t.PkgPath()); pkg != "web" && pkg != "report" && !strings.EqualFold(pkg, t.Name()) {
 		return strings.ToUpper(pkg[:1]) + pkg[1:] + t.Name()
 	}
 	return t.Name()
@@ -202,10 +203,10 @@ func (c *checker) check(status int, method, route, target, body string) {
 	}
 }
 
-func matches(pattern, text string, rewrite func(string) string) []string {
+func matches(pattern, text string) []string {
 	var found []string
 	for _, m := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
-		found = append(found, rewrite(cmp.Or(m[1:]...)))
+		found = append(found, cmp.Or(m[1:]...))
 	}
 	return found
 }
@@ -259,12 +260,7 @@ func TestOpenAPIHoldsAgainstTheServer(t *testing.T) {
 	}
 
 	source := read(t, "../../internal/web/*.go")
-	sameSet(t, "routes", routes, append(matches(`at == "(/[\w/]*)"|case "([\w/{}.]+)":\n\t\treturn s\.`, source, func(route string) string {
-		if route[0] != '/' {
-			return "/api/" + route
-		}
-		return route
-	}), matches(`Prefix\(at, "(/api/\w+/)"\)`, source, func(prefix string) string { return prefix + "{id}" })...))
+	sameSet(t, "routes", routes, matches(`\t(?:handle|get|read)\("(/[\w/{}.]*)"`, source))
 	sameSet(t, "parameters", parameters,
-		matches(`(?:q\.(?:number|flag|chance)|query\.Get)\("(\w+)"|query\["(\w+)"\]|\{"(\w+)", checkpoint\.`, source, strings.Clone))
+		matches(`(?:q\.(?:number|flag|chance)|query\.Get)\("(\w+)"|query\["(\w+)"\]|\{"(\w+)", lot\.`, source))
 }

@@ -13,6 +13,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/admin/folder"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/web"
 )
@@ -83,7 +84,7 @@ func serveHealth(cfg config.Config, log *slog.Logger, problem func() string) (st
 	server, err := web.Listen(cfg.HTTP, web.Backend{
 		Line:   cfg.Prefix,
 		Store:  func() *checkpoint.Store { return nil },
-		Status: func() web.Status { return web.Status{Problems: []string{problem()}} },
+		Status: func() report.Status { return report.Status{Problems: []string{problem()}} },
 	}, log)
 	if err != nil {
 		return func() {} // The service proper meets the same fault, and reports it.

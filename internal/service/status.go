@@ -7,15 +7,15 @@ import (
 	"slices"
 	"time"
 
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/retry"
-	"example.com/bcestream/internal/web"
 	"example.com/bcestream/pipeline"
 )
 
-func (s *service) status() web.Status {
+func (s *service) status() report.Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	status := web.Status{Instance: s.instance}
+	status := report.Status{Instance: s.instance}
 	unattached := s.unattached.Load() // Before the outages, since a bridge records its outage before it counts as tried.
 	for _, o := range s.outages {
 		if problem := o.Problem(); problem != "" {

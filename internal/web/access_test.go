@@ -22,6 +22,8 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/report"
 )
 
 var guardedPaths = []string{
@@ -44,7 +46,7 @@ func TestOnlyGetAndHeadAreServed(t *testing.T) {
 		t.Errorf("HEAD /: %s, %q", response.Status, body)
 	}
 	contains(t, response.Header.Get("Content-Security-Policy"), "default-src 'none'", "frame-ancestors 'none'")
-	for _, path := range []string{"/../server.go", "/%2e%2e/server.go", "/page/app.js", "/.", "/api/", "/api/lots/a/b", "/metrics"} {
+	for _, path := range []string{"/../server.go", "/%2e%2e/server.go", "/page/app.js", "/.", "/api/", "/api/lots/a/b", "/api/lots/a//steps", "/metrics"} {
 		r.expect(path, http.StatusNotFound, "no_route")
 	}
 }
@@ -152,12 +154,12 @@ func TestTLS(t *testing.T) {
 		{"no trust", config.HTTP{Addr: addressed}, "", false},
 		{"no TLS", config.HTTP{Addr: addressed[len("https://"):]}, "", false},
 	} {
-		client, err := NewClient(c.cfg, c.ca)
+		api, err := client.New(c.cfg, c.ca)
 		must(t, err)
-		if err := client.Alive(t.Context()); (err == nil) != c.works {
+		if err := api.Alive(t.Context()); (err == nil) != c.works {
 			t.Errorf("%s: %v", c.name, err)
 		}
-		client.Close()
+		api.Close()
 	}
 }
 
@@ -192,11 +194,11 @@ func TestServeOutlastsItsHandlers(t *testing.T) {
 	}}, slog.Default())
 	must(t, err)
 	stop := background(t, server.Serve)
-	client, err := NewClient(config.HTTP{Addr: server.URL()}, "")
+	api, err := client.New(config.HTTP{Addr: server.URL()}, "")
 	must(t, err)
 	go func() {
 		// This call ends once the server, tired of draining, has cut it off.
-		_, _ = client.Lots(context.Background(), nil)
+		_, _ = client.Get[report.List](context.Background(), api, "/api/lots", nil)
 		close(release)
 	}()
 	<-entered
@@ -208,11 +210,11 @@ func TestServeOutlastsItsHandlers(t *testing.T) {
 func TestBeforeTheStoreIsOpen(t *testing.T) {
 	server, err := Listen(config.HTTP{Addr: "127.0.0.1:0"}, Backend{
 		Store:  func() *checkpoint.Store { return nil },
-		Status: func() Status { return Status{Problems: []string{"starting"}} },
+		Status: func() report.Status { return report.Status{Problems: []string{"starting"}} },
 	}, slog.Default())
 	must(t, err)
 	background(t, server.Serve)
-	r := &rig{t: t, server: server, client: &Client{http: &http.Client{}}}
+	r := &rig{t: t, server: server, http: &http.Client{}}
 	r.expect("/healthz", http.StatusOK)
 	r.expect("/readyz", http.StatusServiceUnavailable, "starting")
 	r.expect("/api/line", http.StatusOK, `"partial":true`)

@@ -5,27 +5,19 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+
+	"example.com/bcestream/internal/report"
 )
 
-// Refusal is the body of every answer that is not a success.
-type Refusal struct {
-	Status int `json:"-"`
-	// Code is for programs, and Detail for people.
-	Code   string `json:"error"`
-	Detail string `json:"detail"`
-}
-
-func (r *Refusal) Error() string { return r.Detail }
-
 func refuse(status int, code, format string, args ...any) error {
-	return &Refusal{Status: status, Code: code, Detail: fmt.Sprintf(format, args...)}
+	return &report.Refusal{Status: status, Code: code, Detail: fmt.Sprintf(format, args...)}
 }
 
 func (s *Server) fail(w http.ResponseWriter, r *http.Request, err error) {
-	refusal, ok := errors.AsType[*Refusal](err)
+	refusal, ok := errors.AsType[*report.Refusal](err)
 	if !ok {
-		s.log.Error("cannot answer an HTTP request", "path", r.URL.EscapedPath(), "error", err)
-		refusal = &Refusal{Status: http.StatusInternalServerError, Code: "failed", Detail: err.Error()}
+		s.log.Error("cannot answer an HTTP request", "path", r.URL.Path, "error", err)
+		refusal = &report.Refusal{Status: http.StatusInternalServerError, Code: "failed", Detail: err.Error()}
 	}
 	if errors.Is(err, errBegun) {
 		panic(http.ErrAbortHandler) // A cut connection keeps half an answer from passing for a whole.

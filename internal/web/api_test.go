@@ -11,8 +11,10 @@ import (
 	"testing"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/client"
 	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
 )
 
 // fill gives the rig a lot in every state.
@@ -42,7 +44,7 @@ func (r *rig) fill() {
 	r.settle()
 }
 
-func ids(list List) (ids []string) {
+func ids(list report.List) (ids []string) {
 	for _, l := range list.Lots {
 		ids = append(ids, l.ID)
 	}
@@ -74,7 +76,7 @@ func TestFiltersAndPages(t *testing.T) {
 			for page, first := 0, true; first || page != 0; first = false {
 				query.Set("limit", fmt.Sprint(limit))
 				query.Set("page", fmt.Sprint(page))
-				list, err := r.client.Lots(t.Context(), query)
+				list, err := client.Get[report.List](t.Context(), r.client, "/api/lots", query)
 				must(t, err)
 				if len(list.Lots) > limit || list.Next != 0 && len(list.Lots) < limit {
 					t.Errorf("%s: a page of %d holds %d", filter, limit, len(list.Lots))
@@ -109,7 +111,7 @@ func TestFiltersAndPages(t *testing.T) {
 func TestTheLine(t *testing.T) {
 	r := newRig(t, config.HTTP{})
 	r.fill()
-	line, err := r.client.Line(t.Context())
+	line, err := client.Get[report.Line](t.Context(), r.client, "/api/line", nil)
 	must(t, err)
 	want := "map[all:9 archived:1 cancelled:1 certified:2 contradicted:0 disputed:2 failed:1 graded:1 grading:0 overdue:1 revoked:1 testing:2 waiting:1]"
 	if got := fmt.Sprint(line.Counts); got != want || line.Partial {
@@ -119,14 +121,14 @@ func TestTheLine(t *testing.T) {
 		line.Rejections[1].Reason != "lot_full" || line.Rejections[1].Lot != "seven" || line.Rejections[1].Position != r.log.end-2 {
 		t.Errorf("%d rejections: %+v", line.Rejected, line.Rejections)
 	}
-	if line.follows(2) {
+	if !slices.Contains(line.Held(2), false) {
 		t.Error("one shard of two passes for the whole line")
 	}
 }
 
 func TestAnyTextIsAnID(t *testing.T) {
 	r := newRig(t, config.HTTP{})
-	for _, id := range []string{"a/b", "a//b/", ".", "..", "../healthz", "a/evidence", "100%", "%2F", "a+b c", "?x#y&id=z", "-", "<script>", "ü\x1b[2J\u202ez", "{id}"} {
+	for _, id := range []string{"a/b", "a//b/", "/", "//", ".", "..", "../healthz", "a/evidence", "100%", "%2F", "a+b c", "?x#y&id=z", "-", "<script>", "ü\x1b[2J\u202ez", "{id}"} {
 		r.open(id, id, 1, "size", 1)
 		r.settle()
 		quoted, err := json.Marshal(id)
@@ -150,7 +152,7 @@ func TestALotThatIsNotHeldIsNotCalledUnknown(t *testing.T) {
 	for _, path := range paths {
 		r.expect(path, http.StatusNotFound, "unknown_lot")
 	}
-	if stale, err := r.client.Evidence(t.Context(), "L", new(bytes.Buffer)); stale || err != nil {
+	if stale, err := r.client.Download(t.Context(), "/api/lots/L/evidence", nil, new(bytes.Buffer)); stale || err != nil {
 		t.Errorf("stale %t, %v", stale, err)
 	}
 
@@ -162,7 +164,7 @@ func TestALotThatIsNotHeldIsNotCalledUnknown(t *testing.T) {
 		r.expect(path, http.StatusOK, `"stale":true`)
 	}
 	r.expect("/api/line", http.StatusOK, `"partial":true`)
-	if stale, err := r.client.Evidence(t.Context(), "L", new(bytes.Buffer)); !stale || err != nil {
+	if stale, err := r.client.Download(t.Context(), "/api/lots/L/evidence", nil, new(bytes.Buffer)); !stale || err != nil {
 		t.Errorf("stale %t, %v", stale, err)
 	}
 }
@@ -181,7 +183,7 @@ func TestScenesFollowTheHistory(t *testing.T) {
 		"x5 [x6] [[x2 x4] [x1 x3]]",
 		"x5 [x6] [[x2 x4] [x1 x3]]", // beyond the end
 	} {
-		d, err := ask[Detail](t.Context(), r.client, "/api/lots/seven", url.Values{"step": {fmt.Sprint(step)}})
+		d, err := client.Get[report.Detail](t.Context(), r.client, "/api/lots/seven", url.Values{"step": {fmt.Sprint(step)}})
 		must(t, err)
 		var pairs [][2]string
 		for _, pair := range d.Scene.Pairs {
@@ -196,7 +198,7 @@ func TestScenesFollowTheHistory(t *testing.T) {
 func (r *rig) story(id string) string {
 	d, err := r.client.Lot(r.t.Context(), id)
 	must(r.t, err)
-	steps, err := r.client.Steps(r.t.Context(), id, 1, MaxPage)
+	steps, err := r.client.Steps(r.t.Context(), id, 1, report.MaxPage)
 	must(r.t, err)
 	lines := []string{d.Progress + " " + d.Outcome + ". " + d.Why}
 	for _, step := range steps.Steps {
@@ -250,7 +252,7 @@ func TestStories(t *testing.T) {
 		"r1": "revoked: was certified, but the certificate is revoked",
 		"a1": "",
 	} {
-		found, err := r.client.Chip(t.Context(), chip)
+		found, err := client.Get[report.Whereabouts](t.Context(), r.client, "/api/chips/-", url.Values{"id": {chip}})
 		must(t, err)
 		var got []string
 		for _, f := range found.Lots {
@@ -284,11 +286,11 @@ func TestALargeLot(t *testing.T) {
 	r.big("L", 3000)
 	d, err := r.client.Lot(t.Context(), "L")
 	must(t, err)
-	if d.Chip == "" || len(d.Scene.Stack) != shown || len(d.Scene.Pairs) != shown || d.Scene.Pairs[0].Pair != 300 {
+	if d.Chip == "" || len(d.Scene.Stack) != report.Shown || len(d.Scene.Pairs) != report.Shown || d.Scene.Pairs[0].Pair != 300 {
 		t.Errorf("%+v", d)
 	}
 	var text bytes.Buffer
-	_, err = r.client.Evidence(t.Context(), "L", &text)
+	_, err = r.client.Download(t.Context(), "/api/lots/L/evidence", nil, &text)
 	must(t, err)
 	var e evidence.Evidence
 	must(t, json.Unmarshal(text.Bytes(), &e))
@@ -297,13 +299,5 @@ func TestALargeLot(t *testing.T) {
 	}
 	if response, body := r.call("HEAD", "/api/lots/L/evidence"); response.StatusCode != http.StatusOK || body != "" {
 		t.Errorf("HEAD: %s", response.Status)
-	}
-}
-
-func TestNoIDPassesForPartOfASentence(t *testing.T) {
-	for id, want := range map[string]string{"W1/é": "W1/é", "x1 and x2": `"x1 and x2"`, "a\tb": `"a\tb"`, `a\tb`: `"a\\tb"`} {
-		if Name(id) != want {
-			t.Errorf("Name gives %s, want %s", Name(id), want)
-		}
 	}
 }

@@ -53,7 +53,7 @@ func BenchmarkAPI(b *testing.B) {
 		b.Run(c[0], func(b *testing.B) {
 			var size int64
 			for b.Loop() {
-				response, err := r.client.http.Get(r.server.URL() + c[1])
+				response, err := r.http.Get(r.server.URL() + c[1])
 				must(b, err)
 				size, err = io.Copy(io.Discard, response.Body)
 				if response.Body.Close(); err != nil || response.StatusCode != http.StatusOK {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"maps"
 	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 
@@ -33,26 +32,24 @@ type Stored struct {
 
 // postToBridge only stores a message. The bridge maps it from the raw log, in that
 // log's order, so what its rules remember is the same on every instance.
-func (s *Server) postToBridge(w http.ResponseWriter, r *http.Request, name string, body []byte) error {
-	bridge, ok := s.backend.Input.Bridges[name]
+func (q *request) postToBridge(body []byte) error {
+	bridge, ok := q.backend.Input.Bridges[q.id]
 	if !ok {
-		return refuse(http.StatusNotFound, "unknown_bridge", "there is no bridge %.80q with bus: http", name)
+		return refuse(http.StatusNotFound, "unknown_bridge", "there is no bridge %.80q with bus: http", q.id)
+	} else if q.mistake != nil {
+		return q.mistake
 	}
-	query, err := url.ParseQuery(r.URL.RawQuery)
-	if err != nil {
-		return badRequest("the query: %v", err)
-	}
-	m := broker.SiteMessage{Topic: cmp.Or(query.Get("topic"), bridge.Topic), Headers: siteHeaders(r), Body: body}
+	m := broker.SiteMessage{Topic: cmp.Or(q.query.Get("topic"), bridge.Topic), Headers: siteHeaders(q.r), Body: body}
 	if !rawlog.Fits(m) {
 		return refuse(http.StatusRequestEntityTooLarge, "too_large", "the message, with its topic and headers, is too large, so nothing was stored")
 	}
-	answer := Stored{Bridge: name}
-	err = store(r.Context(), func(ctx context.Context) (err error) {
+	answer := Stored{Bridge: q.id}
+	err := store(q.ctx, func(ctx context.Context) (err error) {
 		answer.Position, err = bridge.Log.Store(ctx, m)
 		return err
 	})
 	if err == nil {
-		writeJSON(w, http.StatusAccepted, answer)
+		writeJSON(q.w, http.StatusAccepted, answer)
 	}
 	return err
 }

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/internal/testkit/proctest"
 )
@@ -35,7 +36,7 @@ seven  certified,disputed        7      4      met       Chip x5 is certified go
 		t.Errorf("got:\n%s", got)
 	}
 	page := regexp.MustCompile(`--page \d+`).FindString(r.command("lots --limit 8", 0).Stderr())
-	var row Row
+	var row report.Row
 	if must(t, json.Unmarshal([]byte(r.command("lots --json "+page, 0).Stdout()), &row)); row.ID != "seven" {
 		t.Errorf("the last page holds %+v", row)
 	}

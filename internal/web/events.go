@@ -16,6 +16,7 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/client/submit"
 	"example.com/bcestream/internal/receipt"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/pipeline"
 )
 
@@ -45,24 +46,24 @@ type Outcome struct {
 	Decisions []json.RawMessage `json:"decisions"`
 	// Tests and Lots show how the message's lots stand now. A repeated message
 	// causes no decision, so these are what tells a jig its next step.
-	Tests []Test     `json:"tests"`
-	Lots  []Standing `json:"lots"`
+	Tests []Test            `json:"tests"`
+	Lots  []report.Standing `json:"lots"`
 	// Truncated is true if one of the three lists was too long, and is cut short.
 	Truncated bool `json:"truncated,omitempty"`
 }
 
 // postEvents never decides anything itself. It appends the message like any other
 // client of the bus, and then waits for this instance's shards to read it.
-func (s *Server) postEvents(w http.ResponseWriter, r *http.Request, body []byte) error {
-	input, headers := &s.backend.Input, eventHeaders(r.Header)
+func (q *request) postEvents(body []byte) error {
+	input, headers := &q.backend.Input, eventHeaders(q.r.Header)
 	if !rawlog.Fits(broker.SiteMessage{Headers: headers, Body: body}) {
 		return errTooLarge
 	}
 	shards := input.Shards()
-	outcome := Outcome{Decisions: []json.RawMessage{}, Tests: []Test{}, Lots: []Standing{}}
+	outcome := Outcome{Decisions: []json.RawMessage{}, Tests: []Test{}, Lots: []report.Standing{}}
 	var lots []string
 	records, direct := submit.Split(body, headers, shards, func(lot string, item *event.Item) {
-		Audit(s.log, &item.Event, r.RemoteAddr, r.Header.Get("X-Forwarded-For"))
+		Audit(q.log, &item.Event, q.r.RemoteAddr, q.r.Header.Get("X-Forwarded-For"))
 		if lot == "" || slices.Contains(lots, lot) {
 			return
 		} else if len(lots) == answeredLots {
@@ -85,18 +86,18 @@ func (s *Server) postEvents(w http.ResponseWriter, r *http.Request, body []byte)
 			receipts = append(receipts, answer)
 		}
 	}
-	if err := store(r.Context(), func(ctx context.Context) error { return input.Log.Append(ctx, records) }); err != nil {
+	if err := store(q.ctx, func(ctx context.Context) error { return input.Log.Append(ctx, records) }); err != nil {
 		return err
 	}
 
 	// From here on the message is stored, so every way out is a 2xx or a 422.
 	status := http.StatusAccepted
-	if decided, accepted := outcome.collect(r.Context(), receipts); decided == len(records) && direct && s.describe(r.Context(), &outcome, lots) {
+	if decided, accepted := outcome.collect(q.ctx, receipts); decided == len(records) && direct && q.describe(&outcome, lots) {
 		if status = http.StatusOK; accepted == 0 {
 			status = http.StatusUnprocessableEntity
 		}
 	}
-	writeOutcome(w, status, &outcome)
+	writeOutcome(q.w, status, &outcome)
 	return nil
 }
 
@@ -127,11 +128,12 @@ func (o *Outcome) collect(ctx context.Context, receipts []<-chan receipt.Receipt
 
 // describe adds the lots and their open tests, and reports whether it could. It reads
 // after the message's commit, so it never shows a test that the message has answered.
-func (s *Server) describe(ctx context.Context, o *Outcome, ids []string) bool {
+func (q *request) describe(o *Outcome, ids []string) bool {
 	var tests []Test
-	var rows []Standing
+	var rows []report.Standing
 	// The writers' own bound covers this short read, so it does not queue again.
-	err := s.read(&request{ctx: context.WithoutCancel(ctx), backend: &s.backend}, make(semaphore, 1), func(q *request) error {
+	reader := request{Server: q.Server, ctx: context.WithoutCancel(q.ctx)}
+	err := reader.read(make(semaphore, 1), func(q *request) error {
 		for _, id := range ids {
 			l, err := q.view.Lot(id)
 			if err == nil && l != nil {
@@ -145,7 +147,7 @@ func (s *Server) describe(ctx context.Context, o *Outcome, ids []string) bool {
 		return nil
 	})
 	if err != nil {
-		s.log.Error("cannot read the lots of a stored message", "error", err)
+		q.log.Error("cannot read the lots of a stored message", "error", err)
 		return false
 	}
 	tests, more := oldest(tests, maxTests)

@@ -27,7 +27,7 @@ func TestPage(t *testing.T) {
 		{name: "ids", run: testHostileIDs, slow: true},
 		{name: "trouble", run: testTrouble},
 		{name: "token", run: testBrowserToken, cfg: config.HTTP{Token: config.NewSecret("s3cret")}},
-		{name: "doubts", run: testDoubtsOnThePage, slow: true},
+		{name: "troubled lots", run: testTroubledLotsOnThePage, slow: true},
 		{name: "sampled", run: testASampledLotsPage, slow: true},
 		{name: "chips", run: testChipsAndDownloads, slow: true},
 		{name: "certificate", run: testCertificatePage, slow: true},

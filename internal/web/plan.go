@@ -1,14 +1,11 @@
 package web
 
 import (
-	"cmp"
 	"errors"
 	"net/http"
-	"strconv"
 	"time"
 
 	"example.com/bcestream/bce"
-	"example.com/bcestream/event"
 	"example.com/bcestream/internal/sim/plan"
 )
 
@@ -22,47 +19,26 @@ type Estimate struct {
 }
 
 // plan plays the lot that the station is about to open: bce, or spider if it has a risk.
-func (q *request) plan() error {
-	r := plan.Request{Jigs: 1, TestTime: time.Second}
-	var errs [5]error
-	r.Size, errs[0] = q.number("size", 0, 1, plan.MaxSize)
-	r.MaxBad, errs[1] = q.number("max_bad", (r.Size-1)/2, 0, (r.Size-1)/2)
-	r.Grade, errs[2] = q.flag("grade")
-	r.SampleRisk, errs[3] = q.chance("risk", bce.MinRisk, bce.MaxRisk)
-	r.JigError, errs[4] = q.chance("jig_error", 0, 0.499)
-	if err := cmp.Or(errs[:]...); err != nil {
-		return err
-	} else if r.Size == 0 {
-		return badRequest("size is missing")
+func (q *request) plan() (Estimate, error) {
+	size := q.number("size", 0, 1, plan.MaxSize)
+	r := plan.Request{
+		Size: size, MaxBad: q.number("max_bad", (size-1)/2, 0, (size-1)/2), Jigs: 1, TestTime: time.Second, Grade: q.flag("grade"),
+		SampleRisk: q.chance("risk", bce.MinRisk, bce.MaxRisk), JigError: q.chance("jig_error", 0, 0.499),
+	}
+	if r.Size == 0 {
+		q.reject("size is missing")
 	} else if r.JigError > 0 && r.SampleRisk == 0 {
-		return badRequest("jig_error needs risk")
+		q.reject("jig_error needs risk")
+	}
+	if q.mistake != nil {
+		return Estimate{}, q.mistake
 	}
 	r.Yield = 1 - float64(r.MaxBad)/float64(2*r.Size)
-	strategy := event.BCE
-	if r.SampleRisk > 0 {
-		strategy = event.Spider
-	}
-
-	cost, err := plan.Estimate(q.ctx, r, strategy)
-	if out, ok := errors.AsType[*plan.UnreachableError](err); ok && out.MaxBad < 0 {
-		return refuse(http.StatusUnprocessableEntity, "unreachable", "this lot is too small for that risk on such a jig")
-	} else if ok {
-		return refuse(http.StatusUnprocessableEntity, "unreachable", "that risk is out of reach unless at most %s bad", countIs(out.MaxBad, "chip"))
+	cost, err := plan.Estimate(q.ctx, r)
+	if _, unreachable := errors.AsType[*plan.UnreachableError](err); unreachable {
+		err = refuse(http.StatusUnprocessableEntity, "unreachable", "%v", err)
 	} else if q.ctx.Err() != nil {
 		panic(http.ErrAbortHandler) // The form has changed, and asks again.
-	} else if err != nil {
-		return err
 	}
-	writeJSON(q.w, http.StatusOK, Estimate{MeanTests: cost.MeanTests, Yield: r.Yield, WorstTests: cost.WorstTests})
-	return nil
-}
-
-// chance returns a parameter from low to high, or zero if it is absent.
-func (q *request) chance(name string, low, high float64) (float64, error) {
-	text := q.query.Get(name)
-	p, err := strconv.ParseFloat(text, 64)
-	if inRange := low <= p && p <= high; text != "" && (err != nil || !inRange) {
-		return 0, badRequest("%s must be a number from %v to %v, not %q", name, low, high, text)
-	}
-	return p, nil
+	return Estimate{MeanTests: cost.MeanTests, Yield: r.Yield, WorstTests: cost.WorstTests}, err
 }

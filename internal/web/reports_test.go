@@ -3,7 +3,6 @@ package web
 import (
 	"encoding/csv"
 	"fmt"
-	"math"
 	"net/http"
 	"net/url"
 	"slices"
@@ -12,7 +11,8 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/report"
 )
 
 // csv downloads a table, and returns the named columns of each row.
@@ -65,7 +65,7 @@ func TestALotsChips(t *testing.T) {
 	for from := 1; from != 0; {
 		page, err := r.client.Chips(t.Context(), url.Values{"id": {"large"}, "only": {"suspect"}, "limit": {"100"}, "from": {fmt.Sprint(from)}})
 		must(t, err)
-		paged, from = append(paged, each(page.Chips, func(c Chip) string { return c.Chip })...), page.Next
+		paged, from = append(paged, report.Each(page.Chips, func(c report.Chip) string { return c.Chip })...), page.Next
 	}
 	if equal(t, paged, r.csv("/api/lots/large/chips.csv?only=suspect", "chip")...); len(paged) != 500 {
 		t.Errorf("%d chips of 250 pairs", len(paged))
@@ -80,7 +80,7 @@ func TestNoIDBecomesAnythingElseInASpreadsheet(t *testing.T) {
 		"12-3", "2026-03-31", "1/2", "1:30", "9 AM", "MAR1", "Sept-2", "1-Dec", "true", "FALSE",
 	}
 	r := newRig(t, config.HTTP{})
-	want := slices.Concat(kept, each(marked, func(id string) string { return "'" + id }), []string{"x;'=1", "x,'@y", `a\n=1\u202ez`})
+	want := slices.Concat(kept, report.Each(marked, func(id string) string { return "'" + id }), []string{"x;'=1", "x,'@y", `a\n=1\u202ez`})
 	for _, id := range slices.Concat(kept, marked, []string{"x;=1", "x,@y", "a\n=1\u202ez"}) {
 		r.send("chip.arrived", "=L", "chip", id)
 	}
@@ -99,12 +99,12 @@ func TestLotsByDate(t *testing.T) {
 	equal(t, r.csv("/api/lots.csv?state=certified,graded,revoked&semicolons=true", "lot", "flags", "chip", "risk", "max_bad", "bad", "yield", "yield_from"),
 		"archived/archived/a1/0/0//1/estimate", "revoked////1//0,6/estimate", "graded//g3/0/2/1/0,8/grades", "seven/disputed/x5/0/3//0,6667/estimate")
 
-	all, err := r.client.Lots(t.Context(), nil)
+	all, err := client.Get[report.List](t.Context(), r.client, "/api/lots", nil)
 	must(t, err)
 	opened := func(id string) time.Time { return all.Lots[slices.Index(ids(all), id)].OpenedAt }
 	period := url.Values{"from": {opened("graded").Format(time.RFC3339Nano)}, "to": {opened("cancelled").Format(time.RFC3339Nano)}, "limit": {"2"}}
 	equal(t, r.csv("/api/lots.csv?"+period.Encode(), "lot"), "revoked", "broken", "graded")
-	page, err := r.client.Lots(t.Context(), period)
+	page, err := client.Get[report.List](t.Context(), r.client, "/api/lots", period)
 	must(t, err)
 	equal(t, ids(page), "revoked", "broken")
 
@@ -117,39 +117,15 @@ func TestLotsByDate(t *testing.T) {
 	r.expect("/api/lots?from=2026-03-02&to=2026-03-01", http.StatusBadRequest, "not before")
 }
 
-func TestWhichLotsAreNearTheirBound(t *testing.T) {
-	for _, c := range []struct {
-		size, bound, used, pairs, good, bad int
-		near                                bool
-	}{
-		{size: 101, bound: 20, good: 87, bad: 14},
-		{size: 101, bound: 20, good: 86, bad: 15, near: true},
-		{size: 101, bound: 50, used: 56, pairs: 5},
-		{size: 101, bound: 50, used: 91, pairs: 40, near: true},
-		{size: 1001, bound: 100, used: 9, pairs: 1}, // too few to tell
-		{size: 1001, bound: 100, used: 15, pairs: 4, near: true},
-		{size: 1001, bound: 10, used: 13, pairs: 2, near: true},
-		{size: 1, bound: 0, used: 1},
-	} {
-		s := lot.Summary{State: lot.Certified, Expected: c.size, Bound: c.bound, ChipsUsed: c.used, DiscardedPairs: c.pairs, Good: c.good, Bad: c.bad}
-		if nearBound(&s) != c.near {
-			t.Errorf("%+v", c)
-		}
-	}
-	if got := binomialTail(10, 8, 0.5); math.Abs(got-56.0/1024) > 1e-12 {
-		t.Errorf("8 or more heads in 10 throws: %v", got)
-	}
-}
-
 func TestTheTrend(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, config.HTTP{})
 	r.fill()
 	r.open("near", "n", 5, "size", 5, "grade", true)
 	r.play("near", 99, "n2", "n5")
-	trend, err := r.client.Trend(t.Context(), nil)
+	trend, err := client.Get[report.Trend](t.Context(), r.client, "/api/trend", nil)
 	must(t, err)
-	equal(t, each(trend.Lots, func(p Point) string {
+	equal(t, report.Each(trend.Lots, func(p report.Point) string {
 		return fmt.Sprint(p.Lot, " ", p.Tests, p.Yield, p.Graded, p.Average, p.Floor, p.Warning)
 	}),
 		"near 4 0.6 true 0.6538 0.6near_bound", "archived 0 1 false 0.6667 1", "revoked 4 0.6 false 0.65 0.8broke_bound",
@@ -177,15 +153,15 @@ func TestTheTableOfJigs(t *testing.T) {
 	r := newRig(t, config.HTTP{})
 	r.expect("/api/jigs", http.StatusOK, `{"jigs":[]}`)
 	r.failingSocket("L")
-	table, err := r.client.Jigs(t.Context())
+	table, err := client.Get[report.Jigs](t.Context(), r.client, "/api/jigs", nil)
 	must(t, err)
-	equal(t, each(table.Jigs, func(j Jig) string {
+	equal(t, report.Each(table.Jigs, func(j report.Jig) string {
 		return fmt.Sprint(j.Label, " ", j.Tests, j.Disagreements, j.Failures, " ", j.Recent, " ", j.WaitSeconds > 0, j.Warnings)
 	}), "J2 4 0 4 fafafafa true [4 of its last 8 reports were failures]", "J1 6 1 0 daaaaa true []")
-	r.doubts()
-	table, err = r.client.Jigs(t.Context())
+	r.troubledLots()
+	table, err = client.Get[report.Jigs](t.Context(), r.client, "/api/jigs", nil)
 	must(t, err)
-	if i := slices.IndexFunc(table.Jigs, func(j Jig) bool { return j.Name == "J9" }); i < 0 || table.Jigs[i].Contradictions != 1 || table.Jigs[i].Recent != "c" {
+	if i := slices.IndexFunc(table.Jigs, func(j report.Jig) bool { return j.Name == "J9" }); i < 0 || table.Jigs[i].Contradictions != 1 || table.Jigs[i].Recent != "c" {
 		t.Errorf("the jig of a contradiction is not among %+v", table.Jigs)
 	}
 	if f := table.Jigs[0].LastFailures; len(f) != 1 || f[0].Reason != "no contact on pin 7" || f[0].Lot != "L" {

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/url"
@@ -9,6 +10,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
 )
 
 // Readers share the machine with the shards, so only a few work at once. The
@@ -32,22 +34,42 @@ func (s semaphore) acquire(ctx context.Context) error {
 	return refuse(http.StatusServiceUnavailable, "busy", "the service is busy with other readers, or stopping; try again")
 }
 
-// request is one call of the API, which sees the store at one moment.
+// request is one call of a route.
 type request struct {
+	*Server
 	w     http.ResponseWriter
+	r     *http.Request
 	ctx   context.Context
-	head  bool
 	query url.Values
-	id    string // of the lot or chip in the path
-	held  bool   // what Backend.Holds says of that id
-	shard int
+	id    string // of the lot, chip or bridge in the path
+	// mistake is the first wrong parameter. A wrong parameter reads as its default, so a
+	// route can take them all in turn; asJSON and sendCSV then refuse in place of answering.
+	mistake error
 
-	view    *checkpoint.View
-	backend *Backend
+	// read sets these, for the one moment at which the request sees the store.
+	view  *checkpoint.View
+	held  bool // what Backend.Holds says of id
+	shard int
+	lot   *lot.Lot // set by onLot
 }
 
-func (s *Server) read(q *request, readers semaphore, answer func(*request) error) error {
-	store := s.backend.Store()
+// route answers a request, or returns the error to answer with.
+type route func(*request) error
+
+// asJSON answers with what build returns.
+func asJSON[T any](build func(*request) (T, error)) route {
+	return func(q *request) error {
+		answer, err := build(q)
+		if err = cmp.Or(q.mistake, err); err == nil {
+			writeJSON(q.w, http.StatusOK, answer)
+		}
+		return err
+	}
+}
+
+// read runs answer on a view of the store, as one of readers.
+func (q *request) read(readers semaphore, answer route) error {
+	store := q.backend.Store()
 	if store == nil {
 		return refuse(http.StatusServiceUnavailable, "starting", "the service is starting, and has not opened its checkpoint yet")
 	}
@@ -57,19 +79,15 @@ func (s *Server) read(q *request, readers semaphore, answer func(*request) error
 	defer func() { <-readers }()
 	// Ask before taking the view: a shard that catches up in between must not
 	// make an old view pass for a current one.
-	q.held, q.shard = s.backend.Holds(q.id)
+	q.held, q.shard = q.backend.Holds(q.id)
 	q.view = store.View()
 	defer q.view.Close()
 	return answer(q)
 }
 
-// staleHeader is set on what this instance stored of a lot before it stopped
-// following the lot's shard, or while it catches up.
-const staleHeader = "Streamer-Stale"
-
-// onLot hands answer the lot in the path. It calls a lot unknown only if this
+// onLot loads the lot in the path for answer. It calls a lot unknown only if this
 // instance would know of it.
-func onLot(answer func(*request, *lot.Lot) error) func(*request) error {
+func onLot(answer route) route {
 	return func(q *request) error {
 		l, err := q.view.Lot(q.id)
 		if err != nil {
@@ -77,9 +95,10 @@ func onLot(answer func(*request, *lot.Lot) error) func(*request) error {
 		} else if l == nil {
 			return q.absent()
 		} else if !q.held {
-			q.w.Header().Set(staleHeader, "true")
+			q.w.Header().Set(report.StaleHeader, "true")
 		}
-		return answer(q, l)
+		q.lot = l
+		return answer(q)
 	}
 }
 
@@ -92,25 +111,39 @@ func (q *request) absent() error {
 }
 
 // number returns a parameter from low to high, or fallback if it is absent.
-func (q *request) number(name string, fallback, low, high int) (int, error) {
+func (q *request) number(name string, fallback, low, high int) int {
 	text := q.query.Get(name)
-	if text == "" {
-		return fallback, nil
+	if n, err := strconv.Atoi(text); err == nil && low <= n && n <= high {
+		return n
+	} else if text != "" {
+		q.reject("%s must be a whole number from %d to %d, not %q", name, low, high, text)
 	}
-	n, err := strconv.Atoi(text)
-	if err != nil || n < low || n > high {
-		return 0, badRequest("%s must be a whole number from %d to %d, not %q", name, low, high, text)
+	return fallback
+}
+
+// chance returns a parameter from low to high, or zero if it is absent.
+func (q *request) chance(name string, low, high float64) float64 {
+	text := q.query.Get(name)
+	if p, err := strconv.ParseFloat(text, 64); err == nil && low <= p && p <= high {
+		return p
+	} else if text != "" {
+		q.reject("%s must be a number from %v to %v, not %q", name, low, high, text)
 	}
-	return n, nil
+	return 0
 }
 
 // flag reports whether a parameter is given, with no value or a true one.
-func (q *request) flag(name string) (bool, error) {
+func (q *request) flag(name string) bool {
 	text := q.query.Get(name)
 	if on, _ := strconv.ParseBool(text); !on && text != "" {
-		return false, badRequest("%s must be true or left out, not %q", name, text)
+		q.reject("%s must be true or left out, not %q", name, text)
 	}
-	return q.query.Has(name), nil
+	return q.query.Has(name)
+}
+
+// reject notes a wrong parameter.
+func (q *request) reject(format string, args ...any) {
+	q.mistake = cmp.Or(q.mistake, badRequest(format, args...))
 }
 
 func badRequest(format string, args ...any) error {

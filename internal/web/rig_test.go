@@ -18,7 +18,9 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/client"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )
@@ -40,7 +42,8 @@ type rig struct {
 	store   *checkpoint.Store
 	shard   *pipeline.Shard
 	server  *Server
-	client  *Client
+	client  *client.Client
+	http    *http.Client // for requests that the commands never make
 
 	behind  atomic.Bool // makes Backend.Holds say no
 	outputs atomic.Pointer[[]pipeline.Status]
@@ -81,16 +84,18 @@ func newRigUnder(t testing.TB, cfg config.HTTP, rules event.Rules) *rig {
 	must(t, err)
 	r.stopWeb = background(t, r.server.Serve)
 	cfg.Addr = r.server.URL()
-	r.client, err = NewClient(cfg, "")
+	r.client, err = client.New(cfg, "")
 	must(t, err)
 	t.Cleanup(r.client.Close)
+	r.http = &http.Client{Transport: &http.Transport{}, CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }}
+	t.Cleanup(r.http.CloseIdleConnections)
 	return r
 }
 
-func (r *rig) status() Status {
+func (r *rig) status() report.Status {
 	shard := r.shard.Status()
 	shard.CaughtUp = !r.behind.Load()
-	status := Status{Ready: shard.Ready(), Instance: "line-2a", Shards: []pipeline.Status{shard}}
+	status := report.Status{Ready: shard.Ready(), Instance: "line-2a", Shards: []pipeline.Status{shard}}
 	if counts := r.bridges.Load(); counts != nil {
 		status.Bridges = *counts
 	}
@@ -232,7 +237,7 @@ func (r *rig) call(method, path string, headers ...string) (*http.Response, stri
 		request.Header.Set(headers[i], headers[i+1])
 	}
 	request.Host = request.Header.Get("Host")
-	response, err := r.client.http.Do(request)
+	response, err := r.http.Do(request)
 	must(r.t, err)
 	defer response.Body.Close()
 	body, err := io.ReadAll(response.Body)

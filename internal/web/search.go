@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
 )
 
 // The work that one page of a search may take: so many entries of an index, and
@@ -34,7 +35,7 @@ func (c *selection) includes(opened time.Time) bool {
 	return !opened.Before(c.from) && (c.to.IsZero() || opened.Before(c.to))
 }
 
-func (q *request) selection() (c selection, err error) {
+func (q *request) selection() (c selection) {
 	c.Filter = lot.Filter{Text: q.query.Get("q"), Effort: indexEffort}
 	for name := range strings.SplitSeq(strings.ToLower(strings.Join(q.query["state"], ",")), ",") {
 		var state lot.State
@@ -45,55 +46,24 @@ func (q *request) selection() (c selection, err error) {
 		case state.UnmarshalText([]byte(name)) == nil:
 			c.AnyOf = append(c.AnyOf, lot.Tag(state))
 		default:
-			return c, badRequest("%v, or open", state.UnmarshalText([]byte(name)))
+			q.reject("%v, or open", state.UnmarshalText([]byte(name)))
 		}
 	}
 	for _, flag := range flags {
-		if on, err := q.flag(flag.name); err != nil {
-			return c, err
-		} else if on {
+		if q.flag(flag.name) {
 			c.AllOf = append(c.AllOf, flag.tag)
 		}
 	}
-	if c.from, c.to, err = ParsePeriod(q.query.Get("from"), q.query.Get("to"), time.UTC); err != nil {
-		return c, badRequest("%v", err)
+	var err error
+	if c.from, c.to, err = report.ParsePeriod(q.query.Get("from"), q.query.Get("to"), time.UTC); err != nil {
+		q.reject("%v", err)
 	}
-	return c, nil
-}
-
-// ParsePeriod reads two dates or RFC 3339 times, of which either may be empty. A
-// date is a day in the given zone, and the period includes the day of to.
-func ParsePeriod(from, to string, zone *time.Location) (start, end time.Time, err error) {
-	parse := func(name, text string, days int) (time.Time, error) {
-		if day, err := time.ParseInLocation(time.DateOnly, text, zone); err == nil {
-			return day.AddDate(0, 0, days), nil
-		}
-		t, err := time.Parse(time.RFC3339, text)
-		if err != nil && text != "" {
-			return t, fmt.Errorf("%s must be a date such as 2026-03-31, or a time such as 2026-03-31T06:00:00Z, not %q", name, text)
-		}
-		return t, nil
-	}
-	if start, err = parse("from", from, 0); err == nil {
-		end, err = parse("to", to, 1)
-	}
-	if err == nil && !end.IsZero() && !start.Before(end) {
-		err = fmt.Errorf("from is %s, which is not before to, %s", from, to)
-	}
-	return start, end, err
+	return c
 }
 
 // page is search with the request's page and limit.
 func (q *request) page(c selection, defaultLimit int) (lots []lot.Summary, next int, err error) {
-	limit, err := q.number("limit", defaultLimit, 1, MaxPage)
-	if err != nil {
-		return nil, 0, err
-	}
-	page, err := q.number("page", 0, 0, math.MaxInt)
-	if err != nil {
-		return nil, 0, err
-	}
-	return q.search(c, page, limit)
+	return q.search(c, q.number("page", 0, 0, math.MaxInt), q.limit(defaultLimit))
 }
 
 // search returns at most limit lots, newest first, and the next page or zero.

@@ -19,8 +19,8 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/attach/bridge"
-	"example.com/bcestream/pipeline"
+	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/report"
 )
 
 // Backend is what the server shows. Its functions are called from any goroutine.
@@ -29,7 +29,7 @@ type Backend struct {
 	Line string
 	// Store returns nil until the store is open.
 	Store  func() *checkpoint.Store
-	Status func() Status
+	Status func() report.Status
 	// Holds names a lot's home shard, and reports whether this instance follows
 	// that shard and has caught up with it.
 	Holds func(lot string) (held bool, shard int)
@@ -37,15 +37,6 @@ type Backend struct {
 	Metrics http.Handler
 	// Input is where events that are sent over HTTP go.
 	Input Input
-}
-
-// Status is how the instance is doing.
-type Status struct {
-	Ready    bool              `json:"ready"`
-	Instance string            `json:"instance,omitempty"`
-	Problems []string          `json:"problems,omitempty"`
-	Shards   []pipeline.Status `json:"shards,omitempty"`
-	Bridges  []bridge.Count    `json:"bridges,omitempty"`
 }
 
 // ErrSettings marks an error of Listen that is a mistake in the configuration.
@@ -67,6 +58,7 @@ type Server struct {
 	log      *slog.Logger
 	listener net.Listener
 	guard    guard
+	mux      *http.ServeMux
 	url      string
 
 	quick, slow semaphore
@@ -99,21 +91,12 @@ func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error)
 	}
 	s := &Server{backend: backend, log: log, guard: g, limits: newJigLimits(), listener: netutil.LimitListener(tcp, maxConnections)}
 	s.quick, s.slow = make(semaphore, quickReaders), make(semaphore, slowReaders)
-	s.url = "http://" + reachable(tcp.Addr().String())
+	s.mux, s.url = s.routes(), "http://"+client.Reachable(tcp.Addr().String())
 	if secure != nil {
 		s.listener = tls.NewListener(s.listener, secure)
-		s.url = "https://" + reachable(tcp.Addr().String())
+		s.url = "https://" + client.Reachable(tcp.Addr().String())
 	}
 	return s, nil
-}
-
-// reachable turns an address that means every interface into one to call.
-func reachable(addr string) string {
-	host, port, err := net.SplitHostPort(addr)
-	if err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
-		return net.JoinHostPort("127.0.0.1", port)
-	}
-	return addr
 }
 
 // URL is where the line view is, without a final slash.
@@ -161,7 +144,5 @@ func (s *Server) handle(w http.ResponseWriter, r *http.Request) {
 		panic(http.ErrAbortHandler)
 	}
 	setSafetyHeaders(w.Header())
-	if err := s.route(w, r); err != nil {
-		s.fail(w, r, err)
-	}
+	s.dispatch(w, r)
 }

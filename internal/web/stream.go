@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"mime"
 	"net/http"
 	"time"
 
-	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
 )
 
 // downloadTimeout is ample for the largest lot. A caller that stops reading is
@@ -17,13 +18,21 @@ const downloadTimeout = 30 * time.Minute
 // errBegun marks a failure that came too late for an error status.
 var errBegun = errors.New("after the answer had begun")
 
-func (q *request) evidence(l *lot.Lot) error { return q.stream("application/json", l.WriteEvidence) }
+// sendCSV streams a table as a download.
+func (q *request) sendCSV(filename string, heading []string, rows func(*report.Table) error) error {
+	semicolons := q.flag("semicolons")
+	if q.mistake != nil {
+		return q.mistake
+	}
+	q.w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": filename}))
+	return q.stream("text/csv; charset=utf-8", func(w io.Writer) error { return report.WriteCSV(w, semicolons, heading, rows) })
+}
 
 // stream sends an answer while it is read from the store, so that its memory does
 // not grow with its length.
 func (q *request) stream(contentType string, write func(io.Writer) error) error {
 	q.w.Header().Set("Content-Type", contentType)
-	if q.head {
+	if q.r.Method == http.MethodHead {
 		return nil
 	}
 	ctx, cancel := context.WithTimeout(q.ctx, downloadTimeout)

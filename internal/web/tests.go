@@ -39,35 +39,27 @@ type Tests struct {
 }
 
 // tests holds an empty answer until there is a test, or the wait is over.
-func (s *Server) tests(q *request) error {
-	jig := receipt.Jig{Lot: q.query.Get("lot")}
-	limit, err := q.number("limit", maxTests, 1, maxTests)
-	if err == nil {
-		jig.Slot, err = q.number("slot", 0, 1, event.MaxJigs)
-	}
-	if err != nil {
-		return err
-	}
-	wait, err := parseWait(q.query.Get("wait"))
-	if err != nil {
-		return err
+func (q *request) tests() (answer Tests, err error) {
+	jig := receipt.Jig{Lot: q.query.Get("lot"), Slot: q.number("slot", 0, 1, event.MaxJigs)}
+	limit, wait := q.number("limit", maxTests, 1, maxTests), q.wait()
+	if q.mistake != nil {
+		return answer, q.mistake
 	}
 
 	// Watching begins before the first read, so no request can fall between the two.
 	var requested <-chan struct{}
-	if wait > 0 && s.backend.Input.Receipts != nil {
-		if err := s.limits.waiting.admit(q.w, "waiting for a test"); err != nil {
-			return err
+	if wait > 0 && q.backend.Input.Receipts != nil {
+		if err := q.limits.waiting.admit(q.w, "waiting for a test"); err != nil {
+			return answer, err
 		}
-		defer func() { <-s.limits.waiting }()
+		defer func() { <-q.limits.waiting }()
 		var stop func()
-		requested, stop = s.backend.Input.Receipts.Watch(jig)
+		requested, stop = q.backend.Input.Receipts.Watch(jig)
 		defer stop()
 	}
 	q.id = jig.Lot
 	for over := time.After(wait); ; {
-		var answer Tests
-		err := s.read(q, s.limits.reading, func(q *request) (err error) {
+		err := q.read(q.limits.reading, func(q *request) (err error) {
 			answer, err = q.openTests(jig, limit)
 			return err
 		})
@@ -87,24 +79,21 @@ func (s *Server) tests(q *request) error {
 		}
 		// The wait may have outlasted the server's deadline for an answer.
 		_ = http.NewResponseController(q.w).SetWriteDeadline(time.Now().Add(writeTimeout))
-		if err == nil {
-			writeJSON(q.w, http.StatusOK, answer)
-		}
-		return err
+		return answer, err
 	}
 }
 
-// parseWait also takes a bare number of seconds.
-func parseWait(text string) (time.Duration, error) {
-	unit := ""
+// wait returns the parameter of that name, which may also be a bare number of seconds.
+func (q *request) wait() time.Duration {
+	text, unit := q.query.Get("wait"), ""
 	if _, err := strconv.Atoi(text); err == nil {
 		unit = "s"
 	}
 	wait, err := time.ParseDuration(cmp.Or(text, "0") + unit)
 	if err != nil || wait < 0 || wait > maxWait {
-		return 0, badRequest("wait must be a time of at most 60s, such as 30s, not %q", text)
+		q.reject("wait must be a time of at most 60s, such as 30s, not %q", text)
 	}
-	return wait, nil
+	return wait
 }
 
 // openTests lists only what this instance can vouch for. What it has stored of a
@@ -141,14 +130,10 @@ func (q *request) visitLot(visit func(*lot.Lot) error) error {
 
 // visitAsking visits the lots that have open tests, in the shards that are held.
 func (q *request) visitAsking(visit func(*lot.Lot) error) (partial bool, err error) {
-	// As in read, the view must be newer than what says that it is current.
+	// Take the status before the view, as read does: a shard that catches up in
+	// between must not make an old view pass for a current one.
 	status, store := q.backend.Status(), q.backend.Store()
-	held := make([]bool, store.Shards())
-	for _, shard := range status.Shards {
-		if i, err := strconv.Atoi(shard.Name); err == nil && i < len(held) {
-			held[i] = shard.CaughtUp
-		}
-	}
+	held := status.Held(store.Shards())
 	if !slices.Contains(held, true) {
 		return false, refuse(http.StatusServiceUnavailable, "not_held", "this instance has caught up with no shard; wait, or ask another")
 	}

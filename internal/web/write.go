@@ -2,7 +2,6 @@ package web
 
 import (
 	"net/http"
-	"strings"
 	"time"
 )
 
@@ -36,51 +35,36 @@ func (s semaphore) admit(w http.ResponseWriter, what string) error {
 	}
 }
 
-// poster is a route that writes. It is given the request's whole body.
-type poster func(w http.ResponseWriter, r *http.Request, body []byte) error
-
-// writingRoute returns nil for a path that only reads.
-func (s *Server) writingRoute(at string) poster {
-	if at == "/api/events" {
-		return s.postEvents
-	} else if name, ok := strings.CutPrefix(at, "/api/bridges/"); ok {
-		return func(w http.ResponseWriter, r *http.Request, body []byte) error {
-			return s.postToBridge(w, r, name, body)
-		}
-	}
-	return nil
-}
-
-// write runs a route that writes, if the caller may.
-func (s *Server) write(w http.ResponseWriter, r *http.Request, post poster) error {
-	if r.Method != http.MethodPost {
-		w.Header().Set("Allow", http.MethodPost)
+// write hands post the whole body, if the caller may write.
+func (q *request) write(post func(body []byte) error) error {
+	if q.r.Method != http.MethodPost {
+		q.w.Header().Set("Allow", http.MethodPost)
 		return refuse(http.StatusMethodNotAllowed, "post_only", "this route takes only POST")
 	}
-	if err := s.guard.checkWrite(r); err != nil {
+	if err := q.guard.checkWrite(q.r); err != nil {
 		return err
-	} else if input := &s.backend.Input; input.Shards == nil || input.Shards() == 0 {
+	} else if input := &q.backend.Input; input.Shards == nil || input.Shards() == 0 {
 		return refuse(http.StatusServiceUnavailable, "starting", "the service has not reached its bus yet, so nothing was stored; try again")
 	}
-	if err := s.limits.writers.admit(w, "writing"); err != nil {
+	if err := q.limits.writers.admit(q.w, "writing"); err != nil {
 		return err
 	}
-	defer func() { <-s.limits.writers }()
-	if err := s.limits.writing.acquire(r.Context()); err != nil {
+	defer func() { <-q.limits.writers }()
+	if err := q.limits.writing.acquire(q.ctx); err != nil {
 		return err
 	}
-	defer func() { <-s.limits.writing }()
+	defer func() { <-q.limits.writing }()
 
 	// The time spent in the queue is not the caller's fault.
-	control := http.NewResponseController(w)
+	control := http.NewResponseController(q.w)
 	_ = control.SetReadDeadline(time.Now().Add(readTimeout)) // If it fails, so does the read.
-	body, err := readBody(w, r)
+	body, err := readBody(q.w, q.r)
 	if err != nil {
 		return err
 	}
 	_ = control.SetReadDeadline(time.Time{})
 	_ = control.SetWriteDeadline(time.Now().Add(storeTimeout + decideTimeout + writeTimeout))
-	return post(w, r, body)
+	return post(body)
 }
 
 // checkWrite decides who may write.
@@ -107,11 +91,11 @@ func (g guard) checkWrite(r *http.Request) error {
 var errNoWriteToken = refuse(http.StatusUnauthorized, "unauthorized",
 	"the write token is missing or wrong: send http.write_token as a bearer token, or as the password in a browser")
 
-// station serves the station's page. A browser asks for a password only on a 401,
-// so it gets one now, and not with the first result, unless it has the write token.
-func (s *Server) station(w http.ResponseWriter, r *http.Request) error {
-	if g := s.guard; g.write && g.writeToken != "" && !sameSecret(presentedToken(r), g.writeToken) {
+// station serves the station's page. A browser asks for a password only on a 401, so
+// a browser without the write token gets its 401 now, and not with the first result.
+func (q *request) station() error {
+	if g := q.guard; g.write && g.writeToken != "" && !sameSecret(presentedToken(q.r), g.writeToken) {
 		return errNoWriteToken
 	}
-	return servePage(w, "/station.html")
+	return q.servePage("/station.html")
 }

@@ -1,12 +1,10 @@
 package demo
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net/http"
 	"net/url"
 	"slices"
 	"strings"
@@ -14,9 +12,10 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/client"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/retry"
-	"example.com/bcestream/internal/web"
 )
 
 // The lot that a newcomer tests by hand: small enough for a few minutes.
@@ -66,13 +65,13 @@ var lamps = map[event.Verdict]string{event.Good: "PASS", event.Bad: "FAIL"}
 // station lets a person be the jig: this terminal shows the lamps, and the station's
 // page takes the results.
 func (d *demo) station(ctx context.Context) error {
-	client, err := web.NewClient(config.HTTP{Addr: d.service.http}, "")
+	api, err := client.New(config.HTTP{Addr: d.service.http}, "")
 	if err != nil {
 		return err
 	}
-	defer client.Close()
+	defer api.Close()
 	b := newBench()
-	if err := d.scanIn(ctx, client, b); err != nil {
+	if err := scanIn(ctx, api, b); err != nil {
 		return err
 	}
 	d.say("You are the jig. Lot %q has %d chips, x1 to x%d, already scanned in. At most %d", stationLot, stationSize, stationSize, (stationSize-1)/2)
@@ -83,12 +82,12 @@ func (d *demo) station(ctx context.Context) error {
 
 	var shown lot.OpenTest
 	for retry.Sleep(ctx, stationPoll) {
-		l, err := client.Lot(ctx, stationLot)
+		l, err := api.Lot(ctx, stationLot)
 		switch {
 		case err != nil:
 			return errors.Join(context.Cause(ctx), err)
 		case l.State.Ended():
-			if err := d.reveal(ctx, client, b, &l); err != nil {
+			if err := d.reveal(ctx, api, b, &l); err != nil {
 				return err
 			}
 			d.say("\nThe station stays up until you press Ctrl-C.")
@@ -96,17 +95,15 @@ func (d *demo) station(ctx context.Context) error {
 		case len(l.Open) > 0 && (l.Open[0].Test != shown.Test || l.Open[0].Attempt != shown.Attempt):
 			shown = l.Open[0]
 			d.say("\nTest %d:   %s says of %s: %s     %[3]s says of %[2]s: %[5]s",
-				shown.Test, web.Name(shown.A), web.Name(shown.B), lamps[b.says(shown.A, shown.B)], lamps[b.says(shown.B, shown.A)])
+				shown.Test, report.Name(shown.A), report.Name(shown.B), lamps[b.says(shown.A, shown.B)], lamps[b.says(shown.B, shown.A)])
 		}
 	}
 	return context.Cause(ctx)
 }
 
-func (d *demo) scanIn(ctx context.Context, client *web.Client, b *bench) error {
-	for status := (web.Status{}); !status.Ready; status, _ = client.Status(ctx) { // An error is not ready either.
-		if !retry.Sleep(ctx, stationPoll/5) {
-			return context.Cause(ctx)
-		}
+func scanIn(ctx context.Context, api *client.Client, b *bench) error {
+	if err := api.AwaitReady(ctx); err != nil {
+		return err
 	}
 	var body []byte
 	for _, chip := range b.chips {
@@ -114,31 +111,17 @@ func (d *demo) scanIn(ctx context.Context, client *web.Client, b *bench) error {
 			Type: event.ChipArrived, Lot: stationLot, Chip: chip, Settings: event.Settings{Size: event.Some(stationSize), Grade: event.Some(true)},
 		})
 	}
-	for {
-		request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+d.service.http+"/api/events", bytes.NewReader(body))
-		if err != nil {
-			return err
-		}
-		response, err := http.DefaultClient.Do(request)
-		if err != nil {
-			return err
-		}
-		_ = response.Body.Close() // The status says it all.
-		if response.StatusCode == http.StatusOK {
-			return nil
-		} else if response.StatusCode != http.StatusAccepted {
-			return fmt.Errorf("the service refused the demo's lot: %s", response.Status)
-		}
-	}
+	_, err := api.Post(ctx, body)
+	return err
 }
 
 // reveal holds the lot's end against the truth, and the entries against the lamps.
-func (d *demo) reveal(ctx context.Context, client *web.Client, b *bench, l *web.Detail) error {
-	chips, err := client.Chips(ctx, url.Values{"id": {stationLot}})
+func (d *demo) reveal(ctx context.Context, api *client.Client, b *bench, l *report.Detail) error {
+	chips, err := api.Chips(ctx, url.Values{"id": {stationLot}})
 	if err != nil {
 		return err
 	}
-	steps, err := client.Steps(ctx, stationLot, 1, web.MaxPage)
+	steps, err := api.Steps(ctx, stationLot, 1, report.MaxPage)
 	if err != nil {
 		return err
 	}

@@ -16,23 +16,23 @@ type UnreachableError struct {
 }
 
 func (e *UnreachableError) Error() string {
-	if e.MaxBad < 0 {
-		return "a lot of this size cannot be sampled at this risk with this jig"
+	switch e.MaxBad {
+	case -1:
+		return "this lot is too small for that risk on such a jig"
+	case 1:
+		return "that risk is out of reach unless at most 1 chip is bad"
 	}
-	return fmt.Sprintf("no sample reaches this risk with this bound; a max_bad of %d would do", e.MaxBad)
+	return fmt.Sprintf("that risk is out of reach unless at most %d chips are bad", e.MaxBad)
 }
 
-// Estimate gives the means of one strategy quickly, from about 50,000 chips or a
-// single lot. A spider lot is sampled if the request has a SampleRisk.
-func Estimate(ctx context.Context, r Request, strategy event.Strategy) (Cost, error) {
+// Estimate gives the means of BCE quickly, from about 50,000 chips or a single lot.
+// If the request has a SampleRisk, it gives those of a sampled lot instead.
+func Estimate(ctx context.Context, r Request) (Cost, error) {
 	if err := r.Validate(); err != nil {
 		return Cost{}, err
 	}
-	m := method{strategy: strategy}
-	if _, known := strategies[strategy]; !known {
-		return Cost{}, fmt.Errorf("there is no strategy %q", strategy)
-	}
-	if strategy == event.Spider && r.SampleRisk > 0 {
+	m := method{strategy: event.BCE}
+	if r.SampleRisk > 0 {
 		if m = r.sample(); r.JigError > 0 && r.lead(r.MaxBad) == 0 {
 			return Cost{}, &UnreachableError{MaxBad: r.largestSampledBound()}
 		}

@@ -121,12 +121,12 @@ func TestMistakesStayWithinTheirProvenLimits(t *testing.T) {
 
 func TestAnEstimateIsNearThePlan(t *testing.T) {
 	r := Request{Size: 101, MaxBad: 20, Jigs: 1, Yield: 0.95, TestTime: 1, Grade: true, JigError: 0.01, SampleRisk: 1e-3}
-	if c, err := Estimate(t.Context(), r, event.Spider); err != nil || c.Lead != 6 || c.MeanTests < 300 || c.MeanTests > 330 {
+	if c, err := Estimate(t.Context(), r); err != nil || c.Lead != 6 || c.MeanTests < 300 || c.MeanTests > 330 {
 		t.Errorf("got %+v, %v", c, err)
 	}
 	r.MaxBad = 50
 	var unreachable *UnreachableError
-	if _, err := Estimate(t.Context(), r, event.Spider); !errors.As(err, &unreachable) || unreachable.MaxBad != 40 {
+	if _, err := Estimate(t.Context(), r); !errors.As(err, &unreachable) || unreachable.MaxBad != 40 {
 		t.Errorf("got %v", err)
 	}
 }

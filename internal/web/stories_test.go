@@ -13,10 +13,12 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/report"
 )
 
-// doubts gives the rig lots with cross-checks, contradictions, amendments and a failing test.
-func (r *rig) doubts() {
+// troubledLots gives the rig lots with cross-checks, contradictions, amendments and a failing test.
+func (r *rig) troubledLots() {
 	for _, id := range []string{"checking", "refuted", "cleared"} {
 		r.open(id, "x", 5, "size", 5)
 		r.result(id, "x1", "x2", "good", "good")
@@ -60,10 +62,10 @@ func (r *rig) spiders() {
 	r.play("sample-votes", 999, "s7", "s20")
 }
 
-func TestStoriesOfDoubt(t *testing.T) {
+func TestStoriesOfTroubledLots(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, config.HTTP{})
-	r.doubts()
+	r.troubledLots()
 	r.spiders()
 	for id, phrases := range map[string][]string{
 		"checking": {"3/3 Waits for the result of 1 test.", "That accuser is being cross-checked"},
@@ -91,7 +93,7 @@ func TestStoriesOfDoubt(t *testing.T) {
 	r.expect("/api/lots/contradicted", http.StatusOK, `"text":"x1 calls x3 good, and x3 calls x1 bad (test 2, jig J9, position `)
 	r.expect("/api/lots/cleared/certificate", http.StatusOK, "1 result spoke against this chip")
 	r.expect("/api/lots/contradicted/certificate", http.StatusOK, "contradicted by 1 result", "jig J9", "Not every result agrees")
-	list, err := r.client.Lots(t.Context(), url.Values{"contradicted": {"true"}})
+	list, err := client.Get[report.List](t.Context(), r.client, "/api/lots", url.Values{"contradicted": {"true"}})
 	must(t, err)
 	equal(t, ids(list), "contradicted", "cleared", "refuted")
 
@@ -161,8 +163,8 @@ func TestASampleNeverPassesForAProof(t *testing.T) {
 	r.command("explain sample --certificate", 0, "CERTIFICATE AT A STATED RISK", "1e-6")
 }
 
-func testDoubtsOnThePage(_ *testing.T, p *pageTest) {
-	p.line.doubts()
+func testTroubledLotsOnThePage(_ *testing.T, p *pageTest) {
+	p.line.troubledLots()
 	p.goTo("")
 	p.click("#tile-contradicted")
 	p.shows(".lots .name", "contradicted|cleared|refuted")

@@ -1,9 +1,8 @@
-package web
+package report
 
 import (
 	"errors"
 	"fmt"
-	"net/http"
 	"regexp"
 	"time"
 	"unicode/utf8"
@@ -43,24 +42,19 @@ const (
 	findingsRoom   = 350
 )
 
-func (q *request) certificate(l *lot.Lot) error {
-	c := Certificate{Standing: newRow(l.Summary(), !q.held).Standing, Line: q.backend.Line}
+// NewCertificate words the certificate of a lot that has certified a chip.
+func NewCertificate(l *lot.Lot, stale bool, line string) (Certificate, error) {
+	c := Certificate{Standing: NewRow(l.Summary(), stale).Standing, Line: line}
 	s := &c.Summary
-	if s.Chip == "" {
-		return refuse(http.StatusNotFound, "no_certificate", "lot %q has no certificate. %s", s.ID, c.Outcome)
-	}
 	step, err := certifyingStep(l, s)
 	if err != nil {
-		return err
-	}
-	if c.Findings, err = findings(l, &c.Standing); err != nil {
-		return err
+		return c, err
 	}
 	c.Title, c.Statement = claim(s)
 	c.Facts, c.Why, c.Assumptions = facts(&c, step), grounds(s, step), assumptions(s)
 	c.Verify, c.Command = howToVerify(s)
-	writeJSON(q.w, http.StatusOK, c)
-	return nil
+	c.Findings, err = findings(l, &c.Standing)
+	return c, err
 }
 
 func claim(s *lot.Summary) (title, statement string) {
@@ -148,12 +142,12 @@ func findings(l *lot.Lot, r *Standing) ([]string, error) {
 
 	disputes, err := l.Disputes(1, quotedFindings)
 	add(r.Disputed > 0, "%s disputed by a later one for the same chips.", countIs(r.Disputed, "result"))
-	quote(each(disputes, tellDispute))
+	quote(Each(disputes, tellDispute))
 
 	contradictions, errContradictions := l.Contradictions(1, quotedFindings)
 	add(r.Accusations > 0, "%s", tellAccusations(r.Accusations))
 	add(r.Contradicted > 0, "This certificate or a grade is contradicted by %s.", count(r.Contradicted, "result"))
-	quote(each(contradictions, func(c lot.Contradiction) string { return tellContradiction(c) + "." }))
+	quote(Each(contradictions, func(c lot.Contradiction) string { return tellContradiction(c) + "." }))
 	return list, errors.Join(err, errContradictions)
 }
 

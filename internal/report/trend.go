@@ -1,19 +1,15 @@
-package web
+package report
 
 import (
 	"math"
-	"net/http"
 	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
-const (
-	defaultTrend = 200
-	// averagedLots is how many lots a Point's average yield covers.
-	averagedLots = 20
-)
+// averagedLots is how many lots a Point's average yield covers.
+const averagedLots = 20
 
 // Trend is the yield and the tests of lots that have ended, newest first.
 type Trend struct {
@@ -99,20 +95,8 @@ func binomialTail(n, k int, p float64) (sum float64) {
 	return sum
 }
 
-func (q *request) trend() error {
-	chosen, err := q.selection()
-	if err != nil {
-		return err
-	}
-	if len(chosen.AnyOf) == 0 {
-		for _, state := range []lot.State{lot.Certified, lot.Graded, lot.Failed, lot.Revoked} {
-			chosen.AnyOf = append(chosen.AnyOf, lot.Tag(state))
-		}
-	}
-	lots, next, err := q.page(chosen, defaultTrend)
-	if err != nil {
-		return err
-	}
+// NewTrend takes a page of lots, newest first, and the parameter for the next page.
+func NewTrend(lots []lot.Summary, next int) Trend {
 	trend := Trend{Lots: []Point{}, Next: next}
 	for i := range lots {
 		s := &lots[i]
@@ -135,6 +119,5 @@ func (q *request) trend() error {
 		}
 		trend.Lots = append(trend.Lots, p)
 	}
-	writeJSON(q.w, http.StatusOK, trend)
-	return nil
+	return trend
 }

@@ -1,18 +1,17 @@
-package web
+package report
 
 import (
+	"cmp"
 	"errors"
-	"math"
-	"net/http"
 	"slices"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
-// shown is how many items of each kind a Detail lists. The counts are in its
-// Row, and all the items are in the steps and the evidence.
-const shown = 20
+// Shown is how many items of each kind a Detail lists. The counts are in the
+// Detail's Row, and all the items are in the steps and the evidence.
+const Shown = 20
 
 // Detail is one lot. Its size and cost do not grow with the lot.
 type Detail struct {
@@ -58,26 +57,20 @@ type Scene struct {
 	Pairs []lot.Pair `json:"pairs"`
 }
 
-func (q *request) detail(l *lot.Lot) error {
-	d := Detail{Row: newRow(l.Summary(), !q.held), Disputes: []Dispute{}, Contradictions: []Contradiction{}}
-	step, err := q.number("step", d.Steps, 0, math.MaxInt)
-	if err != nil {
-		return err
-	}
+// NewDetail describes a lot, with the scene after the given step, or after the last.
+func NewDetail(l *lot.Lot, stale bool, step int) (Detail, error) {
+	d := Detail{Row: NewRow(l.Summary(), stale), Disputes: []Dispute{}, Contradictions: []Contradiction{}}
 	var disputes []lot.Dispute
 	var certificate *lot.Step
 	var contradictions []lot.Contradiction
 	var errs [7]error
 	d.Scene, errs[0] = sceneAt(l, &d.Summary, min(step, d.Steps))
 	d.Open, errs[1] = l.OpenTests()
-	d.HeldResults, errs[2] = l.Held(1, shown)
-	d.ProvenGood, errs[3] = l.ProvenGood(shown)
-	disputes, errs[4] = l.Disputes(1, shown)
+	d.HeldResults, errs[2] = l.Held(1, Shown)
+	d.ProvenGood, errs[3] = l.ProvenGood(Shown)
+	disputes, errs[4] = l.Disputes(1, Shown)
 	certificate, errs[5] = certifyingStep(l, &d.Summary)
-	contradictions, errs[6] = l.Contradictions(1, shown)
-	if err := errors.Join(errs[:]...); err != nil {
-		return err
-	}
+	contradictions, errs[6] = l.Contradictions(1, Shown)
 	for _, dispute := range disputes {
 		d.Disputes = append(d.Disputes, Dispute{dispute, tellDispute(dispute)})
 	}
@@ -89,8 +82,7 @@ func (q *request) detail(l *lot.Lot) error {
 	}
 	crossChecking := slices.ContainsFunc(d.Open, func(t lot.OpenTest) bool { return t.CrossCheck })
 	d.Why, d.Method, d.Caveat = why(&d.Summary, certificate, crossChecking), method(&d.Summary), caveat(&d.Summary)
-	writeJSON(q.w, http.StatusOK, d)
-	return nil
+	return d, errors.Join(errs[:]...)
 }
 
 func sceneAt(l *lot.Lot, s *lot.Summary, n int) (scene Scene, err error) {
@@ -101,7 +93,7 @@ func sceneAt(l *lot.Lot, s *lot.Summary, n int) (scene Scene, err error) {
 	}
 	scene.Step, scene.Candidate = n, steps[0].Candidate
 	scene.Retained, scene.DiscardedPairs = steps[0].Retained, steps[0].DiscardedPairs
-	if scene.Pairs, err = l.Discarded(scene.DiscardedPairs-shown+1, min(shown, scene.DiscardedPairs)); err != nil {
+	if scene.Pairs, err = l.Discarded(scene.DiscardedPairs-Shown+1, min(Shown, scene.DiscardedPairs)); err != nil {
 		return scene, err
 	}
 	slices.Reverse(scene.Pairs)
@@ -109,18 +101,18 @@ func sceneAt(l *lot.Lot, s *lot.Summary, n int) (scene Scene, err error) {
 	mayHaveStartedAgain := s.Strategy == event.Spider && (s.Removed > 0 || s.Revision != nil)
 	switch {
 	case hasStack(s) && !mayHaveStartedAgain:
-		scene.Stack, err = l.StackAt(n, shown)
+		scene.Stack, err = l.StackAt(n, Shown)
 	case n == s.Steps && mayHaveStartedAgain && s.Retained == 0: // Starting again is no step of the history.
 		scene.Candidate, scene.Retained = "", 0
 	case n == s.Steps:
-		scene.Stack, err = l.Retained(shown)
+		scene.Stack, err = l.Retained(Shown)
 		scene.Stack = slices.DeleteFunc(scene.Stack, func(chip string) bool { return chip == scene.Candidate })
 	}
 	return scene, err
 }
 
-// certifyingStep returns nil if there is none. A lot stored in format 1 does not
-// say which it is, but there only grades, removals and one ending can follow it.
+// certifyingStep returns nil for a lot without a certificate. Format 1 did not store the
+// step's number, but in such a lot only grades, removals and one ending follow that step.
 func certifyingStep(l *lot.Lot, s *lot.Summary) (*lot.Step, error) {
 	if s.Chip == "" {
 		return nil, nil
@@ -148,32 +140,21 @@ type Steps struct {
 	Total int    `json:"total"`
 }
 
-func (q *request) steps(l *lot.Lot) error {
-	from, err := q.number("from", 1, 1, math.MaxInt32)
-	if err != nil {
-		return err
-	}
-	limit, err := q.number("limit", defaultPage, 1, MaxPage)
-	if err != nil {
-		return err
-	}
+// NewSteps tells at most limit steps of a lot, starting with number from.
+func NewSteps(l *lot.Lot, from, limit int) (Steps, error) {
 	steps, err := l.Steps(from, limit)
-	if err != nil {
-		return err
-	}
-	earlier, err := l.Steps(from-1, min(from-1, 1))
-	if err != nil {
-		return err
-	}
+	earlier, errEarlier := l.Steps(from-1, min(from-1, 1))
 	s, before := l.Summary(), new(lot.Step)
 	if len(earlier) > 0 {
 		before = &earlier[0]
 	}
 	answer := Steps{Steps: make([]Step, len(steps)), Total: s.Steps}
+	if err := cmp.Or(err, errEarlier); err != nil {
+		return answer, err
+	}
 	for i := range steps {
 		answer.Steps[i] = Step{steps[i], tellStep(&s, before, &steps[i])}
 		before = &steps[i]
 	}
-	writeJSON(q.w, http.StatusOK, answer)
-	return nil
+	return answer, nil
 }

@@ -1,4 +1,6 @@
-package web
+// Package report says how lots, chips and jigs stand: the answers of the HTTP routes,
+// with their sentences and CSV tables. The server fills them in, and the commands print them.
+package report
 
 import (
 	"fmt"
@@ -45,24 +47,11 @@ func sentence(detail string) string {
 	return strings.ToUpper(detail[:1]) + detail[1:] + "."
 }
 
-func each[T any](items []T, tell func(T) string) []string {
+// Each puts each item into words.
+func Each[T any](items []T, tell func(T) string) []string {
 	texts := make([]string, len(items))
 	for i, item := range items {
 		texts[i] = tell(item)
 	}
 	return texts
-}
-
-// Reasons says in plain words what keeps the instance from being ready.
-func (s Status) Reasons() []string {
-	reasons := append([]string(nil), s.Problems...)
-	for _, shard := range s.Shards {
-		for _, problem := range shard.Problems {
-			reasons = append(reasons, fmt.Sprintf("shard %s: %s", shard.Name, problem))
-		}
-		if !shard.CaughtUp && len(shard.Problems) == 0 {
-			reasons = append(reasons, fmt.Sprintf("shard %s is catching up, with %d to go", shard.Name, shard.Lag))
-		}
-	}
-	return reasons
 }

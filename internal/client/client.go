@@ -1,6 +1,9 @@
-package web
+// Package client is how the commands ask a running service over HTTP. Package submit,
+// below it, sends events over the bus.
+package client
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"crypto/tls"
@@ -20,12 +23,17 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker/certs"
+	"example.com/bcestream/internal/report"
+	"example.com/bcestream/internal/retry"
 )
 
-// The bounds on a service's answers. Downloads are copied, and have no bound.
+// The bounds on a service's answers. Downloads are copied, so their length has no bound.
 const (
-	answerTimeout  = 2 * time.Minute
-	maxAnswerBytes = 64 << 20
+	connectTimeout  = 10 * time.Second
+	answerTimeout   = 2 * time.Minute
+	downloadTimeout = 32 * time.Minute // a little more than the server allows
+	maxAnswerBytes  = 64 << 20
+	maxRefusalBytes = 32 << 10
 )
 
 // Client asks a running service.
@@ -35,15 +43,15 @@ type Client struct {
 	http  *http.Client
 }
 
-// NewClient returns a client of the service with the given settings, whose Addr
+// New returns a client of the service with the given settings, whose Addr
 // may also be a URL. ca names a PEM file of authorities to trust; without it,
 // the certificate in the settings, if any, is the one expected.
-func NewClient(cfg config.HTTP, ca string) (*Client, error) {
+func New(cfg config.HTTP, ca string) (*Client, error) {
 	base := cfg.Addr
 	if !strings.Contains(base, "://") {
-		base = "http://" + reachable(base)
+		base = "http://" + Reachable(base)
 		if ca != "" || cfg.Cert != "" {
-			base = "https://" + reachable(cfg.Addr)
+			base = "https://" + Reachable(cfg.Addr)
 		}
 	}
 	u, err := url.Parse(base)
@@ -52,8 +60,8 @@ func NewClient(cfg config.HTTP, ca string) (*Client, error) {
 	}
 	u.RawQuery, u.Fragment = "", ""
 
-	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSHandshakeTimeout: readTimeout,
-		DialContext: (&net.Dialer{Timeout: readTimeout}).DialContext, IdleConnTimeout: idleTimeout}
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSHandshakeTimeout: connectTimeout,
+		DialContext: (&net.Dialer{Timeout: connectTimeout}).DialContext, IdleConnTimeout: time.Minute}
 	if ca != "" {
 		transport.TLSClientConfig, err = certs.Load(config.TLS{CA: ca})
 	} else if cfg.Cert != "" {
@@ -95,7 +103,7 @@ func (c *Client) Close() { c.http.CloseIdleConnections() }
 
 // Alive returns nil if the service answers.
 func (c *Client) Alive(ctx context.Context) error {
-	answer, err := ask[map[string]bool](ctx, c, "/healthz", nil)
+	answer, err := Get[map[string]bool](ctx, c, "/healthz", nil)
 	if err == nil && !answer["alive"] {
 		err = fmt.Errorf("%s does not answer like a streamer", c.base)
 	}
@@ -103,72 +111,41 @@ func (c *Client) Alive(ctx context.Context) error {
 }
 
 // Status returns what /readyz says, whether the service is ready or not.
-func (c *Client) Status(ctx context.Context) (Status, error) {
-	return ask[Status](ctx, c, "/readyz", nil, http.StatusServiceUnavailable)
+func (c *Client) Status(ctx context.Context) (report.Status, error) {
+	return Get[report.Status](ctx, c, "/readyz", nil, http.StatusServiceUnavailable)
 }
 
-// Line returns the line at a glance.
-func (c *Client) Line(ctx context.Context) (Line, error) { return ask[Line](ctx, c, "/api/line", nil) }
-
-// Lots returns a page of lots, chosen by the parameters of /api/lots.
-func (c *Client) Lots(ctx context.Context, query url.Values) (List, error) {
-	return ask[List](ctx, c, "/api/lots", query)
+// AwaitReady returns once the service is ready, or ctx has ended.
+func (c *Client) AwaitReady(ctx context.Context) error {
+	for retry.Sleep(ctx, 20*time.Millisecond) {
+		if status, _ := c.Status(ctx); status.Ready { // An error is not ready either.
+			return nil
+		}
+	}
+	return context.Cause(ctx)
 }
 
 // Lot describes a lot as it stands.
-func (c *Client) Lot(ctx context.Context, id string) (Detail, error) {
-	return ask[Detail](ctx, c, "/api/lots/-", url.Values{"id": {id}})
+func (c *Client) Lot(ctx context.Context, id string) (report.Detail, error) {
+	return Get[report.Detail](ctx, c, "/api/lots/-", url.Values{"id": {id}})
 }
 
 // Steps returns at most limit steps of a lot, starting with number from.
-func (c *Client) Steps(ctx context.Context, id string, from, limit int) (Steps, error) {
-	return ask[Steps](ctx, c, "/api/lots/-/steps", url.Values{"id": {id}, "from": {fmt.Sprint(from)}, "limit": {fmt.Sprint(limit)}})
-}
-
-// Chip finds the lots that know a chip.
-func (c *Client) Chip(ctx context.Context, id string) (Whereabouts, error) {
-	return ask[Whereabouts](ctx, c, "/api/chips/-", url.Values{"id": {id}})
-}
-
-// Certificate returns a lot's certificate.
-func (c *Client) Certificate(ctx context.Context, id string) (Certificate, error) {
-	return ask[Certificate](ctx, c, "/api/lots/-/certificate", url.Values{"id": {id}})
+func (c *Client) Steps(ctx context.Context, id string, from, limit int) (report.Steps, error) {
+	return Get[report.Steps](ctx, c, "/api/lots/-/steps", url.Values{"id": {id}, "from": {fmt.Sprint(from)}, "limit": {fmt.Sprint(limit)}})
 }
 
 // Chips returns a page of a lot's chips, chosen by id and the other parameters of /api/lots/{lot}/chips.
-func (c *Client) Chips(ctx context.Context, query url.Values) (Chips, error) {
-	return ask[Chips](ctx, c, "/api/lots/-/chips", query)
+func (c *Client) Chips(ctx context.Context, query url.Values) (report.Chips, error) {
+	return Get[report.Chips](ctx, c, "/api/lots/-/chips", query)
 }
 
-// Jigs returns the table of jigs.
-func (c *Client) Jigs(ctx context.Context) (Jigs, error) { return ask[Jigs](ctx, c, "/api/jigs", nil) }
-
-// Trend returns a page of the trend, chosen by the parameters of /api/lots.
-func (c *Client) Trend(ctx context.Context, query url.Values) (Trend, error) {
-	return ask[Trend](ctx, c, "/api/trend", query)
-}
-
-// Evidence copies a lot's evidence to w, and reports whether the lot may have
+// Download copies the answer of a route to w, and reports whether its lot may have
 // moved on without the instance that was asked.
-func (c *Client) Evidence(ctx context.Context, id string, w io.Writer) (stale bool, err error) {
-	return c.download(ctx, "/api/lots/-/evidence", url.Values{"id": {id}}, w)
-}
-
-// ChipsCSV does the same for a lot's chips, with the parameters of Chips.
-func (c *Client) ChipsCSV(ctx context.Context, query url.Values, w io.Writer) (stale bool, err error) {
-	return c.download(ctx, "/api/lots/-/chips.csv", query, w)
-}
-
-// LotsCSV copies all the lots that the parameters of /api/lots choose to w.
-func (c *Client) LotsCSV(ctx context.Context, query url.Values, w io.Writer) error {
-	_, err := c.download(ctx, "/api/lots.csv", query, w)
-	return err
-}
-
-func (c *Client) download(ctx context.Context, path string, query url.Values, w io.Writer) (stale bool, err error) {
-	ctx, cancel := context.WithTimeout(ctx, downloadTimeout+answerTimeout)
+func (c *Client) Download(ctx context.Context, path string, query url.Values, w io.Writer) (stale bool, err error) {
+	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
-	response, err := c.get(ctx, path, query)
+	response, err := c.call(ctx, http.MethodGet, path, query, nil)
 	if err != nil {
 		return false, err
 	}
@@ -176,13 +153,25 @@ func (c *Client) download(ctx context.Context, path string, query url.Values, w 
 	if _, err := io.Copy(w, response.Body); err != nil {
 		return false, fmt.Errorf("the download is incomplete: %w", err)
 	}
-	return response.Header.Get(staleHeader) != "", nil
+	return response.Header.Get(report.StaleHeader) != "", nil
 }
 
-func ask[T any](ctx context.Context, c *Client, path string, query url.Values, alsoFine ...int) (answer T, err error) {
+// Get returns the JSON answer of a route. Any status but 200 and those that are also fine is an error.
+func Get[T any](ctx context.Context, c *Client, path string, query url.Values, alsoFine ...int) (T, error) {
+	return ask[T](ctx, c, http.MethodGet, path, query, nil, alsoFine...)
+}
+
+// Post sends events, and returns the decisions that they caused. If the service stored
+// the events but did not decide in time, there are none.
+func (c *Client) Post(ctx context.Context, events []byte) (decisions []json.RawMessage, err error) {
+	answer, err := ask[struct{ Decisions []json.RawMessage }](ctx, c, http.MethodPost, "/api/events", nil, events, http.StatusAccepted)
+	return answer.Decisions, err
+}
+
+func ask[T any](ctx context.Context, c *Client, method, path string, query url.Values, body []byte, alsoFine ...int) (answer T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	response, err := c.get(ctx, path, query, alsoFine...)
+	response, err := c.call(ctx, method, path, query, body, alsoFine...)
 	if err != nil {
 		return answer, err
 	}
@@ -193,9 +182,9 @@ func ask[T any](ctx context.Context, c *Client, path string, query url.Values, a
 	return answer, nil
 }
 
-// get turns every status but 200 and those that are also fine into an error.
-func (c *Client) get(ctx context.Context, path string, query url.Values, alsoFine ...int) (*http.Response, error) {
-	r, err := http.NewRequestWithContext(ctx, http.MethodGet, c.base+path, nil)
+// call turns every status but 200 and those that are also fine into an error.
+func (c *Client) call(ctx context.Context, method, path string, query url.Values, content []byte, alsoFine ...int) (*http.Response, error) {
+	r, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(content))
 	if err != nil {
 		return nil, err
 	}
@@ -211,8 +200,8 @@ func (c *Client) get(ctx context.Context, path string, query url.Values, alsoFin
 		return response, nil
 	}
 	defer response.Body.Close()
-	body, _ := io.ReadAll(io.LimitReader(response.Body, maxHeaderBytes)) // What did arrive may still explain.
-	refusal := &Refusal{Status: response.StatusCode}
+	body, _ := io.ReadAll(io.LimitReader(response.Body, maxRefusalBytes)) // What did arrive may still explain.
+	refusal := &report.Refusal{Status: response.StatusCode}
 	switch {
 	case json.Unmarshal(body, refusal) != nil || refusal.Code == "":
 		return nil, fmt.Errorf("%s answered %s: %.200q", c.base, response.Status, strings.TrimSpace(string(body)))
@@ -220,4 +209,13 @@ func (c *Client) get(ctx context.Context, path string, query url.Values, alsoFin
 		refusal.Detail = "the token is missing or wrong; give it with STREAMER_HTTP_TOKEN or --token-file"
 	}
 	return nil, refusal
+}
+
+// Reachable turns an address that means every interface into one to call.
+func Reachable(addr string) string {
+	host, port, err := net.SplitHostPort(addr)
+	if err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
+		return net.JoinHostPort("127.0.0.1", port)
+	}
+	return addr
 }

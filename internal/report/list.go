@@ -1,25 +1,23 @@
-package web
+package report
 
 import (
-	"net/http"
+	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
-const (
-	defaultPage = 50
-	// MaxPage is the most lots, chips or steps in one answer.
-	MaxPage = 1000
-)
+// MaxPage is the most lots, chips or steps in one answer.
+const MaxPage = 1000
 
 // Row is a lot in a list.
 type Row struct {
 	Standing
-	// Trace is the summary's. Its fields have Go's capitals, so only the routes that
-	// were released with it show it.
+	// Trace is the context of the event that opened the lot. Only the list of lots and a
+	// lot's detail show it.
 	Trace event.Trace `json:"trace,omitzero"`
 }
 
@@ -45,12 +43,8 @@ type List struct {
 	Next int `json:"next,omitempty"`
 }
 
-func (q *request) row(s lot.Summary) Row {
-	held, _ := q.backend.Holds(s.ID)
-	return newRow(s, !held)
-}
-
-func newRow(s lot.Summary, stale bool) Row {
+// NewRow describes a lot. stale says that the lot may have moved on without this instance.
+func NewRow(s lot.Summary, stale bool) Row {
 	r := Standing{Summary: s, Outcome: outcome(&s), Progress: progress(&s), Flags: []string{}, Stale: stale}
 	add := func(on bool, flag string) {
 		if on {
@@ -70,49 +64,14 @@ func newRow(s lot.Summary, stale bool) Row {
 // Labels returns the lot's state, and then its flags.
 func (r Standing) Labels() []string { return append([]string{r.State.String()}, r.Flags...) }
 
-func (q *request) list() error {
-	chosen, err := q.selection()
-	if err != nil {
-		return err
-	}
-	lots, next, err := q.page(chosen, defaultPage)
-	if err != nil {
-		return err
-	}
-	list := List{Lots: make([]Row, len(lots)), Next: next}
-	for i := range lots {
-		list.Lots[i] = q.row(lots[i])
-	}
-	writeJSON(q.w, http.StatusOK, list)
-	return nil
-}
-
-var lotColumns = []string{
+// LotColumns is the heading over the rows of WriteLot.
+var LotColumns = []string{
 	"lot", "state", "flags", "chip", "risk", "opened_utc", "certified_utc", "strategy", "size", "max_bad", "arrived", "removed",
 	"tests", "discarded_pairs", "good", "bad", "ungraded", "yield", "yield_from", "disputed", "contradicted", "outcome",
 }
 
-func (q *request) listCSV() error {
-	chosen, err := q.selection()
-	if err != nil {
-		return err
-	}
-	return q.sendCSV(q.backend.Line+".lots.csv", lotColumns, func(t *table) error {
-		for page := 0; q.ctx.Err() == nil; {
-			lots, next, err := q.search(chosen, page, MaxPage)
-			for i := 0; i < len(lots) && err == nil; i++ {
-				err = t.Write(t.lotCells(q.row(lots[i])))
-			}
-			if page = next; page == 0 || err != nil {
-				return err
-			}
-		}
-		return q.ctx.Err()
-	})
-}
-
-// lotCells leaves out the chip and the grades of a revoked lot, which are void.
-func (t *table) lotCells(r Row) []string {
+// WriteLot leaves out the chip and the grades of a revoked lot, which are void.
+func (t *Table) WriteLot(r Row) error {
 	var chip, risk, good, bad, ungraded, yield, yieldFrom string
 	if r.Chip != "" && r.State != lot.Revoked {
 		chip, risk = textCell(r.Chip), t.fractionCell(r.Risk)
@@ -126,10 +85,32 @@ func (t *table) lotCells(r Row) []string {
 			yieldFrom = "grades"
 		}
 	}
-	return []string{
+	return t.Write([]string{
 		textCell(r.ID), r.State.String(), strings.Join(r.Flags, " "), chip, risk, timeCell(r.OpenedAt), timeCell(certifiedAt(&r.Summary)),
 		string(r.Strategy), countCell(r.Expected), countCell(r.Bound), strconv.Itoa(r.Arrived), strconv.Itoa(r.Removed),
 		strconv.Itoa(r.Tests), strconv.Itoa(r.DiscardedPairs), good, bad, ungraded, yield, yieldFrom,
 		strconv.Itoa(r.Disputed), strconv.Itoa(r.Contradicted + r.Accusations), textCell(r.Outcome),
+	})
+}
+
+// ParsePeriod reads two dates or RFC 3339 times, of which either may be empty. A
+// date is a day in the given zone, and the period includes the day of to.
+func ParsePeriod(from, to string, zone *time.Location) (start, end time.Time, err error) {
+	parse := func(name, text string, days int) (time.Time, error) {
+		if day, err := time.ParseInLocation(time.DateOnly, text, zone); err == nil {
+			return day.AddDate(0, 0, days), nil
+		}
+		t, err := time.Parse(time.RFC3339, text)
+		if err != nil && text != "" {
+			return t, fmt.Errorf("%s must be a date such as 2026-03-31, or a time such as 2026-03-31T06:00:00Z, not %q", name, text)
+		}
+		return t, nil
 	}
+	if start, err = parse("from", from, 0); err == nil {
+		end, err = parse("to", to, 1)
+	}
+	if err == nil && !end.IsZero() && !start.Before(end) {
+		err = fmt.Errorf("from is %s, which is not before to, %s", from, to)
+	}
+	return start, end, err
 }

@@ -1,9 +1,9 @@
-package web
+package report
 
 import (
+	"cmp"
 	"encoding/csv"
 	"io"
-	"mime"
 	"regexp"
 	"strconv"
 	"strings"
@@ -12,39 +12,29 @@ import (
 	"example.com/bcestream/internal/report/terminal"
 )
 
-// table writes CSV for a spreadsheet: UTF-8 after a byte order mark, with CRLF.
-type table struct {
+// Table writes CSV for a spreadsheet: UTF-8 after a byte order mark, with CRLF.
+type Table struct {
 	*csv.Writer
 	// semicolons is for a spreadsheet that writes 0,5 for a half, and so expects
 	// semicolons between the cells.
 	semicolons bool
 }
 
-// sendCSV streams a download. rows stops at the first error of Write.
-func (q *request) sendCSV(filename string, heading []string, rows func(*table) error) error {
-	semicolons, err := q.flag("semicolons")
-	if err != nil {
+// WriteCSV writes a heading, and then what rows adds to the table.
+func WriteCSV(w io.Writer, semicolons bool, heading []string, rows func(*Table) error) error {
+	if _, err := io.WriteString(w, "\ufeff"); err != nil {
 		return err
 	}
-	q.w.Header().Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": filename}))
-	return q.stream("text/csv; charset=utf-8", func(w io.Writer) error {
-		if _, err := io.WriteString(w, "\ufeff"); err != nil {
-			return err
-		}
-		t := &table{Writer: csv.NewWriter(w), semicolons: semicolons}
-		t.UseCRLF = true
-		if semicolons {
-			t.Comma = ';'
-		}
-		if err := t.Write(heading); err != nil {
-			return err
-		}
-		if err := rows(t); err != nil {
-			return err
-		}
-		t.Flush()
-		return t.Error()
-	})
+	t := &Table{Writer: csv.NewWriter(w), semicolons: semicolons}
+	t.UseCRLF = true
+	if semicolons {
+		t.Comma = ';'
+	}
+	if err := cmp.Or(t.Write(heading), rows(t)); err != nil {
+		return err
+	}
+	t.Flush()
+	return t.Error()
 }
 
 const months = `(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}`
@@ -52,9 +42,9 @@ const months = `(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}`
 var (
 	// A spreadsheet shows a short integer as it was written.
 	keptInteger = regexp.MustCompile(`^(0|[1-9]\d{0,10})$`)
-	// It would turn these into a formula, number, date, time, boolean or error.
+	// A spreadsheet would turn these into a formula, number, date, time, boolean or error.
 	converted = regexp.MustCompile(`(?i)^(?:[^\pL\d]|(?:true|false)$|(?:\d|` + months + `[\s./,-]*\d)(?:[^\pL]|e|[ap]m?\b|` + months + `)*$)`)
-	// If it expects the other separator, it starts a new cell inside the quotes.
+	// A spreadsheet that expects the other separator starts a new cell inside the quotes.
 	innerFormula = regexp.MustCompile(`([,;])([ "]*[=+@-])`)
 )
 
@@ -102,7 +92,7 @@ func timeCell(t time.Time) string {
 	return t.UTC().Format(time.DateTime)
 }
 
-func (t *table) fractionCell(x float64) string {
+func (t *Table) fractionCell(x float64) string {
 	text := strconv.FormatFloat(x, 'g', -1, 64)
 	if t.semicolons {
 		return strings.Replace(text, ".", ",", 1)

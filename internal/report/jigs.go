@@ -1,9 +1,8 @@
-package web
+package report
 
 import (
 	"cmp"
 	"fmt"
-	"net/http"
 	"slices"
 	"time"
 
@@ -53,15 +52,8 @@ func jigLabel(s *jig.Stats) string {
 	return "unnamed jig"
 }
 
-func (q *request) jigs() error {
-	limit, err := q.number("limit", MaxPage, 1, MaxPage)
-	if err != nil {
-		return err
-	}
-	stats, err := q.view.Jigs()
-	if err != nil {
-		return err
-	}
+// NewJigs returns the first rows of the table, at most limit.
+func NewJigs(stats []jig.Stats, limit int) Jigs {
 	rows := make([]Jig, len(stats))
 	for i, warnings := range jig.Warnings(stats) {
 		s := &stats[i]
@@ -82,6 +74,5 @@ func (q *request) jigs() error {
 	slices.SortFunc(rows, func(a, b Jig) int {
 		return cmp.Or(rank(&a)-rank(&b), a.Slot-b.Slot, len(a.Name)-len(b.Name), cmp.Compare(a.Name, b.Name))
 	})
-	writeJSON(q.w, http.StatusOK, Jigs{rows[:min(limit, len(rows))]})
-	return nil
+	return Jigs{rows[:min(limit, len(rows))]}
 }

@@ -1,0 +1,153 @@
+package web
+
+import (
+	"math"
+	"net/http"
+	"slices"
+	"time"
+
+	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report"
+)
+
+// The routes that read lots, chips and jigs. Each takes its parameters, and leaves the
+// wording to package report.
+
+// The limits of a page, unless the caller gives one.
+const (
+	defaultPage  = 50
+	defaultTrend = 200
+)
+
+func (q *request) limit(fallback int) int { return q.number("limit", fallback, 1, report.MaxPage) }
+
+func (q *request) stale(id string) bool {
+	held, _ := q.backend.Holds(id)
+	return !held
+}
+
+func (q *request) row(s lot.Summary) report.Row { return report.NewRow(s, q.stale(s.ID)) }
+
+func (q *request) list() (report.List, error) {
+	lots, next, err := q.page(q.selection(), defaultPage)
+	list := report.List{Lots: make([]report.Row, len(lots)), Next: next}
+	for i := range lots {
+		list.Lots[i] = q.row(lots[i])
+	}
+	return list, err
+}
+
+func (q *request) listCSV() error {
+	chosen := q.selection()
+	return q.sendCSV(q.backend.Line+".lots.csv", report.LotColumns, func(t *report.Table) error {
+		for page := 0; q.ctx.Err() == nil; {
+			lots, next, err := q.search(chosen, page, report.MaxPage)
+			for i := 0; i < len(lots) && err == nil; i++ {
+				err = t.WriteLot(q.row(lots[i]))
+			}
+			if page = next; page == 0 || err != nil {
+				return err
+			}
+		}
+		return q.ctx.Err()
+	})
+}
+
+func (q *request) trend() (report.Trend, error) {
+	chosen := q.selection()
+	if len(chosen.AnyOf) == 0 {
+		for _, state := range []lot.State{lot.Certified, lot.Graded, lot.Failed, lot.Revoked} {
+			chosen.AnyOf = append(chosen.AnyOf, lot.Tag(state))
+		}
+	}
+	lots, next, err := q.page(chosen, defaultTrend)
+	return report.NewTrend(lots, next), err
+}
+
+func (q *request) detail() (report.Detail, error) {
+	return report.NewDetail(q.lot, !q.held, q.number("step", math.MaxInt, 0, math.MaxInt))
+}
+
+func (q *request) steps() (report.Steps, error) {
+	return report.NewSteps(q.lot, q.number("from", 1, 1, math.MaxInt32), q.limit(defaultPage))
+}
+
+func (q *request) evidence() error { return q.stream("application/json", q.lot.WriteEvidence) }
+
+func (q *request) certificate() (report.Certificate, error) {
+	if s := q.lot.Summary(); s.Chip == "" {
+		return report.Certificate{}, refuse(http.StatusNotFound, "no_certificate", "lot %q has no certificate. %s", s.ID, q.row(s).Outcome)
+	}
+	return report.NewCertificate(q.lot, !q.held, q.backend.Line)
+}
+
+// chipFilter refuses an archived lot, whose empty list would pass for one without bad chips.
+func (q *request) chipFilter() (func(*lot.Fate) bool, error) {
+	wanted, ok := report.ChipFilters[q.query.Get("only")]
+	if !ok {
+		return nil, badRequest("only must be bad, good, suspect or ungraded, not %q", q.query.Get("only"))
+	} else if q.lot.Summary().Archived {
+		return nil, refuse(http.StatusGone, "archived", "lot %q is archived, so its chips have been dropped", q.id)
+	}
+	return wanted, nil
+}
+
+func (q *request) chips() (report.Chips, error) {
+	wanted, err := q.chipFilter()
+	if err != nil {
+		return report.Chips{}, err
+	}
+	return report.NewChips(q.lot, wanted, q.number("from", 1, 1, math.MaxInt32-report.ChipEffort), q.limit(defaultPage))
+}
+
+func (q *request) chipsCSV() error {
+	wanted, err := q.chipFilter()
+	if err != nil {
+		return err
+	}
+	return q.sendCSV(q.id+".chips.csv", report.ChipColumns, func(t *report.Table) error { return t.WriteChips(q.ctx, q.lot, wanted) })
+}
+
+func (q *request) chip() (report.Whereabouts, error) {
+	ids, err := q.view.LotsOf(q.id, report.Shown+1)
+	found := report.Whereabouts{Chip: q.id, Lots: []report.Fate{}, More: len(ids) > report.Shown}
+	for i := 0; i < min(len(ids), report.Shown) && err == nil; i++ {
+		var l *lot.Lot
+		if l, err = q.listed(ids[i]); err == nil {
+			err = found.Add(l, q.stale(ids[i]))
+		}
+	}
+	return found, err
+}
+
+func (q *request) jigs() (report.Jigs, error) {
+	stats, err := q.view.Jigs()
+	return report.NewJigs(stats, q.limit(report.MaxPage)), err
+}
+
+const rejectionsShown = 20
+
+// line answers even before the store is open, to say what the service waits for.
+func (q *request) line() (report.Line, error) {
+	line := report.Line{Status: q.backend.Status(), Name: q.backend.Line, Partial: true, Writable: q.guard.write, Now: time.Now().UTC(), Rejections: []checkpoint.Rejection{}}
+	var counts lot.Counts
+	var err error
+	if store := q.backend.Store(); store != nil {
+		held := line.Held(store.Shards())
+		counts, line.Partial = store.Counts(), len(held) == 0 || slices.Contains(held, false)
+		err = q.read(q.quick, func(q *request) error {
+			recent, total, err := q.view.Rejections(rejectionsShown)
+			line.Rejections, line.Rejected = append(line.Rejections, recent...), total
+			return err
+		})
+	}
+	line.Counts = map[string]int{"all": counts[lot.TagAll]}
+	for state := lot.Waiting; state.String() != ""; state++ {
+		line.Counts[state.String()] = counts[state]
+	}
+	for _, flag := range flags {
+		line.Counts[flag.name] = counts[flag.tag]
+	}
+	return line, err
+}
