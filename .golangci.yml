@@ -29,11 +29,11 @@ linters:
           files: ["**/event/*.go", "!$test"]
           # Of ours, the contract imports only the readers that it shares with bridges.
           list-mode: strict
-          allow: [$gostd, example.com/bcestream/internal/decode/jsonscan, example.com/bcestream/internal/decode/spelling]
+          allow: [$gostd, example.com/bcestream/internal/decode/jsonscan, example.com/bcestream/internal/decode/ruleset, example.com/bcestream/internal/decode/spelling]
         lot:
           files: ["**/internal/lot/*.go", "!$test"]
           list-mode: strict
-          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event, example.com/bcestream/internal/evidence, example.com/bcestream/internal/varint]
+          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event, example.com/bcestream/internal/decode/ruleset, example.com/bcestream/internal/evidence, example.com/bcestream/internal/varint]
           deny:
             - {pkg: os, desc: lot logic does no I/O}
             - {pkg: net, desc: lot logic does no I/O}

@@ -1,6 +1,10 @@
 package event
 
-import "iter"
+import (
+	"iter"
+
+	"example.com/bcestream/internal/decode/ruleset"
+)
 
 // Rules is a version of the rules by which events are read and lots decided.
 //
@@ -15,7 +19,7 @@ const (
 	// Rules2 adds cross-checks, contradictions, amendments and the strategy Spider.
 	Rules2 Rules = 2
 	// NewestRules are those of a new line.
-	NewestRules = Rules2
+	NewestRules = Rules(ruleset.Newest)
 )
 
 // Decode is the function [Decode] as it was under these rules. The zero value

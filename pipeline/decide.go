@@ -10,6 +10,7 @@ import (
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/provenance"
+	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/lot/jig"
 )
@@ -182,7 +183,7 @@ func (d *decider) reject(r *event.Rejection, at lot.Origin) {
 
 // bridgedFrom says where a bridge read the record in hand. Rules 1 never ask.
 func (d *decider) bridgedFrom() (provenance.Origin, bool) {
-	if d.state.Rules < event.Rules2 {
+	if !ruleset.Has(d.state.Rules, ruleset.Provenance) {
 		return provenance.Origin{}, false
 	}
 	return provenance.Find(d.headers)

@@ -6,6 +6,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // contradictions is what a lot keeps of results that contradict its certificate
@@ -74,7 +75,7 @@ func (l *Lot) hasCertificate() bool {
 // grade, once for the pair, and reports whether it contradicts. test is zero for
 // a result that nobody asked for.
 func (l *Lot) reportIfContradicts(a, b string, got result, test int) bool {
-	if !l.seesContradictions() || !l.hasCertificate() || !l.contradicts(l.rows.number(a), l.rows.number(b), got) {
+	if !l.follows(ruleset.Contradictions) || !l.hasCertificate() || !l.contradicts(l.rows.number(a), l.rows.number(b), got) {
 		return false
 	}
 	index := bucketKey(a, b)

@@ -3,6 +3,7 @@ package lot
 import (
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // handle gives an event to the search. Each handler makes all its checks before
@@ -48,7 +49,7 @@ func (l *Lot) cancelLot() bool {
 	switch {
 	case l.outcome != 0:
 		return false
-	case l.certified != "" && l.cancelKeepsCertificate():
+	case l.certified != "" && l.follows(ruleset.CancelKeepsCertificate):
 		l.cancelAll()
 		l.search.Stop()
 		l.startAudit()

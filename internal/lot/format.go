@@ -8,6 +8,10 @@ import (
 	"example.com/bcestream/internal/varint"
 )
 
+// Each row has one list of its stored fields, its method code, for writing and for
+// reading. Stored rows must keep their bytes, so no field moves. A new field goes at the
+// end, under [varint.Codec.More], which leaves it out of a row that does not use it.
+
 type chipRow struct {
 	id     string
 	record bce.Record
@@ -39,6 +43,7 @@ func (r *chipRow) code(c *varint.Codec) {
 	}
 }
 
+// A result stands in the middle of some rows, so a new field of it needs a flag such as timed.
 func (r *result) code(c *varint.Codec) {
 	varint.Numbers(c, &r.aSays, &r.bSays)
 	varint.Texts(c, &r.jig)

@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// Version 2 of the header is version 1, followed by the part in codeAdded.
+	// headerVersion is the version that is written. Version 1 ends sooner: see header.code.
 	headerVersion = 2
 	// maxTraceBytes is the most trace context that a lot keeps.
 	maxTraceBytes = 1024
@@ -50,8 +50,12 @@ type header struct {
 	trace                        event.Trace
 }
 
+// code is the one list of the header's stored fields, for writing and for reading.
+// Stored headers must keep their bytes, so no field moves. A new field goes at the
+// end, under "if h.follows(flag)" for the rule that needs it.
 func (h *header) code(c *varint.Codec) {
-	s := &h.settings
+	s, version := &h.settings, uint8(headerVersion)
+	varint.Numbers(c, &version)
 	c.Flags(&h.opened, &h.archived, &h.chipRemoved, &h.busy, &h.closeAt.Set,
 		&s.Size.Set, &s.MaxBad.Set, &s.Jigs.Set, &s.Strategy.Set,
 		&s.EarlyStop.Set, &s.EarlyStop.Value, &s.OneWay.Set, &s.OneWay.Value, &s.Grade.Set, &s.Grade.Value)
@@ -71,11 +75,15 @@ func (h *header) code(c *varint.Codec) {
 		varint.Numbers(c, &r.since)
 		varint.Texts(c, &r.a, &r.b)
 		c.Flags(&r.reported)
+		if version == 1 { // which timed each attempt alone
+			r.waitingSince, r.overdue = r.since, r.reported
+		}
 	}
-}
+	if version != headerVersion {
+		c.Damaged = c.Damaged || version != 1
+		return
+	}
 
-func (h *header) codeAdded(c *varint.Codec) {
-	s := &h.settings
 	c.Flags(&h.revision.Set, &h.boundStated, &h.cleared, &s.Risk.Set, &s.JigError.Set)
 	varint.Numbers(c, &h.rules)
 	varint.Numbers(c, &h.revision.Value)
@@ -99,9 +107,8 @@ func (h *header) codeAdded(c *varint.Codec) {
 
 // AppendHeader appends what Load needs beside the lot's rows.
 func (l *Lot) AppendHeader(dst []byte) []byte {
-	c := varint.Codec{Data: append(dst, headerVersion)}
+	c := varint.Codec{Data: dst}
 	l.code(&c)
-	l.codeAdded(&c)
 	return seal(Key{}, l.search.AppendState(c.Data), len(dst))
 }
 
@@ -109,18 +116,8 @@ func (l *Lot) AppendHeader(dst []byte) []byte {
 func Load(id string, header []byte, t Table) (*Lot, error) {
 	l := newLot(id, t)
 	c := unseal(Key{}, header)
-	var version uint8
-	varint.Numbers(&c, &version)
 	l.code(&c)
-	if version == 1 {
-		for i := range l.open {
-			r := &l.open[i]
-			r.waitingSince, r.overdue = r.since, r.reported
-		}
-	} else {
-		l.codeAdded(&c)
-	}
-	if c.Damaged || version < 1 || version > headerVersion || l.rules > event.NewestRules || l.outcome > Cancelled || l.task > reviewing {
+	if c.Damaged || l.rules > event.NewestRules || l.outcome > Cancelled || l.task > reviewing {
 		return nil, fmt.Errorf("lot %q: %w: its header is damaged", id, ErrCorrupt)
 	}
 	var err error

@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/varint"
 )
 
@@ -135,7 +136,7 @@ func (l *Lot) resolve(r *request, got result) (contradicts bool) {
 	l.indexTest(r.Test, subject)
 
 	aSaysGood, bSaysGood := got.passes(l.oneWay()), got.passes(l.oneWay())
-	if l.seesContradictions() {
+	if l.follows(ruleset.Contradictions) {
 		aSaysGood, bSaysGood = got.aSays == event.Good, got.bSays == event.Good
 		if l.certified == "" {
 			l.listIfAgainst(r, got)

@@ -6,6 +6,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // A lot keeps its settings as events state them. One that is set never changes,
@@ -49,7 +50,11 @@ func (l *Lot) inconsistency(s event.Settings) string {
 	case s.Size.Set && s.MaxBad.Set && s.Size.Value <= 2*s.MaxBad.Value:
 		return fmt.Sprintf("size is %d and max_bad is %d; size must exceed twice max_bad", s.Size.Value, s.MaxBad.Value)
 	case s.OneWay.Value && s.Strategy.Set && s.Strategy.Value != event.BCE && s.Strategy.Value != event.Spider:
-		return fmt.Sprintf("one_way is true and strategy is %s; %s", s.Strategy.Value, l.advice().oneWay)
+		detail := fmt.Sprintf("one_way is true and strategy is %s; one-way tests need the strategy bce", s.Strategy.Value)
+		if l.follows(ruleset.Spider) {
+			detail += " or spider"
+		}
+		return detail
 	}
 	return ""
 }
@@ -57,7 +62,7 @@ func (l *Lot) inconsistency(s event.Settings) string {
 // merge returns the lot's settings with those that an event states.
 func (l *Lot) merge(stated event.Settings) (event.Settings, *event.Rejection) {
 	s := l.settings
-	if cmp.Or(s.Strategy, stated.Strategy).Value != event.Spider { // elsewhere they are unknown fields
+	if cmp.Or(s.Strategy, stated.Strategy).Value != event.Spider { // other strategies ignore these two, as any unknown field
 		stated.Risk, stated.JigError = event.Optional[float64]{}, event.Optional[float64]{}
 	}
 	if detail := cmp.Or(l.inconsistency(stated), riskOutOfRange(stated)); detail != "" {
@@ -101,10 +106,10 @@ func (l *Lot) tooSmall(size event.Optional[int]) string {
 	return ""
 }
 
-// adopt makes merged settings the lot's, and reports whether any is new.
-// stated is the event's own max_bad: a bound that the line has given no longer follows the size.
-func (l *Lot) adopt(s event.Settings, stated event.Optional[int]) bool {
-	newlyStated := !l.boundStated && stated.Set && stated == s.MaxBad
+// adopt makes merged settings the lot's, and reports whether any is new. statedBound is
+// the event's own max_bad: once the line has stated the bound, it no longer follows the size.
+func (l *Lot) adopt(s event.Settings, statedBound event.Optional[int]) bool {
+	newlyStated := !l.boundStated && statedBound.Set && statedBound == s.MaxBad
 	l.boundStated = l.boundStated || newlyStated
 	if s == l.settings {
 		return newlyStated
