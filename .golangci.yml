@@ -62,8 +62,10 @@ linters:
             - {pkg: example.com/bcestream/pipeline/pipelinetest, desc: the product imports no test support}
         second-kafka-client:
           files: ["!$test", "!**/kafkatest/*.go"]
+          list-mode: lax
+          allow: [github.com/twmb/franz-go/pkg/sr]
           deny:
-            - {pkg: github.com/twmb, desc: franz-go is for tests only}
+            - {pkg: github.com/twmb, desc: franz-go's Kafka client is for tests only}
   exclusions:
     presets: [std-error-handling]
 formatters:

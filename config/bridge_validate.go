@@ -60,6 +60,8 @@ func (c Config) validateBridge(b Bridge) error {
 		return errors.New("topic is missing; give the topic, subject or address to read")
 	case err != nil:
 		return err
+	case b.Capture != "" && c.address(b.Bus).Protocol() != "nats":
+		return errors.New("capture is for NATS subjects; remove it")
 	case b.Capture != "" && !prefixPattern.MatchString(b.Capture):
 		return fmt.Errorf("capture is %q; a stream's name has up to 64 letters, digits, - or _", b.Capture)
 	}

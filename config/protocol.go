@@ -116,8 +116,7 @@ var kafkaProtocol = protocol{
 	},
 	home: func(Config) error { return nil },
 	bridge: func(b Bridge) error {
-		return cmp.Or(refuseIf(!kafkaTopic.MatchString(b.Topic), "topic is %q; a Kafka topic has letters, digits, '.', '_' and '-', and no wildcard", b.Topic),
-			refuseIf(b.Capture != "", "capture is for NATS subjects; remove it for a Kafka topic"))
+		return refuseIf(!kafkaTopic.MatchString(b.Topic), "topic is %q; a Kafka topic has letters, digits, '.', '_' and '-', and no wildcard", b.Topic)
 	},
 	output: func(topic string) error {
 		return refuseIf(!kafkaTopic.MatchString(topic), "a Kafka topic has letters, digits, '.', '_' and '-'")

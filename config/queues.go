@@ -12,7 +12,7 @@ import (
 var (
 	mqttTopic  = regexp.MustCompile(`^[^\pC+#$][^\pC+#]*$`)
 	mqttFilter = regexp.MustCompile(`^(([^\pC+#/]*|\+)/)*([^\pC+#/]*|\+|#)$`)
-	// A count copies its class, and so many copies of all of \pC would take megabytes.
+	// Package regexp copies a class for each of {1,256}, which with all of \pC would take megabytes.
 	mqttClient = regexp.MustCompile(`^[^\p{Cc}+#]{1,256}$`)
 	amqpTarget = regexp.MustCompile(`^[^\p{Cc}]{0,255}$`)
 )
@@ -26,8 +26,7 @@ var mqttProtocol = protocol{
 	bridge: func(b Bridge) error {
 		return cmp.Or(refuseIf(!mqttFilter.MatchString(b.Topic), "topic is %q; it must be an MQTT topic or filter such as factory/+/scan or factory/line1/#", b.Topic),
 			refuseIf(strings.HasPrefix(b.Topic, "$share/") || strings.HasPrefix(b.Topic, "$queue/"),
-				"topic is a shared subscription, which breaks the order of messages; give the filter alone, and instances will take turns"),
-			refuseIf(b.Capture != "", "capture is for NATS subjects; remove it for an MQTT topic"))
+				"topic is a shared subscription, which breaks the order of messages; give the filter alone, and instances will take turns"))
 	},
 	output: func(topic string) error {
 		return refuseIf(!mqttTopic.MatchString(topic), "it must be an MQTT topic without wildcards or a leading $, such as jigs/${data.slot}")
@@ -44,8 +43,7 @@ var amqpProtocol = protocol{
 	bus:     func(b Bus) error { return onlyLoginAndTLS(b, "AMQP") },
 	home:    func(Config) error { return noLog("AMQP") },
 	bridge: func(b Bridge) error {
-		return cmp.Or(refuseIf(!amqpTarget.MatchString(b.Topic), "topic is %q; an AMQP address has up to 255 characters, and no control character", b.Topic),
-			refuseIf(b.Capture != "", "capture is for NATS subjects; remove it for an AMQP address"))
+		return refuseIf(!amqpTarget.MatchString(b.Topic), "topic is %q; an AMQP address has up to 255 characters, and no control character", b.Topic)
 	},
 	output: func(address string) error {
 		return refuseIf(!amqpTarget.MatchString(address), "an AMQP address has up to 255 characters, and no control character")

@@ -21,7 +21,7 @@ type deferred struct {
 	saved int       // lot.Why.Saved, on a certificate
 	spans []span
 	// fields are stored first, each after a zero byte, with which no time starts.
-	// Entries without them have the layout of the first release.
+	// So entries that were stored before there were fields read as having none.
 	fields []logField
 }
 

@@ -86,7 +86,8 @@ func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []
 	}
 }
 
-// warnOfIgnoredRisk seldom warns twice of one lot, though each of its events may state the risk.
+// warnOfIgnoredRisk warns once for a lot, though each of its events may state the risk.
+// It warns again only if another lot has taken the lot's place in riskIgnored.
 func (r *Recorder) warnOfIgnoredRisk(id string) {
 	name := xxhash.Sum64String(id)
 	if slot := &r.riskIgnored[name%uint64(len(r.riskIgnored))]; *slot != name {

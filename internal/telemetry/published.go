@@ -54,9 +54,9 @@ func (r *Recorder) Forwarded(entries []checkpoint.Entry) {
 	}
 }
 
-// Quiet deals with the spans of committed events that caused no message. Those
-// before offset from were another publisher's to emit. The rest are emitted if
-// this one is active, and otherwise wait.
+// Quiet deals with the spans of committed events that caused no message. It drops
+// the spans of events before offset from, which another instance has emitted. It emits
+// the rest if this instance is active, and otherwise keeps them.
 func (r *Recorder) Quiet(from uint64, active bool) {
 	if r == nil || r.Tracer == nil {
 		return

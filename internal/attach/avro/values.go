@@ -39,7 +39,7 @@ func (d *decoder) logical(s *Schema) bool {
 		d.decimal(d.take(d.long()), int(scale))
 	case s.logical == "uuid" && s.kind == "fixed" && s.size == 16:
 		if b := d.bytes(s); d.err == nil {
-			d.out = appendText(d.out, UUID([16]byte(b)))
+			d.out = appendText(d.out, fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:]))
 		}
 	case s.logical == "date" && s.kind == "int":
 		d.out = appendText(d.out, time.Unix(d.int()*24*60*60, 0).UTC().Format(time.DateOnly))
@@ -50,11 +50,6 @@ func (d *decoder) logical(s *Schema) bool {
 		return false
 	}
 	return true
-}
-
-// UUID returns the usual text of a UUID.
-func UUID(b [16]byte) string {
-	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 }
 
 // decimal writes one that is empty or absurdly long as NaN.

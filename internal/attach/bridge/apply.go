@@ -87,7 +87,7 @@ func (p *pass) each(r *rule) {
 		} else {
 			p.item(r)
 		}
-		if p.scope.Exhausted() { // This item was refused for it, and the rest are unread.
+		if p.scope.Exhausted() { // This item was refused for lack of steps, and the later items stay unread.
 			p.distrust(p.rules, mapping.ErrOverLimit.Error())
 			return
 		}

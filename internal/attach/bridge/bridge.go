@@ -22,7 +22,7 @@ const (
 	GapHeader = "streamer-gap"
 	// atMostOnceHeader marks a message of a kind that its broker does not keep for a
 	// reader who is away, and resumedHeader the first message after such an absence.
-	// No value that the former has set is used after the latter.
+	// Values that at-most-once messages have set are stale from that message on.
 	atMostOnceHeader = "streamer-at-most-once"
 	resumedHeader    = "streamer-resumed"
 )
@@ -38,8 +38,8 @@ type Bridge struct {
 
 	counters                   []*counter
 	unmatched, empty, gap, own *counter
-	// lastDoubts saves decoding the same stored list for every message.
-	lastDoubts atomic.Pointer[doubtList]
+	// lastInvalidations saves decoding the same stored list for every message.
+	lastInvalidations atomic.Pointer[invalidationList]
 }
 
 // Outcome is what became of one body of a message. Without effects, it was
@@ -99,7 +99,7 @@ func (b *Bridge) mark() event.Header { return event.Header{Key: forwardedHeader,
 
 // finish returns the messages to forward. The only errors are those of memory.
 func (p *pass) finish() (messages []pipeline.Message, err error) {
-	if p.store.saveDoubts(); p.store.err != nil {
+	if p.store.saveInvalidations(); p.store.err != nil {
 		return nil, p.store.err
 	}
 	for _, o := range p.outcomes {

@@ -28,7 +28,7 @@ type rule struct {
 
 	counter *counter
 	effects int // the most that one body or item can have
-	// What its expressions use. The acts leave when out.
+	// What the rule's expressions read: selects in when, acts everywhere else, and reads in either.
 	readsBody, actsOnBody, actsOnText, selectsByText, selectsByTopic bool
 }
 

@@ -11,12 +11,13 @@ import (
 // value is in base64.
 const connectDecimal = "org.apache.kafka.connect.data.Decimal"
 
-// connectPayload looks inside Kafka Connect's wrapper, if the value is one.
-func connectPayload(value any) any {
+// payload looks inside Kafka Connect's wrapper, if the value is one. A message that names
+// a registry's schema has no wrapper, so fields called schema and payload are its own.
+func (p *pass) payload(value any) any {
 	object, _ := value.(map[string]any)
 	schema, hasSchema := object["schema"]
 	payload, hasPayload := object["payload"]
-	if !hasSchema || !hasPayload || len(object) != 2 {
+	if !hasSchema || !hasPayload || len(object) != 2 || p.frames.Value.Schema != nil {
 		return value
 	}
 	return withDecimals(payload, schema)

@@ -20,12 +20,12 @@ const maxRemembered = 100_000
 // The keys of a store. Each change takes the next slot of a ring, and evicts
 // the value that took that slot a round before, unless it has changed since.
 const (
-	nextSlotKey   = "n"
-	slotPrefix    = "s" // slot -> key
-	valuePrefix   = "v" // key -> "slot value"
-	settingPrefix = "o" // key -> setting; absent for a value of an earlier release
-	changerPrefix = "c" // key -> the last message to read and then change it; see isRepeat
-	doubtsKey     = "d" // -> list of doubts
+	nextSlotKey      = "n"
+	slotPrefix       = "s" // slot -> key
+	valuePrefix      = "v" // key -> "slot value"
+	settingPrefix    = "o" // key -> setting; absent for a value of an earlier release
+	changerPrefix    = "c" // key -> the last message to read and then change it; see isRepeat
+	invalidationsKey = "d" // -> list of invalidations
 )
 
 // A value is text, which never holds a NUL, or else begins with one of these.
@@ -39,16 +39,16 @@ type stale string
 
 // setting says when and by whom a value was last set.
 type setting struct {
-	Doubts uint64 `json:"n,omitempty"` // the number of the last doubt before it
+	Invalidations uint64 `json:"n,omitempty"` // the number of the last invalidation before it
 	source
 	Rule       string `json:"rule,omitempty"`
 	AtMostOnce bool   `json:"at_most_once,omitempty"`
 }
 
-// doubtList is a stored list and what it decodes to. It is never changed.
-type doubtList struct {
-	stored string
-	doubts []doubt
+// invalidationList is a stored list and what it decodes to. It is never changed.
+type invalidationList struct {
+	stored        string
+	invalidations []invalidation
 }
 
 // store is what the rules remember, within a bound, as one message sees it. It
@@ -57,14 +57,14 @@ type doubtList struct {
 type store struct {
 	memory pipeline.Memory
 	from   source // of the message
-	cache  *atomic.Pointer[doubtList]
+	cache  *atomic.Pointer[invalidationList]
 	err    error
 
 	atMostOnce bool // the message has atMostOnceHeader
 
 	uses map[string]use
 
-	doubts          []doubt
+	invalidations   []invalidation
 	loaded, changed bool
 }
 
@@ -101,7 +101,7 @@ func (s *store) recall(key string) (any, error) {
 	s.noteUse(key, value, false)
 	cause, isStale := strings.CutPrefix(value, staleMark)
 	if value != "" && !isStale {
-		cause, isStale = s.doubted(key)
+		cause, isStale = s.invalidated(key)
 	}
 	switch flag, isFlag := strings.CutPrefix(value, flagMark); {
 	case s.err != nil || value == "":
@@ -114,13 +114,13 @@ func (s *store) recall(key string) (any, error) {
 	return value, nil
 }
 
-func (s *store) doubted(key string) (cause string, isStale bool) {
-	if len(s.loadDoubts()) == 0 {
+func (s *store) invalidated(key string) (cause string, isStale bool) {
+	if len(s.loadInvalidations()) == 0 {
 		return "", false
 	}
 	var set setting
 	s.decode(s.get(settingPrefix+key), &set)
-	for _, d := range slices.Backward(s.doubts) {
+	for _, d := range slices.Backward(s.invalidations) {
 		if d.spoils(key, set, s.from) {
 			return d.Cause, true
 		}
@@ -141,7 +141,7 @@ func (s *store) remember(key string, value any, rule string) {
 	if s.noteUse(key, old, true); old != text {
 		s.takeSlot(key, text)
 	}
-	s.put(settingPrefix+key, setting{lastNumber(s.loadDoubts()), s.from, rule, s.atMostOnce})
+	s.put(settingPrefix+key, setting{lastNumber(s.loadInvalidations()), s.from, rule, s.atMostOnce})
 }
 
 func (s *store) takeSlot(key, value string) {
@@ -159,26 +159,28 @@ func (s *store) takeSlot(key, value string) {
 	s.memory.Remember(nextSlotKey, strconv.Itoa((next+1)%maxRemembered))
 }
 
-func (s *store) loadDoubts() []doubt {
+func (s *store) loadInvalidations() []invalidation {
 	if s.loaded {
-		return s.doubts
+		return s.invalidations
 	}
-	stored, list := s.get(doubtsKey), s.cache.Load()
+	stored, list := s.get(invalidationsKey), s.cache.Load()
 	if list == nil || list.stored != stored {
-		list = &doubtList{stored: stored}
-		if s.decode(stored, &list.doubts); s.err == nil {
+		list = &invalidationList{stored: stored}
+		if s.decode(stored, &list.invalidations); s.err == nil {
 			s.cache.Store(list)
 		}
 	}
-	s.doubts, s.loaded = list.doubts, true
-	return s.doubts
+	s.invalidations, s.loaded = list.invalidations, true
+	return s.invalidations
 }
 
-// doubt applies at once. saveDoubts must follow before the message is done.
-func (s *store) doubt(d doubt) { s.doubts, s.changed = withDoubt(s.loadDoubts(), d), true }
+// invalidate applies at once. saveInvalidations must follow before the message is done.
+func (s *store) invalidate(d invalidation) {
+	s.invalidations, s.changed = withInvalidation(s.loadInvalidations(), d), true
+}
 
-func (s *store) saveDoubts() {
+func (s *store) saveInvalidations() {
 	if s.changed {
-		s.put(doubtsKey, s.doubts)
+		s.put(invalidationsKey, s.invalidations)
 	}
 }

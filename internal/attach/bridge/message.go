@@ -34,7 +34,7 @@ type pass struct {
 	frames    Frames
 
 	scope        mapping.Scope
-	doubting     *mapping.Scope // made when first needed
+	secondScope  *mapping.Scope // for distrust; made when first needed
 	store        store
 	made, quotes int
 	outcomes     []Outcome
@@ -47,7 +47,7 @@ type pass struct {
 
 func (b *Bridge) newPass(record pipeline.Record, partition int, memory pipeline.Memory) *pass {
 	p := &pass{Bridge: b, record: record, partition: partition}
-	p.store = store{memory: memory, from: sourceOf(record), cache: &b.lastDoubts}
+	p.store = store{memory: memory, from: sourceOf(record), cache: &b.lastInvalidations}
 	p.scope = mapping.Scope{
 		Topic: record.Topic, Key: string(record.Key), Time: mapping.NoTime, Headers: record.Headers, Recall: p.store.recall,
 	}
@@ -68,7 +68,7 @@ func (p *pass) header(key string) (value string, ok bool) {
 func (p *pass) message() {
 	if cause, ok := p.header(GapHeader); ok {
 		p.gap.refused.Add(1)
-		p.store.doubt(doubt{Cause: brief("messages may have been lost: " + cause)})
+		p.store.invalidate(invalidation{Cause: brief("messages may have been lost: " + cause)})
 		if len(p.record.Value) == 0 {
 			return
 		}
@@ -80,7 +80,7 @@ func (p *pass) message() {
 	if p.reads.remembers {
 		_, p.store.atMostOnce = p.header(atMostOnceHeader)
 		if _, resumed := p.header(resumedHeader); resumed {
-			p.store.doubt(doubt{OnlyAtMostOnce: true, Cause: causeAbsent})
+			p.store.invalidate(invalidation{OnlyAtMostOnce: true, Cause: causeAbsent})
 		}
 	}
 	if !p.decodeKey() {

@@ -15,7 +15,7 @@ type reads struct {
 	oneWay     bool // some rule can make a lot one-way
 }
 
-// add takes in a compiled rule, and notes in it what that one uses.
+// add notes what a compiled rule reads, both in the rule and in all.
 func (all *reads) add(r *rule) {
 	var selects, acts []mapping.Path
 	if r.when != nil {

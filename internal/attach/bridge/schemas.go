@@ -8,11 +8,12 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
+// A schema registry's serializer writes one of two prefixes before the body, or puts
+// the same bytes into the header ValueSchemaHeader.
 const (
-	// RegistryPrefixBytes is the length of a zero byte and a 4-byte schema id, which
-	// a schema registry's serializer writes before the body.
-	RegistryPrefixBytes = 5
-	// ValueSchemaHeader is where such a serializer can put the id instead.
+	idPrefixBytes   = 5  // the byte 0 and a schema's number
+	guidPrefixBytes = 17 // the byte 1 and a schema's GUID
+
 	ValueSchemaHeader = "__value_schema_id"
 )
 
@@ -57,7 +58,7 @@ func (p *pass) decodeKey() (ok bool) {
 		refusal := rejection(event.Malformed, fmt.Errorf("key: %w", err))
 		p.begin(mapping.Document{Raw: p.record.Value}, nil)
 		if p.refuse(refusal); p.reads.remembers {
-			p.store.doubt(doubt{source: source{Topic: p.store.from.Topic}, Cause: p.mayHaveChanged(refusal.Detail)})
+			p.store.invalidate(invalidation{source: source{Topic: p.store.from.Topic}, Cause: p.mayHaveChanged(refusal.Detail)})
 		}
 		p.end(p.unmatched)
 		return false

@@ -3,6 +3,7 @@ package bridge
 import (
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -47,33 +48,29 @@ func compileEmit(c config.Emit) (emit, error) {
 		return e, fmt.Errorf("type is %q; it must be lot.opened, chip.arrived, test.completed, test.failed, "+
 			"chip.removed, lot.amended, lot.closed, lot.cancelled or lot.archived", c.Type)
 	}
-	for _, given := range []struct{ name, source string }{
-		{"lot", c.Lot}, {"chip", c.Chip}, {"a", c.A}, {"b", c.B}, {"a_says", c.ASays}, {"b_says", c.BSays},
-		{"jig", c.Jig}, {"attempt", c.Attempt}, {"reason", c.Reason}, {"size", c.Size}, {"max_bad", c.MaxBad},
-		{"early_stop", c.EarlyStop}, {"one_way", c.OneWay}, {"jigs", c.Jigs}, {"strategy", c.Strategy}, {"grade", c.Grade},
-		{"risk", c.Risk}, {"jig_error", c.JigError}, {"revision", c.Revision}, {"test", c.Test},
-	} {
-		required := slices.Contains(shape.required, given.name)
+	for key, value := range reflect.ValueOf(c).Fields() {
+		name, source := key.Tag.Get("yaml"), value.String()
+		required := slices.Contains(shape.required, name)
 		switch {
-		case given.source == "" && required:
-			return e, fmt.Errorf("%s needs %s", e.typ, given.name)
-		case given.source == "":
+		case source == "" && required:
+			return e, fmt.Errorf("%s needs %s", e.typ, name)
+		case source == "" || name == "type":
 			continue
-		case !required && !slices.Contains(shape.optional, given.name):
-			return e, fmt.Errorf("%s has no field %s", e.typ, given.name)
+		case !required && !slices.Contains(shape.optional, name):
+			return e, fmt.Errorf("%s has no field %s", e.typ, name)
 		}
-		t, err := template(given.name, given.source)
+		t, err := template(name, source)
 		if err != nil {
 			return e, err
 		}
-		if text, constant := t.Constant(); constant && slices.Contains(settings, given.name) {
-			if err := checkSetting(given.name, text); err != nil {
+		if text, constant := t.Constant(); constant && slices.Contains(settings, name) {
+			if err := checkSetting(name, text); err != nil {
 				return e, err
 			}
 		}
-		source := brief(strings.Join(strings.Fields(given.source), " "))
-		e.fields = append(e.fields, field{given.name, source, spelling.Fields[given.name], t})
-		e.described = strings.TrimPrefix(e.described+"\n"+given.name+": "+source, "\n")
+		source = brief(strings.Join(strings.Fields(source), " "))
+		e.fields = append(e.fields, field{name, source, spelling.Fields[name], t})
+		e.described = strings.TrimPrefix(e.described+"\n"+name+": "+source, "\n")
 	}
 	if e.typ == event.LotAmended && c.Size == "" && c.MaxBad == "" {
 		return e, errors.New("lot.amended needs size, max_bad or both")

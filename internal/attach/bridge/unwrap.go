@@ -10,6 +10,7 @@ import (
 	"iter"
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
@@ -87,8 +88,8 @@ func (p *pass) unwrap() (text []byte, err error) {
 	if text = trim(message); len(text) == 0 || startsAsJSON(text) {
 		return text, nil
 	}
-	if len(message) > RegistryPrefixBytes && message[0] == 0 && startsAsJSON(trim(message[RegistryPrefixBytes:])) {
-		return trim(message[RegistryPrefixBytes:]), nil
+	if len(message) > idPrefixBytes && message[0] == 0 && startsAsJSON(trim(message[idPrefixBytes:])) {
+		return trim(message[idPrefixBytes:]), nil
 	}
 	if isSparkplugTopic(p.record.Topic) {
 		return nil, errSparkplug
@@ -154,7 +155,7 @@ func foreignFormat(message []byte) error {
 		return looksLike("Avro (single-object encoding)")
 	case starts("\xff\xfe"), starts("\xfe\xff"), isWide(message):
 		return looksLike("UTF-16")
-	case len(id) == 0 && len(message) > RegistryPrefixBytes && message[0] == 0:
+	case len(id) == 0 && len(message) > idPrefixBytes && message[0] == 0:
 		return needsSchema(fmt.Sprintf("behind a schema-registry prefix (schema id %d)", binary.BigEndian.Uint32(message[1:])))
 	case hasGUIDPrefix(message):
 		return needsSchema("behind a schema-registry prefix (a schema's GUID)")
@@ -166,6 +167,19 @@ func foreignFormat(message []byte) error {
 		return errors.New("the message is empty but for a scanner's framing")
 	}
 	return nil
+}
+
+// hasGUIDPrefix reports the byte 1 and a schema's GUID. A scanner's frame can begin with
+// the same byte, but text follows it there.
+func hasGUIDPrefix(message []byte) bool {
+	if len(message) < guidPrefixBytes || message[0] != 1 {
+		return false
+	}
+	end := guidPrefixBytes
+	for end < len(message) && !utf8.RuneStart(message[end]) {
+		end++
+	}
+	return IsBinary(message[1:end]) || !utf8.Valid(message[1:end])
 }
 
 // isWide reports UTF-16 without a mark. Cut at its first NUL, it would be one letter.

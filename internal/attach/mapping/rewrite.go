@@ -80,7 +80,7 @@ func (r *rewriter) operation(node *ast.Node, n *ast.BinaryNode) {
 		checked := &ast.SequenceNode{Nodes: []ast.Node{callInScope("$exact", &ast.StringNode{Value: n.Operator}, operand(a), operand(b)), n}}
 		ast.Patch(node, &ast.VariableDeclaratorNode{Name: a, Value: left, Expr: &ast.VariableDeclaratorNode{Name: b, Value: right, Expr: checked}})
 	case "==", "!=":
-		// A remembered true equals "true", as it did while all values were text.
+		// A remembered true equals "true": a site may send either, and older data folders hold only text.
 		if callOf(n.Left, "recall") != nil || callOf(n.Right, "recall") != nil {
 			n.Left, n.Right = call("$flag", n.Left), call("$flag", n.Right)
 		}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/go-json-experiment/json"
+	"github.com/twmb/franz-go/pkg/sr"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/avro"
@@ -40,6 +41,9 @@ var (
 )
 
 // Client reads one registry. It is safe for concurrent use.
+//
+// The client of franz-go's package sr would read an answer of any length, and it
+// drops the rules that say that a whole message is encrypted.
 type Client struct {
 	settings config.Registry
 	http     *http.Client
@@ -90,13 +94,10 @@ func (c *Client) schema(ctx context.Context, id id) (bridge.Schema, error) {
 
 // answer is the registry's description of a schema, or of an error.
 type answer struct {
-	Schema     string `json:"schema"`
-	SchemaType string `json:"schemaType"` // empty for Avro
-	References []struct {
-		Subject string `json:"subject"`
-		Version int    `json:"version"`
-	} `json:"references"`
-	RuleSet struct {
+	Schema     string               `json:"schema"`
+	SchemaType string               `json:"schemaType"` // empty for Avro
+	References []sr.SchemaReference `json:"references"`
+	RuleSet    struct {
 		Domain   []contractRule `json:"domainRules"`
 		Encoding []contractRule `json:"encodingRules"`
 	} `json:"ruleSet"`

@@ -1,12 +1,11 @@
 package registry
 
 import (
-	"encoding/binary"
 	"math"
 	"strconv"
 
-	"example.com/bcestream/internal/attach/avro"
-	"example.com/bcestream/internal/attach/bridge"
+	"github.com/twmb/franz-go/pkg/sr"
+
 	"example.com/bcestream/pipeline"
 )
 
@@ -37,15 +36,12 @@ func unframe(record *pipeline.Record, data []byte, header string) framed {
 // cutPrefix reads the byte 1 and a GUID, or the byte 0 and a number. A registry counts
 // from 1, in 31 bits.
 func cutPrefix(data []byte) framed {
-	if len(data) >= bridge.GUIDPrefixBytes && data[0] == 1 {
-		return framed{id("guids/" + avro.UUID([16]byte(data[1:]))), data[bridge.GUIDPrefixBytes:]}
-	}
-	if len(data) < bridge.RegistryPrefixBytes || data[0] != 0 {
+	number, guid, body, err := new(sr.ConfluentHeader).DecodeIDOrGUID(data)
+	switch {
+	case guid != "":
+		return framed{id("guids/" + guid), body}
+	case err != nil || number <= 0 || number > math.MaxInt32:
 		return framed{}
 	}
-	number := binary.BigEndian.Uint32(data[1:])
-	if number == 0 || number > math.MaxInt32 {
-		return framed{}
-	}
-	return framed{id("ids/" + strconv.Itoa(int(number))), data[bridge.RegistryPrefixBytes:]}
+	return framed{id("ids/" + strconv.Itoa(number)), body}
 }

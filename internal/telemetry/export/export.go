@@ -41,9 +41,8 @@ type Exporters struct {
 	Config  telemetry.Config
 	Metrics http.Handler
 
-	meters         *sdkmetric.MeterProvider
-	traces         *sdktrace.TracerProvider // nil if tracing is off
-	stopPrometheus func()                   // nil without that exporter
+	meters *sdkmetric.MeterProvider
+	traces *sdktrace.TracerProvider // nil if tracing is off
 }
 
 // Start makes the providers. It waits for no collector, and no variable can make
@@ -74,14 +73,10 @@ func (e *Exporters) startMetrics(ctx context.Context, to signal, res *resource.R
 	e.Metrics = promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 	options := []sdkmetric.Option{sdkmetric.WithResource(res), sdkmetric.WithReader(scraped)}
 	for _, name := range to.exporters {
-		var exporter sdkmetric.Exporter
-		if name == "prometheus" {
-			e.stopPrometheus, err = servePrometheus(e.Metrics)
-		} else if exporter, err = metricExporter(ctx, name, to.protocol); err == nil {
-			options = append(options, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(exporter)))
-		}
-		if err != nil {
+		if exporter, err := metricExporter(ctx, name, to.protocol); err != nil {
 			log.Warn("cannot export metrics; check the OTEL_* variables", "exporter", name, "error", err)
+		} else {
+			options = append(options, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(exporter)))
 		}
 	}
 	e.meters = sdkmetric.NewMeterProvider(options...)
@@ -117,9 +112,6 @@ func (e *Exporters) startTraces(ctx context.Context, s settings, res *resource.R
 func (e *Exporters) Close() {
 	ctx, cancel := context.WithTimeout(context.Background(), flushTime)
 	defer cancel()
-	if e.stopPrometheus != nil {
-		e.stopPrometheus()
-	}
 	var err error
 	if e.traces != nil {
 		err = e.traces.Shutdown(ctx)

@@ -1,12 +1,8 @@
 package export
 
 import (
-	"cmp"
 	"context"
-	"net"
-	"net/http"
 	"os"
-	"time"
 
 	"go.opentelemetry.io/otel/exporters/otlp/otlpmetric/otlpmetricgrpc"
 	"go.opentelemetry.io/otel/exporters/otlp/otlpmetric/otlpmetrichttp"
@@ -21,6 +17,8 @@ import (
 )
 
 // Each OTLP exporter reads its own address, headers and certificates from the environment.
+// Contrib's autoexport does not choose them, since its console exporters would write a chip's
+// id to a terminal unescaped, and it knows neither a list of exporters nor http/json.
 
 func spanExporter(ctx context.Context, name, protocol string) (sdktrace.SpanExporter, error) {
 	switch {
@@ -42,23 +40,4 @@ func metricExporter(ctx context.Context, name, protocol string) (sdkmetric.Expor
 		return otlpmetricgrpc.New(ctx)
 	}
 	return otlpmetrichttp.New(ctx)
-}
-
-// servePrometheus serves /metrics a second time, at the address that the
-// specification gives the prometheus exporter.
-func servePrometheus(metrics http.Handler) (stop func(), err error) {
-	host, port := cmp.Or(word("OTEL_EXPORTER_PROMETHEUS_HOST"), "localhost"), cmp.Or(word("OTEL_EXPORTER_PROMETHEUS_PORT"), "9464")
-	listener, err := net.Listen("tcp", net.JoinHostPort(host, port))
-	if err != nil {
-		return nil, err
-	}
-	routes := http.NewServeMux()
-	routes.Handle("/metrics", metrics)
-	server := &http.Server{Handler: routes, ReadTimeout: 5 * time.Second, WriteTimeout: 10 * time.Second, IdleTimeout: time.Minute}
-	stopped := make(chan struct{})
-	go func() {
-		defer close(stopped)
-		_ = server.Serve(listener) // It returns when the server is closed.
-	}()
-	return func() { _ = server.Close(); <-stopped }, nil
 }

@@ -34,17 +34,14 @@ func readSettings() (s settings) {
 	if word("OTEL_SDK_DISABLED") == "true" {
 		return s
 	}
-	s.traces = s.readSignal("TRACES", []string{"otlp", "console"}, []string{"http/protobuf", "grpc", "http/json"})
-	s.metrics = s.readSignal("METRICS", []string{"otlp", "console", "prometheus"}, []string{"http/protobuf", "grpc"})
+	s.traces = s.readSignal("TRACES", "http/protobuf", "grpc", "http/json")
+	s.metrics = s.readSignal("METRICS", "http/protobuf", "grpc")
 	s.sampler = s.readSampler()
 	if _, err := resource.New(context.Background(), resource.WithFromEnv()); err != nil {
 		s.warn("OTEL_RESOURCE_ATTRIBUTES has an entry that is not key=value, or a stray comma; the other entries are used")
 	}
 	if p := word("OTEL_PROPAGATORS"); p != "" && !strings.Contains(p, "tracecontext") {
 		s.warn("OTEL_PROPAGATORS is not followed: messages carry W3C trace context only")
-	}
-	if p := word("OTEL_METRICS_PRODUCERS"); p != "" && p != "none" {
-		s.warn("OTEL_METRICS_PRODUCERS is not followed: the Go runtime's metrics are at /metrics only")
 	}
 	return s
 }
@@ -66,18 +63,18 @@ func otlpVariable(name, setting string) string {
 	return "OTEL_EXPORTER_OTLP_" + setting
 }
 
-// readSignal takes the known exporters and protocols, with the default first.
-func (s *settings) readSignal(name string, exporters, protocols []string) (to signal) {
+// readSignal takes the protocols that the signal has, with the default first.
+func (s *settings) readSignal(name string, protocols ...string) (to signal) {
 	variable, none := "OTEL_"+name+"_EXPORTER", false
 	for exporter := range strings.SplitSeq(word(variable), ",") {
 		switch exporter = strings.TrimSpace(exporter); {
 		case exporter == "" || slices.Contains(to.exporters, exporter):
 		case exporter == "none":
 			none = true
-		case slices.Contains(exporters, exporter):
+		case exporter == "otlp" || exporter == "console":
 			to.exporters = append(to.exporters, exporter)
 		default:
-			s.warn("%s has %q, which is ignored; use %s or none", variable, exporter, strings.Join(exporters, ", "))
+			s.warn("%s has %q, which is ignored; use otlp, console or none", variable, exporter)
 		}
 	}
 	// Nothing is sent to a default address unless the otlp exporter is named.

@@ -118,9 +118,9 @@ func TestJunkStopsOnlyTheStationsThatItMayConcern(t *testing.T) {
 	if got := stopped(t, byKey, pipeline.Record{Headers: []event.Header{{Key: GapHeader, Value: "power cut"}}}); got != "s1s2" {
 		t.Errorf("a gap stops %q", got)
 	}
-	// However many doubts follow, none is forgotten, and a noisy topic stays alone.
+	// However many invalidations follow, none is forgotten, and a noisy topic stays alone.
 	flood := []pipeline.Record{{Topic: "plant.at-s1.started", Value: []byte("junk")}}
-	for i := range 2 * maxDoubts {
+	for i := range 2 * maxInvalidations {
 		flood = append(flood, pipeline.Record{Topic: "plant.at-s3.started", Key: fmt.Append(nil, i), Value: []byte("junk")})
 	}
 	if got := stopped(t, byTopic, flood...); got != "s1" {

@@ -19,19 +19,22 @@ import (
 // may have changed it has gone unread since it was set. Otherwise a station that
 // has moved on would add its chips to the lot that it has left.
 //
-// Whatever can be read of such a message narrows down what it may have changed.
-// Where that gives the key, the value itself is marked as stale. Where it does
-// not, a doubt is recorded, and each value is held against it when it is recalled.
+// Whatever can be read of an unread message narrows down which values it may have
+// changed. If the key can be read, that key's value is marked as stale. Otherwise an
+// invalidation is stored, and each recall checks its value against the invalidations.
 
-// distrust goes through the rules that may match the body or the item in hand.
+// distrust makes stale whatever the body or the item in hand would have remembered,
+// under every rule that may match it.
 func (p *pass) distrust(rules []rule, cause string) {
 	if !p.reads.remembers {
 		return
 	}
-	if p.doubting == nil { // It has steps of its own, since the message may have used up its.
-		p.doubting = &mapping.Scope{Topic: p.scope.Topic, Key: p.scope.Key, Time: p.scope.Time, Headers: p.scope.Headers, Recall: p.scope.Recall}
+	// Mapping the message may have used up the steps of p.scope. So the rules are tried
+	// again in a second scope, which has a budget of steps of its own.
+	if p.secondScope == nil {
+		p.secondScope = &mapping.Scope{Topic: p.scope.Topic, Key: p.scope.Key, Time: p.scope.Time, Headers: p.scope.Headers, Recall: p.scope.Recall}
 	}
-	s, body := p.doubting, p.outcome.body
+	s, body := p.secondScope, p.outcome.body
 	s.Form, s.Text, s.Title, s.TitleLines = p.scope.Form, p.scope.Text, p.scope.Title, p.scope.TitleLines
 	if text, ok := body.(string); ok && jsonscan.EncodedTwice([]byte(text)) != nil {
 		if inner, _ := mapping.Parse([]byte(text)); isObject(inner) {
@@ -71,7 +74,8 @@ func (p *pass) distrustRules(rules []rule, s *mapping.Scope, cause string) {
 
 var errUnknownItem = errors.New("the item is not known")
 
-// distrustItems takes it that a rule had any items whatever.
+// distrustItems treats the items of a rule's each as unknown, so that every rule for
+// items may have matched.
 func (p *pass) distrustItems(r *rule, s *mapping.Scope, cause string) {
 	s.Item = mapping.Unreadable{Cause: errUnknownItem}
 	s.ItemValue = s.Item
@@ -95,11 +99,11 @@ func (p *pass) distrustAssignment(r *rule, a assignment, s *mapping.Scope, cause
 		p.note("no longer trusts %q", key)
 		return
 	}
-	d := doubt{source: p.store.from, Cause: cause}
+	d := invalidation{source: p.store.from, Cause: cause}
 	if d.Prefix, d.Suffix = a.key.Affixes(); r.selectsByTopic {
 		d.Rule = r.id
 	}
-	p.store.doubt(d)
+	p.store.invalidate(d)
 	p.note("no longer trusts the values that %s may have changed", r.name)
 }
 
@@ -121,9 +125,9 @@ func sourceOf(record pipeline.Record) source {
 	return s
 }
 
-// doubt stands for a message that may have changed values under unknown keys.
-type doubt struct {
-	// Number counts the partition's doubts. It applies to values set before it.
+// invalidation stands for a message that may have changed values under unknown keys.
+type invalidation struct {
+	// Number counts the partition's invalidations. It applies to values set before it.
 	Number uint64 `json:"n"`
 	source
 	// The keys that the message could have given begin and end with these.
@@ -136,27 +140,27 @@ type doubt struct {
 	Cause          string `json:"cause"`
 }
 
-// spoils reports whether the doubt applies to a value that is now being recalled.
+// spoils reports whether the invalidation applies to a value that is now being recalled.
 //
-// Nothing says which part of a topic or key names a station. But the message that
-// set the value and the one that recalls it are the same station's, so a part in
-// which they differ does not. Only a part on which they agree, and in which the
-// unread message differs, shows that it was a neighbour's.
-func (d doubt) spoils(key string, set setting, recalling source) bool {
-	isNeighbours := func(setter, reader, unread string) bool {
+// No setting says which part of a topic or Kafka key names a station. But the message
+// that set the value and the message that recalls it come from one station, so a part
+// in which those two differ cannot name it. The unread message is known to come from
+// another station only if it differs in a part on which those two agree.
+func (d invalidation) spoils(key string, set setting, recalling source) bool {
+	isOtherStation := func(setter, reader, unread string) bool {
 		return setter == reader && setter != "" && unread != "" && unread != setter
 	}
 	switch {
-	case d.Number <= set.Doubts, !strings.HasPrefix(key, d.Prefix), !strings.HasSuffix(key, d.Suffix):
+	case d.Number <= set.Invalidations, !strings.HasPrefix(key, d.Prefix), !strings.HasSuffix(key, d.Suffix):
 		return false
-	case d.OnlyAtMostOnce && !set.AtMostOnce, isNeighbours(set.Key, recalling.Key, d.Key):
+	case d.OnlyAtMostOnce && !set.AtMostOnce, isOtherStation(set.Key, recalling.Key, d.Key):
 		return false
 	case d.Rule != "" && d.Rule != set.Rule:
-		return true // Its topic differs because it is another kind of message.
+		return true // The unread message is of another kind, so its topic may differ even at the same station.
 	}
 	setter, reader, unread := levels(set.Topic), levels(recalling.Topic), levels(d.Topic)
 	for i := range min(len(setter), len(reader), len(unread)) {
-		if isNeighbours(setter[i], reader[i], unread[i]) {
+		if isOtherStation(setter[i], reader[i], unread[i]) {
 			return false
 		}
 	}
@@ -167,28 +171,28 @@ func levels(topic string) []string {
 	return strings.FieldsFunc(topic, func(r rune) bool { return r == '.' || r == '/' })
 }
 
-// maxDoubts bounds a partition's list. Beyond it two doubts become one that covers
+// maxInvalidations bounds a partition's list. Beyond it two become one that covers
 // both, which can only make the bridge refuse more.
-const maxDoubts = 128
+const maxInvalidations = 128
 
-// withDoubt returns a new list, in the order of the numbers.
-func withDoubt(doubts []doubt, d doubt) []doubt {
-	d.Number = lastNumber(doubts) + 1
-	doubts = slices.DeleteFunc(slices.Clone(doubts), func(old doubt) bool { return d.merge(old) == d })
-	if len(doubts) < maxDoubts {
-		return append(doubts, d)
+// withInvalidation returns a new list, in the order of the numbers.
+func withInvalidation(invalidations []invalidation, d invalidation) []invalidation {
+	d.Number = lastNumber(invalidations) + 1
+	invalidations = slices.DeleteFunc(slices.Clone(invalidations), func(old invalidation) bool { return d.merge(old) == d })
+	if len(invalidations) < maxInvalidations {
+		return append(invalidations, d)
 	}
 	// Most likely one topic's messages each have another key.
-	if i := slices.IndexFunc(doubts, func(old doubt) bool { return old.Topic == d.Topic }); i >= 0 {
-		d = d.merge(doubts[i])
-		return append(slices.Delete(doubts, i, i+1), d)
+	if i := slices.IndexFunc(invalidations, func(old invalidation) bool { return old.Topic == d.Topic }); i >= 0 {
+		d = d.merge(invalidations[i])
+		return append(slices.Delete(invalidations, i, i+1), d)
 	}
-	doubts[1] = doubts[1].merge(doubts[0])
-	return append(doubts[1:], d)
+	invalidations[1] = invalidations[1].merge(invalidations[0])
+	return append(invalidations[1:], d)
 }
 
-// merge returns a doubt that spoils whatever d or an older one does.
-func (d doubt) merge(old doubt) doubt {
+// merge returns an invalidation that spoils whatever d or an older one does.
+func (d invalidation) merge(old invalidation) invalidation {
 	shared := func(a, b string) string {
 		if a != b {
 			return ""
@@ -203,11 +207,11 @@ func (d doubt) merge(old doubt) doubt {
 	return d
 }
 
-func lastNumber(doubts []doubt) uint64 {
-	if len(doubts) == 0 {
+func lastNumber(invalidations []invalidation) uint64 {
+	if len(invalidations) == 0 {
 		return 0
 	}
-	return doubts[len(doubts)-1].Number
+	return invalidations[len(invalidations)-1].Number
 }
 
 // brief bounds text that is stored or sent along.
