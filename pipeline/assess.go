@@ -11,7 +11,7 @@ import (
 
 // assessment is what the logs say about a store's shards. Making it changes nothing.
 type assessment struct {
-	shards []*assessed
+	shards []*assessed // those that must skip to the end of their logs
 	home   []*assessed // by index
 	// suspects are the lots that may have events that the store has not seen.
 	suspects map[string]published
@@ -25,7 +25,6 @@ type assessment struct {
 // publisher's progress and the bookmark together, and no stage runs that it could race with.
 type assessed struct {
 	*Shard
-	options Options
 	changed error // why the shard cannot simply read on
 	extent  Extent
 	marks   []Mark
@@ -44,12 +43,12 @@ type published struct {
 // diagnose finds out whether a shard's log continues its history, by reading
 // all that is unread and comparing the result with the output's newest stamp.
 func (s *assessed) diagnose(ctx context.Context) (err error) {
-	if s.extent, err = s.options.Source.Extent(ctx); err != nil {
+	if s.extent, err = s.follower.source.Extent(ctx); err != nil {
 		return err
 	}
 	s.own = s.state.Decided
 	if s.publisher != nil {
-		if s.marks, err = s.options.Sink.Tail(ctx, s.publisher.progress.Marks); err != nil {
+		if s.marks, err = s.publisher.sink.Tail(ctx, s.publisher.progress.Marks); err != nil {
 			return err
 		}
 	}
@@ -129,7 +128,7 @@ func (s *assessed) checkOwn(stamp Stamp) error {
 		return err
 	}
 	return fmt.Errorf("shard %s has decided from other events than the output's message %d was, so its state is of no use; "+
-		"recover an empty data folder instead, or a backup that has just been restored", s.options.Name, stamp.Number)
+		"recover an empty data folder instead, or a backup that has just been restored", s.name, stamp.Number)
 }
 
 func outcomeAfter(d *event.Decision, before lot.State) lot.State {
@@ -163,12 +162,12 @@ func (a *assessment) readInput(ctx context.Context, s *assessed) error {
 		}
 	}
 	memory := scratchMemory{}
-	return readAll(ctx, s.options.Source, s.extent, func(r *Record) error {
-		if s.options.Mapper == nil {
+	return readAll(ctx, s.follower.source, s.extent, func(r *Record) error {
+		if s.mapper == nil {
 			a.suspectAll(r.Value, r.Headers)
 			return nil
 		}
-		messages, err := s.options.Mapper.Map(*r, memory)
+		messages, err := s.mapper.Map(*r, memory)
 		for _, m := range messages {
 			a.suspectAll(m.Body, nil)
 		}
@@ -177,7 +176,7 @@ func (a *assessment) readInput(ctx context.Context, s *assessed) error {
 }
 
 func (a *assessment) suspectAll(body []byte, headers []event.Header) {
-	for rules := event.Rules1; rules <= event.NewestRules; rules++ { // Either may have been in force.
+	for rules := event.Rules1; rules <= event.NewestRules; rules++ { // Any may have been in force.
 		for item := range rules.Decode(body, headers) {
 			if item.Rejection == nil && item.Event.Type != event.MessageRefused {
 				a.suspect(item.Event.Lot)

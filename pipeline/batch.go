@@ -1,13 +1,14 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 )
@@ -26,7 +27,8 @@ type batch struct {
 	durable             watermark
 	decisions, forwards *outbox
 	recorder            *telemetry.Recorder
-	receipts            *receipt.Collector
+	receipts            *collector // may be nil
+	log                 *slog.Logger
 
 	// makeRoom returns once there is no backpressure.
 	makeRoom  func(context.Context) error
@@ -38,10 +40,10 @@ type batch struct {
 	paused           *retry.Outage
 }
 
-func newBatch(o Options, state *checkpoint.Shard) *batch {
+func newBatch(o Runtime, state *checkpoint.Shard) *batch {
 	b := &batch{
 		state: state, decisions: newOutbox(state.Decisions), forwards: newOutbox(state.Forwards), recorder: o.Recorder,
-		receipts: o.Receipts.Collector(), hold: o.Hold, maxOutbox: o.MaxOutbox, paused: retry.New(o.Log, "intake is paused"),
+		log: o.Log, hold: o.Hold, maxOutbox: cmp.Or(o.MaxOutbox, 250_000), paused: retry.New(o.Log, "intake is paused"),
 	}
 	b.makeRoom = b.waitForRoom
 	b.raiseWatermark()
@@ -82,7 +84,7 @@ func (b *batch) commit() error {
 	if b.state.Forwarded > before.Forwarded {
 		b.forwards.wakeSender()
 	}
-	b.receipts.Committed()
+	b.receipts.committed()
 	b.recorder.Committed(took)
 	return nil
 }

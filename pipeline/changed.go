@@ -2,7 +2,6 @@ package pipeline
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 
 	"example.com/bcestream/checkpoint"
@@ -13,13 +12,12 @@ import (
 // a cursor, and changes nothing. Its error wraps ErrLogChanged if a shard would
 // stop, which takes a few seconds to confirm. The zero cursor stands for a new home
 // shard, which needs the log from its origin.
-//
-// Deprecated: It is exported only for this module's own packages.
 func CheckLog(ctx context.Context, source Source, at checkpoint.Cursor) error {
 	if at.Recovering {
 		return errRecovering
 	}
-	f := newFollower(Options{Source: source, Log: slog.New(slog.DiscardHandler)}, at)
+	f := newFollower(source, at, slog.New(slog.DiscardHandler))
+	f.fromOrigin = true
 	// In a dense log a hole can lie anywhere, so it is read to its end.
 	return f.verify(ctx, func() bool { return f.extent.Dense && f.at.Next < f.extent.End }, func(*Record) error { return nil })
 }
@@ -53,15 +51,10 @@ type gapMapper interface {
 // with as much of its log as is left. The caller must know that the log has changed.
 //
 // What the Mapper remembers is not used again, since a lost record may have replaced it.
-// keepMemory says that none did. It is followed only if no record will be read
-// twice, because an old record must not be mapped with values from its future.
-//
-// Deprecated: It is exported only for this module's own packages.
-func SkipChange(ctx context.Context, o Options, keepMemory bool) error {
-	if o.Mapper == nil {
-		return errors.New("only a forwarding shard can skip a change; a home shard needs Recover")
-	}
-	s, err := NewShard(o)
+// keepMemory says that no lost record did. The memory is dropped all the same if any record
+// will be read twice, because an old record must not be mapped with values from its future.
+func SkipChange(ctx context.Context, o ForwardingOptions, keepMemory bool) error {
+	s, err := NewForwardingShard(o)
 	if err != nil {
 		return err
 	}

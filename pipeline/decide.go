@@ -3,7 +3,6 @@ package pipeline
 import (
 	"cmp"
 	"context"
-	"log/slog"
 	"sync/atomic"
 	"time"
 
@@ -21,12 +20,12 @@ type decider struct {
 	*batch
 	index, shards int
 	source        string // of the CloudEvents
-	// live says whether no other instance has measured the record at an offset.
+	// live says whether this process is the first to publish for the record at an
+	// offset. Only that process counts the record in metrics, so none counts twice.
 	live func(offset uint64) bool
 	// published is the newest stamp in the output, or nil until that has been read.
 	published *atomic.Pointer[Stamp]
 	sleep     func(context.Context, time.Duration) bool
-	log       *slog.Logger
 
 	events, rejected int
 	headers          []event.Header // of the record in hand
@@ -45,7 +44,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 		return d.marker(ctx, rules)
 	}
 	if !cursor.Partial {
-		d.receipts.Begin(record.Headers)
+		d.receipts.begin(record.Headers)
 	}
 	done := cursor.Item
 	cursor.Partial, cursor.Item = true, 0
@@ -58,7 +57,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 					return err
 				}
 			}
-			if err := d.asItsLotReads(&item, record.Headers); err != nil {
+			if err := d.decodeUnderLotRules(&item, record.Headers); err != nil {
 				return err
 			}
 			at := lot.Origin{Offset: record.Offset, Time: record.Time, Seen: seen, Trace: trace, Rules: cursor.Rules}
@@ -76,12 +75,13 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	if cursor.Item == 0 {
 		d.recorder.Skipped()
 	}
-	d.receipts.End(cursor.Item)
+	d.receipts.end(cursor.Item)
 	cursor.Partial, cursor.Item = false, 0
 	return nil
 }
 
-// marker waits for the first reading of the output, which followMarker needs.
+// marker handles a marker of newer rules. It first waits until the output has been
+// read, because followMarker needs the newest stamp there.
 func (d *decider) marker(ctx context.Context, rules event.Rules) error {
 	for d.published.Load() == nil {
 		if !d.sleep(ctx, 5*time.Millisecond) {
@@ -202,6 +202,6 @@ func (d *decider) emit(decision *lot.Decision, at lot.Origin) {
 	})
 	entry := checkpoint.Entry{Lot: decision.Lot, Type: decision.Type, Headers: at.Trace.Headers(), Body: d.body}
 	d.recorder.Decided(decision, d.state.Decided+1, &entry)
-	d.receipts.Decided(&decision.Decision, d.body)
+	d.receipts.decided(&decision.Decision, d.body)
 	d.state.Decisions.Add(&entry)
 }

@@ -19,16 +19,13 @@
 // package pipelinetest tests your own. [Shard.Run] works until its context ends. For
 // a standby, run a second process with a store of its own. A log with several
 // partitions needs a shard for each, and an [Appender] to take events to their lots'
-// home shards. A shard with a [Mapper] in place of a Sink only translates and forwards.
-//
-// NewShard and Replay differ in two defaults, which cannot change since they would
-// change what an existing log gives. Without a Prefix, a shard's decisions have the
-// source "/streamer/" and Replay's "/streamer/chips". Without Rules, a shard begins
-// under event.Rules1 and Replay under the newest.
+// home shards. [NewForwardingShard] makes a shard that only maps and forwards.
 //
 // # Trouble
 //
 // Bad input becomes event.rejected. An outage is retried for ever and shows in
 // [Shard.Status], while a full outbox applies backpressure. [ErrLogChanged],
-// [ErrNewerRules] and a damaged checkpoint end Run; [Recover] is for the first.
+// [ErrNewerRules] and a damaged checkpoint end Run. [CheckLog] finds a changed log
+// without running a shard. To go on after one, a store with home shards needs [Recover],
+// and a forwarding shard alone needs [SkipChange].
 package pipeline

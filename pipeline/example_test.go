@@ -22,7 +22,6 @@ func ExampleReplay() {
 	result, err := pipeline.Replay(context.Background(), pipeline.ReplayOptions{
 		Source:     sources.File(strings.NewReader(events), sources.FileOptions{}),
 		Sink:       sinks.File(os.Stdout),
-		Rules:      event.NewestRules,
 		Unfinished: func(lot, waitsFor string) { fmt.Println(lot, "waits for", waitsFor) },
 	})
 	if err != nil {
@@ -60,7 +59,6 @@ func ExampleNewShard() {
 		Store:  store,
 		Source: sources.File(strings.NewReader(events), sources.FileOptions{}),
 		Sink:   sinks.File(os.Stdout),
-		Prefix: "chips",
 		Rules:  event.Rules2, // for a new log; never change them for one that has been read
 	})
 	if err != nil {

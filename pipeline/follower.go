@@ -18,7 +18,7 @@ const (
 	// A broker that is starting up can deny a log or understate it, so a change
 	// must last this long to be believed.
 	confirmTime = 3 * time.Second
-	// A shard that reads on in a changed log (Options.Tolerant) cannot tell from where
+	// A shard that reads on in a changed log (a tolerant one) cannot tell from where
 	// a rewound one differs, and goes back this far.
 	rewindMargin = 1000
 	notConnected = math.MaxUint64
@@ -58,11 +58,8 @@ type follower struct {
 	firstEnd atomic.Uint64 // at the first connection
 }
 
-func newFollower(o Options, at checkpoint.Cursor) *follower {
-	f := &follower{
-		source: o.Source, fromOrigin: o.Mapper == nil, tolerant: o.Tolerant, onFault: func() {},
-		log: o.Log, outage: retry.New(o.Log, "cannot read the input"), at: at,
-	}
+func newFollower(source Source, at checkpoint.Cursor, log *slog.Logger) *follower {
+	f := &follower{source: source, at: at, onFault: func() {}, log: log, outage: retry.New(log, "cannot read the input")}
 	f.firstEnd.Store(notConnected)
 	return f
 }

@@ -63,7 +63,7 @@ func TestAHoleThatOpensWhileReadingStopsTheShard(t *testing.T) {
 		in, out, hold := faultsim.NewLog("IN", dense), faultsim.NewStream(), &gate{err: errDown}
 		in.Limit = func() int { return 1 }
 		in.Append(soloLots(1, 40)...)
-		m := newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Hold: hold.get}).start()
+		m := newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Runtime: pipeline.Runtime{Hold: hold.get}}).start()
 		in.Expire(30)
 		hold.set(nil)
 		_ = m.fails("expired")

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -27,7 +28,8 @@ type forwarder struct {
 	limit, maxLimit int
 }
 
-func newForwarder(o Options, out *outbox, durable *watermark, own *ownership) (*forwarder, error) {
+func newForwarder(o ForwardingOptions, b *bookmarker) (*forwarder, error) {
+	out, limit := b.outbox, cmp.Or(o.AppendLimit, MaxPublish)
 	saved, err := out.Note()
 	if saved != nil {
 		acked, err := strconv.ParseUint(string(saved), 10, 64)
@@ -37,15 +39,15 @@ func newForwarder(o Options, out *outbox, durable *watermark, own *ownership) (*
 		out.acked.Store(acked)
 	}
 	return &forwarder{
-		outbox: out, durable: durable, ownership: own, appender: o.Appender, recorder: o.Recorder,
-		outage: retry.New(o.Log, "cannot forward"), limit: o.AppendLimit, maxLimit: o.AppendLimit,
+		outbox: out, durable: b.durable, ownership: &b.ownership, appender: o.Appender, recorder: o.Recorder,
+		outage: retry.New(o.Log, "cannot forward"), limit: limit, maxLimit: limit,
 	}, err
 }
 
 func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
-	// The lease must be read before the bookmark. A new lease follows a fresh load
-	// of the bookmark, and with an older one we would repeat the last owner's work.
-	cursor, lease := f.durable.Load(), f.ownership.lease.Load()
+	// The lease must be read before the bookmark. A new turn follows a fresh load
+	// of the bookmark, and with an older bookmark we would repeat the last owner's work.
+	cursor, turn := f.durable.Load(), f.ownership.lease.turn.Load()
 	acked, last, sent := f.outbox.acked.Load(), cursor.Forwarded, f.ownership.sentBefore(cursor)
 	// The bookmark says nothing of a log that was given up, so whoever holds
 	// messages from one sends them, with or without the lease.
@@ -60,13 +62,13 @@ func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
 	if n := countLeading(entries, func(e *checkpoint.Entry) bool { return e.Cause < sent }); n > 0 {
 		return 0, f.acknowledge(entries[n-1].Number)
 	}
-	if maySend := lease != nil || orphans || !f.ownership.shared; len(entries) == 0 || !maySend {
+	if maySend := turn != nil || orphans || !f.ownership.shared(); len(entries) == 0 || !maySend {
 		f.outage.Clear()
 		return idlePoll, nil
 	}
 
-	if lease != nil {
-		ctx = lease.ctx
+	if turn != nil {
+		ctx = turn.ctx
 	}
 	entries = entries[:min(len(entries), f.limit)]
 	messages := make([]Message, len(entries))

@@ -57,9 +57,10 @@ func (l *siteLink) Store(ctx context.Context, p pipeline.Progress) error {
 
 func (s *site) startBridge(name string, owns func() bool) (*machine, *siteLink) {
 	link := &siteLink{site: s}
-	m := newMachine(s.t, pipeline.Options{
-		Source: s.log, Mapper: copier{}, Tolerant: true, Appender: link, AppendLimit: 1, Bookmark: link, Instance: name, Owns: owns,
-	}).start()
+	m := startForwarding(s.t, pipeline.ForwardingOptions{
+		Source: s.log, Mapper: copier{}, Tolerant: true, Appender: link, AppendLimit: 1,
+		Runtime: pipeline.Runtime{Bookmark: link, Instance: name, Owns: owns},
+	})
 	pass(time.Second)
 	return m, link
 }
@@ -187,7 +188,7 @@ func TestARefusedMessageDoesNotRepeatThoseBeforeItForEver(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const before = 100
 		s := newSite(t, append(slices.Repeat([]string{"fine"}, before), "refused", "later")...)
-		m := newMachine(t, pipeline.Options{Source: s.log, Mapper: copier{}, Appender: picky{s.home}}).start()
+		m := startForwarding(t, pipeline.ForwardingOptions{Source: s.log, Mapper: copier{}, Appender: picky{s.home}})
 		pass(time.Hour)
 		m.hasProblem("cannot forward")
 		if got := s.home.Values(); len(got) < before || len(got) > 3*before || slices.Contains(got, "later") {

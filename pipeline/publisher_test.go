@@ -168,7 +168,7 @@ func TestAFullOutboxPausesIntake(t *testing.T) {
 		in, out, broker := faultsim.NewLog("IN", true), faultsim.NewStream(), &gate{err: errDown}
 		in.Limit = func() int { return 5 }
 		in.Append(soloLots(1, 200)...)
-		m := newMachine(t, pipeline.Options{Source: in, Sink: gatedSink{out.Sink(0), broker}, MaxOutbox: 20}).start()
+		m := newMachine(t, pipeline.Options{Source: in, Sink: gatedSink{out.Sink(0), broker}, Runtime: pipeline.Runtime{MaxOutbox: 20}}).start()
 		pass(time.Minute)
 		m.hasProblem("the outbox is full")
 		// The deliveries in hand when there was still room are taken too.
@@ -186,7 +186,7 @@ func TestHoldPausesIntake(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		in, out, disk := faultsim.NewLog("IN", true), faultsim.NewStream(), &gate{}
 		in.Append(soloLots(1, 5)...)
-		m := newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Hold: disk.get}).start()
+		m := newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Runtime: pipeline.Runtime{Hold: disk.get}}).start()
 		disk.set(errors.New("the disk is nearly full"))
 		in.Append(soloLots(6, 10)...)
 		pass(time.Minute)
@@ -252,7 +252,7 @@ func TestAFullOutboxNeverHoldsUpARebuild(t *testing.T) {
 			c.output.Purge(partition)
 		}
 		before := len(c.output.Messages())
-		m := newMachine(t, pipeline.Options{Source: in, Sink: c.output.Sink(0), Owns: c.owns, MaxOutbox: 1}).start()
+		m := newMachine(t, pipeline.Options{Source: in, Sink: c.output.Sink(0), Runtime: pipeline.Runtime{Owns: c.owns, MaxOutbox: 1}}).start()
 		pass(time.Minute)
 		m.hasProblem("")
 		if s := m.shard.Status(); s.Lag != 0 || len(c.output.Messages()) != before {
@@ -266,7 +266,7 @@ func TestOnlyTheGroupsOwnerPublishes(t *testing.T) {
 		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(3)
 		var owns atomic.Bool
 		in.Append(soloLots(1, 10)...)
-		newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Owns: owns.Load}).start()
+		newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Runtime: pipeline.Runtime{Owns: owns.Load}}).start()
 		pass(time.Minute)
 		holds(t, out, 1, 0)
 		owns.Store(true)

@@ -18,11 +18,13 @@ var errRecovering = fmt.Errorf("%w, and a recovery was begun but not finished", 
 
 // RecoverOptions describes a run of Recover.
 type RecoverOptions struct {
-	// Shards are the shards of one store, with the home shards first and in order.
+	// Shards are the home shards of one store, in order.
 	Shards []Options
+	// Added are its forwarding shards on the partitions that the input gained later.
+	Added []ForwardingOptions
 	// Bridges are its forwarding shards that read other logs than the input. One
 	// whose log is intact keeps its place.
-	Bridges []Options
+	Bridges []ForwardingOptions
 	// Output holds the partitions of the output.
 	Output []Source
 	// Rewound, if not nil, says that the input and the output were both put back to
@@ -53,31 +55,37 @@ func Recover(ctx context.Context, options RecoverOptions) (result RecoverResult,
 		// can reach, and above what an earlier recovery of the same backup gave.
 		a.seqFloor = uint64(time.Now().Unix())
 	}
-	var skipping []*assessed
-	for i, o := range slices.Concat(options.Shards, options.Bridges) {
+	for _, o := range options.Shards {
 		shard, err := NewShard(o)
 		if err != nil {
 			return result, err
 		}
 		defer shard.state.Close()
-		s := &assessed{Shard: shard, options: o}
+		a.home = append(a.home, &assessed{Shard: shard})
+	}
+	all := slices.Clone(a.home)
+	for _, o := range slices.Concat(options.Added, options.Bridges) {
+		shard, err := NewForwardingShard(o)
+		if err != nil {
+			return result, err
+		}
+		defer shard.state.Close()
+		all = append(all, &assessed{Shard: shard})
+	}
+	for i, s := range all {
 		if err := s.diagnose(ctx); err != nil {
-			return result, fmt.Errorf("shard %s: %w", o.Name, err)
+			return result, fmt.Errorf("shard %s: %w", s.name, err)
+		}
+		// Events cross shards, so a hole in one log can touch a lot in any shard of the input.
+		if isBridge := i >= len(all)-len(options.Bridges); !isBridge || s.changed != nil {
+			a.shards = append(a.shards, s)
 		}
 		result.Found = errors.Join(result.Found, s.changed)
-		if o.Sink != nil {
-			a.home = append(a.home, s)
-		}
-		if i < len(options.Shards) || s.changed != nil {
-			skipping = append(skipping, s)
-		}
 	}
 	if result.Found == nil {
 		return result, nil
 	}
 
-	// Events cross shards, so a hole in one log can touch a lot in any shard.
-	a.shards = skipping
 	store := options.Shards[0].Store
 	if result.Failed, err = a.findSuspects(ctx, store, options.Output); err != nil || options.Reason == "" {
 		return result, err
@@ -172,7 +180,7 @@ func (s *assessed) skipToEnd(ctx context.Context) error {
 		s.state.Rules = event.NewestRules
 	}
 	// A skipped message may have changed what the mapper remembers.
-	if m, ok := s.options.Mapper.(gapMapper); ok {
+	if m, ok := s.mapper.(gapMapper); ok {
 		if err := m.Gap(s.extent.Name+" had changed, and the bridge was told to go on", s.state); err != nil {
 			return err
 		}
@@ -193,10 +201,10 @@ func (s *assessed) skipToEnd(ctx context.Context) error {
 	}
 	s.raiseWatermark()
 	s.makeRoom = func(ctx context.Context) error { return ctx.Err() }
-	if s.options.Bookmark == nil {
+	if !s.bookmarker.shared() {
 		return nil
 	}
-	return s.bookmarker.store(ctx, Progress{Log: s.extent.ID, Next: s.extent.End})
+	return s.bookmarker.lease.Renew(ctx, Progress{Log: s.extent.ID, Next: s.extent.End})
 }
 
 // renumber goes on after the output's newest number. Decisions of the last batch

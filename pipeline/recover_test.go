@@ -81,8 +81,8 @@ func TestRecoverSkipsOnlyTheBridgeWhoseLogChanged(t *testing.T) {
 			t.Fatal(err)
 		}
 		defer store.Close()
-		shards := []pipeline.Options{
-			{Name: "0", Store: store, Source: in, Sink: out.Sink(0)},
+		home := pipeline.Options{Name: "0", Store: store, Source: in, Sink: out.Sink(0)}
+		bridges := []pipeline.ForwardingOptions{
 			{Name: "changed", Store: store, Source: changed, Mapper: copier{}, Appender: faultsim.Input{in}},
 			{Name: "intact", Store: store, Source: intact, Mapper: copier{}, Appender: faultsim.Input{in}},
 		}
@@ -90,12 +90,15 @@ func TestRecoverSkipsOnlyTheBridgeWhoseLogChanged(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 			defer cancel()
 			var all errgroup.Group
-			for _, o := range shards {
-				shard, err := pipeline.NewShard(o)
+			start := func(shard *pipeline.Shard, err error) {
 				if err != nil {
 					t.Fatal(err)
 				}
 				all.Go(func() error { return shard.Run(ctx) })
+			}
+			start(pipeline.NewShard(home))
+			for _, o := range bridges {
+				start(pipeline.NewForwardingShard(o))
 			}
 			if err := all.Wait(); err != nil {
 				t.Fatal(err)
@@ -111,7 +114,7 @@ func TestRecoverSkipsOnlyTheBridgeWhoseLogChanged(t *testing.T) {
 		intact.Append(arrival("unread", 1))
 
 		result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
-			Shards: shards[:1], Bridges: shards[1:], Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "new topic",
+			Shards: []pipeline.Options{home}, Bridges: bridges, Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "new topic",
 		})
 		if err != nil || fmt.Sprint(result.Failed) != "[open torn]" {
 			t.Fatalf("Recover = %+v, %v", result, err)

@@ -17,8 +17,8 @@ type ReplayOptions struct {
 	Sink   Sink
 	// Prefix names the decisions' CloudEvents source. Empty means "chips".
 	Prefix string
-	// Rules are those at the start of the log. Zero means event.Rules1, as in Options,
-	// which suits a service's input: its marker does the rest. For a file, give event.NewestRules.
+	// Rules are those at the start of the log. Zero means event.NewestRules. For a copy of
+	// a service's input give event.Rules1: its markers do the rest.
 	Rules event.Rules
 	// Mapper, if not nil, turns the source's records into events.
 	Mapper Mapper
@@ -46,10 +46,7 @@ func Replay(ctx context.Context, options ReplayOptions) (result ReplayResult, er
 		return result, err
 	}
 	defer func() { err = errors.Join(err, store.Close()) }()
-	s, err := NewShard(Options{
-		Name: "0", Store: store, Source: options.Source, Sink: options.Sink,
-		Prefix: cmp.Or(options.Prefix, "chips"), Rules: options.Rules,
-	})
+	s, err := NewShard(Options{Name: "0", Store: store, Source: options.Source, Sink: options.Sink, Prefix: options.Prefix, Rules: options.Rules})
 	if err != nil {
 		return result, err
 	}

@@ -1,16 +1,17 @@
 package pipeline
 
 import (
+	"bytes"
 	"fmt"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
-// asItsLotReads decodes an item again if its lot was opened under older rules than
-// those in force. Such a lot gets just the decisions that it would have got without
-// the marker. Only its home shard can know, so any other goes by its own rules.
-func (d *decider) asItsLotReads(item *event.Item, headers []event.Header) error {
+// decodeUnderLotRules decodes an item again if its lot was opened under older rules than
+// those in force, so that the lot gets the decisions that it would have got without the
+// marker. Only a lot's home shard knows the lot's rules; other shards use those in force.
+func (d *decider) decodeUnderLotRules(item *event.Item, headers []event.Header) error {
 	if d.state.Rules <= event.Rules1 || item.Event.Type == event.MessageRefused {
 		return nil
 	}
@@ -66,12 +67,18 @@ func lotOf(item *event.Item) string {
 	return item.Event.Lot
 }
 
-// mayHoldFraming is false for JSON of printable ASCII with no escape and no data_base64.
+// mayHoldFraming spares most events a second decoding. Framing is not printable ASCII,
+// so JSON can hold it only as such a byte, as an escape, or inside data_base64.
 func mayHoldFraming(raw []byte) bool {
 	for i, c := range raw {
-		if c < ' ' || c > '~' || c == '\\' || c == '4' && i >= 2 && raw[i-1] == '6' && raw[i-2]|0x20 == 'e' {
+		if c < ' ' || c > '~' || c == '\\' || c == '4' && endsInBase64(raw[:i+1]) {
 			return true
 		}
 	}
 	return false
+}
+
+func endsInBase64(text []byte) bool {
+	const word = "base64"
+	return len(text) >= len(word) && bytes.EqualFold(text[len(text)-len(word):], []byte(word))
 }

@@ -40,17 +40,13 @@ func raisesTo(r *Record, cursor *checkpoint.Cursor) event.Rules {
 	return 0
 }
 
-// A release that knows only rules 1 takes a marker for an empty message, and reads
-// on. Two things keep its decisions apart from ours.
+// A log can hold a marker that does not count. Release 98f2900 took a marker for an empty
+// message, so where it published beyond one, the line has acted on rules 1, and a rebuild
+// must skip that marker too. Every later release follows a marker or stops at it.
 //
-// Following a marker changes the digest. Of two instances that differ on a marker,
-// the one that publishes second therefore finds a stamp in the output that is not
-// its own, and stops. It never publishes other messages under the same ids.
-//
-// If the older release published first, as after a rollback, then what the line
-// has been told follows rules 1, and a rebuild must skip that marker too. So every
-// digest after the first marker that was followed keeps some bits of that marker's
-// hash, and any stamp in the output shows which marker counted.
+// The output's stamps show which marker counted. Following a marker changes the digest,
+// and every digest after the first marker that was followed keeps these bits of that
+// marker's hash.
 const markerBits uint64 = 0xffffff << 40
 
 // moveOver moves a cursor over the next record of its log.

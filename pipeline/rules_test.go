@@ -45,7 +45,26 @@ func (l *line) OlderInstance(context.Context) (string, error) {
 }
 
 func (l *line) startOld() *machine {
-	return settled(startHome(l.t, faultsim.WithoutMarkers(l.in), l.out))
+	return settled(startHome(l.t, faultsim.OlderRelease{Source: l.in}, l.out))
+}
+
+// markerless shows a log as 98f2900 read it, to which a marker was an empty message.
+type markerless struct {
+	pipeline.Source
+	pipeline.Reader
+}
+
+func (s markerless) Open(ctx context.Context, offset uint64) (_ pipeline.Reader, err error) {
+	s.Reader, err = s.Source.Open(ctx, offset)
+	return s, err
+}
+
+func (s markerless) Read(ctx context.Context) (pipeline.Batch, error) {
+	batch, err := s.Reader.Read(ctx)
+	for i := range batch.Records {
+		batch.Records[i].Headers = nil
+	}
+	return batch, err
 }
 
 func (l *line) startNew() *machine { return l.upgrade(newMachine(l.t, pipeline.Options{})) }
@@ -187,7 +206,7 @@ func TestTheMarkerWaitsForTheLastOlderInstance(t *testing.T) {
 	})
 }
 
-func TestAnOlderInstanceStopsAfterTheMarker(t *testing.T) {
+func TestAnOlderInstanceStopsAtTheMarkerUntilItIsUpgraded(t *testing.T) {
 	onALine(t, func(t *testing.T, l *line) {
 		old := l.startOld()
 		l.probe(event.Rules1)
@@ -197,23 +216,22 @@ func TestAnOlderInstanceStopsAfterTheMarker(t *testing.T) {
 		settled(upgraded).stop()
 
 		l.in.Append(soloLots(2, 2)...)
-		_ = old.start().fails("other events there")
-		_ = l.upgrade(old).fails("different rules", "rebuilt from the bus")
+		_ = old.start().fails("run the newer release")
 		holds(t, l.out, 1, 2)
-		l.startNew().hasProblem("")
+		l.upgrade(old).hasProblem("")
 		holds(t, l.out, 1, 3)
 	})
 }
 
-func TestAMarkerThatAnOlderReleasePublishedBeyondCountsForNothing(t *testing.T) {
+func TestAMarkerThatTheFirstReleasePublishedBeyondCountsForNothing(t *testing.T) {
 	bubbles(t, map[string]bool{"its folder is upgraded": true, "its folder is lost": false}, func(t *testing.T, kept bool) {
 		l := newLine(t)
 		first := l.startNew()
 		first.stop()
-		rolledBack := l.startOld()
+		rolledBack := settled(startHome(t, markerless{Source: l.in}, l.out))
 		l.probe(event.Rules1)
 		rolledBack.stop()
-		_ = first.start().fails("different rules")
+		_ = first.start().fails("other events there")
 
 		if !kept {
 			rolledBack = newMachine(t, pipeline.Options{})
@@ -254,7 +272,7 @@ func TestShardsThatBeginUnderDifferentRulesDoNotShareAnOutput(t *testing.T) {
 }
 
 func TestReplayFollowsTheRulesThatItIsGiven(t *testing.T) {
-	for rules, want := range map[event.Rules]int{0: 1, event.Rules1: 1, event.Rules2: 2} {
+	for rules, want := range map[event.Rules]int{0: 2, event.Rules1: 1, event.Rules2: 2} {
 		const probe = `{"type":"chip.arrived","lot":"%s","chip":"x","size":"1.000"}`
 		in := faultsim.NewLog("IN", true)
 		in.Append(fmt.Sprintf(probe, "A"))

@@ -15,6 +15,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
 )
@@ -24,7 +25,9 @@ import (
 type machine struct {
 	t       *testing.T
 	options pipeline.Options
-	store   checkpoint.Options
+	// forwarding, if it has a Mapper, is run in place of a home shard.
+	forwarding pipeline.ForwardingOptions
+	store      checkpoint.Options
 
 	shard  *pipeline.Shard
 	cancel context.CancelFunc
@@ -34,9 +37,11 @@ type machine struct {
 	log strings.Builder
 }
 
+// newMachine begins under rules 1 unless it is told otherwise, as the service does.
 func newMachine(t *testing.T, options pipeline.Options) *machine {
 	m := &machine{t: t, options: options, store: checkpoint.Options{FS: vfs.NewMem()}}
 	m.options.Name, m.options.Prefix, m.options.Log = "0", "chips", slog.New(slog.NewTextHandler(m, nil))
+	m.options.Rules = max(options.Rules, event.Rules1)
 	t.Cleanup(func() {
 		if m.done != nil {
 			m.stop()
@@ -51,6 +56,12 @@ func newMachine(t *testing.T, options pipeline.Options) *machine {
 // startHome starts a home shard on a new machine, and lets it catch up.
 func startHome(t *testing.T, in pipeline.Source, out *faultsim.Output) *machine {
 	return newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0)}).start()
+}
+
+func startForwarding(t *testing.T, options pipeline.ForwardingOptions) *machine {
+	m := newMachine(t, pipeline.Options{})
+	m.forwarding = options
+	return m.start()
 }
 
 func (m *machine) Write(p []byte) (int, error) {
@@ -72,7 +83,13 @@ func (m *machine) start() *machine {
 		m.t.Fatal(err)
 	}
 	m.options.Store = store
-	if m.shard, err = pipeline.NewShard(m.options); err != nil {
+	if f := m.forwarding; f.Mapper != nil {
+		f.Store, f.Log = store, m.options.Log
+		m.shard, err = pipeline.NewForwardingShard(f)
+	} else {
+		m.shard, err = pipeline.NewShard(m.options)
+	}
+	if err != nil {
 		m.t.Fatal(err)
 	}
 	ctx, cancel := context.WithCancel(context.Background())

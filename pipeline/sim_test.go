@@ -72,7 +72,7 @@ func TestSimulation(t *testing.T) {
 		return
 	}
 	// The usual seeds must not lose their teeth unnoticed.
-	if len(injected) < 31 {
+	if len(injected) < 29 {
 		t.Errorf("a kind of fault was never injected:\n%v", injected)
 	}
 	for _, state := range []string{
@@ -80,7 +80,7 @@ func TestSimulation(t *testing.T) {
 		"an exit for a failed disk", "a start in the middle of a record", "the output refused a write",
 		"a repeat on the topic", "a message published again after a loss", "a lot ended by certificate.revoked",
 		"a cross-check", "a contradiction", "a certificate at a stated risk", "a lot of spider on one jig",
-		"a lot of a stated risk, on a jig that errs", "a stop for another release's decisions", "a marker that the first release published beyond",
+		"a lot of a stated risk, on a jig that errs", "a marker that waits for an older instance",
 	} {
 		if reached[state] == 0 {
 			t.Errorf("no seed led to %s", state)

@@ -180,8 +180,6 @@ func (p *publisher) diverged(ctx context.Context, found string) error {
 	if extent, err := p.input.Extent(ctx); err == nil {
 		name = extent.Name
 	}
-	found += " (if an earlier release ran beside this one or after it, they may have followed different rules: " +
-		"move this instance's checkpoint folder aside, and it is rebuilt from the bus)"
 	return logChanged(name, fmt.Sprintf("the events up to position %d from which the output's message %d was decided",
 		p.tail.target.Cause, p.tail.target.Number), found)
 }

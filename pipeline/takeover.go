@@ -3,7 +3,7 @@ package pipeline
 import "time"
 
 // Every instance reads the whole log and fills its own outboxes, and one of them
-// sends. With Options.Owns, a consumer group says which. Without it, a standby takes
+// sends. With Runtime.Owns, a consumer group says which. Without it, a standby takes
 // over once work has waited for a grace period and nobody was seen to do it.
 //
 // That rule is applied twice, because the two kinds of message leave different

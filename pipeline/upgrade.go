@@ -24,7 +24,7 @@ type Upgrader interface {
 const (
 	upgradePoll = 200 * time.Millisecond
 	// A marker that was acknowledged and has had no effect by now, with the log read
-	// to its end, was lost by the broker or skipped by an older release.
+	// to its end, was lost by the broker or is one that does not count; see markerBits.
 	markerTime = 10 * time.Second
 )
 

@@ -2,6 +2,4 @@
 // JetStream stream, a Kafka topic, a file. Each is a [pipeline.Sink]: it keeps
 // a lot's messages in order, and can tell from the output itself how far a
 // shard has come, so that a restart repeats nothing.
-//
-// It also holds [Webhook], which only sends, and so is no Sink.
 package sinks

@@ -25,7 +25,7 @@ type attachment struct {
 	grows      bool // the log can gain partitions
 	sources    func(context.Context) ([]pipeline.Source, error)
 	// step says how one partition is read and mapped, and where its messages go.
-	step  func(partition int, source pipeline.Source) (pipeline.Options, error)
+	step  func(partition int, source pipeline.Source) pipeline.ForwardingOptions
 	close func()
 }
 
@@ -63,11 +63,7 @@ func (s *service) runShards(ctx context.Context, a attachment, outage *retry.Out
 		for rest := time.Duration(0); retry.Sleep(ctx, rest); {
 			sources, err := a.sources(ctx)
 			for ; started < len(sources); started++ {
-				options, err := s.attachmentShard(a, started, sources[started])
-				if err == nil {
-					_, err = s.start(ctx, shards, options)
-				}
-				if err != nil {
+				if _, err := s.startForwarding(ctx, shards, s.attachmentShard(a, started, sources[started])); err != nil {
 					return err
 				}
 			}
@@ -86,11 +82,11 @@ func (s *service) runShards(ctx context.Context, a attachment, outage *retry.Out
 	return shards.Wait()
 }
 
-func (p *parts) attachmentShard(a attachment, partition int, source pipeline.Source) (pipeline.Options, error) {
-	o, err := a.step(partition, source)
-	o.Name = a.shardName(partition)
-	o.Bookmark = p.bus.Bookmark(o.Name)
-	return o, err
+func (p *parts) attachmentShard(a attachment, partition int, source pipeline.Source) pipeline.ForwardingOptions {
+	o := a.step(partition, source)
+	o.Name, o.Store = a.shardName(partition), p.store
+	o.Instance, o.Log, o.Bookmark = p.instance, p.log, p.bus.Bookmark(o.Name)
+	return o
 }
 
 // openSite connects to a bridge's or output's broker, unless it is our own.

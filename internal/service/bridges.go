@@ -15,6 +15,7 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -25,35 +26,29 @@ const pausedPoll = time.Second
 type runningBridge struct {
 	attachment
 	rules *bridge.Bridge
+	queue broker.Queue // fills the raw log; nil unless the broker is a queue
+	// telemetry is nil in `streamer recover`, which neither measures nor audits.
+	telemetry *telemetry.Telemetry
 	// open holds a token while the bridge's shards are open, which only one user
 	// may do at a time: the bridge itself, or `streamer recover` while it is paused.
 	open chan struct{}
 }
 
 func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
-	rules, err := bridge.New(c)
+	b, err := s.openBridge(c, s.newOutage)
 	if err != nil {
 		return err
 	}
-	withSchemas, err := openRegistry(c, rules, s.newOutage)
-	if err != nil {
-		return err
-	}
-	b := &runningBridge{rules: rules, open: make(chan struct{}, 1), attachment: attachment{
-		kind: "bridge", name: c.Name,
-		step: func(partition int, source pipeline.Source) (pipeline.Options, error) {
-			source, schemas := withSchemas(partition, source)
-			mapper := &lotTracker{Mapper: rules.MapperWith(partition, schemas), rules: rules}
-			if c.Bus.Protocol() == "http" {
-				mapper.Mapper = auditedMapper{mapper.Mapper, s.log.With("bridge", c.Name)}
-			}
-			return pipeline.Options{Source: source, Mapper: mapper, Appender: s.bus, Recorder: s.telemetry.Bridge(c.Name)}, nil
-		},
-	}}
-	if queue, err := s.connectBridge(c, &b.attachment); err != nil {
-		return err
-	} else if queue != nil {
-		s.startCopier(ctx, c, queue)
+	b.telemetry = s.telemetry
+	if b.queue != nil {
+		// The service is not ready before some instance has subscribed: until then,
+		// what is published may reach nobody.
+		s.unattached.Add(1)
+		copier := &rawlog.Copier{
+			Bus: s.bus, Queue: b.queue, Bridge: c, Prefix: s.cfg.Prefix, Instance: s.instance, Log: s.log.With("bridge", c.Name),
+			Outage: s.newOutage("bridge " + c.Name + " cannot read"), Tried: sync.OnceFunc(func() { s.unattached.Add(-1) }),
+		}
+		s.tasks.Go(func() error { copier.Run(ctx); return nil })
 	}
 	s.mu.Lock()
 	s.bridges[c.Name] = b
@@ -62,24 +57,45 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 	return nil
 }
 
-// connectBridge gives a bridge the log that it reads: the site's own, or else its raw log.
-// It returns the queue that fills the raw log, if there is one, and takes nothing from it.
-func (p *parts) connectBridge(c config.Bridge, a *attachment) (broker.Queue, error) {
+// openBridge gives a bridge the log that it reads: the site's own, or else its raw log.
+// It takes nothing from a queue, so `streamer recover` can look at the log too.
+func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.Outage) (*runningBridge, error) {
+	rules, err := bridge.New(c)
+	if err != nil {
+		return nil, settingsError{err}
+	}
+	withSchemas, err := openRegistry(c, rules, newOutage)
+	if err != nil {
+		return nil, err
+	}
+	b := &runningBridge{rules: rules, open: make(chan struct{}, 1)}
+	b.attachment = attachment{
+		kind: "bridge", name: c.Name, sources: rawlog.Open(p.bus, c.Name).Sources, close: func() {},
+		step: func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
+			source, schemas := withSchemas(partition, source)
+			mapper := &lotTracker{Mapper: rules.MapperWith(partition, schemas), rules: rules}
+			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: p.bus}
+			if b.telemetry != nil {
+				o.Recorder = b.telemetry.Bridge(c.Name)
+				if c.Bus.Protocol() == "http" {
+					mapper.Mapper = auditedMapper{mapper.Mapper, p.log.With("bridge", c.Name)}
+				}
+			}
+			return o
+		},
+	}
 	if c.Bus.Protocol() == "http" {
-		a.sources, a.close = rawlog.Open(p.bus, c.Name).Sources, func() {}
-		return nil, nil
+		return b, nil
 	}
 	site, closeSite, err := p.openSite(c.Bus)
 	if err != nil {
 		return nil, err
 	}
-	a.grows, a.close = dial.Transport(dial.SiteBus(p.cfg, c.Bus)).Partitioned, closeSite
-	a.sources = func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) }
-	queue, copied := site.(broker.Queue)
-	if copied {
-		a.sources = rawlog.Open(p.bus, c.Name).Sources
+	b.grows, b.close = dial.Transport(dial.SiteBus(p.cfg, c.Bus)).Partitioned, closeSite
+	if b.queue, _ = site.(broker.Queue); b.queue == nil {
+		b.sources = func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) }
 	}
-	return queue, nil
+	return b, nil
 }
 
 // runBridge pauses a bridge whose topic has changed. Reading on could put chips

@@ -80,26 +80,44 @@ func (s *service) follow(ctx context.Context, group broker.Group, followed map[i
 }
 
 func (s *service) startPartition(ctx context.Context, partition int, group broker.Group) (done <-chan struct{}, err error) {
-	options := s.partitionOptions(partition, group)
-	options.Recorder, options.Receipts = s.telemetry.Partition(partition), &s.receipts
+	runtime := s.partitionRuntime(partition, group)
+	runtime.Recorder, runtime.Hold = s.telemetry.Partition(partition), s.disk.Check
 	if group != nil {
-		options.Owns = func() bool { return s.owns(partition) }
+		runtime.Owns = func() bool { return s.owns(partition) }
 	}
-	return s.start(ctx, s.tasks, options)
+	if partition >= s.store.Shards() {
+		return s.startForwarding(ctx, s.tasks, s.addedShard(partition, runtime))
+	}
+	options := s.homeShard(partition, runtime)
+	options.Receipts = &s.receipts
+	shard, err := pipeline.NewShard(options)
+	if err != nil {
+		return nil, err
+	}
+	return s.start(ctx, s.tasks, options.Name, runningShard{Shard: shard}), nil
 }
 
-func (p *parts) partitionOptions(partition int, group broker.Group) pipeline.Options {
-	o := pipeline.Options{Name: partitionName(partition), Source: p.bus.Input(partition)}
-	if shards := p.store.Shards(); partition < shards {
-		o.Sink, o.Index, o.Shards, o.Prefix = p.bus.Output(partition), partition, shards, p.cfg.Prefix
-		o.Upgrader = p.bus
-	} else {
-		o.Mapper = sendHome{partition}
-	}
+func (p *parts) partitionRuntime(partition int, group broker.Group) pipeline.Runtime {
+	runtime := pipeline.Runtime{Instance: p.instance, Log: p.log}
 	if group != nil {
-		o.Appender, o.Bookmark = p.bus, group.Offsets(partition)
+		runtime.Bookmark = group.Offsets(partition)
 	}
-	return o
+	return runtime
+}
+
+// homeShard begins under rules 1, as every service's input does: its markers bring the later ones.
+func (p *parts) homeShard(partition int, runtime pipeline.Runtime) pipeline.Options {
+	return pipeline.Options{
+		Name: partitionName(partition), Store: p.store, Source: p.bus.Input(partition), Sink: p.bus.Output(partition), Appender: p.bus,
+		Index: partition, Shards: p.store.Shards(), Prefix: p.cfg.Prefix, Rules: event.Rules1, Upgrader: p.bus, Runtime: runtime,
+	}
+}
+
+// addedShard reads a partition that the input gained after the first start.
+func (p *parts) addedShard(partition int, runtime pipeline.Runtime) pipeline.ForwardingOptions {
+	return pipeline.ForwardingOptions{
+		Name: partitionName(partition), Store: p.store, Source: p.bus.Input(partition), Mapper: sendHome{partition}, Appender: p.bus, Runtime: runtime,
+	}
 }
 
 func (s *service) assign(a broker.Assignment) {

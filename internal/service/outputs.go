@@ -11,25 +11,21 @@ import (
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
-	"example.com/bcestream/sinks"
 )
 
 // runningOutput is an output of a running service.
 type runningOutput struct {
 	attachment
-	settings config.Output
-	shape    *outbound.Output
-	site     broker.Site
-	kept     *outbound.DeadLetters
+	start string // config.Output.Start
+	shape *outbound.Output
+	site  broker.Site
+	kept  *outbound.DeadLetters
 	// starting is its trouble before any of its shards runs.
 	starting *retry.Outage
-
-	mu       sync.Mutex
-	webhooks []*sinks.Webhook // of its shards
 }
 
 func (s *service) attachOutput(ctx context.Context, c config.Output) (err error) {
-	o := &runningOutput{settings: c, starting: retry.New(s.log, "output "+c.Name+" cannot start")}
+	o := &runningOutput{start: c.Start, starting: retry.New(s.log, "output "+c.Name+" cannot start")}
 	if o.shape, err = outbound.New(c, dial.Transport(dial.SiteBus(s.cfg, c.Bus)).CheckTopic); err != nil {
 		return err
 	}
@@ -54,18 +50,13 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 		placed = true
 		return sources, nil
 	}
-	o.step = func(partition int, source pipeline.Source) (pipeline.Options, error) {
-		d, err := s.newDelivery(o, partition)
-		if d.Webhook != nil {
-			o.mu.Lock()
-			defer o.mu.Unlock()
-			o.webhooks = append(o.webhooks, d.Webhook)
-		}
-		return pipeline.Options{Source: source, Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true}, err
+	o.step = func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
+		d := s.newDelivery(o, partition)
+		return pipeline.ForwardingOptions{Source: source, Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true}
 	}
 	o.close = func() {
 		closeSite()
-		o.eachWebhook((*sinks.Webhook).Close)
+		o.shape.Close()
 	}
 	s.mu.Lock()
 	s.outputs[c.Name] = o
@@ -77,22 +68,8 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 	return nil
 }
 
-func (s *service) newDelivery(o *runningOutput, partition int) (d *outbound.Delivery, err error) {
-	d = &outbound.Delivery{Output: o.shape, Partition: partition, Input: s.bus, Kept: o.kept, Log: s.log}
-	if o.settings.Webhook != (config.Webhook{}) {
-		d.Webhook, err = sinks.NewWebhook(o.settings.Webhook)
-	} else {
-		d.Site = o.site
-	}
-	return d, err
-}
-
-func (o *runningOutput) eachWebhook(do func(*sinks.Webhook)) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	for _, w := range o.webhooks {
-		do(w)
-	}
+func (s *service) newDelivery(o *runningOutput, partition int) *outbound.Delivery {
+	return &outbound.Delivery{Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Log: s.log}
 }
 
 // placeOutput decides where a new output starts. An output is new only if neither
@@ -111,7 +88,7 @@ func (s *service) placeOutput(ctx context.Context, o *runningOutput, sources []p
 	// Partition 0 comes last, because its bookmark says that all the others are set.
 	for partition, source := range slices.Backward(sources) {
 		extent, err := source.Extent(ctx)
-		if err == nil && o.settings.Start == config.StartNow {
+		if err == nil && o.start == config.StartNow {
 			err = s.bus.Bookmark(o.shardName(partition)).Store(ctx, pipeline.Progress{Log: extent.ID, Next: extent.End, Beat: 1})
 		}
 		if err != nil {
@@ -119,9 +96,9 @@ func (s *service) placeOutput(ctx context.Context, o *runningOutput, sources []p
 		}
 		older += extent.End - extent.First
 	}
-	if o.settings.Start == config.StartNow {
+	if o.start == config.StartNow {
 		s.log.Info("a new output starts from now", "output", o.name, "older_decisions", older)
-	} else if o.settings.Start == "" && older > 0 {
+	} else if o.start == "" && older > 0 {
 		s.log.Warn("a new output starts at the oldest decision on the bus, so its receiver gets old decisions too",
 			"output", o.name, "older_decisions", older, "remedy", "for a jig, give the output a new name and start: now")
 	}

@@ -9,7 +9,6 @@ import (
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/admin/folder"
-	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
@@ -53,64 +52,31 @@ func Recover(ctx context.Context, cfg config.Config, reason string, changeBus bo
 	if how := folder.Rewound(cfg.Data); how != "" {
 		options.Rewound = errors.New(how)
 	}
-	if options.Shards, err = p.inputShards(ctx); err != nil {
+	if err = p.addInputShards(ctx, &options); err != nil {
 		return result, err
 	}
 	if options.Output, err = p.bus.Decisions(ctx); err != nil {
 		return result, err
 	}
 	for _, c := range cfg.Bridges {
-		a, err := p.stoppedBridge(c)
+		b, err := p.openBridge(c, func(what string) *retry.Outage { return retry.New(p.log, what) })
 		if err != nil {
 			return result, fmt.Errorf("bridge %s: %w", c.Name, err)
 		}
-		defer a.close()
-		shards, err := p.presentShards(ctx, a)
+		defer b.close()
+		sources, err := b.sources(ctx)
 		if err != nil {
 			return result, fmt.Errorf("bridge %s: %w", c.Name, err)
 		}
-		options.Bridges = append(options.Bridges, shards...)
+		for partition, source := range sources {
+			options.Bridges = append(options.Bridges, p.attachmentShard(b.attachment, partition, source))
+		}
 	}
 	if result, err = pipeline.Recover(ctx, options); err != nil || reason == "" {
 		return result, err
 	}
 	p.recordBus()
 	return result, folder.ClearRewound(cfg.Data)
-}
-
-// stoppedBridge opens a bridge to look at its log. A queue's messages stay with their broker.
-func (p *parts) stoppedBridge(c config.Bridge) (attachment, error) {
-	a := attachment{kind: "bridge", name: c.Name}
-	rules, err := bridge.New(c)
-	if err != nil {
-		return a, settingsError{err}
-	}
-	withSchemas, err := openRegistry(c, rules, func(what string) *retry.Outage { return retry.New(p.log, what) })
-	if err != nil {
-		return a, err
-	}
-	a.step = func(partition int, source pipeline.Source) (pipeline.Options, error) {
-		source, schemas := withSchemas(partition, source)
-		return pipeline.Options{Source: source, Mapper: &lotTracker{Mapper: rules.MapperWith(partition, schemas), rules: rules}, Appender: p.bus}, nil
-	}
-	_, err = p.connectBridge(c, &a)
-	return a, err
-}
-
-// presentShards describes a shard for each partition that an attachment's log has now.
-func (p *parts) presentShards(ctx context.Context, a attachment) (shards []pipeline.Options, err error) {
-	sources, err := a.sources(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for partition, source := range sources {
-		options, err := p.attachmentShard(a, partition, source)
-		if err != nil {
-			return nil, err
-		}
-		shards = append(shards, p.complete(options))
-	}
-	return shards, nil
 }
 
 // ErrNoBrokerLog means that a data folder has lost the embedded broker's streams.
@@ -144,26 +110,30 @@ func (p *parts) acceptRewind() error {
 	return folder.ClearRewound(p.cfg.Data)
 }
 
-// inputShards describes a shard for each partition of the input, which it creates
+// addInputShards describes a shard for each partition of the input, which it creates
 // if it is missing.
-func (p *parts) inputShards(ctx context.Context) (shards []pipeline.Options, err error) {
+func (p *parts) addInputShards(ctx context.Context, options *pipeline.RecoverOptions) error {
 	layout, err := p.bus.Prepare(ctx, 0)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if err := p.store.FixShards(layout.Shards); err != nil {
-		return nil, err
+		return err
 	}
 	group, partitions := p.bus.Group(), 1
 	if group != nil {
 		all, err := p.bus.Sources(ctx, p.cfg.Prefix+".in", "")
 		if err != nil {
-			return nil, err
+			return err
 		}
 		partitions = len(all)
 	}
 	for partition := range partitions {
-		shards = append(shards, p.complete(p.partitionOptions(partition, group)))
+		if runtime := p.partitionRuntime(partition, group); partition < layout.Shards {
+			options.Shards = append(options.Shards, p.homeShard(partition, runtime))
+		} else {
+			options.Added = append(options.Added, p.addedShard(partition, runtime))
+		}
 	}
-	return shards, nil
+	return nil
 }

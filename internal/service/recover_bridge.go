@@ -73,11 +73,7 @@ func (s *service) recoverBridge(ctx context.Context, arguments url.Values, w io.
 		return err
 	}
 	for partition, source := range changed {
-		options, err := s.attachmentShard(b.attachment, partition, source)
-		if err == nil {
-			err = pipeline.SkipChange(ctx, s.complete(options), keepLots)
-		}
-		if err != nil {
+		if err := pipeline.SkipChange(ctx, s.attachmentShard(b.attachment, partition, source), keepLots); err != nil {
 			return err
 		}
 	}

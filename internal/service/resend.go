@@ -14,7 +14,6 @@ import (
 	"example.com/bcestream/internal/attach/outbound"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/report/terminal"
-	"example.com/bcestream/sinks"
 )
 
 // ResendAction says what to do with the decisions that an output could not deliver.
@@ -39,14 +38,9 @@ func (s *service) resend(ctx context.Context, arguments url.Values, w io.Writer)
 	if err != nil {
 		return err
 	}
-	d, err := s.newDelivery(o, 0)
-	if err != nil {
-		return err
-	} else if d.Webhook != nil {
-		defer d.Webhook.Close()
-	}
+	d := s.newDelivery(o, 0)
 	if action == Send {
-		o.eachWebhook((*sinks.Webhook).Resume)
+		o.shape.Resume()
 	}
 	fmt.Fprintf(w, "Output %s of %s has undelivered decisions: %d.\n", o.name, s.busName, o.kept.Count())
 	left := 0

@@ -19,7 +19,6 @@ import (
 	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/internal/telemetry/export"
@@ -40,7 +39,7 @@ type service struct {
 	disk      *disk.Guard
 	telemetry *telemetry.Telemetry
 	preparing *retry.Outage
-	receipts  receipt.Registry
+	receipts  pipeline.Receipts
 	// tasks owns every goroutine that uses the bus. One that fails ends them all.
 	tasks *errgroup.Group
 	// unattached counts the bridges and outputs that have not yet looked for their logs.

@@ -65,8 +65,9 @@ func TestGaugesLeaveOutAShardThatHasMoved(t *testing.T) {
 	s.tasks = new(errgroup.Group)
 	ctx, stop := context.WithCancel(t.Context())
 	defer stop()
-	_, err := s.start(ctx, s.tasks, s.partitionOptions(0, nil))
+	shard, err := pipeline.NewShard(s.homeShard(0, pipeline.Runtime{}))
 	must(t, err)
+	s.start(ctx, s.tasks, partitionName(0), runningShard{Shard: shard})
 	must(t, s.bus.Append(ctx, []pipeline.Message{{Lot: "L", Body: []byte(`{"type":"lot.opened","lot":"L"}`)}}))
 	proctest.Eventually(t, func() error {
 		if n := s.followedLots()[lot.TagAll]; n != 1 {

@@ -12,7 +12,6 @@ import (
 	"example.com/bcestream/internal/broker/nats/embedded"
 	"example.com/bcestream/internal/telemetry/export"
 	"example.com/bcestream/internal/web"
-	"example.com/bcestream/sinks"
 )
 
 // settingsError is a fault in the settings, or in a file that they name.
@@ -59,11 +58,6 @@ func Compile(cfg config.Config) error {
 	}
 	for _, c := range cfg.Outputs {
 		_, err := outbound.New(c, dial.Transport(dial.SiteBus(cfg, c.Bus)).CheckTopic)
-		if err == nil && c.Webhook != (config.Webhook{}) {
-			if _, err = sinks.NewWebhook(c.Webhook); err != nil {
-				err = fmt.Errorf("output %s: %w", c.Name, err)
-			}
-		}
 		faults = append(faults, err)
 	}
 	return errors.Join(faults...)

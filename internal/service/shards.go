@@ -14,22 +14,21 @@ type runningShard struct {
 	optional bool
 }
 
-// complete adds what every shard of a data folder shares.
-func (p *parts) complete(options pipeline.Options) pipeline.Options {
-	options.Store, options.Instance, options.Log = p.store, p.instance, p.log
-	return options
-}
-
-// start runs a shard in a group until ctx ends, and closes done once it has drained.
-func (s *service) start(ctx context.Context, group *errgroup.Group, options pipeline.Options) (done <-chan struct{}, err error) {
-	options.Hold = s.disk.Check
-	shard, err := pipeline.NewShard(s.complete(options))
+// startForwarding opens a forwarding shard and starts it.
+func (s *service) startForwarding(ctx context.Context, group *errgroup.Group, o pipeline.ForwardingOptions) (done <-chan struct{}, err error) {
+	o.Hold = s.disk.Check
+	shard, err := pipeline.NewForwardingShard(o)
 	if err != nil {
 		return nil, err
 	}
+	return s.start(ctx, group, o.Name, runningShard{Shard: shard, optional: o.Tolerant}), nil
+}
+
+// start runs a shard in a group until ctx ends, and closes done once it has drained.
+func (s *service) start(ctx context.Context, group *errgroup.Group, name string, shard runningShard) (done <-chan struct{}) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.running[options.Name] = runningShard{Shard: shard, optional: options.Tolerant}
+	s.running[name] = shard
 
 	ended := make(chan struct{})
 	group.Go(func() error {
@@ -37,8 +36,8 @@ func (s *service) start(ctx context.Context, group *errgroup.Group, options pipe
 		err := shard.Run(ctx)
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		delete(s.running, options.Name)
+		delete(s.running, name)
 		return err
 	})
-	return ended, nil
+	return ended
 }

@@ -15,7 +15,6 @@ import (
 	"example.com/bcestream/internal/attach/rawlog"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/client/submit"
-	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/internal/report"
 	"example.com/bcestream/pipeline"
 )
@@ -28,7 +27,7 @@ type Input struct {
 	// Follows reports whether this instance runs a home shard.
 	Follows  func(shard int) bool
 	Log      pipeline.Appender
-	Receipts *receipt.Registry
+	Receipts *pipeline.Receipts
 	// Bridges has those with "bus: http", by name.
 	Bridges map[string]Bridge
 }
@@ -77,12 +76,12 @@ func (q *request) postEvents(body []byte) error {
 	}
 
 	// The ids are registered first: the shard may read a record before Append returns.
-	var receipts []<-chan receipt.Receipt
+	var receipts []<-chan pipeline.Receipt
 	for i := range records {
 		if input.Follows(pipeline.Partition(records[i].Lot, shards)) {
-			id, answer := input.Receipts.Expect(receipt.MaxBytes / len(records))
+			id, answer := input.Receipts.Expect(pipeline.MaxReceiptBytes / len(records))
 			defer input.Receipts.Forget(id)
-			records[i].Headers = append(records[i].Headers, event.Header{Key: receipt.Header, Value: id})
+			records[i].Headers = append(records[i].Headers, event.Header{Key: pipeline.RequestHeader, Value: id})
 			receipts = append(receipts, answer)
 		}
 	}
@@ -112,7 +111,7 @@ func store(ctx context.Context, write func(context.Context) error) error {
 }
 
 // collect waits for the receipts, and counts those that came and their accepted events.
-func (o *Outcome) collect(ctx context.Context, receipts []<-chan receipt.Receipt) (decided, accepted int) {
+func (o *Outcome) collect(ctx context.Context, receipts []<-chan pipeline.Receipt) (decided, accepted int) {
 	ctx, cancel := context.WithTimeout(ctx, decideTimeout)
 	defer cancel()
 	for _, answer := range receipts {

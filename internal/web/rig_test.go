@@ -64,7 +64,8 @@ func newRigUnder(t testing.TB, cfg config.HTTP, rules event.Rules) *rig {
 	t.Cleanup(func() { must(t, r.store.Close()) })
 	must(t, r.store.FixShards(1))
 	r.shard, err = pipeline.NewShard(pipeline.Options{
-		Name: "0", Store: r.store, Source: r.log, Sink: sinks.File(io.Discard), Prefix: "chips", Owns: func() bool { return true }, Rules: rules,
+		Name: "0", Store: r.store, Source: r.log, Sink: sinks.File(io.Discard), Prefix: "chips", Rules: rules,
+		Runtime: pipeline.Runtime{Owns: func() bool { return true }},
 	})
 	must(t, err)
 	background(t, r.shard.Run)

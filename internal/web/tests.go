@@ -10,7 +10,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/receipt"
+	"example.com/bcestream/pipeline"
 )
 
 const (
@@ -40,7 +40,7 @@ type Tests struct {
 
 // tests holds an empty answer until there is a test, or the wait is over.
 func (q *request) tests() (answer Tests, err error) {
-	jig := receipt.Jig{Lot: q.query.Get("lot"), Slot: q.number("slot", 0, 1, event.MaxJigs)}
+	jig := pipeline.Jig{Lot: q.query.Get("lot"), Slot: q.number("slot", 0, 1, event.MaxJigs)}
 	limit, wait := q.number("limit", maxTests, 1, maxTests), q.wait()
 	if q.mistake != nil {
 		return answer, q.mistake
@@ -98,7 +98,7 @@ func (q *request) wait() time.Duration {
 
 // openTests lists only what this instance can vouch for. What it has stored of a
 // shard that it does not hold may have been answered long ago.
-func (q *request) openTests(jig receipt.Jig, limit int) (answer Tests, err error) {
+func (q *request) openTests(jig pipeline.Jig, limit int) (answer Tests, err error) {
 	answer.Tests = []Test{}
 	add := func(l *lot.Lot) (err error) {
 		if answer.Tests, err = appendTests(answer.Tests, l, jig.Slot); len(answer.Tests) > 2*maxTests {

@@ -30,7 +30,7 @@ func main() {
 
 	var out bytes.Buffer
 	source := sources.File(strings.NewReader(events), sources.FileOptions{})
-	if _, err := pipeline.Replay(context.Background(), pipeline.ReplayOptions{Source: source, Sink: sinks.File(&out), Rules: event.NewestRules}); err != nil {
+	if _, err := pipeline.Replay(context.Background(), pipeline.ReplayOptions{Source: source, Sink: sinks.File(&out)}); err != nil {
 		log.Fatal(err)
 	}
 	for line := range bytes.Lines(out.Bytes()) {

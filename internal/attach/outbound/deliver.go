@@ -11,7 +11,6 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/pipeline"
-	"example.com/bcestream/sinks"
 )
 
 // positionHeader keeps a decision's place in the output log while it waits in
@@ -34,23 +33,23 @@ func (o *Output) Map(record pipeline.Record, _ pipeline.Memory) ([]pipeline.Mess
 	return []pipeline.Message{{Lot: d.Lot, Type: d.Type, Headers: headers, Body: record.Value}}, nil
 }
 
-// Delivery is the pipeline.Appender for one partition of the output log. It
-// has either a Webhook or a Site.
+// Delivery is the pipeline.Appender for one partition of the output log. It is for one goroutine.
 type Delivery struct {
 	Output    *Output
 	Partition int
-	Webhook   *sinks.Webhook
-	Site      broker.Site
+	Site      broker.Site // unused if the Output is a webhook
 	// Kept takes each decision that cannot be delivered, and Input the report of it.
 	Kept  *DeadLetters
 	Input pipeline.Appender
 	Log   *slog.Logger
+
+	webhook *webhook // a copy of the Output's, so that each partition backs off alone
 }
 
 // Limit is the most messages to give to one Append. A failed call is repeated
 // whole, and a webhook should not see again what it has accepted.
 func (d *Delivery) Limit() int {
-	if d.Webhook != nil {
+	if d.Output.webhook != nil {
 		return 1
 	}
 	return pipeline.MaxPublish
@@ -83,18 +82,21 @@ func (d *Delivery) Resend(ctx context.Context, letter DeadLetter) (refusal, err 
 
 // send returns the decisions that do not fit the shape, or that the webhook refuses.
 func (d *Delivery) send(ctx context.Context, messages []pipeline.Message) (refused []DeadLetter, err error) {
+	if d.webhook == nil && d.Output.webhook != nil {
+		d.webhook = new(*d.Output.webhook)
+	}
 	var batch []broker.SiteMessage
 	for _, m := range messages {
 		shaped, err := d.Output.Shape(m.Body, event.TraceOf(m.Headers))
 		switch {
 		case err != nil:
-		case d.Webhook == nil:
+		case d.webhook == nil:
 			batch = append(batch, shaped.SiteMessage)
 		default:
-			err = d.Webhook.Post(ctx, shaped.ID, shaped.Headers, shaped.Body)
-			if errors.Is(err, sinks.ErrGone) {
+			err = d.webhook.Post(ctx, shaped.ID, shaped.Headers, shaped.Body)
+			if errors.Is(err, errGone) {
 				return nil, fmt.Errorf("%w; decisions wait until `streamer resend %s` or a restart", err, d.Output.name)
-			} else if err != nil && !errors.Is(err, sinks.ErrRefused) {
+			} else if err != nil && !errors.Is(err, errRefused) {
 				return nil, err
 			}
 		}

@@ -20,7 +20,6 @@ import (
 	"example.com/bcestream/internal/broker/kafka"
 	"example.com/bcestream/internal/broker/nats"
 	"example.com/bcestream/pipeline"
-	"example.com/bcestream/sinks"
 )
 
 var (
@@ -153,10 +152,9 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(422) }))
 	defer server.Close()
 	c := config.Output{Webhook: config.Webhook{URL: config.NewSecret(server.URL)}}
-	webhook, _ := sinks.NewWebhook(c.Webhook)
 	var log strings.Builder
 	r := &recorder{}
-	d := Delivery{Output: output(t, c, false), Partition: 2, Webhook: webhook, Input: r, Kept: deadLetters(t), Log: slog.New(slog.NewTextHandler(&log, nil))}
+	d := Delivery{Output: output(t, c, false), Partition: 2, Input: r, Kept: deadLetters(t), Log: slog.New(slog.NewTextHandler(&log, nil))}
 
 	if err := d.Append(t.Context(), picked(d.Output, record(9, request), record(10, rejected))); err != nil || len(r.reports) != 1 {
 		t.Fatalf("%v, %+v", err, r.reports)

@@ -30,6 +30,7 @@ type Output struct {
 	types      []event.Type // empty for all
 	checkTopic func(string) error
 	warnings   []string
+	webhook    *webhook // nil for a broker
 
 	topic   func(*mapping.Scope) (string, error)
 	key     *mapping.Template // nil for the lot
@@ -59,6 +60,11 @@ func (o *Output) compile(c config.Output) (err error) {
 		}
 		o.types = append(o.types, t)
 	}
+	if c.Webhook != (config.Webhook{}) {
+		if o.webhook, err = newWebhook(c.Webhook); err != nil {
+			return err
+		}
+	}
 	// A constant topic is no template, and so may be named data.certificates.
 	o.topic = func(*mapping.Scope) (string, error) { return c.Topic, nil }
 	if strings.Contains(c.Topic, "${") {
@@ -87,6 +93,20 @@ func (o *Output) compile(c config.Output) (err error) {
 		o.body, err = o.compileNode("body", c.Body)
 	}
 	return err
+}
+
+// Resume lets a webhook be tried again after it has answered 410 Gone.
+func (o *Output) Resume() {
+	if o.webhook != nil {
+		o.webhook.gone.Store(false)
+	}
+}
+
+// Close drops a webhook's idle connections.
+func (o *Output) Close() {
+	if o.webhook != nil {
+		o.webhook.transport.CloseIdleConnections()
+	}
 }
 
 // Takes reports whether the output sends decisions of a type.

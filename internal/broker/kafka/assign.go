@@ -24,8 +24,8 @@ type share struct {
 	Partitions int   `json:"partitions"`
 	Owned      []int `json:"owned"`
 	Generation int32 `json:"generation"` // in which Owned was given; zero for never
-	// Rules are the newest that a member knows. Releases that know only rules 1 give none.
-	Rules event.Rules `json:"rules,omitempty"`
+	// Rules are the newest that a member knows.
+	Rules event.Rules `json:"rules"`
 }
 
 func (s share) offer(topic string) (joingroup.RequestProtocol, error) {

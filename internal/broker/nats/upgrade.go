@@ -17,8 +17,8 @@ import (
 )
 
 // Each instance reads the input through a consumer whose name says which rules it
-// knows. A name without them is that of a release that knows only rules 1.
-var consumerNames = regexp.MustCompile(`^streamer-(?:r(\d+)-)?[A-Z2-7]{26}$`)
+// knows.
+var consumerNames = regexp.MustCompile(`^streamer-r(\d+)-[A-Z2-7]{26}$`)
 
 func newConsumerName() string { return fmt.Sprintf("streamer-r%d-%s", event.NewestRules, rand.Text()) }
 

@@ -2,6 +2,7 @@ package nats_test
 
 import (
 	"crypto/rand"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 )
@@ -45,7 +47,7 @@ func TestAnOlderInstanceIsToldFromOtherConsumers(t *testing.T) {
 		proctest.Until(t, "the pull", func() bool { return sure(c.Info(t.Context())).NumWaiting > 0 })
 	}
 	pull(consumer("audit"))
-	name := "streamer-" + rand.Text()
+	name := fmt.Sprintf("streamer-r%d-%s", event.NewestRules-1, rand.Text())
 	old := consumer(name)
 	admin("") // as a crash leaves it
 	pull(old)

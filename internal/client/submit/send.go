@@ -15,7 +15,6 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/receipt"
 	"example.com/bcestream/pipeline"
 )
 
@@ -57,7 +56,7 @@ func Connect(ctx context.Context, bus broker.Bus) (*Sender, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Sender{bus: bus, header: event.Header{Key: receipt.Header, Value: rand.Text()}}
+	s := &Sender{bus: bus, header: event.Header{Key: pipeline.RequestHeader, Value: rand.Text()}}
 	for _, source := range outputs {
 		extent, err := source.Extent(ctx)
 		if err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/pipeline"
 )
 
@@ -115,7 +116,7 @@ func (w *world) audit() {
 	}
 	decided := 0
 	for i, log := range w.input {
-		want, err := w.reference(i)
+		want, err := Decide(log, i, len(w.input))
 		if err != nil {
 			w.fail("replaying shard %d: %v", i, err)
 		}
@@ -150,7 +151,7 @@ func Decide(log *Log, index, shards int) (messages []pipeline.Message, err error
 	log, output := log.Copy(), NewStream()
 	log.Finish()
 	s, err := pipeline.NewShard(pipeline.Options{
-		Store: store, Source: log, Sink: output.Sink(index), Index: index, Shards: shards, Prefix: prefix,
+		Store: store, Source: log, Sink: output.Sink(index), Index: index, Shards: shards, Prefix: prefix, Rules: event.Rules1,
 		Appender: Input{NewLog("nowhere", false)},
 	})
 	if err == nil {

@@ -29,7 +29,6 @@ var (
 	readFails     = fault{"input: read fails", 0.2}
 	inputMisleads = fault{"input: denied or understated", 0.02}
 	tailFails     = fault{"output: reading the tail fails", 0.2}
-	overlooked    = fault{"release: older instance overlooked", 0.3}
 	loadFails     = fault{"bookmark: load fails", 0.1}
 
 	publishFaults  = newWriteFaults("output: publish", 0.2)
@@ -65,7 +64,6 @@ var (
 	purged         = fault{"output: purged", 0.01}
 	deleted        = fault{"output: deleted", 0.005}
 	upgraded       = fault{"release: instance upgraded", 0.03}
-	rolledBack     = fault{"release: instance rolled back", 0.01}
 	foreignWrite   = fault{"output: written to by others", 0.3}
 )
 

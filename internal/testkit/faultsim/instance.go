@@ -15,6 +15,7 @@ import (
 	"github.com/cockroachdb/pebble/v2/vfs/errorfs"
 
 	"example.com/bcestream/checkpoint"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
@@ -36,7 +37,7 @@ type instance struct {
 	files   *vfs.MemFS
 	process *process // nil while down
 	owns    []atomic.Bool
-	old     atomic.Bool // its next process is of the first release
+	old     atomic.Bool // its next process is of the older release
 	// promised is what earlier processes let their senders see, by shard.
 	promised []checkpoint.Cursor
 
@@ -47,7 +48,7 @@ type instance struct {
 type process struct {
 	*world
 	instance *instance
-	old      bool // it is of the first release
+	old      bool // it is of the older release
 	disk     *disk
 	store    *checkpoint.Store
 	stages   []*task
@@ -93,7 +94,7 @@ func (p *process) start() (err error) {
 		return err
 	}
 	for i := range p.logs {
-		s, err := pipeline.NewShard(p.shardOptions(i))
+		s, err := p.openShard(i)
 		if err != nil {
 			return err
 		}
@@ -126,12 +127,11 @@ func (p *process) run(ctx context.Context, s *pipeline.Shard) {
 	}
 }
 
-func (p *process) shardOptions(i int) pipeline.Options {
-	in := p.instance
-	o := pipeline.Options{
-		Name: strconv.Itoa(i), Store: p.store, Source: &remoteSource{process: p, log: p.logs[i]},
-		Log: p.dice.log.With("instance", in.name), Instance: in.name,
-		MaxOutbox: pick[uint64](p.dice, 0, 2, 20), AppendLimit: pick(p.dice, 0, 1, 5),
+func (p *process) openShard(i int) (*pipeline.Shard, error) {
+	in, name, home := p.instance, strconv.Itoa(i), i < len(p.input)
+	var source pipeline.Source = &remoteSource{process: p, log: p.logs[i]}
+	runtime := pipeline.Runtime{
+		Log: p.dice.log.With("instance", in.name), Instance: in.name, MaxOutbox: pick[uint64](p.dice, 0, 2, 20),
 		Hold: func() error {
 			if time.Now().UnixNano() < in.heldUntil.Load() {
 				return errNearlyFull
@@ -139,27 +139,26 @@ func (p *process) shardOptions(i int) pipeline.Options {
 			return nil
 		},
 	}
-	if i < len(p.input) {
-		o.Sink = &remoteSink{p, sink{output: p.output, shard: i}}
-		o.Index, o.Shards, o.Prefix = i, len(p.input), prefix
-		if p.old {
-			o.Source = WithoutMarkers(o.Source)
-		} else {
-			o.Upgrader = upgrader{remoteInput{p}}
-		}
-	} else {
-		o.Mapper, o.Tolerant = stationMapper{}, true
-	}
-	if o.Mapper != nil || o.Shards > 1 {
-		o.Appender = remoteInput{p}
-	}
 	if !p.output.fenced {
-		o.Owns = in.owns[i].Load
+		runtime.Owns = in.owns[i].Load
 	}
-	if o.Owns != nil || o.Appender != nil && len(p.instances) > 1 {
-		o.Bookmark = remoteBookmark{p, &p.bookmarks[i]}
+	if runtime.Owns != nil || !home && len(p.instances) > 1 {
+		runtime.Bookmark = remoteBookmark{p, &p.bookmarks[i]}
 	}
-	return o
+	if !home {
+		return pipeline.NewForwardingShard(pipeline.ForwardingOptions{
+			Name: name, Store: p.store, Source: source, Mapper: stationMapper{}, Tolerant: true,
+			Appender: remoteInput{p}, AppendLimit: pick(p.dice, 0, 1, 5), Runtime: runtime,
+		})
+	}
+	o := pipeline.Options{
+		Name: name, Store: p.store, Source: source, Sink: &remoteSink{p, sink{output: p.output, shard: i}}, Appender: remoteInput{p},
+		Index: i, Shards: len(p.input), Prefix: prefix, Rules: event.Rules1, Upgrader: upgrader{remoteInput{p}}, Runtime: runtime,
+	}
+	if p.old {
+		o.Source, o.Upgrader = OlderRelease{source}, nil
+	}
+	return pipeline.NewShard(o)
 }
 
 var errNearlyFull = errors.New("the disk is nearly full")
@@ -192,20 +191,12 @@ func (p *process) wait(ctx context.Context, limit time.Duration, ready func() bo
 	return false
 }
 
-// exit ends the process for an error, which only a failed disk or a careless
-// upgrade excuses.
+// exit ends the process for an error, which only a failed disk excuses.
 func (p *process) exit(err error) {
 	if err == nil || p.dead.Load() {
 		return
 	}
 	p.dice.log.Debug("exit", "instance", p.instance.name, "error", err)
-	if p.releases == carelessUpgrade && errors.Is(err, pipeline.ErrLogChanged) {
-		p.dice.reach("a stop for another release's decisions")
-		p.instance.old.Store(false)
-		p.loseData.Store(true)
-		p.disk.crash()
-		return
-	}
 	if !p.disk.hasFailed() || errors.Is(err, checkpoint.ErrCorrupt) || errors.Is(err, pipeline.ErrLogChanged) {
 		p.fail("%s stopped without cause: %v", p.instance.name, err)
 	}

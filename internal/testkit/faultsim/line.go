@@ -78,7 +78,7 @@ func (l *line) feed() {
 			l.send(at, events[:n]...)
 			events = events[n:]
 		}
-		if l.dice.oneIn(3) { // The rules differ on this event, so two releases make other messages of it.
+		if l.dice.oneIn(3) { // The rules differ on this event, so it shows which are in force.
 			pick(l.dice, l.input...).Append(`{"type":"lot.opened","lot":"stray` + strconv.Itoa(i) + `","strategy":"spider"}`)
 		}
 		if l.dice.oneIn(4) {
@@ -90,7 +90,7 @@ func (l *line) feed() {
 
 // rulesInForce returns 2 if every shard is certain to read further events under rules 2.
 func (l *line) rulesInForce() int {
-	if l.releases == carelessUpgrade || slices.ContainsFunc(l.input, func(log *Log) bool { return !log.marked() }) {
+	if slices.ContainsFunc(l.input, func(log *Log) bool { return !log.marked() }) {
 		return 0
 	}
 	return 2

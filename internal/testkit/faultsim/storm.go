@@ -14,10 +14,8 @@ const brokerSync = 2 * time.Minute
 func (w *world) storm() {
 	for !w.line.fed && w.park(w.upTo(200*time.Millisecond), nil) {
 		w.hitInstance(pick(w.dice, w.instances...))
-		w.changeRelease(pick(w.dice, w.instances...))
-		if w.releases != carelessUpgrade {
-			w.hitOutput(w.dice.intN(len(w.output.partitions)))
-		}
+		w.upgrade(pick(w.dice, w.instances...))
+		w.hitOutput(w.dice.intN(len(w.output.partitions)))
 		if !w.output.fenced && w.dice.due(twoOwners) {
 			w.rebalance(w.dice.intN(len(w.logs)), pick(w.dice, w.instances...))
 		}

@@ -49,7 +49,6 @@ type world struct {
 	live     bool
 	probe    func(*pipeline.Shard) Probe
 	memTable int
-	releases releases
 
 	input     Input
 	logs      []*Log // the input, then the site's log if there is a bridge
@@ -121,11 +120,8 @@ func newWorld(c Config) *world {
 			owns: make([]atomic.Bool, len(w.logs)), promised: make([]checkpoint.Cursor, len(w.logs)),
 		})
 	}
-	if w.releases = pick(d, newestOnly, newestOnly, rollingUpgrade); w.output.fenced && d.oneIn(3) {
-		w.releases = carelessUpgrade
-	}
-	for _, in := range w.instances {
-		in.old.Store(w.releases == rollingUpgrade || w.releases == carelessUpgrade && d.oneIn(2))
+	if d.oneIn(2) {
+		w.beginOnOlderRelease()
 	}
 	for i := range w.logs {
 		w.owners = append(w.owners, pick(d, w.instances...))
@@ -135,7 +131,7 @@ func newWorld(c Config) *world {
 	w.output.stored = w.consumer.receive
 	w.line = newLine(w)
 	c.Log.Debug("world", "fenced", w.output.fenced, "shards", shards, "partitions", len(w.output.partitions),
-		"logs", len(w.logs), "instances", len(w.instances), "memtable", w.memTable, "releases", w.releases)
+		"logs", len(w.logs), "instances", len(w.instances), "memtable", w.memTable, "rolling_upgrade", w.instances[0].old.Load())
 	return w
 }
 

@@ -1,4 +1,4 @@
-package sinks
+package outbound
 
 import (
 	"context"
@@ -24,14 +24,14 @@ import (
 	"example.com/bcestream/event"
 )
 
-func webhookAt(t *testing.T, url string, c config.Webhook) *Webhook {
+func webhookAt(t *testing.T, url string, c config.Webhook) *webhook {
 	t.Helper()
 	c.URL = config.NewSecret(url)
-	w, err := NewWebhook(c)
+	w, err := newWebhook(c)
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(w.Close)
+	t.Cleanup(w.transport.CloseIdleConnections)
 	return w
 }
 
@@ -80,7 +80,7 @@ func TestWebhookGivesUpOnlyOnAVerdictAboutTheMessage(t *testing.T) {
 		302: false, 307: false, 401: false, 403: false, 404: false, 408: false, 410: false, 429: false, 500: false, 503: false,
 	} {
 		err := webhookAt(t, url+strconv.Itoa(status), config.Webhook{}).Post(t.Context(), "id", nil, nil)
-		if err == nil || errors.Is(err, ErrRefused) != permanent ||
+		if err == nil || errors.Is(err, errRefused) != permanent ||
 			!strings.Contains(err.Error(), strconv.Itoa(status)) || strings.Contains(err.Error(), "hunter") {
 			t.Errorf("%d: %v", status, err)
 		}

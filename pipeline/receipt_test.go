@@ -1,4 +1,4 @@
-package receipt
+package pipeline
 
 import (
 	"testing"
@@ -6,30 +6,30 @@ import (
 	"example.com/bcestream/event"
 )
 
-func carrying(id string) []event.Header { return []event.Header{{Key: Header, Value: id}} }
+func carrying(id string) []event.Header { return []event.Header{{Key: RequestHeader, Value: id}} }
 
 func TestNothingIsHandedOutBeforeTheRecordIsWhollyCommitted(t *testing.T) {
-	var r Registry
-	id, answer := r.Expect(MaxBytes)
-	c, body := r.Collector(), []byte("1")
-	c.Begin(carrying("someone else's"))
-	c.Decided(&event.Decision{}, []byte("0"))
-	c.End(1)
+	var r Receipts
+	id, answer := r.Expect(MaxReceiptBytes)
+	c, body := r.collector(), []byte("1")
+	c.begin(carrying("someone else's"))
+	c.decided(&event.Decision{}, []byte("0"))
+	c.end(1)
 
-	c.Begin(carrying(id))
-	c.Decided(&event.Decision{Type: event.TestRequested, Lot: "L", Slot: 2}, body)
+	c.begin(carrying(id))
+	c.decided(&event.Decision{Type: event.TestRequested, Lot: "L", Slot: 2}, body)
 	woken, stop := r.Watch(Jig{Slot: 2})
 	other, stopOther := r.Watch(Jig{Lot: "L", Slot: 1})
 	if len(woken) > 0 {
 		t.Error("a jig is woken before the commit")
 	}
-	c.Committed() // in the middle of the record
+	c.committed() // in the middle of the record
 	body[0] = '2'
-	c.Decided(&event.Decision{Type: event.EventRejected}, body)
-	if c.End(3); len(answer) > 0 {
+	c.decided(&event.Decision{Type: event.EventRejected}, body)
+	if c.end(3); len(answer) > 0 {
 		t.Fatal("the receipt came before the commit")
 	}
-	c.Committed()
+	c.committed()
 	if got := <-answer; len(got.Decisions) != 2 || string(got.Decisions[0])+string(got.Decisions[1]) != "12" || got.Events != 3 || got.Rejected != 1 {
 		t.Errorf("got %+v", got)
 	}
@@ -37,9 +37,9 @@ func TestNothingIsHandedOutBeforeTheRecordIsWhollyCommitted(t *testing.T) {
 		t.Errorf("signals: %d for the jig, %d for another", len(woken), len(other))
 	}
 
-	c.Begin(carrying(id)) // a repeat of the record
-	c.End(3)
-	c.Committed()
+	c.begin(carrying(id)) // a repeat of the record
+	c.end(3)
+	c.committed()
 	stop()
 	if stopOther(); len(answer)+len(r.expected)+len(r.watches) > 0 {
 		t.Errorf("something is left: %d receipts, %v, %v", len(answer), r.expected, r.watches)
@@ -47,15 +47,15 @@ func TestNothingIsHandedOutBeforeTheRecordIsWhollyCommitted(t *testing.T) {
 }
 
 func TestALongReceiptIsAPrefix(t *testing.T) {
-	var r Registry
+	var r Receipts
 	id, answer := r.Expect(5)
-	c := r.Collector()
-	c.Begin(carrying(id))
+	c := r.collector()
+	c.begin(carrying(id))
 	for _, body := range []string{"111", "222", "3"} {
-		c.Decided(&event.Decision{Type: event.EventRejected}, []byte(body))
+		c.decided(&event.Decision{Type: event.EventRejected}, []byte(body))
 	}
-	c.End(3)
-	c.Committed()
+	c.end(3)
+	c.committed()
 	if got := <-answer; len(got.Decisions) != 1 || !got.Truncated || got.Rejected != 3 {
 		t.Errorf("got %+v", got)
 	}

@@ -1,11 +1,4 @@
-// Package receipt tells a caller which decisions its own input record caused,
-// and wakes callers that wait for a test.
-//
-// The caller registers an id and puts it in a header of its record. Every instance
-// that follows the shard makes the same decisions from that record, so the one
-// that holds the id can answer, whether it is active or a standby. Nothing here
-// is stored, and nothing here can change a decision.
-package receipt
+package pipeline
 
 import (
 	"crypto/rand"
@@ -15,11 +8,11 @@ import (
 	"example.com/bcestream/internal/retry"
 )
 
-// Header carries the id on an input record.
-const Header = "streamer-request"
+// RequestHeader carries a caller's id on an input record.
+const RequestHeader = "streamer-request"
 
-// MaxBytes is how much of its decisions a caller is given. The output has them all.
-const MaxBytes = 4 << 20
+// MaxReceiptBytes is how much of its decisions a caller is given. The output has them all.
+const MaxReceiptBytes = 4 << 20
 
 // Receipt is what one record caused.
 type Receipt struct {
@@ -31,9 +24,17 @@ type Receipt struct {
 	Events, Rejected int
 }
 
-// Registry holds the callers of one instance. Whoever admits the callers bounds
-// its size. The zero value is ready, and it is safe for concurrent use.
-type Registry struct {
+// Receipts tells a caller which decisions its own input record caused, and wakes
+// callers that wait for a test.
+//
+// The caller registers an id and puts it in the RequestHeader of its record. Every instance
+// that follows the shard makes the same decisions from that record, so the one
+// that holds the id can answer, whether it is active or a standby. Nothing here
+// is stored, and nothing here can change a decision.
+//
+// Whoever admits the callers bounds its size. The zero value is ready, and it is
+// safe for concurrent use.
+type Receipts struct {
 	mu       sync.Mutex
 	expected map[string]expectation
 	watches  map[Jig]map[chan struct{}]struct{}
@@ -46,7 +47,7 @@ type expectation struct {
 
 // Expect returns a new id, and the channel that gets the receipt of the first record
 // with that id, with at most room bytes of decisions. Forget must follow.
-func (r *Registry) Expect(room int) (id string, answer <-chan Receipt) {
+func (r *Receipts) Expect(room int) (id string, answer <-chan Receipt) {
 	id, e := rand.Text(), expectation{make(chan Receipt, 1), room}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -58,10 +59,10 @@ func (r *Registry) Expect(room int) (id string, answer <-chan Receipt) {
 }
 
 // Forget gives up an id.
-func (r *Registry) Forget(id string) { r.take(id) }
+func (r *Receipts) Forget(id string) { r.take(id) }
 
 // take returns each expectation only once, so its channel never fills.
-func (r *Registry) take(id string) (e expectation, found bool) {
+func (r *Receipts) take(id string) (e expectation, found bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	e, found = r.expected[id]
@@ -77,7 +78,7 @@ type Jig struct {
 
 // Watch returns a channel that is signalled after each commit that requests a test
 // of this jig, until stop is called. Signals that are not taken merge into one.
-func (r *Registry) Watch(jig Jig) (requested <-chan struct{}, stop func()) {
+func (r *Receipts) Watch(jig Jig) (requested <-chan struct{}, stop func()) {
 	signal := make(chan struct{}, 1)
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -97,7 +98,7 @@ func (r *Registry) Watch(jig Jig) (requested <-chan struct{}, stop func()) {
 	}
 }
 
-func (r *Registry) wake(requested []Jig) {
+func (r *Receipts) wake(requested []Jig) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if len(r.watches) == 0 {

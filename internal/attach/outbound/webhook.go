@@ -1,4 +1,4 @@
-package sinks
+package outbound
 
 import (
 	"bytes"
@@ -24,14 +24,14 @@ import (
 	"example.com/bcestream/internal/retry"
 )
 
-// ErrRefused marks an answer by which a webhook's endpoint refuses one message
+// errRefused marks an answer by which a webhook's endpoint refuses one message
 // for good: 400, 409, 413 or 422. Any other failure may pass, or would befall
 // every message alike, so the message is worth posting again.
-var ErrRefused = errors.New("the endpoint refused it")
+var errRefused = errors.New("the endpoint refused it")
 
-// ErrGone means that the endpoint has answered 410, by which it asks for no more
-// messages. Post then fails without a request, until Resume.
-var ErrGone = errors.New("answered 410 Gone, so nothing more is posted")
+// errGone means that the endpoint has answered 410, by which it asks for no more
+// messages. Post then fails without a request, until Output.Resume.
+var errGone = errors.New("answered 410 Gone, so nothing more is posted")
 
 const (
 	webhookTimeout = 15 * time.Second
@@ -45,25 +45,25 @@ const (
 	quotedBytes = 200
 )
 
-// Webhook posts messages to an HTTP endpoint, signed as Standard Webhooks
-// prescribes. It is for one goroutine. No error of it shows more of the URL
-// than its scheme and host.
-type Webhook struct {
+// webhook posts messages to an HTTP endpoint, signed as Standard Webhooks
+// prescribes. It is for one goroutine; a copy has its own back-off, and shares the rest.
+// No error of it shows more of the URL than its scheme and host.
+type webhook struct {
 	url       *url.URL
 	keys      [][]byte // the secret, and the previous one during a rotation
 	hide      *strings.Replacer
 	token     string
 	timeout   time.Duration
 	transport *http.Transport
+	gone      *atomic.Bool
 
 	failures  int // in a row
 	notBefore time.Time
-	gone      atomic.Bool
 }
 
-// NewWebhook reads the certificate files, if any. It makes no connection.
-func NewWebhook(c config.Webhook) (*Webhook, error) {
-	w := &Webhook{token: c.Token.Reveal(), timeout: cmp.Or(c.Timeout, webhookTimeout)}
+// newWebhook reads the certificate files, if any. It makes no connection.
+func newWebhook(c config.Webhook) (*webhook, error) {
+	w := &webhook{token: c.Token.Reveal(), timeout: cmp.Or(c.Timeout, webhookTimeout), gone: new(atomic.Bool)}
 	var err error
 	if w.url, err = url.Parse(strings.TrimSpace(c.URL.Reveal())); err != nil {
 		return nil, errors.New("webhook.url is no URL")
@@ -87,7 +87,7 @@ func NewWebhook(c config.Webhook) (*Webhook, error) {
 	return w, nil
 }
 
-func (w *Webhook) addKey(setting, secret string) (err error) {
+func (w *webhook) addKey(setting, secret string) (err error) {
 	key := []byte(secret)
 	if encoded, ok := strings.CutPrefix(secret, "whsec_"); ok {
 		if key, err = base64.RawStdEncoding.DecodeString(strings.TrimRight(encoded, "=")); err != nil || len(key) == 0 {
@@ -117,29 +117,25 @@ func hider(u *url.URL, secrets ...string) *strings.Replacer {
 	return strings.NewReplacer(pairs...)
 }
 
-// Resume lets Post try again after ErrGone. Any goroutine may call it.
-func (w *Webhook) Resume() { w.gone.Store(false) }
-
 // String names the endpoint without its credentials, path and query.
-func (w *Webhook) String() string { return w.url.Scheme + "://" + w.url.Host }
-
-// Close drops the idle connections.
-func (w *Webhook) Close() { w.transport.CloseIdleConnections() }
+func (w *webhook) String() string { return w.url.Scheme + "://" + w.url.Host }
 
 // Post makes one attempt, and succeeds on any 2xx. After a failed attempt the
 // next one first waits: twice as long each time, or as Retry-After has asked.
 // id must be the same in every attempt at one message. Standard Webhooks forbids
 // a dot in it, since dots separate the signed parts, so each is sent as %2E.
-func (w *Webhook) Post(ctx context.Context, id string, headers []event.Header, body []byte) error {
+func (w *webhook) Post(ctx context.Context, id string, headers []event.Header, body []byte) error {
 	if w.gone.Load() {
-		return fmt.Errorf("webhook %s: %w", w, ErrGone)
+		return fmt.Errorf("webhook %s: %w", w, errGone)
 	}
 	if !retry.Sleep(ctx, time.Until(w.notBefore)) {
 		return ctx.Err()
 	}
 	asked, err := w.attempt(ctx, strings.ReplaceAll(id, ".", "%2E"), headers, body)
-	w.gone.Store(errors.Is(err, ErrGone))
-	if err == nil || errors.Is(err, ErrRefused) {
+	if errors.Is(err, errGone) {
+		w.gone.Store(true)
+	}
+	if err == nil || errors.Is(err, errRefused) {
 		w.failures = 0
 		return err
 	}
@@ -148,7 +144,7 @@ func (w *Webhook) Post(ctx context.Context, id string, headers []event.Header, b
 	return fmt.Errorf("webhook %s: %w", w, err)
 }
 
-func (w *Webhook) attempt(ctx context.Context, id string, headers []event.Header, body []byte) (asked time.Duration, err error) {
+func (w *webhook) attempt(ctx context.Context, id string, headers []event.Header, body []byte) (asked time.Duration, err error) {
 	ctx, cancel := context.WithTimeout(ctx, w.timeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.url.String(), bytes.NewReader(body))
@@ -178,7 +174,7 @@ func (w *Webhook) attempt(ctx context.Context, id string, headers []event.Header
 	return retryAfter(answer.Header.Get("Retry-After"), time.Now()), err
 }
 
-func (w *Webhook) sign(request *http.Request, id string, body []byte) {
+func (w *webhook) sign(request *http.Request, id string, body []byte) {
 	now := strconv.FormatInt(time.Now().Unix(), 10)
 	var signatures []string
 	for _, key := range w.keys {
@@ -204,12 +200,12 @@ func statusError(code int) error {
 	case code/100 == 2:
 		return nil
 	case code == http.StatusGone:
-		return ErrGone
+		return errGone
 	case code/100 == 3:
 		return fmt.Errorf("answered %s; redirects are not followed, so give the final address as webhook.url", status)
 	case code == http.StatusBadRequest, code == http.StatusConflict,
 		code == http.StatusRequestEntityTooLarge, code == http.StatusUnprocessableEntity:
-		return fmt.Errorf("%w with %s", ErrRefused, status)
+		return fmt.Errorf("%w with %s", errRefused, status)
 	}
 	return errors.New("answered " + status)
 }
