@@ -4,12 +4,14 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/pipeline"
 )
 
@@ -46,9 +48,9 @@ func fingerprint(body []byte) uint64 {
 
 // lot is one lot on one jig. Chips are numbered from 1.
 type lot struct {
-	id   string
-	size int
-	bad  map[int]bool
+	id    string
+	size  int
+	truth *sim.Chips // shared by lots that are all good
 
 	arrived, used, incoming int
 	retained                []int // the candidate, then the stack
@@ -58,30 +60,24 @@ type lot struct {
 }
 
 func newLots(round, first, n, size int) []*lot {
-	lots := make([]*lot, n)
+	lots, allGood := make([]*lot, n), &sim.Chips{Good: slices.Repeat([]bool{true}, size)}
 	for i := range lots {
-		lots[i] = &lot{id: fmt.Sprintf("R%02d-%07d", round, first+i), size: size}
+		lots[i] = &lot{id: fmt.Sprintf("R%02d-%07d", round, first+i), size: size, truth: allGood}
 	}
 	return lots
 }
 
-// spoil makes one chip in twenty bad.
+// spoil makes one chip in twenty bad. Bad chips collude.
 func (l *lot) spoil(rng *rand.Rand) {
-	l.bad = map[int]bool{}
-	for len(l.bad) < l.size/20 {
-		l.bad[1+rng.IntN(l.size)] = true
+	l.truth = &sim.Chips{Good: slices.Clone(l.truth.Good), Liar: sim.Colluding}
+	for left := l.size / 20; left > 0; {
+		if i := rng.IntN(l.size); l.truth.Good[i] {
+			l.truth.Good[i], left = false, left-1
+		}
 	}
 }
 
 func (l *lot) chip(n int) string { return l.id + "-" + strconv.Itoa(n) }
-
-// says is a's verdict on b. Bad chips collude.
-func (l *lot) says(a, b int) event.Verdict {
-	if l.bad[a] == l.bad[b] {
-		return event.Good
-	}
-	return event.Bad
-}
 
 // shape describes a backlog: waves one after another, each of interleaved lots.
 type shape struct{ waves, lots, size int }
@@ -117,8 +113,9 @@ func (s *script) arrive(l *lot) {
 // complete answers the lot's open test.
 func (s *script) complete(l *lot) {
 	p, x := l.retained[0], l.incoming
-	s.send(&event.Event{Type: event.TestCompleted, Lot: l.id, A: l.chip(p), B: l.chip(x), ASays: l.says(p, x), BSays: l.says(x, p)})
-	if top := len(l.retained) - 1; l.says(p, x) == event.Good {
+	aSays, bSays := l.truth.Test(p-1, x-1, false, nil)
+	s.send(&event.Event{Type: event.TestCompleted, Lot: l.id, A: l.chip(p), B: l.chip(x), ASays: aSays, BSays: bSays})
+	if top := len(l.retained) - 1; aSays == event.Good {
 		l.retained = append(l.retained, x)
 	} else {
 		l.retained[0], l.retained = l.retained[top], l.retained[:top]
@@ -133,7 +130,7 @@ func (s *script) advance(l *lot) {
 	for maxBad := (l.size - 1) / 2; l.incoming == 0 && !l.ended; {
 		switch h := len(l.retained); {
 		case h > 0 && h+l.discarded > maxBad:
-			if l.ended = true; l.bad[l.retained[0]] {
+			if l.ended = true; !l.truth.Good[l.retained[0]-1] {
 				panic("the script certifies a bad chip")
 			}
 			s.expect(l, event.Decision{

@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/internal/sim/line"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
@@ -249,9 +250,9 @@ func playAndCut(t *testing.T) (first, rest string) {
 		{Strategy: spider, MaxBad: event.Some(2), Risk: event.Some(0.001), JigError: event.Some(0.01), Grade: event.Some(true)},
 	})
 	for i, settings := range kinds {
-		lot := line.Lot{ID: fmt.Sprint("L", i), Stem: "c", Settings: settings, Liar: line.Random, Seed: rng.Uint64()}
+		lot := line.Lot{ID: fmt.Sprint("L", i), Stem: "c", Settings: settings, Chips: sim.Chips{Liar: sim.Random, Seed: rng.Uint64()}}
 		lot.Settings.Size = event.Some(15)
-		lot.Good, _ = line.Draw(rng, 15, 0.75, line.Bound(lot.Settings))
+		lot.Good, _ = sim.Draw(rng, 15, 0.75, line.Bound(lot.Settings))
 		_, err := l.Play(t.Context(), lot)
 		must(t, errors.Join(err, l.Flush(t.Context())))
 	}

@@ -11,6 +11,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/internal/sim/line"
 	"example.com/bcestream/internal/testkit/kafkatest"
 	"example.com/bcestream/internal/testkit/proctest"
@@ -46,7 +47,7 @@ func startForeignRun(t *testing.T, b *testBroker, partitioner kgo.Opt, lots, atO
 	r := &foreignRun{Line: connectLine(t, foreignBus{openBus(t, b.url), client}), done: make(chan struct{})}
 	plan := line.Plan{
 		Lots: lots, AtOnce: atOnce, Settings: event.Settings{Size: event.Some(101)},
-		Yield: 0.8, Liar: line.Colluding, Seed: 1, Patience: proctest.Patience,
+		Yield: 0.8, Liar: sim.Colluding, Seed: 1, Patience: proctest.Patience,
 		TestTime: time.Duration(scaled(10, 0)) * time.Millisecond, // so that a small line outlasts the faults
 	}
 	go func() {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/internal/sim/line"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
@@ -97,7 +98,7 @@ func (l *load) work(station, shards int, name string, rng *rand.Rand) {
 	for n := 0; ; n++ {
 		lot := line.Lot{
 			ID: fmt.Sprintf("%s-%d-%d", name, station, n), Stem: "c", Settings: loadSettings[rng.IntN(len(loadSettings))],
-			Liar: line.Random, Seed: rng.Uint64(), TestTime: loadTestTime, Watch: watch,
+			Chips: sim.Chips{Liar: sim.Random, Seed: rng.Uint64()}, TestTime: loadTestTime, Watch: watch,
 		}
 		if pipeline.Partition(lot.ID, shards) != station%shards {
 			continue
@@ -107,7 +108,7 @@ func (l *load) work(station, shards int, name string, rng *rand.Rand) {
 			lot.Settings.Size.Value = 7 + rng.IntN(5)
 			lot.Settings.MaxBad.Value /= 2
 		}
-		lot.Good, _ = line.Draw(rng, lot.Settings.Size.Value, 0.7, line.Bound(lot.Settings))
+		lot.Good, _ = sim.Draw(rng, lot.Settings.Size.Value, 0.7, line.Bound(lot.Settings))
 		if rested := l.begin(station); rested {
 			heard = time.Now()
 		}

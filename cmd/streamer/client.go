@@ -2,10 +2,13 @@ package main
 
 import (
 	"fmt"
+	"log/slog"
 	"os"
 	"strings"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/client"
 )
 
@@ -39,4 +42,26 @@ func (f clientFlags) client() (*client.Client, error) {
 		return nil, usageError(err)
 	}
 	return api, nil
+}
+
+// busFlags are the flags of the commands that are clients of the service's bus.
+type busFlags struct {
+	Bus    string `placeholder:"URL" help:"nats://host:port or kafka://host:port[,host:port]. Default: the embedded server, nats://127.0.0.1:4222."`
+	Prefix string `placeholder:"NAME" help:"Names the streams, subjects and topics. Default: chips."`
+	Config string `placeholder:"FILE" help:"The service's YAML file, for its bus, prefix and credentials. STREAMER_* variables work too."`
+}
+
+// dial uses the service's own settings, but as a client: the bus creates nothing.
+func (f busFlags) dial() (config.Config, broker.Bus, error) {
+	cfg, err := settingsFlags{Config: f.Config, Bus: f.Bus, Prefix: f.Prefix}.load()
+	if err != nil {
+		return cfg, nil, err
+	}
+	cfg.Create = false
+	cfg.Bus = dial.SiteBus(cfg, config.Bus{})
+	bus, err := dial.Bus(cfg, slog.New(slog.DiscardHandler))
+	if err != nil {
+		return cfg, nil, usageError(err)
+	}
+	return cfg, bus, nil
 }

@@ -4,24 +4,20 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"os"
 	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/client/submit"
 	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/sources"
 )
 
 type sendCommand struct {
-	File     string        `arg:"" optional:"" default:"-" help:"Events as JSON Lines, JSON, CSV or TSV. Default: standard input."`
-	Bus      string        `placeholder:"URL" help:"nats://host:port or kafka://host:port[,host:port]. Default: the embedded server, nats://127.0.0.1:4222."`
-	Prefix   string        `placeholder:"NAME" help:"Names the streams, subjects and topics. Default: chips."`
-	Config   string        `placeholder:"FILE" help:"The service's YAML file, for its bus, prefix and credentials. STREAMER_* variables work too."`
+	File     string `arg:"" optional:"" default:"-" help:"Events as JSON Lines, JSON, CSV or TSV. Default: standard input."`
+	busFlags `embed:""`
 	Wait     time.Duration `default:"2s" help:"How long to wait for a further decision. With 0, only store the events."`
 	Patience time.Duration `default:"10s" help:"How long to wait for the broker to be there."`
 
@@ -43,10 +39,6 @@ func (c sendCommand) Run(ctx context.Context) error {
 	if c.Wait < 0 || c.Patience <= 0 {
 		return usageError(errors.New("--wait must not be negative, and --patience must be above 0"))
 	}
-	cfg, err := simulateCommand{Config: c.Config, Bus: c.Bus, Prefix: c.Prefix}.settings()
-	if err != nil {
-		return err
-	}
 	options, err := fileFlags{Encoding: c.Encoding, HeaderLine: c.HeaderLine}.own()
 	if err != nil {
 		return usageError(err)
@@ -56,9 +48,9 @@ func (c sendCommand) Run(ctx context.Context) error {
 		return usageError(err)
 	}
 	defer input.Close()
-	bus, err := dial.Bus(cfg, slog.New(slog.DiscardHandler))
+	cfg, bus, err := c.dial()
 	if err != nil {
-		return usageError(err)
+		return err
 	}
 	defer bus.Close()
 	connecting, cancel := context.WithTimeout(ctx, c.Patience)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"math/rand/v2"
 	"os"
 	"strings"
@@ -13,25 +12,24 @@ import (
 
 	"golang.org/x/term"
 
+	"example.com/bcestream/bce"
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/broker/dial"
+	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/internal/sim/line"
 )
 
 const maxLotsAtOnce = 100_000
 
 type simulateCommand struct {
-	Bus      string        `group:"Service" placeholder:"URL" help:"nats://host:port or kafka://host:port[,host:port]. Default: the embedded server, nats://127.0.0.1:4222."`
-	Prefix   string        `group:"Service" placeholder:"NAME" help:"Names the streams, subjects and topics. Default: chips."`
-	Config   string        `group:"Service" placeholder:"FILE" help:"The service's YAML file, for its bus, prefix and credentials. STREAMER_* variables work too."`
+	busFlags `embed:"" group:"Service"`
 	Patience time.Duration `group:"Service" default:"30s" help:"How long to wait for a silent service or broker."`
 
 	Lots     int           `group:"Line" default:"100" help:"Lots to play."`
 	Forever  bool          `group:"Line" help:"Play lots until Ctrl-C."`
 	AtOnce   int           `group:"Line" default:"100" help:"Lots on the line at once."`
 	Yield    float64       `group:"Line" default:"0.9" help:"Chance that a chip is good. Bad chips beyond max-bad are made good, so every lot keeps its bound, unless --break-bound is given."`
-	Liar     line.Liar     `group:"Line" default:"colluding" enum:"colluding,flattering,accusing,random" help:"How bad chips answer: colluding, flattering, accusing or random."`
+	Liar     sim.Liar      `group:"Line" default:"colluding" enum:"colluding,flattering,accusing,random" help:"How bad chips answer: colluding, flattering, accusing or random."`
 	TestTime time.Duration `group:"Line" default:"0s" help:"How long a jig takes."`
 	Seed     *uint64       `group:"Line" placeholder:"N" help:"Repeats an earlier run's chips and lies, under new lot ids. Default: random."`
 
@@ -69,13 +67,9 @@ func (c simulateCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return usageError(err)
 	}
-	cfg, err := c.settings()
+	cfg, bus, err := c.dial()
 	if err != nil {
 		return err
-	}
-	bus, err := dial.Bus(cfg, slog.New(slog.DiscardHandler))
-	if err != nil {
-		return usageError(err)
 	}
 	defer bus.Close()
 
@@ -134,22 +128,11 @@ func playPlan(ctx context.Context, l *line.Line, plan line.Plan) error {
 	return err
 }
 
-// settings are the service's own, but as a client: it creates nothing.
-func (c simulateCommand) settings() (config.Config, error) {
-	cfg, err := settingsFlags{Config: c.Config, Bus: c.Bus, Prefix: c.Prefix}.load()
-	if err != nil {
-		return cfg, err
-	}
-	cfg.Create = false
-	cfg.Bus = dial.SiteBus(cfg, config.Bus{})
-	return cfg, nil
-}
-
 func (c simulateCommand) plan() (line.Plan, error) {
 	plan := line.Plan{
 		Lots: c.Lots, AtOnce: c.AtOnce, Yield: c.Yield, Liar: c.Liar, Seed: uint64(rand.Uint32()),
 		TestTime: c.TestTime, Patience: c.Patience,
-		BreakBound: c.BreakBound, Faults: line.Faults{JigError: c.JigError, WearOut: c.WearOut},
+		BreakBound: c.BreakBound, Faults: sim.Faults{JigError: c.JigError, WearOut: c.WearOut},
 		Settings: event.Settings{
 			Size: event.Some(c.Size), Jigs: unless(c.Jigs, 1), Strategy: unless(c.Strategy, event.BCE),
 			OneWay: unless(c.OneWay, false), Grade: unless(c.Grade, false), EarlyStop: unless(c.EarlyStop, true),
@@ -183,7 +166,7 @@ func (c simulateCommand) plan() (line.Plan, error) {
 		{c.JigError >= 0 && c.JigError < 0.5, "--jig-error must be from 0 to below 0.5, such as 0.01"},
 		{c.WearOut >= 0, "--wear-out must not be negative"},
 		{c.Risk == nil || c.Strategy == event.Spider, "--risk works only with --strategy spider"},
-		{c.Risk == nil || *c.Risk >= 1e-15 && *c.Risk <= 0.1, "--risk must be from 1e-15 to 0.1"},
+		{c.Risk == nil || *c.Risk >= bce.MinRisk && *c.Risk <= bce.MaxRisk, "--risk must be from 1e-15 to 0.1"},
 	} {
 		if !rule.holds {
 			return plan, errors.New(rule.text)

@@ -24,7 +24,6 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker/certs"
 	"example.com/bcestream/internal/report"
-	"example.com/bcestream/internal/retry"
 )
 
 // The bounds on a service's answers. Downloads are copied, so their length has no bound.
@@ -115,16 +114,6 @@ func (c *Client) Status(ctx context.Context) (report.Status, error) {
 	return Get[report.Status](ctx, c, "/readyz", nil, http.StatusServiceUnavailable)
 }
 
-// AwaitReady returns once the service is ready, or ctx has ended.
-func (c *Client) AwaitReady(ctx context.Context) error {
-	for retry.Sleep(ctx, 20*time.Millisecond) {
-		if status, _ := c.Status(ctx); status.Ready { // An error is not ready either.
-			return nil
-		}
-	}
-	return context.Cause(ctx)
-}
-
 // Lot describes a lot as it stands.
 func (c *Client) Lot(ctx context.Context, id string) (report.Detail, error) {
 	return Get[report.Detail](ctx, c, "/api/lots/-", url.Values{"id": {id}})
@@ -157,21 +146,10 @@ func (c *Client) Download(ctx context.Context, path string, query url.Values, w 
 }
 
 // Get returns the JSON answer of a route. Any status but 200 and those that are also fine is an error.
-func Get[T any](ctx context.Context, c *Client, path string, query url.Values, alsoFine ...int) (T, error) {
-	return ask[T](ctx, c, http.MethodGet, path, query, nil, alsoFine...)
-}
-
-// Post sends events, and returns the decisions that they caused. If the service stored
-// the events but did not decide in time, there are none.
-func (c *Client) Post(ctx context.Context, events []byte) (decisions []json.RawMessage, err error) {
-	answer, err := ask[struct{ Decisions []json.RawMessage }](ctx, c, http.MethodPost, "/api/events", nil, events, http.StatusAccepted)
-	return answer.Decisions, err
-}
-
-func ask[T any](ctx context.Context, c *Client, method, path string, query url.Values, body []byte, alsoFine ...int) (answer T, err error) {
+func Get[T any](ctx context.Context, c *Client, path string, query url.Values, alsoFine ...int) (answer T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	response, err := c.call(ctx, method, path, query, body, alsoFine...)
+	response, err := c.call(ctx, http.MethodGet, path, query, nil, alsoFine...)
 	if err != nil {
 		return answer, err
 	}
@@ -180,6 +158,15 @@ func ask[T any](ctx context.Context, c *Client, method, path string, query url.V
 		return answer, fmt.Errorf("%s does not answer like a streamer: %w", c.base, err)
 	}
 	return answer, nil
+}
+
+// Post returns nil once the service has stored the events.
+func (c *Client) Post(ctx context.Context, events []byte) error {
+	response, err := c.call(ctx, http.MethodPost, "/api/events", nil, events, http.StatusAccepted)
+	if err != nil {
+		return err
+	}
+	return response.Body.Close()
 }
 
 // call turns every status but 200 and those that are also fine into an error.

@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/sim"
 )
 
 func TestNoIDPassesForPartOfASentence(t *testing.T) {
@@ -34,7 +35,7 @@ func TestWhichLotsAreNearTheirBound(t *testing.T) {
 			t.Errorf("%+v", c)
 		}
 	}
-	if got := binomialTail(10, 8, 0.5); math.Abs(got-56.0/1024) > 1e-12 {
+	if got := sim.ChanceOver(10, 0.5, 7); math.Abs(got-56.0/1024) > 1e-12 {
 		t.Errorf("8 or more heads in 10 throws: %v", got)
 	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/sim"
 )
 
 // averagedLots is how many lots a Point's average yield covers.
@@ -78,21 +79,7 @@ func nearBound(s *lot.Summary) bool {
 	case float64(seen.bad) >= near:
 		return true
 	}
-	return float64(seen.bad)/float64(seen.chips)*size >= near && binomialTail(seen.chips, seen.bad, float64(s.Bound)/2/size) < 0.05
-}
-
-// binomialTail returns the chance of k or more successes in n trials, for a k above the mean.
-func binomialTail(n, k int, p float64) (sum float64) {
-	logFactorial := func(n int) float64 {
-		x, _ := math.Lgamma(float64(n + 1))
-		return x
-	}
-	term := math.Exp(logFactorial(n) - logFactorial(k) - logFactorial(n-k) + float64(k)*math.Log(p) + float64(n-k)*math.Log1p(-p))
-	for ; k <= n && term > 1e-9; k++ {
-		sum += term
-		term *= float64(n-k) / float64(k+1) * p / (1 - p)
-	}
-	return sum
+	return float64(seen.bad)/float64(seen.chips)*size >= near && sim.ChanceOver(seen.chips, 1-float64(s.Bound)/2/size, seen.bad-1) < 0.05
 }
 
 // NewTrend takes a page of lots, newest first, and the parameter for the next page.

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/internal/sim/line"
 )
 
@@ -56,7 +57,7 @@ func mishap(test int, change func(*line.Reply)) scene {
 
 func retestDiffers(r *line.Reply) {
 	again := r.Events[0]
-	again.ASays = event.Good + event.Bad - again.ASays
+	again.ASays = sim.Opposite(again.ASays)
 	r.Events = append(r.Events, again)
 }
 
@@ -103,7 +104,7 @@ func (d *demo) forever(ctx context.Context) error {
 			d.say("   %s  %s  %s", time.Now().Format(time.TimeOnly), decision.Lot, text)
 		}
 	}
-	liars := []line.Liar{line.Colluding, line.Flattering, line.Accusing, line.Random}
+	liars := []sim.Liar{sim.Colluding, sim.Flattering, sim.Accusing, sim.Random}
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(stations)
 	for n := 0; ctx.Err() == nil; n++ {

@@ -16,6 +16,8 @@ import (
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/sim"
+	"example.com/bcestream/internal/sim/line"
 )
 
 // The lot that a newcomer tests by hand: small enough for a few minutes.
@@ -26,39 +28,27 @@ const (
 	stationPoll = 100 * time.Millisecond
 )
 
-// bench is the chips on the newcomer's desk. Only this process knows which are bad.
-type bench struct {
-	chips []string
-	bad   map[string]bool
-	lies  map[[2]string]bool // whether a bad chip passes another, once it has met it
-}
+// desk is the lot in front of the newcomer. Only this process knows which chips are bad.
+type desk struct{ line.Lot }
 
-func newBench() *bench {
-	b := &bench{bad: map[string]bool{}, lies: map[[2]string]bool{}}
-	for i := range stationSize {
-		b.chips = append(b.chips, fmt.Sprint("x", i+1))
-	}
+func newDesk() *desk {
+	d := &desk{line.Lot{Stem: "x", Chips: sim.Chips{Good: slices.Repeat([]bool{true}, stationSize), Liar: sim.Random, Seed: rand.Uint64()}}}
 	// One of the first three is bad, or the search would be over before it met any.
-	for len(b.bad) < stationBad {
-		b.bad[b.chips[rand.IntN(min(stationSize, 3+stationSize*len(b.bad)))]] = true
+	for among := 3; d.Bad() < stationBad; among = stationSize {
+		d.Good[rand.IntN(among)] = false
 	}
-	return b
+	return d
 }
 
-// says is the lamp that lights when one chip tests another. A bad chip tosses a coin.
-func (b *bench) says(tester, subject string) event.Verdict {
-	passes, pair := !b.bad[subject], [2]string{tester, subject}
-	if b.bad[tester] {
-		if _, met := b.lies[pair]; !met {
-			b.lies[pair] = rand.IntN(2) == 0
-		}
-		passes = b.lies[pair]
+// lamp is what lights when one chip tests another. A chip that is not on the desk lights none.
+func (d *desk) lamp(tester, subject string) event.Verdict {
+	if a, b := d.Index(tester), d.Index(subject); a >= 0 && b >= 0 {
+		return d.Says(a, b)
 	}
-	if passes {
-		return event.Good
-	}
-	return event.Bad
+	return 0
 }
+
+func (d *desk) isBad(chip string) bool { return d.Index(chip) >= 0 && !d.Good[d.Index(chip)] }
 
 var lamps = map[event.Verdict]string{event.Good: "PASS", event.Bad: "FAIL"}
 
@@ -70,7 +60,7 @@ func (d *demo) station(ctx context.Context) error {
 		return err
 	}
 	defer api.Close()
-	b := newBench()
+	b := newDesk()
 	if err := scanIn(ctx, api, b); err != nil {
 		return err
 	}
@@ -95,28 +85,29 @@ func (d *demo) station(ctx context.Context) error {
 		case len(l.Open) > 0 && (l.Open[0].Test != shown.Test || l.Open[0].Attempt != shown.Attempt):
 			shown = l.Open[0]
 			d.say("\nTest %d:   %s says of %s: %s     %[3]s says of %[2]s: %[5]s",
-				shown.Test, report.Name(shown.A), report.Name(shown.B), lamps[b.says(shown.A, shown.B)], lamps[b.says(shown.B, shown.A)])
+				shown.Test, report.Name(shown.A), report.Name(shown.B), lamps[b.lamp(shown.A, shown.B)], lamps[b.lamp(shown.B, shown.A)])
 		}
 	}
 	return context.Cause(ctx)
 }
 
-func scanIn(ctx context.Context, api *client.Client, b *bench) error {
-	if err := api.AwaitReady(ctx); err != nil {
-		return err
+func scanIn(ctx context.Context, api *client.Client, b *desk) error {
+	for status := (report.Status{}); !status.Ready; status, _ = api.Status(ctx) { // An error is not ready either.
+		if !retry.Sleep(ctx, stationPoll/5) {
+			return context.Cause(ctx)
+		}
 	}
 	var body []byte
-	for _, chip := range b.chips {
+	for i := range stationSize {
 		body = event.AppendEvent(body, &event.Event{
-			Type: event.ChipArrived, Lot: stationLot, Chip: chip, Settings: event.Settings{Size: event.Some(stationSize), Grade: event.Some(true)},
+			Type: event.ChipArrived, Lot: stationLot, Chip: b.Chip(i), Settings: event.Settings{Size: event.Some(stationSize), Grade: event.Some(true)},
 		})
 	}
-	_, err := api.Post(ctx, body)
-	return err
+	return api.Post(ctx, body)
 }
 
 // reveal holds the lot's end against the truth, and the entries against the lamps.
-func (d *demo) reveal(ctx context.Context, api *client.Client, b *bench, l *report.Detail) error {
+func (d *demo) reveal(ctx context.Context, api *client.Client, b *desk, l *report.Detail) error {
 	chips, err := api.Chips(ctx, url.Values{"id": {stationLot}})
 	if err != nil {
 		return err
@@ -126,12 +117,9 @@ func (d *demo) reveal(ctx context.Context, api *client.Client, b *bench, l *repo
 		return err
 	}
 	d.say("\n%s. The hidden truth:\n\n   chip   really   graded", l.Outcome)
-	wrong := l.State != lot.Revoked && b.bad[l.Chip]
+	wrong := l.State != lot.Revoked && b.isBad(l.Chip)
 	for _, c := range chips.Chips {
-		truth, note := event.Good.String(), ""
-		if b.bad[c.Chip] {
-			truth = event.Bad.String()
-		}
+		truth, note := sim.Verdict(!b.isBad(c.Chip)).String(), ""
 		if c.Chip == l.Chip && l.State != lot.Revoked {
 			note = "certified"
 		}
@@ -143,7 +131,7 @@ func (d *demo) reveal(ctx context.Context, api *client.Client, b *bench, l *repo
 
 	var slips []string
 	for _, step := range steps.Steps {
-		if t := step.Test; t != nil && t.ASays != "" && (t.ASays != b.says(t.A, t.B).String() || t.BSays != b.says(t.B, t.A).String()) {
+		if t := step.Test; t != nil && t.ASays != "" && (t.ASays != b.lamp(t.A, t.B).String() || t.BSays != b.lamp(t.B, t.A).String()) {
 			slips = append(slips, fmt.Sprint(t.Test))
 		}
 	}

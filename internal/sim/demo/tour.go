@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/internal/sim/line"
 )
 
@@ -28,8 +29,8 @@ func (d *demo) paper(ctx context.Context) error {
 		}
 	}
 	lot := line.Lot{
-		ID: "paper", Stem: "x", Good: []bool{true, true, false, false, false, true, true},
-		Settings: event.Settings{Size: event.Some(7)}, Liar: line.Colluding, TestTime: d.Beat,
+		ID: "paper", Stem: "x", Chips: sim.Chips{Good: []bool{true, true, false, false, false, true, true}, Liar: sim.Colluding},
+		Settings: event.Settings{Size: event.Some(7)}, TestTime: d.Beat,
 	}
 	lot.Mishap = func(request event.Decision, reply *line.Reply) {
 		r := reply.Events[0]
@@ -75,15 +76,15 @@ func (d *demo) larger(ctx context.Context) error {
 		about    string
 		size     int
 		yield    float64
-		liar     line.Liar
+		liar     sim.Liar
 		settings event.Settings
 	}{
-		{"an ordinary lot", 101, 0.95, line.Random, event.Settings{}},
-		{"nearly half are colluding liars", 101, 0.4, line.Colluding, event.Settings{}},
-		{"every chip graded, good or bad", 101, 0.9, line.Flattering, event.Settings{Grade: event.Some(true)}},
-		{"eight jigs at once", 1001, 0.95, line.Random, event.Settings{Jigs: event.Some(8)}},
-		{"the same, promising at most 100", 1001, 0.95, line.Random, event.Settings{Jigs: event.Some(8), MaxBad: event.Some(100)}},
-		{"or sampled, at a risk of 1e-6", 1001, 0.95, line.Random, event.Settings{
+		{"an ordinary lot", 101, 0.95, sim.Random, event.Settings{}},
+		{"nearly half are colluding liars", 101, 0.4, sim.Colluding, event.Settings{}},
+		{"every chip graded, good or bad", 101, 0.9, sim.Flattering, event.Settings{Grade: event.Some(true)}},
+		{"eight jigs at once", 1001, 0.95, sim.Random, event.Settings{Jigs: event.Some(8)}},
+		{"the same, promising at most 100", 1001, 0.95, sim.Random, event.Settings{Jigs: event.Some(8), MaxBad: event.Some(100)}},
+		{"or sampled, at a risk of 1e-6", 1001, 0.95, sim.Random, event.Settings{
 			MaxBad: event.Some(100), Strategy: event.Some(event.Spider), Risk: event.Some(1e-6),
 		}},
 	} {
@@ -109,7 +110,7 @@ func (d *demo) crash(ctx context.Context) error {
 	ctx, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 
-	lot := draw(rand.New(rand.NewPCG(1, size)), number, event.Settings{Size: event.Some(size)}, 0.9, line.Colluding)
+	lot := draw(rand.New(rand.NewPCG(1, size)), number, event.Settings{Size: event.Some(size)}, 0.9, sim.Colluding)
 	var restarted time.Time
 	lot.Watch = func(decision event.Decision) {
 		if !restarted.IsZero() {
@@ -148,10 +149,10 @@ func (d *demo) crash(ctx context.Context) error {
 }
 
 // draw makes the demo's lot of this number, which keeps its promise.
-func draw(rng *rand.Rand, number int, settings event.Settings, yield float64, liar line.Liar) line.Lot {
-	good, _ := line.Draw(rng, settings.Size.Value, yield, line.Bound(settings))
+func draw(rng *rand.Rand, number int, settings event.Settings, yield float64, liar sim.Liar) line.Lot {
+	good, _ := sim.Draw(rng, settings.Size.Value, yield, line.Bound(settings))
 	return line.Lot{
 		ID: fmt.Sprintf("L%d", number), Stem: fmt.Sprintf("L%d-c", number),
-		Good: good, Settings: settings, Liar: liar, Seed: rng.Uint64(),
+		Chips: sim.Chips{Good: good, Liar: liar, Seed: rng.Uint64()}, Settings: settings,
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 )
 
 // ErrWrong marks a decision that the hidden truth or the contract refutes.
@@ -50,7 +51,7 @@ type audit struct {
 
 func newAudit(lot *Lot) *audit {
 	return &audit{
-		jigs: jigs{lot: lot, uses: map[int]int{}}, bad: lot.Bad(), graded: make([]bool, len(lot.Good)),
+		jigs: jigs{lot: lot}, bad: lot.Bad(), graded: make([]bool, len(lot.Good)),
 		open: map[int]event.Decision{}, crossed: map[[2]string]bool{}, met: map[[2]string]int{},
 	}
 }
@@ -100,7 +101,7 @@ func (a *audit) check(d event.Decision) error {
 		return errEnded
 	}
 	for _, chip := range chipsOf(d) {
-		if a.lot.index(chip) < 0 {
+		if a.lot.Index(chip) < 0 {
 			return fmt.Errorf("the lot has no chip %q", chip)
 		}
 	}
@@ -221,13 +222,13 @@ func (a *audit) certified(d event.Decision) error {
 }
 
 func (a *audit) chipGraded(d event.Decision) error {
-	i := a.lot.index(d.Chip)
-	switch truth := verdict(a.lot.Good[i]); {
+	i := a.lot.Index(d.Chip)
+	switch truth := sim.Verdict(a.lot.Good[i]); {
 	case a.Certified == "":
 		return errors.New("the lot has no certificate yet")
 	case a.graded[i]:
 		return fmt.Errorf("%s was graded before", d.Chip)
-	case d.Grade == truth || d.Grade == event.Bad && a.worn(i):
+	case d.Grade == truth || d.Grade == event.Bad && a.lot.Worn(i):
 	case a.certain():
 		return fmt.Errorf("%s is %s, not %s", d.Chip, truth, d.Grade)
 	default:
@@ -254,7 +255,7 @@ func (a *audit) lotGraded(d event.Decision) error {
 	return nil
 }
 
-func (a *audit) good(chip string) bool { return a.lot.Good[a.lot.index(chip)] }
+func (a *audit) good(chip string) bool { return a.lot.Good[a.lot.Index(chip)] }
 
 func chipsOf(d event.Decision) []string {
 	switch d.Type {

@@ -2,18 +2,18 @@ package line
 
 import (
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 )
 
 // fiveChips has x1, x2 and x3 good, and x4 and x5 bad.
 func fiveChips() Lot {
 	return Lot{
-		ID: "L", Stem: "x", Good: []bool{true, true, true, false, false}, Liar: Colluding,
+		ID: "L", Stem: "x", Chips: sim.Chips{Good: []bool{true, true, true, false, false}, Liar: sim.Colluding},
 		Settings: event.Settings{Size: event.Some(5), Jigs: event.Some(2), Grade: event.Some(true)},
 	}
 }
@@ -102,50 +102,6 @@ func TestAResultThatCrossedItsCancellationAnswersTheNextRequest(t *testing.T) {
 		}
 		if i == 0 {
 			a.release(d)
-		}
-	}
-}
-
-func TestLiars(t *testing.T) {
-	const good, bad, otherBad = 0, 3, 4
-	for liar, want := range map[Liar][2]event.Verdict{
-		Colluding: {event.Bad, event.Good}, Flattering: {event.Good, event.Good}, Accusing: {event.Bad, event.Bad},
-	} {
-		lot := fiveChips()
-		lot.Liar = liar
-		if got := [2]event.Verdict{lot.says(bad, good), lot.says(bad, otherBad)}; got != want {
-			t.Errorf("%s says %v of a good and a bad chip, want %v", liar, got, want)
-		}
-		if lot.says(good, 1) != event.Good || lot.says(good, bad) != event.Bad {
-			t.Errorf("a good chip lies among %s ones", liar)
-		}
-	}
-
-	lot := Lot{Good: make([]bool, 1000), Liar: Random, Seed: 7}
-	kind := 0
-	for b := range lot.Good {
-		first := lot.says(0, b)
-		if lot.says(0, b) != first {
-			t.Fatal("a random liar changed its mind, which the service would call a dispute")
-		}
-		if first == event.Good {
-			kind++
-		}
-	}
-	if kind < 400 || kind > 600 {
-		t.Errorf("a random liar called %d of 1000 chips good", kind)
-	}
-}
-
-func TestDrawKeepsThePromise(t *testing.T) {
-	for _, c := range []struct {
-		yield       float64
-		least, most int
-		capped      bool
-	}{{1, 0, 0, false}, {0.9, 70, 130, false}, {0.3, 500, 500, true}, {0, 500, 500, true}} {
-		good, capped := Draw(rand.New(rand.NewPCG(1, 2)), 1001, c.yield, 500)
-		if bad := (&Lot{Good: good}).Bad(); bad < c.least || bad > c.most || capped != c.capped {
-			t.Errorf("yield %v: %d bad, capped %t", c.yield, bad, capped)
 		}
 	}
 }

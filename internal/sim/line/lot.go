@@ -4,37 +4,22 @@
 package line
 
 import (
-	"math/rand/v2"
 	"strconv"
 	"strings"
 	"time"
 
 	"example.com/bcestream/event"
-)
-
-// Liar is the way in which a bad chip answers.
-type Liar string
-
-// The liars.
-const (
-	Colluding  Liar = "colluding"  // calls bad chips good and good chips bad
-	Flattering Liar = "flattering" // calls every chip good
-	Accusing   Liar = "accusing"   // calls every chip bad
-	Random     Liar = "random"     // tosses a coin, once for each chip that it meets
+	"example.com/bcestream/internal/sim"
 )
 
 // Lot is one lot as the line knows it.
 type Lot struct {
 	ID string
-	// Good is the hidden truth, in the order of arrival. The chips' ids are
-	// Stem followed by 1, 2, 3, ...
-	Good []bool
+	sim.Chips
+	// The chips' ids are Stem followed by 1, 2, 3, ...
 	Stem string
 	// Settings must state Size. A lot with fewer chips is closed short.
 	Settings event.Settings
-	Liar     Liar
-	Seed     uint64 // of the Random liar, and of the jigs' errors
-	Faults
 
 	Gap      time.Duration // between two arrivals
 	TestTime time.Duration
@@ -52,27 +37,6 @@ type Reply struct {
 	Events []event.Event
 }
 
-// Draw returns the truth of a lot whose chips are each good with probability
-// yield. If more than maxBad come out bad, randomly chosen ones among them are
-// made good, so that the lot keeps its promise; capped reports that.
-func Draw(rng *rand.Rand, size int, yield float64, maxBad int) (good []bool, capped bool) {
-	good = make([]bool, size)
-	var bad []int
-	for i := range good {
-		if good[i] = rng.Float64() < yield; !good[i] {
-			bad = append(bad, i)
-		}
-	}
-	if len(bad) <= maxBad {
-		return good, false
-	}
-	rng.Shuffle(len(bad), func(i, j int) { bad[i], bad[j] = bad[j], bad[i] })
-	for _, i := range bad[maxBad:] {
-		good[i] = true
-	}
-	return good, true
-}
-
 // Bound returns the most bad chips that a lot with these settings promises.
 func Bound(s event.Settings) int {
 	if s.MaxBad.Set {
@@ -81,21 +45,11 @@ func Bound(s event.Settings) int {
 	return (s.Size.Value - 1) / 2
 }
 
-// Bad returns how many chips are really bad.
-func (l *Lot) Bad() (n int) {
-	for _, good := range l.Good {
-		if !good {
-			n++
-		}
-	}
-	return n
-}
-
 // Chip returns the id of the chip at an index of Good.
 func (l *Lot) Chip(i int) string { return l.Stem + strconv.Itoa(i+1) }
 
-// index is the inverse of Chip. It returns -1 for a stranger.
-func (l *Lot) index(chip string) int {
+// Index is the inverse of Chip. It returns -1 for a stranger.
+func (l *Lot) Index(chip string) int {
 	n, err := strconv.Atoi(strings.TrimPrefix(chip, l.Stem))
 	if err != nil || n < 1 || n > len(l.Good) || l.Chip(n-1) != chip {
 		return -1
@@ -118,27 +72,4 @@ func (l *Lot) announcement(i int) event.Event {
 		return event.Event{Type: event.LotClosed, Lot: l.ID}
 	}
 	return event.Event{Type: event.ChipArrived, Lot: l.ID, Chip: l.Chip(i), Settings: l.Settings}
-}
-
-// says returns chip a's verdict on chip b, which is the same every time.
-func (l *Lot) says(a, b int) event.Verdict {
-	var good bool
-	switch {
-	case l.Good[a]:
-		good = l.Good[b]
-	case l.Liar == Colluding:
-		good = !l.Good[b]
-	case l.Liar == Flattering:
-		good = true
-	case l.Liar == Random:
-		good = rand.NewPCG(l.Seed, uint64(a)<<32|uint64(b)).Uint64()&1 == 0
-	}
-	return verdict(good)
-}
-
-func verdict(good bool) event.Verdict {
-	if good {
-		return event.Good
-	}
-	return event.Bad
 }

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 )
 
 // ErrNoAnswer means that the line gave up waiting for the broker or the service.
@@ -26,12 +27,12 @@ type Plan struct {
 	AtOnce   int
 	Settings event.Settings // must state Size
 	Yield    float64
-	Liar     Liar
+	Liar     sim.Liar
 	Seed     uint64 // fixes each lot's truth and lies, but not its id
 	TestTime time.Duration
 	// BreakBound leaves a lot with all the bad chips that the yield gives it.
 	BreakBound bool
-	Faults
+	sim.Faults
 	// Patience is how long nothing may move, beyond TestTime, before the run fails.
 	Patience time.Duration
 	// Drain, when closed, lets the lots on the line end and starts no more.
@@ -139,13 +140,13 @@ func (r *run) lot(n int) (lot Lot, capped bool) {
 	rng := rand.New(rand.NewPCG(p.Seed, uint64(n)))
 	lot = Lot{
 		ID: "sim-" + r.name + "-" + strconv.Itoa(n), Stem: strconv.Itoa(n) + "-",
-		Settings: p.Settings, Liar: p.Liar, Seed: rng.Uint64(), TestTime: p.TestTime, Faults: p.Faults, Watch: r.watch,
+		Settings: p.Settings, Chips: sim.Chips{Liar: p.Liar, Seed: rng.Uint64(), Faults: p.Faults}, TestTime: p.TestTime, Watch: r.watch,
 	}
 	limit := Bound(p.Settings)
 	if p.BreakBound {
 		limit = p.Settings.Size.Value
 	}
-	lot.Good, capped = Draw(rng, p.Settings.Size.Value, p.Yield, limit)
+	lot.Good, capped = sim.Draw(rng, p.Settings.Size.Value, p.Yield, limit)
 	return lot, capped
 }
 

@@ -2,8 +2,10 @@ package plan
 
 import (
 	"math/bits"
+	"sort"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 )
 
 // optimum is the fewest tests with which any method is sure to certify.
@@ -46,4 +48,9 @@ func (r Request) lowerBound() Cost {
 func (r Request) timed(c Cost) Cost {
 	c.MeanSeconds, c.WorstSeconds = c.MeanRounds*r.TestTime.Seconds(), float64(c.WorstRounds)*r.TestTime.Seconds()
 	return c
+}
+
+// smallestBound returns the least t that is exceeded with a chance below risk.
+func smallestBound(n int, yield, risk float64) int {
+	return sort.Search(n, func(t int) bool { return sim.ChanceOver(n, yield, t) < risk })
 }

@@ -1,9 +1,11 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 )
 
 // Mistakes says how often a method goes wrong on a jig that errs. Lots that break
@@ -25,37 +27,23 @@ type Mistakes struct {
 // so it plays more lots for them.
 func (r Request) mistakes(ctx context.Context, m method) (*Mistakes, error) {
 	found := &Mistakes{Lots: min(max(2_000_000/r.Size, 3), 20_000), GradedLots: r.lots()}
-	play := func(grade bool, lots int, count func(outcome)) error {
-		r.Grade = grade
-		line := newLine(r, m)
-		for range lots {
-			o, err := line.playRandom(ctx)
-			if err != nil {
-				return err
-			}
-			count(o)
-		}
-		return nil
-	}
 	var wrong, none, misgraded int
-	if err := play(false, found.Lots, func(o outcome) { wrong, none = wrong+one(o.wrongCertificate), none+one(!o.certified) }); err != nil {
-		return nil, err
-	}
-	if err := play(true, found.GradedLots, func(o outcome) { misgraded += one(o.wrongGrade) }); err != nil {
-		return nil, err
-	}
+	r.Grade = false
+	err := newLine(r, m).playRandom(ctx, found.Lots, func(o outcome) { wrong, none = wrong+one(o.wrongCertificate), none+one(!o.certified) })
+	r.Grade = true
+	err = cmp.Or(err, newLine(r, m).playRandom(ctx, found.GradedLots, func(o outcome) { misgraded += one(o.wrongGrade) }))
 	found.WrongCertificate, found.NoCertificate = float64(wrong)/float64(found.Lots), float64(none)/float64(found.Lots)
 	found.WrongGrade = float64(misgraded) / float64(found.GradedLots)
 
 	switch {
 	case m.risk > 0:
-		found.Limit = new(min(1, m.risk+chanceOver(r.Size, r.Yield, r.MaxBad)))
+		found.Limit = new(min(1, m.risk+sim.ChanceOver(r.Size, r.Yield, r.MaxBad)))
 	case m.strategy == event.Spider:
 		// It takes at most 2t + 1 chips, each with one test of its own, and is wrong
 		// only if more than t of them are bad or have a wrong result.
-		found.Limit = new(chanceOver(2*r.MaxBad+1, r.Yield*(1-r.JigError), r.MaxBad))
+		found.Limit = new(sim.ChanceOver(2*r.MaxBad+1, r.Yield*(1-r.JigError), r.MaxBad))
 	}
-	return found, nil
+	return found, err
 }
 
 func one(counts bool) int {

@@ -11,6 +11,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 )
 
 // MaxSize is the largest lot that the planner plays.
@@ -125,7 +126,7 @@ func Make(ctx context.Context, r Request) (*Plan, error) {
 	}
 	p := &Plan{
 		Size: r.Size, MaxBad: r.MaxBad, Jigs: r.Jigs, Yield: r.Yield, TestSeconds: r.TestTime.Seconds(), Grade: r.Grade,
-		Lots: r.lots(), ChanceOverBound: chanceOver(r.Size, r.Yield, r.MaxBad),
+		Lots: r.lots(), ChanceOverBound: sim.ChanceOver(r.Size, r.Yield, r.MaxBad),
 		JigError: r.JigError, SampleRisk: r.SampleRisk, Assumes: "independent defects", LowerBound: r.lowerBound(),
 	}
 	p.Strategies = make([]Cost, 4)
@@ -183,7 +184,7 @@ func (r Request) recommend(costs []Cost) event.Strategy {
 
 func (r Request) advise(ctx context.Context) (*Advice, error) {
 	r.MaxBad = smallestBound(r.Size, r.Yield, r.Risk)
-	a := &Advice{Risk: r.Risk, MaxBad: r.MaxBad, ChanceOverBound: chanceOver(r.Size, r.Yield, r.MaxBad), Usable: 2*r.MaxBad < r.Size}
+	a := &Advice{Risk: r.Risk, MaxBad: r.MaxBad, ChanceOverBound: sim.ChanceOver(r.Size, r.Yield, r.MaxBad), Usable: 2*r.MaxBad < r.Size}
 	if !a.Usable {
 		return a, nil
 	}

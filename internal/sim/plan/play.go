@@ -7,6 +7,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/sim"
 )
 
 // method is a way to run a lot: a strategy and, if the lot is sampled, its risk.
@@ -38,8 +39,9 @@ func (r Request) cost(ctx context.Context, m method) (Cost, error) {
 	line := newLine(r, m)
 	for _, isBad := range slowLots(r.MaxBad) {
 		left := r.MaxBad
-		for i := range line.bad {
-			if line.bad[i] = left > 0 && isBad(i); line.bad[i] {
+		line.chips.Good = make([]bool, r.Size)
+		for i := range r.Size {
+			if line.chips.Good[i] = left == 0 || !isBad(i); !line.chips.Good[i] {
 				left--
 			}
 		}
@@ -58,19 +60,14 @@ func (r Request) mean(ctx context.Context, m method, lots int) (Cost, error) {
 	if m.risk > 0 {
 		c.Lead = r.lead(r.MaxBad)
 	}
-	line := newLine(r, m)
-	for range lots {
-		o, err := line.playRandom(ctx)
-		if err != nil {
-			return c, err
-		}
+	err := newLine(r, m).playRandom(ctx, lots, func(o outcome) {
 		c.MeanTests += float64(o.tests)
 		c.MeanRounds += float64(o.rounds)
 		c.WorstRounds = max(c.WorstRounds, o.rounds)
-	}
+	})
 	c.MeanTests /= float64(lots)
 	c.MeanRounds /= float64(lots)
-	return c, nil
+	return c, err
 }
 
 // slowLots returns ways to place t bad chips that leave jigs idle or force late
@@ -93,9 +90,8 @@ func slowLots(t int) []func(i int) bool {
 type line struct {
 	Request
 	config bce.Config
-	bad    []bool // the present lot
-	// The two streams are apart, so that a method's tests do not change its lots.
-	chips, errors *rand.Rand
+	chips  sim.Chips  // the present lot
+	dice   *rand.Rand // of the jig's errors
 }
 
 // outcome is how one lot went.
@@ -110,23 +106,23 @@ func newLine(r Request, m method) *line {
 	if m.risk > 0 {
 		config.Risk, config.JigError = m.risk, r.JigError
 	}
-	return &line{
-		Request: r, config: config, bad: make([]bool, r.Size),
-		chips: rand.New(rand.NewPCG(1, 1)), errors: rand.New(rand.NewPCG(1, 2)),
-	}
+	chips := sim.Chips{Liar: sim.Colluding, Faults: sim.Faults{JigError: r.JigError, FlipBoth: true}}
+	return &line{Request: r, config: config, chips: chips, dice: rand.New(rand.NewPCG(1, 2))}
 }
 
-// playRandom plays a new lot. Its bad chips lie at random, so one draw serves all lots.
-func (l *line) playRandom(ctx context.Context) (outcome, error) {
-	for i := range l.bad {
-		l.bad[i] = l.chips.Float64() >= l.Yield
+// playRandom plays new lots. Their bad chips lie at random, so one draw serves all
+// sampled lots. The lots have a stream of their own, so that a method's tests do not change them.
+func (l *line) playRandom(ctx context.Context, lots int, count func(outcome)) error {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range lots {
+		l.chips.Good, _ = sim.Draw(rng, l.Size, l.Yield, l.Size)
+		o, err := l.play(ctx)
+		if err != nil {
+			return err
+		}
+		count(o)
 	}
-	return l.play(ctx)
-}
-
-func (l *line) passes(test bce.Test) bool {
-	wrong := l.JigError > 0 && l.errors.Float64() < l.JigError
-	return (l.bad[test.A-1] == l.bad[test.B-1]) != wrong
+	return nil
 }
 
 func (l *line) play(ctx context.Context) (o outcome, _ error) {
@@ -134,7 +130,7 @@ func (l *line) play(ctx context.Context) (o outcome, _ error) {
 	if err := errors.Join(s.Configure(l.config), s.SetBound(l.MaxBad)); err != nil {
 		return o, err
 	}
-	for range l.bad {
+	for range l.Size {
 		s.Add()
 	}
 	s.Close()
@@ -148,9 +144,9 @@ func (l *line) play(ctx context.Context) (o outcome, _ error) {
 		case bce.Cancel:
 			cancelled[step.Test.Number] = true
 		case bce.Certify:
-			o.certified, o.wrongCertificate = true, l.bad[step.A-1]
+			o.certified, o.wrongCertificate = true, !l.chips.Good[step.A-1]
 		case bce.GradeGood, bce.GradeBad:
-			o.wrongGrade = o.wrongGrade || l.bad[step.A-1] != (step.Kind == bce.GradeBad)
+			o.wrongGrade = o.wrongGrade || l.chips.Good[step.A-1] != (step.Kind == bce.GradeGood)
 		case bce.Revoke:
 			o.certified, o.wrongCertificate, o.wrongGrade = false, false, false
 		}
@@ -172,7 +168,8 @@ func (l *line) play(ctx context.Context) (o outcome, _ error) {
 		}
 		requested = requested[:0]
 		for _, test := range running {
-			follow(s.Resolve(test, l.passes(test)))
+			aSays, bSays := l.chips.Test(int(test.A)-1, int(test.B)-1, false, l.dice)
+			follow(s.Resolve(test, aSays == event.Good && bSays == event.Good))
 			settle()
 		}
 	}
