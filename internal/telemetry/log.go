@@ -4,10 +4,10 @@ import (
 	"context"
 	"log/slog"
 	"strconv"
-	"sync"
-	"time"
+	"sync/atomic"
 
 	"github.com/cespare/xxhash/v2"
+	"golang.org/x/time/rate"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
@@ -55,9 +55,9 @@ func logFields(d *lot.Decision, jig string) []logField {
 
 // logDecision logs a published decision, with the trace to look in.
 func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []event.Header) {
-	message, limit, attempt := string(d.Type), &t.warnings, d.Attempt
+	message, limit, attempt := string(d.Type), t.warnings, d.Attempt
 	if isRetry(d) {
-		message, limit, attempt = string(event.TestFailed), &t.frequent, d.Attempt-1
+		message, limit, attempt = string(event.TestFailed), t.frequent, d.Attempt-1
 	}
 	var attributes []slog.Attr
 	for _, f := range append([]logField{{"lot", d.Lot}, {"chip", d.Chip}, {"a", d.A}, {"b", d.B}, {"reason", string(d.Reason)}, {"detail", d.Detail}}, fields...) {
@@ -92,40 +92,29 @@ func (r *Recorder) warnOfIgnoredRisk(id string) {
 	name := xxhash.Sum64String(id)
 	if slot := &r.riskIgnored[name%uint64(len(r.riskIgnored))]; *slot != name {
 		*slot = name
-		r.warn(&r.frequent, "risk and jig_error are ignored, since the lot's strategy is not spider", slog.String("lot", id))
+		r.warn(r.frequent, "risk and jig_error are ignored, since the lot's strategy is not spider", slog.String("lot", id))
 	}
 }
 
 func (t *Telemetry) warn(limit *rateLimit, message string, attributes ...slog.Attr) {
-	allowed, dropped := limit.allow()
-	if dropped > 0 {
-		attributes = append(attributes, slog.Int("warnings_not_logged", dropped))
+	if !limit.Allow() {
+		limit.dropped.Add(1)
+		return
 	}
-	if allowed {
-		t.Log.LogAttrs(context.Background(), slog.LevelWarn, message, attributes...)
+	if dropped := limit.dropped.Swap(0); dropped > 0 {
+		attributes = append(attributes, slog.Int64("warnings_not_logged", dropped))
 	}
+	t.Log.LogAttrs(context.Background(), slog.LevelWarn, message, attributes...)
 }
 
 const warningsPerSecond = 10
 
 // rateLimit keeps a flood of bad events from becoming a flood of log lines.
 type rateLimit struct {
-	mu            sync.Mutex
-	second        int64
-	used, dropped int
+	*rate.Limiter
+	dropped atomic.Int64 // the lines left out since the last that was logged
 }
 
-// allow reports whether a line may be logged, and how many were not since the last.
-func (b *rateLimit) allow() (allowed bool, dropped int) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	if now := time.Now().Unix(); now != b.second {
-		b.second, b.used = now, 0
-	}
-	if b.used++; b.used > warningsPerSecond {
-		b.dropped++
-		return false, 0
-	}
-	dropped, b.dropped = b.dropped, 0
-	return true, dropped
+func newRateLimit() *rateLimit {
+	return &rateLimit{Limiter: rate.NewLimiter(warningsPerSecond, warningsPerSecond)}
 }

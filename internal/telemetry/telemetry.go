@@ -37,11 +37,11 @@ type Telemetry struct {
 	instruments
 	// Failed tests and ignored settings have a limit of their own, so that a dead
 	// socket or a wrong template cannot hide a revocation.
-	warnings, frequent rateLimit
+	warnings, frequent *rateLimit
 }
 
 // New creates the instruments.
 func New(config Config) (*Telemetry, error) {
-	t := &Telemetry{Config: config}
+	t := &Telemetry{Config: config, warnings: newRateLimit(), frequent: newRateLimit()}
 	return t, t.create(config.Meter)
 }

@@ -9,7 +9,6 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
-	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -21,6 +20,7 @@ import (
 	"go.opentelemetry.io/otel/sdk/resource"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
 	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
+	"golang.org/x/time/rate"
 
 	"example.com/bcestream/internal/telemetry"
 )
@@ -123,10 +123,8 @@ func (e *Exporters) Close() {
 
 // sparingly logs at most one export error a minute.
 func sparingly(log *slog.Logger) otel.ErrorHandlerFunc {
-	var logged atomic.Int64
+	sometimes := rate.Sometimes{Interval: time.Minute}
 	return func(err error) {
-		if minute := time.Now().Unix() / 60; logged.Swap(minute) != minute {
-			log.Warn("cannot export telemetry; decisions are not affected", "error", err)
-		}
+		sometimes.Do(func() { log.Warn("cannot export telemetry; decisions are not affected", "error", err) })
 	}
 }
