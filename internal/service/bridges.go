@@ -73,7 +73,7 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 		kind: "bridge", name: c.Name, sources: rawlog.Open(p.bus, c.Name).Sources, close: func() {},
 		step: func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
 			source, schemas := withSchemas(partition, source)
-			mapper := &lotTracker{Mapper: rules.MapperWith(partition, schemas), rules: rules}
+			mapper := &lotTracker{Mapper: rules.Mapper(partition, schemas), rules: rules}
 			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: p.bus}
 			if b.telemetry != nil {
 				o.Recorder = b.telemetry.Bridge(c.Name)

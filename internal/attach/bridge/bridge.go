@@ -67,10 +67,8 @@ type Effect struct {
 }
 
 // Mapper returns the step of the shard that reads one partition of the topic.
-func (b *Bridge) Mapper(partition int) pipeline.Mapper { return b.MapperWith(partition, nil) }
-
-// MapperWith is Mapper for a partition whose records may name schemas.
-func (b *Bridge) MapperWith(partition int, schemas Schemas) pipeline.Mapper {
+// schemas is nil unless the records may name some.
+func (b *Bridge) Mapper(partition int, schemas Schemas) pipeline.Mapper {
 	return mapper{b, partition, schemas}
 }
 
@@ -91,7 +89,7 @@ func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 
 // Gap tells the bridge that a shard has skipped records without reading them.
 func (b *Bridge) Gap(cause string, memory pipeline.Memory) error {
-	_, err := b.Mapper(0).Map(pipeline.Record{Headers: []event.Header{{Key: GapHeader, Value: cause}}}, memory)
+	_, err := b.Mapper(0, nil).Map(pipeline.Record{Headers: []event.Header{{Key: GapHeader, Value: cause}}}, memory)
 	return err
 }
 

@@ -75,7 +75,7 @@ func mapped(t testing.TB, b *Bridge, memory pipeline.Memory, topic, message stri
 // mappedRecord returns what the home shard would read, a line for each event.
 func mappedRecord(t testing.TB, b *Bridge, memory pipeline.Memory, record pipeline.Record) string {
 	t.Helper()
-	messages, err := b.Mapper(0).Map(record, memory)
+	messages, err := b.Mapper(0, nil).Map(record, memory)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -254,7 +254,7 @@ func TestARuleCanSkipHistory(t *testing.T) {
 	b, _ := compiled(t, `rules: [{when: 'time < "2026-03-01T06:00"', ignore: true}, {emit: {type: lot.opened, lot: L}}]`)
 	start := time.Date(2026, 3, 1, 8, 0, 0, 0, time.FixedZone("", 2*3600))
 	for stored, want := range map[time.Time]int{start.Add(-time.Millisecond): 0, start: 1, {}: 1} {
-		if messages, _ := b.Mapper(0).Map(pipeline.Record{Time: stored, Value: []byte("{}")}, Scratch{}); len(messages) != want {
+		if messages, _ := b.Mapper(0, nil).Map(pipeline.Record{Time: stored, Value: []byte("{}")}, Scratch{}); len(messages) != want {
 			t.Errorf("%s: %d events, want %d", stored, len(messages), want)
 		}
 	}
@@ -294,7 +294,7 @@ func TestFaultsInRulesAreFoundAtStart(t *testing.T) {
 func TestWhatTravelsWithAMessage(t *testing.T) {
 	const parent = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01"
 	const scan = `{"order":"L","serial":"NOREAD"}`
-	m := example(t, "flat.yaml").Mapper(3)
+	m := example(t, "flat.yaml").Mapper(3, nil)
 	wantHeaders := []event.Header{{Key: "traceparent", Value: parent}, {Key: forwardedHeader, Value: "line1"}}
 	record := pipeline.Record{Offset: 41, Topic: "a.scan", Value: []byte(gzipped(scan)),
 		Headers: []event.Header{{Key: "Nats-Msg-Id", Value: "1"}, {Key: "Traceparent", Value: parent}}}
@@ -324,7 +324,7 @@ func (brokenMemory) Recall(string) (string, error) { return "", os.ErrClosed }
 
 func TestAFaultOfMemoryIsNoRefusal(t *testing.T) {
 	for _, message := range []string{units("S", "T"), started("S", "1")} {
-		_, err := example(t, "cfx.yaml").Mapper(0).Map(pipeline.Record{Value: []byte(message)}, brokenMemory{Scratch{}})
+		_, err := example(t, "cfx.yaml").Mapper(0, nil).Map(pipeline.Record{Value: []byte(message)}, brokenMemory{Scratch{}})
 		if !errors.Is(err, os.ErrClosed) {
 			t.Errorf("%s: %v", message, err)
 		}
@@ -366,7 +366,7 @@ func BenchmarkCFXUnits(b *testing.B) {
 	mapped(b, rules, memory, "", started("S", "1"))
 	record := pipeline.Record{Value: []byte(units("S", "TRAY1", "TRAY1"))}
 	for b.Loop() {
-		if messages, err := rules.Mapper(0).Map(record, memory); err != nil || messages[1].Type != event.ChipArrived {
+		if messages, err := rules.Mapper(0, nil).Map(record, memory); err != nil || messages[1].Type != event.ChipArrived {
 			b.Fatal(messages, err)
 		}
 	}

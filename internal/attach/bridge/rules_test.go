@@ -177,7 +177,7 @@ func TestTheSettingsOfRules2(t *testing.T) {
 
 func TestABridgeWithoutRulesPassesOurOwnEventsThrough(t *testing.T) {
 	const first, second = `{"Type":"chip.arrived", "lot":"L","chip":7,"volts":NaN}`, `{"specversion":"1.0","type":"lot.closed","data":{"lot":"M"}}`
-	m := mustCompile(t, "").Mapper(2)
+	m := mustCompile(t, "").Mapper(2, nil)
 	messages, err := m.Map(pipeline.Record{Offset: 41, Value: []byte(gzipped("[" + first + "," + second + `,{"type":"lot.opened"}]`))}, Scratch{})
 	if err != nil || len(messages) != 3 || string(messages[0].Body) != first || string(messages[1].Body) != second || messages[1].Lot != "M" {
 		t.Fatalf("%s, %v", messages, err)

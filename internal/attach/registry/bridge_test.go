@@ -33,7 +33,7 @@ func (a arrival) expect(t *testing.T, want string) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	record, mapper := pipeline.Record{Key: []byte(a.key), Value: []byte(a.value)}, b.Mapper(0)
+	record, mapper := pipeline.Record{Key: []byte(a.key), Value: []byte(a.value)}, b.Mapper(0, nil)
 	if a.schema != "" {
 		s := registrytest.Start(t)
 		answer, _ := json.Marshal(map[string]string{"schema": a.schema})
@@ -43,7 +43,7 @@ func (a arrival) expect(t *testing.T, want string) {
 		if _, err := r.Read(t.Context()); err != nil {
 			t.Fatal(err)
 		}
-		mapper = b.MapperWith(0, source)
+		mapper = b.Mapper(0, source)
 	}
 	messages, err := mapper.Map(record, memory{})
 	if err != nil || len(messages) != 1 {

@@ -215,7 +215,7 @@ func TestKeysAndRememberedValues(t *testing.T) {
 		records = append(records, step.record)
 	}
 	source, r := open(t, client(t, registrytest.Start(t), false), b.ReadsKey(), records...)
-	mapper, remembered := b.MapperWith(0, source), memory{}
+	mapper, remembered := b.Mapper(0, source), memory{}
 	for next := uint64(0); next < 10; {
 		batch, err := r.Read(t.Context())
 		if next = batch.Next; err != nil {
