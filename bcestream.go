@@ -18,10 +18,11 @@ import (
 // settings, or for a fault that needs an operator; it waits out a broker's outage.
 // It writes to log and ignores cfg.Log. A nil log means slog.Default.
 //
-// Two things reach beyond the call. If the disk fails or hangs in the middle of
-// a write, Run logs the cause and ends the process with status 1, because the
-// store can neither go on nor be closed. And Run follows the OTEL_* variables and
-// sets OpenTelemetry's global error handler, though not its global providers.
+// Two things reach beyond the call. If the disk fails or hangs in the middle of a
+// write, Run leaves the bus and returns the cause, but the store can neither go on nor
+// be closed: some goroutines stay blocked and the data folder stays locked until the
+// process ends. And Run follows the OTEL_* variables and sets OpenTelemetry's global
+// error handler, though not its global providers.
 func Run(ctx context.Context, cfg config.Config, log *slog.Logger) error {
 	if log == nil {
 		log = slog.Default()

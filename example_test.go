@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log"
 	"log/slog"
+	"net"
 	"os"
 	"time"
 
@@ -13,7 +14,6 @@ import (
 	"example.com/bcestream"
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // The service runs on its embedded broker, and certifies a lot of one chip.
@@ -22,7 +22,7 @@ func ExampleRun() {
 	must(err)
 	defer os.RemoveAll(data)
 	cfg := config.Default()
-	cfg.Data, cfg.Listen, cfg.HTTP.Addr = data, freeAddress(), freeAddress()
+	cfg.Data, cfg.Listen, cfg.HTTP.Addr = data, freeAddress(), "127.0.0.1:0"
 
 	ctx, stop := context.WithCancel(context.Background())
 	stopped := make(chan struct{})
@@ -55,7 +55,13 @@ func ExampleRun() {
 	// Output: chip.certified L1 x1
 }
 
-func freeAddress() string { return fmt.Sprint("127.0.0.1:", proctest.FreePorts(1)) }
+// freeAddress keeps the example clear of a service on the default ports.
+func freeAddress() string {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	must(err)
+	defer listener.Close()
+	return listener.Addr().String()
+}
 
 func must(err error) {
 	if err != nil {

@@ -21,7 +21,7 @@ import (
 )
 
 // ErrLocked means that another process has the store open.
-var ErrLocked = errors.New("another process is using it; give each instance a data folder of its own")
+var ErrLocked = disk.ErrLocked
 
 // Options adjusts a Store. The zero value is ready for use.
 type Options struct {

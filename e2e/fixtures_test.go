@@ -229,7 +229,7 @@ func TestMakeFixture(t *testing.T) {
 	proctest.Start(t, "backup", "--data", service.Options.Data, filepath.Join(dir, "backup.zip")).Expect(0)
 	service.Kill()
 
-	must(t, os.Remove(filepath.Join(service.Options.Data, "backup.url")))
+	must(t, os.Remove(filepath.Join(service.Options.Data, "control.url")))
 	file, err := os.Create(filepath.Join(dir, "data.zip"))
 	must(t, err)
 	archive := zip.NewWriter(file)

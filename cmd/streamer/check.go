@@ -8,7 +8,6 @@ import (
 	"example.com/bcestream/internal/admin/check"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/report/terminal"
-	"example.com/bcestream/internal/service"
 )
 
 type checkCommand struct {
@@ -31,12 +30,13 @@ func (c checkCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := service.Compile(cfg); err != nil {
+	sections, err := check.Run(ctx, cfg)
+	if err != nil {
 		return usageError(err)
 	}
 	labels := map[broker.Severity]string{broker.OK: "ok", broker.Warning: "warning", broker.Problem: "PROBLEM"}
 	counts := map[broker.Severity]int{}
-	for _, section := range check.Run(ctx, cfg) {
+	for _, section := range sections {
 		fmt.Println(section.Title)
 		for _, f := range section.Findings {
 			counts[f.Severity]++

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
@@ -30,12 +31,7 @@ type attachment struct {
 }
 
 func (a attachment) shardName(partition int) string {
-	return fmt.Sprintf("%s/%s/%d", a.kind, a.name, partition)
-}
-
-// BridgeShard names the shard that reads a partition of a bridge's topic.
-func BridgeShard(bridge string, partition int) string {
-	return attachment{kind: "bridge", name: bridge}.shardName(partition)
+	return folder.ShardName(a.kind, a.name, partition)
 }
 
 // attach starts the bridges and outputs of the configuration, once the bus is

@@ -5,8 +5,8 @@ import (
 	"io"
 	"net/url"
 
+	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/admin/backup"
-	"example.com/bcestream/internal/admin/control"
 	"example.com/bcestream/internal/retry"
 )
 
@@ -17,14 +17,14 @@ func (s *service) serveCommands(ctx context.Context) {
 	if err := source.RemoveLeftovers(); err != nil {
 		s.log.Warn("cannot remove what an interrupted backup has left", "error", err)
 	}
-	handlers := map[string]control.Handler{
-		control.Backup:  func(ctx context.Context, _ url.Values, w io.Writer) error { return source.Write(ctx, w) },
-		control.Resend:  s.resend,
-		control.Recover: s.recoverBridge,
+	handlers := map[string]admin.Handler{
+		"backup":  func(ctx context.Context, _ url.Values, w io.Writer) error { return source.Write(ctx, w) },
+		"resend":  s.resend,
+		"recover": s.recoverBridge,
 	}
 	outage := retry.New(s.log, "cannot take commands such as `streamer backup`")
 	for {
-		if err := control.Serve(ctx, s.cfg.Data, handlers); err == nil || !retry.Sleep(ctx, outage.Fail(err)) {
+		if err := admin.Serve(ctx, s.cfg.Data, handlers); err == nil || !retry.Sleep(ctx, outage.Fail(err)) {
 			return
 		}
 	}

@@ -3,15 +3,12 @@ package service
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"log/slog"
-	"path/filepath"
 	"sync"
 	"time"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
-	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/retry"
@@ -23,25 +20,23 @@ const (
 	quickOpen = time.Second
 	// A request to stop waits this long for an opening to finish.
 	abandonAfter = 3 * time.Second
-	// openingMargin is the room for a new manifest and the first writes.
-	openingMargin = 8 << 20
 )
 
 // openWhenPossible opens the data folder as soon as its disk has room. Meanwhile it
 // answers the health routes. It returns nil parts if ctx ends first.
-func openWhenPossible(ctx context.Context, cfg config.Config, log *slog.Logger) (*parts, error) {
+func openWhenPossible(ctx context.Context, cfg config.Config, log *slog.Logger, guard *diskGuard) (*parts, error) {
 	var p *parts
 	var err error
 	full, opened := retry.New(log, "cannot open the data folder"), make(chan struct{})
 	go func() {
 		defer close(opened)
-		for lack := RoomToOpen(cfg.Data); lack != nil; lack = RoomToOpen(cfg.Data) {
+		for lack := folder.RoomToOpen(cfg.Data); lack != nil; lack = folder.RoomToOpen(cfg.Data) {
 			if !retry.Sleep(ctx, full.Fail(lack)) {
 				return
 			}
 		}
 		full.Clear()
-		p, err = openParts(cfg, log, folder.CheckRun)
+		p, err = openParts(cfg, log, guard, folder.CheckRun)
 	}()
 	select {
 	case <-opened:
@@ -67,16 +62,6 @@ func openWhenPossible(ctx context.Context, cfg config.Config, log *slog.Logger) 
 		}
 	}()
 	return nil, nil
-}
-
-// RoomToOpen fails while opening the store would fill the disk: Pebble first
-// rewrites its write-ahead logs as tables. A disk that cannot be measured passes.
-func RoomToOpen(data string) error {
-	needed := folder.Size(filepath.Join(data, folder.CheckpointDir), "*.log") + openingMargin
-	if free, err := disk.Free(data); err == nil && free < needed {
-		return fmt.Errorf("the disk of %s is full: %d MB are free, and opening it needs %d MB", data, free>>20, needed>>20+1)
-	}
-	return nil
 }
 
 // serveHealth serves HTTP without a store, until stop is called.

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
@@ -14,6 +15,7 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
+	"example.com/bcestream/internal/web"
 )
 
 // parts are the things that a data folder and its settings open.
@@ -23,6 +25,7 @@ type parts struct {
 	store    *checkpoint.Store
 	bus      broker.Bus
 	instance string
+	closing  sync.Once
 	// busName is the bus of the settings, and lastBus the one that the folder last read.
 	busName, lastBus folder.Bus
 
@@ -31,9 +34,9 @@ type parts struct {
 	unlockBroker func() error
 }
 
-// openParts opens the store first, and starts no broker unless check allows the bus.
-func openParts(cfg config.Config, log *slog.Logger, check folder.BusCheck) (*parts, error) {
-	store, err := checkpoint.Open(filepath.Join(cfg.Data, folder.CheckpointDir), checkpoint.Options{Log: log, Fatal: func(err error) { exit(log, err) }})
+// openParts opens the store first, and starts no broker unless allow accepts the bus.
+func openParts(cfg config.Config, log *slog.Logger, guard *diskGuard, allow func(data string, last, next folder.Bus) error) (*parts, error) {
+	store, err := checkpoint.Open(filepath.Join(cfg.Data, folder.CheckpointDir), checkpoint.Options{Log: log, Fatal: guard.halt})
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +44,7 @@ func openParts(cfg config.Config, log *slog.Logger, check folder.BusCheck) (*par
 		cfg: cfg, log: log, store: store, instance: instanceName(store, cfg.Data),
 		busName: folder.BusOf(cfg), lastBus: folder.LastBus(cfg.Data, store.Shards() > 0),
 	}
-	if err = check(cfg.Data, p.lastBus, p.busName); err != nil {
+	if err = allow(cfg.Data, p.lastBus, p.busName); err != nil {
 		err = settingsError{err}
 	} else {
 		err = p.openBus()
@@ -49,6 +52,7 @@ func openParts(cfg config.Config, log *slog.Logger, check folder.BusCheck) (*par
 	if err != nil {
 		return nil, errors.Join(err, p.close())
 	}
+	guard.parts.Store(p)
 	return p, nil
 }
 
@@ -74,25 +78,22 @@ func (p *parts) openBus() (err error) {
 	return nil
 }
 
-// exit ends the process when the disk has failed, so that the store cannot be closed.
-// It is as safe as a crash: only what was synced has been published.
-func exit(log *slog.Logger, err error) {
-	log.Error("stopping", "error", err.Error())
-	os.Exit(1)
-}
+func (p *parts) close() error { return errors.Join(p.closeBus(), p.store.Close()) }
 
-func (p *parts) close() error {
-	var err error
-	if p.bus != nil {
-		err = p.bus.Close()
-	}
-	if p.broker != nil {
-		p.broker.Close()
-	}
-	if p.unlockBroker != nil {
-		err = errors.Join(err, p.unlockBroker())
-	}
-	return errors.Join(err, p.store.Close())
+// closeBus closes all but the store. It may be called again.
+func (p *parts) closeBus() (err error) {
+	p.closing.Do(func() {
+		if p.bus != nil {
+			err = p.bus.Close()
+		}
+		if p.broker != nil {
+			p.broker.Close()
+		}
+		if p.unlockBroker != nil {
+			err = errors.Join(err, p.unlockBroker())
+		}
+	})
+	return err
 }
 
 // instanceName is the same across restarts, and differs for a copy of the folder.
@@ -101,4 +102,16 @@ func instanceName(store *checkpoint.Store, data string) string {
 	path, _ := filepath.Abs(data)
 	sum := sha256.Sum256([]byte(store.ID() + "\x00" + host + "\x00" + path))
 	return fmt.Sprintf("%x", sum[:6])
+}
+
+// settingsError is a fault in the settings, or in a file that they name.
+type settingsError struct{ error }
+
+func (e settingsError) Unwrap() error { return e.error }
+
+// BadSettings reports whether an error of Run or Recover is a mistake in the
+// configuration, which no restart would fix.
+func BadSettings(err error) bool {
+	_, is := errors.AsType[settingsError](err)
+	return is || errors.Is(err, web.ErrSettings) || errors.Is(err, embedded.ErrSettings)
 }

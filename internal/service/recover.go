@@ -16,7 +16,19 @@ import (
 // Recover lets a stopped service go on after its input, or a bridge's log, has changed.
 // Without a reason it only reports what it would do. Unless changeBus is set, it
 // refuses another kind of bus, or another prefix, than the data folder last read.
-func Recover(ctx context.Context, cfg config.Config, reason string, changeBus bool, log *slog.Logger) (result pipeline.RecoverResult, err error) {
+func Recover(ctx context.Context, cfg config.Config, reason string, changeBus bool, log *slog.Logger) (pipeline.RecoverResult, error) {
+	var result pipeline.RecoverResult
+	err := guardDisk(ctx, func(ctx context.Context, guard *diskGuard) (err error) {
+		result, err = recoverFolder(ctx, cfg, reason, changeBus, log, guard)
+		return err
+	})
+	if err != nil { // The recovery may have been left behind, and may still write its result.
+		return pipeline.RecoverResult{}, err
+	}
+	return result, nil
+}
+
+func recoverFolder(ctx context.Context, cfg config.Config, reason string, changeBus bool, log *slog.Logger, guard *diskGuard) (result pipeline.RecoverResult, err error) {
 	if reason == "" { // A report must not make a data folder out of a mistyped name.
 		if err := folder.Check(cfg.Data); err != nil {
 			return result, err
@@ -24,17 +36,17 @@ func Recover(ctx context.Context, cfg config.Config, reason string, changeBus bo
 	}
 	// Nobody may write to an embedded broker meanwhile.
 	cfg.Listen = "127.0.0.1:0"
-	p, err := openParts(cfg, log, func(data string, last, next folder.Bus) error {
+	p, err := openParts(cfg, log, guard, func(data string, last, next folder.Bus) error {
 		if err := folder.CheckRecover(data, last, next); err != nil && !changeBus {
 			return err
 		} else if reason == "" && last.Kind != "" && next.Kind == folder.Embedded && !folder.HasBrokerLog(data) {
-			return ErrNoBrokerLog // A report must not start an empty broker either.
+			return folder.ErrNoBrokerLog // A report must not start an empty broker either.
 		}
 		return nil
 	})
 	switch {
-	case errors.Is(err, ErrNoBrokerLog):
-		return missingInput(ErrNoBrokerLog), nil
+	case errors.Is(err, folder.ErrNoBrokerLog):
+		return missingInput(folder.ErrNoBrokerLog), nil
 	case errors.Is(err, checkpoint.ErrLocked):
 		return result, fmt.Errorf("a service is running on %s; stop it first, or for a paused bridge give --bridge NAME", cfg.Data)
 	case err != nil:
@@ -78,9 +90,6 @@ func Recover(ctx context.Context, cfg config.Config, reason string, changeBus bo
 	p.recordBus()
 	return result, folder.ClearRewound(cfg.Data)
 }
-
-// ErrNoBrokerLog means that a data folder has lost the embedded broker's streams.
-var ErrNoBrokerLog = errors.New("the data folder holds no log of the embedded broker")
 
 func missingInput(cause error) pipeline.RecoverResult {
 	return pipeline.RecoverResult{Found: fmt.Errorf("%w; it would be created again, and every open lot would fail", cause)}

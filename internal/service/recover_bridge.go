@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/admin/control"
+	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/pipeline"
 )
@@ -23,7 +23,7 @@ const pauseWait = 5 * time.Second
 // RecoverBridge asks the service that holds a data folder to let a paused bridge go
 // on. Without a reason it only reports what it would do.
 func RecoverBridge(ctx context.Context, data, bridge, reason string, keepLots bool, w io.Writer) error {
-	return control.Ask(ctx, data, control.Recover, url.Values{"bridge": {bridge}, "reason": {reason}, "keep_lots": {strconv.FormatBool(keepLots)}}, w)
+	return admin.Ask(ctx, data, "recover", url.Values{"bridge": {bridge}, "reason": {reason}, "keep_lots": {strconv.FormatBool(keepLots)}}, w)
 }
 
 // recoverBridge ends lots by appending lot.cancelled to the input. Decisions thus

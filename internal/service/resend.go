@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/admin/control"
+	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/attach/outbound"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/report/terminal"
@@ -29,7 +29,7 @@ const (
 // Resend asks the service that holds a data folder to act on an output's
 // undelivered decisions, and writes a line to w for each.
 func Resend(ctx context.Context, data, output string, action ResendAction, w io.Writer) error {
-	return control.Ask(ctx, data, control.Resend, url.Values{"output": {output}, "action": {string(action)}}, w)
+	return admin.Ask(ctx, data, "resend", url.Values{"output": {output}, "action": {string(action)}}, w)
 }
 
 func (s *service) resend(ctx context.Context, arguments url.Values, w io.Writer) error {

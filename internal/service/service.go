@@ -16,6 +16,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin/check"
 	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
@@ -25,11 +26,6 @@ import (
 	"example.com/bcestream/internal/web"
 	"example.com/bcestream/pipeline"
 )
-
-// WaysOut is the remedy for an input that has changed.
-const WaysOut = "check that the bus and the prefix are the right ones; put the log back as it was; " +
-	"`streamer restore` a backup that fits the log; or run `streamer recover`, which fails the lots whose " +
-	"events may be lost and lets the service go on"
 
 // A broker that is starting up may briefly say that a log does not exist.
 const missingInputGrace = 3 * time.Second
@@ -57,21 +53,26 @@ type service struct {
 // Run serves until ctx ends and the shards have drained. It returns an error only
 // for a fault that needs an operator.
 func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logger) error {
-	if err := Compile(cfg); err != nil {
+	warnings, err := check.Settings(cfg)
+	if err != nil {
 		return settingsError{err}
 	}
-	for _, w := range Warnings(cfg) {
+	for _, w := range warnings {
 		log.Warn(w.What, "remedy", w.Remedy)
 	}
-	p, err := openWhenPossible(ctx, cfg, log)
+	return guardDisk(ctx, func(ctx context.Context, guard *diskGuard) error { return run(ctx, cfg, version, log, guard) })
+}
+
+func run(ctx context.Context, cfg config.Config, version string, log *slog.Logger, guard *diskGuard) error {
+	p, err := openWhenPossible(ctx, cfg, log, guard)
 	if err != nil {
 		return err
 	}
 	if p != nil {
-		err = errors.Join(newService(p).serve(ctx, version), p.close())
+		err = errors.Join(newService(p).serve(ctx, version, guard), p.close())
 	}
 	if errors.Is(err, pipeline.ErrLogChanged) {
-		return fmt.Errorf("%w. %s. Ways out: %s", err, folder.Compare(p.lastBus, p.busName), WaysOut)
+		return fmt.Errorf("%w. %s. Ways out: %s", err, folder.Compare(p.lastBus, p.busName), folder.WaysOut)
 	} else if err == nil {
 		log.Info("stopped")
 	}
@@ -88,7 +89,7 @@ func newService(p *parts) *service {
 	return s
 }
 
-func (s *service) serve(ctx context.Context, version string) error {
+func (s *service) serve(ctx context.Context, version string, guard *diskGuard) error {
 	watchdog, err := folder.NewWatchdog(s.cfg.Data, s.broker != nil)
 	if err != nil {
 		return err
@@ -120,7 +121,7 @@ func (s *service) serve(ctx context.Context, version string) error {
 	if s.broker != nil {
 		s.tasks.Go(func() error { return s.broker.Watch(ctx) })
 	}
-	s.tasks.Go(func() error { return s.watchFolder(ctx, watchdog) })
+	s.tasks.Go(func() error { return watchdog.Run(ctx, s.newOutage("the disk does not answer"), guard.halt) })
 	s.tasks.Go(func() error { s.serveCommands(ctx); return nil })
 	s.tasks.Go(func() error {
 		if err := s.prepare(ctx); err != nil || ctx.Err() != nil {
@@ -135,14 +136,6 @@ func (s *service) serve(ctx context.Context, version string) error {
 	// and also when it vanished just before a request to stop.
 	err = s.tasks.Wait()
 	return cmp.Or(watchdog.InPlace(), err)
-}
-
-func (s *service) watchFolder(ctx context.Context, watchdog *folder.Watchdog) error {
-	err := watchdog.Run(ctx, s.newOutage("the disk does not answer"))
-	if errors.Is(err, folder.ErrHung) {
-		exit(s.log, err)
-	}
-	return err
 }
 
 // prepare waits for the broker, and fixes the number of shards.

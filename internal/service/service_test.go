@@ -33,7 +33,7 @@ func must(t *testing.T, err error) {
 func prepared(t *testing.T, url string, create bool) *service {
 	cfg := config.Default()
 	cfg.Data, cfg.Bus.URL, cfg.Create, cfg.MinFreeMB = t.TempDir(), url, create, 0
-	p, err := openParts(cfg, slog.New(slog.DiscardHandler), folder.CheckRun)
+	p, err := openParts(cfg, slog.New(slog.DiscardHandler), new(diskGuard), folder.CheckRun)
 	must(t, err)
 	t.Cleanup(func() { must(t, p.close()) })
 	s := newService(p)
@@ -107,11 +107,11 @@ func TestRecoverLooksAtRawLogsAndNeedsNoQueue(t *testing.T) {
 		{Name: "mqtt", Topic: "t", Bus: config.Bus{URL: "mqtt://" + site.Addr().String()}},
 		{Name: "amqp", Topic: "t", Bus: config.Bus{URL: "amqp://" + site.Addr().String()}},
 	}
-	p, err := openParts(cfg, log, folder.CheckRun)
+	p, err := openParts(cfg, log, new(diskGuard), folder.CheckRun)
 	must(t, err)
 	must(t, newService(p).prepare(t.Context()))
 	for _, c := range cfg.Bridges {
-		shard, err := p.store.Shard(BridgeShard(c.Name, 0))
+		shard, err := p.store.Shard(folder.ShardName("bridge", c.Name, 0))
 		must(t, err)
 		shard.Begun, shard.Log, shard.Next, shard.Last = true, "a lost log", 8, 7
 		must(t, errors.Join(shard.Commit(), shard.Close()))

@@ -25,9 +25,7 @@ const (
 	snapshotName = "broker.snapshot"
 	sumsName     = "SHA256SUMS"
 	maxSumsBytes = 64 << 20
-	// The first release refuses any other file outside checkpoint/. With this name
-	// it can still restore a backup that was taken just before an upgrade.
-	aboutName = folder.CheckpointDir + "/about.json"
+	aboutName    = folder.CheckpointDir + "/about.json"
 )
 
 // About describes a backup. It is zero in those of the first release.

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"example.com/bcestream/checkpoint"
-	"example.com/bcestream/internal/admin/control"
+	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker/nats/embedded"
 )
@@ -131,13 +131,7 @@ func Write(ctx context.Context, data string, w io.Writer, log *slog.Logger) erro
 	if !errors.Is(err, checkpoint.ErrLocked) {
 		return err
 	}
-	err = control.Ask(ctx, data, control.Backup, nil, w)
-	if failure, ok := errors.AsType[control.Failure](err); !ok {
-		return err
-	} else if damage, ok := strings.CutPrefix(string(failure), ErrDamagedLog.Error()); ok {
-		return fmt.Errorf("%w%s", ErrDamagedLog, damage)
-	}
-	return fmt.Errorf("the service could not finish the backup: %w", err)
+	return admin.Ask(ctx, data, "backup", nil, w)
 }
 
 var errReadOnly = errors.New("the data folder cannot be written")
@@ -145,16 +139,11 @@ var errReadOnly = errors.New("the data folder cannot be written")
 // writeStopped opens dir, which is the data folder or a copy of it. If it fails with
 // errReadOnly or checkpoint.ErrLocked, it has written nothing to w.
 func writeStopped(ctx context.Context, data, dir string, w io.Writer, log *slog.Logger) (err error) {
-	unlock, err := checkpoint.Lock(filepath.Join(dir, folder.CheckpointDir))
+	f := Folder{Path: dir}
+	f.Store, err = checkpoint.Open(filepath.Join(dir, folder.CheckpointDir), checkpoint.Options{Log: log})
 	if !errors.Is(err, checkpoint.ErrLocked) && (errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)) {
 		return fmt.Errorf("%w: %w", errReadOnly, err)
 	} else if err != nil {
-		return err
-	} else if err := unlock(); err != nil {
-		return err
-	}
-	f := Folder{Path: dir}
-	if f.Store, err = checkpoint.Open(filepath.Join(dir, folder.CheckpointDir), checkpoint.Options{Log: log}); err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, f.Store.Close()) }()

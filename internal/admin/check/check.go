@@ -14,7 +14,6 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
-	"example.com/bcestream/internal/service"
 )
 
 // probeTimeout bounds the probes, which all run at once.
@@ -29,8 +28,12 @@ type Section struct {
 }
 
 // Run probes the machine, the bus, and each bridge's and output's other end.
-// The settings must be valid.
-func Run(ctx context.Context, cfg config.Config) []Section {
+// It fails only for a fault in the settings.
+func Run(ctx context.Context, cfg config.Config) ([]Section, error) {
+	warnings, err := Settings(cfg)
+	if err != nil {
+		return nil, err
+	}
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
 	p := prober{cfg: cfg, homeIsUp: cfg.Bus.URL != "" || listening(ctx, cfg.Listen)}
@@ -45,7 +48,7 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 		section := &sections[len(sections)-1]
 		probes.Go(func() { section.Findings = probe() })
 	}
-	start("settings", func() []broker.Finding { return settings(cfg) })
+	start("settings", func() []broker.Finding { return settings(cfg, warnings) })
 	start("this machine", func() []broker.Finding { return slices.Concat(dataFolder(cfg), opening, httpSide(ctx, cfg.HTTP)) })
 	start("bus: "+folder.BusOf(cfg).String(), func() []broker.Finding { return p.home(ctx) })
 	for _, b := range cfg.Bridges {
@@ -60,12 +63,12 @@ func Run(ctx context.Context, cfg config.Config) []Section {
 		})
 	}
 	probes.Wait()
-	return sections
+	return sections, nil
 }
 
-func settings(cfg config.Config) []broker.Finding {
+func settings(cfg config.Config, warnings []config.Warning) []broker.Finding {
 	findings := ok("valid, with bridges: %d, outputs: %d", len(cfg.Bridges), len(cfg.Outputs))
-	for _, w := range service.Warnings(cfg) {
+	for _, w := range warnings {
 		findings = append(findings, warning(w.Remedy, "%s", w.What)...)
 	}
 	return findings

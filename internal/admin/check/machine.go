@@ -3,32 +3,24 @@ package check
 import (
 	"context"
 	"crypto/tls"
-	"errors"
-	"io/fs"
-	"os"
 	"path/filepath"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/admin/disk"
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/internal/service"
 )
 
 func dataFolder(cfg config.Config) (findings []broker.Finding) {
 	const remedy = "set data to a folder that this user may write to"
-	nearest := filepath.Clean(cfg.Data)
-	info, err := os.Stat(nearest)
-	for errors.Is(err, fs.ErrNotExist) && nearest != filepath.Dir(nearest) {
-		nearest = filepath.Dir(nearest)
-		info, err = os.Stat(nearest)
-	}
+	nearest, info, err := disk.Nearest(cfg.Data)
 	switch {
 	case err != nil:
 		return problem(remedy, "data folder: %v", err)
 	case !info.IsDir():
 		return problem(remedy, "%s is a file, not a folder", nearest)
 	}
-	switch err := writable(nearest); {
+	switch err := disk.Writable(nearest); {
 	case err != nil:
 		return problem(remedy, "cannot write to %s: %v", nearest, err)
 	case nearest == filepath.Clean(cfg.Data):
@@ -41,7 +33,7 @@ func dataFolder(cfg config.Config) (findings []broker.Finding) {
 
 func freeSpace(cfg config.Config) []broker.Finding {
 	const remedy = "free some space, move data to a larger disk, or lower min_free_mb"
-	if err := service.RoomToOpen(cfg.Data); err != nil {
+	if err := folder.RoomToOpen(cfg.Data); err != nil {
 		return problem("free some space; the service waits for it", "%v", err)
 	}
 	free, err := disk.Free(cfg.Data)

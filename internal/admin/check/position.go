@@ -17,7 +17,6 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
-	"example.com/bcestream/internal/service"
 	"example.com/bcestream/pipeline"
 )
 
@@ -76,7 +75,7 @@ func (p prober) input(ctx context.Context, b broker.Bus) []broker.Finding {
 	}
 	probes.Wait()
 	if i := slices.IndexFunc(faults, func(err error) bool { return errors.Is(err, pipeline.ErrLogChanged) }); i >= 0 {
-		return problem(service.WaysOut, "%v. %s", faults[i], folder.Compare(p.stored.lastBus, folder.BusOf(p.cfg)))
+		return problem(folder.WaysOut, "%v. %s", faults[i], folder.Compare(p.stored.lastBus, folder.BusOf(p.cfg)))
 	}
 	if err := errors.Join(faults...); err != nil && p.stored.shards == 0 {
 		return nil // There is no input yet, or the bus's own probe has said why it cannot be read.
@@ -91,7 +90,7 @@ func (p prober) stoppedBroker(ctx context.Context) []broker.Finding {
 	if !p.stored.known || p.stored.shards == 0 && !folder.HasBrokerLog(p.cfg.Data) {
 		return nil
 	} else if !folder.HasBrokerLog(p.cfg.Data) {
-		return problem(service.WaysOut, "%v, though its checkpoint has read one", service.ErrNoBrokerLog)
+		return problem(folder.WaysOut, "%v, though its checkpoint has read one", folder.ErrNoBrokerLog)
 	}
 	notProbed := func(why any) []broker.Finding {
 		return warning("`streamer recover` without --accept-loss compares them in place", "the embedded broker's log was not compared with the checkpoint: %v", why)
@@ -123,7 +122,7 @@ func (p prober) stoppedBroker(ctx context.Context) []broker.Finding {
 // bridgePosition compares a bridge's topic with the data folder's position in it.
 func (p prober) bridgePosition(ctx context.Context, name string, sources []pipeline.Source) []broker.Finding {
 	for partition, source := range sources {
-		if cursor := p.stored.cursors[service.BridgeShard(name, partition)]; cursor.Begun {
+		if cursor := p.stored.cursors[folder.ShardName("bridge", name, partition)]; cursor.Begun {
 			if err := pipeline.CheckLog(ctx, source, cursor); errors.Is(err, pipeline.ErrLogChanged) {
 				return problem("put the topic back, or start the service and run `streamer recover --bridge "+name+"`", "the bridge would pause: %v", err)
 			}

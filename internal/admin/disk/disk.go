@@ -1,4 +1,5 @@
-// Package disk watches the free space under the data folder, and syncs folders.
+// Package disk has the calls on the file system that differ between operating
+// systems: free space, locks, the right to write, and the syncing of folders.
 package disk
 
 import (
@@ -12,19 +13,23 @@ import (
 	"time"
 )
 
+// ErrLocked means that another process holds a lock file.
+var ErrLocked = errors.New("another process is using it; give each instance a data folder of its own")
+
+// Nearest returns path if it exists, and otherwise the nearest folder above it that does.
+func Nearest(path string) (string, fs.FileInfo, error) {
+	path = filepath.Clean(path)
+	info, err := os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) && path != filepath.Dir(path) {
+		return Nearest(filepath.Dir(path))
+	}
+	return path, info, err
+}
+
 // Free returns the bytes that this user may still write on the disk that holds
 // path, or would hold it once created.
 func Free(path string) (uint64, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return 0, err
-	}
-	for path != filepath.Dir(path) {
-		if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) {
-			break
-		}
-		path = filepath.Dir(path)
-	}
+	path, _, _ = Nearest(path) // Measuring meets the same error.
 	return available(path)
 }
 

@@ -25,6 +25,14 @@ const (
 	Outside = "outside"
 )
 
+// WaysOut is the remedy for an input that has changed.
+const WaysOut = "check that the bus and the prefix are the right ones; put the log back as it was; " +
+	"`streamer restore` a backup that fits the log; or run `streamer recover`, which fails the lots whose " +
+	"events may be lost and lets the service go on"
+
+// ErrNoBrokerLog means that a data folder has lost the embedded broker's streams.
+var ErrNoBrokerLog = errors.New("the data folder holds no log of the embedded broker")
+
 // Bus names the log that a data folder reads. The zero value means unknown.
 type Bus struct {
 	Kind   string `json:"kind"`
@@ -106,9 +114,6 @@ func ClearRewound(data string) error {
 	}
 	return disk.SyncDir(os.Open, data)
 }
-
-// A BusCheck says why a data folder that last read one bus must not be used with the next.
-type BusCheck func(data string, last, next Bus) error
 
 // CheckRun is the check before the service starts. It refuses only to start an
 // empty embedded broker. Any other bus may hold a copy of the log, and if it does

@@ -22,6 +22,12 @@ const (
 // lockFile is in each of them, and is locked by the process that uses it.
 const lockFile = "LOCK"
 
+// ShardName names the shard that reads a partition for a "bridge" or an "output". The
+// name is stored. A shard of the input has its partition's number for a name.
+func ShardName(kind, name string, partition int) string {
+	return fmt.Sprintf("%s/%s/%d", kind, name, partition)
+}
+
 // Exists reports false only if there is certainly no such file.
 func Exists(name string) bool {
 	_, err := os.Lstat(name)
@@ -67,7 +73,7 @@ func Share(data string) (release func(), err error) {
 		}
 	}
 	for _, dir := range []string{CheckpointDir, BrokerDir} {
-		f, err := openShared(filepath.Join(data, dir, lockFile))
+		f, err := disk.OpenShared(filepath.Join(data, dir, lockFile))
 		if err == nil {
 			held = append(held, f)
 		} else if !errors.Is(err, fs.ErrNotExist) {
@@ -149,4 +155,15 @@ func replaceFile(name string, content []byte) error {
 		return err
 	}
 	return Rename(name+".new", name)
+}
+
+// RoomToOpen fails while opening the store would fill the disk: Pebble first
+// rewrites its write-ahead logs as tables. A disk that cannot be measured passes.
+func RoomToOpen(data string) error {
+	const openingMargin = 8 << 20 // for a new manifest and the first writes
+	needed := Size(filepath.Join(data, CheckpointDir), "*.log") + openingMargin
+	if free, err := disk.Free(data); err == nil && free < needed {
+		return fmt.Errorf("the disk of %s is full: %d MB are free, and opening it needs %d MB", data, free>>20, needed>>20+1)
+	}
+	return nil
 }

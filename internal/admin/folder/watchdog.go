@@ -12,10 +12,6 @@ import (
 	"example.com/bcestream/internal/retry"
 )
 
-// ErrHung means that the disk has stopped answering. Whatever uses it hangs too,
-// so the only way to stop is to end the process.
-var ErrHung = errors.New("the disk does not answer")
-
 // A probe's wait is counted in ticks and not by the clock, so that a process that
 // was suspended does not blame the disk.
 const (
@@ -68,14 +64,15 @@ func (w *Watchdog) InPlace() error {
 	return nil
 }
 
-// Run returns nil when ctx ends, or an error once the folder is gone or the disk
-// has hung for a minute. It reports a shorter wait to slow.
-func (w *Watchdog) Run(ctx context.Context, slow *retry.Outage) error {
+// Run returns nil when ctx ends, or an error once the folder is gone. It reports a
+// write that waits to slow, and after a minute to hung: whatever uses the disk then
+// hangs too, so the service cannot stop in the usual way.
+func (w *Watchdog) Run(ctx context.Context, slow *retry.Outage, hung func(error)) error {
 	for n := 0; retry.Sleep(ctx, w.tick); n++ {
 		// On a hung disk this goroutine cannot be waited for.
 		answer := make(chan error, 1)
 		go func() { answer <- w.probe(n%writeTicks == 0) }()
-		if err := w.await(answer, slow); err != nil {
+		if err := w.await(answer, slow, hung); err != nil {
 			return err
 		}
 		slow.Clear()
@@ -95,7 +92,7 @@ func (w *Watchdog) probe(write bool) error {
 }
 
 // await ignores a request to stop, because stopping would hang on the same disk.
-func (w *Watchdog) await(answer <-chan error, slow *retry.Outage) error {
+func (w *Watchdog) await(answer <-chan error, slow *retry.Outage, hung func(error)) error {
 	for ticks := 1; ticks <= giveUpTicks; ticks++ {
 		select {
 		case err := <-answer:
@@ -106,5 +103,7 @@ func (w *Watchdog) await(answer <-chan error, slow *retry.Outage) error {
 			slow.Fail(fmt.Errorf("a write to %s has waited %s", w.data, (time.Duration(ticks) * w.tick).Truncate(time.Second)))
 		}
 	}
-	return fmt.Errorf("%w: a write to %s has waited %s; nothing is lost, so repair the disk and start again", ErrHung, w.data, giveUpTicks*w.tick)
+	err := fmt.Errorf("the disk does not answer: a write to %s has waited %s; nothing is lost, so repair the disk and start again", w.data, giveUpTicks*w.tick)
+	hung(err)
+	return err
 }

@@ -4,9 +4,11 @@ package folder
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -28,7 +30,9 @@ func TestTheWatchdogGivesUpOnAHungDisk(t *testing.T) {
 	}
 	w.tick = time.Millisecond
 	slow := retry.New(slog.New(slog.DiscardHandler), "slow")
-	if err := w.Run(t.Context(), slow); !errors.Is(err, ErrHung) || slow.Problem() == "" {
-		t.Errorf("%v, and the problem is %q", err, slow.Problem())
+	var hung error
+	err = w.Run(t.Context(), slow, func(err error) { hung = err })
+	if !strings.Contains(fmt.Sprint(hung), "the disk does not answer") || !errors.Is(err, hung) || slow.Problem() == "" {
+		t.Errorf("%v and %v, and the problem is %q", err, hung, slow.Problem())
 	}
 }

@@ -1,9 +1,11 @@
-// Package control lets a command ask the service that holds a data folder to act
-// on it, since only one process can have the store open.
+// Package admin holds what an operator does to a running service: `streamer resend`,
+// `streamer recover --bridge`, and the way by which they and a backup reach it. Below it
+// are check, backup, and the data folder itself.
 //
-// The service listens on loopback, at a secret URL that it writes into the data
-// folder. Whoever may read that file may give commands, and nobody else.
-package control
+// Only one process can have the store open, so a command asks the service that holds
+// the data folder. The service listens on loopback, at a secret URL that it writes into
+// the folder. Whoever may read that file may give commands, and nobody else.
+package admin
 
 import (
 	"context"
@@ -22,18 +24,9 @@ import (
 	"time"
 )
 
-// These names date from when a backup was the only command. They stay so that a
-// new binary can back up a service of an earlier release before it replaces it.
 const (
-	urlFile      = "backup.url"
-	errorTrailer = "Backup-Error"
-)
-
-// The commands.
-const (
-	Backup  = ""
-	Resend  = "resend"
-	Recover = "recover"
+	urlFile      = "control.url"
+	errorTrailer = "Command-Error"
 )
 
 // A Handler carries out one command, and writes its answer to w.
@@ -56,7 +49,7 @@ func Serve(ctx context.Context, data string, handlers map[string]Handler) error 
 	busy := map[string]*sync.Mutex{}
 	for command := range handlers {
 		busy[command] = new(sync.Mutex)
-		defer busy[command].Lock() // Taking it for good waits for a command in progress.
+		defer busy[command].Lock() // Taking the lock for good waits for a command in progress.
 	}
 	server := &http.Server{
 		BaseContext:       func(net.Listener) context.Context { return ctx },
@@ -88,10 +81,13 @@ func Serve(ctx context.Context, data string, handlers map[string]Handler) error 
 	return nil
 }
 
-// Failure is the text of an error that the service's Handler returned.
-type Failure string
+// failure is the text of an error that the service's Handler returned.
+type failure string
 
-func (f Failure) Error() string { return string(f) }
+func (f failure) Error() string { return string(f) }
+
+// Is lets errors.Is find an error whose text begins the failure's.
+func (f failure) Is(target error) bool { return strings.HasPrefix(string(f), target.Error()) }
 
 // Ask gives a command to the service that holds a data folder, and copies its answer to w.
 func Ask(ctx context.Context, data, command string, arguments url.Values, w io.Writer) error {
@@ -99,10 +95,7 @@ func Ask(ctx context.Context, data, command string, arguments url.Values, w io.W
 	if err != nil {
 		return fmt.Errorf("no service takes commands for %s; it may be stopped, starting or stopping: %w", data, err)
 	}
-	if command != Backup {
-		address = fmt.Appendf(address, "/%s?%s", command, arguments.Encode())
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, string(address), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, fmt.Sprintf("%s/%s?%s", address, command, arguments.Encode()), nil)
 	if err != nil {
 		return err
 	}
@@ -120,7 +113,7 @@ func Ask(ctx context.Context, data, command string, arguments url.Values, w io.W
 		return fmt.Errorf("the service's answer broke off: %w", err)
 	}
 	if why := response.Trailer.Get(errorTrailer); why != "" {
-		return Failure(why)
+		return failure(why)
 	}
 	return nil
 }
