@@ -50,55 +50,55 @@ func attribute(h Header) (name, value string) {
 }
 
 // typeName returns the event's type as written, wherever its form keeps it. In
-// a structured CloudEvent it also moves r from the envelope to the data.
-func (r *fields) typeName(binary *attributes) []byte {
+// a structured CloudEvent it also moves c from the envelope to the data.
+func (c *codec) typeName(binary *attributes) []byte {
 	var name []byte
 	switch {
-	case r.has(fSpecVersion):
-		name = r.word(fType)
-		r.checkVersion(r.word(fSpecVersion))
-		r.enterData()
+	case c.value("specversion") != nil:
+		name = word(c.value("type"))
+		c.checkVersion(word(c.value("specversion")))
+		c.enterData()
 	case binary.typeName != "":
 		name = []byte(binary.typeName)
 		if binary.ambiguous {
-			r.reject(Malformed, "the headers give the CloudEvent's type twice; give it once")
+			c.reject(Malformed, "the headers give the CloudEvent's type twice; give it once")
 		}
 		if binary.version != "" {
-			r.checkVersion([]byte(binary.version))
+			c.checkVersion([]byte(binary.version))
 		}
 	default:
-		return r.word(fType)
+		return word(c.value("type"))
 	}
 	// The data may have a type of its own, such as the chip's, but not another event's.
-	if inner := oneOf(r.word(fType), r.rules.vocabulary().types); inner != "" && len(name) > 0 && !equalFold(name, string(inner)) {
-		r.reject(Malformed, "type is given twice: %s for the CloudEvent and %s in its data", jsonscan.Excerpt(name), inner)
+	if inner := c.eventType(word(c.value("type"))); inner != "" && len(name) > 0 && !equalFold(name, string(inner)) {
+		c.reject(Malformed, "type is given twice: "+jsonscan.Excerpt(name)+" for the CloudEvent and "+string(inner)+" in its data")
 	}
 	return name
 }
 
-func (r *fields) checkVersion(version []byte) {
+func (c *codec) checkVersion(version []byte) {
 	if string(version) != "1.0" && !bytes.HasPrefix(version, []byte("1.0.")) {
-		r.reject(InvalidField, "specversion is %s; it must be 1.0", jsonscan.Excerpt(version))
+		c.reject(InvalidField, "specversion is "+jsonscan.Excerpt(version)+"; it must be 1.0")
 	}
 }
 
-func (r *fields) enterData() {
-	data := r.value(fData)
-	if r.has(fDataBase64) {
+func (c *codec) enterData() {
+	data := c.value("data")
+	if c.value("data_base64") != nil {
 		if data != nil {
-			r.reject(Malformed, "data and data_base64 are both given; give one")
+			c.reject(Malformed, "data and data_base64 are both given; give one")
 		}
-		data = bytes.TrimRight(bytes.TrimPrefix(r.base64(fDataBase64), []byte(jsonscan.ByteOrderMark)), "\x00")
+		data = bytes.TrimRight(bytes.TrimPrefix(c.base64("data_base64"), []byte(jsonscan.ByteOrderMark)), "\x00")
 	}
-	if r.scan(data) {
+	if c.scan(data) {
 		return
 	}
-	r.seen, r.twice = 0, 0
+	c.seen, c.twice = 0, 0
 	if _, tooDeep := jsonscan.Check(data); tooDeep {
-		r.reject(OverLimit, jsonscan.TooDeepDetail)
+		c.reject(OverLimit, jsonscan.TooDeepDetail)
 	} else if data == nil {
-		r.reject(InvalidField, "data is missing; a CloudEvent keeps the event's fields there")
+		c.reject(InvalidField, "data is missing; a CloudEvent keeps the event's fields there")
 	} else {
-		r.reject(InvalidField, "data is %s; it must be a JSON object with the event's fields", jsonscan.Excerpt(data))
+		c.reject(InvalidField, "data is "+jsonscan.Excerpt(data)+"; it must be a JSON object with the event's fields")
 	}
 }

@@ -1,5 +1,11 @@
 package event
 
+import (
+	"math"
+
+	"example.com/bcestream/internal/decode/spelling"
+)
+
 // Decisions, numbered 1, 2, 3, ... within their lot.
 const (
 	TestRequested      Type = "test.requested"
@@ -21,6 +27,11 @@ const (
 	TestOverdue   Type = "test.overdue"
 )
 
+var decisionTypes = []Type{
+	TestRequested, PairDiscarded, ChipCertified, TestCancelled, GroupsDiscarded, ResultDisputed,
+	LotFailed, ChipGraded, LotGraded, CertificateRevoked, EventRejected, TestOverdue, ResultContradicted,
+}
+
 // Reason says why an event was rejected or a lot failed.
 type Reason string
 
@@ -36,6 +47,8 @@ const (
 	// Undeliverable concerns no event, but a decision that an output gave up on.
 	Undeliverable Reason = "undeliverable"
 )
+
+var rejectionReasons = []Reason{Malformed, UnknownType, InvalidField, SettingsConflict, Full, Closed, OverLimit, Undeliverable}
 
 // Reasons for a failed lot.
 const (
@@ -59,6 +72,26 @@ type Rejection struct {
 	Position  uint64
 
 	Payload []byte // at most MaxPayloadBytes are published
+}
+
+// rejection is the table of the fields that message.refused and event.rejected share.
+func (c *codec) rejection(p **Rejection, lot string) {
+	if c.pass != writing {
+		*p = &Rejection{Lot: lot}
+	}
+	j := *p
+	if j == nil {
+		return
+	}
+	choice(c, "reason", &j.Reason, rejectionReasons, always)
+	c.remark("detail", &j.Detail, maxDetailBytes, always)
+	c.remark("bridge", &j.Bridge, MaxIDBytes, optional)
+	number(c, "partition", &j.Partition, 0, maxOrdinal, always)
+	if j.Reason == "" {
+		c.invalid("reason", "one of the reasons of event.rejected")
+	}
+	number(c, "position", &j.Position, 0, math.MaxUint64, always)
+	c.payload("payload", &j.Payload)
 }
 
 // Decision is one decision or notice. Type says which fields matter.
@@ -108,4 +141,77 @@ type Decision struct {
 	Good, Bad, Ungraded int
 
 	Rejection *Rejection // EventRejected
+}
+
+// code is the one table of a decision's fields: see codec. The lot is given apart,
+// since a notice that is written may name it only in its Rejection.
+func (d *Decision) code(c *codec, lot *string) {
+	if d.Type == EventRejected {
+		c.optionalID("lot", lot)
+		c.rejection(&d.Rejection, *lot)
+		return
+	}
+	chip := func(name string, id *string) { c.id(name, spelling.ID, id, requiredAlways) }
+	pair := func() { chip("a", &d.A); chip("b", &d.B) }
+	count := func(name string, n *int, when presence) { number(c, name, n, 0, math.MaxInt, when) }
+
+	c.id("lot", spelling.Name, lot, required)
+	if d.Type != TestOverdue {
+		number(c, "seq", &d.Seq, 1, math.MaxUint64, optional)
+	}
+	switch d.Type {
+	case TestRequested:
+		count("test", &d.Test, always)
+		pair()
+		c.flag("one_way", &d.OneWay, always)
+		count("attempt", &d.Attempt, always)
+		count("slot", &d.Slot, always)
+		c.flag("cross_check", &d.CrossCheck, optional)
+	case TestCancelled, TestOverdue:
+		count("test", &d.Test, always)
+		pair()
+		if d.Type == TestOverdue {
+			count("attempt", &d.Attempt, always)
+		}
+		count("slot", &d.Slot, always)
+	case PairDiscarded:
+		c.twoIDs("chips", &d.Chips)
+	case GroupsDiscarded:
+		pair()
+		count("pairs", &d.Pairs, always)
+	case ResultDisputed, ResultContradicted:
+		pair()
+	case ChipCertified:
+		chip("chip", &d.Chip)
+		count("max_bad", &d.MaxBad, always)
+		count("retained", &d.Retained, always)
+		count("discarded_pairs", &d.DiscardedPairs, always)
+		count("tests", &d.Tests, always)
+		count("chips_used", &d.ChipsUsed, always)
+		count("disputed", &d.Disputed, always)
+		count("size", &d.Size, optional)
+		count("contradicted", &d.Contradicted, optional)
+		if c.pass != writing || d.Risk > 0 {
+			c.chance("risk", &d.Risk, always)
+			c.chance("jig_error", &d.JigError, always)
+			count("lead", &d.Lead, always)
+		}
+		if d.Risk < 0 { // An unreadable risk must not pass for a certain certificate.
+			c.invalid("risk", "a number")
+		}
+	case LotFailed:
+		c.id("reason", spelling.Text, (*string)(&d.Reason), requiredAlways)
+		c.remark("detail", &d.Detail, maxDetailBytes, always)
+	case ChipGraded:
+		chip("chip", &d.Chip)
+		c.verdict("grade", &d.Grade, requiredAlways)
+	case LotGraded:
+		count("good", &d.Good, always)
+		count("bad", &d.Bad, always)
+		count("ungraded", &d.Ungraded, always)
+		count("tests", &d.Tests, always)
+	case CertificateRevoked:
+		chip("chip", &d.Chip)
+		c.remark("detail", &d.Detail, maxDetailBytes, always)
+	}
 }

@@ -155,11 +155,11 @@ func TestLimits(t *testing.T) {
 		padded:                                 {arrival},
 		padded + " ":                           {"over_limit"},
 
-		with(arrival, `"x":`+nested(MaxDepth-1)):                            {arrival},
-		with(arrival, `"x":`+nested(MaxDepth)) + result:                     {"over_limit", result},
-		"[" + with(arrival, `"x":`+nested(MaxDepth-1)) + "," + result + "]": {"over_limit", result},
-		strings.Repeat("[", MaxMessageBytes):                                {"over_limit"},
-		strings.Repeat("{\"a\":\n", MaxMessageBytes/6):                      {"over_limit"},
+		with(arrival, `"x":`+nested(jsonscan.MaxDepth-1)):                            {arrival},
+		with(arrival, `"x":`+nested(jsonscan.MaxDepth)) + result:                     {"over_limit", result},
+		"[" + with(arrival, `"x":`+nested(jsonscan.MaxDepth-1)) + "," + result + "]": {"over_limit", result},
+		strings.Repeat("[", MaxMessageBytes):                                         {"over_limit"},
+		strings.Repeat("{\"a\":\n", MaxMessageBytes/6):                               {"over_limit"},
 
 		with(arrival, `"size":10000000,"jigs":1024`): {with(arrival, `"size":10000000,"jigs":1024`)},
 		with(arrival, `"size":10000001`):             {"over_limit: size"},
@@ -280,5 +280,19 @@ func BenchmarkDecode(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestDecodeAllocatesOnlyTheIDs(t *testing.T) {
+	body := []byte(`{"type":"chip.arrived","lot":"L1","chip":"x1","size":9,"grade":true,"strategy":"spider","risk":0.01}`)
+	n := testing.AllocsPerRun(10, func() {
+		for item := range Decode(body, nil) {
+			if item.Rejection != nil {
+				t.Fatal(item.Rejection.Detail)
+			}
+		}
+	})
+	if n != 2 {
+		t.Errorf("%v allocations for two ids", n)
 	}
 }

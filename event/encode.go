@@ -3,31 +3,20 @@ package event
 import (
 	"strconv"
 	"time"
+	"unicode/utf8"
+
+	"example.com/bcestream/internal/decode/jsonscan"
 )
 
-// AppendEvent appends an event in the flat form. For any event that Decode has
-// yielded, Decode gives the same event back.
+// AppendEvent appends an event in the flat form, with the fields that its type has.
+// For any event that Decode has yielded, Decode gives the same event back.
 func AppendEvent(dst []byte, e *Event) []byte {
-	m := members(append(dst, '{')).text("type", string(e.Type)).textIfAny("lot", e.Lot)
-	m = m.textIfAny("chip", e.Chip).textIfAny("a", e.A).textIfAny("b", e.B)
-	m = m.textIfAny("a_says", e.ASays.String()).textIfAny("b_says", e.BSays.String()).textIfAny("jig", e.Jig)
-	m = m.countIfAny("test", e.Test).countIfAny("attempt", e.Attempt)
-	m = m.countIfSet("size", e.Size).countIfSet("max_bad", e.MaxBad).countIfSet("jigs", e.Jigs)
-	m = m.flagIfSet("early_stop", e.EarlyStop).flagIfSet("one_way", e.OneWay).flagIfSet("grade", e.Grade)
-	if e.Strategy.Set {
-		m = m.text("strategy", string(e.Strategy.Value))
-	}
-	m = m.chanceIfSet("risk", e.Risk).chanceIfSet("jig_error", e.JigError)
-	if e.Type == LotAmended {
-		m = strconv.AppendUint(m.name("revision"), e.Revision, 10)
-	}
-	if e.Type == MessageRefused {
-		m = m.rejection(e.Refusal)
-	} else {
-		m = m.textIfAny("reason", clip(e.Reason, maxReasonBytes))
-	}
-	m = m.textIfAny("traceparent", e.Trace.Parent).textIfAny("tracestate", e.Trace.State)
-	return append(m, '}')
+	c := codec{pass: writing, rules: NewestRules, out: append(dst, '{')}
+	c.writeText("type", string(e.Type))
+	e.code(&c)
+	c.writeTextIfAny("traceparent", e.Trace.Parent)
+	c.writeTextIfAny("tracestate", e.Trace.State)
+	return append(c.out, '}')
 }
 
 // Envelope is what a decision's CloudEvent says beside the decision.
@@ -47,17 +36,18 @@ func AppendDecision(dst []byte, d *Decision, env Envelope) []byte {
 	if lot == "" && d.Rejection != nil {
 		lot = d.Rejection.Lot
 	}
-	m := members(appendID(append(dst, `{"specversion":"1.0","id":"`...), d, env))
-	m = append(m, '"').text("source", env.Source).text("type", string(d.Type)).textIfAny("subject", lot)
+	c := codec{pass: writing, rules: NewestRules}
+	c.out = append(appendID(append(dst, `{"specversion":"1.0","id":"`...), d, env), '"')
+	c.writeText("source", env.Source)
+	c.writeText("type", string(d.Type))
+	c.writeTextIfAny("subject", lot)
 	// A producer's clock can give a time that RFC 3339 cannot write.
 	if t := env.Time.UTC(); !t.IsZero() && t.Year() >= 1 && t.Year() <= 9999 {
-		m = append(t.AppendFormat(append(m.name("time"), '"'), time.RFC3339Nano), '"')
+		c.out = append(t.AppendFormat(append(c.out, `,"time":"`...), time.RFC3339Nano), '"')
 	}
-	m = append(m, `,"datacontenttype":"application/json","data":{`...).textIfAny("lot", lot)
-	if d.Seq != 0 {
-		m = strconv.AppendUint(m.name("seq"), d.Seq, 10)
-	}
-	return append(m.decision(d), '}', '}')
+	c.out = append(c.out, `,"datacontenttype":"application/json","data":{`...)
+	d.code(&c, &lot)
+	return append(c.out, '}', '}')
 }
 
 // appendID writes an id that follows from the log. A notice's has two slashes,
@@ -74,40 +64,78 @@ func appendID(dst []byte, d *Decision, env Envelope) []byte {
 	return strconv.AppendUint(append(appendToken(dst, d.Lot), '/'), d.Seq, 10)
 }
 
-func (m members) decision(d *Decision) members {
-	switch d.Type {
-	case TestRequested:
-		m = m.count("test", d.Test).text("a", d.A).text("b", d.B).flagIfSet("one_way", Some(d.OneWay))
-		m = m.count("attempt", d.Attempt).count("slot", d.Slot)
-		return m.flagIfSet("cross_check", Optional[bool]{Value: true, Set: d.CrossCheck})
-	case TestCancelled:
-		return m.count("test", d.Test).text("a", d.A).text("b", d.B).count("slot", d.Slot)
-	case TestOverdue:
-		return m.count("test", d.Test).text("a", d.A).text("b", d.B).count("attempt", d.Attempt).count("slot", d.Slot)
-	case PairDiscarded:
-		m = appendString(append(m.name("chips"), '['), d.Chips[0])
-		return append(appendString(append(m, ','), d.Chips[1]), ']')
-	case GroupsDiscarded:
-		return m.text("a", d.A).text("b", d.B).count("pairs", d.Pairs)
-	case ResultDisputed, ResultContradicted:
-		return m.text("a", d.A).text("b", d.B)
-	case ChipCertified:
-		m = m.text("chip", d.Chip).count("max_bad", d.MaxBad).count("retained", d.Retained)
-		m = m.count("discarded_pairs", d.DiscardedPairs).count("tests", d.Tests).count("chips_used", d.ChipsUsed)
-		m = m.count("disputed", d.Disputed).countIfAny("size", d.Size).countIfAny("contradicted", d.Contradicted)
-		if d.Risk > 0 {
-			m = m.chanceIfSet("risk", Some(d.Risk)).chanceIfSet("jig_error", Some(d.JigError)).count("lead", d.Lead)
-		}
-	case LotFailed:
-		return m.text("reason", string(d.Reason)).text("detail", clip(d.Detail, maxDetailBytes))
-	case ChipGraded:
-		return m.text("chip", d.Chip).text("grade", d.Grade.String())
-	case LotGraded:
-		return m.count("good", d.Good).count("bad", d.Bad).count("ungraded", d.Ungraded).count("tests", d.Tests)
-	case CertificateRevoked:
-		return m.text("chip", d.Chip).text("detail", clip(d.Detail, maxDetailBytes))
-	case EventRejected:
-		return m.rejection(d.Rejection)
+const upperHex = "0123456789ABCDEF"
+
+// LotToken returns a lot's id in a form that is safe in a subject or a path:
+// every byte outside A-Za-z0-9_- is percent-encoded. No lot gives "~".
+func LotToken(lot string) string {
+	var buffer [64]byte
+	if token := appendToken(buffer[:0], lot); len(token) != len(lot) {
+		return string(token)
 	}
-	return m
+	return lot
+}
+
+func appendToken(dst []byte, lot string) []byte {
+	if lot == "" {
+		return append(dst, '~')
+	}
+	for i := range len(lot) {
+		if c := lot[i]; 'a' <= c|0x20 && c|0x20 <= 'z' || '0' <= c && c <= '9' || c == '_' || c == '-' {
+			dst = append(dst, c)
+		} else {
+			dst = append(dst, '%', upperHex[c>>4], upperHex[c&15])
+		}
+	}
+	return dst
+}
+
+func (c *codec) writeName(name string) {
+	out := c.out
+	if out[len(out)-1] != '{' {
+		out = append(out, ',')
+	}
+	c.out = append(append(append(out, '"'), name...), '"', ':')
+}
+
+func (c *codec) writeText(name, text string) {
+	c.writeName(name)
+	c.out = appendString(c.out, text)
+}
+
+func (c *codec) writeTextIfAny(name, text string) {
+	if text != "" {
+		c.writeText(name, text)
+	}
+}
+
+func appendNumber[T int | uint64](dst []byte, n T) []byte {
+	if n < 0 {
+		return strconv.AppendInt(dst, int64(n), 10)
+	}
+	return strconv.AppendUint(dst, uint64(n), 10)
+}
+
+func appendString(dst []byte, text string) []byte {
+	dst = append(dst, '"')
+	done := 0
+	for i := 0; i < len(text); {
+		if c := text[i]; ' ' <= c && c <= '~' && c != '"' && c != '\\' {
+			i++
+			continue
+		}
+		dst = append(dst, text[done:i]...)
+		r, size := utf8.DecodeRuneInString(text[i:])
+		switch {
+		case r == '"' || r == '\\':
+			dst = append(dst, '\\', byte(r))
+		case jsonscan.UnsafeRune(r):
+			dst = append(dst, '\\', 'u', upperHex[r>>12], upperHex[r>>8&15], upperHex[r>>4&15], upperHex[r&15])
+		default:
+			dst = utf8.AppendRune(dst, r)
+		}
+		i += size
+		done = i
+	}
+	return append(append(dst, text[done:]...), '"')
 }

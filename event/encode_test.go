@@ -17,7 +17,7 @@ var sampleSettings = Settings{
 	EarlyStop: Some(false), OneWay: Some(false), Grade: Some(true), Risk: Some(1e-6), JigError: Some(0.01),
 }
 
-var eventTypes = NewestRules.vocabulary().types
+var eventTypes = slices.Concat(LineTypes(), serviceTypes[NewestRules].words)
 
 var sampleRejection = &Rejection{
 	Reason: Full, Detail: "no \"room\"\n", Lot: "L", Bridge: "mes", Partition: 2, Position: math.MaxUint64, Payload: []byte("\x00\xff{"),

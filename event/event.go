@@ -2,16 +2,30 @@
 // decisions that it gets back, and how both are written as JSON.
 package event
 
+import (
+	"math"
+
+	"example.com/bcestream/internal/decode/ruleset"
+	"example.com/bcestream/internal/decode/spelling"
+)
+
 // Limits are fixed, so that no site's settings can change a decision.
 const (
 	MaxMessageBytes = 1 << 20
-	MaxDepth        = 64
 	MaxIDBytes      = 256
 	MaxChips        = 10_000_000
 	MaxJigs         = 1024
 	MaxHeldResults  = 100_000
 	// MaxPayloadBytes is how much of a rejected event its notice quotes.
 	MaxPayloadBytes = 1024
+)
+
+const (
+	// Bounds on text that is only shown to people. What is longer is cut.
+	maxReasonBytes = 256
+	maxDetailBytes = 1024
+	// maxOrdinal bounds the numbers of tests and attempts.
+	maxOrdinal = math.MaxInt32
 )
 
 // Type names a kind of event or decision.
@@ -41,6 +55,14 @@ const (
 	MessageRefused Type = "message.refused"
 )
 
+var (
+	lineTypes = newVocabulary([]term[Type]{
+		{word: LotOpened}, {word: ChipArrived}, {word: TestCompleted}, {word: TestFailed}, {word: ChipRemoved},
+		{LotAmended, ruleset.Amendments}, {word: LotClosed}, {word: LotCancelled}, {word: LotArchived},
+	})
+	serviceTypes = newVocabulary([]term[Type]{{word: TestWaited}, {word: MessageRefused}})
+)
+
 // Verdict is what one chip says of another. The zero value is no verdict.
 type Verdict uint8
 
@@ -59,40 +81,6 @@ func (v Verdict) String() string {
 		return "bad"
 	}
 	return ""
-}
-
-// Strategy names a way to search a lot.
-type Strategy string
-
-// The strategies.
-const (
-	BCE      Strategy = "bce"
-	Halving  Strategy = "halving"
-	Binomial Strategy = "binomial"
-	Spider   Strategy = "spider"
-)
-
-// Optional is a setting that an event may leave out.
-type Optional[T comparable] struct {
-	Value T
-	Set   bool
-}
-
-// Some returns a setting that is present.
-func Some[T comparable](value T) Optional[T] { return Optional[T]{Value: value, Set: true} }
-
-// Settings are the settings of a lot that one event states.
-type Settings struct {
-	Size      Optional[int]
-	MaxBad    Optional[int]
-	Jigs      Optional[int]
-	EarlyStop Optional[bool]
-	OneWay    Optional[bool]
-	Grade     Optional[bool]
-	Strategy  Optional[Strategy]
-	// Only a Spider lot reads these two, so decoding never rejects them: a value
-	// that is not one number of 0 or more is given as -1, for the lot to reject.
-	Risk, JigError Optional[float64]
 }
 
 // Event is one well-formed input event. Type says which fields matter.
@@ -118,6 +106,52 @@ type Event struct {
 
 	// Trace comes from a structured CloudEvent's attributes.
 	Trace Trace
+}
+
+// code is the one table of an event's fields: see codec. A field that newer rules
+// add stands under their flag, so that older rules ignore it as any unknown one.
+func (e *Event) code(c *codec) {
+	c.id("lot", spelling.Name, &e.Lot, presence{required: e.Type != MessageRefused})
+	switch e.Type {
+	case LotOpened:
+		e.Settings.code(c)
+	case ChipArrived:
+		c.id("chip", spelling.ID, &e.Chip, required)
+		e.Settings.code(c)
+	case TestCompleted:
+		c.pair(&e.A, &e.B)
+		c.verdict("a_says", &e.ASays, required)
+		c.verdict("b_says", &e.BSays, optional)
+		c.optionalID("jig", &e.Jig)
+		c.testNumber("test", &e.Test)
+	case TestFailed:
+		c.pair(&e.A, &e.B)
+		c.idIfUsable("jig", &e.Jig) // Rules 1 accept a failure whatever its jig holds.
+		c.testNumber("test", &e.Test)
+		number(c, "attempt", &e.Attempt, 1, maxOrdinal, optional)
+		c.remark("reason", &e.Reason, maxReasonBytes, optional)
+	case ChipRemoved:
+		c.id("chip", spelling.ID, &e.Chip, required)
+	case LotAmended:
+		c.readFirstWriteLast(
+			func() { number(c, "revision", &e.Revision, 0, math.MaxInt64, requiredAlways) },
+			func() { e.codeSizeAndBound(c) })
+		if !e.Size.Set && !e.MaxBad.Set {
+			c.reject(InvalidField, "size and max_bad are missing; lot.amended needs one of them, or both")
+		}
+	case LotClosed:
+		number(c, "size", &e.Size.Value, 0, MaxChips, stated(&e.Size))
+	case TestWaited:
+		c.readFirstWriteLast(func() {
+			number(c, "test", &e.Test, 1, maxOrdinal, required)
+			number(c, "attempt", &e.Attempt, 1, maxOrdinal, presence{required: !c.follows(ruleset.WaitByTest)})
+		}, func() {
+			c.optionalID("a", &e.A)
+			c.optionalID("b", &e.B)
+		})
+	case MessageRefused:
+		c.rejection(&e.Refusal, e.Lot)
+	}
 }
 
 // Trace is W3C trace context, as text.

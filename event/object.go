@@ -2,111 +2,53 @@ package event
 
 import (
 	"bytes"
+	"slices"
 
 	"example.com/bcestream/internal/decode/jsonscan"
 )
 
-// field is a name that means something in an event or a decision.
-type field uint8
+// maxNames is room for the names that mean something in an event or a decision.
+// It is the number of bits in object.seen.
+const maxNames = 64
 
-const (
-	// The fields of the events that a line sends.
-	fType field = iota
-	fLot
-	fChip
-	fA
-	fB
-	fASays
-	fBSays
-	fJig
-	fAttempt
-	fReason
-	fSize
-	fMaxBad
-	fEarlyStop
-	fOneWay
-	fJigs
-	fStrategy
-	fGrade
-
-	// The attributes of a CloudEvent.
-	fSpecVersion
-	fData
-	fDataBase64
-	fTraceParent
-	fTraceState
-
-	// The fields that rules 2 add. Rules 1 ignore them even if they are given
-	// twice, so they are not among lineFields.
-	fRevision
-	fRisk
-	fJigError
-
-	// The fields of the service's own events and of decisions.
-	fTest
-	fDetail
-	fBridge
-	fPartition
-	fPosition
-	fPayload
-	fSeq
-	fSlot
-	fChips
-	fPairs
-	fRetained
-	fDiscardedPairs
-	fTests
-	fChipsUsed
-	fDisputed
-	fGood
-	fBad
-	fUngraded
-	fCrossCheck
-	fContradicted
-	fLead
-
-	fieldCount
-)
-
-var fieldNames = [fieldCount]string{
-	fType: "type", fLot: "lot", fChip: "chip", fA: "a", fB: "b", fASays: "a_says", fBSays: "b_says",
-	fJig: "jig", fAttempt: "attempt", fReason: "reason", fSize: "size", fMaxBad: "max_bad",
-	fEarlyStop: "early_stop", fOneWay: "one_way", fJigs: "jigs", fStrategy: "strategy", fGrade: "grade",
-
-	fSpecVersion: "specversion", fData: "data", fDataBase64: "data_base64",
-	fTraceParent: "traceparent", fTraceState: "tracestate",
-
-	fRevision: "revision", fRisk: "risk", fJigError: "jig_error",
-
-	fTest: "test", fDetail: "detail", fBridge: "bridge", fPartition: "partition", fPosition: "position",
-	fPayload: "payload", fSeq: "seq", fSlot: "slot", fChips: "chips", fPairs: "pairs", fRetained: "retained",
-	fDiscardedPairs: "discarded_pairs", fTests: "tests", fChipsUsed: "chips_used", fDisputed: "disputed",
-	fGood: "good", fBad: "bad", fUngraded: "ungraded", fCrossCheck: "cross_check", fContradicted: "contradicted",
-	fLead: "lead",
+// knownName is such a name, and its index in an object's spans.
+type knownName struct {
+	name  string
+	index int
 }
 
-func (f field) String() string { return fieldNames[f] }
-
-// fieldSet has bit f set for each field f in it.
-type fieldSet uint64
-
-const lineFields fieldSet = 1<<fSpecVersion - 1
-
-// fieldsByInitial finds candidates by the low five bits of their first letter,
+// namesByInitial finds candidates by the low five bits of their first letter,
 // which are the same in both cases.
-var fieldsByInitial = func() (index [32][]field) {
-	for f, name := range fieldNames {
-		index[name[0]&31] = append(index[name[0]&31], field(f))
+var namesByInitial [32][]knownName
+
+func init() {
+	for i, name := range knownNames() {
+		if i == maxNames {
+			panic("event: the tables of fields have more names than maxNames")
+		}
+		namesByInitial[name[0]&31] = append(namesByInitial[name[0]&31], knownName{name, i})
 	}
-	return index
-}()
+}
+
+// knownNames returns the names in all tables of fields, and those of a CloudEvent's envelope.
+func knownNames() []string {
+	names := []string{"type", "specversion", "data", "data_base64", "traceparent", "tracestate"}
+	for _, t := range slices.Concat(lineTypes[NewestRules].words, serviceTypes[NewestRules].words, decisionTypes) {
+		for _, f := range Fields(t) {
+			if !slices.Contains(names, f.Name) {
+				names = append(names, f.Name)
+			}
+		}
+	}
+	return names
+}
 
 // object says where the known fields of one JSON object are. Their values are
 // looked at only once the type says which of them matter.
 type object struct {
 	src         []byte
-	seen, twice fieldSet
-	spans       [fieldCount]struct{ start, end int32 }
+	seen, twice uint64 // a bit for each index
+	spans       [maxNames]struct{ start, end int32 }
 }
 
 // note records a member, whose name is as it stood between its quotes.
@@ -114,11 +56,11 @@ func (o *object) note(name []byte, start, end int) {
 	if len(name) == 0 {
 		return
 	}
-	for _, f := range fieldsByInitial[name[0]&31] {
-		if equalFold(name, fieldNames[f]) {
-			o.twice |= o.seen & (1 << f)
-			o.seen |= 1 << f
-			o.spans[f].start, o.spans[f].end = int32(start), int32(end)
+	for _, known := range namesByInitial[name[0]&31] {
+		if i := known.index; equalFold(name, known.name) {
+			o.twice |= o.seen & (1 << i)
+			o.seen |= 1 << i
+			o.spans[i].start, o.spans[i].end = int32(start), int32(end)
 			return
 		}
 	}
@@ -129,13 +71,17 @@ func (o *object) note(name []byte, start, end int) {
 	}
 }
 
-// raw returns a field's JSON, or nil if it is absent or null.
-func (o *object) raw(f field) []byte {
-	span := o.spans[f]
-	if o.seen&(1<<f) == 0 || o.src[span.start] == 'n' {
-		return nil
+// find returns a field's JSON, or nil if it is absent, null or given twice.
+func (o *object) find(name string) (raw []byte, twice bool) {
+	for _, known := range namesByInitial[name[0]&31] {
+		if i := known.index; o.seen&(1<<i) != 0 && known.name == name {
+			if twice = o.twice&(1<<i) != 0; !twice && o.src[o.spans[i].start] != 'n' {
+				raw = o.src[o.spans[i].start:o.spans[i].end]
+			}
+			break
+		}
 	}
-	return o.src[span.start:span.end]
+	return raw, twice
 }
 
 // scan reads src, which must hold one object and nothing else, in place of o.

@@ -2,6 +2,7 @@ package event
 
 import (
 	"iter"
+	"strings"
 
 	"example.com/bcestream/internal/decode/ruleset"
 )
@@ -28,37 +29,28 @@ func (r Rules) Decode(body []byte, headers []Header) iter.Seq[Item] {
 	return func(yield func(Item) bool) { decode(r, body, headers, yield) }
 }
 
-// vocabulary is the words that one version of the rules knows, and how a
-// rejection lists them.
-type vocabulary struct {
-	types                        []Type
-	strategies                   []Strategy
-	typeChoices, strategyChoices string
+// term is a word, and the flag from which the rules know it.
+type term[T ~string] struct {
+	word T
+	flag ruleset.Flag
 }
 
-var (
-	vocabulary1 = vocabulary{
-		types: []Type{
-			ChipArrived, TestCompleted, LotOpened, TestFailed, ChipRemoved, LotClosed, LotCancelled, LotArchived,
-			TestWaited, MessageRefused,
-		},
-		typeChoices: "lot.opened, chip.arrived, test.completed, test.failed, chip.removed, " +
-			"lot.closed, lot.cancelled or lot.archived",
-		strategies:      []Strategy{BCE, Halving, Binomial},
-		strategyChoices: "bce, halving or binomial",
-	}
-	vocabulary2 = vocabulary{
-		types: append(vocabulary1.types, LotAmended),
-		typeChoices: "lot.opened, chip.arrived, test.completed, test.failed, chip.removed, " +
-			"lot.amended, lot.closed, lot.cancelled or lot.archived",
-		strategies:      append(vocabulary1.strategies, Spider),
-		strategyChoices: "bce, halving, binomial or spider",
-	}
-)
+// vocabulary has, for each version of the rules, the words that it knows.
+type vocabulary[T ~string] [NewestRules + 1]struct {
+	words   []T
+	inProse string // as a rejection lists them: "x, y or z"
+}
 
-func (r Rules) vocabulary() *vocabulary {
-	if r < Rules2 {
-		return &vocabulary1
+func newVocabulary[T ~string](terms []term[T]) (v vocabulary[T]) {
+	for rules := range NewestRules + 1 {
+		var names []string
+		for _, t := range terms {
+			if ruleset.Has(rules, t.flag) {
+				v[rules].words, names = append(v[rules].words, t.word), append(names, string(t.word))
+			}
+		}
+		last := len(names) - 1
+		v[rules].inProse = strings.Join(names[:last], ", ") + " or " + names[last]
 	}
-	return &vocabulary2
+	return v
 }

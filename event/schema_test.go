@@ -150,7 +150,7 @@ func TestTheManualNamesEveryTypeFieldAndReason(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	names := slices.Clone(fieldNames[:])
+	names := knownNames()
 	for _, name := range slices.Concat(eventTypes, decisionTypes) {
 		names = append(names, string(name))
 	}

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -16,7 +15,7 @@ import (
 // maxTitleLines is how far down a table's header is looked for.
 const maxTitleLines = 100
 
-var eventType = regexp.MustCompile(`(?i)^(lot\.(opened|amended|closed|cancelled|archived)|chip\.(arrived|removed)|test\.(completed|failed))$`)
+var lineTypes = event.LineTypes()
 
 // sharedNames are fields that few events or lots read, and that an export may use for
 // something else. One that a header has twice is a fault only where it is read.
@@ -131,7 +130,9 @@ func (t *table) findHeader(s *textfile.Scanner) (found bool, err error) {
 }
 
 func isEvent(c candidate) bool {
-	return len(c.cells) >= 2 && slices.ContainsFunc(c.cells, eventType.MatchString)
+	return len(c.cells) >= 2 && slices.ContainsFunc(c.cells, func(cell string) bool {
+		return slices.Contains(lineTypes, event.Type(strings.ToLower(cell)))
+	})
 }
 
 func nearMiss(lines []candidate) error {

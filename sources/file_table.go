@@ -12,6 +12,17 @@ import (
 	"example.com/bcestream/internal/decode/textfile"
 )
 
+// columnKinds has the kind of each field that a line can send.
+var columnKinds = func() map[string]spelling.Kind {
+	kinds := map[string]spelling.Kind{"type": spelling.Text}
+	for _, t := range lineTypes {
+		for _, f := range event.Fields(t) {
+			kinds[f.Name] = f.Kind
+		}
+	}
+	return kinds
+}()
+
 // table turns the rows under a header into JSON objects: our own events, or a
 // site's messages for a Mapper.
 type table struct {
@@ -36,7 +47,7 @@ type table struct {
 func newTable(o FileOptions, warn func(string, ...any)) *table {
 	t := &table{site: o.Topic != "", headerLine: o.HeaderLine, wanted: map[string][]string{}, misread: map[string]bool{}, warn: warn}
 	if !t.site {
-		o.Columns = slices.Collect(maps.Keys(spelling.Fields))
+		o.Columns = slices.Collect(maps.Keys(columnKinds))
 	}
 	for _, name := range o.Columns {
 		if loose := spelling.LooseName(name); loose != "" {
@@ -146,7 +157,7 @@ func (t *table) read(row textfile.Row) ([]byte, *event.Rejection) {
 			body = appendSiteCell(body, cell)
 			continue
 		}
-		value, fault := spelling.Cell(spelling.Fields[name], cell)
+		value, fault := spelling.Cell(columnKinds[name], cell)
 		if fault != "" {
 			_, r := refuse(event.InvalidField, "%s is %.64s: %s", name, cell, fault)
 			r.Lot = t.lot(row.Cells)

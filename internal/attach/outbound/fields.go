@@ -2,7 +2,6 @@ package outbound
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -17,25 +16,7 @@ var attributes = strings.Fields("specversion id source type subject time datacon
 // schema may ask for them, and null is then the right value.
 var optionalAttributes = strings.Fields("dataschema traceparent tracestate partitionkey sequence")
 
-// dataFields has the fields that each type's data can have. A test holds it
-// against the decisions' schema.
-var dataFields = map[event.Type]string{
-	event.TestRequested:      "lot seq test a b one_way attempt slot cross_check",
-	event.TestCancelled:      "lot seq test a b slot",
-	event.PairDiscarded:      "lot seq chips",
-	event.GroupsDiscarded:    "lot seq a b pairs",
-	event.ResultDisputed:     "lot seq a b",
-	event.ResultContradicted: "lot seq a b",
-	event.ChipCertified:      "lot seq chip max_bad retained discarded_pairs tests chips_used disputed size contradicted risk jig_error lead",
-	event.LotFailed:          "lot seq reason detail",
-	event.ChipGraded:         "lot seq chip grade",
-	event.LotGraded:          "lot seq good bad ungraded tests",
-	event.CertificateRevoked: "lot seq chip detail",
-	event.EventRejected:      "lot reason detail bridge partition position payload",
-	event.TestOverdue:        "lot test a b attempt slot",
-}
-
-var decisionTypes = slices.Sorted(maps.Keys(dataFields))
+var decisionTypes = slices.Sorted(slices.Values(event.DecisionTypes()))
 
 // template compiles text over the output's decisions. It refuses an expression that
 // is only a field which none of their types has, and so is always null. One that
@@ -48,7 +29,9 @@ func (o *Output) template(source string) (*mapping.Template, error) {
 	var fields []string
 	for _, typ := range decisionTypes {
 		if o.Takes(typ) {
-			fields = append(fields, strings.Fields(dataFields[typ])...)
+			for _, f := range event.Fields(typ) {
+				fields = append(fields, f.Name)
+			}
 		}
 	}
 	fields = slices.Compact(slices.Sorted(slices.Values(fields)))

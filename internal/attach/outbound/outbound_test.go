@@ -235,8 +235,12 @@ func TestTheKnownFieldsAreThoseOfTheSchema(t *testing.T) {
 	}
 	for typ, definition := range schema.Definitions {
 		want := slices.Sorted(maps.Keys(definition.Properties.Data.Properties))
-		if got := slices.Sorted(strings.FieldsSeq(dataFields[typ])); !slices.Equal(got, want) {
-			t.Errorf("%s: dataFields has %v, and the schema %v", typ, got, want)
+		var got []string
+		for _, f := range event.Fields(typ) {
+			got = append(got, f.Name)
+		}
+		if slices.Sort(got); !slices.Equal(got, want) {
+			t.Errorf("%s: event.Fields has %v, and the schema %v", typ, got, want)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package jsonscan
 
 import (
 	"bytes"
+	"encoding/hex"
 	"fmt"
 	"strings"
 	"unicode/utf16"
@@ -57,21 +58,15 @@ func Unescape(quoted []byte) []byte {
 }
 
 // hexEscape reads the \uXXXX that b starts with, or returns -1.
-func hexEscape(b []byte) (r rune) {
+func hexEscape(b []byte) rune {
+	var code [2]byte
 	if len(b) < 6 || b[0] != '\\' || b[1] != 'u' {
 		return -1
 	}
-	for _, c := range b[2:6] {
-		switch lower := c | 0x20; {
-		case isDigit(c):
-			r = r<<4 | rune(c-'0')
-		case 'a' <= lower && lower <= 'f':
-			r = r<<4 | rune(lower-'a'+10)
-		default:
-			return -1
-		}
+	if _, err := hex.Decode(code[:], b[2:6]); err != nil {
+		return -1
 	}
-	return r
+	return rune(code[0])<<8 | rune(code[1])
 }
 
 // Excerpt shows the start of someone's input, with nothing in it that a
