@@ -67,7 +67,7 @@ func Fields(t Type) []Field {
 	c := codec{pass: listing, rules: NewestRules}
 	if slices.Contains(decisionTypes, t) {
 		(&Decision{Type: t}).code(&c, new(string))
-	} else {
+	} else if c.eventType([]byte(t)) != "" {
 		(&Event{Type: t}).code(&c)
 	}
 	return c.listed
@@ -114,7 +114,7 @@ func (c *codec) readFirstWriteLast(rows, otherRows func()) {
 // value returns a field's JSON, or nil. It rejects a field that is given twice.
 func (c *codec) value(name string) []byte {
 	raw, twice := c.find(name)
-	if twice {
+	if twice && c.fault == nil {
 		c.reject(Malformed, name+" is given twice; give it once")
 	}
 	return raw

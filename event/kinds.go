@@ -29,7 +29,7 @@ func (c *codec) id(name string, kind spelling.Kind, p *string, when presence) {
 		case !utf8.Valid(text), c.follows(ruleset.RefuseGarbledIDs) && spelling.Garbled(text):
 			c.invalid(name, "valid UTF-8, with valid escapes")
 		case len(text) > MaxIDBytes:
-			c.reject(OverLimit, name+" has "+strconv.Itoa(len(text))+" bytes; an id may have "+strconv.Itoa(MaxIDBytes))
+			c.reject(OverLimit, name+" has "+strconv.Itoa(len(text))+" bytes; an id may have 256")
 		default:
 			*p = string(text)
 		}
@@ -138,9 +138,11 @@ func number[T int | uint64](c *codec, name string, p *T, least, most uint64, whe
 	if c.writes(name, spelling.Count, when, *p != 0) {
 		c.out = appendNumber(c.out, *p)
 	} else if raw, ok := c.reads(name, when); ok {
-		switch n, whole := spelling.ParseWhole(word(raw)); {
-		case c.follows(ruleset.RefuseThousands) && mayHaveThousands(raw):
+		if c.follows(ruleset.RefuseThousands) && mayHaveThousands(raw) {
 			c.invalid(name, "written without a separator: this is ambiguous, since three digits after a point or comma may be thousands")
+			return
+		}
+		switch n, whole := spelling.ParseWhole(word(raw)); {
 		case !whole || n < least:
 			c.invalid(name, fmt.Sprintf("a whole number, %d or more", least))
 		case n > most:
@@ -160,9 +162,10 @@ func (c *codec) testNumber(name string, p *int) {
 	if c.writes(name, spelling.Text, optional, *p != 0) {
 		c.out = appendNumber(c.out, *p)
 	} else if c.pass == reading && c.follows(ruleset.Spider) {
-		raw, _ := c.find(name)
-		if n, whole := spelling.ParseWhole(word(raw)); whole && n <= maxOrdinal && !mayHaveThousands(raw) {
-			*p = int(n)
+		if raw, _ := c.find(name); !mayHaveThousands(raw) {
+			if n, whole := spelling.ParseWhole(word(raw)); whole && n <= maxOrdinal {
+				*p = int(n)
+			}
 		}
 	}
 }

@@ -26,56 +26,52 @@ type field struct {
 	template     *mapping.Template
 }
 
-var settings = []string{"size", "max_bad", "early_stop", "one_way", "jigs", "strategy", "grade", "risk", "jig_error"}
-
-// shapes gives the fields of each event that a rule may emit.
-var shapes = map[event.Type]struct{ required, optional []string }{
-	event.LotOpened:     {[]string{"lot"}, settings},
-	event.ChipArrived:   {[]string{"lot", "chip"}, settings},
-	event.TestCompleted: {[]string{"lot", "a", "b", "a_says"}, []string{"b_says", "jig", "test", "attempt", "reason"}},
-	event.TestFailed:    {[]string{"lot", "a", "b"}, []string{"jig", "test", "attempt", "reason"}},
-	event.ChipRemoved:   {[]string{"lot", "chip"}, nil},
-	event.LotAmended:    {[]string{"lot", "revision"}, []string{"size", "max_bad"}},
-	event.LotClosed:     {[]string{"lot"}, []string{"size"}},
-	event.LotCancelled:  {[]string{"lot"}, nil},
-	event.LotArchived:   {[]string{"lot"}, nil},
-}
-
 func compileEmit(c config.Emit) (emit, error) {
 	e := emit{typ: event.Type(fold(c.Type))}
-	shape, ok := shapes[e.typ]
-	if !ok {
-		return e, fmt.Errorf("type is %q; it must be lot.opened, chip.arrived, test.completed, test.failed, "+
-			"chip.removed, lot.amended, lot.closed, lot.cancelled or lot.archived", c.Type)
+	if types := event.LineTypes(); !slices.Contains(types, e.typ) {
+		var names []string
+		for _, t := range types {
+			names = append(names, string(t))
+		}
+		last := len(names) - 1
+		return e, fmt.Errorf("type is %q; it must be %s or %s", c.Type, strings.Join(names[:last], ", "), names[last])
+	}
+	fields := event.Fields(e.typ)
+	if e.typ == event.TestCompleted { // The bridge's verdicts may turn it into a failure.
+		fields = append(fields, event.Fields(event.TestFailed)...)
 	}
 	for key, value := range reflect.ValueOf(c).Fields() {
 		name, source := key.Tag.Get("yaml"), value.String()
-		required := slices.Contains(shape.required, name)
+		i := indexOfField(fields, name)
 		switch {
-		case source == "" && required:
+		case source == "" && i >= 0 && fields[i].Required:
 			return e, fmt.Errorf("%s needs %s", e.typ, name)
 		case source == "" || name == "type":
 			continue
-		case !required && !slices.Contains(shape.optional, name):
+		case i < 0:
 			return e, fmt.Errorf("%s has no field %s", e.typ, name)
 		}
 		t, err := template(name, source)
 		if err != nil {
 			return e, err
 		}
-		if text, constant := t.Constant(); constant && slices.Contains(settings, name) {
+		if text, constant := t.Constant(); constant && name != "lot" && indexOfField(event.Fields(event.LotOpened), name) >= 0 {
 			if err := checkSetting(name, text); err != nil {
 				return e, err
 			}
 		}
 		source = brief(strings.Join(strings.Fields(source), " "))
-		e.fields = append(e.fields, field{name, source, spelling.Fields[name], t})
+		e.fields = append(e.fields, field{name, source, fields[i].Kind, t})
 		e.described = strings.TrimPrefix(e.described+"\n"+name+": "+source, "\n")
 	}
 	if e.typ == event.LotAmended && c.Size == "" && c.MaxBad == "" {
 		return e, errors.New("lot.amended needs size, max_bad or both")
 	}
 	return e, nil
+}
+
+func indexOfField(fields []event.Field, name string) int {
+	return slices.IndexFunc(fields, func(f event.Field) bool { return f.Name == name })
 }
 
 // checkSetting finds a wrong constant, which would otherwise show only as every

@@ -18,15 +18,6 @@ const (
 	Flag
 )
 
-// Fields has the kind of each field that a line can send.
-var Fields = map[string]Kind{
-	"type": Text, "a_says": Text, "b_says": Text, "jig": Text, "reason": Text, "strategy": Text,
-	"risk": Text, "jig_error": Text, "test": Text, // The lot judges these, since only some lots read them.
-	"lot": Name, "chip": ID, "a": ID, "b": ID,
-	"size": Count, "max_bad": Count, "jigs": Count, "attempt": Count, "revision": Count,
-	"early_stop": Flag, "one_way": Flag, "grade": Flag,
-}
-
 var (
 	// 12E5 may well be a serial in hexadecimal; 1E+17 and 1.23E17 are not.
 	scientific = regexp.MustCompile(`^-?\d+([.,]\d+[eE][+-]?|[eE]\+)\d+$`)
