@@ -54,8 +54,8 @@ type Restart struct {
 	Next  uint64 // the offset at which it went on
 	// Forwarded is the newest entry whose Cause is an offset of the old log.
 	Forwarded uint64
-	// Untold is true while the other instances may not know of it.
-	Untold bool
+	// BookmarkStale is true until the shared bookmark has been moved back to Next.
+	BookmarkStale bool
 }
 
 // Done returns the offset before which every record is wholly handled.
@@ -87,7 +87,7 @@ func (r *shardRecord) code(c *varint.Codec) {
 	varint.Numbers(c, &r.ID)
 	signed(&r.Item)
 	varint.Numbers(c, &r.Rejected)
-	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.Untold, &hasRules)
+	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.BookmarkStale, &hasRules)
 	varint.Numbers(c, &r.Next, &r.Records, &r.Last, &r.Hash, &r.Digest, &r.Decided, &r.Forwarded, &r.RecoverFrom,
 		&r.Restart.Count, &r.Restart.Next, &r.Restart.Forwarded, &r.Ordinal, &r.Commits)
 	for i := range r.Counts {

@@ -13,11 +13,14 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-// These tests run the real binary of the first release, which knows only rules 1.
+// These tests run the real binaries of earlier releases.
+
+// lastRules are the newest that proctest.LastRelease knows.
+const lastRules = event.Rules2
 
 func serveOld(t *testing.T, options proctest.Options) *proctest.Service {
 	t.Helper()
-	options.Path = proctest.Release(t, proctest.FirstRelease)
+	options.Path = proctest.Release(t, proctest.LastRelease)
 	return proctest.Serve(t, options)
 }
 
@@ -27,7 +30,7 @@ func upgrade(s *proctest.Service) {
 	s.Restart()
 }
 
-// markers counts those in each shard's log.
+// markers counts those of the newest rules in each shard's log.
 func markers(t *testing.T, b *testBroker) []int {
 	t.Helper()
 	bus, counts := openBus(t, b.url), make([]int, b.shards)
@@ -59,7 +62,7 @@ func rebuild(t *testing.T, b *testBroker, load *load, instances ...*proctest.Ser
 	for _, s := range instances {
 		s.Stop()
 	}
-	expectRules(t, b.serve(t), event.Rules2)
+	expectRules(t, b.serve(t), event.NewestRules)
 	load.flow()
 	load.finish()
 }
@@ -67,17 +70,12 @@ func rebuild(t *testing.T, b *testBroker, load *load, instances ...*proctest.Ser
 func TestUpgradingOneInstanceUnderLoad(t *testing.T) {
 	onEachBus(t, 1, func(t *testing.T, b *testBroker) {
 		service := serveOld(t, b.options())
-		old, load := service.Options, startLoad(t, b.url, b.shards)
+		load := startLoad(t, b.url, b.shards)
 		service.Kill() // which leaves its consumer, or its place in the group, behind
 		upgrade(service)
-		expectRules(t, service, event.Rules2)
+		expectRules(t, service, event.NewestRules)
 		load.flow()
-
-		service.Stop()
-		proctest.Launch(t, old).Expect(1, "format 2", "newer release")
-		old.Data = t.TempDir()
-		proctest.Launch(t, old).Expect(1, "the log has changed")
-		rebuild(t, b, load)
+		rebuild(t, b, load, service)
 		b.judge(t)
 	})
 }
@@ -90,6 +88,7 @@ func TestUpgradingTwoInstancesInTurnUnderLoad(t *testing.T) {
 		if shares := settle(t, b.shards, instances...); shares[1] > shares[0] {
 			slices.Reverse(instances)
 		}
+		before := markers(t, b)
 		var pauses pauses
 		step := func(name string, do func()) {
 			load.flow()
@@ -105,14 +104,14 @@ func TestUpgradingTwoInstancesInTurnUnderLoad(t *testing.T) {
 			instances[1].Wake()
 		}
 		load.flow()
-		if expectRules(t, instances[0], event.Rules1); slices.Max(markers(t, b)) > 0 {
+		if expectRules(t, instances[0], lastRules); !slices.Equal(markers(t, b), before) {
 			t.Fatal("a marker was appended beside the old release")
 		}
 		step("the second stops", instances[1].Stop)
 		step("the second returns", func() { upgrade(instances[1]) })
 		settle(t, b.shards, instances...)
 		for _, s := range instances {
-			expectRules(t, s, event.Rules2)
+			expectRules(t, s, event.NewestRules)
 		}
 		t.Logf("longest wait of any lot for its next decision:\n%s", &pauses)
 		rebuild(t, b, load, instances...)
@@ -146,7 +145,8 @@ func (s *site) sendDiffering(round int, last event.Type) []pipeline.Record {
 	return s.await(last, fmt.Sprint("D", round))
 }
 
-func TestARollbackAndASecondUpgradeCanBeRebuilt(t *testing.T) {
+// The log is that of a line that went from the first release to 98f1f7e and back.
+func TestALogWithAMarkerThatTheFirstReleaseSkippedCanBeRebuilt(t *testing.T) {
 	onEachSite(t, func(t *testing.T, s *site) {
 		old := s.options()
 		old.Path = proctest.Release(t, proctest.FirstRelease)
@@ -154,10 +154,11 @@ func TestARollbackAndASecondUpgradeCanBeRebuilt(t *testing.T) {
 		s.sendDiffering(1, event.LotFailed)
 		service.Stop()
 		backup := filepath.Join(t.TempDir(), "backup.zip")
-		s.command(old, "backup", backup).Expect(0) // This release leaves the format alone.
+		s.command(old, "backup", backup).Expect(0)
 
 		// The marker is appended, and nothing is decided before the old release returns.
-		upgrade(service)
+		service.Options.Path = proctest.Release(t, proctest.LastRelease)
+		service.Restart()
 		service.Stop()
 		proctest.Command{Path: old.Path, Args: []string{"restore", "--force", "--data", old.Data, backup}}.Start(t).Expect(0)
 		service = proctest.Serve(t, old)
@@ -178,7 +179,7 @@ func TestARollbackAndASecondUpgradeCanBeRebuilt(t *testing.T) {
 			s.send(begin(last[i]), end(last[i]))
 		}
 		output := s.await(event.ChipCertified, last...)
-		expectRules(t, service, event.Rules2)
+		expectRules(t, service, event.NewestRules)
 		expectStory(t, output, "C2", "1 chip.certified")
 	})
 }
@@ -194,5 +195,5 @@ func TestRules1GiveTheBytesOfTheFirstRelease(t *testing.T) {
 	if decisionsFor(t, events) == old.Stdout() {
 		t.Error("the newest rules are not the default")
 	}
-	proctest.Start(t, "replay", "--rules", "3", "-").Expect(2, "rules 1 to 2")
+	proctest.Start(t, "replay", "--rules", fmt.Sprint(event.NewestRules+1), "-").Expect(2, fmt.Sprint("rules 1 to ", event.NewestRules))
 }

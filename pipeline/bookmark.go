@@ -39,7 +39,7 @@ func (o *ownership) sentBefore(cursor *checkpoint.Cursor) uint64 {
 // mustRewind reports whether the bookmark may still cover offsets that the log
 // has used again since a restart. Believing it then would drop unsent messages.
 func (o *ownership) mustRewind(cursor *checkpoint.Cursor) bool {
-	return o.shared() && cursor.Restart.Untold && o.rewound.Load() < cursor.Restart.Count
+	return o.shared() && cursor.Restart.BookmarkStale && o.rewound.Load() < cursor.Restart.Count
 }
 
 // bookmarker keeps the bookmark, and by it decides whether this instance forwards.

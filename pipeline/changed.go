@@ -78,6 +78,6 @@ func SkipChange(ctx context.Context, o ForwardingOptions, keepMemory bool) error
 	// The oldest record may expire before the shard starts. A shard that has not
 	// begun takes whichever is the oldest then.
 	s.state.Begun = d.Next > extent.First
-	s.state.Restart.Untold = o.Bookmark != nil
+	s.state.Restart.BookmarkStale = o.Bookmark != nil
 	return s.state.Commit()
 }

@@ -48,9 +48,9 @@ func (in *intake) take(ctx context.Context, d delivery) error {
 	cursor.Begun, cursor.Log = true, d.log
 	if d.restart {
 		cursor.Records = 0
-		cursor.Restart = checkpoint.Restart{Count: cursor.Restart.Count + 1, Next: d.Next, Forwarded: cursor.Forwarded, Untold: true}
+		cursor.Restart = checkpoint.Restart{Count: cursor.Restart.Count + 1, Next: d.Next, Forwarded: cursor.Forwarded, BookmarkStale: true}
 	}
-	cursor.Restart.Untold = in.mustRewind(cursor)
+	cursor.Restart.BookmarkStale = in.mustRewind(cursor)
 	for i := range d.Records {
 		record := &d.Records[i]
 		if !cursor.Partial { // Otherwise the record was counted before a restart.

@@ -10,8 +10,13 @@ import (
 	"testing"
 )
 
-// FirstRelease is the commit that knows only rules 1 and format 1.
-const FirstRelease = "98f2900"
+// The commits of earlier releases.
+const (
+	// FirstRelease knows only rules 1 and format 1. What it stored must still open.
+	FirstRelease = "98f2900"
+	// LastRelease must also run beside this one, during a rolling upgrade.
+	LastRelease = "98f1f7e"
+)
 
 var building sync.Mutex
 
