@@ -111,7 +111,7 @@ func (s *site) options(env ...string) proctest.Options {
 // command runs another command with a service's settings.
 func (s *site) command(o proctest.Options, args ...string) *proctest.Process {
 	env := append(slices.Clone(o.Env), "STREAMER_DATA="+o.Data, "STREAMER_BUS="+o.Bus)
-	return proctest.Command{Args: args, Env: env}.Start(s.t)
+	return proctest.Command{Path: o.Path, Args: args, Env: env}.Start(s.t)
 }
 
 // client connects anew, and creates the logs if they are missing.

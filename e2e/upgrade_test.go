@@ -160,7 +160,7 @@ func TestALogWithAMarkerThatTheFirstReleaseSkippedCanBeRebuilt(t *testing.T) {
 		service.Options.Path = proctest.Release(t, proctest.LastRelease)
 		service.Restart()
 		service.Stop()
-		proctest.Command{Path: old.Path, Args: []string{"restore", "--force", "--data", old.Data, backup}}.Start(t).Expect(0)
+		s.command(old, "restore", "--force", backup).Expect(0)
 		service = proctest.Serve(t, old)
 		s.sendDiffering(2, event.LotFailed)
 		service.Stop()

@@ -15,7 +15,7 @@ type assessment struct {
 	home   []*assessed // by index
 	// suspects are the lots that may have events that the store has not seen.
 	suspects map[string]published
-	// seqFloor is a seq up to which any open lot may have published, unknown to the output.
+	// seqFloor is the highest seq that an open lot may have used in decisions that the output has lost.
 	seqFloor uint64
 }
 
@@ -96,7 +96,7 @@ func (a *assessment) readOutput(ctx context.Context, partition Source) error {
 		return err
 	}
 	highest := make([]uint64, len(a.home)) // by shard, to count no repeat
-	return readAll(ctx, partition, extent, func(r *Record) error {
+	return Scan(ctx, partition, extent.First, extent.End, func(r *Record) error {
 		stamp, ok := FindStamp(r.Headers)
 		if !ok || stamp.Shards != len(a.home) {
 			return nil
@@ -162,7 +162,7 @@ func (a *assessment) readInput(ctx context.Context, s *assessed) error {
 		}
 	}
 	memory := scratchMemory{}
-	return readAll(ctx, s.follower.source, s.extent, func(r *Record) error {
+	return Scan(ctx, s.follower.source, s.extent.First, s.extent.End, func(r *Record) error {
 		if s.mapper == nil {
 			a.suspectAll(r.Value, r.Headers)
 			return nil
@@ -195,26 +195,3 @@ type scratchMemory map[string]string
 
 func (m scratchMemory) Recall(key string) (string, error) { return m[key], nil }
 func (m scratchMemory) Remember(key, value string)        { m[key] = value }
-
-// readAll visits the records within an extent.
-func readAll(ctx context.Context, source Source, extent Extent, visit func(*Record) error) error {
-	if extent.First >= extent.End {
-		return nil
-	}
-	reader, err := source.Open(ctx, extent.First)
-	if err != nil {
-		return err
-	}
-	defer reader.Close()
-	for next := extent.First; next < extent.End; {
-		batch, err := reader.Read(ctx)
-		for i := 0; err == nil && i < len(batch.Records) && batch.Records[i].Offset < extent.End; i++ {
-			err = visit(&batch.Records[i])
-		}
-		if err != nil {
-			return err
-		}
-		next = batch.Next
-	}
-	return nil
-}

@@ -41,8 +41,8 @@ func (f *follower) verify(ctx context.Context, more func() bool, visit func(*Rec
 	return nil
 }
 
-// gapMapper is a Mapper that stops using what it remembers when it is told of a
-// gap, and can then say why, which forgetting would not let it do.
+// gapMapper is a Mapper that can be told of a gap in its log. It then marks its memory as
+// stale, and can name the gap when it refuses a record. Clearing the memory would lose that cause.
 type gapMapper interface {
 	Gap(cause string, memory Memory) error
 }

@@ -242,7 +242,7 @@ func (f *follower) checkOffset(at *checkpoint.Cursor, offset uint64) error {
 		return logChanged(f.extent.Name, fmt.Sprintf("nothing new before position %d", at.Next),
 			fmt.Sprintf("an event at %d, so the log was rewound", offset))
 	case offset > at.Next && f.extent.Dense && f.tolerant:
-		// Going back would only lead to the same hole.
+		// Restarting further back would only lead to the same hole, so read on.
 		if time.Since(f.warnedOfHole) >= time.Minute {
 			f.warnedOfHole = time.Now()
 			f.log.Warn("records were deleted from the log unread, and are not forwarded",

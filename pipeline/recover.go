@@ -222,6 +222,7 @@ func (s *assessed) renumber(top Stamp) error {
 	return err
 }
 
+// interrupt ends a lot, under a seq above any that the lot may have published.
 func (s *assessed) interrupt(ctx context.Context, id string, out published, seqFloor uint64) error {
 	d, at := s.decider, lot.Origin{Offset: s.state.Last, Seen: time.Now()}
 	l, err := s.state.Lot(id)
@@ -229,7 +230,7 @@ func (s *assessed) interrupt(ctx context.Context, id string, out published, seqF
 		return err
 	}
 	// Messages that neither the store nor the output holds may have been this
-	// lot's. No seq of theirs can be above the shard's newest number.
+	// lot's. Their seqs cannot be above the shard's newest number.
 	if top := newest(s.marks).Number; top > s.own+s.shown && out.seq == 0 && !l.Summary().State.Ended() {
 		out.seq = top
 	}

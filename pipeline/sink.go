@@ -76,8 +76,8 @@ type Bookmark interface {
 
 // Progress says that everything before offset Next of a log has been handled.
 type Progress struct {
-	Log   string // Extent.ID
-	Next  uint64
-	Owner string // the instance that wrote this
-	Beat  uint64 // changes while the owner is at work, even when Next does not
+	Log   string `json:"log"` // Extent.ID
+	Next  uint64 `json:"next"`
+	Owner string `json:"owner"` // the instance that wrote this
+	Beat  uint64 `json:"beat"`  // changes while the owner is at work, even when Next does not
 }

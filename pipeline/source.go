@@ -70,3 +70,27 @@ type Record struct {
 	Headers []event.Header
 	Value   []byte // may be cut after event.MaxMessageBytes+1 bytes
 }
+
+// Scan visits a source's records from offset from up to, but not including, end. It
+// waits for those that are not there yet, and stops at the first error.
+func Scan(ctx context.Context, source Source, from, end uint64, visit func(*Record) error) error {
+	if from >= end {
+		return nil
+	}
+	reader, err := source.Open(ctx, from)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
+	for from < end {
+		batch, err := reader.Read(ctx)
+		for i := 0; err == nil && i < len(batch.Records) && batch.Records[i].Offset < end; i++ {
+			err = visit(&batch.Records[i])
+		}
+		if err != nil {
+			return err
+		}
+		from = batch.Next
+	}
+	return nil
+}

@@ -50,8 +50,8 @@ func (p *publisher) readTail(ctx context.Context) error {
 		p.sawOtherPublisher(top.Number)
 		p.publishedBefore.Store(top.Cause + 1)
 	}
-	// If the output has not moved, its messages came from this data folder, and
-	// their causes all lie behind the cursor.
+	// If the first reading finds the output where this data folder left it, nobody else has
+	// published, so every record that is still to be read counts as new.
 	p.publishedBefore.CompareAndSwap(math.MaxUint64, 0)
 	if top.Number > 0 && top.Shards != p.shards {
 		return fmt.Errorf("the output was written by an instance with %d shards and this one has %d; "+

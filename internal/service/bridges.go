@@ -12,6 +12,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/rawlog"
+	"example.com/bcestream/internal/attach/registry"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
@@ -64,15 +65,26 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 	if err != nil {
 		return nil, settingsError{err}
 	}
-	withSchemas, err := openRegistry(c, rules, newOutage)
-	if err != nil {
-		return nil, err
+	var client *registry.Client
+	if c.Registry.URL != "" {
+		if client, err = registry.New(c.Registry); err != nil {
+			return nil, settingsError{err}
+		}
 	}
+	// A partition keeps its outage when its shard starts again. Only the holder of b.open uses the map.
+	outages := map[int]*retry.Outage{}
 	b := &runningBridge{rules: rules, open: make(chan struct{}, 1)}
 	b.attachment = attachment{
 		kind: "bridge", name: c.Name, sources: rawlog.Open(p.bus, c.Name).Sources, close: func() {},
 		step: func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
-			source, schemas := withSchemas(partition, source)
+			var schemas bridge.Schemas
+			if client != nil {
+				if outages[partition] == nil {
+					outages[partition] = newOutage("bridge " + c.Name + " waits for its registry")
+				}
+				held := client.Source(source, rules.ReadsKey(), outages[partition])
+				source, schemas = held, held
+			}
 			mapper := &lotTracker{Mapper: rules.Mapper(partition, schemas), rules: rules}
 			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: p.bus}
 			if b.telemetry != nil {

@@ -16,76 +16,52 @@ import (
 // maxBodyBytes leaves room for headers within either broker's default limit.
 const maxBodyBytes = 512 << 10
 
-// A node gives one value of a JSON body.
-type node func(*mapping.Scope) (any, error)
-
-func (o *Output) compileNode(path string, source any) (node, error) {
-	switch source := source.(type) {
-	case string:
-		return o.compileText(path, source)
+// mapLeaves returns a copy of a JSON tree in which leaf has replaced every value that is
+// no list or object. An error names the path of the first value that caused one.
+func mapLeaves(path string, tree any, leaf func(any) (any, error)) (_ any, err error) {
+	switch tree := tree.(type) {
 	case []any:
-		return o.compileList(path, source)
-	case map[string]any:
-		return o.compileObject(path, source)
-	}
-	return func(*mapping.Scope) (any, error) { return source, nil }, nil
-}
-
-func (o *Output) compileText(path, source string) (node, error) {
-	t, err := o.template(source)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	return func(s *mapping.Scope) (any, error) {
-		value, err := t.Value(s)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
-		}
-		return value, nil
-	}, nil
-}
-
-func (o *Output) compileList(path string, sources []any) (_ node, err error) {
-	nodes := make([]node, len(sources))
-	for i, source := range sources {
-		if nodes[i], err = o.compileNode(path+"."+strconv.Itoa(i), source); err != nil {
-			return nil, err
-		}
-	}
-	return func(s *mapping.Scope) (_ any, err error) {
-		list := make([]any, len(nodes))
-		for i, n := range nodes {
-			if list[i], err = n(s); err != nil {
+		list := make([]any, len(tree))
+		for i := range tree {
+			if list[i], err = mapLeaves(path+"."+strconv.Itoa(i), tree[i], leaf); err != nil {
 				return nil, err
 			}
 		}
 		return list, nil
-	}, nil
-}
-
-func (o *Output) compileObject(path string, sources map[string]any) (_ node, err error) {
-	names := slices.Sorted(maps.Keys(sources))
-	nodes := make([]node, len(names))
-	for i, name := range names {
-		if nodes[i], err = o.compileNode(path+"."+name, sources[name]); err != nil {
-			return nil, err
-		}
-	}
-	return func(s *mapping.Scope) (_ any, err error) {
-		object := make(map[string]any, len(nodes))
-		for i, n := range nodes {
-			if object[names[i]], err = n(s); err != nil {
+	case map[string]any:
+		object := make(map[string]any, len(tree))
+		for _, name := range slices.Sorted(maps.Keys(tree)) {
+			if object[name], err = mapLeaves(path+"."+name, tree[name], leaf); err != nil {
 				return nil, err
 			}
 		}
 		return object, nil
-	}, nil
+	}
+	if tree, err = leaf(tree); err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return tree, nil
 }
 
-// encode writes members in the order of their names, so that a repeat is the
+// compileBody makes a template of each text in a body.
+func (o *Output) compileBody(source any) (any, error) {
+	return mapLeaves("body", source, func(value any) (any, error) {
+		if text, ok := value.(string); ok {
+			return o.template(text)
+		}
+		return value, nil
+	})
+}
+
+// fillBody writes members in the order of their names, so that a repeat is the
 // same byte for byte.
-func (n node) encode(scope *mapping.Scope) ([]byte, error) {
-	tree, err := n(scope)
+func (o *Output) fillBody(scope *mapping.Scope) ([]byte, error) {
+	tree, err := mapLeaves("body", o.body, func(value any) (any, error) {
+		if t, ok := value.(*mapping.Template); ok {
+			return t.Value(scope)
+		}
+		return value, nil
+	})
 	if err != nil {
 		return nil, err
 	}

@@ -35,7 +35,7 @@ type Output struct {
 	topic   func(*mapping.Scope) (string, error)
 	key     *mapping.Template // nil for the lot
 	headers []header
-	body    node // nil for the decision as it is
+	body    any // a JSON tree with templates for its texts; nil for the decision as it is
 }
 
 type header struct {
@@ -89,9 +89,7 @@ func (o *Output) compile(c config.Output) (err error) {
 		}
 		o.headers = append(o.headers, header{name, value})
 	}
-	if c.Body != nil {
-		o.body, err = o.compileNode("body", c.Body)
-	}
+	o.body, err = o.compileBody(c.Body)
 	return err
 }
 
@@ -145,7 +143,7 @@ func (o *Output) Shape(decision []byte, trace event.Trace) (m Shaped, err error)
 	contentType := "application/cloudevents+json"
 	if m.Body = decision; o.body != nil {
 		contentType = "application/json"
-		if m.Body, err = o.body.encode(&scope); err != nil {
+		if m.Body, err = o.fillBody(&scope); err != nil {
 			return m, err
 		}
 	}

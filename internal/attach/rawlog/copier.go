@@ -220,29 +220,13 @@ func (c *Copier) findEnd(ctx context.Context) error {
 	if err := c.appendUnstored(ctx); err != nil || c.history != nil {
 		return err
 	}
-	c.history, err = c.readHistory(ctx, max(extent.First, c.end-min(c.end, window)))
-	return err
-}
-
-func (c *Copier) readHistory(ctx context.Context, from uint64) (*history, error) {
 	h := &history{}
-	if from >= c.end {
-		return h, nil
+	err = pipeline.Scan(ctx, c.raw.RawLog, max(extent.First, c.end-min(c.end, window)), c.end, func(r *pipeline.Record) error {
+		h.addStored(r.Headers)
+		return nil
+	})
+	if err == nil {
+		c.history = h
 	}
-	reader, err := c.raw.RawLog.Open(ctx, from)
-	if err != nil {
-		return nil, err
-	}
-	defer reader.Close()
-	for from < c.end {
-		batch, err := reader.Read(ctx)
-		if err != nil {
-			return nil, err
-		}
-		for i := range batch.Records {
-			h.addStored(batch.Records[i].Headers)
-		}
-		from = batch.Next
-	}
-	return h, nil
+	return err
 }

@@ -19,14 +19,6 @@ type bookmark struct {
 	subject string
 }
 
-// progress is pipeline.Progress as stored.
-type progress struct {
-	Log   string `json:"log"`
-	Next  uint64 `json:"next"`
-	Owner string `json:"owner"`
-	Beat  uint64 `json:"beat"`
-}
-
 func (b *natsBus) Bookmark(name string) pipeline.Bookmark {
 	// The first part is for people; the hash tells any two names apart.
 	hash := sha256.Sum256([]byte(name))
@@ -42,7 +34,7 @@ func (b *natsBus) bucketConfig() jetstream.StreamConfig {
 }
 
 func (k bookmark) Load(ctx context.Context) (pipeline.Progress, error) {
-	var p progress
+	var p pipeline.Progress
 	r, _, err := k.bus.client(ctx).Get(ctx, k.bus.bucketConfig().Name, query{Last: k.subject})
 	if errors.Is(err, pipeline.ErrNoLog) {
 		return pipeline.Progress{}, nil
@@ -52,11 +44,11 @@ func (k bookmark) Load(ctx context.Context) (pipeline.Progress, error) {
 	if err := json.Unmarshal(r.Value, &p); err != nil {
 		return pipeline.Progress{}, fmt.Errorf("%s holds no bookmark; delete the key: %w", k.subject, err)
 	}
-	return pipeline.Progress(p), nil
+	return p, nil
 }
 
 func (k bookmark) Store(ctx context.Context, p pipeline.Progress) error {
-	value, err := json.Marshal(progress(p))
+	value, err := json.Marshal(p)
 	if err != nil {
 		return err
 	}

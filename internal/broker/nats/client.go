@@ -12,6 +12,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/internal/retry"
 )
 
 var (
@@ -101,12 +103,8 @@ func (c client) request(ctx context.Context, m *nats.Msg, limit time.Duration, c
 			if reason = cmp.Or(c.broken(session), c.Denied(m.Subject, before)); reason == nil && check != nil {
 				reason = check(wait)
 			}
-			if reason != nil {
+			if reason != nil || !retry.Sleep(wait, pollInterval) {
 				return
-			}
-			select {
-			case <-wait.Done():
-			case <-time.After(pollInterval):
 			}
 		}
 	})

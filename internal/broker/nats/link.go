@@ -148,7 +148,7 @@ func (l *link) offline() error {
 	return fmt.Errorf("%w at %s: %w", errOffline, servers, cmp.Or(l.cause, errors.New("the connection broke")))
 }
 
-// Close implements bus.Site. An attempt to connect cannot be interrupted, so
+// Close implements broker.Site. An attempt to connect cannot be interrupted, so
 // one that hangs is left to end by its own time-out.
 func (l *link) Close() error {
 	l.stop()

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"example.com/bcestream/internal/retry"
 )
 
 const (
@@ -54,14 +56,7 @@ func (r *reader) watchStream(ctx context.Context, first *jetstream.StreamInfo) {
 }
 
 func (r *reader) every(ctx context.Context, period time.Duration, check func() error) {
-	ticker := time.NewTicker(period)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
+	for retry.Sleep(ctx, period) {
 		if err := check(); err != nil {
 			r.mu.Lock()
 			r.fail(err)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"slices"
 	"sort"
 	"sync"
@@ -200,24 +201,12 @@ func (s *Sender) Follow(ctx context.Context, wait time.Duration, visit func(deci
 // follow reads a partition of the output until ctx ends. It skips the repeats that
 // a failover on Kafka can leave.
 func (p position) follow(ctx context.Context, take func(pipeline.Stamp, []byte) error) error {
-	reader, err := p.source.Open(ctx, p.from)
-	if err != nil {
-		return err
-	}
-	defer reader.Close()
 	newest := map[int]uint64{} // by shard
-	for {
-		batch, err := reader.Read(ctx)
-		if err != nil {
-			return err
+	return pipeline.Scan(ctx, p.source, p.from, math.MaxUint64, func(r *pipeline.Record) error {
+		if stamp, ok := pipeline.FindStamp(r.Headers); ok && stamp.Number > newest[stamp.Shard] {
+			newest[stamp.Shard] = stamp.Number
+			return take(stamp, r.Value)
 		}
-		for _, r := range batch.Records {
-			if stamp, ok := pipeline.FindStamp(r.Headers); ok && stamp.Number > newest[stamp.Shard] {
-				newest[stamp.Shard] = stamp.Number
-				if err := take(stamp, r.Value); err != nil {
-					return err
-				}
-			}
-		}
-	}
+		return nil
+	})
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
@@ -91,13 +90,6 @@ func (c *consumer) age(m pipeline.Message) time.Duration {
 		return time.Since(first.at)
 	}
 	return 0
-}
-
-// sawJust reports whether these are all the messages that the output has had.
-func (c *consumer) sawJust(messages []pipeline.Message) bool {
-	return len(messages) == len(c.seen) && !slices.ContainsFunc(messages, func(m pipeline.Message) bool {
-		return c.seen[placeOf(m)] == nil || !same(c.seen[placeOf(m)].Message, m)
-	})
 }
 
 func (c *consumer) excuse(partition int) {

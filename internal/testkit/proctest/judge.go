@@ -71,18 +71,13 @@ func ReadAll(ctx context.Context, source pipeline.Source) ([]pipeline.Record, er
 	if err != nil {
 		return nil, err
 	}
-	reader, err := source.Open(ctx, extent.First)
-	if err != nil {
-		return nil, err
-	}
-	defer reader.Close()
 	var records []pipeline.Record
-	for next := extent.First; next < extent.End; {
-		batch, err := reader.Read(ctx)
-		if err != nil {
-			return nil, fmt.Errorf("%s at %d of %d: %w", extent.Name, next, extent.End, err)
-		}
-		records, next = append(records, batch.Records...), batch.Next
+	err = pipeline.Scan(ctx, source, extent.First, extent.End, func(r *pipeline.Record) error {
+		records = append(records, *r)
+		return nil
+	})
+	if err != nil {
+		return nil, fmt.Errorf("%s, after %d records before position %d: %w", extent.Name, len(records), extent.End, err)
 	}
 	return records, nil
 }
