@@ -23,8 +23,11 @@
 //	return p
 package bce
 
-// scan starts one turn of Algorithm 1's loop, for the next incoming chip x.
-func (s *Search) scan() Step {
+// scan is the strategy BCE.
+type scan struct{ oneStack }
+
+// next starts one turn of Algorithm 1's loop, for the next incoming chip x.
+func (scan) next(s *Search) Step {
 	if s.p != None && !s.mayTest() {
 		return Step{Kind: Wait}
 	}
@@ -46,6 +49,16 @@ func (s *Search) take(x Chip) Step {
 	s.p = x
 	s.retain(x)
 	return Step{Kind: Take, A: x}
+}
+
+func (scan) resolved(s *Search, test Test, pass bool) Step {
+	c, x := s.meeting(test)
+	return s.scanned(c, x, pass)
+}
+
+func (scan) cancelled(s *Search, test Test) {
+	_, x := s.meeting(test)
+	s.returned = append(s.returned, x)
 }
 
 // scanned ends the turn, once the test of x against the retained chip c has its
@@ -85,25 +98,6 @@ func (s *Search) backtrack(c Chip) {
 // chips. With t = (n-1)/2 this is the paper's early termination, h ≥ r.
 func (s *Search) proven() bool {
 	return s.bounded && s.h() >= 1 && s.h()+s.d > s.t
-}
-
-// h is the size of the retained set, or of the largest group.
-func (s *Search) h() uint32 {
-	switch {
-	case !s.stacked():
-		return s.largest
-	case s.p == None:
-		return 0
-	}
-	return 1 + s.r.len + s.absent
-}
-
-// top is the newest retained chip.
-func (s *Search) top() Chip {
-	if s.r.len == 0 {
-		return s.p
-	}
-	return s.r.last
 }
 
 // mayTest reports whether a jig and a retained chip are idle, and one more test

@@ -5,10 +5,12 @@ import (
 	"slices"
 )
 
-// carry merges groups as a binary counter carries: a group waits until another
+// binomial merges groups as a binary counter carries: a group waits until another
 // of its size comes. Sizes are powers of two until a chip is removed; after
 // that, those with the same highest bit count as equal.
-func (s *Search) carry() Step {
+type binomial struct{ manyGroups }
+
+func (binomial) next(s *Search) Step {
 	if !s.jigIdle() {
 		return Step{Kind: Wait}
 	}
@@ -48,3 +50,7 @@ func (s *Search) carry() Step {
 	}
 	return Step{Kind: Wait}
 }
+
+func (binomial) survived(s *Search, g Chip) { s.loose = append(s.loose, g) }
+
+func (binomial) dissolved(*Search, Chip) {}

@@ -6,12 +6,6 @@ import "slices"
 // a. An accusation of a good chip contradicts its grade. Such a result gives the
 // accuser no grade; it gets a second opinion from a good chip that it has not met.
 
-// doubts is the part of grading that only a contradiction brings into use.
-type doubts struct {
-	doubting bool // some chip has a doubt record
-	deferred list // chips for which no idle good chip would do
-}
-
 // doubt is what contradictions have taught about one chip.
 type doubt struct {
 	// met lists the good chips whose results gave this one no grade.

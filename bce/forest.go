@@ -35,7 +35,7 @@ func (s *Search) edge(x Chip, test uint32) edge {
 // The tests must stay a forest. Only a chip that Spider has sent back to the
 // queue could close a cycle, so its second result is left out.
 func (s *Search) remember(test Test, pass bool, accused Chip) {
-	if s.config.Strategy == Spider && s.mark(s.incomingOf(test)).first != 0 {
+	if _, x := s.meeting(test); s.config.Strategy == Spider && s.mark(x).first != 0 {
 		return
 	}
 	number := uint32(test.Number)

@@ -15,6 +15,8 @@ type grades struct {
 	ready     list // chips whose turn came after the cursor had passed them
 	rooting   walk // gives the chips of a tree their parents
 	news      walk // spreads the grades that are new
+	doubting  bool // some chip has a record in doubtTable
+	deferred  list // chips for which no idle good chip would do
 }
 
 type grade uint32

@@ -1,6 +1,10 @@
 package bce
 
-import "slices"
+import (
+	"slices"
+
+	"example.com/bcestream/internal/varint"
+)
 
 // groups is the state of Halving and Binomial. Both keep many homogeneous
 // groups where BCE keeps one, and test two groups through the first chip of
@@ -19,6 +23,70 @@ type groups struct {
 	ahead Chip // Halving: the first that this round has not reached
 
 	waiting []Chip // Binomial: idle groups by size class, or None
+}
+
+// manyGroups keeps the retained chips of a pairing.
+type manyGroups struct{}
+
+// A pairing is a strategy that chooses which two groups meet.
+type pairing interface {
+	// survived takes back a group after its test.
+	survived(s *Search, g Chip)
+	// dissolved forgets a group that has no members.
+	dissolved(s *Search, g Chip)
+}
+
+func (s *Search) pairing() pairing { return s.strategy().(pairing) }
+
+func (manyGroups) h(s *Search) uint32 { return s.largest }
+
+func (manyGroups) candidate(s *Search) Chip { return s.leading().first }
+
+func (manyGroups) members(s *Search, yield func(Chip) bool) {
+	s.newestFirst(chipLinks, s.leading(), yield)
+}
+
+func (manyGroups) agrees(s *Search, x Chip) bool {
+	if s.certified != None {
+		return s.groupOf(x) == s.groupOf(s.certified)
+	}
+	return s.groupOf(x) == s.groupOf(s.Candidate())
+}
+
+func (manyGroups) cancelled(s *Search, test Test) {
+	s.loose = slices.Insert(s.loose, 0, s.groupOf(test.A), s.groupOf(test.B))
+}
+
+func (manyGroups) settling(s *Search) func(*Search) Step {
+	switch {
+	case len(s.clashes) > 0:
+		return (*Search).pairOff
+	case len(s.fading) > 0:
+		return (*Search).fade
+	}
+	return nil
+}
+
+func (manyGroups) transfer(s *Search, c *varint.Codec) {
+	varint.Numbers(c, &s.largest, &s.grouped)
+	varint.Numbers(c, &s.ahead)
+	lists(c, &s.order)
+	all(c, &s.loose)
+	all(c, &s.waiting)
+	for i := range varint.Items(c, &s.clashes) {
+		varint.Numbers(c, &s.clashes[i].a, &s.clashes[i].b)
+	}
+}
+
+// leading lists the largest group, which the certificate fixes.
+func (s *Search) leading() list {
+	switch {
+	case s.certified != None:
+		return s.group(s.groupOf(s.certified)).members
+	case s.largest == 0:
+		return list{}
+	}
+	return s.group(s.peers(s.largest).first).members
 }
 
 // clash is two groups that disagreed and are being discarded pair by pair.
@@ -89,9 +157,6 @@ func (s *Search) found() Step {
 	s.resize(x, 0, 1)
 	s.grouped++
 	s.loose = append(s.loose, x)
-	if s.config.Strategy == Halving {
-		s.push(roundLinks, &s.order, x)
-	}
 	return Step{Kind: Take, A: x}
 }
 
@@ -100,8 +165,8 @@ func (s *Search) compare(a, b Chip) Step {
 	return s.ask(s.group(a).members.first, s.group(b).members.first)
 }
 
-// compared merges two groups that agreed, or starts to discard them.
-func (s *Search) compared(test Test, consistent bool) Step {
+// resolved merges two groups that agreed, or starts to discard them.
+func (manyGroups) resolved(s *Search, test Test, consistent bool) Step {
 	a, b := s.groupOf(test.A), s.groupOf(test.B)
 	ga, gb := s.group(a), s.group(b)
 	sizeA, sizeB := ga.members.len+s.absentOf(a).len, gb.members.len+s.absentOf(b).len
@@ -121,7 +186,7 @@ func (s *Search) compared(test Test, consistent bool) Step {
 	s.resize(a, sizeA, sizeA+sizeB)
 	s.resize(b, sizeB, 0)
 	s.dissolve(b)
-	s.survived(a)
+	s.pairing().survived(s, a)
 	return Step{Kind: Merge, A: test.A, B: test.B}
 }
 
@@ -140,9 +205,9 @@ func (s *Search) pairOff() Step {
 	if a == 0 || b == 0 {
 		popLast(&s.clashes)
 		if s.group(c.a).members.len > 0 {
-			s.survived(c.a)
+			s.pairing().survived(s, c.a)
 		} else if s.group(c.b).members.len > 0 {
-			s.survived(c.b)
+			s.pairing().survived(s, c.b)
 		}
 	}
 	return step
@@ -171,14 +236,6 @@ func (s *Search) fade() Step {
 	return Step{Kind: Work}
 }
 
-// survived takes back a group after its test. In Halving it has kept its place
-// in the order, for the next round.
-func (s *Search) survived(g Chip) {
-	if s.config.Strategy == Binomial {
-		s.loose = append(s.loose, g)
-	}
-}
-
 // shrink takes the chip x out of its group g.
 func (s *Search) shrink(g, x Chip) {
 	v := s.group(g)
@@ -199,8 +256,7 @@ func (s *Search) shrink(g, x Chip) {
 	}
 }
 
-// leaveGroup handles the removal of a chip.
-func (s *Search) leaveGroup(x Chip) {
+func (manyGroups) leave(s *Search, x Chip) {
 	g := s.groupOf(x)
 	if v := s.group(g); s.config.CountRemoved && v.members.len > 1 {
 		s.unlink(chipLinks, &v.members, x)
@@ -223,10 +279,5 @@ func (s *Search) dissolve(g Chip) {
 	if i := slices.Index(s.loose, g); i >= 0 {
 		s.loose = slices.Delete(s.loose, i, i+1)
 	}
-	if s.config.Strategy == Halving {
-		if s.ahead == g {
-			s.ahead = s.after(roundLinks, g)
-		}
-		s.unlink(roundLinks, &s.order, g)
-	}
+	s.pairing().dissolved(s, g)
 }

@@ -2,10 +2,12 @@ package bce
 
 import "slices"
 
-// halve is the paper's Section 3: rounds that pair up the survivors in order.
+// halving is the paper's Section 3: rounds that pair up the survivors in order.
 // A survivor stands for its whole group, so the leftover of an odd round needs
 // no parity rule. It stays last, with its true weight.
-func (s *Search) halve() Step {
+type halving struct{ manyGroups }
+
+func (halving) next(s *Search) Step {
 	switch {
 	case !s.closed || !s.jigIdle():
 		return Step{Kind: Wait}
@@ -17,11 +19,25 @@ func (s *Search) halve() Step {
 		s.loose = append(s.loose, s.ahead)
 		s.ahead = s.after(roundLinks, s.ahead)
 	case uint32(s.cursor) < s.arrived: // the first round, or chips that Reopen let in
-		return s.found()
+		step := s.found()
+		if step.Kind == Take {
+			s.push(roundLinks, &s.order, step.A)
+		}
+		return step
 	case len(s.open) == 0 && s.order.len >= 2: // the next round
 		s.loose, s.ahead = s.loose[:0], s.order.first
 	default:
 		return Step{Kind: Wait}
 	}
 	return Step{Kind: Work}
+}
+
+// survived has nothing to do: the group has kept its place in the order, for the next round.
+func (halving) survived(*Search, Chip) {}
+
+func (halving) dissolved(s *Search, g Chip) {
+	if s.ahead == g {
+		s.ahead = s.after(roundLinks, g)
+	}
+	s.unlink(roundLinks, &s.order, g)
 }

@@ -26,22 +26,6 @@ func (s *Search) testOf(x Chip) int {
 	return -1
 }
 
-// newestIdle returns the highest chip of R that is in no jig.
-func (s *Search) newestIdle() Chip {
-	c := s.r.last
-	if s.testOf(c) < 0 {
-		return c
-	}
-	busy := make(map[Chip]bool, len(s.open))
-	for _, test := range s.open {
-		busy[test.A] = true
-	}
-	for i := 0; i < len(s.open) && busy[c]; i++ {
-		c = s.before(chipLinks, c)
-	}
-	return c
-}
-
 // release closes an open test and frees its jig.
 func (s *Search) release(i int) Test {
 	test := s.open[i]
@@ -59,20 +43,8 @@ func (s *Search) withdraw(i int) Test {
 	case s.phase == grading:
 		s.push(testerLinks, &s.testers, test.A)
 		s.returned = append(s.returned, test.B)
-	case !s.stacked():
-		s.loose = slices.Insert(s.loose, 0, s.groupOf(test.A), s.groupOf(test.B))
-	case s.config.Strategy == Spider:
-		s.requeue(s.incomingOf(test))
 	default:
-		s.returned = append(s.returned, s.incomingOf(test))
+		s.strategy().cancelled(s, test)
 	}
 	return test
-}
-
-// incomingOf returns the incoming chip of a test of BCE or Spider.
-func (s *Search) incomingOf(test Test) Chip {
-	if s.config.OneWay {
-		return test.A
-	}
-	return test.B
 }

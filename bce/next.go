@@ -4,17 +4,14 @@ import "slices"
 
 // Next makes the next move.
 func (s *Search) Next() Step {
-	switch {
+	strategy := s.strategy()
+	switch settle := strategy.settling(s); {
 	case s.phase >= ended:
 		return Step{Kind: Wait}
 	case s.phase == grading:
 		return s.grade()
-	case len(s.clashes) > 0:
-		return s.pairOff()
-	case len(s.fading) > 0:
-		return s.fade()
-	case s.unwinding:
-		return s.unwind()
+	case settle != nil:
+		return settle(s)
 	case s.disproved():
 		return s.conclude(PromiseBroken)
 	case s.check != 0 && s.convinced():
@@ -24,17 +21,7 @@ func (s *Search) Next() Step {
 	case !s.config.FullScan && s.convinced():
 		return s.conclude(Certify)
 	}
-	var step Step
-	switch s.config.Strategy {
-	case BCE:
-		step = s.scan()
-	case Halving:
-		step = s.halve()
-	case Binomial:
-		step = s.carry()
-	case Spider:
-		step = s.interrogate()
-	}
+	step := strategy.next(s)
 	switch {
 	case step.Kind != Wait || len(s.open) > 0 || !s.closed || !s.bounded:
 		return step
@@ -44,13 +31,6 @@ func (s *Search) Next() Step {
 	// Even a sole survivor may be bad: only the stop rule certifies.
 	return s.conclude(ShortLot)
 }
-
-// stacked reports whether the strategy keeps a candidate and a stack.
-func (s *Search) stacked() bool { return s.config.Strategy == BCE || s.config.Strategy == Spider }
-
-// unsettled reports whether h and d are in the middle of a change that takes
-// several steps, so that the stop rule must not read them yet.
-func (s *Search) unsettled() bool { return len(s.clashes) > 0 || len(s.fading) > 0 || s.unwinding }
 
 // disproved reports whether the discarded pairs prove the bound false.
 func (s *Search) disproved() bool { return s.bounded && s.d > s.t && !s.erring() }
@@ -99,15 +79,7 @@ func (s *Search) resolve(test Test, pass bool, accused Chip) Step {
 	case reused:
 		s.remember(test, pass, accused)
 	}
-	switch {
-	case !s.stacked():
-		return s.compared(test, pass)
-	case s.config.Strategy == Spider:
-		return s.interrogated(s.incomingOf(test), pass)
-	case s.config.OneWay:
-		return s.scanned(test.B, test.A, pass)
-	}
-	return s.scanned(test.A, test.B, pass)
+	return s.strategy().resolved(s, test, pass)
 }
 
 // conclude cancels one open test or, when none is left, gives the outcome.
@@ -156,11 +128,6 @@ func (s *Search) incoming() (Chip, Step) {
 		s.used++
 	}
 	return x, Step{}
-}
-
-func (s *Search) retain(x Chip) {
-	s.place(x, retained)
-	s.takeSide(x)
 }
 
 func (s *Search) discard(a, b Chip) {

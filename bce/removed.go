@@ -60,22 +60,3 @@ func (s *Search) popAbsent(owner Chip) Chip {
 	s.absent--
 	return x
 }
-
-// leaveStack handles the removal of a retained chip in BCE and Spider.
-func (s *Search) leaveStack(x Chip) {
-	wasCandidate := x == s.p
-	below := s.before(chipLinks, x)
-	if below == None {
-		below = s.p
-	}
-	if s.config.Strategy == Spider && wasCandidate && s.phase == searching {
-		s.p = None
-		s.startAgain()
-	} else {
-		s.backtrack(x)
-	}
-	theirs := s.takeAbsent(s.owner(x))
-	if ownerless := s.p == None || s.chained() && wasCandidate; s.config.CountRemoved && !ownerless {
-		s.addAbsent(s.owner(below), s.join(chipLinks, theirs, only(x)))
-	}
-}

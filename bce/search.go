@@ -35,15 +35,20 @@ type Search struct {
 	open  []Test // oldest first
 	idle  []int  // jigs that were used before and are idle, highest first
 
-	p Chip // the candidate of BCE and Spider
-	r list // their stack R
+	// Of BCE and Spider.
+	p Chip // the candidate
+	r list // the stack R
+	// side names the chips that agreements join to p, by the first of them. With
+	// Config.Review, each has that name in its record.
+	side      Chip
+	requeued  list // Spider: chips that come before the rest of the queue, the next one first
+	unwinding bool // Spider: the retained chips are going back to the queue
 
-	groups
-	spider
-	sample
-	review
-	grades
-	doubts
+	check uint32 // the number of the open cross-check, or zero
+
+	groups // of Halving and Binomial
+	sample // of Config.Risk
+	grades // of Config.Grade
 }
 
 type phase uint8
@@ -80,7 +85,7 @@ func (s *Search) Configure(c Config) error {
 
 func (c *Config) check() error {
 	switch {
-	case c.Strategy > Spider:
+	case int(c.Strategy) >= len(strategies):
 		return fmt.Errorf("bce: there is no strategy %d", c.Strategy)
 	case c.Jigs < 0 || c.Jigs > math.MaxInt32:
 		return fmt.Errorf("bce: cannot use %d jigs", c.Jigs)
@@ -134,11 +139,7 @@ func (s *Search) Remove(x Chip) (cancelled Test, ok bool) {
 		s.leaveSample(x)
 	}
 	if s.placeOf(x) == retained {
-		if s.stacked() {
-			s.leaveStack(x)
-		} else {
-			s.leaveGroup(x)
-		}
+		s.strategy().leave(s, x)
 		s.place(x, outside)
 	}
 	return cancelled, ok

@@ -7,15 +7,10 @@ package bce
 // discarded pair took opposite sides on one candidate. If the candidate is bad,
 // each of these h + d holds a fault of its own: a bad chip, or a wrong result.
 // So the usual stop rule certifies against t faults of either kind.
-type spider struct {
-	// requeued are chips that come before the rest of the queue, the next one first.
-	requeued list
-	// unwinding is set while the retained chips go back to the queue.
-	unwinding bool
-}
+type spider struct{ oneStack }
 
-// interrogate starts one turn of the loop, for the next incoming chip x.
-func (s *Search) interrogate() Step {
+// next starts one turn of the loop, for the next incoming chip x.
+func (spider) next(s *Search) Step {
 	if len(s.open) > 0 {
 		return Step{Kind: Wait}
 	}
@@ -31,12 +26,34 @@ func (s *Search) interrogate() Step {
 	return s.ask(s.p, x)
 }
 
-// interrogated ends the turn, once x has met the candidate.
-func (s *Search) interrogated(x Chip, supports bool) Step {
+func (spider) resolved(s *Search, test Test, supports bool) Step {
+	_, x := s.meeting(test)
 	if supports {
 		return s.scanned(s.p, x, true)
 	}
 	return s.scanned(s.top(), x, false)
+}
+
+func (spider) cancelled(s *Search, test Test) {
+	_, x := s.meeting(test)
+	s.requeue(x)
+}
+
+func (k spider) leave(s *Search, x Chip) {
+	if x != s.p || s.phase != searching {
+		k.oneStack.leave(s, x)
+		return
+	}
+	s.p = None
+	s.startAgain()
+	s.takeAbsent(None)
+}
+
+func (spider) settling(s *Search) func(*Search) Step {
+	if s.unwinding {
+		return (*Search).unwind
+	}
+	return nil
 }
 
 // nextWitness is incoming for Spider.

@@ -53,19 +53,10 @@ func (s *Search) transfer(c *varint.Codec) {
 		varint.Numbers(c, &test.Number, &test.Slot)
 		varint.Numbers(c, &test.A, &test.B)
 	}
-	if s.stacked() {
-		varint.Numbers(c, &s.p)
-		lists(c, &s.r)
-	} else {
-		varint.Numbers(c, &s.largest, &s.grouped)
-		varint.Numbers(c, &s.ahead)
-		lists(c, &s.order)
-		all(c, &s.loose)
-		all(c, &s.waiting)
-		for i := range varint.Items(c, &s.clashes) {
-			varint.Numbers(c, &s.clashes[i].a, &s.clashes[i].b)
-		}
+	if int(s.config.Strategy) >= len(strategies) {
+		s.config.Strategy, c.Damaged = BCE, true
 	}
+	s.strategy().transfer(s, c)
 	if s.config.Grade {
 		varint.Numbers(c, &s.good, &s.bad, &s.rooting.test, &s.news.test)
 		varint.Numbers(c, &s.rooting.chip, &s.news.chip)

@@ -29,23 +29,7 @@ func (s *Search) Counts() Counts {
 }
 
 // Candidate returns the retained chip that a certificate would name, or None.
-func (s *Search) Candidate() Chip {
-	if s.stacked() {
-		return s.p
-	}
-	return s.leading().first
-}
-
-// leading lists the largest group, which the certificate fixes.
-func (s *Search) leading() list {
-	switch {
-	case s.certified != None:
-		return s.group(s.groupOf(s.certified)).members
-	case s.largest == 0:
-		return list{}
-	}
-	return s.group(s.peers(s.largest).first).members
-}
+func (s *Search) Candidate() Chip { return s.strategy().candidate(s) }
 
 // Top returns the top of the stack R of BCE or Spider, or None.
 func (s *Search) Top() Chip { return s.r.last }
@@ -53,13 +37,7 @@ func (s *Search) Top() Chip { return s.r.last }
 // Retained yields the retained set, or the largest group, from the newest chip
 // down to the candidate. It leaves out removed chips.
 func (s *Search) Retained() iter.Seq[Chip] {
-	return func(yield func(Chip) bool) {
-		if !s.stacked() {
-			s.newestFirst(chipLinks, s.leading(), yield)
-		} else if s.newestFirst(chipLinks, s.r, yield) && s.p != None {
-			yield(s.p)
-		}
-	}
+	return func(yield func(Chip) bool) { s.strategy().members(s, yield) }
 }
 
 // Proven yields the chips that are good if the certificate is right, and that

@@ -50,7 +50,7 @@ const (
 	afterWord
 	placeWord
 	removedWord
-	sideWord // see review
+	sideWord // see Search.side
 	usedWord // a draw has taken the chip
 )
 

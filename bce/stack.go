@@ -1,0 +1,101 @@
+package bce
+
+import "example.com/bcestream/internal/varint"
+
+// oneStack keeps the retained chips of BCE and Spider: the candidate p and the stack R.
+type oneStack struct{}
+
+func (oneStack) h(s *Search) uint32 {
+	if s.p == None {
+		return 0
+	}
+	return 1 + s.r.len + s.absent
+}
+
+func (oneStack) candidate(s *Search) Chip { return s.p }
+
+func (oneStack) members(s *Search, yield func(Chip) bool) {
+	if s.newestFirst(chipLinks, s.r, yield) && s.p != None {
+		yield(s.p)
+	}
+}
+
+func (oneStack) agrees(s *Search, x Chip) bool {
+	side := Chip(s.load(chipLinks, x)[sideWord])
+	return side != None && (side == s.side || s.groupOf(side) == s.side)
+}
+
+func (oneStack) leave(s *Search, x Chip) {
+	wasCandidate := x == s.p
+	below := s.before(chipLinks, x)
+	if below == None {
+		below = s.p
+	}
+	s.backtrack(x)
+	theirs := s.takeAbsent(s.owner(x))
+	if ownerless := s.p == None || s.chained() && wasCandidate; s.config.CountRemoved && !ownerless {
+		s.addAbsent(s.owner(below), s.join(chipLinks, theirs, only(x)))
+	}
+}
+
+func (oneStack) settling(*Search) func(*Search) Step { return nil }
+
+func (oneStack) transfer(s *Search, c *varint.Codec) {
+	varint.Numbers(c, &s.p)
+	lists(c, &s.r)
+}
+
+// meeting returns the retained chip of a test, and the incoming one.
+func (s *Search) meeting(test Test) (c, x Chip) {
+	if s.config.OneWay {
+		return test.B, test.A
+	}
+	return test.A, test.B
+}
+
+func (s *Search) retain(x Chip) {
+	s.place(x, retained)
+	s.takeSide(x)
+}
+
+// takeSide records that x has become the candidate, or has agreed with it. Only
+// a chip that Spider sent back to the queue can have a side already.
+func (s *Search) takeSide(x Chip) {
+	if !s.config.Review {
+		return
+	}
+	side := Chip(s.load(chipLinks, x)[sideWord])
+	switch {
+	case side == None && x == s.p:
+		s.side = x
+	case x == s.p:
+		s.side = s.groupOf(side)
+	case side != None && s.groupOf(side) != s.side:
+		s.saveGroup(s.groupOf(side), group{heir: s.side})
+	}
+	s.set(chipLinks, x, sideWord, uint32(s.side))
+}
+
+// top is the newest retained chip.
+func (s *Search) top() Chip {
+	if s.r.len == 0 {
+		return s.p
+	}
+	return s.r.last
+}
+
+// newestIdle returns the highest chip of R that is in no jig.
+func (s *Search) newestIdle() Chip {
+	c := s.r.last
+	if s.testOf(c) < 0 {
+		return c
+	}
+	busy := make(map[Chip]bool, len(s.open))
+	for _, test := range s.open {
+		busy[test.A] = true
+	}
+	for i := 0; i < len(s.open) && busy[c]; i++ {
+		c = s.before(chipLinks, c)
+	}
+	return c
+}
