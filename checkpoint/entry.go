@@ -20,26 +20,16 @@ type Entry struct {
 	Note []byte
 }
 
-// append writes all but the number, which follows from the entry's place.
-func (e *Entry) append(b []byte) []byte {
-	b = be.AppendUint64(varint.Append(b, e.Cause), e.Digest)
-	b = varint.AppendSized(b, e.Lot, string(e.Type))
-	b = varint.Append(b, uint64(len(e.Headers)))
-	for _, h := range e.Headers {
-		b = varint.AppendSized(b, h.Key, h.Value)
+// code lists all but the number, which follows from the entry's place.
+func (e *Entry) code(c *varint.Codec) {
+	varint.Numbers(c, &e.Cause)
+	var digest [8]byte
+	be.PutUint64(digest[:], e.Digest)
+	c.Fixed(digest[:])
+	e.Digest = be.Uint64(digest[:])
+	varint.Texts(c, &e.Lot, (*string)(&e.Type))
+	for i := range varint.Items(c, &e.Headers) {
+		varint.Texts(c, &e.Headers[i].Key, &e.Headers[i].Value)
 	}
-	return varint.AppendSized(b, e.Body, e.Note)
-}
-
-func readEntry(d *varint.Reader, number uint64) Entry {
-	e := Entry{Number: number, Cause: d.Number()}
-	if digest := d.Take(8); digest != nil {
-		e.Digest = be.Uint64(digest)
-	}
-	e.Lot, e.Type = d.Text(), event.Type(d.Sized())
-	for n := d.Number(); n > 0 && !d.Short; n-- {
-		e.Headers = append(e.Headers, event.Header{Key: d.Text(), Value: d.Text()})
-	}
-	e.Body, e.Note = d.Sized(), d.Sized()
-	return e
+	varint.Bytes(c, &e.Body, &e.Note)
 }

@@ -19,17 +19,18 @@ type lotRecord struct {
 	asked   uint64 // the time in the listing of its state
 }
 
-func (r lotRecord) append(b []byte) []byte {
-	return varint.Append(b, r.ordinal, r.tags, r.ended, r.asked)
+// code lists the record and the lot's tails. The lot's header follows them.
+func (r *lotRecord) code(c *varint.Codec, ts *tails) {
+	varint.Numbers(c, &r.ordinal, &r.tags, &r.ended, &r.asked)
+	ts.code(c)
 }
 
 func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []byte, err error) {
-	d := varint.Reader{Rest: value}
-	r = lotRecord{ordinal: d.Number(), tags: d.Number(), ended: d.Number(), asked: d.Number()}
-	if ts = readTails(&d); d.Short {
+	c := varint.Codec{Data: value, Reading: true}
+	if r.code(&c, &ts); c.Damaged {
 		return r, nil, nil, corrupt(fmt.Errorf("the record of lot %q", id))
 	}
-	return r, ts, d.Rest, nil
+	return r, ts, c.Data, nil
 }
 
 // next returns the record of a lot that may have changed.
@@ -78,7 +79,9 @@ func (s *Shard) saveLots() {
 	slices.SortFunc(lots, func(a, b *cachedLot) int { return strings.Compare(a.id, b.id) })
 	for _, c := range lots {
 		s.key = textKey(s.key[:0], keyLot, c.id)
-		s.value = c.lot.AppendHeader(c.tails.append(c.stored.append(s.value[:0])))
+		record := varint.Codec{Data: s.value[:0]}
+		c.stored.code(&record, &c.tails)
+		s.value = c.lot.AppendHeader(record.Data)
 		s.set(s.key, s.value)
 		c.saved = len(s.value)
 	}

@@ -86,7 +86,9 @@ func (t *jigTable) freeRow() int {
 func (s *Shard) saveJigs() {
 	for i := range s.jigs.rows {
 		if r := &s.jigs.rows[i]; r.changed {
-			s.key, s.value = be.AppendUint16(shardPrefix(s.key[:0], keyJig, s.record.ID), uint16(i)), r.append(s.value[:0])
+			c := varint.Codec{Data: s.value[:0]}
+			r.code(&c)
+			s.key, s.value = be.AppendUint16(shardPrefix(s.key[:0], keyJig, s.record.ID), uint16(i)), c.Data
 			s.set(s.key, s.value)
 			r.changed = false
 		}
@@ -111,28 +113,33 @@ func scanJigs(from pebble.Reader, first, end uint32, visit func(jigRow)) error {
 	})
 }
 
-func (r *jigRow) append(b []byte) []byte {
-	b = varint.Append(varint.AppendSized(b, r.Name), uint64(r.Slot), r.lastReport, uint64(r.Last.UnixMilli()),
-		uint64(r.Tests), uint64(r.Disagreements), uint64(r.Contradictions), uint64(r.Failures),
-		uint64(r.Waited), uint64(r.Waits))
-	b = varint.AppendSized(b, r.Recent)
-	for _, f := range r.LastFailures {
-		b = varint.Append(varint.AppendSized(b, f.Reason, f.Lot), uint64(f.Time.UnixMilli()))
+func (r *jigRow) code(c *varint.Codec) {
+	varint.Texts(c, &r.Name)
+	varint.Signed(c, &r.Slot)
+	varint.Numbers(c, &r.lastReport)
+	codeMillis(c, &r.Last)
+	varint.Signed(c, &r.Tests, &r.Disagreements, &r.Contradictions, &r.Failures)
+	varint.Signed(c, &r.Waited)
+	varint.Signed(c, &r.Waits)
+	varint.Bytes(c, &r.Recent)
+	for i := 0; varint.HasItem(c, &r.LastFailures, i); i++ {
+		f := &r.LastFailures[i]
+		varint.Texts(c, &f.Reason, &f.Lot)
+		codeMillis(c, &f.Time)
 	}
-	return b
+}
+
+func codeMillis(c *varint.Codec, t *time.Time) {
+	millis := t.UnixMilli()
+	if varint.Signed(c, &millis); c.Reading {
+		*t = time.UnixMilli(millis).UTC()
+	}
 }
 
 func parseJigRow(index uint16, value []byte) (r jigRow, err error) {
-	d := varint.Reader{Rest: value}
-	number := func() int { return int(d.Number()) }
-	moment := func() time.Time { return time.UnixMilli(int64(d.Number())).UTC() }
-	r.Others, r.Name, r.Slot, r.lastReport, r.Last = index == 0, d.Text(), number(), d.Number(), moment()
-	r.Tests, r.Disagreements, r.Contradictions, r.Failures = number(), number(), number(), number()
-	r.Waited, r.Waits, r.Recent = time.Duration(d.Number()), number(), bytes.Clone(d.Sized())
-	for len(d.Rest) > 0 && !d.Short {
-		r.LastFailures = append(r.LastFailures, jig.Failure{Reason: d.Text(), Lot: d.Text(), Time: moment()})
-	}
-	if d.Short || index > jig.MaxRows {
+	c := varint.Codec{Data: bytes.Clone(value), Reading: true} // r.Recent points into it
+	r.Others = index == 0
+	if r.code(&c); c.Damaged || index > jig.MaxRows {
 		return r, corrupt(errors.New("a row of the table of jigs"))
 	}
 	return r, nil

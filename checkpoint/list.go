@@ -36,15 +36,23 @@ type listing struct {
 
 const askedSlack = 10_000
 
+// code lists all but the id, which is the rest of the value.
+func (l *listing) code(c *varint.Codec) {
+	varint.Numbers(c, &l.tag)
+	varint.Numbers(c, &l.asked)
+}
+
 func (s *Shard) list(l listing, ordinal uint64) {
-	s.value = append(varint.Append(append(s.value[:0], byte(l.tag)), l.asked), l.id...)
+	c := varint.Codec{Data: s.value[:0]}
+	l.code(&c)
+	s.value = append(c.Data, l.id...)
 	s.set(tagKey(s.key[:0], l.tag, ordinal), s.value)
 }
 
-func parseListing(value []byte) (listing, error) {
-	d := varint.Reader{Rest: value}
-	l := listing{tag: lot.Tag(d.Number()), asked: d.Number(), id: string(d.Rest)}
-	if d.Short || l.id == "" {
+func parseListing(value []byte) (l listing, _ error) {
+	c := varint.Codec{Data: value, Reading: true}
+	l.code(&c)
+	if l.id = string(c.Data); c.Damaged || l.id == "" {
 		return l, corrupt(errors.New("an entry in a list of lots"))
 	}
 	return l, nil

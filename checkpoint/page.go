@@ -103,21 +103,12 @@ func (ts tails) of(kind uint32) *tail {
 	return nil
 }
 
-func (ts tails) append(b []byte) []byte {
-	b = varint.Append(b, uint64(len(ts)))
-	for _, t := range ts {
-		b = varint.AppendSized(varint.Append(b, uint64(t.id.kind), uint64(t.id.a), uint64(t.id.b)), t.rows)
+// code reads pages that point into the stored value.
+func (ts *tails) code(c *varint.Codec) {
+	for i := range varint.Items(c, (*[]tail)(ts)) {
+		t := &(*ts)[i]
+		varint.Numbers(c, &t.id.kind, &t.id.a, &t.id.b)
+		varint.Bytes(c, &t.rows)
+		c.Damaged = c.Damaged || c.Reading && t.rows.check(t.id) != nil
 	}
-	return b
-}
-
-// readTails returns pages that point into the stored value.
-func readTails(d *varint.Reader) (ts tails) {
-	n := d.Number()
-	for ts = make(tails, 0, min(n, 8)); n > 0 && !d.Short; n-- {
-		t := tail{id: pageID{uint32(d.Number()), uint32(d.Number()), uint32(d.Number())}, rows: d.Sized()}
-		d.Short = d.Short || t.rows.check(t.id) != nil
-		ts = append(ts, t)
-	}
-	return ts
 }

@@ -31,9 +31,10 @@ func (c chunk) collect(entries []Entry, first uint64) ([]Entry, bool) {
 	if len(c) < 8 || be.Uint64(c) > first+uint64(len(entries)) {
 		return entries, false
 	}
-	d := varint.Reader{Rest: c[8:]}
-	for n := be.Uint64(c); len(d.Rest) > 0 && len(entries) < cap(entries); n++ {
-		if e := readEntry(&d, n); d.Short {
+	d := varint.Codec{Data: c[8:], Reading: true}
+	for n := be.Uint64(c); len(d.Data) > 0 && len(entries) < cap(entries); n++ {
+		e := Entry{Number: n}
+		if e.code(&d); d.Damaged {
 			return entries, false
 		} else if n == first+uint64(len(entries)) {
 			entries = append(entries, e)
@@ -64,7 +65,9 @@ func (q *Queue) Add(e *Entry) {
 	if len(q.chunk) == 0 {
 		q.chunk = be.AppendUint64(q.chunk, e.Number)
 	}
-	if q.chunk = e.append(q.chunk); len(q.chunk) >= chunkBytes {
+	c := varint.Codec{Data: q.chunk}
+	e.code(&c)
+	if q.chunk = c.Data; len(q.chunk) >= chunkBytes {
 		q.seal()
 	}
 }

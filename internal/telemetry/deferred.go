@@ -1,14 +1,12 @@
 package telemetry
 
 import (
+	"bytes"
 	"log/slog"
-	"math"
-	"slices"
 	"strconv"
 	"time"
 
 	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/trace"
 
 	"example.com/bcestream/internal/varint"
 )
@@ -38,62 +36,62 @@ func (f logField) asAttr() slog.Attr {
 }
 
 func (n *deferred) append(b []byte) []byte {
-	for _, f := range n.fields {
-		b = varint.AppendSized(append(b, 0), f.key, f.value)
-	}
-	b = varint.Append(b, uint64(n.seen.UnixMicro()), uint64(n.saved))
-	for i := range n.spans {
-		s := &n.spans[i]
-		for _, p := range [...]*spanRef{&s.At, &s.Parent, &s.Link} {
-			b = append(append(b, p.Trace[:]...), p.Span[:]...)
-		}
-		b = varint.AppendSized(b, s.Name, s.State, s.Error)
-		b = varint.Append(b, uint64(s.Kind), uint64(s.Start), uint64(s.End), uint64(len(s.Attributes)))
-		for _, a := range s.Attributes {
-			// No text is empty, so an empty one says that a number follows.
-			switch a.Value.Type() {
-			case attribute.STRING:
-				b = varint.AppendSized(b, string(a.Key), a.Value.AsString())
-			case attribute.FLOAT64:
-				b = varint.Append(varint.AppendSized(b, string(a.Key), ""), math.Float64bits(a.Value.AsFloat64()))
-			default:
-				b = varint.Append(varint.AppendSized(b, string(a.Key), ""), uint64(a.Value.AsInt64()))
-			}
-		}
-	}
-	return b
+	c := varint.Codec{Data: b}
+	n.code(&c)
+	return c.Data
 }
 
 // parseDeferred reports false for an entry that was committed without telemetry.
 func parseDeferred(b []byte) (n deferred, ok bool) {
-	r := varint.Reader{Rest: b}
-	for len(r.Rest) > 0 && r.Rest[0] == 0 {
-		r.Take(1)
-		n.fields = append(n.fields, logField{r.Text(), r.Text()})
-	}
-	n.seen, n.saved = time.UnixMicro(int64(r.Number())), int(r.Number())
-	for len(r.Rest) > 0 && !r.Short {
-		n.spans = append(n.spans, readSpan(&r))
-	}
-	return n, !r.Short
+	c := varint.Codec{Data: b, Reading: true}
+	n.code(&c)
+	return n, !c.Damaged
 }
 
-func readSpan(r *varint.Reader) (s span) {
+func (n *deferred) code(c *varint.Codec) {
+	fieldMark := []byte{0}
+	for i := 0; (!c.Reading || bytes.HasPrefix(c.Data, fieldMark)) && varint.HasItem(c, &n.fields, i); i++ {
+		c.Fixed(fieldMark)
+		varint.Texts(c, &n.fields[i].key, &n.fields[i].value)
+	}
+	seen := n.seen.UnixMicro()
+	if varint.Signed(c, &seen); c.Reading {
+		n.seen = time.UnixMicro(seen)
+	}
+	varint.Signed(c, &n.saved)
+	for i := 0; varint.HasItem(c, &n.spans, i); i++ {
+		n.spans[i].code(c)
+	}
+}
+
+func (s *span) code(c *varint.Codec) {
 	for _, p := range [...]*spanRef{&s.At, &s.Parent, &s.Link} {
-		copy(p.Trace[:], r.Take(uint64(len(p.Trace))))
-		copy(p.Span[:], r.Take(uint64(len(p.Span))))
+		c.Fixed(p.Trace[:])
+		c.Fixed(p.Span[:])
 	}
-	s.Name, s.State, s.Error = r.Text(), r.Text(), r.Text()
-	s.Kind, s.Start, s.End = trace.SpanKind(r.Number()), int64(r.Number()), int64(r.Number())
-	n := r.Number()
-	for s.Attributes = slices.Grow(s.Attributes, int(min(n, 32))); n > 0 && !r.Short; n-- {
-		if key, text := attribute.Key(r.Text()), r.Text(); text != "" {
-			s.Attributes = append(s.Attributes, key.String(text))
-		} else if key == keyRisk || key == keyJigError {
-			s.Attributes = append(s.Attributes, key.Float64(math.Float64frombits(r.Number())))
-		} else {
-			s.Attributes = append(s.Attributes, key.Int64(int64(r.Number())))
-		}
+	varint.Texts(c, &s.Name, &s.State, &s.Error)
+	varint.Signed(c, &s.Kind)
+	varint.Signed(c, &s.Start, &s.End)
+	for i := range varint.Items(c, &s.Attributes) {
+		codeAttribute(c, &s.Attributes[i])
 	}
-	return s
+}
+
+// codeAttribute relies on no text being empty: an empty one says that a number follows.
+func codeAttribute(c *varint.Codec, a *attribute.KeyValue) {
+	var text string
+	if a.Value.Type() == attribute.STRING {
+		text = a.Value.AsString()
+	}
+	varint.Texts(c, (*string)(&a.Key), &text)
+	switch chance, number := a.Value.AsFloat64(), a.Value.AsInt64(); {
+	case text != "":
+		a.Value = attribute.StringValue(text)
+	case a.Key == keyRisk || a.Key == keyJigError:
+		c.Floats(&chance)
+		a.Value = attribute.Float64Value(chance)
+	default:
+		varint.Signed(c, &number)
+		a.Value = attribute.Int64Value(number)
+	}
 }

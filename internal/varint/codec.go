@@ -1,3 +1,5 @@
+// Package varint writes and reads the runs of numbers and texts that a checkpoint
+// stores: unsigned varints, and bytes after their length.
 package varint
 
 import (
@@ -29,6 +31,16 @@ func Numbers[T ~uint8 | ~uint32 | ~uint64 | ~int](c *Codec, values ...*T) {
 	}
 }
 
+// Signed codes numbers that may be negative, in two's complement.
+func Signed[T ~int | ~int64](c *Codec, values ...*T) {
+	for _, v := range values {
+		bits := uint64(*v)
+		if Numbers(c, &bits); c.Reading {
+			*v = T(bits)
+		}
+	}
+}
+
 // length codes the number of items that follow, each of at least one byte.
 func (c *Codec) length(n int) int {
 	Numbers(c, &n)
@@ -45,6 +57,38 @@ func Items[T any](c *Codec, slice *[]T) int {
 		*slice = make([]T, n)
 	}
 	return len(*slice)
+}
+
+// HasItem reports whether there is an item i in a list that runs to the end of the
+// data, with no length before it. A reader gets a new item, which the caller then codes.
+func HasItem[T any](c *Codec, slice *[]T, i int) bool {
+	if c.Reading && len(c.Data) > 0 {
+		*slice = append(*slice, *new(T))
+	}
+	return i < len(*slice)
+}
+
+// Bytes is Texts for slices. Those that it reads point into the data.
+func Bytes[T ~[]byte](c *Codec, values ...*T) {
+	for _, v := range values {
+		if n := c.length(len(*v)); c.Reading {
+			*v, c.Data = c.Data[:n:n], c.Data[n:]
+		} else {
+			c.Data = append(c.Data, *v...)
+		}
+	}
+}
+
+// Fixed codes bytes whose number both sides know.
+func (c *Codec) Fixed(b []byte) {
+	switch {
+	case !c.Reading:
+		c.Data = append(c.Data, b...)
+	case len(c.Data) < len(b):
+		c.fail()
+	default:
+		c.Data = c.Data[copy(b, c.Data):]
+	}
 }
 
 // Texts codes strings, each after its length.
