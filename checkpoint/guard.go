@@ -32,19 +32,20 @@ func (g guardedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File
 	if marker && err == nil {
 		err = disk.SyncDir(g.FS.OpenDir, g.dir)
 	}
-	f, err = g.guard(g.vital(name), f, err)
-	return g.trackWAL(name, f), err
+	return g.guard(name, f, err)
 }
 
 func (g guardedFS) ReuseForWrite(old, name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	f, err := g.FS.ReuseForWrite(old, name, category)
-	f, err = g.guard(g.vital(name), f, err)
-	return g.trackWAL(name, f), err
+	return g.guard(name, f, err)
 }
 
 func (g guardedFS) OpenDir(name string) (vfs.File, error) {
 	f, err := g.FS.OpenDir(name)
-	return g.guard(err == nil && g.PathJoin(name) == g.dir, f, err)
+	if err != nil || g.PathJoin(name) != g.dir {
+		return f, err
+	}
+	return guardedFile{f, g.store}, nil
 }
 
 // Pebble's Open ends by writing its options to a temporary file, renaming that
@@ -72,11 +73,16 @@ func (g guardedFS) vital(name string) bool {
 		strings.HasPrefix(base, "MANIFEST-") || strings.HasPrefix(base, "marker."))
 }
 
-func (g guardedFS) guard(vital bool, f vfs.File, err error) (vfs.File, error) {
-	if !vital {
+// guard takes the result of opening a file for writing.
+func (g guardedFS) guard(name string, f vfs.File, err error) (vfs.File, error) {
+	if !g.vital(name) {
 		return f, err
 	}
-	return guardedFile{f, g.store}, g.store.mustWrite(err)
+	_ = g.store.mustWrite(err)
+	if strings.HasSuffix(name, ".log") {
+		return trackWAL(name, guardedFile{f, g.store}), nil
+	}
+	return guardedFile{f, g.store}, nil
 }
 
 type guardedFile struct {

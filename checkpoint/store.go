@@ -147,6 +147,16 @@ func (s *Store) open(dir string) error {
 	return s.loadShards()
 }
 
+// Lock keeps every process from opening the store in dir until unlock is called.
+// It reads nothing, so it works on a damaged store too.
+func Lock(dir string) (unlock func() error, err error) {
+	lock, err := pebble.LockDirectory(dir, vfs.Default)
+	if err != nil {
+		return nil, lockError(err)
+	}
+	return lock.Close, nil
+}
+
 // lockError tells a held lock from a lock file that cannot be made.
 func lockError(err error) error {
 	if _, isPath := errors.AsType[*fs.PathError](err); isPath {
@@ -207,6 +217,17 @@ func (s *Store) Shards() int {
 	return s.meta.Shards
 }
 
+// Cursors returns each shard's cursor as last committed, by the shard's name.
+func (s *Store) Cursors() map[string]Cursor {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	cursors := map[string]Cursor{}
+	for name, record := range s.shards {
+		cursors[name] = record.Cursor
+	}
+	return cursors
+}
+
 // FixShards records the number of home shards, which can never change: it says
 // where each lot lives.
 func (s *Store) FixShards(n int) error {
@@ -231,6 +252,15 @@ func (s *Store) RecordRecovery(reason, found string) error {
 	m := s.meta
 	m.Recoveries = append(slices.Clone(m.Recoveries[max(0, len(m.Recoveries)+1-maxRecoveries):]), r)
 	return s.saveMeta(m)
+}
+
+// CopyTo makes a consistent copy of the store in dir, which must not exist. On
+// the store's own disk the copy is mostly hard links, and takes little space.
+func (s *Store) CopyTo(dir string) error {
+	if err := s.db.Checkpoint(dir, pebble.WithFlushedWAL()); err != nil {
+		return classify(err)
+	}
+	return writeFormat(s.options.FS, dir)
 }
 
 // Close releases the store. Every Shard and View must be closed first.

@@ -2,7 +2,6 @@ package checkpoint
 
 import (
 	"io"
-	"strings"
 	"sync/atomic"
 
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -22,17 +21,13 @@ const smallWrite = 4 << 10
 
 var zeros [256 << 10]byte
 
-// trackWAL makes f the file being written, if it is a log of the store.
-func (g guardedFS) trackWAL(name string, f vfs.File) vfs.File {
-	guarded, ok := f.(guardedFile)
-	if !ok || !strings.HasSuffix(name, ".log") {
-		return f
-	}
+// trackWAL makes a log of the store the one being written.
+func trackWAL(name string, guarded guardedFile) vfs.File {
 	w := &walFile{guardedFile: guarded, name: name}
 	if info, err := guarded.File.Stat(); err == nil {
 		w.size = info.Size()
 	}
-	g.store.wal.Store(w)
+	guarded.store.wal.Store(w)
 	return w
 }
 

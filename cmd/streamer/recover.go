@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/service"
 )
@@ -45,7 +46,7 @@ func (c recoverCommand) Run(ctx context.Context) error {
 	case c.KeepLots && c.Bridge == "":
 		return usageError(errors.New("--keep-lots works only with --bridge"))
 	case c.Bridge != "":
-		return service.RecoverBridge(ctx, cfg.Data, c.Bridge, c.AcceptLoss, c.KeepLots, os.Stdout)
+		return admin.Ask(ctx, cfg.Data, admin.Command{Kind: "recover", Name: c.Bridge, Reason: c.AcceptLoss, KeepLots: c.KeepLots}, os.Stdout)
 	}
 	return c.recoverInput(ctx, cfg)
 }

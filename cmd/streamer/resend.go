@@ -4,8 +4,8 @@ import (
 	"context"
 	"os"
 
+	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/admin/folder"
-	"example.com/bcestream/internal/service"
 )
 
 type resendCommand struct {
@@ -34,11 +34,5 @@ func (c resendCommand) Run(ctx context.Context) error {
 	if err := folder.Check(cfg.Data); err != nil {
 		return err
 	}
-	action := service.Send
-	if c.List {
-		action = service.List
-	} else if c.Discard {
-		action = service.Discard
-	}
-	return service.Resend(ctx, cfg.Data, c.Output, action, os.Stdout)
+	return admin.Ask(ctx, cfg.Data, admin.Command{Kind: "resend", Name: c.Output, List: c.List, Discard: c.Discard}, os.Stdout)
 }

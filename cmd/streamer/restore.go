@@ -36,14 +36,10 @@ func (c restoreCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	var result backup.Restored
-	if c.File == "-" {
-		result, err = backup.RestoreFrom(ctx, os.Stdin, cfg.Data, c.Force, newLogger(cfg.Log))
-	} else if _, err = os.Stat(c.File); err != nil {
+	if _, err := os.Stat(c.File); err != nil && c.File != "-" {
 		return usageError(err)
-	} else {
-		result, err = backup.Restore(ctx, c.File, cfg.Data, c.Force, newLogger(cfg.Log))
 	}
+	result, err := backup.Restore(ctx, c.File, cfg.Data, c.Force, newLogger(cfg.Log))
 	if err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -29,8 +30,18 @@ const (
 	errorTrailer = "Command-Error"
 )
 
-// A Handler carries out one command, and writes its answer to w.
-type Handler func(ctx context.Context, arguments url.Values, w io.Writer) error
+// Command is what an operator asks of a running service.
+type Command struct {
+	Kind string // "backup", "resend" or "recover"
+	Name string // of the output or the bridge
+
+	List, Discard bool   // for resend, which otherwise sends
+	Reason        string // for recover, which only reports without one
+	KeepLots      bool   // for recover
+}
+
+// A Handler carries out one kind of command, and writes its answer to w.
+type Handler func(ctx context.Context, c Command, w io.Writer) error
 
 // Serve answers commands until ctx ends, one of each kind at a time. When it
 // returns, no handler is running.
@@ -40,35 +51,36 @@ func Serve(ctx context.Context, data string, handlers map[string]Handler) error 
 		return err
 	}
 	defer listener.Close()
-	secret, name := rand.Text(), filepath.Join(data, urlFile)
+	secret, name := "/"+rand.Text(), filepath.Join(data, urlFile)
 	defer os.Remove(name)
-	if err := os.WriteFile(name, []byte("http://"+listener.Addr().String()+"/"+secret), 0o600); err != nil {
+	if err := os.WriteFile(name, []byte("http://"+listener.Addr().String()+secret), 0o600); err != nil {
 		return err
 	}
 
 	busy := map[string]*sync.Mutex{}
-	for command := range handlers {
-		busy[command] = new(sync.Mutex)
-		defer busy[command].Lock() // Taking the lock for good waits for a command in progress.
+	for kind := range handlers {
+		busy[kind] = new(sync.Mutex)
+		defer busy[kind].Lock() // Taking the lock for good waits for a command in progress.
 	}
 	server := &http.Server{
 		BaseContext:       func(net.Listener) context.Context { return ctx },
 		ReadHeaderTimeout: 10 * time.Second,
 		IdleTimeout:       10 * time.Second,
 		Handler: http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			given, command, _ := strings.Cut(strings.TrimPrefix(r.URL.Path, "/"), "/")
-			if subtle.ConstantTimeCompare([]byte(given), []byte(secret)) != 1 || handlers[command] == nil {
+			var c Command
+			if subtle.ConstantTimeCompare([]byte(r.URL.Path), []byte(secret)) != 1 ||
+				json.Unmarshal([]byte(r.URL.Query().Get("command")), &c) != nil || handlers[c.Kind] == nil {
 				http.NotFound(w, r)
 				return
 			}
-			if !busy[command].TryLock() {
+			if !busy[c.Kind].TryLock() {
 				http.Error(w, "the same command is in progress already", http.StatusConflict)
 				return
 			}
-			defer busy[command].Unlock()
+			defer busy[c.Kind].Unlock()
 			w.Header().Set("Trailer", errorTrailer)
 			w.WriteHeader(http.StatusOK)
-			if err := handlers[command](r.Context(), r.URL.Query(), w); err != nil {
+			if err := handlers[c.Kind](r.Context(), c, w); err != nil {
 				w.Header().Set(errorTrailer, err.Error())
 			}
 		}),
@@ -90,12 +102,13 @@ func (f failure) Error() string { return string(f) }
 func (f failure) Is(target error) bool { return strings.HasPrefix(string(f), target.Error()) }
 
 // Ask gives a command to the service that holds a data folder, and copies its answer to w.
-func Ask(ctx context.Context, data, command string, arguments url.Values, w io.Writer) error {
+func Ask(ctx context.Context, data string, c Command, w io.Writer) error {
 	address, err := os.ReadFile(filepath.Join(data, urlFile))
 	if err != nil {
 		return fmt.Errorf("no service takes commands for %s; it may be stopped, starting or stopping: %w", data, err)
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, fmt.Sprintf("%s/%s?%s", address, command, arguments.Encode()), nil)
+	command, _ := json.Marshal(c) // Texts and flags always encode.
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, string(address)+"?command="+url.QueryEscape(string(command)), nil)
 	if err != nil {
 		return err
 	}

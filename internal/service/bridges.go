@@ -7,9 +7,9 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/admin"
+	"example.com/bcestream/internal/admin/check"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/rawlog"
 	"example.com/bcestream/internal/attach/registry"
@@ -131,36 +131,13 @@ func (s *service) runBridge(ctx context.Context, b *runningBridge) error {
 	return nil
 }
 
-// changedShards returns the partitions of a bridge's topic that do not continue
-// its position, by number. If there are any, the error wraps pipeline.ErrLogChanged.
+// changedShards is check.BridgePosition for a bridge of this service.
 func (s *service) changedShards(ctx context.Context, b *runningBridge) (map[int]pipeline.Source, error) {
 	sources, err := b.sources(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("bridge %s cannot find its topic: %w", b.name, err)
 	}
-	cursors, changes := s.store.Cursors(), make([]error, len(sources))
-	var checks errgroup.Group
-	for partition, source := range sources {
-		if cursor := cursors[b.shardName(partition)]; cursor.Begun {
-			checks.Go(func() error {
-				err := pipeline.CheckLog(ctx, source, cursor)
-				if errors.Is(err, pipeline.ErrLogChanged) {
-					changes[partition], err = err, nil
-				}
-				return err
-			})
-		}
-	}
-	if err := checks.Wait(); err != nil {
-		return nil, err
-	}
-	changed := map[int]pipeline.Source{}
-	for partition, change := range changes {
-		if change != nil {
-			changed[partition] = sources[partition]
-		}
-	}
-	return changed, errors.Join(changes...)
+	return check.BridgePosition(ctx, b.name, sources, s.store.Cursors())
 }
 
 // lotTracker records in a bridge's memory each lot that the bridge has fed, so that
@@ -170,9 +147,6 @@ type lotTracker struct {
 	rules *bridge.Bridge
 	last  string
 }
-
-// fedKey begins with a byte that no key of the bridge's own memory begins with.
-func fedKey(lot string) string { return "\x00fed " + lot }
 
 // Gap is called by pipeline.SkipChange and pipeline.Recover.
 func (t *lotTracker) Gap(cause string, memory pipeline.Memory) error {
@@ -184,7 +158,7 @@ func (t *lotTracker) Map(record pipeline.Record, memory pipeline.Memory) ([]pipe
 	for _, m := range messages {
 		if m.Lot != "" && m.Lot != t.last {
 			t.last = m.Lot
-			memory.Remember(fedKey(m.Lot), "1")
+			memory.Remember(admin.FedKey(m.Lot), "1")
 		}
 	}
 	return messages, err

@@ -13,7 +13,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"path"
 	"strings"
 	"time"
@@ -78,31 +77,16 @@ func openVerified(file, name string) (archive *zip.ReadCloser, about About, err 
 	} else if err != nil {
 		return nil, about, err
 	}
-	if err = verify(&archive.Reader); err == nil {
-		about, err = readAbout(archive)
-	}
-	if err != nil {
+	if about, err = verify(&archive.Reader); err != nil {
 		return nil, about, errors.Join(fmt.Errorf("%s is damaged or no backup: %w", name, err), archive.Close())
 	}
 	return archive, about, nil
 }
 
-func readAbout(archive fs.FS) (about About, err error) {
-	f, err := archive.Open(aboutName)
-	if errors.Is(err, fs.ErrNotExist) {
-		return about, nil
-	} else if err != nil {
-		return about, err
-	}
-	defer f.Close()
-	err = json.NewDecoder(io.LimitReader(f, maxSumsBytes)).Decode(&about)
-	return about, err
-}
-
-func verify(archive *zip.Reader) error {
+// verify checks each entry's name and sum, and returns what the backup says of itself.
+func verify(archive *zip.Reader) (about About, err error) {
 	var found, listed bytes.Buffer
 	for _, f := range archive.File {
-		var err error
 		switch dir, base := path.Split(f.Name); {
 		case f.Name == sumsName && f.UncompressedSize64 <= maxSumsBytes:
 			err = copyFile(&listed, f.Open)
@@ -113,14 +97,17 @@ func verify(archive *zip.Reader) error {
 		default:
 			err = errors.New("a backup holds no such file")
 		}
+		if err == nil && f.Name == aboutName {
+			err = read(f.Open, func(r io.Reader) error { return json.NewDecoder(io.LimitReader(r, maxSumsBytes)).Decode(&about) })
+		}
 		if err != nil {
-			return fmt.Errorf("%q: %w", f.Name, err)
+			return about, fmt.Errorf("%q: %w", f.Name, err)
 		}
 	}
 	if listed.Len() == 0 || !bytes.Equal(found.Bytes(), listed.Bytes()) {
-		return fmt.Errorf("its files do not match its %s", sumsName)
+		return about, fmt.Errorf("its files do not match its %s", sumsName)
 	}
-	return nil
+	return about, nil
 }
 
 // plainName reports whether a file name stays in its folder on every system.
@@ -128,12 +115,16 @@ func plainName(name string) bool {
 	return name != "" && name[0] != '.' && !strings.ContainsAny(name, `\:`)
 }
 
-func copyFile(to io.Writer, open func() (io.ReadCloser, error)) error {
+// read opens a file, hands it to use, and closes it.
+func read(open func() (io.ReadCloser, error), use func(io.Reader) error) error {
 	r, err := open()
 	if err != nil {
 		return err
 	}
 	defer r.Close()
-	_, err = io.Copy(to, r)
-	return err
+	return use(r)
+}
+
+func copyFile(to io.Writer, open func() (io.ReadCloser, error)) error {
+	return read(open, func(r io.Reader) error { _, err := io.Copy(to, r); return err })
 }

@@ -42,44 +42,33 @@ func (a About) When() string {
 	return "taken at " + a.Taken.Format(time.RFC3339)
 }
 
-// RestoreFrom is Restore for a stream. A zip file is read from its end, so the
-// stream is first stored in the data folder, whose disk must hold it anyway.
-func RestoreFrom(ctx context.Context, r io.Reader, data string, force bool, log *slog.Logger) (result Restored, err error) {
-	staging, err := stage(data, force)
-	if err != nil {
-		return result, err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(staging)) }()
-	file := filepath.Join(staging, "backup.zip")
-	out, err := os.OpenFile(file, os.O_WRONLY|os.O_CREATE, 0o600)
-	if err != nil {
-		return result, err
-	}
-	_, err = io.Copy(out, r)
-	if err := errors.Join(err, out.Close()); err != nil {
-		return result, err
-	}
-	archive, about, err := openVerified(file, "standard input")
-	if err != nil {
-		return result, err
-	}
-	defer archive.Close()
-	return install(ctx, &archive.Reader, about, staging, force, log)
-}
-
-// Restore puts a backup into a data folder. It changes nothing unless the backup
-// is whole, and deletes nothing: with force, a checkpoint is moved aside.
+// Restore puts a backup into a data folder. The file "-" is standard input. Restore changes
+// nothing unless the backup is whole, and deletes nothing: with force, a checkpoint is moved aside.
 func Restore(ctx context.Context, file, data string, force bool, log *slog.Logger) (result Restored, err error) {
-	archive, about, err := openVerified(file, file)
-	if err != nil {
-		return result, err
-	}
-	defer archive.Close()
+	isNew := !folder.Exists(data)
 	staging, err := stage(data, force)
 	if err != nil {
 		return result, err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(staging)) }()
+	defer func() {
+		if err = errors.Join(err, os.RemoveAll(staging)); err != nil && isNew {
+			_ = os.Remove(data) // This fails unless the folder is still empty.
+		}
+	}()
+	name := file
+	if file == "-" {
+		// A zip file is read from its end, so the stream is first stored in the data
+		// folder, whose disk must hold it anyway.
+		name, file = "standard input", filepath.Join(staging, "backup.zip")
+		if err := folder.WriteSynced(file, os.Stdin); err != nil {
+			return result, err
+		}
+	}
+	archive, about, err := openVerified(file, name)
+	if err != nil {
+		return result, err
+	}
+	defer archive.Close()
 	return install(ctx, &archive.Reader, about, staging, force, log)
 }
 
@@ -176,13 +165,15 @@ func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker
 		return err
 	}
 	for _, f := range archive.File {
-		err := ctx.Err()
+		name, err := filepath.Join(staging, filepath.FromSlash(f.Name)), ctx.Err()
 		switch {
 		case err != nil || f.Name == sumsName || f.Name == aboutName:
+		case folder.Exists(name):
+			err = fmt.Errorf("the backup holds %q twice", f.Name)
 		case f.Name != snapshotName:
-			err = unpackFile(f, filepath.Join(staging, filepath.FromSlash(f.Name)))
+			err = read(f.Open, func(r io.Reader) error { return folder.WriteSynced(name, r) })
 		case withBroker:
-			err = unpackBroker(f, filepath.Join(staging, folder.BrokerDir))
+			err = read(f.Open, func(r io.Reader) error { return embedded.Restore(filepath.Join(staging, folder.BrokerDir), r) })
 		}
 		if err != nil {
 			return err
@@ -199,21 +190,4 @@ func countOpenLots(dir string, log *slog.Logger) (int, error) {
 	}
 	counts := store.Counts()
 	return counts[lot.Waiting] + counts[lot.Testing] + counts[lot.Grading], store.Close()
-}
-
-func unpackFile(f *zip.File, name string) error {
-	out, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o640)
-	if err != nil {
-		return err
-	}
-	return errors.Join(copyFile(out, f.Open), out.Sync(), out.Close())
-}
-
-func unpackBroker(f *zip.File, dir string) error {
-	r, err := f.Open()
-	if err != nil {
-		return err
-	}
-	defer r.Close()
-	return embedded.Restore(dir, r)
 }

@@ -131,7 +131,7 @@ func Write(ctx context.Context, data string, w io.Writer, log *slog.Logger) erro
 	if !errors.Is(err, checkpoint.ErrLocked) {
 		return err
 	}
-	return admin.Ask(ctx, data, "backup", nil, w)
+	return admin.Ask(ctx, data, admin.Command{Kind: "backup"}, w)
 }
 
 var errReadOnly = errors.New("the data folder cannot be written")

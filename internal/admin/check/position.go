@@ -68,12 +68,9 @@ func (p prober) input(ctx context.Context, b broker.Bus) []broker.Finding {
 	if p.cfg.Shards != 0 && p.cfg.Shards != shards {
 		return problem("give that number, or none", "shards is %d, but the data folder was made for %d", p.cfg.Shards, shards)
 	}
-	faults := make([]error, shards)
-	var probes sync.WaitGroup
-	for shard := range shards {
-		probes.Go(func() { faults[shard] = pipeline.CheckLog(ctx, b.Input(shard), p.stored.cursors[strconv.Itoa(shard)]) })
-	}
-	probes.Wait()
+	faults := compare(shards, func(shard int) error {
+		return pipeline.CheckLog(ctx, b.Input(shard), p.stored.cursors[strconv.Itoa(shard)])
+	})
 	if i := slices.IndexFunc(faults, func(err error) bool { return errors.Is(err, pipeline.ErrLogChanged) }); i >= 0 {
 		return problem(folder.WaysOut, "%v. %s", faults[i], folder.Compare(p.stored.lastBus, folder.BusOf(p.cfg)))
 	}
@@ -119,14 +116,33 @@ func (p prober) stoppedBroker(ctx context.Context) []broker.Finding {
 	return p.input(ctx, b)
 }
 
-// bridgePosition compares a bridge's topic with the data folder's position in it.
-func (p prober) bridgePosition(ctx context.Context, name string, sources []pipeline.Source) []broker.Finding {
-	for partition, source := range sources {
-		if cursor := p.stored.cursors[folder.ShardName("bridge", name, partition)]; cursor.Begun {
-			if err := pipeline.CheckLog(ctx, source, cursor); errors.Is(err, pipeline.ErrLogChanged) {
-				return problem("put the topic back, or start the service and run `streamer recover --bridge "+name+"`", "the bridge would pause: %v", err)
-			}
+// BridgePosition returns the partitions of a bridge's topic that do not continue its
+// position, by number. If there are any, the error wraps pipeline.ErrLogChanged.
+func BridgePosition(ctx context.Context, bridge string, sources []pipeline.Source, cursors map[string]checkpoint.Cursor) (map[int]pipeline.Source, error) {
+	faults := compare(len(sources), func(partition int) error {
+		if cursor := cursors[folder.ShardName("bridge", bridge, partition)]; cursor.Begun {
+			return pipeline.CheckLog(ctx, sources[partition], cursor)
+		}
+		return nil
+	})
+	changed := map[int]pipeline.Source{}
+	for partition, err := range faults {
+		if errors.Is(err, pipeline.ErrLogChanged) {
+			changed[partition] = sources[partition]
+		} else if err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	return changed, errors.Join(faults...)
+}
+
+// compare checks so many partitions at once, and returns the error of each.
+func compare(partitions int, check func(partition int) error) []error {
+	faults := make([]error, partitions)
+	var checks sync.WaitGroup
+	for partition := range partitions {
+		checks.Go(func() { faults[partition] = check(partition) })
+	}
+	checks.Wait()
+	return faults
 }

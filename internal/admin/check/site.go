@@ -69,7 +69,11 @@ func (p prober) topic(ctx context.Context, site broker.Site, c config.Bridge) (f
 		return problem("let this user read it", "cannot read %s: %v", c.Topic, err), nil
 	}
 	findings = ok("can read %s: partitions %d, messages at most %d", c.Topic, len(sources), kept)
-	findings = slices.Concat(findings, own, p.bridgePosition(ctx, c.Name, sources))
+	findings = append(findings, own...)
+	if changed, err := BridgePosition(ctx, c.Name, sources, p.stored.cursors); len(changed) > 0 {
+		findings = append(findings, problem("put the topic back, or start the service and run `streamer recover --bridge "+c.Name+"`",
+			"the bridge would pause: %v", err)...)
+	}
 	if expires {
 		findings = append(findings, warning("make sure that it keeps them for longer than any outage",
 			"%s has dropped old messages; if it ever drops unread ones, the bridge pauses", c.Topic)...)

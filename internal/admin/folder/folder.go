@@ -3,8 +3,10 @@
 package folder
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -117,18 +119,18 @@ func (w withoutLock) ReadDir(name string) (kept []fs.DirEntry, err error) {
 }
 
 // Size adds up the files below dir whose names match a pattern.
-func Size(dir, pattern string) (bytes uint64) {
+func Size(dir, pattern string) (size uint64) {
 	_ = fs.WalkDir(os.DirFS(dir), ".", func(_ string, entry fs.DirEntry, err error) error {
 		if err != nil || entry.IsDir() {
 			return nil // What cannot be read counts as empty.
 		}
 		matches, _ := filepath.Match(pattern, entry.Name())
 		if info, err := entry.Info(); matches && err == nil {
-			bytes += uint64(info.Size())
+			size += uint64(info.Size())
 		}
 		return nil
 	})
-	return bytes
+	return size
 }
 
 // Rename moves a file or folder so that the move survives a power cut.
@@ -139,19 +141,19 @@ func Rename(from, to string) error {
 	return disk.SyncDir(os.Open, filepath.Dir(to))
 }
 
-// writeSynced creates or overwrites a file, and returns once it is on disk.
-func writeSynced(name string, content []byte) error {
+// WriteSynced creates or overwrites a file, and returns once it is on disk.
+func WriteSynced(name string, content io.Reader) error {
 	f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o640)
 	if err != nil {
 		return err
 	}
-	_, err = f.Write(content)
+	_, err = io.Copy(f, content)
 	return errors.Join(err, f.Sync(), f.Close())
 }
 
 // replaceFile leaves either the old content or the new after a crash.
 func replaceFile(name string, content []byte) error {
-	if err := writeSynced(name+".new", content); err != nil {
+	if err := WriteSynced(name+".new", bytes.NewReader(content)); err != nil {
 		return err
 	}
 	return Rename(name+".new", name)

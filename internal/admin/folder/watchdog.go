@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"example.com/bcestream/internal/retry"
@@ -85,7 +86,7 @@ func (w *Watchdog) probe(write bool) error {
 	if err == nil && write {
 		for _, dir := range w.dirs {
 			// An error is an answer too. The store and the broker report their own.
-			_ = writeSynced(filepath.Join(w.data, dir, probeFile), []byte{'\n'})
+			_ = WriteSynced(filepath.Join(w.data, dir, probeFile), strings.NewReader("\n"))
 		}
 	}
 	return err

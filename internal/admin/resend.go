@@ -1,63 +1,50 @@
-package service
+package admin
 
 import (
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"net/url"
 	"slices"
 	"time"
 
+	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/attach/outbound"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/report/terminal"
 )
 
-// ResendAction says what to do with the decisions that an output could not deliver.
-type ResendAction string
-
-// The actions.
-const (
-	Send    ResendAction = "send"
-	List    ResendAction = "list"
-	Discard ResendAction = "discard"
-)
-
-// Resend asks the service that holds a data folder to act on an output's
-// undelivered decisions, and writes a line to w for each.
-func Resend(ctx context.Context, data, output string, action ResendAction, w io.Writer) error {
-	return admin.Ask(ctx, data, "resend", url.Values{"output": {output}, "action": {string(action)}}, w)
+// Output is an output of a running service.
+type Output struct {
+	*outbound.Delivery
+	Store *checkpoint.Store
+	// Holds reports whether this instance follows a lot now.
+	Holds func(lot string) (held bool, shard int)
 }
 
-func (s *service) resend(ctx context.Context, arguments url.Values, w io.Writer) error {
-	action := ResendAction(arguments.Get("action"))
-	o, err := lookUp(s, "output", s.outputs, arguments.Get("output"))
-	if err != nil {
-		return err
+// Resend sends, lists or discards the output's undelivered decisions, and writes a line to w for each.
+func (o Output) Resend(ctx context.Context, c Command, w io.Writer) error {
+	if !c.List && !c.Discard {
+		o.Output.Resume()
 	}
-	d := s.newDelivery(o, 0)
-	if action == Send {
-		o.shape.Resume()
-	}
-	fmt.Fprintf(w, "Output %s of %s has undelivered decisions: %d.\n", o.name, s.busName, o.kept.Count())
 	left := 0
-	err = o.kept.Each(func(letter outbound.DeadLetter) (done bool, err error) {
-		what := "discarded"
-		switch done = action == Discard; action {
-		case List:
+	err := o.Kept.Each(func(letter outbound.DeadLetter) (done bool, err error) {
+		var what string
+		switch {
+		case c.List:
 			what = letter.Time.Format(time.RFC3339) + " " + letter.Cause
-		case Send:
-			if what, done, err = s.resendOne(ctx, d, letter); err != nil {
+		case c.Discard:
+			what, done = "discarded", true
+		default:
+			if what, done, err = o.resendOne(ctx, letter); err != nil {
 				return false, fmt.Errorf("%s and the rest are still kept: %w", letter.ID, err)
 			} else if !done {
 				left++
 			}
 		}
-		if action != List {
-			s.log.Info("resend", "output", o.name, "type", letter.Type, "id", letter.ID, "result", what)
+		if !c.List {
+			o.Log.Info("resend", "output", c.Name, "type", letter.Type, "id", letter.ID, "result", what)
 		}
 		fmt.Fprintln(w, terminal.Printable(fmt.Sprintf("%s %s: %s", letter.Type, letter.ID, what)))
 		return done, ctx.Err()
@@ -69,8 +56,8 @@ func (s *service) resend(ctx context.Context, arguments url.Values, w io.Writer)
 }
 
 // resendOne reports whether the decision need not be kept any longer.
-func (s *service) resendOne(ctx context.Context, d *outbound.Delivery, letter outbound.DeadLetter) (what string, done bool, err error) {
-	switch why, err := s.overtaken(letter); {
+func (o Output) resendOne(ctx context.Context, letter outbound.DeadLetter) (what string, done bool, err error) {
+	switch why, err := o.superseded(letter); {
 	case errors.Is(err, errNotHeld):
 		return "kept, since " + err.Error(), false, nil
 	case err != nil:
@@ -78,7 +65,7 @@ func (s *service) resendOne(ctx context.Context, d *outbound.Delivery, letter ou
 	case why != "":
 		return "dropped, since " + why, true, nil
 	}
-	refusal, err := d.Resend(ctx, letter)
+	refusal, err := o.Delivery.Resend(ctx, letter)
 	if refusal != nil {
 		return "refused again: " + refusal.Error(), false, err
 	}
@@ -87,20 +74,20 @@ func (s *service) resendOne(ctx context.Context, d *outbound.Delivery, letter ou
 
 var errNotHeld = errors.New("this instance does not follow its lot now, and cannot tell whether it still stands")
 
-// overtaken says why a decision no longer stands, or returns "". A resent decision
+// superseded says why a decision no longer stands, or returns "". A resent decision
 // arrives after its lot's later ones. A certificate must never arrive after its
 // revocation, and a jig must not be asked for a test that is over.
-func (s *service) overtaken(letter outbound.DeadLetter) (why string, err error) {
+func (o Output) superseded(letter outbound.DeadLetter) (why string, err error) {
 	vouches := slices.Contains([]event.Type{event.ChipCertified, event.ChipGraded, event.LotGraded}, letter.Type)
 	if !vouches && letter.Type != event.TestRequested && letter.Type != event.TestOverdue {
 		return "", nil
 	}
-	view := s.store.View()
+	view := o.Store.View()
 	defer view.Close()
 	l, err := view.Lot(letter.Lot)
 	if err != nil {
 		return "", err
-	} else if held, _ := s.holds(letter.Lot); !held || l == nil {
+	} else if held, _ := o.Holds(letter.Lot); !held || l == nil {
 		return "", errNotHeld
 	}
 	if vouches {
