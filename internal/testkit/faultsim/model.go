@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"example.com/bcestream/internal/sim"
 )
 
 // model judges decisions against the truth. It runs no strategy: it knows which
@@ -174,7 +176,7 @@ func (l *judgedLot) objectToCertificate(d *decision) string {
 	crossChecked := l.crossChecks > 0 || data.Contradicted > 0
 	thrifty := s.Strategy != "halving" && s.EarlyStop == nil && undisturbed && (s.Size > 0 || s.MaxBad != nil) && !crossChecked
 	// Where bad chips call everything good, only good ones accuse, and they always repeat it.
-	mustFail := l.crossChecks > 0 && l.liar == flattering && undisturbed && !l.wavered && !l.erred
+	mustFail := l.crossChecks > 0 && l.liar == sim.Flattering && undisturbed && !l.wavered && !l.erred
 	switch {
 	case again || !slices.Contains(l.chips, data.Chip) || data.MaxBad != l.bound && data.MaxBad != l.firstBound():
 		return "a certificate that does not fit the lot"

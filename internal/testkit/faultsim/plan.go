@@ -3,6 +3,8 @@ package faultsim
 import (
 	"slices"
 	"strconv"
+
+	"example.com/bcestream/internal/sim"
 )
 
 type settings struct {
@@ -25,7 +27,7 @@ type lotPlan struct {
 	chips    []string // those that arrive
 	bad      map[string]bool
 	bound    int
-	liar     int
+	liar     sim.Liar
 	seed     uint64
 
 	// rules are those under which the lot is opened, or zero if a marker may come
@@ -40,14 +42,6 @@ type lotPlan struct {
 	// These become true once a jig has erred, or a bad chip has changed its word.
 	erred, wavered bool
 }
-
-// How bad chips answer.
-const (
-	colluding = iota
-	flattering
-	accusing
-	erratic
-)
 
 // newGiantLot returns a lot in which one event causes more work than the lot
 // logic does in one call, so that a commit or a crash can fall inside the event.
@@ -66,7 +60,7 @@ const negligibleRisk = 1e-9
 // newSampledLot returns a lot that is certified at a stated risk.
 func newSampledLot(d *dice, id string) *lotPlan {
 	p := &lotPlan{id: id, bound: d.intN(3), bad: map[string]bool{}, seed: uint64(d.intN(1 << 30)), rules: 2}
-	p.liar, p.removal, p.cancel = pick(d, colluding, flattering, accusing, erratic), d.oneIn(6), d.oneIn(25)
+	p.liar, p.removal, p.cancel = pick(d, sim.Colluding, sim.Flattering, sim.Accusing, sim.Random), d.oneIn(6), d.oneIn(25)
 	p.settings = settings{
 		Size: 24 + d.intN(8), MaxBad: &p.bound, Strategy: "spider", Jigs: pick(d, 1, 3), OneWay: d.oneIn(4), Grade: d.oneIn(4),
 		Risk: pick(d, 0.05, negligibleRisk), JigError: pick(d, 0, 0.02),
@@ -91,7 +85,7 @@ func newLotPlan(d *dice, id string, rules int) *lotPlan {
 	}
 	size := 1 + d.intN(pick(d, 7, 11, 11, 11, 11, 30))
 	p := &lotPlan{id: id, bound: (size - 1) / 2, bad: map[string]bool{}, seed: uint64(d.intN(1 << 30)), rules: rules}
-	p.liar = pick(d, colluding, colluding, flattering, accusing, erratic)
+	p.liar = pick(d, sim.Colluding, sim.Colluding, sim.Flattering, sim.Accusing, sim.Random)
 	p.removal, p.cancel = d.oneIn(6), d.oneIn(25)
 
 	s := &p.settings
@@ -205,23 +199,11 @@ func (p *lotPlan) result(a, b string) lineEvent {
 }
 
 func (p *lotPlan) says(a, b string) string {
-	switch {
-	case !p.bad[a]:
-		return verdict(!p.bad[b])
-	case p.liar == colluding:
-		return verdict(p.bad[b])
-	case p.liar == erratic:
-		return verdict(hashText(p.seed, a+b)%2 == 0)
-	}
-	return verdict(p.liar == flattering)
+	pair := sim.Chips{Good: []bool{!p.bad[a], !p.bad[b]}, Liar: p.liar, Seed: hashText(p.seed, a+b)}
+	return pair.Says(0, 1).String()
 }
 
-func verdict(good bool) string {
-	if good {
-		return "good"
-	}
-	return "bad"
-}
+func verdict(good bool) string { return sim.Verdict(good).String() }
 
 func opposite(said string) string { return verdict(said != "good") }
 
