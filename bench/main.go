@@ -81,7 +81,7 @@ func (r *rig) run(ctx context.Context) (err error) {
 	if r.Plot == "" {
 		return nil
 	}
-	return os.WriteFile(r.Plot, r.results.plot(), 0o644)
+	return r.results.plot(r.Plot)
 }
 
 func (r *rig) measure(ctx context.Context) error {

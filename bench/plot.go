@@ -2,17 +2,22 @@ package main
 
 import (
 	"bytes"
-	"fmt"
-	"html"
+	"cmp"
+	"errors"
+	"image/color"
+	"os"
 	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
 )
 
-// plot draws the headline comparisons: bars from zero to the median, and a line
-// over the range.
-func (r results) plot() []byte {
-	const width, left, barWidth, line = 760, 230, 430.0, 22
-	var body bytes.Buffer
-	y := 6
+// plot draws the headline comparisons as SVG, one below the other.
+func (r results) plot(file string) error {
+	var plots [][]*plot.Plot
 	for _, panel := range []struct {
 		title, workload string
 		metric          metric
@@ -30,28 +35,47 @@ func (r results) plot() []byte {
 		if len(sides) == 0 {
 			continue
 		}
-		var most float64
-		for _, s := range sides {
-			most = max(most, r.spread(panel.workload, s, panel.metric).most)
+		p, err := bars(sides, func(s side) spread { return r.spread(panel.workload, s, panel.metric) })
+		if err != nil {
+			return err
 		}
-		x := func(value float64) float64 { return left + barWidth*value/most }
-		y += line
-		fmt.Fprintf(&body, `<text x="16" y="%d" font-weight="bold">%s</text>`+"\n", y, panel.title)
-		for _, s := range sides {
-			y += line
-			v, color := r.spread(panel.workload, s, panel.metric), "#a9b1ba"
-			if s.program == streamer {
-				color = "#1f6fd0"
-			}
-			fmt.Fprintf(&body, `<text x="%d" y="%d" text-anchor="end">%s</text>`, left-8, y, html.EscapeString(s.name))
-			fmt.Fprintf(&body, `<rect x="%d" y="%d" width="%.1f" height="16" fill="%s"/>`, left, y-12, x(v.median)-left, color)
-			fmt.Fprintf(&body, `<path d="M%.1f %dH%.1f" stroke="#1b1f24"/>`, x(v.least), y-4, x(v.most))
-			fmt.Fprintf(&body, `<text x="%.1f" y="%d">%s</text>`+"\n", x(v.most)+6, y, rounded(v.median))
-		}
-		y += line / 2
+		p.Title.Text, plots = panel.title, append(plots, []*plot.Plot{p})
 	}
-	return fmt.Appendf(nil, `<svg xmlns="http://www.w3.org/2000/svg" width="%d" height="%d" viewBox="0 0 %[1]d %[2]d" font-family="sans-serif" font-size="13" fill="#1b1f24">
-<rect width="100%%" height="100%%" fill="#fff"/>
-%s</svg>
-`, width, y+line/2, body.Bytes())
+	if len(plots) == 0 {
+		return errors.New("the results hold nothing to plot")
+	}
+	svg := vgsvg.New(570, vg.Length(120*len(plots)))
+	page := draw.New(svg)
+	page.SetColor(color.White)
+	page.Fill(page.Path())
+	for i, panel := range plot.Align(plots, draw.Tiles{Rows: len(plots), Cols: 1, PadY: 12}, draw.Crop(page, 8, -8, 8, -8)) {
+		plots[i][0].Draw(panel[0])
+	}
+	var text bytes.Buffer
+	_, _ = svg.WriteTo(&text) // A buffer takes everything.
+	return os.WriteFile(file, text.Bytes(), 0o644)
+}
+
+// bars draws a bar from zero to each side's median, and a line over its range.
+func bars(sides []side, of func(side) spread) (*plot.Plot, error) {
+	p := plot.New()
+	var labels []string
+	for _, s := range slices.Backward(sides) { // The plot counts from the bottom.
+		v, y := of(s), float64(len(labels))
+		bar, errBar := plotter.NewBarChart(plotter.Values{v.median}, 11)
+		extent, errExtent := plotter.NewLine(plotter.XYs{{X: v.least, Y: y}, {X: v.most, Y: y}})
+		if err := cmp.Or(errBar, errExtent); err != nil {
+			return nil, err
+		}
+		bar.Horizontal, bar.XMin, bar.Color = true, y, color.Gray{Y: 0xb0}
+		if s.program == streamer {
+			bar.Color = color.RGBA{R: 0x1f, G: 0x6f, B: 0xd0, A: 0xff}
+		}
+		p.Add(bar, extent)
+		labels = append(labels, s.name+": "+rounded(v.median))
+	}
+	p.NominalY(labels...)
+	p.Y.Min = min(0, p.Y.Max-4) // Bars lie as close in a panel of two as in one of five.
+	p.HideX()
+	return p, nil
 }

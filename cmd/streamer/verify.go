@@ -32,7 +32,11 @@ func (c verifyCommand) Run() error {
 		return usageError(err)
 	}
 	defer in.Close()
-	e, err := evidence.Read(textfile.Unmarked(in))
+	text, err := textfile.NewReader(in, nil)
+	if err != nil {
+		return err
+	}
+	e, err := evidence.Read(text)
 	if err != nil {
 		return err
 	}

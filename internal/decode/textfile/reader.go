@@ -84,12 +84,6 @@ func CodePage(name string) (encoding.Encoding, error) {
 	return nil, fmt.Errorf("encoding is %q; name one such as shift_jis, gbk, big5, euc-kr, windows-1252 or utf-8", name)
 }
 
-// Unmarked decodes text that begins with a byte-order mark, such as Windows
-// PowerShell writes. Anything else passes byte for byte.
-func Unmarked(r io.Reader) io.Reader {
-	return transform.NewReader(r, unicode.BOMOverride(transform.Nop))
-}
-
 // lineEnds turns CR and CR LF into LF. It also drops a byte-order mark at the start
 // of a line, as joined files have them.
 type lineEnds struct {

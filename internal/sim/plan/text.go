@@ -36,7 +36,8 @@ func (p *Plan) methods() []Cost {
 	return append(slices.Clone(p.Strategies), *p.Sampled)
 }
 
-func (c Cost) name() string {
+// Name is what tables and figures call the method.
+func (c Cost) Name() string {
 	if c.Lead > 0 {
 		return "sampled"
 	}
@@ -51,7 +52,7 @@ func (p *Plan) writeCosts(b *strings.Builder) {
 		if c.WorstTests == 0 && c.MeanTests > 0 {
 			tests, rounds, seconds = "no limit", "no limit", "no limit"
 		}
-		fmt.Fprintf(b, columns, c.name(), fmt.Sprintf("%.1f", c.MeanTests), tests, fmt.Sprintf("%.1f", c.MeanRounds), rounds, duration(c.MeanSeconds), seconds)
+		fmt.Fprintf(b, columns, c.Name(), fmt.Sprintf("%.1f", c.MeanTests), tests, fmt.Sprintf("%.1f", c.MeanRounds), rounds, duration(c.MeanSeconds), seconds)
 	}
 	fmt.Fprintf(b, "\nMeans are over %d random lots whose bad chips collude. Worst tests are proven limits.\n", p.Lots)
 	if p.Jigs > 1 {
@@ -76,7 +77,7 @@ func (p *Plan) writeMistakes(b *strings.Builder) {
 		if m.Limit != nil {
 			limit = fmt.Sprintf("%.2g", max(*m.Limit, 1e-300)) // a smaller one has lost its digits
 		}
-		fmt.Fprintf(b, columns, c.name(), share(m.WrongCertificate, m.Lots), limit, share(m.NoCertificate, m.Lots), share(m.WrongGrade, m.GradedLots))
+		fmt.Fprintf(b, columns, c.Name(), share(m.WrongCertificate, m.Lots), limit, share(m.NoCertificate, m.Lots), share(m.WrongGrade, m.GradedLots))
 	}
 	b.WriteString("\nThe last column is for graded lots. A wrong result turns both verdicts, so no cross-check notices it.\n")
 }

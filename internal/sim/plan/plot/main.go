@@ -8,11 +8,17 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"image/color"
 	"io"
 	"os"
 	"slices"
 
-	"example.com/bcestream/event"
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/plotutil"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
+
 	"example.com/bcestream/internal/sim/plan"
 )
 
@@ -45,61 +51,50 @@ func run(in io.Reader, out io.Writer) error {
 	if len(exact) == 0 || exact[0].Yield == exact[len(exact)-1].Yield || len(erring) == 0 || erring[0].MaxBad == erring[len(erring)-1].MaxBad {
 		return errors.New("give plans for at least two yields, and plans with --jig-error for at least two bounds")
 	}
-	_, err := io.WriteString(out, draw(byYield(exact), byBound(erring)))
+	above, errAbove := byYield(exact)
+	below, errBelow := byBound(erring)
+	if err := cmp.Or(errAbove, errBelow); err != nil {
+		return err
+	}
+	svg := vgsvg.New(540, 500)
+	page := draw.New(svg)
+	page.SetColor(color.White)
+	page.Fill(page.Path())
+	panels := plot.Align([][]*plot.Plot{{above}, {below}}, draw.Tiles{Rows: 2, Cols: 1, PadY: 14}, draw.Crop(page, 8, -8, 8, -8))
+	above.Draw(panels[0][0])
+	below.Draw(panels[1][0])
+	_, err := svg.WriteTo(out)
 	return err
 }
 
-// pens differ in dashes too, so that the figure reads without colour. Spider is
-// drawn as dots alone, because it costs what BCE does and would hide its line.
-var pens = map[event.Strategy]pen{
-	event.BCE:      {"#0072b2", 2.5, "none"},
-	event.Halving:  {"#d55e00", 2.5, "9 4"},
-	event.Binomial: {"#007a58", 2.5, "2 4"},
-	event.Spider:   {"#000000", 0, ""},
+func byYield(plans []plan.Plan) (*plot.Plot, error) {
+	first, p := plans[0], plot.New()
+	p.Title.Text = fmt.Sprintf("Mean tests by yield: size %d, max_bad %d, jigs %d", first.Size, first.MaxBad, first.Jigs)
+	p.X.Label.Text, p.Y.Min = "yield, %", 0
+	return p, addLines(p, plans, func(p plan.Plan) (float64, []plan.Cost) { return 100 * p.Yield, append(p.Strategies, p.LowerBound) })
 }
 
-// strategies returns a series for each strategy that is named.
-func strategies(plans []plan.Plan, names ...event.Strategy) (all []series) {
-	for _, name := range names {
-		all = append(all, seriesOf(plans, string(name), pens[name], func(p plan.Plan) plan.Cost {
-			return p.Strategies[max(0, slices.IndexFunc(p.Strategies, func(c plan.Cost) bool { return c.Strategy == name }))]
-		}))
-	}
-	return all
+func byBound(plans []plan.Plan) (*plot.Plot, error) {
+	first, p := plans[0], plot.New()
+	p.Title.Text = fmt.Sprintf("Mean tests by bound: size %d, yield %.4g%%, jig_error %g, sampled at risk %g", first.Size, 100*first.Yield, first.JigError, first.SampleRisk)
+	p.X.Label.Text, p.Y.Min, p.Y.Scale, p.Y.Tick.Marker = "max_bad", 1, plot.LogScale{}, plot.LogTicks{Prec: -1}
+	return p, addLines(p, plans, func(p plan.Plan) (float64, []plan.Cost) { return float64(p.MaxBad), append(p.Strategies, *p.Sampled) })
 }
 
-func seriesOf(plans []plan.Plan, name string, with pen, cost func(plan.Plan) plan.Cost) series {
-	s := series{name: name, pen: with}
-	for _, p := range plans {
-		s.values = append(s.values, cost(p).MeanTests)
+// addLines draws a line for each of the costs that column picks from a plan. The lines
+// differ in dashes and marks too, so the figure reads without colour, and spider, which
+// costs what BCE does, does not hide it.
+func addLines(p *plot.Plot, plans []plan.Plan, column func(plan.Plan) (x float64, costs []plan.Cost)) error {
+	p.Add(plotter.NewGrid())
+	var namesAndPoints []any // as plotutil takes them
+	_, first := column(plans[0])
+	for i, method := range first {
+		var points plotter.XYs
+		for _, each := range plans {
+			x, costs := column(each)
+			points = append(points, plotter.XY{X: x, Y: costs[i].MeanTests})
+		}
+		namesAndPoints = append(namesAndPoints, method.Name(), points)
 	}
-	return s
-}
-
-func byYield(plans []plan.Plan) panel {
-	first := plans[0]
-	p := panel{
-		title: fmt.Sprintf("Mean tests by yield: size %d, max_bad %d, jigs %d", first.Size, first.MaxBad, first.Jigs),
-		axis:  "yield", unit: "%",
-		series: append(strategies(plans, event.BCE, event.Spider, event.Halving, event.Binomial),
-			seriesOf(plans, "lower bound", pen{"#666666", 2.5, "12 4 2 4"}, func(p plan.Plan) plan.Cost { return p.LowerBound })),
-	}
-	for _, each := range plans {
-		p.xs = append(p.xs, 100*each.Yield)
-	}
-	return p
-}
-
-func byBound(plans []plan.Plan) panel {
-	first := plans[0]
-	p := panel{
-		title: fmt.Sprintf("Mean tests by bound: size %d, yield %.4g%%, jig_error %g", first.Size, 100*first.Yield, first.JigError),
-		axis:  "max_bad", logarithmic: true,
-		series: append(strategies(plans, event.BCE, event.Spider),
-			seriesOf(plans, fmt.Sprintf("risk %g", first.SampleRisk), pen{"#a0358c", 2.5, "6 3"}, func(p plan.Plan) plan.Cost { return *p.Sampled })),
-	}
-	for _, each := range plans {
-		p.xs = append(p.xs, float64(each.MaxBad))
-	}
-	return p
+	return plotutil.AddLinePoints(p, namesAndPoints...)
 }
