@@ -60,6 +60,14 @@ linters:
           deny:
             - {pkg: example.com/bcestream/internal/testkit, desc: the product imports no test support}
             - {pkg: example.com/bcestream/pipeline/pipelinetest, desc: the product imports no test support}
+        commands:
+          files: ["**/cmd/streamer/*.go", "**/internal/client/**", "**/internal/report/**", "**/internal/sim/**", "!$test"]
+          deny:
+            - {pkg: example.com/bcestream/internal/web, desc: the commands ask the server through internal/client}
+        plots:
+          files: ["!**/internal/sim/plan/plot/*.go", "!**/bench/*.go"]
+          deny:
+            - {pkg: gonum.org/v1/plot, desc: the product draws no figures}
         second-kafka-client:
           files: ["!$test", "!**/kafkatest/*.go"]
           list-mode: lax

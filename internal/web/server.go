@@ -1,7 +1,8 @@
 // Package web is the service's HTTP side: the line view, the API behind it and
 // behind "streamer lots" and "streamer explain", the station, and the health
 // routes. It never changes a lot itself: the routes that write, which are off by
-// default, append to the input log like any other client of the bus.
+// default, append to the input log like any other client of the bus. What its answers
+// say is in package report.
 package web
 
 import (
