@@ -13,7 +13,7 @@ type cache struct {
 	byUse   list.List // most recent first
 	touched []*cachedLot
 	chips   chipChanges
-	last    *cachedLot // the one that Lot last returned, while it is pinned
+	last    *cachedLot // the lot that Shard.Lot last returned, while that lot is pinned
 	work    lot.Workspace
 	bytes   int
 	// Estimates of what the commit will write: the bytes of the records of lots that were
@@ -45,14 +45,14 @@ type cachedLot struct {
 	reads   uint32 // of rows so far; each page has the count at which it was last read
 	cleared bool   // this batch deletes every page that is not in the map
 	// known has every chip id that the lot has stored, so that a new chip costs no
-	// read. It is lost when the lot leaves the cache.
+	// read. The set is lost when the lot leaves the cache.
 	known hashSet
 	bytes int
 	saved int // the length of its record
 }
 
-// Lot returns a lot, loading it or making a new one. What is done to it before
-// the next Commit is part of that commit; it must not be used afterwards.
+// Lot returns a lot, loading it or making a new one. Changes to the lot are part
+// of the next Commit, and the lot must not be used after that commit.
 func (s *Shard) Lot(id string) (*lot.Lot, error) {
 	c := s.cache.last
 	if c == nil || c.id != id {
@@ -132,8 +132,8 @@ func (s *Shard) trimCache() {
 	}
 }
 
-// A lot that none of so many records has named leaves the cache. Most such lots have
-// ended, and would only give the garbage collector work.
+// A lot leaves the cache once the shard has read idleRecords records that were not for
+// that lot. Most such lots have ended, and would only give the garbage collector work.
 const idleRecords = 200_000
 
 // Workspace lets the lots of a shard share their scratch space.

@@ -18,7 +18,7 @@ type chipChanges struct {
 	indexed int
 }
 
-// chipChange gives the chip with the key keys[from:to] a number, or with zero takes it away.
+// chipChange gives the chip with the key keys[from:to] a number, or deletes the key if the number is zero.
 type chipChange struct{ from, to, number uint32 }
 
 func (cs *chipChanges) key(c chipChange) []byte { return cs.keys[c.from:c.to] }

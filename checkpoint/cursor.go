@@ -78,20 +78,15 @@ type shardRecord struct {
 
 // code lists the stored fields once, for both directions.
 func (r *shardRecord) code(c *varint.Codec) {
-	signed := func(n *int) {
-		bits := uint64(*n)
-		varint.Numbers(c, &bits)
-		*n = int(bits)
-	}
 	hasRules := r.Rules != 0 // Format 1 has none.
 	varint.Numbers(c, &r.ID)
-	signed(&r.Item)
+	varint.Signed(c, &r.Item)
 	varint.Numbers(c, &r.Rejected)
 	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.BookmarkStale, &hasRules)
 	varint.Numbers(c, &r.Next, &r.Records, &r.Last, &r.Hash, &r.Digest, &r.Decided, &r.Forwarded, &r.RecoverFrom,
 		&r.Restart.Count, &r.Restart.Next, &r.Restart.Forwarded, &r.Ordinal, &r.Commits)
 	for i := range r.Counts {
-		signed(&r.Counts[i])
+		varint.Signed(c, &r.Counts[i])
 	}
 	if varint.Texts(c, &r.Log); hasRules {
 		varint.Numbers(c, &r.Rules)

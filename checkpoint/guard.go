@@ -10,7 +10,7 @@ import (
 )
 
 // guardedFS reports a failed write to Pebble's log or manifest as fatal, before
-// Pebble sees it. Pebble cannot go on from one either, but in places it ends the
+// Pebble sees it. Pebble cannot go on after such a failure either, but in places it ends the
 // process with a stack trace that does not name the cause. Tables are left to
 // Pebble, which retries them, and so is everything outside the store's folder.
 type guardedFS struct {
@@ -24,7 +24,7 @@ func (g guardedFS) Unwrap() vfs.FS { return g.FS }
 func (g guardedFS) Create(name string, category vfs.DiskWriteCategory) (vfs.File, error) {
 	// Pebble creates a manifest, creates the marker that names it and removes the
 	// old marker, all before one sync. A power cut may keep any of the three.
-	marker := g.vital(name) && strings.HasPrefix(g.PathBase(name), "marker.")
+	marker := g.critical(name) && strings.HasPrefix(g.PathBase(name), "marker.")
 	if marker {
 		_ = g.store.mustWrite(disk.SyncDir(g.FS.OpenDir, g.dir))
 	}
@@ -53,7 +53,7 @@ func (g guardedFS) OpenDir(name string) (vfs.File, error) {
 // its first flush to run into closed caches.
 func (g guardedFS) Rename(old, name string) error {
 	err := g.FS.Rename(old, name)
-	if g.vital(old) {
+	if g.critical(old) {
 		return g.store.mustWrite(err)
 	}
 	return err
@@ -67,7 +67,8 @@ func (g guardedFS) List(dir string) ([]string, error) {
 	return names, err
 }
 
-func (g guardedFS) vital(name string) bool {
+// critical reports whether a failed write to a file is fatal.
+func (g guardedFS) critical(name string) bool {
 	base := g.PathBase(name)
 	return g.PathDir(name) == g.dir && (strings.HasSuffix(base, ".log") || strings.HasSuffix(base, ".dbtmp") ||
 		strings.HasPrefix(base, "MANIFEST-") || strings.HasPrefix(base, "marker."))
@@ -75,7 +76,7 @@ func (g guardedFS) vital(name string) bool {
 
 // guard takes the result of opening a file for writing.
 func (g guardedFS) guard(name string, f vfs.File, err error) (vfs.File, error) {
-	if !g.vital(name) {
+	if !g.critical(name) {
 		return f, err
 	}
 	_ = g.store.mustWrite(err)

@@ -2,9 +2,9 @@ package checkpoint
 
 import "hash/maphash"
 
-// hashSet tells most ids that were never added from those that were. It is an
-// open-addressed table of their hashes, since a map would take twice the memory
-// and three trips to it. The zero value knows nothing, and so lacks no id.
+// hashSet is a set of ids with false positives, like a Bloom filter. It is an open-addressed
+// table of the ids' hashes, since a map would take twice the memory and three cache
+// misses for a look-up. The zero value reports no id as certainly absent.
 type hashSet struct {
 	slots []uint32 // zero is free; the length is a power of two
 	used  int

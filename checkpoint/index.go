@@ -96,7 +96,7 @@ func (s *Shard) reindex(id string, was, now lotRecord) {
 			s.record.Counts[tag]--
 		}
 		switch {
-		case has && asks(tag) && (!had || was.asked != now.asked):
+		case has && hasOpenTests(tag) && (!had || was.asked != now.asked):
 			s.list(listing{tag, now.asked, id}, now.ordinal)
 		case has && !had:
 			s.list(listing{tag, 0, id}, now.ordinal)

@@ -39,7 +39,7 @@ func (s *Store) inspect(dir string) (err error) {
 	return err
 }
 
-// fromSystem tells a file that could not be read from one that made no sense.
+// fromSystem reports whether a file could not be read, as opposed to being damaged.
 func fromSystem(err error) bool {
 	_, isPath := errors.AsType[*fs.PathError](err)
 	_, isErrno := errors.AsType[syscall.Errno](err)
@@ -47,9 +47,9 @@ func fromSystem(err error) bool {
 }
 
 // Pebble does not notice if a log file or the end of its manifest is gone, and
-// applies later writes over the hole. So each commit of a shard adds a link and
-// deletes the one before, and a hole leaves two. The openings of the store form
-// such a chain too.
+// applies later writes over the hole. So each commit of a shard adds a numbered key, a
+// link, and deletes the link before: if commits are missing, the shard has two links.
+// The openings of the store form such a chain too.
 const openings = math.MaxUint32
 
 func addLink(b *pebble.Batch, scratch []byte, chain uint32, number uint64) {
@@ -84,7 +84,7 @@ func (s *Store) linkOpening() error {
 }
 
 // Peek makes the checks that Open makes, and returns what Shards and Cursors would.
-// It writes nothing, so it takes no lock: the caller must see to it that no
+// Peek writes nothing, so it takes no lock: the caller must see to it that no
 // process has the store open. A missing store has no shards.
 func Peek(dir string) (shards int, cursors map[string]Cursor, err error) {
 	files := unlockedFS{vfs.Default}

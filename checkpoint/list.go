@@ -21,15 +21,15 @@ func sharing(t lot.Tag) uint64 {
 
 func listOf(t lot.Tag) byte { return byte(bits.TrailingZeros64(sharing(t))) }
 
-// asks reports whether lots with this tag have open tests.
-func asks(t lot.Tag) bool { return t == lot.Tag(lot.Testing) || t == lot.Tag(lot.Grading) }
+// hasOpenTests reports whether lots with this tag have open tests.
+func hasOpenTests(t lot.Tag) bool { return t == lot.Tag(lot.Testing) || t == lot.Tag(lot.Grading) }
 
 // listing is a lot's entry in a list.
 type listing struct {
 	tag lot.Tag
-	// asked is zero unless the tag asks and some open test is not yet overdue.
-	// Then it is at most askedSlack milliseconds before the oldest such request,
-	// so that a busy lot seldom writes it.
+	// asked is zero unless the lot has an open test that is not yet overdue. Then it is
+	// a time at most askedSlack milliseconds before the oldest such request, so that a
+	// busy lot seldom has to write its listing again.
 	asked uint64
 	id    string
 }

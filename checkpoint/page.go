@@ -35,10 +35,10 @@ type page []byte
 
 const _ = uint16(pageRows * lot.MaxRowBytes) // The head can tell the end of any page.
 
-// newPage returns a page without rows, and with room for so many bytes of them.
+// newPage returns a page without rows, and whose capacity has room bytes for rows.
 func newPage(room int) page { return make(page, pageHead, pageHead+room) }
 
-// check vouches for a stored page, so that the other methods need not.
+// check validates the head of a stored page, so that the other methods can trust it.
 func (p page) check(id pageID) error {
 	sound := len(p) >= pageHead && p.end(pageRows-1) == len(p)
 	for slot := 1; slot < pageRows && sound; slot++ {

@@ -17,7 +17,7 @@ import (
 // before it can fill Pebble's log and memtable.
 const chunkBytes = 32 << 10
 
-// Up to so many entries are given up key by key. After each deleted range, the
+// Up to rangeEntries entries are deleted key by key, and more as a range. After each deleted range, the
 // next read sorts all the ranges in the memtable again, so they must be rare.
 const rangeEntries = 4096
 
@@ -51,8 +51,8 @@ type Queue struct {
 	last  *uint64 // the newest number, in the shard's cursor
 	chunk chunk   // not yet in the batch
 
-	// newest is the chunk that ended the last batch. On an idle line it is all
-	// that the reader wants, who then need not ask Pebble.
+	// newest is the chunk that ended the last batch. On an idle line the
+	// reader needs no other chunk, and so need not ask Pebble.
 	newest atomic.Pointer[chunk]
 
 	packed []byte // scratch space
@@ -123,7 +123,7 @@ func (q *Queue) Read(first, last uint64) ([]Entry, error) {
 func (q *Queue) Note() ([]byte, error) { return get(q.shard.store.db, q.prefix(keyNote)) }
 
 // Settle stores the reader's note of how far it has come and, in the same synced
-// write, gives up the entries after `after` up to and including `through`.
+// write, deletes the entries after `after` up to and including `through`.
 func (q *Queue) Settle(note []byte, after, through uint64) error {
 	b := q.shard.store.db.NewBatch()
 	err := b.Set(q.prefix(keyNote), note, nil)

@@ -43,7 +43,7 @@ func (s *Store) Shard(name string) (*Shard, error) {
 	return sh, nil
 }
 
-// newBatch returns a batch with room for so many bytes.
+// newBatch returns a batch with a capacity of room bytes.
 func (s *Store) newBatch(room int) *pebble.Batch {
 	return s.db.NewBatch(pebble.WithInitialSizeBytes(room), pebble.WithMaxRetainedSizeBytes(2*s.options.BatchBytes))
 }
@@ -96,8 +96,8 @@ func (s *Shard) memoryKey(key string) []byte {
 // Full reports whether it is time to commit, to keep memory bounded.
 //
 // A batch normally ends while it still fits Pebble's memtable. But a cached lot's record is
-// written once however many events it had, so a commit that ended for the sake of many such
-// records would only have to write them again sooner. They have an allowance of their own.
+// written once however many events it had, so ending a batch early because of many such
+// records would only write them more often. Those records have a limit of their own.
 func (s *Shard) Full() bool {
 	limit := s.store.options.BatchBytes
 	size := s.batch.Len() + s.cache.unsaved + len(s.Decisions.chunk) + len(s.Forwards.chunk)

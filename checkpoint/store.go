@@ -157,7 +157,7 @@ func Lock(dir string) (unlock func() error, err error) {
 	return lock.Close, nil
 }
 
-// lockError tells a held lock from a lock file that cannot be made.
+// lockError returns ErrLocked, unless the lock file could not even be created.
 func lockError(err error) error {
 	if _, isPath := errors.AsType[*fs.PathError](err); isPath {
 		return err
@@ -276,7 +276,7 @@ func (s *Store) Close() error {
 }
 
 // Reclaim rewrites the store without what has been deleted. Pebble does that by
-// itself as it is written to, which on a quiet line can take weeks.
+// itself only in step with new writes, which on a quiet line can take weeks.
 func (s *Store) Reclaim(ctx context.Context) error {
 	return classify(s.db.Compact(ctx, []byte{0}, []byte{0xff}, false))
 }

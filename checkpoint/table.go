@@ -14,7 +14,7 @@ type cachedPage struct {
 	readAt uint32
 }
 
-// A written page stays in memory if it served one of the lot's last so many reads. A
+// A written page stays in memory if it served one of the lot's last keptReads reads. A
 // scan comes back to the pages of the candidate, the top of the stack and the next chip.
 const keptReads = 24
 
@@ -65,7 +65,7 @@ func (c *cachedLot) Clear() {
 	c.tails, c.dirty, c.cleared = nil, nil, true
 }
 
-// change returns a page that the commit will store. A new one gets so much room.
+// change returns a page that the commit will store. A new page gets room bytes for rows.
 func (c *cachedLot) change(id pageID, room int) (*page, error) {
 	t := c.tails.covering(id)
 	if t == nil {

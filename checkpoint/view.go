@@ -75,9 +75,9 @@ func (v *View) Each(tag lot.Tag, visit func(id string, l *lot.Lot) error) error 
 }
 
 // Asked visits every lot with a test that was requested before a time, and is
-// still open and not reported overdue. It may visit a few more, but loads no
-// others. Their tests were all requested at rest or later; it is zero if they
-// have none.
+// still open and not reported overdue. It may visit a few more lots. The open
+// tests of the lots that it does not visit were all requested at the time rest or
+// later; rest is zero if those lots have no open test.
 func (v *View) Asked(before time.Time, visit func(id string, l *lot.Lot) error) (rest time.Time, err error) {
 	limit, first := millis(before), uint64(math.MaxUint64)
 	due := func(l listing) bool {

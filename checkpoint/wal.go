@@ -42,7 +42,7 @@ func (w *walFile) Write(p []byte) (int, error) {
 
 // Open ends the log that is being written at its present end. Pebble copies it
 // whole for a backup, with the zeros or old records that lie ahead. Should the
-// writing overtake the copying, those would be a hole, and the backup corrupt.
+// writing overtake the copying, those bytes would be a hole among new records, and the backup corrupt.
 func (g guardedFS) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
 	f, err := g.FS.Open(name, options...)
 	if w := g.store.wal.Load(); err == nil && w != nil && w.name == name {

@@ -103,8 +103,8 @@ func (p *parts) recordBus() {
 	}
 }
 
-// acceptRewind ends the offer that `streamer restore` made, to fail the lots that were
-// open in the backup. Once those lots go on, failing them would protect no consumer.
+// acceptRewind removes the mark that `streamer restore` left, by which a recovery would fail the
+// lots that were open in the backup. Once those lots go on, failing them would protect no consumer.
 func (p *parts) acceptRewind() error {
 	how := folder.Rewound(p.cfg.Data)
 	if how == "" {

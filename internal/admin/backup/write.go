@@ -35,7 +35,7 @@ type Folder struct {
 	Broker *embedded.Server // nil if the broker is an outside one
 }
 
-// RemoveLeftovers frees the old tables that a backup cut short by a crash still holds.
+// RemoveLeftovers deletes the checkpoint's copy, which a crash during a backup leaves behind.
 func (f Folder) RemoveLeftovers() error { return os.RemoveAll(filepath.Join(f.Path, frozenDir)) }
 
 // Write copies the folder while it may be in use. One call at a time.

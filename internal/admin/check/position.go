@@ -136,7 +136,7 @@ func BridgePosition(ctx context.Context, bridge string, sources []pipeline.Sourc
 	return changed, errors.Join(faults...)
 }
 
-// compare checks so many partitions at once, and returns the error of each.
+// compare checks all partitions at once, and returns the error of each.
 func compare(partitions int, check func(partition int) error) []error {
 	faults := make([]error, partitions)
 	var checks sync.WaitGroup

@@ -21,7 +21,8 @@ const (
 // Embedded and Outside are kinds of bus. Any other kind is a config.Bus's Protocol.
 const (
 	Embedded = "embedded"
-	// Outside is all that a folder from before bus.json can tell of another broker.
+	// Outside is a broker of unknown kind. A folder without bus.json, as the first release
+	// left it, shows only whether its broker was the embedded one.
 	Outside = "outside"
 )
 
@@ -94,7 +95,7 @@ func RecordBus(data string, b Bus) error {
 }
 
 // MarkRewound records that a restore has put back the embedded broker's input and
-// output together. The logs cannot show that, since they fit each other.
+// output together. Neither log can show that, since the two fit each other.
 func MarkRewound(data, how string) error {
 	return replaceFile(filepath.Join(data, rewoundFile), []byte(how))
 }

@@ -66,7 +66,7 @@ func LockBroker(data string) (unlock func() error, err error) {
 
 // Share keeps any service from starting on data until release is called, and needs
 // no right to write. It fails with checkpoint.ErrLocked if a process holds the folder.
-// That process itself must never call it: closing a file drops a process's lock on it.
+// The process that holds the folder must never call Share: closing a file drops a process's lock on it.
 func Share(data string) (release func(), err error) {
 	var held []*os.File
 	release = func() {

@@ -57,7 +57,7 @@ type Stats struct {
 	LastFailures []Failure
 	Last         time.Time
 
-	// Waited is the sum of so many Waits. Both are halved now and then, so that
+	// Waited is the sum of the waits, and Waits their number. Both are halved now and then, so that
 	// their ratio follows the latest tests.
 	Waited time.Duration
 	Waits  int

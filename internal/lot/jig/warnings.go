@@ -8,16 +8,16 @@ import (
 
 // A jig stands out by its recent reports, so a repaired one is soon cleared.
 const (
-	// At least so many failures, and one report in failureRatio.
+	// Failures count from minFailures on, if they are at least one report in failureRatio.
 	minFailures  = 3
 	failureRatio = 10
 	// One contradiction can be chance, or the fault of the jig that gave the earlier result.
 	minContradictions = 2
-	// Shares of disagreements and waits are compared only over so many tests.
+	// Shares of disagreements and waits are compared only over at least minTests tests.
 	minTests = 20
-	// A share of disagreements must be so many standard errors from the other jigs'.
+	// A share of disagreements must be minDeviation standard errors from the other jigs'.
 	minDeviation = 4
-	// A wait must be so many times the other jigs', and long enough to matter.
+	// A wait must be slowFactor times the other jigs', and long enough to matter.
 	slowFactor = 3
 	minSlow    = time.Second
 )
