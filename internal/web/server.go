@@ -65,8 +65,8 @@ type Server struct {
 	quick, slow semaphore
 	limits      jigLimits
 
-	// Every handler holds serving for reading. Serve takes it for writing to wait
-	// for them, which http.Server.Close does not do.
+	// Every handler holds a read lock on serving. Serve takes the write lock to wait
+	// for the handlers, which http.Server.Close does not do.
 	serving sync.RWMutex
 	stopped bool
 }

@@ -96,8 +96,8 @@ func (q *request) wait() time.Duration {
 	return wait
 }
 
-// openTests lists only what this instance can vouch for. What it has stored of a
-// shard that it does not hold may have been answered long ago.
+// openTests lists only the tests of shards that this instance holds. A test that is
+// stored for any other shard may have been answered long ago.
 func (q *request) openTests(jig pipeline.Jig, limit int) (answer Tests, err error) {
 	answer.Tests = []Test{}
 	add := func(l *lot.Lot) (err error) {

@@ -23,8 +23,8 @@ func newJigLimits() jigLimits {
 	return jigLimits{make(semaphore, maxWaitingJigs), make(semaphore, maxWriters), make(semaphore, activeWriters), make(semaphore, jigReaders)}
 }
 
-// admit takes a place without waiting. A caller that finds none also loses its
-// connection, which would otherwise count against the page's while it idles.
+// admit takes a place without waiting. A caller that finds no place also loses its
+// connection, since idle connections would use up those that are kept for the page.
 func (s semaphore) admit(w http.ResponseWriter, what string) error {
 	select {
 	case s <- struct{}{}:
@@ -76,8 +76,8 @@ func (g guard) checkWrite(r *http.Request) error {
 	case !g.write:
 		return refuse(http.StatusForbidden, "read_only", "writing over HTTP is off; start the service with --http-write, "+
 			"or set http.write (STREAMER_HTTP_WRITE=true)")
-	// A browser adds the password that it knows to any site's request, and loopback
-	// asks for none. But it also says which site the request is from.
+	// A browser adds a password that it knows to any site's request, and loopback asks
+	// for no password. But the browser also says which site the request is from.
 	case new(http.CrossOriginProtection).Check(r) != nil:
 		return refuse(http.StatusForbidden, "cross_origin", "a page of another site may not write here")
 	case g.writeToken == "" || sameSecret(presented, g.writeToken):

@@ -48,7 +48,7 @@ func Bound(s event.Settings) int {
 // Chip returns the id of the chip at an index of Good.
 func (l *Lot) Chip(i int) string { return l.Stem + strconv.Itoa(i+1) }
 
-// Index is the inverse of Chip. It returns -1 for a stranger.
+// Index is the inverse of Chip. It returns -1 for a chip that the lot does not have.
 func (l *Lot) Index(chip string) int {
 	n, err := strconv.Atoi(strings.TrimPrefix(chip, l.Stem))
 	if err != nil || n < 1 || n > len(l.Good) || l.Chip(n-1) != chip {

@@ -67,8 +67,8 @@ type running struct {
 	events  []event.Event
 }
 
-// take audits decisions that came together, all before any is answered: with
-// instant jigs, that is what shows a chip requested in two of them.
+// take audits all the decisions that came together before any is answered. With
+// instant jigs, only that order shows a chip that is requested in two jigs at once.
 func (p *play) take(decisions []event.Decision) error {
 	for _, d := range decisions {
 		if err := p.observe(d); err != nil {

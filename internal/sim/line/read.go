@@ -101,7 +101,7 @@ func (l *Line) sort(records []pipeline.Record) (map[*feed][]event.Decision, erro
 		d, err := event.ParseDecision(record.Value)
 		f := l.feeds[d.Lot]
 		if err != nil || f == nil {
-			continue // someone else's; one of ours would leave a gap
+			continue // Not for this line. If one of its decisions is unreadable, the next shows a gap in seq.
 		}
 		sum, seen := xxhash.Sum64(record.Value), uint64(len(f.sums))
 		switch {

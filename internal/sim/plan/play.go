@@ -110,8 +110,8 @@ func newLine(r Request, m method) *line {
 	return &line{Request: r, config: config, chips: chips, dice: rand.New(rand.NewPCG(1, 2))}
 }
 
-// playRandom plays new lots. Their bad chips lie at random, so one draw serves all
-// sampled lots. The lots have a stream of their own, so that a method's tests do not change them.
+// playRandom plays new lots. Bad chips are placed at random, so all sampled lots can share one
+// order of drawing. The lots have a random stream of their own, so every method meets the same lots.
 func (l *line) playRandom(ctx context.Context, lots int, count func(outcome)) error {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for range lots {
