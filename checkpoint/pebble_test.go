@@ -46,10 +46,10 @@ func fileOps(t *testing.T) (ops []errorfs.Op) {
 
 func TestEachFileThatPebbleWritesIsOfAKnownKind(t *testing.T) {
 	digits, guard := regexp.MustCompile(`\d+`), guardedFS{FS: vfs.NewMem(), dir: "data"}
-	vital := map[string]bool{}
+	critical := map[string]bool{}
 	for _, op := range fileOps(t) {
 		if creates := op.Kind == errorfs.OpCreate || op.Kind == errorfs.OpReuseForWrite; creates && strings.HasPrefix(op.Path, "data/") {
-			vital[digits.ReplaceAllString(strings.TrimPrefix(op.Path, "data/"), "N")] = guard.vital(op.Path)
+			critical[digits.ReplaceAllString(strings.TrimPrefix(op.Path, "data/"), "N")] = guard.critical(op.Path)
 		}
 	}
 	want := map[string]bool{
@@ -57,8 +57,8 @@ func TestEachFileThatPebbleWritesIsOfAKnownKind(t *testing.T) {
 		"marker.manifest.N.MANIFEST-N": true, "marker.format-version.N.N": true,
 		"N.sst": false, "FORMAT.new": false,
 	}
-	if !maps.Equal(vital, want) {
-		t.Errorf("the kinds of file, and whether a failed write is fatal:\n got %v\nwant %v", vital, want)
+	if !maps.Equal(critical, want) {
+		t.Errorf("the kinds of file, and whether a failed write is fatal:\n got %v\nwant %v", critical, want)
 	}
 }
 
