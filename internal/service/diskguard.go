@@ -19,7 +19,7 @@ type diskGuard struct {
 func guardDisk(ctx context.Context, work func(context.Context, *diskGuard) error) (err error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	guard, done := &diskGuard{failed: make(chan error)}, make(chan error, 2)
+	guard, done := &diskGuard{failed: make(chan error)}, make(chan error, 1)
 	go func() { done <- work(ctx, guard) }()
 	select {
 	case err = <-done:
@@ -28,14 +28,15 @@ func guardDisk(ctx context.Context, work func(context.Context, *diskGuard) error
 	}
 	cancel()
 	// Leaving the bus lets a standby take over. The embedded broker may hang on the same disk.
+	closed := make(chan struct{})
 	go func() {
+		defer close(closed)
 		if p := guard.parts.Load(); p != nil {
 			_ = p.closeBus() // The disk's failure is the error to tell.
 		}
-		done <- nil
 	}()
 	select {
-	case <-done:
+	case <-closed:
 	case <-time.After(abandonAfter):
 	}
 	return err
