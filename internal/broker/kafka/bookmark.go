@@ -79,12 +79,6 @@ func (s *metadataStore) renew(ctx context.Context) error {
 	return nil
 }
 
-// parseMetadata takes what it cannot read, such as another program's text, for empty.
-func parseMetadata(text string) url.Values {
-	values, _ := url.ParseQuery(text)
-	return values
-}
-
 func encodeProgress(p pipeline.Progress) string {
 	return url.Values{
 		"log": {p.Log}, "next": {strconv.FormatUint(p.Next, 10)},
@@ -93,7 +87,7 @@ func encodeProgress(p pipeline.Progress) string {
 }
 
 func decodeProgress(text string) pipeline.Progress {
-	values := parseMetadata(text)
+	values, _ := url.ParseQuery(text) // What cannot be read, such as another program's text, counts as empty.
 	p := pipeline.Progress{Log: values.Get("log"), Owner: values.Get("owner")}
 	p.Next, _ = strconv.ParseUint(values.Get("next"), 10, 64)
 	p.Beat, _ = strconv.ParseUint(values.Get("beat"), 10, 64)

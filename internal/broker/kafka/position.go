@@ -121,20 +121,3 @@ func visitStamps(f *wire.Fetched, to int64, visit func(stampAt)) error {
 	}
 	return cmp.Or(f.Err, f.Records.Err())
 }
-
-// StampedShards returns the number of shards in the newest stamps of an output,
-// or zero if it finds none near the end.
-func StampedShards(ctx context.Context, c *wire.Client, t *wire.Topic) (shards int, err error) {
-	for p := 0; p < len(t.Leaders) && shards == 0 && err == nil; p++ {
-		var first, end int64
-		if first, end, err = c.Range(ctx, t, p); err != nil {
-			break
-		}
-		err = scan(ctx, c, t, p, max(first, end-pipeline.MaxPublish), end, func(found stampAt) {
-			if found.stamp.Number > 0 {
-				shards = found.stamp.Shards
-			}
-		})
-	}
-	return shards, err
-}

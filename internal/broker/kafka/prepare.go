@@ -30,10 +30,7 @@ func (b *kafkaBus) Prepare(ctx context.Context, stored int) (broker.Layout, erro
 	if err := b.metadata.store(ctx, b.shardsGroup(), record.Encode()); err != nil {
 		return broker.Layout{}, err
 	}
-	if _, err = b.client.Refresh(ctx, b.output.Topic); errors.Is(err, pipeline.ErrNoLog) {
-		_, err = b.create(ctx, b.output.Topic, shards)
-	}
-	if err != nil {
+	if err := b.ensure(ctx, b.output.Topic, shards); err != nil {
 		return broker.Layout{}, err
 	}
 	b.shards.Store(int64(shards))
@@ -47,6 +44,14 @@ func (b *kafkaBus) createInput(ctx context.Context) (*wire.Topic, error) {
 		return nil, err
 	}
 	return b.create(ctx, b.input, cmp.Or(b.cfg.Shards, stamped, 1))
+}
+
+func (b *kafkaBus) ensure(ctx context.Context, topic string, partitions int) error {
+	_, err := b.client.Refresh(ctx, topic)
+	if errors.Is(err, pipeline.ErrNoLog) {
+		_, err = b.create(ctx, topic, partitions)
+	}
+	return err
 }
 
 func (b *kafkaBus) create(ctx context.Context, topic string, partitions int) (*wire.Topic, error) {
@@ -115,7 +120,7 @@ func (b *kafkaBus) shardsOnBus(ctx context.Context, input *wire.Topic) (shards i
 	if err != nil {
 		return 0, "", err
 	}
-	record := parseMetadata(text)
+	record, _ := url.ParseQuery(text) // Another program's text counts as no record.
 	if shards, _ := strconv.Atoi(record.Get("shards")); shards > 0 && record.Get("log") == input.ID.String() {
 		return shards, "the record in group " + b.shardsGroup(), nil
 	}
@@ -123,12 +128,23 @@ func (b *kafkaBus) shardsOnBus(ctx context.Context, input *wire.Topic) (shards i
 	return shards, "the last decision in topic " + b.output.Topic, err
 }
 
-func (b *kafkaBus) stampedShards(ctx context.Context) (int, error) {
-	output, err := b.client.Refresh(ctx, b.output.Topic)
+// stampedShards returns the number of shards in the newest stamps of the output,
+// or zero if it finds none near the end.
+func (b *kafkaBus) stampedShards(ctx context.Context) (shards int, err error) {
+	t, err := b.client.Refresh(ctx, b.output.Topic)
 	if errors.Is(err, pipeline.ErrNoLog) {
 		return 0, nil
-	} else if err != nil {
-		return 0, err
 	}
-	return StampedShards(ctx, b.client, output)
+	for p := 0; err == nil && p < len(t.Leaders) && shards == 0; p++ {
+		var first, end int64
+		if first, end, err = b.client.Range(ctx, t, p); err != nil {
+			break
+		}
+		err = scan(ctx, b.client, t, p, max(first, end-pipeline.MaxPublish), end, func(found stampAt) {
+			if found.stamp.Number > 0 {
+				shards = found.stamp.Shards
+			}
+		})
+	}
+	return shards, err
 }

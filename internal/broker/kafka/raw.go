@@ -41,13 +41,7 @@ func (b *kafkaBus) retention(topic string) string {
 	return "-1"
 }
 
-func (l rawLog) Prepare(ctx context.Context) error {
-	_, err := l.Client.Refresh(ctx, l.Topic)
-	if errors.Is(err, pipeline.ErrNoLog) {
-		_, err = l.bus.create(ctx, l.Topic, 1)
-	}
-	return err
-}
+func (l rawLog) Prepare(ctx context.Context) error { return l.bus.ensure(ctx, l.Topic, 1) }
 
 func (l rawLog) Check(ctx context.Context) []broker.Finding { return l.bus.checkTopic(ctx, l.Topic) }
 

@@ -58,11 +58,12 @@ func (k bookmark) Store(ctx context.Context, p pipeline.Progress) error {
 		subject = c.prefix + subject
 	}
 	messages := []*nats.Msg{newMessage(subject, nil, value)}
-	if err := b.write(ctx, c, bucket.Name, messages); !errors.Is(err, pipeline.ErrNoLog) {
+	if _, err := b.write(ctx, c, bucket.Name, messages, nil); !errors.Is(err, pipeline.ErrNoLog) {
 		return err
 	}
 	if _, err := b.ensure(ctx, c, bucket, b.create); err != nil {
 		return err
 	}
-	return b.write(ctx, c, bucket.Name, messages)
+	_, err = b.write(ctx, c, bucket.Name, messages, nil)
+	return err
 }

@@ -96,7 +96,7 @@ func (b *natsBus) Append(ctx context.Context, messages []pipeline.Message) error
 		for i, m := range chunk {
 			encoded[i] = newMessage(b.in.subject+"."+event.LotToken(m.Lot), m.Headers, m.Body)
 		}
-		if err := b.write(ctx, c, b.in.name, encoded); err != nil {
+		if _, err := b.write(ctx, c, b.in.name, encoded, nil); err != nil {
 			return err
 		}
 	}

@@ -114,13 +114,10 @@ func (b *natsBus) checkStream(ctx context.Context, c client, s stream) (findings
 			Severity: broker.Warning, What: "the permissions for stream " + s.name + " cannot be probed on this server", Remedy: "use nats-server 2.12 or later",
 		}), nil
 	}
-	for _, refusal := range denied {
-		findings = append(findings, problem(refusal))
-	}
 	if err == nil && len(denied) == 0 {
 		findings = append(findings, broker.Finding{What: "this user may read and write stream " + s.name})
 	}
-	return findings, err
+	return append(findings, denied...), err
 }
 
 // checkMissing says whether a stream that is not there can be created.
@@ -170,7 +167,7 @@ func (s *site) CheckOutput(ctx context.Context, c config.Output) ([]broker.Findi
 // further API calls, and publish to subject. It changes nothing: the server only
 // traces where each message would go. Servers before 2.11 cannot, so for them
 // the error is errors.ErrUnsupported.
-func (c client) Probe(ctx context.Context, stream, subject string, apis ...string) (denied []error, err error) {
+func (c client) Probe(ctx context.Context, stream, subject string, apis ...string) (denied []broker.Finding, err error) {
 	if !c.AtLeast(2, 11) {
 		return nil, errors.ErrUnsupported
 	}
@@ -186,7 +183,7 @@ func (c client) Probe(ctx context.Context, stream, subject string, apis ...strin
 		probe := &nats.Msg{Subject: subject, Header: nats.Header{"Nats-Trace-Dest": {nowhere}, "Nats-Trace-Only": {"true"}}}
 		switch err := c.Broadcast(ctx, []*nats.Msg{probe}); {
 		case errors.Is(err, nats.ErrPermissionViolation):
-			if denied = append(denied, err); subject == nowhere {
+			if denied = append(denied, problem(err)); subject == nowhere {
 				return denied, nil
 			}
 		case err != nil:

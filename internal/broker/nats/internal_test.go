@@ -45,18 +45,6 @@ func TestOnlyALeaderWithAMajorityIsBelieved(t *testing.T) {
 	}
 }
 
-func TestParseDeliveryReadsBothForms(t *testing.T) {
-	want := delivery{seq: 20, count: 3, time: 1700, pending: 5}
-	for _, reply := range []string{"$JS.ACK.S.C.1.20.3.1700.5", "$JS.ACK._.HASH.S.C.1.20.3.1700.5", "$JS.ACK.hub.HASH.S.C.1.20.3.1700.5.more"} {
-		if got, err := parseDelivery(reply); got != want || err != nil {
-			t.Errorf("%s: %+v, %v", reply, got, err)
-		}
-	}
-	if _, err := parseDelivery("_INBOX.x"); err == nil {
-		t.Error("an inbox passed for a position")
-	}
-}
-
 func TestABatchPaysSoonerWhereSingleMessagesAreSlow(t *testing.T) {
 	for single, want := range map[time.Duration]int{time.Microsecond: surelyWorthwhile, 100 * time.Microsecond: 51, 5 * time.Millisecond: leastWorthwhile} {
 		var c batchCosts

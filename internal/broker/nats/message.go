@@ -3,7 +3,6 @@ package nats
 import (
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -53,32 +52,6 @@ func headers(header nats.Header, all bool) []event.Header {
 	}
 	slices.SortStableFunc(list, func(a, b event.Header) int { return strings.Compare(a.Key, b.Key) })
 	return list
-}
-
-// delivery is what the reply subject of a stored message says about it.
-type delivery struct {
-	seq, count, time, pending uint64
-}
-
-// parseDelivery reads $JS.ACK.<stream>.<consumer>.<tries>.<seq>.<count>.<time>.<pending>,
-// or the longer form that has a domain and an account in front, without allocating.
-func parseDelivery(reply string) (d delivery, err error) {
-	skip := 5
-	if strings.Count(reply, ".") > 8 {
-		skip = 7
-	}
-	rest := reply
-	for range skip {
-		_, rest, _ = strings.Cut(rest, ".")
-	}
-	for _, field := range [...]*uint64{&d.seq, &d.count, &d.time, &d.pending} {
-		var token string
-		token, rest, _ = strings.Cut(rest, ".")
-		if *field, err = strconv.ParseUint(token, 10, 64); err != nil {
-			return d, fmt.Errorf("cannot read a message's position from %q", reply)
-		}
-	}
-	return d, nil
 }
 
 // maxSubject leaves room within the server's limit on a protocol line, beyond

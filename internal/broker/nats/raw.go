@@ -44,15 +44,7 @@ func (l rawLog) Append(ctx context.Context, messages []broker.SiteMessage, at *u
 	if at != nil {
 		after = new(*at - 1)
 	}
-	c := l.bus.client(ctx)
-	info, err := l.bus.describe(ctx, c, l.stream)
-	if err != nil {
-		return 0, err
-	}
-	_, last, err := c.newWriter(info, &l.bus.costs).Write(ctx, encoded, after)
-	if err != nil {
-		l.bus.streams.invalidate()
-	}
+	last, err := l.bus.write(ctx, l.bus.client(ctx), l.stream, encoded, after)
 	return last + 1, err
 }
 
@@ -72,8 +64,5 @@ func (l rawLog) Check(ctx context.Context) []broker.Finding {
 		findings = broker.Found(broker.Problem, "create it again with file storage and limits retention", "stream %s does not keep its messages", l.stream)
 	}
 	denied, _ := c.Probe(ctx, l.stream, l.subject, apis...) // The bus's own check tells of a probe that cannot be made.
-	for _, refusal := range denied {
-		findings = append(findings, problem(refusal))
-	}
-	return findings
+	return append(findings, denied...)
 }

@@ -107,11 +107,7 @@ func (r *reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerL
 	if limits.InactiveThreshold > 0 {
 		request.Config.InactiveThreshold = min(consumerLife, limits.InactiveThreshold)
 	}
-	var created struct {
-		Config struct {
-			MaxBatch int `json:"max_batch"`
-		} `json:"config"`
-	}
+	var created jetstream.ConsumerInfo
 	// A new name for each attempt: the last may have been placed on a dead server.
 	if err := retryUnanswered(func(limit time.Duration) error {
 		r.consumer = newConsumerName()
@@ -120,7 +116,7 @@ func (r *reader) subscribe(ctx context.Context, limits jetstream.StreamConsumerL
 	}); err != nil {
 		return err
 	}
-	r.maxPull = min(cmp.Or(created.Config.MaxBatch, pipeline.MaxBatchRecords), pipeline.MaxBatchRecords)
+	r.maxPull = min(cmp.Or(created.Config.MaxRequestBatch, pipeline.MaxBatchRecords), pipeline.MaxBatchRecords)
 	if r.sub, err = r.client.Conn.Subscribe(r.inbox+".*", r.receive); err != nil {
 		return err
 	}
@@ -169,12 +165,12 @@ func (r *reader) receive(m *nats.Msg) {
 }
 
 func (r *reader) handleMessage(m *nats.Msg) {
-	d, err := parseDelivery(m.Reply)
+	d, err := m.Metadata()
 	if err != nil {
-		r.fail(err)
+		r.fail(fmt.Errorf("cannot read a message's position from %q: %w", m.Reply, err))
 		return
 	}
-	if r.delivered++; d.count != r.delivered {
+	if r.delivered++; d.Sequence.Consumer != r.delivered {
 		r.fail(errDropped)
 		return
 	}
@@ -182,19 +178,19 @@ func (r *reader) handleMessage(m *nats.Msg) {
 	if r.pull.count, r.pull.bytes = r.pull.count-1, r.pull.bytes-size; r.pull.count <= 0 || r.pull.bytes <= 0 {
 		r.pull.reply = ""
 	}
-	if d.seq < r.next {
+	if d.Sequence.Stream < r.next {
 		return // some servers start at their end if asked to start beyond it
 	}
 	if r.what.Filter != "" { // In a whole stream the offsets show a gap.
-		r.trackGap(d.seq)
+		r.trackGap(d.Sequence.Stream)
 	}
-	b := r.advance(d.seq + 1)
-	r.end = max(r.end, r.next+d.pending)
+	b := r.advance(d.Sequence.Stream + 1)
+	r.end = max(r.end, r.next+d.NumPending)
 	if b.Records == nil {
-		b.Records = make([]pipeline.Record, 0, min(d.pending+1, uint64(max(r.lastCount, 256))))
+		b.Records = make([]pipeline.Record, 0, min(d.NumPending+1, uint64(max(r.lastCount, 256))))
 	}
 	b.Records = append(b.Records, pipeline.Record{
-		Offset: d.seq, Time: time.Unix(0, int64(d.time)).UTC(), Topic: m.Subject,
+		Offset: d.Sequence.Stream, Time: d.Timestamp.UTC(), Topic: m.Subject,
 		Headers: headers(m.Header, r.what.HeadersOnly), Value: m.Data,
 	})
 	r.lastBytes += size

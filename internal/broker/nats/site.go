@@ -114,19 +114,14 @@ func (s *site) Sources(ctx context.Context, topic, capture string) ([]pipeline.S
 	return []pipeline.Source{source{link: s.link, stream: name, filter: topic}}, nil
 }
 
-func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
-	encoded := make([]*nats.Msg, len(messages))
+func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) (err error) {
+	c, encoded, streams := s.client(ctx), make([]*nats.Msg, len(messages)), make([]string, len(messages))
 	for i, m := range messages {
 		if err := checkSubject(m.Topic, false); err != nil {
 			return err
 		}
 		encoded[i] = newMessage(m.Topic, m.Headers, m.Body)
-	}
-	c := s.client(ctx)
-	streams := make([]string, len(encoded))
-	for i, m := range encoded {
-		var err error
-		if streams[i], err = s.bySubject.get(m.Subject, func() (string, error) { return s.storingStream(ctx, c, m.Subject) }); err != nil {
+		if streams[i], err = s.bySubject.get(m.Topic, func() (string, error) { return s.storingStream(ctx, c, m.Topic) }); err != nil {
 			return err
 		}
 	}
@@ -134,7 +129,12 @@ func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 		for to < len(encoded) && streams[to] == streams[from] {
 			to++
 		}
-		if err := s.write(ctx, c, streams[from], encoded[from:to]); err != nil {
+		if streams[from] == "" {
+			err = c.Broadcast(ctx, encoded[from:to])
+		} else {
+			_, err = s.write(ctx, c, streams[from], encoded[from:to], nil)
+		}
+		if err != nil {
 			s.bySubject.invalidate()
 			return err
 		}
@@ -164,19 +164,16 @@ func (s *site) describe(ctx context.Context, c client, stream string) (*jetstrea
 	return s.streams.get(stream, func() (*jetstream.StreamInfo, error) { return c.Info(ctx, stream) })
 }
 
-// write stores messages in a stream or, with no stream, hands them to the server.
-func (s *site) write(ctx context.Context, c client, stream string, messages []*nats.Msg) error {
-	if stream == "" {
-		return c.Broadcast(ctx, messages)
-	}
+// write is writer.Write for a stream that has no sink. It returns the last sequence.
+func (s *site) write(ctx context.Context, c client, stream string, messages []*nats.Msg, after *uint64) (last uint64, err error) {
 	info, err := s.describe(ctx, c, stream)
 	if err != nil {
-		return err
+		return 0, err
 	}
-	if _, _, err = c.newWriter(info, &s.costs).Write(ctx, messages, nil); err != nil {
+	if _, last, err = c.newWriter(info, &s.costs).Write(ctx, messages, after); err != nil {
 		s.streams.invalidate()
 	}
-	return err
+	return last, err
 }
 
 // cache remembers up to maxCached of the server's answers, for cacheLife at most.
