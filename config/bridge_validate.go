@@ -42,10 +42,7 @@ func (c Config) validateAttachments() error {
 }
 
 func (c Config) validateBridge(b Bridge) error {
-	if err := b.Registry.validate(); err != nil {
-		return err
-	}
-	if err := c.validateClientID(b); err != nil {
+	if err := cmp.Or(b.Registry.validate(), c.validateClientID(b)); err != nil {
 		return err
 	}
 	if b.Bus.Protocol() == "http" {
@@ -55,12 +52,14 @@ func (c Config) validateBridge(b Bridge) error {
 	if err := validateSite(b.Bus); err != nil {
 		return err
 	}
-	switch err := c.address(b.Bus).protocol().bridge(b); {
+	switch p := c.address(b.Bus).protocol(); {
 	case b.Topic == "":
 		return errors.New("topic is missing; give the topic, subject or address to read")
-	case err != nil:
-		return err
-	case b.Capture != "" && c.address(b.Bus).Protocol() != "nats":
+	case !p.filter.MatchString(b.Topic):
+		return fmt.Errorf("topic is %q; %s", b.Topic, p.filter.rule)
+	case p.name == "mqtt" && (strings.HasPrefix(b.Topic, "$share/") || strings.HasPrefix(b.Topic, "$queue/")):
+		return errors.New("topic is a shared subscription, which breaks the order of messages; give the filter alone, and instances will take turns")
+	case b.Capture != "" && p.name != "nats":
 		return errors.New("capture is for NATS subjects; remove it")
 	case b.Capture != "" && !prefixPattern.MatchString(b.Capture):
 		return fmt.Errorf("capture is %q; a stream's name has up to 64 letters, digits, - or _", b.Capture)
@@ -88,22 +87,16 @@ func (c Config) validateOutput(o Output) error {
 	const anyValue = "-any-"
 	topic := topicExpression.ReplaceAllLiteralString(o.Topic, anyValue)
 	p := c.address(o.Bus).protocol()
-	switch err := p.output(topic); {
+	switch {
 	case topic == "":
 		return errors.New("give either topic or webhook.url")
-	case err != nil:
-		return fmt.Errorf("topic is %q; %w", o.Topic, err)
+	case !p.topic.MatchString(topic):
+		return fmt.Errorf("topic is %q; %s", o.Topic, p.topic.rule)
 	}
-	tokens := strings.Split(p.asSubject(topic), ".")
-	for i, token := range tokens {
-		if strings.Contains(token, anyValue) {
-			tokens[i] = strings.ReplaceAll(token, anyValue, "*")
-		}
-	}
-	pattern := strings.Join(tokens, ".")
+	pattern := strings.ReplaceAll(p.subject.Replace(topic), anyValue, "*")
 	if len(o.Types) == 0 || slices.Contains(o.Types, string(event.EventRejected)) {
 		for _, b := range c.Bridges {
-			if c.sameBroker(b.Bus, o.Bus) && overlap(p.asSubject(b.Topic), pattern) {
+			if c.sameBroker(b.Bus, o.Bus) && overlap(p.subject.Replace(b.Topic), pattern) {
 				return fmt.Errorf("bridge %s reads topic %q, so each event.rejected sent there could cause another; "+
 					"list types without event.rejected, or choose another topic", b.Name, o.Topic)
 			}
@@ -114,26 +107,22 @@ func (c Config) validateOutput(o Output) error {
 
 // validate never quotes the URL, which may hold a secret.
 func (w Webhook) validate() error {
-	u, err := url.Parse(strings.TrimSpace(w.URL.Reveal()))
-	switch {
-	case err != nil || u.Hostname() == "" || u.Scheme != "http" && u.Scheme != "https":
-		return errors.New("webhook.url must look like https://host/path or http://host:port/path")
-	case w.Secret.Reveal() == "":
-		return errors.New("webhook.secret is missing; give the key that the endpoint checks signatures with")
-	case u.User != nil && w.Token.Reveal() != "":
-		return errors.New("webhook.token and a user in webhook.url are different ways to log in; give one")
-	case w.Timeout < 0:
-		return fmt.Errorf("webhook.timeout is %s; it cannot be negative", w.Timeout)
-	}
-	return nil
+	u, ok := httpURL(strings.TrimSpace(w.URL.Reveal()))
+	return cmp.Or(refuseIf(!ok, "webhook.url must look like https://host/path or http://host:port/path"),
+		refuseIf(w.Secret.Reveal() == "", "webhook.secret is missing; give the key that the endpoint checks signatures with"),
+		refuseIf(ok && u.User != nil && w.Token.Reveal() != "", "webhook.token and a user in webhook.url are different ways to log in; give one"),
+		refuseIf(w.Timeout < 0, "webhook.timeout is %s; it cannot be negative", w.Timeout))
+}
+
+// httpURL parses an address that starts with http:// or https://, and has a host.
+func httpURL(text string) (u *url.URL, ok bool) {
+	u, err := url.Parse(text)
+	return u, err == nil && u.Hostname() != "" && (u.Scheme == "http" || u.Scheme == "https")
 }
 
 func validateSite(b Bus) error {
-	switch {
-	case b == (Bus{}):
-		return nil
-	case b.URL == "":
-		return errors.New("bus.url is missing; leave all of bus out to use the service's own broker")
+	if b.URL == "" {
+		return refuseIf(b != Bus{}, "bus.url is missing; leave all of bus out to use the service's own broker")
 	}
 	return b.validate()
 }

@@ -38,9 +38,6 @@ type Config struct {
 
 	Bridges []Bridge `yaml:"bridges"`
 	Outputs []Output `yaml:"outputs"`
-
-	// keepWithM is Keep as it was written, if that ended in a capital M.
-	keepWithM string
 }
 
 // Bus says how to reach a broker.

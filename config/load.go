@@ -72,7 +72,6 @@ func (c *layers) set(key, text string) error {
 		if key == "bus.url" {
 			c.Bus.forget(c.login)
 		}
-		c.noteSpelling(key, text)
 		err := setScalar(v, text)
 		if login := c.Bus.normalize(); key == "bus.url" {
 			c.login = login

@@ -131,6 +131,7 @@ func TestErrorsNameTheCauseAndNoSecret(t *testing.T) {
 		"data: é\nprefix: \xe9":                                "line 2: the encoding",
 		`data: "C:\data"`:                                      "single quotes",
 		"keep: 30":                                             `line 1: keep: "30" is no duration`,
+		"keep: 3M":                                             `line 1: keep: "3M" may be minutes or months`,
 		"keep: 200000d":                                        "no duration",
 		"shards: two":                                          "no whole number",
 		"create: maybe":                                        "neither true nor false",

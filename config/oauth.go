@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"net/url"
 	"regexp"
 )
 
@@ -31,10 +30,9 @@ func (o OAuth) validate() error {
 		return cmp.Or(fault, refuseIf(o != OAuth{TokenFile: o.TokenFile, Extensions: o.Extensions},
 			"bus.oauth.token_file and the issuer's settings are different ways to get a token; give one"))
 	}
-	u, err := url.Parse(o.TokenURL)
+	u, isURL := httpURL(o.TokenURL)
 	return cmp.Or(fault,
 		refuseIf(o.TokenURL == "" || o.ClientID == "" || o.ClientSecret.Reveal() == "",
 			"bus.sasl oauthbearer needs bus.oauth.token_url, client_id and client_secret, or else bus.oauth.token_file"),
-		refuseIf(err != nil || u.Hostname() == "" || u.User != nil || u.Scheme != "https" && u.Scheme != "http",
-			"bus.oauth.token_url must look like https://host/path, without a login"))
+		refuseIf(!isURL || u.User != nil, "bus.oauth.token_url must look like https://host/path, without a login"))
 }

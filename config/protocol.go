@@ -21,13 +21,20 @@ type protocol struct {
 	userInURL, sessions bool
 	// suffix, if not nil, says what may follow the last server, from its / or ? on.
 	suffix func(string) bool
-	// subject, if not nil, writes a topic or filter as a NATS subject, for finding overlaps.
-	subject func(string) string
+	// subject writes a topic or filter as a NATS subject, for finding overlaps.
+	subject *strings.Replacer
+	// filter is what a bridge may read, and topic what an output may write, with text in place of its expressions.
+	filter, topic syntax
 
-	bus    func(Bus) error
-	home   func(Config) error // as the service's own bus
-	bridge func(Bridge) error
-	output func(topic string) error // with text in place of its expressions
+	bus func(Bus) error
+	// home checks it as the service's own bus. It is nil for a protocol that keeps no log.
+	home func(Config) error
+}
+
+// syntax is a pattern, and the same in words for an error.
+type syntax struct {
+	*regexp.Regexp
+	rule string
 }
 
 // protocols begins with that of the embedded broker.
@@ -48,13 +55,6 @@ func (b Bus) protocol() protocol {
 	return protocols[max(0, slices.IndexFunc(protocols, func(p protocol) bool { _, ok := p.ports[scheme]; return ok }))]
 }
 
-func (p protocol) asSubject(topic string) string {
-	if p.subject == nil {
-		return topic
-	}
-	return p.subject(topic)
-}
-
 // refuseIf returns an error if a fault was found.
 func refuseIf(found bool, format string, args ...any) error {
 	if found {
@@ -64,14 +64,15 @@ func refuseIf(found bool, format string, args ...any) error {
 }
 
 var (
-	kafkaTopic  = regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`)
-	natsSubject = regexp.MustCompile(`^[^\s\pC.*>]+(\.[^\s\pC.*>]+)*$`)
-	natsFilter  = regexp.MustCompile(`^(([^\s\pC.*>]+|\*)\.)*([^\s\pC.*>]+|\*|>)$`)
+	kafkaTopic  = syntax{regexp.MustCompile(`^[A-Za-z0-9._-]{1,249}$`), "a Kafka topic has letters, digits, '.', '_' and '-', and no wildcard"}
+	natsSubject = syntax{regexp.MustCompile(`^[^\s\pC.*>]+(\.[^\s\pC.*>]+)*$`), "it must be a NATS subject without wildcards, such as jigs.${data.slot}"}
+	natsFilter  = syntax{regexp.MustCompile(`^(([^\s\pC.*>]+|\*)\.)*([^\s\pC.*>]+|\*|>)$`), "it must be a NATS subject such as factory.line1.>"}
 )
 
 var natsProtocol = protocol{
 	name: "nats", ports: map[string]string{"nats": "4222", "tls": "4222", "ws": "80", "wss": "443"}, own: ".>",
 	schemes: "nats://, tls:// (NATS over TLS), ws:// or wss:// (NATS over WebSocket)",
+	subject: strings.NewReplacer(), filter: natsFilter, topic: natsSubject,
 	bus: func(b Bus) error {
 		subject := func(key, value string) error {
 			return refuseIf(value != "" && !natsSubject.MatchString(value), "%s is %q; it must be a NATS subject without wildcards", key, value)
@@ -87,16 +88,11 @@ var natsProtocol = protocol{
 		return errors.Join(refuseIf(c.Shards > 1, "shards is for Kafka; on NATS, give each further line a prefix of its own"),
 			refuseIf(c.Replicas > 5 && c.Bus.URL != "", "replicas is %d; JetStream allows 5 at most", c.Replicas))
 	},
-	bridge: func(b Bridge) error {
-		return refuseIf(!natsFilter.MatchString(b.Topic), "topic is %q; it must be a NATS subject such as factory.line1.>", b.Topic)
-	},
-	output: func(topic string) error {
-		return refuseIf(!natsSubject.MatchString(topic), "it must be a NATS subject without wildcards, such as jigs.${data.slot}")
-	},
 }
 
 var kafkaProtocol = protocol{
 	name: "kafka", ports: map[string]string{"kafka": ""}, schemes: "kafka://", userInURL: true,
+	subject: strings.NewReplacer(), filter: kafkaTopic, topic: kafkaTopic,
 	bus: func(b Bus) error {
 		if logins := b.logins(); len(logins) > 0 && b.User == "" {
 			return fmt.Errorf("%s is for NATS; for Kafka give bus.sasl, bus.user and bus.password", logins[0])
@@ -115,10 +111,4 @@ var kafkaProtocol = protocol{
 				"bus.sasl must be plain, scram-sha-256 or scram-sha-512 to log in to Kafka"))
 	},
 	home: func(Config) error { return nil },
-	bridge: func(b Bridge) error {
-		return refuseIf(!kafkaTopic.MatchString(b.Topic), "topic is %q; a Kafka topic has letters, digits, '.', '_' and '-', and no wildcard", b.Topic)
-	},
-	output: func(topic string) error {
-		return refuseIf(!kafkaTopic.MatchString(topic), "a Kafka topic has letters, digits, '.', '_' and '-'")
-	},
 }

@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"net/url"
 	"strings"
 )
 
@@ -22,10 +21,9 @@ func (r Registry) validate() error {
 	if r == (Registry{}) {
 		return nil
 	}
-	u, err := url.Parse(strings.TrimSpace(r.URL))
-	isURL := err == nil && u.Hostname() != "" && (u.Scheme == "https" || u.Scheme == "http") && !strings.ContainsAny(r.URL, ",?#")
+	u, isURL := httpURL(strings.TrimSpace(r.URL))
 	return cmp.Or(
-		refuseIf(!isURL, "registry.url must be one address such as https://host:8081"),
+		refuseIf(!isURL || strings.ContainsAny(r.URL, ",?#"), "registry.url must be one address such as https://host:8081"),
 		refuseIf(isURL && u.User != nil, "registry.url holds a login; give it as registry.user and registry.password"),
 		refuseIf(isURL && u.Scheme == "http" && r.TLS != TLS{}, "registry.tls needs a registry.url that starts with https://"),
 		refuseIf((r.User == "") != (r.Password.Reveal() == ""), "registry.user and registry.password go together; give both"))

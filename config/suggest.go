@@ -6,6 +6,8 @@ import (
 	"reflect"
 	"regexp"
 	"strings"
+
+	"github.com/hbollon/go-edlib"
 )
 
 // keyLike is the part of a mistyped key that cannot be a value run into it.
@@ -30,35 +32,13 @@ func unknownKey(name string, section reflect.Value) string {
 }
 
 // nearest returns the candidate that takes the fewest edits to reach from word.
+// An edit is a letter added, dropped, changed or swapped with its neighbour.
 func nearest(word string, candidates []string) (best string, edits int) {
 	edits = math.MaxInt
 	for _, candidate := range candidates {
-		if n := distance(strings.ToLower(word), strings.ToLower(candidate)); n < edits {
+		if n := edlib.OSADamerauLevenshteinDistance(strings.ToLower(word), strings.ToLower(candidate)); n < edits {
 			best, edits = candidate, n
 		}
 	}
 	return best, edits
-}
-
-// distance counts letters added, dropped, changed or swapped with a neighbour.
-func distance(a, b string) int {
-	var older, old []int
-	for i := range len(a) + 1 {
-		row := make([]int, len(b)+1)
-		for j := range row {
-			switch {
-			case i == 0 || j == 0:
-				row[j] = i + j
-			case a[i-1] == b[j-1]:
-				row[j] = old[j-1]
-			default:
-				row[j] = 1 + min(old[j-1], old[j], row[j-1])
-				if i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1] {
-					row[j] = min(row[j], 1+older[j-2])
-				}
-			}
-		}
-		older, old = old, row
-	}
-	return old[len(b)]
 }

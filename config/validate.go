@@ -31,7 +31,12 @@ func (c Config) Validate() error {
 		refuseIf(!slices.Contains([]string{"debug", "info", "warn", "error"}, strings.ToLower(c.Log.Level)),
 			"log.level is %q; it must be debug, info, warn or error", c.Log.Level),
 		refuseIf(c.Log.Format != "text" && c.Log.Format != "json", "log.format is %q; it must be text or json", c.Log.Format),
-		c.Bus.protocol().home(c),
+	}
+	if p := c.Bus.protocol(); p.home != nil {
+		faults = append(faults, p.home(c))
+	} else {
+		faults = append(faults, fmt.Errorf("bus.url: %s keeps no log, so it cannot be the service's own bus; "+
+			"give it as the bus of a bridge or an output", strings.ToUpper(p.name)))
 	}
 	if c.Bus.URL == "" {
 		_, err := listenHost("listen", c.Listen)

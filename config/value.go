@@ -67,6 +67,9 @@ func setScalar(v reflect.Value, text string) error {
 		v.Set(reflect.ValueOf(NewSecret(text)))
 	case v.Kind() == reflect.String:
 		v.SetString(text)
+	case v.Type() == durationType && strings.HasSuffix(strings.TrimSpace(text), "M"):
+		// Read as minutes, a keep of 3M would delete evidence that was meant to last a quarter.
+		return fmt.Errorf("%q may be minutes or months; write minutes with a small m, and months as days, such as 90d", text)
 	case v.Type() == durationType:
 		d, ok := parseDuration(word)
 		if !ok {

@@ -16,14 +16,11 @@ type Warning struct {
 
 // Warnings lists the settings that are probably slips. None of them prevents a start.
 func (c Config) Warnings() (warnings []Warning) {
-	const (
-		loss = "an ended lot's evidence is deleted that soon, and archiving cannot be undone"
-		days = "write months as days, such as 90d"
-	)
-	if c.Keep > 0 && c.keepWithM != "" {
-		warnings = append(warnings, Warning{fmt.Sprintf("keep is %s, and M means minutes, not months: %s", c.keepWithM, loss), days})
-	} else if c.Keep > 0 && c.Keep < time.Hour {
-		warnings = append(warnings, Warning{fmt.Sprintf("keep is %s, less than an hour: %s", c.Keep, loss), "m means minutes; " + days})
+	if c.Keep > 0 && c.Keep < time.Hour {
+		warnings = append(warnings, Warning{
+			fmt.Sprintf("keep is %s, less than an hour: an ended lot's evidence is deleted that soon, and archiving cannot be undone", c.Keep),
+			"m means minutes; write months as days, such as 90d",
+		})
 	}
 	for _, b := range c.Bridges {
 		if b.Bus.Protocol() == "http" && !c.HTTP.Write {
@@ -43,15 +40,4 @@ func (c Config) Warnings() (warnings []Warning) {
 		}
 	}
 	return warnings
-}
-
-// noteSpelling remembers what parsing a setting's text would lose.
-func (c *Config) noteSpelling(key, text string) {
-	if key != "keep" {
-		return
-	}
-	c.keepWithM = ""
-	if strings.HasSuffix(strings.TrimSpace(text), "M") {
-		c.keepWithM = strings.TrimSpace(text)
-	}
 }

@@ -26,7 +26,6 @@ const (
 // decoder fills a Config from a syntax tree. The library's own decoder, even in strict
 // mode, would quote the source in its errors, secrets included, and read the text 007 as 7.
 type decoder struct {
-	config  *Config
 	file    string
 	env     environment
 	taken   []string // the variables read as secrets
@@ -53,7 +52,7 @@ func decodeYAML(c *Config, file, text string, env environment) error {
 	if err != nil {
 		return syntaxError(file, err)
 	}
-	d := decoder{config: c, file: file, env: env}
+	d := decoder{file: file, env: env}
 	for _, doc := range tree.Docs {
 		if doc.Body == nil || doc.Body.Type() == ast.DirectiveType {
 			continue
@@ -151,7 +150,6 @@ func (d *decoder) decode(node ast.Node, v reflect.Value, key string) error {
 	text, scalar := scalarText(node)
 	switch {
 	case scalar && isScalar(v):
-		d.config.noteSpelling(key, text)
 		if err := setScalar(v, text); err != nil {
 			return d.errorAt(node, key, "%w", err)
 		}

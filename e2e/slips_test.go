@@ -39,9 +39,9 @@ func TestAShortKeepWarnsAndWhatItArchivesIsLogged(t *testing.T) {
 	share(t)
 	file := filepath.Join(t.TempDir(), "streamer.yaml")
 	must(t, os.WriteFile(file, []byte("keep: 120M"), 0o600))
-	checkAlone(t, nil, "--config", file).Expect(0, "keep is 120M, and M means minutes")
-	checkAlone(t, []string{"STREAMER_KEEP=120m"}, "--config", file).Expect(0, "warnings: 0")
-	proctest.Serve(t, proctest.Options{Env: []string{"STREAMER_KEEP=3M"}}).Await("keep is 3M, and M means minutes")
+	checkAlone(t, nil, "--config", file).Expect(2, `"120M" may be minutes or months`)
+	checkAlone(t, []string{"STREAMER_KEEP=3M"}).Expect(2, `"3M" may be minutes or months`)
+	checkAlone(t, []string{"STREAMER_KEEP=120m"}).Expect(0, "warnings: 0")
 
 	s := natsSite(t)
 	service := proctest.Serve(t, s.options("STREAMER_KEEP=100ms"))
