@@ -89,26 +89,11 @@ func label[T ~string](key string, value T) metric.MeasurementOption {
 
 // typeCounts counts by type within one batch, so that a counter is touched once for
 // each type rather than once for each event.
-type typeCounts []typeCount
+type typeCounts map[event.Type]int64
 
-type typeCount struct {
-	of event.Type
-	n  int64
-}
-
-func (t *typeCounts) add(of event.Type) {
-	for i := range *t {
-		if c := &(*t)[i]; c.of == of {
-			c.n++
-			return
-		}
+func (t typeCounts) flush(counter metric.Int64Counter) {
+	for of, n := range t {
+		counter.Add(context.Background(), n, label("type", of))
 	}
-	*t = append(*t, typeCount{of, 1})
-}
-
-func (t *typeCounts) flush(counter metric.Int64Counter) {
-	for _, c := range *t {
-		counter.Add(context.Background(), c.n, label("type", c.of))
-	}
-	*t = (*t)[:0]
+	clear(t)
 }

@@ -14,10 +14,10 @@ func (r *Recorder) Published(entries []checkpoint.Entry) {
 		return
 	}
 	ctx, now := context.Background(), time.Now()
-	var types typeCounts
+	types := typeCounts{}
 	for i := range entries {
 		e := &entries[i]
-		types.add(e.Type)
+		types[e.Type]++
 		n, ok := parseDeferred(e.Note)
 		if ok {
 			r.latency.Record(ctx, now.Sub(n.seen).Seconds())

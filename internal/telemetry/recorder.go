@@ -72,7 +72,7 @@ func (t *Telemetry) Partition(partition int) *Recorder {
 
 // Bridge returns a recorder for a shard that reads another log.
 func (t *Telemetry) Bridge(name string) *Recorder {
-	return &Recorder{Telemetry: t, prefix: xxhash.Sum64String(t.Prefix), input: name}
+	return &Recorder{Telemetry: t, prefix: xxhash.Sum64String(t.Prefix), input: name, read: typeCounts{}}
 }
 
 // Begin starts an event, the item'th of the record with this digest. An event
@@ -82,7 +82,7 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 		return
 	}
 	if r.partition != "" {
-		r.read.add(cmp.Or(e.Type, "invalid"))
+		r.read[cmp.Or(e.Type, "invalid")]++
 	}
 	r.current = current{origin: at, jig: e.Jig, amends: e.Type == event.LotAmended, statesRisk: e.Risk.Set || e.JigError.Set}
 	if r.Tracer == nil {

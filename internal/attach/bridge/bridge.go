@@ -79,8 +79,8 @@ type mapper struct {
 }
 
 func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
-	p := m.bridge.newPass(record, m.partition, memory)
-	if err := p.takeFrames(m.schemas); err != nil || slices.Contains(record.Headers, m.bridge.mark()) {
+	p, err := m.bridge.newPass(record, m.partition, memory, m.schemas)
+	if err != nil || slices.Contains(record.Headers, m.bridge.mark()) {
 		return nil, err
 	}
 	p.message()

@@ -333,7 +333,8 @@ func TestAFaultOfMemoryIsNoRefusal(t *testing.T) {
 
 func TestMemoryKeepsTheNewestWithinItsBound(t *testing.T) {
 	memory := Scratch{}
-	s := new(Bridge).newPass(pipeline.Record{}, 0, memory).store
+	p, _ := new(Bridge).newPass(pipeline.Record{}, 0, memory, nil)
+	s := &p.store
 	s.remember("idle", "A", "")
 	s.remember("busy", "B", "")
 	for i := range maxRemembered + 10 {

@@ -45,8 +45,9 @@ type pass struct {
 	place    string
 }
 
-func (b *Bridge) newPass(record pipeline.Record, partition int, memory pipeline.Memory) *pass {
-	p := &pass{Bridge: b, record: record, partition: partition}
+// newPass leaves the record as it is if schemas is nil.
+func (b *Bridge) newPass(record pipeline.Record, partition int, memory pipeline.Memory, schemas Schemas) (p *pass, err error) {
+	p = &pass{Bridge: b, record: record, partition: partition}
 	p.store = store{memory: memory, from: sourceOf(record), cache: &b.lastInvalidations}
 	p.scope = mapping.Scope{
 		Topic: record.Topic, Key: string(record.Key), Time: mapping.NoTime, Headers: record.Headers, Recall: p.store.recall,
@@ -54,7 +55,10 @@ func (b *Bridge) newPass(record pipeline.Record, partition int, memory pipeline.
 	if !record.Time.IsZero() {
 		p.scope.Time = record.Time.UTC().Format(time.RFC3339)
 	}
-	return p
+	if schemas != nil {
+		p.frames, err = schemas.Take(&p.record)
+	}
+	return p, err
 }
 
 func (p *pass) header(key string) (value string, ok bool) {

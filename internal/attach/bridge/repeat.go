@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -23,25 +22,13 @@ type use struct {
 	readFirst, written bool
 }
 
-// spareUses holds empty maps, so that a message that recalls a value need not make one.
-var spareUses = sync.Pool{New: func() any { return map[string]use{} }}
-
-// maxSpareUses keeps large maps out of spareUses, as they are slow to clear and to walk.
-const maxSpareUses = 8
-
-func (s *store) releaseUses() {
-	clear(s.uses)
-	spareUses.Put(s.uses)
-	s.uses = nil
-}
-
 func (s *store) noteUse(key, stored string, writes bool) {
 	u, known := s.uses[key]
 	if !known {
 		u = use{before: stored, readFirst: !writes}
 	}
 	if u.written = u.written || writes; s.uses == nil {
-		s.uses = spareUses.Get().(map[string]use)
+		s.uses = map[string]use{}
 	}
 	s.uses[key] = u
 }
@@ -49,9 +36,6 @@ func (s *store) noteUse(key, stored string, writes bool) {
 // isRepeat is called once, when the whole message has been mapped.
 func (p *pass) isRepeat() bool {
 	s, seen, changed := &p.store, false, false
-	if s.uses != nil && len(s.uses) <= maxSpareUses {
-		defer s.releaseUses()
-	}
 	maps.DeleteFunc(s.uses, func(_ string, u use) bool { return !u.readFirst || !u.written })
 	if len(s.uses) == 0 {
 		return false

@@ -31,14 +31,3 @@ func TestAMessageSentAgainPutsNoChipInTheNextLot(t *testing.T) {
 	expect(t, "a count", send(counts), "chip.arrived,lot:C,chip:x7")
 	expect(t, "the next count", send(counts), "chip.arrived,lot:C+,chip:x7")
 }
-
-func TestRecallingAValueMakesNoMap(t *testing.T) {
-	var p pass
-	if n := testing.AllocsPerRun(1000, func() {
-		p = pass{}
-		p.store.noteUse("order", "A", false)
-		p.isRepeat()
-	}); n > 0 {
-		t.Errorf("%v allocations for each message", n)
-	}
-}

@@ -37,14 +37,6 @@ type Schema interface {
 	JSON(body []byte) ([]byte, error)
 }
 
-// takeFrames leaves a record as it is if there are no schemas.
-func (p *pass) takeFrames(from Schemas) (err error) {
-	if from != nil {
-		p.frames, err = from.Take(&p.record)
-	}
-	return err
-}
-
 // decodeKey lets the rules see a key that has a schema: a string as its text, and
 // anything else as JSON. If it cannot be read, then it is not known which rule the
 // message would have matched, so the message is refused and may have changed any value.

@@ -37,18 +37,14 @@ func (p *pass) distrust(rules []rule, cause string) {
 	s, body := p.secondScope, p.outcome.body
 	s.Form, s.Text, s.Title, s.TitleLines = p.scope.Form, p.scope.Text, p.scope.Title, p.scope.TitleLines
 	if text, ok := body.(string); ok && jsonscan.EncodedTwice([]byte(text)) != nil {
-		if inner, _ := mapping.Parse([]byte(text)); isObject(inner) {
-			body = inner
+		inner, _ := mapping.Parse([]byte(text))
+		if object, ok := inner.(map[string]any); ok {
+			body = object
 		}
 	}
 	s.SetBody(body)
 	s.Item, s.ItemValue, s.Index = p.scope.Item, p.scope.ItemValue, p.scope.Index
 	p.distrustRules(rules, s, cause)
-}
-
-func isObject(value any) bool {
-	_, ok := value.(map[string]any)
-	return ok
 }
 
 func (p *pass) distrustRules(rules []rule, s *mapping.Scope, cause string) {

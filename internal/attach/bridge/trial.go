@@ -32,7 +32,7 @@ type Trial struct {
 
 	bodies, ignored int
 	rules           []string // that ignored some
-	fields          map[string]bool
+	fields          []string // of the bodies, while all are ignored
 	misspelt        bool
 }
 
@@ -42,8 +42,8 @@ func (t *Trial) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 	if refused {
 		record.Topic = t.Topic
 	}
-	p := t.Bridge.newPass(record, 0, memory)
-	if err := p.takeFrames(t.Schemas); err != nil {
+	p, err := t.Bridge.newPass(record, 0, memory, t.Schemas)
+	if err != nil {
 		return nil, err
 	}
 	if p.fromFile = !t.Whole; refused {
@@ -102,13 +102,10 @@ func (t *Trial) tally(o Outcome) {
 	if t.ignored++; !slices.Contains(t.rules, o.Rule) {
 		t.rules = append(t.rules, o.Rule)
 	}
-	if t.fields == nil {
-		t.fields = map[string]bool{}
-	}
 	if object, _ := o.body.(map[string]any); len(t.fields) < maxFieldsSeen && t.ignored == t.bodies {
 		for _, name := range slices.Sorted(maps.Keys(object)) {
-			if len(t.fields) < maxFieldsSeen {
-				t.fields[name] = true
+			if len(t.fields) < maxFieldsSeen && !slices.Contains(t.fields, name) {
+				t.fields = append(t.fields, name)
 			}
 		}
 	}
@@ -132,7 +129,7 @@ func (t *Trial) AllIgnored() (report string, misspelt bool) {
 		return "", false
 	}
 	report = fmt.Sprintf("everything was ignored: %s took all %d messages or rows", strings.Join(t.rules, " and "), t.bodies)
-	seen := slices.Sorted(maps.Keys(t.fields))
+	seen := slices.Sorted(slices.Values(t.fields))
 	if len(seen) == 0 {
 		return report, false
 	}

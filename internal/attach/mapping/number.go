@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"math/big"
+	"reflect"
 	"strconv"
 	"strings"
 )
@@ -105,23 +106,15 @@ func sum(list any) (any, error) {
 
 // List returns the elements of any list that an expression can give.
 func List(value any) (items []any, ok bool) {
-	switch list := value.(type) {
-	case []any:
-		return list, true
-	case []string:
-		return anys(list), true
-	case []int:
-		return anys(list), true
+	list := reflect.ValueOf(value)
+	if list.Kind() != reflect.Slice {
+		return nil, false
 	}
-	return nil, false
-}
-
-func anys[T any](list []T) []any {
-	items := make([]any, len(list))
-	for i, item := range list {
-		items[i] = item
+	items = make([]any, list.Len())
+	for i := range items {
+		items[i] = list.Index(i).Interface()
 	}
-	return items
+	return items, true
 }
 
 // whole converts what is exactly a whole number, and nothing else.

@@ -9,7 +9,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-	"unicode"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
@@ -21,6 +20,8 @@ var (
 	headerName = regexp.MustCompile(`^[A-Za-z0-9_.-]+$`)
 	// Brokers and HTTP act on these headers, or we write them.
 	reservedHeader = regexp.MustCompile(`(?i)^((nats|webhook|streamer)-.*|status|host|content-length|transfer-encoding|connection)$`)
+	// A control character could end a header and begin another, so it is percent-encoded.
+	control = regexp.MustCompile(`\p{Cc}`)
 )
 
 // Output is a compiled output: which decisions it takes, and their shape. It is
@@ -159,20 +160,8 @@ func (o *Output) fillHeaders(scope *mapping.Scope, headers []event.Header) ([]ev
 			return nil, fmt.Errorf("headers.%s: %w", h.name, err)
 		}
 		headers = slices.DeleteFunc(headers, func(ours event.Header) bool { return strings.EqualFold(ours.Key, h.name) })
-		headers = append(headers, event.Header{Key: h.name, Value: escapeControls(value)})
+		value = control.ReplaceAllStringFunc(strings.ToValidUTF8(value, "\ufffd"), event.LotToken)
+		headers = append(headers, event.Header{Key: h.name, Value: value})
 	}
 	return headers, nil
-}
-
-// escapeControls percent-encodes what could end a header and begin another.
-func escapeControls(text string) string {
-	var out strings.Builder
-	for _, r := range text {
-		if unicode.IsControl(r) {
-			out.WriteString(event.LotToken(string(r)))
-		} else {
-			out.WriteRune(r)
-		}
-	}
-	return out.String()
 }

@@ -13,17 +13,11 @@ const (
 )
 
 // cache holds schemas for as long as there is room, since a registry never changes
-// what an id means. The oldest make way first.
+// what an id means. A topic has few, so a full cache simply starts afresh.
 type cache struct {
 	mu      sync.Mutex
 	schemas map[id]bridge.Schema
-	order   []cached
 	bytes   int
-}
-
-type cached struct {
-	id    id
-	bytes int
 }
 
 func (c *cache) get(id id) bridge.Schema {
@@ -35,14 +29,11 @@ func (c *cache) get(id id) bridge.Schema {
 func (c *cache) put(key id, s bridge.Schema, bytes int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.schemas == nil {
-		c.schemas = map[id]bridge.Schema{}
-	} else if c.schemas[key] != nil { // Another partition was quicker.
+	if c.schemas[key] != nil { // Another partition was quicker.
 		return
 	}
-	c.schemas[key], c.order, c.bytes = s, append(c.order, cached{key, bytes}), c.bytes+bytes
-	for len(c.order) > maxCached || c.bytes > maxCachedBytes {
-		delete(c.schemas, c.order[0].id)
-		c.order, c.bytes = c.order[1:], c.bytes-c.order[0].bytes
+	if c.schemas == nil || len(c.schemas) == maxCached || c.bytes+bytes > maxCachedBytes {
+		c.schemas, c.bytes = map[id]bridge.Schema{}, 0
 	}
+	c.schemas[key], c.bytes = s, c.bytes+bytes
 }

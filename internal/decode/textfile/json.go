@@ -1,6 +1,7 @@
 package textfile
 
 import (
+	"bytes"
 	"fmt"
 	"iter"
 	"slices"
@@ -90,10 +91,8 @@ func (s *Scanner) Values() iter.Seq[Value] {
 }
 
 func columnAfter(column int, text []byte) int {
-	for i, c := range slices.Backward(text) {
-		if c == '\n' {
-			return len(text) - 1 - i
-		}
+	if i := bytes.LastIndexByte(text, '\n'); i >= 0 {
+		return len(text) - 1 - i
 	}
 	return column + len(text)
 }
