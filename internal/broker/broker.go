@@ -35,10 +35,6 @@ type Transport struct {
 // someone else. Making one does not wait for the broker. Nothing retries: an
 // error names its cause, and a later call may succeed.
 type Site interface {
-	// Sources returns the logs that hold a topic, one for each partition, in
-	// order. On NATS the topic is a subject filter; if no stream holds it and
-	// capture is not empty, a stream of that name is created for it.
-	Sources(ctx context.Context, topic, capture string) ([]pipeline.Source, error)
 	// Send publishes messages, in order for each key, and waits for the broker.
 	Send(ctx context.Context, messages []SiteMessage) error
 	// CheckBridge and CheckOutput change nothing, and fail if the broker cannot
@@ -47,6 +43,15 @@ type Site interface {
 	CheckOutput(ctx context.Context, c config.Output) ([]Finding, error)
 	// Close ends in bounded time, even with the broker gone.
 	Close() error
+}
+
+// LogSite is a Site whose messages can be read again. Any other is a Queue.
+type LogSite interface {
+	Site
+	// Sources returns the logs that hold a topic, one for each partition, in
+	// order. On NATS the topic is a subject filter; if no stream holds it and
+	// capture is not empty, a stream of that name is created for it.
+	Sources(ctx context.Context, topic, capture string) ([]pipeline.Source, error)
 }
 
 // SiteMessage is a message for a site's own subject or topic.
@@ -59,7 +64,7 @@ type SiteMessage struct {
 
 // Bus is a connection to the broker that holds the input and the output.
 type Bus interface {
-	Site
+	LogSite
 	pipeline.Upgrader // which includes the Appender of the input
 
 	// Prepare creates what is missing, the input first, unless the settings

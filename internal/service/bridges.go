@@ -104,7 +104,10 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 		return nil, err
 	}
 	b.grows, b.close = dial.Transport(dial.SiteBus(p.cfg, c.Bus)).Partitioned, closeSite
-	if b.queue, _ = site.(broker.Queue); b.queue == nil {
+	switch site := site.(type) {
+	case broker.Queue:
+		b.queue = site
+	case broker.LogSite:
 		b.sources = func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) }
 	}
 	return b, nil

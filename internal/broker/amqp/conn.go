@@ -18,7 +18,6 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/pipeline"
 )
 
 // Transport is AMQP 1.0. Its Site is a broker.Queue.
@@ -49,10 +48,6 @@ func checkAddress(address string) error {
 		return errors.New("an AMQP address has up to 255 bytes, and no control character")
 	}
 	return nil
-}
-
-func (s *site) Sources(context.Context, string, string) ([]pipeline.Source, error) {
-	return nil, errors.ErrUnsupported
 }
 
 // conn is a connection with one session. It does not reconnect.

@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/segmentio/kafka-go"
+	"golang.org/x/sync/semaphore"
 
 	"example.com/bcestream/internal/broker/kafka/wire"
 	"example.com/bcestream/pipeline"
@@ -27,8 +28,8 @@ type index struct {
 	topic  *wire.Topic
 	losses uint64
 
-	reading chan struct{} // held by the one who fetches
-	settled []bool        // by partition, under reading: writes begun before this index have been seen
+	reading *semaphore.Weighted // held by the one who fetches
+	settled []bool              // by partition, under reading: writes begun before this index have been seen
 
 	mu    sync.Mutex
 	spans []span // by partition
@@ -51,7 +52,7 @@ type stampAt struct {
 func newIndex(client *wire.Client, t *wire.Topic) *index {
 	return &index{
 		client: client, topic: t, losses: client.ConnectionLosses(),
-		reading: make(chan struct{}, 1), spans: make([]span, len(t.Leaders)), settled: make([]bool, len(t.Leaders)),
+		reading: semaphore.NewWeighted(1), spans: make([]span, len(t.Leaders)), settled: make([]bool, len(t.Leaders)),
 	}
 }
 
@@ -101,12 +102,10 @@ type partitionRead struct {
 // readToEnd makes each partition's span reach from reads[p].from to the end, or
 // sets reads[p].err. It leaves out those whose err is set already.
 func (x *index) readToEnd(ctx context.Context, reads []partitionRead) error {
-	select {
-	case x.reading <- struct{}{}:
-		defer func() { <-x.reading }()
-	case <-ctx.Done():
-		return ctx.Err()
+	if err := x.reading.Acquire(ctx, 1); err != nil {
+		return err
 	}
+	defer x.reading.Release(1)
 	for p := range reads {
 		r := &reads[p]
 		if r.err == nil && (r.settle || !x.settled[p]) {

@@ -21,7 +21,6 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
-	"example.com/bcestream/pipeline"
 )
 
 // Transport is MQTT. Its Site is a broker.Queue.
@@ -51,10 +50,6 @@ func checkTopic(topic string) error {
 // temporaryID is for a connection without a session, which must evict nobody. Every
 // broker takes up to 23 letters and digits.
 func temporaryID() string { return "streamer" + rand.Text()[:15] }
-
-func (s *site) Sources(context.Context, string, string) ([]pipeline.Source, error) {
-	return nil, errors.ErrUnsupported
-}
 
 func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 	s.mu.Lock()

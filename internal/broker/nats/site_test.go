@@ -43,12 +43,12 @@ func TestSourcesFindsOrCapturesAStream(t *testing.T) {
 		{"fab.jobs", "", broker.ErrUnusable},
 		{"fab.>.x", "", broker.ErrUnusable},
 	} {
-		if _, err := site.Sources(t.Context(), test.topic, test.capture); !errors.Is(err, test.want) {
+		if _, err := site.(broker.LogSite).Sources(t.Context(), test.topic, test.capture); !errors.Is(err, test.want) {
 			t.Errorf("Sources(%q, %q) = %v, want %v", test.topic, test.capture, err, test.want)
 		}
 	}
 	for topic, subject := range map[string]string{"fab.mes.*.result": "fab.mes.7.result", "plain.>": "plain.x"} {
-		logs, err := site.Sources(t.Context(), topic, "CAPTURE")
+		logs, err := site.(broker.LogSite).Sources(t.Context(), topic, "CAPTURE")
 		must(t, err)
 		must(t, site.Send(t.Context(), []broker.SiteMessage{{Topic: "fab.mes.7.other"}, {Topic: subject}}))
 		reader, err := logs[0].Open(t.Context(), 0)

@@ -69,8 +69,11 @@ func (cn *conn) open(ctx context.Context) error {
 	stream := cn.socket
 	if cn.client.tls != nil {
 		secure := tls.Client(stream, cn.client.tlsFor(cn.addr))
-		if err := secure.HandshakeContext(ctx); err != nil {
-			return explainHandshake(err)
+		err := secure.HandshakeContext(ctx)
+		if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+			return fmt.Errorf("its TLS certificate is not trusted; check tls.ca and tls.server_name: %w", err)
+		} else if err != nil {
+			return fmt.Errorf("the TLS handshake failed; check that this listener uses TLS: %w", err)
 		}
 		stream = secure
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"os"
 	"strings"
@@ -14,9 +13,11 @@ import (
 	"github.com/segmentio/kafka-go/sasl"
 	"golang.org/x/oauth2"
 	"golang.org/x/oauth2/clientcredentials"
+	"golang.org/x/sync/semaphore"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker/certs"
+	"example.com/bcestream/internal/decode/textfile"
 )
 
 const (
@@ -38,7 +39,7 @@ type oauth struct {
 	http       *http.Client
 	extensions string
 
-	turn chan struct{} // held while the rest is used
+	turn *semaphore.Weighted // held while the rest is used
 	// token is renewed from renewAt on, and used until expires if that fails.
 	token                   string
 	asked, renewAt, expires time.Time
@@ -51,7 +52,7 @@ func newOAuth(cfg config.OAuth) (sasl.Mechanism, error) {
 		return nil, fmt.Errorf("oauth.ca: %w", err)
 	}
 	o := &oauth{
-		file: cfg.TokenFile, turn: make(chan struct{}, 1),
+		file: cfg.TokenFile, turn: semaphore.NewWeighted(1),
 		issuer: clientcredentials.Config{TokenURL: cfg.TokenURL, ClientID: cfg.ClientID, ClientSecret: cfg.ClientSecret.Reveal(), Scopes: strings.Fields(cfg.Scope)},
 		http: &http.Client{
 			Transport: &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust, DisableKeepAlives: true},
@@ -87,23 +88,16 @@ func (o *oauth) Next(ctx context.Context, challenge []byte) (done bool, response
 	if len(challenge) == 0 {
 		return true, nil, nil
 	}
-	select {
-	case o.turn <- struct{}{}:
+	if o.turn.Acquire(ctx, 1) == nil {
 		o.renewAt = time.Time{} // The issuer may have changed its key.
-		<-o.turn
-	case <-ctx.Done():
+		o.turn.Release(1)
 	}
 	return false, nil, fmt.Errorf("it refused the OAuth token; check its audience, issuer and expiry: %.200q", challenge)
 }
 
 // readFile reads the token each time, since whoever renews it rewrites the file.
 func (o *oauth) readFile(context.Context) (string, error) {
-	var text []byte
-	f, err := os.Open(o.file)
-	if err == nil {
-		defer f.Close()
-		text, err = io.ReadAll(io.LimitReader(f, maxTokenBytes+3))
-	}
+	text, err := textfile.ReadFile(o.file, 1<<20)            // Start holds the token to maxTokenBytes.
 	if failed, ok := errors.AsType[*os.PathError](err); ok { // The path may be a token, put in the wrong place.
 		return "", fmt.Errorf("cannot read oauth.token_file: %w", failed.Err)
 	}
@@ -113,12 +107,10 @@ func (o *oauth) readFile(context.Context) (string, error) {
 // issued returns a token from the issuer. It renews one at half its life, which
 // leaves the other half for an outage of the issuer.
 func (o *oauth) issued(ctx context.Context) (string, error) {
-	select {
-	case o.turn <- struct{}{}:
-		defer func() { <-o.turn }()
-	case <-ctx.Done():
-		return "", fmt.Errorf("waiting for the OAuth issuer: %w", ctx.Err())
+	if err := o.turn.Acquire(ctx, 1); err != nil {
+		return "", fmt.Errorf("waiting for the OAuth issuer: %w", err)
 	}
+	defer o.turn.Release(1)
 	if now := time.Now(); now.After(o.renewAt) && now.Sub(o.asked) >= issuerPause {
 		limit := dialTimeout
 		if now.Before(o.expires) {

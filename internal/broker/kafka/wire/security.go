@@ -56,14 +56,6 @@ func verifyAny(chain []*x509.Certificate, roots *x509.CertPool, names ...string)
 	return &tls.CertificateVerificationError{UnverifiedCertificates: chain, Err: err}
 }
 
-func explainHandshake(err error) error {
-	var untrusted *tls.CertificateVerificationError
-	if errors.As(err, &untrusted) {
-		return fmt.Errorf("its TLS certificate is not trusted; check tls.ca and tls.server_name: %w", err)
-	}
-	return fmt.Errorf("the TLS handshake failed; check that this listener uses TLS: %w", err)
-}
-
 func mechanism(cfg config.Bus) (sasl.Mechanism, error) {
 	name, password := strings.ToLower(cfg.SASL), cfg.Password.Reveal()
 	if name == "oauthbearer" {
