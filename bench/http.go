@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -20,36 +19,8 @@ var (
 	httpJigSide = side{name: "HTTP client", embedded: true, overHTTP: true}
 )
 
-// startEmbedded starts the streamer with a broker of its own, and connects to that.
-func (p *player) startEmbedded(ctx context.Context, file string) (err error) {
-	port := proctest.FreePorts(2)
-	listen, address := fmt.Sprint("127.0.0.1:", port), fmt.Sprint("127.0.0.1:", port+1)
-	p.args = []string{file, "run", "--listen", listen, "--prefix", p.prefix, "--data", p.dir, "--http", address, "--http-write"}
-	if err := p.start(); err != nil {
-		return err
-	}
-	b := &natsBroker{server: p.process, address: "nats://" + listen}
-	p.broker, p.api = b, "http://"+address
-	if err = p.awaitReady(ctx); err == nil {
-		err = b.connect()
-	}
-	if err != nil {
-		p.kill()
-		return p.explain(err)
-	}
-	return nil
-}
-
-func (p *player) awaitReady(ctx context.Context) error {
-	for began := time.Now(); ; time.Sleep(50 * time.Millisecond) {
-		if _, err := p.call(ctx, http.MethodGet, "/readyz", nil); err == nil || ctx.Err() != nil || time.Since(began) > time.Minute {
-			return err
-		}
-	}
-}
-
-func (p *player) call(ctx context.Context, method, path string, body []byte) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, method, p.api+path, bytes.NewReader(body))
+func (p *player) postEvent(ctx context.Context, body []byte) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+p.api+"/api/events", bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
@@ -60,7 +31,7 @@ func (p *player) call(ctx context.Context, method, path string, body []byte) ([]
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
 	if err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("%s: %s: %s", path, response.Status, answer)
+		err = fmt.Errorf("posting an event: %s: %s", response.Status, answer)
 	}
 	return answer, err
 }
@@ -72,7 +43,7 @@ func (p *player) post(ctx context.Context, l *lot, answers int, limit time.Durat
 		var s script
 		s.complete(l)
 		sent := time.Now()
-		body, err := p.call(ctx, http.MethodPost, "/api/events", s.events[0].Body)
+		body, err := p.postEvent(ctx, s.events[0].Body)
 		if err != nil {
 			return nil, 0, err
 		}

@@ -6,7 +6,6 @@ import (
 	"os"
 	"path/filepath"
 	"strconv"
-	"strings"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker/kafka"
@@ -21,25 +20,26 @@ const brokerJVM = "-Xms1g -Xmx1g -XX:+UseG1GC -XX:MaxGCPauseMillis=20 -XX:Initia
 
 // kafkaBroker is one node of Apache Kafka, run by scripts/kafka.
 type kafkaBroker struct {
-	address, dir, script string
-	env                  []string
-	pid                  pid
-	client               *wire.Client
+	address, dir string
+	script       proctest.Command
+	pid          pid
+	client       *wire.Client
 }
 
 func (r *rig) startKafka(ctx context.Context) (_ broker, err error) {
 	port := proctest.FreePorts(6)
-	b := &kafkaBroker{address: fmt.Sprint("kafka://127.0.0.1:", port), dir: filepath.Join(r.work, "kafka"), script: filepath.Join(r.root, "scripts", "kafka")}
-	b.env = []string{"KAFKA_PORT=" + strconv.Itoa(port), "KAFKA_DATA=" + b.dir, "KAFKA_NODES=1", "KAFKA_JVM=" + brokerJVM}
+	b := &kafkaBroker{address: fmt.Sprint("kafka://127.0.0.1:", port), dir: filepath.Join(r.work, "kafka")}
+	b.script.Path, b.script.Args = filepath.Join(r.root, "scripts", "kafka"), []string{"start"}
+	b.script.Env = []string{"KAFKA_PORT=" + strconv.Itoa(port), "KAFKA_DATA=" + b.dir, "KAFKA_NODES=1", "KAFKA_JVM=" + brokerJVM}
 	if b.client, err = wire.NewClient(config.Bus{URL: b.address}); err != nil {
 		return nil, err
 	}
 	var text []byte
-	if err = command(ctx, b.env, b.script, "start"); err == nil {
+	if err = b.script.Run(ctx, ""); err == nil {
 		text, err = os.ReadFile(filepath.Join(b.dir, "1", "pid"))
 	}
 	if err == nil {
-		_, err = fmt.Sscan(strings.TrimSpace(string(text)), &b.pid)
+		_, err = fmt.Sscan(string(text), &b.pid)
 	}
 	if err != nil {
 		b.stop()
@@ -95,7 +95,8 @@ func (b *kafkaBroker) diskBytes(prefix string) int64 {
 
 func (b *kafkaBroker) stop() {
 	b.client.Close()
-	if err := command(context.Background(), b.env, b.script, "reset"); err != nil {
+	b.script.Args = []string{"reset"}
+	if err := b.script.Run(context.Background(), ""); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 	}
 }

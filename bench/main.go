@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"github.com/alecthomas/kong"
+
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 type options struct {
@@ -148,20 +150,22 @@ func (r *rig) measure(ctx context.Context) error {
 // build compiles a Go program as a release does, once.
 func (r *rig) build(ctx context.Context, pkg, name string) (string, error) {
 	file := filepath.Join(r.work, name)
-	return file, r.once(ctx, name, []string{"CGO_ENABLED=0"}, "go", "build", "-C", r.root, "-pgo", "cmd/streamer/release.pgo", "-o", file, pkg)
+	return file, r.once(ctx, name, proctest.Command{
+		Path: "go", Args: []string{"build", "-pgo", "cmd/streamer/release.pgo", "-o", file, pkg}, Env: []string{"CGO_ENABLED=0"},
+	})
 }
 
 // buildPeer compiles the peer once, and returns its class path.
 func (r *rig) buildPeer(ctx context.Context) (string, error) {
 	dir := filepath.Join(r.root, "bench", "peer")
 	return dir + "/target/classes:" + dir + "/target/dependency/*",
-		r.once(ctx, "peer", nil, "mvn", "-B", "-q", "-f", dir, "compiler:compile", "dependency:copy-dependencies")
+		r.once(ctx, "peer", proctest.Command{Path: "mvn", Args: []string{"-B", "-q", "-f", dir, "compiler:compile", "dependency:copy-dependencies"}})
 }
 
-func (r *rig) once(ctx context.Context, name string, env []string, args ...string) error {
+func (r *rig) once(ctx context.Context, name string, c proctest.Command) error {
 	if r.built[name] {
 		return nil
 	}
 	r.built[name] = true
-	return command(ctx, env, args...)
+	return c.Run(ctx, r.root)
 }

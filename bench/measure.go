@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -72,12 +73,10 @@ func (p *player) await(ctx context.Context, s share) error {
 			return err
 		} else if end > last {
 			break
-		}
-		select {
-		case <-p.done:
+		} else if p.Exited() {
 			return errors.New("the process has ended")
-		case <-time.After(10 * time.Millisecond):
 		}
+		time.Sleep(10 * time.Millisecond)
 	}
 	// Transaction markers take offsets too, so the last decision may lie further on.
 	output, err := p.broker.read(ctx, p.prefix, s.partition, last)
@@ -93,14 +92,18 @@ func (p *player) await(ctx context.Context, s share) error {
 	}
 }
 
-// check reads a share, and returns its size with keys, subjects and headers.
-func (p *player) check(ctx context.Context, s share) (size int, _ error) {
-	output, err := p.broker.read(ctx, p.prefix, s.partition, s.from)
+// follow opens the output's first partition at its present end.
+func (p *player) follow(ctx context.Context) (pipeline.Reader, error) {
+	from, err := p.broker.end(ctx, p.prefix, 0)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
-	defer output.Close()
-	for want := s.want; len(want) > 0; {
+	return p.broker.read(ctx, p.prefix, 0, from)
+}
+
+// expectAll reads all of want, and returns its size with keys, subjects and headers.
+func (p *player) expectAll(ctx context.Context, output pipeline.Reader, want []decision) (size int, _ error) {
+	for len(want) > 0 {
 		records, _, err := p.expect(ctx, output, want)
 		if err != nil {
 			return 0, err
@@ -124,7 +127,7 @@ func (p *player) drain(ctx context.Context, s *script) (figures, error) {
 		return nil, err
 	}
 	server := p.broker.process()
-	if err := p.cmd.Process.Signal(freezeSignal); err != nil {
+	if err := p.Signal(proctest.FreezeSignal); err != nil {
 		return nil, err
 	}
 	loadCPU := server.cpu()
@@ -139,7 +142,7 @@ func (p *player) drain(ctx context.Context, s *script) (figures, error) {
 
 	ownCPU, serverCPU, began := p.cpu(), server.cpu(), time.Now()
 	loadCPU = serverCPU - loadCPU
-	if err := p.cmd.Process.Signal(wakeSignal); err != nil {
+	if err := p.Signal(proctest.WakeSignal); err != nil {
 		return nil, err
 	}
 	for _, share := range shares {
@@ -153,7 +156,12 @@ func (p *player) drain(ctx context.Context, s *script) (figures, error) {
 
 	var in, out int
 	for _, share := range shares {
-		size, err := p.check(ctx, share)
+		output, err := p.broker.read(ctx, p.prefix, share.partition, share.from)
+		if err != nil {
+			return nil, err
+		}
+		size, err := p.expectAll(ctx, output, share.want)
+		output.Close()
 		if err != nil {
 			return nil, err
 		}
@@ -175,11 +183,7 @@ func (p *player) drain(ctx context.Context, s *script) (figures, error) {
 // loop plays the jigs of some lots, answering each request at once. It stops
 // after so many answers a lot or so long, and returns the round trips, sorted.
 func (p *player) loop(ctx context.Context, lots []*lot, answers int, limit time.Duration) (trips []time.Duration, took time.Duration, _ error) {
-	from, err := p.broker.end(ctx, p.prefix, 0)
-	if err != nil {
-		return nil, 0, err
-	}
-	output, err := p.broker.read(ctx, p.prefix, 0, from)
+	output, err := p.follow(ctx)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -241,29 +245,19 @@ func (p *player) supply(ctx context.Context, output pipeline.Reader, lots []*lot
 	if err := p.broker.send(ctx, p.prefix, s.events, true); err != nil {
 		return err
 	}
-	for len(s.want) > 0 {
-		records, _, err := p.expect(ctx, output, s.want)
-		if err != nil {
-			return err
-		}
-		s.want = s.want[len(records):]
-	}
+	_, err := p.expectAll(ctx, output, s.want)
 	settle(ctx, p.pid, p.broker.process())
-	return nil
+	return err
 }
 
 // restart kills the side, and times a script's first decision from the new start.
 func (p *player) restart(ctx context.Context, s *script) (time.Duration, error) {
-	shares, err := p.shares(ctx, s)
-	if err != nil {
-		return 0, err
-	}
-	output, err := p.broker.read(ctx, p.prefix, 0, shares[0].from)
+	output, err := p.follow(ctx)
 	if err != nil {
 		return 0, err
 	}
 	defer output.Close()
-	p.kill()
+	p.Kill()
 	if err := p.broker.send(ctx, p.prefix, s.events, true); err != nil {
 		return 0, err
 	}

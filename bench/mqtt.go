@@ -46,8 +46,6 @@ func (b bridged) send(ctx context.Context, prefix string, events []pipeline.Mess
 	return b.broker.send(ctx, prefix+"site", events, wait)
 }
 
-func (bridged) stop() {}
-
 // mqttLine is the same through a Mosquitto of its own. Like the NATS server, that
 // does not sync its messages to disk.
 type mqttLine struct {
@@ -57,7 +55,7 @@ type mqttLine struct {
 	decisions site.Subscription // nil if they are read from the bus
 }
 
-// attach puts the side's bridge between the line and the streamer, and waits for it.
+// attach puts the side's bridge between the line and the streamer.
 func (p *player) attach(ctx context.Context) (err error) {
 	settings := fmt.Sprintf("bridges: {name: line, topic: %ssite.in.>}\n", p.prefix)
 	if p.route == natsBridge {
@@ -66,30 +64,18 @@ func (p *player) attach(ctx context.Context) (err error) {
 	} else {
 		settings, err = p.startMosquitto(ctx)
 	}
-	address := fmt.Sprint("127.0.0.1:", proctest.FreePorts(1))
-	p.args, p.api = append(p.args[:len(p.args)-1], address, "--config", p.dir+".yaml"), "http://"+address
-	if err = errors.Join(err, os.WriteFile(p.dir+".yaml", []byte(settings), 0o600)); err == nil {
-		err = p.start()
-	}
-	if err != nil {
-		p.broker.stop()
-		return err
-	}
-	if err = p.awaitReady(ctx); err != nil {
-		p.stop()
-		return p.explain(err)
-	}
-	return nil
+	p.command.Args = append(p.command.Args, "--config", p.dir+".yaml")
+	return errors.Join(err, os.WriteFile(p.dir+".yaml", []byte(settings), 0o600))
 }
 
 func (p *player) startMosquitto(ctx context.Context) (settings string, err error) {
 	port, line := proctest.FreePorts(1), &mqttLine{broker: p.broker}
-	p.broker = line
+	p.broker, p.ownBroker = line, true
 	text := fmt.Sprintf("listener %d 127.0.0.1\nallow_anonymous true\nmax_queued_messages 0\nset_tcp_nodelay true\n", port)
 	if err := os.WriteFile(p.dir+".conf", []byte(text), 0o600); err != nil {
 		return "", err
 	}
-	if line.server, err = start(p.dir+"-mosquitto.log", nil, mosquitto, "-c", p.dir+".conf"); err != nil {
+	if line.server, err = start(p.dir+"-mosquitto.log", proctest.Command{Path: mosquitto, Args: []string{"-c", p.dir + ".conf"}}); err != nil {
 		return "", err
 	}
 	url := fmt.Sprint("mqtt://127.0.0.1:", port)
@@ -104,9 +90,7 @@ func (p *player) startMosquitto(ctx context.Context) (settings string, err error
 	}
 	ignore := func(bool) error { return nil }
 	jig := site.Subscriber{Topic: "decisions", ClientID: "jig", OnAsk: ignore, OnSession: ignore}
-	for began := time.Now(); line.decisions == nil && time.Since(began) < time.Minute; time.Sleep(50 * time.Millisecond) {
-		line.decisions, err = line.client.Subscribe(ctx, jig)
-	}
+	err = patiently(ctx, func() (err error) { line.decisions, err = line.client.Subscribe(ctx, jig); return err })
 	return settings + fmt.Sprintf("outputs: {name: jig, bus: %q, topic: decisions}\n", url), err
 }
 
@@ -130,7 +114,7 @@ func (l *mqttLine) stop() {
 		l.client.Close()
 	}
 	if l.server != nil {
-		l.server.kill()
+		l.server.Kill()
 	}
 }
 

@@ -32,11 +32,12 @@ func (r *rig) startNATS(ctx context.Context) (broker, error) {
 	}
 	port := proctest.FreePorts(1)
 	b := &natsBroker{address: fmt.Sprint("nats://127.0.0.1:", port), dir: filepath.Join(r.work, "nats")}
-	if b.server, err = start(b.dir+".log", nil, program, "-js", "-sd", b.dir, "-a", "127.0.0.1", "-p", strconv.Itoa(port)); err != nil {
+	server := proctest.Command{Path: program, Args: []string{"-js", "-sd", b.dir, "-a", "127.0.0.1", "-p", strconv.Itoa(port)}}
+	if b.server, err = start(b.dir+".log", server); err != nil {
 		return nil, err
 	}
-	if err := b.connect(); err != nil {
-		b.server.kill()
+	if err := patiently(ctx, b.connect); err != nil {
+		b.server.Kill()
 		return nil, err
 	}
 	return b, nil
@@ -44,9 +45,6 @@ func (r *rig) startNATS(ctx context.Context) (broker, error) {
 
 func (b *natsBroker) connect() error {
 	conn, err := nats.Connect(b.address)
-	for began := time.Now(); err != nil && time.Since(began) < time.Minute; conn, err = nats.Connect(b.address) {
-		time.Sleep(50 * time.Millisecond)
-	}
 	if err == nil {
 		b.js, err = jetstream.New(conn, jetstream.WithDefaultTimeout(time.Minute))
 	}
@@ -105,7 +103,7 @@ func (b *natsBroker) diskBytes(prefix string) int64 {
 
 func (b *natsBroker) stop() {
 	b.js.Conn().Close()
-	b.server.kill()
+	b.server.Kill()
 	_ = os.RemoveAll(b.dir) // The work folder goes at the end in any case.
 }
 

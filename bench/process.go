@@ -4,11 +4,11 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"os/exec"
-	"slices"
 	"strconv"
 	"strings"
 	"time"
+
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // pid is a running process, observed through Linux's /proc.
@@ -60,46 +60,27 @@ func settle(ctx context.Context, pids ...pid) {
 // process is a child, whose output goes to a file.
 type process struct {
 	pid
-	cmd  *exec.Cmd
-	done chan struct{}
+	*proctest.Child
 }
 
-// start runs a program with its defaults: the caller's own settings for the
-// streamer, OpenTelemetry and the runtimes are left out.
-func start(log string, env []string, args ...string) (*process, error) {
+func start(log string, c proctest.Command) (*process, error) {
 	file, err := os.OpenFile(log, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	p := &process{cmd: exec.Command(args[0], args[1:]...), done: make(chan struct{})}
-	p.cmd.Stdout, p.cmd.Stderr = file, file
-	p.cmd.Env = append(slices.DeleteFunc(os.Environ(), func(variable string) bool {
-		return slices.ContainsFunc([]string{"STREAMER_", "OTEL_", "GOGC=", "GOMEMLIMIT=", "JAVA_TOOL_OPTIONS="},
-			func(prefix string) bool { return strings.HasPrefix(variable, prefix) })
-	}), env...)
-	if err := p.cmd.Start(); err != nil {
+	child, err := c.Spawn("", file, file)
+	if err != nil {
 		return nil, err
 	}
-	p.pid = pid(p.cmd.Process.Pid)
-	go func() {
-		defer close(p.done)
-		_ = p.cmd.Wait() // It is meant to be killed.
-	}()
-	return p, nil
+	return &process{pid(child.Pid()), child}, nil
 }
 
-func (p *process) kill() {
-	_ = p.cmd.Process.Kill() // fails only if it has ended
-	<-p.done
-}
-
-// command runs a tool to its end.
-func command(ctx context.Context, env []string, args ...string) error {
-	cmd := exec.CommandContext(ctx, args[0], args[1:]...)
-	cmd.Env = append(os.Environ(), env...)
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("%s: %w\n%s", strings.Join(args, " "), err, out)
+// patiently repeats try while a process starts up, for at most a minute.
+func patiently(ctx context.Context, try func() error) error {
+	for began := time.Now(); ; time.Sleep(50 * time.Millisecond) {
+		if err := try(); err == nil || ctx.Err() != nil || time.Since(began) > time.Minute {
+			return err
+		}
 	}
-	return nil
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -12,6 +13,8 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 type program int
@@ -74,9 +77,10 @@ type player struct {
 	side
 	*process
 	broker      broker
+	ownBroker   bool // it stops with the player
 	prefix, dir string
-	api         string // the streamer's URL, where the benchmark needs it
-	env, args   []string
+	api         string // the streamer's host:port
+	command     proctest.Command
 	job         quota // of a relay
 	events      int   // sent so far
 	// meet, if not nil, returns once the other sides are ready to begin their backlogs too.
@@ -86,48 +90,79 @@ type player struct {
 	spanBytes atomic.Int64
 }
 
-func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (_ *player, err error) {
+// launch starts a side, and stops what it has started if that fails.
+func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (p *player, err error) {
 	r.players++
-	p := &player{side: s, broker: b, prefix: fmt.Sprintf("b%03d", r.players), job: job}
+	p = &player{side: s, broker: b, prefix: fmt.Sprintf("b%03d", r.players), job: job}
 	p.partitions, p.dir = max(s.partitions, 1), filepath.Join(r.work, p.prefix)
 	if !s.embedded {
 		if err := b.create(ctx, p.prefix, p.partitions); err != nil {
 			return nil, err
 		}
 	}
-	var file string
 	switch s.program {
 	case streamer:
-		if file = cmp.Or(s.binary, r.Streamer); file == "" {
-			file, err = r.build(ctx, "./cmd/streamer", "streamer")
-		}
-		p.args = []string{file, "run", "--bus", b.url(), "--prefix", p.prefix, "--data", p.dir, "--http", "127.0.0.1:0"}
+		err = r.startStreamer(ctx, p)
 	case bareRelay:
-		file, err = os.Executable()
-		p.args = []string{file, relayCommand, b.url(), p.prefix, job.String()}
-	case peer:
-		file, err = r.buildPeer(ctx)
-		p.args = slices.Concat([]string{"java", "-cp", file, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"}, s.jvm,
-			[]string{"peer.Peer", p.prefix, "bootstrap.servers=" + strings.TrimPrefix(b.url(), "kafka://"), "state.dir=" + p.dir},
-			s.settings, r.Peer)
-		// RocksDB unpacks its library, which a killed JVM would leave behind.
-		p.env = []string{"ROCKSDB_SHAREDLIB_DIR=" + p.dir + "-lib"}
-		if err == nil {
-			err = os.Mkdir(p.dir+"-lib", 0o700)
+		p.command.Args = []string{relayCommand, b.url(), p.prefix, job.String()}
+		if p.command.Path, err = os.Executable(); err == nil {
+			err = p.start()
 		}
+	case peer:
+		err = r.startPeer(ctx, p)
 	}
 	if err != nil {
-		return nil, err
+		p.stop()
+		return nil, p.explain(err)
 	}
-	if s.traced {
+	return p, nil
+}
+
+// startStreamer returns once the streamer is ready, and the line can reach it.
+func (r *rig) startStreamer(ctx context.Context, p *player) (err error) {
+	if p.command.Path = cmp.Or(p.binary, r.Streamer); p.command.Path == "" {
+		if p.command.Path, err = r.build(ctx, "./cmd/streamer", "streamer"); err != nil {
+			return err
+		}
+	}
+	port := proctest.FreePorts(2)
+	listen, bus := fmt.Sprint("127.0.0.1:", port+1), []string{"--bus", p.broker.url()}
+	if p.api = fmt.Sprint("127.0.0.1:", port); p.embedded {
+		bus = []string{"--listen", listen, "--http-write"}
+	}
+	p.command.Args = append([]string{"run", "--prefix", p.prefix, "--data", p.dir, "--http", p.api}, bus...)
+	if p.traced {
 		p.collectSpans()
 	}
-	if s.embedded {
-		return p, p.startEmbedded(ctx, file)
-	} else if s.route != direct {
-		return p, p.attach(ctx)
+	if p.route != direct {
+		if err := p.attach(ctx); err != nil {
+			return err
+		}
 	}
-	return p, p.start()
+	if err := p.start(); err != nil {
+		return err
+	}
+	if err := patiently(ctx, func() error { return proctest.Probe(p.api + "/readyz") }); err != nil || !p.embedded {
+		return err
+	}
+	own := &natsBroker{server: p.process, address: "nats://" + listen}
+	if err = own.connect(); err == nil {
+		p.broker, p.ownBroker = own, true
+	}
+	return err
+}
+
+func (r *rig) startPeer(ctx context.Context, p *player) error {
+	classes, err := r.buildPeer(ctx)
+	// RocksDB unpacks its library, which a killed JVM would leave behind.
+	if err = errors.Join(err, os.Mkdir(p.dir+"-lib", 0o700)); err != nil {
+		return err
+	}
+	p.command = proctest.Command{Path: "java", Env: []string{"ROCKSDB_SHAREDLIB_DIR=" + p.dir + "-lib"}}
+	p.command.Args = slices.Concat([]string{"-cp", classes, "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn"}, p.jvm,
+		[]string{"peer.Peer", p.prefix, "bootstrap.servers=" + strings.TrimPrefix(p.broker.url(), "kafka://"), "state.dir=" + p.dir},
+		p.settings, r.Peer)
+	return p.start()
 }
 
 // collectSpans gives the streamer an OTLP endpoint that only counts bytes.
@@ -136,22 +171,24 @@ func (p *player) collectSpans() {
 		n, _ := io.Copy(io.Discard, r.Body)
 		p.spanBytes.Add(n)
 	}))
-	p.env = []string{
+	p.command.Env = []string{
 		"OTEL_EXPORTER_OTLP_TRACES_ENDPOINT=" + p.collector.URL, "OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf",
 		"OTEL_TRACES_SAMPLER=parentbased_traceidratio", "OTEL_TRACES_SAMPLER_ARG=0.01",
 	}
 }
 
 func (p *player) start() (err error) {
-	p.process, err = start(p.dir+".log", p.env, p.args...)
+	p.process, err = start(p.dir+".log", p.command)
 	return err
 }
 
 func (p *player) stop() {
-	if p.embedded || p.route != direct {
+	if p.ownBroker {
 		p.broker.stop()
 	}
-	p.kill()
+	if p.process != nil {
+		p.Kill()
+	}
 	if p.collector != nil {
 		p.collector.Close()
 	}

@@ -75,7 +75,7 @@ func startNATS(t *testing.T, nodes int) *testBroker {
 		url: cluster.URL, nodes: nodes, shards: 1, env: []string{"STREAMER_REPLICAS=" + strconv.Itoa(nodes)},
 		kill:  func(node int) { cluster.Nodes[node].Kill() },
 		stop:  func(node int) { cluster.Nodes[node].Stop() },
-		start: cluster.Restart,
+		start: func(node int) { cluster.Restart(node) },
 		leader: func(*rand.Rand) (node int) {
 			turn++
 			proctest.Eventually(t, func() error {

@@ -31,7 +31,7 @@ func extent(t *testing.T, source pipeline.Source) (e pipeline.Extent) {
 
 func TestANewLeaderFailsTheReaderAndKeepsTheIdentity(t *testing.T) {
 	t.Parallel()
-	cluster := natstest.StartCluster(t)
+	cluster := proctest.StartNATS(t, 3)
 	b, js := replicated(t, cluster.URL), natstest.Connect(t, cluster.URL)
 	must(t, b.Append(t.Context(), make([]pipeline.Message, 3)))
 	want := extent(t, b.Input(0))
@@ -45,9 +45,20 @@ func TestANewLeaderFailsTheReaderAndKeepsTheIdentity(t *testing.T) {
 	reader, err := b.Input(0).Open(t.Context(), want.End)
 	must(t, err)
 	defer reader.Close()
-	old := cluster.Leader("CHIPS_IN")
+	leader := func() (name string) {
+		proctest.Until(t, "the input has a leader", func() bool {
+			ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+			defer cancel()
+			if stream, err := js.Stream(ctx, "CHIPS_IN"); err == nil {
+				name = stream.CachedInfo().Cluster.Leader
+			}
+			return name != ""
+		})
+		return name
+	}
+	old := leader()
 	proctest.Eventually(t, func() error {
-		if _, err := js.Conn().Request("$JS.API.STREAM.LEADER.STEPDOWN.CHIPS_IN", nil, time.Second); cluster.Leader("CHIPS_IN") == old {
+		if _, err := js.Conn().Request("$JS.API.STREAM.LEADER.STEPDOWN.CHIPS_IN", nil, time.Second); leader() == old {
 			return errors.Join(errors.New("the same leader"), err)
 		}
 		return nil
@@ -71,9 +82,7 @@ func TestANewLeaderFailsTheReaderAndKeepsTheIdentity(t *testing.T) {
 	for _, node := range cluster.Nodes {
 		node.Stop()
 	}
-	for _, node := range cluster.Nodes {
-		node.Restart()
-	}
+	cluster.Restart(0, 1, 2)
 	same("a restart of every node")
 }
 

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // Issuer is an OAuth token endpoint on loopback, for the client credentials grant.
@@ -37,10 +38,10 @@ func (b *Broker) Issuer(life time.Duration) *Issuer {
 	i := &Issuer{broker: b}
 	if b.Fake == nil {
 		text, err := os.ReadFile(filepath.Join(b.keys(), "issuer.key"))
-		b.must(err)
+		proctest.Must(b.t, err)
 		block, _ := pem.Decode(text)
 		key, err := x509.ParsePKCS8PrivateKey(block.Bytes)
-		b.must(err)
+		proctest.Must(b.t, err)
 		i.key = key.(*rsa.PrivateKey)
 	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

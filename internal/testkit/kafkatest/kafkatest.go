@@ -17,6 +17,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // Variable names the environment variable that selects a real broker.
@@ -51,14 +52,18 @@ func Start(t testing.TB) *Broker {
 // StartFake returns a fake of one node, unless the options say otherwise.
 func StartFake(t testing.TB, options ...kfake.Opt) *Broker {
 	t.Helper()
-	fake, err := NewFake(append([]kfake.Opt{kfake.NumBrokers(1)}, options...)...)
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(fake.Close)
+	fake := startFake(t, options)
 	b := At(t, fake.ListenAddrs()[0])
 	b.Fake = fake
 	return b
+}
+
+func startFake(t testing.TB, options []kfake.Opt) *kfake.Cluster {
+	t.Helper()
+	fake, err := NewFake(append([]kfake.Opt{kfake.NumBrokers(1)}, options...)...)
+	proctest.Must(t, err)
+	t.Cleanup(fake.Close)
+	return fake
 }
 
 // At returns a broker that the test has started itself.
@@ -92,16 +97,9 @@ func (b *Broker) Client(options ...kgo.Opt) *kgo.Client {
 		kgo.SeedBrokers(b.Addr), kgo.MetadataMinAge(20 * time.Millisecond), kgo.ProducerLinger(0),
 		kgo.RetryBackoffFn(func(int) time.Duration { return 50 * time.Millisecond }), kgo.UnknownTopicRetries(200),
 	}, options...)...)
-	b.must(err)
+	proctest.Must(b.t, err)
 	b.t.Cleanup(client.Close)
 	return client
-}
-
-func (b *Broker) must(err error) {
-	b.t.Helper()
-	if err != nil {
-		b.t.Fatal(err)
-	}
 }
 
 // context outlasts the test's own, so that it serves in clean-ups too.

@@ -1,9 +1,9 @@
 package kafkatest
 
 import (
+	"context"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"testing"
 
@@ -48,11 +48,8 @@ func startOwn(t testing.TB, nodes int, isReal bool) *Own {
 // Script runs scripts/kafka on a real broker, as in Script("kill", "2").
 func (o *Own) Script(args ...string) {
 	o.t.Helper()
-	cmd := exec.Command(filepath.Join(proctest.Root(o.t), "scripts", "kafka"), args...)
-	cmd.Env = append(os.Environ(), fmt.Sprint("KAFKA_PORT=", o.port), fmt.Sprint("KAFKA_NODES=", o.nodes), "KAFKA_DATA="+o.data)
-	if out, err := cmd.CombinedOutput(); err != nil {
-		o.t.Fatalf("scripts/kafka %s: %v\n%s", args, err, out)
-	}
+	env := []string{fmt.Sprint("KAFKA_PORT=", o.port), fmt.Sprint("KAFKA_NODES=", o.nodes), "KAFKA_DATA=" + o.data}
+	proctest.Must(o.t, proctest.Command{Path: filepath.Join(proctest.Root(o.t), "scripts", "kafka"), Args: args, Env: env}.Run(context.Background(), ""))
 }
 
 // Start starts the broker after Kill.
@@ -64,7 +61,7 @@ func (o *Own) Start() {
 	}
 	var err error
 	o.Fake, err = NewFake(kfake.Ports(o.port), kfake.DataDir(o.data))
-	o.must(err)
+	proctest.Must(o.t, err)
 }
 
 // Kill ends the broker. It loses nothing that it has acknowledged.
@@ -77,18 +74,5 @@ func (o *Own) Kill() {
 	}
 }
 
-// Save restarts the broker, and returns a function that restarts it without
-// anything that came since, as after a power cut.
-func (o *Own) Save() (rewind func()) {
-	o.t.Helper()
-	saved := filepath.Join(o.t.TempDir(), "saved")
-	o.Kill()
-	o.must(os.CopyFS(saved, os.DirFS(o.data)))
-	o.Start()
-	return func() {
-		o.Kill()
-		o.must(os.RemoveAll(o.data))
-		o.must(os.Rename(saved, o.data))
-		o.Start()
-	}
-}
+// Save is [proctest.SaveFolder] for this broker.
+func (o *Own) Save() (rewind func()) { return proctest.SaveFolder(o.t, o.data, o.Kill, o.Start) }

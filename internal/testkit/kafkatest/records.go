@@ -5,6 +5,8 @@ import (
 	"hash/crc32"
 
 	"github.com/twmb/franz-go/pkg/kgo"
+
+	"example.com/bcestream/internal/testkit/proctest"
 )
 
 // Foreign makes a client place keys by CRC-32, as librdkafka does, and so mostly
@@ -34,7 +36,7 @@ func (p *Producer) Send(records ...*kgo.Record) {
 	p.broker.t.Helper()
 	ctx, cancel := p.broker.context()
 	defer cancel()
-	p.broker.must(p.client.ProduceSync(ctx, records...).FirstErr())
+	proctest.Must(p.broker.t, p.client.ProduceSync(ctx, records...).FirstErr())
 }
 
 // Transaction is a producer within a transaction.
@@ -44,7 +46,7 @@ type Transaction struct{ *Producer }
 func (b *Broker) Begin(options ...kgo.Opt) Transaction {
 	b.t.Helper()
 	p := b.Producer(append([]kgo.Opt{kgo.TransactionalID(b.Prefix + rand.Text()), kgo.TransactionTimeout(2 * patience)}, options...)...)
-	b.must(p.client.BeginTransaction())
+	proctest.Must(b.t, p.client.BeginTransaction())
 	return Transaction{p}
 }
 
@@ -57,8 +59,8 @@ func (tx Transaction) Abort() { tx.end(kgo.TryAbort) }
 func (tx Transaction) end(how kgo.TransactionEndTry) {
 	ctx, cancel := tx.broker.context()
 	defer cancel()
-	tx.broker.must(tx.client.EndTransaction(ctx, how))
-	tx.broker.must(tx.client.BeginTransaction())
+	proctest.Must(tx.broker.t, tx.client.EndTransaction(ctx, how))
+	proctest.Must(tx.broker.t, tx.client.BeginTransaction())
 }
 
 // Consume waits for the first n committed records of a topic, and returns them

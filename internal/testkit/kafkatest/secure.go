@@ -2,21 +2,16 @@ package kafkatest
 
 import (
 	"cmp"
-	"crypto/ecdsa"
-	"crypto/elliptic"
-	"crypto/rand"
 	"crypto/tls"
-	"crypto/x509"
-	"encoding/pem"
 	"net"
 	"os"
 	"path/filepath"
 	"strconv"
-	"time"
 
 	"github.com/twmb/franz-go/pkg/kfake"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/internal/broker/certs"
 	"example.com/bcestream/internal/testkit/proctest"
 )
 
@@ -38,20 +33,21 @@ const (
 func (b *Broker) Secured(l Listener) config.Bus {
 	b.t.Helper()
 	host, plain, err := net.SplitHostPort(b.Addr)
-	b.must(err)
+	proctest.Must(b.t, err)
 	port, err := strconv.Atoi(plain)
-	b.must(err)
-	dir := b.keys()
-	cfg := config.Bus{URL: "kafka://" + net.JoinHostPort(host, strconv.Itoa(port+int(l)))}
+	proctest.Must(b.t, err)
+	file := func(name string) string { return filepath.Join(b.keys(), name) }
+	addr := net.JoinHostPort(host, strconv.Itoa(port+int(l)))
+	client := config.TLS{CA: file("ca.pem"), Cert: file("client.pem"), Key: file("client.key")}
 	if b.Fake != nil {
-		dir = b.t.TempDir()
-		cfg.URL = "kafka://" + b.securedFake(l, dir)
+		c := proctest.NewCertificates(b.t, "admin")
+		addr, client = b.securedFake(l, c), config.TLS{CA: c.Cert, Cert: c.ClientCert, Key: c.Key}
 	}
-	if l != SASL {
-		cfg.TLS.CA = filepath.Join(dir, "ca.pem")
-	}
+	cfg := config.Bus{URL: "kafka://" + addr}
 	if l == MutualTLS {
-		cfg.TLS.Cert, cfg.TLS.Key = filepath.Join(dir, "client.pem"), filepath.Join(dir, "client.key")
+		cfg.TLS = client
+	} else if l != SASL {
+		cfg.TLS.CA = client.CA
 	}
 	if l >= SASL {
 		cfg.User, cfg.Password = "admin", config.NewSecret("admin-secret")
@@ -65,12 +61,13 @@ func (b *Broker) keys() string {
 	return filepath.Join(cmp.Or(os.Getenv("KAFKA_DATA"), filepath.Join(proctest.Root(b.t), ".cache", "kafka-"+port)), "tls")
 }
 
-func (b *Broker) securedFake(l Listener, dir string) (addr string) {
-	options := []kfake.Opt{kfake.NumBrokers(1)}
+func (b *Broker) securedFake(l Listener, c proctest.Certificates) (addr string) {
+	var options []kfake.Opt
 	if l != SASL {
-		settings := b.selfSigned(dir)
+		settings, err := certs.Load(config.TLS{CA: c.Cert, Cert: c.Cert, Key: c.Key})
+		proctest.Must(b.t, err)
 		if l == MutualTLS {
-			settings.ClientAuth = tls.RequireAndVerifyClientCert
+			settings.ClientAuth, settings.ClientCAs = tls.RequireAndVerifyClientCert, settings.RootCAs
 		}
 		options = append(options, kfake.TLS(settings))
 	}
@@ -80,27 +77,5 @@ func (b *Broker) securedFake(l Listener, dir string) (addr string) {
 			options = append(options, kfake.Superuser(mechanism, "admin", "admin-secret"))
 		}
 	}
-	fake, err := NewFake(options...)
-	b.must(err)
-	b.t.Cleanup(fake.Close)
-	return fake.ListenAddrs()[0]
-}
-
-// selfSigned makes one certificate to serve as authority, broker and client.
-func (b *Broker) selfSigned(dir string) *tls.Config {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	b.must(err)
-	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
-	cert, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
-	b.must(err)
-	private, err := x509.MarshalPKCS8PrivateKey(key)
-	b.must(err)
-	certPEM := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: cert})
-	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private})
-	for name, content := range map[string][]byte{"ca.pem": certPEM, "client.pem": certPEM, "client.key": keyPEM} {
-		b.must(os.WriteFile(filepath.Join(dir, name), content, 0o600))
-	}
-	pool := x509.NewCertPool()
-	pool.AppendCertsFromPEM(certPEM)
-	return &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{cert}, PrivateKey: key}}, ClientCAs: pool}
+	return startFake(b.t, options).ListenAddrs()[0]
 }

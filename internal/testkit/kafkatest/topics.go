@@ -16,7 +16,7 @@ func Request[Response kmsg.Response](b *Broker, req kmsg.Request) Response {
 	ctx, cancel := b.context()
 	defer cancel()
 	res, err := b.admin.Request(ctx, req)
-	b.must(err)
+	proctest.Must(b.t, err)
 	return res.(Response)
 }
 
@@ -30,7 +30,7 @@ func (b *Broker) CreateTopic(name string, partitions int, settings ...string) {
 	}
 	req := kmsg.NewPtrCreateTopicsRequest()
 	req.Topics = append(req.Topics, topic)
-	b.must(kerr.ErrorForCode(Request[*kmsg.CreateTopicsResponse](b, req).Topics[0].ErrorCode))
+	proctest.Must(b.t, kerr.ErrorForCode(Request[*kmsg.CreateTopicsResponse](b, req).Topics[0].ErrorCode))
 	b.awaitPartitions(name, partitions)
 }
 
@@ -39,7 +39,7 @@ func (b *Broker) AddPartitions(name string, total int) {
 	b.t.Helper()
 	req := kmsg.NewPtrCreatePartitionsRequest()
 	req.Topics = []kmsg.CreatePartitionsRequestTopic{{Topic: name, Count: int32(total)}}
-	b.must(kerr.ErrorForCode(Request[*kmsg.CreatePartitionsResponse](b, req).Topics[0].ErrorCode))
+	proctest.Must(b.t, kerr.ErrorForCode(Request[*kmsg.CreatePartitionsResponse](b, req).Topics[0].ErrorCode))
 	b.awaitPartitions(name, total)
 }
 
@@ -48,7 +48,7 @@ func (b *Broker) DeleteTopic(name string) {
 	b.t.Helper()
 	req := kmsg.NewPtrDeleteTopicsRequest()
 	req.TopicNames, req.Topics = []string{name}, []kmsg.DeleteTopicsRequestTopic{{Topic: &name}}
-	b.must(kerr.ErrorForCode(Request[*kmsg.DeleteTopicsResponse](b, req).Topics[0].ErrorCode))
+	proctest.Must(b.t, kerr.ErrorForCode(Request[*kmsg.DeleteTopicsResponse](b, req).Topics[0].ErrorCode))
 	b.awaitPartitions(name, 0)
 }
 
@@ -59,7 +59,7 @@ func (b *Broker) DeleteRecords(name string, partition int, before int64) {
 	req.Topics = []kmsg.DeleteRecordsRequestTopic{{Topic: name, Partitions: []kmsg.DeleteRecordsRequestTopicPartition{
 		{Partition: int32(partition), Offset: before},
 	}}}
-	b.must(kerr.ErrorForCode(Request[*kmsg.DeleteRecordsResponse](b, req).Topics[0].Partitions[0].ErrorCode))
+	proctest.Must(b.t, kerr.ErrorForCode(Request[*kmsg.DeleteRecordsResponse](b, req).Topics[0].Partitions[0].ErrorCode))
 }
 
 // Partitions returns how many partitions a topic has, which is zero if it is missing.

@@ -1,12 +1,10 @@
 // Package natstest runs real NATS servers inside a test's process, on free
-// loopback ports. A test that must kill -9 or freeze a server takes one in a
-// process of its own from package proctest.
+// loopback ports. A test that needs a cluster, or must kill -9 or freeze a server,
+// takes servers in processes of their own from package proctest.
 package natstest
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -46,7 +44,7 @@ func Start(t testing.TB, settings ...string) *Server {
 // Configure replaces the settings, from the next Restart on.
 func (s *Server) Configure(settings ...string) {
 	s.t.Helper()
-	s.must(os.WriteFile(s.file, []byte("jetstream: true\n"+strings.Join(settings, "\n")+"\n"), 0o600))
+	proctest.Must(s.t, os.WriteFile(s.file, []byte("jetstream: true\n"+strings.Join(settings, "\n")+"\n"), 0o600))
 }
 
 // Restart stops the server if it runs, and starts it on the same port and folder.
@@ -55,11 +53,11 @@ func (s *Server) Restart() {
 	s.Stop()
 	proctest.AwaitClosed()
 	options, err := server.ProcessConfigFile(s.file)
-	s.must(err)
+	proctest.Must(s.t, err)
 	options.Host, options.Port, options.StoreDir = "127.0.0.1", s.port, s.store
 	options.NoLog, options.NoSigs = true, true
 	s.running, err = server.NewServer(options)
-	s.must(err)
+	proctest.Must(s.t, err)
 	s.running.Start()
 	if !s.running.ReadyForConnections(time.Minute) {
 		s.t.Fatal("the NATS server did not start")
@@ -76,83 +74,18 @@ func (s *Server) Stop() {
 	}
 }
 
-// Save copies the server's folder. The function that it returns imitates a
-// power cut that loses all that was acknowledged since. Both restart the server.
-func (s *Server) Save() (rewind func()) {
-	s.t.Helper()
-	saved := s.t.TempDir()
-	s.Stop()
-	s.must(os.CopyFS(saved, os.DirFS(s.store)))
-	s.Restart()
-	return func() {
-		s.t.Helper()
-		s.Stop()
-		s.must(errors.Join(os.RemoveAll(s.store), os.CopyFS(s.store, os.DirFS(saved))))
-		s.Restart()
-	}
-}
-
-func (s *Server) must(err error) {
-	s.t.Helper()
-	if err != nil {
-		s.t.Fatal(err)
-	}
-}
-
-// Cluster is three servers that replicate streams.
-type Cluster struct {
-	URL   string // of all three
-	Nodes []*Server
-}
-
-// StartCluster runs a cluster and waits until it can place a stream on every node.
-func StartCluster(t testing.TB) *Cluster {
-	t.Helper()
-	c, routes := new(Cluster), proctest.FreeAddresses(t, 3)
-	var urls []string
-	for i, route := range routes {
-		node := Start(t, fmt.Sprintf(`server_name: n%d, cluster {name: test, listen: %q, routes: ["nats://%s"]}`,
-			i, route, strings.Join(routes, `", "nats://`)))
-		c.Nodes, urls = append(c.Nodes, node), append(urls, node.URL)
-	}
-	c.URL = strings.Join(urls, ",")
-	proctest.Eventually(t, func() error {
-		for _, node := range c.Nodes {
-			if len(node.running.JetStreamClusterPeers()) == len(c.Nodes) {
-				return nil
-			}
-		}
-		return errors.New("the cluster has no leader that knows every node")
-	})
-	return c
-}
-
-// Leader waits until a stream has a leader, and returns it.
-func (c *Cluster) Leader(stream string) (leader *Server) {
-	proctest.Eventually(c.Nodes[0].t, func() error {
-		for _, leader = range c.Nodes {
-			if leader.running != nil && leader.running.JetStreamIsStreamLeader(server.DEFAULT_GLOBAL_ACCOUNT, stream) {
-				return nil
-			}
-		}
-		return errors.New("stream " + stream + " has no leader")
-	})
-	return leader
-}
+// Save is [proctest.SaveFolder] for this server.
+func (s *Server) Save() (rewind func()) { return proctest.SaveFolder(s.t, s.store, s.Stop, s.Restart) }
 
 // Connect returns a client that reconnects at once, and closes when the test ends.
 func Connect(t testing.TB, url string, options ...nats.Option) jetstream.JetStream {
 	t.Helper()
 	conn, err := nats.Connect(url, append(options, nats.MaxReconnects(-1), nats.Timeout(time.Minute),
 		nats.CustomReconnectDelay(func(int) time.Duration { return 10 * time.Millisecond }))...)
-	if err != nil {
-		t.Fatal(err)
-	}
+	proctest.Must(t, err)
 	t.Cleanup(conn.Close)
 	js, err := jetstream.New(conn, jetstream.WithDefaultTimeout(time.Minute))
-	if err != nil {
-		t.Fatal(err)
-	}
+	proctest.Must(t, err)
 	return js
 }
 

@@ -4,6 +4,7 @@
 package proctest
 
 import (
+	"context"
 	"flag"
 	"fmt"
 	"os"
@@ -17,13 +18,11 @@ import (
 	"testing"
 )
 
-const module = "example.com/bcestream"
-
 var (
 	packageFolder, _ = os.Getwd() // before any test changes it
 
 	binFolder string
-	streamer  = sync.OnceValues(func() (string, error) { return build(module+"/cmd/streamer", "streamer") })
+	programs  sync.Map // by package, the function that builds it once
 )
 
 // Main runs a package's tests, and removes the binaries that they built.
@@ -41,15 +40,8 @@ func Main(m *testing.M) {
 	m.Run()
 }
 
-// Binary returns the path of the streamer, built once for all tests.
-func Binary(t testing.TB) string {
-	t.Helper()
-	file, err := streamer()
-	if err != nil {
-		t.Fatal(err)
-	}
-	return file
-}
+// Binary returns the path of the streamer.
+func Binary(t testing.TB) string { return Program(t, "example.com/bcestream/cmd/streamer") }
 
 // Root returns the folder that holds go.mod.
 func Root(t testing.TB) string {
@@ -63,13 +55,12 @@ func Root(t testing.TB) string {
 	return ""
 }
 
-// Program returns the path of another main package's binary.
+// Program returns the path of a main package's binary, built once for all tests.
 func Program(t testing.TB, pkg string) string {
 	t.Helper()
-	file, err := build(pkg, path.Base(pkg))
-	if err != nil {
-		t.Fatal(err)
-	}
+	once, _ := programs.LoadOrStore(pkg, sync.OnceValues(func() (string, error) { return build(pkg) }))
+	file, err := once.(func() (string, error))()
+	Must(t, err)
 	return file
 }
 
@@ -111,21 +102,22 @@ func copyProgram(from, to string) error {
 // build starts from a copy of the binary that any test process built last. go build
 // leaves it alone if its build id fits the sources and flags, which saves seconds of
 // linking in each package. So a missing or stale copy costs only time.
-func build(pkg, name string) (string, error) {
+func build(pkg string) (string, error) {
+	name := path.Base(strings.TrimSuffix(pkg, "/v2"))
 	if binFolder == "" {
 		return "", fmt.Errorf("building %s: TestMain must call proctest.Main", name)
 	}
 	file, last := executable(binFolder, name), cached("last-"+name)
 	_ = copyProgram(last, file)
-	if out, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", file, pkg).CombinedOutput(); err != nil {
-		return "", fmt.Errorf("go build %s: %w\n%s", name, err, out)
+	if err := goBuild("", pkg, file); err != nil {
+		return "", err
 	}
 	_ = copyProgram(file, last)
 	// go test caches a result until a file that the test looked at changes, and
 	// it does not see what the compiler read.
 	folders, err := exec.Command("go", "list", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", pkg).Output()
 	if err != nil {
-		return "", fmt.Errorf("go list %s: %w", path.Base(pkg), err)
+		return "", fmt.Errorf("go list %s: %w", name, err)
 	}
 	for folder := range strings.Lines(string(folders)) {
 		if _, err := os.ReadDir(strings.TrimSpace(folder)); err != nil {
@@ -133,4 +125,8 @@ func build(pkg, name string) (string, error) {
 		}
 	}
 	return file, nil
+}
+
+func goBuild(folder, pkg, file string) error {
+	return Command{Path: "go", Args: []string{"build", "-buildvcs=false", "-ldflags=-s -w", "-o", file, pkg}}.Run(context.Background(), folder)
 }

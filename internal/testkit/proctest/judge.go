@@ -34,12 +34,16 @@ func Judge(t testing.TB, b broker.Bus) Verdict {
 	t.Helper()
 	var verdict Verdict
 	Eventually(t, func() error {
+		layout, err := b.Prepare(t.Context(), 0)
+		if err != nil {
+			return err
+		}
 		// The output comes first: whatever it holds, the input then holds its cause.
 		output, err := readOutput(t.Context(), b)
 		if err != nil {
 			return err
 		}
-		input, err := homeEvents(t.Context(), b)
+		input, err := homeEvents(t.Context(), b, layout.Shards)
 		if err != nil {
 			return err
 		}
@@ -83,9 +87,6 @@ func ReadAll(ctx context.Context, source pipeline.Source) ([]pipeline.Record, er
 }
 
 func readOutput(ctx context.Context, b broker.Bus) ([]string, error) {
-	if _, err := b.Prepare(ctx, 0); err != nil {
-		return nil, err
-	}
 	sources, err := b.Decisions(ctx)
 	if err != nil {
 		return nil, err
@@ -106,13 +107,9 @@ func readOutput(ctx context.Context, b broker.Bus) ([]string, error) {
 // homeEvents returns, as JSON Lines, the events that lie in their lots' home shards,
 // by the rules in force at each lot's first event. The others count only once they
 // have been forwarded there.
-func homeEvents(ctx context.Context, b broker.Bus) (map[event.Rules][]byte, error) {
-	layout, err := b.Prepare(ctx, 0)
-	if err != nil {
-		return nil, err
-	}
+func homeEvents(ctx context.Context, b broker.Bus, shards int) (map[event.Rules][]byte, error) {
 	lines, lots := map[event.Rules][]byte{}, map[string]event.Rules{}
-	for shard := range layout.Shards {
+	for shard := range shards {
 		records, err := ReadAll(ctx, b.Input(shard))
 		if err != nil {
 			return nil, err
@@ -123,7 +120,7 @@ func homeEvents(ctx context.Context, b broker.Bus) (map[event.Rules][]byte, erro
 				rules = event.NewestRules
 			}
 			for item := range rules.Decode(record.Value, record.Headers) {
-				if lot := item.Event.Lot; item.Rejection == nil && pipeline.Partition(lot, layout.Shards) == shard {
+				if lot := item.Event.Lot; item.Rejection == nil && pipeline.Partition(lot, shards) == shard {
 					lots[lot] = cmp.Or(lots[lot], rules)
 					lines[lots[lot]] = append(event.AppendEvent(lines[lots[lot]], &item.Event), '\n')
 				}

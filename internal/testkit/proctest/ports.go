@@ -13,13 +13,10 @@ import (
 // connections, so only a program that asks for one by its number can take it.
 const firstPort, endPort = 10_000, 32_000
 
-// reserved holds a UDP socket for each TCP port that this process has given out.
+// reserved holds a UDP socket for each TCP port that this process has given out, by row.
 // The socket is a lock among test processes, and leaves the TCP port free. It
 // stays open until the process ends, so a server finds its port again after a restart.
-var reserved struct {
-	sync.Mutex
-	sockets []io.Closer
-}
+var reserved sync.Map
 
 // FreeAddresses reserves loopback addresses on which nothing listens.
 func FreeAddresses(t testing.TB, n int) []string {
@@ -66,9 +63,7 @@ func reserve(first, n int) (err error) {
 		probe.Close()
 	}
 	AwaitClosed()
-	reserved.Lock()
-	defer reserved.Unlock()
-	reserved.sockets = append(reserved.sockets, sockets...)
+	reserved.Store(first, sockets)
 	return nil
 }
 

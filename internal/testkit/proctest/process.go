@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -17,31 +16,12 @@ import (
 
 const shownLines = 40
 
-// Command is one run of a program. It inherits no STREAMER_* or OTEL_* variable.
-type Command struct {
-	Path  string // empty for the streamer
-	Args  []string
-	Env   []string // KEY=value
-	Stdin string
-}
-
 // Process is a started Command. It is killed when the test ends, and the end of
 // its output is shown if the test has failed.
 type Process struct {
+	*Child
 	t              testing.TB
-	cmd            *exec.Cmd
 	stdout, stderr buffer
-	done           chan struct{}
-}
-
-// starting is held for reading while a process starts.
-var starting sync.RWMutex
-
-// AwaitClosed waits until the ports that this process has closed can be bound again.
-// A process that another test is starting holds a copy of every socket until it runs.
-func AwaitClosed() {
-	starting.Lock()
-	defer starting.Unlock()
 }
 
 // Start starts the streamer with these arguments.
@@ -56,23 +36,10 @@ func (c Command) Start(t testing.TB) *Process {
 	if c.Path == "" {
 		c.Path = Binary(t)
 	}
-	p := &Process{t: t, cmd: exec.Command(c.Path, c.Args...), done: make(chan struct{})}
-	p.cmd.Dir = t.TempDir()
-	p.cmd.Env = append(slices.DeleteFunc(os.Environ(), func(variable string) bool {
-		return strings.HasPrefix(variable, "STREAMER_") || strings.HasPrefix(variable, "OTEL_")
-	}), c.Env...)
-	p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr = strings.NewReader(c.Stdin), &p.stdout, &p.stderr
-	p.cmd.SysProcAttr = dieWithParent()
-	starting.RLock()
-	err := p.cmd.Start()
-	starting.RUnlock()
-	if err != nil {
-		t.Fatal(err)
-	}
-	go func() {
-		defer close(p.done)
-		_ = p.cmd.Wait() // Wait reports the status
-	}()
+	p := &Process{t: t}
+	var err error
+	p.Child, err = c.Spawn(t.TempDir(), &p.stdout, &p.stderr)
+	Must(t, err)
 	t.Cleanup(func() {
 		p.Kill()
 		if t.Failed() {
@@ -87,24 +54,11 @@ func (p *Process) String() string {
 	return fmt.Sprintf("[%d] %s %s", p.Pid(), filepath.Base(p.cmd.Path), strings.Join(p.cmd.Args[1:], " "))
 }
 
-// Pid returns the process id.
-func (p *Process) Pid() int { return p.cmd.Process.Pid }
-
 // Stdout returns the standard output so far.
 func (p *Process) Stdout() string { return p.stdout.String() }
 
 // Stderr returns the standard error so far.
 func (p *Process) Stderr() string { return p.stderr.String() }
-
-// Exited reports whether the process has ended.
-func (p *Process) Exited() bool {
-	select {
-	case <-p.done:
-		return true
-	default:
-		return false
-	}
-}
 
 // Wait waits for the process to end by itself, and returns its exit status.
 func (p *Process) Wait() int {
@@ -112,7 +66,7 @@ func (p *Process) Wait() int {
 	select {
 	case <-p.done:
 	case <-time.After(Patience):
-		_ = p.cmd.Process.Signal(syscall.SIGQUIT) // a Go program then shows where it hangs
+		_ = p.Child.Signal(syscall.SIGQUIT) // a Go program then shows where it hangs
 		time.Sleep(time.Second)
 		p.t.Fatalf("%s has not ended after %s\n%s", p, Patience, p.Stderr())
 	}
@@ -161,12 +115,6 @@ func (p *Process) while(check func() error) {
 	})
 }
 
-// Kill ends the process with SIGKILL, and waits until it is gone.
-func (p *Process) Kill() {
-	_ = p.cmd.Process.Kill() // fails only if it has ended already
-	<-p.done
-}
-
 // Stop sends SIGTERM and expects exit status 0.
 func (p *Process) Stop() {
 	p.t.Helper()
@@ -175,10 +123,10 @@ func (p *Process) Stop() {
 }
 
 // Freeze suspends the process, with its connections open.
-func (p *Process) Freeze() { p.t.Helper(); p.Signal(freezeSignal) }
+func (p *Process) Freeze() { p.t.Helper(); p.Signal(FreezeSignal) }
 
 // Wake undoes Freeze.
-func (p *Process) Wake() { p.t.Helper(); p.Signal(wakeSignal) }
+func (p *Process) Wake() { p.t.Helper(); p.Signal(WakeSignal) }
 
 // Signal sends a signal. On Windows, which has none, it skips the test.
 func (p *Process) Signal(signal os.Signal) {
@@ -186,7 +134,7 @@ func (p *Process) Signal(signal os.Signal) {
 	if runtime.GOOS == "windows" {
 		p.t.Skip("Windows cannot send a signal")
 	}
-	if err := p.cmd.Process.Signal(signal); err != nil {
+	if err := p.Child.Signal(signal); err != nil {
 		p.t.Fatalf("%s: %v", p, err)
 	}
 }

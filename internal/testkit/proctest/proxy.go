@@ -2,12 +2,14 @@ package proctest
 
 import (
 	"bytes"
+	"context"
 	"encoding/binary"
 	"io"
 	"net"
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 )
 
@@ -20,31 +22,27 @@ type Proxy struct {
 	// proxy's. Without that a client would go round the proxy.
 	aliases map[string][]byte
 	workers sync.WaitGroup
-	closed  chan struct{}
-
-	mu   sync.Mutex
-	open chan struct{} // closed while the link works
+	life    context.Context               // ends with the test, and closes every connection
+	open    atomic.Pointer[chan struct{}] // closed while the link works
 }
 
 // NewProxy stands in front of every address of a nats:// or kafka:// URL. A
 // NATS cluster must not advertise its own addresses, and Kafka's must be plain.
 func NewProxy(t testing.TB, url string) *Proxy {
 	t.Helper()
-	p := &Proxy{aliases: map[string][]byte{}, closed: make(chan struct{}), open: make(chan struct{})}
-	close(p.open)
-	t.Cleanup(func() {
-		close(p.closed)
-		p.workers.Wait()
-	})
+	life, end := context.WithCancel(context.Background())
+	p := &Proxy{aliases: map[string][]byte{}, life: life}
+	p.open.Store(new(make(chan struct{})))
+	p.Heal()
+	t.Cleanup(p.workers.Wait)
+	t.Cleanup(end)
 	scheme, hosts, _ := strings.Cut(url, "://")
 	var fronts []string
 	targets := map[net.Listener]string{}
 	for target := range strings.SplitSeq(hosts, ",") {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		if err != nil {
-			t.Fatal(err)
-		}
-		p.closeAtEnd(nil, listener)
+		Must(t, err)
+		t.Cleanup(func() { listener.Close() })
 		front := listener.Addr().String()
 		fronts, targets[listener] = append(fronts, front), target
 		if scheme == "kafka" {
@@ -59,18 +57,10 @@ func NewProxy(t testing.TB, url string) *Proxy {
 }
 
 // Cut holds back every byte, as a pulled cable does: neither end is told.
-func (p *Proxy) Cut() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.open = make(chan struct{})
-}
+func (p *Proxy) Cut() { p.open.Store(new(make(chan struct{}))) }
 
 // Heal undoes Cut. What was held back arrives late.
-func (p *Proxy) Heal() {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	close(p.open)
-}
+func (p *Proxy) Heal() { close(*p.open.Load()) }
 
 func (p *Proxy) accept(listener net.Listener, target string) {
 	for {
@@ -85,9 +75,9 @@ func (p *Proxy) accept(listener net.Listener, target string) {
 			if err != nil {
 				return
 			}
-			done := make(chan struct{})
-			defer close(done)
-			p.closeAtEnd(done, client, server)
+			hangUp := func() { client.Close(); server.Close() }
+			defer hangUp()
+			defer context.AfterFunc(p.life, hangUp)()
 			p.workers.Go(func() { p.pump(server, client, readChunk) })
 			if len(p.aliases) > 0 {
 				p.pump(client, server, p.readKafkaResponse)
@@ -98,26 +88,11 @@ func (p *Proxy) accept(listener net.Listener, target string) {
 	}
 }
 
-func (p *Proxy) closeAtEnd(done <-chan struct{}, closers ...io.Closer) {
-	p.workers.Go(func() {
-		select {
-		case <-done:
-		case <-p.closed:
-		}
-		for _, c := range closers {
-			c.Close()
-		}
-	})
-}
-
 // pass waits while the link is cut.
 func (p *Proxy) pass() {
-	p.mu.Lock()
-	open := p.open
-	p.mu.Unlock()
 	select {
-	case <-open:
-	case <-p.closed:
+	case <-*p.open.Load():
+	case <-p.life.Done():
 	}
 }
 

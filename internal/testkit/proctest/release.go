@@ -1,10 +1,7 @@
 package proctest
 
 import (
-	"errors"
-	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"sync"
 	"testing"
@@ -25,37 +22,20 @@ var building sync.Mutex
 // is no such history, the test is skipped.
 func Release(t testing.TB, commit string) string {
 	t.Helper()
-	root := Root(t)
-	if err := run(root, "git", "cat-file", "-e", commit+"^{commit}"); err != nil {
+	git := func(args ...string) error { return Command{Path: "git", Args: args}.Run(t.Context(), Root(t)) }
+	if err := git("cat-file", "-e", commit+"^{commit}"); err != nil {
 		t.Skipf("needs commit %s in the repository's history: %v", commit, err)
 	}
 	file := cached("streamer-" + commit)
 	building.Lock()
 	defer building.Unlock()
 	if _, err := os.Stat(file); err != nil {
-		if err := buildRelease(root, commit, t.TempDir(), file); err != nil {
-			t.Fatal(err)
-		}
+		folder := t.TempDir()
+		archive, built := filepath.Join(folder, "source.tar"), executable(folder, "built")
+		Must(t, git("archive", "-o", archive, commit))
+		Must(t, Command{Path: "tar", Args: []string{"-xf", archive}}.Run(t.Context(), folder))
+		Must(t, goBuild(folder, "./cmd/streamer", built))
+		Must(t, copyProgram(built, file))
 	}
 	return file
-}
-
-func buildRelease(root, commit, folder, file string) error {
-	archive, built := filepath.Join(folder, "source.tar"), executable(folder, "built")
-	if err := errors.Join(run(root, "git", "archive", "-o", archive, commit), run(folder, "tar", "-xf", archive)); err != nil {
-		return err
-	}
-	if err := run(folder, "go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", built, "./cmd/streamer"); err != nil {
-		return err
-	}
-	return copyProgram(built, file)
-}
-
-func run(folder string, args ...string) error {
-	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Dir = folder
-	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("%v: %w\n%s", args, err, out)
-	}
-	return nil
 }

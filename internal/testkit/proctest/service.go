@@ -100,19 +100,29 @@ func (s *Service) WaitListening() {
 func (s *Service) WaitReady() {
 	s.t.Helper()
 	s.WaitListening()
-	s.while(func() error {
-		status, body, err := s.Get("/readyz")
-		if err == nil && status != http.StatusOK {
-			err = fmt.Errorf("%s is not ready: %d %s", s.Process, status, body)
-		}
-		return err
-	})
+	s.awaitOK(s.HTTP + "/readyz")
 }
 
 // Get asks the service for a path, over plain HTTP.
-func (s *Service) Get(path string) (status int, body string, err error) {
+func (s *Service) Get(path string) (status int, body string, err error) { return get(s.HTTP + path) }
+
+func (p *Process) awaitOK(page string) {
+	p.t.Helper()
+	p.while(func() error { return Probe(page) })
+}
+
+// Probe returns nil if a page, written as host:port/path, has the status 200.
+func Probe(page string) error {
+	status, body, err := get(page)
+	if err == nil && status != http.StatusOK {
+		err = fmt.Errorf("%s says %d %s", page, status, body)
+	}
+	return err
+}
+
+func get(page string) (status int, body string, err error) {
 	client := http.Client{Timeout: 30 * time.Second, Transport: &http.Transport{DisableKeepAlives: true}}
-	response, err := client.Get("http://" + s.HTTP + path)
+	response, err := client.Get("http://" + page)
 	if err != nil {
 		return 0, "", err
 	}

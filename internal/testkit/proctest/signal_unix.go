@@ -4,4 +4,5 @@ package proctest
 
 import "syscall"
 
-const freezeSignal, wakeSignal = syscall.SIGSTOP, syscall.SIGCONT
+// FreezeSignal suspends a process, and WakeSignal undoes that.
+const FreezeSignal, WakeSignal = syscall.SIGSTOP, syscall.SIGCONT

@@ -2,5 +2,5 @@ package proctest
 
 import "syscall"
 
-// These are never sent: Signal skips the test.
-const freezeSignal, wakeSignal = syscall.Signal(0), syscall.Signal(0)
+// FreezeSignal and WakeSignal are never sent on Windows.
+const FreezeSignal, WakeSignal = syscall.Signal(0), syscall.Signal(0)

@@ -9,6 +9,14 @@ import (
 // Patience bounds every wait. It is long because the machine may be busy.
 const Patience = 2 * time.Minute
 
+// Must ends the test if there is an error.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 // Eventually waits until check returns nil. It fails the test with the last error.
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()

@@ -19,10 +19,10 @@ const Variable = "STREAMERTEST_QUEUES"
 // Broker is a broker's process.
 type Broker struct {
 	*proctest.Process
-	// Addr takes plain connections. TLSAddr wants a client certificate.
+	// Addr takes plain connections. TLSAddr wants a client certificate, which is that of User.
 	Addr, TLSAddr string
 	Dir           string
-	Certificates
+	proctest.Certificates
 
 	t       testing.TB
 	command proctest.Command
@@ -35,7 +35,7 @@ func newBroker(t testing.TB) (b *Broker, port int) {
 		t.Skip("needs Mosquitto and RabbitMQ: run `bash .ci/run queues`")
 	}
 	port, dir := proctest.FreePorts(4), t.TempDir()
-	return &Broker{t: t, Dir: dir, Addr: fmt.Sprint("127.0.0.1:", port), TLSAddr: fmt.Sprint("127.0.0.1:", port+1), Certificates: newCertificates(t, dir)}, port
+	return &Broker{t: t, Dir: dir, Addr: fmt.Sprint("127.0.0.1:", port), TLSAddr: fmt.Sprint("127.0.0.1:", port+1), Certificates: proctest.NewCertificates(t, User)}, port
 }
 
 // Start starts a broker that has been stopped or killed, and waits for it.
@@ -46,27 +46,12 @@ func (b *Broker) Start() {
 }
 
 // Write saves a file in the broker's folder, and returns its path.
-func (b *Broker) Write(name, text string) string { return write(b.t, b.Dir, name, text) }
-
-func write(t testing.TB, dir, name, text string) string {
-	t.Helper()
-	path := filepath.Join(dir, name)
-	must(t, os.MkdirAll(filepath.Dir(path), 0o700))
-	must(t, os.WriteFile(path, []byte(text), 0o600))
-	return path
-}
-
-func must(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
+func (b *Broker) Write(name, text string) string { return proctest.Write(b.t, b.Dir, name, text) }
 
 // Shipped returns a file of the project, with Unix line ends.
 func Shipped(t testing.TB, path string) string {
 	text, err := os.ReadFile(filepath.Join(proctest.Root(t), path))
-	must(t, err)
+	proctest.Must(t, err)
 	return strings.ReplaceAll(string(text), "\r", "")
 }
 
@@ -82,7 +67,7 @@ func Mosquitto(t testing.TB) *Broker {
 	t.Helper()
 	b, port := newBroker(t)
 	self, err := user.Current()
-	must(t, err)
+	proctest.Must(t, err)
 	passwords := b.Write("passwords", User+":"+Password+"\n")
 	proctest.Command{Path: "mosquitto_passwd", Args: []string{"-U", passwords}}.Start(t).Expect(0)
 	const access = "topic deny secret/#\ntopic readwrite #\n"

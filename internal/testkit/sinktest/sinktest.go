@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -40,10 +41,8 @@ func Drive(ctx context.Context, s pipeline.Sink, total, step uint64) error {
 			}
 			marks, err = s.Publish(ctx, Messages(done+1, min(done+step, total)))
 		}
-		select {
-		case <-ctx.Done():
+		if !retry.Sleep(ctx, time.Millisecond) {
 			return errors.Join(ctx.Err(), err)
-		case <-time.After(time.Millisecond):
 		}
 	}
 }

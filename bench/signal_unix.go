@@ -1,7 +1,0 @@
-//go:build unix
-
-package main
-
-import "syscall"
-
-const freezeSignal, wakeSignal = syscall.SIGSTOP, syscall.SIGCONT
