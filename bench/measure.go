@@ -56,7 +56,8 @@ func (p *player) shares(ctx context.Context, s *script) (shares []share, _ error
 		if err != nil {
 			return nil, err
 		}
-		if want := s.share(partition, p.partitions); len(want) > 0 {
+		want := slices.DeleteFunc(slices.Clone(s.want), func(d decision) bool { return pipeline.Partition(d.lot, p.partitions) != partition })
+		if len(want) > 0 {
 			shares = append(shares, share{partition, from, want})
 		}
 	}

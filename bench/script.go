@@ -162,13 +162,3 @@ func (s *script) expect(l *lot, d event.Decision) {
 	s.want = append(s.want, decision{l.id, fingerprint(s.scratch)})
 	s.wantBytes += len(s.scratch)
 }
-
-// share returns the decisions that belong in one of n partitions.
-func (s *script) share(partition, n int) (want []decision) {
-	for _, d := range s.want {
-		if pipeline.Partition(d.lot, n) == partition {
-			want = append(want, d)
-		}
-	}
-	return want
-}

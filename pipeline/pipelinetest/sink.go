@@ -1,7 +1,6 @@
 package pipelinetest
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -51,11 +50,7 @@ func TestSink(t *testing.T, newOutput func(*testing.T) Output) {
 		{"refuses a second publisher", (*sinkTest).fenced},
 		{"lets racing publishers store each message once", (*sinkTest).race},
 	} {
-		t.Run(test.name, func(t *testing.T) {
-			ctx, cancel := context.WithTimeout(t.Context(), timeout)
-			defer cancel()
-			test.run(&sinkTest{fixture: fixture{t, ctx}, out: newOutput(t)})
-		})
+		t.Run(test.name, func(t *testing.T) { test.run(&sinkTest{newFixture(t), newOutput(t)}) })
 	}
 }
 

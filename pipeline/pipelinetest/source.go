@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -63,17 +64,19 @@ func TestSource(t *testing.T, newLog func(*testing.T) Log) {
 		{"notices deletion and a successor", sourceTest.deleted},
 		{"notices a restart and is the same log after it", sourceTest.restarted},
 	} {
-		t.Run(test.name, func(t *testing.T) {
-			ctx, cancel := context.WithTimeout(t.Context(), timeout)
-			defer cancel()
-			test.run(sourceTest{fixture{t, ctx}, newLog(t)})
-		})
+		t.Run(test.name, func(t *testing.T) { test.run(sourceTest{newFixture(t), newLog(t)}) })
 	}
 }
 
 type fixture struct {
 	*testing.T
 	ctx context.Context
+}
+
+func newFixture(t *testing.T) fixture {
+	ctx, cancel := context.WithTimeout(t.Context(), timeout)
+	t.Cleanup(cancel)
+	return fixture{t, ctx}
 }
 
 func (f fixture) needs(able bool) {
@@ -87,10 +90,8 @@ func (f fixture) needs(able bool) {
 func (f fixture) retry(try func() error) {
 	f.Helper()
 	for err := try(); err != nil; err = try() {
-		select {
-		case <-f.ctx.Done():
+		if !retry.Sleep(f.ctx, 20*time.Millisecond) {
 			f.Fatal(err)
-		case <-time.After(20 * time.Millisecond):
 		}
 	}
 }

@@ -40,8 +40,6 @@ type firstCopy struct {
 	excused   bool // it was in a partition that an operator emptied
 }
 
-func newConsumer(w *world) *consumer { return &consumer{world: w, seen: map[place]*firstCopy{}} }
-
 func (c *consumer) receive(partition int, m pipeline.Message, before uint64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

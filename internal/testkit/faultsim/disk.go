@@ -27,12 +27,12 @@ type disk struct {
 	db      *pebble.DB
 	logged  atomic.Int64 // bytes in Pebble's present log
 	touched atomic.Bool
+	failed  atomic.Bool // an error was injected
 
 	mu      sync.Mutex
 	place   uint64             // names the present step
 	seen    map[errorfs.Op]int // in this step
 	full    int                // writes that will yet fail
-	failed  bool               // an error was injected
 	image   *vfs.MemFS
 	hold    chan struct{} // while not nil, no table is begun
 	rotated bool
@@ -85,7 +85,7 @@ func (d *disk) inject(op errorfs.Op) error {
 	if failure == nil {
 		return nil
 	}
-	d.failed = true
+	d.failed.Store(true)
 	return &fs.PathError{Op: "injected", Path: op.Path, Err: failure}
 }
 
@@ -116,12 +116,6 @@ func (d *disk) crashLocked(powerCut bool) {
 	}
 }
 
-func (d *disk) hasFailed() bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.failed
-}
-
 // nextStep gives the operations from now on new names.
 func (d *disk) nextStep(step uint64) {
 	d.mu.Lock()
@@ -130,8 +124,8 @@ func (d *disk) nextStep(step uint64) {
 	clear(d.seen)
 }
 
-// setHold makes flushes wait, or lets them go. It reports whether one may be due.
-func (d *disk) setHold(on bool) (rotated bool) {
+// setHold makes flushes wait, or lets them go.
+func (d *disk) setHold(on bool) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	if on && d.hold == nil {
@@ -140,8 +134,7 @@ func (d *disk) setHold(on bool) (rotated bool) {
 		close(d.hold)
 		d.hold = nil
 	}
-	rotated, d.rotated = d.rotated, false
-	return rotated
+	d.rotated = false
 }
 
 // tidy does Pebble's background work, between two steps. It flushes long before

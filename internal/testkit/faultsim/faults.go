@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 )
 
 // fault is a kind of fault, and its chance each time that it could happen.
@@ -98,10 +99,10 @@ func (t Tally) String() string {
 type dice struct {
 	seed uint64
 	log  *slog.Logger
+	calm atomic.Bool // the faults have ended
 
 	mu      sync.Mutex
 	rand    *rand.Rand
-	calm    bool
 	faults  Tally
 	reached Tally
 }
@@ -129,9 +130,7 @@ func (d *dice) due(f fault) bool { return d.dueAt(f, uint64(d.intN(1<<30))) }
 func (d *dice) dueAt(f fault, place uint64) bool {
 	kind := hashText(d.seed, f.name)
 	weight := [...]float64{0, 0.3, 1, 1, 1, 1, 2, 2}[kind%8]
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return !d.calm && float64(scramble(kind^place)>>11)/(1<<53) < weight*f.chance
+	return !d.calm.Load() && float64(scramble(kind^place)>>11)/(1<<53) < weight*f.chance
 }
 
 // strike is due, for a fault that needs nothing more to happen.
@@ -155,12 +154,6 @@ func (d *dice) reach(state string) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.reached[state]++
-}
-
-func (d *dice) endFaults() {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.calm = true
 }
 
 // scramble is the last step of the SplitMix64 generator.

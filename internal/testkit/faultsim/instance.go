@@ -197,7 +197,7 @@ func (p *process) exit(err error) {
 		return
 	}
 	p.dice.log.Debug("exit", "instance", p.instance.name, "error", err)
-	if !p.disk.hasFailed() || errors.Is(err, checkpoint.ErrCorrupt) || errors.Is(err, pipeline.ErrLogChanged) {
+	if !p.disk.failed.Load() || errors.Is(err, checkpoint.ErrCorrupt) || errors.Is(err, pipeline.ErrLogChanged) {
 		p.fail("%s stopped without cause: %v", p.instance.name, err)
 	}
 	p.dice.reach("an exit for a failed disk")
@@ -237,7 +237,7 @@ func (p *process) end(mayPark bool) {
 	if p.store != nil {
 		err = errors.Join(err, p.store.Close())
 	}
-	if err != nil && !p.disk.hasFailed() {
+	if err != nil && !p.disk.failed.Load() {
 		p.fail("closing the store: %v", err)
 	}
 	in := p.instance

@@ -45,8 +45,6 @@ type lineEvent struct {
 	*settings
 }
 
-func newLine(w *world) *line { return &line{world: w, model: newModel(), sent: map[happening]bool{}} }
-
 func (l *line) feed() {
 	for i := range lotsPerRun {
 		if !l.park(l.upTo(2*time.Second), nil) {
@@ -151,7 +149,7 @@ func (l *line) test(plan *lotPlan, d decision) {
 		return
 	}
 	a, b := d.Data.A, d.Data.B
-	if !plan.oneWay() && l.dice.oneIn(4) {
+	if !plan.settings.OneWay && l.dice.oneIn(4) {
 		a, b = b, a
 	}
 	result := plan.result(a, b)
@@ -249,11 +247,4 @@ func (l *line) checkArrived() {
 	for e := range l.sent {
 		l.fail("lost: %d events never reached their home log, such as %+v", len(l.sent), e)
 	}
-}
-
-func (l *line) unfinished() string {
-	if l.consumer.waiting() {
-		return "the line has decisions to read"
-	}
-	return l.model.unfinished()
 }

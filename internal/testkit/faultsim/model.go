@@ -45,8 +45,6 @@ type decision struct {
 	} `json:"data"`
 }
 
-func newModel() *model { return &model{lots: map[string]*judgedLot{}} }
-
 func (m *model) add(p *lotPlan) {
 	m.lots[p.id], m.ids = &judgedLot{lotPlan: p, graded: map[string]bool{}, asked: map[[2]string]int{}}, append(m.ids, p.id)
 }

@@ -43,14 +43,19 @@ type lotPlan struct {
 	erred, wavered bool
 }
 
+func chipNames(n int) (names []string) {
+	for i := range n {
+		names = append(names, "x"+strconv.Itoa(i))
+	}
+	return names
+}
+
 // newGiantLot returns a lot in which one event causes more work than the lot
 // logic does in one call, so that a commit or a crash can fall inside the event.
 func newGiantLot(id string) *lotPlan {
 	p := &lotPlan{id: id, bound: 1, giant: true}
 	p.settings = settings{Size: 1100, MaxBad: &p.bound, EarlyStop: new(false), Strategy: "bce", Grade: true}
-	for i := range p.settings.Size {
-		p.chips = append(p.chips, "x"+strconv.Itoa(i))
-	}
+	p.chips = chipNames(p.settings.Size)
 	return p
 }
 
@@ -68,9 +73,7 @@ func newSampledLot(d *dice, id string) *lotPlan {
 	if p.settings.JigError == 0 { // Only against a large bound does sampling end before the proof.
 		p.bound = d.intN(7)
 	}
-	for i := range p.settings.Size {
-		p.chips = append(p.chips, "x"+strconv.Itoa(i))
-	}
+	p.chips = chipNames(p.settings.Size)
 	for len(p.bad) < p.bound {
 		p.bad[pick(d, p.chips...)] = true
 	}
@@ -108,9 +111,7 @@ func newLotPlan(d *dice, id string, rules int) *lotPlan {
 	if p.short = s.Size > 1 && d.oneIn(12); p.short {
 		size = 1 + d.intN(size-1)
 	}
-	for i := range size {
-		p.chips = append(p.chips, "x"+strconv.Itoa(i))
-	}
+	p.chips = chipNames(size)
 	// The hardest lot has as many bad chips as it may, and sends them first.
 	bad := min(size, pick(d, p.bound, p.bound, p.bound, p.bound, 0, d.intN(p.bound+1), d.intN(p.bound+1), p.bound+1+d.intN(3)))
 	for first := d.oneIn(3); len(p.bad) < bad; {
@@ -187,12 +188,12 @@ func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
 
 func (p *lotPlan) result(a, b string) lineEvent {
 	e := happening{Type: "test.completed", Lot: p.id, A: a, B: b, ASays: p.says(a, b)}
-	if !p.oneWay() {
+	if !p.settings.OneWay {
 		e.BSays = p.says(b, a)
 	}
 	if p.misread[[2]string{a, b}] {
 		e.ASays, p.erred = opposite(e.ASays), true
-	} else if p.misread[[2]string{b, a}] && !p.oneWay() {
+	} else if p.misread[[2]string{b, a}] && !p.settings.OneWay {
 		e.BSays, p.erred = opposite(e.BSays), true
 	}
 	return lineEvent{happening: e}
@@ -206,8 +207,6 @@ func (p *lotPlan) says(a, b string) string {
 func verdict(good bool) string { return sim.Verdict(good).String() }
 
 func opposite(said string) string { return verdict(said != "good") }
-
-func (p *lotPlan) oneWay() bool { return p.settings.OneWay }
 
 // namesTests reports whether a pair may be tested again, so that a result must name its test.
 func (p *lotPlan) namesTests() bool { return p.settings.JigError > 0 && p.settings.Grade }
@@ -229,7 +228,7 @@ func (p *lotPlan) kind() string {
 		return "a stated risk, on a jig that errs"
 	case p.settings.Risk > 0:
 		return "a stated risk"
-	case p.oneWay():
+	case p.settings.OneWay:
 		return "one-way tests"
 	case p.settings.Jigs > 1:
 		return p.settings.Strategy + " on several jigs"

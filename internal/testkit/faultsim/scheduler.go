@@ -4,6 +4,7 @@ import (
 	"iter"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -15,11 +16,11 @@ type scheduler struct {
 	dice    *dice
 	current *task
 	steps   uint64
-	digest  uint64 // of every choice so far
+	digest  uint64       // of every choice so far
+	pending atomic.Int64 // calls of later that have yet to run
 
 	mu       sync.Mutex // for adding tasks, which real goroutines do too
 	tasks    []*task
-	pending  int // calls of later that have yet to run
 	runnable []*task
 }
 
@@ -39,30 +40,24 @@ func (s *scheduler) spawn(body func()) *task {
 		body()
 	})
 	t.resume, t.stop = func() bool { _, alive := next(); return alive }, stop
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.tasks = append(s.tasks, t)
+	s.add(t)
 	return t
 }
 
 // later calls do once, after a delay.
 func (s *scheduler) later(delay time.Duration, do func()) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.pending++
-	s.tasks = append(s.tasks, &task{due: time.Now().Add(delay), resume: func() bool {
+	s.pending.Add(1)
+	s.add(&task{due: time.Now().Add(delay), resume: func() bool {
 		do()
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.pending--
+		s.pending.Add(-1)
 		return false
 	}})
 }
 
-func (s *scheduler) idle() bool {
+func (s *scheduler) add(t *task) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.pending == 0
+	s.tasks = append(s.tasks, t)
 }
 
 // park lets other tasks run until the limit has passed or ready says so. It

@@ -76,13 +76,13 @@ func Run(c Config) Result {
 	done := false
 	tasks = append(tasks, w.spawn(w.line.feed), w.spawn(w.line.answer), w.spawn(func() {
 		w.storm()
-		w.dice.endFaults()
+		w.dice.calm.Store(true)
 		done = w.settle()
 	}))
 	for !done && w.failure.Load() == nil {
 		w.advance()
 	}
-	w.dice.endFaults()
+	w.dice.calm.Store(true)
 	for _, t := range tasks {
 		w.end(t)
 	}
@@ -127,9 +127,9 @@ func newWorld(c Config) *world {
 		w.owners = append(w.owners, pick(d, w.instances...))
 		w.owners[i].owns[i].Store(true)
 	}
-	w.consumer = newConsumer(w)
+	w.consumer = &consumer{world: w, seen: map[place]*firstCopy{}}
 	w.output.stored = w.consumer.receive
-	w.line = newLine(w)
+	w.line = &line{world: w, model: &model{lots: map[string]*judgedLot{}}, sent: map[happening]bool{}}
 	c.Log.Debug("world", "fenced", w.output.fenced, "shards", shards, "partitions", len(w.output.partitions),
 		"logs", len(w.logs), "instances", len(w.instances), "memtable", w.memTable, "rolling_upgrade", w.instances[0].old.Load())
 	return w
@@ -189,8 +189,11 @@ func (w *world) unsettled() string {
 			return left
 		}
 	}
-	if !w.idle() {
+	if w.pending.Load() > 0 {
 		return "messages are on their way"
 	}
-	return w.line.unfinished()
+	if w.consumer.waiting() {
+		return "the line has decisions to read"
+	}
+	return w.line.model.unfinished()
 }
