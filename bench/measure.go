@@ -8,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 
@@ -128,7 +127,7 @@ func (p *player) drain(ctx context.Context, s *script) (figures, error) {
 		return nil, err
 	}
 	server := p.broker.process()
-	if err := p.Signal(proctest.FreezeSignal); err != nil {
+	if err := p.Suspend(); err != nil {
 		return nil, err
 	}
 	loadCPU := server.cpu()
@@ -143,7 +142,7 @@ func (p *player) drain(ctx context.Context, s *script) (figures, error) {
 
 	ownCPU, serverCPU, began := p.cpu(), server.cpu(), time.Now()
 	loadCPU = serverCPU - loadCPU
-	if err := p.Signal(proctest.WakeSignal); err != nil {
+	if err := p.Resume(); err != nil {
 		return nil, err
 	}
 	for _, share := range shares {

@@ -72,8 +72,11 @@ func (c Command) Spawn(folder string, stdout, stderr io.Writer) (*Child, error) 
 // Pid returns the process id.
 func (c *Child) Pid() int { return c.cmd.Process.Pid }
 
-// Signal sends a signal.
-func (c *Child) Signal(signal os.Signal) error { return c.cmd.Process.Signal(signal) }
+// Suspend stops the process where it is, with its connections open.
+func (c *Child) Suspend() error { return c.cmd.Process.Signal(freezeSignal) }
+
+// Resume undoes Suspend.
+func (c *Child) Resume() error { return c.cmd.Process.Signal(wakeSignal) }
 
 // Exited reports whether the process has ended.
 func (c *Child) Exited() bool {

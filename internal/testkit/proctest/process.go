@@ -66,7 +66,7 @@ func (p *Process) Wait() int {
 	select {
 	case <-p.done:
 	case <-time.After(Patience):
-		_ = p.Child.Signal(syscall.SIGQUIT) // a Go program then shows where it hangs
+		_ = p.cmd.Process.Signal(syscall.SIGQUIT) // a Go program then shows where it hangs
 		time.Sleep(time.Second)
 		p.t.Fatalf("%s has not ended after %s\n%s", p, Patience, p.Stderr())
 	}
@@ -123,10 +123,10 @@ func (p *Process) Stop() {
 }
 
 // Freeze suspends the process, with its connections open.
-func (p *Process) Freeze() { p.t.Helper(); p.Signal(FreezeSignal) }
+func (p *Process) Freeze() { p.t.Helper(); p.Signal(freezeSignal) }
 
 // Wake undoes Freeze.
-func (p *Process) Wake() { p.t.Helper(); p.Signal(WakeSignal) }
+func (p *Process) Wake() { p.t.Helper(); p.Signal(wakeSignal) }
 
 // Signal sends a signal. On Windows, which has none, it skips the test.
 func (p *Process) Signal(signal os.Signal) {
@@ -134,7 +134,7 @@ func (p *Process) Signal(signal os.Signal) {
 	if runtime.GOOS == "windows" {
 		p.t.Skip("Windows cannot send a signal")
 	}
-	if err := p.Child.Signal(signal); err != nil {
+	if err := p.cmd.Process.Signal(signal); err != nil {
 		p.t.Fatalf("%s: %v", p, err)
 	}
 }

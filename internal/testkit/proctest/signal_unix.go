@@ -4,5 +4,4 @@ package proctest
 
 import "syscall"
 
-// FreezeSignal suspends a process, and WakeSignal undoes that.
-const FreezeSignal, WakeSignal = syscall.SIGSTOP, syscall.SIGCONT
+const freezeSignal, wakeSignal = syscall.SIGSTOP, syscall.SIGCONT

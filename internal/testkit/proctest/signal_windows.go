@@ -2,5 +2,5 @@ package proctest
 
 import "syscall"
 
-// FreezeSignal and WakeSignal are never sent on Windows.
-const FreezeSignal, WakeSignal = syscall.Signal(0), syscall.Signal(0)
+// These are never sent: Signal skips the test.
+const freezeSignal, wakeSignal = syscall.Signal(0), syscall.Signal(0)
