@@ -29,10 +29,20 @@ func (s *Search) Reopen() {
 	s.closed = false
 }
 
+// Resume takes up grading again after Graded, for the chips that are added from now on.
+func (s *Search) Resume() {
+	if s.phase == ended && s.good > 0 {
+		s.phase, s.cursor = grading, Chip(s.arrived)
+	}
+}
+
 // Supports reports whether the tests behind the certificate, and the grades so
 // far, would also do for a lot of size chips with at most maxBad bad.
 func (s *Search) Supports(size, maxBad int) bool {
 	if s.certified == None || int(s.bad) > maxBad || !s.erring() && int(s.d) > maxBad {
+		return false
+	}
+	if s.config.Confirm && s.Support() >= s.neededSupport(s.t) && s.Support() < s.neededSupport(uint32(maxBad)) {
 		return false
 	}
 	if !s.erring() && int(s.proof+s.d) > maxBad {

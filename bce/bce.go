@@ -39,9 +39,9 @@ func (scan) next(s *Search) Step {
 		return s.take(x)
 	}
 	if s.config.OneWay { // Section 6.3: ask x about the top of the stack.
-		return s.ask(x, s.top())
+		return s.request(s.top(), x, s.putBack)
 	}
-	return s.ask(s.tester(), x) // Test(p, x)
+	return s.request(s.tester(x), x, s.putBack) // Test(p, x)
 }
 
 // take makes x the candidate.
@@ -58,7 +58,7 @@ func (scan) resolved(s *Search, test Test, pass bool) Step {
 
 func (scan) cancelled(s *Search, test Test) {
 	_, x := s.meeting(test)
-	s.returned = append(s.returned, x)
+	s.putBack(x)
 }
 
 // scanned ends the turn, once the test of x against the retained chip c has its
@@ -113,8 +113,8 @@ func (s *Search) mayTest() bool {
 
 // tester is the candidate if it is idle, else the newest idle chip of R. Any
 // would do, since all have the same type (the homogeneity lemma).
-func (s *Search) tester() Chip {
-	if s.testOf(s.p) < 0 {
+func (s *Search) tester(x Chip) Chip {
+	if s.testOf(s.p) < 0 && (!s.avoids(s.p, x) || len(s.open) == int(s.r.len)) {
 		return s.p
 	}
 	return s.newestIdle()

@@ -45,13 +45,20 @@ func (s *Search) avoid(x, tester Chip) {
 }
 
 // testerFor returns the next idle good chip that x has not met, or None.
-func (s *Search) testerFor(x Chip) (tester Chip) {
+func (s *Search) testerFor(x Chip) Chip {
 	met := s.doubt(x).met
+	return s.chooseTester(x, func(c Chip) bool { return !slices.Contains(met[:], c) })
+}
+
+// chooseTester returns the next idle good chip that fits, or None. It takes one whose pair
+// with x History avoids only if there is no other.
+func (s *Search) chooseTester(x Chip, fits func(Chip) bool) (tester Chip) {
 	s.newestFirst(testerLinks, s.testers, func(c Chip) bool {
-		if !slices.Contains(met[:], c) {
-			tester = c
+		if !fits(c) {
+			return true
 		}
-		return tester == None
+		tester = c
+		return s.avoids(c, x)
 	})
 	return tester
 }
@@ -86,8 +93,12 @@ func (s *Search) Retire(x Chip) (cancelled Test, ok bool) {
 		cancelled, ok = s.withdraw(i), true
 	}
 	s.unlink(testerLinks, &s.testers, x)
-	d := s.doubt(x)
-	d.retired = true
-	s.saveDoubt(x, d)
+	s.setRetired(x, true)
 	return cancelled, ok
+}
+
+func (s *Search) setRetired(x Chip, retired bool) {
+	d := s.doubt(x)
+	d.retired = retired
+	s.saveDoubt(x, d)
 }

@@ -41,6 +41,9 @@ func (s *Search) remember(test Test, pass bool, accused Chip) {
 	number := uint32(test.Number)
 	s.save(edgeTable, Chip(number), Record{aWord: uint32(test.A), bWord: uint32(test.B), passWord: bit(pass), accusedWord: uint32(accused)})
 	for _, x := range [...]Chip{test.A, test.B} {
+		if !pass && s.config.Confirm {
+			s.noteFailure(x, test.Slot)
+		}
 		m := s.mark(x)
 		switch {
 		case m.first == 0:

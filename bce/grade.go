@@ -17,6 +17,11 @@ type grades struct {
 	news      walk // spreads the grades that are new
 	doubting  bool // some chip has a record in doubtTable
 	deferred  list // chips for which no idle good chip would do
+
+	// Of opinions.go.
+	overturned bool   // some failure has been
+	refuted    Chip   // a suspect that good chips have failed
+	unsettled  uint32 // suspects that no chip was left to test
 }
 
 type grade uint32
@@ -158,7 +163,7 @@ func (s *Search) assign(x Chip, g grade) Step {
 	m := s.mark(x)
 	m.grade = g
 	s.saveMark(x, m)
-	if m.first != 0 {
+	if m.first != 0 && (g == good || !s.seeksOpinions()) {
 		s.push(newsLinks, &s.news.list, x)
 	}
 	if g == bad {
@@ -166,7 +171,11 @@ func (s *Search) assign(x Chip, g grade) Step {
 		return Step{Kind: GradeBad, A: x}
 	}
 	s.good++
-	if !s.isRemoved(x) {
+	switch {
+	case s.isRemoved(x):
+	case s.seeksOpinions(): // It has tested least, so it is next.
+		s.push(testerLinks, &s.testers, x)
+	default:
 		s.testers = s.join(testerLinks, only(x), s.testers)
 	}
 	return Step{Kind: GradeGood, A: x}

@@ -53,6 +53,13 @@ func (manyGroups) agrees(s *Search, x Chip) bool {
 	return s.groupOf(x) == s.groupOf(s.Candidate())
 }
 
+func (manyGroups) joined(s *Search) uint32 {
+	if s.largest == 0 {
+		return 0
+	}
+	return 1 + s.group(s.groupOf(s.Candidate())).merged
+}
+
 func (manyGroups) cancelled(s *Search, test Test) {
 	s.loose = slices.Insert(s.loose, 0, s.groupOf(test.A), s.groupOf(test.B))
 }
@@ -98,17 +105,19 @@ type group struct {
 	// shorter than maxRank.
 	heir Chip
 	rank uint32
+	// merged counts the chips that have ever joined the founder.
+	merged uint32
 }
 
 const maxRank = 32
 
 func (s *Search) group(g Chip) group {
 	r := s.load(groupTable, g)
-	return group{members: list{Chip(r[0]), Chip(r[1]), r[2]}, heir: Chip(r[3]), rank: r[4]}
+	return group{members: list{Chip(r[0]), Chip(r[1]), r[2]}, heir: Chip(r[3]), rank: r[4], merged: r[5]}
 }
 
 func (s *Search) saveGroup(g Chip, v group) {
-	s.save(groupTable, g, Record{uint32(v.members.first), uint32(v.members.last), v.members.len, uint32(v.heir), v.rank})
+	s.save(groupTable, g, Record{uint32(v.members.first), uint32(v.members.last), v.members.len, uint32(v.heir), v.rank, v.merged})
 }
 
 // size counts a group's members and its absent chips.
@@ -162,7 +171,11 @@ func (s *Search) found() Step {
 
 // compare asks for a test of two groups.
 func (s *Search) compare(a, b Chip) Step {
-	return s.ask(s.group(a).members.first, s.group(b).members.first)
+	inA, inB := s.group(a).members, s.group(b).members
+	if s.avoids(inA.first, inB.first) {
+		return s.ask(inA.last, inB.last)
+	}
+	return s.ask(inA.first, inB.first)
 }
 
 // resolved merges two groups that agreed, or starts to discard them.
@@ -180,7 +193,7 @@ func (manyGroups) resolved(s *Search, test Test, consistent bool) Step {
 	if ga.rank < gb.rank {
 		a, b, ga, gb, sizeA, sizeB = b, a, gb, ga, sizeB, sizeA
 	}
-	s.saveGroup(a, group{members: members, rank: max(ga.rank, gb.rank+1)})
+	s.saveGroup(a, group{members: members, rank: max(ga.rank, gb.rank+1), merged: ga.merged + gb.merged + bit(s.countsSupport())})
 	s.saveGroup(b, group{heir: a})
 	s.addAbsent(a, s.takeAbsent(b))
 	s.resize(a, sizeA, sizeA+sizeB)

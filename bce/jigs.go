@@ -16,6 +16,29 @@ func (s *Search) ask(a, b Chip) Step {
 	return Step{Kind: Ask, Test: test}
 }
 
+// preferOtherJig makes the next ask take another jig than this one, if the search has
+// several. It reports false if only this one is idle.
+func (s *Search) preferOtherJig(slot int) bool {
+	if slot == 0 || s.config.Jigs == 1 {
+		return true
+	}
+	for len(s.idle) < 2 && len(s.open)+len(s.idle) < s.config.Jigs {
+		s.idle = slices.Insert(s.idle, 0, len(s.open)+len(s.idle)+1)
+	}
+	last := len(s.idle) - 1
+	if s.idle[last] != slot {
+		return true
+	}
+	if len(s.open)+2 > s.config.Jigs {
+		return false
+	}
+	s.idle[last-1], s.idle[last] = slot, s.idle[last-1]
+	return true
+}
+
+// SetJigs changes Config.Jigs at any time. Open tests stay open.
+func (s *Search) SetJigs(jigs int) { s.config.Jigs = max(jigs, 1) }
+
 // testOf returns the index of the open test that holds x, or -1.
 func (s *Search) testOf(x Chip) int {
 	for i := range s.open {
@@ -41,8 +64,10 @@ func (s *Search) withdraw(i int) Test {
 	switch {
 	case s.endCheck(test):
 	case s.phase == grading:
-		s.push(testerLinks, &s.testers, test.A)
-		s.returned = append(s.returned, test.B)
+		if s.canTest(test.A) {
+			s.push(testerLinks, &s.testers, test.A)
+		}
+		s.putBack(test.B)
 	default:
 		s.strategy().cancelled(s, test)
 	}

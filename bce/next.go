@@ -8,6 +8,8 @@ func (s *Search) Next() Step {
 	switch settle := strategy.settling(s); {
 	case s.phase >= ended:
 		return Step{Kind: Wait}
+	case s.phase == grading && s.seeksOpinions():
+		return s.gradeByOpinions()
 	case s.phase == grading:
 		return s.grade()
 	case settle != nil:
@@ -66,26 +68,42 @@ func (s *Search) resolve(test Test, pass bool, accused Chip) Step {
 	}
 	s.release(i)
 	reused := s.config.Grade && !s.voting() // grading starts from the search's results
-	switch {
+	switch supporting := s.supporting; {
 	case s.endCheck(test):
-		if reused && s.phase == searching {
+		if s.phase == searching && s.config.Confirm {
+			s.encountered(test, pass, accused, supporting)
+		} else if reused && s.phase == searching {
 			s.avoid(test.B, test.A)
 		}
 		return Step{Kind: Work}
 	case s.phase == grading && s.voting():
 		return s.voted(test, pass)
+	case s.phase == grading && s.seeksOpinions():
+		return s.opined(test, pass, accused)
 	case s.phase == grading:
 		return s.judged(test, pass, accused)
 	case reused:
 		s.remember(test, pass, accused)
 	}
+	s.confirmation = confirmation{round: s.round}
 	return s.strategy().resolved(s, test, pass)
 }
 
 // conclude cancels one open test or, when none is left, gives the outcome.
 func (s *Search) conclude(kind Kind) Step {
+	if s.withheld && s.phase == searching {
+		return Step{Kind: Withheld}
+	}
 	if len(s.open) > 0 {
 		return Step{Kind: Cancel, Test: s.withdraw(0)}
+	}
+	if kind == Certify && s.config.Confirm {
+		if step, moved := s.confirm(); moved {
+			return step
+		}
+		if !s.config.Review && s.Support() < 2 && s.arrived > 1 {
+			kind = ShortLot
+		}
 	}
 	switch {
 	case kind == Certify && s.config.Review:
@@ -97,7 +115,7 @@ func (s *Search) conclude(kind Kind) Step {
 	default:
 		s.end(ended)
 	}
-	return Step{Kind: kind, A: s.certified}
+	return Step{Kind: kind, A: s.certified, B: s.refuted}
 }
 
 // end leaves the present phase.
@@ -110,25 +128,28 @@ func (s *Search) end(next phase) {
 // incoming takes the chip at the front of the queue. If it has none to give, it
 // returns the step to report instead.
 func (s *Search) incoming() (Chip, Step) {
-	var x Chip
-	fresh := len(s.returned) == 0
-	switch {
-	case !fresh:
-		x = popLast(&s.returned)
-	case uint32(s.cursor) < s.arrived:
-		s.cursor++
-		x = s.cursor
-	default:
+	if len(s.returned) == 0 {
+		return s.nextArrival()
+	}
+	if x := popLast(&s.returned); !s.isRemoved(x) {
+		return x, Step{}
+	}
+	return None, Step{Kind: Work}
+}
+
+// nextArrival is incoming for the chips that the search has never taken.
+func (s *Search) nextArrival() (Chip, Step) {
+	if uint32(s.cursor) >= s.arrived {
 		return None, Step{Kind: Wait}
 	}
-	if s.isRemoved(x) {
+	if s.cursor++; s.isRemoved(s.cursor) {
 		return None, Step{Kind: Work}
 	}
-	if fresh {
-		s.used++
-	}
-	return x, Step{}
+	s.used++
+	return s.cursor, Step{}
 }
+
+func (s *Search) putBack(x Chip) { s.returned = append(s.returned, x) }
 
 func (s *Search) discard(a, b Chip) {
 	if s.sampled() {
@@ -137,6 +158,10 @@ func (s *Search) discard(a, b Chip) {
 	s.place(a, discarded)
 	s.place(b, discarded)
 	s.d++
+	if s.config.Confirm { // see partner
+		s.set(chipLinks, a, beforeWord, uint32(b))
+		s.set(chipLinks, b, beforeWord, uint32(a))
+	}
 }
 
 func (s *Search) known(x Chip) bool { return x != None && uint32(x) <= s.arrived }

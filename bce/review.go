@@ -3,9 +3,28 @@ package bce
 // With Config.Review, the search's owner checks a candidate against results that
 // the strategies reduce to "disagree".
 
-// Agrees reports whether agreements join x to the candidate or, once there is
-// one, to the certified chip. It needs Config.Review, and two-way tests.
-func (s *Search) Agrees(x Chip) bool { return s.known(x) && s.strategy().agrees(s, x) }
+// Agrees reports whether agreements join x to the candidate or, once there is one, to
+// the certified chip. One-way, it reports whether x is retained or has vouched for that
+// chip in a cross-check. It needs Config.Review or Config.Confirm.
+func (s *Search) Agrees(x Chip) bool {
+	switch {
+	case !s.known(x):
+		return false
+	case s.encounter(x).agreed:
+		return true
+	case s.config.OneWay:
+		return s.placeOf(x) == retained
+	}
+	return s.strategy().agrees(s, x)
+}
+
+func (s *Search) tracksSides() bool { return s.config.Review || s.countsSupport() }
+
+func (s *Search) countsSupport() bool { return s.config.CountSupport || s.config.Confirm }
+
+// Withhold keeps the search from certifying or failing, or lets it again. It is no part
+// of the state, and so must be said again after Restore.
+func (s *Search) Withhold(withheld bool) { s.withheld = withheld }
 
 // Certify answers Propose by accepting the candidate. It returns the Certify
 // step, or Work if the search has no proof just now.
@@ -13,6 +32,7 @@ func (s *Search) Certify() Step {
 	if s.phase != searching || len(s.open) > 0 || s.strategy().settling(s) != nil || s.disproved() || !s.convinced() {
 		return Step{Kind: Work}
 	}
+	s.support = uint32(s.Support())
 	s.certified, s.proof = s.Candidate(), s.h()
 	next := ended
 	if s.config.Grade {
@@ -50,7 +70,7 @@ func (s *Search) endCheck(test Test) bool {
 	if uint32(test.Number) != s.check {
 		return false
 	}
-	s.check = 0
+	s.check, s.supporting = 0, false
 	if s.phase == grading {
 		s.testers = s.join(testerLinks, only(test.A), s.testers)
 	}

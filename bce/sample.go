@@ -232,8 +232,11 @@ func (s *Search) voted(test Test, pass bool) Step {
 	if !pass {
 		vote, other = bad, good
 	}
-	tally := s.load(voteTable, test.B)
-	if tally[vote]++; tally[vote] >= tally[other]+s.votes {
+	tally, lead := s.load(voteTable, test.B), s.votes
+	if s.config.Confirm && !pass {
+		lead = max(lead, 2)
+	}
+	if tally[vote]++; tally[vote] >= tally[other]+lead {
 		return s.assign(test.B, vote)
 	}
 	s.save(voteTable, test.B, tally)

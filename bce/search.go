@@ -13,9 +13,11 @@ import (
 // A call touches a number of records that depends on the jigs but not on the
 // lot, and the steps of a whole search are linear in its chips.
 type Search struct {
-	store  Store
-	config Config
-	phase  phase
+	store    Store
+	history  History // or nil
+	withheld bool    // not stored
+	config   Config
+	phase    phase
 
 	arrived, removed uint32
 	closed           bool
@@ -41,14 +43,16 @@ type Search struct {
 	// side names the chips that agreements join to p, by the first of them. With
 	// Config.Review, each has that name in its record.
 	side      Chip
+	sideSize  uint32
 	requeued  list // Spider: chips that come before the rest of the queue, the next one first
 	unwinding bool // Spider: the retained chips are going back to the queue
 
 	check uint32 // the number of the open cross-check, or zero
 
-	groups // of Halving and Binomial
-	sample // of Config.Risk
-	grades // of Config.Grade
+	groups       // of Halving and Binomial
+	sample       // of Config.Risk
+	grades       // of Config.Grade
+	confirmation // of Config.Confirm
 }
 
 type phase uint8
@@ -66,7 +70,8 @@ func New(store Store) *Search {
 	if store == nil {
 		store = new(memory)
 	}
-	return &Search{store: store, config: Config{Jigs: 1}}
+	history, _ := store.(History)
+	return &Search{store: store, history: history, config: Config{Jigs: 1}}
 }
 
 // Configure says how to search. It is an error once a step has used a chip.

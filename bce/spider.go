@@ -20,10 +20,8 @@ func (spider) next(s *Search) Step {
 		return step
 	case s.p == None:
 		return s.take(x)
-	case s.config.OneWay:
-		return s.ask(x, s.p)
 	}
-	return s.ask(s.p, x)
+	return s.request(s.p, x, s.requeue)
 }
 
 func (spider) resolved(s *Search, test Test, supports bool) Step {

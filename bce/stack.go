@@ -25,6 +25,8 @@ func (oneStack) agrees(s *Search, x Chip) bool {
 	return side != None && (side == s.side || s.groupOf(side) == s.side)
 }
 
+func (oneStack) joined(s *Search) uint32 { return s.sideSize }
+
 func (oneStack) leave(s *Search, x Chip) {
 	wasCandidate := x == s.p
 	below := s.before(chipLinks, x)
@@ -61,8 +63,11 @@ func (s *Search) retain(x Chip) {
 // takeSide records that x has become the candidate, or has agreed with it. Only
 // a chip that Spider sent back to the queue can have a side already.
 func (s *Search) takeSide(x Chip) {
-	if !s.config.Review {
+	if !s.tracksSides() {
 		return
+	}
+	if s.sideSize++; x == s.p {
+		s.sideSize, s.confirmation = 1, confirmation{round: s.round}
 	}
 	side := Chip(s.load(chipLinks, x)[sideWord])
 	switch {
@@ -98,4 +103,19 @@ func (s *Search) newestIdle() Chip {
 		c = s.before(chipLinks, c)
 	}
 	return c
+}
+
+// request asks for a test of the retained chip c and the incoming chip x. If History
+// avoids that pair, the next chip of the queue takes x's place, and putBack gets x.
+func (s *Search) request(c, x Chip, putBack func(Chip)) Step {
+	a, b := s.meeting(Test{A: c, B: x})
+	if !s.avoids(a, b) || s.sampled() || uint32(s.cursor) == s.arrived {
+		return s.ask(a, b)
+	}
+	putBack(x)
+	x, step := s.nextArrival()
+	if x == None {
+		return step
+	}
+	return s.ask(s.meeting(Test{A: c, B: x}))
 }

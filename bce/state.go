@@ -32,7 +32,7 @@ func Restore(state []byte, store Store) (*Search, error) {
 	} else if s.certified != None {
 		s.proof = s.h() // or less than it was, if chips have been removed since
 	}
-	if c.Damaged || len(c.Data) > 0 || s.phase > revoked || s.config.check() != nil || s.config.Jigs < max(1, len(s.open)) {
+	if c.Damaged || len(c.Data) > 0 || s.phase > revoked || s.config.check() != nil || s.config.Jigs < 1 {
 		return nil, errors.New("bce: the state is damaged")
 	}
 	return s, nil
@@ -66,7 +66,7 @@ func (s *Search) transfer(c *varint.Codec) {
 
 func (s *Search) transferAdded(c *varint.Codec) {
 	sampled := s.sampled()
-	c.Flags(&s.config.CountRemoved, &s.config.Review, &s.doubting, &s.unwinding, &s.drawing, &sampled)
+	c.Flags(&s.config.CountRemoved, &s.config.Review, &s.doubting, &s.unwinding, &s.drawing, &sampled, &s.config.Confirm, &s.config.CountSupport)
 	varint.Numbers(c, &s.proof, &s.absent, &s.check)
 	varint.Numbers(c, &s.side)
 	all(c, &s.fading)
@@ -82,6 +82,18 @@ func (s *Search) transferAdded(c *varint.Codec) {
 		all(c, &seed)
 		s.config.Seed = string(seed)
 		varint.Numbers(c, &s.draws, &s.drawSize, &s.firstTest, &s.lost, &s.excluded, &s.stakes, &s.lead, &s.votes)
+	}
+	if s.countsSupport() {
+		varint.Numbers(c, &s.sideSize, &s.support, &s.round)
+	}
+	if s.config.Confirm {
+		c.Flags(&s.supporting, &s.avoided, &s.lastResort, &s.overturned)
+		varint.Numbers(c, &s.further, &s.unsettled)
+		varint.Numbers(c, &s.of, &s.up, &s.down, &s.refuted)
+		all(c, &s.supporters)
+		if !s.doubting {
+			lists(c, &s.deferred)
+		}
 	}
 }
 

@@ -17,6 +17,8 @@ type Counts struct {
 	// Lead is the value of Retained at which a search at a stated risk certifies.
 	// It is zero before the draw, and if no lead would do.
 	Lead int
+	// Unsettled counts the suspects that no good chip was left to test.
+	Unsettled int
 }
 
 // Counts reads no record.
@@ -24,7 +26,7 @@ func (s *Search) Counts() Counts {
 	return Counts{
 		Arrived: int(s.arrived), Removed: int(s.removed), Used: int(s.used),
 		Retained: int(s.h()), DiscardedPairs: int(s.d), Tests: int(s.tests),
-		Good: int(s.good), Bad: int(s.bad), Lead: int(s.neededLead()),
+		Good: int(s.good), Bad: int(s.bad), Lead: int(s.neededLead()), Unsettled: int(s.unsettled),
 	}
 }
 

@@ -39,6 +39,12 @@ type Config struct {
 	CountRemoved bool
 	// Review makes the search Propose its candidate instead of certifying it.
 	Review bool
+	// Confirm tries each claim on the jig before it is made. A proven candidate meets further
+	// chips until it has a Support of t + 1, but from 2 to 6. A bad grade takes the failures of
+	// two good chips, and the good chips take turns to test.
+	Confirm bool
+	// CountSupport keeps count of the Support without Confirm, which implies it.
+	CountSupport bool
 
 	// Risk, from MinRisk to MaxRisk, makes Spider wait for Close, draw the chips
 	// at random, and stop once the chance that the certificate or any grade is
@@ -94,7 +100,8 @@ const (
 	// Graded: no chip that is left can be graded. The end.
 	Graded
 	// Revoke: grading found more bad chips than the bound allows, so the
-	// certificate of A and all grades are void. The end.
+	// certificate of A and all grades are void. Or it found B bad, which it had
+	// graded good. The end.
 	Revoke
 	// Propose: A is ready to be certified. It comes only with Config.Review, and
 	// again and again until it is answered by Certify, CrossCheck or Stop.
@@ -103,6 +110,8 @@ const (
 	// the Number is given, it called B good and B called it bad. It comes only
 	// for results that were given to Report.
 	Contradict
+	// Withheld: the search would go on to its outcome, but Withhold keeps it waiting.
+	Withheld
 )
 
 // Step is one move of a Search.
@@ -114,4 +123,6 @@ type Step struct {
 	// pairs that this test discards. When groups disagree, the pairs after the
 	// first follow as Discard steps with Pairs zero.
 	Pairs int
+	// Confirms marks an Ask whose test is for the candidate's Support.
+	Confirms bool
 }

@@ -9,6 +9,17 @@ type Store interface {
 	Set(Key, Record)
 }
 
+// History is what a search's owner may know of earlier results. If the Store has these
+// methods too, the search consults them where it has a choice of pairs.
+type History interface {
+	// Tested reports whether a test of a and b has a result already.
+	Tested(a, b Chip) bool
+	// Avoids reports whether any other pair would be better than a and b.
+	Avoids(a, b Chip) bool
+}
+
+func (s *Search) avoids(a, b Chip) bool { return s.history != nil && s.history.Avoids(a, b) }
+
 // Key names a record. Within each table, indexes are dense. Table 0 has one
 // record for each chip, under the chip's number, so a store can keep it with
 // whatever else it knows of that chip.
@@ -40,7 +51,10 @@ const (
 	absentTable  // by owner: the list of removed chips that still count
 	shuffleTable // by position in a draw
 	stakeTable
-	voteTable // by chip
+	voteTable      // by chip
+	encounterTable // by chip: its cross-checks before the certificate
+	opinionTable   // by chip: the testers of its dossier
+	tallyTable     // by chip: the rest of its dossier
 	tableCount
 )
 

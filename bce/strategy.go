@@ -25,6 +25,8 @@ type keeper interface {
 	members(s *Search, yield func(Chip) bool)
 	// agrees reports whether agreements join x to the candidate.
 	agrees(s *Search, x Chip) bool
+	// joined counts the chips that agree, the candidate and removed ones included.
+	joined(s *Search) uint32
 	// leave takes out a retained chip that has been removed.
 	leave(s *Search, x Chip)
 	// settling returns the next step of a change that takes several, or nil. The
