@@ -19,6 +19,8 @@ const (
 	ChipGraded         Type = "chip.graded"
 	LotGraded          Type = "lot.graded"
 	CertificateRevoked Type = "certificate.revoked"
+	// CertificateTransferred says that the certified chip was removed, and which one takes its place.
+	CertificateTransferred Type = "certificate.transferred"
 )
 
 // Notices, which carry no seq.
@@ -30,6 +32,7 @@ const (
 var decisionTypes = []Type{
 	TestRequested, PairDiscarded, ChipCertified, TestCancelled, GroupsDiscarded, ResultDisputed,
 	LotFailed, ChipGraded, LotGraded, CertificateRevoked, EventRejected, TestOverdue, ResultContradicted,
+	CertificateTransferred,
 }
 
 // Reason says why an event was rejected or a lot failed.
@@ -57,6 +60,17 @@ const (
 	Cancelled     Reason = "cancelled"
 	// HistoryLost ends a lot whose events may be missing from the input log.
 	HistoryLost Reason = "history_lost"
+	// Unconfirmed ends a lot that has a proof, but no chips left to try it on.
+	Unconfirmed Reason = "unconfirmed"
+)
+
+// Reasons for a revocation.
+const (
+	// Corrected is the one after which the lot goes on, unless it was cancelled.
+	Corrected Reason = "corrected"
+	Refuted   Reason = "refuted"
+	// Recalled also fails a lot that has no certificate.
+	Recalled Reason = "recalled"
 )
 
 // Rejection says why one event was refused.
@@ -106,7 +120,7 @@ type Decision struct {
 	OneWay  bool
 	Attempt int
 	Slot    int
-	// CrossCheck marks a request that checks an accusation before the certificate.
+	// CrossCheck marks a request that confirms a certificate, or checks an accusation.
 	CrossCheck bool
 
 	// PairDiscarded: the retained chip, then the incoming one.
@@ -132,7 +146,15 @@ type Decision struct {
 	Risk, JigError float64
 	Lead           int
 
-	// LotFailed. CertificateRevoked uses Detail too.
+	// Support counts the chip and those that have agreed with it. Confirmed says that the
+	// certificate was tried on the jig in full. Neither is set before rules 3.
+	Support   int
+	Confirmed Optional[bool]
+
+	// CertificateTransferred, whose Chip is empty if no other is proven good.
+	From string
+
+	// LotFailed and CertificateRevoked, which has no Reason before rules 3.
 	Reason Reason
 	Detail string
 
@@ -199,6 +221,8 @@ func (d *Decision) code(c *codec, lot *string) {
 		if d.Risk < 0 { // An unreadable risk must not pass for a certain certificate.
 			c.invalid("risk", "a number")
 		}
+		count("support", &d.Support, optional)
+		c.flag("confirmed", &d.Confirmed.Value, stated(&d.Confirmed))
 	case LotFailed:
 		c.id("reason", spelling.Text, (*string)(&d.Reason), requiredAlways)
 		c.remark("detail", &d.Detail, maxDetailBytes, always)
@@ -212,6 +236,10 @@ func (d *Decision) code(c *codec, lot *string) {
 		count("tests", &d.Tests, always)
 	case CertificateRevoked:
 		chip("chip", &d.Chip)
+		c.id("reason", spelling.Text, (*string)(&d.Reason), optional)
 		c.remark("detail", &d.Detail, maxDetailBytes, always)
+	case CertificateTransferred:
+		chip("from", &d.From)
+		c.id("chip", spelling.ID, &d.Chip, optional)
 	}
 }

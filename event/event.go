@@ -44,6 +44,13 @@ const (
 	LotArchived   Type = "lot.archived"
 )
 
+// Events that put a mistake right.
+const (
+	ResultWithdrawn Type = "result.withdrawn"
+	ChipWithdrawn   Type = "chip.withdrawn"
+	LotRecalled     Type = "lot.recalled"
+)
+
 // Events that the service appends to its own input, so that the notices they
 // cause follow from the log like every decision.
 const (
@@ -59,6 +66,7 @@ var (
 	lineTypes = newVocabulary([]term[Type]{
 		{word: LotOpened}, {word: ChipArrived}, {word: TestCompleted}, {word: TestFailed}, {word: ChipRemoved},
 		{LotAmended, ruleset.Amendments}, {word: LotClosed}, {word: LotCancelled}, {word: LotArchived},
+		{ResultWithdrawn, ruleset.Corrections}, {ChipWithdrawn, ruleset.Corrections}, {LotRecalled, ruleset.Corrections},
 	})
 	serviceTypes = newVocabulary([]term[Type]{{word: TestWaited}, {word: MessageRefused}})
 )
@@ -98,9 +106,10 @@ type Event struct {
 	BSays Verdict // zero when absent, which only a one-way lot accepts
 	Jig   string
 
-	Test    int // zero when absent
-	Attempt int // zero when absent
-	Reason  string
+	Test    int    // zero when absent
+	Attempt int    // zero when absent
+	Reason  string // of a failed test or a correction
+	By      string // who made a correction
 
 	Refusal *Rejection // MessageRefused
 
@@ -130,9 +139,28 @@ func (e *Event) code(c *codec) {
 		c.testNumber("test", &e.Test)
 		number(c, "attempt", &e.Attempt, 1, maxOrdinal, optional)
 		c.remark("reason", &e.Reason, maxReasonBytes, optional)
-	case ChipRemoved:
+	case ChipRemoved, ChipWithdrawn:
 		c.id("chip", spelling.ID, &e.Chip, required)
+		e.codeWhyAndWho(c)
+	case ResultWithdrawn:
+		number(c, "test", &e.Test, 1, maxOrdinal, optional)
+		c.id("a", spelling.ID, &e.A, optional)
+		c.id("b", spelling.ID, &e.B, optional)
+		if (e.A == "") != (e.B == "") || e.A == e.B && (e.A != "" || e.Test == 0) {
+			c.reject(InvalidField, "result.withdrawn needs test, or two chips as a and b")
+		}
+		e.codeWhyAndWho(c)
+	case LotCancelled, LotRecalled:
+		e.codeWhyAndWho(c)
 	case LotAmended:
+		if c.follows(ruleset.RevisedSettings) {
+			e.Settings.code(c)
+			number(c, "revision", &e.Revision, 0, math.MaxInt64, requiredAlways)
+			if e.codeWhyAndWho(c); e.Settings == (Settings{}) {
+				c.reject(InvalidField, "lot.amended states no setting; give size, max_bad or any other")
+			}
+			break
+		}
 		c.readFirstWriteLast(
 			func() { number(c, "revision", &e.Revision, 0, math.MaxInt64, requiredAlways) },
 			func() { e.codeSizeAndBound(c) })
@@ -151,6 +179,13 @@ func (e *Event) code(c *codec) {
 		})
 	case MessageRefused:
 		c.rejection(&e.Refusal, e.Lot)
+	}
+}
+
+func (e *Event) codeWhyAndWho(c *codec) {
+	if c.follows(ruleset.Corrections) {
+		c.remark("reason", &e.Reason, maxReasonBytes, optional)
+		c.remark("by", &e.By, maxReasonBytes, optional)
 	}
 }
 

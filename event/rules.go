@@ -19,6 +19,8 @@ const (
 	Rules1 Rules = 1
 	// Rules2 adds cross-checks, contradictions, amendments and the strategy Spider.
 	Rules2 Rules = 2
+	// Rules3 adds confirmation and corrections.
+	Rules3 Rules = 3
 	// NewestRules are those of a new line.
 	NewestRules = Rules(ruleset.Newest)
 )

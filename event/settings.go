@@ -33,7 +33,8 @@ type Settings struct {
 	OneWay    Optional[bool]
 	Grade     Optional[bool]
 	Strategy  Optional[Strategy]
-	// Only a Spider lot reads these two, so decoding never rejects them: a value
+	Confirm   Optional[bool]
+	// Under rules 2 only a Spider lot reads these two, so decoding never rejects them: a value
 	// that is not one number of 0 or more is given as -1, for the lot to reject.
 	Risk, JigError Optional[float64]
 }
@@ -52,6 +53,9 @@ func (s *Settings) code(c *codec) {
 	if c.follows(ruleset.Spider) {
 		c.chance("risk", &s.Risk.Value, stated(&s.Risk))
 		c.chance("jig_error", &s.JigError.Value, stated(&s.JigError))
+	}
+	if c.follows(ruleset.Confirmation) {
+		c.flag("confirm", &s.Confirm.Value, stated(&s.Confirm))
 	}
 }
 

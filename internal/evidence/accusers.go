@@ -27,6 +27,9 @@ func isCrossCheck(t Test) bool { return t.CrossCheck }
 // the jig. Two repeats in a row fail a lot, so nothing after them clears its chip.
 // The cross-checks of a cleared chip are set aside too, and refute nothing.
 func crossExamine(e *Evidence, tests []Test) (believed []Test, cleared int) {
+	if e.confirms() {
+		return weighAccusations(e, tests)
+	}
 	if e.OneWay || !slices.ContainsFunc(tests, isCrossCheck) {
 		return tests, 0
 	}
@@ -71,29 +74,35 @@ func provesBad(e *Evidence, tests []Test) error {
 	if e.errs() {
 		return nil // an accusation has cost the chip a step of its lead, and proves nothing more
 	}
-	// A spider proof allows for wrong results, so it does not follow chains,
-	// which would run through tests of earlier candidates.
-	relevant := func(t *Test) bool { return !e.isSpider() || t.A == e.Chip || t.B == e.Chip }
-
-	vouchesFor := map[string][]string{}
-	for i := range tests {
-		for _, v := range tests[i].verdicts(e.OneWay) {
-			if v.good && relevant(&tests[i]) {
-				vouchesFor[v.from] = append(vouchesFor[v.from], v.on)
-			}
-		}
-	}
-	_, good := reach(vouchesFor, e.Chip)
+	good := vouchedFor(e, tests)
 	for i := range tests {
 		t := &tests[i]
 		for _, v := range t.verdicts(e.OneWay) {
-			if !v.good && good[v.from] && good[v.on] && relevant(t) {
+			if !v.good && good[v.from] && good[v.on] && e.bearsOnChip(t) {
 				return fmt.Errorf("%w, and no cross-check cleared it: %q is bad, because it vouches for %s, and %s has %q call %q bad",
 					ErrChipBad, e.Chip, others(e.Chip, v), t.name(), v.from, v.on)
 			}
 		}
 	}
 	return nil
+}
+
+// bearsOnChip reports whether a chain of verdicts may run through a test. A spider proof allows
+// for wrong results, so it follows no chain, which would run through tests of earlier candidates.
+func (e *Evidence) bearsOnChip(t *Test) bool { return !e.isSpider() || t.A == e.Chip || t.B == e.Chip }
+
+// vouchedFor returns the chips that are good if the certified one is.
+func vouchedFor(e *Evidence, tests []Test) map[string]bool {
+	vouchesFor := map[string][]string{}
+	for i := range tests {
+		for _, v := range tests[i].verdicts(e.OneWay) {
+			if v.good && e.bearsOnChip(&tests[i]) {
+				vouchesFor[v.from] = append(vouchesFor[v.from], v.on)
+			}
+		}
+	}
+	_, good := reach(vouchesFor, e.Chip)
+	return good
 }
 
 // others names the chips of a verdict, apart from the certified one.

@@ -77,12 +77,18 @@ func Check(e *Evidence) (Report, error) {
 		return Report{}, err
 	}
 
+	if e.confirms() {
+		if err := checkSide(e); err != nil {
+			return Report{}, err
+		}
+	}
+
 	undisputed := withoutDisputed(e)
 	report.Disputed, report.Undisputed, report.Stands = len(e.Tests)-len(undisputed), report.Proof, true
 	if report.Disputed > 0 {
 		report.Undisputed, report.Stands = report.recount(e, undisputed)
 	}
-	report.Strict = report.Stands && cleared == 0 && e.Contradicted == 0
+	report.Strict = report.Stands && cleared == 0 && e.Contradicted == 0 && len(e.Held) == 0
 	if report.Strict && len(e.Contradictions) > 0 {
 		_, stands := report.recount(e, without(e, undisputed, e.Contradictions))
 		report.Strict = stands && provesBad(e, slices.Concat(believed, e.Contradictions)) == nil
@@ -177,7 +183,7 @@ func count(e *Evidence, tests []Test) Proof {
 func (r Report) recount(e *Evidence, tests []Test) (Proof, bool) {
 	believed, _ := crossExamine(e, tests)
 	if r.Sampled != nil { // a draw has no result to spare
-		steps := func(tests []Test) int { return len(except(tests, func(t Test) bool { return !e.Sample.inDraw(&t) })) }
+		steps := func(tests []Test) int { return len(except(tests, func(t Test) bool { return !e.inDraw(&t) })) }
 		return Proof{}, steps(tests) == steps(e.Tests) && provesBad(e, believed) == nil
 	}
 	unlisted := *e
@@ -215,7 +221,17 @@ func without(e *Evidence, tests, listed []Test) []Test {
 
 // withoutDisputed returns the tests that nothing disputes. A dispute is about its pair of
 // chips, unless it names one test of a jig that errs: grading may then test a pair again.
+// From rules 3 on it always names its test, and two results that both fail dispute nothing.
 func withoutDisputed(e *Evidence) []Test {
+	if e.confirms() {
+		later := map[int][]Dispute{}
+		for _, d := range e.Disputes {
+			later[d.Test] = append(later[d.Test], d)
+		}
+		return except(e.Tests, func(t Test) bool {
+			return slices.ContainsFunc(later[t.Test], func(d Dispute) bool { return d.ASays == "" || d.passes(e.OneWay) || t.passes(e.OneWay) })
+		})
+	}
 	numbered := map[int]bool{}
 	var ofPairs []Dispute
 	for _, d := range e.Disputes {

@@ -17,7 +17,7 @@ func replay(e *Evidence) (order []string, lead int, _ error) {
 	}
 	for i := range e.Tests {
 		t := &e.Tests[i]
-		if !e.Sample.inDraw(t) {
+		if !e.inDraw(t) {
 			continue
 		}
 		candidate, witness := t.meeting(e.OneWay)

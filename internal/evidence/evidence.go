@@ -14,14 +14,19 @@ type Evidence struct {
 	MaxBad *int `json:"max_bad"`
 	OneWay bool `json:"one_way"`
 
+	// Rules are those of the lot. They are left out before rules 3.
+	Rules    int    `json:"rules,omitempty"`
 	Strategy string `json:"strategy,omitempty"`
 	State    string `json:"state,omitempty"`
 	// Archived says that the lot's tests have been dropped.
 	Archived bool `json:"archived,omitempty"`
 
 	// Contradicted is the certificate's count of the results that spoke against its
-	// chip. It includes results that nobody had asked for, which are not in Tests.
+	// chip. It includes those of Held.
 	Contradicted int `json:"contradicted,omitempty"`
+	// Support and Confirmed are the certificate's, from rules 3 on.
+	Support   int   `json:"support,omitempty"`
+	Confirmed *bool `json:"confirmed,omitempty"`
 	// Sample is nil unless the certificate states a risk.
 	Sample *Sample `json:"sample,omitempty"`
 
@@ -37,11 +42,34 @@ type Evidence struct {
 	// Disputes are later results that differ from the one that stands for their pair.
 	// Where a pair can be tested more than once, each has the number of its test.
 	Disputes []Dispute `json:"disputes,omitzero"`
+	// Held are the results before the certificate that speak against it, and that the
+	// search did not ask for. Evidence from before rules 3 only counts them.
+	Held []Test `json:"held,omitzero"`
 	// Contradictions are results that contradicted the certificate or a grade
 	// after it was given.
 	Contradictions []Test `json:"contradictions,omitzero"`
 	// Drawn goes with Sample.
 	Drawn []Drawn `json:"drawn,omitzero"`
+	// Corrections are for the record. Tests holds no result that they took out of force.
+	Corrections []Correction `json:"corrections,omitzero"`
+}
+
+// Correction is something that was put right in a lot, or an event that gave a reason.
+type Correction struct {
+	// Type is that of the event, or result.disputed.
+	Type string `json:"type"`
+	// The result or the chip that it concerns.
+	Test int    `json:"test,omitempty"`
+	A    string `json:"a,omitempty"`
+	B    string `json:"b,omitempty"`
+	Chip string `json:"chip,omitempty"`
+	// Changes lists the settings that an amendment changed, as in "size 7, grade true".
+	Changes string `json:"changes,omitempty"`
+
+	Reason   string    `json:"reason,omitempty"`
+	By       string    `json:"by,omitempty"`
+	Position uint64    `json:"position"`
+	Time     time.Time `json:"time,omitzero"`
 }
 
 // Test is a result for two chips.
@@ -56,8 +84,11 @@ type Test struct {
 	Time     time.Time `json:"time,omitzero"`
 	Jig      string    `json:"jig,omitempty"`
 	Disputed bool      `json:"disputed,omitempty"`
-	// CrossCheck marks a test that gave an accuser the chance to repeat its accusation.
+	// CrossCheck marks a test that confirms the certificate, or gave an accuser the
+	// chance to repeat its accusation. It is no part of the count.
 	CrossCheck bool `json:"cross_check,omitempty"`
+	// EarlierDraw marks a test from before a sample's last draw, from rules 3 on.
+	EarlierDraw bool `json:"earlier_draw,omitempty"`
 }
 
 // Dispute is a later result that differs from the one that stands.
@@ -87,3 +118,6 @@ func (e *Evidence) errs() bool { return e.Sample != nil && e.Sample.JigError > 0
 
 // isSpider reports whether the certificate also promises to survive wrong results.
 func (e *Evidence) isSpider() bool { return e.Strategy == "spider" }
+
+// confirms reports whether the lot's rules have confirmation and corrections.
+func (e *Evidence) confirms() bool { return e.Rules >= 3 }

@@ -18,7 +18,7 @@ func wellFormed(e *Evidence) error {
 	case e.Archived:
 		return errors.New("the lot is archived, and its tests were dropped")
 	}
-	if err := cmp.Or(wellFormedTests("tests", e.Tests, e.OneWay), wellFormedTests("contradictions", e.Contradictions, e.OneWay)); err != nil {
+	if err := cmp.Or(wellFormedTests("tests", e.Tests, e.OneWay), wellFormedTests("held", e.Held, e.OneWay), wellFormedTests("contradictions", e.Contradictions, e.OneWay)); err != nil {
 		return err
 	}
 	pairOf := make(map[string]int, 2*len(e.Pairs))

@@ -101,8 +101,11 @@ func (s *Sample) wellFormed(e *Evidence) error {
 	return nil
 }
 
-// inDraw reports whether a test is a step of the last draw.
-func (s *Sample) inDraw(t *Test) bool { return t.Test >= s.FirstTest && !t.CrossCheck }
+// inDraw reports whether a test is a step of the last draw. In a lot that was corrected,
+// the numbers of the tests need not be in their order.
+func (e *Evidence) inDraw(t *Test) bool {
+	return !t.CrossCheck && !t.EarlierDraw && (e.confirms() || t.Test >= e.Sample.FirstTest)
+}
 
 // decimal returns the number that a person wrote, rather than its binary neighbour.
 func decimal(p float64) *big.Rat {

@@ -44,7 +44,16 @@ func (r Report) Explain(e *Evidence) string {
 	default:
 		fmt.Fprintf(&b, "Disputed results: %d. The proof does NOT stand without them: no cross-check is left to clear the chip.\n", r.Disputed)
 	}
-	if r.Cleared > 0 {
+	switch {
+	case e.Confirmed == nil:
+	case *e.Confirmed:
+		fmt.Fprintf(&b, "Confirmed on the jig, with a support of %d chips.\n", e.Support)
+	default:
+		fmt.Fprintf(&b, "NOT confirmed on the jig: the support is %d, so a dead lot or a stuck jig may have gone unnoticed.\n", e.Support)
+	}
+	if r.Cleared > 0 && e.confirms() {
+		fmt.Fprintf(&b, "Results that accuse the chip: %d. Other tests outweigh them, so the proof takes them for errors of the jig.\n", r.Cleared)
+	} else if r.Cleared > 0 {
 		fmt.Fprintf(&b, "Results that accuse the chip: %d. A cross-check did not bear them out, so the proof takes them for errors of the jig.\n", r.Cleared)
 	}
 	if r.Unlisted > 0 {
@@ -52,6 +61,9 @@ func (r Report) Explain(e *Evidence) string {
 	}
 	if r.Contradictions > 0 {
 		fmt.Fprintf(&b, "Results that contradicted the certificate or a grade afterwards: %d.\n", r.Contradictions)
+	}
+	if len(e.Corrections) > 0 {
+		fmt.Fprintf(&b, "Corrections on record: %d. The proof uses no result that they took back.\n", len(e.Corrections))
 	}
 	if r.Partial {
 		b.WriteString("The tests form too many cycles to search them all, so they may refute the bound unnoticed.\n")

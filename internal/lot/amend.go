@@ -5,16 +5,22 @@ import (
 	"fmt"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // The settings that an amendment can change, as the B of an earlierKind key.
 const (
 	earlierSize uint32 = iota
 	earlierBound
+	earlierClose
 )
 
 // amend handles lot.amended.
 func (l *Lot) amend(e *event.Event) (bool, *event.Rejection) {
+	if l.follows(ruleset.RevisedSettings) {
+		r, rejection := l.revise(e)
+		return rejection == nil && l.adoptRevised(e, &r), rejection
+	}
 	if l.revision.Set && e.Revision <= l.revision.Value {
 		return false, nil
 	}
@@ -57,7 +63,7 @@ func (l *Lot) amend(e *event.Event) (bool, *event.Rejection) {
 		if l.voting() { // The risk has to cover each chip's grade.
 			has += fmt.Sprintf(" and %d chips to grade", chips)
 		}
-		l.revoke(fmt.Sprintf("revision %d of the lot has %s, which its results do not support; test its chips again under a new lot id", e.Revision, has))
+		l.revoke(event.Corrected, fmt.Sprintf("revision %d of the lot has %s, which its results do not support; test its chips again under a new lot id", e.Revision, has))
 	}
 	return true, nil
 }
@@ -71,7 +77,7 @@ func (l *Lot) keepEarlier(setting uint32, value event.Optional[int]) {
 // current returns a stated size or bound, or none if the lot had it before an
 // amendment. Events that were on their way then still state it.
 func (l *Lot) current(setting uint32, stated, have event.Optional[int]) event.Optional[int] {
-	if l.revision.Set && stated.Set && stated != have && l.rows.optional(Key{Kind: earlierKind, A: uint32(stated.Value), B: setting}) != nil {
+	if (l.revision.Set || l.follows(ruleset.RevisedSettings)) && stated.Set && stated != have && l.rows.optional(Key{Kind: earlierKind, A: uint32(stated.Value), B: setting}) != nil {
 		return event.Optional[int]{}
 	}
 	return stated

@@ -104,7 +104,7 @@ func (s State) String() string {
 	return stateNames[s]
 }
 
-// Ended reports whether the lot will never ask for another test.
+// Ended reports whether the lot asks for no further test, unless it is corrected.
 func (s State) Ended() bool { return s >= Certified }
 
 // MarshalText writes the state's name.

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -64,11 +65,53 @@ func carelessEvent(random *rand.Rand, size, removals int, open []lot.OpenTest) e
 	return e
 }
 
+func carelessCorrection(random *rand.Rand, size, tests int) event.Event {
+	x := func() string { return chip(1 + random.IntN(size+1)) }
+	switch choice := random.IntN(40); {
+	case choice < 14:
+		return event.Event{Type: event.ResultWithdrawn, Test: 1 + random.IntN(tests+1)}
+	case choice < 18:
+		return event.Event{Type: event.ResultWithdrawn, A: x(), B: x()}
+	case choice < 23:
+		return event.Event{Type: event.ChipWithdrawn, Chip: x()}
+	case choice < 24:
+		return event.Event{Type: event.LotRecalled}
+	}
+	e := event.Event{Type: event.LotAmended, Revision: random.Uint64N(9), Settings: carelessSettings(random, 2, size)}
+	e.Confirm = sometimes(random, 6, true, false)
+	return e
+}
+
+// requireVerifiedIfStanding holds the lot against what a consumer of its decisions believes.
+func (d *driver) requireVerifiedIfStanding(decisions []lot.Decision) {
+	standing := ""
+	for i := range decisions {
+		switch decision := &decisions[i]; {
+		case decision.Type == event.ChipCertified && standing == "":
+			standing = decision.Chip
+		case decision.Type == event.CertificateRevoked && standing == decision.Chip:
+			standing = ""
+		case decision.Type == event.ChipCertified, decision.Type == event.CertificateRevoked, decision.Type == event.LotFailed && standing != "":
+			d.t.Fatalf("%s comes while the certificate is %q", brief(&decision.Decision), standing)
+		}
+	}
+	if s := d.Summary(); s.State != lot.Revoked && s.Chip != standing {
+		d.t.Fatalf("the decisions certify %q, but the lot is %+v", standing, s)
+	} else if standing != "" && !s.Archived {
+		e := must(d.Evidence())
+		if report, err := evidence.Check(e); err != nil || !report.Stands {
+			d.t.Fatalf("verify gives %+v, %v for %+v", report, err, e)
+		}
+	}
+}
+
 // An error of the lot would stop its shard, and again at every restart, since the event stays in the log.
 func TestNoOrderOfEventsBreaksALot(t *testing.T) {
 	for seed := range uint64(*carelessLots) {
 		random := rand.New(rand.NewPCG(seed, 0))
-		d := newDriverFor(seeded{t, seed}, chip(int(seed)), oneOf(random, event.Rules2, event.Rules2, event.Rules2, event.Rules1))
+		d := newDriverFor(seeded{t, seed}, chip(int(seed)), oneOf(random, event.Rules3, event.Rules3, event.Rules3, event.Rules2, event.Rules2, event.Rules1))
+		var story []string
+		d.t = storyteller{d.t, &story}
 		size, removals := 1+random.IntN(9), oneOf(random, 0, 5, 45)
 		var log []event.Event
 		var decisions []lot.Decision
@@ -77,25 +120,31 @@ func TestNoOrderOfEventsBreaksALot(t *testing.T) {
 			if d.rules < event.Rules2 && (e.Type == event.LotAmended || e.Strategy.Value == event.Spider) {
 				continue
 			}
+			if d.rules >= event.Rules3 && random.IntN(8) == 0 {
+				e = carelessCorrection(random, size, d.Summary().Tests)
+			}
+			story = append(story, string(event.AppendEvent(nil, &e)))
 			before := d.snapshot()
 			out, rejection := d.apply(e)
-			if log, decisions = append(log, e), append(decisions, out...); rejection != nil {
+			if log, decisions = append(log, e), append(decisions, out...); rejection != nil && (d.rules < event.Rules3 || !e.MaxBad.Set) {
 				d.requireUnchanged(before, "a rejected event")
+			}
+			story = append(story, briefs(out)...)
+			if d.rules >= event.Rules3 {
+				d.requireVerifiedIfStanding(decisions)
 			}
 		}
 		s := d.Summary()
 		for _, decision := range decisions {
 			if pair := [2]string{min(decision.A, decision.B), max(decision.A, decision.B)}; decision.Type == event.ResultDisputed {
-				if disputed[pair] && !s.OneWay && s.JigError == 0 {
+				if disputed[pair] && !s.OneWay && s.JigError == 0 && d.rules < event.Rules3 {
 					d.t.Fatalf("%v is disputed twice: %q", pair, briefs(decisions))
 				}
 				disputed[pair] = true
 			}
 		}
 		d.requireSameWithRestarts(log, decisions)
-		must(d.Steps(1, lot.MaxPage))
-		must(d.Chips(1, lot.MaxPage))
-		must(d.Tests(1, lot.MaxPage))
+		d.readAll()
 		if s.Chip != "" && !s.Archived {
 			d.check(d.WriteEvidence(io.Discard))
 		}

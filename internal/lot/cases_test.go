@@ -20,7 +20,7 @@ func TestContractCases(t *testing.T) {
 	for _, input := range inputs {
 		name := strings.TrimSuffix(input, ".in.jsonl")
 		t.Run(filepath.Base(name), func(t *testing.T) {
-			d := newDriver(t)
+			d := newDriverFor(t, "L1", event.Rules2)
 			d.restarts = true
 			var got []event.Decision
 			for item := range event.Decode(must(os.ReadFile(input)), nil) {

@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // A chip that calls another good, and is called bad by it, is bad unless the jig
@@ -17,7 +18,7 @@ import (
 // meets the accusers, newest first. One that does not repeat the accusation clears
 // it; two that do, or the last one left, fail the lot.
 type review struct {
-	// accusations counts the rows that name a test with an accuser in it.
+	// accusations counts the rows that name a test which could speak against a candidate.
 	accusations uint32
 
 	// What the cross-checks of suspect, and of the chips that agree with it, gave.
@@ -30,6 +31,8 @@ type review struct {
 	// candidate, and the pair to cross-check next.
 	against         uint32
 	tester, accuser bce.Chip
+
+	control
 }
 
 // maxTesters bounds the search for a chip that has not yet met a given one.
@@ -43,16 +46,26 @@ func accusation[T any](a, b T, r result) (accused, accuser T, ok bool) {
 	return a, b, r.aSays == event.Good && r.bSays == event.Bad
 }
 
-// listIfAgainst keeps a test of the search for the review, if it could speak
-// against a candidate: it holds an accusation, or fails two chips that agreed.
+// listIfAgainst keeps a test for the review, if it could speak against a candidate: it holds
+// an accusation, or fails two chips that agreed. Confirmation needs every failure.
 func (l *Lot) listIfAgainst(r *request, got result) {
-	if l.oneWay() || got.passes(false) {
+	if got.passes(l.oneWay()) || !l.follows(ruleset.Contradictions) {
 		return
 	}
-	if _, _, ok := accusation(r.A, r.B, got); ok || l.isSpider() && l.search.Agrees(r.B) {
+	_, _, accuses := accusation(r.A, r.B, got)
+	if l.follows(ruleset.Confirmation) || l.certified == "" && !l.oneWay() && (accuses || l.isSpider() && l.search.Agrees(r.B)) {
 		l.accusations++
-		l.putNumber(Key{Kind: accusationKind, A: l.accusations}, r.Number)
+		l.putNumber(Key{Kind: accusationKind, A: l.accusations}, r.number)
 	}
+}
+
+// listed returns the ith of the listed tests and then the held results, and whether the search has used it.
+func (l *Lot) listed(i uint32) (_ heldRow, used bool) {
+	if i > l.accusations {
+		return l.readHeld(i - l.accusations), false
+	}
+	test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: i}))
+	return heldRow{l.rows.id(test.a), l.rows.id(test.b), test.result}, l.uses(&test)
 }
 
 // startReview answers the search's proposal. No event comes between this and the
@@ -62,40 +75,54 @@ func (l *Lot) startReview() {
 		l.cleared, l.repeats, l.repeatedBy = false, 0, bce.None
 	}
 	l.against, l.tester, l.accuser = 0, bce.None, bce.None
+	l.anyCalledBad, l.sideCalledBad, l.discerns, l.nextControl, l.unused = false, false, false, [2]bce.Chip{}, 0
 	l.task, l.left = reviewing, l.accusations+l.held
 }
 
 // reviewNext weighs one result, held ones first and the newest first. After the
 // last, it answers the proposal.
 func (l *Lot) reviewNext() {
-	switch {
-	case l.left > l.accusations:
-		held := l.readHeld(l.left - l.accusations)
-		l.weigh(l.rows.number(held.a), l.rows.number(held.b), held.result)
-	case l.left > 0:
-		test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: l.left}))
-		l.weigh(test.a, test.b, test.result)
-	default:
+	if l.left == 0 {
 		l.task = noTask
 		l.concludeReview()
 		return
+	}
+	if l.left > l.accusations {
+		held := l.readHeld(l.left - l.accusations)
+		l.weigh(l.ifAdded(l.rows.number(held.a)), l.ifAdded(l.rows.number(held.b)), held.result, false)
+	} else {
+		test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: l.left}))
+		l.weigh(l.ifAdded(test.a), l.ifAdded(test.b), test.result, l.uses(&test))
 	}
 	l.left--
 }
 
 // weigh counts a result that speaks against the candidate, and takes its accuser
 // for the next cross-check if none is chosen yet.
-func (l *Lot) weigh(a, b bce.Chip, r result) {
+func (l *Lot) weigh(a, b bce.Chip, r result, used bool) {
+	if !l.told(&r) || l.isWithdrawn(a) || l.isWithdrawn(b) {
+		return
+	}
+	confirmation := l.follows(ruleset.Confirmation)
+	if confirmation {
+		l.weighCallers(a, b, r, used)
+	}
 	if !l.contradicts(a, b, r) {
 		return
 	}
-	l.against++
+	if l.against++; confirmation && !used {
+		held, _ := l.listed(l.left)
+		l.unused++
+		held.code(l.rows.writer())
+		l.rows.put(Key{Kind: unusedKind, A: l.unused})
+		l.putDerived(hashKey(againstKind, held.a, held.b), 1)
+	}
 	accused, accuser, ok := accusation(a, b, r)
 	if !ok || l.tester != bce.None || accuser == bce.None || accuser == l.repeatedBy || l.search.Fate(accuser).Removed {
 		return
 	}
 	for _, x := range append([]bce.Chip{l.search.Candidate()}, first(l.search.Retained(), maxTesters)...) {
-		if n, _ := l.findTest(x, accuser); n == 0 && x != accused && x != accuser {
+		if x != accused && x != accuser && l.unusedPair(x, accuser) {
 			l.tester, l.accuser = x, accuser
 			return
 		}
@@ -104,21 +131,28 @@ func (l *Lot) weigh(a, b bce.Chip, r result) {
 
 func (l *Lot) concludeReview() {
 	switch {
+	case l.follows(ruleset.Confirmation):
+		l.concludeConfirmation()
 	case l.repeats > 1 || l.repeats == 1 && l.tester == bce.None:
-		l.fail(Failed, event.PromiseBroken, fmt.Sprintf(
-			"%d results, %d of them from cross-checks, show the candidate %q to be bad: either more than %d chips are bad, or the jig erred repeatedly",
-			l.against, l.repeats, l.rows.id(l.search.Candidate()), l.bound()))
+		l.failAsAccused()
 	case l.cleared || l.tester == bce.None:
 		l.follow(l.search.Certify(), 0)
 	default:
 		l.suspect = l.search.Candidate()
-		l.crossCheck(l.tester, l.accuser)
+		l.crossCheck(l.tester, l.accuser, StepCrossCheck)
 	}
 }
 
+func (l *Lot) failAsAccused() {
+	l.fail(Failed, event.PromiseBroken, fmt.Sprintf(
+		"%d results, %d of them from cross-checks, show the candidate %q to be bad: either more than %d chips are bad, or the jig erred repeatedly",
+		l.against, l.repeats, l.rows.id(l.search.Candidate()), l.bound()))
+}
+
 // crossCheck requests a cross-check, if the search allows it now.
-func (l *Lot) crossCheck(a, b bce.Chip) {
+func (l *Lot) crossCheck(a, b bce.Chip, purpose StepKind) {
 	if step := l.search.CrossCheck(a, b); step.Kind == bce.Ask {
+		l.purpose = purpose
 		l.ask(step.Test, true)
 	}
 }
@@ -126,6 +160,13 @@ func (l *Lot) crossCheck(a, b bce.Chip) {
 // crossChecked takes the result of a cross-check before the certificate, and
 // reports whether it repeats the accusation.
 func (l *Lot) crossChecked(r *request, got result) bool {
+	l.anyPassed = l.anyPassed || got.passes(l.oneWay())
+	switch l.purpose {
+	case StepSupport:
+		return false
+	case StepControl:
+		return l.controlled(r, got)
+	}
 	if accused, _, ok := accusation(r.A, r.B, got); ok && accused == r.A {
 		l.repeats, l.repeatedBy = l.repeats+1, r.B
 	} else {

@@ -30,7 +30,7 @@ type driver struct {
 	restarts bool
 }
 
-var allRules = []event.Rules{event.Rules1, event.Rules2}
+var allRules = []event.Rules{event.Rules1, event.Rules2, event.Rules3}
 
 func newDriver(t failer) *driver { return newDriverFor(t, "L1", event.NewestRules) }
 
@@ -82,7 +82,9 @@ func (d *driver) settle(out []lot.Decision) []lot.Decision {
 		if !d.Busy() {
 			return out
 		}
-		out = must(d.Continue(d.origin(), out))
+		var err error
+		out, err = d.Continue(d.origin(), out)
+		d.check(err)
 	}
 }
 
@@ -156,7 +158,8 @@ func brief(d *event.Decision) string {
 		return fmt.Sprintf("dispute %s %s", d.A, d.B)
 	case event.ChipCertified:
 		return fmt.Sprintf("certify %s t=%d h=%d d=%d tests=%d used=%d", d.Chip, d.MaxBad, d.Retained, d.DiscardedPairs, d.Tests, d.ChipsUsed) +
-			suffix(d.Contradicted > 0, " contradicted=%d", d.Contradicted) + suffix(d.Risk > 0, " risk=%g jig_error=%g lead=%d", d.Risk, d.JigError, d.Lead)
+			suffix(d.Contradicted > 0, " contradicted=%d", d.Contradicted) + suffix(d.Risk > 0, " risk=%g jig_error=%g lead=%d", d.Risk, d.JigError, d.Lead) +
+			suffix(d.Support > 0, " support=%d", d.Support) + suffix(d.Confirmed == event.Some(false), " %s", "unconfirmed")
 	case event.ResultContradicted:
 		return fmt.Sprintf("contradiction %s %s", d.A, d.B)
 	case event.LotFailed:
@@ -166,7 +169,9 @@ func brief(d *event.Decision) string {
 	case event.LotGraded:
 		return fmt.Sprintf("graded good=%d bad=%d ungraded=%d tests=%d", d.Good, d.Bad, d.Ungraded, d.Tests)
 	case event.CertificateRevoked:
-		return "revoke " + d.Chip
+		return "revoke " + d.Chip + suffix(d.Reason != "", " %s", d.Reason)
+	case event.CertificateTransferred:
+		return "transfer from " + d.From + suffix(d.Chip != "", " to %s", d.Chip)
 	}
 	return string(d.Type)
 }

@@ -13,7 +13,7 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 		l.waited(e)
 		return false, nil
 	}
-	if l.archived && e.Type != event.LotArchived {
+	if l.archived && e.Type != event.LotArchived && (e.Type != event.LotRecalled || !l.follows(ruleset.Corrections)) {
 		return false, l.usedUp("is archived")
 	}
 	if rejection := l.beyondRules(e); rejection != nil {
@@ -25,7 +25,7 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 	case event.ChipArrived:
 		return l.arrive(e)
 	case event.ChipRemoved:
-		return l.remove(e.Chip)
+		return l.remove(e)
 	case event.TestCompleted:
 		return l.complete(e)
 	case event.TestFailed:
@@ -35,7 +35,13 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 	case event.LotClosed:
 		return l.close(e.Size)
 	case event.LotCancelled:
-		return l.cancelLot(), nil
+		return l.cancelLot(e)
+	case event.ResultWithdrawn:
+		return l.withdrawResult(e)
+	case event.ChipWithdrawn:
+		return l.withdrawChip(e)
+	case event.LotRecalled:
+		return l.recall(e), nil
 	case event.LotArchived:
 		if l.outcome == 0 {
 			return false, l.reject(event.InvalidField, "lot has not ended, so it cannot be archived; wait for its end, or send lot.cancelled first")
@@ -45,18 +51,28 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 	return false, l.reject(event.UnknownType, "type %q is not an event of a lot", e.Type)
 }
 
-func (l *Lot) cancelLot() bool {
+func (l *Lot) cancelLot(e *event.Event) (bool, *event.Rejection) {
+	if l.follows(ruleset.Corrections) {
+		if l.shut() {
+			return false, nil
+		} else if l.outcome != 0 && l.hasCertificate() {
+			return false, l.reject(event.Closed, "lot has ended with a certificate, which cancelling leaves alone; send lot.recalled to revoke it")
+		}
+		l.abandonReplay()
+		l.cancelled = true
+		l.noteStep(e, Correction{})
+	}
 	switch {
 	case l.outcome != 0:
-		return false
+		return l.cancelled, nil
 	case l.certified != "" && l.follows(ruleset.CancelKeepsCertificate):
 		l.cancelAll()
 		l.search.Stop()
 		l.startAudit()
 	default:
-		l.fail(Cancelled, event.Cancelled, "the line cancelled the lot")
+		l.fail(Cancelled, event.Cancelled, "the line cancelled the lot"+because(e))
 	}
-	return true
+	return true, nil
 }
 
 func (l *Lot) usedUp(why string) *event.Rejection {
@@ -64,6 +80,12 @@ func (l *Lot) usedUp(why string) *event.Rejection {
 }
 
 func (l *Lot) openLot(e *event.Event) (bool, *event.Rejection) {
+	if l.follows(ruleset.RevisedSettings) { // An order that comes late may still state something new.
+		r, rejection := l.revise(e)
+		if l.outcome == 0 || rejection == nil && r.Settings != l.settings {
+			return rejection == nil && (l.adoptRevised(e, &r) || !l.opened), rejection
+		}
+	}
 	if l.outcome != 0 {
 		return false, l.usedUp("has ended")
 	}
@@ -75,11 +97,17 @@ func (l *Lot) openLot(e *event.Event) (bool, *event.Rejection) {
 }
 
 func (l *Lot) arrive(e *event.Event) (bool, *event.Rejection) {
+	if l.namesWithdrawnChip(e.Chip) {
+		return false, l.reject(event.InvalidField, "chip was withdrawn from this lot, and cannot arrive again")
+	}
 	isNew := l.rows.number(e.Chip) == bce.None
 	if isNew {
 		if rejection := l.room(l.settings.Size); rejection != nil {
 			return false, rejection
 		}
+	}
+	if l.follows(ruleset.RevisedSettings) {
+		return l.arriveRevised(e, isNew)
 	}
 	settings, rejection := l.merge(e.Settings)
 	if rejection == nil && isNew {
@@ -96,17 +124,38 @@ func (l *Lot) arrive(e *event.Event) (bool, *event.Rejection) {
 	return changed || isNew, nil
 }
 
+func (l *Lot) arriveRevised(e *event.Event, isNew bool) (bool, *event.Rejection) {
+	changed := false
+	if e.Settings != (event.Settings{}) {
+		r, rejection := l.revise(e)
+		if rejection == nil && isNew {
+			rejection = l.room(r.Size)
+		}
+		if rejection != nil {
+			return false, rejection
+		}
+		l.adding = isNew
+		changed = l.adoptRevised(e, &r)
+	}
+	if isNew {
+		l.add(e.Chip)
+	}
+	return changed || isNew, nil
+}
+
 // room says why a lot of this size cannot take one more chip.
 func (l *Lot) room(size event.Optional[int]) *event.Rejection {
-	arrived := l.search.Counts().Arrived
+	arrived := l.arrived()
 	switch {
 	case l.outcome == Cancelled:
 		return l.usedUp("was cancelled")
+	case l.recalled:
+		return l.usedUp("was recalled")
 	case l.closeAt.Set && arrived >= l.closeAt.Value:
 		return l.reject(event.Closed, "chip is new, but the lot was closed at %d chips; put it in a lot with a new id", arrived)
 	case size.Set && arrived >= size.Value:
 		return l.reject(event.Full, "chip is new, but all %d chips of the lot's size have arrived; %s", arrived, l.advice().full)
-	case arrived >= event.MaxChips:
+	case l.numbers() >= event.MaxChips:
 		return l.reject(event.OverLimit, "chip is new, but a lot holds at most %d chips", event.MaxChips)
 	}
 	return nil
@@ -114,6 +163,7 @@ func (l *Lot) room(size event.Optional[int]) *event.Rejection {
 
 func (l *Lot) add(id string) bce.Chip {
 	x := l.search.Add()
+	l.chips, l.adding = uint32(x), false
 	l.rows.addChip(x, id)
 	l.closeIfComplete()
 	return x
@@ -131,33 +181,52 @@ func (l *Lot) expected() int {
 }
 
 func (l *Lot) closeIfComplete() {
-	if l.search.Counts().Arrived == l.expected() {
+	last := l.expected()
+	if l.follows(ruleset.Corrections) {
+		last = orElse(l.applied.closeAt, -1).Value
+	}
+	if l.search.Counts().Arrived == last {
 		l.search.Close()
 	}
 }
 
-func (l *Lot) remove(id string) (bool, *event.Rejection) {
-	x := l.rows.number(id)
-	if x == bce.None {
+func (l *Lot) remove(e *event.Event) (bool, *event.Rejection) {
+	x := l.rows.number(e.Chip)
+	if l.namesWithdrawnChip(e.Chip) || l.search.Fate(x).Removed {
+		return false, nil
+	}
+	step := stepRow{kind: StepRemove, a: x}
+	if l.adding = x == bce.None; l.adding {
 		if rejection := l.room(l.settings.Size); rejection != nil {
 			return false, rejection
 		}
-		x = l.add(id)
-	} else if l.search.Fate(x).Removed {
-		return false, nil
+		step.a = bce.Chip(l.numbers() + 1)
 	}
-	if test, ok := l.search.Remove(x); ok {
-		l.cancel(test)
+	if e.Reason+e.By != "" && l.follows(ruleset.Corrections) {
+		step.note = l.note(e, Correction{Chip: e.Chip})
 	}
-	l.chipRemoved = l.chipRemoved || id == l.certified
-	l.record(stepRow{kind: StepRemove, a: x})
-	l.leave(x)
+	if l.enterStep(step); x == bce.None {
+		l.add(e.Chip)
+	}
+	l.takeAway(step)
 	return true, nil
 }
 
+// takeAway removes the chip of a StepRemove from the search.
+func (l *Lot) takeAway(step stepRow) {
+	if test, ok := l.search.Remove(step.a); ok {
+		l.cancel(test)
+	}
+	l.chipRemoved = l.chipRemoved || l.rows.id(step.a) == l.certified
+	l.record(step)
+	l.leave(step.a)
+}
+
 func (l *Lot) close(size event.Optional[int]) (bool, *event.Rejection) {
-	arrived, declared := l.search.Counts().Arrived, l.settings.Size
+	arrived, declared := l.arrived(), l.settings.Size
 	switch {
+	case size.Set && !l.closeAt.Set && !l.current(earlierClose, size, l.closeAt).Set:
+		return false, nil // an amendment has mended this close
 	case !l.settings.MaxBad.Set && size.Value < 1:
 		return false, l.reject(event.InvalidField, "size is needed: the lot has no bound yet, and a close can overtake arrivals; give the number of chips in the lot")
 	case !size.Set && l.closeAt.Set:
@@ -178,6 +247,11 @@ func (l *Lot) close(size event.Optional[int]) (bool, *event.Rejection) {
 	l.closeAt = size
 	settings := l.settings
 	settings.MaxBad = orElse(settings.MaxBad, (size.Value-1)/2)
+	if l.follows(ruleset.RevisedSettings) {
+		l.settings = settings
+		l.reorder()
+		return true, nil
+	}
 	l.adopt(settings, event.Optional[int]{})
 	l.closeIfComplete()
 	return true, nil
@@ -189,7 +263,7 @@ func (l *Lot) archive() bool {
 		return false
 	}
 	l.archived, l.held = true, 0
-	l.task, l.left = sweeping, uint32(l.search.Counts().Arrived)
+	l.task, l.left = sweeping, uint32(l.numbers())
 	return true
 }
 

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"example.com/bcestream/bce"
+	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/evidence"
 )
 
@@ -21,6 +22,7 @@ func (l *Lot) Evidence() (*evidence.Evidence, error) {
 	e.Pairs = slices.AppendSeq([][]string{}, l.evidencePairs)
 	e.Disputes = slices.AppendSeq([]evidence.Dispute{}, l.evidenceDisputes)
 	e.Contradictions, e.Drawn = slices.Collect(l.evidenceContradictions), slices.Collect(l.evidenceDrawn)
+	e.Held, e.Corrections = slices.Collect(l.evidenceHeld), slices.Collect(l.evidenceCorrections)
 	return e, l.err()
 }
 
@@ -42,6 +44,11 @@ func (l *Lot) WriteEvidence(to io.Writer) error {
 	if err := writeList(w, "disputes", l.evidenceDisputes); err != nil {
 		return err
 	}
+	if l.detailed(int(l.unused)) > 0 {
+		if err := writeList(w, "held", l.evidenceHeld); err != nil {
+			return err
+		}
+	}
 	if l.detailed(int(l.contradicted)) > 0 {
 		if err := writeList(w, "contradictions", l.evidenceContradictions); err != nil {
 			return err
@@ -49,6 +56,11 @@ func (l *Lot) WriteEvidence(to io.Writer) error {
 	}
 	if l.hasDraw() {
 		if err := writeList(w, "drawn", l.evidenceDrawn); err != nil {
+			return err
+		}
+	}
+	if l.detailed(int(l.notes)) > 0 {
+		if err := writeList(w, "corrections", l.evidenceCorrections); err != nil {
 			return err
 		}
 	}
@@ -78,15 +90,21 @@ func writeList[T any](w *bufio.Writer, name string, items iter.Seq[T]) error {
 
 func (l *Lot) claim() *evidence.Evidence {
 	e := &evidence.Evidence{
-		Lot: l.id, Chip: l.certified, OneWay: l.oneWay(),
-		Strategy: string(withDefaults(l.settings).Strategy.Value), State: l.state().String(), Archived: l.archived,
+		Lot: l.id, OneWay: l.oneWay(),
+		Strategy: string(withDefaults(l.settings).Strategy.Value), State: l.publicState().String(), Archived: l.archived,
 		OpenedAt: cmp.Or(l.openedInLog, l.openedAt).time(),
 	}
 	if l.settings.MaxBad.Set {
 		e.MaxBad = new(l.bound())
 	}
-	if l.certified != "" {
-		e.Contradicted, e.CertifiedAt, e.Sample = int(l.against), l.certifiedAt().time(), l.evidenceSample()
+	if l.follows(ruleset.Confirmation) {
+		e.Rules = int(l.rules)
+	}
+	if l.certified != "" && l.certified == l.certificate() {
+		e.Chip, e.Contradicted, e.CertifiedAt, e.Sample = l.certified, int(l.against), l.certifiedAt().time(), l.evidenceSample()
+		if l.follows(ruleset.Confirmation) {
+			e.Support, e.Confirmed = l.proof.support, new(l.proof.confirmed)
+		}
 	}
 	return e
 }
@@ -110,7 +128,7 @@ func (l *Lot) evidenceSample() *evidence.Sample {
 	s := &evidence.Sample{Risk: l.settings.Risk.Value, JigError: l.settings.JigError.Value}
 	if l.hasDraw() {
 		draw := l.search.Sample()
-		s.Draw, s.Size, s.FirstTest, s.Lost = draw.Draw, draw.Size, draw.FirstTest, draw.Lost
+		s.Draw, s.Size, s.FirstTest, s.Lost = draw.Draw, draw.Size, l.numberOf(draw.FirstTest), draw.Lost
 		for _, stake := range draw.Stakes {
 			s.Stakes = append(s.Stakes, evidence.Stake(stake))
 		}
@@ -132,18 +150,51 @@ func (l *Lot) upTo(count int) iter.Seq[int] {
 	}
 }
 
+// usedTest returns the test whose result the search used as its ith, or the number zero.
+// A result that it used twice is given for one of the two.
+func (l *Lot) usedTest(i int) (n int, test testRow) {
+	if n = l.numberOf(i); n == 0 || slices.ContainsFunc(l.open, func(r request) bool { return r.Number == i }) {
+		return 0, test
+	}
+	if test = l.readTest(n); test.aSays == 0 || test.void || l.follows(ruleset.Corrections) && test.usedAs != i {
+		return 0, test
+	}
+	return n, test
+}
+
 func (l *Lot) evidenceTests(yield func(evidence.Test) bool) {
-	count := l.search.Counts().Tests
+	count, draw := l.search.Counts().Tests, 0
 	if l.certified != "" {
 		count = l.proofTests
 	}
-	for n := range l.upTo(count) {
-		t := l.test(n)
-		if t.Open || t.Cancelled {
+	if l.hasDraw() && l.follows(ruleset.Confirmation) {
+		draw = l.search.Sample().FirstTest
+	}
+	for i := range l.upTo(count) {
+		n, test := l.usedTest(i)
+		if n == 0 {
 			continue
 		}
-		entry := t.entry(n, t.A, t.B)
-		if entry.CrossCheck = t.CrossCheck; !yield(entry) {
+		entry := test.export().entry(n, l.rows.id(test.a), l.rows.id(test.b))
+		if entry.CrossCheck, entry.EarlierDraw = test.crossCheck, i < draw; !yield(entry) {
+			return
+		}
+	}
+}
+
+func (l *Lot) evidenceHeld(yield func(evidence.Test) bool) {
+	for n := range l.upTo(int(l.unused)) {
+		var held heldRow
+		held.code(l.rows.reader(Key{Kind: unusedKind, A: uint32(n)}))
+		if l.rows.done(); !yield(held.export().entry(0, held.a, held.b)) {
+			return
+		}
+	}
+}
+
+func (l *Lot) evidenceCorrections(yield func(Correction) bool) {
+	for n := range l.upTo(int(l.notes)) {
+		if !yield(l.readNote(n)) {
 			return
 		}
 	}
@@ -160,7 +211,7 @@ func (l *Lot) evidencePairs(yield func([]string) bool) {
 func (l *Lot) evidenceDisputes(yield func(evidence.Dispute) bool) {
 	for n := range l.upTo(int(l.disputes)) {
 		d := l.readDispute(n)
-		if !l.voting() {
+		if !l.voting() && !l.follows(ruleset.Corrections) {
 			d.Test = 0 // The pair names it.
 		}
 		if !yield(d.Later.entry(d.Test, d.A, d.B)) {
@@ -184,9 +235,9 @@ func (l *Lot) evidenceDrawn(yield func(evidence.Drawn) bool) {
 	}
 	drawn := func(x bce.Chip) bool { return yield(evidence.Drawn{Chip: l.rows.id(x), Arrival: int(x)}) }
 	last := bce.None // the candidate of the test before
-	for n := l.search.Sample().FirstTest; n <= l.proofTests && l.rows.err == nil; n++ {
-		test := l.readTest(n)
-		if test.aSays == 0 || test.crossCheck {
+	for i := l.search.Sample().FirstTest; i <= l.proofTests && l.rows.err == nil; i++ {
+		n, test := l.usedTest(i)
+		if n == 0 || test.crossCheck {
 			continue
 		}
 		candidate, witness := test.a, test.b

@@ -202,7 +202,7 @@ func TestEveryCertificateOfARoughLineVerifies(t *testing.T) {
 }
 
 func TestADisputedVoteIsNoDisputeOfTheProof(t *testing.T) {
-	d := newDriver(t)
+	d := newDriverFor(t, "L1", event.Rules2)
 	d.accept(opened(event.Settings{
 		Size: event.Some(9), MaxBad: event.Some(1), Strategy: event.Some(event.Spider), Grade: event.Some(true),
 		Risk: event.Some(0.01), JigError: event.Some(0.02),

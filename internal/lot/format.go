@@ -25,6 +25,13 @@ type chipRow struct {
 	paired  uint32   // the step that discarded it, if it had left before
 	accuser bce.Chip // the first chip that accused it while it was grading
 
+	// The fields above, but for id and test, are derived, and belong to this generation.
+	generation uint32
+	withdrawn  bool
+	// grade has been published with the certificate of this issue.
+	grade event.Verdict
+	issue uint32
+
 	// Not stored.
 	owner  *rows
 	number bce.Chip
@@ -37,9 +44,15 @@ func (r *chipRow) code(c *varint.Codec) {
 	varint.Numbers(c, &r.test)
 	varint.Numbers(c, &r.under)
 	varint.Numbers(c, &r.left)
-	if c.More(r.paired != 0 || r.accuser != bce.None) {
+	corrigible := r.generation != 0 || r.withdrawn || r.issue != 0
+	if c.More(r.paired != 0 || r.accuser != bce.None || corrigible) {
 		varint.Numbers(c, &r.paired)
 		varint.Numbers(c, &r.accuser)
+	}
+	if c.More(corrigible) {
+		varint.Numbers(c, &r.generation, &r.issue)
+		varint.Numbers(c, &r.grade)
+		c.Flags(&r.withdrawn)
 	}
 }
 
@@ -48,9 +61,13 @@ func (r *result) code(c *varint.Codec) {
 	varint.Numbers(c, &r.aSays, &r.bSays)
 	varint.Texts(c, &r.jig)
 	varint.Numbers(c, &r.offset)
-	timed := r.when != 0
-	if c.Flags(&r.disputed, &timed); timed {
+	timed, entered := r.when != 0, r.turn != 0
+	if c.Flags(&r.disputed, &timed, &entered, &r.void); timed {
 		varint.Numbers(c, &r.when)
+	}
+	if entered {
+		varint.Numbers(c, &r.turn)
+		varint.Numbers(c, &r.named)
 	}
 }
 
@@ -62,15 +79,22 @@ type testRow struct {
 	result
 	crossCheck bool
 	failure    string
+	// The search of this generation used the result as its test usedAs, or not if that is zero.
+	generation uint32
+	usedAs     int
 }
 
 func (r *testRow) code(c *varint.Codec) {
 	varint.Numbers(c, &r.a, &r.b)
 	varint.Numbers(c, &r.slot, &r.attempts)
 	r.result.code(c)
-	if c.More(r.crossCheck || r.failure != "") {
+	if c.More(r.crossCheck || r.failure != "" || r.usedAs != 0) {
 		c.Flags(&r.crossCheck)
 		varint.Texts(c, &r.failure)
+	}
+	if c.More(r.usedAs != 0) {
+		varint.Numbers(c, &r.generation)
+		varint.Numbers(c, &r.usedAs)
 	}
 }
 
@@ -83,6 +107,23 @@ func (l *Lot) readNumber(key Key) (n int) {
 
 func (l *Lot) putNumber(key Key, n int) {
 	varint.Numbers(l.rows.writer(), &n)
+	l.rows.put(key)
+}
+
+// readDerived reads a number that putDerived wrote in this generation.
+func (l *Lot) readDerived(key Key) (n int, ok bool) {
+	if c := l.rows.optional(key); c != nil {
+		varint.Numbers(c, &n)
+		ok = l.rows.codeGeneration(c)
+		l.rows.done()
+	}
+	return n, ok
+}
+
+func (l *Lot) putDerived(key Key, n int) {
+	c := l.rows.writer()
+	varint.Numbers(c, &n)
+	l.rows.codeGeneration(c)
 	l.rows.put(key)
 }
 
@@ -142,14 +183,20 @@ func (r *contradictionRow) code(c *varint.Codec) {
 	varint.Numbers(c, &r.test)
 }
 
+// moment is where and when the event was read that led to a step.
+type moment struct {
+	offset uint64
+	seen   stamp
+}
+
 type stepRow struct {
-	kind        StepKind
-	a, b        bce.Chip
-	test        int
-	grade       event.Verdict
-	offset      uint64
-	seen        stamp
-	size, bound int // of an amendment
+	kind  StepKind
+	a, b  bce.Chip
+	test  int
+	grade event.Verdict
+	moment
+	note        uint32 // who asked for the step and why, or zero
+	size, bound int    // of an amendment
 
 	// The lot after the step.
 	retained, discarded int
@@ -170,6 +217,9 @@ func (r *stepRow) code(c *varint.Codec) {
 	varint.Numbers(c, &r.offset)
 	if r.kind == StepAmend {
 		varint.Numbers(c, &r.size, &r.bound)
+	}
+	if c.More(r.note != 0) {
+		varint.Numbers(c, &r.note)
 	}
 }
 

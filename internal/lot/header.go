@@ -5,6 +5,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/varint"
 )
 
@@ -40,6 +41,15 @@ type header struct {
 	review
 	contradictions
 
+	// From rules 3 on.
+	proof proof
+	published
+	journal
+	replay
+	corrections
+	revisions
+	folding
+
 	busy  bool
 	spent uint64 // steps of the search since it last waited
 	task  task
@@ -53,7 +63,7 @@ type header struct {
 // code is the one list of the header's stored fields, for writing and for reading.
 // Stored headers must keep their bytes, so no field moves. A new field goes at the
 // end, under "if h.follows(flag)" for the rule that needs it.
-func (h *header) code(c *varint.Codec) {
+func (h *header) code(c *varint.Codec, generation *uint32) {
 	s, version := &h.settings, uint8(headerVersion)
 	varint.Numbers(c, &version)
 	c.Flags(&h.opened, &h.archived, &h.chipRemoved, &h.busy, &h.closeAt.Set,
@@ -70,11 +80,7 @@ func (h *header) code(c *varint.Codec) {
 	varint.Texts(c, &h.certified, &h.trace.Parent, &h.trace.State)
 	for i := range varint.Items(c, &h.open) {
 		r := &h.open[i]
-		varint.Numbers(c, &r.Number, &r.Slot, &r.attempt)
-		varint.Numbers(c, &r.A, &r.B)
-		varint.Numbers(c, &r.since)
-		varint.Texts(c, &r.a, &r.b)
-		c.Flags(&r.reported)
+		r.codeFirst(c)
 		if version == 1 { // which timed each attempt alone
 			r.waitingSince, r.overdue = r.since, r.reported
 		}
@@ -95,20 +101,71 @@ func (h *header) code(c *varint.Codec) {
 	varint.Numbers(c, &h.openedInLog, &h.certifiedInLog)
 	varint.Texts(c, &h.detail)
 	for i := range h.open {
-		r := &h.open[i]
-		waited := r.since - r.waitingSince // nearly always zero, and so one byte
-		varint.Numbers(c, &waited)
-		r.waitingSince = r.since - waited
-		varint.Numbers(c, &r.seq)
-		c.Flags(&r.overdue, &r.crossCheck)
-		varint.Texts(c, &r.failure)
+		h.open[i].codeSecond(c)
 	}
+	if !h.follows(ruleset.Corrections) {
+		return
+	}
+
+	c.Flags(&s.Confirm.Set, &s.Confirm.Value, &h.proof.confirmed, &h.heard, &h.voids, &h.withdrawals, &h.cancelled, &h.recalled,
+		&h.anyCalledBad, &h.sideCalledBad, &h.discerns, &h.anyPassed, &h.mayRepeat, &h.stale, &h.replaying, &h.news, &h.refused.Set)
+	varint.Numbers(c, &h.numbered, &h.proof.retained, &h.proof.discarded, &h.proof.used, &h.proof.support, &h.proof.explainedBy)
+	varint.Numbers(c, &h.chips, &h.turns, &h.turn, &h.issue, &h.gradesPublished, &h.crossChecks, &h.proof.turn)
+	varint.Numbers(c, &h.holder, &h.nextControl[0], &h.nextControl[1])
+	varint.Numbers(c, &h.purpose)
+	varint.Texts(c, &h.standing, &h.heir)
+	h.applied.code(c)
+	for i := range h.open {
+		varint.Numbers(c, &h.open[i].number)
+	}
+
+	// Most lots have none of the rest.
+	rare := *generation+h.notes+h.unused+h.unsettled+h.passedOver+h.pass+h.holdUntil != 0 || h.revision.Set
+	if c.Flags(&rare); !rare {
+		return
+	}
+	varint.Numbers(c, generation, &h.notes, &h.withdrawnChips, &h.unused, &h.unsettled, &h.passedOver, &h.announced,
+		&h.holdUntil, &h.sameGrades, &h.pass, &h.next)
+	varint.Numbers(c, &h.replayed, &h.then.offset)
+	varint.Numbers(c, &h.then.seen)
+	varint.Numbers(c, &h.chip)
+	varint.Numbers(c, &h.fewest, &h.refused.Value)
+	for i := range h.revisionOf {
+		c.Flags(&h.revisionOf[i].Set)
+		varint.Numbers(c, &h.revisionOf[i].Value)
+	}
+	for i := range varint.Items(c, &h.suspended) {
+		r := &h.suspended[i]
+		r.codeFirst(c)
+		r.codeSecond(c)
+		varint.Numbers(c, &r.number)
+	}
+}
+
+// codeFirst and codeSecond are the fields of a request that the two versions of the header added.
+func (r *request) codeFirst(c *varint.Codec) {
+	varint.Numbers(c, &r.Number, &r.Slot, &r.attempt)
+	varint.Numbers(c, &r.A, &r.B)
+	varint.Numbers(c, &r.since)
+	varint.Texts(c, &r.a, &r.b)
+	if c.Flags(&r.reported); c.Reading {
+		r.number = r.Number // unless the rest of the header says otherwise
+	}
+}
+
+func (r *request) codeSecond(c *varint.Codec) {
+	waited := r.since - r.waitingSince // nearly always zero, and so one byte
+	varint.Numbers(c, &waited)
+	r.waitingSince = r.since - waited
+	varint.Numbers(c, &r.seq)
+	c.Flags(&r.overdue, &r.crossCheck)
+	varint.Texts(c, &r.failure)
 }
 
 // AppendHeader appends what Load needs beside the lot's rows.
 func (l *Lot) AppendHeader(dst []byte) []byte {
 	c := varint.Codec{Data: dst}
-	l.code(&c)
+	l.code(&c, &l.rows.generation)
 	return seal(Key{}, l.search.AppendState(c.Data), len(dst))
 }
 
@@ -116,12 +173,12 @@ func (l *Lot) AppendHeader(dst []byte) []byte {
 func Load(id string, header []byte, t Table) (*Lot, error) {
 	l := newLot(id, t)
 	c := unseal(Key{}, header)
-	l.code(&c)
-	if c.Damaged || l.rules > event.NewestRules || l.outcome > Cancelled || l.task > reviewing {
+	l.code(&c, &l.rows.generation)
+	if c.Damaged || l.rules > event.NewestRules || l.outcome > Cancelled || l.task > announcing {
 		return nil, fmt.Errorf("lot %q: %w: its header is damaged", id, ErrCorrupt)
 	}
 	var err error
-	if l.search, err = bce.Restore(c.Data, records{&l.rows}); err != nil {
+	if l.search, err = bce.Restore(c.Data, records{l}); err != nil {
 		return nil, fmt.Errorf("lot %q: %w: %w", id, ErrCorrupt, err)
 	}
 	return l, nil

@@ -12,13 +12,13 @@ import (
 // that have no number yet, so their index goes by a hash of the two ids. The
 // hash is a strong one, so that no choice of ids can make a bucket long.
 
-func bucketKey(a, b string) Key {
+func hashKey(kind byte, a, b string) Key {
 	if a > b {
 		a, b = b, a
 	}
 	var buf [128]byte
 	sum := sha256.Sum256(append(append(append(buf[:0], a...), 0), b...))
-	return Key{Kind: bucketKind, A: binary.BigEndian.Uint32(sum[:]), B: binary.BigEndian.Uint32(sum[4:])}
+	return Key{Kind: kind, A: binary.BigEndian.Uint32(sum[:]), B: binary.BigEndian.Uint32(sum[4:])}
 }
 
 func (l *Lot) readBucket(key Key) (bucket []uint32) {
@@ -37,7 +37,7 @@ func (l *Lot) readBucket(key Key) (bucket []uint32) {
 
 // reindex changes a held result's entry in the index. Zero is no entry.
 func (l *Lot) reindex(held *heldRow, from, to uint32) {
-	key := bucketKey(held.a, held.b)
+	key := hashKey(bucketKind, held.a, held.b)
 	bucket := slices.DeleteFunc(l.readBucket(key), func(i uint32) bool { return i == from })
 	if to != 0 {
 		bucket = append(bucket, to)
@@ -56,8 +56,8 @@ func (l *Lot) reindex(held *heldRow, from, to uint32) {
 // findHeld returns the held result for two chips, or the row zero.
 func (l *Lot) findHeld(a, b string) (uint32, heldRow) {
 	if l.held > 0 {
-		for _, i := range l.readBucket(bucketKey(a, b)) {
-			if held := l.readHeld(i); samePair(l.oneWay(), a, b, held.a, held.b) {
+		for _, i := range l.readBucket(hashKey(bucketKind, a, b)) {
+			if held := l.readHeld(i); samePair(l.oneWay(), a, b, held.a, held.b) && l.told(&held.result) {
 				return i, held
 			}
 		}

@@ -27,11 +27,15 @@ const (
 	StepCrossCheck                     // A met its accuser B or, while grading, the accused certified chip B
 	StepContradict                     // the result for A and B contradicts the certificate or a grade
 	StepVote                           // the good chip A tested B, whose grade needs more tests
+	StepSupport                        // A and B met to give the candidate its support
+	StepControl                        // the candidate met a chip that had called another bad, since its side never had
+	StepCorrect                        // the step's Correction was made
+	StepTransfer                       // the certified chip A was removed, and B, if any, takes its place
 )
 
 var stepNames = [...]string{
 	"", "take", "retain", "discard", "merge", "remove", "certify", "fail", "grade", "graded", "revoke",
-	"amend", "cross_check", "contradict", "vote",
+	"amend", "cross_check", "contradict", "vote", "support", "control", "correct", "transfer",
 }
 
 // String returns the kind's name in lower case.
@@ -69,6 +73,8 @@ type Step struct {
 	// Size is zero if the amended lot has none.
 	Size   int  `json:"size,omitempty"`
 	MaxBad *int `json:"max_bad,omitempty"`
+	// Correction says who asked for the step, and why.
+	Correction *Correction `json:"correction,omitempty"`
 	// The event that led to the step: its place in the log, and its Origin.Seen.
 	Position uint64    `json:"position"`
 	Time     time.Time `json:"time,omitzero"`
@@ -79,7 +85,8 @@ type Step struct {
 	DiscardedPairs int    `json:"discarded_pairs"`
 }
 
-// Steps lists steps of the history, of which there are Summary.Steps.
+// Steps lists steps of the history, of which there are Summary.Steps. After a correction
+// they tell how the lot was decided anew, with each correction where it came.
 func (l *Lot) Steps(from, limit int) ([]Step, error) {
 	return page(l, from, limit, int(l.steps), func(n int) Step {
 		row := l.readStep(uint32(n))
@@ -90,6 +97,9 @@ func (l *Lot) Steps(from, limit int) ([]Step, error) {
 		}
 		if row.kind == StepAmend {
 			step.Size, step.MaxBad = row.size, &row.bound
+		}
+		if row.note != 0 {
+			step.Correction = new(l.readNote(int(row.note)))
 		}
 		if row.test != 0 {
 			step.Test = new(l.test(row.test))

@@ -12,6 +12,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // Lot is one lot: a header in memory, and rows in a Table. It is not safe for
@@ -31,6 +32,7 @@ type call struct {
 	out    []Decision
 	why    Why
 	report JigReport
+	adding bool // the event brings a new chip, which the search has yet to get
 }
 
 // Workspace is the memory that lots work in. Those of one goroutine can share one,
@@ -53,7 +55,7 @@ func newLot(id string, t Table) *Lot {
 // New returns a lot that no event has opened yet.
 func New(id string, t Table) *Lot {
 	l := newLot(id, t)
-	l.search = bce.New(records{&l.rows})
+	l.search = bce.New(records{l})
 	return l
 }
 
@@ -65,8 +67,8 @@ func (l *Lot) Opened() bool { return l.opened }
 // be stored and loaded meanwhile, but takes no further event.
 func (l *Lot) Busy() bool { return l.busy }
 
-// Apply handles one event and appends its decisions to out. A rejected event
-// changes nothing, and neither does a repeat.
+// Apply handles one event and appends its decisions to out. A repeat changes
+// nothing. Nor does a rejected event, unless it states a higher bound: see heedBound.
 func (l *Lot) Apply(e *event.Event, at Origin, out []Decision) ([]Decision, *event.Rejection, error) {
 	if l.busy {
 		return out, nil, errors.New("lot: Apply was called on a busy lot")
@@ -74,6 +76,9 @@ func (l *Lot) Apply(e *event.Event, at Origin, out []Decision) ([]Decision, *eve
 	l.begin(at, out)
 	l.report = JigReport{}
 	changed, rejection := l.handle(e)
+	if l.adding = false; rejection != nil && l.follows(ruleset.RevisedSettings) {
+		changed = l.heedBound(e)
+	}
 	if changed {
 		l.touch()
 		l.run()
@@ -107,11 +112,12 @@ func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decisi
 		outcome = 0 // grading had yet to finish
 	}
 	stale := published > l.seq || outcome.Ended() && l.outcome == 0
-	if !stale && l.outcome != 0 {
+	if !stale && l.outcome != 0 && !l.replaying && l.task != announcing {
 		return l.finish(out)
 	}
 	l.touch()
 	l.seq = max(l.seq, published)
+	l.abandonReplay()
 	if outcome.Ended() {
 		if outcome != l.outcome {
 			l.reason, l.detail = "", ""
@@ -122,8 +128,8 @@ func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decisi
 	}
 	if stale {
 		l.archive()
-		l.search = bce.New(records{&l.rows})
-		l.disputes, l.contradicted = 0, 0
+		l.search = bce.New(records{l})
+		l.disputes, l.contradicted, l.journal = 0, 0, journal{}
 	}
 	l.spent = 0 // it may have been busy
 	l.run()
@@ -180,7 +186,11 @@ func (l *Lot) logTime() stamp {
 }
 
 // decide publishes a decision under the next seq.
+// A replay publishes nothing.
 func (l *Lot) decide(d event.Decision) {
+	if l.replaying {
+		return
+	}
 	l.seq++
 	d.Seq = l.seq
 	l.notify(d)
@@ -205,6 +215,21 @@ func (l *Lot) state() State {
 	case l.certified != "":
 		return Grading
 	case len(l.open) > 0:
+		return Testing
+	}
+	return Waiting
+}
+
+// publicState is the state as the line knows it.
+func (l *Lot) publicState() State {
+	switch {
+	case !l.silent():
+		return l.state()
+	case l.standing != "" && l.settings.Grade.Value:
+		return Grading
+	case l.standing != "":
+		return Certified
+	case len(l.requests()) > 0:
 		return Testing
 	}
 	return Waiting

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"example.com/bcestream/bce"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // MaxPage is the most items that one call lists.
@@ -50,12 +51,14 @@ type Result struct {
 	Jig      string `json:"jig,omitempty"`
 	Position uint64 `json:"position"` // in the input log
 	Disputed bool   `json:"disputed,omitempty"`
+	// Void says that the result was withdrawn or disputed, and is no longer in force.
+	Void bool `json:"void,omitempty"`
 	// Time is the log's. A result that was stored in format 1 has none.
 	Time time.Time `json:"time,omitzero"`
 }
 
 func (r result) export() Result {
-	return Result{ASays: r.aSays.String(), BSays: r.bSays.String(), Jig: r.jig, Position: r.offset, Disputed: r.disputed, Time: r.when.time()}
+	return Result{ASays: r.aSays.String(), BSays: r.bSays.String(), Jig: r.jig, Position: r.offset, Disputed: r.disputed, Void: r.void, Time: r.when.time()}
 }
 
 // Test is a test that has a number. It has a Result unless it is open or cancelled.
@@ -74,12 +77,13 @@ type Test struct {
 
 // Tests lists tests, of which there are Summary.Tests.
 func (l *Lot) Tests(from, limit int) ([]Test, error) {
-	return page(l, from, limit, l.search.Counts().Tests, l.test)
+	return page(l, from, limit, l.tests(), l.test)
 }
 
 func (l *Lot) test(n int) Test {
-	if i, ok := slices.BinarySearchFunc(l.open, n, func(r request, n int) int { return r.Number - n }); ok {
-		r := &l.open[i]
+	open := l.requests()
+	if i := slices.IndexFunc(open, func(r request) bool { return r.number == n }); i >= 0 {
+		r := &open[i]
 		return Test{Test: n, A: r.a, B: r.b, Slot: r.Slot, Attempts: r.attempt, Open: true, CrossCheck: r.crossCheck, Reason: r.failure}
 	}
 	row := l.readTest(n)
@@ -154,7 +158,7 @@ func (l *Lot) Retained(limit int) ([]string, error) { return l.names(l.search.Re
 // and have not been removed.
 func (l *Lot) ProvenGood(limit int) ([]string, error) {
 	return l.names(func(yield func(bce.Chip) bool) {
-		if l.outcome == Revoked {
+		if !l.hasCertificate() && l.follows(ruleset.Corrections) || l.outcome == Revoked || l.silent() {
 			return
 		}
 		for x := range l.search.Proven() {
@@ -196,8 +200,9 @@ const (
 	PlaceRetained  Place = "retained" // in the retained set, or in any group
 	PlaceDiscarded Place = "discarded"
 	PlaceCertified Place = "certified"
-	PlaceRemoved   Place = "removed" // before it was discarded or certified
-	PlaceUnused    Place = "unused"  // the search ended without it
+	PlaceRemoved   Place = "removed"   // before it was discarded or certified
+	PlaceUnused    Place = "unused"    // the search ended without it
+	PlaceWithdrawn Place = "withdrawn" // it was never a chip of the lot
 )
 
 // Fate is what has become of a chip.
@@ -229,9 +234,9 @@ func (l *Lot) Fate(id string) (fate Fate, known bool, err error) {
 	return fate, known, l.err()
 }
 
-// Chips lists chips in the order of arrival. There are Summary.Arrived.
+// Chips lists chips in the order of arrival. There are Summary.Arrived and Summary.Withdrawn.
 func (l *Lot) Chips(from, limit int) ([]Fate, error) {
-	return page(l, from, limit, l.search.Counts().Arrived, l.fate)
+	return page(l, from, limit, l.numbers(), l.fate)
 }
 
 func (l *Lot) fate(n int) Fate {
@@ -239,11 +244,16 @@ func (l *Lot) fate(n int) Fate {
 	row, is := *l.rows.chip(x), l.search.Fate(x)
 	f := Fate{Chip: row.id, Arrival: n, Removed: is.Removed, Grade: gradeOf(is).String(), Test: row.test, Step: int(cmp.Or(row.paired, row.left))}
 	if i := slices.IndexFunc(l.open, func(r request) bool { return r.A == x || r.B == x }); i >= 0 {
-		f.OpenTest = l.open[i].Number
+		f.OpenTest = l.open[i].number
+	}
+	if l.silent() || l.certified == "" {
+		f.Grade = l.publishedGrade(x).String()
 	}
 	searching := l.outcome == 0 && l.certified == ""
 	switch {
-	case row.id == l.certified:
+	case row.withdrawn:
+		f.Place, f.Removed = PlaceWithdrawn, false
+	case row.id == l.certificate():
 		f.Place = PlaceCertified
 	case is.Discarded:
 		step := l.readStep(uint32(f.Step))

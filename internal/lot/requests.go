@@ -5,11 +5,14 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // request is an open test.
 type request struct {
 	bce.Test
+	// number is the lot's, which the line sees: see numberOf. It is zero until a replay ends.
+	number     int
 	a, b       string
 	crossCheck bool
 	attempt    int
@@ -25,26 +28,74 @@ type request struct {
 // ask requests a test, unless a result that the lot has answers it.
 func (l *Lot) ask(test bce.Test, crossCheck bool) {
 	r := request{Test: test, a: l.rows.id(test.A), b: l.rows.id(test.B), crossCheck: crossCheck}
-	if l.mayAskAgain() {
-		if n, past := l.findTest(r.A, r.B); n != 0 {
-			l.resolve(&r, past.facing(past.a == r.A))
+	if crossCheck && l.follows(ruleset.Confirmation) {
+		l.crossChecks++
+		l.mayRepeat = true
+	}
+	if l.mayAskAgain() || l.rows.generation > 0 {
+		if n, past := l.findTest(r.A, r.B); n != 0 && !(l.voting() && l.uses(&past)) {
+			l.reuse(&r, n, &past)
 			return
 		}
 	}
 	if i, held := l.findHeld(r.a, r.b); i != 0 {
-		l.dropHeld(i, &held)
-		l.resolve(&r, held.facing(held.a == r.a))
+		l.useHeld(&r, i, &held)
 		return
 	}
-	l.open = append(l.open, r)
-	l.attempt(&l.open[len(l.open)-1])
+	if l.open = append(l.open, r); !l.replaying {
+		l.request(&l.open[len(l.open)-1])
+	}
+}
+
+func (l *Lot) giveNumber(r *request) {
+	if r.number = r.Number; l.follows(ruleset.Corrections) {
+		l.numbered++
+		r.number = l.numbered
+	}
+}
+
+func (l *Lot) request(r *request) {
+	l.giveNumber(r)
+	l.attempt(r)
+}
+
+// requestAnew replaces an open test by one of the same chips, so that any answer to the old one is void.
+func (l *Lot) requestAnew(r *request) {
+	l.writeTest(r.number, r.row(result{void: true}))
+	l.decide(r.decision(event.TestCancelled))
+	*r = request{Test: r.Test, a: r.a, b: r.b, crossCheck: r.crossCheck}
+	l.request(r)
+}
+
+// requests returns the tests that the line knows to be open.
+func (l *Lot) requests() []request {
+	if l.replaying {
+		return l.suspended
+	}
+	if l.task == announcing {
+		return slices.DeleteFunc(slices.Clone(l.open), func(r request) bool { return r.number == 0 })
+	}
+	return l.open
+}
+
+// findNumber returns the index of the open test with a number, or -1.
+func (l *Lot) findNumber(n int) int {
+	return slices.IndexFunc(l.open, func(r request) bool { return r.number == n })
+}
+
+func (l *Lot) takeOpen(i int) request {
+	r := l.open[i]
+	l.open = slices.Delete(l.open, i, i+1)
+	return r
 }
 
 // mayAskAgain reports whether the search may come upon a pair that has a result,
-// which is so only after a cross-check or a spider's fresh start. That result must
+// which is so only after a cross-check, a correction or a spider's fresh start. That result must
 // stand, since a second one could not be told from its redelivery. A lot that grades
 // by repeated tests is exempt, because each of its results names its test.
-func (l *Lot) mayAskAgain() bool { return (l.suspect != bce.None || l.isSpider()) && !l.voting() }
+func (l *Lot) mayAskAgain() bool {
+	return (l.suspect != bce.None || l.isSpider() || l.mayRepeat || l.voids || l.rows.generation > 0) && !l.voting()
+}
 
 func (l *Lot) attempt(r *request) {
 	r.attempt++
@@ -60,7 +111,7 @@ func (l *Lot) attempt(r *request) {
 }
 
 func (r *request) decision(t event.Type) event.Decision {
-	return event.Decision{Type: t, Test: r.Number, A: r.a, B: r.b, Slot: r.Slot}
+	return event.Decision{Type: t, Test: r.number, A: r.a, B: r.b, Slot: r.Slot}
 }
 
 // row returns what is kept of the test once it is no longer open.
@@ -84,9 +135,14 @@ func (l *Lot) cancel(test bce.Test) {
 		l.rows.corrupt("test %d is not open", test.Number)
 		return
 	}
-	r := l.open[i]
-	l.open = slices.Delete(l.open, i, i+1)
-	l.writeTest(test.Number, r.row(result{}))
+	r := l.takeOpen(i)
+	if l.renumber(&r); r.number != 0 {
+		l.publishCancellation(&r)
+	}
+}
+
+func (l *Lot) publishCancellation(r *request) {
+	l.writeTest(r.number, r.row(result{}))
 	l.decide(r.decision(event.TestCancelled))
 }
 
@@ -101,6 +157,11 @@ func (l *Lot) retry(e *event.Event) (changed bool, rejection *event.Rejection) {
 	i := l.findOpen(e.A, e.B)
 	if l.voting() {
 		i, _, rejection = l.findNumbered(e)
+	}
+	if l.follows(ruleset.Corrections) && rejection == nil {
+		if _, past := l.testOfPair(e.Test, e.A, e.B); i < 0 || past {
+			return l.retract(e), nil
+		}
 	}
 	if i < 0 || e.Attempt != 0 && e.Attempt != l.open[i].attempt {
 		return false, rejection
@@ -117,7 +178,7 @@ func (l *Lot) retry(e *event.Event) (changed bool, rejection *event.Rejection) {
 // twice, because the notice's id is made of the test and the attempt.
 func (l *Lot) waited(e *event.Event) {
 	for i := range l.open {
-		if r := &l.open[i]; r.Number == e.Test && (e.Attempt == 0 && !r.overdue || e.Attempt == r.attempt && !r.reported) {
+		if r := &l.open[i]; r.number == e.Test && (e.Attempt == 0 && !r.overdue || e.Attempt == r.attempt && !r.reported) {
 			r.reported, r.overdue, l.why.Failure = true, true, r.failure
 			d := r.decision(event.TestOverdue)
 			d.Attempt = r.attempt

@@ -1,8 +1,6 @@
 package lot
 
 import (
-	"slices"
-
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/ruleset"
@@ -16,6 +14,11 @@ type result struct {
 	offset       uint64
 	when         stamp // see logTime
 	disputed     bool
+
+	// With ruleset.Corrections.
+	turn  uint32 // of its entry in the journal
+	named int    // the test that its event named
+	void  bool   // withdrawn or disputed
 }
 
 func (r result) passes(oneWay bool) bool {
@@ -47,6 +50,13 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 		return false, l.reject(event.InvalidField, "b_says is missing; it must be good or bad, unless the lot was opened with one_way")
 	}
 
+	if l.follows(ruleset.Corrections) {
+		got.named = e.Test
+		if repeat, rejection := l.redelivers(e, got); repeat || rejection != nil {
+			return false, rejection
+		}
+	}
+
 	if l.voting() { // It grades by repeated tests of a pair, so a result must name its test.
 		i, past, rejection := l.findNumbered(e)
 		if i >= 0 {
@@ -54,76 +64,60 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 			return true, nil
 		}
 		// The result of a cancelled test is no longer needed, and no vote.
-		return rejection == nil && past.aSays != 0 && l.disputeTest(e, got, e.Test, &past), rejection
+		return rejection == nil && past.aSays != 0 && l.dispute(e, got, new(l.standingTest(e.Test, past))), rejection
 	}
 	if i := l.findOpen(e.A, e.B); i >= 0 {
 		l.answer(i, e, got)
 		return true, nil
 	}
-
-	a, b := l.rows.number(e.A), l.rows.number(e.B)
-	if n, test := l.findTest(a, b); n != 0 {
-		return l.disputeTest(e, got, n, &test), nil
-	}
-	if i, held := l.findHeld(e.A, e.B); i != 0 {
-		if !l.dispute(e, got, held.facing(held.a == e.A), 0) {
-			return false, nil
-		}
-		held.disputed = true
-		l.writeHeld(i, &held)
-		return true, nil
+	if first, ok := l.findResult(e.A, e.B); ok {
+		return l.dispute(e, got, &first), nil
 	}
 
 	if l.held >= event.MaxHeldResults {
 		return false, l.reject(event.OverLimit, "this test was not requested, and the lot already holds %d such results", event.MaxHeldResults)
 	}
+	got.turn, l.heard = l.enter(entryRow{kind: unaskedEntry, a: e.A, b: e.B}), true
 	held := heldRow{a: e.A, b: e.B, result: got}
 	l.hold(&held)
-	l.report = JigReport{Result: true, Passed: got.passes(l.oneWay()), Contradicts: l.reportIfContradicts(e.A, e.B, got, 0)}
-	if l.state() == Grading {
-		l.revokeIfRefuted(&held)
-	}
-	if l.report.Contradicts {
-		l.blame(a, b, got)
-	}
+	l.report = JigReport{Result: true, Passed: got.passes(l.oneWay()), Contradicts: l.weighUnasked(&held)}
 	return true, nil
 }
 
 // answer closes the open test at index i with the event's result.
 func (l *Lot) answer(i int, e *event.Event, got result) {
-	r := l.open[i]
-	l.open = slices.Delete(l.open, i, i+1)
+	r := l.takeOpen(i)
+	got.turn, l.heard = l.enter(entryRow{kind: answerEntry, test: r.number}), true
 	l.report = JigReport{Result: true, Slot: r.Slot, Requested: r.since.time(), Passed: got.passes(l.oneWay())}
-	l.report.Contradicts = l.resolve(&r, got.facing(e.A == r.a))
+	l.report.Contradicts = l.use(&r, got.facing(e.A == r.a))
 }
 
-// disputeTest is dispute for a further result of the completed test n.
-func (l *Lot) disputeTest(e *event.Event, got result, n int, test *testRow) bool {
-	if !l.dispute(e, got, test.facing(l.rows.id(test.a) == e.A), n) {
-		return false
+func (l *Lot) useHeld(r *request, i uint32, held *heldRow) {
+	l.dropHeld(i, held)
+	l.giveNumber(r)
+	l.use(r, held.facing(held.a == r.a))
+}
+
+// reuse answers a request with the result of test n. A lot that can be corrected
+// keeps each result under one number, by which it can be withdrawn.
+func (l *Lot) reuse(r *request, n int, past *testRow) {
+	got := past.facing(past.a == r.A)
+	if !l.follows(ruleset.Corrections) {
+		l.giveNumber(r)
+		l.use(r, got)
+		return
 	}
-	test.disputed = true
-	l.writeTest(n, test)
-	return true
-}
-
-// dispute publishes a later result if it is the first to differ from the one
-// that stands, and reports whether it did.
-func (l *Lot) dispute(e *event.Event, later, first result, test int) bool {
-	if first.disputed || later.aSays == first.aSays && (l.oneWay() || later.bSays == first.bSays) {
-		return false
+	// The evidence lists a result once: where the search itself last used it.
+	if r.number = n; !l.uses(past) || !r.crossCheck && l.certified == "" {
+		past.a, past.b, past.result, past.crossCheck = r.A, r.B, got, r.crossCheck
+		past.generation, past.usedAs = l.rows.generation, r.Number
+		l.writeTest(n, past)
 	}
-	l.disputes++
-	l.report = JigReport{Result: true, Passed: later.passes(l.oneWay()), Disputes: true}
-	(&disputeRow{a: e.A, b: e.B, test: test, first: first, later: later}).code(l.rows.writer())
-	l.rows.put(Key{Kind: disputeKind, A: l.disputes})
-	l.decide(event.Decision{Type: event.ResultDisputed, A: e.A, B: e.B})
-	return true
+	l.resolve(r, got)
 }
 
-// resolve gives the search a result, whose a is the request's. It reports whether
-// the result contradicts the certificate or a grade, or repeats an accusation.
-func (l *Lot) resolve(r *request, got result) (contradicts bool) {
+// use keeps a result under its request's number, and resolves the request.
+func (l *Lot) use(r *request, got result) (contradicts bool) {
 	subject := r.B
 	if l.oneWay() {
 		got.bSays = 0
@@ -131,26 +125,37 @@ func (l *Lot) resolve(r *request, got result) (contradicts bool) {
 			subject = r.A
 		}
 	}
-	l.why = Why{Test: r.Number, A: r.a, B: r.b, ASays: got.aSays, BSays: got.bSays, Requested: r.since.time()}
-	l.writeTest(r.Number, r.row(got))
-	l.indexTest(r.Test, subject)
+	row := r.row(got)
+	if l.follows(ruleset.Corrections) {
+		row.generation, row.usedAs = l.rows.generation, r.Number
+	}
+	l.writeTest(r.number, row)
+	l.indexTest(r, subject)
+	l.listIfAgainst(r, got)
+	return l.resolve(r, got)
+}
+
+// resolve gives the search a result, whose a is the request's. It reports whether
+// the result contradicts the certificate or a grade, or repeats an accusation.
+func (l *Lot) resolve(r *request, got result) (contradicts bool) {
+	l.why = Why{Test: r.number, A: r.a, B: r.b, ASays: got.aSays, BSays: got.bSays, Requested: r.since.time()}
+	l.renumber(r)
 
 	aSaysGood, bSaysGood := got.passes(l.oneWay()), got.passes(l.oneWay())
 	if l.follows(ruleset.Contradictions) {
 		aSaysGood, bSaysGood = got.aSays == event.Good, got.bSays == event.Good
-		if l.certified == "" {
-			l.listIfAgainst(r, got)
-		} else if r.crossCheck || !l.oneWay() && aSaysGood != bSaysGood { // Any other result is just the first word on b, which has no grade to contradict.
-			contradicts = l.reportIfContradicts(r.a, r.b, got, r.Number)
+		// Any other result of grading is just a word on b, which has no grade to contradict.
+		if l.certified != "" && (r.crossCheck || !l.oneWay() && aSaysGood != bSaysGood || !aSaysGood && l.search.Fate(r.B).Good) {
+			contradicts = l.reportIfContradicts(r.a, r.b, got, r.number)
 		}
 	}
 
 	under := l.search.Top()
 	step := l.search.Report(r.Test, aSaysGood, bSaysGood)
-	row := stepRow{a: r.A, b: r.B, test: r.Number}
+	row := stepRow{a: r.A, b: r.B, test: r.number}
 	switch {
 	case r.crossCheck && l.certified == "":
-		l.record(row.as(StepCrossCheck))
+		l.record(row.as(max(l.purpose, StepCrossCheck)))
 		return l.crossChecked(r, got)
 	case r.crossCheck:
 		l.record(row.as(StepCrossCheck))
@@ -158,10 +163,10 @@ func (l *Lot) resolve(r *request, got result) (contradicts bool) {
 	case step.Kind == bce.Retain:
 		chip := l.rows.chip(step.B)
 		chip.under, chip.dirty = under, true
-	case step.Kind == bce.Work && l.voting():
+	case step.Kind == bce.Work && (l.voting() || l.confirms()):
 		l.record(row.as(StepVote))
 	}
-	l.follow(step, r.Number)
+	l.follow(step, r.number)
 	if contradicts {
 		l.blame(r.A, r.B, got)
 	}
@@ -170,12 +175,12 @@ func (l *Lot) resolve(r *request, got result) (contradicts bool) {
 
 // indexTest lets findTest find a result by its chips. Most chips are the subject
 // of one test, whose number then rides in the chip's row and costs no write.
-func (l *Lot) indexTest(test bce.Test, subject bce.Chip) {
+func (l *Lot) indexTest(r *request, subject bce.Chip) {
 	if chip := l.rows.chip(subject); chip.test == 0 {
-		chip.test, chip.dirty = test.Number, true
+		chip.test, chip.dirty = r.number, true
 		return
 	}
-	l.putNumber(l.pairKey(test.A, test.B), test.Number)
+	l.putNumber(l.pairKey(r.A, r.B), r.number)
 }
 
 func (l *Lot) pairKey(a, b bce.Chip) Key {
@@ -185,7 +190,7 @@ func (l *Lot) pairKey(a, b bce.Chip) Key {
 	return Key{Kind: pairKind, A: uint32(a), B: uint32(b)}
 }
 
-// findTest returns the completed test of two chips, or the number zero. Where a result was
+// findTest returns the test whose result is in force for two chips, or the number zero. Where a result was
 // used again, the pair has several tests. The last stands for them, in either order of the chips.
 func (l *Lot) findTest(a, b bce.Chip) (n int, test testRow) {
 	if a == bce.None || b == bce.None {
@@ -198,7 +203,7 @@ func (l *Lot) findTest(a, b bce.Chip) (n int, test testRow) {
 			}
 		}
 	}
-	if n != 0 && !l.mayAskAgain() {
+	if n != 0 && !l.mayAskAgain() && !l.voids && l.rows.generation == 0 {
 		return n, test
 	}
 	if c := l.rows.optional(l.pairKey(a, b)); c != nil {
@@ -207,6 +212,9 @@ func (l *Lot) findTest(a, b bce.Chip) (n int, test testRow) {
 		if l.rows.done(); listed > n {
 			n, test = listed, l.readTest(listed)
 		}
+	}
+	if !l.told(&test.result) {
+		return 0, testRow{}
 	}
 	return n, test
 }

@@ -2,14 +2,15 @@ package lot
 
 import (
 	"fmt"
-	"slices"
 	"sort"
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 )
 
-func (l *Lot) isSpider() bool { return l.settings.Strategy.Value == event.Spider }
+func (l *Lot) isSpider() bool {
+	return l.settings.Strategy.Value == event.Spider || l.settings.Risk.Value > 0
+}
 
 // voting reports whether the lot grades by repeated tests, so that a pair no
 // longer names one test.
@@ -82,12 +83,12 @@ func (l *Lot) lead() int {
 // findNumbered returns the index of the open test that an event of a voting lot
 // names, or else -1 and that test's row.
 func (l *Lot) findNumbered(e *event.Event) (i int, past testRow, _ *event.Rejection) {
-	if e.Test < 1 || e.Test > l.search.Counts().Tests {
+	if e.Test < 1 || e.Test > l.tests() {
 		return -1, past, l.reject(event.InvalidField,
 			"test must be the number of a requested test: with jig_error and grade, a pair may be tested more than once")
 	}
 	var a, b string
-	if i = slices.IndexFunc(l.open, func(r request) bool { return r.Number == e.Test }); i >= 0 {
+	if i = l.findNumber(e.Test); i >= 0 {
 		a, b = l.open[i].a, l.open[i].b
 	} else {
 		past = l.readTest(e.Test)

@@ -22,6 +22,15 @@ const (
 	contradictionKind                 // A: contradiction
 	contradictedKind                  // A, B: hash of two ids; the row is their contradiction
 	earlierKind                       // A: a value that an amendment replaced; B: of which setting
+	entryRowKind                      // A: 1 to journal.turns
+	renumberedKind                    // A: a test of the search; the row is the lot's number for it
+	noteKind                          // A: 1 to corrections.notes
+	voidKind                          // A, B: hash of two ids
+	withdrawalKind                    // A, B: hash of a result.withdrawn that named no test
+	withdrawnKind                     // A, B: hash of a withdrawn chip's id
+	unusedKind                        // A: 1 to control.unused
+	againstKind                       // A, B: hash of two ids that have had a row of unusedKind
+	foldKind                          // A: chip
 	searchKind        byte = 32       // plus the table of a bce.Key; A: its index
 )
 
@@ -30,6 +39,8 @@ const (
 type rows struct {
 	table Table
 	err   error
+	// generation counts the replays: see journal. It is stored with the header.
+	generation uint32
 	*buffers
 }
 
@@ -122,7 +133,9 @@ func (r *rows) chip(x bce.Chip) *chipRow {
 		r.writeBack(chip)
 		*chip = chipRow{owner: r, number: x}
 		chip.code(r.reader(Key{Kind: chipKind, A: uint32(x)}))
-		r.done()
+		if r.done(); chip.generation != r.generation {
+			chip.generation, chip.record, chip.under, chip.left, chip.paired, chip.accuser = r.generation, bce.Record{}, 0, 0, 0, 0
+		}
 	}
 	return chip
 }
@@ -130,7 +143,7 @@ func (r *rows) chip(x bce.Chip) *chipRow {
 func (r *rows) addChip(x bce.Chip, id string) {
 	chip := r.place(x)
 	r.writeBack(chip)
-	*chip = chipRow{owner: r, number: x, id: id, dirty: true}
+	*chip = chipRow{owner: r, number: x, id: id, generation: r.generation, dirty: true}
 	if r.err == nil {
 		r.table.SetChip(id, uint32(x))
 	}
@@ -156,21 +169,42 @@ func (r *rows) flush() {
 	}
 }
 
+// nextGeneration makes all that is derived read as empty.
+func (r *rows) nextGeneration() {
+	r.flush()
+	clear(r.chips[:])
+	r.generation++
+}
+
+// codeGeneration ends a derived row, and reports whether it is of this generation.
+func (r *rows) codeGeneration(c *varint.Codec) bool {
+	var generation uint32
+	if !c.Reading {
+		generation = r.generation
+	}
+	if c.More(generation != 0) {
+		varint.Numbers(c, &generation)
+	}
+	return generation == r.generation
+}
+
 func (r *rows) clear() {
 	clear(r.chips[:])
 	r.table.Clear()
 }
 
-// records is the search's store: the same rows, seen as bce's records.
-type records struct{ *rows }
+// records is the search's store: the lot's rows, seen as bce's records.
+type records struct{ *Lot }
 
 func (r records) Get(key bce.Key) (record bce.Record) {
 	if key.Table == 0 {
-		return r.chip(bce.Chip(key.Index)).record
+		return r.rows.chip(bce.Chip(key.Index)).record
 	}
-	if c := r.optional(Key{Kind: searchKind + key.Table, A: key.Index}); c != nil {
-		codeRecord(c, &record)
-		r.done()
+	if c := r.rows.optional(Key{Kind: searchKind + key.Table, A: key.Index}); c != nil {
+		if codeRecord(c, &record); !r.rows.codeGeneration(c) {
+			record = bce.Record{}
+		}
+		r.rows.done()
 	}
 	return record
 }
@@ -179,13 +213,15 @@ func (r records) Set(key bce.Key, record bce.Record) {
 	row := Key{Kind: searchKind + key.Table, A: key.Index}
 	switch {
 	case key.Table == 0:
-		chip := r.chip(bce.Chip(key.Index))
+		chip := r.rows.chip(bce.Chip(key.Index))
 		chip.record, chip.dirty = record, true
 	case record == bce.Record{}:
-		r.table.Delete(row)
+		r.rows.table.Delete(row)
 	default:
-		codeRecord(r.writer(), &record)
-		r.put(row)
+		c := r.rows.writer()
+		codeRecord(c, &record)
+		r.rows.codeGeneration(c)
+		r.rows.put(row)
 	}
 }
 

@@ -21,6 +21,8 @@ func (l *Lot) beyondRules(e *event.Event) *event.Rejection {
 	switch {
 	case e.Type == event.LotAmended && !l.follows(ruleset.Amendments):
 		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Amendments), l.Rules())
+	case (e.Type == event.ResultWithdrawn || e.Type == event.ChipWithdrawn || e.Type == event.LotRecalled) && !l.follows(ruleset.Corrections):
+		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Corrections), l.Rules())
 	case e.Strategy.Value == event.Spider && !l.follows(ruleset.Spider):
 		return l.reject(event.InvalidField, detail, "the strategy spider", ruleset.Since(ruleset.Spider), l.Rules())
 	}
@@ -31,7 +33,9 @@ func (l *Lot) beyondRules(e *event.Event) *event.Rejection {
 func (l *Lot) config(s event.Settings) bce.Config {
 	c := Config(s)
 	c.CountRemoved = l.follows(ruleset.CountRemoved)
-	c.Review = l.follows(ruleset.CrossChecks) && !c.OneWay
+	c.CountSupport = l.follows(ruleset.Confirmation)
+	c.Confirm = c.Confirm && c.CountSupport
+	c.Review = l.follows(ruleset.CrossChecks) && !c.OneWay || c.CountSupport
 	if c.Risk > 0 {
 		c.Seed = l.id
 	}

@@ -19,39 +19,63 @@ const (
 type task uint8
 
 const (
-	noTask    task = iota
-	auditing       // checking the held results against the grades
-	sweeping       // archiving
-	reviewing      // looking for results that speak against the candidate
+	noTask     task = iota
+	auditing        // checking the held results against the grades
+	sweeping        // archiving
+	reviewing       // looking for results that speak against the candidate
+	checking        // the evidence, before the certificate
+	announcing      // what a replay has found
 )
 
-// run lets the search move until it waits or this call has done its share.
+// run lets the lot move until it waits or this call has done its share.
 func (l *Lot) run() {
 	for range stepsPerCall {
 		if l.rows.err != nil {
 			return
 		}
-		switch l.task {
-		case auditing:
-			l.audit()
-		case sweeping:
-			l.sweep()
-		case reviewing:
-			l.reviewNext()
-		default:
-			step := l.search.Next()
-			if step.Kind == bce.Wait {
-				l.busy, l.spent = false, 0
-				return
-			}
-			l.spent++
-			l.follow(step, 0)
+		if !l.move() {
+			l.busy, l.spent = false, 0
+			return
 		}
 	}
 	l.busy = true
-	if l.spent > stepsPerChip*uint64(l.search.Counts().Arrived+event.MaxJigs) {
+	if l.spent > stepsPerChip*uint64(l.numbers()+event.MaxJigs) {
 		l.rows.corrupt("its search goes round in circles")
 	}
+}
+
+// move does one constant piece of work, and reports false if there is none.
+func (l *Lot) move() bool {
+	switch {
+	case l.mustReplay():
+		l.startReplay()
+	case l.task == auditing:
+		l.audit()
+	case l.task == sweeping:
+		l.sweep()
+	case l.task == reviewing:
+		l.reviewNext()
+	case l.task == checking:
+		l.foldNext()
+	case l.task == announcing:
+		l.announce()
+	case !l.silent() && l.holderIsGone():
+		l.transfer()
+	default:
+		l.search.Withhold(l.stale || l.refused.Set || l.turn < l.holdUntil)
+		switch step := l.search.Next(); {
+		case l.stale && (step.Kind == bce.Withheld || step.Kind == bce.Graded):
+			l.startReplay()
+		case step.Kind != bce.Wait && step.Kind != bce.Withheld:
+			l.spent++
+			l.follow(step, 0)
+		case l.replaying:
+			l.replayNext()
+		default:
+			return false
+		}
+	}
+	return true
 }
 
 // follow turns a step of the search into history and decisions. test is the
@@ -61,7 +85,10 @@ func (l *Lot) follow(step bce.Step, test int) {
 	switch step.Kind {
 	case bce.Ask:
 		l.cleared = false // a new result may bring a new accuser
-		l.ask(step.Test, false)
+		if step.Confirms {
+			l.purpose = StepSupport
+		}
+		l.ask(step.Test, step.Confirms)
 	case bce.Cancel:
 		l.cancel(step.Test)
 	case bce.Take:
@@ -85,23 +112,33 @@ func (l *Lot) follow(step bce.Step, test int) {
 		l.record(row.as(StepCertify))
 		l.certify(step.A)
 	case bce.PromiseBroken:
-		l.fail(Failed, event.PromiseBroken, fmt.Sprintf(
-			"%d discarded pairs each hold a bad chip, but max_bad is %d", l.search.Counts().DiscardedPairs, l.bound()))
+		l.fail(Failed, event.PromiseBroken, l.whyBroken())
 	case bce.ShortLot:
 		l.fail(Failed, event.ShortLot, l.whyShort())
 	case bce.GradeGood:
 		l.grade(row, event.Good)
 		l.askToConfirm(step.A)
+		l.reportOverturned(step.A)
 	case bce.GradeBad:
 		l.grade(row, event.Bad)
 	case bce.Graded:
 		l.startAudit()
 	case bce.Contradict:
-		test := l.readTest(step.Test.Number)
-		l.reportIfContradicts(l.rows.id(test.a), l.rows.id(test.b), test.result, step.Test.Number)
+		n := l.numberOf(step.Test.Number)
+		test := l.readTest(n)
+		l.reportIfContradicts(l.rows.id(test.a), l.rows.id(test.b), test.result, n)
 	case bce.Revoke:
-		l.revoke(fmt.Sprintf("grading found %d bad chips, but max_bad is %d", l.search.Counts().Bad, l.bound()))
+		l.revoke(event.Refuted, l.whyRevoked(step))
 	}
+}
+
+func (l *Lot) whyBroken() string {
+	pairs := l.search.Counts().DiscardedPairs
+	if pairs > l.bound() && l.settings.JigError.Value == 0 {
+		return fmt.Sprintf("%d discarded pairs each hold a bad chip, but max_bad is %d", pairs, l.bound())
+	}
+	return fmt.Sprintf("after %d discarded pairs, too many further chips disagree with the candidate %q for max_bad %d: the lot may be dead, or the jig stuck",
+		pairs, l.rows.id(l.search.Candidate()), l.bound())
 }
 
 func (l *Lot) whyShort() string {
@@ -122,7 +159,9 @@ func (l *Lot) record(step stepRow) {
 	counts := l.search.Counts()
 	step.retained, step.discarded = counts.Retained, counts.DiscardedPairs
 	step.candidate, step.top = l.search.Candidate(), l.search.Top()
-	step.offset, step.seen = l.at.Offset, stampOf(l.at.Seen)
+	if step.moment = (moment{l.at.Offset, stampOf(l.at.Seen)}); l.replaying {
+		step.moment = l.then
+	}
 	l.steps++
 	step.code(l.rows.writer())
 	l.rows.put(Key{Kind: stepKind, A: l.steps})
@@ -148,86 +187,5 @@ func (l *Lot) discard(step bce.Step) {
 		l.decide(event.Decision{Type: event.PairDiscarded, Chips: [2]string{a, b}})
 	} else if step.Pairs > 1 {
 		l.decide(event.Decision{Type: event.GroupsDiscarded, A: a, B: b, Pairs: step.Pairs})
-	}
-}
-
-func (l *Lot) certify(x bce.Chip) {
-	counts := l.search.Counts()
-	l.certified, l.proofTests = l.rows.id(x), counts.Tests
-	l.proofLead, l.proofStep, l.certifiedInLog = l.lead(), l.steps, l.logTime()
-	l.why.Saved = max(0, max(l.expected(), counts.Arrived)-counts.Used-counts.Removed)
-	l.decide(event.Decision{
-		Type: event.ChipCertified, Chip: l.certified, MaxBad: l.bound(),
-		Retained: counts.Retained, DiscardedPairs: counts.DiscardedPairs, Tests: counts.Tests,
-		ChipsUsed: counts.Used, Disputed: int(l.disputes), Size: l.settings.Size.Value, Contradicted: int(l.against),
-		Risk: l.settings.Risk.Value, JigError: l.settings.JigError.Value, Lead: l.proofLead,
-	})
-	l.why = Why{}
-	if !l.settings.Grade.Value {
-		l.end(Certified)
-	}
-}
-
-func (l *Lot) grade(row stepRow, grade event.Verdict) {
-	row.grade = grade
-	l.record(row.as(StepGrade))
-	l.decide(event.Decision{Type: event.ChipGraded, Chip: l.rows.id(row.a), Grade: grade})
-}
-
-func (l *Lot) startAudit() { l.task, l.left = auditing, l.held }
-
-// audit checks one held result against the final grades or, after the last,
-// announces them.
-func (l *Lot) audit() {
-	if l.left > 0 {
-		held := l.readHeld(l.left)
-		l.left--
-		l.reportIfContradicts(held.a, held.b, held.result, 0)
-		l.revokeIfRefuted(&held)
-		return
-	}
-	if l.revokeIfStillAccused() {
-		return
-	}
-	counts := l.search.Counts()
-	l.record(stepRow{kind: StepGraded})
-	l.decide(event.Decision{
-		Type: event.LotGraded, Good: counts.Good, Bad: counts.Bad,
-		Ungraded: counts.Arrived - counts.Good - counts.Bad, Tests: counts.Tests,
-	})
-	l.end(Graded)
-}
-
-// revokeIfRefuted revokes the certificate if a result that nobody asked for
-// contradicts two grades. A requested result never can: one of its chips has none.
-// In a voting lot, any one result may be wrong.
-func (l *Lot) revokeIfRefuted(held *heldRow) {
-	if !l.voting() && l.search.Refutes(l.rows.number(held.a), l.rows.number(held.b), held.passes(l.oneWay())) {
-		l.revoke(fmt.Sprintf("the result for %q and %q contradicts their grades, so more than %d chips are bad", held.a, held.b, l.bound()))
-	}
-}
-
-func (l *Lot) revoke(detail string) {
-	l.cancelAll()
-	l.detail = detail
-	l.record(stepRow{kind: StepRevoke, a: l.rows.number(l.certified)})
-	l.decide(event.Decision{Type: event.CertificateRevoked, Chip: l.certified, Detail: detail})
-	l.end(Revoked)
-}
-
-func (l *Lot) fail(outcome State, reason event.Reason, detail string) {
-	l.cancelAll()
-	l.reason, l.detail = reason, detail
-	l.record(stepRow{kind: StepFail})
-	l.decide(event.Decision{Type: event.LotFailed, Reason: reason, Detail: detail})
-	l.end(outcome)
-}
-
-// end stops the search for good.
-func (l *Lot) end(outcome State) {
-	l.search.Stop()
-	l.outcome, l.endedAt, l.open = outcome, stampOf(l.at.Seen), nil
-	if l.task != sweeping {
-		l.task = noTask
 	}
 }

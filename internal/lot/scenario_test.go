@@ -16,8 +16,8 @@ import (
 var rewrite = flag.Bool("rewrite", false, "rewrite the scenarios with the decisions that they now give")
 
 // A scenario file has an event on each line, followed by what it causes,
-// indented. A line that starts with # is a comment; "new" starts another lot
-// under the newest rules, and "old" one under rules 1, which "upgrade" ends.
+// indented. A line that starts with # is a comment; "new" starts another lot under
+// the newest rules, "rules 2" one under those, and "old" one under rules 1, which "upgrade" ends.
 func TestScenarios(t *testing.T) {
 	files := must(filepath.Glob("testdata/scenarios/*.txt"))
 	if len(files) == 0 {
@@ -33,7 +33,7 @@ func TestScenarios(t *testing.T) {
 					continue
 				}
 				got = append(got, line)
-				if rules, ok := map[string]event.Rules{"new": event.NewestRules, "old": event.Rules1}[line]; ok {
+				if rules, ok := map[string]event.Rules{"new": event.NewestRules, "rules 2": event.Rules2, "old": event.Rules1}[line]; ok {
 					d = newDriverFor(t, "L1", rules)
 					d.restarts = true
 				} else if line != "" && line[0] != '#' {
@@ -81,7 +81,9 @@ func (d *driver) play(line []string) (effects []string) {
 			effects = append(effects, briefs(out)...)
 			if rejection != nil {
 				effects = append(effects, "rejected "+string(rejection.Reason))
-				d.requireUnchanged(before, "a rejected event")
+				if !item.Event.MaxBad.Set || d.Rules() < event.Rules3 {
+					d.requireUnchanged(before, "a rejected event")
+				}
 			}
 		}
 	}
@@ -94,6 +96,12 @@ func (d *driver) play(line []string) (effects []string) {
 		send(event.TestCompleted, []string{"a", "b", "a_says", "b_says"}, words)
 	case "fault":
 		send(event.TestFailed, []string{"a", "b"}, words)
+	case "withdraw":
+		send(event.ResultWithdrawn, []string{"a", "b"}, words)
+	case "withdraw-chip":
+		send(event.ChipWithdrawn, []string{"chip"}, words)
+	case "recall":
+		send(event.LotRecalled, nil, nil)
 	case "upgrade":
 		d.rules = event.NewestRules
 	case "amend":

@@ -9,9 +9,9 @@ import (
 	"example.com/bcestream/internal/decode/ruleset"
 )
 
-// A lot keeps its settings as events state them. One that is set never changes,
-// except by an amendment: the bound is set as soon as a size implies it, and the
-// defaults of the others when the first chip arrives.
+// A lot keeps its settings as events state them. One that is set never changes, except by
+// an amendment. The bound is set as soon as a size implies it. Without ruleset.RevisedSettings,
+// for which see revise.go, the defaults of the others are set when the first chip arrives.
 
 func orElse[T comparable](o event.Optional[T], value T) event.Optional[T] {
 	if o.Set {
@@ -25,6 +25,9 @@ func withDefaults(s event.Settings) event.Settings {
 	s.EarlyStop = orElse(s.EarlyStop, true)
 	s.OneWay = orElse(s.OneWay, false)
 	s.Grade = orElse(s.Grade, false)
+	if s.Risk.Value > 0 || s.JigError.Value > 0 {
+		s.Strategy = orElse(s.Strategy, event.Spider)
+	}
 	s.Strategy = orElse(s.Strategy, event.BCE)
 	if s.Strategy.Value == event.Spider {
 		s.Risk, s.JigError = orElse(s.Risk, 0), orElse(s.JigError, 0)
@@ -129,7 +132,7 @@ func (l *Lot) adopt(s event.Settings, statedBound event.Optional[int]) bool {
 // the lot: its rules, and the seed of its draw.
 func Config(s event.Settings) bce.Config {
 	s = withDefaults(s)
-	c := bce.Config{Jigs: s.Jigs.Value, OneWay: s.OneWay.Value, FullScan: !s.EarlyStop.Value, Grade: s.Grade.Value}
+	c := bce.Config{Jigs: s.Jigs.Value, OneWay: s.OneWay.Value, FullScan: !s.EarlyStop.Value, Grade: s.Grade.Value, Confirm: orElse(s.Confirm, true).Value}
 	switch s.Strategy.Value {
 	case event.Halving:
 		c.Strategy = bce.Halving

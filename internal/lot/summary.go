@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 )
 
 // Summary is what a lot's header says about it.
@@ -30,6 +31,11 @@ type Summary struct {
 	OneWay    bool           `json:"one_way"`
 	Grade     bool           `json:"grade"`
 	Strategy  event.Strategy `json:"strategy"`
+	// Confirm is the setting, and false in a lot from before rules 3.
+	Confirm bool `json:"confirm"`
+	// RefusedBound is a max_bad that the line has stated and the lot cannot meet. While
+	// there is one, the lot holds no certificate.
+	RefusedBound *int `json:"refused_max_bad,omitempty"`
 	// Risk is above zero in a lot whose certificate and grades rest on a random
 	// sample, and are not certain. Lead is the value of Retained that the
 	// certificate needs or needed, and zero if that is not known yet.
@@ -43,6 +49,8 @@ type Summary struct {
 	// Arrived includes the removed chips.
 	Arrived        int `json:"arrived"`
 	Removed        int `json:"removed"`
+	Withdrawn      int `json:"withdrawn,omitempty"` // chips, which Arrived leaves out
+	Corrections    int `json:"corrections,omitempty"`
 	ChipsUsed      int `json:"chips_used"`
 	Retained       int `json:"retained"`
 	DiscardedPairs int `json:"discarded_pairs"`
@@ -54,11 +62,22 @@ type Summary struct {
 	Bad            int `json:"bad"`
 	Ungraded       int `json:"ungraded"`
 
-	// Chip is the certified chip. It stays after a revocation.
+	// Chip is the certified chip. It stays after a revocation that ends the lot.
 	Chip        string       `json:"chip,omitempty"`
 	ChipRemoved bool         `json:"chip_removed,omitempty"`
-	Reason      event.Reason `json:"reason,omitempty"` // why the lot failed
+	Reason      event.Reason `json:"reason,omitempty"` // of the failure or the revocation
 	Detail      string       `json:"detail,omitempty"` // of the failure or the revocation
+	// TransferredTo is the present chip that has taken the place of the removed one, if any.
+	TransferredTo string `json:"transferred_to,omitempty"`
+	// Support and Confirmed are the certificate's. Neither is set before rules 3.
+	Support   int   `json:"support,omitempty"`
+	Confirmed *bool `json:"confirmed,omitempty"`
+	// Confirming is true while a cross-check before the certificate is open.
+	Confirming bool `json:"confirming,omitempty"`
+	// Certificates counts those that the lot has issued under rules 3. All but the last were revoked.
+	Certificates int `json:"certificates,omitempty"`
+	// Shut says that no correction can make the lot go on: it was cancelled, recalled or archived, or lost its history.
+	Shut bool `json:"shut,omitempty"`
 	// Accusations is the field contradicted of the certificate: the results before
 	// it that speak against the chip.
 	Accusations int `json:"accusations,omitempty"`
@@ -89,6 +108,8 @@ func (s Summary) WaitsFor() string {
 	switch {
 	case s.State.Ended():
 		return ""
+	case s.RefusedBound != nil:
+		return fmt.Sprintf("a newer lot.amended, with a max_bad that can be met or a size that admits the refused max_bad %d", *s.RefusedBound)
 	case s.OpenTests == 1:
 		return "the result of 1 test"
 	case s.OpenTests > 1:
@@ -104,45 +125,57 @@ func (s Summary) WaitsFor() string {
 // Summary reads no row.
 func (l *Lot) Summary() Summary {
 	counts, settings := l.search.Counts(), withDefaults(l.settings)
+	open := l.requests()
 	s := Summary{
-		ID: l.id, State: l.state(), Archived: l.archived, Disputed: int(l.disputes), Seq: l.seq,
+		ID: l.id, State: l.publicState(), Archived: l.archived, Disputed: int(l.disputes), Seq: l.seq,
 		Contradicted: int(l.contradicted), Rules: l.Rules(),
 
 		Size: settings.Size.Value, Bound: l.bound(), Jigs: settings.Jigs.Value, EarlyStop: settings.EarlyStop.Value,
 		OneWay: settings.OneWay.Value, Grade: settings.Grade.Value, Strategy: settings.Strategy.Value,
-		Risk: settings.Risk.Value, JigError: settings.JigError.Value, Lead: l.lead(),
+		Risk: settings.Risk.Value, JigError: settings.JigError.Value, Lead: l.lead(), Confirm: l.confirms(),
 
-		Expected: l.expected(), Arrived: counts.Arrived, Removed: counts.Removed, ChipsUsed: counts.Used,
-		Retained: counts.Retained, DiscardedPairs: counts.DiscardedPairs, Tests: counts.Tests,
-		Held: int(l.held), OpenTests: len(l.open), Steps: l.detailed(int(l.steps)), Good: counts.Good, Bad: counts.Bad,
+		Expected: l.expected(), Arrived: l.arrived(), Removed: max(0, counts.Removed-int(l.withdrawnChips)), ChipsUsed: counts.Used,
+		Withdrawn: int(l.withdrawnChips), Corrections: l.detailed(int(l.notes)), Certificates: int(l.issue), Shut: l.shut(),
+		Retained: counts.Retained, DiscardedPairs: counts.DiscardedPairs, Tests: l.tests(),
+		Held: int(l.held), OpenTests: len(open), Steps: l.detailed(int(l.steps)),
 
-		Chip: l.certified, ChipRemoved: l.chipRemoved, Reason: l.reason, Detail: l.detail, CertifiedAt: l.certifiedInLog.time(),
-		CertifyStep: int(l.proofStep),
-		OpenedAt:    cmp.Or(l.openedInLog, l.openedAt).time(), UpdatedAt: l.updatedAt.time(), EndedAt: l.endedAt.time(), Trace: l.trace,
+		Chip:     l.certificate(),
+		OpenedAt: cmp.Or(l.openedInLog, l.openedAt).time(), UpdatedAt: l.updatedAt.time(), EndedAt: l.endedAt.time(), Trace: l.trace,
 	}
 	// Too many discarded pairs can also fail a lot between two cross-checks.
 	s.CrossCheckFailed = l.reason == event.PromiseBroken && l.repeats > 0 && (s.DiscardedPairs <= s.Bound || s.JigError > 0)
 	if l.revision.Set {
 		s.Revision = new(l.revision.Value)
 	}
-	if l.certified != "" {
-		s.Lead, s.Accusations = l.proofLead, int(l.against)
+	if l.refused.Set {
+		s.RefusedBound = new(l.refused.Value)
 	}
-	if counts.Good > 0 {
-		s.Ungraded = counts.Arrived - counts.Good - counts.Bad
+	if !l.silent() {
+		s.Reason, s.Detail = l.reason, l.detail
 	}
-	for i := range l.open {
-		s.Overdue = s.Overdue || l.open[i].overdue
+	if s.Chip != "" {
+		s.Lead, s.Accusations, s.Support = l.proofLead, int(l.against), l.proof.support
+		s.ChipRemoved, s.TransferredTo, s.CertifiedAt, s.CertifyStep = l.chipRemoved, l.heir, l.certifiedInLog.time(), int(l.proofStep)
+		if l.follows(ruleset.Confirmation) {
+			s.Confirmed = new(l.proof.confirmed)
+		}
+		if s.Good, s.Bad = counts.Good, counts.Bad; counts.Good > 0 {
+			s.Ungraded = s.Arrived - counts.Good - counts.Bad
+		}
+	}
+	for i := range open {
+		s.Overdue = s.Overdue || open[i].overdue
+		s.Confirming = s.Confirming || open[i].crossCheck && s.Chip == ""
 	}
 	return s
 }
 
 // OpenTests lists the open tests, oldest first. It reads no row.
 func (l *Lot) OpenTests() ([]OpenTest, error) {
-	tests := make([]OpenTest, len(l.open))
-	for i, r := range l.open {
+	tests := make([]OpenTest, len(l.requests()))
+	for i, r := range l.requests() {
 		tests[i] = OpenTest{
-			Test: r.Number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(),
+			Test: r.number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(),
 			WaitingSince: r.waitingSince.time(), Overdue: r.overdue, CrossCheck: r.crossCheck, Reason: r.failure, Seq: r.seq,
 		}
 	}
@@ -153,8 +186,9 @@ func (l *Lot) OpenTests() ([]OpenTest, error) {
 // overdue, and whether there is one.
 func (l *Lot) OldestWait() (since time.Time, ok bool) {
 	var oldest stamp
-	for i := range l.open {
-		if r := &l.open[i]; !r.overdue && (!ok || r.waitingSince < oldest) {
+	open := l.requests()
+	for i := range open {
+		if r := &open[i]; !r.overdue && (!ok || r.waitingSince < oldest) {
 			oldest, ok = r.waitingSince, true
 		}
 	}

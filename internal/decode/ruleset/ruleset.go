@@ -36,13 +36,25 @@ const (
 	// WaitByTest times a test's wait from its first request. Without it the wait
 	// starts again with each attempt, which a test.waited must then name.
 	WaitByTest
+	// Confirmation tries a certificate and each bad grade on the jig before they are
+	// published, unless the lot says confirm: false, and checks the evidence. It also counts
+	// contradictions in one-way lots, and revokes for two that no test can settle.
+	Confirmation
+	// Corrections adds the withdrawals and the recall, takes a disputed result out of
+	// force, and decides a corrected lot anew.
+	Corrections
+	// RevisedSettings lets an amendment state any setting, and a setting come late. A raised
+	// bound counts in any event, even a rejected one, and a risk means the strategy spider.
+	RevisedSettings
 )
 
 const rules2 = TrimIDs | RefuseGarbledIDs | RefuseThousands | NameDoubleEncoding | Provenance |
 	Amendments | Spider | CountRemoved | CrossChecks | Contradictions | CancelKeepsCertificate | WaitByTest
 
+const rules3 = rules2 | Confirmation | Corrections | RevisedSettings
+
 // versions has the flags of each version. Version 0 is rules 1 as format 1 stored them.
-var versions = [...]Flag{1: 0, 2: rules2}
+var versions = [...]Flag{1: 0, 2: rules2, 3: rules3}
 
 // Newest is the highest version.
 const Newest = len(versions) - 1

@@ -1,0 +1,237 @@
+package lot
+
+import (
+	"fmt"
+	"slices"
+
+	"example.com/bcestream/bce"
+	"example.com/bcestream/event"
+)
+
+// After a correction the lot is decided anew: a new search goes through the journal, and
+// uses each result that is in force where it would have asked for it. The order matters.
+// Given all results at once, a search on several jigs would choose other pairs, and a line
+// that removes its tested chips would lose every result.
+//
+// A replay publishes nothing. At its end the lot compares where it stands with what it
+// has published, and publishes the difference. No event comes in between, because the lot is busy.
+type replay struct {
+	// stale says that a correction has come since the search began. A stale search
+	// may go on testing, but publishes no certificate, grade or failure.
+	stale, replaying bool
+	// The search reaches no outcome before this turn.
+	holdUntil uint32
+	replayed  uint64    // entries and chips, over all replays
+	suspended []request // the tests that were open at the start of the replay
+	then      moment    // of the entry that is being replayed
+	// sameGrades counts the published grades that the replay has reached again.
+	sameGrades uint32
+	// news says that the replay's outcome is to be published, even if it is the old one.
+	news bool
+}
+
+// Replays take at most replayShare moves for each entry and chip, and replayAllowance
+// besides. Past that, a lot that is still testing lets further corrections gather until its
+// search needs an outcome. So thousands of disputes cost linear time, and a person's
+// correction takes effect at once.
+const (
+	replayShare     = 8
+	replayAllowance = 50_000
+)
+
+// correct makes the lot decide anew. void says that the certificate, or a grade, rests
+// on what was corrected. A lot that is shut loses such a certificate, and does not go on.
+func (l *Lot) correct(void bool, format string, args ...any) {
+	switch detail := fmt.Sprintf(format, args...); {
+	case l.shut():
+		if void && l.hasCertificate() {
+			l.revoke(event.Corrected, detail)
+		}
+		return
+	case void && l.standing != "" && !l.replaying:
+		l.publishRevocation(event.Corrected, detail)
+	}
+	l.stale = true
+}
+
+// mustReplay reports whether a stale lot cannot wait any longer, or need not.
+func (l *Lot) mustReplay() bool {
+	return l.stale && (l.replaying || l.outcome != 0 || l.standing != "" ||
+		l.replayed <= replayShare*uint64(l.turns+l.chips)+replayAllowance)
+}
+
+func (l *Lot) startReplay() {
+	if !l.replaying {
+		l.suspended, l.news = l.open, l.outcome != Graded
+	}
+	l.rows.nextGeneration()
+	l.stale, l.replaying, l.turn, l.sameGrades, l.then = false, true, 0, 0, moment{seen: l.openedAt}
+	l.replayed += uint64(l.turns + l.chips)
+
+	l.steps, l.open, l.applied, l.task = 0, nil, order{}, noTask
+	l.outcome, l.reason, l.detail, l.certified, l.chipRemoved = 0, "", "", "", false
+	l.proofTests, l.proofLead, l.proofStep, l.proof = 0, 0, 0, proof{}
+	l.review, l.contradictions = review{accusations: l.accusations}, contradictions{}
+	l.search = bce.New(records{l})
+	l.rows.check(l.search.Configure(l.config(l.settings)))
+	l.search.SetJigs(1)
+}
+
+// replayNext tells the search, which waits, of the next chip or entry.
+func (l *Lot) replayNext() {
+	e := entryRow{chips: l.chips}
+	if l.turn < l.turns {
+		e.code(l.rows.reader(Key{Kind: entryRowKind, A: l.turn + 1}))
+		l.rows.done()
+	}
+	if l.spent = 0; l.search.Counts().Arrived < int(e.chips) {
+		l.addAgain()
+		return
+	}
+	if l.turn == l.turns {
+		l.endReplay()
+		return
+	}
+	l.turn++
+	switch e.kind {
+	case answerEntry:
+		l.tellOfTest(e.test)
+	case unaskedEntry:
+		if n, test := l.findTest(l.rows.number(e.a), l.rows.number(e.b)); n != 0 && test.turn == l.turn {
+			l.tellOfTest(n)
+		} else if i, held := l.findHeld(e.a, e.b); i != 0 && held.turn == l.turn {
+			l.tellOfHeld(i, &held)
+		}
+	case orderEntry:
+		if l.takeOrder(e.order); e.adds && !l.stale {
+			l.addAgain()
+		}
+	case stepEntry:
+		if l.then = e.step.moment; e.adds {
+			l.addAgain()
+		}
+		if e.step.kind != StepRemove {
+			l.record(e.step)
+		} else if !l.isWithdrawn(e.step.a) {
+			l.takeAway(e.step)
+		}
+	}
+}
+
+func (l *Lot) addAgain() {
+	x := l.search.Add()
+	if x == bce.None {
+		l.rows.corrupt("its journal has a chip after the close")
+	} else if l.isWithdrawn(x) {
+		l.search.Remove(x)
+	}
+	l.closeIfComplete()
+}
+
+func (l *Lot) tellOfTest(n int) {
+	test := l.readTest(n)
+	if !l.told(&test.result) {
+		return
+	}
+	l.then = moment{test.offset, test.when}
+	a, b := l.rows.id(test.a), l.rows.id(test.b)
+	if i := l.findOpen(a, b); i >= 0 {
+		r := l.takeOpen(i)
+		l.reuse(&r, n, &test)
+	} else {
+		l.weighUnasked(&heldRow{a, b, test.result})
+	}
+}
+
+func (l *Lot) tellOfHeld(i uint32, held *heldRow) {
+	l.then = moment{held.offset, held.when}
+	if open := l.findOpen(held.a, held.b); open >= 0 {
+		r := l.takeOpen(open)
+		l.useHeld(&r, i, held)
+	} else {
+		l.weighUnasked(held)
+	}
+}
+
+// endReplay publishes what has changed: first a revocation, then the cancelled tests, and
+// then a certificate. The grades, the outcome and the new requests follow in announce.
+func (l *Lot) endReplay() {
+	l.replaying = false
+	if l.standing != "" && l.outcome == Revoked {
+		l.publishRevocation(event.Refuted, l.detail)
+	} else if l.outcome == Revoked { // Nobody has seen that certificate.
+		l.outcome, l.reason, l.certified = Failed, event.PromiseBroken, ""
+	} else if l.standing != "" && (l.certified != l.standing || l.sameGrades != l.gradesPublished) {
+		l.publishRevocation(event.Corrected, "the lot was corrected, and its results no longer lead to this certificate and its grades")
+	}
+
+	for _, was := range l.suspended {
+		i := slices.IndexFunc(l.open, func(r request) bool {
+			return r.A == was.A && r.B == was.B && r.Slot == was.Slot && r.crossCheck == was.crossCheck
+		})
+		if i < 0 || l.hasCertificate() && l.standing == "" {
+			l.publishCancellation(&was)
+			continue
+		}
+		was.Test = l.open[i].Test
+		l.open[i] = was
+	}
+	l.suspended = nil
+
+	l.task, l.left = announcing, 0
+	if l.hasCertificate() && l.standing == "" {
+		l.news = true
+		l.publishCertificate()
+		l.left = l.contradicted
+	}
+	if l.hasCertificate() && l.settings.Grade.Value {
+		l.left += l.chips
+	}
+	l.announced = 0
+}
+
+// announce publishes one grade or contradiction of the replay or, after the last, its outcome or its open tests.
+func (l *Lot) announce() {
+	if l.announced < l.left {
+		l.announced++
+		n := l.announced
+		if !l.settings.Grade.Value {
+			n += l.chips
+		}
+		if n > l.chips {
+			c := l.readContradiction(int(n - l.chips))
+			l.decide(event.Decision{Type: event.ResultContradicted, A: c.A, B: c.B})
+		} else if x := bce.Chip(n); gradeOf(l.search.Fate(x)) != 0 && l.publishedGrade(x) == 0 {
+			l.news = true
+			l.publishGrade(x, gradeOf(l.search.Fate(x)))
+		}
+		return
+	}
+	l.task = noTask
+	for i := range l.open {
+		if r := &l.open[i]; r.number == 0 {
+			l.request(r)
+		}
+	}
+	switch {
+	case l.outcome == Failed:
+		l.decide(event.Decision{Type: event.LotFailed, Reason: l.reason, Detail: l.detail})
+	case l.outcome == Graded && l.news:
+		l.publishGraded()
+	case l.outcome == 0:
+		l.endedAt = 0
+	}
+}
+
+// abandonReplay returns to the tests that were open, for a lot that is about to end.
+func (l *Lot) abandonReplay() {
+	if l.replaying {
+		l.open, l.suspended, l.outcome = l.suspended, nil, 0
+	}
+	if l.open = slices.DeleteFunc(l.open, func(r request) bool { return r.number == 0 }); l.stale || l.replaying {
+		l.stale, l.replaying, l.turn, l.certified = false, false, l.turns, ""
+		if l.standing != "" {
+			l.publishRevocation(event.Corrected, "the lot was corrected, and cannot be decided anew")
+		}
+	}
+}
