@@ -19,7 +19,7 @@ paths:
         - {name: traceparent, in: header, schema: {type: string}, description: W3C trace context.}
       requestBody:
         required: true
-        description: One event or several, in at most 1 MiB less 4 KiB with the headers. The content type is not looked at.
+        description: One event or several, in at most 1 MiB less 4 KiB with the headers. It may be gzipped. Of the content type only the charset counts, and multipart is refused.
         content:
           application/json:
             schema:
@@ -53,6 +53,7 @@ paths:
       parameters:
         - {name: name, in: path, required: true, schema: {type: string}}
         - {name: topic, in: query, schema: {type: string}, description: "What the rules see as the topic. Default: the bridge's topic, or its name."}
+        - {name: Idempotency-Key, in: header, schema: {type: string}, description: A repeat with this key and the same content is not mapped again.}
       requestBody:
         content: {"*/*": {}}
       responses:

@@ -58,7 +58,7 @@ func TestABridgeOverHTTP(t *testing.T) {
 		})
 		s.call(202, "POST", "/api/bridges/bench?topic=abort", `{"order":"L2"}`)
 		s.Await(`"type":"lot.cancelled","lot":"L2","caller":"127.0.0.1:`)
-		s.call(413, "POST", "/api/bridges/bench", strings.Repeat(" ", rawlog.MaxBytes))
+		s.call(413, "POST", "/api/bridges/bench", strings.Repeat("x", rawlog.MaxBytes))
 
 		records, err := proctest.ReadAll(t.Context(), rawlog.Open(s.bus(), "bench"))
 		must(t, err)

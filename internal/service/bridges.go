@@ -93,6 +93,9 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 					mapper.Mapper = auditedMapper{mapper.Mapper, p.log.With("bridge", c.Name)}
 				}
 			}
+			if c.Bus.Protocol() == "http" {
+				mapper.Mapper = rawlog.MapOnce{Mapper: mapper.Mapper}
+			}
 			return o
 		},
 	}

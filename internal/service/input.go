@@ -5,6 +5,7 @@ import (
 	"log/slog"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/rawlog"
 	"example.com/bcestream/internal/web"
 	"example.com/bcestream/pipeline"
@@ -15,7 +16,11 @@ func (s *service) input() web.Input {
 	bridges := map[string]web.Bridge{}
 	for _, c := range s.cfg.Bridges {
 		if c.Bus.Protocol() == "http" {
-			bridges[c.Name] = web.Bridge{Topic: cmp.Or(c.Topic, c.Name), Log: rawlog.Open(s.bus, c.Name)}
+			rules, err := bridge.New(c)
+			if err != nil {
+				continue // Attaching the bridge fails too, and stops the service.
+			}
+			bridges[c.Name] = web.Bridge{Topic: cmp.Or(c.Topic, c.Name), Log: rawlog.Open(s.bus, c.Name), Rules: rules, HasEncoding: c.Encoding != ""}
 		}
 	}
 	return web.Input{
@@ -47,7 +52,7 @@ func (m auditedMapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pi
 	}
 	for _, message := range messages {
 		for item := range event.Decode(message.Body, message.Headers) {
-			web.Audit(m.log, &item.Event, headers[web.CallerHeader], headers["x-forwarded-for"])
+			web.Audit(m.log, &item.Event, headers[rawlog.CallerHeader], headers[rawlog.ForwardedForHeader])
 		}
 	}
 	return messages, err

@@ -3,8 +3,6 @@ package web
 import (
 	"context"
 	"encoding/json"
-	"errors"
-	"io"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -53,7 +51,11 @@ type Outcome struct {
 
 // postEvents never decides anything itself. It appends the message like any other
 // client of the bus, and then waits for this instance's shards to read it.
-func (q *request) postEvents(body []byte) error {
+func (q *request) postEvents(sent body) error {
+	body, err := sent.text()
+	if err != nil {
+		return err
+	}
 	input, headers := &q.backend.Input, eventHeaders(q.r.Header)
 	if !rawlog.Fits(broker.SiteMessage{Headers: headers, Body: body}) {
 		return errTooLarge
@@ -85,7 +87,7 @@ func (q *request) postEvents(body []byte) error {
 			receipts = append(receipts, answer)
 		}
 	}
-	if err := store(q.ctx, func(ctx context.Context) error { return input.Log.Append(ctx, records) }); err != nil {
+	if err := q.store(func(ctx context.Context) error { return input.Log.Append(ctx, records) }); err != nil {
 		return err
 	}
 
@@ -100,9 +102,12 @@ func (q *request) postEvents(body []byte) error {
 	return nil
 }
 
-// store runs a write to the bus, for a bounded time.
-func store(ctx context.Context, write func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+// store runs a write to the bus, for a bounded time, unless the caller has gone.
+func (q *request) store(write func(context.Context) error) error {
+	if err := q.checkCaller(); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(q.ctx, storeTimeout)
 	defer cancel()
 	if err := write(ctx); err != nil {
 		return refuse(http.StatusServiceUnavailable, "not_stored", "the bus has not confirmed the message, which may or may not be stored; send it again (%v)", err)
@@ -190,18 +195,4 @@ func Audit(log *slog.Logger, e *event.Event, caller, forwardedFor string) {
 		attributes = append(attributes, "forwarded_for", forwardedFor[max(0, len(forwardedFor)-event.MaxIDBytes):])
 	}
 	log.Info("event sent over HTTP", attributes...)
-}
-
-// A broker's usual limit of 1 MiB counts the headers too, ours among them.
-var errTooLarge = refuse(http.StatusRequestEntityTooLarge, "too_large",
-	"the message has more than 1 MiB less 4 KiB with its headers, so nothing was stored; send its events in several")
-
-func readBody(w http.ResponseWriter, r *http.Request) ([]byte, error) {
-	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, event.MaxMessageBytes))
-	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return nil, errTooLarge
-	} else if err != nil {
-		return nil, badRequest("the body did not arrive whole, so nothing was stored: %v", err)
-	}
-	return body, nil
 }

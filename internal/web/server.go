@@ -90,7 +90,7 @@ func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve HTTP on %s; if another program or streamer has that port, choose a free one with --http: %w", cfg.Addr, err)
 	}
-	s := &Server{backend: backend, log: log, guard: g, limits: newJigLimits(), listener: netutil.LimitListener(tcp, maxConnections)}
+	s := &Server{backend: backend, log: log, guard: g, limits: newJigLimits(), listener: netutil.LimitListener(socketListener{tcp}, maxConnections)}
 	s.quick, s.slow = make(semaphore, quickReaders), make(semaphore, slowReaders)
 	s.mux, s.url = s.routes(), "http://"+client.Reachable(tcp.Addr().String())
 	if secure != nil {

@@ -36,7 +36,7 @@ func (s semaphore) admit(w http.ResponseWriter, what string) error {
 }
 
 // write hands post the whole body, if the caller may write.
-func (q *request) write(post func(body []byte) error) error {
+func (q *request) write(post func(body) error) error {
 	if q.r.Method != http.MethodPost {
 		q.w.Header().Set("Allow", http.MethodPost)
 		return refuse(http.StatusMethodNotAllowed, "post_only", "this route takes only POST")

@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"slices"
+	"strings"
 
 	"example.com/bcestream/internal/attach/mapping"
 )
@@ -11,6 +12,7 @@ type reads struct {
 	fields     []string // of the body
 	body, text bool     // body or body_text, in any way
 	key        bool
+	headers    []mapping.Path
 	remembers  bool
 	oneWay     bool // some rule can make a lot one-way
 }
@@ -47,6 +49,10 @@ func (all *reads) add(r *rule) {
 	all.key = all.key || uses(slices.Concat(selects, acts), "key")
 
 	for _, path := range slices.Concat(selects, acts) {
+		if path[0] == mapping.HeaderRead {
+			all.headers = append(all.headers, path)
+			continue
+		}
 		// Any other name is a variable, which may stand for the body.
 		if len(path) == 2 && !slices.Contains([]string{"data", "item", "item_value", "title"}, path[0]) && !slices.Contains(all.fields, path[1]) {
 			all.fields = append(all.fields, path[1])
@@ -74,3 +80,14 @@ func (b *Bridge) ReadsKey() bool { return b.reads.key }
 
 // SetsOneWay reports whether a rule can make a lot one-way.
 func (b *Bridge) SetsOneWay() bool { return b.reads.oneWay }
+
+// ReadsHeader reports whether a header, in lower case, can change what the bridge makes of a message.
+func (b *Bridge) ReadsHeader(name string) bool {
+	if b.PassesThrough() && (strings.HasPrefix(name, "ce-") || strings.HasPrefix(name, "ce_")) {
+		return true
+	}
+	return name == ValueSchemaHeader || slices.ContainsFunc(b.reads.headers, func(p mapping.Path) bool { return p.ReadsHeader(name) })
+}
+
+// SkipsEmpty reports whether no rule can ask for a message without a body.
+func (b *Bridge) SkipsEmpty() bool { return !b.reads.text }

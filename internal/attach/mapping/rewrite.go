@@ -46,6 +46,7 @@ func (r *rewriter) Visit(node *ast.Node) {
 	case *ast.PredicateNode:
 		n.Node = &ast.SequenceNode{Nodes: []ast.Node{callInScope("$step"), n.Node}}
 	case *ast.CallNode:
+		r.noteHeader(n)
 		for _, name := range []string{"header", "recall", "int"} {
 			if callOf(n, name) != nil {
 				ast.Patch(node, callInScope(name, n.Arguments...))
@@ -65,6 +66,26 @@ func (r *rewriter) Visit(node *ast.Node) {
 
 func (r *rewriter) note(node ast.Node, path Path) {
 	r.paths[node], r.reads = path, append(r.reads, path)
+}
+
+// HeaderRead begins the Path that stands for a call of header. The header's name follows,
+// unless the expression computes it.
+const HeaderRead = "header()"
+
+func (r *rewriter) noteHeader(n *ast.CallNode) {
+	if callOf(n, "header") == nil || len(n.Arguments) != 1 {
+		return
+	}
+	path := Path{HeaderRead}
+	if name, ok := n.Arguments[0].(*ast.StringNode); ok {
+		path = append(path, foldHeader(name.Value))
+	}
+	r.reads = append(r.reads, path)
+}
+
+// ReadsHeader reports whether the path stands for a call of header that may find this one.
+func (p Path) ReadsHeader(name string) bool {
+	return p[0] == HeaderRead && (len(p) == 1 || p[1] == foldHeader(name))
 }
 
 func (r *rewriter) operation(node *ast.Node, n *ast.BinaryNode) {

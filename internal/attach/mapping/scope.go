@@ -188,17 +188,10 @@ func element[T any](list []T, index any) any {
 // ce_type on Kafka, ce-type and percent-encoded on NATS. Of several values it
 // takes the least, since NATS headers have no order.
 func (s *Scope) header(name string) any {
-	fold := func(key string) string {
-		key = strings.ToLower(key)
-		if attribute, ok := strings.CutPrefix(key, "ce-"); ok {
-			return "ce_" + attribute
-		}
-		return key
-	}
-	name = fold(name)
+	name = foldHeader(name)
 	var found any
 	for _, h := range s.Headers {
-		if fold(h.Key) != name {
+		if foldHeader(h.Key) != name {
 			continue
 		}
 		if plain, err := url.PathUnescape(h.Value); err == nil && strings.HasPrefix(strings.ToLower(h.Key), "ce-") {
@@ -212,6 +205,14 @@ func (s *Scope) header(name string) any {
 		s.HeadersRead = append(s.HeadersRead, event.Header{Key: name, Value: value})
 	}
 	return found
+}
+
+func foldHeader(name string) string {
+	name = strings.ToLower(name)
+	if attribute, ok := strings.CutPrefix(name, "ce-"); ok {
+		return "ce_" + attribute
+	}
+	return name
 }
 
 func (s *Scope) recall(key any) (any, error) {
