@@ -13,8 +13,9 @@ import (
 
 // FormatVersion is the version of the stored format that this release writes. It
 // rises with each new format. Format 2 adds the rules to a shard's cursor, and the
-// lots of rules 2. All that format 1 holds is valid in it, so nothing is rewritten.
-const FormatVersion = 2
+// lots of rules 2. Format 3 adds Cursor.PassedFounding, and the headers and rows of the
+// lots of rules 3. All that an earlier format holds is valid in it, so nothing is rewritten.
+const FormatVersion = 3
 
 // The version stands in a plain file, so that a newer store is refused before
 // Pebble has touched it. The file is written last when a store is created: if
