@@ -28,6 +28,9 @@ type Cursor struct {
 	// Rules are in force for the lots that the next record opens. Zero stands for
 	// event.Rules1.
 	Rules event.Rules
+	// PassedFounding is true if the shard began under rules 1, has read a marker that gives
+	// the log newer rules from its first record, and has read none that overrules that one.
+	PassedFounding bool
 
 	// Partial is true if only the first Item events of the last record are done:
 	// one record can cause more work than fits in a batch.
@@ -82,7 +85,7 @@ func (r *shardRecord) code(c *varint.Codec) {
 	varint.Numbers(c, &r.ID)
 	varint.Signed(c, &r.Item)
 	varint.Numbers(c, &r.Rejected)
-	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.BookmarkStale, &hasRules)
+	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.BookmarkStale, &hasRules, &r.PassedFounding)
 	varint.Numbers(c, &r.Next, &r.Records, &r.Last, &r.Hash, &r.Digest, &r.Decided, &r.Forwarded, &r.RecoverFrom,
 		&r.Restart.Count, &r.Restart.Next, &r.Restart.Forwarded, &r.Ordinal, &r.Commits)
 	for i := range r.Counts {

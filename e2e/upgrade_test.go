@@ -134,15 +134,85 @@ const differing = `{"type":"lot.opened","lot":"A%[1]d","size":3}
 // sendDiffering sends those events without a key, so that on Kafka most of them are
 // forwarded, and waits for their last decision.
 func (s *site) sendDiffering(round int, last event.Type) []pipeline.Record {
+	s.appendLines(fmt.Sprintf(differing, round))
+	return s.await(last, fmt.Sprint("D", round))
+}
+
+func (s *site) appendLines(text string) {
 	b := s.client()
 	_, err := b.Prepare(s.t.Context(), 0)
 	must(s.t, err)
 	var messages []pipeline.Message
-	for body := range strings.Lines(fmt.Sprintf(differing, round)) {
+	for body := range strings.Lines(text) {
 		messages = append(messages, pipeline.Message{Body: []byte(body)})
 	}
 	must(s.t, b.Append(s.t.Context(), messages))
-	return s.await(last, fmt.Sprint("D", round))
+}
+
+// sendEarly sends lots to every shard that end only if the rules know amendments, which
+// rules 1 reject. It returns their ids.
+func (s *site) sendEarly() (lots []string) {
+	for i := range 4 * siteShards {
+		id := fmt.Sprint("early", i)
+		amended := event.Event{Type: event.LotAmended, Lot: id, Revision: 1, Settings: event.Settings{Size: event.Some(1)}}
+		s.send([]event.Event{{Type: event.LotOpened, Lot: id}, amended, {Type: event.ChipArrived, Lot: id, Chip: "x1"}})
+		lots = append(lots, id)
+	}
+	return lots
+}
+
+// expectRebuilt checks that an empty folder publishes the same messages again to a purged output.
+func (s *site) expectRebuilt(before []pipeline.Record, last event.Type, lots ...string) {
+	texts := func(records []pipeline.Record) (all []string) {
+		for _, r := range records {
+			stamp, _ := pipeline.FindStamp(r.Headers)
+			all = append(all, fmt.Sprintf("%v %s\n", stamp, r.Value))
+		}
+		slices.Sort(all)
+		return slices.Compact(all)
+	}
+	s.purge("out")
+	expectRules(s.t, proctest.Serve(s.t, s.options()), event.NewestRules)
+	proctest.Eventually(s.t, func() error {
+		if got, want := texts(s.await(last, lots...)), texts(before); !slices.Equal(got, want) {
+			return fmt.Errorf("the rebuild gave\n%swant\n%s", got, want)
+		}
+		return nil
+	})
+}
+
+func TestEventsBeforeTheFirstStartFollowTheNewestRules(t *testing.T) {
+	onEachSite(t, func(t *testing.T, s *site) {
+		lots := s.sendEarly()
+		instances := []*proctest.Service{proctest.Launch(t, s.options()), proctest.Launch(t, s.options())}
+		output := s.await(event.ChipCertified, lots...)
+		for _, instance := range instances {
+			instance.WaitReady()
+			expectRules(t, instance, event.NewestRules)
+		}
+		for _, instance := range instances {
+			instance.Stop()
+		}
+		s.expectRebuilt(output, event.ChipCertified, lots...)
+	})
+}
+
+func TestEventsThatAnEarlierReleaseDecidedKeepTheirRules(t *testing.T) {
+	for _, release := range []string{proctest.FirstRelease, proctest.LastRelease} {
+		t.Run(release, func(t *testing.T) {
+			onEachSite(t, func(t *testing.T, s *site) {
+				lots, old := s.sendEarly(), s.options()
+				old.Path = proctest.Release(t, release)
+				service := proctest.Serve(t, old)
+				for _, id := range lots {
+					s.send([]event.Event{{Type: event.LotCancelled, Lot: id}})
+				}
+				output := s.await(event.LotFailed, lots...)
+				service.Stop()
+				s.expectRebuilt(output, event.LotFailed, lots...)
+			})
+		})
+	}
 }
 
 // The log is that of a line that went from the first release to 98f1f7e and back.

@@ -66,12 +66,20 @@ func (s *assessed) readOn(ctx context.Context) error {
 	if s.state.Partial && top.Cause == s.state.Last {
 		fits = fits || top.Digest == at.Digest
 	}
+	if s.founder != nil {
+		ahead := lookahead{source: f.source, next: s.extent.First}
+		if rules, err := ahead.firstRules(ctx, s.extent.End, top); err != nil {
+			return err
+		} else if rules > event.Rules1 && rules <= event.NewestRules { // Newer ones are met at their marker.
+			found(&at, rules)
+		}
+	}
 	err := f.verify(ctx, func() bool { return f.at.Next < s.extent.End }, func(r *Record) error {
 		if r.Offset < s.state.Next {
 			return nil
 		}
 		moveOver(&at, r)
-		if rules := raisesTo(r, &at); rules != 0 && s.decider != nil {
+		if rules := readMarker(&at, r); rules != 0 && s.decider != nil {
 			// A marker that no release has published beyond may be a producer's mistake.
 			if err := followMarker(&at, rules, top); err != nil && top.Cause < r.Offset {
 				return fmt.Errorf("%w: %w", ErrLogChanged, err)

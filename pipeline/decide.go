@@ -40,7 +40,7 @@ type decider struct {
 // restart skips those.
 func (d *decider) process(ctx context.Context, record *Record, seen time.Time) error {
 	cursor := d.state.Cursor
-	if rules := raisesTo(record, cursor); rules != 0 {
+	if rules := readMarker(cursor, record); rules != 0 {
 		return d.marker(ctx, rules)
 	}
 	if !cursor.Partial {
@@ -80,15 +80,23 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	return nil
 }
 
-// marker handles a marker of newer rules. It first waits until the output has been
-// read, because followMarker needs the newest stamp there.
-func (d *decider) marker(ctx context.Context, rules event.Rules) error {
+// newestStamp waits until the output has been read, and returns this shard's newest stamp there.
+func (d *decider) newestStamp(ctx context.Context) (Stamp, error) {
 	for d.published.Load() == nil {
 		if !d.sleep(ctx, 5*time.Millisecond) {
-			return errStopped
+			return Stamp{}, errStopped
 		}
 	}
-	if err := followMarker(d.state.Cursor, rules, *d.published.Load()); err != nil {
+	return *d.published.Load(), nil
+}
+
+// marker handles a marker of newer rules.
+func (d *decider) marker(ctx context.Context, rules event.Rules) error {
+	published, err := d.newestStamp(ctx)
+	if err != nil {
+		return err
+	}
+	if err := followMarker(d.state.Cursor, rules, published); err != nil {
 		return err
 	}
 	if d.state.Rules != rules {

@@ -17,6 +17,7 @@ type intake struct {
 	*batch
 	// process is that of a decider or of a mapping.
 	process    func(ctx context.Context, record *Record, seen time.Time) error
+	founder    *founder                      // nil once the log's first rules are known, and in a forwarding shard
 	mustRewind func(*checkpoint.Cursor) bool // the bookmark
 }
 
@@ -44,7 +45,14 @@ func (in *intake) run(ctx context.Context, deliveries <-chan delivery) error {
 }
 
 func (in *intake) take(ctx context.Context, d delivery) error {
-	cursor, seen := in.state.Cursor, time.Now()
+	cursor := in.state.Cursor
+	if in.founder != nil { // The first delivery has no records, and tells where the log begins.
+		if err := in.founder.begin(ctx, cursor, d.Next); err != nil {
+			return err
+		}
+		in.founder = nil
+	}
+	seen := time.Now()
 	cursor.Begun, cursor.Log = true, d.log
 	if d.restart {
 		cursor.Records = 0

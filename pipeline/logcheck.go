@@ -29,10 +29,14 @@ func checkExtent(at *checkpoint.Cursor, log Extent) error {
 		return logChanged(log.Name, fmt.Sprintf("it to reach position %d", at.Next-1),
 			fmt.Sprintf("that it ends before %d, so it was rewound or created again", log.End))
 	case log.First > at.Done():
-		return logChanged(log.Name, fmt.Sprintf("it to reach back to position %d", at.Done()),
-			fmt.Sprintf("that it begins at %d, so unread events have expired or were purged", log.First))
+		return expired(log, at.Done())
 	}
 	return nil
+}
+
+func expired(log Extent, unread uint64) error {
+	return logChanged(log.Name, fmt.Sprintf("it to reach back to position %d", unread),
+		fmt.Sprintf("that it begins at %d, so unread events have expired or were purged", log.First))
 }
 
 // hashRecord tells a record from whatever might take its place after a rewind.

@@ -26,9 +26,12 @@ type Options struct {
 	// Rules are in force from the start of the log until a marker in it names newer
 	// ones; see RulesHeader. They must be the same whenever a log is read. Zero means
 	// event.NewestRules, so name them for a log that a later release may read again.
+	// With event.Rules1 the log's first marker may name others, so a shard that has
+	// read nothing looks ahead to it. That is how a service's input is read.
 	Rules event.Rules
 	// Upgrader, if not nil, is used to append a marker of the newest rules. The shard
-	// is not ready until it has read one, unless an older instance is running.
+	// is not ready until it has read one, unless an older instance is running. If nobody
+	// has decided the log, the marker also puts the events before it under those rules.
 	Upgrader Upgrader
 	// Receipts, if not nil, learns what each record caused once that is committed.
 	Receipts *Receipts

@@ -1,6 +1,7 @@
 package pipeline
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -170,8 +171,9 @@ func (s *assessed) skipToEnd(ctx context.Context) error {
 	first, top := !s.state.Recovering, newest(s.marks)
 	// A digest that no reading of the log gives makes every other copy of the
 	// state stop, rather than publish for lots that have now failed.
+	digest := cmp.Or(top.Digest, s.state.Digest)&markerBits | rand.Uint64()&^markerBits
 	*s.state.Cursor = checkpoint.Cursor{
-		Begun: true, Log: s.extent.ID, Next: s.extent.End, Last: max(s.extent.End, 1) - 1, Digest: rand.Uint64(),
+		Begun: true, Log: s.extent.ID, Next: s.extent.End, Last: max(s.extent.End, 1) - 1, Digest: digest,
 		Decided: s.state.Decided, Forwarded: s.state.Forwarded, Recovering: true, RecoverFrom: s.own, Rules: s.state.Rules,
 	}
 	// The marker may have been lost or skipped. No other instance runs, and the log

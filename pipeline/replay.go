@@ -63,6 +63,9 @@ func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 	defer s.follower.disconnect()
 	s.makeRoom = s.publishAll
 	s.publisher.newest.Store(&Stamp{}) // The sink must be empty, so every marker counts.
+	if s.founder != nil {
+		s.founder.impatient = true
+	}
 	for ctx.Err() == nil {
 		d, err := s.follower.next(ctx)
 		if errors.Is(err, errEnd) {

@@ -12,32 +12,57 @@ import (
 
 // RulesHeader makes a marker of an input record with an empty body. Its value is a
 // version of the rules, such as "2", and lots opened after the marker follow those
-// rules. A marker that does not raise the version changes nothing.
+// rules. A marker that does not raise the version changes nothing. A log's first marker
+// may also put the events before it under its rules; see Options.Upgrader.
 const RulesHeader = "streamer-rules"
 
 // ErrNewerRules means that a log goes on under rules that this release does not know.
 var ErrNewerRules = errors.New("the log has rules from a newer release")
 
-// markerFor returns a marker that an Appender puts in a shard's log.
-func markerFor(rules event.Rules, index, shards int) Message {
-	m := Message{Headers: []event.Header{{Key: RulesHeader, Value: strconv.Itoa(int(rules))}}, Body: []byte{}}
+func newerRules(position uint64, rules event.Rules) error {
+	return fmt.Errorf("%w: position %d begins rules %d, and this release knows them up to %d; run the newer release",
+		ErrNewerRules, position, rules, event.NewestRules)
+}
+
+// markerFor returns a marker that an Appender puts in a shard's log. It names the
+// rules in RulesHeader, and in each further header.
+func markerFor(rules event.Rules, index, shards int, further ...string) Message {
+	m := Message{Body: []byte{}}
+	for _, key := range append([]string{RulesHeader}, further...) {
+		m.Headers = append(m.Headers, event.Header{Key: key, Value: strconv.Itoa(int(rules))})
+	}
 	for i := 0; Partition(m.Lot, shards) != index; i++ {
 		m.Lot = "rules-" + strconv.Itoa(i)
 	}
 	return m
 }
 
-// raisesTo returns the rules that a record names, if it is a marker and they are
-// newer than a cursor's. Otherwise it returns zero.
-func raisesTo(r *Record, cursor *checkpoint.Cursor) event.Rules {
+// namedRules returns the rules that a record names in a header, if it is a marker and
+// they are newer than after. Otherwise it returns zero.
+func namedRules(r *Record, header string, after event.Rules) event.Rules {
 	for i := 0; len(r.Value) == 0 && i < len(r.Headers); i++ {
-		if h := r.Headers[i]; strings.EqualFold(h.Key, RulesHeader) {
-			if n, err := strconv.ParseUint(h.Value, 10, 8); err == nil && event.Rules(n) > max(cursor.Rules, event.Rules1) {
+		if h := r.Headers[i]; strings.EqualFold(h.Key, header) {
+			if n, err := strconv.ParseUint(h.Value, 10, 8); err == nil && event.Rules(n) > after {
 				return event.Rules(n)
 			}
 		}
 	}
 	return 0
+}
+
+// readMarker returns the newer rules that a record begins, or zero. A founding marker
+// begins none: a cursor that is not under its rules by now has not followed it from
+// the log's first record, and only notes that.
+func readMarker(cursor *checkpoint.Cursor, r *Record) event.Rules {
+	rules := namedRules(r, RulesHeader, max(cursor.Rules, event.Rules1))
+	switch first := namedRules(r, firstRulesHeader, 0); {
+	case first == event.Rules1:
+		cursor.PassedFounding = false
+	case first != 0 && rules <= event.NewestRules:
+		cursor.PassedFounding = cursor.PassedFounding || cursor.Rules <= event.Rules1
+		return 0
+	}
+	return rules
 }
 
 // A log can hold a marker that does not count. Release 98f2900 took a marker for an empty
@@ -64,8 +89,7 @@ func moveOver(cursor *checkpoint.Cursor, r *Record) {
 // the newest stamp in the output shows that its publisher skipped that record.
 func followMarker(cursor *checkpoint.Cursor, rules event.Rules, published Stamp) error {
 	if rules > event.NewestRules {
-		return fmt.Errorf("%w: position %d begins rules %d, and this release knows them up to %d; run the newer release",
-			ErrNewerRules, cursor.Last, rules, event.NewestRules)
+		return newerRules(cursor.Last, rules)
 	}
 	kept := cursor.Digest
 	if cursor.Rules <= event.Rules1 {

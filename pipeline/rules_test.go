@@ -44,6 +44,8 @@ func (l *line) OlderInstance(context.Context) (string, error) {
 	return "", l.gate.get()
 }
 
+func (l *line) Decisions(ctx context.Context) ([]pipeline.Source, error) { return l.out.Decisions(ctx) }
+
 func (l *line) startOld() *machine {
 	return settled(startHome(l.t, faultsim.OlderRelease{Source: l.in}, l.out))
 }
@@ -86,16 +88,30 @@ func (l *line) mark(rules string) {
 	_ = l.Append(l.t.Context(), []pipeline.Message{{Headers: []event.Header{{Key: pipeline.RulesHeader, Value: rules}}}})
 }
 
-// probe sends an event that rules 1 certify and rules 2 reject, and checks which happened.
+// sendProbe sends an event that rules 1 certify and later ones reject.
+func (l *line) sendProbe() {
+	l.in.Append(fmt.Sprintf(`{"type":"chip.arrived","lot":"P%d","chip":"x","size":"1.000"}`, l.in.End()))
+}
+
+// probed checks that these messages answer one probe, under these rules.
+func (l *line) probed(want event.Rules, got []pipeline.Message) {
+	l.t.Helper()
+	typ := event.EventRejected
+	if want == event.Rules1 {
+		typ = event.ChipCertified
+	}
+	if len(got) != 1 || got[0].Type != typ {
+		l.t.Fatalf("under rules %d the probe gives %s, but it gave %+v", want, typ, got)
+	}
+}
+
+// probe checks under which rules a new lot is opened.
 func (l *line) probe(want event.Rules) {
 	l.t.Helper()
 	before := len(l.out.Messages())
-	l.in.Append(fmt.Sprintf(`{"type":"chip.arrived","lot":"P%d","chip":"x","size":"1.000"}`, l.in.End()))
+	l.sendProbe()
 	pass(5 * time.Second)
-	got := l.out.Messages()[before:]
-	if typ := map[event.Rules]event.Type{1: event.ChipCertified, 2: event.EventRejected}[want]; len(got) != 1 || got[0].Type != typ {
-		l.t.Fatalf("under rules %d the probe gives %s, but it gave %+v", want, typ, got)
-	}
+	l.probed(want, l.out.Messages()[before:])
 }
 
 // rebuilds checks that an empty folder, alone, takes the output for its own.
@@ -103,7 +119,7 @@ func (l *line) rebuilds() {
 	l.t.Helper()
 	published, end := len(l.out.Messages()), l.in.End()
 	l.startNew().hasProblem("")
-	l.probe(event.Rules2)
+	l.probe(event.NewestRules)
 	if holds(l.t, l.out, 1, published+1); l.in.End() != end+1 {
 		l.t.Error("the rebuild appended a marker")
 	}
@@ -115,7 +131,7 @@ func TestANewLineIsReadyOnlyUnderTheNewestRules(t *testing.T) {
 		for !m.shard.Status().Ready() {
 			pass(time.Millisecond)
 		}
-		l.probe(event.Rules2)
+		l.probe(event.NewestRules)
 		l.upgrade(m).stop()
 		if got := l.in.Values(); len(got) != 2 || got[0] != "" {
 			t.Errorf("the input holds %q, want one marker and the probe", got)
@@ -126,15 +142,10 @@ func TestANewLineIsReadyOnlyUnderTheNewestRules(t *testing.T) {
 
 func TestALotKeepsTheRulesUnderWhichItWasOpened(t *testing.T) {
 	const amendment = `{"type":"lot.amended","lot":"L","size":3,"revision":1}`
-	bubbles(t, map[string]bool{"upgraded": true, "the events wait for a new line": false}, func(t *testing.T, upgraded bool) {
-		l := newLine(t)
+	onALine(t, func(t *testing.T, l *line) {
 		l.in.Append(`{"type":"lot.opened","lot":"L"}`, amendment)
-		m := newMachine(t, pipeline.Options{})
-		if upgraded {
-			m = l.startOld()
-		}
-		l.upgrade(m)
-		l.probe(event.Rules2)
+		m := l.upgrade(l.startOld())
+		l.probe(event.NewestRules)
 		l.in.Append(amendment, `{"type":"chip.arrived","lot":"L","chip":"x","size":"1.000"}`)
 		settled(m).stop()
 
@@ -185,6 +196,7 @@ func TestFramedIDsReachTheLotsThatRules1Opened(t *testing.T) {
 func TestTheMarkerWaitsForTheLastOlderInstance(t *testing.T) {
 	onALine(t, func(t *testing.T, l *line) {
 		l.older.Store(true)
+		l.mark("1")
 		old, first := l.startOld(), l.startNew()
 		first.hasProblem("")
 		l.probe(event.Rules1)
@@ -201,7 +213,7 @@ func TestTheMarkerWaitsForTheLastOlderInstance(t *testing.T) {
 		old.stop()
 		l.older.Store(false)
 		l.upgrade(old).hasProblem("")
-		l.probe(event.Rules2)
+		l.probe(event.NewestRules)
 		first.hasProblem("")
 	})
 }
@@ -237,8 +249,9 @@ func TestAMarkerThatTheFirstReleasePublishedBeyondCountsForNothing(t *testing.T)
 			rolledBack = newMachine(t, pipeline.Options{})
 		}
 		l.upgrade(rolledBack).hasProblem("")
-		l.probe(event.Rules2)
+		l.probe(event.NewestRules)
 		rolledBack.stop()
+		l.startNew().stop() // It overrules the first marker, if nobody has.
 		l.rebuilds()
 	})
 }
@@ -246,14 +259,14 @@ func TestAMarkerThatTheFirstReleasePublishedBeyondCountsForNothing(t *testing.T)
 func TestAMarkerOfUnknownRulesStopsTheShard(t *testing.T) {
 	onALine(t, func(t *testing.T, l *line) {
 		m := l.startNew()
-		for _, harmless := range []string{"1", "2", "0", "-3", "3.0", "three", ""} {
+		for _, harmless := range []string{"1", "2", fmt.Sprint(event.NewestRules), "0", "-3", "3.0", "three", ""} {
 			l.mark(harmless)
 		}
-		l.probe(event.Rules2)
-		l.mark("3")
+		l.probe(event.NewestRules)
+		l.mark("9")
 		l.in.Append(soloLots(1, 1)...)
 		for range 2 {
-			if err := m.fails("rules 3", "run the newer release"); !errors.Is(err, pipeline.ErrNewerRules) || errors.Is(err, pipeline.ErrLogChanged) {
+			if err := m.fails("rules 9", "run the newer release"); !errors.Is(err, pipeline.ErrNewerRules) || errors.Is(err, pipeline.ErrLogChanged) {
 				t.Errorf("the error is %v", err)
 			}
 			m.start()
@@ -265,8 +278,8 @@ func TestAMarkerOfUnknownRulesStopsTheShard(t *testing.T) {
 
 func TestShardsThatBeginUnderDifferentRulesDoNotShareAnOutput(t *testing.T) {
 	onALine(t, func(t *testing.T, l *line) {
-		newMachine(t, pipeline.Options{Source: l.in, Sink: l.out.Sink(0), Rules: event.Rules2}).start()
-		l.probe(event.Rules2)
+		newMachine(t, pipeline.Options{Source: l.in, Sink: l.out.Sink(0), Rules: event.NewestRules}).start()
+		l.probe(event.NewestRules)
 		_ = startHome(t, l.in, l.out).fails("other events there")
 	})
 }
@@ -289,7 +302,7 @@ func TestReplayFollowsTheRulesThatItIsGiven(t *testing.T) {
 func TestRecoverGoesPastAForgedMarkerAndKeepsTheNewestRules(t *testing.T) {
 	onALine(t, func(t *testing.T, l *line) {
 		m := l.startNew()
-		l.probe(event.Rules2)
+		l.probe(event.NewestRules)
 		recoverFolder := func() error {
 			store, err := checkpoint.Open("data", m.store)
 			if err != nil {
@@ -318,6 +331,6 @@ func TestRecoverGoesPastAForgedMarkerAndKeepsTheNewestRules(t *testing.T) {
 		if settled(m.start()).hasProblem(""); l.in.End() != end {
 			t.Error("a marker was appended")
 		}
-		l.probe(event.Rules2)
+		l.probe(event.NewestRules)
 	})
 }

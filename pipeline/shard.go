@@ -31,6 +31,7 @@ type Shard struct {
 	decider   *decider
 	publisher *publisher
 	upgrade   *upgrade // nil without an Upgrader, too
+	founder   *founder // nil if the log's first rules were known at the start, too
 
 	forwarder  *forwarder  // runs if there is an Appender
 	bookmarker *bookmarker // runs if there is a Bookmark
@@ -66,9 +67,16 @@ func NewShard(o Options) (*Shard, error) {
 		batch: s.batch, index: o.Index, shards: o.Shards, source: "/streamer/" + o.Prefix,
 		live: p.isFirstAt, published: &p.newest, sleep: retry.Sleep,
 	}
+	if untouched(s.state.Cursor) {
+		s.founder = &founder{
+			lookahead: lookahead{source: o.Source}, decider: s.decider, bus: o.Upgrader, firstEnd: &s.follower.firstEnd,
+			outage: retry.New(s.log, "cannot tell under which rules the input begins"),
+		}
+		s.intake.founder = s.founder
+	}
 	if o.Upgrader != nil {
 		u := &upgrade{
-			bus: o.Upgrader, marker: markerFor(event.NewestRules, o.Index, o.Shards), durable: &s.durable, verified: &p.verified,
+			bus: o.Upgrader, index: o.Index, shards: o.Shards, durable: &s.durable, verified: &p.verified, published: &p.newest,
 			progress: func() (uint64, bool) { return s.follower.progress(s.durable.Load()) },
 			log:      s.log, outage: retry.New(s.log, "cannot move the input to the newest rules"),
 		}

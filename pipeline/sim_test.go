@@ -80,7 +80,7 @@ func TestSimulation(t *testing.T) {
 		"an exit for a failed disk", "a start in the middle of a record", "the output refused a write",
 		"a repeat on the topic", "a message published again after a loss", "a lot ended by certificate.revoked",
 		"a cross-check", "a contradiction", "a certificate at a stated risk", "a lot of spider on one jig",
-		"a lot of a stated risk, on a jig that errs", "a marker that waits for an older instance",
+		"a lot of a stated risk, on a jig that errs", "a marker that waits for an older instance", "events before the first start",
 	} {
 		if reached[state] == 0 {
 			t.Errorf("no seed led to %s", state)

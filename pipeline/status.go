@@ -42,6 +42,9 @@ func (s *Shard) Status() Status {
 		status.Role = Active
 	}
 	outages := []*retry.Outage{s.follower.outage, s.paused}
+	if s.founder != nil {
+		outages = append(outages, s.founder.outage)
+	}
 	for _, sender := range s.senders {
 		outages = append(outages, sender.outage)
 	}

@@ -180,6 +180,10 @@ func (p *publisher) diverged(ctx context.Context, found string) error {
 	if extent, err := p.input.Extent(ctx); err == nil {
 		name = extent.Name
 	}
+	if isFounded(p.durable.Load().Digest) != isFounded(p.tail.target.Digest) {
+		found += " (unless only this data folder is at fault: it began under other rules than the output, as when two releases " +
+			"first start together; try an empty folder first)"
+	}
 	return logChanged(name, fmt.Sprintf("the events up to position %d from which the output's message %d was decided",
 		p.tail.target.Cause, p.tail.target.Number), found)
 }

@@ -19,6 +19,8 @@ type Upgrader interface {
 	// or returns "" if there is none. Such an instance would have to stop at the
 	// marker, so none is appended until it is gone.
 	OlderInstance(ctx context.Context) (string, error)
+	// Decisions returns the partitions of the output, for reading.
+	Decisions(ctx context.Context) ([]Source, error)
 }
 
 const (
@@ -31,18 +33,19 @@ const (
 // upgrade is the stage that appends the marker. Several instances may each append
 // one; only the first has an effect.
 type upgrade struct {
-	bus      Upgrader
-	marker   Message
-	durable  *watermark
-	progress func() (lag uint64, caughtUp bool) // of the reading
+	bus           Upgrader
+	index, shards int
+	durable       *watermark
+	progress      func() (lag uint64, caughtUp bool) // of the reading
 	// verified is true once this instance is known to share the output's history.
 	// One that does not must leave the log alone.
-	verified *atomic.Bool
-	log      *slog.Logger
-	outage   *retry.Outage
+	verified  *atomic.Bool
+	published *atomic.Pointer[Stamp] // the publisher's newest
+	log       *slog.Logger
+	outage    *retry.Outage
 
-	appended time.Time
-	failed   bool // the last question to the bus
+	appended, overruled time.Time // when each kind of marker was last appended
+	failed              bool      // the last question to the bus
 	// deferred is true once an older instance has been seen. The shard is then ready
 	// under the old rules, or an upgrade of one instance after another could not begin.
 	deferred atomic.Bool
@@ -56,12 +59,22 @@ func (u *upgrade) pending(cursor *checkpoint.Cursor) bool {
 func (u *upgrade) step(ctx context.Context) (time.Duration, error) {
 	// Progress is read first: once it says caught up, the cursor has any marker that is there.
 	lag, caughtUp := u.progress()
-	if u.durable.Load().Rules >= event.NewestRules {
-		u.outage.Clear()
+	cursor := u.durable.Load()
+	onItsWay := func(appended time.Time) bool {
+		return !appended.IsZero() && (lag > 0 || time.Since(appended) < markerTime)
+	}
+	if cursor.PassedFounding && caughtUp && !onItsWay(u.overruled) {
+		if err := u.overrule(ctx); err != nil {
+			return 0, transient{err}
+		}
+	}
+	if cursor.Rules >= event.NewestRules {
+		if u.outage.Clear(); cursor.PassedFounding {
+			return upgradePoll, nil
+		}
 		return time.Hour, nil
 	}
-	markerOnItsWay := !u.appended.IsZero() && (lag > 0 || time.Since(u.appended) < markerTime)
-	if !caughtUp || !u.verified.Load() || markerOnItsWay {
+	if !caughtUp || !u.verified.Load() || onItsWay(u.appended) {
 		return pausePoll, nil
 	}
 	older, err := u.bus.OlderInstance(ctx)
@@ -73,7 +86,7 @@ func (u *upgrade) step(ctx context.Context) (time.Duration, error) {
 		return 2 * confirmTime, nil // The older instance needs time to connect again, too.
 	}
 	if older == "" {
-		if err := u.bus.Append(ctx, []Message{u.marker}); err != nil {
+		if err := u.bus.Append(ctx, []Message{markerFor(event.NewestRules, u.index, u.shards)}); err != nil {
 			return 0, transient{err}
 		}
 		u.appended = time.Now()
@@ -82,4 +95,17 @@ func (u *upgrade) step(ctx context.Context) (time.Duration, error) {
 	}
 	u.outage.Clear()
 	return upgradePoll, nil
+}
+
+// overrule appends the marker that overrules the log's founding, once the output shows that the
+// line has acted on rules 1. Until then an instance that followed the founding may publish first.
+func (u *upgrade) overrule(ctx context.Context) error {
+	if top := u.published.Load(); !u.verified.Load() || top.Number == 0 || isFounded(top.Digest) {
+		return nil
+	}
+	err := u.bus.Append(ctx, []Message{markerFor(event.Rules1, u.index, u.shards, firstRulesHeader)})
+	if err == nil {
+		u.overruled = time.Now()
+	}
+	return err
 }

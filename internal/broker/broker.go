@@ -65,7 +65,7 @@ type SiteMessage struct {
 // Bus is a connection to the broker that holds the input and the output.
 type Bus interface {
 	LogSite
-	pipeline.Upgrader // which includes the Appender of the input
+	pipeline.Upgrader // which includes the Appender of the input, and reading the output
 
 	// Prepare creates what is missing, the input first, unless the settings
 	// forbid it. It comes before every other call but Check, and may be repeated.
@@ -77,8 +77,6 @@ type Bus interface {
 	Input(partition int) pipeline.Source
 	// Output returns a shard's sink, which creates a deleted output again.
 	Output(shard int) pipeline.Sink
-	// Decisions returns the partitions of the output, for reading.
-	Decisions(ctx context.Context) ([]pipeline.Source, error)
 	// Bookmark returns the bookmark with this name, which may be any text.
 	Bookmark(name string) pipeline.Bookmark
 	// Raw returns the raw log of the bridge with this name.

@@ -105,7 +105,7 @@ func (p *parts) partitionRuntime(partition int, group broker.Group) pipeline.Run
 	return runtime
 }
 
-// homeShard begins under rules 1, as every service's input does: its markers bring the later ones.
+// homeShard names rules 1, so that the input's markers alone say which rules hold where.
 func (p *parts) homeShard(partition int, runtime pipeline.Runtime) pipeline.Options {
 	return pipeline.Options{
 		Name: partitionName(partition), Store: p.store, Source: p.bus.Input(partition), Sink: p.bus.Output(partition), Appender: p.bus,

@@ -118,6 +118,7 @@ func (w *world) audit() {
 				w.fail("changed: message %v is %s, but a replay gives %v %s", got.Stamp, got.Body, m.Stamp, m.Body)
 			}
 		}
+		w.auditFounding(log)
 		w.line.findSent(i, log.Values())
 	}
 	if extra := len(w.consumer.seen) - decided; extra > 0 {

@@ -64,7 +64,7 @@ type process struct {
 
 // supervise starts an instance's process again whenever it has ended.
 func (w *world) supervise(in *instance) {
-	for alive := true; alive; {
+	for alive := w.park(w.firstStart, nil); alive; {
 		p := w.newProcess(in)
 		if err := p.start(); err != nil {
 			p.exit(err)

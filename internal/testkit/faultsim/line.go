@@ -56,7 +56,7 @@ func (l *line) feed() {
 		opening, events := plan.events(l.dice)
 		if opening != nil {
 			l.sent[opening.happening] = false
-			if home.Append(encode(opening)); !home.marked() {
+			if home.Append(encode(opening)); l.rolling && !home.marked() {
 				plan.rules = 1
 			}
 		}

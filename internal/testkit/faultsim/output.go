@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"sync"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/pipeline"
 )
 
@@ -69,6 +70,20 @@ func (o *Output) Messages() (all []pipeline.Message) {
 		all = append(all, p.messages...)
 	}
 	return slices.DeleteFunc(all, func(m pipeline.Message) bool { return m.Stamp.Number == 0 })
+}
+
+// Decisions returns a copy of each partition as a log that has ended.
+func (o *Output) Decisions(context.Context) (partitions []pipeline.Source, _ error) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	for _, p := range o.partitions {
+		log := &Log{extent: pipeline.Extent{Name: "the output", ID: p.id, First: p.first, End: p.first}, ended: true}
+		for _, m := range p.messages {
+			log.appendWith([]event.Header{{Key: pipeline.StampHeader, Value: m.Stamp.String()}}, string(m.Body))
+		}
+		partitions = append(partitions, log)
+	}
+	return partitions, nil
 }
 
 // WriteForeign stores a message that no shard wrote.

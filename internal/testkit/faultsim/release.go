@@ -14,9 +14,23 @@ func marker(rules event.Rules) []event.Header {
 	return []event.Header{{Key: pipeline.RulesHeader, Value: strconv.Itoa(int(rules))}}
 }
 
-func marksNewest(r pipeline.Record) bool { return slices.Equal(r.Headers, marker(event.NewestRules)) }
+func marksNewest(r pipeline.Record) bool {
+	return slices.Contains(r.Headers, marker(event.NewestRules)[0])
+}
 
-func (l *Log) marked() bool { return slices.ContainsFunc(l.Copy().records, marksNewest) }
+func founds(r pipeline.Record) bool { return marksNewest(r) && len(r.Headers) > 1 }
+
+// founded reports whether the log's first marker puts it under the newest rules from its first event.
+func (l *Log) founded() bool {
+	records := l.Records()
+	first := slices.IndexFunc(records, func(r pipeline.Record) bool { return len(r.Headers) > 0 && r.Headers[0].Key == pipeline.RulesHeader })
+	return first >= 0 && founds(records[first])
+}
+
+// marked reports whether the lots that are opened from now on follow the newest rules.
+func (l *Log) marked() bool {
+	return l.founded() || slices.ContainsFunc(l.Records(), func(r pipeline.Record) bool { return marksNewest(r) && !founds(r) })
+}
 
 // OlderRelease shows a log as it looks to a release that lacks the newest rules: their
 // marker names rules that it does not know. A shard on this source follows the markers
@@ -45,6 +59,7 @@ func (r olderReader) Read(ctx context.Context) (pipeline.Batch, error) {
 // which has moved each log to its own rules. The bus shows each such instance that is
 // left, so none may ever have to stop.
 func (w *world) beginOnOlderRelease() {
+	w.rolling = true
 	for _, in := range w.instances {
 		in.old.Store(true)
 	}
@@ -73,4 +88,21 @@ func (u upgrader) OlderInstance(ctx context.Context) (older string, err error) {
 		return nil
 	})
 	return older, err
+}
+
+func (u upgrader) Decisions(ctx context.Context) (partitions []pipeline.Source, err error) {
+	err = u.read(ctx, readFails, func() (err error) { partitions, err = u.output.Decisions(ctx); return err })
+	return partitions, err
+}
+
+// auditFounding checks that a log which no earlier release has seen follows the newest
+// rules throughout. Only an output that was emptied may leave a doubt about that.
+func (w *world) auditFounding(log *Log) {
+	switch {
+	case w.rolling:
+	case log.founded() && !marksNewest(log.Records()[0]):
+		w.dice.reach("events before the first start")
+	case !log.founded() && !w.emptied:
+		w.fail("%s begins under rules 1, though nobody had decided it", log.extent.Name)
+	}
 }

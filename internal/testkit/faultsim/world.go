@@ -49,11 +49,14 @@ type world struct {
 	live     bool
 	probe    func(*pipeline.Shard) Probe
 	memTable int
+	// firstStart is how long the line runs before any instance does.
+	firstStart time.Duration
 
 	input     Input
 	logs      []*Log // the input, then the site's log if there is a bridge
 	bookmarks []Bookmark
 	output    *Output
+	rolling   bool // the instances began on the older release
 	emptied   bool // the output was purged or deleted
 	instances []*instance
 	owners    []*instance // by log, as the consumer group has it
@@ -122,6 +125,8 @@ func newWorld(c Config) *world {
 	}
 	if d.oneIn(2) {
 		w.beginOnOlderRelease()
+	} else if d.oneIn(2) {
+		w.firstStart = w.upTo(5 * time.Second)
 	}
 	for i := range w.logs {
 		w.owners = append(w.owners, pick(d, w.instances...))

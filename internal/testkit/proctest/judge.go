@@ -115,10 +115,11 @@ func homeEvents(ctx context.Context, b broker.Bus, shards int) (map[event.Rules]
 			return nil, err
 		}
 		rules := event.Rules1
+		if first := slices.IndexFunc(records, func(r pipeline.Record) bool { return named(r, pipeline.RulesHeader) != 0 }); first >= 0 {
+			rules = max(rules, named(records[first], "streamer-first-rules"))
+		}
 		for _, record := range records {
-			if IsMarker(record) {
-				rules = event.NewestRules
-			}
+			rules = max(rules, named(record, pipeline.RulesHeader))
 			for item := range rules.Decode(record.Value, record.Headers) {
 				if lot := item.Event.Lot; item.Rejection == nil && pipeline.Partition(lot, shards) == shard {
 					lots[lot] = cmp.Or(lots[lot], rules)
@@ -131,8 +132,16 @@ func homeEvents(ctx context.Context, b broker.Bus, shards int) (map[event.Rules]
 }
 
 // IsMarker reports whether a record of the input is a marker of the newest rules.
-func IsMarker(r pipeline.Record) bool {
-	return len(r.Value) == 0 && slices.Contains(r.Headers, event.Header{Key: pipeline.RulesHeader, Value: strconv.Itoa(int(event.NewestRules))})
+func IsMarker(r pipeline.Record) bool { return named(r, pipeline.RulesHeader) == event.NewestRules }
+
+// named returns the rules that a marker names in a header, or zero.
+func named(r pipeline.Record, header string) event.Rules {
+	for rules := event.Rules1; len(r.Value) == 0 && rules <= event.NewestRules; rules++ {
+		if slices.Contains(r.Headers, event.Header{Key: header, Value: strconv.Itoa(int(rules))}) {
+			return rules
+		}
+	}
+	return 0
 }
 
 // message is what the judge compares of a decision or notice.
