@@ -9,6 +9,8 @@ image:
 replicas: 2
 
 # The service's YAML file, as in docs/configuration.md. bus.url is required.
+# Helm turns 007 into 7 and Y into true, so quote such text, here and in secrets
+# and env. Or give a list as text, which stays as written: `bridges: |`, `outputs: |`.
 # The pod is laid out for this data folder and address.
 settings:
   data: /data
