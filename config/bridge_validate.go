@@ -108,10 +108,21 @@ func (c Config) validateOutput(o Output) error {
 // validate never quotes the URL, which may hold a secret.
 func (w Webhook) validate() error {
 	u, ok := httpURL(strings.TrimSpace(w.URL.Reveal()))
-	return cmp.Or(refuseIf(!ok, "webhook.url must look like https://host/path or http://host:port/path"),
+	return cmp.Or(refuseIf(mayHideLogin(w.URL.Reveal()), "webhook.url has an @ that may end a login; "+
+		"in a password write / as %%2F, ? as %%3F and # as %%23, and after the host write @ as %%40"),
+		refuseIf(!ok, "webhook.url must look like https://host/path or http://host:port/path"),
 		refuseIf(w.Secret.Reveal() == "", "webhook.secret is missing; give the key that the endpoint checks signatures with"),
 		refuseIf(ok && u.User != nil && w.Token.Reveal() != "", "webhook.token and a user in webhook.url are different ways to log in; give one"),
 		refuseIf(w.Timeout < 0, "webhook.timeout is %s; it cannot be negative", w.Timeout))
+}
+
+// mayHideLogin reports an @ after the host, unless that host is plainly one: a name with a
+// dot and no port. A password with a /, ? or # in it ends the host early, so in
+// https://user:123/abc@host the user passes for the host, and the password is shown as its port.
+func mayHideLogin(address string) bool {
+	_, rest, _ := strings.Cut(address, "://")
+	end := strings.IndexAny(rest, "/?#")
+	return end >= 0 && strings.Contains(rest[end:], "@") && (strings.Contains(rest[:end], ":") || !strings.Contains(rest[:end], "."))
 }
 
 // httpURL parses an address that starts with http:// or https://, and has a host.

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"regexp"
+	"strings"
 )
 
 // OAuth says where the token for Kafka's SASL OAUTHBEARER comes from: an issuer's
@@ -30,9 +31,9 @@ func (o OAuth) validate() error {
 		return cmp.Or(fault, refuseIf(o != OAuth{TokenFile: o.TokenFile, Extensions: o.Extensions},
 			"bus.oauth.token_file and the issuer's settings are different ways to get a token; give one"))
 	}
-	u, isURL := httpURL(o.TokenURL)
+	_, isURL := httpURL(o.TokenURL)
 	return cmp.Or(fault,
 		refuseIf(o.TokenURL == "" || o.ClientID == "" || o.ClientSecret.Reveal() == "",
 			"bus.sasl oauthbearer needs bus.oauth.token_url, client_id and client_secret, or else bus.oauth.token_file"),
-		refuseIf(!isURL || u.User != nil, "bus.oauth.token_url must look like https://host/path, without a login"))
+		refuseIf(!isURL || strings.Contains(o.TokenURL, "@"), "bus.oauth.token_url must look like https://host/path, without a login"))
 }

@@ -23,8 +23,8 @@ func (r Registry) validate() error {
 	}
 	u, isURL := httpURL(strings.TrimSpace(r.URL))
 	return cmp.Or(
+		refuseIf(strings.Contains(r.URL, "@"), "registry.url holds a login; give it as registry.user and registry.password"),
 		refuseIf(!isURL || strings.ContainsAny(r.URL, ",?#"), "registry.url must be one address such as https://host:8081"),
-		refuseIf(isURL && u.User != nil, "registry.url holds a login; give it as registry.user and registry.password"),
 		refuseIf(isURL && u.Scheme == "http" && r.TLS != TLS{}, "registry.tls needs a registry.url that starts with https://"),
 		refuseIf((r.User == "") != (r.Password.Reveal() == ""), "registry.user and registry.password go together; give both"))
 }

@@ -165,3 +165,14 @@ func TestRecoverReportsOnNoFolderThatItWouldHaveToMake(t *testing.T) {
 		t.Error("the folder was made")
 	}
 }
+
+func TestAPasswordInAServicesAddressIsNotShown(t *testing.T) {
+	t.Parallel()
+	service := proctest.Serve(t, proctest.Options{})
+	for _, scheme := range []string{"", "http://"} {
+		p := proctest.Start(t, "lots", "--http", scheme+service.HTTP+"/CRET@"+service.HTTP)
+		if p.Expect(2, "without credentials"); strings.Contains(p.Stderr(), "CRET") {
+			t.Error(p.Stderr())
+		}
+	}
+}

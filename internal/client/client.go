@@ -54,7 +54,8 @@ func New(cfg config.HTTP, ca string) (*Client, error) {
 		}
 	}
 	u, err := url.Parse(base)
-	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || u.User != nil {
+	// Any @ counts as a login: a password with a / in it would parse as a port and a path.
+	if err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" || strings.Contains(cfg.Addr, "@") {
 		return nil, errors.New("the service's address should be like 127.0.0.1:8470 or https://host:8470, without credentials")
 	}
 	u.RawQuery, u.Fragment = "", ""
