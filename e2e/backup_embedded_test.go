@@ -19,7 +19,7 @@ import (
 	"example.com/bcestream/internal/testkit/proctest"
 )
 
-func TestRestoringTheEmbeddedLogOffersToFailTheOpenLots(t *testing.T) {
+func TestRestoringTheEmbeddedLogNeedsARecoveryOrNothingSince(t *testing.T) {
 	share(t)
 	service, s := startEmbedded(t)
 	backup := proctest.Start(t, "backup", "--data", service.Options.Data, "-")
@@ -31,7 +31,7 @@ func TestRestoringTheEmbeddedLogOffersToFailTheOpenLots(t *testing.T) {
 	restore := func() string {
 		data := t.TempDir()
 		p := proctest.Command{Args: []string{"restore", "--data", data, "-"}, Stdin: backup.Stdout()}.Start(t)
-		p.Expect(0, "their ids will be given to new decisions", "open in the backup: 1", "streamer recover")
+		p.Expect(0, "will not start yet", "open in the backup: 1", "streamer recover")
 		taken, err := time.Parse(time.RFC3339, regexp.MustCompile(`taken at (\S+)\.`).FindStringSubmatch(p.Stdout())[1])
 		if err != nil || time.Since(taken) > time.Hour {
 			t.Errorf("taken at %v: %v", taken, err)
@@ -39,6 +39,10 @@ func TestRestoringTheEmbeddedLogOffersToFailTheOpenLots(t *testing.T) {
 		return data
 	}
 	data := restore()
+	for range 2 {
+		proctest.Launch(t, proctest.Options{Data: data}).Expect(2, "put back from a backup", "streamer recover", "--nothing-since")
+	}
+	proctest.Start(t, "check", "--data", data, "--http", "127.0.0.1:0").Expect(1, "the service will not start")
 	proctest.Start(t, "recover", "--data", data).Expect(1, "put back from a backup taken at", `lot "open"`)
 	proctest.Start(t, "recover", "--data", data, "--accept-loss", "the disk is lost").Expect(0, "Lots failed: 1")
 	s = embeddedSite(t, proctest.Serve(t, proctest.Options{Data: data}))
@@ -50,11 +54,14 @@ func TestRestoringTheEmbeddedLogOffersToFailTheOpenLots(t *testing.T) {
 		t.Errorf("consumers have seen %+v, and now get %+v", seen, after)
 	}
 
-	// Declining the offer is logged, and ends it.
-	declined := proctest.Serve(t, proctest.Options{Data: restore()})
-	declined.Await("may now mean another decision")
-	declined.Stop()
-	proctest.Start(t, "recover", "--data", declined.Options.Data).Expect(0, "nothing to recover")
+	for _, data := range []string{t.TempDir(), restore()} {
+		proctest.Command{Args: []string{"restore", "--data", data, "--force", "--nothing-since", "-"}, Stdin: backup.Stdout()}.Start(t).Expect(0)
+		moved := proctest.Serve(t, proctest.Options{Data: data})
+		s = embeddedSite(t, moved)
+		s.send(end("open"))
+		expectStory(t, s.await(event.ChipCertified, "open"), "open", certifiedStory)
+		moved.Stop()
+	}
 	proctest.Command{Args: []string{"restore", "--data", t.TempDir(), "-"}, Stdin: backup.Stdout()[1000:]}.Start(t).Expect(1, "standard input is damaged")
 }
 

@@ -44,7 +44,7 @@ func TestBackupUnderLoadHoldsTheEmbeddedLog(t *testing.T) {
 
 	for _, file := range []string{running, stopped} {
 		data := filepath.Join(t.TempDir(), "new", "data")
-		proctest.Start(t, "restore", "--data", data, file).Expect(0)
+		proctest.Start(t, "restore", "--nothing-since", "--data", data, file).Expect(0)
 		restored := proctest.Serve(t, proctest.Options{Data: data})
 		appendEvents(t, openBus(t, restored.Bus), end("open")...)
 		if v := judgeExactlyOnce(t, restored.Bus); v.Messages[event.ChipCertified] <= len(load.lots) {

@@ -97,7 +97,7 @@ func TestAReadOnlyFolderIsBackedUp(t *testing.T) {
 	file, data := filepath.Join(t.TempDir(), "b.zip"), t.TempDir()
 	disk.start(proctest.Binary(t), "backup", "--data", disk.path, file).Expect(0, "verified")
 
-	proctest.Start(t, "restore", "--data", data, file).Expect(0)
+	proctest.Start(t, "restore", "--nothing-since", "--data", data, file).Expect(0)
 	s := embeddedSite(t, proctest.Serve(t, proctest.Options{Data: data}))
 	s.send(end("open"))
 	expectStory(t, s.await(event.ChipCertified, "open"), "open", certifiedStory)

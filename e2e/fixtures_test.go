@@ -68,7 +68,7 @@ func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
 		})
 		t.Run(filepath.Base(dir)+"/backup", func(t *testing.T) {
 			data := t.TempDir()
-			proctest.Start(t, "restore", "--data", data, filepath.Join(dir, "backup.zip")).Expect(0)
+			proctest.Start(t, "restore", "--nothing-since", "--data", data, filepath.Join(dir, "backup.zip")).Expect(0)
 			finishLots(t, data, rest, want)
 		})
 	}

@@ -13,22 +13,25 @@ import (
 )
 
 type restoreCommand struct {
-	folderFlags `embed:""`
-	Force       bool   `help:"Move a checkpoint that the folder already holds aside."`
-	File        string `arg:"" help:"A file made by streamer backup, or - for standard input."`
+	folderFlags  `embed:""`
+	Force        bool   `help:"Move a checkpoint that the folder already holds aside."`
+	NothingSince bool   `help:"The line has not run since the backup, so its open lots may go on."`
+	File         string `arg:"" help:"A file made by streamer backup, or - for standard input."`
 }
 
 func (restoreCommand) Help() string {
 	return `Checks a backup and puts it into a data folder. The next run reads on from where the
 backup was taken, and publishes nothing that is already out.
 
-If the embedded broker's log is restored too, everything since the backup is lost. To fail the
-lots that were open in it, run "streamer recover --accept-loss REASON" before the next start.
+If the embedded broker's log is restored too, everything since the backup is lost, and the
+service does not start until "streamer recover --accept-loss REASON" has failed the lots that
+were open in it. If the line has not run since, as in a move, give --nothing-since.
 
 Examples:
 
     streamer restore monday.zip --data /var/lib/streamer
-    streamer restore monday.zip --force`
+    streamer restore monday.zip --force
+    streamer restore moving.zip --nothing-since`
 }
 
 func (c restoreCommand) Run(ctx context.Context) error {
@@ -39,7 +42,7 @@ func (c restoreCommand) Run(ctx context.Context) error {
 	if _, err := os.Stat(c.File); err != nil && c.File != "-" {
 		return usageError(err)
 	}
-	result, err := backup.Restore(ctx, c.File, cfg.Data, c.Force, newLogger(cfg.Log))
+	result, err := backup.Restore(ctx, c.File, cfg.Data, backup.RestoreOptions{Force: c.Force, NothingSince: c.NothingSince}, newLogger(cfg.Log))
 	if err != nil {
 		return err
 	}
@@ -60,7 +63,7 @@ func (c restoreCommand) Run(ctx context.Context) error {
 	if result.Rewound && result.Damage != "" {
 		fmt.Println("Its log was damaged when it was taken:", terminal.Printable(result.Damage))
 	}
-	if result.Rewound {
+	if result.Rewound && !c.NothingSince {
 		fmt.Printf(rewoundWarning, result.OpenLots, cfg.Data)
 	}
 	return nil
@@ -68,13 +71,13 @@ func (c restoreCommand) Run(ctx context.Context) error {
 
 const rewoundWarning = `
 WARNING: the input and the output are both back at the backup's time. If the line ran after
-that, those events and decisions are lost, and their ids will be given to new decisions. A
-consumer that has seen an id would drop the new decision as a repeat.
+that, those events and decisions are lost, so the service will not start yet.
 
 Lots that were open in the backup: %d. To fail them under ids that no consumer has seen, run
-this before the next start, with the service's settings:
+this with the service's settings:
 
     streamer recover --data %s --accept-loss "restored a backup"
 
-Give a new lot id to every lot that began after the backup.
+Give a new lot id to every lot that began after the backup. If the line has not run since the
+backup, restore it again with --force --nothing-since instead.
 `

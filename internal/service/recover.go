@@ -103,22 +103,6 @@ func (p *parts) recordBus() {
 	}
 }
 
-// acceptRewind removes the mark that `streamer restore` left, by which a recovery would fail the
-// lots that were open in the backup. Once those lots go on, failing them would protect no consumer.
-func (p *parts) acceptRewind() error {
-	how := folder.Rewound(p.cfg.Data)
-	if how == "" {
-		return nil
-	}
-	for _, cursor := range p.store.Cursors() {
-		if cursor.Recovering {
-			return nil // The service is about to stop, and the recovery must be repeated.
-		}
-	}
-	p.log.Warn(how + "; its open lots go on, so an id that a consumer has seen may now mean another decision")
-	return folder.ClearRewound(p.cfg.Data)
-}
-
 // addInputShards describes a shard for each partition of the input, which it creates
 // if it is missing.
 func (p *parts) addInputShards(ctx context.Context, options *pipeline.RecoverOptions) error {

@@ -179,7 +179,7 @@ func (s *service) adopt(layout broker.Layout) error {
 	if s.store.Shards() == 0 {
 		s.recordBus()
 	}
-	if err := errors.Join(s.store.FixShards(layout.Shards), s.acceptRewind()); err != nil {
+	if err := s.store.FixShards(layout.Shards); err != nil {
 		return err
 	}
 	s.mu.Lock()

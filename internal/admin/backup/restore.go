@@ -20,6 +20,15 @@ import (
 	"example.com/bcestream/internal/lot"
 )
 
+// RestoreOptions are the choices of whoever restores.
+type RestoreOptions struct {
+	// Force moves a checkpoint that the folder holds aside.
+	Force bool
+	// NothingSince says that the line has not run since the backup, so that nothing is
+	// lost by going back to it. Otherwise a rewound folder must be recovered before it is used.
+	NothingSince bool
+}
+
 // Restored tells what Restore did.
 type Restored struct {
 	About
@@ -43,10 +52,10 @@ func (a About) When() string {
 }
 
 // Restore puts a backup into a data folder. The file "-" is standard input. Restore changes
-// nothing unless the backup is whole, and deletes nothing: with force, a checkpoint is moved aside.
-func Restore(ctx context.Context, file, data string, force bool, log *slog.Logger) (result Restored, err error) {
+// nothing unless the backup is whole, and deletes nothing.
+func Restore(ctx context.Context, file, data string, o RestoreOptions, log *slog.Logger) (result Restored, err error) {
 	isNew := !folder.Exists(data)
-	staging, err := stage(data, force)
+	staging, err := stage(data, o.Force)
 	if err != nil {
 		return result, err
 	}
@@ -69,7 +78,7 @@ func Restore(ctx context.Context, file, data string, force bool, log *slog.Logge
 		return result, err
 	}
 	defer archive.Close()
-	return install(ctx, &archive.Reader, about, staging, force, log)
+	return install(ctx, &archive.Reader, about, staging, o, log)
 }
 
 // stage makes a folder to unpack into. It lies inside data, to keep the renames on one disk.
@@ -87,7 +96,7 @@ func stage(data string, force bool) (string, error) {
 }
 
 // install unpacks a verified backup, and moves it from staging into the folder above.
-func install(ctx context.Context, archive *zip.Reader, about About, staging string, force bool, log *slog.Logger) (result Restored, err error) {
+func install(ctx context.Context, archive *zip.Reader, about About, staging string, o RestoreOptions, log *slog.Logger) (result Restored, err error) {
 	data := filepath.Dir(staging)
 	result = Restored{About: about, KeptBroker: folder.HasBrokerLog(data)}
 	result.Rewound = !result.KeptBroker && slices.ContainsFunc(archive.File, func(f *zip.File) bool { return f.Name == snapshotName })
@@ -97,7 +106,7 @@ func install(ctx context.Context, archive *zip.Reader, about About, staging stri
 	if result.OpenLots, err = countOpenLots(filepath.Join(staging, folder.CheckpointDir), log); err != nil {
 		return result, fmt.Errorf("the backup cannot be used: %w", err)
 	}
-	if err := checkVacant(data, force); err != nil {
+	if err := checkVacant(data, o.Force); err != nil {
 		return result, err
 	}
 
@@ -106,7 +115,9 @@ func install(ctx context.Context, archive *zip.Reader, about About, staging stri
 	if result.Bus.Kind != "" {
 		err = folder.RecordBus(data, result.Bus)
 	}
-	if err == nil && result.Rewound {
+	if err == nil && o.NothingSince {
+		err = folder.ClearRewound(data) // An earlier restore may have marked it.
+	} else if err == nil && result.Rewound {
 		err = folder.MarkRewound(data, "the embedded broker's input and output were put back from a backup "+result.When())
 	}
 	if err == nil && result.Rewound {

@@ -50,10 +50,9 @@ func readFolder(ctx context.Context, cfg config.Config) (s stored, findings []br
 	}
 	s.known, s.lastBus = true, folder.LastBus(cfg.Data, s.shards > 0)
 	if how := folder.Rewound(cfg.Data); how != "" {
-		findings = warning("to fail the lots that were open in it, run `streamer recover` before the next start", "%s", how)
-	}
-	if err := folder.CheckRun(cfg.Data, s.lastBus, folder.BusOf(cfg)); err != nil {
-		s.known, findings = false, append(findings, problem("give the service's settings", "%v", err)...)
+		findings = problem(folder.AfterRewind, "%s, so the service will not start", how)
+	} else if err := folder.CheckRun(cfg.Data, s.lastBus, folder.BusOf(cfg)); err != nil {
+		s.known, findings = false, problem("give the service's settings", "%v", err)
 	}
 	return s, findings
 }

@@ -102,9 +102,16 @@ func MarkRewound(data, how string) error {
 
 // Rewound returns what MarkRewound was given, or "".
 func Rewound(data string) string {
-	text, _ := os.ReadFile(filepath.Join(data, rewoundFile)) // Most folders have none.
-	return string(text)
+	text, err := os.ReadFile(filepath.Join(data, rewoundFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return ""
+	}
+	return cmp.Or(string(text), "the embedded broker's input and output were put back from a backup")
 }
+
+// AfterRewind is the remedy for a folder that is marked as rewound.
+const AfterRewind = "run `streamer recover --accept-loss REASON`; or, if the line has not run since the backup, " +
+	"restore it again with --force --nothing-since"
 
 // ClearRewound undoes MarkRewound.
 func ClearRewound(data string) error {
@@ -116,10 +123,13 @@ func ClearRewound(data string) error {
 	return disk.SyncDir(os.Open, data)
 }
 
-// CheckRun is the check before the service starts. It refuses only to start an
-// empty embedded broker. Any other bus may hold a copy of the log, and if it does
-// not, the service stops without having changed anything.
+// CheckRun is the check before the service starts. It refuses a rewound folder, whose open
+// lots would be decided a second time, and it refuses to start an empty embedded broker. Any
+// other bus may hold a copy of the log, and if it does not, the service stops without having changed anything.
 func CheckRun(data string, last, next Bus) error {
+	if how := Rewound(data); how != "" {
+		return fmt.Errorf("%s, so an id that a consumer has seen could be given to another decision; %s", how, AfterRewind)
+	}
 	if next.Kind == Embedded && !HasBrokerLog(data) && last.Kind != "" && last.Kind != Embedded {
 		return fmt.Errorf("%s last read %s, and no bus is given now; name it with --bus or --config. "+
 			"If the embedded broker is meant, use another data folder, or see `streamer recover --help`", data, last)
