@@ -67,7 +67,7 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 	}
 	var client *registry.Client
 	if c.Registry.URL != "" {
-		if client, err = registry.New(c.Registry); err != nil {
+		if client, err = registry.New(c.Registry, dial.KafkaTopic(p.cfg, c)); err != nil {
 			return nil, settingsError{err}
 		}
 	}

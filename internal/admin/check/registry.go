@@ -14,11 +14,11 @@ import (
 // schemaRegistry asks a bridge's registry for the schema of the first message in the
 // sample that names one, and reads the message by it. Only that can show that the
 // registry is the producers' own.
-func schemaRegistry(ctx context.Context, c config.Registry, sample []pipeline.Record) []broker.Finding {
+func schemaRegistry(ctx context.Context, c config.Registry, kafkaTopic string, sample []pipeline.Record) []broker.Finding {
 	if c.URL == "" {
 		return nil
 	}
-	client, err := registry.New(c)
+	client, err := registry.New(c, kafkaTopic)
 	if err != nil {
 		return problem("name PEM files that this user may read", "%v", err)
 	}

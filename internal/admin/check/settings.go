@@ -23,7 +23,7 @@ func Settings(cfg config.Config) ([]config.Warning, error) {
 	for _, c := range cfg.Bridges {
 		_, err := bridge.New(c)
 		if err == nil && c.Registry.URL != "" {
-			if _, err = registry.New(c.Registry); err != nil {
+			if _, err = registry.New(c.Registry, ""); err != nil {
 				err = fmt.Errorf("bridge %s: %w", c.Name, err)
 			}
 		}

@@ -41,7 +41,7 @@ func (p prober) bridge(ctx context.Context, c config.Bridge) (findings []broker.
 			return found
 		})
 	}
-	return append(findings, schemaRegistry(ctx, c.Registry, sample)...)
+	return append(findings, schemaRegistry(ctx, c.Registry, dial.KafkaTopic(p.cfg, c), sample)...)
 }
 
 // topic also returns the first records of the bridge's topic, if it can read any.

@@ -42,12 +42,18 @@ func TestEveryTypeFromConfluentsSerializer(t *testing.T) {
 
 func TestValues(t *testing.T) {
 	const ints = `{"type":"array","items":"int"}`
+	long := func(n int64) string { return string(binary.AppendVarint(nil, n)) }
 	for _, c := range []struct{ schema, data, want string }{
 		{ints, "\x03\x04\x02\x04\x02\x06\x00", "[1,2,3]"},
 		{`"string"`, "\x04S\xff", "\"S\xff\""},
 		{`{"type":"bytes","logicalType":"big-decimal"}`, "\x04\x03\xe9\x04", "10.01"},
 		{`{"type":"long","logicalType":"decimal"}`, "\x02", "1"},
 		{`{"type":"fixed","name":"U","size":16,"logicalType":"uuid"}`, "0123456789abcdef", `"30313233-3435-3637-3839-616263646566"`},
+		{`{"type":"long","connect.name":"io.debezium.time.Timestamp"}`, long(1772406000005), `"2026-03-01T23:00:00.005"`},
+		{`{"type":"long","connect.name":"io.debezium.time.MicroTimestamp"}`, long(1772406000000001), `"2026-03-01T23:00:00.000001"`},
+		{`{"type":"long","connect.name":"io.debezium.time.NanoTimestamp"}`, long(-1), `"1969-12-31T23:59:59.999999999"`},
+		{`{"type":"int","connect.name":"io.debezium.time.Date"}`, long(20513), `"2026-03-01"`},
+		{`{"type":"long","connect.name":"org.apache.kafka.connect.data.Timestamp","logicalType":"timestamp-millis"}`, long(1772406000005), "1772406000005"},
 		// Registries accept a default that does not fit its field.
 		{`{"type":"record","name":"R","fields":[{"name":"a","type":"int","default":null}]}`, "\x02", `{"a":1}`},
 		// A short name means the type in the enclosing namespace.

@@ -106,6 +106,9 @@ func (n Names) parseObject(d map[string]any, namespace string) (*Schema, error) 
 	s := &Schema{}
 	s.kind, _ = d["type"].(string)
 	s.logical, _ = d["logicalType"].(string)
+	if name, _ := d["connect.name"].(string); mapping.IsWallClock(name) {
+		s.logical = name
+	}
 	if s.logical == "decimal" {
 		s.setScale(d)
 	}

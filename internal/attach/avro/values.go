@@ -6,14 +6,9 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"time"
 
 	"example.com/bcestream/internal/attach/mapping"
 )
-
-// localTimes gives the units in a second of each time that has no zone. Left as a
-// number, such a time would be taken for UTC.
-var localTimes = map[string]int64{"local-timestamp-millis": 1e3, "local-timestamp-micros": 1e6, "local-timestamp-nanos": 1e9}
 
 // logical writes a value whose logical type changes its meaning, and reports whether
 // s has such a type. Avro says to ignore one that is unknown or on the wrong base type.
@@ -41,11 +36,10 @@ func (d *decoder) logical(s *Schema) bool {
 		if b := d.bytes(s); d.err == nil {
 			d.out = appendText(d.out, fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:]))
 		}
-	case s.logical == "date" && s.kind == "int":
-		d.out = appendText(d.out, time.Unix(d.int()*24*60*60, 0).UTC().Format(time.DateOnly))
-	case localTimes[s.logical] != 0 && s.kind == "long":
-		n, unit := d.long(), localTimes[s.logical]
-		d.out = appendText(d.out, time.Unix(n/unit, n%unit*(1e9/unit)).UTC().Format("2006-01-02T15:04:05.999999999"))
+	case mapping.IsWallClock(s.logical) && s.kind == "int":
+		d.out = appendText(d.out, mapping.WallClock(s.logical, d.int()))
+	case mapping.IsWallClock(s.logical) && s.kind == "long" && s.logical != "date":
+		d.out = appendText(d.out, mapping.WallClock(s.logical, d.long()))
 	default:
 		return false
 	}

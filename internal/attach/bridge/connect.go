@@ -20,24 +20,28 @@ func (p *pass) payload(value any) any {
 	if !hasSchema || !hasPayload || len(object) != 2 || p.frames.Value.Schema != nil {
 		return value
 	}
-	return withDecimals(payload, schema)
+	return withTypes(payload, schema)
 }
 
-// withDecimals decodes the decimals within a value, in place. As text, 1001 would
-// be the id "A+k=".
-func withDecimals(value, itsSchema any) any {
+// withTypes decodes the decimals and the wall-clock times within a value, in place. As
+// text, 1001 would be the id "A+k=".
+func withTypes(value, itsSchema any) any {
 	schema, _ := itsSchema.(map[string]any)
 	switch v := value.(type) {
 	case string:
 		if parameters, _ := schema["parameters"].(map[string]any); schema["name"] == connectDecimal {
 			return decimal(v, parameters["scale"])
 		}
+	case int:
+		if name, _ := schema["name"].(string); mapping.IsWallClock(name) {
+			return mapping.WallClock(name, int64(v))
+		}
 	case []any:
 		for i, element := range v {
-			v[i] = withDecimals(element, schema["items"])
+			v[i] = withTypes(element, schema["items"])
 			// A map whose keys are not text is a list of pairs.
 			if pair, _ := element.([]any); len(pair) == 2 && schema["type"] == "map" {
-				pair[0], pair[1] = withDecimals(pair[0], schema["keys"]), withDecimals(pair[1], schema["values"])
+				pair[0], pair[1] = withTypes(pair[0], schema["keys"]), withTypes(pair[1], schema["values"])
 			}
 		}
 	case map[string]any:
@@ -47,14 +51,14 @@ func withDecimals(value, itsSchema any) any {
 		}
 		if schema["type"] == "map" {
 			for name, member := range v {
-				v[name] = withDecimals(member, schema["values"])
+				v[name] = withTypes(member, schema["values"])
 			}
 		}
 		fields, _ := schema["fields"].([]any)
 		for _, f := range fields {
 			fieldSchema, _ := f.(map[string]any)
 			if name, _ := fieldSchema["field"].(string); v[name] != nil {
-				v[name] = withDecimals(v[name], fieldSchema)
+				v[name] = withTypes(v[name], fieldSchema)
 			}
 		}
 	}

@@ -94,6 +94,9 @@ func TestKafkaConnectsDecimals(t *testing.T) {
 		{connectDecimal, 1, `"AQAAAAAAAAAB"`, "1844674407370955161.7"},
 		{connectDecimal, 0, `1001`, "1001"},
 		{mapping.DebeziumDecimal, 0, `{"scale":1,"value":"Jxo="}`, "1001"},
+		{"io.debezium.time.Timestamp", 0, `1772406000000`, "2026-03-01T23:00:00"},
+		{"io.debezium.time.NanoTimestamp", 0, `1772406000000000001`, "2026-03-01T23:00:00.000000001"},
+		{"io.debezium.time.Date", 0, `20513`, "2026-03-01"},
 		{"other", 0, `"A+k="`, "A+k="},
 	} {
 		expect(t, c.value, mapped(t, b, Scratch{}, "t", fmt.Sprintf(wrapper, c.name, c.scale, c.value)), "test.failed,lot:L,a:x,b:y,reason:"+c.want)

@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strconv"
 	"strings"
 	"time"
@@ -46,18 +47,19 @@ var (
 // drops the rules that say that a whole message is encrypted.
 type Client struct {
 	settings config.Registry
+	topic    string
 	http     *http.Client
 	cache    cache
 }
 
-// New opens no connection.
-func New(c config.Registry) (*Client, error) {
+// New opens no connection. kafkaTopic is the one that the bridge reads, or empty on any other bus.
+func New(c config.Registry, kafkaTopic string) (*Client, error) {
 	trust, err := certs.Load(c.TLS)
 	if err != nil {
 		return nil, fmt.Errorf("registry.%w", err)
 	}
 	c.URL = strings.TrimRight(strings.TrimSpace(c.URL), "/")
-	return &Client{settings: c, http: &http.Client{
+	return &Client{settings: c, topic: kafkaTopic, http: &http.Client{
 		Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust, DisableKeepAlives: true},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 		Timeout:       requestTimeout,
@@ -76,25 +78,37 @@ type jsonSchema struct{}
 func (jsonSchema) JSON(body []byte) ([]byte, error) { return body, nil }
 
 // schema fails only where a later attempt may succeed.
-func (c *Client) schema(ctx context.Context, id id) (bridge.Schema, error) {
-	if s := c.cache.get(id); s != nil {
+func (c *Client) schema(ctx context.Context, use use) (bridge.Schema, error) {
+	if s := c.cache.get(use); s != nil {
 		return s, nil
 	}
+	id := use.id
+	// One number can mean a different schema in each of a registry's contexts, and only the
+	// subject tells which is meant. A producer may name its subjects after something other than
+	// the topic, and then some registries find the number only without one.
+	paths := []string{"/schemas/" + string(id)}
+	if c.topic != "" && strings.HasPrefix(string(id), "ids/") {
+		paths = []string{paths[0] + "?subject=" + url.QueryEscape(c.topic+"-"+use.part), paths[0]}
+	}
 	l := loader{client: c, names: avro.Names{}, seen: map[string]bool{}}
-	s, err := l.load(ctx, "/schemas/"+string(id))
+	s, err := l.load(ctx, paths[0])
+	if errors.Is(err, ErrUnknown) && len(l.seen) == 0 && len(paths) > 1 {
+		s, err = l.load(ctx, paths[1])
+	}
 	if _, is := errors.AsType[unusable](err); is {
 		s, err = unusable{fmt.Errorf("schema %s: %w", id, err)}, nil
 	}
 	if err != nil {
 		return nil, fmt.Errorf("%s/schemas/%s: %w", c.settings.URL, id, err)
 	}
-	c.cache.put(id, s, l.bytes)
+	c.cache.put(use, s, l.bytes)
 	return s, nil
 }
 
 // answer is the registry's description of a schema, or of an error.
 type answer struct {
 	Schema     string               `json:"schema"`
+	Subject    string               `json:"subject"`    // as :.CONTEXT:NAME outside the default context
 	SchemaType string               `json:"schemaType"` // empty for Avro
 	References []sr.SchemaReference `json:"references"`
 	RuleSet    struct {
@@ -120,6 +134,8 @@ func (a *answer) encrypts() bool {
 	return false
 }
 
+var subjectContext = regexp.MustCompile(`^:\.[^:]*:`)
+
 // loader fetches one schema, after those that it refers to.
 type loader struct {
 	client *Client
@@ -143,6 +159,10 @@ func (l *loader) load(ctx context.Context, path string) (bridge.Schema, error) {
 		return nil, unusable{fmt.Errorf("its type is %s; a bridge reads Avro and JSON", mapping.Show(a.SchemaType))}
 	}
 	for _, r := range a.References {
+		// A reference without a context of its own lies in that of the schema which makes it.
+		if !strings.HasPrefix(r.Subject, ":.") {
+			r.Subject = subjectContext.FindString(a.Subject) + r.Subject
+		}
 		// Old messages may refer to a version that has since been soft-deleted.
 		path := "/subjects/" + url.PathEscape(r.Subject) + "/versions/" + strconv.Itoa(r.Version) + "?deleted=true"
 		if l.seen[path] {

@@ -12,6 +12,12 @@ import (
 // An id says where the registry keeps a schema: "ids/7" or "guids/" and a UUID.
 type id string
 
+// use is an id as a message's part, "key" or "value", has it.
+type use struct {
+	id   id
+	part string
+}
+
 // framed is a key or a value without its framing. Its id is empty if it had none.
 type framed struct {
 	id   id

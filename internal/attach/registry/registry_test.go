@@ -20,7 +20,7 @@ import (
 )
 
 func client(t *testing.T, s *registrytest.Server, refuseUnknown bool) *Client {
-	c, err := New(config.Registry{URL: s.URL + "/", User: registrytest.User, Password: config.NewSecret(registrytest.Password), RefuseUnknown: refuseUnknown})
+	c, err := New(config.Registry{URL: s.URL + "/", User: registrytest.User, Password: config.NewSecret(registrytest.Password), RefuseUnknown: refuseUnknown}, "scans")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -113,13 +113,39 @@ func TestOnlyWhatCanNeverBeReadIsRefused(t *testing.T) {
 	}
 }
 
+func TestAnIDIsLookedUpInTheContextOfItsTopic(t *testing.T) {
+	s := registrytest.Start(t)
+	enum := func(symbol string) string {
+		return fmt.Sprintf(`{"schema":%q}`, `{"type":"enum","name":"E","symbols":["`+symbol+`"]}`)
+	}
+	s.Set("/schemas/ids/50", enum("default"))
+	s.Set("/subjects/e/versions/1", enum("default"))
+	s.Set("/schemas/ids/50?subject=scans-value", `{"subject":":.plant:scans-value","schema":"\"E\"","references":[{"subject":"e","version":1}]}`)
+	s.Set("/subjects/:.plant:e/versions/1", enum("value"))
+	s.Set("/schemas/ids/50?subject=scans-key", enum("key"))
+	record := withID(50, "\x00")
+	record.Key = record.Value
+	c := client(t, s, false)
+	frames, err := c.Frames(t.Context(), &record, true)
+	proctest.Must(t, err)
+	if key, err := frames.Key.Schema.JSON(frames.Key.Body); !strings.Contains(string(key), "key") || decoded(t, c, record) != `"value"` {
+		t.Errorf("the key is %s, %v, and the value %s", key, err, decoded(t, c, record))
+	}
+
+	s.Set("/schemas/ids/51", enum("elsewhere"))
+	s.Set("/schemas/ids/51?subject=scans-value", "")
+	if got := decoded(t, c, withID(51, "\x00")); got != `"elsewhere"` {
+		t.Errorf("a schema whose subject is not named after the topic: %s", got)
+	}
+}
+
 func TestTheCacheIsBounded(t *testing.T) {
 	for size, want := range map[int]int{1: maxCached, maxSchemaBytes: maxCachedBytes / maxSchemaBytes} {
 		var c cache
 		for i := range 2 * maxCached {
-			c.put(id(strconv.Itoa(i)), jsonSchema{}, size)
+			c.put(use{id: id(strconv.Itoa(i))}, jsonSchema{}, size)
 		}
-		if len(c.schemas) != want || c.get(id(strconv.Itoa(2*maxCached-1))) == nil {
+		if len(c.schemas) != want || c.get(use{id: id(strconv.Itoa(2*maxCached - 1))}) == nil {
 			t.Errorf("it holds %d schemas of %d bytes", len(c.schemas), size)
 		}
 	}

@@ -117,10 +117,10 @@ const UnknownRemedy = "make sure that registry.url is the producers' registry, a
 
 // Frames fetches a record's schemas. It fails only where a later attempt may succeed.
 func (c *Client) Frames(ctx context.Context, record *pipeline.Record, keys bool) (bridge.Frames, error) {
-	return frames(record, keys, func(id id) (bridge.Schema, error) {
-		s, err := c.schema(ctx, id)
+	return frames(record, keys, func(use use) (bridge.Schema, error) {
+		s, err := c.schema(ctx, use)
 		if errors.Is(err, ErrUnknown) && c.settings.RefuseUnknown {
-			return unusable{fmt.Errorf("schema %s: %w", id, ErrUnknown)}, nil
+			return unusable{fmt.Errorf("schema %s: %w", use.id, ErrUnknown)}, nil
 		}
 		return s, err
 	})
@@ -128,7 +128,7 @@ func (c *Client) Frames(ctx context.Context, record *pipeline.Record, keys bool)
 
 // Probe makes a request of the kind that Frames makes, where no message is at hand.
 func (c *Client) Probe(ctx context.Context) error {
-	if _, err := c.schema(ctx, "ids/1"); !errors.Is(err, ErrUnknown) {
+	if _, err := c.schema(ctx, use{"ids/1", "value"}); !errors.Is(err, ErrUnknown) {
 		return err
 	}
 	return nil
@@ -136,23 +136,23 @@ func (c *Client) Probe(ctx context.Context) error {
 
 var errNotCached = errors.New("the schema is not cached")
 
-func (c *Client) cached(id id) (bridge.Schema, error) {
-	if s := c.cache.get(id); s != nil {
+func (c *Client) cached(use use) (bridge.Schema, error) {
+	if s := c.cache.get(use); s != nil {
 		return s, nil
 	}
 	return nil, errNotCached
 }
 
-func frames(record *pipeline.Record, keys bool, schema func(id) (bridge.Schema, error)) (all bridge.Frames, err error) {
-	resolve := func(data []byte, header string) (frame bridge.Frame, err error) {
+func frames(record *pipeline.Record, keys bool, schema func(use) (bridge.Schema, error)) (all bridge.Frames, err error) {
+	resolve := func(data []byte, part, header string) (frame bridge.Frame, err error) {
 		if f := unframe(record, data, header); f.id != "" {
 			frame.Body = f.body
-			frame.Schema, err = schema(f.id)
+			frame.Schema, err = schema(use{f.id, part})
 		}
 		return frame, err
 	}
-	if all.Value, err = resolve(record.Value, bridge.ValueSchemaHeader); err == nil && keys {
-		all.Key, err = resolve(record.Key, "__key_schema_id")
+	if all.Value, err = resolve(record.Value, "value", bridge.ValueSchemaHeader); err == nil && keys {
+		all.Key, err = resolve(record.Key, "key", "__key_schema_id")
 	}
 	if s, ok := all.Key.Schema.(*avro.Schema); ok {
 		all.Key.Schema = avro.Key{Schema: s}

@@ -51,3 +51,11 @@ func Bus(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
 func Site(cfg config.Bus, log *slog.Logger) (broker.Site, error) {
 	return Transport(cfg).OpenSite(cfg, log)
 }
+
+// KafkaTopic returns the topic that a bridge reads, or "" unless it reads Kafka.
+func KafkaTopic(cfg config.Config, b config.Bridge) string {
+	if SiteBus(cfg, b.Bus).Protocol() != "kafka" {
+		return ""
+	}
+	return b.Topic
+}

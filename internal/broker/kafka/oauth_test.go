@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/base64"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -11,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/twmb/franz-go/pkg/kerr"
 	"github.com/twmb/franz-go/pkg/kmsg"
 
 	"example.com/bcestream/config"
@@ -121,5 +123,40 @@ func TestAWrongClientSecretIsNamedAndNotShown(t *testing.T) {
 	problems := described(open(t, withOAuth(t, k, settings, 0)).Check(patient(t)), broker.Problem)
 	if wantWords(t, problems, "401", "invalid_client", "client_secret"); strings.Contains(problems, "hunter2") {
 		t.Error("the finding shows the secret")
+	}
+}
+
+func TestARefusedOAuthTokenIsReplaced(t *testing.T) {
+	t.Parallel()
+	for _, way := range []string{"challenge", "error code", "close"} {
+		t.Run(way, func(t *testing.T) {
+			t.Parallel()
+			k := kafkatest.StartFake(t)
+			var first []byte // The fake runs one control function at a time.
+			k.Fake.Control(func(req kmsg.Request) (kmsg.Response, error, bool) {
+				k.Fake.KeepControl()
+				login, ok := req.(*kmsg.SASLAuthenticateRequest)
+				if !ok {
+					return req.ResponseKind(), nil, req.Key() == kmsg.SASLHandshake.Int16()
+				} else if first == nil {
+					first = bytes.Clone(login.SASLAuthBytes)
+				}
+				res := req.ResponseKind().(*kmsg.SASLAuthenticateResponse)
+				switch {
+				case !bytes.Equal(login.SASLAuthBytes, first):
+				case way == "challenge":
+					res.SASLAuthBytes = []byte(`{"status":"invalid_token"}`)
+				case way == "error code":
+					res.ErrorCode = kerr.SaslAuthenticationFailed.Code
+				default:
+					return nil, net.ErrClosed, true
+				}
+				return res, nil, true
+			})
+			cfg := k.Config()
+			cfg.Bus.SASL, cfg.Bus.OAuth = "oauthbearer", k.Issuer(time.Hour).Settings
+			b := open(t, cfg)
+			proctest.Eventually(t, func() error { _, err := b.Prepare(patient(t), 0); return err })
+		})
 	}
 }

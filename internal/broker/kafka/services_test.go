@@ -71,6 +71,12 @@ func TestARequestWithoutAUsableVersionIsNamedByCheckToo(t *testing.T) {
 	}
 }
 
+func TestTheVersionsOfEventHubsAreRefusedByName(t *testing.T) {
+	t.Parallel()
+	k := kafkatest.StartFake(t, limited(map[kmsg.Key]int16{kmsg.Metadata: 5, kmsg.Fetch: 6}))
+	wantWords(t, described(open(t, k.Config()).Check(patient(t)), broker.Problem), "the request Metadata", "to 5")
+}
+
 func TestWithoutTopicIDsAReaderStillNoticesANewTopic(t *testing.T) {
 	t.Parallel()
 	k := kafkatest.StartFake(t, kfake.MaxVersions(kversion.V2_4_0()))
@@ -157,7 +163,7 @@ func TestAnEmptyFetchBeforeTheEndIsNotTheEnd(t *testing.T) {
 	}
 }
 
-func TestProduceRequestsSuitEventHubs(t *testing.T) {
+func TestProduceRequestsStayWithinTheUsualLimits(t *testing.T) {
 	t.Parallel()
 	k := kafkatest.StartFake(t)
 	b := prepared(t, withShards(k, 5))

@@ -80,18 +80,21 @@ func Start(t testing.TB) *Server {
 	return s
 }
 
-// Set gives the answer for a path.
+// Set gives the answer for a path, or for a path with its query. An empty one is "not found".
 func (s *Server) Set(path, answer string) { s.answers.Store(path, answer) }
 
 func (s *Server) answer(w http.ResponseWriter, r *http.Request) {
 	s.Requests.Add(1)
-	answer, known := s.answers.Load(r.URL.Path)
+	answer, known := s.answers.Load(r.URL.RequestURI())
+	if !known {
+		answer, known = s.answers.Load(r.URL.Path)
+	}
 	switch user, password, _ := r.BasicAuth(); {
 	case s.Status.Load() != 0:
 		http.Error(w, "<html>a proxy's page</html>", int(s.Status.Load()))
 	case user != User || password != Password:
 		http.Error(w, `{"error_code":401,"message":"Unauthorized"}`, http.StatusUnauthorized)
-	case !known:
+	case !known || answer == "":
 		http.Error(w, `{"error_code":40403,"message":"Schema not found"}`, http.StatusNotFound)
 	default:
 		_, _ = w.Write([]byte(answer.(string))) // The client's own error tells of a broken connection.

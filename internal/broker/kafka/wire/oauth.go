@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/segmentio/kafka-go/sasl"
@@ -38,6 +39,9 @@ type oauth struct {
 	issuer     clientcredentials.Config
 	http       *http.Client
 	extensions string
+
+	// refused is set when a broker has not taken the token, as when the issuer has changed its key.
+	refused atomic.Bool
 
 	turn *semaphore.Weighted // held while the rest is used
 	// token is renewed from renewAt on, and used until expires if that fails.
@@ -84,13 +88,9 @@ func (o *oauth) Start(ctx context.Context) (sasl.StateMachine, []byte, error) {
 }
 
 // Next takes the broker's answer, which is empty unless it refuses the token.
-func (o *oauth) Next(ctx context.Context, challenge []byte) (done bool, response []byte, err error) {
+func (o *oauth) Next(_ context.Context, challenge []byte) (done bool, response []byte, err error) {
 	if len(challenge) == 0 {
 		return true, nil, nil
-	}
-	if o.turn.Acquire(ctx, 1) == nil {
-		o.renewAt = time.Time{} // The issuer may have changed its key.
-		o.turn.Release(1)
 	}
 	return false, nil, fmt.Errorf("it refused the OAuth token; check its audience, issuer and expiry: %.200q", challenge)
 }
@@ -111,6 +111,9 @@ func (o *oauth) issued(ctx context.Context) (string, error) {
 		return "", fmt.Errorf("waiting for the OAuth issuer: %w", err)
 	}
 	defer o.turn.Release(1)
+	if o.refused.Swap(false) {
+		o.renewAt = time.Time{}
+	}
 	if now := time.Now(); now.After(o.renewAt) && now.Sub(o.asked) >= issuerPause {
 		limit := dialTimeout
 		if now.Before(o.expires) {

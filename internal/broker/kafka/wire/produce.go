@@ -18,9 +18,9 @@ import (
 
 const (
 	// maxRequestBytes bounds a request, unless one message alone is larger. It is
-	// within a broker's default limit on a batch, and Event Hubs' on a request.
+	// within a broker's default limit on a batch.
 	maxRequestBytes = 1_000_000
-	// ackTimeout is how long a leader may wait for its replicas. Event Hubs wants over 20 s.
+	// ackTimeout is how long a leader may wait for its replicas.
 	ackTimeout = 25 * time.Second
 )
 

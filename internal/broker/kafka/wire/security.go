@@ -97,6 +97,20 @@ func (cn *conn) authenticate(ctx context.Context) error {
 		return errors.New("this listener does not use SASL: remove sasl and the login, or choose another port")
 	}
 	session, message, err := mechanism.Start(ctx)
+	if err != nil {
+		return err
+	}
+	// A broker refuses a token by a challenge, by an error code, or by closing the connection.
+	err = cn.signIn(ctx, session, message)
+	if bearer, ok := mechanism.(*oauth); ok && err != nil && ctx.Err() == nil {
+		bearer.refused.Store(true)
+	}
+	return err
+}
+
+// signIn sends the first message of a login, and answers the broker until the login is done.
+func (cn *conn) signIn(ctx context.Context, session sasl.StateMachine, message []byte) (err error) {
+	mechanism := cn.client.sasl
 	for done := false; err == nil && !done; {
 		var res *saslauthenticate.Response
 		if res, err = roundTrip[*saslauthenticate.Response](ctx, cn, &saslauthenticate.Request{AuthBytes: message}); err != nil {
