@@ -19,13 +19,14 @@ type Result struct {
 	End       event.Decision // the decision that ended the lot
 	Tests     int
 	Graded    int
+	// CrossChecks are those of the Tests that confirm a certificate, or check an accusation.
+	CrossChecks int
 
 	// The rest is zero unless the lot broke its bound, a result was wrong, or the
 	// certificate rests on a sample.
 	WrongCertificate bool
 	WrongGrades      int
 	WrongResults     int
-	CrossChecks      int
 	Contradictions   int
 }
 
@@ -40,6 +41,8 @@ type audit struct {
 	bad     int
 	sampled bool // the certificate states a risk
 	graded  []bool
+	// confirming says that the lot asks for confirmation, and that its rules know it.
+	confirming bool
 
 	open map[int]event.Decision // by slot: requests that the jigs have not answered
 	// crossed holds the pairs whose result was already on its way when their
@@ -51,7 +54,7 @@ type audit struct {
 
 func newAudit(lot *Lot) *audit {
 	return &audit{
-		jigs: jigs{lot: lot}, bad: lot.Bad(), graded: make([]bool, len(lot.Good)),
+		jigs: jigs{lot: lot, failures: make([]int, len(lot.Good))}, bad: lot.Bad(), graded: make([]bool, len(lot.Good)),
 		open: map[int]event.Decision{}, crossed: map[[2]string]bool{}, met: map[[2]string]int{},
 	}
 }
@@ -79,8 +82,9 @@ func (a *audit) mustCertifyRightly() bool {
 func (a *audit) votes() bool { return a.lot.Settings.JigError.Value > 0 && a.lot.Settings.Grade.Value }
 
 // mayComeLate reports whether a decision may follow the end of its lot.
-func mayComeLate(d event.Decision) bool {
-	return d.Type == event.ResultDisputed || d.Type == event.ResultContradicted
+// Results that were on their way can revoke the certificate of a lot that is not certain.
+func mayComeLate(d event.Decision, certain bool) bool {
+	return d.Type == event.ResultDisputed || d.Type == event.ResultContradicted || d.Type == event.CertificateRevoked && !certain
 }
 
 func (a *audit) ended() bool { return a.End.Type != "" }
@@ -97,7 +101,7 @@ func (a *audit) check(d event.Decision) error {
 	if d.Seq == 0 || d.Type == event.ResultDisputed {
 		return nil
 	}
-	if a.ended() && !mayComeLate(d) {
+	if a.ended() && !mayComeLate(d, a.certain()) {
 		return errEnded
 	}
 	for _, chip := range chipsOf(d) {
@@ -171,8 +175,8 @@ func (a *audit) crossChecked(d event.Decision) error {
 		return nil
 	case a.Certified != "" && d.B != a.Certified:
 		return errors.New("a cross-check after the certificate must test the certified chip")
-	case a.certain():
-		return errors.New("a cross-check is asked for, but a lot that keeps its promise has no accuser of a chip that is proven good")
+	case a.certain() && a.CrossChecks >= mostCrossChecks(a.lot.Settings):
+		return fmt.Errorf("a lot that keeps its promise has no accuser of a good chip, and needs at most %d cross-checks", a.CrossChecks)
 	case met:
 		return fmt.Errorf("a cross-check repeats test %d", earlier)
 	}
@@ -214,6 +218,9 @@ func (a *audit) certified(d event.Decision) error {
 	case d.Contradicted > 0 && a.wrong == 0 && !a.WrongCertificate:
 		return fmt.Errorf("it counts %d contradicted results, but all were right and %s is good", d.Contradicted, d.Chip)
 	}
+	if err := a.supported(d); err != nil {
+		return err
+	}
 	a.Certified = d.Chip
 	if !a.lot.Settings.Grade.Value {
 		a.End = d
@@ -228,6 +235,8 @@ func (a *audit) chipGraded(d event.Decision) error {
 		return errors.New("the lot has no certificate yet")
 	case a.graded[i]:
 		return fmt.Errorf("%s was graded before", d.Chip)
+	case d.Grade == event.Bad && a.confirming && !a.votes() && a.failures[i] < 2:
+		return fmt.Errorf("%s is graded bad after %d failures, without a second opinion", d.Chip, a.failures[i])
 	case d.Grade == truth || d.Grade == event.Bad && a.lot.Worn(i):
 	case a.certain():
 		return fmt.Errorf("%s is %s, not %s", d.Chip, truth, d.Grade)

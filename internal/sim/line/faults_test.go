@@ -62,7 +62,8 @@ func TestAuditHoldsTheServiceToWhatItPromisesUnderFaults(t *testing.T) {
 		sequence decisions
 		want     string // empty if the audit lets it pass
 	}{
-		"a needless cross-check":   {event.Settings{}, 0, decisions{crossCheck}, "has no accuser"},
+		"a needless cross-check":   {event.Settings{Confirm: event.Some(false)}, 0, decisions{crossCheck}, "has no accuser"},
+		"a cross-check to confirm": {event.Settings{}, 0, decisions{crossCheck}, ""},
 		"a cross-check":            {event.Settings{}, 1, decisions{crossCheck}, ""},
 		"a pair checked again":     {event.Settings{}, 1, decisions{request(1, 1, "x3", "x1"), crossCheck}, "repeats test 1"},
 		"a late cross-check":       {event.Settings{}, 1, decisions{certified("x1"), crossCheck}, "after the certificate"},
@@ -82,6 +83,7 @@ func TestAuditHoldsTheServiceToWhatItPromisesUnderFaults(t *testing.T) {
 		lot := fiveChips()
 		lot.Good[3] = true
 		lot.Settings.Strategy, lot.Settings.Risk, lot.Settings.JigError = c.settings.Strategy, c.settings.Risk, c.settings.JigError
+		lot.Settings.Confirm = c.settings.Confirm
 		a := newAudit(&lot)
 		a.wrong = c.wrong
 		var err error

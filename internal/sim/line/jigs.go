@@ -13,6 +13,9 @@ type jigs struct {
 	// wrong counts the results that differ from what the chips, as they arrived,
 	// would have said. Results that a worn chip has changed are among them.
 	wrong int
+
+	passes   int
+	failures []int // by chip
 }
 
 // reply runs a test of two of the lot's chips.
@@ -27,17 +30,27 @@ func (j *jigs) reply(request event.Decision) Reply {
 		l.Mishap(request, &reply)
 	}
 	for _, e := range reply.Events {
-		if j.isWrong(e) {
-			j.wrong++
-		}
+		j.count(e)
 	}
 	return reply
 }
 
-func (j *jigs) isWrong(e event.Event) bool {
+func (j *jigs) count(e event.Event) {
 	a, b := j.lot.Index(e.A), j.lot.Index(e.B)
 	if e.Type != event.TestCompleted || e.ASays == 0 || a < 0 || b < 0 {
-		return false
+		return
 	}
-	return e.ASays != j.lot.Says(a, b) || e.BSays != 0 && e.BSays != j.lot.Says(b, a)
+	if e.ASays != j.lot.Says(a, b) || e.BSays != 0 && e.BSays != j.lot.Says(b, a) {
+		j.wrong++
+	}
+	if passes(e) {
+		j.passes++
+	} else {
+		j.failures[a]++
+		j.failures[b]++
+	}
+}
+
+func passes(result event.Event) bool {
+	return result.ASays == event.Good && result.BSays != event.Bad
 }

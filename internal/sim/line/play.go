@@ -14,7 +14,7 @@ import (
 func (l *Line) Play(ctx context.Context, lot Lot) (Result, error) {
 	feed := l.follow(lot.ID)
 	p := play{audit: newAudit(&lot)}
-	defer func() { l.retire(feed, p.ended()) }()
+	defer func() { l.retire(feed, p.ended(), p.certain()) }()
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 

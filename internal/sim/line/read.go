@@ -30,6 +30,7 @@ type feed struct {
 	done      chan struct{} // closed when nobody listens any more
 	sums      []uint64      // of each decision's bytes, by seq
 	ended     bool
+	certain   bool // see audit.certain
 }
 
 func openOutput(ctx context.Context, b Bus) ([]*outputLog, error) {
@@ -106,7 +107,7 @@ func (l *Line) sort(records []pipeline.Record) (map[*feed][]event.Decision, erro
 		sum, seen := xxhash.Sum64(record.Value), uint64(len(f.sums))
 		switch {
 		case d.Seq == 0:
-		case d.Seq > seen && f.ended && !mayComeLate(d):
+		case d.Seq > seen && f.ended && !mayComeLate(d, f.certain):
 			return nil, fmt.Errorf("%w: lot %s, seq %d, %s: %w", ErrWrong, f.lot, d.Seq, d.Type, errEnded)
 		case d.Seq == seen+1:
 			f.sums = append(f.sums, sum)
@@ -132,11 +133,11 @@ func (l *Line) follow(lot string) *feed {
 	return f
 }
 
-func (l *Line) retire(f *feed, ended bool) {
+func (l *Line) retire(f *feed, ended, certain bool) {
 	close(f.done)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	f.ended = ended
+	f.ended, f.certain = ended, certain
 	l.retired = append(l.retired, f)
 	l.remember += len(f.sums)
 	for len(l.retired) > maxRetiredLots || len(l.retired) > 1 && l.remember > maxRetiredDecisions {
