@@ -51,6 +51,7 @@ bridges:
           b: ${body.MessageBody.Sockets[1].Unit}
           a_says: ${body.MessageBody.Sockets[0].ResultForPeer}
           b_says: ${body.MessageBody.Sockets[1].ResultForPeer}
+          test: ${body.MessageBody.Test}
           attempt: ${body.MessageBody.Attempt}
           jig: ${body.Source}
 
@@ -66,12 +67,16 @@ outputs:
     topic: factory.jig-requests
     body:
       MessageName: Site.TestPair
-      UniqueID: ${body.id}
+      Version: "1.7"
+      # The CFX SDK drops a message whose id is no GUID. A request that is sent again has the same.
+      UniqueID: ${uuid(body.source + "/" + body.id)}
       TimeStamp: ${body.time}
+      Source: BCE.Streamer
       Target: Jig${data.slot}
       MessageBody:
         WorkOrderId: ${data.lot}
         Units: ["${data.a}", "${data.b}"]
+        Test: ${data.test}
         Attempt: ${data.attempt}
         Sequence: ${data.seq}
 

@@ -60,6 +60,9 @@ type SiteMessage struct {
 	Key     string
 	Headers []event.Header
 	Body    []byte
+	// Unreadable says why a message that was received cannot be decoded. Body then has
+	// its bytes as they came, and the bridge rejects it.
+	Unreadable string
 }
 
 // Bus is a connection to the broker that holds the input and the output.

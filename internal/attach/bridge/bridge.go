@@ -25,6 +25,8 @@ const (
 	// Values that at-most-once messages have set are stale from that message on.
 	atMostOnceHeader = "streamer-at-most-once"
 	resumedHeader    = "streamer-resumed"
+	// unreadableHeader marks a message that its transport could not decode, and gives the cause.
+	unreadableHeader = "streamer-unreadable"
 )
 
 // Bridge is a compiled set of rules. It is safe for concurrent use.

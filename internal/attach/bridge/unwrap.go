@@ -67,6 +67,9 @@ func (p *pass) unwrap() (text []byte, err error) {
 	if len(message) > event.MaxMessageBytes {
 		return nil, fmt.Errorf("%w: the message has more than 1 MiB", mapping.ErrOverLimit)
 	}
+	if cause, unreadable := p.header(unreadableHeader); unreadable {
+		return nil, errors.New(cause)
+	}
 	if frame := p.frames.Value; frame.Schema != nil {
 		text, err = frame.Schema.JSON(frame.Body)
 		return trim(text), err

@@ -44,6 +44,7 @@ func TestIDs(t *testing.T) {
 		`${int(body.qty)}`:          "220",
 		`${{"a": "}"}["a"]}`:        "}",
 		`${"${"}`:                   "${",
+		`${uuid("L1/" + key)}`:      "fca97894-a76c-5895-9eea-39f00ddcc959",
 
 		`${fromJSON(body.nested).id}`:                   "98765432109876543210",
 		`${split(topic, ".")[1]}:${key}`:                "line1:k1",

@@ -9,6 +9,7 @@ import (
 
 	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/vm"
+	"github.com/google/uuid"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/jsonscan"
@@ -92,6 +93,8 @@ var functions = []expr.Option{
 		new(func(any, any) int)),
 	expr.Function("fromJSON", func(a ...any) (any, error) { return Parse([]byte(a[0].(string))) },
 		new(func(string) any)),
+	expr.Function("uuid", func(a ...any) (any, error) { return uuid.NewSHA1(uuid.NameSpaceURL, []byte(a[0].(string))).String(), nil },
+		new(func(string) string)),
 	expr.Function("unixMilli", unixMilli, new(func(any) int)),
 	expr.Function("date", date, new(func(any) string), new(func(any, string) string)),
 }

@@ -24,10 +24,11 @@ const (
 	topicHeader    = "streamer-topic"
 	headersHeader  = "streamer-headers"
 	tooLargeHeader = "streamer-too-large"
-	// These three reach the bridge, and are described there.
+	// These reach the bridge, and are described there.
 	gapHeader        = "streamer-gap"
 	atMostOnceHeader = "streamer-at-most-once"
 	resumedHeader    = "streamer-resumed"
+	unreadableHeader = "streamer-unreadable"
 )
 
 // The limits of a copy keep it within what both buses take by default.
@@ -88,6 +89,9 @@ func encode(m broker.SiteMessage) broker.SiteMessage {
 		c.Headers = append(c.Headers, event.Header{Key: tooLargeHeader, Value: "true"})
 		return c
 	}
+	if m.Unreadable != "" {
+		c.Headers = append(c.Headers, event.Header{Key: unreadableHeader, Value: url.QueryEscape(m.Unreadable)})
+	}
 	if c.Body = m.Body; joined != "" {
 		c.Headers = append(c.Headers, event.Header{Key: headersHeader, Value: joined})
 	}
@@ -114,6 +118,8 @@ func decode(r *pipeline.Record) {
 			}
 		case tooLargeHeader:
 			r.Value = tooLarge()
+		case unreadableHeader:
+			r.Headers = append(r.Headers, event.Header{Key: h.Key, Value: unescape(h.Value)})
 		case gapHeader, atMostOnceHeader, resumedHeader:
 			r.Headers = append(r.Headers, h)
 		}
