@@ -19,7 +19,8 @@ func (p *player) matches(record *pipeline.Record, want decision) bool {
 	if p.program == bareRelay {
 		return len(record.Value) == p.job.size
 	}
-	return fingerprint(record.Value) == want.fingerprint
+	sum := fingerprint(record.Value)
+	return sum == want.fingerprint || p.binary != "" && sum == want.unsupported
 }
 
 // expect reads at least one message, and checks each against the head of want.

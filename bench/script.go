@@ -30,6 +30,8 @@ var sampleEnvelope = event.Envelope{Source: "/streamer/b001", Time: time.Unix(1e
 type decision struct {
 	lot         string
 	fingerprint uint64
+	// unsupported is the fingerprint from a build whose certificates state no support yet. See --against.
+	unsupported uint64
 }
 
 // fingerprint hashes all of a decision but its source and its time.
@@ -55,6 +57,7 @@ type lot struct {
 	arrived, used, incoming int
 	retained                []int // the candidate, then the stack
 	discarded, tests        int
+	support                 int // the candidate and the chips that agreements join to it
 	seq                     uint64
 	ended                   bool
 }
@@ -105,7 +108,9 @@ func backlog(round int, sh shape) *script {
 func (s *script) arrive(l *lot) {
 	l.arrived++
 	e := event.Event{Type: event.ChipArrived, Lot: l.id, Chip: l.chip(l.arrived)}
-	e.Size = event.Some(l.size)
+	if e.Size = event.Some(l.size); l.arrived == 1 {
+		e.Confirm = event.Some(false) // The peer runs the paper's scan alone, so every side does.
+	}
 	s.send(&e)
 	s.advance(l)
 }
@@ -117,6 +122,7 @@ func (s *script) complete(l *lot) {
 	s.send(&event.Event{Type: event.TestCompleted, Lot: l.id, A: l.chip(p), B: l.chip(x), ASays: aSays, BSays: bSays})
 	if top := len(l.retained) - 1; aSays == event.Good {
 		l.retained = append(l.retained, x)
+		l.support++
 	} else {
 		l.retained[0], l.retained = l.retained[top], l.retained[:top]
 		l.discarded++
@@ -136,12 +142,13 @@ func (s *script) advance(l *lot) {
 			s.expect(l, event.Decision{
 				Type: event.ChipCertified, Chip: l.chip(l.retained[0]), MaxBad: maxBad,
 				Retained: h, DiscardedPairs: l.discarded, Tests: l.tests, ChipsUsed: l.used, Size: l.size,
+				Support: l.support, Confirmed: event.Some(false),
 			})
 		case l.used == l.arrived:
 			return
 		case h == 0:
 			l.used++
-			l.retained = append(l.retained, l.used)
+			l.retained, l.support = append(l.retained, l.used), 1
 		default:
 			l.used++
 			l.incoming, l.tests = l.used, l.tests+1
@@ -159,6 +166,12 @@ func (s *script) expect(l *lot, d event.Decision) {
 	l.seq++
 	d.Lot, d.Seq = l.id, l.seq
 	s.scratch = event.AppendDecision(s.scratch[:0], &d, sampleEnvelope)
-	s.want = append(s.want, decision{l.id, fingerprint(s.scratch)})
 	s.wantBytes += len(s.scratch)
+	sum := fingerprint(s.scratch)
+	want := decision{l.id, sum, sum}
+	if d.Confirmed.Set {
+		d.Support, d.Confirmed = 0, event.Optional[bool]{}
+		want.unsupported = fingerprint(event.AppendDecision(s.scratch[:0], &d, sampleEnvelope))
+	}
+	s.want = append(s.want, want)
 }

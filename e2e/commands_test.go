@@ -46,7 +46,8 @@ func alive(pid int) bool {
 func TestDemo(t *testing.T) {
 	share(t)
 	demo, tidy := startDemo(t)
-	demo.Expect(0, "backtrack to x2", "x7 must be good: certified after 4 tests", "killed without warning", "came once and in order")
+	demo.Expect(0, "backtrack to x2", "x7 must be good: the paper ends here, after 4 tests",
+		"3 chips agree with x7: certified after 5 more tests", "killed without warning", "came once and in order")
 	tidy()
 }
 

@@ -136,18 +136,19 @@ func TestKafkaAbortedResultHasNoEffect(t *testing.T) {
 	service.Restart()
 	tx.Abort()
 	tx.Send(result(event.Bad))
+	tx.Send(record(event.Event{Type: event.TestCompleted, Lot: "L", A: "x3", B: "x2", ASays: event.Good, BSays: event.Good}))
 	tx.Commit()
 
 	// An independent reader, since the judge's is the service's own.
 	var got []string
-	for _, r := range b.kafka.Consume(b.kafka.Out(), 3) {
+	for _, r := range b.kafka.Consume(b.kafka.Out(), 4) {
 		d, err := event.ParseDecision(r.Value)
 		if err != nil {
 			t.Fatal(err)
 		}
 		got = append(got, string(d.Type)+d.Chip)
 	}
-	if want := "[test.requested pair.discarded chip.certifiedx3]"; fmt.Sprint(got) != want {
+	if want := "[test.requested pair.discarded test.requested chip.certifiedx3]"; fmt.Sprint(got) != want {
 		t.Errorf("got %s, want %s", got, want)
 	}
 	if verdict := judgeExactlyOnce(t, b.url); verdict.Messages[event.EventRejected] > 0 {

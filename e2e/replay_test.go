@@ -69,9 +69,17 @@ func TestReplayCases(t *testing.T) {
 			if strings.Contains(want, string(event.EventRejected)) {
 				status = 3
 			}
-			replay := proctest.Start(t, "replay", input)
+			replay := proctest.Start(t, "replay", "--rules", "2", input)
 			replay.Expect(status)
 			expectDecisions(t, replay.Stdout(), want)
+
+			// Without confirmation the newest rules decide alike, but for a dispute, which takes a result out of force.
+			if !strings.Contains(want, string(event.ResultDisputed)) {
+				opening := regexp.MustCompile(`"type": ?"(chip.arrived|lot.opened)"`)
+				replay = replayText(t, opening.ReplaceAllString(fileText(t, input), `$0,"confirm":false`))
+				replay.Expect(status)
+				expectDecisions(t, replay.Stdout(), want)
+			}
 		})
 	}
 }

@@ -68,9 +68,11 @@ func tryJig(t *testing.T, cfg config.Config, command proctest.Command) {
 		first, certificate, err = certified(ctx, b)
 		return err
 	})
-	if certificate.Chip != "x5" || certificate.Tests != 3 {
-		t.Errorf("certified %s after %d tests, want x5 after 3", certificate.Chip, certificate.Tests)
+	// The search takes three tests, and x5 then meets x4 and x3 for its support.
+	if certificate.Chip != "x5" || certificate.Tests != 5 {
+		t.Errorf("certified %s after %d tests, want x5 after 5", certificate.Chip, certificate.Tests)
 	}
+	expectNamedTests(t, b, certificate.Tests)
 
 	if err := b.Send(ctx, []broker.SiteMessage{{Topic: first.Topic, Key: "L1", Body: first.Value}}); err != nil {
 		t.Fatal(err)
@@ -78,6 +80,26 @@ func tryJig(t *testing.T, cfg config.Config, command proctest.Command) {
 	jig.Await("ignored a repeat of seq 1")
 	if n := strings.Count(jig.Stdout(), "tested"); n != certificate.Tests {
 		t.Errorf("the jig ran %d tests, want %d", n, certificate.Tests)
+	}
+}
+
+// expectNamedTests checks that the jig's results name their tests, from 1 on.
+func expectNamedTests(t *testing.T, b broker.Bus, tests int) {
+	t.Helper()
+	layout, err := b.Prepare(t.Context(), 0)
+	proctest.Must(t, err)
+	records, err := proctest.ReadAll(t.Context(), b.Input(pipeline.Partition("L1", layout.Shards)))
+	proctest.Must(t, err)
+	named := map[int]bool{}
+	for _, record := range records {
+		for item := range event.Decode(record.Value, record.Headers) {
+			if item.Event.Type == event.TestCompleted {
+				named[item.Event.Test] = true
+			}
+		}
+	}
+	if named[0] || len(named) != tests {
+		t.Errorf("the results of %d tests name %v", tests, named)
 	}
 }
 

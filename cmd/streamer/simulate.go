@@ -44,6 +44,7 @@ type simulateCommand struct {
 	Risk      *float64       `group:"Each lot" placeholder:"R" help:"With --strategy spider: certify from a random sample, at this chance of a wrong certificate or grade."`
 	OneWay    bool           `group:"Each lot" help:"A test gives one verdict, not two."`
 	Grade     bool           `group:"Each lot" help:"Grade every chip after the certificate."`
+	Confirm   bool           `group:"Each lot" default:"true" negatable:"" help:"Try each certificate and bad grade on the jig (the default), or follow the paper alone."`
 	EarlyStop bool           `group:"Each lot" default:"true" negatable:"" help:"Stop as soon as a chip is proven good (the default), or scan the whole lot."`
 }
 
@@ -136,6 +137,7 @@ func (c simulateCommand) plan() (line.Plan, error) {
 		Settings: event.Settings{
 			Size: event.Some(c.Size), Jigs: unless(c.Jigs, 1), Strategy: unless(c.Strategy, event.BCE),
 			OneWay: unless(c.OneWay, false), Grade: unless(c.Grade, false), EarlyStop: unless(c.EarlyStop, true),
+			Confirm: unless(c.Confirm, true),
 		},
 	}
 	if c.Forever {

@@ -24,8 +24,10 @@ func ask(tester, tested string) (event.Verdict, error) {
 	return event.Bad, nil
 }
 
+// test names the request's test in its answer. That tells a new result from a
+// redelivery, when a pair is asked for again after a correction.
 func test(request event.Decision) event.Event {
-	result := event.Event{Type: event.TestCompleted, Lot: request.Lot, A: request.A, B: request.B}
+	result := event.Event{Type: event.TestCompleted, Lot: request.Lot, Test: request.Test, A: request.A, B: request.B}
 	var err error
 	if result.ASays, err = ask(request.A, request.B); err == nil && !request.OneWay {
 		result.BSays, err = ask(request.B, request.A)

@@ -44,7 +44,8 @@ class Jig:
         if request["slot"] != self._slot or self._is_repeat(lot, request["seq"]):
             return None
 
-        event = {"type": "test.completed", "lot": lot, "a": a, "b": b}
+        # The test's number tells a new result from a redelivery, after a correction.
+        event = {"type": "test.completed", "lot": lot, "test": request["test"], "a": a, "b": b}
         try:
             event["a_says"] = ask(a, b)
             if not request["one_way"]:

@@ -68,7 +68,7 @@ func garbleFirst(r *line.Reply) {
 
 func emptySocket(r *line.Reply) {
 	e := r.Events[0]
-	r.Events[0] = event.Event{Type: event.TestFailed, Lot: e.Lot, A: e.A, B: e.B, Attempt: 1, Reason: "socket empty"}
+	r.Events[0] = event.Event{Type: event.TestFailed, Lot: e.Lot, Test: e.Test, A: e.A, B: e.B, Attempt: 1, Reason: "socket empty"}
 }
 
 func dropChip(r *line.Reply) {

@@ -14,7 +14,7 @@ import (
 	"example.com/bcestream/internal/sim/line"
 )
 
-// paper plays the paper's Table 2, telling each decision as it comes.
+// paper plays the paper's Table 2 and then its confirmation, telling each decision as it comes.
 func (d *demo) paper(ctx context.Context) error {
 	d.say("\n1. The paper's example: seven chips, at most three of them bad\n")
 	d.say("   The hidden truth:  x1    x2    x3    x4    x5    x6    x7")
@@ -22,6 +22,7 @@ func (d *demo) paper(ctx context.Context) error {
 	d.pause(ctx, 2)
 
 	var retained []string // the candidate, then the stack
+	discarded, proven := 0, false
 	candidate := func(chip string) {
 		if len(retained) == 0 {
 			retained = []string{chip}
@@ -36,24 +37,29 @@ func (d *demo) paper(ctx context.Context) error {
 		r := reply.Events[0]
 		candidate(r.A)
 		d.pause(ctx, 1)
+		if request.CrossCheck && !proven {
+			proven = true
+			d.say("   Each of the %d discarded pairs holds a bad chip, and at most %d are bad.", discarded, line.Bound(lot.Settings))
+			d.say("   So %s must be good: the paper ends here, after %d tests.", r.A, request.Test-1)
+			d.pause(ctx, 2)
+			d.say("\n   But %s has never been in a jig, and a dead lot or a stuck jig would end the", r.A)
+			d.say("   same way. So the streamer confirms it against the discarded chips.\n")
+		}
 		d.say("   Test %d: %s calls %s %s, and %[3]s calls %[2]s %[5]s.", request.Test, r.A, r.B, r.ASays, r.BSays)
-		if r.ASays == event.Good && r.BSays == event.Good {
+		if r.ASays == event.Good && r.BSays == event.Good && !proven {
 			retained = append(retained, r.B)
 			d.say("           Both are good, or both are bad. Retain %s.", r.B)
 		}
 	}
 	lot.Watch = func(decision event.Decision) {
-		switch decision.Type {
-		case event.PairDiscarded:
+		if decision.Type == event.PairDiscarded {
+			discarded++
 			retained = slices.DeleteFunc(retained, func(chip string) bool { return chip == decision.Chips[0] })
 			backtrack := ""
 			if len(retained) > 0 {
 				backtrack = ", and backtrack to " + retained[len(retained)-1]
 			}
 			d.say("           At least one is bad. Discard both%s.", backtrack)
-		case event.ChipCertified:
-			d.pause(ctx, 1)
-			candidate(decision.Chip)
 		}
 	}
 	result, err := d.certify(ctx, lot)
@@ -62,8 +68,8 @@ func (d *demo) paper(ctx context.Context) error {
 	}
 	c := result.End
 	d.pause(ctx, 1)
-	d.say("   Each of the %d discarded pairs holds a bad chip, and at most %d are bad.", c.DiscardedPairs, c.MaxBad)
-	d.say("   So %s must be good: certified after %d tests. The truth agrees.", c.Chip, c.Tests)
+	d.say("   %d chips agree with %s: certified after %d more tests. The truth agrees.", c.Support-1, c.Chip, result.CrossChecks)
+	d.say("   An ordinary lot finds that support during the search, and pays nothing for it.")
 	return nil
 }
 

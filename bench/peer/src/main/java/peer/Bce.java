@@ -10,8 +10,8 @@ import org.apache.kafka.streams.processor.api.Record;
 import org.apache.kafka.streams.state.KeyValueStore;
 
 /**
- * BCE with early stop, for lots of a declared size on one two-way jig. It ignores repeats. Unlike
- * the streamer it keeps no history or evidence, and it holds no unrequested result.
+ * BCE with early stop and without confirmation, for lots of a declared size on one two-way jig. It
+ * ignores repeats. Unlike the streamer it keeps no history or evidence, and it holds no unrequested result.
  *
  * <p>The queue and the stack are stored entry by entry, so the work for an event is constant.
  */
@@ -82,6 +82,7 @@ final class Bce implements Processor<String, byte[], String, byte[]> {
         lot.incoming = "";
         if ("good".equals(e.aSays) && "good".equals(e.bSays)) {
             rows.put(key(STACK, lot.retained++), x);
+            lot.support++;
         } else {
             lot.discarded++;
             lot.candidate = --lot.retained == 0 ? "" : rows.get(key(STACK, lot.retained));
@@ -99,6 +100,7 @@ final class Bce implements Processor<String, byte[], String, byte[]> {
         if (lot.retained == 0) {
             lot.candidate = chip;
             lot.retained = 1;
+            lot.support = 1;
             return;
         }
         lot.incoming = chip;
@@ -126,7 +128,8 @@ final class Bce implements Processor<String, byte[], String, byte[]> {
         begin("chip.certified").append(",\"chip\":");
         quote(lot.candidate).append(",\"max_bad\":").append(lot.maxBad()).append(",\"retained\":").append(lot.retained)
                 .append(",\"discarded_pairs\":").append(lot.discarded).append(",\"tests\":").append(lot.tests)
-                .append(",\"chips_used\":").append(lot.used).append(",\"disputed\":0,\"size\":").append(lot.size);
+                .append(",\"chips_used\":").append(lot.used).append(",\"disputed\":0,\"size\":").append(lot.size)
+                .append(",\"support\":").append(lot.support).append(",\"confirmed\":false");
         send();
     }
 

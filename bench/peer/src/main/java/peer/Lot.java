@@ -6,7 +6,7 @@ import java.nio.ByteBuffer;
 
 /** The part of a lot's state whose size is constant. An empty id means no chip. */
 final class Lot {
-    int size, arrived, used, retained, discarded, tests, seq;
+    int size, arrived, used, retained, discarded, tests, seq, support;
     boolean ended;
     String candidate = "", incoming = "";
 
@@ -27,6 +27,7 @@ final class Lot {
         l.discarded = b.getInt();
         l.tests = b.getInt();
         l.seq = b.getInt();
+        l.support = b.getInt();
         l.ended = b.get() != 0;
         int split = b.getShort();
         l.candidate = new String(stored, b.position(), split, UTF_8);
@@ -36,8 +37,8 @@ final class Lot {
 
     byte[] encode() {
         byte[] p = candidate.getBytes(UTF_8), x = incoming.getBytes(UTF_8);
-        return ByteBuffer.allocate(7 * Integer.BYTES + 1 + Short.BYTES + p.length + x.length)
-                .putInt(size).putInt(arrived).putInt(used).putInt(retained).putInt(discarded).putInt(tests).putInt(seq)
+        return ByteBuffer.allocate(8 * Integer.BYTES + 1 + Short.BYTES + p.length + x.length)
+                .putInt(size).putInt(arrived).putInt(used).putInt(retained).putInt(discarded).putInt(tests).putInt(seq).putInt(support)
                 .put((byte) (ended ? 1 : 0)).putShort((short) p.length).put(p).put(x)
                 .array();
     }
