@@ -36,6 +36,8 @@ type Cursor struct {
 	// one record can cause more work than fits in a batch.
 	Partial bool
 	Item    int
+	// Rejections counts those of the last record's events so far, while Partial is true.
+	Rejections int
 
 	// The numbers of the newest entries in the shard's two queues.
 	Decided   uint64
@@ -81,11 +83,12 @@ type shardRecord struct {
 
 // code lists the stored fields once, for both directions.
 func (r *shardRecord) code(c *varint.Codec) {
-	hasRules := r.Rules != 0 // Format 1 has none.
+	hasRules := r.Rules != 0           // Format 1 has none.
+	hasRejections := r.Rejections != 0 // Formats 1 and 2 have none.
 	varint.Numbers(c, &r.ID)
 	varint.Signed(c, &r.Item)
 	varint.Numbers(c, &r.Rejected)
-	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.BookmarkStale, &hasRules, &r.PassedFounding)
+	c.Flags(&r.Begun, &r.Partial, &r.Recovering, &r.Restart.BookmarkStale, &hasRules, &r.PassedFounding, &hasRejections)
 	varint.Numbers(c, &r.Next, &r.Records, &r.Last, &r.Hash, &r.Digest, &r.Decided, &r.Forwarded, &r.RecoverFrom,
 		&r.Restart.Count, &r.Restart.Next, &r.Restart.Forwarded, &r.Ordinal, &r.Commits)
 	for i := range r.Counts {
@@ -93,6 +96,9 @@ func (r *shardRecord) code(c *varint.Codec) {
 	}
 	if varint.Texts(c, &r.Log); hasRules {
 		varint.Numbers(c, &r.Rules)
+	}
+	if hasRejections {
+		varint.Signed(c, &r.Rejections)
 	}
 }
 

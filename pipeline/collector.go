@@ -63,6 +63,13 @@ func (c *collector) decided(d *event.Decision, body []byte) {
 	}
 }
 
+// unpublished counts rejected events for which there is no decision.
+func (c *collector) unpublished(rejected int) {
+	if c != nil && c.current != nil {
+		c.current.Rejected += rejected
+	}
+}
+
 // end ends a record that had so many events.
 func (c *collector) end(events int) {
 	if c != nil && c.current != nil {

@@ -45,6 +45,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	}
 	if !cursor.Partial {
 		d.receipts.begin(record.Headers)
+		cursor.Rejections = 0
 	}
 	done := cursor.Item
 	cursor.Partial, cursor.Item = true, 0
@@ -75,8 +76,13 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 	if cursor.Item == 0 {
 		d.recorder.Skipped()
 	}
+	if excess := provenance.Excess(cursor.Rejections); excess != nil {
+		excess.Partition, excess.Position = d.index, record.Offset
+		d.publishRejection(excess, lot.Origin{Offset: record.Offset, Time: record.Time, Seen: seen, Trace: trace, Rules: cursor.Rules})
+		d.receipts.unpublished(cursor.Rejections - provenance.MaxRejections - 1)
+	}
 	d.receipts.end(cursor.Item)
-	cursor.Partial, cursor.Item = false, 0
+	cursor.Partial, cursor.Item, cursor.Rejections = false, 0, 0
 	return nil
 }
 
@@ -197,8 +203,17 @@ func (d *decider) bridgedFrom() (provenance.Origin, bool) {
 	return provenance.Find(d.headers)
 }
 
+// notifyRejected counts a rejection, and publishes it unless its record has had too many.
 func (d *decider) notifyRejected(r *event.Rejection, at lot.Origin) {
-	d.rejected++
+	if d.rejected++; ruleset.Has(d.state.Rules, ruleset.CapRejections) {
+		d.state.Rejections++
+	}
+	if d.state.Rejections <= provenance.MaxRejections {
+		d.publishRejection(r, at)
+	}
+}
+
+func (d *decider) publishRejection(r *event.Rejection, at lot.Origin) {
 	d.state.Reject(r, cmp.Or(at.Time, at.Seen))
 	d.emit(&lot.Decision{Decision: event.Decision{Type: event.EventRejected, Lot: r.Lot, Rejection: r}}, at)
 }

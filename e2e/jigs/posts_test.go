@@ -172,3 +172,28 @@ func TestABodyThatCannotBeReadIsRefusedByName(t *testing.T) {
 	must(t, json.Unmarshal([]byte(s.call(200, "GET", "/api/line", "").body), &line))
 	equal(t, len(line.Rejections), 0)
 }
+
+func TestAnArrayOfNumbersGivesFewRejections(t *testing.T) {
+	s := servePosts(t)
+	numbers := "[" + strings.Repeat("7,", 999) + "7]"
+	decisions := s.post(422, numbers).Decisions
+	equal(t, len(decisions), 101)
+	contains(t, string(decisions[len(decisions)-1]), "over_limit", "900 more")
+
+	for _, bridge := range []string{"bench", "own"} {
+		s.call(202, "POST", "/api/bridges/"+bridge, numbers)
+	}
+	outputs, err := s.bus().Decisions(t.Context())
+	must(t, err)
+	var published, counts int
+	proctest.Until(t, "both bridges have counted the rest", func() bool {
+		records, err := proctest.ReadAll(t.Context(), outputs[0])
+		must(t, err)
+		published, counts = len(records), 0
+		for _, r := range records {
+			counts += bytes.Count(r.Value, []byte("more rejections"))
+		}
+		return counts == 3
+	})
+	equal(t, published, 3*101)
+}

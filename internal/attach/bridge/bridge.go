@@ -102,11 +102,16 @@ func (p *pass) finish() (messages []pipeline.Message, err error) {
 	if p.store.saveInvalidations(); p.store.err != nil {
 		return nil, p.store.err
 	}
+	refusals := 0
 	for _, o := range p.outcomes {
 		for _, effect := range o.Effects {
 			e := effect.Event
 			if e == nil {
 				continue
+			} else if e.Refusal != nil {
+				if refusals++; refusals > provenance.MaxRejections {
+					continue
+				}
 			}
 			m := pipeline.Message{Lot: e.Lot, Type: e.Type, Headers: append(o.trace.Headers(), p.mark()), Body: effect.raw}
 			if m.Body == nil {
@@ -117,6 +122,11 @@ func (p *pass) finish() (messages []pipeline.Message, err error) {
 			}
 			messages = append(messages, m)
 		}
+	}
+	if excess := provenance.Excess(refusals); excess != nil {
+		excess.Bridge, excess.Partition, excess.Position = p.name, p.partition, p.record.Offset
+		e := event.Event{Type: event.MessageRefused, Refusal: excess}
+		messages = append(messages, pipeline.Message{Type: e.Type, Headers: []event.Header{p.mark()}, Body: event.AppendEvent(nil, &e)})
 	}
 	return messages, nil
 }

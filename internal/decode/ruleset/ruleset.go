@@ -46,12 +46,14 @@ const (
 	// RevisedSettings lets an amendment state any setting, and a setting come late. A raised
 	// bound counts in any event, even a rejected one, and a risk means the strategy spider.
 	RevisedSettings
+	// CapRejections publishes only the first rejections of a message, and one that counts the rest.
+	CapRejections
 )
 
 const rules2 = TrimIDs | RefuseGarbledIDs | RefuseThousands | NameDoubleEncoding | Provenance |
 	Amendments | Spider | CountRemoved | CrossChecks | Contradictions | CancelKeepsCertificate | WaitByTest
 
-const rules3 = rules2 | Confirmation | Corrections | RevisedSettings
+const rules3 = rules2 | CapRejections | Confirmation | Corrections | RevisedSettings
 
 // versions has the flags of each version. Version 0 is rules 1 as format 1 stored them.
 var versions = [...]Flag{1: 0, 2: rules2, 3: rules3}
