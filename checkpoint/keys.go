@@ -24,7 +24,7 @@ import (
 //	k shard number          the link that the shard's last commit left
 //	j shard slot            one of the shard's recent rejections, as JSON
 //	g shard row             a row of the shard's table of jigs
-//	u output NUL key        a decision that an output could not deliver
+//	u output NUL key        a decision that an output could not deliver, or its shard has postponed
 const (
 	keyMeta   = 'm'
 	keyShard  = 's'

@@ -72,6 +72,18 @@ func (s *Shard) Recall(key string) (string, error) {
 	return string(value), err
 }
 
+// Recall returns what the named shard has committed under key, or "". It is for any goroutine.
+func (s *Store) Recall(shard, key string) (string, error) {
+	s.mu.Lock()
+	record, ok := s.shards[shard]
+	s.mu.Unlock()
+	if !ok {
+		return "", nil
+	}
+	value, err := get(s.db, append(shardPrefix(nil, keyMemory, record.ID), key...))
+	return string(value), err
+}
+
 // Remember stores a value for a bridge. An empty one forgets the key.
 func (s *Shard) Remember(key, value string) {
 	s.memory[key] = value

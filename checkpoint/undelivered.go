@@ -1,6 +1,9 @@
 package checkpoint
 
-import "bytes"
+import (
+	"bytes"
+	"errors"
+)
 
 // Undelivered holds the messages that one output could not deliver, under keys
 // that the output chooses. Each change is synced.
@@ -9,7 +12,7 @@ type Undelivered struct {
 	prefix string
 }
 
-// Undelivered returns those of the named output.
+// Undelivered returns those of the named output, or those that the named shard has postponed.
 func (s *Store) Undelivered(output string) Undelivered {
 	return Undelivered{s, string(keyUndelivered) + output + "\x00"}
 }
@@ -26,6 +29,22 @@ func (u Undelivered) Put(key string, message []byte) (added bool, err error) {
 // Delete removes a message.
 func (u Undelivered) Delete(key string) error {
 	return classify(u.store.db.Delete([]byte(u.prefix+key), u.store.sync))
+}
+
+// Change stores several messages in one write, and removes those that are nil.
+func (u Undelivered) Change(messages map[string][]byte) (err error) {
+	b := u.store.db.NewBatch()
+	for key, message := range messages {
+		if message == nil {
+			err = errors.Join(err, b.Delete([]byte(u.prefix+key), nil))
+		} else {
+			err = errors.Join(err, b.Set([]byte(u.prefix+key), message, nil))
+		}
+	}
+	if err == nil && !b.Empty() {
+		err = b.Commit(u.store.sync)
+	}
+	return classify(errors.Join(err, b.Close()))
 }
 
 // After returns the message with the lowest key above the given one, or nil.

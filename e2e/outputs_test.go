@@ -4,6 +4,7 @@ import (
 	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -16,6 +17,7 @@ import (
 	"testing"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 )
 
@@ -86,13 +88,14 @@ func TestWhatAWebhookRefusedIsKeptAndResent(t *testing.T) {
 	options := withSettings(t, s.options(), settings, r.url, "")
 	service := proctest.Serve(t, options)
 	service.Await("webhook.secret has fewer than 24 bytes")
-	// Grading proves this lot's promise false, after its certificate.
+	// This lot is certified at once, and begins to grade.
 	revoked := []event.Event{arrival("revoked", "x1", 2), arrival("revoked", "x2", 2)}
 	revoked[0].Grade, revoked[0].MaxBad = event.Some(true), event.Some(0)
-	revoked = append(revoked, event.Event{Type: event.TestCompleted, Lot: "revoked", A: "x1", B: "x2", ASays: event.Bad, BSays: event.Good})
+	revoked[0].Confirm = event.Some(false)
 	s.send(begin("done"), end("done"), begin("open"), revoked)
-	s.await(event.CertificateRevoked, "revoked")
 	awaitMetric(t, service, undelivered, 5)
+	s.send([]event.Event{{Type: event.LotRecalled, Lot: "revoked"}})
+	s.await(event.CertificateRevoked, "revoked")
 	service.Await("no matching signature at /****")
 	if status, body, _ := service.Get("/readyz"); status != 200 || !strings.Contains(body, "undelivered decisions: 5") {
 		t.Errorf("/readyz: %d %s", status, body)
@@ -177,4 +180,78 @@ outputs:
 
 		s.command(service.Options, "simulate", "--lots", "1", "--size", "3").Expect(0, "on "+s.url, "the outputs jig, archive")
 	})
+}
+
+// listen subscribes, and returns a function that waits for exactly these messages.
+func listen(t *testing.T, url, subject string) (expect func(want ...string)) {
+	conn := natstest.Connect(t, url).Conn()
+	sub, err := conn.SubscribeSync(subject)
+	must(t, errors.Join(err, conn.Flush()))
+	return func(want ...string) {
+		t.Helper()
+		for _, text := range want {
+			if m, err := sub.NextMsg(proctest.Patience); err != nil {
+				t.Fatalf("waiting for %s: %v", text, err)
+			} else if got := strings.Trim(string(m.Data), `"`); got != text {
+				t.Fatalf("got %s, want %s", got, text)
+			}
+		}
+	}
+}
+
+func TestANATSOutputWaitsForASubscriber(t *testing.T) {
+	share(t)
+	s := natsSite(t)
+	service := proctest.Serve(t, withSettings(t, s.options(), `outputs: {name: mes, types: chip.certified, topic: plant.certificates, body: "${data.lot}"}`))
+	var lots []string
+	for i := range 20 {
+		lots = append(lots, fmt.Sprint("L", i))
+		s.send(begin(lots[i]), end(lots[i]))
+	}
+	service.Await("nobody has subscribed to plant.certificates")
+	awaitMetric(t, service, `streamer_outbox_depth{shard="output/mes/0"}`, 20)
+	service.Restart()
+	listen(t, s.url, "plant.certificates")(lots...)
+	awaitMetric(t, service, `streamer_output_failing{output="mes"}`, 0)
+}
+
+func TestATopicWithoutASubscriberHoldsUpOnlyItsLots(t *testing.T) {
+	share(t)
+	s := natsSite(t)
+	heard := listen(t, s.url, "jigs.heard")
+	service := proctest.Serve(t, withSettings(t, s.options(),
+		`outputs: {name: jigs, types: [test.requested, lot.failed], topic: "jigs.${data.lot}", body: "${body.type}"}`))
+	s.send(begin("cancelled"), begin("open"), begin("heard"))
+	heard("test.requested")
+	s.send([]event.Event{{Type: event.LotCancelled, Lot: "cancelled"}})
+	s.await(event.LotFailed, "cancelled")
+	listen(t, s.url, "jigs.cancelled")("lot.failed")
+	listen(t, s.url, "jigs.open")("test.requested")
+	awaitMetric(t, service, `streamer_output_failing{output="jigs"}`, 0)
+}
+
+func TestOnlyTheCertificateThatStandsIsDelivered(t *testing.T) {
+	share(t)
+	r, s := startReceiver(t), natsSite(t)
+	r.status.Store(http.StatusUnprocessableEntity)
+	service := proctest.Serve(t, withSettings(t, s.options(), `
+outputs:
+  - {name: slow, types: chip.certified, topic: certificates, body: "${data.lot} ${data.chip}"}
+  - {name: mes, types: chip.certified, webhook: {url: %s, secret: %s}}`, r.url, receiverKey))
+	s.send(begin("L"), end("L"))
+	awaitMetric(t, service, `streamer_output_undelivered{output="mes"}`, 1)
+	service.Await("nobody has subscribed")
+	r.status.Store(0)
+
+	// The result was keyed wrongly. The right one certifies the third chip.
+	s.send([]event.Event{{Type: event.ResultWithdrawn, Lot: "L", Test: 1}})
+	s.await(event.CertificateRevoked, "L")
+	s.send([]event.Event{
+		{Type: event.LotAmended, Lot: "L", Revision: 1, Settings: event.Settings{Confirm: event.Some(false)}}, arrival("L", "x3", 3),
+		{Type: event.TestCompleted, Lot: "L", Test: 2, A: "x1", B: "x2", ASays: event.Bad, BSays: event.Bad},
+	})
+	r.expect(t, "chip.certified L")
+	listen(t, s.url, "certificates")("L x3")
+	s.command(service.Options, "resend", "mes").Expect(0, "L/2: dropped, since certificate.revoked followed it")
+	r.expect(t, "chip.certified L")
 }

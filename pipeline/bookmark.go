@@ -83,7 +83,7 @@ func (b *bookmarker) step(ctx context.Context) (_ time.Duration, err error) {
 // followGroup is the rule where a consumer group says who forwards.
 func (b *bookmarker) followGroup(ctx context.Context) error {
 	if !b.owns() {
-		if b.lease.Release(); b.outbox.waiting() > 0 {
+		if b.lease.Release(); b.outbox.unsent() > 0 {
 			return b.lease.load(ctx)
 		}
 		return nil
@@ -107,13 +107,13 @@ func (b *bookmarker) takeTurns(ctx context.Context) error {
 	if turn, err := b.lease.Contend(ctx); turn == nil {
 		return err
 	}
-	return b.advance(ctx, b.outbox.waiting() > 0)
+	return b.advance(ctx, b.outbox.unsent() > 0)
 }
 
 // upToDate reports whether there is no reason to read or write the bookmark.
 func (b *bookmarker) upToDate() bool {
 	cursor, mine := b.durable.Load(), b.lease.Seen().Owner == b.lease.Instance
-	idle := !b.lease.loaded.IsZero() && b.outbox.waiting() == 0
+	idle := !b.lease.loaded.IsZero() && b.outbox.unsent() == 0
 	behind := mine && b.sentBefore(cursor) < cursor.Done()
 	return idle && mine == b.held() && !behind
 }
@@ -134,6 +134,12 @@ func (b *bookmarker) advance(ctx context.Context, heartbeat bool) error {
 func (b *bookmarker) reached(cursor *checkpoint.Cursor) (uint64, error) {
 	for {
 		acked := b.outbox.acked.Load()
+		if postponed := *b.outbox.postponed.Load(); len(postponed) > 0 {
+			if postponed[0].Number <= cursor.Restart.Forwarded {
+				return cursor.Restart.Next, nil
+			}
+			return min(postponed[0].Cause, cursor.Done()), nil
+		}
 		if acked >= cursor.Forwarded {
 			return cursor.Done(), nil
 		}

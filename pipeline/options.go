@@ -53,6 +53,9 @@ type ForwardingOptions struct {
 	// MaxPublish if that is zero.
 	Appender    Appender
 	AppendLimit int
+	// ReadAhead sends nothing until the shard has caught up with its log, or can take no
+	// more in. It is for an Appender that drops what later records have made void.
+	ReadAhead bool
 
 	Runtime
 }

@@ -119,6 +119,12 @@ func openShard(o ForwardingOptions) (*Shard, error) {
 	if s.forwarder, err = newForwarder(o, s.bookmarker); err != nil {
 		return nil, errors.Join(err, state.Close())
 	}
+	if o.ReadAhead {
+		s.forwarder.readingAhead = func() bool {
+			_, caughtUp := s.follower.progress(s.durable.Load())
+			return !caughtUp && s.paused.Problem() == ""
+		}
+	}
 	if o.Appender != nil {
 		s.senders = append(s.senders, stage{s.forwarder.step, s.forwarder.outage, s.forwards.wake})
 	}

@@ -57,6 +57,9 @@ type Message struct {
 	Stamp   Stamp          // zero in an event; a Sink sends it as StampHeader
 	Headers []event.Header // further headers, such as trace context
 	Body    []byte         // not to be changed by whoever is given the message
+	// Late tells a forwarding shard's Appender that the message has had to wait: for
+	// the receiver, for a restart, or for another instance, which may have sent it.
+	Late bool
 }
 
 // An Appender adds events to the input, each in its lot's home shard, in order

@@ -52,15 +52,20 @@ func isTransient(err error) bool {
 type watermark = atomic.Pointer[checkpoint.Cursor]
 
 // outbox is a queue of messages that the intake commits and one stage sends.
-// Messages up to number acked are on the bus, and acked never passes committed.
+// Messages up to number acked are on the bus or postponed, and acked never passes committed.
 type outbox struct {
 	*checkpoint.Queue
 	committed, acked atomic.Uint64
 	wake             chan struct{}
+	// postponed lists the messages that have left the queue unsent, oldest first. The
+	// sender adds a message here before acked passes it, and never changes a list in place.
+	postponed atomic.Pointer[[]checkpoint.Entry]
 }
 
 func newOutbox(queue *checkpoint.Queue) *outbox {
-	return &outbox{Queue: queue, wake: make(chan struct{}, 1)}
+	o := &outbox{Queue: queue, wake: make(chan struct{}, 1)}
+	o.postponed.Store(new([]checkpoint.Entry))
+	return o
 }
 
 // waiting counts the committed messages not yet known to be on the bus.
@@ -68,5 +73,8 @@ func (o *outbox) waiting() uint64 {
 	acked := o.acked.Load() // First, so that it is not above the other.
 	return o.committed.Load() - acked
 }
+
+// unsent counts the postponed messages too.
+func (o *outbox) unsent() uint64 { return o.waiting() + uint64(len(*o.postponed.Load())) }
 
 func (o *outbox) wakeSender() { retry.Wake(o.wake) }

@@ -36,7 +36,7 @@ func (s Status) Ready() bool { return s.CaughtUp && len(s.Problems) == 0 }
 // Status may be called at any time, from any goroutine.
 func (s *Shard) Status() Status {
 	cursor := s.durable.Load()
-	status := Status{Name: s.name, Role: Standby, Position: cursor.Done(), Outbox: s.decisions.waiting() + s.forwards.waiting()}
+	status := Status{Name: s.name, Role: Standby, Position: cursor.Done(), Outbox: s.decisions.waiting() + s.forwards.unsent()}
 	status.Lag, status.CaughtUp = s.follower.progress(cursor)
 	if s.publisher != nil && s.publisher.active.Load() || s.publisher == nil && s.bookmarker.held() {
 		status.Role = Active

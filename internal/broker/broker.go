@@ -35,7 +35,8 @@ type Transport struct {
 // someone else. Making one does not wait for the broker. Nothing retries: an
 // error names its cause, and a later call may succeed.
 type Site interface {
-	// Send publishes messages, in order for each key, and waits for the broker.
+	// Send publishes messages, in order for each key, and waits for the broker. If
+	// the broker works but has not taken some of them, the error is an Unsent.
 	Send(ctx context.Context, messages []SiteMessage) error
 	// CheckBridge and CheckOutput change nothing, and fail if the broker cannot
 	// be asked. CheckBridge also returns the logs that there are to read.

@@ -38,7 +38,7 @@ func (s *service) resend(ctx context.Context, c admin.Command, w io.Writer) erro
 		return err
 	}
 	fmt.Fprintf(w, "Output %s of %s has undelivered decisions: %d.\n", o.name, s.busName, o.kept.Count())
-	return admin.Output{Delivery: s.newDelivery(o, 0), Store: s.store, Holds: s.holds}.Resend(ctx, c, w)
+	return admin.Resend(ctx, s.newDelivery(o, 0), c, w)
 }
 
 // pauseWait is longer than a running bridge takes to confirm a change and pause.

@@ -52,7 +52,7 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 	}
 	o.step = func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
 		d := s.newDelivery(o, partition)
-		return pipeline.ForwardingOptions{Source: source, Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true}
+		return pipeline.ForwardingOptions{Source: source, Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true, ReadAhead: true}
 	}
 	o.close = func() {
 		closeSite()
@@ -69,7 +69,8 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 }
 
 func (s *service) newDelivery(o *runningOutput, partition int) *outbound.Delivery {
-	return &outbound.Delivery{Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Log: s.log}
+	lots := outbound.Lots{Store: s.store, Holds: s.holds, ShardName: o.shardName}
+	return &outbound.Delivery{Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Lots: lots, Log: s.log}
 }
 
 // placeOutput decides where a new output starts. An output is new only if neither

@@ -19,6 +19,8 @@ type DeadLetter struct {
 	ID    string    `json:"id"`
 	Time  time.Time `json:"time"`
 	Cause string    `json:"cause"`
+
+	partition int // of the output log
 }
 
 // DeadLetters is an output's dead-letter queue, kept in the checkpoint until an
@@ -68,6 +70,7 @@ func (q *DeadLetters) Each(visit func(DeadLetter) (done bool, err error)) error 
 		if err := json.Unmarshal(text, &letter); err != nil {
 			return fmt.Errorf("%w: undelivered decision %q: %w", checkpoint.ErrCorrupt, next, err)
 		}
+		_, _ = fmt.Sscanf(next, "%x", &letter.partition) // As add wrote it.
 		done, err := visit(letter)
 		if key = next; done {
 			if err := q.store.Delete(key); err != nil {

@@ -1,6 +1,7 @@
 package outbound
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -20,13 +22,16 @@ const positionHeader = "position"
 // Map is the step of the shard that reads the output log: it picks the
 // decisions to send. They get their shape only as they leave, so that a corrected
 // configuration applies to those that wait.
-func (o *Output) Map(record pipeline.Record, _ pipeline.Memory) ([]pipeline.Message, error) {
+func (o *Output) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
 	if _, ours := pipeline.FindStamp(record.Headers); !ours {
 		return nil, nil
 	}
 	d, err := event.ParseDecision(record.Value)
-	if err != nil || !o.Takes(d.Type) {
+	if err != nil {
 		return nil, nil
+	}
+	if err := rememberEnd(&d, memory); err != nil || !o.Takes(d.Type) {
+		return nil, err
 	}
 	headers := append(event.TraceOf(record.Headers).Headers(),
 		event.Header{Key: positionHeader, Value: strconv.FormatUint(record.Offset, 10)})
@@ -41,9 +46,13 @@ type Delivery struct {
 	// Kept takes each decision that cannot be delivered, and Input the report of it.
 	Kept  *DeadLetters
 	Input pipeline.Appender
+	Lots  Lots
 	Log   *slog.Logger
 
 	webhook *webhook // a copy of the Output's, so that each partition backs off alone
+	// failing holds topics that did not take the last message. Each is tried with one
+	// message before it gets more.
+	failing map[string]bool
 }
 
 // Limit is the most messages to give to one Append. A failed call is repeated
@@ -55,59 +64,116 @@ func (d *Delivery) Limit() int {
 	return pipeline.MaxPublish
 }
 
-// Append sends decisions in order. Those that cannot be sent are kept and reported
-// before it returns, because the shard then drops them from its outbox.
+// Append sends decisions, in order within each lot, and drops those that no longer stand.
+// It postpones those whose topic takes nothing now. Those that can never be sent are kept
+// and reported before it returns, because the shard then drops them from its outbox.
 func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) error {
-	refused, err := d.send(ctx, messages)
-	if err != nil {
+	if err := d.awaitTurn(ctx); err != nil { // First, since a certificate may be revoked meanwhile.
 		return err
 	}
-	for _, letter := range refused {
-		if err := d.Kept.add(d.Partition, letter); err != nil {
+	var letters []letter
+	judge := d.Lots.judge(d.Partition)
+	for i, m := range messages {
+		// A request that has not waited always goes, so that a quick jig leaves no holes in a record of all decisions.
+		if m.Late || vouches(m.Type) {
+			if why, _, err := judge.superseded(m); err != nil {
+				return err
+			} else if why != "" {
+				d.Log.Debug("dropped a decision", "output", d.Output.name, "type", m.Type, "lot", m.Lot, "cause", why)
+				continue
+			}
+		}
+		letters = append(letters, letter{Message: m, index: i})
+	}
+	if err := d.send(ctx, letters); err != nil {
+		return err
+	}
+	var refused []DeadLetter
+	postponed := &pipeline.Postponed{}
+	for _, l := range letters {
+		if l.refusal != nil {
+			refused = append(refused, DeadLetter{Message: l.Message, ID: l.shaped.ID, Time: time.Now().UTC(), Cause: l.refusal.Error()})
+		} else if l.delay != nil {
+			postponed.Indexes, postponed.Cause = append(postponed.Indexes, l.index), cmp.Or(postponed.Cause, l.delay)
+		}
+	}
+	for _, dead := range refused {
+		if err := d.Kept.add(d.Partition, dead); err != nil {
 			return err
 		}
 	}
-	return d.report(ctx, refused)
-}
-
-// Resend makes one more attempt at a decision that was kept. refusal says why it
-// is still undeliverable, and err why the receiver could not be asked.
-func (d *Delivery) Resend(ctx context.Context, letter DeadLetter) (refusal, err error) {
-	refused, err := d.send(ctx, []pipeline.Message{letter.Message})
-	if len(refused) > 0 {
-		refusal = errors.New(refused[0].Cause)
+	if err := d.report(ctx, refused); err != nil || postponed.Cause == nil {
+		return err
 	}
-	return refusal, err
+	return postponed
 }
 
-// send returns the decisions that do not fit the shape, or that the webhook refuses.
-func (d *Delivery) send(ctx context.Context, messages []pipeline.Message) (refused []DeadLetter, err error) {
-	if d.webhook == nil && d.Output.webhook != nil {
+// Resend makes one more attempt at a decision that was kept, and says what came of it.
+// done means that it need not be kept any longer, and err that the receiver could not be asked.
+func (d *Delivery) Resend(ctx context.Context, dead DeadLetter) (what string, done bool, err error) {
+	if err := d.awaitTurn(ctx); err != nil {
+		return "", false, err
+	}
+	switch why, known, err := d.Lots.judge(dead.partition).superseded(dead.Message); {
+	case err != nil:
+		return "", false, err
+	case why != "":
+		return "dropped, since " + why, true, nil
+	case !known:
+		return "kept, since this instance does not follow its lot now, and cannot tell whether it still stands", false, nil
+	}
+	letters := []letter{{Message: dead.Message}}
+	if err := d.send(ctx, letters); err != nil {
+		return "", false, err
+	} else if cause := cmp.Or(letters[0].refusal, letters[0].delay); cause != nil {
+		return "refused again: " + cause.Error(), false, nil
+	}
+	return "delivered", true, nil
+}
+
+// awaitTurn waits out a webhook's pause after a failure.
+func (d *Delivery) awaitTurn(ctx context.Context) error {
+	if d.Output.webhook == nil {
+		return nil
+	} else if d.webhook == nil {
 		d.webhook = new(*d.Output.webhook)
 	}
-	var batch []broker.SiteMessage
-	for _, m := range messages {
-		shaped, err := d.Output.Shape(m.Body, event.TraceOf(m.Headers))
-		switch {
+	if !d.webhook.gone.Load() {
+		retry.Sleep(ctx, time.Until(d.webhook.notBefore))
+	}
+	return ctx.Err()
+}
+
+// letter is a decision on its way. Without a refusal or a delay, it has been sent.
+type letter struct {
+	pipeline.Message
+	index   int // in the call of Append
+	shaped  Shaped
+	refusal error // why it cannot be sent at all
+	delay   error // why it cannot be sent yet
+}
+
+// send notes on each letter what came of it. After an error any of them may have been sent.
+func (d *Delivery) send(ctx context.Context, letters []letter) error {
+	var forBroker []*letter
+	for i := range letters {
+		l := &letters[i]
+		if l.shaped, l.refusal = d.Output.Shape(l.Body, event.TraceOf(l.Headers)); l.refusal != nil {
+			continue
+		} else if d.webhook == nil {
+			forBroker = append(forBroker, l)
+			continue
+		}
+		switch err := d.webhook.Post(ctx, l.shaped.ID, l.shaped.Headers, l.shaped.Body); {
+		case errors.Is(err, errGone):
+			return fmt.Errorf("%w; decisions wait until `streamer resend %s` or a restart", err, d.Output.name)
+		case errors.Is(err, errRefused):
+			l.refusal = err
 		case err != nil:
-		case d.webhook == nil:
-			batch = append(batch, shaped.SiteMessage)
-		default:
-			err = d.webhook.Post(ctx, shaped.ID, shaped.Headers, shaped.Body)
-			if errors.Is(err, errGone) {
-				return nil, fmt.Errorf("%w; decisions wait until `streamer resend %s` or a restart", err, d.Output.name)
-			} else if err != nil && !errors.Is(err, errRefused) {
-				return nil, err
-			}
-		}
-		if err != nil {
-			refused = append(refused, DeadLetter{Message: m, ID: shaped.ID, Time: time.Now().UTC(), Cause: err.Error()})
+			return err
 		}
 	}
-	if len(batch) > 0 {
-		err = d.Site.Send(ctx, batch)
-	}
-	return refused, err
+	return d.publish(ctx, forBroker)
 }
 
 // position returns a message's place in the output log, as Map wrote it.

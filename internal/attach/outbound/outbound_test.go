@@ -125,13 +125,17 @@ func (r *recorder) Append(_ context.Context, messages []pipeline.Message) error 
 	return r.err
 }
 
-func deadLetters(t *testing.T) *DeadLetters {
+func noLots(t *testing.T) Lots {
 	store, err := checkpoint.Open(t.TempDir(), checkpoint.Options{Scratch: true})
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { store.Close() })
-	kept, err := OpenDeadLetters(store, "mes")
+	return Lots{Store: store, Holds: func(string) (bool, int) { return false, 0 }, ShardName: func(p int) string { return fmt.Sprint("mes/", p) }}
+}
+
+func deadLetters(t *testing.T) *DeadLetters {
+	kept, err := OpenDeadLetters(noLots(t).Store, "mes")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -141,7 +145,7 @@ func deadLetters(t *testing.T) *DeadLetters {
 func TestADecisionThatFitsNoTopicIsReportedAndTheRestGoOn(t *testing.T) {
 	r, plain := &recorder{}, request
 	plain.Lot = "L2"
-	d := Delivery{Output: output(t, config.Output{Topic: "lots.${data.lot}"}, true), Site: r, Input: r, Kept: deadLetters(t), Log: slog.New(slog.DiscardHandler)}
+	d := Delivery{Output: output(t, config.Output{Topic: "lots.${data.lot}"}, true), Site: r, Input: r, Kept: deadLetters(t), Lots: noLots(t), Log: slog.New(slog.DiscardHandler)}
 	err := d.Append(t.Context(), picked(d.Output, record(1, request), record(2, plain)))
 	if err != nil || len(r.sent) != 1 || r.sent[0].Topic != "lots.L2" || len(r.reports) != 1 || !strings.Contains(r.reports[0].Detail, "does not allow") {
 		t.Errorf("%v, %+v", err, r)
@@ -154,7 +158,7 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 	c := config.Output{Webhook: config.Webhook{URL: config.NewSecret(server.URL)}}
 	var log strings.Builder
 	r := &recorder{}
-	d := Delivery{Output: output(t, c, false), Partition: 2, Input: r, Kept: deadLetters(t), Log: slog.New(slog.NewTextHandler(&log, nil))}
+	d := Delivery{Output: output(t, c, false), Partition: 2, Input: r, Kept: deadLetters(t), Lots: noLots(t), Log: slog.New(slog.NewTextHandler(&log, nil))}
 
 	if err := d.Append(t.Context(), picked(d.Output, record(9, request), record(10, rejected))); err != nil || len(r.reports) != 1 {
 		t.Fatalf("%v, %+v", err, r.reports)
@@ -179,7 +183,7 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 func TestALotCannotNameAReservedSubject(t *testing.T) {
 	r, d := &recorder{}, request
 	d.Lot = "_INBOX"
-	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Kept: deadLetters(t), Log: slog.New(slog.DiscardHandler)}
+	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Kept: deadLetters(t), Lots: noLots(t), Log: slog.New(slog.DiscardHandler)}
 	if err := delivery.Append(t.Context(), picked(delivery.Output, record(1, d))); err != nil || len(r.sent) != 0 || len(r.reports) != 1 {
 		t.Errorf("%v, %+v", err, r)
 	}

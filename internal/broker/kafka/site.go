@@ -42,10 +42,17 @@ func (s site) Sources(ctx context.Context, topic, _ string) ([]pipeline.Source, 
 func (s site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 	var topics []*wire.Topic
 	records := map[string][][]wire.Message{}
-	for _, m := range messages {
-		if records[m.Topic] == nil {
+	unsent, missing := broker.Unsent{}, map[string]error{}
+	for i, m := range messages {
+		if err := missing[m.Topic]; err != nil {
+			unsent[i] = err
+			continue
+		} else if records[m.Topic] == nil {
 			t, err := s.client.Topic(ctx, m.Topic)
-			if err != nil {
+			if errors.Is(err, pipeline.ErrNoLog) {
+				unsent[i], missing[m.Topic] = err, err
+				continue
+			} else if err != nil {
 				return err
 			}
 			topics, records[m.Topic] = append(topics, t), make([][]wire.Message, len(t.Leaders))
@@ -59,7 +66,7 @@ func (s site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 			return err
 		}
 	}
-	return nil
+	return unsent.Err()
 }
 
 func (s site) Close() error { return s.client.Close() }

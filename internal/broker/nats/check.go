@@ -155,8 +155,8 @@ func (s *site) CheckOutput(ctx context.Context, c config.Output) ([]broker.Findi
 	}
 	switch _, err := s.Sources(ctx, topic, ""); {
 	case errors.Is(err, pipeline.ErrNoLog):
-		return broker.Found(broker.Warning, "hold the subject in a stream, unless its subscribers are always connected",
-			"no stream holds %s, so a subscriber that is away misses what is sent meanwhile", topic), nil
+		return broker.Found(broker.Warning, "hold the subject in a stream, unless its receiver is its only subscriber",
+			"no stream holds %s, so decisions wait until anyone subscribes, and nothing confirms that they have arrived", topic), nil
 	case err != nil && !errors.Is(err, broker.ErrUnusable):
 		return nil, err
 	}

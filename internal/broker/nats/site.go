@@ -1,10 +1,12 @@
 package nats
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -125,12 +127,13 @@ func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) (err err
 			return err
 		}
 	}
+	unsent := broker.Unsent{}
 	for from, to := 0, 0; from < len(encoded); from = to {
 		for to < len(encoded) && streams[to] == streams[from] {
 			to++
 		}
 		if streams[from] == "" {
-			err = c.Broadcast(ctx, encoded[from:to])
+			err = c.announce(ctx, encoded[from:to], func(i int, cause error) { unsent[from+i] = cause })
 		} else {
 			_, err = s.write(ctx, c, streams[from], encoded[from:to], nil)
 		}
@@ -139,7 +142,53 @@ func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) (err err
 			return err
 		}
 	}
+	return unsent.Err()
+}
+
+// announce is Broadcast, and tells unheard of each message that has reached no subscriber.
+// The server says so at a message's reply subject, before it answers the flush.
+func (c client) announce(ctx context.Context, messages []*nats.Msg, unheard func(index int, cause error)) error {
+	session := c.Session()
+	if err := c.broken(session); err != nil {
+		return err
+	}
+	// Subscribers may reply too. If they overfill the channel, Broadcast fails.
+	inbox, answers := c.Conn.NewInbox()+".", make(chan *nats.Msg, 8*len(messages)+256)
+	sub, err := c.Conn.ChanSubscribe(inbox+"*", answers)
+	if err != nil {
+		return cmp.Or(c.broken(session), err)
+	}
+	defer func() { _ = sub.Unsubscribe() }() // It fails only with its connection.
+	for i, m := range messages {
+		m.Reply = inbox + strconv.Itoa(i)
+	}
+	if err := cmp.Or(c.Broadcast(ctx, messages), c.broken(session)); err != nil {
+		// The connection remembers only its last refusal, so one is traced only in a message sent alone.
+		if len(messages) == 1 && errors.Is(err, nats.ErrMaxPayload) {
+			unheard(0, fmt.Errorf("%w, so %w", err, broker.ErrUndeliverable))
+			return nil
+		} else if len(messages) == 1 && errors.Is(err, nats.ErrPermissionViolation) && c.listens(inbox) {
+			unheard(0, err)
+			return nil
+		}
+		return err
+	} else if !c.listens(inbox) {
+		return fmt.Errorf("%w: this user may not subscribe to its inbox, where the server says whether anyone has subscribed; check bus.inbox_prefix", nats.ErrPermissionViolation)
+	}
+	for len(answers) > 0 {
+		answer := <-answers
+		i, err := strconv.Atoi(strings.TrimPrefix(answer.Subject, inbox))
+		if err == nil && i >= 0 && i < len(messages) && len(answer.Data) == 0 && answer.Header.Get("Status") == "503" {
+			unheard(i, fmt.Errorf("nobody has subscribed to %s, and no stream holds it", messages[i].Subject))
+		}
+	}
 	return nil
+}
+
+// listens reports whether the server has not refused the subscription below an inbox.
+func (c client) listens(inbox string) bool {
+	err := c.Conn.LastError()
+	return !errors.Is(err, nats.ErrPermissionViolation) || !strings.Contains(err.Error(), inbox)
 }
 
 // storingStream returns the stream that will acknowledge a subject, or "" if none will.

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	natsgo "github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"example.com/bcestream/config"
@@ -108,14 +109,26 @@ func TestSendRefuses(t *testing.T) {
 			}
 		}
 	}
-	must(t, site.Send(t.Context(), []broker.SiteMessage{{Topic: "fab.open"}}))
+	// Only the message that nobody has got is reported, and a subscriber's own reply is not taken for that report.
+	conn := natstest.Connect(t, strings.Replace(server.URL, "//", "//a:b@", 1)).Conn()
+	_, err := conn.Subscribe("fab.open", func(m *natsgo.Msg) { _ = m.Respond(nil) })
+	must(t, errors.Join(err, conn.Flush()))
+	err = site.Send(t.Context(), []broker.SiteMessage{{Topic: "fab.open"}, {Topic: "fab.unheard"}, {Topic: "fab.open"}})
+	if unsent, _ := errors.AsType[broker.Unsent](err); len(unsent) != 1 || !strings.Contains(fmt.Sprint(unsent[1]), "nobody has subscribed to fab.unheard") {
+		t.Errorf("got %#v", err)
+	}
+	if err := site.Send(t.Context(), []broker.SiteMessage{{Topic: "fab.open", Body: make([]byte, 2<<20)}}); !errors.Is(err, broker.ErrUndeliverable) {
+		t.Errorf("for a message that is too large: %v", err)
+	}
 }
 
 func TestSendWaitsForAJetStreamThatHasGoneAway(t *testing.T) {
 	t.Parallel()
 	server := natstest.Start(t, "jetstream: true")
 	site := openSite(t, server.URL)
-	must(t, site.Send(t.Context(), []broker.SiteMessage{{Topic: "fab.first"}}))
+	if err := site.Send(t.Context(), []broker.SiteMessage{{Topic: "fab.first"}}); !strings.Contains(fmt.Sprint(err), "nobody has subscribed") {
+		t.Fatal(err)
+	}
 	server.Configure("jetstream: false")
 	server.Restart()
 	proctest.Until(t, "the site is connected again", func() bool {
