@@ -141,6 +141,30 @@ paths:
       responses:
         "200": {description: A page of steps., content: {application/json: {schema: {$ref: "#/components/schemas/Steps"}}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /api/lots/{lot}/results:
+    get:
+      operationId: listResults
+      summary: A lot's tests by their numbers, with their verdicts. A void one was withdrawn or disputed.
+      parameters:
+        - $ref: "#/components/parameters/lot"
+        - $ref: "#/components/parameters/id"
+        - $ref: "#/components/parameters/first"
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200": {description: A page of tests., content: {application/json: {schema: {$ref: "#/components/schemas/Results"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
+  /api/lots/{lot}/corrections:
+    get:
+      operationId: listCorrections
+      summary: What was put right in a lot, by whom and why, oldest first.
+      parameters:
+        - $ref: "#/components/parameters/lot"
+        - $ref: "#/components/parameters/id"
+        - $ref: "#/components/parameters/first"
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200": {description: A page of corrections., content: {application/json: {schema: {$ref: "#/components/schemas/Corrections"}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /api/lots/{lot}/evidence:
     get:
       operationId: getEvidence
@@ -164,10 +188,11 @@ paths:
   /api/lots/{lot}/chips:
     get:
       operationId: listChips
-      summary: A lot's chips with their fates and grades, in the order of arrival.
+      summary: A lot's chips with their fates and grades, in the order of arrival. Withdrawn ones are among them.
       parameters:
         - $ref: "#/components/parameters/lot"
         - $ref: "#/components/parameters/id"
+        - {name: chip, in: query, schema: {type: string}, example: x1, description: "Lists this chip alone, if the lot has it."}
         - $ref: "#/components/parameters/only"
         - $ref: "#/components/parameters/first"
         - $ref: "#/components/parameters/limit"
@@ -328,6 +353,7 @@ components:
       required: [text]
       properties:
         text: {type: string}
+        contradicted: {type: boolean}
     Chips:
       type: object
       required: [chips]
@@ -340,10 +366,22 @@ components:
       required: [text]
       properties:
         text: {type: string}
+    Correction:
+      type: object
+      allOf: [{$ref: '#/components/schemas/EvidenceCorrection'}]
+      required: [text]
+      properties:
+        text: {type: string}
+    Corrections:
+      type: object
+      required: [corrections, total]
+      properties:
+        corrections: {type: array, items: {$ref: '#/components/schemas/Correction'}}
+        total: {type: integer}
     Detail:
       type: object
       allOf: [{$ref: '#/components/schemas/Row'}]
-      required: [why, method, scene, open, held_results, disputes, contradictions, proven_good]
+      required: [why, method, scene, open, held_results, disputes, contradictions, latest_corrections, proven_good]
       properties:
         why: {type: string}
         method: {type: string}
@@ -353,6 +391,7 @@ components:
         held_results: {type: array, items: {$ref: '#/components/schemas/LotHeld'}}
         disputes: {type: array, items: {$ref: '#/components/schemas/Dispute'}}
         contradictions: {type: array, items: {$ref: '#/components/schemas/Contradiction'}}
+        latest_corrections: {type: array, items: {$ref: '#/components/schemas/Correction'}}
         proven_good: {type: array, items: {type: string}}
         likely_good: {type: array, items: {type: string}}
     Dispute:
@@ -382,18 +421,37 @@ components:
         chip: {type: string}
         max_bad: {anyOf: [{type: integer}, {type: 'null'}]}
         one_way: {type: boolean}
+        rules: {type: integer}
         strategy: {type: string}
         state: {type: string}
         archived: {type: boolean}
         contradicted: {type: integer}
+        support: {type: integer}
+        confirmed: {type: boolean}
         sample: {$ref: '#/components/schemas/EvidenceSample'}
         opened_at: {type: string, format: date-time}
         certified_at: {type: string, format: date-time}
         tests: {type: array, items: {$ref: '#/components/schemas/EvidenceTest'}}
         pairs: {type: array, items: {type: array, items: {type: string}}}
         disputes: {type: array, items: {$ref: '#/components/schemas/EvidenceTest'}}
+        held: {type: array, items: {$ref: '#/components/schemas/EvidenceTest'}}
         contradictions: {type: array, items: {$ref: '#/components/schemas/EvidenceTest'}}
         drawn: {type: array, items: {$ref: '#/components/schemas/EvidenceDrawn'}}
+        corrections: {type: array, items: {$ref: '#/components/schemas/EvidenceCorrection'}}
+    EvidenceCorrection:
+      type: object
+      required: [type, position]
+      properties:
+        type: {type: string}
+        test: {type: integer}
+        a: {type: string}
+        b: {type: string}
+        chip: {type: string}
+        changes: {type: string}
+        reason: {type: string}
+        by: {type: string}
+        position: {type: integer}
+        time: {type: string, format: date-time}
     EvidenceDrawn:
       type: object
       required: [chip, arrival]
@@ -431,6 +489,7 @@ components:
         jig: {type: string}
         disputed: {type: boolean}
         cross_check: {type: boolean}
+        earlier_draw: {type: boolean}
     Fact:
       type: object
       required: [name, value]
@@ -439,12 +498,11 @@ components:
         value: {type: string}
     Fate:
       type: object
-      allOf: [{$ref: '#/components/schemas/LotFate'}]
-      required: [lot, state, text]
+      allOf: [{$ref: '#/components/schemas/Chip'}]
+      required: [lot, state]
       properties:
         lot: {type: string}
         state: {type: string}
-        text: {type: string}
         stale: {type: boolean}
     Jig:
       type: object
@@ -562,6 +620,7 @@ components:
         jig: {type: string}
         position: {type: integer}
         disputed: {type: boolean}
+        void: {type: boolean}
         time: {type: string, format: date-time}
     LotStep:
       type: object
@@ -575,6 +634,7 @@ components:
         grade: {type: string}
         size: {type: integer}
         max_bad: {type: integer}
+        correction: {$ref: '#/components/schemas/EvidenceCorrection'}
         position: {type: integer}
         time: {type: string, format: date-time}
         candidate: {type: string}
@@ -582,7 +642,7 @@ components:
         discarded_pairs: {type: integer}
     LotSummary:
       type: object
-      required: [lot, state, archived, overdue, disputed, contradicted, seq, rules, max_bad, jigs, early_stop, one_way, grade, strategy, expected, arrived, removed, chips_used, retained, discarded_pairs, tests, held, open_tests, steps, good, bad, ungraded]
+      required: [lot, state, archived, overdue, disputed, contradicted, seq, rules, max_bad, jigs, early_stop, one_way, grade, strategy, confirm, expected, arrived, removed, chips_used, retained, discarded_pairs, tests, held, open_tests, steps, good, bad, ungraded]
       properties:
         lot: {type: string}
         state: {type: string}
@@ -600,12 +660,16 @@ components:
         one_way: {type: boolean}
         grade: {type: boolean}
         strategy: {type: string}
+        confirm: {type: boolean}
+        refused_max_bad: {type: integer}
         risk: {type: number}
         jig_error: {type: number}
         lead: {type: integer}
         expected: {type: integer}
         arrived: {type: integer}
         removed: {type: integer}
+        withdrawn: {type: integer}
+        corrections: {type: integer}
         chips_used: {type: integer}
         retained: {type: integer}
         discarded_pairs: {type: integer}
@@ -620,6 +684,12 @@ components:
         chip_removed: {type: boolean}
         reason: {type: string}
         detail: {type: string}
+        transferred_to: {type: string}
+        support: {type: integer}
+        confirmed: {type: boolean}
+        confirming: {type: boolean}
+        certificates: {type: integer}
+        shut: {type: boolean}
         accusations: {type: integer}
         certified_at: {type: string, format: date-time}
         cross_check_failed: {type: boolean}
@@ -679,6 +749,18 @@ components:
       properties:
         error: {type: string}
         detail: {type: string}
+    Result:
+      type: object
+      allOf: [{$ref: '#/components/schemas/LotTest'}]
+      required: [text]
+      properties:
+        text: {type: string}
+    Results:
+      type: object
+      required: [results, total]
+      properties:
+        results: {type: array, items: {$ref: '#/components/schemas/Result'}}
+        total: {type: integer}
     Row:
       type: object
       allOf: [{$ref: '#/components/schemas/Standing'}]

@@ -151,7 +151,7 @@ func (c lotsCommand) findChip(ctx context.Context, api *client.Client) error {
 		return err
 	}
 	err = printRows(found.Lots, c.JSON, true, "LOT\tSTATE\tFATE", func(f report.Fate) string {
-		return fmt.Sprintf("%s\t%s\t%s %s", report.Name(f.Lot), f.State, report.Name(f.Chip), f.Text)
+		return fmt.Sprintf("%s\t%s\t%s %s", report.Name(f.Lot), f.State, report.Name(found.Chip), f.Text)
 	})
 	if found.More {
 		fmt.Fprintln(os.Stderr, "Older lots have a chip with this id, too.")

@@ -35,7 +35,7 @@ const (
 
 // answerTypes has the type behind each schema that a route names.
 var answerTypes = []any{
-	web.Outcome{}, web.Tests{}, web.Stored{}, web.Estimate{}, report.Status{}, report.Line{}, report.List{}, report.Detail{}, report.Steps{},
+	web.Outcome{}, web.Tests{}, web.Stored{}, web.Estimate{}, report.Status{}, report.Line{}, report.List{}, report.Detail{}, report.Steps{}, report.Results{}, report.Corrections{},
 	report.Certificate{}, report.Chips{}, report.Whereabouts{}, report.Jigs{}, report.Trend{}, report.Refusal{}, evidence.Evidence{},
 }
 

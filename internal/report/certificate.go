@@ -4,11 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
+	"slices"
+	"strings"
 	"time"
 	"unicode/utf8"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
+	"example.com/bcestream/internal/report/terminal"
 )
 
 // Certificate is what the page and "streamer explain --certificate" print. Its
@@ -23,7 +26,7 @@ type Certificate struct {
 	Why       string `json:"why"`
 	// Assumptions are what must be true for the claim to hold.
 	Assumptions []string `json:"assumptions"`
-	// Findings are the disputes, contradictions and later changes. It is empty if there are none.
+	// Findings are the disputes, contradictions, corrections and later changes. It is empty if there are none.
 	Findings []string `json:"findings"`
 	// Verify says how to check the certificate, with Command unless the lot is archived.
 	Verify  string `json:"verify"`
@@ -59,6 +62,9 @@ func NewCertificate(l *lot.Lot, stale bool, line string) (Certificate, error) {
 
 func claim(s *lot.Summary) (title, statement string) {
 	condition := fmt.Sprintf("provided that the lot holds at most %s.", count(s.Bound, "bad chip"))
+	if unconfirmed(s) {
+		condition += " This is not confirmed on the jig."
+	}
 	if s.HasContradiction() {
 		condition += " Not every result agrees: see the findings."
 	}
@@ -81,6 +87,11 @@ func facts(c *Certificate, certified *lot.Step) (list []Fact) {
 	add("Line", "%s", c.Line)
 	add("Strategy", "%s; rules %d", method(&c.Summary), c.Rules)
 	add("Tests", "%d, in a lot of %s", c.Tests, count(lotSize(&c.Summary), "chip"))
+	if unconfirmed(&c.Summary) {
+		add("Confirmed", "no")
+	} else if c.Confirmed != nil && c.State != lot.Revoked {
+		add("Confirmed", "yes, with a support of %s", count(c.Support, "chip"))
+	}
 	date("Opened", c.OpenedAt)
 	if certified != nil && c.CertifiedAt.IsZero() {
 		date("Certified", certified.Time)
@@ -135,32 +146,53 @@ func findings(l *lot.Lot, r *Standing) ([]string, error) {
 	}
 	add(r.Stale, "The instance that printed this is not up to date with the lot, which may have changed since.")
 	add(r.State == lot.Revoked, "The certificate was revoked after it had been given.")
+	add(unconfirmed(&r.Summary), "%s", tellConfirmation(&r.Summary))
+	add(revokedEarlier(&r.Summary) > 0, "%s", tellRevokedEarlier(&r.Summary))
 	add(r.ChipRemoved, "The certified chip has since been removed from the lot.")
+	add(r.TransferredTo != "" && r.State != lot.Revoked, "%s", tellTransfer(&r.Summary))
 	add(r.State == lot.Grading, "Grading is still under way, and can still revoke this certificate.")
-	add(r.Revision != nil, "The lot's size or bound was amended. The figures here are the latest.")
+	add(r.Revision != nil && r.Corrections == 0, "The lot's size or bound was amended. The figures here are the latest.")
 	add(nearBound(&r.Summary), "The tests suggest that the lot is near its bound, or over it.")
+
+	corrections, errCorrections := latestCorrections(l, &r.Summary, quotedFindings)
+	add(r.Corrections > 0, "%s on record, in the lot's evidence. The figures here are the latest.", countIs(r.Corrections, "correction"))
+	slices.Reverse(corrections) // If there is no room for all, the newest matter most.
+	quote(Each(corrections, func(c Correction) string { return c.Text }))
 
 	disputes, err := l.Disputes(1, quotedFindings)
 	add(r.Disputed > 0, "%s disputed by a later one for the same chips.", countIs(r.Disputed, "result"))
-	quote(Each(disputes, tellDispute))
+	quote(Each(disputes, func(d lot.Dispute) string { return tellDispute(&r.Summary, d) }))
 
-	contradictions, errContradictions := l.Contradictions(1, quotedFindings)
+	contradictions, errContradictions := contradictionsOf(l, &r.Summary, quotedFindings)
 	add(r.Accusations > 0, "%s", tellAccusations(r.Accusations))
 	add(r.Contradicted > 0, "This certificate or a grade is contradicted by %s.", count(r.Contradicted, "result"))
-	quote(Each(contradictions, func(c lot.Contradiction) string { return tellContradiction(c) + "." }))
-	return list, errors.Join(err, errContradictions)
+	quote(Each(contradictions, func(c Contradiction) string { return c.Text + "." }))
+	return list, errors.Join(err, errCorrections, errContradictions)
 }
 
-var shellWord = regexp.MustCompile(`^\w[\w./:+-]{0,39}$`)
+var plainWord = regexp.MustCompile(`^\w[\w./:+-]*$`)
+
+// shellWord quotes an id for a command line. Double quotes work in every shell, and are used where they will do.
+func shellWord(id string) string {
+	switch {
+	case plainWord.MatchString(id):
+		return id
+	case terminal.Printable(id) != id:
+		return "$'" + terminal.Printable(strings.NewReplacer(`\`, `\\`, "'", `\'`).Replace(id)) + "'"
+	case !strings.ContainsAny(id, "\"$`\\!"):
+		return `"` + id + `"`
+	}
+	return "'" + strings.ReplaceAll(id, "'", `'\''`) + "'"
+}
 
 func howToVerify(s *lot.Summary) (text, command string) {
 	if s.Archived {
 		return "The lot is archived, so the service no longer has its tests. Evidence that was saved earlier can be checked with streamer verify.", ""
 	}
-	id := "LOT"
-	if shellWord.MatchString(s.ID) {
-		id = s.ID
+	arguments := shellWord(s.ID) + " --json"
+	if strings.HasPrefix(s.ID, "-") {
+		arguments = "--json -- " + shellWord(s.ID)
 	}
 	return "Save the lot's evidence while the service has it. The check needs no service, and exits with 0 only if the tests support this certificate.",
-		fmt.Sprintf("streamer explain %s --json > evidence.json && streamer verify evidence.json", id)
+		fmt.Sprintf("streamer explain %s > evidence.json && streamer verify evidence.json", arguments)
 }

@@ -2,6 +2,7 @@ package report
 
 import (
 	"context"
+	"fmt"
 	"strconv"
 
 	"example.com/bcestream/internal/lot"
@@ -17,18 +18,12 @@ type Chips struct {
 	Next int `json:"next,omitempty"`
 }
 
-// Chip is a chip's fate, also in words. Its grade is absent if it is void.
-type Chip struct {
-	lot.Fate
-	Text string `json:"text"`
-}
-
 // ChipFilters has the values of the parameter "only".
 var ChipFilters = map[string]func(*lot.Fate) bool{
 	"":         func(*lot.Fate) bool { return true },
 	"bad":      func(f *lot.Fate) bool { return f.Grade == "bad" },
 	"good":     func(f *lot.Fate) bool { return f.Grade == "good" },
-	"ungraded": func(f *lot.Fate) bool { return f.Grade == "" },
+	"ungraded": func(f *lot.Fate) bool { return f.Grade == "" && f.Place != lot.PlaceWithdrawn },
 	// One chip of a discarded pair is bad, but only grading tells which.
 	"suspect": func(f *lot.Fate) bool { return f.Grade == "" && f.Place == lot.PlaceDiscarded },
 }
@@ -56,45 +51,80 @@ func eachChip(l *lot.Lot, first, last int, visit func(*lot.Fate) bool) error {
 
 // NewChips lists at most limit of the wanted chips, starting with arrival number from.
 func NewChips(l *lot.Lot, wanted func(*lot.Fate) bool, from, limit int) (Chips, error) {
-	s := l.Summary()
-	answer, last := Chips{Chips: []Chip{}}, min(s.Arrived, from+ChipEffort-1)
-	if last < s.Arrived {
+	s, err := newFates(l)
+	if err != nil {
+		return Chips{}, err
+	}
+	answer, last := Chips{Chips: []Chip{}}, min(s.Arrived+s.Withdrawn, from+ChipEffort-1)
+	if last < s.Arrived+s.Withdrawn {
 		answer.Next = last + 1
 	}
-	err := eachChip(l, from, last, func(f *lot.Fate) bool {
+	err = eachChip(l, from, last, func(f *lot.Fate) bool {
 		if !wanted(f) {
 			return true
 		} else if len(answer.Chips) == limit {
 			answer.Next = f.Arrival
 			return false
 		}
-		answer.Chips = append(answer.Chips, Chip{*f, tellFate(&s, *f)})
+		answer.Chips = append(answer.Chips, s.tell(*f))
 		return true
 	})
 	return answer, err
 }
 
-// ChipColumns is the heading over the rows of WriteChips.
-var ChipColumns = []string{"lot", "chip", "arrival", "fate", "grade", "risk", "removed", "discarded_with", "step", "explanation"}
+// FindChip lists the chip with this id, if the lot has one.
+func FindChip(l *lot.Lot, id string) (Chips, error) {
+	fate, known, err := l.Fate(id)
+	if !known || err != nil {
+		return Chips{Chips: []Chip{}}, err
+	}
+	s, err := newFates(l)
+	return Chips{Chips: []Chip{s.tell(fate)}}, err
+}
 
-// WriteChips adds a lot's wanted chips. The table keeps a failed write's error for its Flush.
+// ChipsFile names the table of a lot's chips after its filter. A list of bad chips may be
+// empty, so its name must also say if it leaves some chips open.
+func ChipsFile(s lot.Summary, only string) string {
+	name := s.ID + "." + when(only != "", only+"-") + "chips"
+	switch {
+	case only != "bad":
+	case s.Good == 0 || s.State == lot.Revoked:
+		name += ".lot-not-graded"
+	case s.Ungraded > 0:
+		name += fmt.Sprintf(".%d-ungraded", s.Ungraded)
+	}
+	return name + ".csv"
+}
+
+// ChipColumns is the heading over the rows of WriteChips.
+var ChipColumns = []string{
+	"lot", "chip", "arrival", "fate", "grade", "risk", "removed", "discarded_with", "step", "explanation",
+	"contradicted", "confirmed", "caveat",
+}
+
+// WriteChips adds a lot's wanted chips, the first with the lot's caveat. The table keeps a failed write's error for its Flush.
 func (t *Table) WriteChips(ctx context.Context, l *lot.Lot, wanted func(*lot.Fate) bool) error {
-	s := l.Summary()
-	id := textCell(s.ID)
-	return eachChip(l, 1, s.Arrived, func(f *lot.Fate) bool {
+	s, err := newFates(l)
+	if err != nil {
+		return err
+	}
+	id, unsaid := textCell(s.ID), caveat(&s.Summary)
+	return eachChip(l, 1, s.Arrived+s.Withdrawn, func(f *lot.Fate) bool {
 		if !wanted(f) {
 			return ctx.Err() == nil
 		}
-		fate, risk := string(f.Place), ""
+		chip, fate, risk, confirmed := s.tell(*f), string(f.Place), "", ""
 		if f.Place == lot.PlaceCertified && s.State == lot.Revoked {
 			fate = "revoked"
-		} else if f.Place == lot.PlaceCertified || f.Grade != "" {
-			risk = t.fractionCell(s.Risk)
+		} else if s.holdsCertificate(f) || f.Grade != "" {
+			risk, confirmed = t.fractionCell(s.Risk), confirmedCell(&s.Summary)
 		}
-		return t.Write([]string{
+		row := []string{
 			id, textCell(f.Chip), strconv.Itoa(f.Arrival), fate, f.Grade, risk, flagCell(f.Removed),
-			textCell(f.Partner), ordinalCell(f.Step), textCell(tellFate(&s, *f)),
-		}) == nil
+			textCell(f.Partner), ordinalCell(f.Step), textCell(chip.Text), flagCell(chip.Contradicted), confirmed, textCell(unsaid),
+		}
+		unsaid = ""
+		return t.Write(row) == nil
 	})
 }
 
@@ -110,16 +140,15 @@ type Whereabouts struct {
 type Fate struct {
 	Lot   string    `json:"lot"`
 	State lot.State `json:"state"`
-	lot.Fate
-	Text  string `json:"text"`
-	Stale bool   `json:"stale,omitempty"`
+	Chip
+	Stale bool `json:"stale,omitempty"`
 }
 
 // Add lists the chip's fate in a lot, if the lot knows the chip.
 func (w *Whereabouts) Add(l *lot.Lot, stale bool) error {
-	fate, known, err := l.Fate(w.Chip)
-	if s := l.Summary(); known && err == nil {
-		w.Lots = append(w.Lots, Fate{Lot: s.ID, State: s.State, Fate: fate, Text: tellFate(&s, fate), Stale: stale})
+	found, err := FindChip(l, w.Chip)
+	if s := l.Summary(); len(found.Chips) > 0 && err == nil {
+		w.Lots = append(w.Lots, Fate{Lot: s.ID, State: s.State, Chip: found.Chips[0], Stale: stale})
 	}
 	return err
 }

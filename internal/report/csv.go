@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/report/terminal"
 )
 
@@ -82,6 +83,14 @@ func flagCell(on bool) string {
 		return "yes"
 	}
 	return ""
+}
+
+// confirmedCell is empty without a standing certificate, and before rules 3.
+func confirmedCell(s *lot.Summary) string {
+	if unconfirmed(s) {
+		return "no"
+	}
+	return flagCell(s.Confirmed != nil && s.State != lot.Revoked)
 }
 
 // timeCell leaves out the "T" and the zone, with which spreadsheets take a time for text.

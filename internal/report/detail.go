@@ -28,6 +28,8 @@ type Detail struct {
 	HeldResults    []lot.Held      `json:"held_results"`
 	Disputes       []Dispute       `json:"disputes"`
 	Contradictions []Contradiction `json:"contradictions"`
+	// LatestCorrections are the newest, oldest first.
+	LatestCorrections []Correction `json:"latest_corrections"`
 	// ProvenGood lists other chips that are good if the certified one is. A sampled
 	// lot proves nothing, and lists them in LikelyGood instead.
 	ProvenGood []string `json:"proven_good"`
@@ -59,29 +61,29 @@ type Scene struct {
 
 // NewDetail describes a lot, with the scene after the given step, or after the last.
 func NewDetail(l *lot.Lot, stale bool, step int) (Detail, error) {
-	d := Detail{Row: NewRow(l.Summary(), stale), Disputes: []Dispute{}, Contradictions: []Contradiction{}}
+	d := Detail{Row: NewRow(l.Summary(), stale), Disputes: []Dispute{}}
 	var disputes []lot.Dispute
 	var certificate *lot.Step
-	var contradictions []lot.Contradiction
-	var errs [7]error
+	var errs [8]error
 	d.Scene, errs[0] = sceneAt(l, &d.Summary, min(step, d.Steps))
 	d.Open, errs[1] = l.OpenTests()
 	d.HeldResults, errs[2] = l.Held(1, Shown)
 	d.ProvenGood, errs[3] = l.ProvenGood(Shown)
 	disputes, errs[4] = l.Disputes(1, Shown)
 	certificate, errs[5] = certifyingStep(l, &d.Summary)
-	contradictions, errs[6] = l.Contradictions(1, Shown)
+	d.Contradictions, errs[6] = contradictionsOf(l, &d.Summary, Shown)
+	d.LatestCorrections, errs[7] = latestCorrections(l, &d.Summary, Shown)
 	for _, dispute := range disputes {
-		d.Disputes = append(d.Disputes, Dispute{dispute, tellDispute(dispute)})
-	}
-	for _, c := range contradictions {
-		d.Contradictions = append(d.Contradictions, Contradiction{c, tellContradiction(c)})
+		d.Disputes = append(d.Disputes, Dispute{dispute, tellDispute(&d.Summary, dispute)})
 	}
 	if d.Risk > 0 {
 		d.ProvenGood, d.LikelyGood = []string{}, d.ProvenGood
 	}
-	crossChecking := slices.ContainsFunc(d.Open, func(t lot.OpenTest) bool { return t.CrossCheck })
-	d.Why, d.Method, d.Caveat = why(&d.Summary, certificate, crossChecking), method(&d.Summary), caveat(&d.Summary)
+	var crossCheck lot.StepKind
+	if slices.ContainsFunc(d.Open, func(t lot.OpenTest) bool { return t.CrossCheck }) {
+		crossCheck = l.Purpose()
+	}
+	d.Why, d.Method, d.Caveat = why(&d.Summary, certificate, crossCheck), method(&d.Summary), caveat(&d.Summary)
 	return d, errors.Join(errs[:]...)
 }
 
@@ -98,7 +100,7 @@ func sceneAt(l *lot.Lot, s *lot.Summary, n int) (scene Scene, err error) {
 	}
 	slices.Reverse(scene.Pairs)
 	// Groups keep no history of their members, and a spider that starts again overwrites its stack's.
-	mayHaveStartedAgain := s.Strategy == event.Spider && (s.Removed > 0 || s.Revision != nil)
+	mayHaveStartedAgain := s.Strategy == event.Spider && (s.Removed > 0 || amended(s))
 	switch {
 	case hasStack(s) && !mayHaveStartedAgain:
 		scene.Stack, err = l.StackAt(n, Shown)

@@ -27,10 +27,10 @@ type Standing struct {
 	// Outcome says in a few words how the lot ended, or what it waits for.
 	Outcome string `json:"outcome"`
 	// Progress is what the lot has against what a certificate needs, as "3/4", or
-	// else "no bound", "no draw", "met", "sampled" or "broken".
+	// else "no bound", "no draw", "met", "sampled", "broken" or "void".
 	Progress string `json:"progress"`
-	// Flags holds those of sampled, overdue, disputed, contradicted, near-bound,
-	// archived and stale that apply.
+	// Flags holds those of sampled, overdue, disputed, contradicted, unconfirmed,
+	// revoked-earlier, near-bound, archived and stale that apply.
 	Flags []string `json:"flags"`
 	// Stale is true if the lot may have moved on without this instance.
 	Stale bool `json:"stale,omitempty"`
@@ -55,6 +55,8 @@ func NewRow(s lot.Summary, stale bool) Row {
 	add(s.Overdue, "overdue")
 	add(s.Disputed > 0, "disputed")
 	add(s.HasContradiction(), "contradicted")
+	add(unconfirmed(&s), "unconfirmed")
+	add(revokedEarlier(&s) > 0, "revoked-earlier")
 	add(nearBound(&s), "near-bound")
 	add(s.Archived, "archived")
 	add(stale, "stale")
@@ -68,13 +70,14 @@ func (r Standing) Labels() []string { return append([]string{r.State.String()}, 
 var LotColumns = []string{
 	"lot", "state", "flags", "chip", "risk", "opened_utc", "certified_utc", "strategy", "size", "max_bad", "arrived", "removed",
 	"tests", "discarded_pairs", "good", "bad", "ungraded", "yield", "yield_from", "disputed", "contradicted", "outcome",
+	"confirmed", "support", "transferred_to", "reason", "withdrawn", "corrections", "latest_corrections",
 }
 
 // WriteLot leaves out the chip and the grades of a revoked lot, which are void.
-func (t *Table) WriteLot(r Row) error {
-	var chip, risk, good, bad, ungraded, yield, yieldFrom string
+func (t *Table) WriteLot(r Row, corrections []Correction) error {
+	var chip, risk, support, heir, good, bad, ungraded, yield, yieldFrom string
 	if r.Chip != "" && r.State != lot.Revoked {
-		chip, risk = textCell(r.Chip), t.fractionCell(r.Risk)
+		chip, risk, support, heir = textCell(r.Chip), t.fractionCell(r.Risk), ordinalCell(r.Support), textCell(r.TransferredTo)
 		if r.Grade {
 			good, bad, ungraded = strconv.Itoa(r.Good), strconv.Itoa(r.Bad), strconv.Itoa(r.Ungraded)
 		}
@@ -90,6 +93,8 @@ func (t *Table) WriteLot(r Row) error {
 		string(r.Strategy), countCell(r.Expected), countCell(r.Bound), strconv.Itoa(r.Arrived), strconv.Itoa(r.Removed),
 		strconv.Itoa(r.Tests), strconv.Itoa(r.DiscardedPairs), good, bad, ungraded, yield, yieldFrom,
 		strconv.Itoa(r.Disputed), strconv.Itoa(r.Contradicted + r.Accusations), textCell(r.Outcome),
+		confirmedCell(&r.Summary), support, heir, string(r.Reason), strconv.Itoa(r.Withdrawn), strconv.Itoa(r.Corrections),
+		textCell(paragraph(Each(corrections, func(c Correction) string { return c.Text })...)),
 	})
 }
 

@@ -9,7 +9,10 @@ import (
 )
 
 func TestNoIDPassesForPartOfASentence(t *testing.T) {
-	for id, want := range map[string]string{"W1/é": "W1/é", "x1 and x2": `"x1 and x2"`, "a\tb": `"a\tb"`, `a\tb`: `"a\\tb"`} {
+	for id, want := range map[string]string{
+		"W1/é": "W1/é", "x1 and x2": `"x1 and x2"`, "a\tb": `"a\tb"`, `a\tb`: `a\tb`, `a\ "b`: `"a\\ \"b"`,
+		"チップ\u30003": "\"チップ\u30003\"", "می\u200cرود": "\"می\u200cرود\"", "x\u200c1": `"x\u200c1"`,
+	} {
 		if Name(id) != want {
 			t.Errorf("Name gives %s, want %s", Name(id), want)
 		}

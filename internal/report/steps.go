@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"fmt"
 
 	"example.com/bcestream/event"
@@ -19,7 +20,7 @@ func tellStep(s *lot.Summary, before, step *lot.Step) string {
 	case t.Attempts == 0:
 		label += " (a held result)"
 	case t.Reason != "":
-		label += fmt.Sprintf(" (attempt %d, after %q)", t.Attempts, t.Reason)
+		label += fmt.Sprintf(" (attempt %d, after %s)", t.Attempts, Remark(t.Reason))
 	case t.Attempts > 1:
 		label += fmt.Sprintf(" (attempt %d)", t.Attempts)
 	}
@@ -28,6 +29,9 @@ func tellStep(s *lot.Summary, before, step *lot.Step) string {
 	}
 	if t.Disputed {
 		label += ", disputed"
+	}
+	if t.Void {
+		label += ", no longer in force"
 	}
 	return fmt.Sprintf("%s: %s. %s", label, Verdicts(t.A, t.B, t.Result), text)
 }
@@ -53,11 +57,27 @@ func consequence(s *lot.Summary, before, step *lot.Step) string {
 		return tellDiscard(s, step)
 	case lot.StepRemove:
 		searching := s.Chip == "" || step.Step < s.CertifyStep
-		if s.Strategy == event.Spider && searching && before.Candidate == step.A && before.Retained > 1 {
-			return a + " is removed from the lot. It was the candidate, so its supporters go back, and the count of retained chips starts again."
+		restarts := s.Strategy == event.Spider && searching && before.Candidate == step.A && before.Retained > 1
+		return a + " is removed from the lot" + byAndWhy(step.Correction) + "." +
+			when(restarts, " It was the candidate, so its supporters go back, and the count of retained chips starts again.")
+	case lot.StepCorrect:
+		return tellCorrection(*step.Correction)
+	case lot.StepTransfer:
+		if step.B == "" {
+			return "No chip that is still present can take the place of " + a + "."
 		}
-		return a + " is removed from the lot."
+		return fmt.Sprintf("The certificate passes from %s to %s, which the same tests show to be good.", a, b)
+	case lot.StepSupport:
+		if agree(step.Test.Result) {
+			return "That adds to the candidate's support."
+		}
+		return "That gives the candidate no support."
+	case lot.StepControl:
+		return "That tries the candidate against a chip that has called another bad."
 	case lot.StepAmend:
+		if step.Correction != nil {
+			return tellCorrection(*step.Correction) + when(step.Size > 0, fmt.Sprintf(" It has %s, with at most %d bad.", count(step.Size, "chip"), *step.MaxBad))
+		}
 		if step.Size == 0 {
 			return fmt.Sprintf("The lot is amended to at most %s.", count(*step.MaxBad, "bad chip"))
 		}
@@ -67,6 +87,9 @@ func consequence(s *lot.Summary, before, step *lot.Step) string {
 	case lot.StepCertify:
 		return a + " is certified" + atRisk(s) + ". " + groundsAtStep(s, step)
 	case lot.StepFail:
+		if s.Reason == event.Recalled && step.Step < s.Steps {
+			return "The lot fails."
+		}
 		return failure(s) + ", so the lot ends."
 	case lot.StepContradict:
 		if step.Test == nil {
@@ -86,7 +109,7 @@ func consequence(s *lot.Summary, before, step *lot.Step) string {
 		}
 		return fmt.Sprintf("Grading is complete%s: %d good, %d bad.", atRisk(s), s.Good, s.Bad)
 	case lot.StepRevoke:
-		return "The certificate of " + a + " is void. " + whyRevoked(s)
+		return "The certificate of " + a + " is void." + when(s.State == lot.Revoked, " "+whyRevoked(s))
 	}
 	return step.Kind.String()
 }
@@ -96,7 +119,7 @@ func groundsAtStep(s *lot.Summary, step *lot.Step) string {
 	switch {
 	case s.Risk > 0:
 		return sampleGrounds(s, "the bound at the time")
-	case s.Revision != nil:
+	case amended(s):
 		return proof(s, step, "more than the bound at the time")
 	}
 	return proof(s, step, fmt.Sprint("but the bound is ", s.Bound))
@@ -145,6 +168,8 @@ func tellCrossCheck(s *lot.Summary, step *lot.Step) string {
 	return "The accusation does not repeat."
 }
 
+func agree(r lot.Result) bool { return r.ASays == "good" && r.BSays != "bad" }
+
 // Verdicts says what two chips said in a test.
 func Verdicts(a, b string, r lot.Result) string {
 	a, b = Name(a), Name(b)
@@ -157,9 +182,16 @@ func Verdicts(a, b string, r lot.Result) string {
 	return fmt.Sprintf("%s calls %s %s, and %s calls %s %s", a, b, r.ASays, b, a, r.BSays)
 }
 
-func tellDispute(d lot.Dispute) string {
-	return fmt.Sprintf("The first result stands: %s (position %d). A later one differs: %s (position %d).",
-		Verdicts(d.A, d.B, d.First), d.First.Position, Verdicts(d.A, d.B, d.Later), d.Later.Position)
+func tellDispute(s *lot.Summary, d lot.Dispute) string {
+	first := fmt.Sprintf("%s (position %d)", Verdicts(d.A, d.B, d.First), d.First.Position)
+	later := fmt.Sprintf("%s (position %d)", Verdicts(d.A, d.B, d.Later), d.Later.Position)
+	switch {
+	case d.Later.ASays == "":
+		return fmt.Sprintf("This result is no longer in force: %s. The jig then reported that the test had failed (position %d).", first, d.Later.Position)
+	case s.Rules >= event.Rules3 && agree(d.First) != agree(d.Later):
+		return fmt.Sprintf("Two results differ, so neither is in force. First, %s. Later, %s.", first, later)
+	}
+	return fmt.Sprintf("The first result stands: %s. A later one differs: %s.", first, later)
 }
 
 func tellContradiction(c lot.Contradiction) string {
@@ -173,38 +205,17 @@ func tellContradiction(c lot.Contradiction) string {
 	return fmt.Sprintf("%s (%s, position %d)", Verdicts(c.A, c.B, c.Result), source, c.Position)
 }
 
-var places = map[lot.Place]string{
-	lot.PlaceQueued:    "waits for its turn",
-	lot.PlaceIncoming:  "is the incoming chip",
-	lot.PlaceCandidate: "is the candidate",
-	lot.PlaceRetained:  "is retained",
-	lot.PlaceRemoved:   "was removed",
-	lot.PlaceUnused:    "was not needed for the search",
-}
-
-// tellFate completes a sentence that starts with the chip.
-func tellFate(s *lot.Summary, f lot.Fate) string {
-	revoked := s.State == lot.Revoked
-	text := places[f.Place]
-	switch {
-	case f.Place == lot.PlaceDiscarded:
-		text = fmt.Sprintf("was discarded with %s in step %d: %s", Name(f.Partner), f.Step, oneIsBad(s))
-	case f.Place == lot.PlaceCertified && revoked:
-		text = "was certified, but the certificate is revoked"
-	case f.Place == lot.PlaceCertified:
-		text = "is certified good"
+// contradictionsOf tells a lot's first contradictions, each beside the grades of its two chips.
+func contradictionsOf(l *lot.Lot, s *lot.Summary, limit int) ([]Contradiction, error) {
+	found, err := l.Contradictions(1, limit)
+	told := make([]Contradiction, len(found))
+	for i, c := range found {
+		told[i] = Contradiction{c, tellContradiction(c)}
+		a, _, errA := l.Fate(c.A)
+		b, _, errB := l.Fate(c.B)
+		if err = cmp.Or(err, errA, errB); a.Grade != "" && b.Grade != "" && s.State != lot.Revoked {
+			told[i].Text += fmt.Sprintf(", yet %s is graded %s and %s %s%s", Name(c.A), a.Grade, Name(c.B), b.Grade, atRisk(s))
+		}
 	}
-	if f.Grade != "" && !revoked {
-		text += "; graded " + f.Grade
-	}
-	if !revoked && (f.Grade != "" || f.Place == lot.PlaceCertified) {
-		text += atRisk(s)
-	}
-	if f.OpenTest != 0 {
-		text += fmt.Sprintf("; now in test %d", f.OpenTest)
-	}
-	if f.Removed && f.Place != lot.PlaceRemoved {
-		text += "; removed since"
-	}
-	return text
+	return told, err
 }

@@ -20,7 +20,40 @@ var failures = map[event.Reason]string{
 	event.ShortLot:      "The chips ran out before the bound was met",
 	event.Cancelled:     "The line cancelled the lot",
 	event.HistoryLost:   "Events may be missing from the input log",
+	event.Unconfirmed:   "The candidate could not be confirmed on the jig",
+	event.Recalled:      "The lot was recalled",
 }
+
+// revocations has no entry for a lot from before rules 3, whose revocation has no reason.
+var revocations = map[event.Reason]string{
+	event.Corrected: "it rested on what was corrected",
+	event.Refuted:   "later results refute it",
+	event.Recalled:  "the lot was recalled",
+}
+
+// unconfirmed reports whether a certificate stands that says confirmed: false.
+func unconfirmed(s *lot.Summary) bool {
+	return s.Confirmed != nil && !*s.Confirmed && s.State != lot.Revoked
+}
+
+// tellConfirmation is empty without a standing certificate, and before rules 3.
+func tellConfirmation(s *lot.Summary) string {
+	const danger = ", so a dead lot or a stuck jig may have gone unnoticed."
+	switch {
+	case s.Confirmed == nil || s.State == lot.Revoked:
+		return ""
+	case *s.Confirmed:
+		return fmt.Sprintf("The certificate was confirmed on the jig, with a support of %s.", count(s.Support, "chip"))
+	case s.Arrived == 1:
+		return "The certificate is not confirmed on the jig: the lot has one chip, which was never tested."
+	case !s.Confirm:
+		return "The certificate is not confirmed on the jig: the lot has confirm set to false" + danger
+	}
+	return "The certificate is not confirmed on the jig: no chip was left for a cross-check" + danger
+}
+
+// amended reports whether the lot may once have had another size or bound.
+func amended(s *lot.Summary) bool { return s.Revision != nil || s.Corrections > 0 }
 
 func failure(s *lot.Summary) string {
 	switch {
@@ -46,18 +79,21 @@ func atRisk(s *lot.Summary) string {
 func outcome(s *lot.Summary) string {
 	switch {
 	case s.State == lot.Revoked:
-		return "The certificate of " + Name(s.Chip) + " is revoked"
+		return "The certificate of " + Name(s.Chip) + " is revoked: " + cmp.Or(revocations[s.Reason], "its results do not support it")
 	case s.Chip == "" && s.Reason != "":
 		return failure(s)
 	case s.Chip == "":
 		return "Waits for " + s.WaitsFor()
 	}
-	text := "Chip " + Name(s.Chip) + " is certified good" + atRisk(s)
+	text := "Chip " + Name(s.Chip) + " is certified good" + atRisk(s) + when(unconfirmed(s), ", unconfirmed")
 	if s.ChipRemoved {
 		text += ", but was removed"
 	}
+	if s.TransferredTo != "" {
+		text += "; " + Name(s.TransferredTo) + " takes its place"
+	}
 	if s.Grade {
-		text += fmt.Sprintf("; graded %d good, %d bad", s.Good, s.Bad)
+		text += fmt.Sprintf("; graded %d good, %d bad", s.Good, s.Bad) + when(s.Ungraded > 0 && s.State.Ended(), fmt.Sprintf(", %d ungraded", s.Ungraded))
 	}
 	return text
 }
@@ -79,6 +115,9 @@ func method(s *lot.Summary) string {
 	if s.Grade {
 		text += ", with grading"
 	}
+	if s.Rules >= event.Rules3 && !s.Confirm {
+		text += ", without confirmation"
+	}
 	return text
 }
 
@@ -86,13 +125,15 @@ func awaitsDraw(s *lot.Summary) bool { return s.Risk > 0 && (s.Arrived != s.Expe
 
 func progress(s *lot.Summary) string {
 	switch {
+	case s.Reason == event.Recalled || s.Reason == event.Corrected:
+		return "void"
 	case s.State == lot.Revoked || s.Reason == event.PromiseBroken:
 		return "broken"
 	case s.Chip != "" && s.Risk > 0:
 		return "sampled"
 	case s.Chip != "":
 		return "met"
-	case s.Bound < 0:
+	case s.Bound < 0 || s.RefusedBound != nil:
 		return "no bound"
 	case awaitsDraw(s):
 		return "no draw"
@@ -102,23 +143,40 @@ func progress(s *lot.Summary) string {
 	return fmt.Sprintf("%d/%d", s.Retained+s.DiscardedPairs, s.Bound+1)
 }
 
-// why follows outcome. certificate is the step that certified, if it is known.
-func why(s *lot.Summary, certificate *lot.Step, crossChecking bool) string {
+// crossChecks says, for each purpose, why a cross-check before the certificate is open.
+var crossChecks = map[lot.StepKind]string{
+	lot.StepSupport: "The count is reached, but too few chips have agreed with the candidate to rule out a dead lot or a stuck jig. " +
+		"Cross-checks are confirming it, so keep the discarded chips at hand.",
+	lot.StepControl: "The count is reached, but no chip on the candidate's side has ever called another bad. " +
+		"A cross-check against a chip that has done so is confirming it, so keep the discarded chips at hand.",
+	lot.StepCrossCheck: "The count is reached, but a result speaks against the candidate: a chip on its side called another good, and was called bad. " +
+		"That accuser is being cross-checked. The lot fails if the accusation repeats.",
+}
+
+// why follows outcome. certificate is the step that certified, if it is known, and
+// crossCheck the purpose of the open cross-check, or zero.
+func why(s *lot.Summary, certificate *lot.Step, crossCheck lot.StepKind) string {
+	var text string
 	switch {
 	case s.State == lot.Revoked:
-		return grounds(s, certificate)
+		text = grounds(s, certificate)
 	case s.Chip != "":
-		return grounds(s, certificate) + " The certificate holds only if that bound does." + afterCertificate(s, crossChecking)
+		text = paragraph(grounds(s, certificate), "The certificate holds only if that bound does.", tellConfirmation(s)) +
+			afterCertificate(s, crossCheck == lot.StepCrossCheck)
 	case s.State.Ended():
-		return whyFailed(s) + " No chip is certified."
-	case crossChecking:
-		return "The count is reached, but a result speaks against the candidate: a chip on its side called another good, and was called bad. " +
-			"That accuser is being cross-checked. The lot fails if the accusation repeats."
+		text = whyFailed(s) + " No chip is certified."
+	case crossCheck != 0 && s.RefusedBound == nil:
+		text = crossChecks[crossCheck]
+	default:
+		text = whatIsNeeded(s)
 	}
-	return whatIsNeeded(s)
+	return paragraph(text, tellRevokedEarlier(s))
 }
 
 func afterCertificate(s *lot.Summary, crossChecking bool) (text string) {
+	if s.ChipRemoved && s.TransferredTo != "" {
+		text += " " + tellTransfer(s)
+	}
 	if s.Accusations > 0 {
 		text += " " + tellAccusations(s.Accusations)
 	}
@@ -136,13 +194,18 @@ func afterCertificate(s *lot.Summary, crossChecking bool) (text string) {
 	return text
 }
 
+func tellTransfer(s *lot.Summary) string {
+	return fmt.Sprintf("The certificate has passed to %s, which the same tests show to be good.", Name(s.TransferredTo))
+}
+
 func tellAccusations(n int) string {
 	return fmt.Sprintf("Before the certificate, %s spoke against this chip. Either the jig erred or the chip is bad, and no cross-check confirmed the latter.", count(n, "result"))
 }
 
 func whyFailed(s *lot.Summary) string {
 	switch {
-	case s.CrossCheckFailed || s.Reason == event.ShortLot && s.JigError > 0:
+	case s.CrossCheckFailed, s.Reason == event.ShortLot && s.JigError > 0, s.Reason == event.Unconfirmed, s.Reason == event.Recalled,
+		s.Reason == event.PromiseBroken && s.DiscardedPairs <= s.Bound && s.Detail != "":
 		return sentence(s.Detail)
 	case s.Reason == event.PromiseBroken:
 		return fmt.Sprintf("Unless the jig erred, every discarded pair holds a bad chip, so at least %d must be bad, but the bound is %d.", s.DiscardedPairs, s.Bound)
@@ -153,6 +216,9 @@ func whyFailed(s *lot.Summary) string {
 func whatIsNeeded(s *lot.Summary) string {
 	var text string
 	switch {
+	case s.RefusedBound != nil:
+		return fmt.Sprintf("The line has stated a bound of %s, which this lot cannot meet, since more than half of its chips have to be good. "+
+			"No chip is certified until the bound or the size is amended.", count(*s.RefusedBound, "bad chip"))
 	case s.Bound < 0:
 		return "Testing goes on, but no chip can be certified until an event gives size or max_bad."
 	case awaitsDraw(s):
@@ -189,7 +255,7 @@ func whyRevoked(s *lot.Summary) string {
 	if s.Detail == "" { // Format 1 did not store it.
 		return fmt.Sprintf("Grading showed that the lot breaks its bound of %s.", count(s.Bound, "bad chip"))
 	}
-	return "It was revoked because " + s.Detail + "."
+	return "It was revoked because " + strings.TrimSuffix(s.Detail, ".") + "."
 }
 
 func sampleGrounds(s *lot.Summary, bound string) string {
@@ -248,6 +314,9 @@ func caveat(s *lot.Summary) string {
 		texts = append(texts, "No chip has a grade, since grading needs a certified chip.")
 	case s.Ungraded > 0:
 		texts = append(texts, fmt.Sprintf("%s not graded, and may be bad too.", countIs(s.Ungraded, "chip")))
+	}
+	if unconfirmed(s) {
+		texts = append(texts, tellConfirmation(s))
 	}
 	if s.Risk > 0 && s.Chip != "" {
 		texts = append(texts, fmt.Sprintf("The lot was sampled: the chance that its certificate or any grade is wrong is at most %s.", Chance(s.Risk)))

@@ -44,6 +44,9 @@ type sample struct {
 }
 
 func sampleOf(s *lot.Summary) sample {
+	if s.Reason == event.Recalled { // Nothing that was said of the lot is to be trusted.
+		return sample{}
+	}
 	if graded := s.Good + s.Bad; graded > 0 && graded >= s.ChipsUsed-s.Removed {
 		return sample{chips: graded, bad: s.Bad, graded: s.State == lot.Graded && s.Ungraded <= s.Removed}
 	}
@@ -57,10 +60,11 @@ func (s sample) yield() float64 {
 
 func lotSize(s *lot.Summary) int { return max(s.Expected, s.Arrived, 1) }
 
-// brokeBound leaves out a certificate that may have been revoked only because an
-// amendment raised the bound.
+// brokeBound leaves out a certificate that was recalled or corrected or, where a revocation
+// has no reason, may have been revoked only because an amendment raised the bound.
 func brokeBound(s *lot.Summary) bool {
-	return s.Reason == event.PromiseBroken || s.State == lot.Revoked && (s.Revision == nil || s.Bad > s.Bound || s.Contradicted > 0)
+	return s.Reason == event.PromiseBroken || s.Reason == event.Refuted ||
+		s.State == lot.Revoked && s.Reason == "" && (s.Revision == nil || s.Bad > s.Bound || s.Contradicted > 0)
 }
 
 // A lot is near its bound if its bad chips seem to number this share of it or more.

@@ -4,19 +4,48 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
+
+	"example.com/bcestream/internal/report/terminal"
 )
 
-// Name writes an id for use in a sentence or a table: bare if it is one plain
-// word, and quoted otherwise, so that no id can pass for part of the sentence.
+// Name writes an id for use in a sentence or a table: bare if it is one plain word, and
+// otherwise in double quotes, so that no id can pass for part of the sentence or reorder it.
+// Inside them a backslash escapes, as in Go. The page shows what is quoted as it was typed.
 func Name(id string) string {
-	odd := func(r rune) bool { return !unicode.IsPrint(r) || strings.ContainsRune(` "\,`, r) }
-	if id == "" || strings.ContainsFunc(id, odd) {
-		return strconv.Quote(id)
+	odd := func(r rune) bool {
+		return unicode.IsSpace(r) || strings.ContainsRune(`",“”`, r) || unicode.In(r, rightToLeft...)
+	}
+	if id == "" || strings.ContainsFunc(id, odd) || terminal.Printable(id) != id {
+		return `"` + terminal.Printable(quoting.Replace(id)) + `"`
 	}
 	return id
+}
+
+var (
+	quoting     = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+	rightToLeft = []*unicode.RangeTable{unicode.Arabic, unicode.Hebrew, unicode.Syriac, unicode.Thaana, unicode.Nko, unicode.Adlam}
+)
+
+// Remark quotes what a person or a jig gave as a reason. Its quotation marks tell it from an id.
+func Remark(text string) string {
+	return "“" + terminal.Printable(strings.ReplaceAll(text, "”", `"`)) + "”"
+}
+
+// paragraph joins the sentences that are not empty.
+func paragraph(sentences ...string) string {
+	return strings.Join(slices.DeleteFunc(sentences, func(s string) bool { return s == "" }), " ")
+}
+
+// when returns text if on is true, and is empty otherwise.
+func when(on bool, text string) string {
+	if on {
+		return text
+	}
+	return ""
 }
 
 // Chance writes a risk as a person would give it: 0.001 or 1e-6.

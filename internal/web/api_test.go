@@ -35,9 +35,10 @@ func (r *rig) fill() {
 	r.open("late", "x", 9, "size", 9)
 	r.play("late", 2)
 	r.overdue("late")
-	r.result("late", "x2", "x1", "bad", "good")
+	// Two failures that differ are a dispute, and stay in force.
 	r.result("late", "x8", "x9", "bad", "good")
-	r.result("seven", "x1", "x2", "bad", "bad")
+	r.result("late", "x9", "x8", "bad", "bad")
+	r.result("seven", "x1", "x3", "bad", "good")
 	r.open("testing", "t", 3)
 	r.send("chip.arrived", "seven", "chip", "x8")
 	r.sendText("<b>no JSON</b>")
@@ -224,20 +225,21 @@ func TestStories(t *testing.T) {
 
 	for id, phrases := range map[string][]string{
 		"seven": {
-			"met Chip x5 is certified good, but was removed. If x5 were bad, so would be the other retained chip, since chips that call each other good are alike. " +
+			"met Chip x5 is certified good, but was removed; x2 takes its place. If x5 were bad, so would be the other retained chip, since chips that call each other good are alike. " +
 				"That makes 4 bad chips, counting one in each of the 2 discarded pairs, but the bound is 3. The certificate holds only if that bound does.",
-			"x1 becomes the candidate", "Test 1, disputed: x1 and x2 call each other good. x2 goes on the stack.",
-			"Test 2: x1 and x3 call each other bad. At least one is bad, so both are discarded. The candidate is x2.",
-			"No chip is retained now.", "x6 is removed",
+			"x1 becomes the candidate", "Test 1: x1 and x2 call each other good. x2 goes on the stack.",
+			"Test 2, disputed: x1 and x3 call each other bad. At least one is bad, so both are discarded. The candidate is x2.",
+			"No chip is retained now.", "x6 is removed", "confirmed on the jig, with a support of 4 chips",
+			"Test 5, a cross-check: x5 and x7 call each other good. That adds to the candidate's support.", "The certificate passes from x5 to x2",
 		},
 		"graded":    {"graded 4 good, 1 bad. If g3 were bad", "counting one in the discarded pair, but the bound is 2", "g2 is graded bad", "Grading is complete"},
 		"broken":    {"broken More chips are bad than the bound allows.", "at least 2 must be bad, but the bound is 1"},
-		"revoked":   {"broken The certificate of r1 is revoked.", "every grade are void"},
+		"revoked":   {"broken The certificate of r1 is revoked: later results refute it.", "every grade are void"},
 		"cancelled": {"The line cancelled the lot.", "No chip is certified."},
-		"archived":  {"met Chip a1 is certified good. If it were bad, the lot would break its bound of 0 bad chips."},
+		"archived":  {"met Chip a1 is certified good, unconfirmed. If it were bad, the lot would break its bound of 0 bad chips.", "the lot has one chip"},
 		"waiting":   {"1/5 Waits for more chips (1 of 9 arrived).", "add up to 5; so far they are 1 + 0 = 1"},
 		"testing":   {"no bound Waits for the result of 1 test.", "size or max_bad"},
-		"late":      {"The first result stands: x2 and x1 call each other good", "A later one differs: x2 calls x1 bad, and x1 calls x2 good"},
+		"late":      {"The first result stands: x9 calls x8 good, and x8 calls x9 bad", "A later one differs: x9 and x8 call each other bad"},
 		"one-way":   {"Test 2: o3 calls o2 good. o3 goes on the stack.", "the 2 other retained chips, since no good chip vouches"},
 		"halving":   {"h1 starts a group", "Their groups become one.", "their groups disagree"},
 	} {

@@ -30,7 +30,7 @@ func TestTheLotsCommand(t *testing.T) {
 	r.fill()
 	const want = `LOT    STATE                     CHIPS  TESTS  PROGRESS  OUTCOME
 late   testing,overdue,disputed  9      3      3/5       Waits for the result of 1 test
-seven  certified,disputed        7      4      met       Chip x5 is certified good
+seven  certified,disputed        7      7      met       Chip x5 is certified good
 `
 	if got := r.command("lots --disputed", 0).Stdout(); got != want {
 		t.Errorf("got:\n%s", got)
@@ -54,9 +54,9 @@ seven  certified,disputed        7      4      met       Chip x5 is certified go
 func TestTheExplainCommand(t *testing.T) {
 	r := newRig(t, config.HTTP{})
 	r.fill()
-	r.command("explain seven", 0, "Lot seven: certified, disputed", "   3         1      1  Test 2: x1 and x3", "Chip x5 is certified good.", "Disputed results:", "include x6.")
+	r.command("explain seven", 0, "Lot seven: certified, disputed", "   3         1      1  Test 2, disputed: x1 and x3", "Chip x5 is certified good.", "Disputed results:", "include x6.")
 	r.command("explain late", 0, "Waits for the result of 1 test.", "Test 3 on jig 1: x1 and x4, attempt 1", ", overdue", "x8 calls x9 bad")
-	r.command("explain archived", 0, "Chip a1 is certified good.", "The lot is archived")
+	r.command("explain archived", 0, "Chip a1 is certified good, unconfirmed.", "The lot is archived")
 	r.command("explain nowhere", 1, `there is no lot "nowhere"`)
 	proof := r.command("explain graded --json", 0).Stdout()
 	proctest.Command{Args: []string{"verify", "-"}, Stdin: proof}.Start(t).Expect(0)

@@ -1,6 +1,7 @@
 package web
 
 import (
+	"cmp"
 	"math"
 	"net/http"
 	"slices"
@@ -44,7 +45,7 @@ func (q *request) listCSV() error {
 		for page := 0; q.ctx.Err() == nil; {
 			lots, next, err := q.search(chosen, page, report.MaxPage)
 			for i := 0; i < len(lots) && err == nil; i++ {
-				err = t.WriteLot(q.row(lots[i]))
+				err = q.writeLot(t, &lots[i])
 			}
 			if page = next; page == 0 || err != nil {
 				return err
@@ -52,6 +53,21 @@ func (q *request) listCSV() error {
 		}
 		return q.ctx.Err()
 	})
+}
+
+// writeLot loads a lot a second time only if it has corrections to tell.
+func (q *request) writeLot(t *report.Table, s *lot.Summary) error {
+	var latest report.Corrections
+	if s.Corrections > 0 {
+		l, err := q.listed(s.ID)
+		if err != nil {
+			return err
+		}
+		if latest, err = report.NewCorrections(l, s.Corrections-report.Shown+1, report.Shown); err != nil {
+			return err
+		}
+	}
+	return t.WriteLot(q.row(*s), latest.Corrections)
 }
 
 func (q *request) trend() (report.Trend, error) {
@@ -70,7 +86,28 @@ func (q *request) detail() (report.Detail, error) {
 }
 
 func (q *request) steps() (report.Steps, error) {
-	return report.NewSteps(q.lot, q.number("from", 1, 1, math.MaxInt32), q.limit(defaultPage))
+	return report.NewSteps(q.lot, q.first(), q.limit(defaultPage))
+}
+
+// first returns the number of the first item that is asked for.
+func (q *request) first() int { return q.number("from", 1, 1, math.MaxInt32) }
+
+// unarchived refuses an archived lot, whose empty list would pass for one with nothing to report.
+func (q *request) unarchived(what string) error {
+	if q.lot.Summary().Archived {
+		return refuse(http.StatusGone, "archived", "lot %q is archived, so its %s have been dropped", q.id, what)
+	}
+	return nil
+}
+
+func (q *request) results() (report.Results, error) {
+	results, err := report.NewResults(q.lot, q.first(), q.limit(defaultPage))
+	return results, cmp.Or(q.unarchived("tests"), err)
+}
+
+func (q *request) corrections() (report.Corrections, error) {
+	corrections, err := report.NewCorrections(q.lot, q.first(), q.limit(defaultPage))
+	return corrections, cmp.Or(q.unarchived("corrections"), err)
 }
 
 func (q *request) evidence() error { return q.stream("application/json", q.lot.WriteEvidence) }
@@ -82,21 +119,20 @@ func (q *request) certificate() (report.Certificate, error) {
 	return report.NewCertificate(q.lot, !q.held, q.backend.Line)
 }
 
-// chipFilter refuses an archived lot, whose empty list would pass for one without bad chips.
 func (q *request) chipFilter() (func(*lot.Fate) bool, error) {
 	wanted, ok := report.ChipFilters[q.query.Get("only")]
 	if !ok {
 		return nil, badRequest("only must be bad, good, suspect or ungraded, not %q", q.query.Get("only"))
-	} else if q.lot.Summary().Archived {
-		return nil, refuse(http.StatusGone, "archived", "lot %q is archived, so its chips have been dropped", q.id)
 	}
-	return wanted, nil
+	return wanted, q.unarchived("chips")
 }
 
 func (q *request) chips() (report.Chips, error) {
 	wanted, err := q.chipFilter()
 	if err != nil {
 		return report.Chips{}, err
+	} else if id := q.query.Get("chip"); id != "" {
+		return report.FindChip(q.lot, id)
 	}
 	return report.NewChips(q.lot, wanted, q.number("from", 1, 1, math.MaxInt32-report.ChipEffort), q.limit(defaultPage))
 }
@@ -106,7 +142,8 @@ func (q *request) chipsCSV() error {
 	if err != nil {
 		return err
 	}
-	return q.sendCSV(q.id+".chips.csv", report.ChipColumns, func(t *report.Table) error { return t.WriteChips(q.ctx, q.lot, wanted) })
+	name := report.ChipsFile(q.lot.Summary(), q.query.Get("only"))
+	return q.sendCSV(name, report.ChipColumns, func(t *report.Table) error { return t.WriteChips(q.ctx, q.lot, wanted) })
 }
 
 func (q *request) chip() (report.Whereabouts, error) {

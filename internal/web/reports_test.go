@@ -97,7 +97,7 @@ func TestLotsByDate(t *testing.T) {
 	r := newRig(t, config.HTTP{})
 	r.fill()
 	equal(t, r.csv("/api/lots.csv?state=certified,graded,revoked&semicolons=true", "lot", "flags", "chip", "risk", "max_bad", "bad", "yield", "yield_from"),
-		"archived/archived/a1/0/0//1/estimate", "revoked////1//0,6/estimate", "graded//g3/0/2/1/0,8/grades", "seven/disputed/x5/0/3//0,6667/estimate")
+		"archived/unconfirmed archived/a1/0/0//1/estimate", "revoked////1//0,6/estimate", "graded//g3/0/2/1/0,8/grades", "seven/disputed/x5/0/3//0,6667/estimate")
 
 	all, err := client.Get[report.List](t.Context(), r.client, "/api/lots", nil)
 	must(t, err)
@@ -128,13 +128,13 @@ func TestTheTrend(t *testing.T) {
 	equal(t, report.Each(trend.Lots, func(p report.Point) string {
 		return fmt.Sprint(p.Lot, " ", p.Tests, p.Yield, p.Graded, p.Average, p.Floor, p.Warning)
 	}),
-		"near 4 0.6 true 0.6538 0.6near_bound", "archived 0 1 false 0.6667 1", "revoked 4 0.6 false 0.65 0.8broke_bound",
-		"broken 2 0.5 false 0.6667 0.75broke_bound", "graded 4 0.8 true 0.7273 0.6", "seven 4 0.6667 false 0.6667 0.5714")
+		"near 6 0.6 true 0.6538 0.6near_bound", "archived 0 1 false 0.6667 1", "revoked 6 0.6 false 0.65 0.8broke_bound",
+		"broken 2 0.5 false 0.6667 0.75broke_bound", "graded 5 0.8 true 0.7273 0.6", "seven 7 0.6667 false 0.6667 0.5714")
 }
 
 // failingSocket plays a lot on the jigs J1 and J2, of which J2 often gets no contact.
 func (r *rig) failingSocket(id string) {
-	r.open(id, "s", 21, "size", 21, "jigs", 2)
+	r.open(id, "s", 21, "size", 21, "jigs", 2, "confirm", false)
 	for tests := r.openTests(id); len(tests) > 0; tests = r.openTests(id) {
 		test := tests[0]
 		jig := fmt.Sprint("J", test.Slot)

@@ -63,6 +63,8 @@ func (s *Server) routes() *http.ServeMux {
 	read("/api/lots.csv", s.slow, (*request).listCSV)
 	read("/api/lots/{id}", s.quick, onLot(asJSON((*request).detail)))
 	read("/api/lots/{id}/steps", s.quick, onLot(asJSON((*request).steps)))
+	read("/api/lots/{id}/results", s.quick, onLot(asJSON((*request).results)))
+	read("/api/lots/{id}/corrections", s.quick, onLot(asJSON((*request).corrections)))
 	read("/api/lots/{id}/evidence", s.slow, onLot((*request).evidence))
 	read("/api/lots/{id}/certificate", s.quick, onLot(asJSON((*request).certificate)))
 	read("/api/lots/{id}/chips", s.quick, onLot(asJSON((*request).chips)))

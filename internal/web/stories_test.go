@@ -71,11 +71,11 @@ func TestStoriesOfTroubledLots(t *testing.T) {
 		"checking": {"3/3 Waits for the result of 1 test.", "That accuser is being cross-checked"},
 		"refuted": {
 			"broken Cross-checks show the candidate to be bad.", "either more than 2 chips are bad, or the jig erred repeatedly. No chip is certified.",
-			`Test 4 (attempt 2, after "socket <b>2</b> is empty"), a cross-check: x2 calls x3 good, and x3 calls x2 bad. x3 repeats its accusation.`,
+			`Test 4 (attempt 2, after “socket <b>2</b> is empty”), a cross-check: x2 calls x3 good, and x3 calls x2 bad. x3 repeats its accusation.`,
 		},
 		"cleared":      {"Chip x2 is certified good.", "1 result spoke against this chip", "The accusation does not repeat."},
-		"contradicted": {"If x1 were bad, so would be the other", "contradicted by 1 result", "x3 calls x1 bad. That contradicts the certificate or a grade."},
-		"grown":        {"It was revoked because revision 2 of the lot has max_bad 3", "That makes 2 bad chips, more than the bound at the time.", "amended to 7 chips, with at most 3 bad"},
+		"contradicted": {"If x1 were bad, so would be the other", "contradicted by 1 result", "of x1 and x3, contradicts the certificate or a grade."},
+		"grown":        {"2/4 Waits for", "An earlier certificate of this lot was revoked", "The lot was amended (size 7). It has 7 chips, with at most 3 bad."},
 		"moved-on":     {"x3 is discarded with x2, which was retained before its removal", "The candidate is x1."},
 		"spider": {
 			"x2 supports the candidate", "Test 2: x1 and x3 call each other bad. x3 is discarded with the supporter x2: at least one of the two is bad, or the jig erred. The candidate stays.",
@@ -89,8 +89,8 @@ func TestStoriesOfTroubledLots(t *testing.T) {
 		contains(t, r.story(id), phrases...)
 	}
 	r.expect("/api/lots/again/steps?from=4&limit=1", http.StatusOK, "It was the candidate")
-	r.expect("/api/lots/checking", http.StatusOK, `"cross_check":true,"reason":"socket \u003cb\u003e2`, `"rules":2`)
-	r.expect("/api/lots/contradicted", http.StatusOK, `"text":"x1 calls x3 good, and x3 calls x1 bad (test 2, jig J9, position `)
+	r.expect("/api/lots/checking", http.StatusOK, `"cross_check":true,"reason":"socket \u003cb\u003e2`, `"rules":3`)
+	r.expect("/api/lots/contradicted", http.StatusOK, `"text":"x1 calls x3 good, and x3 calls x1 bad (not requested, jig J9, position `)
 	r.expect("/api/lots/cleared/certificate", http.StatusOK, "1 result spoke against this chip")
 	r.expect("/api/lots/contradicted/certificate", http.StatusOK, "contradicted by 1 result", "jig J9", "Not every result agrees")
 	list, err := client.Get[report.List](t.Context(), r.client, "/api/lots", url.Values{"contradicted": {"true"}})
@@ -102,10 +102,23 @@ func TestStoriesOfTroubledLots(t *testing.T) {
 	must(t, err)
 	equal(t, append(d.Scene.Stack, d.Scene.Candidate), "x2")
 
-	r.command("explain checking", 0, "Rules: 2.", `attempt 2, since 20`, `, a cross-check; its last attempt failed with "socket <b>2</b> is empty"`)
-	r.command("explain contradicted", 0, "Lot contradicted: graded, contradicted", "Results that contradict the certificate or a grade:\n  x1 calls x3 good", "good if the certificate is right include x2, x3")
+	r.command("explain checking", 0, "Rules: 3.", `attempt 2, since 20`, `, a cross-check; its last attempt failed with "socket <b>2</b> is empty"`)
+	r.command("explain contradicted", 0, "Lot contradicted: graded, contradicted", "Results that contradict the certificate or a grade:\n  x1 calls x3 good", "good if the certificate is right include x3", "yet x1 is graded good and x3 good")
 	r.command("explain grown", 0, "at most 3 bad, as of revision 2")
 	r.command("lots --contradicted", 0, "failed,contradicted", "certified,contradicted")
+}
+
+func TestALotOfRules2IsToldByThem(t *testing.T) {
+	t.Parallel()
+	r := newRigUnder(t, config.HTTP{}, event.Rules2)
+	r.troubledLots()
+	r.result("moved-on", "x1", "x2", "bad", "bad")
+	r.settle()
+	contains(t, r.story("grown"), "It was revoked because revision 2 of the lot has max_bad 3", "That makes 2 bad chips, more than the bound at the time.",
+		"amended to 7 chips, with at most 3 bad")
+	contains(t, r.story("contradicted"), "x3 calls x1 bad. That contradicts the certificate or a grade.")
+	contains(t, r.story("moved-on"), "The first result stands: x1 and x2 call each other good")
+	equal(t, r.csv("/api/lots.csv?q=moved", "chip", "flags", "confirmed"), "x1/disputed/")
 }
 
 func TestALotOfRules1IsToldByThem(t *testing.T) {
@@ -170,7 +183,7 @@ func testTroubledLotsOnThePage(_ *testing.T, p *pageTest) {
 	p.shows(".lots .name", "contradicted|cleared|refuted")
 	p.look("contradicted-lots")
 	p.click(".lots .name a")
-	p.mentions(".contradictions", "x1 calls x3 good, and x3 calls x1 bad (test 2, jig J9")
+	p.mentions(".contradictions", "x1 calls x3 good, and x3 calls x1 bad (not requested, jig J9")
 	p.mentions(".verdict.warn", "Chip x1 is certified good")
 	p.look("contradiction")
 	p.click("#lot-certificate")

@@ -11,18 +11,34 @@ import (
 	"unicode/utf8"
 )
 
+// joining has the scripts whose spelling uses the zero-width joiner and non-joiner,
+// as Persian uses the half-space. page/dom.js in package web has the same list.
+var joining = []*unicode.RangeTable{
+	unicode.Arabic, unicode.Syriac, unicode.Devanagari, unicode.Bengali, unicode.Gurmukhi, unicode.Gujarati,
+	unicode.Oriya, unicode.Tamil, unicode.Telugu, unicode.Kannada, unicode.Malayalam, unicode.Sinhala,
+}
+
 // Printable escapes every character that could move a terminal's cursor, or
-// hide or reorder the text around it.
+// hide or reorder the text around it. A joiner inside a word is spelling, and stays.
 func Printable(text string) string {
 	var b strings.Builder
-	for _, r := range text {
-		if unicode.IsGraphic(r) {
+	var before rune
+	for i, r := range text {
+		if unicode.IsGraphic(r) || joins(before, text[i:]) {
 			b.WriteRune(r)
 		} else {
 			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
 		}
+		before = r
 	}
 	return b.String()
+}
+
+// joins reports whether rest starts with a joiner that stands inside a word.
+func joins(before rune, rest string) bool {
+	r, size := utf8.DecodeRuneInString(rest)
+	after, _ := utf8.DecodeRuneInString(rest[size:])
+	return unicode.Is(unicode.Join_Control, r) && unicode.In(before, joining...) && unicode.In(after, joining...)
 }
 
 // SafeJSON returns a writer that passes JSON on with the same meaning, but with
