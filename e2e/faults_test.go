@@ -1,19 +1,26 @@
 package e2e
 
 import (
+	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/testkit/proctest"
 )
 
-// simulated runs a simulation that must keep every promise, and returns a reader of
-// its summary's rows. A row that is left out counts zero.
+// simulated runs a simulation, and returns its summaryOf.
 func simulated(t *testing.T, bus, flags string) func(row string) int {
 	t.Helper()
-	simulate := proctest.Start(t, append([]string{"simulate", "--bus", bus, "--seed", "1"}, strings.Fields(flags)...)...)
+	return summaryOf(proctest.Start(t, append([]string{"simulate", "--bus", bus, "--seed", "1"}, strings.Fields(flags)...)...))
+}
+
+// summaryOf waits for a simulation that must keep every promise, and returns a reader of
+// its summary's rows. A row that is left out counts zero.
+func summaryOf(simulate *proctest.Process) func(row string) int {
 	simulate.Expect(0, "lots certified rightly")
 	return func(row string) int {
 		found := regexp.MustCompile(`(?m)^` + row + ` +([\d,]+)`).FindStringSubmatch(simulate.Stdout())
@@ -54,5 +61,55 @@ func TestSimulatePlaysTheFaultsOfARealLine(t *testing.T) {
 	if row("chips graded rightly") != 410 || row("tests") > 10*(41+20-1) {
 		t.Error("one-way spider did not grade within its worst case")
 	}
+	for _, fault := range []string{"--dead 30", "--dead 41 --one-way", "--stuck-from 1", "--stuck-from 1 --max-bad 0 --strategy halving"} {
+		if row = simulated(t, service.Bus, "--lots 5 --size 41 "+fault); row("lots failed") != 5 {
+			t.Errorf("with %s, a lot was certified", fault)
+		}
+	}
+	row = simulated(t, service.Bus, "--lots 5 --size 41 --dead 41 --no-confirm")
+	if row("lots certified WRONGLY") != 5 {
+		t.Error("the paper's stop rule alone should certify a dead lot")
+	}
 	judgeExactlyOnce(t, service.Bus)
+}
+
+func TestSlipsAreCorrectedThroughKills(t *testing.T) {
+	onEachSite(t, func(t *testing.T, s *site) {
+		const size = 11
+		lots, kills, dice := scaled(12, 200), scaled(3, 10), newDice(t)
+		options := s.options()
+		service := proctest.Serve(t, options)
+		var lines []*proctest.Process
+		for _, settings := range []string{
+			"", "--grade --jigs 3 --liar random", "--grade --one-way --liar flattering",
+			"--grade --strategy halving --jigs 2", "--strategy binomial --max-bad 3", "--grade --strategy spider",
+		} {
+			flags := fmt.Sprintf("simulate --slips 1 --yield 0.7 --size %d --lots %d --at-once %d --test-time 15ms --seed %d --patience %s %s",
+				size, lots, lots/6, dice.Uint32(), proctest.Patience, settings)
+			lines = append(lines, s.command(options, strings.Fields(flags)...))
+		}
+		for kill := range kills {
+			awaitInput(t, service, (kill+1)*len(lines)*lots*size/kills)
+			if !slices.ContainsFunc(lines, func(p *proctest.Process) bool { return !p.Exited() }) {
+				t.Fatalf("the lines had finished before kill %d", kill+1)
+			}
+			service.Restart()
+		}
+		slips, reissued := 0, 0
+		for _, simulate := range lines {
+			row := summaryOf(simulate)
+			if row("lots certified rightly") != lots {
+				t.Errorf("not every lot ended with the right certificate:\n%s", simulate.Stdout())
+			}
+			slips, reissued = slips+row("slips corrected"), reissued+row("lots decided anew")
+		}
+		// A lot can end before the result that was to be wrong.
+		if slips < len(lines)*lots*3/4 || reissued == 0 {
+			t.Errorf("%d slips, and %d certificates revoked for them", slips, reissued)
+		}
+		verdict := proctest.Judge(t, s.client())
+		if verdict.Repeats > 0 || verdict.Messages[event.CertificateRevoked] < reissued {
+			t.Errorf("the lines saw %d revocations, and the output is %+v", reissued, verdict)
+		}
+	})
 }

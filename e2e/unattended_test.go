@@ -70,7 +70,7 @@ func TestKeepFreesTheDisk(t *testing.T) {
 	for lot := range 20 {
 		for range 1000 {
 			e := arrival(fmt.Sprint("L", lot), fmt.Sprintf("%x%x%x%x", rand.Uint64(), rand.Uint64(), rand.Uint64(), rand.Uint64()), 1000)
-			e.MaxBad = event.Some(0)
+			e.MaxBad, e.Confirm = event.Some(0), event.Some(false)
 			events = append(events, e)
 		}
 	}

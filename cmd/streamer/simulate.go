@@ -36,6 +36,9 @@ type simulateCommand struct {
 	JigError   float64 `group:"Faults" placeholder:"P" help:"Chance that a test has one verdict flipped. With --risk, each lot also states it as its jig_error."`
 	BreakBound bool    `group:"Faults" help:"Let lots have more bad chips than max-bad, if the yield gives them."`
 	WearOut    int     `group:"Faults" placeholder:"N" help:"A chip breaks after so many tests: it then passes every chip, and good chips call it bad."`
+	Dead       int     `group:"Faults" placeholder:"N" help:"So many chips of each lot are dead, whatever max-bad says: every test with one of them fails."`
+	StuckFrom  int     `group:"Faults" placeholder:"N" help:"The jigs stick at \"fail\" from each lot's Nth test on."`
+	Slips      float64 `group:"Faults" placeholder:"P" help:"Share of lots with a wrong result, a mistyped serial or a wrong size, which is then corrected. The line follows each correction with one event that the service must reject, to learn when it has been taken."`
 
 	Size      int            `group:"Each lot" default:"101" help:"Chips in a lot."`
 	MaxBad    *int           `group:"Each lot" placeholder:"N" help:"The bound: at most this many are bad. Default: just under half."`
@@ -59,7 +62,10 @@ Examples:
     streamer simulate --forever --at-once 5 --test-time 1s
     streamer simulate --jig-error 0.02 --grade
     streamer simulate --break-bound --yield 0.3 --liar flattering
-    streamer simulate --size 1001 --yield 1 --grade --wear-out 600
+    streamer simulate --yield 1 --grade --wear-out 40
+    streamer simulate --dead 70
+    streamer simulate --stuck-from 1
+    streamer simulate --slips 0.5 --grade
     streamer simulate --strategy spider --max-bad 20 --risk 1e-6 --jig-error 0.01`
 }
 
@@ -133,7 +139,8 @@ func (c simulateCommand) plan() (line.Plan, error) {
 	plan := line.Plan{
 		Lots: c.Lots, AtOnce: c.AtOnce, Yield: c.Yield, Liar: c.Liar, Seed: uint64(rand.Uint32()),
 		TestTime: c.TestTime, Patience: c.Patience,
-		BreakBound: c.BreakBound, Faults: sim.Faults{JigError: c.JigError, WearOut: c.WearOut},
+		BreakBound: c.BreakBound, Faults: sim.Faults{JigError: c.JigError, WearOut: c.WearOut, StuckFrom: c.StuckFrom},
+		Dead: c.Dead, Slips: c.Slips,
 		Settings: event.Settings{
 			Size: event.Some(c.Size), Jigs: unless(c.Jigs, 1), Strategy: unless(c.Strategy, event.BCE),
 			OneWay: unless(c.OneWay, false), Grade: unless(c.Grade, false), EarlyStop: unless(c.EarlyStop, true),
@@ -167,6 +174,9 @@ func (c simulateCommand) plan() (line.Plan, error) {
 		{!c.OneWay || c.Strategy == event.BCE || c.Strategy == event.Spider, "--one-way works only with --strategy bce or spider"},
 		{c.JigError >= 0 && c.JigError < 0.5, "--jig-error must be from 0 to below 0.5, such as 0.01"},
 		{c.WearOut >= 0, "--wear-out must not be negative"},
+		{c.Dead >= 0 && c.Dead <= c.Size, "--dead must be from 0 to --size"},
+		{c.StuckFrom >= 0, "--stuck-from must not be negative"},
+		{c.Slips >= 0 && c.Slips <= 1, "--slips must be from 0 to 1, such as 0.1"},
 		{c.Risk == nil || c.Strategy == event.Spider, "--risk works only with --strategy spider"},
 		{c.Risk == nil || *c.Risk >= bce.MinRisk && *c.Risk <= bce.MaxRisk, "--risk must be from 1e-15 to 0.1"},
 	} {

@@ -28,6 +28,8 @@ type Faults struct {
 	// WearOut, unless zero, is the number of tests after which a chip breaks. From
 	// then on it passes every chip, and good chips call it bad.
 	WearOut int
+	// StuckFrom, unless zero, is the lot's first test of those that all fail, whatever the chips say.
+	StuckFrom int
 }
 
 // Chips is the hidden truth about one lot. Its methods know a chip by its index in Good.
@@ -37,7 +39,19 @@ type Chips struct {
 	Seed uint64 // of the Random liar
 	Faults
 
-	uses map[int]int // tests so far by chip, if chips wear out
+	uses  map[int]int // tests so far by chip, if chips wear out
+	dead  map[int]bool
+	tests int
+}
+
+// Kill makes chips dead. A dead chip is bad, and every test that it is in fails both ways.
+func (c *Chips) Kill(chips ...int) {
+	if c.dead == nil {
+		c.dead = map[int]bool{}
+	}
+	for _, chip := range chips {
+		c.Good[chip], c.dead[chip] = false, true
+	}
 }
 
 // Draw returns the truth of a lot whose chips are each good with probability
@@ -77,6 +91,7 @@ func (c *Chips) Says(a, b int) event.Verdict {
 	switch {
 	case c.Good[a]:
 		good = c.Good[b]
+	case c.dead[a] || c.dead[b]:
 	case c.Liar == Colluding:
 		good = !c.Good[b]
 	case c.Liar == Flattering:
@@ -100,7 +115,11 @@ func (c *Chips) Test(a, b int, oneWay bool, dice *rand.Rand) (aSays, bSays event
 		c.uses[a]++
 		c.uses[b]++
 	}
-	switch {
+	switch c.tests++; {
+	case c.StuckFrom > 0 && c.tests >= c.StuckFrom && oneWay:
+		return event.Bad, 0
+	case c.StuckFrom > 0 && c.tests >= c.StuckFrom:
+		return event.Bad, event.Bad
 	case c.JigError == 0 || dice.Float64() >= c.JigError:
 		return aSays, bSays
 	case !oneWay && c.FlipBoth:

@@ -21,6 +21,8 @@ type Result struct {
 	Graded    int
 	// CrossChecks are those of the Tests that confirm a certificate, or check an accusation.
 	CrossChecks int
+	// Slips were made and corrected. Reissued counts the certificates that a correction voided.
+	Slips, Reissued int
 
 	// The rest is zero unless the lot broke its bound, a result was wrong, or the
 	// certificate rests on a sample.
@@ -50,17 +52,26 @@ type audit struct {
 	crossed map[[2]string]bool
 	// met holds the test of each pair that was requested and not cancelled.
 	met map[[2]string]int
+
+	// slipping lasts from a slip until the service has taken its correction. correcting is
+	// the last part of that time, from when the line sends the correction.
+	slipping, correcting bool
+	namesMistyped        bool // the certificate or a grade does
 }
 
 func newAudit(lot *Lot) *audit {
 	return &audit{
 		jigs: jigs{lot: lot, failures: make([]int, len(lot.Good))}, bad: lot.Bad(), graded: make([]bool, len(lot.Good)),
 		open: map[int]event.Decision{}, crossed: map[[2]string]bool{}, met: map[[2]string]int{},
+		slipping: lot.slip.kind == wrongSerial || lot.slip.kind == wrongSize,
 	}
 }
 
-// flawless reports whether the lot keeps its bound and all results so far are right.
-func (a *audit) flawless() bool { return a.bad <= Bound(a.lot.Settings) && a.wrong == 0 }
+// truthful reports whether all that the service has been told, and still holds in force, is right.
+func (a *audit) truthful() bool { return a.wrong == 0 && !a.slipping }
+
+// flawless reports whether the lot also keeps its bound.
+func (a *audit) flawless() bool { return a.bad <= Bound(a.lot.Settings) && a.truthful() }
 
 // certain reports whether every conclusion so far must be right. A sample can
 // mislead even a flawless lot, up to the certificate and all that rests on a wrong one.
@@ -72,7 +83,7 @@ func (a *audit) certain() bool {
 // mustCertifyRightly reports whether the service has promised a good chip.
 func (a *audit) mustCertifyRightly() bool {
 	if a.lot.Settings.Strategy.Value == event.Spider {
-		return !a.sampled && a.bad+a.wrong <= Bound(a.lot.Settings)
+		return !a.sampled && !a.slipping && a.bad+a.wrong <= Bound(a.lot.Settings)
 	}
 	return a.flawless()
 }
@@ -98,27 +109,36 @@ func (a *audit) observe(d event.Decision) error {
 }
 
 func (a *audit) check(d event.Decision) error {
-	if d.Seq == 0 || d.Type == event.ResultDisputed {
+	switch {
+	case a.lot.answersProbe(d):
+		return a.corrected()
+	case d.Seq == 0:
 		return nil
-	}
-	if a.ended() && !mayComeLate(d, a.certain()) {
+	case !a.ended() || mayComeLate(d, a.certain()):
+	case !a.correcting:
 		return errEnded
+	case a.End.Type == event.CertificateRevoked:
+		a.void()
+	default:
+		a.End = event.Decision{}
 	}
 	for _, chip := range chipsOf(d) {
-		if a.lot.Index(chip) < 0 {
+		if a.lot.Index(chip) < 0 || chip == a.lot.mistyped() && !a.slipping {
 			return fmt.Errorf("the lot has no chip %q", chip)
 		}
 	}
 	switch d.Type {
 	case event.TestRequested:
 		return a.requested(d)
+	case event.ResultDisputed:
+		delete(a.met, a.pair(d.A, d.B))
 	case event.TestCancelled:
-		delete(a.met, pairOf(d))
+		delete(a.met, a.pair(d.A, d.B))
 		if !a.release(d) && !a.votes() {
-			a.crossed[pairOf(d)] = true
+			a.crossed[a.pair(d.A, d.B)] = true
 		}
 	case event.PairDiscarded, event.GroupsDiscarded:
-		if chips := chipsOf(d); a.wrong == 0 && a.good(chips[0]) && a.good(chips[1]) {
+		if chips := chipsOf(d); a.truthful() && a.good(chips[0]) && a.good(chips[1]) {
 			return fmt.Errorf("%s and %s are both good", chips[0], chips[1])
 		}
 	case event.ResultContradicted:
@@ -132,10 +152,24 @@ func (a *audit) check(d event.Decision) error {
 	case event.LotGraded:
 		return a.lotGraded(d)
 	case event.LotFailed, event.CertificateRevoked:
+		return a.failed(d)
+	}
+	return nil
+}
+
+// failed takes a failure or a revocation.
+func (a *audit) failed(d event.Decision) error {
+	refutes := d.Reason == event.PromiseBroken || d.Reason == event.Unconfirmed || d.Type == event.CertificateRevoked
+	switch {
+	case d.Reason == event.Corrected && !a.correcting && a.wrong == 0: // A wrong result may be disputed.
+		return errors.New("nothing has been corrected")
+	case d.Reason == event.Corrected:
+		a.void()
+		a.Reissued++
+	case refutes && a.certain():
+		return fmt.Errorf("the lot keeps its promise: %d bad chips, at most %d allowed", a.bad, Bound(a.lot.Settings))
+	default:
 		a.End = d
-		if a.certain() && (d.Reason == event.PromiseBroken || d.Type == event.CertificateRevoked) {
-			return fmt.Errorf("the lot keeps its promise: %d bad chips, at most %d allowed", a.bad, Bound(a.lot.Settings))
-		}
 	}
 	return nil
 }
@@ -157,28 +191,29 @@ func (a *audit) requested(d event.Decision) error {
 			}
 		}
 	}
-	if err := a.crossChecked(d); err != nil {
-		return err
+	switch earlier, met := a.met[a.pair(d.A, d.B)]; {
+	case earlier == d.Test: // a further attempt
+	case met && (d.CrossCheck || !a.votes()):
+		return fmt.Errorf("it repeats test %d, whose result is in force", earlier)
+	case d.CrossCheck:
+		if err := a.crossChecked(d); err != nil {
+			return err
+		}
 	}
-	a.met[pairOf(d)] = d.Test
+	a.met[a.pair(d.A, d.B)] = d.Test
 	a.Tests = max(a.Tests, d.Test)
-	if !a.crossed[pairOf(d)] {
+	if !a.crossed[a.pair(d.A, d.B)] {
 		a.open[d.Slot] = d
 	}
 	return nil
 }
 
 func (a *audit) crossChecked(d event.Decision) error {
-	earlier, met := a.met[pairOf(d)]
 	switch {
-	case !d.CrossCheck || earlier == d.Test: // or a further attempt
-		return nil
 	case a.Certified != "" && d.B != a.Certified:
 		return errors.New("a cross-check after the certificate must test the certified chip")
-	case a.certain() && a.CrossChecks >= mostCrossChecks(a.lot.Settings):
+	case a.certain() && a.Slips == 0 && a.CrossChecks >= mostCrossChecks(a.lot.Settings):
 		return fmt.Errorf("a lot that keeps its promise has no accuser of a good chip, and needs at most %d cross-checks", a.CrossChecks)
-	case met:
-		return fmt.Errorf("a cross-check repeats test %d", earlier)
 	}
 	a.CrossChecks++
 	return nil
@@ -207,7 +242,7 @@ func (a *audit) certified(d event.Decision) error {
 		return fmt.Errorf("%s was certified before", a.Certified)
 	case len(a.open) > 0:
 		return errors.New("a test is still open, and was not cancelled")
-	case d.MaxBad != bound:
+	case d.MaxBad != bound && !(a.slipping && d.MaxBad == Bound(a.lot.announced())):
 		return fmt.Errorf("it states max_bad %d, but the lot promised %d", d.MaxBad, bound)
 	case a.sampled && (d.Risk != stated.Risk.Value || d.JigError != stated.JigError.Value):
 		return fmt.Errorf("it states risk %g and jig_error %g, but the lot has %g and %g", d.Risk, d.JigError, stated.Risk.Value, stated.JigError.Value)
@@ -215,13 +250,13 @@ func (a *audit) certified(d event.Decision) error {
 		return errors.New("it states no risk, but no certificate is certain on a jig that errs")
 	case a.WrongCertificate && a.mustCertifyRightly():
 		return fmt.Errorf("%s is bad", d.Chip)
-	case d.Contradicted > 0 && a.wrong == 0 && !a.WrongCertificate:
+	case d.Contradicted > 0 && a.truthful() && !a.WrongCertificate:
 		return fmt.Errorf("it counts %d contradicted results, but all were right and %s is good", d.Contradicted, d.Chip)
 	}
 	if err := a.supported(d); err != nil {
 		return err
 	}
-	a.Certified = d.Chip
+	a.Certified, a.namesMistyped = d.Chip, d.Chip == a.lot.mistyped()
 	if !a.lot.Settings.Grade.Value {
 		a.End = d
 	}
@@ -243,7 +278,7 @@ func (a *audit) chipGraded(d event.Decision) error {
 	default:
 		a.WrongGrades++
 	}
-	a.graded[i] = true
+	a.graded[i], a.namesMistyped = true, a.namesMistyped || d.Chip == a.lot.mistyped()
 	a.Graded++
 	return nil
 }
@@ -254,7 +289,7 @@ func (a *audit) lotGraded(d event.Decision) error {
 	if a.certain() && a.Graded != size {
 		return fmt.Errorf("only %d of %d chips have a grade", a.Graded, size)
 	}
-	if d.Good+d.Bad != a.Graded || d.Ungraded != size-a.Graded {
+	if d.Good+d.Bad != a.Graded || d.Ungraded != size-a.Graded && !a.slipping {
 		return fmt.Errorf("it counts %d good, %d bad and %d ungraded, but %d of %d chips have a grade", d.Good, d.Bad, d.Ungraded, a.Graded, size)
 	}
 	if a.certain() && (d.Good != size-a.bad || d.Bad != a.bad || d.Ungraded != 0) {
@@ -278,9 +313,9 @@ func chipsOf(d event.Decision) []string {
 	return nil
 }
 
-func pairOf(test event.Decision) [2]string {
-	if !test.OneWay && test.B < test.A {
-		return [2]string{test.B, test.A}
+func (a *audit) pair(x, y string) [2]string {
+	if !a.lot.Settings.OneWay.Value && y < x {
+		return [2]string{y, x}
 	}
-	return [2]string{test.A, test.B}
+	return [2]string{x, y}
 }

@@ -35,7 +35,7 @@ func (a *audit) supported(d event.Decision) error {
 		return fmt.Errorf("it states a support of %d, but only %d tests have passed", d.Support, a.passes)
 	case d.Confirmed.Value && !a.confirming:
 		return errors.New("it is called confirmed, but the lot asked for no confirmation")
-	case !a.confirming || len(a.lot.Good) == 1:
+	case !a.confirming || a.lot.announcements() == 1 && d.Size <= 1:
 	case d.Support < 2 || d.Support < needed && a.flawless():
 		return fmt.Errorf("it has a support of %d, and needs %d", d.Support, needed)
 	case !d.Confirmed.Value && a.flawless():

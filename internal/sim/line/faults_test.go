@@ -2,7 +2,6 @@ package line
 
 import (
 	"errors"
-	"strings"
 	"testing"
 
 	"example.com/bcestream/event"
@@ -86,15 +85,7 @@ func TestAuditHoldsTheServiceToWhatItPromisesUnderFaults(t *testing.T) {
 		lot.Settings.Confirm = c.settings.Confirm
 		a := newAudit(&lot)
 		a.wrong = c.wrong
-		var err error
-		for i, d := range c.sequence {
-			d.Seq = uint64(i + 1)
-			err = errors.Join(err, a.observe(d))
-			a.release(d)
-		}
-		if (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
-			t.Errorf("%s: got %v, want %q", name, err, c.want)
-		}
+		expectFinding(t, name, a, c.sequence, c.want)
 	}
 }
 

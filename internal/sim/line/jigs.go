@@ -43,11 +43,15 @@ func (j *jigs) count(e event.Event) {
 	if e.ASays != j.lot.Says(a, b) || e.BSays != 0 && e.BSays != j.lot.Says(b, a) {
 		j.wrong++
 	}
+	j.countOutcome(e)
+}
+
+func (j *jigs) countOutcome(e event.Event) {
 	if passes(e) {
 		j.passes++
 	} else {
-		j.failures[a]++
-		j.failures[b]++
+		j.failures[j.lot.Index(e.A)]++
+		j.failures[j.lot.Index(e.B)]++
 	}
 }
 

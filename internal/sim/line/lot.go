@@ -28,6 +28,8 @@ type Lot struct {
 	Mishap func(request event.Decision, reply *Reply)
 	// Watch, if set, sees each decision and notice once, before the line acts on it.
 	Watch func(event.Decision)
+
+	slip slip
 }
 
 // Reply is what a jig sends about one request, and after how long. Without a
@@ -49,7 +51,11 @@ func Bound(s event.Settings) int {
 func (l *Lot) Chip(i int) string { return l.Stem + strconv.Itoa(i+1) }
 
 // Index is the inverse of Chip. It returns -1 for a chip that the lot does not have.
+// A mistyped id stands for the chip that was meant.
 func (l *Lot) Index(chip string) int {
+	if chip != "" && chip == l.mistyped() {
+		return l.slip.at - 1
+	}
 	n, err := strconv.Atoi(strings.TrimPrefix(chip, l.Stem))
 	if err != nil || n < 1 || n > len(l.Good) || l.Chip(n-1) != chip {
 		return -1
@@ -62,7 +68,7 @@ func (l *Lot) announcements() int {
 	if len(l.Good) < l.Settings.Size.Value {
 		return len(l.Good) + 1
 	}
-	return len(l.Good)
+	return min(len(l.Good), l.announced().Size.Value)
 }
 
 // announcement returns one of them. Every arrival carries the settings and no
@@ -71,5 +77,9 @@ func (l *Lot) announcement(i int) event.Event {
 	if i == len(l.Good) {
 		return event.Event{Type: event.LotClosed, Lot: l.ID}
 	}
-	return event.Event{Type: event.ChipArrived, Lot: l.ID, Chip: l.Chip(i), Settings: l.Settings}
+	e := event.Event{Type: event.ChipArrived, Lot: l.ID, Chip: l.Chip(i), Settings: l.announced()}
+	if l.slip.kind == wrongSerial && i == l.slip.at-1 {
+		e.Chip = l.mistyped()
+	}
+	return e
 }

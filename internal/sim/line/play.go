@@ -20,7 +20,7 @@ func (l *Line) Play(ctx context.Context, lot Lot) (Result, error) {
 
 	for {
 		wake := p.advance(time.Now())
-		if p.ended() && p.announced == lot.announcements() && len(p.unsent) == 0 {
+		if p.ended() && !p.slipping && p.announced == lot.announcements() && len(p.unsent) == 0 {
 			p.WrongResults = p.wrong
 			return p.Result, nil
 		}
@@ -56,8 +56,10 @@ type play struct {
 	*audit
 	announced   int
 	nextArrival time.Time
+	results     int                // sent so far
+	miskeyed    event.Event        // the slip's wrong result
 	running     []running          // at most one for each jig
-	unsent      []pipeline.Message // at most one arrival, and a reply for each jig
+	unsent      []pipeline.Message // at most one arrival, a correction, and a reply for each jig
 }
 
 // running is a test in a jig.
@@ -74,7 +76,7 @@ func (p *play) take(decisions []event.Decision) error {
 		if err := p.observe(d); err != nil {
 			return err
 		}
-		if p.lot.Watch != nil {
+		if p.lot.Watch != nil && !p.lot.answersProbe(d) {
 			p.lot.Watch(d)
 		}
 		if d.Type == event.TestRequested && p.awaits(d) {
@@ -102,7 +104,7 @@ func (p *play) advance(now time.Time) (wake time.Time) {
 		}
 		p.release(r.request)
 		for _, e := range r.events {
-			p.unsent = append(p.unsent, encode(e))
+			p.unsent = append(p.unsent, encode(p.key(e)))
 		}
 		return true
 	})
@@ -111,6 +113,7 @@ func (p *play) advance(now time.Time) (wake time.Time) {
 		p.announced++
 		p.nextArrival = now.Add(p.lot.Gap)
 	}
+	p.correctIfNoticed()
 	return wake
 }
 

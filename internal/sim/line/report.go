@@ -84,5 +84,14 @@ func (p Plan) String() string {
 	if p.WearOut > 0 {
 		about += ", chips worn out after " + Number(p.WearOut) + " tests"
 	}
+	if p.Dead > 0 {
+		about += ", " + Number(p.Dead) + " dead"
+	}
+	if p.StuckFrom > 0 {
+		about += ", jigs stuck from test " + Number(p.StuckFrom)
+	}
+	if p.Slips > 0 {
+		about += fmt.Sprintf(", slips in %.4g%% of lots", 100*p.Slips)
+	}
 	return fmt.Sprintf("%s of %s chips (%s, seed %d)", lots, Number(p.Settings.Size.Value), about, p.Seed)
 }

@@ -32,7 +32,11 @@ type Plan struct {
 	TestTime time.Duration
 	// BreakBound leaves a lot with all the bad chips that the yield gives it.
 	BreakBound bool
+	// Dead is the number of chips in each lot that are dead, whatever the bound.
+	Dead int
 	sim.Faults
+	// Slips is the share of lots in which a person makes a mistake, and corrects it.
+	Slips float64
 	// Patience is how long nothing may move, beyond TestTime, before the run fails.
 	Patience time.Duration
 	// Drain, when closed, lets the lots on the line end and starts no more.
@@ -147,6 +151,12 @@ func (r *run) lot(n int) (lot Lot, capped bool) {
 		limit = p.Settings.Size.Value
 	}
 	lot.Good, capped = sim.Draw(rng, p.Settings.Size.Value, p.Yield, limit)
+	if p.Dead > 0 {
+		lot.Kill(rng.Perm(len(lot.Good))[:p.Dead]...)
+	}
+	if rng.Float64() < p.Slips {
+		lot.slip = drawSlip(rng, p.Settings)
+	}
 	return lot, capped
 }
 
@@ -176,7 +186,7 @@ func (r *run) count(lot *Lot, result Result, capped bool) error {
 	defer r.mu.Unlock()
 	r.total.add(result, capped, overBound)
 
-	if risk := lot.Settings.Risk; risk.Set && !overBound && lot.WearOut == 0 {
+	if risk := lot.Settings.Risk; risk.Set && !overBound && lot.WearOut == 0 && lot.StuckFrom == 0 {
 		r.samples++
 		if result.misleads() {
 			r.wrongSamples++

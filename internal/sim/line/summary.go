@@ -20,6 +20,7 @@ type Summary struct {
 	OverBound int // lots that were left with too many
 
 	Tests, WrongResults, CrossChecks, Contradictions int
+	Slips, Reissued                                  int
 	// The grades of a revoked lot are void. Only its wrong ones are counted, apart.
 	Graded, GradedWrongly, WrongButRevoked int
 
@@ -52,6 +53,8 @@ func (s *Summary) add(r Result, capped, overBound bool) {
 	}
 	s.Tests += r.Tests
 	s.WrongResults += r.WrongResults
+	s.Slips += r.Slips
+	s.Reissued += r.Reissued
 	s.CrossChecks += r.CrossChecks
 	s.Contradictions += r.Contradictions
 	s.Graded += r.Graded - r.WrongGrades
@@ -80,6 +83,8 @@ func (s Summary) String() string {
 		row("tests", s.Tests, fmt.Sprintf(" (%.1f per lot)", float64(s.Tests)/float64(s.Lots)))
 	}
 	ifAny("wrong results", s.WrongResults, "")
+	ifAny("slips corrected", s.Slips, "")
+	ifAny("lots decided anew", s.Reissued, " (after a correction had revoked their certificate)")
 	ifAny("cross-checks", s.CrossChecks, "")
 	ifAny("results contradicted", s.Contradictions, "")
 	rate := float64(s.Events) / max(s.Elapsed.Seconds(), 1e-3)
