@@ -83,12 +83,12 @@ func TestFailuresContradictionsAndSamplesInTheTelemetry(t *testing.T) {
 	result := func(lot, a, b string, aSays, bSays event.Verdict) event.Event {
 		return event.Event{Type: event.TestCompleted, Lot: lot, A: a, B: b, ASays: aSays, BSays: bSays, Jig: "J1"}
 	}
-	sampled, ignored, ignoredAgain := arrival("sampled", "x1", 1), arrival("ignored", "x1", 1), arrival("ignored", "x1", 1)
+	sampled, implied := arrival("sampled", "x1", 1), arrival("implied", "x1", 1)
 	sampled.Strategy, sampled.Risk, sampled.Grade = event.Some(event.Spider), event.Some(0.001), event.Some(true)
-	ignored.Risk, ignoredAgain.JigError = sampled.Risk, event.Some(0.01)
+	implied.Risk = sampled.Risk // which means spider
 	s.send(begin("stuck"), []event.Event{
 		{Type: event.TestFailed, Lot: "stuck", A: "x1", B: "x2", Jig: "J2", Reason: "no contact"},
-		ignored, sampled, ignoredAgain,
+		implied, sampled,
 		arrival("L", "x1", 5), arrival("L", "x2", 5), arrival("L", "x3", 5), arrival("L", "x4", 5),
 		result("L", "x1", "x2", event.Good, event.Good), result("L", "x1", "x3", event.Good, event.Bad), result("L", "x2", "x4", event.Good, event.Good),
 		result("L", "x2", "x3", event.Bad, event.Bad), // The cross-check clears x2.
@@ -103,12 +103,12 @@ func TestFailuresContradictionsAndSamplesInTheTelemetry(t *testing.T) {
 	logLine(t, service, "result.contradicted", `"a":"x1"`, `"b":"x4"`, `"jig":"J1"`)
 	logLine(t, service, "chip.certified", `"lot":"sampled"`, `"basis":"sample"`, `"risk":0.001`)
 	logLine(t, service, "lot.graded", `"lot":"sampled"`, `"basis":"sample"`, `"risk":0.001`)
-	logLine(t, service, "risk and jig_error are ignored", `"lot":"ignored"`)
-	if n := strings.Count(service.Stderr(), "are ignored"); n != 1 {
+	logLine(t, service, "chip.certified", `"lot":"implied"`, `"basis":"sample"`, `"risk":0.001`)
+	if n := strings.Count(service.Stderr(), "are ignored"); n != 0 {
 		t.Errorf("%d warnings of an ignored risk", n)
 	}
 
-	c.await(t, "lot", "streamer.lot", "L", "streamer.rules", "2")
+	c.await(t, "lot", "streamer.lot", "L", "streamer.rules", "3")
 	c.await(t, "process "+s.prefix+".in", "streamer.event.type", "lot.amended", "streamer.revision", "7")
 	c.await(t, "test.overdue", "streamer.reason", "no contact")
 	c.await(t, "test.requested", "streamer.cross_check", "1", "streamer.b", "x3")
@@ -122,7 +122,7 @@ func TestFailuresContradictionsAndSamplesInTheTelemetry(t *testing.T) {
 	must(t, err)
 	for _, line := range []string{
 		`streamer_contradictions_total{stage="before_certificate"} 1`, `streamer_contradictions_total{stage="after_certificate"} 1`,
-		`streamer_cross_checks_total 1`, `streamer_certificates_total{basis="sample"} 1`, `streamer_certificates_total{basis="proof"} 2`,
+		`streamer_cross_checks_total 1`, `streamer_certificates_total{basis="sample"} 2`, `streamer_certificates_total{basis="proof"} 1`,
 	} {
 		if !strings.Contains(metrics, "\n"+line+"\n") {
 			t.Errorf("no %s in\n%s", line, metrics)
