@@ -19,7 +19,8 @@ func (q *request) checkCaller() error {
 	}
 	q.log.Warn("a caller closed its connection before its message was stored, so nothing was; it must wait for the answer",
 		"caller", q.r.RemoteAddr)
-	return refuse(http.StatusBadRequest, "caller_gone", "the connection was closed for writing, so nothing was stored; keep it open until the answer")
+	return refuse(http.StatusServiceUnavailable, "not_stored", "the connection is closing, so nothing was stored; "+
+		"send the message again, and keep the connection open until the answer")
 }
 
 // socketListener lets a handler reach its socket, which TLS and the limit on connections
