@@ -48,7 +48,7 @@ func (r lotRecord) next(l *lot.Lot) lotRecord {
 	}
 	if s.Archived {
 		now.tags |= 1 << lot.TagArchived
-	} else if s.State.Ended() {
+	} else if s.State.Ended() && !l.Busy() { // A lot that is being decided anew must not be archived for its old end.
 		now.ended = millis(s.EndedAt)
 	}
 	if since, ok := l.OldestWait(); ok {

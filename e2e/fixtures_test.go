@@ -17,6 +17,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/sim"
 	"example.com/bcestream/internal/sim/line"
+	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
@@ -58,14 +59,16 @@ func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
 		t.Run(filepath.Base(dir)+"/log", func(t *testing.T) {
 			sameDecisions(t, decisionsFor(t, read("first.jsonl")+rest, "--rules", rules), want)
 		})
-		t.Run(filepath.Base(dir)+"/folder", func(t *testing.T) {
+		unpack := func(t *testing.T) string {
 			archive, err := zip.OpenReader(filepath.Join(dir, "data.zip"))
 			must(t, err)
 			defer archive.Close()
 			data := t.TempDir()
 			must(t, os.CopyFS(data, archive))
-			finishLots(t, data, rest, want)
-		})
+			return data
+		}
+		t.Run(filepath.Base(dir)+"/folder", func(t *testing.T) { finishLots(t, unpack(t), rest, want) })
+		t.Run(filepath.Base(dir)+"/rebuild", func(t *testing.T) { rebuildFromLog(t, unpack(t), rest) })
 		t.Run(filepath.Base(dir)+"/backup", func(t *testing.T) {
 			data := t.TempDir()
 			proctest.Start(t, "restore", "--nothing-since", "--data", data, filepath.Join(dir, "backup.zip")).Expect(0)
@@ -82,13 +85,16 @@ func finishLots(t *testing.T, data, rest, want string) {
 	}
 	appendLines(t, service, rest)
 	judgeExactlyOnce(t, service.Bus)
-	// The marker of the rules takes a position in the input, which it does not in a file.
-	marker := slices.Index(strings.Split(logText(t, service, "in"), "\n"), "") + 1
-	want = positionField.ReplaceAllStringFunc(want, func(field string) string {
-		if n, _ := strconv.Atoi(positionField.FindStringSubmatch(field)[1]); n >= marker {
-			return fmt.Sprint(`"position":`, n+1)
+	// Each marker of the rules takes a position in the input, which it does not in a file.
+	var positions []int
+	for i, body := range slices.Collect(strings.Lines(logText(t, service, "in"))) {
+		if body != "\n" {
+			positions = append(positions, i+1)
 		}
-		return field
+	}
+	want = positionField.ReplaceAllStringFunc(want, func(field string) string {
+		n, _ := strconv.Atoi(positionField.FindStringSubmatch(field)[1])
+		return fmt.Sprint(`"position":`, positions[n-1])
 	})
 	sameDecisions(t, timeField.ReplaceAllString(logText(t, service, "out"), ""), want)
 
@@ -100,6 +106,28 @@ func finishLots(t *testing.T, data, rest, want string) {
 		explain := proctest.Start(t, "explain", match[1], "--json", "--http", service.HTTP)
 		explain.Expect(0)
 		proctest.Command{Args: []string{"verify", "-"}, Stdin: explain.Stdout()}.Start(t).Expect(0)
+	}
+}
+
+// rebuildFromLog loses the checkpoint twice: first beside the release's own output, and
+// then with the output purged, so that every message that the release stored is made again.
+func rebuildFromLog(t *testing.T, data, rest string) {
+	must(t, os.RemoveAll(filepath.Join(data, "checkpoint")))
+	service := proctest.Serve(t, proctest.Options{Data: data, Env: []string{"STREAMER_OVERDUE=0"}})
+	appendLines(t, service, rest)
+	judgeExactlyOnce(t, service.Bus)
+	want := logText(t, service, "out")
+
+	output, err := natstest.Connect(t, service.Bus).Stream(t.Context(), "CHIPS_OUT")
+	must(t, err)
+	must(t, output.Purge(t.Context()))
+	service.Stop()
+	must(t, os.RemoveAll(filepath.Join(data, "checkpoint")))
+	service.Restart()
+	judgeExactlyOnce(t, service.Bus)
+	if got := logText(t, service, "out"); got != want {
+		sameDecisions(t, got, want)
+		t.Error("the wording of a detail has changed")
 	}
 }
 

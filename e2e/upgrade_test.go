@@ -254,16 +254,58 @@ func TestALogWithAMarkerThatTheFirstReleaseSkippedCanBeRebuilt(t *testing.T) {
 	})
 }
 
-func TestRules1GiveTheBytesOfTheFirstRelease(t *testing.T) {
+func TestEarlierRulesGiveTheBytesOfTheirRelease(t *testing.T) {
 	share(t)
-	events := fmt.Sprintf(differing, 1) + oddFirst + oddRest
-	old := proctest.Command{Path: proctest.Release(t, proctest.FirstRelease), Args: []string{"replay", "-"}, Stdin: events}.Start(t)
-	old.Expect(3)
-	if got := decisionsFor(t, events, "--rules", "1"); got != old.Stdout() {
-		t.Errorf("got\n%swant\n%s", got, old.Stdout())
-	}
-	if decisionsFor(t, events) == old.Stdout() {
-		t.Error("the newest rules are not the default")
+	events := fmt.Sprintf(differing, 1) + oddFirst + oddRest + corrections
+	for rules, release := range map[string]string{"1": proctest.FirstRelease, "2": proctest.LastRelease} {
+		old := proctest.Command{Path: proctest.Release(t, release), Args: []string{"replay", "-"}, Stdin: events}.Start(t)
+		old.Expect(3)
+		if got := decisionsFor(t, events, "--rules", rules); got != old.Stdout() {
+			t.Errorf("rules %s give\n%swant\n%s", rules, got, old.Stdout())
+		}
+		if decisionsFor(t, events) == old.Stdout() {
+			t.Error("the newest rules are not the default")
+		}
 	}
 	proctest.Start(t, "replay", "--rules", fmt.Sprint(event.NewestRules+1), "-").Expect(2, fmt.Sprint("rules 1 to ", event.NewestRules))
+}
+
+// Each of these means something else under rules 3.
+const corrections = `{"type":"chip.arrived","lot":"R","chip":"x1","size":3,"confirm":"perhaps"}
+{"type":"chip.arrived","lot":"R","chip":"x2","confirm":false}
+{"type":"test.completed","lot":"R","a":"x1","b":"x2","a_says":"good","b_says":"good"}
+{"type":"test.completed","lot":"R","a":"x1","b":"x2","a_says":"good","b_says":"bad"}
+{"type":"result.withdrawn","lot":"R","test":1}
+{"type":"chip.withdrawn","lot":"R","chip":"x2"}
+{"type":"chip.arrived","lot":"R","chip":"x3","max_bad":2}
+{"type":"lot.amended","lot":"R","revision":1,"jigs":2}
+{"type":"chip.removed","lot":"R","chip":"x1","reason":7,"by":[]}
+{"type":"lot.cancelled","lot":"R","reason":"dropped","by":{}}
+{"type":"lot.recalled","lot":"R"}
+{"type":"lot.opened","lot":"S","size":101,"max_bad":3,"risk":0.01}
+`
+
+// A lot that 98f1f7e opened stays under rules 2 in the upgraded folder, beside new lots of rules 3.
+func TestOnlyLotsAfterTheUpgradeCanBeRecalled(t *testing.T) {
+	onEachSite(t, func(t *testing.T, s *site) {
+		service := serveOld(t, s.options())
+		s.send(begin("old"))
+		s.await(event.TestRequested, "old")
+		service.Stop()
+		upgrade(service)
+		for _, id := range []string{"old", "new"} {
+			s.send(begin(id), end(id), []event.Event{{Type: event.LotRecalled, Lot: id}})
+		}
+		s.await(event.EventRejected, "old")
+		output := s.await(event.CertificateRevoked, "new")
+		expectStory(t, output, "old", certifiedStory+", 0 event.rejected")
+		service.Stop()
+
+		old := service.Options
+		old.Path = proctest.Release(t, proctest.LastRelease)
+		s.command(old, "run", "--http", "127.0.0.1:0").Expect(1, "format 3, from a newer release")
+		old.Data = t.TempDir()
+		s.command(old, "run", "--http", "127.0.0.1:0").Expect(1, "rules from a newer release")
+		s.expectRebuilt(output, event.CertificateRevoked, "new")
+	})
 }

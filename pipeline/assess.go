@@ -2,8 +2,10 @@ package pipeline
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
+	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
@@ -15,7 +17,7 @@ type assessment struct {
 	home   []*assessed // by index
 	// suspects are the lots that may have events that the store has not seen.
 	suspects map[string]published
-	// seqFloor is the highest seq that an open lot may have used in decisions that the output has lost.
+	// seqFloor is the highest seq that a lot may have used in decisions that the output has lost.
 	seqFloor uint64
 }
 
@@ -30,14 +32,16 @@ type assessed struct {
 	marks   []Mark
 	// own is the last number that the shard gave out before any recovery began.
 	own uint64
+	// unread is the offset before which the store is known to have read the log as it is now.
+	unread uint64
 	// shown counts the messages beyond own that the output still holds.
 	shown uint64
 }
 
 // published is what the output holds of a lot beyond what the store has made.
 type published struct {
-	seq     uint64
-	outcome lot.State
+	lot.Published
+	at time.Time // in the input, of the event that caused the last such decision
 }
 
 // diagnose finds out whether a shard's log continues its history, by reading
@@ -56,6 +60,9 @@ func (s *assessed) diagnose(ctx context.Context) (err error) {
 		s.changed, s.own = errRecovering, s.state.RecoverFrom
 	} else if err = s.readOn(ctx); errors.Is(err, ErrLogChanged) {
 		s.changed, err = err, nil
+	}
+	if s.unread = s.extent.First; s.changed == nil {
+		s.unread = max(s.unread, s.state.Done())
 	}
 	return err
 }
@@ -119,11 +126,22 @@ func (a *assessment) readOutput(ctx context.Context, partition Source) error {
 			highest[stamp.Shard] = stamp.Number
 			s.shown++
 		}
-		if d, err := event.ParseDecision(r.Value); err == nil && d.Seq > a.suspects[d.Lot].seq {
-			a.suspects[d.Lot] = published{seq: d.Seq, outcome: outcomeAfter(&d, a.suspects[d.Lot].outcome)}
+		if d, err := event.ParseDecision(r.Value); err == nil && d.Seq > a.suspects[d.Lot].Seq {
+			out := a.suspects[d.Lot]
+			out.Add(&d)
+			a.suspects[d.Lot] = published{out.Published, causeTime(r.Value)}
 		}
 		return nil
 	})
+}
+
+// causeTime returns a decision's time, or zero if its log kept none.
+func causeTime(decision []byte) time.Time {
+	var envelope struct {
+		Time time.Time `json:"time"`
+	}
+	_ = json.Unmarshal(decision, &envelope) // Without a time, every event counts as later.
+	return envelope.Time
 }
 
 // checkOwn refuses a store that has made decisions other than the published ones.
@@ -139,58 +157,45 @@ func (s *assessed) checkOwn(stamp Stamp) error {
 		"recover an empty data folder instead, or a backup that has just been restored", s.name, stamp.Number)
 }
 
-func outcomeAfter(d *event.Decision, before lot.State) lot.State {
-	switch {
-	case d.Type == event.ResultDisputed || d.Type == event.ResultContradicted:
-		return before
-	case d.Type == event.ChipCertified:
-		return lot.Certified
-	case d.Type == event.LotGraded:
-		return lot.Graded
-	case d.Type == event.CertificateRevoked:
-		return lot.Revoked
-	case d.Type == event.LotFailed && d.Reason == event.Cancelled:
-		return lot.Cancelled
-	case d.Type == event.LotFailed:
-		return lot.Failed
-	}
-	return 0
-}
+// A visitor is given an event as some rules read it, and its time in the log, which may be zero.
+type visitor func(e *event.Event, rules event.Rules, at time.Time) error
 
-// readInput suspects every lot that the shard's log names or that it has yet to
-// forward. After a rewind nobody knows which of those events are new.
-func (a *assessment) readInput(ctx context.Context, s *assessed) error {
+// eachEvent visits the events that the shard has yet to forward, and those of its log from an offset on.
+func (s *assessed) eachEvent(ctx context.Context, from uint64, visit visitor) error {
 	for first := s.forwards.acked.Load() + 1; first <= s.state.Forwarded; first += MaxPublish {
 		entries, err := s.state.Forwards.Read(first, min(s.state.Forwarded, first+MaxPublish-1))
+		for i := 0; err == nil && i < len(entries); i++ {
+			err = visit.all(entries[i].Body, nil, time.Time{})
+		}
 		if err != nil {
 			return err
 		}
-		for i := range entries {
-			a.suspectAll(entries[i].Body, nil)
-		}
 	}
 	memory := scratchMemory{}
-	return Scan(ctx, s.follower.source, s.extent.First, s.extent.End, func(r *Record) error {
+	return Scan(ctx, s.follower.source, from, s.extent.End, func(r *Record) error {
 		if s.mapper == nil {
-			a.suspectAll(r.Value, r.Headers)
-			return nil
+			return visit.all(r.Value, r.Headers, r.Time)
 		}
 		messages, err := s.mapper.Map(*r, memory)
-		for _, m := range messages {
-			a.suspectAll(m.Body, nil)
+		for i := 0; err == nil && i < len(messages); i++ {
+			err = visit.all(messages[i].Body, nil, r.Time)
 		}
 		return err
 	})
 }
 
-func (a *assessment) suspectAll(body []byte, headers []event.Header) {
+func (visit visitor) all(body []byte, headers []event.Header, at time.Time) error {
 	for rules := event.Rules1; rules <= event.NewestRules; rules++ { // Any may have been in force.
 		for item := range rules.Decode(body, headers) {
-			if item.Rejection == nil && item.Event.Type != event.MessageRefused {
-				a.suspect(item.Event.Lot)
+			if item.Rejection != nil || item.Event.Type == event.MessageRefused {
+				continue
+			}
+			if err := visit(&item.Event, rules, at); err != nil {
+				return err
 			}
 		}
 	}
+	return nil
 }
 
 func (a *assessment) suspect(id string) {

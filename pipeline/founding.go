@@ -180,7 +180,7 @@ func (f *founder) appendFirstMarker(ctx context.Context) error {
 	marker := markerFor(event.NewestRules, f.decider.index, f.decider.shards, firstRulesHeader)
 	if doubt != "" {
 		marker = markerFor(event.Rules1, f.decider.index, f.decider.shards) // Every release reads past this one.
-		f.decider.log.Warn("the lots that are already in the input follow rules 1, since an earlier release may have decided them", "because", doubt)
+		f.decider.log.Warn("any lots that are already in the input follow rules 1, since an earlier release may have decided them", "because", doubt)
 	}
 	if err := f.bus.Append(ctx, []Message{marker}); err != nil {
 		return err

@@ -105,39 +105,45 @@ func (a *assessment) findSuspects(ctx context.Context, store *checkpoint.Store, 
 			return nil, err
 		}
 	}
+	// After a rewind nobody knows which events are new, so every lot in the log is a suspect.
 	for _, s := range a.shards {
-		if err := a.readInput(ctx, s); err != nil {
-			return nil, err
-		}
-	}
-	view := store.View()
-	defer view.Close()
-	// An archived lot is never open, but may be busy with its archiving.
-	for _, tag := range []lot.Tag{lot.Tag(lot.Waiting), lot.Tag(lot.Testing), lot.Tag(lot.Grading), lot.TagArchived} {
-		err := view.Each(tag, func(id string, l *lot.Lot) error {
-			if tag != lot.TagArchived || l.Busy() {
-				a.suspect(id)
-			}
+		err := s.eachEvent(ctx, s.extent.First, func(e *event.Event, _ event.Rules, _ time.Time) error {
+			a.suspect(e.Lot)
 			return nil
 		})
 		if err != nil {
 			return nil, err
 		}
 	}
+	view := store.View()
+	defer view.Close()
+	// A lot in any state may have been stopped in the middle of an event.
+	err = view.Each(lot.TagAll, func(id string, l *lot.Lot) error {
+		if l.Busy() || !l.Summary().State.Ended() || a.seqFloor > 0 {
+			a.suspect(id)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
 	for _, id := range slices.Sorted(maps.Keys(a.suspects)) {
 		l, err := view.Lot(id)
 		if err != nil {
 			return nil, err
 		}
-		if a.suspects[id].outcome == 0 && (l == nil || !l.Summary().State.Ended()) {
+		if l == nil {
+			l = lot.New(id, nil)
+		}
+		if l.Unfinished(a.suspects[id].Published) {
 			failing = append(failing, id)
 		}
 	}
 	return failing, nil
 }
 
-// recover has three phases, each of which can be repeated after a crash: bar
-// every shard from running, end the suspects, and lift the bars.
+// recover has four phases, each of which can be repeated after a crash: bar every
+// shard from running, end the suspects, heed the skipped corrections, and lift the bars.
 func (a *assessment) recover(ctx context.Context) error {
 	for _, s := range a.shards {
 		if err := s.skipToEnd(ctx); err != nil {
@@ -145,7 +151,16 @@ func (a *assessment) recover(ctx context.Context) error {
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(a.suspects)) {
-		if err := a.home[Partition(id, len(a.home))].interrupt(ctx, id, a.suspects[id], a.seqFloor); err != nil {
+		if err := a.homeOf(id).interrupt(ctx, id, a.suspects[id].Published, a.seqFloor); err != nil {
+			return err
+		}
+	}
+	for _, s := range a.shards {
+		err := s.eachEvent(ctx, s.unread, func(e *event.Event, rules event.Rules, at time.Time) error {
+			out := a.suspects[e.Lot]
+			return a.homeOf(e.Lot).salvage(ctx, e, rules, out.Seq > 0 && !at.Before(out.at))
+		})
+		if err != nil {
 			return err
 		}
 	}
@@ -165,6 +180,8 @@ func (a *assessment) recover(ctx context.Context) error {
 	}
 	return nil
 }
+
+func (a *assessment) homeOf(id string) *assessed { return a.home[Partition(id, len(a.home))] }
 
 // skipToEnd moves the shard to the end of its log, and its numbers past the output's.
 func (s *assessed) skipToEnd(ctx context.Context) error {
@@ -225,21 +242,40 @@ func (s *assessed) renumber(top Stamp) error {
 }
 
 // interrupt ends a lot, under a seq above any that the lot may have published.
-func (s *assessed) interrupt(ctx context.Context, id string, out published, seqFloor uint64) error {
-	d, at := s.decider, lot.Origin{Offset: s.state.Last, Seen: time.Now()}
+func (s *assessed) interrupt(ctx context.Context, id string, out lot.Published, seqFloor uint64) error {
+	// Messages that neither the store nor the output holds may have been this
+	// lot's. Their seqs cannot be above the shard's newest number.
+	if top := newest(s.marks).Number; top > s.own+s.shown && out.Seq == 0 {
+		seqFloor = max(seqFloor, top)
+	}
+	return s.change(ctx, id, func(l *lot.Lot, at lot.Origin, made []lot.Decision) ([]lot.Decision, error) {
+		if l.Unfinished(out) {
+			out.Seq = max(out.Seq, seqFloor)
+		}
+		made, err := l.Interrupt(out, at, made)
+		l.SkipSeqs(seqFloor)
+		return made, err
+	})
+}
+
+// salvage gives a skipped event to its lot, if these are the lot's rules.
+func (s *assessed) salvage(ctx context.Context, e *event.Event, rules event.Rules, unweighed bool) error {
+	return s.change(ctx, e.Lot, func(l *lot.Lot, at lot.Origin, made []lot.Decision) ([]lot.Decision, error) {
+		if !l.Opened() || l.Rules() != rules {
+			return made, nil
+		}
+		return l.Salvage(e, unweighed, at, made)
+	})
+}
+
+// change makes one call of a lot, and sees it through.
+func (s *assessed) change(ctx context.Context, id string, call func(*lot.Lot, lot.Origin, []lot.Decision) ([]lot.Decision, error)) error {
+	d, at := s.decider, lot.Origin{Offset: s.state.Last, Seen: time.Now(), Rules: s.state.Rules}
 	l, err := s.state.Lot(id)
 	if err != nil {
 		return err
 	}
-	// Messages that neither the store nor the output holds may have been this
-	// lot's. Their seqs cannot be above the shard's newest number.
-	if top := newest(s.marks).Number; top > s.own+s.shown && out.seq == 0 && !l.Summary().State.Ended() {
-		out.seq = top
-	}
-	if !l.Summary().State.Ended() {
-		out.seq = max(out.seq, seqFloor)
-	}
-	if d.made, err = l.Interrupt(out.seq, out.outcome, at, d.made[:0]); err != nil {
+	if d.made, err = call(l, at, d.made[:0]); err != nil {
 		return err
 	}
 	d.emitAll(at)

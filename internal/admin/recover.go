@@ -48,7 +48,7 @@ func (b PausedBridge) Recover(ctx context.Context, c Command, w io.Writer) (err 
 	// between, the bridge pauses again, and a repeated lot.cancelled does no harm.
 	var cancellations []pipeline.Message
 	for _, id := range lots {
-		e := event.Event{Type: event.LotCancelled, Lot: id}
+		e := event.Event{Type: event.LotCancelled, Lot: id, Reason: "a bridge's topic has lost messages", By: "streamer recover"}
 		cancellations = append(cancellations, pipeline.Message{Lot: id, Type: e.Type, Body: event.AppendEvent(nil, &e)})
 	}
 	for some := range slices.Chunk(cancellations, pipeline.MaxPublish) {

@@ -67,7 +67,7 @@ func TestABusyLotTakesNoEventButCanBeInterrupted(t *testing.T) {
 	if _, _, err := d.Apply(new(removed(1)), d.origin(), nil); err == nil {
 		t.Fatal("a busy lot took an event")
 	}
-	out := d.settle(must(d.Interrupt(9, 0, d.origin(), nil)))
+	out := d.settle(must(d.Interrupt(lot.Published{Seq: 9}, d.origin(), nil)))
 	if len(out) != 1 || out[0].Seq != 10 || out[0].Reason != event.HistoryLost || len(d.table.Rows)+len(d.table.Chips) > 0 {
 		t.Fatalf("got %+v, and %d rows are left", out, len(d.table.Rows))
 	}

@@ -75,10 +75,7 @@ func (l *Lot) Apply(e *event.Event, at Origin, out []Decision) ([]Decision, *eve
 	}
 	l.begin(at, out)
 	l.report = JigReport{}
-	changed, rejection := l.handle(e)
-	if l.adding = false; rejection != nil && l.follows(ruleset.RevisedSettings) {
-		changed = l.heedBound(e)
-	}
+	changed, rejection := l.take(e)
 	if changed {
 		l.touch()
 		l.run()
@@ -90,6 +87,15 @@ func (l *Lot) Apply(e *event.Event, at Origin, out []Decision) ([]Decision, *eve
 	return out, rejection, nil
 }
 
+// take handles an event, and reports whether it has changed the lot.
+func (l *Lot) take(e *event.Event) (changed bool, rejection *event.Rejection) {
+	changed, rejection = l.handle(e)
+	if l.adding = false; rejection != nil && l.follows(ruleset.RevisedSettings) {
+		changed = l.heedBound(e)
+	}
+	return changed, rejection
+}
+
 // Continue does a bounded part of the work that the last event left. at should
 // be that event's origin.
 func (l *Lot) Continue(at Origin, out []Decision) ([]Decision, error) {
@@ -97,42 +103,6 @@ func (l *Lot) Continue(at Origin, out []Decision) ([]Decision, error) {
 	if l.busy {
 		l.run()
 	}
-	return l.finish(out)
-}
-
-// Interrupt ends a lot after the input log has lost events, one of which may
-// have been the lot's. published is the highest seq that the output holds for
-// the lot, and outcome is the ending that it shows; both may be zero.
-//
-// A lot that has ended neither here nor in the output fails with HistoryLost.
-// If the output is ahead, the lot's details are stale, and it is archived.
-func (l *Lot) Interrupt(published uint64, outcome State, at Origin, out []Decision) ([]Decision, error) {
-	l.begin(at, out)
-	if outcome == Certified && l.settings.Grade.Value {
-		outcome = 0 // grading had yet to finish
-	}
-	stale := published > l.seq || outcome.Ended() && l.outcome == 0
-	if !stale && l.outcome != 0 && !l.replaying && l.task != announcing {
-		return l.finish(out)
-	}
-	l.touch()
-	l.seq = max(l.seq, published)
-	l.abandonReplay()
-	if outcome.Ended() {
-		if outcome != l.outcome {
-			l.reason, l.detail = "", ""
-		}
-		l.end(outcome)
-	} else if l.outcome == 0 {
-		l.fail(Failed, event.HistoryLost, "the input log lost events that may belong to this lot; test its chips again under a new lot id")
-	}
-	if stale {
-		l.archive()
-		l.search = bce.New(records{l})
-		l.disputes, l.contradicted, l.journal = 0, 0, journal{}
-	}
-	l.spent = 0 // it may have been busy
-	l.run()
 	return l.finish(out)
 }
 

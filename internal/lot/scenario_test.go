@@ -113,7 +113,7 @@ func (d *driver) play(line []string) (effects []string) {
 	case "interrupt":
 		var outcome lot.State
 		d.check(outcome.UnmarshalText([]byte(strings.Join(words[1:], ""))))
-		out := d.settle(must(d.Interrupt(must(strconv.ParseUint(words[0], 10, 64)), outcome, d.origin(), nil)))
+		out := d.settle(must(d.Interrupt(lot.Published{Seq: must(strconv.ParseUint(words[0], 10, 64)), State: outcome}, d.origin(), nil)))
 		for i := range out {
 			effects = append(effects, fmt.Sprintf("seq %d: %s", out[i].Seq, brief(&out[i].Decision)))
 		}
