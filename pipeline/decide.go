@@ -73,7 +73,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 		}
 		cursor.Item++
 	}
-	if cursor.Item == 0 {
+	if cursor.Item == 0 && namedRules(record, RulesHeader, 0) == 0 { // A marker is no stray message.
 		d.recorder.Skipped()
 	}
 	if excess := provenance.Excess(cursor.Rejections); excess != nil {
