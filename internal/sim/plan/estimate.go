@@ -25,7 +25,7 @@ func (e *UnreachableError) Error() string {
 	return fmt.Sprintf("that risk is out of reach unless at most %d chips are bad", e.MaxBad)
 }
 
-// Estimate gives the means of BCE quickly, from about 50,000 chips or a single lot.
+// Estimate gives the means of BCE quickly, from at most about 50,000 chips or a single lot.
 // If the request has a SampleRisk, it gives those of a sampled lot instead.
 func Estimate(ctx context.Context, r Request) (Cost, error) {
 	if err := r.Validate(); err != nil {
@@ -37,8 +37,9 @@ func Estimate(ctx context.Context, r Request) (Cost, error) {
 			return Cost{}, &UnreachableError{MaxBad: r.largestSampledBound()}
 		}
 	}
-	c, err := r.mean(ctx, m, min(max(50_000/r.Size, 1), 2000))
-	return r.timed(c), err
+	var t tally
+	err := newLine(r, m).playRandom(ctx, &t, func() bool { return t.meansSettled() || t.lots*r.Size >= 50_000 })
+	return r.cost(m, &t), err
 }
 
 func (r Request) sample() method { return method{strategy: event.Spider, risk: r.SampleRisk} }

@@ -16,20 +16,26 @@ func (r Request) votes(m method) bool { return m.risk > 0 && r.JigError > 0 && r
 
 // worstTests is proven in docs/algorithm.md.
 func (r Request) worstTests(m method) int {
-	switch strategy := m.strategy; {
-	case r.votes(m):
+	if r.votes(m) || r.Size == 1 {
 		return 0
+	}
+	tests := r.worstSearch(m) + sim.MostSupportTests(r.MaxBad) + min(r.MaxBad, 1) // the last is the control
+	if r.Grade {                                                                  // one test for each other chip, and a second for each bad one
+		tests += r.Size - 1 + r.MaxBad
+	}
+	return tests
+}
+
+// worstSearch is the most tests up to the proof.
+func (r Request) worstSearch(m method) int {
+	switch {
 	case m.risk > 0 && r.JigError > 0: // only the lead certifies
 		return r.Size - 1
-	case r.Grade && (strategy == event.BCE || strategy == event.Spider || r.MaxBad == 0):
-		return r.Size - 1 + r.MaxBad
-	case r.Grade: // the certificate may cancel a test on each other jig
-		return r.Size - 1 + r.MaxBad + min(r.Jigs, r.Size/2) - 1
 	case r.MaxBad == 0:
 		return 0
-	case strategy == event.Halving:
+	case m.strategy == event.Halving:
 		return r.Size - 1
-	case strategy == event.Binomial:
+	case m.strategy == event.Binomial:
 		return optimum(r.MaxBad)
 	}
 	return 2*r.MaxBad - 1

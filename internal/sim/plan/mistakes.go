@@ -1,7 +1,6 @@
 package plan
 
 import (
-	"cmp"
 	"context"
 
 	"example.com/bcestream/event"
@@ -11,7 +10,7 @@ import (
 // Mistakes says how often a method goes wrong on a jig that errs. Lots that break
 // their bound are among those played.
 type Mistakes struct {
-	// The share of Lots lots without grading that got a wrong certificate, or none.
+	// The share of Lots lots that got a wrong certificate, or none, before any grading.
 	Lots             int     `json:"lots"`
 	WrongCertificate float64 `json:"wrong_certificate"`
 	NoCertificate    float64 `json:"no_certificate"`
@@ -23,19 +22,22 @@ type Mistakes struct {
 	Limit *float64 `json:"limit,omitempty"`
 }
 
-// mistakes plays one method with and without grading. Wrong certificates are rare,
-// so it plays more lots for them.
-func (r Request) mistakes(ctx context.Context, m method) (*Mistakes, error) {
-	found := &Mistakes{Lots: min(max(2_000_000/r.Size, 3), 20_000), GradedLots: r.lots()}
-	var wrong, none, misgraded int
-	r.Grade = false
-	err := newLine(r, m).playRandom(ctx, found.Lots, func(o outcome) { wrong, none = wrong+one(o.wrongCertificate), none+one(!o.certified) })
-	r.Grade = true
-	err = cmp.Or(err, newLine(r, m).playRandom(ctx, found.GradedLots, func(o outcome) { misgraded += one(o.wrongGrade) }))
-	found.WrongCertificate, found.NoCertificate = float64(wrong)/float64(found.Lots), float64(none)/float64(found.Lots)
-	found.WrongGrade = float64(misgraded) / float64(found.GradedLots)
+// mistakes plays graded lots, and then goes on without grading. A graded lot
+// counts for its certificate too, and every lot for the tally's means.
+func (l *line) mistakes(ctx context.Context, m method, t *tally) (*Mistakes, error) {
+	l.config.Grade = true
+	if err := l.playRandom(ctx, t, func() bool { return t.lots >= maxLots || t.work >= meanWork }); err != nil {
+		return nil, err
+	}
+	graded, work := t.lots, t.work
+	l.config.Grade = false
+	err := l.playRandom(ctx, t, func() bool { return t.lots >= maxRareLots || t.work >= work+rareWork })
+	found := &Mistakes{
+		Lots: t.lots, WrongCertificate: float64(t.wrongCertificates) / float64(t.lots), NoCertificate: float64(t.uncertified) / float64(t.lots),
+		GradedLots: graded, WrongGrade: float64(t.wrongGrades) / float64(graded),
+	}
 
-	switch {
+	switch r := l.Request; {
 	case m.risk > 0:
 		found.Limit = new(min(1, m.risk+sim.ChanceOver(r.Size, r.Yield, r.MaxBad)))
 	case m.strategy == event.Spider:
@@ -44,11 +46,4 @@ func (r Request) mistakes(ctx context.Context, m method) (*Mistakes, error) {
 		found.Limit = new(sim.ChanceOver(2*r.MaxBad+1, r.Yield*(1-r.JigError), r.MaxBad))
 	}
 	return found, err
-}
-
-func one(counts bool) int {
-	if counts {
-		return 1
-	}
-	return 0
 }

@@ -5,6 +5,7 @@ package plan
 import (
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -67,7 +68,7 @@ type Plan struct {
 	Grade       bool    `json:"grade"`
 	JigError    float64 `json:"jig_error"`
 	SampleRisk  float64 `json:"sample_risk"`
-	// Lots is the number of random lots behind each mean.
+	// Lots is the least number of random lots behind a mean.
 	Lots int `json:"lots"`
 	// ChanceOverBound is the chance that more than MaxBad chips are bad.
 	ChanceOverBound float64 `json:"chance_over_bound"`
@@ -104,6 +105,8 @@ type Cost struct {
 	Lead int `json:"lead,omitempty"`
 	// Mistakes is nil unless the jig errs.
 	Mistakes *Mistakes `json:"mistakes,omitempty"`
+
+	lots int // behind the means
 }
 
 // Advice is the smallest bound for an accepted risk.
@@ -126,14 +129,14 @@ func Make(ctx context.Context, r Request) (*Plan, error) {
 	}
 	p := &Plan{
 		Size: r.Size, MaxBad: r.MaxBad, Jigs: r.Jigs, Yield: r.Yield, TestSeconds: r.TestTime.Seconds(), Grade: r.Grade,
-		Lots: r.lots(), ChanceOverBound: sim.ChanceOver(r.Size, r.Yield, r.MaxBad),
-		JigError: r.JigError, SampleRisk: r.SampleRisk, Assumes: "independent defects", LowerBound: r.lowerBound(),
+		ChanceOverBound: sim.ChanceOver(r.Size, r.Yield, r.MaxBad),
+		JigError:        r.JigError, SampleRisk: r.SampleRisk, Assumes: "independent defects", LowerBound: r.lowerBound(),
 	}
 	p.Strategies = make([]Cost, 4)
 	group, playing := errgroup.WithContext(ctx)
 	assess := func(m method, c *Cost) {
 		group.Go(func() (err error) {
-			*c, err = r.assess(playing, m)
+			*c, err = r.assess(playing, m, r.JigError > 0)
 			return err
 		})
 	}
@@ -149,6 +152,7 @@ func Make(ctx context.Context, r Request) (*Plan, error) {
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
+	p.Lots = slices.MinFunc(p.methods(), func(a, b Cost) int { return a.lots - b.lots }).lots
 	p.Recommended = r.recommend(p.Strategies)
 
 	if r.Risk > 0 {
@@ -158,14 +162,6 @@ func Make(ctx context.Context, r Request) (*Plan, error) {
 		}
 	}
 	return p, nil
-}
-
-// assess returns a method's cost and, on a jig that errs, its mistakes.
-func (r Request) assess(ctx context.Context, m method) (c Cost, err error) {
-	if c, err = r.cost(ctx, m); err == nil && r.JigError > 0 {
-		c.Mistakes, err = r.mistakes(ctx, m)
-	}
-	return c, err
 }
 
 func (r Request) recommend(costs []Cost) event.Strategy {
@@ -188,14 +184,14 @@ func (r Request) advise(ctx context.Context) (*Advice, error) {
 	if !a.Usable {
 		return a, nil
 	}
-	cost, err := r.cost(ctx, method{strategy: event.BCE})
+	cost, err := r.assess(ctx, method{strategy: event.BCE}, false)
 	if err != nil {
 		return nil, err
 	}
 	a.Cost = &cost
 	if r.lead(r.MaxBad) > 0 {
 		a.Sampled = new(Cost)
-		*a.Sampled, err = r.cost(ctx, r.sample())
+		*a.Sampled, err = r.assess(ctx, r.sample(), false)
 	}
 	return a, err
 }

@@ -26,7 +26,8 @@ func TestAGoodLotOnEightJigs(t *testing.T) {
 	if bce.MeanTests > 535 || bce.MeanRounds > 72 || bce.MeanSeconds != 2*bce.MeanRounds || p.Recommended != event.BCE {
 		t.Errorf("got %+v, and %s is recommended", bce, p.Recommended)
 	}
-	if bce.WorstTests != 999 || halving.WorstTests != 1000 || binomial.WorstTests != 994 || p.LowerBound.MeanTests != 500 {
+	const confirmation = 500 + 5 + 1
+	if bce.WorstTests != 999+confirmation || halving.WorstTests != 1000+confirmation || binomial.WorstTests != 994+confirmation || p.LowerBound.MeanTests != 500 {
 		t.Errorf("got %v", p)
 	}
 }
@@ -70,7 +71,7 @@ func TestTheSmallestBoundForARisk(t *testing.T) {
 func TestASampleIsShownBesideTheStrategies(t *testing.T) {
 	r := Request{Size: 51, MaxBad: 10, Jigs: 1, Yield: 0.95, TestTime: time.Second, SampleRisk: 1e-3}
 	p := mustMake(t, r)
-	if spider := p.Strategies[3]; spider.Strategy != event.Spider || spider.WorstTests != 19 || spider.Mistakes != nil || p.Recommended != event.BCE {
+	if spider := p.Strategies[3]; spider.Strategy != event.Spider || spider.WorstTests != 19+16 || spider.Mistakes != nil || p.Recommended != event.BCE {
 		t.Errorf("got %+v, and %s is recommended", spider, p.Recommended)
 	}
 	if p.Sampled.Lead != 5 || p.Sampled.MeanTests < 4 || p.Sampled.MeanTests > 5 || !strings.Contains(p.String(), "not certain") {
@@ -85,17 +86,16 @@ func TestASampleIsShownBesideTheStrategies(t *testing.T) {
 
 func TestMistakesAgreeWithTheirExactChances(t *testing.T) {
 	t.Parallel()
-	// Of three good chips, two agree and a wrong result misgrades the third. Or a
-	// wrong result discards two, and one is then misgraded, unless two more wrong
-	// results revoke the certificate.
+	// Of three good chips, one is graded bad after two wrong results, which can come in three
+	// ways. The lot fails only if all three pairs give one.
 	const e = 0.1
 	p := mustMake(t, Request{Size: 3, MaxBad: 1, Jigs: 1, Yield: 1, TestTime: 1, JigError: e})
-	if m := p.Strategies[0].Mistakes; m.WrongCertificate != 0 || m.NoCertificate != 0 || math.Abs(m.WrongGrade-e*(1-e)-e*(1-e*e)) > 0.03 {
+	if m := p.Strategies[0].Mistakes; m.WrongCertificate != 0 || math.Abs(m.NoCertificate-e*e*e) > 0.0007 || math.Abs(m.WrongGrade-3*e*e*(1-e)) > 0.01 {
 		t.Errorf("got %+v", m)
 	}
-	// With no test at all, the certificate is as good as the first chip.
+	// With a bound of 0, a bad first chip is certified if its one test passes.
 	p = mustMake(t, Request{Size: 3, Jigs: 1, Yield: 0.9, TestTime: 1, JigError: e})
-	if m := p.Strategies[0].Mistakes; math.Abs(m.WrongCertificate-0.1) > 0.005 {
+	if m := p.Strategies[0].Mistakes; math.Abs(m.WrongCertificate-0.1*(0.1*(1-e)+0.9*e)) > 0.003 {
 		t.Errorf("got %+v", m)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
@@ -20,159 +21,141 @@ var strategies = map[event.Strategy]bce.Strategy{
 	event.BCE: bce.BCE, event.Halving: bce.Halving, event.Binomial: bce.Binomial, event.Spider: bce.Spider,
 }
 
-// lots keeps the work near a million chips for each strategy.
-func (r Request) lots() int { return min(max(1_000_000/r.Size, 3), 2000) }
-
-// cost plays one method. Every method meets the same lots.
-func (r Request) cost(ctx context.Context, m method) (Cost, error) {
-	c, err := r.mean(ctx, m, r.lots())
-	switch {
-	case err != nil:
-		return c, err
-	case r.votes(m): // a vote can go on for any time
-		c.WorstRounds = 0
-		return r.timed(c), nil
-	case r.Jigs == 1 || m.strategy == event.Spider && !r.Grade:
-		c.WorstRounds = c.WorstTests
-		return r.timed(c), nil
-	}
-	line := newLine(r, m)
-	for _, isBad := range slowLots(r.MaxBad) {
-		left := r.MaxBad
-		line.chips.Good = make([]bool, r.Size)
-		for i := range r.Size {
-			if line.chips.Good[i] = left == 0 || !isBad(i); !line.chips.Good[i] {
-				left--
-			}
-		}
-		o, err := line.play(ctx)
-		if err != nil {
-			return c, err
-		}
-		c.WorstRounds = max(c.WorstRounds, o.rounds)
-	}
-	return r.timed(c), nil
-}
-
-// mean plays a number of random lots.
-func (r Request) mean(ctx context.Context, m method, lots int) (Cost, error) {
-	c := Cost{Strategy: m.strategy, WorstTests: r.worstTests(m)}
-	if m.risk > 0 {
-		c.Lead = r.lead(r.MaxBad)
-	}
-	err := newLine(r, m).playRandom(ctx, lots, func(o outcome) {
-		c.MeanTests += float64(o.tests)
-		c.MeanRounds += float64(o.rounds)
-		c.WorstRounds = max(c.WorstRounds, o.rounds)
-	})
-	c.MeanTests /= float64(lots)
-	c.MeanRounds /= float64(lots)
-	return c, err
-}
-
-// slowLots returns ways to place t bad chips that leave jigs idle or force late
-// discards.
-func slowLots(t int) []func(i int) bool {
-	return []func(int) bool{
-		func(int) bool { return true },                // all first
-		func(i int) bool { return i >= t },            // just before the proof is complete
-		func(i int) bool { return i%2 == 1 },          // the stack never grows
-		func(i int) bool { return i > 0 && i%2 == 0 }, // it grows to two
-		func(i int) bool { return i%4 >= 2 },          // pairs agree, and then clash
-	}
-}
-
 // line plays lots whose bad chips collude, with all jigs finishing together.
 //
-// A wrong result here turns both verdicts of a test. That is the worst kind: no
-// chip accuses another, so the service would ask for no cross-check and no second
-// opinion, and the search alone decides as the service does.
+// A wrong result here turns both verdicts of a test. That is the worst kind: no chip
+// accuses another. So the only test that a lot adds to those of its search is the control.
 type line struct {
 	Request
 	config bce.Config
-	chips  sim.Chips  // the present lot
+	draws  *rand.Rand // of the lots, apart from the dice so that every method meets the same lots
 	dice   *rand.Rand // of the jig's errors
+
+	// The present lot, in memory that the next one uses again.
+	chips              sim.Chips
+	records            records
+	search             *bce.Search
+	requested, running []bce.Test
+	failures           []bce.Test // before the certificate
+	outcome
 }
+
+// effort is the work of a lot so far.
+type effort struct{ tests, rounds int }
 
 // outcome is how one lot went.
 type outcome struct {
-	tests, rounds                int
-	certified                    bool // and not revoked
-	wrongCertificate, wrongGrade bool
+	effort
+	toCertify                   effort // up to the certificate, or else the end
+	certified, wrongCertificate bool   // whether or not grading revoked it
+	wrongGrade                  bool   // in force at the end
 }
 
 func newLine(r Request, m method) *line {
-	config := bce.Config{Strategy: strategies[m.strategy], Jigs: r.Jigs, Grade: r.Grade}
+	config := bce.Config{Strategy: strategies[m.strategy], Jigs: r.Jigs, Grade: r.Grade, Confirm: true, Review: true}
 	if m.risk > 0 {
 		config.Risk, config.JigError = m.risk, r.JigError
 	}
-	chips := sim.Chips{Liar: sim.Colluding, Faults: sim.Faults{JigError: r.JigError, FlipBoth: true}}
-	return &line{Request: r, config: config, chips: chips, dice: rand.New(rand.NewPCG(1, 2))}
+	chips := sim.Chips{Good: make([]bool, r.Size), Liar: sim.Colluding, Faults: sim.Faults{JigError: r.JigError, FlipBoth: true}}
+	return &line{Request: r, config: config, chips: chips, draws: rand.New(rand.NewPCG(1, 1)), dice: rand.New(rand.NewPCG(1, 2))}
 }
 
-// playRandom plays new lots. Bad chips are placed at random, so all sampled lots can share one
-// order of drawing. The lots have a random stream of their own, so every method meets the same lots.
-func (l *line) playRandom(ctx context.Context, lots int, count func(outcome)) error {
-	rng := rand.New(rand.NewPCG(1, 1))
-	for range lots {
-		l.chips.Good, _ = sim.Draw(rng, l.Size, l.Yield, l.Size)
-		o, err := l.play(ctx)
-		if err != nil {
-			return err
-		}
-		count(o)
-	}
-	return nil
-}
-
-func (l *line) play(ctx context.Context) (o outcome, _ error) {
-	s := bce.New(nil)
-	if err := errors.Join(s.Configure(l.config), s.SetBound(l.MaxBad)); err != nil {
-		return o, err
+// play takes the present chips to their lot's end, and leaves the outcome.
+func (l *line) play(ctx context.Context) error {
+	l.records.clear()
+	l.search, l.outcome, l.failures = bce.New(&l.records), outcome{}, l.failures[:0]
+	if err := errors.Join(l.search.Configure(l.config), l.search.SetBound(l.MaxBad)); err != nil {
+		return err
 	}
 	for range l.Size {
-		s.Add()
+		l.search.Add()
 	}
-	s.Close()
+	l.search.Close()
 
-	var running, requested []bce.Test
-	cancelled := map[int]bool{}
-	follow := func(step bce.Step) {
-		switch step.Kind {
-		case bce.Ask:
-			requested = append(requested, step.Test)
-		case bce.Cancel:
-			cancelled[step.Test.Number] = true
-		case bce.Certify:
-			o.certified, o.wrongCertificate = true, !l.chips.Good[step.A-1]
-		case bce.GradeGood, bce.GradeBad:
-			o.wrongGrade = o.wrongGrade || l.chips.Good[step.A-1] != (step.Kind == bce.GradeGood)
-		case bce.Revoke:
-			o.certified, o.wrongCertificate, o.wrongGrade = false, false, false
-		}
-	}
-	settle := func() {
-		for step := s.Next(); step.Kind != bce.Wait; step = s.Next() {
-			follow(step)
-		}
-	}
-	for settle(); ctx.Err() == nil; o.rounds++ {
-		running = running[:0]
-		for _, test := range requested {
-			if !cancelled[test.Number] {
-				running = append(running, test)
-			}
-		}
-		if len(running) == 0 {
+	for l.settle(); len(l.requested) > 0; {
+		if l.rounds%1024 == 0 && ctx.Err() != nil {
 			break
 		}
-		requested = requested[:0]
-		for _, test := range running {
+		l.rounds++
+		l.running, l.requested = l.requested, l.running[:0]
+		for _, test := range l.running {
 			aSays, bSays := l.chips.Test(int(test.A)-1, int(test.B)-1, false, l.dice)
-			follow(s.Resolve(test, aSays == event.Good && bSays == event.Good))
-			settle()
+			pass := aSays == event.Good && bSays == event.Good
+			if !pass && !l.certified {
+				l.failures = append(l.failures, test)
+			}
+			l.follow(l.search.Resolve(test, pass))
+			l.settle()
 		}
 	}
-	o.tests = s.Counts().Tests
-	return o, ctx.Err()
+	if l.tests = l.search.Counts().Tests; !l.certified {
+		l.toCertify = l.effort
+	}
+	return ctx.Err()
+}
+
+func (l *line) settle() {
+	for step := l.search.Next(); step.Kind != bce.Wait; step = l.search.Next() {
+		l.follow(step)
+	}
+}
+
+func (l *line) follow(step bce.Step) {
+	switch step.Kind {
+	case bce.Ask:
+		l.requested = append(l.requested, step.Test)
+	case bce.Cancel:
+		l.requested = slices.DeleteFunc(l.requested, func(test bce.Test) bool { return test == step.Test })
+	case bce.Propose:
+		l.follow(l.review())
+	case bce.Certify:
+		l.certified, l.wrongCertificate = true, !l.chips.Good[step.A-1]
+		l.toCertify = effort{l.search.Counts().Tests, l.rounds}
+	case bce.GradeGood, bce.GradeBad:
+		l.wrongGrade = l.wrongGrade || l.chips.Good[step.A-1] != (step.Kind == bce.GradeGood)
+	case bce.Revoke:
+		l.wrongGrade = false
+	}
+}
+
+// review answers the search's proposal as a lot does. If some chip has called another bad, and
+// no chip of the candidate's side has, the candidate first meets such a chip: the control.
+func (l *line) review() bce.Step {
+	s := l.search
+	switch onSide := func(test bce.Test) bool { return s.Agrees(test.A) || s.Agrees(test.B) }; {
+	case s.Support() < 2 && l.Size > 1:
+		s.Stop()
+		return bce.Step{Kind: bce.Work}
+	case len(l.failures) > 0 && !slices.ContainsFunc(l.failures, onSide):
+		return s.CrossCheck(s.Candidate(), l.failures[len(l.failures)-1].A)
+	}
+	return s.Certify()
+}
+
+// records is a bce.Store that keeps its memory from one lot to the next.
+type records [][]bce.Record
+
+func (r *records) Get(key bce.Key) bce.Record {
+	if tables := *r; int(key.Table) < len(tables) && int(key.Index) < len(tables[key.Table]) {
+		return tables[key.Table][key.Index]
+	}
+	return bce.Record{}
+}
+
+func (r *records) Set(key bce.Key, record bce.Record) {
+	*reach(reach((*[][]bce.Record)(r), int(key.Table)), int(key.Index)) = record
+}
+
+func (r *records) clear() {
+	for i, table := range *r {
+		(*r)[i] = table[:0]
+	}
+}
+
+// reach returns an item of a slice, which it extends with zeros as needed.
+func reach[T any](items *[]T, i int) *T {
+	if missing := i + 1 - len(*items); missing > 0 {
+		*items = append(*items, make([]T, missing)...)
+	}
+	return &(*items)[i]
 }

@@ -54,7 +54,8 @@ func (p *Plan) writeCosts(b *strings.Builder) {
 		}
 		fmt.Fprintf(b, columns, c.Name(), fmt.Sprintf("%.1f", c.MeanTests), tests, fmt.Sprintf("%.1f", c.MeanRounds), rounds, duration(c.MeanSeconds), seconds)
 	}
-	fmt.Fprintf(b, "\nMeans are over %d random lots whose bad chips collude. Worst tests are proven limits.\n", p.Lots)
+	fmt.Fprintf(b, "\nMeans are over %d or more random lots whose bad chips collude. Worst tests are proven limits.\n", p.Lots)
+	b.WriteString("All but the lower bound include confirmation.\n")
 	if p.Jigs > 1 {
 		b.WriteString("Worst rounds and times are the most seen, also on lots made to be slow.\n")
 	}
@@ -79,7 +80,7 @@ func (p *Plan) writeMistakes(b *strings.Builder) {
 		}
 		fmt.Fprintf(b, columns, c.Name(), share(m.WrongCertificate, m.Lots), limit, share(m.NoCertificate, m.Lots), share(m.WrongGrade, m.GradedLots))
 	}
-	b.WriteString("\nThe last column is for graded lots. A wrong result turns both verdicts, so no cross-check notices it.\n")
+	b.WriteString("\nThe last column is for graded lots. A wrong result turns both verdicts, so no chip seems to accuse another.\n")
 }
 
 // share writes a measured share, and never lets "none seen" pass for "never".
