@@ -86,6 +86,8 @@ type Emit struct {
 	JigError  string `yaml:"jig_error"`
 	Revision  string `yaml:"revision"`
 	Test      string `yaml:"test"`
+	Confirm   string `yaml:"confirm"`
+	By        string `yaml:"by"`
 }
 
 // Output sends decisions to a site's own subject or topic, or to a webhook.

@@ -1,6 +1,7 @@
 package sources
 
 import (
+	"bufio"
 	"bytes"
 	"cmp"
 	"context"
@@ -12,9 +13,12 @@ import (
 	"sync/atomic"
 	"unicode/utf8"
 
+	"golang.org/x/text/encoding"
+
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/spelling"
 	"example.com/bcestream/internal/decode/textfile"
+	"example.com/bcestream/internal/decode/workbook"
 	"example.com/bcestream/pipeline"
 )
 
@@ -33,6 +37,8 @@ type FileOptions struct {
 	// PlainText says that a site's file that is not JSON is no table either: each
 	// line is a message.
 	PlainText bool
+	// XML says that the Mapper reads XML. A site's file that is XML is then one message, in UTF-8.
+	XML bool
 	// HeaderLine, if not zero, is the line of a table's first header, from 1.
 	HeaderLine int
 	// Encoding, if not empty, names the code page of a file that has no byte-order
@@ -44,7 +50,7 @@ type FileOptions struct {
 }
 
 // File returns a log that reads r once, to its end: JSON Lines, a JSON array,
-// pretty-printed objects, CSV or TSV. Each object or row is one record, handed
+// pretty-printed objects, CSV, TSV or an .xlsx workbook. Each object or row is one record, handed
 // over as soon as it is complete, so r may be a live pipe.
 // A row that cannot be read becomes an event.MessageRefused.
 //
@@ -116,10 +122,53 @@ type readerFunc func([]byte) (int, error)
 func (read readerFunc) Read(p []byte) (int, error) { return read(p) }
 
 func (f *file) scan() error {
-	text, err := f.text()
+	codePage, err := textfile.CodePage(f.options.Encoding)
 	if err != nil {
 		return err
 	}
+	raw := bufio.NewReaderSize(readerFunc(f.read), 64<<10)
+	if _, err := raw.Peek(len(workbook.Signature)); err != nil && !errors.Is(err, io.EOF) {
+		return err
+	}
+	switch head, _ := raw.Peek(raw.Buffered()); {
+	case bytes.HasPrefix(head, []byte(workbook.Signature)):
+		return f.scanWorkbook(raw)
+	case f.options.XML && textfile.IsXML(head):
+		return f.scanXML(raw, codePage)
+	case textfile.IsXML(head) && bytes.Contains(head[:min(len(head), 16)], []byte("<?xml")):
+		return errors.New("this is XML; read it through a bridge whose rules use xpath()")
+	}
+	text, err := textfile.NewReader(raw, codePage)
+	if err != nil {
+		return err
+	}
+	return f.scanText(text)
+}
+
+// read hands over what is pending first, since it may wait for a producer that waits for our answer.
+func (f *file) read(p []byte) (int, error) {
+	if f.flush(); f.open.Err() != nil {
+		return 0, errors.New("closed")
+	}
+	return f.r.Read(p)
+}
+
+func (f *file) scanXML(r io.Reader, codePage encoding.Encoding) error {
+	document, err := io.ReadAll(io.LimitReader(r, event.MaxMessageBytes+1))
+	if err != nil {
+		return err
+	}
+	if len(document) > event.MaxMessageBytes {
+		f.refuse(1, &event.Rejection{Reason: event.OverLimit, Detail: "the XML has more than 1 MiB"})
+	} else if text, err := textfile.XML(document, codePage); err != nil {
+		f.refuse(1, &event.Rejection{Reason: event.Malformed, Detail: err.Error()})
+	} else {
+		f.add(1, pipeline.Record{Topic: f.options.Topic, Value: text})
+	}
+	return nil
+}
+
+func (f *file) scanText(text io.Reader) error {
 	s := textfile.NewScanner(text, event.MaxMessageBytes)
 	if f.options.PlainText && f.options.HeaderLine == 0 && !s.AtJSON() {
 		f.scanLines(s)
@@ -135,20 +184,6 @@ func (f *file) scan() error {
 		f.scanValues(s)
 	}
 	return s.Err()
-}
-
-func (f *file) text() (io.Reader, error) {
-	codePage, err := textfile.CodePage(f.options.Encoding)
-	if err != nil {
-		return nil, err
-	}
-	return textfile.NewReader(readerFunc(func(p []byte) (int, error) {
-		// This read may wait for a producer that waits for our answer.
-		if f.flush(); f.open.Err() != nil {
-			return 0, errors.New("closed")
-		}
-		return f.r.Read(p)
-	}), codePage)
 }
 
 func (f *file) warn(format string, args ...any) {

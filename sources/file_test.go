@@ -196,7 +196,7 @@ var tableFiles = map[string][]string{
 	"chip.arrived,L,a\n" + header:   {"f: line 1 is an event*"},
 	"kind,lot,chip\nchip.arrived,L": {"f: line 1 looks like a header*"},
 	"type,lot,chip,Chip\n":          {`f: line 1: the header has the column "chip" twice*`},
-	"PK\x03\x04":                    {"f: this is an Excel workbook*"},
+	"PK\x03\x04":                    {"f: this ZIP archive cannot be read as an Excel workbook*"},
 }
 
 func TestFileOfRows(t *testing.T) { expectFiles(t, tableFiles) }

@@ -14,6 +14,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/decode/textfile"
+	"example.com/bcestream/internal/decode/workbook"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sources"
 )
@@ -120,7 +121,7 @@ func (s *samples) openNext(ctx context.Context) error {
 // gzipped, behind a registry's prefix, or in a binary format.
 func isBinaryMessage(input *bufio.Reader) bool {
 	head, _ := input.Peek(16) // The next read meets any error again.
-	for _, text := range []string{"\xff\xfe", "\xfe\xff", "\x00\x00\xfe\xff", "{"} {
+	for _, text := range []string{"\xff\xfe", "\xfe\xff", "\x00\x00\xfe\xff", "{", workbook.Signature} {
 		if bytes.HasPrefix(head, []byte(text)) {
 			return false
 		}

@@ -19,7 +19,7 @@ import (
 const maxRejectionsShown = 20
 
 type replayCommand struct {
-	File      string `arg:"" help:"Events as JSON Lines, JSON, CSV or TSV; - is standard input."`
+	File      string `arg:"" help:"Events as JSON Lines, JSON, CSV, TSV or .xlsx; - is standard input."`
 	Config    string `placeholder:"FILE" help:"YAML file of settings. If it has a bridge, the file of events holds a site's own messages, to be mapped by its rules."`
 	Prefix    string `placeholder:"NAME" help:"Names the decisions' source. Default: chips."`
 	fileFlags `embed:""`
@@ -47,7 +47,7 @@ func (c replayCommand) Run(ctx context.Context) error {
 			return usageError(fmt.Errorf("--rules is %d; this release knows rules 1 to %d", *c.Rules, event.NewestRules))
 		}
 	}
-	trial, options, err := c.reading(settings)
+	trial, options, err := c.reading(settings, c.Config != "")
 	if err != nil {
 		return usageError(err)
 	}

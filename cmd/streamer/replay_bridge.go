@@ -10,7 +10,7 @@ import (
 	"example.com/bcestream/sources"
 )
 
-// fileFlags say how replay and map read a file, and through which bridge.
+// fileFlags say how replay, map and send read a file, and through which bridge.
 type fileFlags struct {
 	Bridge     string `placeholder:"NAME" help:"The bridge to use, if there are several."`
 	Topic      string `placeholder:"TOPIC" help:"The subject or topic that the rules see. Default: the bridge's own."`
@@ -37,20 +37,20 @@ func (f fileFlags) throughBridge(settings config.Config) (trial *bridge.Trial, o
 	if err != nil {
 		return nil, options, err
 	}
-	trial = &bridge.Trial{Bridge: b, Topic: cmp.Or(f.Topic, chosen.Topic)}
+	trial = &bridge.Trial{Bridge: b, Topic: cmp.Or(f.Topic, chosen.Topic, chosen.Name)}
 	f.Encoding, f.HeaderLine = cmp.Or(f.Encoding, chosen.Encoding), cmp.Or(f.HeaderLine, chosen.HeaderLine)
 	if options, err = f.own(); !b.PassesThrough() {
-		options.Topic, options.Columns, options.PlainText = trial.Topic, b.Columns(), b.ReadsPlainText()
+		options.Topic, options.Columns, options.PlainText, options.XML = trial.Topic, b.Columns(), b.ReadsPlainText(), b.ReadsXML()
 	}
 	return trial, options, err
 }
 
 // reading returns no trial unless a bridge is asked for. Bridges that only
 // STREAMER_CONFIG names are the service's, and apply on request.
-func (c replayCommand) reading(settings config.Config) (*bridge.Trial, sources.FileOptions, error) {
-	if c.Bridge == "" && c.Topic == "" && (c.Config == "" || len(settings.Bridges) == 0) {
-		options, err := c.own()
+func (f fileFlags) reading(settings config.Config, named bool) (*bridge.Trial, sources.FileOptions, error) {
+	if f.Bridge == "" && f.Topic == "" && (!named || len(settings.Bridges) == 0) {
+		options, err := f.own()
 		return nil, options, err
 	}
-	return c.throughBridge(settings)
+	return f.throughBridge(settings)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -16,30 +17,32 @@ import (
 )
 
 type sendCommand struct {
-	File     string `arg:"" optional:"" default:"-" help:"Events as JSON Lines, JSON, CSV or TSV. Default: standard input."`
+	File     string `arg:"" optional:"" default:"-" help:"Events as JSON Lines, JSON, CSV, TSV or .xlsx. Default: standard input."`
 	busFlags `embed:""`
 	Wait     time.Duration `default:"2s" help:"How long to wait for a further decision. With 0, only store the events."`
 	Patience time.Duration `default:"10s" help:"How long to wait for the broker to be there."`
 
-	Encoding   string `placeholder:"NAME" help:"The file's code page, such as shift_jis, gbk or big5. Default: found from the content."`
-	HeaderLine int    `placeholder:"N" help:"The line of a table's header. Default: found from the content."`
+	fileFlags `embed:""`
 }
 
 func (sendCommand) Help() string {
 	return `Appends the events to the input as a client of the bus, so it needs no http.write. The decisions that they caused go to standard output as JSON Lines. The exit status is 3 if an event was rejected. Sending the same events again does no harm.
 
+If --config has a bridge and the file does not hold our own events, or with --bridge, the file passes through the rules first, as in replay.
+
 Examples:
 
     streamer send lot.csv
     echo '{"type":"lot.cancelled","lot":"L1"}' | streamer send
-    streamer send --bus kafka://127.0.0.1:9092 results.jsonl`
+    streamer send --bus kafka://127.0.0.1:9092 results.jsonl
+    streamer send --config streamer.yaml --bridge mes export.xlsx`
 }
 
 func (c sendCommand) Run(ctx context.Context) error {
 	if c.Wait < 0 || c.Patience <= 0 {
 		return usageError(errors.New("--wait must not be negative, and --patience must be above 0"))
 	}
-	options, err := fileFlags{Encoding: c.Encoding, HeaderLine: c.HeaderLine}.own()
+	options, err := c.own()
 	if err != nil {
 		return usageError(err)
 	}
@@ -53,6 +56,11 @@ func (c sendCommand) Run(ctx context.Context) error {
 		return err
 	}
 	defer bus.Close()
+	buffered := bufio.NewReaderSize(input, event.MaxMessageBytes)
+	trial, options, err := c.reading(cfg, c.Config != "" && len(cfg.Bridges) > 0 && !holdsOwnEvents(ctx, buffered, options))
+	if err != nil {
+		return usageError(err)
+	}
 	connecting, cancel := context.WithTimeout(ctx, c.Patience)
 	defer cancel()
 	connect := func() (*submit.Sender, error) { return submit.Connect(connecting, bus) }
@@ -62,10 +70,20 @@ func (c sendCommand) Run(ctx context.Context) error {
 	}
 
 	options.Name, options.Warn = name, func(message string) { fmt.Fprintln(os.Stderr, message) }
-	stored, err := sender.Append(ctx, sources.File(input, options))
+	source := sources.File(buffered, options)
+	if trial != nil {
+		source = &mappedSource{Source: source, mapper: trial, memory: map[string]string{}}
+	}
+	stored, err := sender.Append(ctx, source)
+	if trial != nil && trial.SomeIgnored() != "" {
+		fmt.Fprintf(os.Stderr, "%s: %s\n", name, trial.SomeIgnored())
+	}
 	switch {
 	case err != nil:
 		return fmt.Errorf("only the first %d events are surely stored, so send them all again: %w", stored, err)
+	case stored == 0 && trial != nil && trial.Bodies() > 0:
+		fmt.Fprintln(os.Stderr, name+": the rules made no event")
+		return reportAllIgnored(os.Stderr, trial)
 	case stored == 0:
 		fmt.Fprintln(os.Stderr, name, "holds no events")
 		return nil

@@ -40,6 +40,14 @@ func TestSitesFiles(t *testing.T) {
 		{"map --config site.yaml b-missing.csv", 3, []string{"refused by its lot", "body.PeerBin"}, nil},
 		{"map --config keyed.yaml keyed.json", 0, []string{`"chip":"SN1"`, `"chip":"SN2"`}, nil},
 		{"map --config kepware.yaml kepware-before.json kepware.json", 0, []string{`"lot":"W2","chip":"S10"`, `"lot":"W3","chip":"S20"`}, nil},
+		{"replay --config debezium-deleted.yaml debezium-deleted.jsonl", 0, []string{`"a":"u2","b":"u3"`}, []string{certified}},
+		{"replay --config csv-number-condition.yaml csv-number-condition.csv", 0, []string{`"attempt":2`}, []string{certified}},
+		{"replay --config avro-json-union.yaml avro-json-union.jsonl", 3, []string{`body.kind == "scan": an object cannot be compared with text`, "rejected 2 of 2"}, nil},
+		{"replay --config http-bridge-map.yaml http-bridge-map.json", 0, []string{"1 of 3 arrived"}, nil},
+		{"map --config http-bridge-map.yaml http-bridge-map.json", 0, []string{`{"type":"chip.arrived","lot":"H1","chip":"s1","size":3}`}, nil},
+		{"replay workbook.xlsx", 0, []string{`"lot":"L9","seq":1,"test":1,"a":"007","b":"008"`}, nil},
+		{"map --config own.yaml workbook.xlsx", 0, []string{`"chip":"007"`, `"chip":"008"`, `"chip":"009"`}, nil},
+		{"replay id-nbsp.csv", 0, []string{`lot "Lot A7"`, `lot "Lot\u00a0A7"`}, nil},
 	} {
 		args := strings.Fields(c.command)
 		for i, arg := range args {

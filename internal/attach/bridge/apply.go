@@ -13,7 +13,7 @@ import (
 // counter that it belongs to.
 func (p *pass) body() *counter {
 	r, err := p.match(p.rules)
-	if broken, ok := p.scope.Body.(mapping.Unreadable); ok && (r == nil || err != nil || r.actsOnBody) {
+	if broken, ok := p.scope.Body.(mapping.Unreadable); ok && p.scope.Form != mapping.XML && (r == nil || err != nil || r.actsOnBody) {
 		p.fail(p.rules, rejection(event.Malformed, broken.Cause))
 		return p.unmatched
 	}
@@ -69,7 +69,7 @@ func (p *pass) nearMiss(rules []rule) (*rule, error) {
 
 // each takes a rule's items in order, so that what one remembers holds for the next.
 func (p *pass) each(r *rule) {
-	items, values, err := p.items(r)
+	items, values, nodes, err := p.items(r)
 	if err == nil && p.made+len(items)*r.effects > maxFanOut {
 		err = errFanOut
 	}
@@ -77,10 +77,13 @@ func (p *pass) each(r *rule) {
 		p.fail(p.rules, rejection(event.InvalidField, fmt.Errorf("each: %w", err)))
 		return
 	}
+	document := p.scope.Node
 	for i, item := range items {
 		p.scope.Item, p.scope.Index, p.place = item, i, r.name+": item "+strconv.Itoa(i)
 		if values != nil {
 			p.scope.ItemValue = values[item.(string)]
+		} else if nodes != nil {
+			p.scope.Node = nodes[i]
 		}
 		if r.forItems == nil {
 			p.act(r)
@@ -88,17 +91,19 @@ func (p *pass) each(r *rule) {
 			p.item(r)
 		}
 		if p.scope.Exhausted() { // This item was refused for lack of steps, and the later items stay unread.
+			p.scope.Node = document
 			p.distrust(p.rules, mapping.ErrOverLimit.Error())
 			return
 		}
 	}
 }
 
-// items returns the elements of a list, or the keys of an object and the object.
-func (p *pass) items(r *rule) (items []any, values map[string]any, err error) {
-	value, err := r.each.Value(&p.scope)
+// items returns the elements of a list, or the keys of an object and the object, or
+// the texts of XML's nodes and the nodes.
+func (p *pass) items(r *rule) (items []any, values map[string]any, nodes []mapping.Node, err error) {
+	value, nodes, err := r.each.Items(&p.scope)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	if values, _ = value.(map[string]any); values != nil {
 		value = p.document.Keys(values)
@@ -107,7 +112,7 @@ func (p *pass) items(r *rule) (items []any, values map[string]any, err error) {
 	if !ok {
 		err = fmt.Errorf("%s is %s; it must be a list or an object", r.each, mapping.Show(value))
 	}
-	return items, values, err
+	return items, values, nodes, err
 }
 
 // item applies the first of a rule's own rules that matches the item in hand.

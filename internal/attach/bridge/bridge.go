@@ -37,6 +37,7 @@ type Bridge struct {
 	verdicts     verdicts
 	codePage     encoding.Encoding // nil for UTF-8
 	reads        reads
+	whyUnset     string
 
 	counters                   []*counter
 	unmatched, empty, gap, own *counter

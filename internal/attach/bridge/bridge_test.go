@@ -268,7 +268,7 @@ func TestFaultsInRulesAreFoundAtStart(t *testing.T) {
 		`rules: {rules: {ignore: true}}`: "rules needs each",
 		`rules: {each: body.l, rules: {each: item, rules: {ignore: true}}}`: "takes no each or rules",
 		`rules: {each: body.l, rules: [{ignore: true}, {ignore: true}]}`:    "rule 1: rule 1 has no when",
-		`rules: {emit: {type: lot.amended, lot: L, revision: 1}}`:           "needs size, max_bad or both",
+		`rules: {emit: {type: lot.amended, lot: L, revision: 1}}`:           "needs size, max_bad or another setting",
 		`rules: {emit: {type: lot.opened, lot: L, risk: low}}`:              "such as 0.001",
 		`rules: {when: "true"}`:                   "rule 1: it does nothing",
 		`rules: [{ignore: true}, {ignore: true}]`: "rule 1 has no when",

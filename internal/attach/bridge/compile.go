@@ -37,7 +37,7 @@ type assignment struct{ key, value *mapping.Template }
 
 // New compiles a bridge's rules. The error names each rule and field at fault.
 func New(c config.Bridge) (*Bridge, error) {
-	b := &Bridge{name: c.Name, placeholders: map[string]bool{}}
+	b := &Bridge{name: c.Name, placeholders: map[string]bool{}, whyUnset: whyUnset(c.Bus)}
 	for _, p := range c.Placeholders {
 		b.placeholders[fold(string(spelling.TrimID([]byte(p))))] = true
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/internal/decode/spelling"
@@ -40,8 +41,11 @@ func (p *pass) emit(e emit) {
 
 func (p *pass) fill(fields map[string]string, e emit) error {
 	for _, f := range e.fields {
+		p.store.unset = ""
 		text, given, err := p.fieldText(f)
-		if err != nil {
+		if err != nil && p.store.unset != "" {
+			return fmt.Errorf("%s: %w. Nothing is remembered under %s: %s", f.name, err, mapping.Show(p.store.unset), p.whyUnset)
+		} else if err != nil {
 			return fmt.Errorf("%s: %w", f.name, err)
 		}
 		if given {
@@ -51,8 +55,25 @@ func (p *pass) fill(fields map[string]string, e emit) error {
 	return nil
 }
 
+// whyUnset names the ways in which a bridge on this bus may have skipped a message.
+func whyUnset(bus config.Bus) string {
+	const cause = "the message that sets it has not come, or a rule has ignored it"
+	switch bus.Protocol() {
+	case "mqtt":
+		return cause + ", or it was retained from before the bridge subscribed, and so was skipped; publish it again"
+	case "kafka":
+		return cause + ", or it went to another partition"
+	}
+	return cause
+}
+
 func (p *pass) fieldText(f field) (text string, given bool, err error) {
 	if f.kind == spelling.ID || f.kind == spelling.Name {
+		if !f.required {
+			if value, err := f.template.Value(&p.scope); err == nil && (value == nil || value == "") {
+				return "", false, nil
+			}
+		}
 		text, err = f.template.ID(&p.scope, f.kind, p.isPlaceholder)
 		if err == nil && p.isPlaceholder(text) {
 			err = fmt.Errorf("%s is %s, a placeholder; it must be a real id", f.source, mapping.Show(text))
@@ -65,7 +86,7 @@ func (p *pass) fieldText(f field) (text string, given bool, err error) {
 		return "", false, err
 	case string:
 		if p.scope.Form != mapping.TableRow {
-			return v, true, nil
+			return v, v != "" || p.scope.Form != mapping.XML, nil // An empty element is an absent field.
 		}
 		// Only a cell alone is left out: body.n ?? 1 must not lose its default unseen.
 		if spelling.IsEmptyCell(v) && f.template.IsField() && !p.verdicts.lists(f.name, v) {

@@ -62,7 +62,8 @@ type store struct {
 
 	atMostOnce bool // the message has atMostOnceHeader
 
-	uses map[string]use
+	uses  map[string]use
+	unset string // the last key that was recalled and held nothing
 
 	invalidations   []invalidation
 	loaded, changed bool
@@ -105,6 +106,7 @@ func (s *store) recall(key string) (any, error) {
 	}
 	switch flag, isFlag := strings.CutPrefix(value, flagMark); {
 	case s.err != nil || value == "":
+		s.unset = key
 		return nil, s.err
 	case isStale:
 		return nil, fmt.Errorf("%s is not used until it is set again: %s", mapping.Show(key), cause)

@@ -3,6 +3,7 @@ package bridge
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -107,6 +108,7 @@ func drawRows(t *rapid.T) (rows []row) {
 }
 
 var (
+	onlyNulls   = regexp.MustCompile(`^(NULL|\\N|NaN|[,;|\t" ])+$`)
 	columns     = []string{"type", "lot", "chip", "size", "max_bad", "grade", "a", "b", "a_says", "b_says", "note"}
 	brokenCells = []string{"", "NULL", "#N/A", "#REF!", "1001.0", "3.000", "3,000", "5.0", "5,0", "1.23E+17", "5E+00", "-1", "yes", "0", "\x02\x03", "x\x81", "x\ufffd", strings.Repeat("x", 300)}
 	brokenJSON  = []string{"null", "NaN", "1001", "1001.0", "3.000", "5.0", "1e17", "1e999", "-0", "-1", "true", "[]", "{}", "007", `"\ud800"`, "99999999999999999999"}
@@ -137,6 +139,10 @@ func drawFile(t *rapid.T, rows []row, damaged bool) string {
 		at := rapid.IntRange(0, len(line)).Draw(t, "at")
 		for strings.Count(line[:at], "<") > strings.Count(line[:at], ">") || at < len(line) && line[at]&0xc0 == 0x80 {
 			at--
+		}
+		// A row of nothing but NULL is blank in our own tables, and a message to a site's rules.
+		if onlyNulls.MatchString(line[:at]) {
+			return line
 		}
 		return line[:at] + pick(t, "insert", "", `"`+line[at:], ","+line[at:], ";"+line[at:])
 	}

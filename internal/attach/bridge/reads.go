@@ -11,7 +11,7 @@ import (
 type reads struct {
 	fields     []string // of the body
 	body, text bool     // body or body_text, in any way
-	key        bool
+	key, xml   bool
 	headers    []mapping.Path
 	remembers  bool
 	oneWay     bool // some rule can make a lot one-way
@@ -37,16 +37,17 @@ func (all *reads) add(r *rule) {
 			acts, all.oneWay = append(acts, f.template.Reads()...), all.oneWay || f.name == "one_way"
 		}
 	}
-	r.actsOnBody, r.selectsByTopic = uses(acts, "body", "data"), uses(selects, "topic")
+	r.actsOnBody, r.selectsByTopic = uses(acts, "body", "data", "xpath"), uses(selects, "topic")
 	r.actsOnText, r.selectsByText = uses(acts, "body_text"), uses(selects, "body_text")
 	for i := range r.forItems {
 		forItem := &r.forItems[i]
 		r.actsOnBody, r.actsOnText = r.actsOnBody || forItem.readsBody, r.actsOnText || forItem.actsOnText || forItem.selectsByText
 		forItem.selectsByTopic = forItem.selectsByTopic || r.selectsByTopic
 	}
-	r.readsBody = r.actsOnBody || uses(selects, "body", "data")
+	r.readsBody = r.actsOnBody || uses(selects, "body", "data", "xpath")
 	all.body, all.text = all.body || r.readsBody, all.text || r.actsOnText || r.selectsByText
 	all.key = all.key || uses(slices.Concat(selects, acts), "key")
+	all.xml = all.xml || uses(slices.Concat(selects, acts), "xpath")
 
 	for _, path := range slices.Concat(selects, acts) {
 		if path[0] == mapping.HeaderRead {
@@ -66,6 +67,9 @@ func uses(paths []mapping.Path, names ...string) bool {
 
 // PassesThrough reports whether the bridge reads our own events.
 func (b *Bridge) PassesThrough() bool { return len(b.rules) == 0 }
+
+// ReadsXML reports whether a rule calls xpath.
+func (b *Bridge) ReadsXML() bool { return b.reads.xml }
 
 // Columns returns the fields of the body that the rules read by name.
 func (b *Bridge) Columns() []string { return b.reads.fields }

@@ -23,6 +23,7 @@ type emit struct {
 type field struct {
 	name, source string
 	kind         spelling.Kind
+	required     bool
 	template     *mapping.Template
 }
 
@@ -55,19 +56,26 @@ func compileEmit(c config.Emit) (emit, error) {
 		if err != nil {
 			return e, err
 		}
-		if text, constant := t.Constant(); constant && name != "lot" && indexOfField(event.Fields(event.LotOpened), name) >= 0 {
+		if text, constant := t.Constant(); constant && isSetting(name) {
 			if err := checkSetting(name, text); err != nil {
 				return e, err
 			}
 		}
 		source = brief(strings.Join(strings.Fields(source), " "))
-		e.fields = append(e.fields, field{name, source, fields[i].Kind, t})
+		e.fields = append(e.fields, field{name, source, fields[i].Kind, fields[i].Required, t})
 		e.described = strings.TrimPrefix(e.described+"\n"+name+": "+source, "\n")
 	}
-	if e.typ == event.LotAmended && c.Size == "" && c.MaxBad == "" {
-		return e, errors.New("lot.amended needs size, max_bad or both")
+	switch {
+	case e.typ == event.LotAmended && !slices.ContainsFunc(e.fields, func(f field) bool { return isSetting(f.name) }):
+		return e, errors.New("lot.amended needs size, max_bad or another setting")
+	case e.typ == event.ResultWithdrawn && ((c.A == "") != (c.B == "") || c.A == "" && c.Test == ""):
+		return e, errors.New("result.withdrawn needs test, or both a and b")
 	}
 	return e, nil
+}
+
+func isSetting(name string) bool {
+	return name != "lot" && indexOfField(event.Fields(event.LotOpened), name) >= 0
 }
 
 func indexOfField(fields []event.Field, name string) int {

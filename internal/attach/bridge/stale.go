@@ -43,7 +43,7 @@ func (p *pass) distrust(rules []rule, cause string) {
 		}
 	}
 	s.SetBody(body)
-	s.Item, s.ItemValue, s.Index = p.scope.Item, p.scope.ItemValue, p.scope.Index
+	s.Item, s.ItemValue, s.Index, s.Node = p.scope.Item, p.scope.ItemValue, p.scope.Index, p.scope.Node
 	p.distrustRules(rules, s, cause)
 }
 

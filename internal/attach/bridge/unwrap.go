@@ -42,7 +42,7 @@ func (p *pass) bodies() iter.Seq2[mapping.Document, any] {
 			p.setTitle(title)
 			yield(row, row.Value)
 		case text[0] == '<':
-			yield(mapping.Document{Raw: text}, mapping.Unreadable{Cause: looksLike("XML")})
+			yield(mapping.Document{Raw: text}, mapping.Unreadable{Cause: p.openXML(text)})
 		case isJSON(text):
 			for d := range mapping.Documents(text) {
 				if body := p.payload(d.Value); body != nil && !yield(d, body) {
@@ -53,6 +53,19 @@ func (p *pass) bodies() iter.Seq2[mapping.Document, any] {
 			p.plainBodies(text, yield)
 		}
 	}
+}
+
+var errXML = errors.New("the message looks like XML, which has no body; a rule reads it with xpath()")
+
+// openXML returns why the rules cannot read the document as a body.
+func (p *pass) openXML(text []byte) (err error) {
+	if p.reads.xml {
+		if p.scope.Node, err = mapping.ParseXML(text); err != nil {
+			return err
+		}
+		p.scope.Form = mapping.XML
+	}
+	return errXML
 }
 
 func (p *pass) setTitle(header string) {
@@ -82,6 +95,9 @@ func (p *pass) unwrap() (text []byte, err error) {
 		if message, err = gunzip(message); err != nil {
 			return nil, err
 		}
+	}
+	if p.reads.xml && textfile.IsXML(message) && !p.fromFile {
+		return textfile.XML(message, p.codePage)
 	}
 	if p.codePage != nil && !p.fromFile && !bytes.HasPrefix(message, []byte(jsonscan.ByteOrderMark)) {
 		if message, err = p.codePage.NewDecoder().Bytes(message); err != nil {
@@ -197,7 +213,7 @@ func IsBinary(text []byte) bool {
 }
 
 func looksLike(format string) error {
-	return errors.New("the message looks like " + format + "; a bridge reads JSON, plain text, or Avro with a registry's schema id")
+	return errors.New("the message looks like " + format + "; a bridge reads JSON, XML, plain text, or Avro with a registry's schema id")
 }
 
 func needsSchema(framing string) error {

@@ -3,9 +3,11 @@ package bridge
 import (
 	"errors"
 	"fmt"
+	"strings"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/mapping"
+	"example.com/bcestream/internal/decode/spelling"
 )
 
 // noVerdict is the meaning of a result such as "Aborted".
@@ -14,12 +16,15 @@ const noVerdict = "error"
 // verdicts translates a site's results.
 type verdicts struct {
 	meanings map[string]string
+	// byValue has the meanings of the words that are numbers, so that 1.0 and 01 find 1.
+	// It has "" for a number whose spellings differ in meaning.
+	byValue map[string]string
 	// complete tables replace the contract's words: a site's "B" may be a bin.
 	complete bool
 }
 
 func compileVerdicts(c config.Verdicts) (verdicts, error) {
-	v := verdicts{meanings: map[string]string{}, complete: len(c.Good) > 0}
+	v := verdicts{meanings: map[string]string{}, byValue: map[string]string{}, complete: len(c.Good) > 0}
 	if v.complete != (len(c.Bad) > 0) {
 		return v, errors.New("verdicts: give both good and bad, or neither")
 	}
@@ -32,14 +37,35 @@ func compileVerdicts(c config.Verdicts) (verdicts, error) {
 				return v, fmt.Errorf("verdicts: %q is listed under both %s and %s", word, other, list.meaning)
 			}
 			v.meanings[fold(word)] = list.meaning
+			if other, ok := v.byValue[valueOf(word)]; ok && other != list.meaning {
+				v.byValue[valueOf(word)] = ""
+			} else if valueOf(word) != "" {
+				v.byValue[valueOf(word)] = list.meaning
+			}
 		}
 	}
 	return v, nil
 }
 
+// valueOf returns "" for a word that is not clearly a number.
+func valueOf(word string) string {
+	word = strings.Replace(fold(word), ",", ".", 1)
+	if n := mapping.Numeral(word); n != nil && !spelling.MayHaveThousands([]byte(word)) {
+		return n.RatString()
+	}
+	return ""
+}
+
+func (v verdicts) meaning(word string) string {
+	if meaning, listed := v.meanings[fold(word)]; listed || len(v.byValue) == 0 {
+		return meaning
+	}
+	return v.byValue[valueOf(word)]
+}
+
 // lists reports whether a field is a result, and the site has given its word a meaning.
 func (v verdicts) lists(field, word string) bool {
-	return (field == "a_says" || field == "b_says") && v.meanings[fold(word)] != ""
+	return (field == "a_says" || field == "b_says") && v.meaning(word) != ""
 }
 
 // translate puts the contract's words into the fields of a test.completed, or
@@ -47,7 +73,7 @@ func (v verdicts) lists(field, word string) bool {
 func (v verdicts) translate(fields map[string]string) (err error) {
 	for _, name := range [...]string{"a_says", "b_says"} {
 		word, given := fields[name]
-		switch meaning := v.meanings[fold(word)]; {
+		switch meaning := v.meaning(word); {
 		case !given:
 		case meaning == noVerdict:
 			fields["type"] = "test.failed"

@@ -4,6 +4,7 @@
 package mapping
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -38,6 +39,7 @@ type Expression struct {
 	program *vm.Program
 	reads   []Path
 	path    Path
+	xpath   string // the path, if the expression is one call of xpath with a constant
 }
 
 // Compile compiles an expression over the names of a Scope.
@@ -49,14 +51,14 @@ func Compile(source string) (*Expression, error) {
 	}
 	source = strings.TrimSpace(source)
 	program, err := expr.Compile(source, append(options, functions...)...)
-	if err != nil {
+	if err = cmp.Or(err, rewrite.fault); err != nil {
 		err = plain(err)
 		if strings.HasPrefix(err.Error(), "unknown name") {
 			err = fmt.Errorf("%w (a message's fields start with body., and text needs quotes)", err)
 		}
 		return nil, fmt.Errorf("%s: %w", source, err)
 	}
-	return &Expression{source, program, rewrite.reads, rewrite.last}, nil
+	return &Expression{source, program, rewrite.reads, rewrite.last, rewrite.xpath}, nil
 }
 
 // String returns the expression as it was written.

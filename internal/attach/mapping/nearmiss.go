@@ -31,7 +31,7 @@ func comparisonOf(n *ast.BinaryNode) *comparison {
 			c.words = append(c.words, word.Value)
 		}
 	}
-	if _, isField := field.(*ast.MemberNode); !isField || c.words == nil {
+	if _, isField := field.(*ast.MemberNode); !isField && callOf(field, "xpath") == nil || c.words == nil {
 		return nil
 	}
 	if c.field, _ = Compile(field.String()); c.field == nil {

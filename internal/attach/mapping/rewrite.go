@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 
@@ -10,7 +11,9 @@ import (
 // rewriter changes an expression before it is compiled, so that
 //   - reading a field and going round a loop spend the scope's steps;
 //   - a missing field is nil at any depth, and an Unreadable fails where it is used;
-//   - arithmetic is exact, or fails.
+//   - arithmetic is exact, or fails;
+//   - a comparison never misses by type alone;
+//   - an id is not made of a cell that stands for nothing.
 //
 // On the way it notes what the expression reads. It visits children first.
 type rewriter struct {
@@ -18,6 +21,8 @@ type rewriter struct {
 	reads     []Path
 	last      Path // of the node visited last, if it has one
 	variables int
+	xpath     string // the path, if the node visited last calls xpath with a constant
+	fault     error
 }
 
 // Path is a name and the fields read from it, as in body.Unit.Serial.
@@ -26,7 +31,11 @@ type Path []string
 // fromMessage are the names whose value can be Unreadable.
 var fromMessage = []string{"body", "data", "body_text", "item", "item_value"}
 
+// reshapers are the functions that could turn a table's NULL into text that passes for an id.
+var reshapers = []string{"join", "split", "replace", "trim", "trimPrefix", "trimSuffix", "toBase64"}
+
 func (r *rewriter) Visit(node *ast.Node) {
+	r.xpath = ""
 	switch n := (*node).(type) {
 	case *ast.IdentifierNode:
 		if slices.Contains(fromMessage, n.Value) {
@@ -47,13 +56,23 @@ func (r *rewriter) Visit(node *ast.Node) {
 		n.Node = &ast.SequenceNode{Nodes: []ast.Node{callInScope("$step"), n.Node}}
 	case *ast.CallNode:
 		r.noteHeader(n)
-		for _, name := range []string{"header", "recall", "int"} {
+		for _, name := range []string{"header", "recall", "int", "xpath"} {
 			if callOf(n, name) != nil {
 				ast.Patch(node, callInScope(name, n.Arguments...))
 			}
 		}
+		if callOf(n, "xpath") != nil && len(n.Arguments) == 1 {
+			if path, ok := n.Arguments[0].(*ast.StringNode); ok {
+				_, err := compileXPath(path.Value)
+				r.xpath, r.fault = path.Value, cmp.Or(r.fault, err)
+			}
+		}
+	case *ast.SliceNode:
+		n.Node = callInScope("$cells", &ast.StringNode{Value: "a slice"}, n.Node)
 	case *ast.BuiltinNode:
-		if n.Name == "sum" && len(n.Arguments) == 2 {
+		if slices.Contains(reshapers, n.Name) && len(n.Arguments) > 0 {
+			n.Arguments[0] = callInScope("$cells", &ast.StringNode{Value: n.Name}, n.Arguments[0])
+		} else if n.Name == "sum" && len(n.Arguments) == 2 {
 			ast.Patch(node, call("$sum", &ast.BuiltinNode{Name: "map", Arguments: n.Arguments}))
 		} else if n.Name == "sum" {
 			ast.Patch(node, call("$sum", n.Arguments...))
@@ -100,11 +119,8 @@ func (r *rewriter) operation(node *ast.Node, n *ast.BinaryNode) {
 		n.Left, n.Right = operand(a), operand(b)
 		checked := &ast.SequenceNode{Nodes: []ast.Node{callInScope("$exact", &ast.StringNode{Value: n.Operator}, operand(a), operand(b)), n}}
 		ast.Patch(node, &ast.VariableDeclaratorNode{Name: a, Value: left, Expr: &ast.VariableDeclaratorNode{Name: b, Value: right, Expr: checked}})
-	case "==", "!=":
-		// A remembered true equals "true": a site may send either, and older data folders hold only text.
-		if callOf(n.Left, "recall") != nil || callOf(n.Right, "recall") != nil {
-			n.Left, n.Right = call("$flag", n.Left), call("$flag", n.Right)
-		}
+	case "==", "!=", "in", "<", "<=", ">", ">=":
+		*node = comparing(n) // Expr checks no argument of a call whose type it knows, and ast.Patch would keep the type.
 	}
 }
 

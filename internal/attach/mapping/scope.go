@@ -1,6 +1,7 @@
 package mapping
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/url"
@@ -34,6 +35,7 @@ type Scope struct {
 
 	Form    Form           `expr:"-"`
 	Row     []byte         `expr:"-"` // as the file gave it, if the body is a table's row
+	Node    Node           `expr:"-"` // the document if the body is XML, or the item's place in it
 	Headers []event.Header `expr:"-"`
 	// HeadersRead gathers those that an expression has found, each once.
 	HeadersRead []event.Header `expr:"-"`
@@ -42,6 +44,8 @@ type Scope struct {
 
 	machine vm.VM
 	steps   int
+	moves   int  // through XML
+	forID   bool // the expression in hand gives a part of an id
 }
 
 // Form says how a body was written.
@@ -52,6 +56,7 @@ const (
 	JSON Form = iota
 	PlainText
 	TableRow
+	XML
 )
 
 // ErrNotAnObject marks a field that was read from text.
@@ -82,7 +87,10 @@ var functions = []expr.Option{
 	expr.Function("$exact", func(a ...any) (any, error) { return nil, a[0].(*Scope).exact(a[1].(string), a[2], a[3]) }),
 	expr.Function("$divide", func(a ...any) (any, error) { return divide(a[0], a[1]) }),
 	expr.Function("$sum", func(a ...any) (any, error) { return sum(a[0]) }),
-	expr.Function("$flag", func(a ...any) (any, error) { return Flag(a[0]), nil }),
+	expr.Function("$cells", func(a ...any) (any, error) { return a[2], a[0].(*Scope).cells(a[1].(string), a[2]) }),
+	expr.Function("$compare", func(a ...any) (any, error) { return a[0].(*Scope).compare(a[1].(string), a[2], a[3], a[4].(bool)) }),
+	expr.Function("xpath", func(a ...any) (any, error) { return a[0].(*Scope).xpath(a[1].(string)) },
+		new(func(any, string) any)),
 	expr.Function("header", func(a ...any) (any, error) { return a[0].(*Scope).header(a[1].(string)), nil },
 		new(func(any, string) any)),
 	expr.Function("recall", func(a ...any) (any, error) { return a[0].(*Scope).recall(a[1]) },
@@ -93,20 +101,40 @@ var functions = []expr.Option{
 		new(func(any, any) int)),
 	expr.Function("fromJSON", func(a ...any) (any, error) { return Parse([]byte(a[0].(string))) },
 		new(func(string) any)),
-	expr.Function("uuid", func(a ...any) (any, error) { return uuid.NewSHA1(uuid.NameSpaceURL, []byte(a[0].(string))).String(), nil },
+	expr.Function("uuid", func(a ...any) (any, error) {
+		return uuid.NewSHA1(uuid.NameSpaceURL, []byte(a[0].(string))).String(), nil
+	},
 		new(func(string) string)),
 	expr.Function("unixMilli", unixMilli, new(func(any) int)),
 	expr.Function("date", date, new(func(any) string), new(func(any, string) string)),
 }
 
-// exact also keeps a table's NULL from being joined into an id, where nothing would notice it.
 func (s *Scope) exact(operator string, a, b any) error {
-	for _, operand := range [...]any{a, b} {
-		if cell, _ := operand.(string); s.Form == TableRow && cell != "" && spelling.IsEmptyCell(cell) {
-			return fmt.Errorf("%s stands for an empty cell, so %s cannot take it", Show(cell), operator)
+	return cmp.Or(s.cell(operator, a), s.cell(operator, b), exact(operator, a, b))
+}
+
+// cell keeps a table's NULL or #REF! from being joined into an id, where nothing would notice it.
+func (s *Scope) cell(taker string, value any) error {
+	cell, _ := value.(string)
+	if s.Form != TableRow || cell == "" {
+		return nil
+	} else if spelling.IsEmptyCell(cell) {
+		return fmt.Errorf("%s stands for an empty cell, so %s cannot take it", Show(cell), taker)
+	} else if _, fault := spelling.Cell(spelling.Name, cell); fault != "" && s.forID {
+		return fmt.Errorf("%s cannot take %s: %s", taker, Show(cell), fault)
+	}
+	return nil
+}
+
+// cells judges a value, or each element of a list, that is about to become a part of an id.
+func (s *Scope) cells(taker string, value any) (err error) {
+	if s.forID && s.Form == TableRow {
+		elements, _ := List(value)
+		for _, element := range append(elements, value) {
+			err = cmp.Or(err, s.cell(taker, element))
 		}
 	}
-	return exact(operator, a, b)
+	return err
 }
 
 func (s *Scope) whole(value any) (int, error) {

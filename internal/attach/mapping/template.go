@@ -17,7 +17,7 @@ type Template struct {
 }
 
 // bareExpression is text whose writer has surely forgotten the ${ }.
-var bareExpression = regexp.MustCompile(`^((body|item|item_value|data)[.\[]|(recall|header)\()`)
+var bareExpression = regexp.MustCompile(`^((body|item|item_value|data)[.\[]|(recall|header|xpath)\()`)
 
 // CompileTemplate compiles text in which ${...} stands for an expression.
 func CompileTemplate(source string) (*Template, error) {
@@ -122,6 +122,8 @@ func (t *Template) Text(s *Scope, escape func(string) string) (string, error) {
 // and be no placeholder: otherwise two chips could get one id. The parts of a
 // table's row are judged as cells of the given kind.
 func (t *Template) ID(s *Scope, cell spelling.Kind, isPlaceholder func(string) bool) (string, error) {
+	s.forID = true
+	defer func() { s.forID = false }()
 	return t.join(s, func(e *Expression, value any) (string, error) {
 		part, err := s.idPart(e.source, value, cell)
 		if err == nil && isPlaceholder != nil && isPlaceholder(part) {

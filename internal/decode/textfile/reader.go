@@ -38,9 +38,9 @@ func NewReader(r io.Reader, codePage encoding.Encoding) (io.Reader, error) {
 	case string(head) == "\xff\xfe\x00\x00", string(head) == "\x00\x00\xfe\xff": // the marks that BOMOverride lacks
 		decoder = utf32.UTF32(utf32.BigEndian, utf32.UseBOM).NewDecoder()
 	case string(head) == "PK\x03\x04":
-		return nil, errors.New("this is an Excel workbook or another ZIP archive, not text; save the sheet as CSV")
+		return nil, errors.New("this is an Excel workbook or another ZIP archive, not text")
 	case string(head) == "\xd0\xcf\x11\xe0":
-		return nil, errors.New("this is an Excel workbook, not text; save the sheet as CSV")
+		return nil, errors.New("this is an Excel workbook in the old format or with a password; save it as .xlsx without one, or as CSV")
 	case bytes.HasPrefix(head, []byte("\x1f\x8b")):
 		return nil, errors.New("this is compressed with gzip; unpack it first")
 	case everyOtherNUL.Match(start): // An id ends at a NUL, so each would be cut to one letter.

@@ -7,7 +7,7 @@ bridges:
         rules:
           - name: order
             when: item.id == "L1.Order"
-            remember: {key: order, value: "${item.v}"}
+            remember: {key: order, value: "${item.q ? item.v : nil}"}
           - name: serial
             when: item.id == "L1.Serial" && item.q
             emit: {type: chip.arrived, lot: '${recall("order")}', chip: "${item.v}"}

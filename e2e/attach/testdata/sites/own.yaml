@@ -1,0 +1,1 @@
+bridges: [{name: own, bus: http}]

@@ -1,0 +1,63 @@
+package textfile
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+
+	"golang.org/x/text/encoding"
+)
+
+const maxXMLDepth = 64
+
+// IsXML reports a start that is an angle bracket, in any encoding that XML may have.
+func IsXML(head []byte) bool {
+	return bytes.HasPrefix(bytes.TrimLeft(head, "\xef\xbb\xbf\xff\xfe\x00 \t\r\n"), []byte("<"))
+}
+
+var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)`)
+
+// XML returns a document in UTF-8, or says why it is not whole and well formed. Its
+// encoding is that of its byte-order mark, or else the declared one, or else codePage.
+// Only XML's own five entities are known, so none is fetched or expanded.
+func XML(document []byte, codePage encoding.Encoding) (text []byte, err error) {
+	// .NET declares UTF-16 in text that it then saves as UTF-8. Were it true, the pattern would not match.
+	if m := declaredEncoding.FindSubmatch(document); m != nil && !bytes.HasPrefix(bytes.ToLower(m[1]), []byte("utf-16")) {
+		if codePage, err = CodePage(string(m[1])); err != nil {
+			return nil, fmt.Errorf("the XML's %w", err)
+		}
+	}
+	r, err := NewReader(bytes.NewReader(document), codePage)
+	if err == nil {
+		text, err = io.ReadAll(r)
+	}
+	if err != nil {
+		return nil, err
+	}
+	text = bytes.Trim(text, " \t\n\x00\x1a")
+	decoder := xml.NewDecoder(bytes.NewReader(text))
+	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
+	for depth, hasRoot := 0, false; depth <= maxXMLDepth; {
+		switch token, err := decoder.Token(); token := token.(type) {
+		case xml.StartElement:
+			depth, hasRoot = depth+1, true
+		case xml.EndElement:
+			depth--
+		case xml.CharData:
+			if depth == 0 && len(bytes.TrimSpace(token)) > 0 {
+				return nil, errors.New("the XML has text outside its root element")
+			}
+		case nil:
+			if !errors.Is(err, io.EOF) {
+				return nil, err
+			} else if !hasRoot {
+				return nil, errors.New("the XML has no element")
+			}
+			return text, nil
+		}
+	}
+	return nil, fmt.Errorf("the XML has more than %d levels of nesting", maxXMLDepth)
+}
