@@ -81,6 +81,10 @@ func TestSimulation(t *testing.T) {
 		"a repeat on the topic", "a message published again after a loss", "a lot ended by certificate.revoked",
 		"a cross-check", "a contradiction", "a certificate at a stated risk", "a lot of spider on one jig",
 		"a lot of a stated risk, on a jig that errs", "a marker that waits for an older instance", "events before the first start",
+		"a lot under rules 2", "a lot under rules 3", "a lot of dead chips", "a lot of chips on a stuck jig",
+		"a wrong result, and then result.withdrawn", "a wrong result, and then test.completed", "a transfer",
+		"a certificate that is corrected", "a certificate that is recalled", "a certificate that is refuted",
+		"a correction in a lot of 1,100 chips",
 	} {
 		if reached[state] == 0 {
 			t.Errorf("no seed led to %s", state)

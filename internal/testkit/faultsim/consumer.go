@@ -125,8 +125,13 @@ func (w *world) audit() {
 		w.fail("invented: the output had %d messages that a replay does not give", extra)
 	}
 	w.line.checkArrived()
-	if wrong := w.line.model.finalObjection(); wrong != "" {
-		w.fail("%s", wrong)
+	for _, id := range w.line.model.ids {
+		lot := w.line.model.lots[id]
+		if wrong := lot.finalObjection(); wrong != "" {
+			w.line.tellEvents(id)
+			w.fail("%s (%v)", wrong, lot.lotPlan)
+			return
+		}
 	}
 }
 

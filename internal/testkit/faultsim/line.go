@@ -51,23 +51,14 @@ func (l *line) feed() {
 			return
 		}
 		plan := newLotPlan(l.dice, "L"+strconv.Itoa(i), l.rulesInForce())
-		home := l.input[pipeline.Partition(plan.id, len(l.input))]
 		l.model.add(plan)
 		opening, events := plan.events(l.dice)
 		if opening != nil {
-			l.sent[opening.happening] = false
-			if home.Append(encode(opening)); l.rolling && !home.marked() {
-				plan.rules = 1
+			if l.put(opening); l.rolling && !l.home(plan.id).marked() {
+				plan.newest = 2
 			}
 		}
-		if plan.first != nil {
-			amended, arrivals := plan.amendment()
-			l.sent[amended.happening] = false
-			l.later(l.upTo(pick(l.dice, 50*time.Millisecond, 2*time.Second)), func() {
-				home.Append(encode(amended))
-				l.send(0, append(arrivals, *amended)...)
-			})
-		}
+		l.mend(plan)
 		for at := time.Duration(0); len(events) > 0; at += l.upTo(40 * time.Millisecond) {
 			n := min(len(events), pick(l.dice, 1, 1, 1, 4, 1+len(events)/2))
 			if plan.giant {
@@ -77,7 +68,7 @@ func (l *line) feed() {
 			events = events[n:]
 		}
 		if l.dice.oneIn(3) { // The rules differ on this event, so it shows which are in force.
-			pick(l.dice, l.input...).Append(`{"type":"lot.opened","lot":"stray` + strconv.Itoa(i) + `","strategy":"spider"}`)
+			pick(l.dice, l.input...).Append(`{"type":"chip.withdrawn","lot":"stray` + strconv.Itoa(i) + `","chip":"x"}`)
 		}
 		if l.dice.oneIn(4) {
 			pick(l.dice, l.input...).Append(pick(l.dice, "not JSON", `{"type":"lot.painted"}`, "", "[1,2]"))
@@ -86,57 +77,93 @@ func (l *line) feed() {
 	l.fed = l.park(3*time.Second, nil)
 }
 
-// rulesInForce returns 2 if every shard is certain to read further events under rules 2.
+// rulesInForce returns the oldest rules under which a shard may read further events.
 func (l *line) rulesInForce() int {
-	if slices.ContainsFunc(l.input, func(log *Log) bool { return !log.marked() }) {
-		return 0
+	switch {
+	case !slices.ContainsFunc(l.input, func(log *Log) bool { return !log.marked() }):
+		return 3
+	case l.rolling:
+		return 2
 	}
-	return 2
+	return 1
 }
 
-// answer hands each new decision to the model, and plays the jigs.
+func (l *line) home(lot string) *Log { return l.input[pipeline.Partition(lot, len(l.input))] }
+
+// put appends an event to its home log at once, so that all later events come after it.
+func (l *line) put(e *lineEvent) {
+	l.sent[e.happening] = false
+	l.home(e.Lot).Append(encode(e))
+}
+
+// answer hands each new decision to the model, and acts on it.
 func (l *line) answer() {
 	for l.park(forever, l.consumer.waiting) {
 		for _, body := range l.consumer.take() {
-			d, plan, err := l.model.judge(body)
-			if d.Data.Lead > 0 {
-				l.dice.reach("a certificate at a stated risk")
-			}
-			switch {
-			case err != nil:
+			if d, lot, err := l.model.judge(body); err != nil {
 				l.tellEvents(d.Data.Lot)
 				l.fail("%v: %s", err, body)
-			case d.Type == "test.requested":
-				l.test(plan, d)
-			case d.Type == "result.contradicted":
-				l.dice.reach("a contradiction")
-			case plan != nil && plan.ends(d.Type):
-				l.dice.reach("a lot ended by " + d.Type)
-				l.dice.reach("a lot of " + plan.kind())
-				if l.dice.oneIn(3) && plan.first == nil { // An archived lot takes no amendment.
-					l.send(l.upTo(time.Second), lineEvent{happening: happening{Type: "lot.archived", Lot: plan.id}})
-				}
+			} else if lot != nil {
+				l.count(lot, &d)
+				l.react(lot, &d)
 			}
 		}
 	}
 }
 
+// count notes the rare states that a decision shows.
+func (l *line) count(lot *judgedLot, d *decision) {
+	switch data := &d.Data; {
+	case data.Lead > 0:
+		l.dice.reach("a certificate at a stated risk")
+	case data.CrossCheck:
+		l.dice.reach("a cross-check")
+	case d.Type == "result.contradicted":
+		l.dice.reach("a contradiction")
+	case d.Type == "certificate.transferred":
+		l.dice.reach("a transfer")
+	case d.Type == "certificate.revoked" && data.Reason != "":
+		l.dice.reach("a certificate that is " + data.Reason)
+	}
+	if lot.ends(d) {
+		l.dice.reach("a lot ended by " + d.Type)
+		l.dice.reach("a lot of " + lot.kind())
+		if lot.oldest == lot.newest {
+			l.dice.reach("a lot under rules " + strconv.Itoa(lot.oldest))
+		}
+	}
+}
+
+func (l *line) react(lot *judgedLot, d *decision) {
+	switch {
+	case d.Type == "test.requested":
+		l.test(lot.lotPlan, d)
+	case d.Type == "result.disputed": // An answer without its test could now be taken for a redelivery.
+		lot.numbers = lot.numbers || lot.newest >= 3
+	case d.Type == "lot.graded" && lot.giant && lot.oldest >= 3 && !lot.slipped():
+		l.withdrawFromGiant(lot.lotPlan)
+	case lot.ends(d) && !lot.needsMending() && l.dice.oneIn(3): // An archived lot takes no correction.
+		lot.archived = true
+		l.send(l.upTo(time.Second), lot.event("lot.archived", ""))
+	case (d.Type == "chip.certified" || d.Type == "certificate.transferred") && lot.oldest >= 3 && slices.Contains(lot.chips, d.Data.Chip) && l.dice.oneIn(8):
+		l.send(l.upTo(100*time.Millisecond), lot.remove(d.Data.Chip))
+	}
+}
+
 // tellEvents adds a lot's home log to the story, for `streamer replay`.
 func (l *line) tellEvents(lot string) {
-	for _, value := range l.input[pipeline.Partition(lot, len(l.input))].Values() {
+	for _, value := range l.home(lot).Values() {
 		if strings.Contains(value, `"lot":"`+lot+`"`) {
 			l.dice.log.Debug("event of the lot", "json", value)
 		}
 	}
 }
 
-func (l *line) test(plan *lotPlan, d decision) {
+// test plays a jig.
+func (l *line) test(plan *lotPlan, d *decision) {
 	took, asked := l.upTo(20*time.Millisecond), happening{Lot: plan.id, A: d.Data.A, B: d.Data.B, Attempt: d.Data.Attempt}
-	if d.Data.CrossCheck {
-		l.dice.reach("a cross-check")
-	}
 	named := 0
-	if plan.namesTests() {
+	if plan.numbers {
 		named = d.Data.Test
 	}
 	if l.dice.oneIn(30) {
@@ -153,12 +180,15 @@ func (l *line) test(plan *lotPlan, d decision) {
 		a, b = b, a
 	}
 	result := plan.result(a, b)
-	if result.Test = named; plan.settings.JigError > 0 && l.dice.oneIn(int(1/plan.settings.JigError)) {
+	if result.Test = named; plan.settings.JigError > 0 && !plan.stuck && l.dice.oneIn(int(1/plan.settings.JigError)) {
 		result.ASays, plan.erred = opposite(result.ASays), true
+	}
+	if l.miskey(plan, result, took) {
+		return
 	}
 	l.send(took, result)
 	// A bad chip need not say the same twice.
-	if plan.bad[a] && l.dice.oneIn(20) {
+	if plan.bad[a] && !plan.stuck && len(plan.bad) < len(plan.chips) && l.dice.oneIn(20) {
 		result.ASays, plan.wavered = opposite(result.ASays), true
 		l.send(took, result)
 	}
@@ -168,6 +198,10 @@ func (l *line) test(plan *lotPlan, d decision) {
 func (l *line) send(delay time.Duration, events ...lineEvent) {
 	for _, e := range events {
 		l.sent[e.happening] = false
+		if e.Type == "test.completed" {
+			plan := l.model.lots[e.Lot]
+			plan.results = append(plan.results, e.happening)
+		}
 	}
 	if l.dice.strike(lateEvent) {
 		delay += l.upTo(pick(l.dice, 100*time.Millisecond, time.Second))
@@ -184,7 +218,7 @@ func (l *line) deliver(events []lineEvent) {
 	if len(events) == 1 {
 		value = value[1 : len(value)-1]
 	}
-	log := pick(l.dice, pick(l.dice, l.logs...), l.input[pipeline.Partition(id, len(l.input))])
+	log := pick(l.dice, pick(l.dice, l.logs...), l.home(id))
 	if !l.output.fenced && l.dice.oneIn(10) {
 		log.Skip()
 	}
@@ -216,8 +250,8 @@ func (stationMapper) Map(r pipeline.Record, memory pipeline.Memory) ([]pipeline.
 	return []pipeline.Message{{Lot: id, Body: []byte(strings.ReplaceAll(words[2], unnamed, `"lot":"`+id+`"`))}}, err
 }
 
-func encode[T *lineEvent | []lineEvent](events T) string {
-	text, err := json.Marshal(events)
+func encode[T *lineEvent | []lineEvent | *settings](v T) string {
+	text, err := json.Marshal(v)
 	must(err)
 	return string(text)
 }

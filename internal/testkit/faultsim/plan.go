@@ -1,6 +1,8 @@
 package faultsim
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 
@@ -17,6 +19,7 @@ type settings struct {
 	Grade     bool    `json:"grade,omitempty"`
 	Risk      float64 `json:"risk,omitempty"`
 	JigError  float64 `json:"jig_error,omitempty"`
+	Confirm   *bool   `json:"confirm,omitempty"`
 	Revision  int     `json:"revision,omitempty"`
 }
 
@@ -30,17 +33,22 @@ type lotPlan struct {
 	liar     sim.Liar
 	seed     uint64
 
-	// rules are those under which the lot is opened, or zero if a marker may come
-	// just before or after that.
-	rules int
+	// The lot is opened under rules from oldest to newest. The two differ if a
+	// marker may come just before or after the opening.
+	oldest, newest int
 	// misread holds the pairs whose results the jig reports wrongly.
 	misread map[[2]string]bool
-	// first, if not nil, is what the line says of the lot before it amends that.
-	first *settings
+	slips
 
 	short, removal, cancel, giant bool
-	// These become true once a jig has erred, or a bad chip has changed its word.
-	erred, wavered bool
+	held                          bool // some results come unasked
+	stuck                         bool // the jig fails every test
+	numbers                       bool // the jig names the test that it answers
+
+	// These become true once a jig has erred, a bad chip has changed its word, and the line has archived the lot.
+	erred, wavered, archived bool
+	removed                  []string
+	results                  []happening // all that the jig has reported, rightly or not
 }
 
 func chipNames(n int) (names []string) {
@@ -53,7 +61,7 @@ func chipNames(n int) (names []string) {
 // newGiantLot returns a lot in which one event causes more work than the lot
 // logic does in one call, so that a commit or a crash can fall inside the event.
 func newGiantLot(id string) *lotPlan {
-	p := &lotPlan{id: id, bound: 1, giant: true}
+	p := &lotPlan{id: id, bound: 1, giant: true, numbers: true}
 	p.settings = settings{Size: 1100, MaxBad: &p.bound, EarlyStop: new(false), Strategy: "bce", Grade: true}
 	p.chips = chipNames(p.settings.Size)
 	return p
@@ -64,7 +72,7 @@ const negligibleRisk = 1e-9
 
 // newSampledLot returns a lot that is certified at a stated risk.
 func newSampledLot(d *dice, id string) *lotPlan {
-	p := &lotPlan{id: id, bound: d.intN(3), bad: map[string]bool{}, seed: uint64(d.intN(1 << 30)), rules: 2}
+	p := &lotPlan{id: id, bound: d.intN(3), bad: map[string]bool{}, seed: uint64(d.intN(1 << 30))}
 	p.liar, p.removal, p.cancel = pick(d, sim.Colluding, sim.Flattering, sim.Accusing, sim.Random), d.oneIn(6), d.oneIn(25)
 	p.settings = settings{
 		Size: 24 + d.intN(8), MaxBad: &p.bound, Strategy: "spider", Jigs: pick(d, 1, 3), OneWay: d.oneIn(4), Grade: d.oneIn(4),
@@ -80,14 +88,47 @@ func newSampledLot(d *dice, id string) *lotPlan {
 	return p
 }
 
-func newLotPlan(d *dice, id string, rules int) *lotPlan {
-	if d.oneIn(1500) {
-		return newGiantLot(id)
-	} else if rules == 2 && d.oneIn(12) {
-		return newSampledLot(d, id)
+// newLotPlan returns a lot that uses nothing which these rules lack.
+func newLotPlan(d *dice, id string, rules int) (p *lotPlan) {
+	switch {
+	case d.oneIn(500):
+		p = newGiantLot(id)
+	case rules >= 2 && d.oneIn(12):
+		p = newSampledLot(d, id)
+	default:
+		p = newPlainLot(d, id, rules)
 	}
+	p.oldest, p.newest = rules, 3
+	p.numbers = p.numbers || p.votes() || rules >= 3 && !d.oneIn(3)
+	if rules >= 3 && !p.giant {
+		p.planTrouble(d)
+	}
+	return p
+}
+
+// planTrouble adds what only rules 3 can deal with.
+func (p *lotPlan) planTrouble(d *dice) {
+	switch {
+	case d.oneIn(12):
+		if p.settings.Confirm = new(false); p.first != nil {
+			p.first.Confirm = p.settings.Confirm
+		}
+	case d.oneIn(20):
+		p.stuck, p.erred = true, true
+	case d.oneIn(20):
+		p.liar, p.misread = sim.Accusing, nil
+		for _, chip := range p.chips {
+			p.bad[chip] = true
+		}
+	}
+	if !p.cancel && d.oneIn(2) {
+		p.planSlips(d)
+	}
+}
+
+func newPlainLot(d *dice, id string, rules int) *lotPlan {
 	size := 1 + d.intN(pick(d, 7, 11, 11, 11, 11, 30))
-	p := &lotPlan{id: id, bound: (size - 1) / 2, bad: map[string]bool{}, seed: uint64(d.intN(1 << 30)), rules: rules}
+	p := &lotPlan{id: id, bound: (size - 1) / 2, bad: map[string]bool{}, seed: uint64(d.intN(1 << 30))}
 	p.liar = pick(d, sim.Colluding, sim.Colluding, sim.Flattering, sim.Accusing, sim.Random)
 	p.removal, p.cancel = d.oneIn(6), d.oneIn(25)
 
@@ -103,7 +144,7 @@ func newLotPlan(d *dice, id string, rules int) *lotPlan {
 		s.EarlyStop = new(false)
 	}
 	s.Strategy, s.Jigs, s.Grade = pick(d, "bce", "bce", "halving", "binomial"), pick(d, 1, 1, 2, 3, 8), d.oneIn(3)
-	if rules == 2 && d.oneIn(4) {
+	if rules >= 2 && d.oneIn(4) {
 		s.Strategy = "spider"
 	}
 	s.OneWay = (s.Strategy == "bce" || s.Strategy == "spider") && d.oneIn(4)
@@ -126,7 +167,7 @@ func newLotPlan(d *dice, id string, rules int) *lotPlan {
 	for n := p.bound - bad; s.Strategy == "spider" && n > 0 && size > 1; n-- {
 		p.misread[[2]string{pick(d, p.chips[1:]...), p.chips[0]}] = true
 	}
-	if rules == 2 && s.Size > 1 && !p.short && d.oneIn(6) {
+	if rules >= 2 && s.Size > 1 && !p.short && d.oneIn(6) {
 		p.first = new(*s)
 		if p.first.Size = 1 + d.intN(size-1); s.MaxBad != nil {
 			p.first.MaxBad = new(min(p.bound, (p.first.Size-1)/2))
@@ -135,30 +176,17 @@ func newLotPlan(d *dice, id string, rules int) *lotPlan {
 	return p
 }
 
-// firstBound is the bound before any amendment.
-func (p *lotPlan) firstBound() int {
-	if p.first == nil {
-		return p.bound
-	}
-	return min(p.bound, (p.first.Size-1)/2)
-}
-
-// amendment returns the event that corrects the lot's size, and the arrivals that must wait for it.
-func (p *lotPlan) amendment() (amended *lineEvent, arrivals []lineEvent) {
-	for _, chip := range p.chips[p.first.Size:] {
-		arrivals = append(arrivals, lineEvent{happening: happening{Type: "chip.arrived", Lot: p.id, Chip: chip}})
-	}
-	return &lineEvent{happening{Type: "lot.amended", Lot: p.id}, &settings{Size: p.settings.Size, MaxBad: p.settings.MaxBad, Revision: 1}}, arrivals
-}
-
 // events returns what the line says of the lot unasked. The events may arrive in
 // any order, but after the opening, if there is one.
 func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
-	held := p.giant || len(p.chips) > 1 && p.settings.Risk == 0 && d.oneIn(6)
+	p.held = p.giant || len(p.chips) > 1 && p.settings.Risk == 0 && d.oneIn(6)
 	onArrival, chips := &p.settings, p.chips
 	if p.first != nil {
-		opening, onArrival, chips = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, p.first}, pick(d, p.first, nil), chips[:p.first.Size]
-	} else if p.short || p.removal || p.cancel || held || p.settings.Size == 0 || d.oneIn(2) {
+		opening, onArrival, chips = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, p.first}, pick(d, p.first, nil), chips[:min(len(chips), p.first.Size)]
+		if p.misordered {
+			onArrival = nil
+		}
+	} else if p.short || p.removal || p.cancel || p.held || p.typo != "" || p.recall || p.settings.Size == 0 || d.oneIn(2) {
 		opening, onArrival = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, &p.settings}, nil
 	}
 	for _, chip := range chips {
@@ -174,16 +202,28 @@ func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
 		}
 		events = slices.Insert(events, at, e)
 	}
+	if p.typo != "" {
+		events[d.intN(len(chips))].Chip = p.typo
+	}
 	if p.removal {
-		insert(lineEvent{happening: happening{Type: "chip.removed", Lot: p.id, Chip: pick(d, chips...)}})
+		insert(p.remove(pick(d, chips...)))
 	}
 	if p.cancel {
-		insert(lineEvent{happening: happening{Type: "lot.cancelled", Lot: p.id}})
+		insert(p.event("lot.cancelled", ""))
 	}
-	for i := 1; held && i < len(p.chips); i++ {
+	for i := 1; p.held && i < len(p.chips); i++ {
 		insert(p.result(p.chips[0], p.chips[i]))
 	}
 	return opening, events
+}
+
+func (p *lotPlan) event(kind, chip string) lineEvent {
+	return lineEvent{happening: happening{Type: kind, Lot: p.id, Chip: chip}}
+}
+
+func (p *lotPlan) remove(chip string) lineEvent {
+	p.removal, p.removed = true, append(p.removed, chip)
+	return p.event("chip.removed", chip)
 }
 
 func (p *lotPlan) result(a, b string) lineEvent {
@@ -199,8 +239,28 @@ func (p *lotPlan) result(a, b string) lineEvent {
 	return lineEvent{happening: e}
 }
 
+func (e *happening) passes() bool { return e.ASays == "good" && e.BSays != "bad" }
+
+// partners returns the chips with which a chip has passed a test, or else those with which it has failed one.
+func (p *lotPlan) partners(chip string, passed bool) (others []string) {
+	for _, r := range p.results {
+		pair := []string{r.A, r.B}
+		if at := slices.Index(pair, chip); at >= 0 && r.passes() == passed {
+			others = append(others, pair[1-at])
+		}
+	}
+	slices.Sort(others)
+	return slices.Compact(others)
+}
+
+// isBad takes a mistyped serial for a bad chip, beyond the bound.
+func (p *lotPlan) isBad(chip string) bool { return p.bad[chip] || chip != "" && chip == p.typo }
+
 func (p *lotPlan) says(a, b string) string {
-	pair := sim.Chips{Good: []bool{!p.bad[a], !p.bad[b]}, Liar: p.liar, Seed: hashText(p.seed, a+b)}
+	if p.stuck {
+		return "bad"
+	}
+	pair := sim.Chips{Good: []bool{!p.isBad(a), !p.isBad(b)}, Liar: p.liar, Seed: hashText(p.seed, a+b)}
 	return pair.Says(0, 1).String()
 }
 
@@ -208,22 +268,31 @@ func verdict(good bool) string { return sim.Verdict(good).String() }
 
 func opposite(said string) string { return verdict(said != "good") }
 
-// namesTests reports whether a pair may be tested again, so that a result must name its test.
-func (p *lotPlan) namesTests() bool { return p.settings.JigError > 0 && p.settings.Grade }
+// votes reports whether a pair may be tested again, so that a result must name its test.
+func (p *lotPlan) votes() bool { return p.settings.JigError > 0 && p.settings.Grade }
 
-// sound reports whether every bound that the line has stated holds, and every result is right.
-func (p *lotPlan) sound() bool { return len(p.bad) <= p.firstBound() && !p.erred }
+// pair names a test by its chips.
+func (p *lotPlan) pair(a, b string) [2]string {
+	if p.settings.OneWay {
+		return [2]string{a, b}
+	}
+	return [2]string{min(a, b), max(a, b)}
+}
 
-// ends reports whether a decision of this type ends the lot.
-func (p *lotPlan) ends(decision string) bool {
-	return decision == "lot.failed" || decision == "lot.graded" || decision == "certificate.revoked" ||
-		decision == "chip.certified" && !p.settings.Grade
+// String describes the lot in a failure.
+func (p *lotPlan) String() string {
+	return fmt.Sprintf("lot %s of %d chips under rules %d to %d, %s, bad: %v (%s), removed: %v, typo: %q, miskeyed: %v, erred: %t",
+		p.id, len(p.chips), p.oldest, p.newest, encode(&p.settings), slices.Sorted(maps.Keys(p.bad)), p.liar, p.removed, p.typo, p.miskeyed, p.erred)
 }
 
 func (p *lotPlan) kind() string {
 	switch {
 	case p.giant:
 		return "1,100 chips"
+	case p.stuck:
+		return "chips on a stuck jig"
+	case len(p.bad) == len(p.chips):
+		return "dead chips"
 	case p.settings.JigError > 0:
 		return "a stated risk, on a jig that errs"
 	case p.settings.Risk > 0:
