@@ -132,11 +132,11 @@ func (b *browser) mentions(selector, want string) {
 	b.await(selector, want, strings.Contains)
 }
 
-// look checks that nothing sticks out of a wide or a narrow window. If
+// look checks that nothing sticks out of a phone's, a tablet's or a desktop's window. If
 // STREAMERTEST_SCREENSHOTS names a folder, it leaves a picture of each there.
 func (b *browser) look(name string) {
 	b.t.Helper()
-	for _, width := range []int64{390, 1280} {
+	for _, width := range []int64{390, 820, 1280} {
 		b.do(chromedp.EmulateViewport(width, 800))
 		const overflow = `[document.documentElement, ...document.querySelectorAll(".card, .tile, .scroll, .certificate")]
 			.filter((e) => e.scrollWidth > e.clientWidth + 1).map((e) => e.textContent.slice(0, 40)).join("|")`

@@ -1,13 +1,13 @@
 // A lot's certificate, as a sheet of paper.
-import { h } from "./dom.js";
+import { h, id, prose } from "./dom.js";
 import { get } from "./service.js";
-import { claimLook, id } from "./parts.js";
+import { claimLook } from "./parts.js";
 
 export async function certificateView(lot, _, signal) {
   const c = await get("api/lots/-/certificate", { id: lot.lot }, signal);
   const [sign, tone] = claimLook(c, c.state === "revoked" ? "revoked" : "certified");
   const section = (title, ...content) => h("section", h("h3", title), content);
-  const list = (items) => h("ul", items.map((item) => h("li", item)));
+  const list = (items) => h("ul", items.map((item) => h("li", prose(item))));
   // Smaller type keeps long ids and many findings on one sheet.
   const longID = Math.max(c.chip.length, c.lot.length) > 18;
   const dense = longID || c.findings.join("").length > 400;
@@ -20,7 +20,7 @@ export async function certificateView(lot, _, signal) {
       h("p", h("strong", `${sign} `), c.statement)),
     h("dl.particulars", c.facts.map((fact) => h("div", h("dt", fact.name), h("dd", fact.value)))),
     c.findings.length > 0 ? h("section.findings", h("h3", "▲ Findings"), list(c.findings)) : section("Findings", h("p", "No result is disputed or contradicted.")),
-    section("Why", h("p", c.why)),
+    section("Why", h("p", prose(c.why))),
     section("What it assumes", list(c.assumptions)),
     section("How to verify it", h("p", c.verify), c.command && h("pre", c.command)));
 }

@@ -1,11 +1,34 @@
 // Builds and updates elements. All text enters the page as text nodes, never as markup.
 
-// Characters that would hide, break or reorder the text around them.
-const unseen = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]/gu;
+// The scripts whose spelling uses the zero-width joiner and non-joiner, as Persian uses the half-space.
+const joining = `[${["Arab", "Syrc", "Deva", "Beng", "Guru", "Gujr", "Orya", "Taml", "Telu", "Knda", "Mlym", "Sinh"].map((name) => `\\p{sc=${name}}`).join("")}]`;
 
-export function visible(text) {
-  return String(text).replace(unseen, (c) => `\\u{${c.codePointAt(0).toString(16)}}`);
-}
+// Characters that would hide, break or reorder the text around them. A joiner inside a word is spelling, and stays.
+const unseen = new RegExp(`((?!(?<=${joining})\\p{Join_Control}${joining})[\\p{Cc}\\p{Cf}\\p{Zl}\\p{Zp}])`, "gu");
+
+const escaped = (c) => `\\u{${c.codePointAt(0).toString(16)}}`;
+
+export const visible = (text) => String(text).replace(unseen, escaped);
+
+// An id as it was typed, isolated so that it cannot reorder its sentence. An escape has
+// markup of its own, and so differs from an id that spells the same letters.
+export const id = (text) => h("bdi.id", spelled(text));
+
+const spelled = (text) => String(text).split(unseen).map((part, i) => (i % 2 ? h("span.escape", escaped(part)) : part));
+
+// The service puts an odd id between straight quotes, with Go's escapes, and a reason
+// between curly ones. A quoted name of JSON, such as "test":4, is neither.
+const quoted = /(“[^”]*”|"(?:[^"\\]|\\.)*"(?::\d)?)/;
+const controls = { a: "\x07", b: "\b", f: "\f", n: "\n", r: "\r", t: "\t", v: "\v" };
+
+const unescaped = (text) => text.replace(/\\(x[\da-f]{2}|u[\da-f]{4}|U00(?:0[\da-f]|10)[\da-f]{4}|.)/g, (_, code) =>
+  (code.length > 1 ? String.fromCodePoint(parseInt(code.slice(1), 16)) : controls[code] ?? code));
+
+// A sentence of the service's, in which markup takes the place of the quotes around ids.
+export const prose = (sentence = "") => sentence.split(quoted).map((part, i) => {
+  if (i % 2 && part.endsWith('"')) return h("bdi.id.quoted", spelled(unescaped(part.slice(1, -1))));
+  return i % 2 && part.endsWith("”") ? ["“", h("bdi", part.slice(1, -1)), "”"] : part;
+});
 
 // h("td.number.wide", {title: "..."}, children...) returns an element. The attributes
 // may be left out. Children that are false, null, undefined or "" are skipped.

@@ -2,6 +2,8 @@
 import { h } from "./dom.js";
 import { now } from "./service.js";
 
+export { id, prose } from "./dom.js";
+
 export const number = (n) => n.toLocaleString("en-US");
 
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
@@ -9,8 +11,6 @@ export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const percent = (share) => `${(100 * share).toFixed(1)}%`;
 
 export const clockTime = (time) => new Date(time).toLocaleTimeString("en-GB");
-
-export const id = (text) => h("bdi.id", text);
 
 export function duration(since) {
   const seconds = Math.max(0, (now() - Date.parse(since)) / 1000);
@@ -37,6 +37,8 @@ export const looks = {
   disputed: ["≠", "warn"],
   contradicted: ["↯", "warn"],
   sampled: ["≈", "sampled"],
+  unconfirmed: ["!", "warn"],
+  "revoked-earlier": ["↺", "warn"],
   "near-bound": ["▲", "warn"],
   archived: ["▤", "quiet"],
   stale: ["?", "warn"],
@@ -45,9 +47,11 @@ export const looks = {
 // A certificate from a sample has a look of its own, so that it never passes for a certain one.
 export const lookOf = (lot, name = lot.state) => (lot.risk && looks[name][1] === "good" ? looks.sampled : looks[name]);
 
-// A certificate that some result speaks against does not look like a clean one.
-export const claimLook = (lot, name = lot.state) =>
-  (looks[name][1] === "good" && lot.flags.includes("contradicted") ? [lot.risk ? "≈" : "↯", "warn"] : lookOf(lot, name));
+// A certificate that some result speaks against, or that is not confirmed, does not look like a clean one.
+export function claimLook(lot, name = lot.state) {
+  const doubt = looks[name][1] === "good" && ["contradicted", "unconfirmed"].find((flag) => lot.flags.includes(flag));
+  return doubt ? [lot.risk ? "≈" : looks[doubt][0], "warn"] : lookOf(lot, name);
+}
 
 export const chance = (p) => (p < 1e-4 ? p.toExponential() : String(p));
 
