@@ -83,7 +83,7 @@ groups:
         expr: sum by (job) (increase(streamer_decisions_total{type="certificate.revoked"}[1h])) > 0
         labels: {severity: critical}
         annotations:
-          summary: "A certificate was revoked. Take its chip out of use: `streamer lots --state revoked` names it."
+          summary: "A certificate was revoked. Take its chip out of use: the log's certificate.revoked names it. `streamer lots --state revoked` lacks lots that go on after a correction."
 
       - alert: StreamerDiskLow
         expr: streamer_disk_free_bytes < streamer_disk_min_free_bytes + 2 * 1024^3

@@ -224,7 +224,8 @@ func TestOpenAPIHoldsAgainstTheServer(t *testing.T) {
 	c := newChecker(serve(t, "", "", "STREAMER_CONFIG="+bridgeSettings(t)))
 	c.check(200, "POST", "/api/events", "/api/events", arrivals("L1", 3, `"size":3,"grade":true`)+result("L1", "x1", "x2")+
 		`{"type":"test.failed","lot":"L1","a":"x1","b":"x3","reason":"open"}`+result("L1", "x1", "x3")+
-		strings.Replace(result("L1", "x1", "x2"), "good", "bad", 1)+arrivals("L2", 2, `"size":3`)+result("L2", "x8", "x9"))
+		strings.Replace(result("L1", "x1", "x2"), "good", "bad", 1)+
+		`{"type":"test.completed","lot":"L1","a":"x1","b":"x2","a_says":"good","b_says":"good","test":3}`+arrivals("L2", 2, `"size":3`)+result("L2", "x8", "x9"))
 	c.check(422, "POST", "/api/events", "/api/events", "nonsense")
 	c.check(400, "POST", "/api/events", "/api/events", "")
 	c.check(413, "POST", "/api/events", "/api/events", strings.Repeat(" ", 1<<20+1))

@@ -23,9 +23,12 @@ const (
 	keyRetained  attribute.Key = "streamer.retained"
 	keyDiscarded attribute.Key = "streamer.discarded_pairs"
 	keyBound     attribute.Key = "streamer.max_bad"
+	keySize      attribute.Key = "streamer.size"
 	keyReason    attribute.Key = "streamer.reason"
 	keyGrade     attribute.Key = "streamer.grade"
 	keyJig       attribute.Key = "streamer.jig"
+	keyBy        attribute.Key = "streamer.by"
+	keyFrom      attribute.Key = "streamer.from"
 	keyRules     attribute.Key = "streamer.rules"
 	keyRevision  attribute.Key = "streamer.revision"
 
@@ -36,6 +39,9 @@ const (
 	keyLead         attribute.Key = "streamer.lead"
 	keyContradicted attribute.Key = "streamer.contradicted"
 	keyCrossCheck   attribute.Key = "streamer.cross_check"
+	keyPurpose      attribute.Key = "streamer.purpose"
+	keySupport      attribute.Key = "streamer.support"
+	keyConfirmed    attribute.Key = "streamer.confirmed"
 
 	// The chips and test that an event or a decision names.
 	keyA       attribute.Key = "streamer.a"
@@ -77,8 +83,19 @@ func (s *span) describeEvent(e *event.Event) {
 	s.text(keyBSays, e.BSays.String())
 	s.text(keyJig, e.Jig)
 	s.text(keyReason, e.Reason)
-	if e.Type == event.LotAmended {
-		s.number(keyRevision, int(e.Revision))
+	s.text(keyBy, e.By)
+	if e.Type == event.ResultWithdrawn && e.Test != 0 {
+		s.number(keyTest, e.Test)
+	}
+	if e.Type != event.LotAmended {
+		return
+	}
+	s.number(keyRevision, int(e.Revision))
+	if e.Size.Set {
+		s.number(keySize, e.Size.Value)
+	}
+	if e.MaxBad.Set {
+		s.number(keyBound, e.MaxBad.Value)
 	}
 }
 
@@ -95,7 +112,7 @@ func (s *span) describeWhy(why *lot.Why) {
 	}
 }
 
-func (s *span) describeDecision(d *lot.Decision) {
+func (s *span) describeDecision(d *lot.Decision, purpose string) {
 	s.Name = string(d.Type)
 	s.text(keyLot, d.Lot)
 	if r := d.Rejection; r != nil {
@@ -111,12 +128,14 @@ func (s *span) describeDecision(d *lot.Decision) {
 		s.number(keyBound, d.Why.Bound)
 	}
 	s.text(keyChip, d.Chip)
+	s.text(keyFrom, d.From)
 	s.text(keyA, d.A+d.Chips[0]) // A decision sets one or the other.
 	s.text(keyB, d.B+d.Chips[1])
 	s.text(keyGrade, d.Grade.String())
 	s.text(keyReason, cmp.Or(string(d.Reason), d.Why.Failure))
 	for _, a := range [...]attribute.KeyValue{
 		keySeq.Int(int(d.Seq)), keyTest.Int(d.Test), keyAttempt.Int(d.Attempt), keySlot.Int(d.Slot), keyLead.Int(d.Lead), keyContradicted.Int(d.Contradicted),
+		keySupport.Int(d.Support),
 	} {
 		if a.Value.AsInt64() != 0 {
 			s.set(a)
@@ -124,6 +143,10 @@ func (s *span) describeDecision(d *lot.Decision) {
 	}
 	if d.CrossCheck {
 		s.number(keyCrossCheck, 1)
+		s.text(keyPurpose, purpose)
+	}
+	if d.Confirmed.Set {
+		s.text(keyConfirmed, strconv.FormatBool(d.Confirmed.Value))
 	}
 	switch d.Type {
 	case event.LotFailed, event.CertificateRevoked:

@@ -16,7 +16,7 @@ import (
 // logLevel reports whether decisions of a type are logged: how lots end, and what needs a person.
 func logLevel(t event.Type) (level slog.Level, logged bool) {
 	switch t {
-	case event.ChipCertified, event.LotGraded:
+	case event.ChipCertified, event.LotGraded, event.CertificateTransferred:
 		return slog.LevelInfo, true
 	case event.LotFailed, event.CertificateRevoked, event.ResultDisputed, event.ResultContradicted, event.TestOverdue, event.EventRejected:
 		return slog.LevelWarn, true
@@ -36,8 +36,8 @@ func basis(risk float64) string {
 }
 
 // logFields returns what a decision's log line needs beyond its message, and nil
-// for most decisions. jig is the one that the event names.
-func logFields(d *lot.Decision, jig string) []logField {
+// for most decisions. jig is the one that the event names, and purpose that of a cross-check.
+func logFields(d *lot.Decision, jig, purpose string) []logField {
 	switch {
 	case isRetry(&d.Decision):
 		return []logField{{"jig", jig}, {"reason", d.Why.Failure}}
@@ -47,11 +47,16 @@ func logFields(d *lot.Decision, jig string) []logField {
 		return []logField{{"jig", jig}}
 	case d.Type == event.LotGraded && d.Why.Risk > 0:
 		return []logField{{"basis", basis(d.Why.Risk)}, {"risk", strconv.FormatFloat(d.Why.Risk, 'g', -1, 64)}}
-	case d.CrossCheck:
+	case purpose == forAccusation:
 		return []logField{{"cross_check", "true"}}
+	case d.CrossCheck:
+		return []logField{{purposeField, purpose}}
 	}
 	return nil
 }
+
+// purposeField marks a cross-check that answers no accusation. It is counted, and not logged.
+const purposeField = "purpose"
 
 // logDecision logs a published decision, with the trace to look in.
 func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []event.Header) {
@@ -60,7 +65,7 @@ func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []
 		message, limit, attempt = string(event.TestFailed), t.frequent, d.Attempt-1
 	}
 	var attributes []slog.Attr
-	for _, f := range append([]logField{{"lot", d.Lot}, {"chip", d.Chip}, {"a", d.A}, {"b", d.B}, {"reason", string(d.Reason)}, {"detail", d.Detail}}, fields...) {
+	for _, f := range append([]logField{{"lot", d.Lot}, {"from", d.From}, {"chip", d.Chip}, {"a", d.A}, {"b", d.B}, {"reason", string(d.Reason)}, {"detail", d.Detail}}, fields...) {
 		if f.value != "" {
 			attributes = append(attributes, f.asAttr())
 		}
@@ -72,6 +77,9 @@ func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []
 	}
 	if d.Type == event.ChipCertified {
 		attributes = append(attributes, slog.Int("max_bad", d.MaxBad), slog.String("basis", basis(d.Risk)))
+	}
+	if d.Confirmed.Set {
+		attributes = append(attributes, slog.Int("support", d.Support), slog.Bool("confirmed", d.Confirmed.Value))
 	}
 	if d.Risk > 0 {
 		attributes = append(attributes, slog.Float64("risk", d.Risk), slog.Float64("jig_error", d.JigError))
@@ -86,7 +94,7 @@ func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []
 	}
 }
 
-// warnOfIgnoredRisk warns once for a lot, though each of its events may state the risk.
+// warnOfIgnoredRisk warns once for a lot from before rules 3, though each of its events may state the risk.
 // It warns again only if another lot has taken the lot's place in riskIgnored.
 func (r *Recorder) warnOfIgnoredRisk(id string) {
 	name := xxhash.Sum64String(id)

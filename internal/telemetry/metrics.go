@@ -14,6 +14,7 @@ import (
 type instruments struct {
 	events, skipped, forwarded, decisions, rejected, saved metric.Int64Counter
 	certificates, contradictions, crossChecks              metric.Int64Counter
+	confirmations, unconfirmed, revocations                metric.Int64Counter
 	commit, latency, jigWait                               metric.Float64Histogram
 }
 
@@ -23,6 +24,9 @@ var (
 )
 
 var beforeCertificate, afterCertificate = label("stage", "before_certificate"), label("stage", "after_certificate")
+
+// noReason labels the revocation in a lot from before rules 3.
+const noReason event.Reason = "unstated"
 
 func (in *instruments) create(meter metric.Meter) (err error) {
 	counter := func(name, unit, description string) metric.Int64Counter {
@@ -47,6 +51,9 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 		certificates:   counter("streamer.certificates", "{certificate}", "Certificates published, by whether they rest on a proof or on a sample."),
 		contradictions: counter("streamer.contradictions", "{result}", "Results that contradict a certificate or a grade."),
 		crossChecks:    counter("streamer.cross_checks", "{test}", "Tests requested because a result accuses the chip to be certified."),
+		confirmations:  counter("streamer.confirmations", "{test}", "Tests requested to confirm a candidate that nothing accuses."),
+		unconfirmed:    counter("streamer.certificates.unconfirmed", "{certificate}", "Certificates published with confirmed: false."),
+		revocations:    counter("streamer.revocations", "{certificate}", "Certificates revoked, by reason."),
 
 		commit:  histogram("streamer.commit.duration", softwareSeconds, "Time to write and sync one batch."),
 		latency: histogram("streamer.decision.latency", softwareSeconds, "Time from reading an event to the broker's acknowledgement of a decision."),
@@ -62,6 +69,12 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 	in.skipped.Add(ctx, 0)
 	in.forwarded.Add(ctx, 0)
 	in.crossChecks.Add(ctx, 0)
+	in.unconfirmed.Add(ctx, 0)
+	in.confirmations.Add(ctx, 0, label(purposeField, forSupport))
+	in.confirmations.Add(ctx, 0, label(purposeField, forControl))
+	for _, r := range []event.Reason{event.Corrected, event.Refuted, event.Recalled, noReason} {
+		in.revocations.Add(ctx, 0, label("reason", r))
+	}
 	in.contradictions.Add(ctx, 0, beforeCertificate)
 	in.contradictions.Add(ctx, 0, afterCertificate)
 	in.certificates.Add(ctx, 0, label("basis", basis(0)))

@@ -1,6 +1,7 @@
 package telemetry
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -25,6 +26,10 @@ func (r *Recorder) Published(entries []checkpoint.Entry) {
 				r.saved.Add(ctx, int64(n.saved))
 			}
 			r.emit(n.spans, now)
+		}
+		if len(n.fields) > 0 && n.fields[0].key == purposeField {
+			r.confirmations.Add(ctx, 1, label(purposeField, n.fields[0].value))
+			continue
 		}
 		// Parsing costs time, so the frequent decisions are left out.
 		if _, logged := logLevel(e.Type); !logged && n.fields == nil {
@@ -84,6 +89,11 @@ func (t *Telemetry) count(d *event.Decision) {
 	case d.Type == event.ChipCertified:
 		t.certificates.Add(ctx, 1, label("basis", basis(d.Risk)))
 		t.contradictions.Add(ctx, int64(d.Contradicted), beforeCertificate)
+		if d.Confirmed == event.Some(false) {
+			t.unconfirmed.Add(ctx, 1)
+		}
+	case d.Type == event.CertificateRevoked:
+		t.revocations.Add(ctx, 1, label("reason", cmp.Or(d.Reason, noReason)))
 	case d.Type == event.ResultContradicted:
 		t.contradictions.Add(ctx, 1, afterCertificate)
 	case d.CrossCheck && !isRetry(d):

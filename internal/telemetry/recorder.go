@@ -45,7 +45,9 @@ type Recorder struct {
 type current struct {
 	origin lot.Origin
 	jig    string
-	amends bool
+	// corrects is true if the event can change a lot that has ended.
+	corrects bool
+	lot      *lot.Lot // nil unless the lot accepted the event
 	// statesRisk is true if the event gives risk or jig_error.
 	statesRisk bool
 	seed       uint64 // unique to this event, and the same on every instance
@@ -53,6 +55,28 @@ type current struct {
 	sampled    bool
 	spans      []span // not yet given to an outbox entry; the first is the process span
 	root       spanRef
+}
+
+var corrections = []event.Type{event.LotAmended, event.ResultWithdrawn, event.ChipWithdrawn, event.LotRecalled}
+
+// What a cross-check is for. Sound lots ask for the first two, so only the last is a warning.
+const (
+	forSupport    = "support"
+	forControl    = "control"
+	forAccusation = "accusation"
+)
+
+// purpose says what a decision's cross-check is for, and is empty for any other decision.
+func (c *current) purpose(d *lot.Decision) string {
+	switch {
+	case !d.CrossCheck:
+		return ""
+	case d.Why.Rules < event.Rules3 || c.lot != nil && c.lot.Purpose() == lot.StepCrossCheck:
+		return forAccusation
+	case c.lot != nil && c.lot.Purpose() == lot.StepControl:
+		return forControl
+	}
+	return forSupport
 }
 
 type quietEvent struct {
@@ -84,7 +108,7 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 	if r.partition != "" {
 		r.read[cmp.Or(e.Type, "invalid")]++
 	}
-	r.current = current{origin: at, jig: e.Jig, amends: e.Type == event.LotAmended, statesRisk: e.Risk.Set || e.JigError.Set}
+	r.current = current{origin: at, jig: e.Jig, corrects: slices.Contains(corrections, e.Type), statesRisk: e.Risk.Set || e.JigError.Set}
 	if r.Tracer == nil {
 		return
 	}
@@ -148,12 +172,12 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 		return
 	}
 	c, why := &r.current, l.Why()
-	if len(decisions) > 0 {
+	if c.lot = l; len(decisions) > 0 {
 		why = decisions[0].Why
-	} else if c.sampled && !opened && !c.amends && l.Summary().State.Ended() {
+	} else if c.sampled && !opened && !c.corrects && l.Summary().State.Ended() {
 		c.sampled, c.spans = false, nil // An event that changes nothing in an ended lot gets no span.
 	}
-	if live && c.statesRisk && l.Summary().Strategy != event.Spider {
+	if live && c.statesRisk && l.Rules() < event.Rules3 && l.Summary().Strategy != event.Spider {
 		r.warnOfIgnoredRisk(id)
 	}
 	if live && !why.Requested.IsZero() {
@@ -193,11 +217,12 @@ func (r *Recorder) Decided(d *lot.Decision, number uint64, entry *checkpoint.Ent
 	if c.sampled {
 		now := time.Now().UnixMicro()
 		decision := span{At: spanRef{parent.Trace, spanID(c.seed, number, 3)}, Parent: parent, State: c.origin.Trace.State, Start: now, End: now + 1}
-		decision.describeDecision(d)
+		decision.describeDecision(d, c.purpose(d))
 		c.spans, parent = append(c.spans, decision), decision.At
 	}
-	n := deferred{fields: logFields(d, c.jig)}
-	if d.Type == event.ChipCertified {
+	n := deferred{fields: logFields(d, c.jig, c.purpose(d))}
+	// A lot that certifies again after a correction has been counted.
+	if d.Type == event.ChipCertified && (c.lot == nil || c.lot.Summary().Certificates <= 1) {
 		n.saved = d.Why.Saved
 	}
 	r.send(entry, &n, parent, number, d)
