@@ -185,13 +185,21 @@ func TestEventsBeforeTheFirstStartFollowTheNewestRules(t *testing.T) {
 	onEachSite(t, func(t *testing.T, s *site) {
 		lots := s.sendEarly()
 		instances := []*proctest.Service{proctest.Launch(t, s.options()), proctest.Launch(t, s.options())}
-		output := s.await(event.ChipCertified, lots...)
+		s.await(event.ChipCertified, lots...)
 		for _, instance := range instances {
 			instance.WaitReady()
 			expectRules(t, instance, event.NewestRules)
 		}
 		for _, instance := range instances {
 			instance.Stop()
+		}
+		output := s.await(event.ChipCertified, lots...)
+		// The last release would decide those events under rules 1, and must publish none of that.
+		old := s.options()
+		old.Path = proctest.Release(t, proctest.LastRelease)
+		s.command(old, "run", "--http", "127.0.0.1:0").Expect(1)
+		if now := s.await(event.ChipCertified); len(now) != len(output) {
+			t.Errorf("the output has %d messages, and had %d", len(now), len(output))
 		}
 		s.expectRebuilt(output, event.ChipCertified, lots...)
 	})

@@ -17,7 +17,6 @@ import (
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
-	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
 )
 
@@ -59,32 +58,6 @@ func told(t *testing.T, messages []pipeline.Message) string {
 
 func (l *line) startNewest() *machine {
 	return settled(newMachine(l.t, pipeline.Options{Source: l.in, Sink: l.out.Sink(0), Rules: event.NewestRules}).start())
-}
-
-// onStore opens the folder of a machine that is not running.
-func (m *machine) onStore(use func(*checkpoint.Store) error) {
-	m.t.Helper()
-	store, err := checkpoint.Open("data", m.store)
-	if err == nil {
-		err = errors.Join(use(store), store.Close())
-	}
-	if err != nil {
-		m.t.Fatal(err)
-	}
-}
-
-// recover recovers the folder of a machine that is not running.
-func (m *machine) recover(out *faultsim.Output, options pipeline.RecoverOptions) (result pipeline.RecoverResult) {
-	m.t.Helper()
-	m.onStore(func(store *checkpoint.Store) (err error) {
-		m.options.Store = store
-		options.Shards = []pipeline.Options{m.options}
-		if options.Output, err = out.Decisions(m.t.Context()); err == nil {
-			result, err = pipeline.Recover(m.t.Context(), options)
-		}
-		return err
-	})
-	return result
 }
 
 func TestRecoverKnowsThatALotMayGoOnAfterItsEnd(t *testing.T) {

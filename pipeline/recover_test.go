@@ -2,6 +2,7 @@ package pipeline_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"testing"
 	"testing/synctest"
@@ -15,22 +16,30 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-// outputLog reads like a partition that holds these messages.
-type outputLog []pipeline.Message
-
-func (l outputLog) Extent(context.Context) (pipeline.Extent, error) {
-	return pipeline.Extent{End: uint64(len(l))}, nil
+// onStore opens the folder of a machine that is not running.
+func (m *machine) onStore(use func(*checkpoint.Store) error) {
+	m.t.Helper()
+	store, err := checkpoint.Open("data", m.store)
+	if err == nil {
+		err = errors.Join(use(store), store.Close())
+	}
+	if err != nil {
+		m.t.Fatal(err)
+	}
 }
 
-func (l outputLog) Open(context.Context, uint64) (pipeline.Reader, error) { return l, nil }
-func (l outputLog) Close() error                                          { return nil }
-
-func (l outputLog) Read(context.Context) (b pipeline.Batch, _ error) {
-	for _, m := range l {
-		headers := []event.Header{{Key: pipeline.StampHeader, Value: m.Stamp.String()}}
-		b.Records, b.Next = append(b.Records, pipeline.Record{Offset: b.Next, Headers: headers, Value: m.Body}), b.Next+1
-	}
-	return b, nil
+// recover recovers the folder of a machine that is not running.
+func (m *machine) recover(out *faultsim.Output, options pipeline.RecoverOptions) (result pipeline.RecoverResult) {
+	m.t.Helper()
+	m.onStore(func(store *checkpoint.Store) (err error) {
+		m.options.Store = store
+		options.Shards = []pipeline.Options{m.options}
+		if options.Output, err = out.Decisions(m.t.Context()); err == nil {
+			result, err = pipeline.Recover(m.t.Context(), options)
+		}
+		return err
+	})
+	return result
 }
 
 // The data folder is lost, and both logs have expired past a lot's first decision.
@@ -50,16 +59,8 @@ func TestRecoverReusesNoIDThatHasExpiredFromTheOutput(t *testing.T) {
 		in.Expire(3)
 
 		m = newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0)})
-		store, err := checkpoint.Open("data", m.store)
-		if err != nil {
-			t.Fatal(err)
-		}
-		m.options.Store = store
-		result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
-			Shards: []pipeline.Options{m.options}, Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "expired",
-		})
-		if closing := store.Close(); err != nil || closing != nil || fmt.Sprint(result.Failed) != "[old]" {
-			t.Fatalf("Recover = %+v, %v, %v", result, err, closing)
+		if result := m.recover(out, pipeline.RecoverOptions{Reason: "expired"}); fmt.Sprint(result.Failed) != "[old]" {
+			t.Fatalf("Recover = %+v", result)
 		}
 		m.start()
 		pass(time.Second)
@@ -113,8 +114,9 @@ func TestRecoverSkipsOnlyTheBridgeWhoseLogChanged(t *testing.T) {
 		changed.Append(arrival("torn", 1))
 		intact.Append(arrival("unread", 1))
 
+		output, _ := out.Decisions(t.Context())
 		result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
-			Shards: []pipeline.Options{home}, Bridges: bridges, Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "new topic",
+			Shards: []pipeline.Options{home}, Bridges: bridges, Output: output, Reason: "new topic",
 		})
 		if err != nil || fmt.Sprint(result.Failed) != "[open torn]" {
 			t.Fatalf("Recover = %+v, %v", result, err)
@@ -148,18 +150,8 @@ func TestRecoverFailsNoLotThatWasContradictedAfterItsCertificate(t *testing.T) {
 		}
 		in.Expire(3)
 
-		m = newMachine(t, options)
-		store, err := checkpoint.Open("data", m.store)
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer store.Close()
-		m.options.Store = store
-		result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
-			Shards: []pipeline.Options{m.options}, Output: []pipeline.Source{outputLog(out.Messages())}, Reason: "expired",
-		})
-		if err != nil || result.Found == nil || len(result.Failed) > 0 {
-			t.Errorf("Recover = %+v, %v", result, err)
+		if result := newMachine(t, options).recover(out, pipeline.RecoverOptions{Reason: "expired"}); result.Found == nil || len(result.Failed) > 0 {
+			t.Errorf("Recover = %+v", result)
 		}
 	})
 }

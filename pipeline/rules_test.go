@@ -12,7 +12,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/testkit/faultsim"
 	"example.com/bcestream/pipeline"
@@ -303,20 +302,7 @@ func TestRecoverGoesPastAForgedMarkerAndKeepsTheNewestRules(t *testing.T) {
 	onALine(t, func(t *testing.T, l *line) {
 		m := l.startNew()
 		l.probe(event.NewestRules)
-		recoverFolder := func() error {
-			store, err := checkpoint.Open("data", m.store)
-			if err != nil {
-				t.Fatal(err)
-			}
-			m.options.Store = store
-			result, err := pipeline.Recover(t.Context(), pipeline.RecoverOptions{
-				Shards: []pipeline.Options{m.options}, Output: []pipeline.Source{outputLog(l.out.Messages())}, Reason: "forged",
-			})
-			if err := errors.Join(err, store.Close()); err != nil {
-				t.Fatal(err)
-			}
-			return result.Found
-		}
+		recoverFolder := func() error { return m.recover(l.out, pipeline.RecoverOptions{Reason: "forged"}).Found }
 		m.stop()
 		m = newMachine(t, m.options)
 		if found := recoverFolder(); found != nil {
