@@ -36,6 +36,15 @@ func (s *Search) preferOtherJig(slot int) bool {
 	return true
 }
 
+// Reconsider cancels an open test, so that the search chooses again. It reports false if the test is not open.
+func (s *Search) Reconsider(test Test) bool {
+	i := slices.Index(s.open, test)
+	if i >= 0 {
+		s.withdraw(i)
+	}
+	return i >= 0
+}
+
 // SetJigs changes Config.Jigs at any time. Open tests stay open.
 func (s *Search) SetJigs(jigs int) { s.config.Jigs = max(jigs, 1) }
 

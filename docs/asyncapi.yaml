@@ -35,6 +35,9 @@ channels:
       lotAmended: {$ref: '#/components/messages/lotAmended'}
       lotCancelled: {$ref: '#/components/messages/lotCancelled'}
       lotArchived: {$ref: '#/components/messages/lotArchived'}
+      resultWithdrawn: {$ref: '#/components/messages/resultWithdrawn'}
+      chipWithdrawn: {$ref: '#/components/messages/chipWithdrawn'}
+      lotRecalled: {$ref: '#/components/messages/lotRecalled'}
       testWaited: {$ref: '#/components/messages/testWaited'}
       messageRefused: {$ref: '#/components/messages/messageRefused'}
   kafkaIn:
@@ -64,6 +67,7 @@ channels:
       chipGraded: {$ref: '#/components/messages/chipGraded'}
       lotGraded: {$ref: '#/components/messages/lotGraded'}
       certificateRevoked: {$ref: '#/components/messages/certificateRevoked'}
+      certificateTransferred: {$ref: '#/components/messages/certificateTransferred'}
       eventRejected: {$ref: '#/components/messages/eventRejected'}
       testOverdue: {$ref: '#/components/messages/testOverdue'}
   kafkaOut:
@@ -135,6 +139,18 @@ components:
       name: lot.archived
       traits: [{$ref: '#/components/messageTraits/event'}]
       payload: {$ref: '../event/schemas/event.schema.json#/definitions/lot.archived'}
+    resultWithdrawn:
+      name: result.withdrawn
+      traits: [{$ref: '#/components/messageTraits/event'}]
+      payload: {$ref: '../event/schemas/event.schema.json#/definitions/result.withdrawn'}
+    chipWithdrawn:
+      name: chip.withdrawn
+      traits: [{$ref: '#/components/messageTraits/event'}]
+      payload: {$ref: '../event/schemas/event.schema.json#/definitions/chip.withdrawn'}
+    lotRecalled:
+      name: lot.recalled
+      traits: [{$ref: '#/components/messageTraits/event'}]
+      payload: {$ref: '../event/schemas/event.schema.json#/definitions/lot.recalled'}
     testWaited:
       name: test.waited
       traits: [{$ref: '#/components/messageTraits/event'}]
@@ -187,6 +203,10 @@ components:
       name: certificate.revoked
       traits: [{$ref: '#/components/messageTraits/decision'}]
       payload: {$ref: '../event/schemas/decision.schema.json#/definitions/certificate.revoked'}
+    certificateTransferred:
+      name: certificate.transferred
+      traits: [{$ref: '#/components/messageTraits/decision'}]
+      payload: {$ref: '../event/schemas/decision.schema.json#/definitions/certificate.transferred'}
     eventRejected:
       name: event.rejected
       traits: [{$ref: '#/components/messageTraits/decision'}]

@@ -13,7 +13,8 @@ import (
 )
 
 var sampleSettings = Settings{
-	Size: Some(9), MaxBad: Some(0), Jigs: Some(2), Strategy: Some(Binomial),
+	Confirm: Some(false),
+	Size:    Some(9), MaxBad: Some(0), Jigs: Some(2), Strategy: Some(Binomial),
 	EarlyStop: Some(false), OneWay: Some(false), Grade: Some(true), Risk: Some(1e-6), JigError: Some(0.01),
 }
 
@@ -29,10 +30,13 @@ var sampleEvents = []Event{
 	{Type: ChipArrived, Lot: "L", Chip: "é\"\\\x1b\u2028x", Settings: sampleSettings},
 	{Type: TestCompleted, Lot: "L", A: "x", B: "y", ASays: Good, BSays: Bad, Jig: "j", Test: 3},
 	{Type: TestFailed, Lot: "L", A: "x", B: "y", Attempt: 2, Reason: "no contact", Test: 3, Jig: "J1"},
-	{Type: ChipRemoved, Lot: "L", Chip: "x"},
+	{Type: ChipRemoved, Lot: "L", Chip: "x", Reason: "why", By: "who"},
+	{Type: ChipWithdrawn, Lot: "L", Chip: "x", Reason: "why", By: "who"},
+	{Type: ResultWithdrawn, Lot: "L", Test: 3, A: "x", B: "y", Reason: "why", By: "who"},
+	{Type: LotRecalled, Lot: "L", Reason: "why", By: "who"},
 	{Type: LotClosed, Lot: "L", Settings: Settings{Size: Some(3)}},
-	{Type: LotAmended, Lot: "L", Revision: math.MaxInt64, Settings: Settings{Size: Some(7), MaxBad: Some(3)}},
-	{Type: LotCancelled, Lot: "L"},
+	{Type: LotAmended, Lot: "L", Revision: math.MaxInt64, Settings: sampleSettings, Reason: "why", By: "who"},
+	{Type: LotCancelled, Lot: "L", Reason: "why", By: "who"},
 	{Type: LotArchived, Lot: "L"},
 	{Type: TestWaited, Lot: "L", Test: 4, Attempt: 2, A: "x", B: "y"},
 	{Type: MessageRefused, Lot: "L", Refusal: sampleRejection},
@@ -45,12 +49,13 @@ var sampleDecisions = []Decision{
 	{Type: GroupsDiscarded, Lot: "L", Seq: 4, A: "x", B: "y", Pairs: 8},
 	{Type: ResultDisputed, Lot: "L", Seq: 5, A: "x", B: "y"},
 	{Type: ChipCertified, Lot: "a/é", Seq: 6, Chip: "x", MaxBad: 1, Retained: 2, DiscardedPairs: 3, Tests: 4, ChipsUsed: 5, Disputed: 7, Size: 8,
-		Contradicted: 9, Risk: 1e-6, JigError: 0.01, Lead: 10},
+		Contradicted: 9, Risk: 1e-6, JigError: 0.01, Lead: 10, Support: 6, Confirmed: Some(false)},
+	{Type: CertificateTransferred, Lot: "L", Seq: 12, From: "x", Chip: "y"},
 	{Type: ResultContradicted, Lot: "L", Seq: 11, A: "x", B: "y"},
 	{Type: LotFailed, Lot: "L", Seq: 7, Reason: HistoryLost, Detail: "gone"},
 	{Type: ChipGraded, Lot: "L", Seq: 8, Chip: "x", Grade: Bad},
 	{Type: LotGraded, Lot: "L", Seq: 9, Good: 1, Bad: 2, Ungraded: 3, Tests: 4},
-	{Type: CertificateRevoked, Lot: "L", Seq: 10, Chip: "x", Detail: "too many"},
+	{Type: CertificateRevoked, Lot: "L", Seq: 10, Chip: "x", Reason: Refuted, Detail: "too many"},
 	{Type: EventRejected, Lot: "L", Rejection: sampleRejection},
 	{Type: TestOverdue, Lot: "L", Test: 2, A: "x", B: "y", Attempt: 3, Slot: 4},
 }
@@ -83,10 +88,11 @@ func TestDecisionBytes(t *testing.T) {
 		`"max_bad":1,"retained":2,"discarded_pairs":3,"tests":4,"chips_used":5,"disputed":7,"size":8}}`
 	plain := sampleDecisions[5]
 	plain.Contradicted, plain.Risk, plain.JigError, plain.Lead = 0, 0, 0, 0
+plain.Support, plain.Confirmed = 0, Optional[bool]{}
 	if got := AppendDecision([]byte("before"), &plain, sampleEnvelope); string(got) != "before"+want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}
-	sampled := strings.TrimSuffix(want, "}}") + `,"contradicted":9,"risk":1e-06,"jig_error":0.01,"lead":10}}`
+	sampled := strings.TrimSuffix(want, "}}") + `,"contradicted":9,"risk":1e-06,"jig_error":0.01,"lead":10,"support":6,"confirmed":false}}`
 	if got := AppendDecision(nil, &sampleDecisions[5], sampleEnvelope); string(got) != sampled {
 		t.Errorf("got  %s\nwant %s", got, sampled)
 	}
@@ -104,7 +110,7 @@ func TestTheCloudEventsSDKReadsOurDecisions(t *testing.T) {
 		}
 		ids = append(ids, e.ID())
 	}
-	if got, want := ids[10:], []string{"L/10", "~/rejected/3.17", "L/overdue/2.3"}; !slices.Equal(got, want) {
+	if got, want := ids[len(ids)-3:], []string{"L/10", "~/rejected/3.17", "L/overdue/2.3"}; !slices.Equal(got, want) {
 		t.Errorf("ids %q, want %q", got, want)
 	}
 }

@@ -33,10 +33,10 @@ type roughLine struct {
 	certificate event.Decision
 }
 
-func newRoughLine(t *testing.T, seed uint64) *roughLine {
+func newRoughLine(t *testing.T, seed uint64, rules event.Rules) *roughLine {
 	random := rand.New(rand.NewPCG(seed, 1))
 	r := &roughLine{
-		driver: newDriverFor(t, fmt.Sprint("seed ", seed), event.Rules2), random: random,
+		driver: newDriverFor(t, fmt.Sprint("seed ", seed), rules), random: random,
 		flips: []float64{0, 0.02, 0.1}[random.IntN(3)], upsets: []float64{0, 0.05, 0.3}[random.IntN(3)],
 	}
 	size, s := 5+random.IntN(56), &r.settings
@@ -100,7 +100,7 @@ func (r *roughLine) allows(d *event.Decision) bool {
 	case event.ResultContradicted:
 		return !certain
 	case event.LotFailed:
-		return !certain || d.Reason == event.ShortLot && r.Summary().Removed > 0
+		return !certain || (d.Reason == event.ShortLot || d.Reason == event.Unconfirmed) && r.Summary().Removed > 0
 	}
 	return true
 }
@@ -120,6 +120,9 @@ func (r *roughLine) upset(open []lot.OpenTest) {
 		size, bound := min(s.Size.Value+r.random.IntN(3), len(r.bad)-1), s.MaxBad.Value+r.random.IntN(2)
 		if r.send(event.Event{Type: event.LotAmended, Revision: r.revision, Settings: event.Settings{Size: event.Some(size), MaxBad: event.Some(bound)}}) {
 			s.Size.Value, s.MaxBad.Value = size, bound
+		} else if r.rules >= event.Rules3 { // whose lots wait for a bound that they can meet
+			r.revision++
+			r.send(event.Event{Type: event.LotAmended, Revision: r.revision, Settings: event.Settings{MaxBad: s.MaxBad}})
 		}
 	}
 }
@@ -160,6 +163,7 @@ func (r *roughLine) verdict() string {
 	report, err := evidence.Check(e)
 	kind, right := "", false
 	switch c := r.certificate; {
+	case r.rules >= event.Rules3 && (err != nil || !report.Stands): // The lot has checked.
 	case errors.Is(err, evidence.ErrChipBad):
 		// A one-way lot has no cross-check, but a new draw can ask a pair both ways.
 		kind, right = "accused, with no pair left", c.Contradicted > 0 || e.OneWay && r.wrong > 0
@@ -186,10 +190,16 @@ func (r *roughLine) verdict() string {
 // The checker shares no code with the lot, so this holds each against the other:
 // the counts, the cross-checks, and for a sample the draw and the lead.
 func TestEveryCertificateOfARoughLineVerifies(t *testing.T) {
+	for _, rules := range allRules[1:] {
+		t.Run(fmt.Sprint("rules ", rules), func(t *testing.T) { verifyRoughLots(t, rules) })
+	}
+}
+
+func verifyRoughLots(t *testing.T, rules event.Rules) {
 	t.Parallel()
 	kinds := map[string]int{}
 	for seed := range uint64(*roughLots) {
-		if r := newRoughLine(t, seed); r.run() && (r.Summary().State == lot.Certified || r.Summary().State == lot.Graded) {
+		if r := newRoughLine(t, seed, rules); r.run() && (r.Summary().State == lot.Certified || r.Summary().State == lot.Graded) {
 			kinds[r.verdict()]++
 		}
 	}

@@ -183,7 +183,7 @@ func TestEveryCertificateIsRightAndHasEvidence(t *testing.T) {
 	if *exhaustive {
 		largest = 9
 	}
-	for _, rules := range allRules {
+	for _, rules := range allRules[:2] { // TestEverySoundLotIsConfirmedAndGraded has rules 3.
 		t.Run(fmt.Sprint("rules ", rules), func(t *testing.T) {
 			t.Parallel()
 			var seen tally

@@ -12,7 +12,8 @@ import (
 
 // faultyLine breaks every assumption at once: its verdicts are random, its order
 // changes, and it loses chips. No certificate can be judged on it, but the lot
-// must still keep the contract's form, and come to an end.
+// must still keep the contract's form, and come to an end. It plays rules 2, where
+// a lot ends once. slippingLine and roughLine play those in which it can go on.
 type faultyLine struct {
 	*driver
 	random    *rand.Rand
@@ -164,7 +165,7 @@ func TestAFaultyLineEndsEveryLotWithOrWithoutRestarts(t *testing.T) {
 	for seed := range uint64(lots(600, 50_000)) {
 		random, t := rand.New(rand.NewPCG(seed, 2)), seeded{t, seed}
 		f := &faultyLine{
-			driver: newDriver(t), random: random, size: 6 + random.IntN(20), gone: map[string]bool{}, graded: map[string]bool{},
+			driver: newDriverFor(t, "L1", event.Rules2), random: random, size: 6 + random.IntN(20), gone: map[string]bool{}, graded: map[string]bool{},
 			tested: map[[2]string]bool{}, contradicted: map[[2]string]bool{}, open: map[int]event.Decision{},
 		}
 		f.run()

@@ -34,7 +34,7 @@ func (d *driver) bounded(e event.Event) (last lot.Decision, calls int) {
 func TestLongWorkComesInBoundedParts(t *testing.T) {
 	const n = 1 << 13
 	d := newDriver(t)
-	d.accept(opened(event.Settings{Grade: event.Some(true), Strategy: event.Some(event.Halving)}))
+	d.accept(opened(event.Settings{Grade: event.Some(true), Strategy: event.Some(event.Halving), Confirm: event.Some(false)}))
 	// Held results for all rounds: two halves that agree within, and then clash.
 	for width := 1; width < n/2; width *= 2 {
 		for x := 1; x <= n; x += 2 * width {
@@ -101,7 +101,7 @@ func TestAnEventCostsTheSameAtAnyDepth(t *testing.T) {
 		for _, step := range []struct {
 			event         event.Event
 			reads, writes int
-		}{{arrived(x), 3, 2}, {agreed(1, x), 4, 4}} {
+		}{{arrived(x), 3, 2}, {agreed(1, x), 4, 5}} {
 			d.table.Reads, d.table.Writes = 0, 0
 			d.accept(step.event)
 			if d.table.Reads > step.reads || d.table.Writes > step.writes {
@@ -113,7 +113,7 @@ func TestAnEventCostsTheSameAtAnyDepth(t *testing.T) {
 
 func TestWhyNamesTheCaseAndTheTest(t *testing.T) {
 	d := newDriver(t)
-	d.accept(opened(event.Settings{Size: event.Some(9), MaxBad: event.Some(1)}), arrived(1), arrived(2))
+	d.accept(opened(event.Settings{Size: event.Some(9), MaxBad: event.Some(1), Confirm: event.Some(false)}), arrived(1), arrived(2))
 	asked := d.origin().Seen
 	d.accept(arrived(3))
 	out := d.accept(completed("x2", "x1", event.Bad, event.Good))

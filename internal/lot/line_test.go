@@ -29,6 +29,7 @@ type played struct {
 
 	certificate *event.Decision
 	wrongGrades int
+	scrapped    int // good chips that are graded bad
 }
 
 // newPlayed returns a lot whose bad chips are the first ones.
@@ -63,7 +64,9 @@ func (p *played) send(events ...event.Event) {
 		if d.Type == event.ChipCertified {
 			p.certificate = &d.Decision
 		} else if d.Type == event.ChipGraded && p.bad[numberOf(d.Chip)] != (d.Grade == event.Bad) {
-			p.wrongGrades++
+			if p.wrongGrades++; d.Grade == event.Bad {
+				p.scrapped++
+			}
 		}
 	}
 }
@@ -72,6 +75,10 @@ func (p *played) run(s event.Settings) lot.Summary {
 	s.Size = event.Some(len(p.bad) - 1)
 	p.send(opened(s))
 	p.send(arrivals(1, s.Size.Value)...)
+	return p.answerAll()
+}
+
+func (p *played) answerAll() lot.Summary {
 	verdict := map[bool]event.Verdict{true: event.Good, false: event.Bad}
 	for open := must(p.OpenTests()); len(open) > 0; open = must(p.OpenTests()) {
 		if test := open[0]; p.before(test) {
@@ -111,8 +118,7 @@ func strategy(s event.Strategy) event.Settings { return event.Settings{Strategy:
 
 var (
 	strategies = []event.Strategy{event.BCE, event.Halving, event.Binomial, event.Spider}
-	// scans leave accusations with the candidate. The other two discard an accused
-	// group whole, so that their results fit a sound lot.
+	// scans leave accusations with the candidate. The other two discard an accused group whole.
 	scans = []event.Strategy{event.BCE, event.Spider}
 )
 
@@ -160,6 +166,7 @@ func TestAWornTesterGradesNoGoodChipBad(t *testing.T) {
 		for _, jigs := range []int{1, 4} {
 			for _, s := range strategies {
 				p := newPlayed(t, 0, size, 0)
+				p.rules = event.Rules2 // whose certified chip does the grading
 				worn := 0
 				p.says = func(_, b int) bool { return b != worn }
 				p.after = func(lot.OpenTest) {

@@ -33,7 +33,8 @@ type unrulyLine struct {
 }
 
 func newUnrulyLine(t *rapid.T) *unrulyLine {
-	rules := rapid.SampledFrom(allRules).Draw(t, "rules")
+	// Its bad chips dispute their own results, which from rules 3 on is a correction: see slippingLine.
+	rules := rapid.SampledFrom(allRules[:2]).Draw(t, "rules")
 	all := variants(rapid.IntRange(1, 5).Draw(t, "jigs"))
 	if rules >= event.Rules2 {
 		maps.Copy(all, spiders(all["bce"].Jigs.Value))

@@ -126,6 +126,10 @@ func (l *Lot) addAgain() {
 		l.search.Remove(x)
 	}
 	l.closeIfComplete()
+	// With this chip, there may be a better pair than one that had to be asked for.
+	if i := len(l.open) - 1; i >= 0 && l.hasStack() && l.certified == "" && (records{l}).Avoids(l.open[i].A, l.open[i].B) && l.search.Reconsider(l.open[i].Test) {
+		l.cancel(l.open[i].Test)
+	}
 }
 
 func (l *Lot) tellOfTest(n int) {

@@ -142,6 +142,14 @@ func (r records) Tested(a, b bce.Chip) bool {
 }
 
 // Avoids is part of bce.History. The jig's next answer for such a pair might have to be refused.
+// A replay does not avoid a pair whose new answer lies ahead in the journal.
 func (r records) Avoids(a, b bce.Chip) bool {
-	return r.voids && r.readVoid(r.rows.id(a), r.rows.id(b)).unnamed && !r.Tested(a, b)
+	if !r.voids || !r.readVoid(r.rows.id(a), r.rows.id(b)).unnamed {
+		return false
+	}
+	turn := r.turn
+	r.turn = r.turns
+	answered := r.Tested(a, b)
+	r.turn = turn
+	return !answered
 }
