@@ -33,7 +33,7 @@ linters:
         lot:
           files: ["**/internal/lot/*.go", "!$test"]
           list-mode: strict
-          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event, example.com/bcestream/internal/decode/ruleset, example.com/bcestream/internal/evidence, example.com/bcestream/internal/varint]
+          allow: [$gostd, example.com/bcestream/bce, example.com/bcestream/event, example.com/bcestream/internal/decode/ruleset, example.com/bcestream/internal/decode/spelling, example.com/bcestream/internal/evidence, example.com/bcestream/internal/varint]
           deny:
             - {pkg: os, desc: lot logic does no I/O}
             - {pkg: net, desc: lot logic does no I/O}

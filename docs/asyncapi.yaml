@@ -38,6 +38,8 @@ channels:
       resultWithdrawn: {$ref: '#/components/messages/resultWithdrawn'}
       chipWithdrawn: {$ref: '#/components/messages/chipWithdrawn'}
       lotRecalled: {$ref: '#/components/messages/lotRecalled'}
+      testClaimed: {$ref: '#/components/messages/testClaimed'}
+      testExpired: {$ref: '#/components/messages/testExpired'}
       testWaited: {$ref: '#/components/messages/testWaited'}
       messageRefused: {$ref: '#/components/messages/messageRefused'}
   kafkaIn:
@@ -68,6 +70,7 @@ channels:
       lotGraded: {$ref: '#/components/messages/lotGraded'}
       certificateRevoked: {$ref: '#/components/messages/certificateRevoked'}
       certificateTransferred: {$ref: '#/components/messages/certificateTransferred'}
+      testAssigned: {$ref: '#/components/messages/testAssigned'}
       eventRejected: {$ref: '#/components/messages/eventRejected'}
       testOverdue: {$ref: '#/components/messages/testOverdue'}
   kafkaOut:
@@ -151,6 +154,14 @@ components:
       name: lot.recalled
       traits: [{$ref: '#/components/messageTraits/event'}]
       payload: {$ref: '../event/schemas/event.schema.json#/definitions/lot.recalled'}
+    testClaimed:
+      name: test.claimed
+      traits: [{$ref: '#/components/messageTraits/event'}]
+      payload: {$ref: '../event/schemas/event.schema.json#/definitions/test.claimed'}
+    testExpired:
+      name: test.expired
+      traits: [{$ref: '#/components/messageTraits/event'}]
+      payload: {$ref: '../event/schemas/event.schema.json#/definitions/test.expired'}
     testWaited:
       name: test.waited
       traits: [{$ref: '#/components/messageTraits/event'}]
@@ -207,6 +218,10 @@ components:
       name: certificate.transferred
       traits: [{$ref: '#/components/messageTraits/decision'}]
       payload: {$ref: '../event/schemas/decision.schema.json#/definitions/certificate.transferred'}
+    testAssigned:
+      name: test.assigned
+      traits: [{$ref: '#/components/messageTraits/decision'}]
+      payload: {$ref: '../event/schemas/decision.schema.json#/definitions/test.assigned'}
     eventRejected:
       name: event.rejected
       traits: [{$ref: '#/components/messageTraits/decision'}]

@@ -18,6 +18,8 @@ import (
 type codec struct {
 	pass  pass
 	rules Rules
+	// strictIDs refuses damaged ids. The service's own events may name a lot of older rules.
+	strictIDs bool
 
 	object            // reading
 	fault  *Rejection // reading: the first, so that a table is read straight through

@@ -10,6 +10,7 @@ import (
 const (
 	TestRequested      Type = "test.requested"
 	TestCancelled      Type = "test.cancelled"
+	TestAssigned       Type = "test.assigned"
 	PairDiscarded      Type = "pair.discarded"
 	GroupsDiscarded    Type = "groups.discarded"
 	ResultDisputed     Type = "result.disputed"
@@ -32,7 +33,7 @@ const (
 var decisionTypes = []Type{
 	TestRequested, PairDiscarded, ChipCertified, TestCancelled, GroupsDiscarded, ResultDisputed,
 	LotFailed, ChipGraded, LotGraded, CertificateRevoked, EventRejected, TestOverdue, ResultContradicted,
-	CertificateTransferred,
+	CertificateTransferred, TestAssigned,
 }
 
 // Reason says why an event was rejected or a lot failed.
@@ -62,6 +63,8 @@ const (
 	HistoryLost Reason = "history_lost"
 	// Unconfirmed ends a lot that has a proof, but no chips left to try it on.
 	Unconfirmed Reason = "unconfirmed"
+	// WornOut ends a lot that cannot go on within its max_insertions.
+	WornOut Reason = "worn_out"
 )
 
 // Reasons for a revocation.
@@ -120,6 +123,7 @@ type Decision struct {
 	OneWay  bool
 	Attempt int
 	Slot    int
+	Jig     string // TestAssigned
 	// CrossCheck marks a request that confirms a certificate, or checks an accusation.
 	CrossCheck bool
 
@@ -189,6 +193,11 @@ func (d *Decision) code(c *codec, lot *string) {
 		count("attempt", &d.Attempt, always)
 		count("slot", &d.Slot, always)
 		c.flag("cross_check", &d.CrossCheck, optional)
+	case TestAssigned:
+		count("test", &d.Test, always)
+		count("attempt", &d.Attempt, always)
+		pair()
+		c.id("jig", spelling.Text, &d.Jig, requiredAlways)
 	case TestCancelled, TestOverdue:
 		count("test", &d.Test, always)
 		pair()

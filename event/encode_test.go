@@ -13,8 +13,8 @@ import (
 )
 
 var sampleSettings = Settings{
-	Confirm: Some(false),
-	Size:    Some(9), MaxBad: Some(0), Jigs: Some(2), Strategy: Some(Binomial),
+	Confirm: Some(false), MaxInsertions: Some(20), ExactIDs: Some(true), Labels: Some(LabelsOf(map[string]string{"part": "007", "é\"": ""})),
+	Size: Some(9), MaxBad: Some(0), Jigs: Some(2), Strategy: Some(Binomial),
 	EarlyStop: Some(false), OneWay: Some(false), Grade: Some(true), Risk: Some(1e-6), JigError: Some(0.01),
 }
 
@@ -27,16 +27,18 @@ var sampleRejection = &Rejection{
 // The samples have every type once, with every field that it can have.
 var sampleEvents = []Event{
 	{Type: LotOpened, Lot: "L", Settings: sampleSettings},
-	{Type: ChipArrived, Lot: "L", Chip: "é\"\\\x1b\u2028x", Settings: sampleSettings},
+	{Type: ChipArrived, Lot: "L", Chip: "é\"\\\x1bx", Settings: sampleSettings},
 	{Type: TestCompleted, Lot: "L", A: "x", B: "y", ASays: Good, BSays: Bad, Jig: "j", Test: 3},
 	{Type: TestFailed, Lot: "L", A: "x", B: "y", Attempt: 2, Reason: "no contact", Test: 3, Jig: "J1"},
-	{Type: ChipRemoved, Lot: "L", Chip: "x", Reason: "why", By: "who"},
+	{Type: ChipRemoved, Lot: "L", Chip: "x", Reason: "why\u2028x", By: "who"},
 	{Type: ChipWithdrawn, Lot: "L", Chip: "x", Reason: "why", By: "who"},
 	{Type: ResultWithdrawn, Lot: "L", Test: 3, A: "x", B: "y", Reason: "why", By: "who"},
 	{Type: LotRecalled, Lot: "L", Reason: "why", By: "who"},
 	{Type: LotClosed, Lot: "L", Settings: Settings{Size: Some(3)}},
 	{Type: LotAmended, Lot: "L", Revision: math.MaxInt64, Settings: sampleSettings, Reason: "why", By: "who"},
 	{Type: LotCancelled, Lot: "L", Reason: "why", By: "who"},
+	{Type: TestClaimed, Lot: "L", Test: 4, Attempt: 2, Jig: "J1", Lease: 90 * time.Second},
+	{Type: TestExpired, Lot: "L", Test: 4, Attempt: 2, Jig: "J1"},
 	{Type: LotArchived, Lot: "L"},
 	{Type: TestWaited, Lot: "L", Test: 4, Attempt: 2, A: "x", B: "y"},
 	{Type: MessageRefused, Lot: "L", Refusal: sampleRejection},
@@ -52,6 +54,7 @@ var sampleDecisions = []Decision{
 		Contradicted: 9, Risk: 1e-6, JigError: 0.01, Lead: 10, Support: 6, Confirmed: Some(false)},
 	{Type: CertificateTransferred, Lot: "L", Seq: 12, From: "x", Chip: "y"},
 	{Type: ResultContradicted, Lot: "L", Seq: 11, A: "x", B: "y"},
+	{Type: TestAssigned, Lot: "L", Seq: 13, Test: 2, A: "x", B: "y", Attempt: 3, Jig: "J1"},
 	{Type: LotFailed, Lot: "L", Seq: 7, Reason: HistoryLost, Detail: "gone"},
 	{Type: ChipGraded, Lot: "L", Seq: 8, Chip: "x", Grade: Bad},
 	{Type: LotGraded, Lot: "L", Seq: 9, Good: 1, Bad: 2, Ungraded: 3, Tests: 4},
@@ -88,7 +91,7 @@ func TestDecisionBytes(t *testing.T) {
 		`"max_bad":1,"retained":2,"discarded_pairs":3,"tests":4,"chips_used":5,"disputed":7,"size":8}}`
 	plain := sampleDecisions[5]
 	plain.Contradicted, plain.Risk, plain.JigError, plain.Lead = 0, 0, 0, 0
-plain.Support, plain.Confirmed = 0, Optional[bool]{}
+	plain.Support, plain.Confirmed = 0, Optional[bool]{}
 	if got := AppendDecision([]byte("before"), &plain, sampleEnvelope); string(got) != "before"+want {
 		t.Errorf("got  %s\nwant %s", got, want)
 	}

@@ -4,6 +4,7 @@ package event
 
 import (
 	"math"
+	"time"
 
 	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/decode/spelling"
@@ -18,6 +19,9 @@ const (
 	MaxHeldResults  = 100_000
 	// MaxPayloadBytes is how much of a rejected event its notice quotes.
 	MaxPayloadBytes = 1024
+	// A claim lasts DefaultLease, unless it states a lease of up to MaxLease.
+	DefaultLease = 5 * time.Minute
+	MaxLease     = 24 * time.Hour
 )
 
 const (
@@ -37,6 +41,7 @@ const (
 	ChipArrived   Type = "chip.arrived"
 	TestCompleted Type = "test.completed"
 	TestFailed    Type = "test.failed"
+	TestClaimed   Type = "test.claimed"
 	ChipRemoved   Type = "chip.removed"
 	LotAmended    Type = "lot.amended"
 	LotClosed     Type = "lot.closed"
@@ -57,6 +62,9 @@ const (
 	// TestWaited says that a test has been open too long. It causes TestOverdue
 	// once, if the test is still open, and in the same attempt if one is named.
 	TestWaited Type = "test.waited"
+	// TestExpired says that the Jig's lease on an attempt has run out or, without a Jig, that
+	// nobody has claimed the attempt in time. If that is still so, the test is requested again.
+	TestExpired Type = "test.expired"
 	// MessageRefused carries a rejection made outside a home shard, such as in
 	// a bridge. It causes EventRejected.
 	MessageRefused Type = "message.refused"
@@ -67,8 +75,9 @@ var (
 		{word: LotOpened}, {word: ChipArrived}, {word: TestCompleted}, {word: TestFailed}, {word: ChipRemoved},
 		{LotAmended, ruleset.Amendments}, {word: LotClosed}, {word: LotCancelled}, {word: LotArchived},
 		{ResultWithdrawn, ruleset.Corrections}, {ChipWithdrawn, ruleset.Corrections}, {LotRecalled, ruleset.Corrections},
+		{TestClaimed, ruleset.Claims},
 	})
-	serviceTypes = newVocabulary([]term[Type]{{word: TestWaited}, {word: MessageRefused}})
+	serviceTypes = newVocabulary([]term[Type]{{word: TestWaited}, {word: MessageRefused}, {TestExpired, ruleset.Claims}})
 )
 
 // Verdict is what one chip says of another. The zero value is no verdict.
@@ -111,6 +120,8 @@ type Event struct {
 	Reason  string // of a failed test or a correction
 	By      string // who made a correction
 
+	Lease time.Duration // TestClaimed; zero when absent
+
 	Refusal *Rejection // MessageRefused
 
 	// Trace comes from a structured CloudEvent's attributes.
@@ -120,6 +131,7 @@ type Event struct {
 // code is the one table of an event's fields: see codec. A field that newer rules
 // add stands under their flag, so that older rules ignore it as any unknown one.
 func (e *Event) code(c *codec) {
+	c.strictIDs = c.follows(ruleset.RefuseDamagedIDs) && e.Type != MessageRefused && e.Type != TestWaited
 	c.id("lot", spelling.Name, &e.Lot, presence{required: e.Type != MessageRefused})
 	switch e.Type {
 	case LotOpened:
@@ -139,6 +151,12 @@ func (e *Event) code(c *codec) {
 		c.testNumber("test", &e.Test)
 		number(c, "attempt", &e.Attempt, 1, maxOrdinal, optional)
 		c.remark("reason", &e.Reason, maxReasonBytes, optional)
+	case TestClaimed, TestExpired:
+		number(c, "test", &e.Test, 1, maxOrdinal, required)
+		number(c, "attempt", &e.Attempt, 1, maxOrdinal, required)
+		if c.id("jig", spelling.Text, &e.Jig, presence{required: e.Type == TestClaimed}); e.Type == TestClaimed {
+			c.duration("lease", &e.Lease, MaxLease)
+		}
 	case ChipRemoved, ChipWithdrawn:
 		c.id("chip", spelling.ID, &e.Chip, required)
 		e.codeWhyAndWho(c)

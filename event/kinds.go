@@ -7,6 +7,7 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"time"
 	"unicode/utf8"
 
 	"example.com/bcestream/internal/decode/jsonscan"
@@ -22,6 +23,8 @@ func (c *codec) id(name string, kind spelling.Kind, p *string, when presence) {
 		c.out = appendString(c.out, *p)
 	} else if raw, ok := c.reads(name, when); ok {
 		switch text := c.idText(raw); {
+		case c.strictIDs && spelling.Damage(unquote(raw), text) != "":
+			c.invalid(name, spelling.Damage(unquote(raw), text))
 		case len(text) == 0:
 			c.invalid(name, "an id: text that is not empty, or an integer")
 		case !isString(raw) && !isInteger(raw):
@@ -196,6 +199,18 @@ func parseChance(text []byte) float64 {
 		return -1
 	}
 	return p
+}
+
+// duration is text such as "90s" or "5m", above zero.
+func (c *codec) duration(name string, p *time.Duration, most time.Duration) {
+	if c.writes(name, spelling.Text, optional, *p != 0) {
+		c.out = appendString(c.out, p.String())
+	} else if raw, ok := c.reads(name, optional); ok {
+		d, err := time.ParseDuration(string(word(raw)))
+		if *p = d; err != nil || d <= 0 || d > most {
+			c.invalid(name, fmt.Sprintf("a duration with its unit, such as \"90s\" or \"5m\", of at most %g hours", most.Hours()))
+		}
+	}
 }
 
 // payload is the start of a rejected event, in base64.

@@ -154,7 +154,7 @@ func TestTheManualNamesEveryTypeFieldAndReason(t *testing.T) {
 	for _, name := range slices.Concat(eventTypes, decisionTypes) {
 		names = append(names, string(name))
 	}
-	for _, name := range append(rejectionReasons, PromiseBroken, ShortLot, Cancelled, HistoryLost, Unconfirmed, Corrected, Refuted, Recalled) {
+	for _, name := range append(rejectionReasons, PromiseBroken, ShortLot, Cancelled, HistoryLost, Unconfirmed, WornOut, Corrected, Refuted, Recalled) {
 		names = append(names, string(name))
 	}
 	for _, name := range names {

@@ -26,14 +26,17 @@ func Some[T comparable](value T) Optional[T] { return Optional[T]{Value: value, 
 
 // Settings are the settings of a lot that one event states.
 type Settings struct {
-	Size      Optional[int]
-	MaxBad    Optional[int]
-	Jigs      Optional[int]
-	EarlyStop Optional[bool]
-	OneWay    Optional[bool]
-	Grade     Optional[bool]
-	Strategy  Optional[Strategy]
-	Confirm   Optional[bool]
+	Size          Optional[int]
+	MaxBad        Optional[int]
+	Jigs          Optional[int]
+	EarlyStop     Optional[bool]
+	OneWay        Optional[bool]
+	Grade         Optional[bool]
+	Strategy      Optional[Strategy]
+	Confirm       Optional[bool]
+	MaxInsertions Optional[int]
+	ExactIDs      Optional[bool]
+	Labels        Optional[Labels]
 	// Under rules 2 only a Spider lot reads these two, so decoding never rejects them: a value
 	// that is not one number of 0 or more is given as -1, for the lot to reject.
 	Risk, JigError Optional[float64]
@@ -56,6 +59,15 @@ func (s *Settings) code(c *codec) {
 	}
 	if c.follows(ruleset.Confirmation) {
 		c.flag("confirm", &s.Confirm.Value, stated(&s.Confirm))
+	}
+	if c.follows(ruleset.Insertions) {
+		number(c, "max_insertions", &s.MaxInsertions.Value, 1, maxOrdinal, stated(&s.MaxInsertions))
+	}
+	if c.follows(ruleset.RefuseDamagedIDs) {
+		c.flag("exact_ids", &s.ExactIDs.Value, stated(&s.ExactIDs))
+	}
+	if c.follows(ruleset.Labels) {
+		c.labels("labels", &s.Labels)
 	}
 }
 

@@ -41,6 +41,11 @@ func (d *decider) rulesOf(item *event.Item, headers []event.Header) (event.Rules
 			}
 		}
 	}
+	if id == "" && item.Rejection != nil { // Rules 3 refuse some ids that a lot of rules 2 may have.
+		for old := range event.Rules2.Decode(item.Raw, headers) {
+			id = lotOf(&old)
+		}
+	}
 	l, err := d.openedHere(id)
 	if l == nil {
 		return d.state.Rules, err

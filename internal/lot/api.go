@@ -65,10 +65,13 @@ type Why struct {
 }
 
 // JigReport is what one event said of a jig's work. It is zero for a repeat, and
-// for an event that is neither a result nor the failure of an open test.
+// for an event that is none of the four below.
 type JigReport struct {
-	// Result and Failure say which of the two it was.
-	Result, Failure bool
+	// A result, the failure of a test, a claim that won, or the end of a lease.
+	Result, Failure, Claim, Expiry bool
+	// Holder is the jig that had claimed the attempt, if any, at the time Claimed.
+	Holder  string
+	Claimed time.Time
 	// Slot and Requested are those of the attempt, and zero if nobody asked.
 	Slot      int
 	Requested time.Time
@@ -136,4 +139,8 @@ type OpenTest struct {
 	Seq        uint64 `json:"seq,omitempty"`
 	CrossCheck bool   `json:"cross_check,omitempty"`
 	Reason     string `json:"reason,omitempty"` // the jig's, for the last failed attempt
+	// Jig has claimed this attempt, from Claimed until LeaseEnd, by the service's clock.
+	Jig      string    `json:"jig,omitempty"`
+	Claimed  time.Time `json:"claimed,omitzero"`
+	LeaseEnd time.Time `json:"lease_end,omitzero"`
 }

@@ -78,6 +78,7 @@ func carelessCorrection(random *rand.Rand, size, tests int) event.Event {
 		return event.Event{Type: event.LotRecalled}
 	}
 	e := event.Event{Type: event.LotAmended, Revision: random.Uint64N(9), Settings: carelessSettings(random, 2, size)}
+	e.MaxInsertions = sometimes(random, 4, 1, 2, 3, 5)
 	e.Confirm = sometimes(random, 6, true, false)
 	return e
 }

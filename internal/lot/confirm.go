@@ -79,8 +79,8 @@ func (l *Lot) concludeConfirmation() {
 	accused := l.against > 0 && !l.cleared && !l.discerns
 	needsControl := (accused || !l.sideCalledBad) && l.nextControl[0] != bce.None
 	switch {
-	case l.confirms() && l.search.Support() < 2 && l.arrived() > 1:
-		l.fail(Failed, event.Unconfirmed, fmt.Sprintf("no chip has agreed with the candidate %q, and none is left to meet it; %s", l.rows.id(candidate), remedy))
+	case l.confirms() && l.search.Support() < 2 && max(l.expected(), l.arrived()) > 1:
+		l.failForWant(event.Unconfirmed, fmt.Sprintf("no chip has agreed with the candidate %q, and none is left to meet it; %s", l.rows.id(candidate), remedy))
 	case l.repeats > 1 || l.repeats == 1 && l.tester == bce.None && !needsControl:
 		l.failAsAccused()
 	case !l.cleared && l.tester != bce.None:
@@ -90,7 +90,7 @@ func (l *Lot) concludeConfirmation() {
 		l.suspect = candidate
 		l.crossCheck(l.nextControl[0], l.nextControl[1], StepControl)
 	case accused:
-		l.fail(Failed, event.Unconfirmed, fmt.Sprintf(
+		l.failForWant(event.Unconfirmed, fmt.Sprintf(
 			"%d results speak against the candidate %q, and no pair is left that could settle them; %s", l.against, l.rows.id(candidate), remedy))
 	default:
 		l.checkEvidence()

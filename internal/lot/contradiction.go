@@ -119,6 +119,9 @@ func (l *Lot) reportOverturned(x bce.Chip) {
 // weighUnasked holds a result that the search has not asked for against the certificate
 // and the grades, and reports whether it contradicts them.
 func (l *Lot) weighUnasked(held *heldRow) bool {
+	if !l.inForce(held) {
+		return false
+	}
 	before := l.contradicted
 	contradicts := l.reportIfContradicts(held.a, held.b, held.result, 0)
 	if l.state() == Grading {

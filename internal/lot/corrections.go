@@ -15,6 +15,7 @@ type corrections struct {
 	voids, withdrawals  bool   // some result is void; some chip's id is withdrawn
 	heard               bool   // some result has come
 	cancelled, recalled bool
+	reopened            bool // an amendment has taken back a close
 }
 
 // Correction is something that was put right in a lot, or an event that gave a reason.
@@ -122,17 +123,21 @@ func (l *Lot) withdrawResult(e *event.Event) (bool, *event.Rejection) {
 }
 
 // withdrawPair withdraws a result by its chips. The pair may get a new result, which a
-// redelivery of this event must leave alone. So an event with the same words is a repeat.
+// redelivery of this event must leave alone. So the same words count only once.
 func (l *Lot) withdrawPair(e *event.Event) (bool, *event.Rejection) {
 	a, b := e.A, e.B
 	if a > b && !l.oneWay() {
 		a, b = b, a
 	}
 	seen := hashKey(withdrawalKind, "", fmt.Sprintf("%q", [...]string{a, b, e.Reason, e.By}))
-	if l.rows.optional(seen) != nil {
-		return false, nil
-	}
 	s, ok := l.findResult(e.A, e.B)
+	if l.rows.optional(seen) != nil {
+		if !ok {
+			return false, nil
+		}
+		return false, l.reject(event.InvalidField,
+			"the same words have withdrawn an earlier result of this pair, so this could be a redelivery; to withdraw the new one, name its test or give another reason")
+	}
 	if !ok || l.voting() && s.n != 0 {
 		return false, l.reject(event.InvalidField, "no one result of %q and %q is in force; name the test that is to be withdrawn", e.A, e.B)
 	}
@@ -149,6 +154,11 @@ func (l *Lot) namesWithdrawnChip(id string) bool {
 	return l.withdrawals && l.rows.optional(hashKey(withdrawnKind, "", id)) != nil
 }
 
+// inForce reports whether a result that is kept by its ids counts.
+func (l *Lot) inForce(held *heldRow) bool {
+	return l.told(&held.result) && !l.namesWithdrawnChip(held.a) && !l.namesWithdrawnChip(held.b)
+}
+
 // withdrawChip handles chip.withdrawn, which may overtake the chip's arrival. A chip
 // that has arrived keeps its number, and every later search removes it at once.
 func (l *Lot) withdrawChip(e *event.Event) (bool, *event.Rejection) {
@@ -163,6 +173,9 @@ func (l *Lot) withdrawChip(e *event.Event) (bool, *event.Rejection) {
 	l.noteStep(e, Correction{Chip: e.Chip})
 	x := l.rows.number(e.Chip)
 	if x == bce.None {
+		if l.against+l.contradicted > 0 { // A held result may name it.
+			l.correct(false, "")
+		}
 		return true, nil
 	}
 	fate := l.search.Fate(x)
@@ -171,6 +184,7 @@ func (l *Lot) withdrawChip(e *event.Event) (bool, *event.Rejection) {
 	if test, ok := l.search.Remove(x); ok {
 		l.cancel(test)
 	}
+	l.forgetWear(x)
 	chip := l.rows.chip(x)
 	chip.withdrawn, chip.dirty = true, true
 	l.withdrawnChips++

@@ -88,8 +88,9 @@ func (l *Lot) reviewNext() {
 		return
 	}
 	if l.left > l.accusations {
-		held := l.readHeld(l.left - l.accusations)
-		l.weigh(l.ifAdded(l.rows.number(held.a)), l.ifAdded(l.rows.number(held.b)), held.result, false)
+		if held := l.readHeld(l.left - l.accusations); l.inForce(&held) {
+			l.weigh(l.ifAdded(l.rows.number(held.a)), l.ifAdded(l.rows.number(held.b)), held.result, false)
+		}
 	} else {
 		test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: l.left}))
 		l.weigh(l.ifAdded(test.a), l.ifAdded(test.b), test.result, l.uses(&test))

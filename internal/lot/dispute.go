@@ -38,11 +38,18 @@ func (l *Lot) retract(e *event.Event) bool {
 	if !named {
 		n, test = l.findTest(l.rows.number(e.A), l.rows.number(e.B))
 	}
-	if !l.told(&test.result) || test.attempts != max(e.Attempt, 1) || l.isWithdrawn(test.a) || l.isWithdrawn(test.b) {
+	if test.attempts != max(e.Attempt, 1) {
+		return false
+	}
+	s := l.standingTest(n, test)
+	if late, ok := l.findResult(e.A, e.B); test.aSays == 0 && ok && late.named == n { // It answered a cancelled test.
+		s = late
+	}
+	if !l.inForce(&s.heldRow) {
 		return false
 	}
 	l.report = JigReport{Failure: true, Slot: test.slot}
-	l.publishDispute(e, result{offset: l.at.Offset, when: l.logTime(), jig: e.Jig}, new(l.standingTest(n, test)), true)
+	l.publishDispute(e, result{offset: l.at.Offset, when: l.logTime(), jig: e.Jig}, &s, true)
 	return true
 }
 

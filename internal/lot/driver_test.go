@@ -148,6 +148,8 @@ func brief(d *event.Decision) string {
 			suffix(d.Attempt > 1, " attempt %d", d.Attempt) + suffix(d.CrossCheck, " %s", "cross-check")
 	case event.TestCancelled:
 		return fmt.Sprintf("cancel #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot)
+	case event.TestAssigned:
+		return fmt.Sprintf("assign #%d attempt %d to %s", d.Test, d.Attempt, d.Jig)
 	case event.TestOverdue:
 		return fmt.Sprintf("overdue #%d %s %s jig %d", d.Test, d.A, d.B, d.Slot)
 	case event.PairDiscarded:

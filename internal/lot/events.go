@@ -1,6 +1,8 @@
 package lot
 
 import (
+	"cmp"
+
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/ruleset"
@@ -30,6 +32,10 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 		return l.complete(e)
 	case event.TestFailed:
 		return l.retry(e)
+	case event.TestClaimed:
+		return l.assign(e), nil
+	case event.TestExpired:
+		return l.expire(e), nil
 	case event.LotAmended:
 		return l.amend(e)
 	case event.LotClosed:
@@ -100,9 +106,10 @@ func (l *Lot) arrive(e *event.Event) (bool, *event.Rejection) {
 	if l.namesWithdrawnChip(e.Chip) {
 		return false, l.reject(event.InvalidField, "chip was withdrawn from this lot, and cannot arrive again")
 	}
-	isNew := l.rows.number(e.Chip) == bce.None
+	x, twin := l.lookUp(e.Chip)
+	isNew := x == bce.None
 	if isNew {
-		if rejection := l.room(l.settings.Size); rejection != nil {
+		if rejection := cmp.Or(l.refuseTwin(e, twin), l.room(l.settings.Size)); rejection != nil {
 			return false, rejection
 		}
 	}
@@ -165,6 +172,7 @@ func (l *Lot) add(id string) bce.Chip {
 	x := l.search.Add()
 	l.chips, l.adding = uint32(x), false
 	l.rows.addChip(x, id)
+	l.indexTwin(x, id)
 	l.closeIfComplete()
 	return x
 }
@@ -191,13 +199,13 @@ func (l *Lot) closeIfComplete() {
 }
 
 func (l *Lot) remove(e *event.Event) (bool, *event.Rejection) {
-	x := l.rows.number(e.Chip)
-	if l.namesWithdrawnChip(e.Chip) || l.search.Fate(x).Removed {
+	x, twin := l.lookUp(e.Chip)
+	if l.namesWithdrawnChip(e.Chip) || l.isRemoved(x) {
 		return false, nil
 	}
 	step := stepRow{kind: StepRemove, a: x}
 	if l.adding = x == bce.None; l.adding {
-		if rejection := l.room(l.settings.Size); rejection != nil {
+		if rejection := cmp.Or(l.refuseTwin(e, twin), l.room(l.settings.Size)); rejection != nil {
 			return false, rejection
 		}
 		step.a = bce.Chip(l.numbers() + 1)
@@ -217,6 +225,7 @@ func (l *Lot) takeAway(step stepRow) {
 	if test, ok := l.search.Remove(step.a); ok {
 		l.cancel(test)
 	}
+	l.forgetWear(step.a)
 	l.chipRemoved = l.chipRemoved || l.rows.id(step.a) == l.certified
 	l.record(step)
 	l.leave(step.a)
@@ -227,6 +236,8 @@ func (l *Lot) close(size event.Optional[int]) (bool, *event.Rejection) {
 	switch {
 	case size.Set && !l.closeAt.Set && !l.current(earlierClose, size, l.closeAt).Set:
 		return false, nil // an amendment has mended this close
+	case !size.Set && !l.closeAt.Set && l.reopened:
+		return false, l.reject(event.InvalidField, "size is needed: an amendment has reopened the lot, and this could be the earlier close again; give the number of chips in the lot")
 	case !l.settings.MaxBad.Set && size.Value < 1:
 		return false, l.reject(event.InvalidField, "size is needed: the lot has no bound yet, and a close can overtake arrivals; give the number of chips in the lot")
 	case !size.Set && l.closeAt.Set:
@@ -275,7 +286,9 @@ func (l *Lot) sweep() {
 		return
 	}
 	if id := l.rows.id(bce.Chip(l.left)); l.rows.err == nil {
-		l.rows.table.DeleteChip(id)
+		if l.rows.table.DeleteChip(id); l.hasAlias(id) {
+			l.rows.table.DeleteChip(aliasOf(id))
+		}
 	}
 	l.left--
 }

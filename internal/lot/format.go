@@ -24,10 +24,12 @@ type chipRow struct {
 
 	paired  uint32   // the step that discarded it, if it had left before
 	accuser bce.Chip // the first chip that accused it while it was grading
+	worn    bool     // see wear
 
 	// The fields above, but for id and test, are derived, and belong to this generation.
 	generation uint32
 	withdrawn  bool
+	insertions int
 	// grade has been published with the certificate of this issue.
 	grade event.Verdict
 	issue uint32
@@ -44,7 +46,7 @@ func (r *chipRow) code(c *varint.Codec) {
 	varint.Numbers(c, &r.test)
 	varint.Numbers(c, &r.under)
 	varint.Numbers(c, &r.left)
-	corrigible := r.generation != 0 || r.withdrawn || r.issue != 0
+	corrigible := r.generation != 0 || r.withdrawn || r.issue != 0 || r.insertions != 0 || r.worn
 	if c.More(r.paired != 0 || r.accuser != bce.None || corrigible) {
 		varint.Numbers(c, &r.paired)
 		varint.Numbers(c, &r.accuser)
@@ -52,7 +54,8 @@ func (r *chipRow) code(c *varint.Codec) {
 	if c.More(corrigible) {
 		varint.Numbers(c, &r.generation, &r.issue)
 		varint.Numbers(c, &r.grade)
-		c.Flags(&r.withdrawn)
+		varint.Numbers(c, &r.insertions)
+		c.Flags(&r.withdrawn, &r.worn)
 	}
 }
 

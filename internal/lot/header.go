@@ -49,6 +49,8 @@ type header struct {
 	corrections
 	revisions
 	folding
+	wear
+	twins
 
 	busy  bool
 	spent uint64 // steps of the search since it last waited
@@ -108,24 +110,27 @@ func (h *header) code(c *varint.Codec, generation *uint32) {
 	}
 
 	c.Flags(&s.Confirm.Set, &s.Confirm.Value, &h.proof.confirmed, &h.heard, &h.voids, &h.withdrawals, &h.cancelled, &h.recalled,
-		&h.anyCalledBad, &h.sideCalledBad, &h.discerns, &h.anyPassed, &h.mayRepeat, &h.stale, &h.replaying, &h.news, &h.refused.Set)
-	varint.Numbers(c, &h.numbered, &h.proof.retained, &h.proof.discarded, &h.proof.used, &h.proof.support, &h.proof.explainedBy)
+		&h.anyCalledBad, &h.sideCalledBad, &h.discerns, &h.anyPassed, &h.mayRepeat, &h.stale, &h.replaying, &h.news, &h.refused.Set,
+		&h.reopened, &s.MaxInsertions.Set, &s.ExactIDs.Set, &s.ExactIDs.Value, &s.Labels.Set, &h.upperIDs, &h.lowerIDs, &h.otherIDs)
+	varint.Numbers(c, &h.numbered, &h.proof.retained, &h.proof.discarded, &h.proof.used, &h.proof.support, &h.proof.explainedBy,
+		&h.insertedPending, &s.MaxInsertions.Value)
 	varint.Numbers(c, &h.chips, &h.turns, &h.turn, &h.issue, &h.gradesPublished, &h.crossChecks, &h.proof.turn)
-	varint.Numbers(c, &h.holder, &h.nextControl[0], &h.nextControl[1])
+	varint.Numbers(c, &h.inserted, &h.holder, &h.nextControl[0], &h.nextControl[1])
 	varint.Numbers(c, &h.purpose)
 	varint.Texts(c, &h.standing, &h.heir)
+	varint.Texts(c, &s.Labels.Value)
 	h.applied.code(c)
 	for i := range h.open {
-		varint.Numbers(c, &h.open[i].number)
+		h.open[i].codeThird(c)
 	}
 
 	// Most lots have none of the rest.
-	rare := *generation+h.notes+h.unused+h.unsettled+h.passedOver+h.pass+h.holdUntil != 0 || h.revision.Set
+	rare := *generation+h.notes+h.unused+h.unsettled+h.passedOver+h.pass+h.holdUntil+h.worn != 0 || h.revision.Set
 	if c.Flags(&rare); !rare {
 		return
 	}
 	varint.Numbers(c, generation, &h.notes, &h.withdrawnChips, &h.unused, &h.unsettled, &h.passedOver, &h.announced,
-		&h.holdUntil, &h.sameGrades, &h.pass, &h.next)
+		&h.holdUntil, &h.sameGrades, &h.pass, &h.next, &h.worn, &h.wornFrom)
 	varint.Numbers(c, &h.replayed, &h.then.offset)
 	varint.Numbers(c, &h.then.seen)
 	varint.Numbers(c, &h.chip)
@@ -138,11 +143,11 @@ func (h *header) code(c *varint.Codec, generation *uint32) {
 		r := &h.suspended[i]
 		r.codeFirst(c)
 		r.codeSecond(c)
-		varint.Numbers(c, &r.number)
+		r.codeThird(c)
 	}
 }
 
-// codeFirst and codeSecond are the fields of a request that the two versions of the header added.
+// codeFirst, codeSecond and codeThird are the fields of a request that each format added.
 func (r *request) codeFirst(c *varint.Codec) {
 	varint.Numbers(c, &r.Number, &r.Slot, &r.attempt)
 	varint.Numbers(c, &r.A, &r.B)
@@ -160,6 +165,11 @@ func (r *request) codeSecond(c *varint.Codec) {
 	varint.Numbers(c, &r.seq)
 	c.Flags(&r.overdue, &r.crossCheck)
 	varint.Texts(c, &r.failure)
+}
+
+func (r *request) codeThird(c *varint.Codec) {
+	varint.Numbers(c, &r.number)
+	r.claim.code(c)
 }
 
 // AppendHeader appends what Load needs beside the lot's rows.

@@ -31,11 +31,12 @@ const (
 	StepControl                        // the candidate met a chip that had called another bad, since its side never had
 	StepCorrect                        // the step's Correction was made
 	StepTransfer                       // the certified chip A was removed, and B, if any, takes its place
+	StepWorn                           // A has reached max_insertions, and is tested no more
 )
 
 var stepNames = [...]string{
 	"", "take", "retain", "discard", "merge", "remove", "certify", "fail", "grade", "graded", "revoke",
-	"amend", "cross_check", "contradict", "vote", "support", "control", "correct", "transfer",
+	"amend", "cross_check", "contradict", "vote", "support", "control", "correct", "transfer", "worn",
 }
 
 // String returns the kind's name in lower case.

@@ -133,8 +133,11 @@ func (l *Lot) takeOrder(o order) {
 	case l.hasCertificate() && !l.search.Supports(max(o.closeAt.Value, l.search.Counts().Arrived), o.bound.Value):
 		l.holdUntil = l.turn
 		l.correct(true, "its results do not support max_bad %d in a lot of %d chips", o.bound.Value, max(l.expected(), l.arrived()))
+	case l.hasCertificate() && grown && l.confirms() && l.proof.support < 2:
+		l.holdUntil = l.turn
+		l.correct(true, "its chip was certified without a test, as the only one")
 	case l.hasCertificate() && o.bound.Value < l.proof.explainedBy,
-		!l.hasCertificate() && l.outcome != 0 && (grown || o.bound.Value > was.bound.Value):
+		!l.hasCertificate() && l.outcome != 0 && (grown || o.bound != was.bound):
 		l.holdUntil = l.turn
 		l.correct(l.shut(), "max_bad is now %d", o.bound.Value)
 	}

@@ -101,7 +101,7 @@ func TestAnEventCostsTheSameAtAnyDepth(t *testing.T) {
 		for _, step := range []struct {
 			event         event.Event
 			reads, writes int
-		}{{arrived(x), 3, 2}, {agreed(1, x), 4, 5}} {
+		}{{arrived(x), 3, 3}, {agreed(1, x), 4, 5}} {
 			d.table.Reads, d.table.Writes = 0, 0
 			d.accept(step.event)
 			if d.table.Reads > step.reads || d.table.Writes > step.writes {

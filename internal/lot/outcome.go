@@ -65,8 +65,7 @@ func (l *Lot) publishCertificate() {
 	if l.follows(ruleset.Corrections) {
 		l.published = published{standing: l.certified, issue: l.issue + 1, holder: l.rows.number(l.certified)}
 	}
-	removed := l.search.Counts().Removed - int(l.withdrawnChips)
-	l.why.Saved = max(0, max(l.expected(), l.arrived())-l.proof.used-removed)
+	l.why.Saved = max(0, max(l.expected(), l.arrived())-l.proof.used-l.removed())
 	d := event.Decision{
 		Type: event.ChipCertified, Chip: l.certified, MaxBad: l.bound(),
 		Retained: l.proof.retained, DiscardedPairs: l.proof.discarded, Tests: l.tests(),
@@ -120,7 +119,7 @@ func (l *Lot) audit() {
 		if l.left--; l.rows.generation == 0 {
 			i += l.accusations
 		}
-		if held, used := l.listed(i); !used && l.told(&held.result) {
+		if held, used := l.listed(i); !used && l.inForce(&held) {
 			l.weighAgainstGrades(&held)
 		}
 		return
@@ -188,7 +187,7 @@ func (l *Lot) end(outcome State) {
 
 // holderIsGone reports whether the chip that holds the certificate has been removed.
 func (l *Lot) holderIsGone() bool {
-	return l.holder != bce.None && l.search.Counts().Removed > 0 && !l.archived && l.hasCertificate() && l.search.Fate(l.holder).Removed
+	return l.holder != bce.None && l.search.Counts().Removed > 0 && !l.archived && l.hasCertificate() && l.isRemoved(l.holder)
 }
 
 // transfer passes over one chip, or hands the certificate to a present one that is proven good, or to none.
@@ -201,7 +200,7 @@ func (l *Lot) transfer() {
 		} else if !l.oneWay() && l.passedOver < l.chips {
 			l.passedOver++
 			heir = bce.Chip(l.passedOver)
-			if fate := l.search.Fate(heir); fate.Removed || fate.Bad || !l.search.Agrees(heir) {
+			if l.isRemoved(heir) || l.search.Fate(heir).Bad || !l.search.Agrees(heir) {
 				return
 			}
 		}

@@ -211,6 +211,9 @@ type Fate struct {
 	Arrival int    `json:"arrival"` // 1, 2, 3, ...
 	Place   Place  `json:"place"`
 	Removed bool   `json:"removed,omitempty"`
+	// Insertions counts how often the chip was to go into a jig, from rules 3 on. Worn says that max_insertions has kept it out of a test.
+	Insertions int  `json:"insertions,omitempty"`
+	Worn       bool `json:"worn,omitempty"`
 	// Grade is "good" or "bad" once grading has settled it. It is void if the
 	// lot's state is Revoked.
 	Grade    string `json:"grade,omitempty"`
@@ -242,7 +245,7 @@ func (l *Lot) Chips(from, limit int) ([]Fate, error) {
 func (l *Lot) fate(n int) Fate {
 	x := bce.Chip(n)
 	row, is := *l.rows.chip(x), l.search.Fate(x)
-	f := Fate{Chip: row.id, Arrival: n, Removed: is.Removed, Grade: gradeOf(is).String(), Test: row.test, Step: int(cmp.Or(row.paired, row.left))}
+	f := Fate{Chip: row.id, Arrival: n, Removed: l.isRemoved(x), Worn: row.worn, Insertions: l.insertions(x), Grade: gradeOf(is).String(), Test: row.test, Step: int(cmp.Or(row.paired, row.left))}
 	if i := slices.IndexFunc(l.open, func(r request) bool { return r.A == x || r.B == x }); i >= 0 {
 		f.OpenTest = l.open[i].number
 	}
@@ -261,7 +264,9 @@ func (l *Lot) fate(n int) Fate {
 			step.a = step.b
 		}
 		f.Place, f.Partner = PlaceDiscarded, l.rows.id(step.a)
-	case is.Removed:
+	case row.worn && l.search.Agrees(x):
+		f.Place = PlaceRetained
+	case f.Removed:
 		f.Place = PlaceRemoved
 	case is.Retained && searching && x == l.search.Candidate():
 		f.Place = PlaceCandidate

@@ -68,7 +68,7 @@ func (l *Lot) startReplay() {
 	l.stale, l.replaying, l.turn, l.sameGrades, l.then = false, true, 0, 0, moment{seen: l.openedAt}
 	l.replayed += uint64(l.turns + l.chips)
 
-	l.steps, l.open, l.applied, l.task = 0, nil, order{}, noTask
+	l.steps, l.open, l.applied, l.task, l.worn = 0, nil, order{}, noTask, 0
 	l.outcome, l.reason, l.detail, l.certified, l.chipRemoved = 0, "", "", "", false
 	l.proofTests, l.proofLead, l.proofStep, l.proof = 0, 0, 0, proof{}
 	l.review, l.contradictions = review{accusations: l.accusations}, contradictions{}
@@ -110,10 +110,13 @@ func (l *Lot) replayNext() {
 		if l.then = e.step.moment; e.adds {
 			l.addAgain()
 		}
-		if e.step.kind != StepRemove {
-			l.record(e.step)
-		} else if !l.isWithdrawn(e.step.a) {
+		switch {
+		case e.step.kind == StepRemove && !l.isWithdrawn(e.step.a):
 			l.takeAway(e.step)
+		case e.step.kind == StepWorn && l.turn > l.wornFrom:
+			l.wearOut(e.step)
+		case e.step.kind != StepRemove && e.step.kind != StepWorn:
+			l.record(e.step)
 		}
 	}
 }
@@ -158,7 +161,7 @@ func (l *Lot) tellOfHeld(i uint32, held *heldRow) {
 }
 
 // endReplay publishes what has changed: first a revocation, then the cancelled tests, and
-// then a certificate. The grades, the outcome and the new requests follow in announce.
+// then a certificate. The grades and the outcome follow in announce, and new requests in requestNext.
 func (l *Lot) endReplay() {
 	l.replaying = false
 	if l.standing != "" && l.outcome == Revoked {
@@ -194,7 +197,7 @@ func (l *Lot) endReplay() {
 	l.announced = 0
 }
 
-// announce publishes one grade or contradiction of the replay or, after the last, its outcome or its open tests.
+// announce publishes one grade or contradiction of the replay or, after the last, its outcome.
 func (l *Lot) announce() {
 	if l.announced < l.left {
 		l.announced++
@@ -212,11 +215,6 @@ func (l *Lot) announce() {
 		return
 	}
 	l.task = noTask
-	for i := range l.open {
-		if r := &l.open[i]; r.number == 0 {
-			l.request(r)
-		}
-	}
 	switch {
 	case l.outcome == Failed:
 		l.decide(event.Decision{Type: event.LotFailed, Reason: l.reason, Detail: l.detail})

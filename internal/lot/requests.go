@@ -11,13 +11,15 @@ import (
 // request is an open test.
 type request struct {
 	bce.Test
-	// number is the lot's, which the line sees: see numberOf. It is zero until a replay ends.
+	// number is the lot's, which the line sees: see numberOf. It is zero until the test is requested.
 	number     int
 	a, b       string
 	crossCheck bool
 	attempt    int
 	seq        uint64 // of this attempt's request
 	failure    string // the jig's reason for the last failed attempt
+
+	claim
 
 	// since and reported are of this attempt. waitingSince and overdue are of the
 	// whole test, unless the lot WaitsByAttempt.
@@ -42,7 +44,7 @@ func (l *Lot) ask(test bce.Test, crossCheck bool) {
 		l.useHeld(&r, i, &held)
 		return
 	}
-	if l.open = append(l.open, r); !l.replaying {
+	if l.open = append(l.open, r); !l.replaying && l.spentChip(&r) == bce.None {
 		l.request(&l.open[len(l.open)-1])
 	}
 }
@@ -56,6 +58,7 @@ func (l *Lot) giveNumber(r *request) {
 
 func (l *Lot) request(r *request) {
 	l.giveNumber(r)
+	l.countInsertion(r.A, r.B)
 	l.attempt(r)
 }
 
@@ -63,8 +66,7 @@ func (l *Lot) request(r *request) {
 func (l *Lot) requestAnew(r *request) {
 	l.writeTest(r.number, r.row(result{void: true}))
 	l.decide(r.decision(event.TestCancelled))
-	*r = request{Test: r.Test, a: r.a, b: r.b, crossCheck: r.crossCheck}
-	l.request(r)
+	*r = request{Test: r.Test, a: r.a, b: r.b, crossCheck: r.crossCheck} // for requestNext
 }
 
 // requests returns the tests that the line knows to be open.
@@ -72,7 +74,7 @@ func (l *Lot) requests() []request {
 	if l.replaying {
 		return l.suspended
 	}
-	if l.task == announcing {
+	if l.findNumber(0) >= 0 {
 		return slices.DeleteFunc(slices.Clone(l.open), func(r request) bool { return r.number == 0 })
 	}
 	return l.open
@@ -99,7 +101,7 @@ func (l *Lot) mayAskAgain() bool {
 
 func (l *Lot) attempt(r *request) {
 	r.attempt++
-	r.since, r.reported = stampOf(l.at.Seen), false
+	r.since, r.reported, r.claim = stampOf(l.at.Seen), false, claim{}
 	if r.attempt == 1 || l.WaitsByAttempt() {
 		r.waitingSince, r.overdue = r.since, false
 	}
@@ -167,9 +169,13 @@ func (l *Lot) retry(e *event.Event) (changed bool, rejection *event.Rejection) {
 		return false, rejection
 	}
 	r := &l.open[i]
-	l.report = JigReport{Failure: true, Slot: r.Slot, Requested: r.since.time()}
-	r.failure = e.Reason
-	l.attempt(r)
+	l.report, r.failure = r.report(JigReport{Failure: true}), e.Reason
+	if x := l.spentChip(r); x != bce.None {
+		l.retire(x)
+	} else {
+		l.countInsertion(r.A, r.B)
+		l.attempt(r)
+	}
 	return true, nil
 }
 

@@ -80,6 +80,10 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 	got.turn, l.heard = l.enter(entryRow{kind: unaskedEntry, a: e.A, b: e.B}), true
 	held := heldRow{a: e.A, b: e.B, result: got}
 	l.hold(&held)
+	if _, counted := l.testOfPair(e.Test, e.A, e.B); !counted && l.follows(ruleset.Insertions) {
+		l.addInsertions(l.rows.number(e.A), 1)
+		l.addInsertions(l.rows.number(e.B), 1)
+	}
 	l.report = JigReport{Result: true, Passed: got.passes(l.oneWay()), Contradicts: l.weighUnasked(&held)}
 	return true, nil
 }
@@ -88,7 +92,7 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 func (l *Lot) answer(i int, e *event.Event, got result) {
 	r := l.takeOpen(i)
 	got.turn, l.heard = l.enter(entryRow{kind: answerEntry, test: r.number}), true
-	l.report = JigReport{Result: true, Slot: r.Slot, Requested: r.since.time(), Passed: got.passes(l.oneWay())}
+	l.report = r.report(JigReport{Result: true, Passed: got.passes(l.oneWay())})
 	l.report.Contradicts = l.use(&r, got.facing(e.A == r.a))
 }
 

@@ -13,11 +13,14 @@ import (
 // a bound below one that the line has stated, unless a newer amendment has taken that back.
 type revisions struct {
 	// revisionOf has, for each setting in the order of revise, the revision that it follows.
-	revisionOf [10]event.Optional[uint64]
+	revisionOf [13]event.Optional[uint64]
 	// refused is a bound that the line has stated and the lot cannot meet. While there is
 	// one, the lot reaches no outcome.
 	refused event.Optional[int]
 }
+
+// maxChangesRunes keeps the note of an amendment within a row, however long its labels are.
+const maxChangesRunes = 400
 
 // boundSetting is the place of max_bad in revisionOf.
 const boundSetting = 0
@@ -54,8 +57,10 @@ func take[T comparable](r *revised, setting int, name string, have *event.Option
 
 // raises reports whether an event that is no newer amendment raises the bound all the same.
 func (l *Lot) raises(r *revised, stated event.Optional[int]) bool {
-	outranked := r.amendment.Set && r.amendment != r.revisionOf[boundSetting]
-	return !outranked && stated.Value > r.MaxBad.Value && l.current(earlierBound, stated, r.MaxBad).Set
+	if r.amendment.Set {
+		return r.amendment == r.revisionOf[boundSetting] && stated.Value > r.MaxBad.Value
+	}
+	return stated.Value > r.MaxBad.Value && l.current(earlierBound, stated, r.MaxBad).Set
 }
 
 func (l *Lot) unrevised(e *event.Event) revised {
@@ -81,6 +86,8 @@ func (l *Lot) revise(e *event.Event) (revised, *event.Rejection) {
 		take(&r, boundSetting, "max_bad", &r.MaxBad, stated.MaxBad)
 	case l.raises(&r, stated.MaxBad):
 		r.MaxBad, r.boundStated = stated.MaxBad, true
+	case !r.amendment.Set && !r.boundStated && stated.MaxBad.Value < r.MaxBad.Value:
+		// A scan has overtaken the order. The rest of that counts, but only an amendment lowers the bound.
 	case !r.amendment.Set:
 		r.boundStated = true
 		take(&r, boundSetting, "max_bad", &r.MaxBad, stated.MaxBad)
@@ -94,6 +101,9 @@ func (l *Lot) revise(e *event.Event) (revised, *event.Rejection) {
 	take(&r, 7, "risk", &r.Risk, stated.Risk)
 	take(&r, 8, "jig_error", &r.JigError, stated.JigError)
 	take(&r, 9, "confirm", &r.Confirm, stated.Confirm)
+	take(&r, 10, "max_insertions", &r.MaxInsertions, stated.MaxInsertions)
+	take(&r, 11, "exact_ids", &r.ExactIDs, stated.ExactIDs)
+	take(&r, 12, "labels", &r.Labels, stated.Labels)
 
 	if r.Size != l.settings.Size && !r.boundStated {
 		r.MaxBad = event.Some((r.Size.Value - 1) / 2)
@@ -132,6 +142,8 @@ func (l *Lot) refuseSettings(r *revised, stated event.Settings) *event.Rejection
 		r.conflict = "one_way cannot change once the lot has a result"
 	case s.Risk.Value+s.JigError.Value > 0 && withDefaults(s).Strategy.Value != event.Spider:
 		r.conflict = fmt.Sprintf("risk and jig_error need the strategy spider, but the lot's is %s", s.Strategy.Value)
+	case s.MaxInsertions.Set && (s.OneWay.Value || withDefaults(s).Strategy.Value != event.BCE):
+		r.conflict = "max_insertions needs the strategy bce and two-way tests, where any retained chip can take over from a worn one"
 	case riskLacks(s) != "":
 		return l.reject(event.InvalidField, "%s", riskLacks(s))
 	default:
@@ -173,7 +185,7 @@ func (l *Lot) adoptRevised(e *event.Event, r *revised) bool {
 	// An amended size also mends a close, unless that ended the lot short.
 	if r.amendment.Set && r.Size != was.Size && l.closeAt.Set && (r.Size.Value < l.closeAt.Value || l.closeAt.Value >= was.Size.Value) {
 		l.keepEarlier(earlierClose, l.closeAt)
-		l.closeAt = event.Optional[int]{}
+		l.closeAt, l.reopened = event.Optional[int]{}, true
 	}
 
 	anew := l.changesSearch(r.Settings)
@@ -186,7 +198,7 @@ func (l *Lot) adoptRevised(e *event.Event, r *revised) bool {
 		if len(r.changes) == 0 && was.MaxBad != r.MaxBad {
 			r.changes = []string{fmt.Sprint("max_bad ", r.MaxBad.Value)}
 		}
-		step.note = l.note(e, Correction{Changes: strings.Join(r.changes, ", ")})
+		step.note = l.note(e, Correction{Changes: fmt.Sprintf("%.*s", maxChangesRunes, strings.Join(r.changes, ", "))})
 		adding := l.adding
 		l.adding = false // The order's entry brings the chip.
 		l.enterStep(step)
@@ -198,6 +210,9 @@ func (l *Lot) adoptRevised(e *event.Event, r *revised) bool {
 	} else if anew {
 		l.correct(false, "its settings changed")
 		l.replayed = 0 // The old search cannot go on meanwhile.
+	}
+	if r.MaxInsertions.Value > was.MaxInsertions.Value {
+		l.easeWear()
 	}
 	l.reorder()
 	if wasRefused.Set && !l.refused.Set {

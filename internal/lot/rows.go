@@ -112,13 +112,18 @@ func (r *rows) done() {
 
 // number returns the number of the chip with this id, or None.
 func (r *rows) number(id string) bce.Chip {
-	if r.err != nil {
-		return bce.None
-	}
-	var n uint32
-	n, r.err = r.table.Chip(id)
-	if n != 0 && r.id(bce.Chip(n)) != id {
+	x := r.alias(id)
+	if x != bce.None && r.id(x) != id {
 		r.corrupt("chip %q has the number of another", id)
+	}
+	return x
+}
+
+// alias returns the number that the index has under any name, or None.
+func (r *rows) alias(name string) bce.Chip {
+	var n uint32
+	if r.err == nil {
+		n, r.err = r.table.Chip(name)
 	}
 	return bce.Chip(n)
 }
@@ -134,7 +139,7 @@ func (r *rows) chip(x bce.Chip) *chipRow {
 		*chip = chipRow{owner: r, number: x}
 		chip.code(r.reader(Key{Kind: chipKind, A: uint32(x)}))
 		if r.done(); chip.generation != r.generation {
-			chip.generation, chip.record, chip.under, chip.left, chip.paired, chip.accuser = r.generation, bce.Record{}, 0, 0, 0, 0
+			chip.generation, chip.record, chip.under, chip.left, chip.paired, chip.accuser, chip.worn = r.generation, bce.Record{}, 0, 0, 0, 0, false
 		}
 	}
 	return chip

@@ -23,6 +23,8 @@ func (l *Lot) beyondRules(e *event.Event) *event.Rejection {
 		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Amendments), l.Rules())
 	case (e.Type == event.ResultWithdrawn || e.Type == event.ChipWithdrawn || e.Type == event.LotRecalled) && !l.follows(ruleset.Corrections):
 		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Corrections), l.Rules())
+	case (e.Type == event.TestClaimed || e.Type == event.TestExpired) && !l.follows(ruleset.Claims):
+		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Claims), l.Rules())
 	case e.Strategy.Value == event.Spider && !l.follows(ruleset.Spider):
 		return l.reject(event.InvalidField, detail, "the strategy spider", ruleset.Since(ruleset.Spider), l.Rules())
 	}

@@ -72,7 +72,7 @@ func (l *Lot) move() bool {
 		case l.replaying:
 			l.replayNext()
 		default:
-			return false
+			return l.requestNext()
 		}
 	}
 	return true
@@ -114,7 +114,7 @@ func (l *Lot) follow(step bce.Step, test int) {
 	case bce.PromiseBroken:
 		l.fail(Failed, event.PromiseBroken, l.whyBroken())
 	case bce.ShortLot:
-		l.fail(Failed, event.ShortLot, l.whyShort())
+		l.failForWant(event.ShortLot, l.whyShort())
 	case bce.GradeGood:
 		l.grade(row, event.Good)
 		l.askToConfirm(step.A)

@@ -100,6 +100,10 @@ func (d *driver) play(line []string) (effects []string) {
 		send(event.ResultWithdrawn, []string{"a", "b"}, words)
 	case "withdraw-chip":
 		send(event.ChipWithdrawn, []string{"chip"}, words)
+	case "claim":
+		send(event.TestClaimed, []string{"test", "attempt", "jig"}, words)
+	case "expire":
+		send(event.TestExpired, []string{"test", "attempt", "jig"}, words)
 	case "recall":
 		send(event.LotRecalled, nil, nil)
 	case "upgrade":

@@ -39,6 +39,7 @@ type slippingLine struct {
 	inForce     map[[2]string]int // the test of each pair's result, or -1 if it was unasked
 	open        map[int]event.Decision
 	gone        map[string]bool
+	insertions  map[string]int
 	certificate string
 	grades      map[string]event.Verdict
 	last        event.Type // the last outcome
@@ -49,7 +50,7 @@ func newSlippingLine(t *testing.T, seed uint64) *slippingLine {
 	l := &slippingLine{
 		driver: newDriverFor(seeded{t, seed}, fmt.Sprint("L", seed), event.NewestRules), random: random,
 		names: random.IntN(3) > 0, removals: random.IntN(4) == 0, slips: 1 + random.IntN(5),
-		inForce: map[[2]string]int{}, open: map[int]event.Decision{}, gone: map[string]bool{}, grades: map[string]event.Verdict{},
+		insertions: map[string]int{}, inForce: map[[2]string]int{}, open: map[int]event.Decision{}, gone: map[string]bool{}, grades: map[string]event.Verdict{},
 	}
 	l.t = storyteller{l.t, &l.story}
 	size := 3 + random.IntN(22)
@@ -60,6 +61,9 @@ func newSlippingLine(t *testing.T, seed uint64) *slippingLine {
 		size += 30
 		l.settings.Size.Value, l.settings.MaxBad.Value, l.settings.Risk.Value = size, 1+random.IntN(4), 1e-7
 		l.names = l.names || l.settings.JigError.Value > 0
+	}
+	if l.settings.Strategy.Value == event.BCE && !l.settings.OneWay.Value {
+		l.settings.MaxInsertions = sometimes(random, 2, 3, 4, 6)
 	}
 	l.bad = make([]bool, size+1)
 	for x := range size {
@@ -130,6 +134,10 @@ func (l *slippingLine) follow(d *event.Decision) {
 		}
 		right = right && !l.gone[d.A] && !l.gone[d.B] && (l.voting() || l.inForce[l.pair(d.A, d.B)] == 0)
 		l.open[d.Test], l.last = *d, ""
+		for _, id := range []string{d.A, d.B} {
+			l.insertions[id]++
+			right = right && (!l.settings.MaxInsertions.Set || l.insertions[id] <= l.settings.MaxInsertions.Value)
+		}
 	case event.TestCancelled:
 		right = right && l.open[d.Test].A == d.A
 		delete(l.open, d.Test)
@@ -225,7 +233,7 @@ func (l *slippingLine) order() {
 			s.Grade.Value = !s.Grade.Value
 		case choice == 3:
 			s.Jigs.Value = 1 + l.random.IntN(4)
-		case choice == 4 && !s.Risk.Set && !s.OneWay.Value:
+		case choice == 4 && !s.MaxInsertions.Set && !s.Risk.Set && !s.OneWay.Value:
 			s.Strategy.Value = oneOf(l.random, strategies...)
 		case choice == 5:
 			s.Size.Value += 2
@@ -288,7 +296,7 @@ func (l *slippingLine) run() {
 
 // judge holds what the line has been told against the truth.
 func (l *slippingLine) judge() {
-	s, complete := l.Summary(), !l.removals
+	s, complete := l.Summary(), !l.removals && l.Summary().Worn == 0
 	want := map[bool]event.Type{false: event.ChipCertified, true: event.LotGraded}[l.settings.Grade.Value]
 	switch {
 	case len(l.waiting) > 0 || !s.State.Ended():

@@ -32,7 +32,10 @@ type Summary struct {
 	Grade     bool           `json:"grade"`
 	Strategy  event.Strategy `json:"strategy"`
 	// Confirm is the setting, and false in a lot from before rules 3.
-	Confirm bool `json:"confirm"`
+	Confirm       bool         `json:"confirm"`
+	MaxInsertions int          `json:"max_insertions,omitempty"`
+	ExactIDs      bool         `json:"exact_ids,omitempty"`
+	Labels        event.Labels `json:"-"`
 	// RefusedBound is a max_bad that the line has stated and the lot cannot meet. While
 	// there is one, the lot holds no certificate.
 	RefusedBound *int `json:"refused_max_bad,omitempty"`
@@ -50,6 +53,7 @@ type Summary struct {
 	Arrived        int `json:"arrived"`
 	Removed        int `json:"removed"`
 	Withdrawn      int `json:"withdrawn,omitempty"` // chips, which Arrived leaves out
+	Worn           int `json:"worn,omitempty"`      // chips that max_insertions has kept out of a test
 	Corrections    int `json:"corrections,omitempty"`
 	ChipsUsed      int `json:"chips_used"`
 	Retained       int `json:"retained"`
@@ -133,8 +137,9 @@ func (l *Lot) Summary() Summary {
 		Size: settings.Size.Value, Bound: l.bound(), Jigs: settings.Jigs.Value, EarlyStop: settings.EarlyStop.Value,
 		OneWay: settings.OneWay.Value, Grade: settings.Grade.Value, Strategy: settings.Strategy.Value,
 		Risk: settings.Risk.Value, JigError: settings.JigError.Value, Lead: l.lead(), Confirm: l.confirms(),
+		MaxInsertions: settings.MaxInsertions.Value, ExactIDs: settings.ExactIDs.Value, Labels: settings.Labels.Value,
 
-		Expected: l.expected(), Arrived: l.arrived(), Removed: max(0, counts.Removed-int(l.withdrawnChips)), ChipsUsed: counts.Used,
+		Expected: l.expected(), Arrived: l.arrived(), Removed: l.removed(), Worn: int(l.worn), ChipsUsed: counts.Used,
 		Withdrawn: int(l.withdrawnChips), Corrections: l.detailed(int(l.notes)), Certificates: int(l.issue), Shut: l.shut(),
 		Retained: counts.Retained, DiscardedPairs: counts.DiscardedPairs, Tests: l.tests(),
 		Held: int(l.held), OpenTests: len(open), Steps: l.detailed(int(l.steps)),
@@ -177,6 +182,7 @@ func (l *Lot) OpenTests() ([]OpenTest, error) {
 		tests[i] = OpenTest{
 			Test: r.number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(),
 			WaitingSince: r.waitingSince.time(), Overdue: r.overdue, CrossCheck: r.crossCheck, Reason: r.failure, Seq: r.seq,
+			Jig: r.jig, Claimed: r.claimedAt.time(), LeaseEnd: r.leaseEnd(),
 		}
 	}
 	return tests, l.err()

@@ -48,12 +48,21 @@ const (
 	RevisedSettings
 	// CapRejections publishes only the first rejections of a message, and one that counts the rest.
 	CapRejections
+	// Claims lets a jig claim a test for a lease, and a test be requested again by the clock.
+	Claims
+	// Insertions counts how often each chip is put into a jig, and adds the setting that limits it.
+	Insertions
+	// Labels adds that setting.
+	Labels
+	// RefuseDamagedIDs rejects an id that shows two scans or lost letters, and a
+	// chip whose id only looks different from another's. It adds the setting exact_ids.
+	RefuseDamagedIDs
 )
 
 const rules2 = TrimIDs | RefuseGarbledIDs | RefuseThousands | NameDoubleEncoding | Provenance |
 	Amendments | Spider | CountRemoved | CrossChecks | Contradictions | CancelKeepsCertificate | WaitByTest
 
-const rules3 = rules2 | CapRejections | Confirmation | Corrections | RevisedSettings
+const rules3 = rules2 | CapRejections | Confirmation | Corrections | RevisedSettings | Claims | Insertions | Labels | RefuseDamagedIDs
 
 // versions has the flags of each version. Version 0 is rules 1 as format 1 stored them.
 var versions = [...]Flag{1: 0, 2: rules2, 3: rules3}

@@ -16,6 +16,7 @@ const (
 	Name      // a lot's or a station's: an id that may well be 12.0
 	Count
 	Flag
+	Object // of texts by name
 )
 
 var (

@@ -1,15 +1,18 @@
 // Package spelling says how an id, a count and a table's cell are read, for our
 // own events and a site's messages alike.
 //
-// Events on the input log are read with TrimID, Garbled, ParseWhole and
-// MayHaveThousands. What those four accept may change only under a new version
+// Events on the input log are read with TrimID, Garbled, Damage, Fold, ParseWhole and
+// MayHaveThousands. What those accept may change only under a new version
 // of the rules.
 package spelling
 
 import (
 	"bytes"
 	"strings"
+	"unicode"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // TrimID returns an id without what a scanner or a PLC has put around it: length
@@ -118,3 +121,38 @@ func latin1(text []byte) (b, size int) {
 // Garbled reports text that is not UTF-8, or in which some program has replaced
 // what it could not decode. Two ids may have become one that way.
 func Garbled(text []byte) bool { return bytes.ContainsRune(text, utf8.RuneError) }
+
+// Damage says what has happened to an id on its way, or returns "". sent is the id before TrimID.
+func Damage(sent, id []byte) string {
+	switch {
+	case isUTF16(bytes.TrimRight(sent, "\x00")):
+		return "text in which not every second byte is NUL; this is UTF-16 that was read as UTF-8"
+	case mayBeFramed(id) && bytes.ContainsAny(id, "\r\n\t\x02\x03\u0085\u2028\u2029"):
+		return "one id; a line break, a tab, STX or ETX inside it means two scans"
+	case bytes.Contains(id, []byte("??")):
+		return "free of ??, which means that letters were lost on the way; send it as UTF-8"
+	}
+	return ""
+}
+
+// isUTF16 reports two or more characters of ASCII, in either byte order. A control character is a PLC's length.
+func isUTF16(text []byte) bool {
+	text = bytes.TrimPrefix(text, []byte{0})
+	for i, c := range text {
+		if i%2 == 0 && (c == 0 || c > '~' || i == 0 && c < ' ') || i%2 == 1 && c != 0 {
+			return false
+		}
+	}
+	return len(text) >= 3
+}
+
+// Fold returns the same text for ids that differ only by case, width, Unicode normal form or
+// the kind of space. For ASCII that is the id in capitals.
+func Fold(id string) string {
+	return norm.NFKC.String(strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) {
+			return ' '
+		}
+		return unicode.ToUpper(unicode.ToLower(r))
+	}, norm.NFKC.String(id)))
+}
