@@ -173,14 +173,17 @@ func (l *Lot) withdrawChip(e *event.Event) (bool, *event.Rejection) {
 	l.noteStep(e, Correction{Chip: e.Chip})
 	x := l.rows.number(e.Chip)
 	if x == bce.None {
-		if l.against+l.contradicted > 0 { // A held result may name it.
+		if l.against+l.contradicted > 0 || l.anyCalledBad && !l.discerns { // A held result may name it.
 			l.correct(false, "")
 		}
 		return true, nil
 	}
 	fate := l.search.Fate(x)
 	used := fate.Discarded || gradeOf(fate) != 0 || l.search.Agrees(x) || l.shut()
-	l.correct(used, "the chip %q was withdrawn%s", e.Chip, because(e))
+	untouched := !used && !fate.Retained && !fate.Removed && l.insertions(x) == 0 && l.against+l.contradicted == 0 && (l.discerns || !l.anyCalledBad)
+	if !untouched || l.settings.Risk.Value > 0 { // A draw is from all chips.
+		l.correct(used, "the chip %q was withdrawn%s", e.Chip, because(e))
+	}
 	if test, ok := l.search.Remove(x); ok {
 		l.cancel(test)
 	}

@@ -162,6 +162,9 @@ func (l *Lot) revoke(reason event.Reason, detail string) {
 }
 
 func (l *Lot) publishRevocation(reason event.Reason, detail string) {
+	if l.heir != "" {
+		detail = fmt.Sprintf("this also voids its transfer to %q; %s", l.heir, detail)
+	}
 	l.decide(event.Decision{Type: event.CertificateRevoked, Chip: l.standing, Reason: reason, Detail: detail})
 	l.published = published{issue: l.issue}
 }

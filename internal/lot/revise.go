@@ -22,8 +22,8 @@ type revisions struct {
 // maxChangesRunes keeps the note of an amendment within a row, however long its labels are.
 const maxChangesRunes = 400
 
-// boundSetting is the place of max_bad in revisionOf.
-const boundSetting = 0
+// The places of max_bad and size in revisionOf.
+const boundSetting, sizeSetting = 0, 1
 
 // revised is the lot's settings as an event would leave them.
 type revised struct {
@@ -46,6 +46,8 @@ func (r *revised) newer(setting int) bool {
 func take[T comparable](r *revised, setting int, name string, have *event.Optional[T], stated event.Optional[T]) {
 	switch {
 	case !stated.Set:
+	case !r.amendment.Set && r.revisionOf[setting].Set && setting > sizeSetting:
+		// It was on its way. A size or bound is known to be so by having been the lot's: see current.
 	case !r.amendment.Set:
 		r.conflict = cmp.Or(r.conflict, agree(name, have, stated, "only lot.amended changes it"))
 	case r.newer(setting):
@@ -92,7 +94,7 @@ func (l *Lot) revise(e *event.Event) (revised, *event.Rejection) {
 		r.boundStated = true
 		take(&r, boundSetting, "max_bad", &r.MaxBad, stated.MaxBad)
 	}
-	take(&r, 1, "size", &r.Size, stated.Size)
+	take(&r, sizeSetting, "size", &r.Size, stated.Size)
 	take(&r, 2, "jigs", &r.Jigs, stated.Jigs)
 	take(&r, 3, "early_stop", &r.EarlyStop, stated.EarlyStop)
 	take(&r, 4, "one_way", &r.OneWay, stated.OneWay)

@@ -95,8 +95,9 @@ func (l *Lot) makeVoid(s *standingResult, why string, later ...result) {
 	used := s.n != 0 && l.uses(&s.test)
 	_, contradicted := l.readDerived(hashKey(contradictedKind, s.a, s.b))
 	_, against := l.readDerived(hashKey(againstKind, s.a, s.b))
-	// A chip of the side may have given another the type by which a third result is judged.
-	judges := l.against+l.contradicted > 0 && (l.search.Agrees(a) || l.search.Agrees(b))
+	// An unused result of the side may have spared the control, or given a chip the type by which another result is judged.
+	spared := l.sideCalledBad && !l.discerns && !s.passes(l.oneWay())
+	judges := (spared || l.against+l.contradicted > 0 && (s.n != 0 || l.oneWay())) && (l.search.Agrees(a) || l.search.Agrees(b) || l.oneWay() && spared)
 	if s.n == 0 {
 		l.dropHeld(s.held, &s.heldRow)
 	} else {
