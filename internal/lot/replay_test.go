@@ -82,7 +82,7 @@ func TestALotCanBeReadAndInterruptedInTheMiddleOfAReplay(t *testing.T) {
 		if reader.readAll(); reader.Summary().Chip != before.Chip {
 			t.Fatalf("a reader sees %+v", reader.Summary())
 		}
-		ended := reader.settle(must(reader.Interrupt(0, 0, p.origin(), nil)))
+		ended := reader.settle(must(reader.Interrupt(lot.Published{}, p.origin(), nil)))
 		if reader.readAll(); len(ended) == 0 || ended[len(ended)-1].Reason != event.HistoryLost {
 			t.Fatalf("interrupting gave %q", briefs(ended))
 		}
