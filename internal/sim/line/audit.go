@@ -242,7 +242,7 @@ func (a *audit) certified(d event.Decision) error {
 		return fmt.Errorf("%s was certified before", a.Certified)
 	case len(a.open) > 0:
 		return errors.New("a test is still open, and was not cancelled")
-	case d.MaxBad != bound && !(a.slipping && d.MaxBad == Bound(a.lot.announced())):
+	case d.MaxBad != bound && (!a.slipping || d.MaxBad != Bound(a.lot.announced())):
 		return fmt.Errorf("it states max_bad %d, but the lot promised %d", d.MaxBad, bound)
 	case a.sampled && (d.Risk != stated.Risk.Value || d.JigError != stated.JigError.Value):
 		return fmt.Errorf("it states risk %g and jig_error %g, but the lot has %g and %g", d.Risk, d.JigError, stated.Risk.Value, stated.JigError.Value)
