@@ -8,7 +8,8 @@ type Bridge struct {
 	Name string `yaml:"name"`
 	// Bus is the site's broker. Without a URL it is the service's own.
 	Bus Bus `yaml:"bus"`
-	// Topic is a Kafka topic, a NATS subject filter, an MQTT topic or filter, or an AMQP address.
+	// Topic is a Kafka topic, a NATS subject filter, an MQTT topic or filter, an AMQP address,
+	// or a pattern for the files of a folder.
 	Topic string `yaml:"topic"`
 	// Capture names a stream to create for NATS subjects that no stream holds.
 	Capture string `yaml:"capture"`

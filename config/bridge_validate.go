@@ -54,7 +54,7 @@ func (c Config) validateBridge(b Bridge) error {
 	}
 	switch p := c.address(b.Bus).protocol(); {
 	case b.Topic == "":
-		return errors.New("topic is missing; give the topic, subject or address to read")
+		return errors.New("topic is missing; give the topic, subject, address or pattern of files to read")
 	case !p.filter.MatchString(b.Topic):
 		return fmt.Errorf("topic is %q; %s", b.Topic, p.filter.rule)
 	case p.name == "mqtt" && (strings.HasPrefix(b.Topic, "$share/") || strings.HasPrefix(b.Topic, "$queue/")):
@@ -63,6 +63,8 @@ func (c Config) validateBridge(b Bridge) error {
 		return errors.New("capture is for NATS subjects; remove it")
 	case b.Capture != "" && !prefixPattern.MatchString(b.Capture):
 		return fmt.Errorf("capture is %q; a stream's name has up to 64 letters, digits, - or _", b.Capture)
+	case p.name == "file":
+		return b.validateFolder()
 	}
 	return c.avoidOwnTopics(b.Bus, b.Topic)
 }

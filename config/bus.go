@@ -15,6 +15,9 @@ func (b *Bus) normalize() (login Bus) {
 	scheme, servers, ok := strings.Cut(strings.TrimSpace(b.URL), "://")
 	if !ok {
 		return login
+	} else if strings.EqualFold(scheme, "file") { // A path may hold commas and @.
+		b.URL = "file://" + servers
+		return login
 	}
 	servers = strings.NewReplacer(","+scheme+"://", ",", ", "+scheme+"://", ",").Replace(servers)
 	if first := strings.IndexByte(servers, '@'); first >= 0 {
@@ -65,6 +68,8 @@ func (b Bus) validate() error {
 			all = append(all, p.schemes)
 		}
 		return errors.New("bus.url must start with one of: " + strings.Join(all, "; "))
+	} else if scheme == "file" {
+		return b.validateFolder()
 	}
 	if i, allowed := strings.IndexAny(servers, "/?"), b.protocol().suffix; i >= 0 && allowed != nil && allowed(servers[i:]) {
 		servers = servers[:i]

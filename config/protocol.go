@@ -38,7 +38,7 @@ type syntax struct {
 }
 
 // protocols begins with that of the embedded broker.
-var protocols = []protocol{natsProtocol, kafkaProtocol, mqttProtocol, amqpProtocol}
+var protocols = []protocol{natsProtocol, kafkaProtocol, mqttProtocol, amqpProtocol, folderProtocol}
 
 // Protocol names what the URL's scheme stands for, such as "nats" or "kafka".
 // Without a URL it is that of the embedded broker. It is "http" for a bridge with

@@ -71,7 +71,7 @@ func (c mapCommand) Run(ctx context.Context) error {
 		}
 		source.like.Headers = append(source.like.Headers, event.Header{Key: name, Value: value})
 	}
-	if strings.ContainsAny(trial.Topic, "*>+#") {
+	if strings.ContainsAny(trial.Topic, "*>+#") && !trial.TopicIsFile {
 		fmt.Fprintf(os.Stderr, "The subject is taken to be %s; if rules look at it, give the real one with --topic.\n", trial.Topic)
 	}
 

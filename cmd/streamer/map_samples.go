@@ -98,6 +98,7 @@ func (s *samples) openNext(ctx context.Context) error {
 		return usageError(err)
 	}
 	s.file = file
+	s.trial.Begin(s.path)
 	input, message := bufio.NewReader(file), s.like
 	message.Headers = nil
 	if s.trial.Whole = s.whole || isBinaryMessage(input); s.trial.Whole {

@@ -66,6 +66,7 @@ func (c replayCommand) Run(ctx context.Context) error {
 	var mapper pipeline.Mapper
 	if trial != nil {
 		mapper = trial
+		trial.Begin(c.File)
 	}
 	result, err := pipeline.Replay(ctx, pipeline.ReplayOptions{
 		Source: sources.File(meter, options),

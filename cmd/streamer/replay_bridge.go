@@ -33,16 +33,18 @@ func (f fileFlags) throughBridge(settings config.Config) (trial *bridge.Trial, o
 	if err != nil {
 		return nil, options, err
 	}
+	if _, err := f.own(); err != nil {
+		return nil, options, err
+	}
 	b, err := bridge.New(chosen)
 	if err != nil {
 		return nil, options, err
 	}
 	trial = &bridge.Trial{Bridge: b, Topic: cmp.Or(f.Topic, chosen.Topic, chosen.Name)}
-	f.Encoding, f.HeaderLine = cmp.Or(f.Encoding, chosen.Encoding), cmp.Or(f.HeaderLine, chosen.HeaderLine)
-	if options, err = f.own(); !b.PassesThrough() {
-		options.Topic, options.Columns, options.PlainText, options.XML = trial.Topic, b.Columns(), b.ReadsPlainText(), b.ReadsXML()
-	}
-	return trial, options, err
+	trial.TopicIsFile = f.Topic == "" && chosen.Bus.Protocol() == "file"
+	options = b.FileOptions(trial.Topic)
+	options.Encoding, options.HeaderLine = cmp.Or(f.Encoding, options.Encoding), cmp.Or(f.HeaderLine, options.HeaderLine)
+	return trial, options, nil
 }
 
 // reading returns no trial unless a bridge is asked for. Bridges that only

@@ -72,6 +72,7 @@ func (c sendCommand) Run(ctx context.Context) error {
 	options.Name, options.Warn = name, func(message string) { fmt.Fprintln(os.Stderr, message) }
 	source := sources.File(buffered, options)
 	if trial != nil {
+		trial.Begin(c.File)
 		source = &mappedSource{Source: source, mapper: trial, memory: map[string]string{}}
 	}
 	stored, err := sender.Append(ctx, source)

@@ -46,7 +46,7 @@ type Site interface {
 	Close() error
 }
 
-// LogSite is a Site whose messages can be read again. Any other is a Queue.
+// LogSite is a Site whose messages can be read again. Any other is a Queue or a folder.
 type LogSite interface {
 	Site
 	// Sources returns the logs that hold a topic, one for each partition, in

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"sync"
 	"time"
 
@@ -11,10 +12,12 @@ import (
 	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/admin/check"
 	"example.com/bcestream/internal/attach/bridge"
+	"example.com/bcestream/internal/attach/poll"
 	"example.com/bcestream/internal/attach/rawlog"
 	"example.com/bcestream/internal/attach/registry"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
+	"example.com/bcestream/internal/broker/dropfolder"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/pipeline"
@@ -26,8 +29,9 @@ const pausedPoll = time.Second
 // runningBridge is a bridge of a running service.
 type runningBridge struct {
 	attachment
-	rules *bridge.Bridge
-	queue broker.Queue // fills the raw log; nil unless the broker is a queue
+	rules  *bridge.Bridge
+	queue  broker.Queue       // fills the raw log; nil unless the broker is a queue
+	folder *dropfolder.Folder // the same for bus: file://
 	// telemetry is nil in `streamer recover`, which neither measures nor audits.
 	telemetry *telemetry.Telemetry
 	// open holds a token while the bridge's shards are open, which only one user
@@ -41,13 +45,20 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 		return err
 	}
 	b.telemetry = s.telemetry
-	if b.queue != nil {
+	if b.queue != nil || b.folder != nil {
 		// The service is not ready before some instance has subscribed: until then,
 		// what is published may reach nobody.
 		s.unattached.Add(1)
 		copier := &rawlog.Copier{
 			Bus: s.bus, Queue: b.queue, Bridge: c, Prefix: s.cfg.Prefix, Instance: s.instance, Log: s.log.With("bridge", c.Name),
 			Outage: s.newOutage("bridge " + c.Name + " cannot read"), Tried: sync.OnceFunc(func() { s.unattached.Add(-1) }),
+		}
+		if b.folder != nil {
+			poller := &poll.Poller{
+				Folder: b.folder, Pattern: c.Topic, Options: b.rules.FileOptions(c.Topic), Log: copier.Log,
+				Bookmark: s.bus.Bookmark("files/" + c.Name), Spare: filepath.Join(s.cfg.Data, "bridge-"+c.Name+".files"),
+			}
+			copier.Fill = poller.Fill
 		}
 		s.tasks.Go(func() error { copier.Run(ctx); return nil })
 	}
@@ -110,6 +121,8 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 	switch site := site.(type) {
 	case broker.Queue:
 		b.queue = site
+	case *dropfolder.Folder:
+		b.folder = site
 	case broker.LogSite:
 		b.sources = func(ctx context.Context) ([]pipeline.Source, error) { return site.Sources(ctx, c.Topic, c.Capture) }
 	}

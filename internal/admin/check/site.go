@@ -49,7 +49,7 @@ func (p prober) topic(ctx context.Context, site broker.Site, c config.Bridge) (f
 	sources, own, err := site.CheckBridge(ctx, c)
 	if err != nil {
 		return problem(reachRemedy, "%v", err), nil
-	} else if _, copied := site.(broker.Queue); copied {
+	} else if _, isLog := site.(broker.LogSite); !isLog {
 		return append(own, p.rawLog(ctx, c.Name)...), nil
 	} else if len(sources) == 0 {
 		return own, nil

@@ -11,6 +11,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/provenance"
 	"example.com/bcestream/pipeline"
+	"example.com/bcestream/sources"
 )
 
 const (
@@ -38,6 +39,8 @@ type Bridge struct {
 	codePage     encoding.Encoding // nil for UTF-8
 	reads        reads
 	whyUnset     string
+	file         sources.FileOptions // what the settings say of files
+	readsFolder  bool
 
 	counters                   []*counter
 	unmatched, empty, gap, own *counter
@@ -86,7 +89,11 @@ func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 	if err != nil || slices.Contains(record.Headers, m.bridge.mark()) {
 		return nil, err
 	}
-	p.message()
+	if m.bridge.readsFolder {
+		p.folderRecord()
+	} else {
+		p.message()
+	}
 	return p.finish()
 }
 

@@ -30,7 +30,8 @@ type pass struct {
 	*Bridge
 	record    pipeline.Record
 	partition int
-	fromFile  bool // The file's reader has decoded the text already.
+	fromFile  bool   // The file's reader has decoded the text already.
+	file      string // its name and the line, if the record was copied from a folder
 	frames    Frames
 
 	scope        mapping.Scope
@@ -192,7 +193,11 @@ func traceOf(headers []event.Header, body any) event.Trace {
 }
 
 func (p *pass) origin(fields string) provenance.Origin {
-	return provenance.Origin{Bridge: p.name, Partition: p.partition, Position: p.record.Offset, Rule: p.place, Fields: fields}
+	place := p.place
+	if p.file != "" {
+		place = strings.TrimSuffix(p.file+": "+place, ": ")
+	}
+	return provenance.Origin{Bridge: p.name, Partition: p.partition, Position: p.record.Offset, Rule: place, Fields: fields}
 }
 
 func (p *pass) refuse(r *event.Rejection) {

@@ -68,16 +68,8 @@ func uses(paths []mapping.Path, names ...string) bool {
 // PassesThrough reports whether the bridge reads our own events.
 func (b *Bridge) PassesThrough() bool { return len(b.rules) == 0 }
 
-// ReadsXML reports whether a rule calls xpath.
-func (b *Bridge) ReadsXML() bool { return b.reads.xml }
-
 // Columns returns the fields of the body that the rules read by name.
 func (b *Bridge) Columns() []string { return b.reads.fields }
-
-// ReadsPlainText reports whether the rules take a body only as a whole.
-func (b *Bridge) ReadsPlainText() bool {
-	return len(b.reads.fields) == 0 && (b.reads.body || b.reads.text)
-}
 
 // ReadsKey reports whether a rule reads the Kafka key.
 func (b *Bridge) ReadsKey() bool { return b.reads.key }

@@ -1,13 +1,12 @@
 package bridge
 
 import (
-	"errors"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"slices"
 	"strings"
 
-	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/internal/decode/spelling"
 	"example.com/bcestream/pipeline"
@@ -22,6 +21,8 @@ type Trial struct {
 	Bridge *Bridge
 	// Topic is that of a line which the file's reader has refused, and so has none.
 	Topic string
+	// TopicIsFile says that Topic is a folder's pattern, and that the rules see each file's name instead.
+	TopicIsFile bool
 	// Whole says that the records are messages as a bus would give them, and not
 	// those of sources.File.
 	Whole bool
@@ -30,16 +31,27 @@ type Trial struct {
 	// Show, if not nil, is told what became of each record.
 	Show func([]Outcome)
 
+	file            string // the topic of the file in hand, if TopicIsFile
 	bodies, ignored int
 	rules           []string // that ignored some
 	fields          []string // of the bodies, while all are ignored
 	misspelt        bool
 }
 
+// Begin says which file the next records come from.
+func (t *Trial) Begin(path string) {
+	if t.TopicIsFile {
+		levels := strings.Split(filepath.ToSlash(path), "/")
+		t.file = strings.Join(levels[max(0, len(levels)-1-strings.Count(t.Topic, "/")):], "/")
+	}
+}
+
 // Map is that of the bridge's own Mapper, and also takes the file's own refusals.
 func (t *Trial) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
 	refused := record.Topic == "" && !t.Bridge.PassesThrough()
-	if refused {
+	if t.file != "" {
+		record.Topic = t.file
+	} else if refused {
 		record.Topic = t.Topic
 	}
 	p, err := t.Bridge.newPass(record, 0, memory, t.Schemas)
@@ -80,19 +92,6 @@ func (p *pass) missedByAName(body any) bool {
 	p.scope.SetBody(respelt)
 	r, _ := p.match(p.rules)
 	return r != nil && !r.ignore
-}
-
-// refusedLine treats a row that could not be read as any unreadable message.
-func (p *pass) refusedLine() {
-	for item := range event.Decode(p.record.Value, nil) {
-		if r := item.Event.Refusal; r != nil {
-			unreadable := mapping.Unreadable{Cause: errors.New(r.Detail)}
-			p.scope.Text, p.scope.Title, p.scope.TitleLines = unreadable, unreadable, unreadable
-			p.begin(mapping.Document{Raw: r.Payload}, unreadable)
-			p.fail(p.rules, r)
-			p.end(p.unmatched)
-		}
-	}
 }
 
 func (t *Trial) tally(o Outcome) {

@@ -23,7 +23,7 @@ func mappedFile(t *testing.T, b *Bridge, text string) string {
 			}
 		}
 	}}
-	file := sources.File(strings.NewReader(text), sources.FileOptions{Topic: "t", Columns: b.Columns(), XML: b.ReadsXML()})
+	file := sources.File(strings.NewReader(text), b.FileOptions("t"))
 	if _, err := pipeline.Replay(t.Context(), pipeline.ReplayOptions{Source: file, Mapper: trial, Sink: sinks.File(new(strings.Builder))}); err != nil {
 		t.Fatal(err)
 	}

@@ -33,6 +33,9 @@ type Copier struct {
 	Outage *retry.Outage
 	// Tried is called whenever some instance is known to read, or Outage says why not.
 	Tried func()
+	// Fill, if not nil, takes the place of Queue. It appends to the log until it fails, always
+	// at the offset where it saw the log end, and calls reading while its source answers.
+	Fill func(ctx context.Context, raw Log, reading func()) error
 
 	raw   Log
 	state atomic.Int32 // of this turn: connecting, reading or failing
@@ -75,6 +78,9 @@ func (c *Copier) succeed() {
 
 // copyOnce reads for as long as one subscription lasts.
 func (c *Copier) copyOnce(ctx context.Context) error {
+	if c.Fill != nil {
+		return c.Fill(ctx, c.raw, func() { c.state.Store(reading); c.succeed() })
+	}
 	// The log's end must be read before subscribing. Whatever another instance stores
 	// after that makes our append fail, and what we received may by then be stale.
 	if err := c.findEnd(ctx); err != nil {

@@ -98,6 +98,13 @@ func encode(m broker.SiteMessage) broker.SiteMessage {
 	return c
 }
 
+// Copy returns a message's copy, with a mark that its writer finds there later and the bridge does not see.
+func Copy(m broker.SiteMessage, mark event.Header) broker.SiteMessage {
+	c := encode(m)
+	c.Headers = append(c.Headers, mark)
+	return c
+}
+
 // tooLarge stands for a body that was not kept. It is longer than any that a bridge takes.
 var tooLarge = sync.OnceValue(func() []byte {
 	return append([]byte("too large to be kept"), bytes.Repeat([]byte("."), event.MaxMessageBytes)...)

@@ -9,6 +9,7 @@ import (
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/amqp"
+	"example.com/bcestream/internal/broker/dropfolder"
 	"example.com/bcestream/internal/broker/kafka"
 	"example.com/bcestream/internal/broker/mqtt"
 	"example.com/bcestream/internal/broker/nats"
@@ -20,6 +21,7 @@ var transports = map[string]broker.Transport{
 	"kafka": kafka.Transport,
 	"mqtt":  mqtt.Transport,
 	"amqp":  amqp.Transport,
+	"file":  dropfolder.Transport,
 }
 
 // Transport returns the kind of broker that the settings name.

@@ -7,7 +7,7 @@ import (
 
 // RowHeader marks a record as a row of a site's table. Its value is JSON that
 // gives what stood above the table's header: {"labels": {...}, "lines": [...]}.
-const RowHeader = "streamer-row"
+const RowHeader = "file-row"
 
 // Labels yields the labelled values of a line above a header. A value follows
 // its label after a colon or an equals sign, or in the next cell.
