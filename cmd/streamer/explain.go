@@ -112,7 +112,7 @@ func (c explainCommand) tellSteps(ctx context.Context, out *bufio.Writer, api *c
 		if err != nil {
 			return err
 		} else if len(page.Steps) == 0 {
-			return fmt.Errorf("lot %q no longer has step %d; it may have been archived just now", c.Lot, next)
+			return fmt.Errorf("lot %q no longer has step %d; it may have been corrected or archived just now", c.Lot, next)
 		}
 		for _, step := range page.Steps {
 			say(out, "%*d  %8d  %5d  %s", width, step.Step.Step, step.Retained, step.DiscardedPairs, step.Text)
@@ -131,13 +131,14 @@ func tellOutcome(out io.Writer, d *report.Detail) {
 	say(out, "%s", d.Why)
 
 	sayList(out, "Open tests", d.Open, d.OpenTests, tellOpenTest)
+	sayList(out, "Corrections", d.LatestCorrections, d.Corrections, func(c report.Correction) string { return c.Text })
 	sayList(out, "Disputed results", d.Disputes, d.Disputed, func(d report.Dispute) string { return d.Text })
 	sayList(out, "Results that contradict the certificate or a grade", d.Contradictions, d.Contradicted, func(c report.Contradiction) string { return c.Text })
 	sayList(out, "Held results, which no request has used", d.HeldResults, d.Held, func(h lot.Held) string {
 		return fmt.Sprintf("%s (position %d)", report.Verdicts(h.A, h.B, h.Result), h.Position)
 	})
 	switch {
-	case d.HasContradiction():
+	case d.HasContradiction() || slices.Contains(d.Flags, "unconfirmed"):
 		sayChips(out, "Chips that are good if the certificate is right include %s.", slices.Concat(d.ProvenGood, d.LikelyGood))
 	case d.Risk > 0:
 		sayChips(out, "Chips that are also good, at the same risk, include %s.", d.LikelyGood)

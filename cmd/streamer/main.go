@@ -26,6 +26,9 @@ type commands struct {
 	Plan     planCommand     `cmd:"" help:"Estimate tests and jig time for each strategy."`
 	Lots     lotsCommand     `cmd:"" help:"List a running service's lots, or find a chip."`
 	Explain  explainCommand  `cmd:"" help:"Tell why a lot's chip was certified, or what the lot waits for."`
+	Withdraw withdrawCommand `cmd:"" help:"Take back a wrong result, or a serial that was never a chip of the lot."`
+	Amend    amendCommand    `cmd:"" help:"Change a lot's size, bound or other settings."`
+	Recall   recallCommand   `cmd:"" help:"Revoke all that was said of a lot, and end it."`
 	Jigs     jigsCommand     `cmd:"" help:"Show each jig's tests, failures and wait, and those that stand out."`
 	Verify   verifyCommand   `cmd:"" help:"Check the evidence for a certificate, offline."`
 	Check    checkCommand    `cmd:"" help:"Validate the settings, and probe the brokers and the disk. Changes nothing."`

@@ -2,22 +2,22 @@ package main
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/textfile"
 	"example.com/bcestream/internal/evidence"
 )
 
 type verifyCommand struct {
 	File   string `arg:"" help:"A lot's evidence; - is standard input."`
-	Strict bool   `help:"Also exit 1 if the proof needs a disputed or contradicted result."`
+	Strict bool   `help:"Also exit 1 where it would warn: a result speaks against the certificate, but came late or was outweighed."`
 	JSON   bool   `help:"Print the report as JSON."`
 }
 
 func (verifyCommand) Help() string {
-	return `Exits 0 if the tests in the file prove its chip good, given its bound, and 1 if not. It also exits 1 if they prove the bound false, or prove the chip bad and no cross-check cleared it.
+	return `Exits 0 if the tests in the file prove its chip good, given its bound, and 1 if not. It also exits 1 if they prove the bound false, prove the chip bad and no cross-check cleared it, or do not suffice without the disputed results.
 
 Examples:
 
@@ -44,12 +44,30 @@ func (c verifyCommand) Run() error {
 	if err != nil {
 		return fmt.Errorf("not proven: %w", err)
 	}
-	if c.Strict {
-		if err := report.Strictly(); err != nil {
-			return errors.Join(c.print(report, e), fmt.Errorf("refused under --strict: %w", err))
-		}
+	// Where lots confirm, any late contradiction warns, even one that the proof can do without.
+	report.Strict = report.Strict && (report.Contradictions == 0 || e.Rules < int(event.Rules3))
+	if !report.Stands && !c.JSON { // No line may start with "Proven".
+		return fmt.Errorf("not proven: %w, and does NOT stand without it (disputed results: %d)", report.Strictly(), report.Disputed)
+	} else if err := c.print(report, e); err != nil {
+		return err
 	}
-	return c.print(report, e)
+	switch against := report.Cleared + report.Unlisted + report.Contradictions; {
+	case !report.Stands:
+		return fmt.Errorf("not proven: %w", report.Strictly())
+	case report.Strict:
+	case c.Strict:
+		return fmt.Errorf("refused under --strict: %s", speakAgainst(against))
+	default:
+		fmt.Fprintf(os.Stderr, "Warning: %s. --strict refuses such evidence.\n", speakAgainst(against))
+	}
+	return nil
+}
+
+func speakAgainst(results int) string {
+	if results > 1 {
+		return fmt.Sprint(results, " results speak against the certificate or a grade")
+	}
+	return "a result speaks against the certificate or a grade"
 }
 
 func (c verifyCommand) print(report evidence.Report, e *evidence.Evidence) error {

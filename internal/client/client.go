@@ -22,6 +22,7 @@ import (
 	"time"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker/certs"
 	"example.com/bcestream/internal/report"
 )
@@ -37,9 +38,10 @@ const (
 
 // Client asks a running service.
 type Client struct {
-	base  string
-	token string
-	http  *http.Client
+	base string
+	// token reads, and writeToken writes. Each stands in for the other where only one is set.
+	token, writeToken string
+	http              *http.Client
 }
 
 // New returns a client of the service with the given settings, whose Addr
@@ -71,7 +73,8 @@ func New(cfg config.HTTP, ca string) (*Client, error) {
 		Transport:     transport,
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
-	return &Client{base: strings.TrimSuffix(u.String(), "/"), token: cmp.Or(cfg.Token.Reveal(), cfg.WriteToken.Reveal()), http: client}, err
+	read, write := cfg.Token.Reveal(), cfg.WriteToken.Reveal()
+	return &Client{base: strings.TrimSuffix(u.String(), "/"), token: cmp.Or(read, write), writeToken: cmp.Or(write, read), http: client}, err
 }
 
 // expect trusts the certificate in a file under its own name, so that a command
@@ -147,10 +150,14 @@ func (c *Client) Download(ctx context.Context, path string, query url.Values, w 
 }
 
 // Get returns the JSON answer of a route. Any status but 200 and those that are also fine is an error.
-func Get[T any](ctx context.Context, c *Client, path string, query url.Values, alsoFine ...int) (answer T, err error) {
+func Get[T any](ctx context.Context, c *Client, path string, query url.Values, alsoFine ...int) (T, error) {
+	return exchange[T](ctx, c, http.MethodGet, path, query, nil, alsoFine...)
+}
+
+func exchange[T any](ctx context.Context, c *Client, method, path string, query url.Values, content []byte, alsoFine ...int) (answer T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	response, err := c.call(ctx, http.MethodGet, path, query, nil, alsoFine...)
+	response, err := c.call(ctx, method, path, query, content, alsoFine...)
 	if err != nil {
 		return answer, err
 	}
@@ -170,6 +177,17 @@ func (c *Client) Post(ctx context.Context, events []byte) error {
 	return response.Body.Close()
 }
 
+// Decide posts events, and returns the first decisions that they caused, rejections among them.
+func (c *Client) Decide(ctx context.Context, events []byte) ([]event.Decision, error) {
+	type outcome struct{ Decisions []json.RawMessage }
+	answer, err := exchange[outcome](ctx, c, http.MethodPost, "/api/events", nil, events, http.StatusAccepted, http.StatusUnprocessableEntity)
+	decisions := make([]event.Decision, len(answer.Decisions))
+	for i := 0; i < len(decisions) && err == nil; i++ {
+		decisions[i], err = event.ParseDecision(answer.Decisions[i])
+	}
+	return decisions, err
+}
+
 // call turns every status but 200 and those that are also fine into an error.
 func (c *Client) call(ctx context.Context, method, path string, query url.Values, content []byte, alsoFine ...int) (*http.Response, error) {
 	r, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(content))
@@ -177,8 +195,12 @@ func (c *Client) call(ctx context.Context, method, path string, query url.Values
 		return nil, err
 	}
 	r.URL.RawQuery = query.Encode()
-	if c.token != "" {
-		r.Header.Set("Authorization", "Bearer "+c.token)
+	token := c.token
+	if method == http.MethodPost {
+		token = c.writeToken
+	}
+	if token != "" {
+		r.Header.Set("Authorization", "Bearer "+token)
 	}
 	response, err := c.http.Do(r)
 	if err != nil {
