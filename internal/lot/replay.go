@@ -225,15 +225,23 @@ func (l *Lot) announce() {
 	}
 }
 
-// abandonReplay returns to the tests that were open, for a lot that is about to end.
+// abandonReplay gives up deciding anew, for a lot that is about to end.
 func (l *Lot) abandonReplay() {
+	for i := l.findNumber(0); i >= 0; i = l.findNumber(0) {
+		l.renumber(new(l.takeOpen(i)))
+	}
+	if !l.silent() {
+		return
+	}
 	if l.replaying {
-		l.open, l.suspended, l.outcome = l.suspended, nil, 0
+		l.outcome = 0
 	}
-	if l.open = slices.DeleteFunc(l.open, func(r request) bool { return r.number == 0 }); l.stale || l.replaying {
-		l.stale, l.replaying, l.turn, l.certified = false, false, l.turns, ""
-		if l.standing != "" {
-			l.publishRevocation(event.Corrected, "the lot was corrected, and cannot be decided anew")
-		}
+	l.stale, l.replaying, l.turn, l.certified = false, false, l.turns, ""
+	if l.standing != "" {
+		l.publishRevocation(event.Corrected, "the lot was corrected, and cannot be decided anew")
 	}
+	for i := range l.suspended {
+		l.publishCancellation(&l.suspended[i])
+	}
+	l.suspended = nil
 }
