@@ -117,17 +117,20 @@ func TestAFloodOfBadEventsStarvesNoLot(t *testing.T) {
 		`{"pad":` + strings.Repeat("[", 100_000),
 		`{"type":"lot.opened","lot":"huge","size":10000001}`,
 	}
+	// A message gives at most 100 rejections, and one that counts the rest. So it takes many messages.
+	flood = append(flood, slices.Repeat([]string{"[" + strings.Repeat("1,", 99) + "1]"}, many/100)...)
+	const rejections = many + 101 + 3
 	b := openBus(t, service.Bus)
 	for _, body := range flood {
 		appendMessage(t, b, pipeline.Message{Body: []byte(body)})
 	}
 	load.flow()
 	load.finish()
-	if got := metric(t, service, `streamer_rejections_total{reason="over_limit"}`); got != 3 {
-		t.Errorf("%v events were over a limit, want 3", got)
+	if got := metric(t, service, `streamer_rejections_total{reason="over_limit"}`); got != 4 {
+		t.Errorf("%v rejections were for a limit, want 4", got)
 	}
-	if got := metric(t, service, `streamer_decisions_total{type="event.rejected"}`); got != many+3 {
-		t.Errorf("%v rejections, want %d", got, many+3)
+	if got := metric(t, service, `streamer_decisions_total{type="event.rejected"}`); got != rejections {
+		t.Errorf("%v rejections, want %d", got, rejections)
 	}
 	if lines := strings.Count(service.Stderr(), "event.rejected"); lines > many/10 {
 		t.Errorf("the log has %d lines of rejections", lines)
