@@ -576,6 +576,8 @@ components:
         arrival: {type: integer}
         place: {type: string}
         removed: {type: boolean}
+        insertions: {type: integer}
+        worn: {type: boolean}
         grade: {type: string}
         open_test: {type: integer}
         test: {type: integer}
@@ -603,6 +605,9 @@ components:
         seq: {type: integer}
         cross_check: {type: boolean}
         reason: {type: string}
+        jig: {type: string}
+        claimed: {type: string, format: date-time}
+        lease_end: {type: string, format: date-time}
     LotPair:
       type: object
       required: [pair, chips, step]
@@ -661,6 +666,8 @@ components:
         grade: {type: boolean}
         strategy: {type: string}
         confirm: {type: boolean}
+        max_insertions: {type: integer}
+        exact_ids: {type: boolean}
         refused_max_bad: {type: integer}
         risk: {type: number}
         jig_error: {type: number}
@@ -669,6 +676,7 @@ components:
         arrived: {type: integer}
         removed: {type: integer}
         withdrawn: {type: integer}
+        worn: {type: integer}
         corrections: {type: integer}
         chips_used: {type: integer}
         retained: {type: integer}
