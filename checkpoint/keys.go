@@ -18,7 +18,7 @@ import (
 //	n shard queue           the note that the queue's reader left
 //	l lot                   a lotRecord, the lot's last page of each kind, its header
 //	r ordinal kind a b      an earlier page of rows of the lot's table
-//	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL)
+//	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL; an id's alias begins with one)
 //	i list ordinal          a listing: the lot's id, for finding it by a tag
 //	e shard time ordinal    the id of a lot that has ended and is not archived
 //	k shard number          the link that the shard's last commit left

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -112,6 +113,9 @@ func (v *View) each(tag lot.Tag, want func(listing) bool, visit func(id string, 
 
 // LotsOf returns the ids of at most limit lots that know a chip, newest first.
 func (v *View) LotsOf(chip string, limit int) (ids []string, err error) {
+	if strings.Contains(chip, "\x00") { // No id has a NUL, but the alias of one does.
+		return nil, nil
+	}
 	lower := chipKey(nil, chip, 0)
 	err = scan(v.at, lower, chipKey(nil, chip, math.MaxUint64), true, func(key, _ []byte) (bool, error) {
 		if len(key) == len(lower) {

@@ -1,12 +1,14 @@
 package checkpoint
 
 import (
+	"errors"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/spelling"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -108,6 +110,33 @@ func TestAskedLoadsOnlyTheLotsThatMayBeDue(t *testing.T) {
 		})
 		if err != nil || rest.Unix() != c.rest || !slices.Equal(got, strings.Fields(c.want)) {
 			t.Errorf("before second %d: %v, the rest from %d, error %v", c.before, got, rest.Unix(), err)
+		}
+	}
+}
+
+func TestAChipIsNotFoundByItsAlias(t *testing.T) {
+	store, err := Open(t.TempDir(), Options{Scratch: true})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer store.Close()
+	shard, err := store.Shard("0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer shard.Close()
+	l, err := shard.Lot("L")
+	if err == nil {
+		_, _, err = l.Apply(new(arrival("L", "Ab", 3)), lot.Origin{Rules: event.NewestRules}, nil)
+	}
+	if err := errors.Join(err, shard.Commit()); err != nil {
+		t.Fatal(err)
+	}
+	view := store.View()
+	defer view.Close()
+	for chip, want := range map[string]int{"Ab": 1, "\x00" + spelling.Fold("Ab"): 0, "": 0} {
+		if ids, err := view.LotsOf(chip, 9); err != nil || len(ids) != want {
+			t.Errorf("%q is in %v, %v", chip, ids, err)
 		}
 	}
 }

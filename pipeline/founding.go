@@ -212,13 +212,16 @@ func (f *founder) earlierOutput(ctx context.Context) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	gone := ""
 	for _, partition := range partitions {
 		extent, err := partition.Extent(ctx)
 		if err != nil {
 			return "", err
-		} else if extent.First > extent.Origin {
-			return extent.Name + " once held messages that are gone", nil
-		} else if f.decider.shards == 1 {
+		}
+		if extent.First > extent.Origin {
+			gone = extent.Name + " once held messages that are gone"
+		}
+		if f.decider.shards == 1 {
 			continue
 		}
 		var stamp Stamp
@@ -233,5 +236,20 @@ func (f *founder) earlierOutput(ctx context.Context) (string, error) {
 			return fmt.Sprintf("the output shows that shard %d began under them", stamp.Shard), nil
 		}
 	}
-	return "", nil
+	// A shard that was founded earlier saw the output whole, so what has gone since was ours.
+	for shard := 0; gone != "" && shard < f.decider.shards; shard++ {
+		if shard == f.decider.index {
+			continue
+		}
+		other := lookahead{source: f.bus.Input(shard)}
+		extent, err := other.source.Extent(ctx)
+		if err != nil {
+			return "", err
+		}
+		other.next = extent.First
+		if rules, err := other.firstRules(ctx, extent.End, Stamp{}); err != nil || rules > event.Rules1 {
+			return "", err
+		}
+	}
+	return gone, nil
 }

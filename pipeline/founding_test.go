@@ -134,22 +134,34 @@ func TestALogThatAnEarlierReleaseMayHaveDecidedKeepsItsRules(t *testing.T) {
 	})
 }
 
-func TestTheOutputOfOneShardSpeaksForAll(t *testing.T) {
-	bubbles(t, map[string]event.Rules{"the first release began it": event.Rules1, "this one did": event.NewestRules}, func(t *testing.T, rules event.Rules) {
+func TestTheFirstShardToBeginSpeaksForAll(t *testing.T) {
+	type story struct {
+		rules  event.Rules
+		purged bool
+	}
+	bubbles(t, map[string]story{
+		"the first release began it":                           {event.Rules1, false},
+		"the first release began it, and the output is purged": {event.Rules1, true},
+		"this one did":                           {event.NewestRules, false},
+		"this one did, and the output is purged": {event.NewestRules, true},
+	}, func(t *testing.T, s story) {
 		l := newLine(t)
-		l.out, l.Input = faultsim.NewTopic(1), append(l.Input, faultsim.NewLog("IN 1", false))
-		for shard, in := range l.Input {
+		l.out, l.logs = faultsim.NewTopic(1), append(l.logs, faultsim.NewLog("IN 1", false))
+		for shard, in := range l.logs {
 			id := "P"
 			for pipeline.Partition(id, 2) != shard {
 				id += "x"
 			}
 			in.Append(`{"type":"chip.arrived","lot":"` + id + `","chip":"x","size":"1.000"}`)
 			o := pipeline.Options{Source: in, Sink: l.out.Sink(shard), Appender: l, Index: shard, Shards: 2, Upgrader: l}
-			if shard == 0 && rules == event.Rules1 {
+			if shard == 0 && s.rules == event.Rules1 {
 				o.Upgrader = nil
 			}
+			before := len(l.out.Messages())
 			settled(newMachine(t, o).start())
-			l.probed(rules, l.out.Messages()[shard:])
+			if l.probed(s.rules, l.out.Messages()[before:]); s.purged {
+				l.out.Purge(0)
+			}
 		}
 	})
 }

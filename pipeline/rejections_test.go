@@ -34,9 +34,9 @@ func TestOneMessageGivesAtMost100RejectionsAndOneThatCountsTheRest(t *testing.T)
 	synctest.Test(t, func(t *testing.T) {
 		l := newLine(t)
 		l.mark("3")
-		l.Input[0].Append(messages...)
-		l.Input[0].Append(messages[1], messages[1], messages[1])
-		if inside := decideInPieces(t, rand.New(rand.NewPCG(1, 0)), l.Input[0], 1, 3); inside == 0 {
+		l.logs[0].Append(messages...)
+		l.logs[0].Append(messages[1], messages[1], messages[1])
+		if inside := decideInPieces(t, rand.New(rand.NewPCG(1, 0)), l.logs[0], 1, 3); inside == 0 {
 			t.Error("no stop fell inside a record")
 		}
 	})

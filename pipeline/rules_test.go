@@ -19,7 +19,7 @@ import (
 
 // line is a log and an output, for instances of two releases.
 type line struct {
-	faultsim.Input
+	logs  faultsim.Input
 	t     *testing.T
 	in    *faultsim.Log
 	out   *faultsim.Output
@@ -29,7 +29,7 @@ type line struct {
 
 func newLine(t *testing.T) *line {
 	in := faultsim.NewLog("IN", true)
-	return &line{Input: faultsim.Input{in}, t: t, in: in, out: faultsim.NewStream()}
+	return &line{logs: faultsim.Input{in}, t: t, in: in, out: faultsim.NewStream()}
 }
 
 func onALine(t *testing.T, test func(*testing.T, *line)) {
@@ -42,6 +42,12 @@ func (l *line) OlderInstance(context.Context) (string, error) {
 	}
 	return "", l.gate.get()
 }
+
+func (l *line) Append(ctx context.Context, messages []pipeline.Message) error {
+	return l.logs.Append(ctx, messages)
+}
+
+func (l *line) Input(partition int) pipeline.Source { return l.logs[partition] }
 
 func (l *line) Decisions(ctx context.Context) ([]pipeline.Source, error) { return l.out.Decisions(ctx) }
 
@@ -288,7 +294,7 @@ func TestReplayFollowsTheRulesThatItIsGiven(t *testing.T) {
 		const probe = `{"type":"chip.arrived","lot":"%s","chip":"x","size":"1.000"}`
 		in := faultsim.NewLog("IN", true)
 		in.Append(fmt.Sprintf(probe, "A"))
-		(&line{Input: faultsim.Input{in}, t: t}).mark("2")
+		(&line{logs: faultsim.Input{in}, t: t}).mark("2")
 		in.Append(fmt.Sprintf(probe, "B"))
 		in.Finish()
 		result, err := pipeline.Replay(t.Context(), pipeline.ReplayOptions{Source: in, Sink: faultsim.NewStream().Sink(0), Rules: rules})

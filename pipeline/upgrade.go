@@ -19,6 +19,8 @@ type Upgrader interface {
 	// or returns "" if there is none. Such an instance would have to stop at the
 	// marker, so none is appended until it is gone.
 	OlderInstance(ctx context.Context) (string, error)
+	// Input returns one partition of the input.
+	Input(partition int) Source
 	// Decisions returns the partitions of the output, for reading.
 	Decisions(ctx context.Context) ([]Source, error)
 }

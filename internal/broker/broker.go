@@ -69,7 +69,7 @@ type SiteMessage struct {
 // Bus is a connection to the broker that holds the input and the output.
 type Bus interface {
 	LogSite
-	pipeline.Upgrader // which includes the Appender of the input, and reading the output
+	pipeline.Upgrader // which includes the Appender of the input, and reading both logs
 
 	// Prepare creates what is missing, the input first, unless the settings
 	// forbid it. It comes before every other call but Check, and may be repeated.
@@ -77,8 +77,6 @@ type Bus interface {
 	// zero the input has existed, so a missing one is not created: the error
 	// wraps pipeline.ErrNoLog.
 	Prepare(ctx context.Context, shards int) (Layout, error)
-	// Input returns one partition of the input.
-	Input(partition int) pipeline.Source
 	// Output returns a shard's sink, which creates a deleted output again.
 	Output(shard int) pipeline.Sink
 	// Bookmark returns the bookmark with this name, which may be any text.

@@ -90,19 +90,27 @@ func (u upgrader) OlderInstance(ctx context.Context) (older string, err error) {
 	return older, err
 }
 
+func (u upgrader) Input(partition int) pipeline.Source {
+	return &remoteSource{process: u.process, log: u.input[partition], misled: true}
+}
+
 func (u upgrader) Decisions(ctx context.Context) (partitions []pipeline.Source, err error) {
 	err = u.read(ctx, readFails, func() (err error) { partitions, err = u.output.Decisions(ctx); return err })
 	return partitions, err
 }
 
+// begun reports whether some log shows under which rules the line began. Before that,
+// a purged output would rightly pass for the work of an earlier release.
+func (w *world) begun() bool { return w.rolling || slices.ContainsFunc(w.input, (*Log).founded) }
+
 // auditFounding checks that a log which no earlier release has seen follows the newest
-// rules throughout. Only an output that was emptied may leave a doubt about that.
+// rules throughout.
 func (w *world) auditFounding(log *Log) {
 	switch {
 	case w.rolling:
 	case log.founded() && !marksNewest(log.Records()[0]):
 		w.dice.reach("events before the first start")
-	case !log.founded() && !w.emptied:
+	case !log.founded():
 		w.fail("%s begins under rules 1, though nobody had decided it", log.extent.Name)
 	}
 }

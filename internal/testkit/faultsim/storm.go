@@ -52,7 +52,7 @@ func (w *world) hitOutput(partition int) {
 		if n := w.output.LoseEnd(partition, lose); n > 0 {
 			w.dice.count(endLost, "partition", partition, "messages", n)
 		}
-	case w.dice.strike(purged):
+	case w.begun() && w.dice.strike(purged):
 		w.output.Purge(partition)
 		w.emptied = true
 		w.consumer.excuse(partition)
