@@ -241,8 +241,15 @@ func TestAnOlderInstanceStopsAtTheMarkerUntilItIsUpgraded(t *testing.T) {
 }
 
 func TestAMarkerThatTheFirstReleasePublishedBeyondCountsForNothing(t *testing.T) {
-	bubbles(t, map[string]bool{"its folder is upgraded": true, "its folder is lost": false}, func(t *testing.T, kept bool) {
+	type history struct{ founded, kept bool }
+	bubbles(t, map[string]history{
+		"a founding marker, and the folder is upgraded": {true, true}, "a founding marker, and the folder is lost": {true, false},
+		"a plain marker, and the folder is upgraded": {false, true}, "a plain marker, and the folder is lost": {false, false},
+	}, func(t *testing.T, h history) {
 		l := newLine(t)
+		if !h.founded {
+			l.mark(fmt.Sprint(event.NewestRules))
+		}
 		first := l.startNew()
 		first.stop()
 		rolledBack := settled(startHome(t, markerless{Source: l.in}, l.out))
@@ -250,7 +257,7 @@ func TestAMarkerThatTheFirstReleasePublishedBeyondCountsForNothing(t *testing.T)
 		rolledBack.stop()
 		_ = first.start().fails("other events there")
 
-		if !kept {
+		if !h.kept {
 			rolledBack = newMachine(t, pipeline.Options{})
 		}
 		l.upgrade(rolledBack).hasProblem("")

@@ -10,6 +10,7 @@ import (
 // certificate is the one that stands, with what has followed from it.
 type certificate struct {
 	chip, holder string
+	proof        int // retained chips and discarded pairs
 	support      int
 	grades       map[string]string
 	tests        map[string]int // that were asked for to grade each chip
@@ -92,7 +93,7 @@ func (l *judgedLot) objectToCost(d *decision) string {
 		if crossChecks > support+control && l.faultless() {
 			return "more cross-checks than the worst case"
 		}
-		if l.held || l.cancels { // A cross-check that a held result answers is never requested, but takes a number.
+		if l.held || len(l.cancelled) > 0 { // A cross-check that a held result answers is never requested, but takes a number.
 			crossChecks = support + control
 		}
 	}
@@ -154,9 +155,11 @@ func (l *judgedLot) objectToStanding() string {
 	switch {
 	case l.isBad(l.chip) && l.proves(l.bound) && !l.unlucky, l.isBad(l.holder) && l.sound():
 		return "the certificate of a bad chip outlived the corrections"
+	case l.proof <= l.bound && l.settings.Risk == 0:
+		return "a certificate outlived the bound that it was proven for"
 	case l.typo != "" && (l.chip == l.typo || l.holder == l.typo || l.grades[l.typo] != ""):
 		return "a withdrawn chip has a certificate or a grade"
-	case l.oldest >= 3 && l.confirms() && l.fewestChips() > 1 && !l.cancel && (l.support < 2 || l.stuck):
+	case l.oldest >= 3 && l.confirms() && len(l.chips) > 1 && !l.cancel && (l.support < 2 || l.stuck):
 		return "a chip that no other has agreed with is certified"
 	case l.oldest >= 3 && !l.archived && slices.Contains(l.removed, l.holder):
 		return "the certificate stayed with a chip that was removed"

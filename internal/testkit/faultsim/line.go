@@ -198,9 +198,9 @@ func (l *line) test(plan *lotPlan, d *decision) {
 func (l *line) send(delay time.Duration, events ...lineEvent) {
 	for _, e := range events {
 		l.sent[e.happening] = false
-		if e.Type == "test.completed" {
+		if e.Type == "test.completed" || e.Type == "test.failed" {
 			plan := l.model.lots[e.Lot]
-			plan.results = append(plan.results, e.happening)
+			plan.reports = append(plan.reports, e.happening)
 		}
 	}
 	if l.dice.strike(lateEvent) {

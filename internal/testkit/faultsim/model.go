@@ -29,7 +29,7 @@ type judgedLot struct {
 	// unlucky is true once a decision at a stated risk has been wrong, or would have been, as it may be.
 	unlucky     bool
 	crossChecks int
-	cancels     bool // some test was cancelled
+	cancelled   [][2]string // the pairs of cancelled tests
 	certificate
 }
 
@@ -115,12 +115,15 @@ func (l *judgedLot) follow(d *decision) {
 		l.holder = data.Chip
 		return
 	case "test.cancelled":
-		l.cancels = true
+		l.cancelled = append(l.cancelled, pair)
 		delete(l.asked, pair)
 	case "test.requested":
 		l.asked[pair] = data.Test
 	case "chip.certified":
-		l.certificate = certificate{chip: data.Chip, holder: data.Chip, support: data.Support, grades: map[string]string{}, tests: map[string]int{}}
+		l.certificate = certificate{
+			chip: data.Chip, holder: data.Chip, proof: data.Retained + data.DiscardedPairs, support: data.Support,
+			grades: map[string]string{}, tests: map[string]int{},
+		}
 	case "chip.graded":
 		l.grades[data.Chip] = data.Grade
 	case "certificate.revoked":
@@ -183,6 +186,10 @@ func (l *judgedLot) objection(d *decision) string {
 		if !l.erred && !l.slipped() && !slices.ContainsFunc(append(data.Chips, data.A, data.B), l.isBad) {
 			return "good chips were discarded together"
 		}
+	case "result.disputed":
+		if !l.mayDispute(l.pair(data.A, data.B)) {
+			return "a dispute without cause"
+		}
 	case "chip.certified":
 		return l.objectToCertificate(d)
 	case "lot.failed":
@@ -223,6 +230,22 @@ func (l *judgedLot) mayFail(reason string, right bool) bool {
 		"promise_broken": !right, "short_lot": runsOut,
 		"unconfirmed": l.newest >= 3 && (l.removal || !right), "cancelled": l.cancel, "recalled": l.recall,
 	}[reason]
+}
+
+// mayDispute reports whether the jig has spoken twice of what may be one test of a pair.
+// A result that was withdrawn disputes no later one, however often it is delivered.
+func (l *judgedLot) mayDispute(pair [2]string) bool {
+	var tests []int
+	for _, r := range l.reports {
+		if l.pair(r.A, r.B) != pair {
+			continue
+		}
+		if len(tests) > 0 && (r.Test == 0 || slices.Contains(tests, 0) || slices.Contains(tests, r.Test) || slices.Contains(l.cancelled, pair)) {
+			return true
+		}
+		tests = append(tests, r.Test)
+	}
+	return false
 }
 
 func (l *judgedLot) objectToTest(d *decision) string {

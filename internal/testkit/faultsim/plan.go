@@ -48,7 +48,7 @@ type lotPlan struct {
 	// These become true once a jig has erred, a bad chip has changed its word, and the line has archived the lot.
 	erred, wavered, archived bool
 	removed                  []string
-	results                  []happening // all that the jig has reported, rightly or not
+	reports                  []happening // every result and failure that the jig has sent, rightly or not
 }
 
 func chipNames(n int) (names []string) {
@@ -183,9 +183,6 @@ func (p *lotPlan) events(d *dice) (opening *lineEvent, events []lineEvent) {
 	onArrival, chips := &p.settings, p.chips
 	if p.first != nil {
 		opening, onArrival, chips = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, p.first}, pick(d, p.first, nil), chips[:min(len(chips), p.first.Size)]
-		if p.misordered {
-			onArrival = nil
-		}
 	} else if p.short || p.removal || p.cancel || p.held || p.typo != "" || p.recall || p.settings.Size == 0 || d.oneIn(2) {
 		opening, onArrival = &lineEvent{happening{Type: "lot.opened", Lot: p.id}, &p.settings}, nil
 	}
@@ -243,9 +240,9 @@ func (e *happening) passes() bool { return e.ASays == "good" && e.BSays != "bad"
 
 // partners returns the chips with which a chip has passed a test, or else those with which it has failed one.
 func (p *lotPlan) partners(chip string, passed bool) (others []string) {
-	for _, r := range p.results {
+	for _, r := range p.reports {
 		pair := []string{r.A, r.B}
-		if at := slices.Index(pair, chip); at >= 0 && r.passes() == passed {
+		if at := slices.Index(pair, chip); at >= 0 && r.ASays != "" && r.passes() == passed {
 			others = append(others, pair[1-at])
 		}
 	}

@@ -24,13 +24,11 @@ type slips struct {
 func (p *lotPlan) planSlips(d *dice) {
 	s := &p.settings
 	p.toMiskey, p.recall = d.intN(3), d.oneIn(10)
-	if s.Size == 0 || p.short {
-		return
-	}
-	if d.oneIn(4) {
+	closes := s.Size == 0 || p.short
+	if d.oneIn(4) && (!closes || !p.removal) { // To remove the mistyped chip would add one beyond the close.
 		p.typo = "typo"
 	}
-	if s.Risk > 0 || p.first == nil && d.oneIn(2) {
+	if closes || s.Risk > 0 || p.first == nil && d.oneIn(2) {
 		return
 	}
 	if p.first == nil {
@@ -65,18 +63,6 @@ func (p *lotPlan) firstBound() int {
 		return *p.first.MaxBad
 	}
 	return (p.first.Size - 1) / 2
-}
-
-// fewestChips is the least number of real chips at which the lot may have seemed complete.
-func (p *lotPlan) fewestChips() int {
-	n := len(p.chips)
-	if p.first != nil {
-		n = min(n, p.first.Size)
-	}
-	if p.typo != "" {
-		n--
-	}
-	return n
 }
 
 // slipped reports whether the lot may have been told of a chip or a result that is not so.
