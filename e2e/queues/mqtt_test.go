@@ -51,7 +51,7 @@ func onEachVersion(t *testing.T, test func(t *testing.T, b *queuetest.Broker, ur
 func TestMosquittoThroughFaults(t *testing.T) {
 	onEachVersion(t, func(t *testing.T, b *queuetest.Broker, url string) {
 		// With access rules, a restarted Mosquitto queues nothing for anonymous sessions.
-		url = strings.Replace(url, "//", "//"+queuetest.User+":"+queuetest.Password+"@", 1)
+		url = withLogin(url)
 		endure(t, site{url: url, publishTo: "cfx/line1", readAt: "cfx/#", requests: "jigs", restart: func(down func()) {
 			b.Stop()
 			down()
@@ -237,6 +237,9 @@ func TestTheManualsWalkThrough(t *testing.T) {
 	}
 	proctest.Serve(t, with(saved(t, "%s", strings.ReplaceAll(block("yaml", "bridges:"), "127.0.0.1:1883", b.Addr))))
 	watcher := shell("exec " + block("sh", "mosquitto_sub"))
+	// A request that had to wait for the watcher would be dropped, since its test is answered at once.
+	site := openSite(t, config.Bus{URL: "mqtt://" + b.Addr})
+	proctest.Eventually(t, func() error { return site.Send(t.Context(), []broker.SiteMessage{{Topic: "plant/out/probe"}}) })
 	shell(block("sh", "mosquitto_pub")).Expect(0)
 	for line := range strings.Lines(block("text", "plant/")) {
 		watcher.Await(line)

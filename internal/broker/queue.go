@@ -26,6 +26,8 @@ type Subscriber struct {
 	ClientID string
 	// Former is the topic of the session's last subscription, if it had one.
 	Former string
+	// Drops is that of the last Delivery that was stored.
+	Drops uint64
 	// OnAsk is called with true before each request for the session, which creates one
 	// if there is none, and with false if the broker turns that request away.
 	OnAsk func(open bool) error
@@ -57,4 +59,8 @@ type Delivery struct {
 	Redelivered bool
 	// AtMostOnce messages are never delivered again.
 	AtMostOnce bool
+	// Gap, if not empty, says why messages may be missing here. The Delivery is then no message.
+	Gap string
+	// Drops is the broker's count of the messages that it has dropped, as far as that needs no further Gap.
+	Drops uint64
 }

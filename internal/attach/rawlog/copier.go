@@ -145,7 +145,7 @@ func (c *Copier) subscribe(ctx context.Context, d *deduplicator) (broker.Subscri
 		return mark.Store(ctx, p)
 	}
 	subscription, err := c.Queue.Subscribe(ctx, broker.Subscriber{
-		Topic: c.Bridge.Topic, Former: former.Log, ClientID: cmp.Or(c.Bridge.ClientID, "streamer-"+c.Prefix+"-"+c.Bridge.Name),
+		Topic: c.Bridge.Topic, Former: former.Log, Drops: d.drops, ClientID: cmp.Or(c.Bridge.ClientID, "streamer-"+c.Prefix+"-"+c.Bridge.Name),
 		OnAsk: func(asking bool) error {
 			missed = missed || asking && open
 			return note(asking || missed)

@@ -57,6 +57,10 @@ func TestWhatIsStored(t *testing.T) {
 		{"the same without ids", "A scan B", "scan* B* next*", "next"},
 		{"equal messages that are new", "A B", "A B", "A B"},
 		{"an equal message under a new packet id", "A#1 B#2", "B#3*", "B"},
+		{"the log's end under new packet ids", "A#1 scan#2 B#3", "scan#1* B#2* next#3*", "next"},
+		{"the same, under any ids", "A#1 scan#2 B#3", "scan#70* B#9* next#8*", "next"},
+		{"new ids that an earlier part had", "A#1 scan#2 A#3 B#4", "A#1* B#2*", ""},
+		{"new ids, and unstored messages like earlier ones", "x#1 A#2 scan#3 B#4", "A#1* other#2*", "A other"},
 		{"an unstored message that equals an earlier one", "A scan B", "A* other", "A other"},
 		{"the longest run counts", "A scan A", "A* scan* A* next", "next"},
 		{"the shortest, if no more comes", "A scan A", "A*", ""},
@@ -131,7 +135,33 @@ func TestTheHistoryIsBounded(t *testing.T) {
 	for i := range uint64(5 * window) {
 		h.add(fingerprint{id: i + 1, content: i + 1})
 	}
-	if oldest := (fingerprint{4*window + 1, 4*window + 1}); len(h.latest) > 2*window || !h.hasID(oldest) || !slices.Contains(h.recent, oldest) {
+	if oldest := (fingerprint{id: 4*window + 1, content: 4*window + 1}); len(h.latest) > 2*window || !h.hasID(oldest) || !slices.Contains(h.recent, oldest) {
 		t.Errorf("it keeps %d ids and %d fingerprints", len(h.latest), len(h.recent))
+	}
+}
+
+func TestAGapAndTheCountOfDropsReachTheLog(t *testing.T) {
+	d := after(nil)
+	d.admit(broker.Delivery{SiteMessage: broker.SiteMessage{Body: []byte("A")}, PacketID: 1, Drops: 7})
+	d.admit(broker.Delivery{Gap: "dropped", AtMostOnce: true, Drops: 507})
+	if got := fmt.Sprint(bodies(d.copies), " ", after(d.copies[:1]).drops, after(d.copies).drops); got != "A gap 7 507" {
+		t.Error(got)
+	}
+}
+
+func TestARedeliveryOfWhatTheLastReleaseStoredIsRecognised(t *testing.T) {
+	first := after(nil)
+	for _, m := range parse("A#1 scan#2 B#3") {
+		first.admit(m)
+	}
+	for i, c := range first.copies {
+		first.copies[i].Headers = slices.DeleteFunc(c.Headers, func(h event.Header) bool { return h.Key == packetHeader })
+	}
+	d := after(first.copies)
+	for _, m := range parse("A#1* scan#2* B#3* next#4*") {
+		d.admit(m)
+	}
+	if got := bodies(d.copies); got != "next" {
+		t.Errorf("stored %s", got)
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"strings"
+	"time"
 	"unicode"
 
 	v5 "github.com/eclipse/paho.golang/packets"
@@ -18,7 +19,8 @@ import (
 // A codec writes and reads the packets that differ between the protocol's versions.
 type codec interface {
 	connect(w io.Writer, h hello) error
-	subscribe(w io.Writer, filter string) error
+	// subscribe asks for new messages at QoS 1. With watchID, it asks for the retained one too, at QoS 0.
+	subscribe(w io.Writer, id uint16, filter string) error
 	unsubscribe(w io.Writer, filter string) error
 	publish(w io.Writer, id uint16, m *broker.SiteMessage) error
 	// decode fills in a packet whose kind, qos and flags are known.
@@ -29,6 +31,7 @@ type codec interface {
 type hello struct {
 	clientID, user, password string
 	lasting                  bool // the session outlives the connection
+	reads                    bool // and the broker must grant that
 }
 
 // packet is what we use of a packet from the broker.
@@ -44,6 +47,16 @@ type packet struct {
 	// Of a CONNACK. The limits are zero where the broker states none.
 	sessionPresent, onlyQoS0 bool
 	receiveMax, keepAlive    uint16
+	terms
+}
+
+// terms are what a CONNACK says of the broker, beyond this connection's pace.
+type terms struct {
+	maxPacket      uint32        // in bytes
+	sessionLimit   time.Duration // for how long it keeps the session of an absent client
+	keepsNoSession bool
+	// likeEMQX is true if it lists all features, even those that go without saying.
+	likeEMQX bool
 }
 
 // These packets are the same in both versions.
@@ -56,8 +69,8 @@ func appendAck(dst []byte, id uint16) []byte {
 	return append(dst, v5.PUBACK<<4, 2, byte(id>>8), byte(id))
 }
 
-// The packet ids of the two requests that a subscriber makes.
-const subscribeID, unsubscribeID = 1, 2
+// The packet ids of the requests that a subscriber makes.
+const subscribeID, unsubscribeID, watchID = 1, 2, 3
 
 type version5 struct{}
 
@@ -75,9 +88,12 @@ func (version5) connect(w io.Writer, h hello) error {
 	return err
 }
 
-func (version5) subscribe(w io.Writer, filter string) error {
+func (version5) subscribe(w io.Writer, id uint16, filter string) error {
 	options := []v5.SubOptions{{Topic: filter, QoS: 1, RetainHandling: v5.RetainDoNotSend}}
-	_, err := (&v5.Subscribe{PacketID: subscribeID, Subscriptions: options, Properties: &v5.Properties{}}).WriteTo(w)
+	if id == watchID {
+		options[0] = v5.SubOptions{Topic: filter}
+	}
+	_, err := (&v5.Subscribe{PacketID: id, Subscriptions: options, Properties: &v5.Properties{}}).WriteTo(w)
 	return err
 }
 
@@ -134,12 +150,13 @@ func (version5) decode(p *packet, body []byte) (err error) {
 		err = ack.Unpack(b)
 		p.code, p.reason, p.sessionPresent = ack.ReasonCode, ack.Reason(), ack.SessionPresent
 		p.onlyQoS0 = properties.MaximumQOS != nil && *properties.MaximumQOS == 0
-		if properties.ReceiveMaximum != nil {
-			p.receiveMax = *properties.ReceiveMaximum
+		p.receiveMax, p.keepAlive = stated(properties.ReceiveMaximum), stated(properties.ServerKeepAlive)
+		p.maxPacket = stated(properties.MaximumPacketSize)
+		if expiry := properties.SessionExpiryInterval; expiry != nil && *expiry != math.MaxUint32 {
+			p.keepsNoSession, p.sessionLimit = *expiry == 0, time.Duration(*expiry)*time.Second
 		}
-		if properties.ServerKeepAlive != nil {
-			p.keepAlive = *properties.ServerKeepAlive
-		}
+		p.likeEMQX = stated(properties.SubIDAvailable) == 1 && properties.WildcardSubAvailable != nil &&
+			properties.SharedSubAvailable != nil && properties.RetainAvailable != nil && properties.TopicAliasMaximum != nil
 	case v5.PUBLISH:
 		m := v5.Publish{QoS: p.qos, Properties: properties}
 		err = m.Unpack(b)
@@ -151,7 +168,7 @@ func (version5) decode(p *packet, body []byte) (err error) {
 	case v5.SUBACK:
 		ack := v5.Suback{Properties: properties}
 		if err = ack.Unpack(b); len(ack.Reasons) > 0 {
-			p.code, p.reason = ack.Reasons[0], ack.Reason(0)
+			p.id, p.code, p.reason = ack.PacketID, ack.Reasons[0], ack.Reason(0)
 		}
 	case v5.DISCONNECT:
 		bye := v5.Disconnect{Properties: properties}
@@ -163,6 +180,14 @@ func (version5) decode(p *packet, body []byte) (err error) {
 	p.reason, _, _ = strings.Cut(p.reason, " - ") // The name is enough.
 	p.reason = strings.TrimSuffix(p.reason, ".")
 	return err
+}
+
+// stated returns a property, or zero if the packet lacks it.
+func stated[T byte | uint16 | uint32](property *T) T {
+	if property == nil {
+		return 0
+	}
+	return *property
 }
 
 func headersOf(p *v5.Properties) (headers []event.Header) {
@@ -190,9 +215,12 @@ func (version3) connect(w io.Writer, h hello) error {
 	}).Write(w)
 }
 
-func (version3) subscribe(w io.Writer, filter string) error {
-	header := v3.FixedHeader{MessageType: v3.Subscribe, Qos: 1}
-	return (&v3.SubscribePacket{FixedHeader: header, MessageID: subscribeID, Topics: []string{filter}, Qoss: []byte{1}}).Write(w)
+func (version3) subscribe(w io.Writer, id uint16, filter string) error {
+	header, qos := v3.FixedHeader{MessageType: v3.Subscribe, Qos: 1}, byte(1)
+	if id == watchID {
+		qos = 0
+	}
+	return (&v3.SubscribePacket{FixedHeader: header, MessageID: id, Topics: []string{filter}, Qoss: []byte{qos}}).Write(w)
 }
 
 func (version3) unsubscribe(w io.Writer, filter string) error {
@@ -224,7 +252,7 @@ func (version3) decode(p *packet, body []byte) (err error) {
 	case v3.Suback:
 		ack := v3.SubackPacket{FixedHeader: header}
 		if err = ack.Unpack(b); len(ack.ReturnCodes) > 0 {
-			p.code, p.reason = ack.ReturnCodes[0], fmt.Sprintf("return code %#x", ack.ReturnCodes[0])
+			p.id, p.code, p.reason = ack.MessageID, ack.ReturnCodes[0], fmt.Sprintf("return code %#x", ack.ReturnCodes[0])
 		}
 	}
 	return err

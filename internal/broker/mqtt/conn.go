@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"cmp"
 	"context"
+	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -33,6 +34,8 @@ var (
 	errClosed  = errors.New("the broker closed the connection")
 	errVersion = errors.New("the broker does not speak this version of MQTT")
 	errLogin   = errors.New("the broker refused the login; check bus.user, bus.password and bus.tls")
+
+	errNoSession = errors.New("the broker ends a session with its connection, which loses what is sent while the bridge is away; allow lasting sessions")
 )
 
 // conn is one connection, for one goroutine. It has no goroutine of its own, and it
@@ -46,13 +49,35 @@ type conn struct {
 	sessionPresent bool
 	sendQuota      int // the most unacknowledged messages that the broker takes
 	keepAlive      time.Duration
+	terms
 }
 
-// connect speaks version 5, unless the URL or the broker's answer say otherwise. It
-// asks for a lasting session if it is given a broker.Subscriber's OnAsk.
-func (s *site) connect(ctx context.Context, clientID string, onAsk func(open bool) error) (c *conn, err error) {
-	h := hello{clientID: clientID, user: s.cfg.User, password: s.cfg.Password.Reveal(), lasting: onAsk != nil}
-	if !h.lasting {
+// visit connects in order to send or to check, and leaves every lasting session as it is.
+//
+// A broker may ignore the client id and give each login one session, as Mosquitto does with
+// use_username_as_clientid. A clean start would then wipe a bridge's session. So visit first
+// asks for a lasting one. If the broker has a session for a random id, that is another
+// client's, and sessionPresent says so: the caller must then acknowledge nothing, subscribe
+// to nothing, and leave soon. Otherwise a clean start ends the session that we have just made.
+func (s *site) visit(ctx context.Context) (*conn, error) {
+	id := "streamer" + rand.Text()[:15] // Every broker takes up to 23 letters and digits.
+	first, err := s.connect(ctx, hello{clientID: id, lasting: true}, nil)
+	if err != nil || first.sessionPresent {
+		return first, err
+	}
+	first.leave()
+	c, err := s.connect(ctx, hello{clientID: id}, nil)
+	if err == nil {
+		c.keepsNoSession, c.sessionLimit = first.keepsNoSession, first.sessionLimit
+	}
+	return c, err
+}
+
+// connect speaks version 5, unless the URL or the broker's answer say otherwise. onAsk is a
+// broker.Subscriber's, or nil.
+func (s *site) connect(ctx context.Context, h hello, onAsk func(open bool) error) (c *conn, err error) {
+	h.user, h.password, h.reads = s.cfg.User, s.cfg.Password.Reveal(), onAsk != nil
+	if !h.reads {
 		onAsk = func(bool) error { return nil }
 	}
 	using := func(version codec) error {
@@ -101,7 +126,10 @@ func (c *conn) handshake(h hello) error {
 		return fmt.Errorf("the broker refused client %s: %s", h.clientID, ack.reason)
 	case ack.onlyQoS0:
 		return errors.New("the broker allows only QoS 0, which loses messages; allow QoS 1")
+	case ack.keepsNoSession && h.reads:
+		return errNoSession
 	}
+	c.terms = ack.terms
 	// A 3.1.1 broker states no quota. Mosquitto's default is 20.
 	c.sessionPresent, c.sendQuota = ack.sessionPresent, min(int(cmp.Or(ack.receiveMax, 20)), broker.MaxInFlight)
 	c.keepAlive = time.Duration(cmp.Or(ack.keepAlive, keepAliveSeconds)) * time.Second

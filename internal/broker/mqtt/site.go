@@ -6,15 +6,16 @@
 package mqtt
 
 import (
+	"bytes"
+	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
 	"math"
-	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	v5 "github.com/eclipse/paho.golang/packets"
@@ -29,15 +30,20 @@ var Transport = broker.Transport{Name: "mqtt", OpenSite: openSite, CheckTopic: c
 type site struct {
 	cfg     config.Bus
 	servers broker.Servers
+	log     *slog.Logger
+
+	// shy is set if the broker has closed a connection that had asked for its count of drops.
+	shy                   atomic.Bool
+	toldLimit, toldShared sync.Once
 
 	mu     sync.Mutex
 	sender *conn       // nil until there is something to send
 	idle   *time.Timer // closes sender before the broker would miss a ping
 }
 
-func openSite(cfg config.Bus, _ *slog.Logger) (broker.Site, error) {
+func openSite(cfg config.Bus, log *slog.Logger) (broker.Site, error) {
 	servers, err := broker.NewServers(cfg, "1883", "8883")
-	return &site{cfg: cfg, servers: servers}, err
+	return &site{cfg: cfg, servers: servers, log: cmp.Or(log, slog.New(slog.DiscardHandler))}, err
 }
 
 func checkTopic(topic string) error {
@@ -46,10 +52,6 @@ func checkTopic(topic string) error {
 	}
 	return nil
 }
-
-// temporaryID is for a connection without a session, which must evict nobody. Every
-// broker takes up to 23 letters and digits.
-func temporaryID() string { return "streamer" + rand.Text()[:15] }
 
 func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 	s.mu.Lock()
@@ -62,54 +64,90 @@ func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 	return err
 }
 
+const (
+	sharedSession = "the broker gives all clients with this login one session, so each connection interrupts the others"
+	ownLogin      = "give each bridge and output a user of its own, or turn off use_username_as_clientid"
+)
+
 func (s *site) send(ctx context.Context, messages []broker.SiteMessage) (err error) {
 	if s.sender == nil {
-		if s.sender, err = s.connect(ctx, temporaryID(), nil); err != nil {
+		if s.sender, err = s.visit(ctx); err != nil {
 			return err
 		}
 		s.idle = time.AfterFunc(s.sender.keepAlive, func() { s.Close() })
 	}
 	c := s.sender
 	defer context.AfterFunc(ctx, func() { c.Close() })()
-	for chunk := range slices.Chunk(messages, c.sendQuota) {
-		if err := c.publishAll(chunk); err != nil {
+	if c.sessionPresent {
+		s.toldShared.Do(func() { s.log.Warn(sharedSession, "remedy", ownLogin) })
+		defer s.closeSender()
+	}
+	unsent := broker.Unsent{}
+	for from := 0; from < len(messages); from += c.sendQuota {
+		chunk := messages[from:min(len(messages), from+c.sendQuota)]
+		if err := c.publishAll(chunk, func(i int, cause error) { unsent[from+i] = cause }); err != nil {
 			s.closeSender() // Late acknowledgements must not be taken for those of the next attempt.
-			return err
+			return fmt.Errorf("publish to %s: %w", chunk[0].Topic, err)
 		}
 	}
 	s.idle.Reset(c.keepAlive / 2)
-	return nil
+	return unsent.Err()
 }
 
-// publishAll succeeds once the broker has taken every message for some subscriber.
-func (c *conn) publishAll(messages []broker.SiteMessage) error {
-	err := c.send(func() (err error) {
-		for i := 0; err == nil && i < len(messages); i++ {
-			err = c.publish(c.out, uint16(i+1), &messages[i])
+// publishAll waits for the broker's answer to each message, and tells refused of those
+// that it has not taken for some subscriber.
+func (c *conn) publishAll(messages []broker.SiteMessage, refused func(index int, cause error)) error {
+	unanswered := map[uint16]int{} // by packet id: the index
+	err := c.send(func() error {
+		var encoded bytes.Buffer
+		for i := range messages {
+			encoded.Reset()
+			id := uint16(i + 1)
+			if err := c.publish(&encoded, id, &messages[i]); err != nil {
+				return err
+			} else if c.maxPacket != 0 && int64(encoded.Len()) > int64(c.maxPacket) { // The broker would close the connection.
+				refused(i, fmt.Errorf("the message has %d bytes and the broker takes %d, so %w", encoded.Len(), c.maxPacket, broker.ErrUndeliverable))
+				continue
+			}
+			unanswered[id] = i
+			if _, err := encoded.WriteTo(c.out); err != nil {
+				return err
+			}
 		}
-		return err
+		return nil
 	})
-	acknowledged := make([]bool, len(messages))
-	for left := len(messages); err == nil && left > 0; left-- {
+	for err == nil && len(unanswered) > 0 {
 		var ack packet
-		if ack, err = c.read(); err != nil {
-			break
+		if ack, err = c.read(); err != nil || ack.kind == v5.PUBLISH && c.sessionPresent {
+			continue // Unacknowledged, it stays in the session for its owner.
 		}
-		i := int(ack.id) - 1
-		switch {
-		case ack.kind != v5.PUBACK || i < 0 || i >= len(messages) || acknowledged[i]:
+		i, due := unanswered[ack.id]
+		if ack.kind != v5.PUBACK || !due {
 			return fmt.Errorf("the broker sent a packet of type %d where an acknowledgement was due", ack.kind)
-		case ack.code == v5.PubackNoMatchingSubscribers:
-			return fmt.Errorf("nobody has subscribed to %s, so the broker would drop the message", messages[i].Topic)
-		case ack.code != v5.PubackSuccess:
-			return fmt.Errorf("the broker refused a message for %s: %s", messages[i].Topic, ack.reason)
 		}
-		acknowledged[i] = true
+		delete(unanswered, ack.id)
+		if cause := c.refusal(&ack, messages[i].Topic); cause != nil {
+			refused(i, cause)
+		}
 	}
-	if err != nil {
-		return fmt.Errorf("publish to %s: %w", messages[0].Topic, err)
+	return err
+}
+
+// refusal returns nil if an acknowledgement says that the message has reached a subscriber's session.
+func (c *conn) refusal(ack *packet, topic string) error {
+	switch {
+	case ack.code == v5.PubackSuccess:
+		return nil
+	case ack.code == v5.PubackNoMatchingSubscribers && c.likeEMQX:
+		// The message is lost or delivered, and nothing tells which. Each repeat would run the rule again.
+		return fmt.Errorf("nobody has subscribed to %s, but EMQX says that even if a rule has taken the message, so %w; "+
+			"subscribe and resend it, or if a rule takes this topic, end the output's URL with ?version=3.1.1", topic, broker.ErrUndeliverable)
+	case ack.code == v5.PubackNoMatchingSubscribers:
+		return fmt.Errorf("nobody has subscribed to %s, so the broker would drop the message", topic)
+	case ack.code == v5.DisconnectPacketTooLarge: // from Mosquitto's message_size_limit
+		return fmt.Errorf("the message is too large for the broker, so %w", broker.ErrUndeliverable)
 	}
-	return nil
+	return fmt.Errorf("the broker refused a message for %s: %s", topic, ack.reason)
 }
 
 func (s *site) closeSender() {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"time"
 
 	v5 "github.com/eclipse/paho.golang/packets"
@@ -28,10 +29,16 @@ type subscription struct {
 	acks    []byte            // a PUBACK for each message that has been read
 
 	heard, pinged time.Time
+
+	drops dropWatch
+	// onClosed is called if the broker closes the connection before it has answered the
+	// subscription to dropsTopic. It is nil if none is unanswered.
+	onClosed func()
+	broken   bool // the broker has closed the connection
 }
 
 func (s *site) Subscribe(ctx context.Context, to broker.Subscriber) (broker.Subscription, error) {
-	c, err := s.connect(ctx, to.ClientID, to.OnAsk)
+	c, err := s.connect(ctx, hello{clientID: to.ClientID, lasting: true}, to.OnAsk)
 	if err != nil {
 		return nil, err
 	}
@@ -39,12 +46,26 @@ func (s *site) Subscribe(ctx context.Context, to broker.Subscriber) (broker.Subs
 		c.leave()
 		return nil, err
 	}
+	if c.sessionLimit > 0 {
+		s.toldLimit.Do(func() { s.log.Warn(sessionLimited(c.sessionLimit), "remedy", longerSession) })
+	}
 	sub := newSubscription(ctx, c, to.ClientID)
+	sub.drops = dropWatch{explained: to.Drops, latest: to.Drops, fresh: !c.sessionPresent}
+	// Some brokers refuse a subscription by closing the connection. The next then does without the count.
+	if !s.shy.Swap(false) {
+		sub.onClosed = func() { s.shy.Store(true) }
+	}
 	if err := sub.start(to.Topic, to.Former); err != nil {
 		sub.Close()
 		return nil, err
 	}
 	return sub, nil
+}
+
+const longerSession = "raise the broker's limit on a session's expiry above your longest outage"
+
+func sessionLimited(limit time.Duration) string {
+	return fmt.Sprintf("the broker keeps a session for only %s, so a bridge that is away for longer loses what waits for it", limit)
 }
 
 func newSubscription(ctx context.Context, c *conn, clientID string) *subscription {
@@ -58,18 +79,22 @@ func newSubscription(ctx context.Context, c *conn, clientID string) *subscriptio
 func (s *subscription) start(filter, former string) error {
 	s.filter = filter
 	err := s.send(func() error {
-		if err := s.subscribe(s.out, filter); err != nil || former == "" || former == filter {
-			return err
+		err := s.subscribe(s.out, subscribeID, filter)
+		if err == nil && former != "" && former != filter {
+			err = s.unsubscribe(s.out, former)
 		}
-		return s.unsubscribe(s.out, former)
+		if err == nil && s.onClosed != nil {
+			err = s.subscribe(s.out, watchID, dropsTopic) // At QoS 0, so that it takes no room in the session's queue.
+		}
+		return err
 	})
 	for deadline := time.Now().Add(answerTime); err == nil && time.Now().Before(deadline); {
 		var p packet
-		if p, err = s.next(); p.kind == v5.SUBACK || err == nil && p.kind == v5.PUBLISH && s.sessionPresent {
+		if p, err = s.next(); p.kind == v5.SUBACK && p.id != watchID || err == nil && p.kind == v5.PUBLISH && s.sessionPresent {
 			return err
 		}
 	}
-	if err == nil {
+	if s.broken = errors.Is(err, errClosed); err == nil {
 		err = os.ErrDeadlineExceeded
 	}
 	return fmt.Errorf("subscribe to %s: %w", filter, err)
@@ -81,6 +106,9 @@ func (s *subscription) next() (packet, error) {
 	switch s.heard = time.Now(); {
 	case err != nil:
 		return p, err
+	case p.kind == v5.SUBACK && p.id == watchID: // A refusal only leaves us without the count.
+		s.onClosed = nil
+		return p, nil
 	case p.kind == v5.SUBACK && p.code == v5.SubackGrantedQoS0:
 		return p, fmt.Errorf("the broker grants only QoS 0 for %s, which loses messages; allow QoS 1", s.filter)
 	case p.kind == v5.SUBACK && p.code > v5.SubackGrantedQoS2:
@@ -93,11 +121,22 @@ func (s *subscription) next() (packet, error) {
 	} else if p.qos == 1 {
 		s.acks = appendAck(s.acks, p.id)
 	}
-	// The flag is set only on old messages, which each subscribing replays.
-	if !p.retained {
-		s.arrived = append(s.arrived, broker.Delivery{SiteMessage: p.message, PacketID: p.id, Redelivered: p.duplicate, AtMostOnce: p.qos == 0})
+	if p.message.Topic == dropsTopic {
+		count, err := strconv.ParseUint(string(p.message.Body), 10, 64)
+		s.addGapIf(err == nil && s.drops.counted(count, s.heard))
+	} else if !p.retained { // The flag is set only on old messages, which each subscribing replays.
+		s.drops.received(s.heard)
+		s.arrived = append(s.arrived, broker.Delivery{
+			SiteMessage: p.message, PacketID: p.id, Redelivered: p.duplicate, AtMostOnce: p.qos == 0, Drops: s.drops.explained,
+		})
 	}
 	return p, nil
+}
+
+func (s *subscription) addGapIf(gap bool) {
+	if gap {
+		s.arrived = append(s.arrived, broker.Delivery{Gap: causeDropped, AtMostOnce: true, Drops: s.drops.explained})
+	}
 }
 
 func (s *subscription) Receive(patience time.Duration) ([]broker.Delivery, error) {
@@ -107,7 +146,7 @@ func (s *subscription) Receive(patience time.Duration) ([]broker.Delivery, error
 		p, err = s.next()
 		size, packets = size+len(p.message.Body), packets+1
 	}
-	if errors.Is(err, errClosed) {
+	if s.broken = errors.Is(err, errClosed); s.broken {
 		err = fmt.Errorf("%w; it has stopped, or another client has connected as %s", err, s.clientID)
 	}
 	arrived := s.arrived
@@ -129,7 +168,9 @@ func (s *subscription) await(patience time.Duration) (bool, error) {
 	if err := s.SetReadDeadline(time.Now().Add(patience)); err != nil {
 		return false, err
 	}
+	began := time.Now()
 	_, err := s.in.Peek(1)
+	s.addGapIf(s.drops.idled(time.Since(began), time.Now()))
 	if !errors.Is(err, os.ErrDeadlineExceeded) {
 		return err == nil, plain(err)
 	} else if s.pinged.After(s.heard) && time.Since(s.pinged) > answerTime {
@@ -144,10 +185,14 @@ func (s *subscription) Ack() error {
 	}
 	acks := s.acks
 	s.acks = s.acks[:0]
-	return s.sendBytes(acks)
+	err := s.sendBytes(acks)
+	s.broken = errors.Is(err, errClosed)
+	return err
 }
 
 func (s *subscription) Close() {
-	s.disarm()
+	if stopped := !s.disarm(); !stopped && s.broken && s.onClosed != nil {
+		s.onClosed()
+	}
 	s.leave()
 }
