@@ -12,17 +12,18 @@ import (
 
 type verifyCommand struct {
 	File   string `arg:"" help:"A lot's evidence; - is standard input."`
+	Key    string `placeholder:"FILE" help:"Require a signature by this public key, as GET /api/key gives it."`
 	Strict bool   `help:"Also exit 1 where it would warn: a result speaks against the certificate, but came late or was outweighed."`
 	JSON   bool   `help:"Print the report as JSON."`
 }
 
 func (verifyCommand) Help() string {
-	return `Exits 0 if the tests in the file prove its chip good, given its bound, and 1 if not. It also exits 1 if they prove the bound false, prove the chip bad and no cross-check cleared it, or do not suffice without the disputed results.
+	return `Exits 0 if the tests in the file prove its chip good, given its bound, and 1 if not. It also exits 1 if they prove the bound false, prove the chip bad and no cross-check cleared it, or do not suffice without the disputed results, and if its signature does not fit.
 
 Examples:
 
     streamer verify L1.json
-    streamer verify --strict L1.json
+    streamer verify --strict --key streamer.pem L1.json
     streamer explain L1 --json | streamer verify -`
 }
 
@@ -40,6 +41,10 @@ func (c verifyCommand) Run() error {
 	if err != nil {
 		return err
 	}
+	author, err := c.author(e)
+	if err != nil {
+		return err
+	}
 	report, err := evidence.Check(e)
 	if err != nil {
 		return fmt.Errorf("not proven: %w", err)
@@ -48,7 +53,7 @@ func (c verifyCommand) Run() error {
 	report.Strict = report.Strict && (report.Contradictions == 0 || e.Rules < int(event.Rules3))
 	if !report.Stands && !c.JSON { // No line may start with "Proven".
 		return fmt.Errorf("not proven: %w, and does NOT stand without it (disputed results: %d)", report.Strictly(), report.Disputed)
-	} else if err := c.print(report, e); err != nil {
+	} else if err := c.print(report, e, author); err != nil {
 		return err
 	}
 	switch against := report.Cleared + report.Unlisted + report.Contradictions; {
@@ -70,10 +75,52 @@ func speakAgainst(results int) string {
 	return "a result speaks against the certificate or a grade"
 }
 
-func (c verifyCommand) print(report evidence.Report, e *evidence.Evidence) error {
-	if c.JSON {
-		return json.NewEncoder(os.Stdout).Encode(report)
+// author is what is known of who has written the evidence. Read has checked that a signature fits.
+type author struct {
+	Key     string `json:"key,omitempty"` // its fingerprint
+	Digest  string `json:"digest,omitempty"`
+	Checked bool   `json:"checked"`
+}
+
+func (c verifyCommand) author(e *evidence.Evidence) (a author, _ error) {
+	if e.Signature != nil {
+		a.Key, a.Digest = evidence.Fingerprint(e.Signature.Key), e.Signature.Digest.String()
 	}
-	_, err := fmt.Print(report.Explain(e))
+	if a.Checked = c.Key != ""; !a.Checked {
+		return a, nil
+	}
+	const maxKeyBytes = 64 << 10
+	text, err := textfile.ReadFile(c.Key, maxKeyBytes)
+	if err != nil {
+		return a, usageError(fmt.Errorf("--key: %w", err))
+	}
+	key, err := evidence.ParsePublicKey([]byte(text))
+	if err != nil {
+		return a, usageError(fmt.Errorf("--key %s: %w", c.Key, err))
+	}
+	if err := e.SignedBy(key); err != nil {
+		return a, fmt.Errorf("refused under --key: %w", err)
+	}
+	return a, nil
+}
+
+func (a author) String() string {
+	switch {
+	case a.Checked:
+		return fmt.Sprintf("Signed with the given key, %s. The digest is %s.", a.Key, a.Digest)
+	case a.Key != "":
+		return fmt.Sprintf("The author is unchecked: anyone can sign, so give the plant's key with --key. This key is %s, and the digest %s.", a.Key, a.Digest)
+	}
+	return "Nobody has signed this evidence, so the author is unchecked, and anyone may have changed it."
+}
+
+func (c verifyCommand) print(report evidence.Report, e *evidence.Evidence, a author) error {
+	if c.JSON {
+		return json.NewEncoder(os.Stdout).Encode(struct {
+			evidence.Report
+			Author author `json:"author"`
+		}{report, a})
+	}
+	_, err := fmt.Println(report.Explain(e) + a.String())
 	return err
 }

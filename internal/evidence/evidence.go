@@ -7,6 +7,8 @@ import "time"
 // Evidence is the claim that a chip is good, with the tests that prove it.
 type Evidence struct {
 	Lot string `json:"lot"`
+	// Labels are the lot's, for the record.
+	Labels map[string]string `json:"labels,omitempty"`
 	// Chip is empty while the lot has no certificate.
 	Chip string `json:"chip"`
 	// MaxBad is the bound in force, after any amendment. It is nil while the lot
@@ -52,6 +54,9 @@ type Evidence struct {
 	Drawn []Drawn `json:"drawn,omitzero"`
 	// Corrections are for the record. Tests holds no result that they took out of force.
 	Corrections []Correction `json:"corrections,omitzero"`
+
+	// Signature is nil in evidence that nobody has signed.
+	Signature *Signature `json:"signature,omitempty"`
 }
 
 // Correction is something that was put right in a lot, or an event that gave a reason.

@@ -3,30 +3,8 @@ package evidence
 import (
 	"errors"
 	"fmt"
-	"io"
 	"strings"
-
-	"github.com/go-json-experiment/json"
 )
-
-// MaxBytes bounds the input of Read. It leaves room for the largest lot with
-// ids of ordinary length.
-const MaxBytes int64 = 4 << 30
-
-// Read parses evidence. It refuses what two readers could take differently,
-// such as a field given twice or an id that is not UTF-8.
-func Read(r io.Reader) (*Evidence, error) {
-	var e Evidence
-	limited := &io.LimitedReader{R: r, N: MaxBytes + 1}
-	err := json.UnmarshalRead(limited, &e)
-	if limited.N == 0 {
-		return nil, fmt.Errorf("the evidence is longer than %d GiB", MaxBytes>>30)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("this is not evidence as \"streamer explain LOT --json\" prints it: %w", err)
-	}
-	return &e, nil
-}
 
 // Explain tells in plain words what Check found in e.
 func (r Report) Explain(e *Evidence) string {

@@ -147,7 +147,7 @@ func TestNoOrderOfEventsBreaksALot(t *testing.T) {
 		d.requireSameWithRestarts(log, decisions)
 		d.readAll()
 		if s.Chip != "" && !s.Archived {
-			d.check(d.WriteEvidence(io.Discard))
+			must(d.WriteEvidence(io.Discard, nil))
 		}
 	}
 }

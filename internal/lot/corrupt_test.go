@@ -51,7 +51,8 @@ func useAll(header []byte, table lot.Table) error {
 	_, chips := l.Chips(1, lot.MaxPage)
 	_, stack := l.StackAt(5, lot.MaxPage)
 	_, good := l.ProvenGood(lot.MaxPage)
-	if err := errors.Join(steps, chips, stack, good, l.WriteEvidence(io.Discard)); err != nil {
+	_, evidence := l.WriteEvidence(io.Discard, nil)
+	if err := errors.Join(steps, chips, stack, good, evidence); err != nil {
 		return err
 	}
 	return apply(event.Event{Type: event.LotArchived})

@@ -1,12 +1,11 @@
 package lot
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
-	"encoding/json"
+	"crypto/ed25519"
 	"io"
 	"iter"
+	"maps"
 	"slices"
 
 	"example.com/bcestream/bce"
@@ -26,66 +25,24 @@ func (l *Lot) Evidence() (*evidence.Evidence, error) {
 	return e, l.err()
 }
 
-// WriteEvidence writes Evidence as JSON, with a line for each test. After an
-// error, what it has written is not valid JSON.
-func (l *Lot) WriteEvidence(to io.Writer) error {
-	claim, err := json.Marshal(l.claim())
-	if err != nil {
-		return err
-	}
-	w := bufio.NewWriter(to)
-	_, _ = w.Write(bytes.TrimSuffix(claim, []byte(`,"tests":null}`))) // Flush reports the error
-	if err := writeList(w, "tests", l.evidenceTests); err != nil {
-		return err
-	}
-	if err := writeList(w, "pairs", l.evidencePairs); err != nil {
-		return err
-	}
-	if err := writeList(w, "disputes", l.evidenceDisputes); err != nil {
-		return err
+// WriteEvidence writes Evidence as JSON, signed unless the key is nil.
+func (l *Lot) WriteEvidence(to io.Writer, key ed25519.PrivateKey) (evidence.Digest, error) {
+	lists := map[string]evidence.List{
+		"tests": evidence.ListOf(l.evidenceTests), "pairs": evidence.ListOf(l.evidencePairs), "disputes": evidence.ListOf(l.evidenceDisputes),
 	}
 	if l.detailed(int(l.unused)) > 0 {
-		if err := writeList(w, "held", l.evidenceHeld); err != nil {
-			return err
-		}
+		lists["held"] = evidence.ListOf(l.evidenceHeld)
 	}
 	if l.detailed(int(l.contradicted)) > 0 {
-		if err := writeList(w, "contradictions", l.evidenceContradictions); err != nil {
-			return err
-		}
+		lists["contradictions"] = evidence.ListOf(l.evidenceContradictions)
 	}
 	if l.hasDraw() {
-		if err := writeList(w, "drawn", l.evidenceDrawn); err != nil {
-			return err
-		}
+		lists["drawn"] = evidence.ListOf(l.evidenceDrawn)
 	}
 	if l.detailed(int(l.notes)) > 0 {
-		if err := writeList(w, "corrections", l.evidenceCorrections); err != nil {
-			return err
-		}
+		lists["corrections"] = evidence.ListOf(l.evidenceCorrections)
 	}
-	if err := l.err(); err != nil {
-		return err
-	}
-	_, _ = w.WriteString("}\n")
-	return w.Flush()
-}
-
-func writeList[T any](w *bufio.Writer, name string, items iter.Seq[T]) error {
-	_, _ = w.WriteString(",\n\"" + name + "\":[")
-	separator := "\n"
-	for item := range items {
-		line, err := json.Marshal(item)
-		if err != nil {
-			return err
-		}
-		_, _ = w.WriteString(separator)
-		if _, err := w.Write(line); err != nil {
-			return err
-		}
-		separator = ",\n"
-	}
-	return w.WriteByte(']')
+	return evidence.Write(to, l.claim(), lists, l.err, key)
 }
 
 func (l *Lot) claim() *evidence.Evidence {
@@ -93,6 +50,9 @@ func (l *Lot) claim() *evidence.Evidence {
 		Lot: l.id, OneWay: l.oneWay(),
 		Strategy: string(withDefaults(l.settings).Strategy.Value), State: l.publicState().String(), Archived: l.archived,
 		OpenedAt: cmp.Or(l.openedInLog, l.openedAt).time(),
+	}
+	if labels := maps.Collect(l.settings.Labels.Value.All()); len(labels) > 0 {
+		e.Labels = labels
 	}
 	if l.settings.MaxBad.Set {
 		e.MaxBad = new(l.bound())

@@ -155,7 +155,7 @@ func (r *roughLine) run() bool {
 // verdict checks the lot's evidence, and names what kind of proof it was.
 func (r *roughLine) verdict() string {
 	var text bytes.Buffer
-	r.check(r.WriteEvidence(&text))
+	must(r.WriteEvidence(&text, nil))
 	e := must(evidence.Read(bytes.NewReader(text.Bytes())))
 	if want := must(r.Evidence()); !reflect.DeepEqual(e, want) {
 		r.t.Fatalf("wrote %+v, want %+v", e, want)

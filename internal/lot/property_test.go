@@ -231,7 +231,7 @@ func TestTheReadSideTellsWhatHappened(t *testing.T) {
 			}
 		}
 		var text bytes.Buffer
-		u.check(u.WriteEvidence(&text))
+		must(u.WriteEvidence(&text, nil))
 		if written, want := must(evidence.Read(&text)), must(u.Evidence()); !reflect.DeepEqual(written, want) {
 			t.Fatalf("wrote %+v, want %+v", written, want)
 		}

@@ -319,7 +319,7 @@ func (l *slippingLine) judge() {
 		l.fail("the certificate went to %s", s.TransferredTo)
 	}
 	var text bytes.Buffer
-	l.check(l.WriteEvidence(&text))
+	must(l.WriteEvidence(&text, nil))
 	if report, err := evidence.Check(must(evidence.Read(bytes.NewReader(text.Bytes())))); err != nil || !report.Strict {
 		l.fail("verify gives %+v, %v for %s", report, err, &text)
 	}

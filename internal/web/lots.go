@@ -2,6 +2,7 @@ package web
 
 import (
 	"cmp"
+	"io"
 	"math"
 	"net/http"
 	"slices"
@@ -110,7 +111,12 @@ func (q *request) corrections() (report.Corrections, error) {
 	return corrections, cmp.Or(q.unarchived("corrections"), err)
 }
 
-func (q *request) evidence() error { return q.stream("application/json", q.lot.WriteEvidence) }
+func (q *request) evidence() error {
+	return q.stream("application/json", func(w io.Writer) error {
+		_, err := q.lot.WriteEvidence(w, nil)
+		return err
+	})
+}
 
 func (q *request) certificate() (report.Certificate, error) {
 	if s := q.lot.Summary(); s.Chip == "" {

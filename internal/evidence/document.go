@@ -1,0 +1,190 @@
+package evidence
+
+import (
+	"bufio"
+	"bytes"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"maps"
+	"slices"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+)
+
+// MaxBytes bounds the input of Read. It leaves room for the largest lot with
+// ids of ordinary length.
+const MaxBytes int64 = 4 << 30
+
+// Digest is the SHA-256 of a document without its signature, in the canonical form of RFC 8785.
+type Digest [sha256.Size]byte
+
+// List is one of a document's lists, whose items are made only as they are written.
+type List iter.Seq2[jsontext.Value, error]
+
+// ListOf returns a List of these items.
+func ListOf[T Test | []string | Drawn | Correction](items iter.Seq[T]) List {
+	return func(yield func(jsontext.Value, error) bool) {
+		for item := range items {
+			if !yield(json.Marshal(item)) {
+				return
+			}
+		}
+	}
+}
+
+// digestOf takes a document's members in the canonical order, a list an item at a time, so
+// that no copy of a large document is made. No name may be in both maps.
+func digestOf(values map[string]jsontext.Value, lists map[string]List) (digest Digest, _ error) {
+	hash := sha256.New()
+	var scratch jsontext.Value
+	add := func(before string, value jsontext.Value) error {
+		scratch = append(scratch[:0], value...)
+		err := scratch.Canonicalize()
+		_, _ = io.WriteString(hash, before)
+		hash.Write(scratch)
+		return err
+	}
+	// Bytes sort as the standard's UTF-16 does, for any names that a signer has written.
+	names := slices.AppendSeq(slices.Collect(maps.Keys(values)), maps.Keys(lists))
+	slices.Sort(names)
+	separator := "{"
+	for _, name := range names {
+		quoted, err := jsontext.AppendQuote(nil, name)
+		if err = errors.Join(err, add(separator, quoted)); err == nil && lists[name] == nil {
+			err = add(":", values[name])
+		}
+		if separator = ","; err != nil {
+			return digest, err
+		} else if lists[name] == nil {
+			continue
+		}
+		_, _ = io.WriteString(hash, ":[")
+		before := ""
+		for item, err := range lists[name] {
+			if err != nil {
+				return digest, err
+			}
+			if err := add(before, item); err != nil {
+				return digest, err
+			}
+			before = ","
+		}
+		_, _ = io.WriteString(hash, "]")
+	}
+	_, _ = io.WriteString(hash, "}")
+	return Digest(hash.Sum(nil)), nil
+}
+
+// Write writes the claim, which has no lists, and then these, with a line for each item. It calls
+// complete after the last item, and signs only if that returns nil and the key is not nil. After
+// an error, what it has written is not valid JSON.
+func Write(to io.Writer, claim *Evidence, lists map[string]List, complete func() error, key ed25519.PrivateKey) (Digest, error) {
+	var values map[string]jsontext.Value
+	head, err := json.Marshal(claim, json.Deterministic(true))
+	if err == nil {
+		head = bytes.TrimSuffix(head, []byte(`,"tests":[]}`))
+		err = json.Unmarshal(append(slices.Clip(head), '}'), &values)
+	}
+	if err != nil {
+		return Digest{}, err
+	}
+	w := bufio.NewWriter(to) // whose first error sticks
+	_, _ = w.Write(head)
+	written := map[string]List{}
+	for name, list := range lists {
+		written[name] = func(yield func(jsontext.Value, error) bool) {
+			_, _ = w.WriteString(",\n\"" + name + "\":[")
+			separator := "\n"
+			for item, err := range list {
+				_, _ = w.WriteString(separator)
+				_, failed := w.Write(item)
+				if separator = ",\n"; !yield(item, errors.Join(err, failed)) {
+					return
+				}
+			}
+			_ = w.WriteByte(']')
+		}
+	}
+	digest, err := digestOf(values, written)
+	if err = errors.Join(err, complete()); err != nil {
+		return Digest{}, err
+	}
+	if key != nil {
+		_, _ = w.WriteString(",\n\"signature\":")
+		if err := json.MarshalWrite(w, sign(key, digest)); err != nil {
+			return Digest{}, err
+		}
+	}
+	_, _ = w.WriteString("}\n")
+	return digest, w.Flush()
+}
+
+// Read parses evidence, and refuses it if it has a signature that does not fit. It also refuses
+// what two readers could take differently, such as a field given twice or an id that is not UTF-8.
+func Read(r io.Reader) (*Evidence, error) {
+	text, err := io.ReadAll(io.LimitReader(r, MaxBytes+1))
+	if err != nil {
+		return nil, err
+	} else if int64(len(text)) > MaxBytes {
+		return nil, fmt.Errorf("the evidence is longer than %d GiB", MaxBytes>>30)
+	}
+	var e Evidence
+	if err := json.Unmarshal(text, &e); err != nil {
+		return nil, fmt.Errorf("this is not evidence as \"streamer explain LOT --json\" prints it: %w", err)
+	}
+	if e.Signature != nil {
+		if e.Signature.Digest, err = digestOfText(text); err == nil {
+			err = e.Signature.check()
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return &e, nil
+}
+
+// digestOfText goes by the text, and not by what Evidence keeps of it, so that no member escapes the signature.
+func digestOfText(text []byte) (Digest, error) {
+	values, lists := map[string]jsontext.Value{}, map[string]List{}
+	d := jsontext.NewDecoder(bytes.NewBuffer(text)) // which it reads in place
+	_, err := d.ReadToken()
+	for err == nil && d.PeekKind() == '"' {
+		var token jsontext.Token
+		if token, err = d.ReadToken(); err != nil {
+			break
+		}
+		name := token.String()
+		var value jsontext.Value
+		if value, err = d.ReadValue(); err != nil {
+			break
+		}
+		end := int(d.InputOffset())
+		if value = text[end-len(value) : end : end]; value.Kind() == '[' {
+			lists[name] = itemsOf(value)
+		} else if name != "signature" {
+			values[name] = value
+		}
+	}
+	if err != nil {
+		return Digest{}, err
+	}
+	return digestOf(values, lists)
+}
+
+func itemsOf(list []byte) List {
+	return func(yield func(jsontext.Value, error) bool) {
+		d := jsontext.NewDecoder(bytes.NewReader(list))
+		if _, err := d.ReadToken(); err != nil {
+			yield(nil, err)
+			return
+		}
+		for more := true; more && d.PeekKind() != ']'; {
+			more = yield(d.ReadValue())
+		}
+	}
+}
