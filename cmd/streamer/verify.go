@@ -94,7 +94,7 @@ func (c verifyCommand) author(e *evidence.Evidence) (a author, _ error) {
 	if err != nil {
 		return a, usageError(fmt.Errorf("--key: %w", err))
 	}
-	key, err := evidence.ParsePublicKey([]byte(text))
+	key, err := evidence.ParsePublicKey(text)
 	if err != nil {
 		return a, usageError(fmt.Errorf("--key %s: %w", c.Key, err))
 	}

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"crypto/sha256"
+	stdjson "encoding/json" // whose omitempty also omits 0 and false
 	"errors"
 	"fmt"
 	"io"
@@ -30,7 +31,7 @@ type List iter.Seq2[jsontext.Value, error]
 func ListOf[T Test | []string | Drawn | Correction](items iter.Seq[T]) List {
 	return func(yield func(jsontext.Value, error) bool) {
 		for item := range items {
-			if !yield(json.Marshal(item)) {
+			if !yield(stdjson.Marshal(item)) {
 				return
 			}
 		}
@@ -85,9 +86,9 @@ func digestOf(values map[string]jsontext.Value, lists map[string]List) (digest D
 // an error, what it has written is not valid JSON.
 func Write(to io.Writer, claim *Evidence, lists map[string]List, complete func() error, key ed25519.PrivateKey) (Digest, error) {
 	var values map[string]jsontext.Value
-	head, err := json.Marshal(claim, json.Deterministic(true))
+	head, err := stdjson.Marshal(claim)
 	if err == nil {
-		head = bytes.TrimSuffix(head, []byte(`,"tests":[]}`))
+		head = bytes.TrimSuffix(head, []byte(`,"tests":null}`))
 		err = json.Unmarshal(append(slices.Clip(head), '}'), &values)
 	}
 	if err != nil {
