@@ -201,10 +201,10 @@ func TestPlainSubjectsAreCapturedAndAnsweredInTheSitesShape(t *testing.T) {
 	if got := rejection(); !strings.Contains(got, `rule \"scan\": chip: body.serial is \"NOREAD\"`) || !strings.Contains(got, `"position":3`) {
 		t.Error(got)
 	}
-	if got := request(); got != `{"left":"100000000000000000001","order":"1234","right":"100000000000000000002","seq":1}` {
+	if got := request(); got != `{"left":"100000000000000000001","order":"1234","right":"100000000000000000002","seq":1,"test":1}` {
 		t.Error(got)
 	}
-	send("result", `{"order":1234,"left":100000000000000000001,"right":100000000000000000002,"left_bin":1,"right_bin":1}`)
+	send("result", `{"order":1234,"test":1,"left":100000000000000000001,"right":100000000000000000002,"left_bin":1,"right_bin":1}`)
 	if got := certificate(); got != `{"order":"1234","serial":"100000000000000000001"}` {
 		t.Error(got)
 	}

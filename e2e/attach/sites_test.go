@@ -47,6 +47,9 @@ func TestSitesFiles(t *testing.T) {
 		{"map --config http-bridge-map.yaml http-bridge-map.json", 0, []string{`{"type":"chip.arrived","lot":"H1","chip":"s1","size":3}`}, nil},
 		{"replay workbook.xlsx", 0, []string{`"lot":"L9","seq":1,"test":1,"a":"007","b":"008"`}, nil},
 		{"map --config own.yaml workbook.xlsx", 0, []string{`"chip":"007"`, `"chip":"008"`, `"chip":"009"`}, nil},
+		{"replay two-scans.jsonl", 3, []string{"line 2: invalid_field: chip"}, []string{`"test.requested"`}},
+		{"replay caps-lock.jsonl", 3, []string{"line 2: invalid_field", "KT-72"}, []string{`"test.requested"`}},
+		{"replay question-marks.jsonl", 3, []string{"rejected 8 of 8"}, []string{certified}},
 		{"replay id-nbsp.csv", 0, []string{`lot "Lot A7"`, `lot "Lot\u00a0A7"`}, nil},
 	} {
 		args := strings.Fields(c.command)

@@ -26,6 +26,7 @@ bridges:
         emit:
           type: test.completed
           lot: ${body.order}
+          test: ${body.test}
           a: ${body.left}
           b: ${body.right}
           a_says: ${body.left_bin}
@@ -40,6 +41,7 @@ outputs:
     topic: plant.jigs.${data.slot}.load
     body:
       order: ${data.lot}
+      test: ${data.test}
       left: ${data.a}
       right: ${data.b}
       seq: ${data.seq}

@@ -19,18 +19,19 @@ func TestRulesSeeATablesCellsAsWritten(t *testing.T) {
 		{when: 'body.k == "test"', emit: {type: test.completed, lot: L, a: x, b: y, a_says: "${body.c}"}},
 		{when: 'body.n > 1000', emit: {type: chip.removed, lot: L, chip: "${body.c}"}}]`)
 	for row, want := range map[string]string{
-		"None,12.0,x,NULL":   `{"type":"chip.arrived","lot":"12.0","chip":"x"}`,
-		"None,L,None,":       "stands for an empty cell",
-		"None,NULL,NULL,":    "stands for an empty cell",
-		"default,,,NULL":     "max_bad is",
-		"join,,NULL,1":       "stands for an empty cell",
-		"test,,None,":        `"a_says":"good"`,
-		"test,,N/A,":         `"type":"test.failed"`,
-		"big,,x,1.5E+03":     `"type":"chip.removed"`,
-		"None,L,x,1.501E+03": `"size":1501`,
-		"None,L,x,1.5E+03":   "a spreadsheet has rounded it",
-		"None,L,1.5E+03,":    "a spreadsheet has rounded it",
-		"int,,,1.23457E+11":  "a spreadsheet has rounded it",
+		"None,12.0,x,NULL":         `{"type":"chip.arrived","lot":"12.0","chip":"x"}`,
+		"None,L,None,":             "stands for an empty cell",
+		"None,NULL,NULL,":          "stands for an empty cell",
+		"None,L,\x1b[32mx\x1b[0m,": "colour codes",
+		"default,,,NULL":           "max_bad is",
+		"join,,NULL,1":             "stands for an empty cell",
+		"test,,None,":              `"a_says":"good"`,
+		"test,,N/A,":               `"type":"test.failed"`,
+		"big,,x,1.5E+03":           `"type":"chip.removed"`,
+		"None,L,x,1.501E+03":       `"size":1501`,
+		"None,L,x,1.5E+03":         "a spreadsheet has rounded it",
+		"None,L,1.5E+03,":          "a spreadsheet has rounded it",
+		"int,,,1.23457E+11":        "a spreadsheet has rounded it",
 	} {
 		var got []byte
 		trial := &Trial{Bridge: b, Topic: "t", Show: func(outcomes []Outcome) {

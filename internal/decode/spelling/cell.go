@@ -53,6 +53,8 @@ func Cell(kind Kind, cell string) (value, fault string) {
 	switch {
 	case kind == Flag && flagWords[strings.ToLower(cell)] != "":
 		return flagWords[strings.ToLower(cell)], ""
+	case (kind == ID || kind == Name) && strings.Contains(cell, "\x1b["):
+		return "", "it has a terminal's colour codes; have the program write it without colours"
 	case kind != ID && kind != Name && kind != Count || !strings.ContainsAny(cell, ".,+#:"):
 	case kind == Count && IsScientific(cell) && showsEveryDigit(cell):
 		return strings.Replace(cell, ",", ".", 1), ""
