@@ -89,6 +89,12 @@ type Emit struct {
 	Test      string `yaml:"test"`
 	Confirm   string `yaml:"confirm"`
 	By        string `yaml:"by"`
+	Lease     string `yaml:"lease"`
+	ExactIDs  string `yaml:"exact_ids"`
+
+	MaxInsertions string `yaml:"max_insertions"`
+	// Labels has a text, which may hold expressions, under each name.
+	Labels map[string]string `yaml:"labels"`
 }
 
 // Output sends decisions to a site's own subject or topic, or to a webhook.

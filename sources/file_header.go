@@ -19,7 +19,7 @@ var lineTypes = event.LineTypes()
 
 // sharedNames are fields that few events or lots read, and that an export may use for
 // something else. One that a header has twice is a fault only where it is read.
-var sharedNames = []string{"test", "risk", "jig_error", "revision", "confirm", "by"}
+var sharedNames = []string{"test", "risk", "jig_error", "revision", "confirm", "by", "labels", "lease"}
 
 // candidate is a line, weighed as a header.
 type candidate struct {

@@ -2,6 +2,7 @@ package sources
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -149,12 +150,19 @@ func (t *table) read(row textfile.Row) ([]byte, *event.Rejection) {
 		if name == "" || t.isEmpty(cell) || !t.site && name == "revision" && !t.amends(row.Cells) {
 			continue
 		}
+		isObject := !t.site && columnKinds[name] == spelling.Object
+		if isObject && (cell[0] != '{' || !json.Valid([]byte(cell))) {
+			continue // An export may well have labels of its own.
+		}
 		if t.repeated[i] {
 			// Given twice, it is refused by whoever reads it, even if its twin is empty.
 			body = append(appendName(body, name), "null"...)
 		}
 		if body = appendName(body, name); t.site {
 			body = appendSiteCell(body, cell)
+			continue
+		} else if isObject {
+			body = append(body, cell...)
 			continue
 		}
 		value, fault := spelling.Cell(columnKinds[name], cell)

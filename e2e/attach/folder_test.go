@@ -200,6 +200,23 @@ func TestSendAppliesABridgesRules(t *testing.T) {
 	send("type,lot,reason,by\nlot.recalled,L1,socket 2,op-7\n").Expect(0, `"certificate.revoked"`) // Our own events need no rules.
 }
 
+func TestATableHoldsCorrections(t *testing.T) {
+	proctest.Command{Args: []string{"replay", "-"}, Stdin: `Type,Lot,Chip,Size,Test,A,B,A says,B says,Revision,Confirm,Jigs,Reason,By
+chip.arrived,L,007,3,,,,,,,no
+chip.arrived,L,typo
+chip.withdrawn,L,typo,,,,,,,,,,mistyped,op-7
+chip.arrived,L,008
+lot.amended,L,,,,,,,,1,,2,second jig,op-7
+test.completed,L,,,2,007,008,pass,pass
+result.withdrawn,L,,,2,,,,,,,,wrong key,op-7
+lot.recalled,L,,,,,,,,,,,socket 2,op-7
+`}.Start(t).Expect(0, `"confirmed":false`, `"reason":"corrected"`, `"reason":"recalled"`)
+
+	own := filepath.Join(proctest.Root(t), "e2e", "attach", "testdata", "sites", "own.yaml")
+	proctest.Command{Args: []string{"map", "--config", own, "-"}, Stdin: "type;lot;labels\nlot.opened;A;{\"part\":\"P1\"}\nlot.opened;B;printed\n"}.
+		Start(t).Expect(0, `"lot":"A","labels":{"part":"P1"}}`, `"lot":"B"}`)
+}
+
 func TestReplayGivesTheRulesAFilesName(t *testing.T) {
 	settings := saved(t, `bridges: [{name: a, bus: "file:///`+strings.TrimPrefix(filepath.ToSlash(t.TempDir()), "/")+
 		`", topic: "*/*.txt", rules: {emit: {type: chip.arrived, lot: "${topic}", chip: "${body_text}"}}}]`)

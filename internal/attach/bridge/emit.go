@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"strconv"
+	"strings"
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
@@ -115,7 +116,15 @@ func (b *Bridge) isPlaceholder(id string) bool { return b.placeholders[fold(id)]
 // decode judges fields as the home shard would, with the contract's decoder.
 // That reads a count or a flag from text too.
 func decode(fields map[string]string) (event.Event, *event.Rejection) {
-	body, err := json.Marshal(fields, jsontext.AllowInvalidUTF8(true))
+	object, labels := make(map[string]any, len(fields)), map[string]string{}
+	for name, text := range fields {
+		if label, ok := strings.CutPrefix(name, labelPrefix); ok {
+			labels[label], object["labels"] = text, labels
+		} else {
+			object[name] = text
+		}
+	}
+	body, err := json.Marshal(object, json.Deterministic(len(labels) > 0), jsontext.AllowInvalidUTF8(true))
 	if err != nil {
 		return event.Event{}, rejection(event.Malformed, err)
 	}

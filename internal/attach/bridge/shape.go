@@ -3,6 +3,7 @@ package bridge
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"reflect"
 	"slices"
 	"strings"
@@ -27,6 +28,9 @@ type field struct {
 	template     *mapping.Template
 }
 
+// labelPrefix makes each of a lot's labels a field of its own, until decode gathers them.
+const labelPrefix = "labels."
+
 func compileEmit(c config.Emit) (emit, error) {
 	e := emit{typ: event.Type(fold(c.Type))}
 	if types := event.LineTypes(); !slices.Contains(types, e.typ) {
@@ -44,6 +48,12 @@ func compileEmit(c config.Emit) (emit, error) {
 	for key, value := range reflect.ValueOf(c).Fields() {
 		name, source := key.Tag.Get("yaml"), value.String()
 		i := indexOfField(fields, name)
+		if value.Kind() == reflect.Map {
+			if value.Len() > 0 && i < 0 {
+				return e, fmt.Errorf("%s has no field %s", e.typ, name)
+			}
+			continue
+		}
 		switch {
 		case source == "" && i >= 0 && fields[i].Required:
 			return e, fmt.Errorf("%s needs %s", e.typ, name)
@@ -65,8 +75,15 @@ func compileEmit(c config.Emit) (emit, error) {
 		e.fields = append(e.fields, field{name, source, fields[i].Kind, fields[i].Required, t})
 		e.described = strings.TrimPrefix(e.described+"\n"+name+": "+source, "\n")
 	}
+	for _, label := range slices.Sorted(maps.Keys(c.Labels)) {
+		t, err := template(labelPrefix+label, c.Labels[label])
+		if err != nil {
+			return e, err
+		}
+		e.fields = append(e.fields, field{name: labelPrefix + label, source: brief(c.Labels[label]), kind: spelling.Text, template: t})
+	}
 	switch {
-	case e.typ == event.LotAmended && !slices.ContainsFunc(e.fields, func(f field) bool { return isSetting(f.name) }):
+	case e.typ == event.LotAmended && len(c.Labels) == 0 && !slices.ContainsFunc(e.fields, func(f field) bool { return isSetting(f.name) }):
 		return e, errors.New("lot.amended needs size, max_bad or another setting")
 	case e.typ == event.ResultWithdrawn && ((c.A == "") != (c.B == "") || c.A == "" && c.Test == ""):
 		return e, errors.New("result.withdrawn needs test, or both a and b")

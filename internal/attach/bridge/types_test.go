@@ -105,12 +105,16 @@ func TestRulesEmitCorrections(t *testing.T) {
 		{when: 'body.k == "result"', emit: {type: result.withdrawn, test: "${body.n}", a: "${body.a}", b: "${body.b}", `+who+`}},
 		{when: 'body.k == "chip"', emit: {type: chip.withdrawn, chip: "${body.a}", `+who+`}},
 		{when: 'body.k == "recall"', emit: {type: lot.recalled, `+who+`}},
+		{when: 'body.k == "label"', emit: {type: lot.amended, lot: L, revision: 1, labels: {part: "${body.a}", bin: "${body.b}", line: 02}}},
+		{when: 'body.k == "claim"', emit: {type: test.claimed, lot: L, test: "${body.n}", attempt: 1, jig: "${body.who}", lease: 60s}},
 		{when: 'body.k == "order"', emit: {type: lot.amended, revision: "${body.n}", jigs: 2, confirm: "${body.a}", `+who+`}}]`)
 	for row, want := range map[string]string{
 		"result,4,,,slip,op":  `{"type":"result.withdrawn","lot":"L","test":4,"reason":"slip","by":"op"}`,
 		"result,,007,008,,op": `{"type":"result.withdrawn","lot":"L","a":"007","b":"008","by":"op"}`,
 		"result,,007,,,":      "needs test, or two chips",
 		"chip,,007,,typo,":    `{"type":"chip.withdrawn","lot":"L","chip":"007","reason":"typo"}`,
+		"label,,A-17,,,":      `"labels":{"line":"02","part":"A-17"}`,
+		"claim,4,,,,J1":       `"lease":"1m0s"`,
 		"recall,,,,socket,op": `{"type":"lot.recalled","lot":"L","reason":"socket","by":"op"}`,
 		"order,2,no,,,op":     `{"type":"lot.amended","lot":"L","jigs":2,"confirm":false,"revision":2,"by":"op"}`,
 	} {
