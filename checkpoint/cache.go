@@ -34,6 +34,7 @@ type cachedLot struct {
 	id      string
 	lot     *lot.Lot
 	stored  lotRecord // as last committed; it has no tags if the lot is new
+	places  places    // as last committed
 	use     *list.Element
 	touched bool
 	usedAt  uint64 // how many records the shard had read when the lot was last pinned
@@ -69,7 +70,7 @@ func (s *Shard) Lot(id string) (*lot.Lot, error) {
 	}
 	if s.cache.last = c; !c.touched {
 		c.touched, c.usedAt = true, s.Records
-		s.cache.keys += 3 // its record, and often two listings
+		s.cache.keys += 5 // its record, and often two listings and a move in an order
 		s.cache.touched = append(s.cache.touched, c)
 		s.cache.byUse.MoveToFront(c.use)
 	}
@@ -95,6 +96,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 		if c.lot, err = lot.Load(id, header, c); err != nil {
 			return nil, err
 		}
+		c.places = placesOf(c.lot)
 	}
 	if s.cache.lots == nil {
 		s.cache.lots = map[string]*cachedLot{}

@@ -77,6 +77,7 @@ func (s *Shard) saveLots() {
 		}
 	}
 	slices.SortFunc(lots, func(a, b *cachedLot) int { return strings.Compare(a.id, b.id) })
+	s.savePlaces(lots)
 	for _, c := range lots {
 		s.key = textKey(s.key[:0], keyLot, c.id)
 		record := varint.Codec{Data: s.value[:0]}

@@ -21,6 +21,8 @@ import (
 //	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL; an id's alias begins with one)
 //	i list ordinal          a listing: the lot's id, for finding it by a tag
 //	e shard time ordinal    the id of a lot that has ended and is not archived
+//	o order shard time lot  nothing: a lot's place in an Order of open tests
+//	h jig NUL shard end lot nothing: the jig has a claim in that lot, whose lease ends then
 //	k shard number          the link that the shard's last commit left
 //	j shard slot            one of the shard's recent rejections, as JSON
 //	g shard row             a row of the shard's table of jigs
@@ -41,6 +43,8 @@ const (
 	keyRejected    = 'j'
 	keyUndelivered = 'u'
 	keyJig         = 'g'
+	keyOrder       = 'o'
+	keyHolder      = 'h'
 )
 
 var be = binary.BigEndian
@@ -71,6 +75,14 @@ func tagKey(b []byte, tag lot.Tag, ordinal uint64) []byte {
 
 func endedKey(b []byte, shard uint32, unixMilli, ordinal uint64) []byte {
 	return be.AppendUint64(be.AppendUint64(shardPrefix(b, keyEnded, shard), unixMilli), ordinal)
+}
+
+func orderKey(b []byte, o Order, shard uint32, unixNano uint64, lot string) []byte {
+	return append(be.AppendUint64(be.AppendUint32(append(b, keyOrder, byte(o)), shard), unixNano), lot...)
+}
+
+func holderKey(b []byte, jig string, shard uint32, unixNano uint64, lot string) []byte {
+	return append(be.AppendUint64(be.AppendUint32(append(textKey(b, keyHolder, jig), 0), shard), unixNano), lot...)
 }
 
 func linkKey(b []byte, chain uint32, number uint64) []byte {

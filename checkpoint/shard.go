@@ -26,6 +26,8 @@ type Shard struct {
 
 	rejections rejectionRing
 	jigs       jigTable // loaded when it is first needed
+	floors     floors
+	vacated    int // keys deleted from the orders since the floors were raised
 
 	key, value []byte // scratch space
 }
@@ -152,6 +154,9 @@ func (s *Shard) Commit() error {
 	}
 	clear(s.memory)
 	s.trimCache()
+	if err := s.raiseFloors(); err != nil {
+		return err
+	}
 
 	s.store.mu.Lock()
 	defer s.store.mu.Unlock()

@@ -60,6 +60,7 @@ type Store struct {
 	mu     sync.Mutex
 	meta   meta
 	shards map[string]shardRecord // as last committed
+	floors map[uint32]floors      // by a shard's id; replaced, and never changed
 }
 
 type meta struct {

@@ -17,8 +17,9 @@ import (
 // View reads the lots as they stood at one moment. It is for one goroutine. Close
 // it soon: it keeps Pebble from dropping old data.
 type View struct {
-	store *Store
-	at    *pebble.Snapshot
+	store  *Store
+	at     *pebble.Snapshot
+	floors map[uint32]floors // as they were at the snapshot
 	// pages has an iterator for each kind of row. Neighbouring pages then come
 	// from the block in hand, where a Get would search every level again.
 	pages map[uint32]*pebble.Iterator
@@ -27,7 +28,9 @@ type View struct {
 
 // View returns a view of the store as it is now.
 func (s *Store) View() *View {
-	return &View{store: s, at: s.db.NewSnapshot(), pages: map[uint32]*pebble.Iterator{}}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return &View{store: s, at: s.db.NewSnapshot(), floors: s.floors, pages: map[uint32]*pebble.Iterator{}}
 }
 
 // Close releases the view and the lots read through it.
@@ -101,11 +104,9 @@ func (v *View) each(tag lot.Tag, want func(listing) bool, visit func(id string, 
 		if entry.tag != tag || !want(entry) {
 			return true, nil
 		}
-		l, err := v.Lot(entry.id)
+		l, err := v.indexedLot(entry.id)
 		if err != nil {
 			return false, err
-		} else if l == nil {
-			return false, corrupt(fmt.Errorf("lot %q is listed but not stored", entry.id))
 		}
 		return true, visit(entry.id, l)
 	})

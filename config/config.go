@@ -30,6 +30,8 @@ type Config struct {
 	Keep time.Duration `yaml:"keep"`
 	// Overdue is how long a test may be open before test.overdue. Zero is never.
 	Overdue time.Duration `yaml:"overdue"`
+	// Reissue is how long after its last request an unclaimed test is requested again. Zero is never.
+	Reissue time.Duration `yaml:"reissue"`
 	// MinFreeMB is the free disk space below which intake pauses.
 	MinFreeMB int `yaml:"min_free_mb"`
 

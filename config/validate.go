@@ -27,6 +27,7 @@ func (c Config) Validate() error {
 		refuseIf(c.Replicas < 0, "replicas is %d; it cannot be negative", c.Replicas),
 		refuseIf(c.Keep < 0, "keep is %s; it cannot be negative, and 0 means for ever", c.Keep),
 		refuseIf(c.Overdue < 0, "overdue is %s; it cannot be negative, and 0 means never", c.Overdue),
+		refuseIf(c.Reissue < 0, "reissue is %s; it cannot be negative, and 0 means never", c.Reissue),
 		refuseIf(c.MinFreeMB < 0, "min_free_mb is %d; it cannot be negative", c.MinFreeMB),
 		refuseIf(!slices.Contains([]string{"debug", "info", "warn", "error"}, strings.ToLower(c.Log.Level)),
 			"log.level is %q; it must be debug, info, warn or error", c.Log.Level),

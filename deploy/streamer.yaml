@@ -35,6 +35,9 @@ http:
 # Publish test.overdue when a jig has not answered for this long.
 overdue: 5m
 
+# For jigs that share a broker's work queue: request an unclaimed test again after this long. 0 is never.
+reissue: 0
+
 # Drop a lot's evidence this long after it ended. The default keeps it for ever.
 #keep: 90d
 

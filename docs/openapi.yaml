@@ -33,6 +33,30 @@ paths:
         "400": {$ref: "#/components/responses/Refusal"}
         "413": {$ref: "#/components/responses/Refusal"}
         default: {$ref: "#/components/responses/Refusal"}
+  /api/claims:
+    post:
+      operationId: claimTest
+      summary: Claim the oldest unclaimed test, or get the one that the jig holds.
+      description: Needs http.write. Sending a claim again takes no second test, and does not lengthen the lease.
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [jig]
+              additionalProperties: false
+              properties:
+                jig: {type: string, description: A name that no other jig has.}
+                lease: {type: string, default: 5m, description: "When it runs out, the test is requested again. At most 24h."}
+                wait: {type: string, default: 0s, description: "How long to wait for a test, at most 60s."}
+                lot: {type: string, description: Claim only in this lot.}
+      responses:
+        "200": {description: The jig holds this test until its lease_end., content: {application/json: {schema: {$ref: "#/components/schemas/Claim"}}}}
+        "204": {description: There was no test to claim.}
+        "400": {$ref: "#/components/responses/Refusal"}
+        "409": {$ref: "#/components/responses/Refusal"}
+        default: {$ref: "#/components/responses/Refusal"}
   /api/tests:
     get:
       operationId: listTests
@@ -360,6 +384,11 @@ components:
       properties:
         chips: {type: array, items: {$ref: '#/components/schemas/Chip'}}
         next: {type: integer}
+    Claim:
+      type: object
+      required: [test]
+      properties:
+        test: {$ref: '#/components/schemas/Test'}
     Contradiction:
       type: object
       allOf: [{$ref: '#/components/schemas/LotContradiction'}]

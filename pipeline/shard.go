@@ -55,6 +55,9 @@ func NewShard(o Options) (*Shard, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := s.state.IndexOpenTests(func(lot string) bool { return Partition(lot, o.Shards) == o.Index }); err != nil {
+		return nil, errors.Join(err, s.state.Close())
+	}
 	if !s.state.Begun && o.Rules > event.Rules1 {
 		// The digest keeps apart two processes that were given different Rules.
 		s.state.Rules, s.state.Digest = o.Rules, mix(0, uint64(o.Rules), 0)

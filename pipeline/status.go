@@ -1,6 +1,10 @@
 package pipeline
 
 import (
+	"context"
+	"fmt"
+	"time"
+
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/retry"
 )
@@ -60,4 +64,15 @@ func (s *Shard) Status() Status {
 		status.Problems = []string{"moving the input to the newest rules"}
 	}
 	return status
+}
+
+// CatchUp returns once the shard has committed all that its log held at the call. Any goroutine may call it.
+func (s *Shard) CatchUp(ctx context.Context) error {
+	extent, err := s.follower.source.Extent(ctx)
+	for rest := 100 * time.Microsecond; err == nil && s.durable.Load().Done() < extent.End; rest = min(2*rest, pausePoll) {
+		if !retry.Sleep(ctx, rest) {
+			err = fmt.Errorf("shard %s is at position %d of %d", s.name, s.durable.Load().Done(), extent.End)
+		}
+	}
+	return err
 }

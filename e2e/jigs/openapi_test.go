@@ -35,7 +35,7 @@ const (
 
 // answerTypes has the type behind each schema that a route names.
 var answerTypes = []any{
-	web.Outcome{}, web.Tests{}, web.Stored{}, web.Estimate{}, report.Status{}, report.Line{}, report.List{}, report.Detail{}, report.Steps{}, report.Results{}, report.Corrections{},
+	web.Outcome{}, web.Tests{}, web.Claim{}, web.Stored{}, web.Estimate{}, report.Status{}, report.Line{}, report.List{}, report.Detail{}, report.Steps{}, report.Results{}, report.Corrections{},
 	report.Certificate{}, report.Chips{}, report.Whereabouts{}, report.Jigs{}, report.Trend{}, report.Refusal{}, evidence.Evidence{},
 }
 
@@ -226,6 +226,8 @@ func TestOpenAPIHoldsAgainstTheServer(t *testing.T) {
 		`{"type":"test.failed","lot":"L1","a":"x1","b":"x3","reason":"open"}`+result("L1", "x1", "x3")+
 		strings.Replace(result("L1", "x1", "x2"), "good", "bad", 1)+
 		`{"type":"test.completed","lot":"L1","a":"x1","b":"x2","a_says":"good","b_says":"good","test":3}`+arrivals("L2", 2, `"size":3`)+result("L2", "x8", "x9"))
+	c.check(200, "POST", "/api/claims", "/api/claims", `{"jig":"J1"}`)
+	c.check(400, "POST", "/api/claims", "/api/claims", `{}`)
 	c.check(422, "POST", "/api/events", "/api/events", "nonsense")
 	c.check(400, "POST", "/api/events", "/api/events", "")
 	c.check(413, "POST", "/api/events", "/api/events", strings.Repeat(" ", 1<<20+1))

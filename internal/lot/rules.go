@@ -65,3 +65,6 @@ func (l *Lot) advice() advice {
 		full:  "raise the size with lot.amended and send it again, or put it in a lot with a new id",
 	}
 }
+
+// TakesClaims reports whether the lot's rules know test.claimed and test.expired.
+func (l *Lot) TakesClaims() bool { return l.follows(ruleset.Claims) }

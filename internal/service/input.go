@@ -24,7 +24,7 @@ func (s *service) input() web.Input {
 		}
 	}
 	return web.Input{
-		Log: s.bus, Receipts: &s.receipts, Bridges: bridges,
+		Log: s.bus, Receipts: &s.receipts, Bridges: bridges, CatchUp: s.catchUp,
 		Shards: func() int {
 			s.mu.Lock()
 			defer s.mu.Unlock()

@@ -22,6 +22,10 @@ func (s *service) startTimers(ctx context.Context) {
 	if s.cfg.Overdue > 0 {
 		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot report overdue tests", s.cfg.Overdue, sweepOverdue) })
 	}
+	s.tasks.Go(func() error { return s.runTimer(ctx, "cannot end leases", leaseTimer, sweepLeases) })
+	if s.cfg.Reissue > 0 {
+		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot request tests again", s.cfg.Reissue, sweepUnclaimed) })
+	}
 	if s.cfg.Keep > 0 {
 		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot archive old lots", s.cfg.Keep, new(archiver).sweep) })
 	}

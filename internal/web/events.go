@@ -13,6 +13,7 @@ import (
 	"example.com/bcestream/internal/attach/rawlog"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/client/submit"
+	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/report"
 	"example.com/bcestream/pipeline"
 )
@@ -23,7 +24,9 @@ type Input struct {
 	// Shards returns the number of home shards, or zero until the bus is prepared.
 	Shards func() int
 	// Follows reports whether this instance runs a home shard.
-	Follows  func(shard int) bool
+	Follows func(shard int) bool
+	// CatchUp returns once those shards have committed all that their logs held at the call.
+	CatchUp  func(context.Context) error
 	Log      pipeline.Appender
 	Receipts *pipeline.Receipts
 	// Bridges has those with "bus: http", by name.
@@ -142,7 +145,7 @@ func (q *request) describe(o *Outcome, ids []string) bool {
 			l, err := q.view.Lot(id)
 			if err == nil && l != nil {
 				rows = append(rows, q.row(l.Summary()).Standing)
-				tests, err = appendTests(tests, l, 0)
+				tests, err = appendTests(tests, l, func(*lot.OpenTest) bool { return true })
 			}
 			if err != nil {
 				return err

@@ -36,6 +36,7 @@ func (s *Server) routes() *http.ServeMux {
 		})
 	}
 	handle("/api/events", func(q *request) error { return q.write(q.postEvents) })
+	handle("/api/claims", (*request).postClaim)
 	handle("/api/bridges/{id}", func(q *request) error { return q.write(q.postToBridge) })
 	handle("/healthz", getOnly((*request).alive))
 	handle("/readyz", getOnly((*request).ready))

@@ -64,6 +64,7 @@ type Server struct {
 
 	quick, slow semaphore
 	limits      jigLimits
+	intents     intents
 
 	// Every handler holds a read lock on serving. Serve takes the write lock to wait
 	// for the handlers, which http.Server.Close does not do.
@@ -91,6 +92,7 @@ func Listen(cfg config.HTTP, backend Backend, log *slog.Logger) (*Server, error)
 		return nil, fmt.Errorf("cannot serve HTTP on %s; if another program or streamer has that port, choose a free one with --http: %w", cfg.Addr, err)
 	}
 	s := &Server{backend: backend, log: log, guard: g, limits: newJigLimits(), listener: netutil.LimitListener(socketListener{tcp}, maxConnections)}
+	s.intents.byJig = map[string]intent{}
 	s.quick, s.slow = make(semaphore, quickReaders), make(semaphore, slowReaders)
 	s.mux, s.url = s.routes(), "http://"+client.Reachable(tcp.Addr().String())
 	if secure != nil {

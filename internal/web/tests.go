@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/pipeline"
@@ -41,9 +42,13 @@ type Tests struct {
 // tests holds an empty answer until there is a test, or the wait is over.
 func (q *request) tests() (answer Tests, err error) {
 	jig := pipeline.Jig{Lot: q.query.Get("lot"), Slot: q.number("slot", 0, 1, event.MaxJigs)}
-	limit, wait := q.number("limit", maxTests, 1, maxTests), q.wait()
-	if q.mistake != nil {
-		return answer, q.mistake
+	limit := q.number("limit", maxTests, 1, maxTests)
+	wait, err := parseWait(q.query.Get("wait"))
+	if err = cmp.Or(q.mistake, err); err != nil {
+		return answer, err
+	}
+	ofSlot := func(_ string, l *lot.Lot, tests []Test) ([]Test, error) {
+		return appendTests(tests, l, func(t *lot.OpenTest) bool { return jig.Slot == 0 || t.Slot == jig.Slot })
 	}
 
 	// Watching begins before the first read, so no request can fall between the two.
@@ -60,7 +65,7 @@ func (q *request) tests() (answer Tests, err error) {
 	q.id = jig.Lot
 	for over := time.After(wait); ; {
 		err := q.read(q.limits.reading, func(q *request) (err error) {
-			answer, err = q.openTests(jig, limit)
+			answer, err = q.oldestTests(limit, []checkpoint.Order{checkpoint.Unclaimed, checkpoint.Unclaimable}, ofSlot)
 			return err
 		})
 		if err == nil && len(answer.Tests) == 0 && wait > 0 {
@@ -83,89 +88,91 @@ func (q *request) tests() (answer Tests, err error) {
 	}
 }
 
-// wait returns the parameter of that name, which may also be a bare number of seconds.
-func (q *request) wait() time.Duration {
-	text, unit := q.query.Get("wait"), ""
+// parseWait also takes a bare number of seconds.
+func parseWait(text string) (time.Duration, error) {
+	unit := ""
 	if _, err := strconv.Atoi(text); err == nil {
 		unit = "s"
 	}
 	wait, err := time.ParseDuration(cmp.Or(text, "0") + unit)
 	if err != nil || wait < 0 || wait > maxWait {
-		q.reject("wait must be a time of at most 60s, such as 30s, not %q", text)
+		return 0, badRequest("wait must be a time of at most 60s, such as 30s, not %.80q", text)
 	}
-	return wait
+	return wait, nil
 }
 
-// openTests lists only the tests of shards that this instance holds. A test that is
-// stored for any other shard may have been answered long ago.
-func (q *request) openTests(jig pipeline.Jig, limit int) (answer Tests, err error) {
-	answer.Tests = []Test{}
-	add := func(l *lot.Lot) (err error) {
-		if answer.Tests, err = appendTests(answer.Tests, l, jig.Slot); len(answer.Tests) > 2*maxTests {
-			answer.Tests, answer.More = oldest(answer.Tests, limit)
-		}
-		return cmp.Or(err, q.ctx.Err())
-	}
-	if jig.Lot != "" {
-		err = q.visitLot(add)
+// picker appends those of a lot's open tests that are wanted.
+type picker func(id string, l *lot.Lot, tests []Test) ([]Test, error)
+
+// oldestTests returns the oldest tests that pick takes from the request's lot or, without one, from
+// the lots in some orders. It reads only shards that this instance holds: a test that
+// is stored for any other shard may have been answered long ago.
+func (q *request) oldestTests(limit int, orders []checkpoint.Order, pick picker) (answer Tests, err error) {
+	tests := []Test{}
+	if q.id == "" {
+		tests, answer.Partial, err = q.pickInOrder(limit+1, orders, pick)
+	} else if !q.held {
+		err = q.absent()
+	} else if l, failed := q.view.Lot(q.id); l != nil {
+		tests, err = pick(q.id, l, tests)
 	} else {
-		answer.Partial, err = q.visitAsking(add)
+		err = failed // An unknown lot is one without tests, so a jig can wait for it to open.
 	}
-	tests, more := oldest(answer.Tests, limit)
-	answer.Tests, answer.More = tests, answer.More || more
+	answer.Tests, answer.More = oldest(tests, limit)
 	return answer, err
 }
 
-// visitLot takes an unknown lot for one without tests, so a jig can wait for it to open.
-func (q *request) visitLot(visit func(*lot.Lot) error) error {
-	if !q.held {
-		return q.absent()
-	}
-	l, err := q.view.Lot(q.id)
-	if l == nil {
-		return err
-	}
-	return visit(l)
-}
-
-// visitAsking visits the lots that have open tests, in the shards that are held.
-func (q *request) visitAsking(visit func(*lot.Lot) error) (partial bool, err error) {
+// pickInOrder returns the oldest n tests. It leaves each order at the first lot that can have none of them.
+func (q *request) pickInOrder(n int, orders []checkpoint.Order, pick picker) (tests []Test, partial bool, err error) {
 	// Take the status before the view, as read does: a shard that catches up in
 	// between must not make an old view pass for a current one.
 	status, store := q.backend.Status(), q.backend.Store()
 	held := status.Held(store.Shards())
 	if !slices.Contains(held, true) {
-		return false, refuse(http.StatusServiceUnavailable, "not_held", "this instance has caught up with no shard; wait, or ask another")
+		return nil, false, refuse(http.StatusServiceUnavailable, "not_held", "this instance has caught up with no shard; wait, or ask another")
 	}
 	view := store.View()
 	defer view.Close()
-	each := func(id string, l *lot.Lot) error {
-		if _, shard := q.backend.Holds(id); !held[shard] {
-			return nil
+	tests = []Test{}
+	visit := func(at time.Time, id string, l *lot.Lot) (bool, error) {
+		if len(tests) == n && byAge(Test{Lot: id, OpenTest: lot.OpenTest{Since: at}}, tests[n-1]) > 0 {
+			return false, nil
 		}
-		return visit(l)
+		picked, err := pick(id, l, nil)
+		for _, test := range picked {
+			if i, known := slices.BinarySearchFunc(tests, test, byAge); !known && i < n { // A lot can be in two orders.
+				tests = slices.Insert(tests[:min(len(tests), n-1)], i, test)
+			}
+		}
+		return true, cmp.Or(err, q.ctx.Err())
 	}
-	if err = view.Each(lot.Tag(lot.Testing), each); err == nil {
-		err = view.Each(lot.Tag(lot.Grading), each)
+	for shard := range held {
+		for _, order := range orders {
+			if held[shard] && err == nil {
+				err = view.InOrder(order, shard, time.Time{}, visit)
+			}
+		}
 	}
-	return slices.Contains(held, false), err
+	return tests, slices.Contains(held, false), err
 }
 
-// appendTests appends a lot's open tests: all, or that of one slot.
-func appendTests(tests []Test, l *lot.Lot, slot int) ([]Test, error) {
+// appendTests appends those of a lot's open tests that are wanted.
+func appendTests(tests []Test, l *lot.Lot, wanted func(*lot.OpenTest) bool) ([]Test, error) {
 	s := l.Summary()
 	open, err := l.OpenTests()
-	for _, test := range open {
-		if slot == 0 || test.Slot == slot {
-			tests = append(tests, Test{Lot: s.ID, OpenTest: test, OneWay: s.OneWay})
+	for i := range open {
+		if wanted(&open[i]) {
+			tests = append(tests, Test{Lot: s.ID, OpenTest: open[i], OneWay: s.OneWay})
 		}
 	}
 	return tests, err
 }
 
+func byAge(a, b Test) int {
+	return cmp.Or(a.Since.Compare(b.Since), strings.Compare(a.Lot, b.Lot), a.Test-b.Test)
+}
+
 func oldest(tests []Test, limit int) (_ []Test, more bool) {
-	slices.SortFunc(tests, func(a, b Test) int {
-		return cmp.Or(a.Since.Compare(b.Since), strings.Compare(a.Lot, b.Lot), a.Test-b.Test)
-	})
+	slices.SortFunc(tests, byAge)
 	return tests[:min(len(tests), limit)], len(tests) > limit
 }
