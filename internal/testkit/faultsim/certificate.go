@@ -136,7 +136,10 @@ func (l *judgedLot) isWrong(chip, grade string, mended bool) bool {
 	return grade != verdict(!l.isBad(chip)) && mended && sure
 }
 
-func (l *judgedLot) mayLeaveUngraded() bool { return l.removal || l.cancel || l.recall }
+func (l *judgedLot) mayLeaveUngraded() bool {
+	lacksSecondOpinion := l.confirms() && len(l.bad) > 0 && len(l.chips)-len(l.bad) < 2 // in a short lot
+	return l.removal || l.cancel || l.recall || lacksSecondOpinion
+}
 
 func (l *judgedLot) objectToTransfer(d *decision) string {
 	data := &d.Data

@@ -219,6 +219,9 @@ func (l *line) deliver(events []lineEvent) {
 		value = value[1 : len(value)-1]
 	}
 	log := pick(l.dice, pick(l.dice, l.logs...), l.home(id))
+	if events[0].Test != 0 && l.rulesInForce() == 1 { // A shard under rules 1 would forward an answer without its test.
+		log = l.home(id)
+	}
 	if !l.output.fenced && l.dice.oneIn(10) {
 		log.Skip()
 	}
