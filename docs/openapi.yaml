@@ -447,6 +447,7 @@ components:
       required: [lot, chip, max_bad, one_way, tests]
       properties:
         lot: {type: string}
+        labels: {type: object, additionalProperties: {type: string}}
         chip: {type: string}
         max_bad: {anyOf: [{type: integer}, {type: 'null'}]}
         one_way: {type: boolean}
@@ -467,6 +468,7 @@ components:
         contradictions: {type: array, items: {$ref: '#/components/schemas/EvidenceTest'}}
         drawn: {type: array, items: {$ref: '#/components/schemas/EvidenceDrawn'}}
         corrections: {type: array, items: {$ref: '#/components/schemas/EvidenceCorrection'}}
+        signature: {$ref: '#/components/schemas/EvidenceSignature'}
     EvidenceCorrection:
       type: object
       required: [type, position]
@@ -498,6 +500,12 @@ components:
         first_test: {type: integer}
         lost: {type: integer}
         stakes: {type: array, items: {$ref: '#/components/schemas/EvidenceStake'}}
+    EvidenceSignature:
+      type: object
+      required: [key, value]
+      properties:
+        key: {type: string, contentEncoding: base64}
+        value: {type: string, contentEncoding: base64}
     EvidenceStake:
       type: object
       required: [population, lead]
@@ -769,7 +777,7 @@ components:
         problems: {type: array, items: {type: string}}
     Point:
       type: object
-      required: [lot, opened_at, chips, tests, yield, graded, average, floor]
+      required: [lot, opened_at, chips, tests, yield, graded, yield_of, average, floor]
       properties:
         lot: {type: string}
         opened_at: {type: string, format: date-time}
@@ -777,6 +785,7 @@ components:
         tests: {type: integer}
         yield: {type: number}
         graded: {type: boolean}
+        yield_of: {type: integer}
         average: {type: number}
         floor: {type: number}
         warning: {type: string}

@@ -79,9 +79,12 @@ func atRisk(s *lot.Summary) string {
 func outcome(s *lot.Summary) string {
 	switch {
 	case s.State == lot.Revoked:
-		return "The certificate of " + Name(s.Chip) + " is revoked: " + cmp.Or(revocations[s.Reason], "its results do not support it")
+		return "The certificate of " + Name(s.Chip) + when(s.TransferredTo != "", ", which had passed to "+Name(s.TransferredTo)+",") +
+			" is revoked: " + cmp.Or(revocations[s.Reason], "its results do not support it")
 	case s.Chip == "" && s.Reason != "":
 		return failure(s)
+	case s.Chip == "" && s.RefusedBound != nil:
+		return fmt.Sprintf("Waits for an amendment, since a bound of %d cannot be met", *s.RefusedBound)
 	case s.Chip == "":
 		return "Waits for " + s.WaitsFor()
 	}

@@ -29,6 +29,8 @@ type Point struct {
 	// from the chips that the search used, with one bad chip to a discarded pair.
 	Yield  float64 `json:"yield"`
 	Graded bool    `json:"graded"`
+	// YieldOf is the number of chips that Yield comes from.
+	YieldOf int `json:"yield_of"`
 	// Average is the yield of this lot and those just before it, taken together.
 	Average float64 `json:"average"`
 	// Floor is the least yield that the lot's bound allows.
@@ -100,7 +102,7 @@ func NewTrend(lots []lot.Summary, next int) Trend {
 			together.chips, together.bad = together.chips+earlier.chips, together.bad+earlier.bad
 		}
 		p := Point{
-			Lot: s.ID, OpenedAt: s.OpenedAt, Chips: lotSize(s), Tests: s.Tests, Yield: seen.yield(), Graded: seen.graded,
+			Lot: s.ID, OpenedAt: s.OpenedAt, Chips: lotSize(s), Tests: s.Tests, Yield: seen.yield(), Graded: seen.graded, YieldOf: seen.chips,
 			Average: together.yield(), Floor: sample{chips: lotSize(s), bad: min(s.Bound, lotSize(s))}.yield(),
 		}
 		if brokeBound(s) {

@@ -32,7 +32,7 @@ var (
 
 // Remark quotes what a person or a jig gave as a reason. Its quotation marks tell it from an id.
 func Remark(text string) string {
-	return "“" + terminal.Printable(strings.ReplaceAll(text, "”", `"`)) + "”"
+	return "“" + terminal.Printable(strings.ReplaceAll(strings.TrimSpace(text), "”", `"`)) + "”"
 }
 
 // paragraph joins the sentences that are not empty.

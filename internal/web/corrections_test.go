@@ -58,7 +58,7 @@ func TestCorrectionsAreToldWithWhoAndWhy(t *testing.T) {
 		"typo":           {"graded 3 good, 0 bad.", `The id x3typo was withdrawn by "Ann Lee": “mistyped”.`},
 		"recalled":       {"void The certificate of x1 is revoked: the lot was recalled.", "The lot was recalled by qa-1: “socket 2 was out of calibration”."},
 		"recalled-early": {"void The lot was recalled.", "No chip is certified."},
-		"refused":        {"no bound Waits for a newer lot.amended", "a bound of 2 bad chips, which this lot cannot meet", "max_bad 2, which was refused"},
+		"refused":        {"no bound Waits for an amendment", "a bound of 2 bad chips, which this lot cannot meet", "max_bad 2, which was refused"},
 		"disputed":       {"Two results differ, so neither is in force.", "was disputed, and taken out of force"},
 		"retracted":      {"The jig then reported that the test had failed"},
 		"confirming":     {"too few chips have agreed with the candidate", "keep the discarded chips at hand"},

@@ -83,19 +83,21 @@ func testCertificatePage(_ *testing.T, p *pageTest) {
 		id := strings.Repeat("W", length)
 		p.line.open(id, id, 21, "size", 21, "grade", true, "max_bad", 10)
 		p.line.play(id, 99, id+"14", id+"15", id+"16", id+"17", id+"18", id+"19", id+"20", id+"21")
-		for chip := 2; chip <= 11; chip++ {
-			p.line.result(id, id+"1", fmt.Sprint(id, chip), "good", "bad")
+		for chip := 15; chip <= 21; chip++ {
+			p.line.result(id, id+"14", fmt.Sprint(id, chip), "good", "bad")
+			p.line.result(id, id+"14", fmt.Sprint(id, chip), "bad", "bad")
 		}
-		for chip := 3; chip <= 6; chip++ {
-			p.line.result(id, id+"2", fmt.Sprint(id, chip), "bad", "bad")
+		p.line.result(id, id+"2", id+"9", "bad", "bad")
+		for revision := range 4 {
+			p.line.send("lot.amended", id, "revision", revision, "jigs", 2+revision, "reason", strings.Repeat("why ", 12), "by", "op-7")
 		}
-		p.line.send("lot.amended", id, "revision", 1, "size", 22)
 		p.line.send("chip.removed", id, "chip", id+"1")
 		p.line.settle()
 		p.line.behind.Store(true)
 		p.goTo("#view=certificate&lot=" + id)
-		p.mentions(".certificate", "10 results are disputed")
-		p.mentions(".certificate", "contradicted by 4 results")
+		p.mentions(".certificate", "7 results are disputed")
+		p.mentions(".certificate", "contradicted by 1 result")
+		p.mentions(".certificate", "4 corrections are on record")
 		p.printsOnOnePage(fmt.Sprint("long", length))
 	}
 	p.look("long-certificate")
@@ -125,8 +127,13 @@ func testTrendPage(_ *testing.T, p *pageTest) {
 		p.line.open(id, "x", 41, "size", 41, "max_bad", 10, "grade", i%2 == 1, "jigs", 4)
 		p.line.play(id, 99, bad...)
 	}
+	p.line.open("W48-short", "x", 4, "size", 41, "max_bad", 10)
+	p.line.play("W48-short", 99, "x1", "x3")
+	p.line.send("lot.closed", "W48-short")
+	p.mentions(".yield .mark", "▽")
+	p.shows(".yield .tick", "60%|70%|80%|90%|100%")
 	p.mentions("main", "came near their bound")
-	p.await(".yield title", "40", func(got, want string) bool { return fmt.Sprint(strings.Count(got, "W48-")) == want })
+	p.await(".yield title", "41", func(got, want string) bool { return fmt.Sprint(strings.Count(got, "W48-")) == want })
 	p.mentions(".yield .mark", "▲")
 	p.look("trend")
 	p.click(".marked a")

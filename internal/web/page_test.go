@@ -34,6 +34,10 @@ func TestPage(t *testing.T) {
 		{name: "jigs", run: testJigsPage, slow: true},
 		{name: "trend", run: testTrendPage, slow: true},
 		{name: "output", run: testAFailingOutputFits, slow: true},
+		{name: "odd ids", run: testIDsShowAsTyped},
+		{name: "search", run: testSearch, slow: true},
+		{name: "offline", run: testAPageWithoutItsService, slow: true},
+		{name: "corrections", run: testCorrectionsOnThePage, slow: true},
 		{name: "shift", run: testAShift, slow: true},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -66,9 +70,9 @@ func testOverview(t *testing.T, p *pageTest) {
 	// The page follows the line without a reload, and without losing the focus.
 	p.do(chromedp.Focus(chromedp.CSS("#tile-open")))
 	p.line.fill()
-	p.shows(".tile strong", "9|3|1|1|2|0|3|3")
+	p.shows(".tile strong", "9|3|1|2|1|2|0|3|3")
 	p.shows(".lots .state", "◐ testing|◐ testing|○ waiting|✓ certified|⊘ cancelled|✕ revoked|✕ failed|✓ graded|✓ certified")
-	p.shows(".lots .outcome .badges", "|▲ overdue≠ disputed||▤ archived|||||≠ disputed")
+	p.shows(".lots .outcome .badges", "|▲ overdue≠ disputed||! unconfirmed▤ archived|||||≠ disputed")
 	p.shows(".rejections strong", "malformed|lot_full")
 	p.mentions(".rejections pre", "<b>no JSON</b>")
 	p.shows(".shards td", fmt.Sprintf("0 ● active|%d|0|0", p.line.log.end))
@@ -124,6 +128,9 @@ func testLotPage(_ *testing.T, p *pageTest) {
 
 	p.click("#back")
 	p.shows("#stack li", "x6|x5candidate")
+	p.mentions(".told", "That adds to the candidate's support.")
+	p.click(`.history li[data-key="6"] a`)
+	p.mentions(".told", "x6 goes on the stack")
 	p.do(chromedp.KeyEvent(kb.ArrowLeft))
 	p.shows("#stack li", "x5candidate")
 	p.do(chromedp.SendKeys(chromedp.CSS(".stepper input"), kb.Home))
@@ -212,18 +219,20 @@ func testAShift(t *testing.T, p *pageTest) {
 	}
 	r.send("lot.closed", "W48-1104")
 	r.result("W48-1106", "F2-1", "F2-2", "bad", "good")
-	r.result("W48-1108", "H4-1", "H4-2", "good", "bad")
+	r.play("W48-1106", 99)
+	r.result("W48-1108", "H4-52", "H4-53", "bad", "bad")
+	r.result("W48-1108", "H4-52", "H4-53", "good", "bad")
 	r.result("W48-1108", "H4-50", "H4-51", "good", "good")
 	r.send("chip.arrived", "W48-1107", "chip", "G3-62")
 	r.result("W48-1111", "K3-1", "K3-9", "1", "good")
 	r.overdue("W48-1108")
 
 	p.goTo("")
-	p.shows(".tile strong", "13|6|2|1|2|0|6|1")
+	p.shows(".tile strong", "13|6|2|4|1|2|0|6|1")
 	p.look("shift")
 	p.goTo("#lot=W48-1108")
 	p.mentions("#open", "▲ overdue")
-	p.mentions("main", "The first result stands: H4-1 and H4-2 call each other good")
+	p.mentions("main", "The first result stands: H4-52 and H4-53 call each other bad")
 	p.mentions("main", "H4-50 calls H4-51 good")
 	p.look("open-lot")
 

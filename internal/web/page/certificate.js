@@ -9,9 +9,10 @@ export async function certificateView(lot, _, signal) {
   const section = (title, ...content) => h("section", h("h3", title), content);
   const list = (items) => h("ul", items.map((item) => h("li", prose(item))));
   // Smaller type keeps long ids and many findings on one sheet.
-  const longID = Math.max(c.chip.length, c.lot.length) > 18;
+  const longest = Math.max(c.chip.length, c.lot.length);
+  const longID = longest > 18;
   const dense = longID || c.findings.join("").length > 400;
-  return h(`article.certificate.${tone}${c.risk ? ".at-risk" : ""}${longID ? ".long" : ""}${dense ? ".dense" : ""}`, { "data-key": "certificate" },
+  return h(`article.certificate.${tone}${c.risk ? ".at-risk" : ""}${longID ? ".long" : ""}${dense ? ".dense" : ""}${longest > 100 ? ".densest" : ""}`, { "data-key": "certificate" },
     h("div.head", h("span.brand", h("img", { src: "icon.svg", alt: "", width: 22, height: 22 }), "BCE Streamer"),
       h("button.button", { id: "print", type: "button" }, "Print")),
     h("h2", c.title),

@@ -1,7 +1,7 @@
 // A lot's chips, with their fates and grades.
-import { h } from "./dom.js";
+import { h, id, prose } from "./dom.js";
 import { download, get, link } from "./service.js";
-import { card, id, lookOf, notice, number, pager, tabs } from "./parts.js";
+import { card, lookOf, notice, number, pager, tabs } from "./parts.js";
 
 const pageSize = 100;
 
@@ -9,7 +9,7 @@ export async function chipsView(lot, at, signal) {
   const list = await get("api/lots/-/chips", { id: lot.lot, only: at.only, from: at.from, limit: pageSize }, signal);
   const graded = lot.good > 0 && lot.state !== "revoked";
   const filters = [
-    [null, `All ${number(lot.arrived)}`],
+    [null, `All ${number(lot.arrived + (lot.withdrawn ?? 0))}`],
     graded && ["bad", `Bad ${number(lot.bad)}`],
     graded && ["good", `Good ${number(lot.good)}`],
     graded && lot.ungraded > 0 && ["ungraded", `Ungraded ${number(lot.ungraded)}`],
@@ -30,9 +30,10 @@ export async function chipsView(lot, at, signal) {
 
 function chipRow(lot, chip) {
   const [sign, tone] = chip.grade === "good" ? lookOf(lot, "graded") : [lot.risk ? "≈" : "✕", "bad"];
-  return h("tr", { "data-key": chip.arrival },
+  const doubt = chip.contradicted && h("span.badge.warn", "↯ contradicted");
+  return h(chip.place === "withdrawn" ? "tr.withdrawn" : "tr", { "data-key": chip.arrival },
     h("td.number.muted", number(chip.arrival)),
     h("td.name", id(chip.chip)),
-    h("td.grade", chip.grade && h(`span.badge.${tone}`, `${sign} ${chip.grade}`)),
-    h("td.fate", chip.text, chip.step && [" · ", h("a", { href: link({ lot: lot.lot, step: chip.step }) }, "see the step")]));
+    h("td.grade", h("span.badges", chip.grade && h(`span.badge.${doubt ? "warn" : tone}`, `${sign} ${chip.grade}`), doubt)),
+    h("td.fate", prose(chip.text), chip.step && [" · ", h("a", { href: link({ lot: lot.lot, step: chip.step }) }, "see the step")]));
 }

@@ -1,7 +1,7 @@
 // One lot: its outcome, the search as it stood after any step, and its history.
-import { h } from "./dom.js";
+import { h, id, prose } from "./dom.js";
 import { address, get, link } from "./service.js";
-import { age, badges, card, chance, claimLook, count, duration, id, lookOf, notice, number, progress, tabs } from "./parts.js";
+import { age, badges, card, chance, claimLook, count, duration, notice, number, progress, tabs } from "./parts.js";
 import { certificateView } from "./certificate.js";
 import { chipsView } from "./chips.js";
 
@@ -10,7 +10,7 @@ const historyLength = 12;
 
 const views = new Map([["chips", chipsView], ["certificate", certificateView]]);
 
-export async function lotPage(at, _, signal) {
+export async function lotPage(at, line, signal) {
   const lot = await get("api/lots/-", { id: at.lot, step: at.step }, signal);
   const tab = (view, label) => [view, label, link({ lot: lot.lot, view })];
   const offered = [["steps", "Steps", link({ lot: lot.lot })], !lot.archived && tab("chips", "Chips"), lot.chip && tab("certificate", "Certificate")].filter(Boolean);
@@ -18,7 +18,8 @@ export async function lotPage(at, _, signal) {
   return [
     h("div.title", { "data-key": "title" },
       h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges(lot, [lot.state, ...lot.flags]), tabs("lot", "This lot", offered, view),
-      !lot.archived && h("a.button", { href: address("api/lots/-/evidence", { id: lot.lot }), download: `${lot.lot}.evidence.json` }, "Download evidence")),
+      !lot.archived && h("a.button", { href: address("api/lots/-/evidence", { id: lot.lot }), download: `${lot.lot}.evidence.json` }, "Download evidence"),
+      line.writable && lot.rules >= 3 && lot.reason !== "recalled" && h("button.button", { id: "open-recall", type: "button" }, "Recall…")),
     lot.stale && notice("warn", "May be out of date.", "This instance does not follow the lot's shard, or has not caught up with it."),
     await (views.get(view) ?? stepsView)(lot, at, signal),
   ];
@@ -28,10 +29,10 @@ async function stepsView(lot, _, signal) {
   const from = Math.max(1, Math.min(lot.scene.step - historyLength / 2, lot.steps - historyLength + 1));
   const { steps } = await get("api/lots/-/steps", { id: lot.lot, from, limit: historyLength }, signal);
   return [
-    notice(`verdict.${claimLook(lot)[1]}`, `${lot.outcome}.`, lot.why),
+    notice(`verdict.${claimLook(lot)[1]}`, prose(`${lot.outcome}.`), prose(lot.why)),
     h("div.columns", { "data-key": "lot" },
       h("div.column", lot.archived ? archivedCard() : [searchCard(lot, steps), historyCard(lot, steps)]),
-      h("div.column", contradictionsCard(lot), disputesCard(lot), factsCard(lot), alsoGoodCard(lot), heldCard(lot))),
+      h("div.column", contradictionsCard(lot), correctionsCard(lot), disputesCard(lot), factsCard(lot), alsoGoodCard(lot), heldCard(lot))),
   ];
 }
 
@@ -46,7 +47,7 @@ function searchCard(lot, steps) {
   const latest = scene.step === lot.steps;
   return card("Step by step", `Step ${number(scene.step)} of ${number(lot.steps)}`,
     lot.steps > 0 && stepper(lot),
-    h("p.told", step?.text ?? "The search has taken no chip yet."),
+    h("div.told", h("p", prose(step?.text ?? "The search has taken no chip yet."))),
     bound(lot),
     h("div.bench", retained(lot, latest), pairs(scene), latest ? openTests(lot) : pastTest(step)));
 }
@@ -62,9 +63,10 @@ function stepper(lot) {
     button("latest", "Follow the latest step", "Latest", lot.steps));
 }
 
-function needed({ scene, max_bad, risk, lead, revision, progress }) {
+function needed({ scene, max_bad, risk, lead, revision, progress, refused_max_bad }) {
   const needs = revision === undefined ? "needs" : "now needs";
   if (max_bad < 0) return "No bound yet";
+  if (refused_max_bad !== undefined) return `A bound of ${number(refused_max_bad)} cannot be met`;
   if (progress === "no draw") return "The draw waits for the whole lot";
   if (risk) return `A lead of ${number(scene.retained)}; a risk of ${chance(risk)} ${needs} ${number(lead)}`;
   return `${number(scene.retained + scene.discarded_pairs)} together; a certificate ${needs} ${number(max_bad + 1)}`;
@@ -90,7 +92,7 @@ function retained(lot, latest) {
   const stack = scene.stack.slice(0, drawn);
   const certified = latest && scene.candidate === lot.chip && lot.state !== "revoked";
   // Once the certified chip is gone, the chip that takes its place is no candidate for anything.
-  const [sign, tone] = certified ? lookOf(lot, "certified") : ["", "busy"];
+  const [sign, tone] = certified ? claimLook(lot, "certified") : ["", "busy"];
   const label = certified ? `${sign} certified${lot.risk ? " by a sample" : ""}` : latest && lot.chip ? "retained" : "candidate";
   return h("div", h("h3", { bce: "Stack and candidate", spider: "Supporters and candidate" }[lot.strategy] ?? "Largest group"),
     !scene.candidate ? h("p.muted", "No chip is retained.") : h("ul", { id: "stack" },
@@ -112,7 +114,7 @@ function openTests(lot) {
   return h("div", h("h3", "Open tests"),
     list.length === 0 ? h("p.muted", "None.") : h("ul", { id: "open" },
       list.map((t) => pair(t.overdue ? ".late" : "", t.a, lot.one_way ? "→" : "⇄", t.b,
-        t.overdue && h("strong", "▲ overdue · "), t.cross_check && h("strong", "↯ cross-check · "), `test ${number(t.test)} on jig ${t.slot}`,
+        t.overdue && h("strong", "▲ overdue · "), t.cross_check && h("strong", "cross-check · "), `test ${number(t.test)} on jig ${t.slot}`,
         t.attempt > 1 && `, attempt ${number(t.attempt)}`, t.waiting_since && `, for ${duration(t.waiting_since)}`,
         t.reason && h("div.reason", h("strong", "Last failure: "), h("bdi", t.reason)))),
       more(lot.open.length - list.length, "more")));
@@ -128,19 +130,23 @@ function historyCard(lot, steps) {
   return steps.length > 0 && card("History", `steps ${number(steps[0].step)} to ${number(steps.at(-1).step)}, newest first`,
     h("ol.rows.history", [...steps].reverse().map((s) => h("li", { "data-key": s.step },
       h("a", { href: stepLink(lot, s.step), "data-replace": "", "aria-current": s.step === lot.scene.step && "step" },
-        h("span.muted.number", number(s.step)), h("span", s.text), h("span.aside", `position ${number(s.position)}`))))));
+        h("span.muted.number", number(s.step)), h("span", prose(s.text)), h("span.aside", `position ${number(s.position)}`))))));
 }
 
 function factsCard(lot) {
   const facts = {
     Bound: lot.max_bad < 0 ? "not known yet" : `at most ${number(lot.max_bad)} bad`,
     Amended: lot.revision !== undefined && `revision ${lot.revision}`,
+    "Refused bound": lot.refused_max_bad !== undefined && number(lot.refused_max_bad),
+    Confirmed: lot.confirmed !== undefined && lot.state !== "revoked" && (lot.confirmed ? `yes, with a support of ${number(lot.support)}` : "no"),
+    "Passed to": lot.transferred_to && id(lot.transferred_to),
     Risk: lot.risk && `at most ${chance(lot.risk)}`,
     Arrived: lot.expected < 0 ? count(lot.arrived, "chip") : `${number(lot.arrived)} of ${count(lot.expected, "chip")}`,
     "Used by the search": number(lot.chips_used),
     Removed: lot.removed > 0 && number(lot.removed),
+    Withdrawn: lot.withdrawn && count(lot.withdrawn, "id"),
     Tests: number(lot.tests),
-    Grades: lot.good > 0 && `${number(lot.good)} good, ${number(lot.bad)} bad`,
+    Grades: lot.good > 0 && lot.state !== "revoked" && `${number(lot.good)} good, ${number(lot.bad)} bad`,
     Ungraded: lot.ungraded > 0 && number(lot.ungraded),
     Strategy: lot.method,
     Rules: number(lot.rules),
@@ -155,19 +161,24 @@ function factsCard(lot) {
 const part = (listed, all) => (listed < all ? `first ${listed} of ${number(all)}` : number(all));
 
 function disputesCard({ disputes, disputed }) {
-  return disputes.length > 0 && card("≠ Disputed results", part(disputes.length, disputed), h("ul.rows", disputes.map((d) => h("li", d.text))));
+  return disputes.length > 0 && card("≠ Disputed results", part(disputes.length, disputed), h("ul.rows", disputes.map((d) => h("li", prose(d.text)))));
+}
+
+function correctionsCard({ latest_corrections: latest, corrections }) {
+  return latest.length > 0 && card("↺ Corrections", latest.length < corrections ? `newest ${latest.length} of ${number(corrections)}` : "newest first",
+    h("ul.rows.corrections", latest.toReversed().map((c) => h("li", h("p", prose(c.text)), h("span.aside", age(c.time))))));
 }
 
 function contradictionsCard({ contradictions, contradicted }) {
   return contradictions.length > 0 && card("↯ Contradictions", part(contradictions.length, contradicted),
     h("p.none", "These results cannot be right if the certificate and the grades are."),
-    h("ul.rows.contradictions", contradictions.map((c) => h("li", `${c.text}.`))));
+    h("ul.rows.contradictions", contradictions.map((c) => h("li", prose(`${c.text}.`)))));
 }
 
 function alsoGoodCard(lot) {
   const all = lot.likely_good ?? lot.proven_good;
   const list = all.slice(0, 12);
-  const title = lot.flags.includes("contradicted") ? "Good if the certificate is right" : lot.risk ? "Also good, at the same risk" : "Also proven good";
+  const title = claimLook(lot, "certified")[1] === "warn" ? "Good if the certificate is right" : lot.risk ? "Also good, at the same risk" : "Also proven good";
   return list.length > 0 && card(title, list.length < all.length && "among others",
     h("ul.ids.body", list.map((chip) => h("li.chip", id(chip)))));
 }

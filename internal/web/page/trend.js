@@ -5,6 +5,8 @@ import { card, count, id, notice, number, pager, percent } from "./parts.js";
 
 const marks = { near_bound: ["▲", "warn", "near its bound"], broke_bound: ["✕", "bad", "contradicted its bound"] };
 
+const belowScale = ["▽", "busy", "below the scale"];
+
 export async function trendView(at, _, signal) {
   const trend = await get("api/trend", { q: at.q?.trim(), page: at.page }, signal);
   const lots = trend.lots.toReversed();
@@ -18,7 +20,7 @@ export async function trendView(at, _, signal) {
       yieldPlot(lots),
       h("div.key.legend", h("span", h("span.mark.busy", "●"), "graded"), h("span", h("span.mark.busy", "○"), "estimated from the chips tested"),
         h("span", h("i.line.average"), "last 20 lots together"), h("span", h("i.line.floor"), "least that the bound allows"),
-        Object.values(marks).map(([sign, tone, text]) => h("span", h(`span.mark.${tone}`, sign), text)))),
+        [...Object.values(marks), belowScale].map(([sign, tone, text]) => h("span", h(`span.mark.${tone}`, sign), text)))),
     card("Tests", "for each lot", testsPlot(lots), paging),
     marked.length > 0 && card("Marked lots", marked.length > 10 && `newest 10 of ${number(marked.length)}`,
       h("ul.rows.marked", marked.slice(0, 10).map((lot) => h("li", h("a", { href: link({ lot: lot.lot }) }, id(lot.lot)), ` ${marks[lot.warning][2]}: ${describe(lot)}`)))),
@@ -33,7 +35,7 @@ const across = (lots, i) => `${((100 * (i + 0.5)) / lots.length).toFixed(2)}%`;
 
 function plot(lots, { name, height, ticks, label }, draw) {
   const [low, high] = [ticks[0], ticks.at(-1)];
-  const y = (value) => ((height * (high - value)) / (high - low)).toFixed(1);
+  const y = (value) => ((height * (high - Math.max(low, value))) / (high - low)).toFixed(1);
   const dated = [...new Set([0, 0.25, 0.5, 0.75, 1].map((part) => Math.round(part * (lots.length - 1))))];
   return h(`div.plot.${name}`, svg("svg", { width: "100%", height, role: "img", "aria-label": `Plot of ${name} for each lot` },
     ticks.map((tick) => [svg("line.grid", { x1: 0, x2: "100%", y1: y(tick), y2: y(tick) }), svg("text.tick", { x: -8, y: y(tick) }, label(tick))]),
@@ -48,8 +50,14 @@ const shortDate = (time) => new Date(time).toLocaleString("en-GB", { day: "numer
 
 const lotAnchor = (lot, shape) => svg("a", { href: link({ lot: lot.lot }), tabindex: -1 }, svg("title", `${lot.lot}: ${describe(lot)}`), shape);
 
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
+
+// A lot that ended after a few chips may show any yield, and its bound may allow none. Such
+// lots do not set the scale: what lies below it is drawn on the lower edge.
 function yieldPlot(lots) {
-  const least = Math.min(...lots.flatMap((lot) => [lot.yield, lot.floor]));
+  const usual = median(lots.map((lot) => lot.yield_of));
+  const telling = lots.filter((lot) => lot.yield_of >= usual / 2 && lot.floor >= 0.5);
+  const least = Math.min(...(telling.length > 0 ? telling : lots).flatMap((lot) => [lot.yield, lot.floor]));
   const step = [0.01, 0.02, 0.05, 0.1, 0.2].find((size) => (1 - least) / size < 6);
   const steps = Math.min(Math.floor((1 - least) / step + 1e-9) + 1, Math.round(1 / step));
   const ticks = Array.from({ length: steps + 1 }, (_, i) => 1 - (steps - i) * step);
@@ -59,7 +67,7 @@ function yieldPlot(lots) {
       svg("path.floor", { d: "M" + lots.map((lot, i) => `${i},${y(lot.floor)} ${i + 1},${y(lot.floor)}`).join(" ") }),
       svg("path.average", { d: "M" + lots.map((lot, i) => `${i + 0.5},${y(lot.average)}`).join(" ") })),
     lots.map((lot, i) => {
-      const [x, mark] = [across(lots, i), marks[lot.warning]];
+      const [x, mark] = [across(lots, i), marks[lot.warning] ?? (lot.yield < ticks[0] && belowScale)];
       return lotAnchor(lot, mark ? svg(`text.mark.${mark[1]}`, { x, y: y(lot.yield) }, mark[0]) : svg(lot.graded ? "circle.graded" : "circle", { cx: x, cy: y(lot.yield), r: 3 }));
     }),
   ]);
