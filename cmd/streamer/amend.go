@@ -21,6 +21,8 @@ type amendCommand struct {
 	Strategy        *event.Strategy `placeholder:"NAME" help:"bce, halving, binomial or spider."`
 	Risk            *float64        `placeholder:"P" help:"The chance of a wrong certificate that is accepted, to test only a sample. 0 takes it back."`
 	JigError        *float64        `placeholder:"P" help:"The most that the chance of a wrong result can be."`
+	MaxInsertions   *int            `placeholder:"N" help:"How often a chip may be put into a jig."`
+	ExactIDs        *bool           `name:"exact-ids" negatable:"" help:"Accept ids that differ only by case, width or the kind of space."`
 	correctionFlags `embed:""`
 }
 
@@ -37,6 +39,7 @@ func (c amendCommand) Run(ctx context.Context) error {
 	settings := event.Settings{
 		Size: stated(c.Size), MaxBad: stated(c.MaxBad), Jigs: stated(c.Jigs), Grade: stated(c.Grade), EarlyStop: stated(c.EarlyStop),
 		OneWay: stated(c.OneWay), Confirm: stated(c.Confirm), Strategy: stated(c.Strategy), Risk: stated(c.Risk), JigError: stated(c.JigError),
+		MaxInsertions: stated(c.MaxInsertions), ExactIDs: stated(c.ExactIDs),
 	}
 	if settings == (event.Settings{}) {
 		return usageError(errors.New("say what to change, such as --size 7 or --max-bad 2"))

@@ -73,7 +73,7 @@ func (s *fates) tell(f lot.Fate) Chip {
 			against = ", but its certificate or a grade is contradicted by " + count(s.Contradicted+s.Accusations, "result")
 		}
 	}
-	text += against + when(f.Removed && f.Place != lot.PlaceRemoved, "; removed since")
+	text += against + when(f.Removed && f.Place != lot.PlaceRemoved, "; removed since") + when(f.Worn, "; at its limit of insertions")
 	if f.OpenTest != 0 {
 		text += fmt.Sprintf("; now in test %d", f.OpenTest)
 	}

@@ -60,6 +60,8 @@ func consequence(s *lot.Summary, before, step *lot.Step) string {
 		restarts := s.Strategy == event.Spider && searching && before.Candidate == step.A && before.Retained > 1
 		return a + " is removed from the lot" + byAndWhy(step.Correction) + "." +
 			when(restarts, " It was the candidate, so its supporters go back, and the count of retained chips starts again.")
+	case lot.StepWorn:
+		return a + " has reached its limit of insertions, and is tested no more."
 	case lot.StepCorrect:
 		return tellCorrection(*step.Correction)
 	case lot.StepTransfer:

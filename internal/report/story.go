@@ -22,6 +22,7 @@ var failures = map[event.Reason]string{
 	event.HistoryLost:   "Events may be missing from the input log",
 	event.Unconfirmed:   "The candidate could not be confirmed on the jig",
 	event.Recalled:      "The lot was recalled",
+	event.WornOut:       "Too many chips have reached their limit of insertions",
 }
 
 // revocations has no entry for a lot from before rules 3, whose revocation has no reason.
@@ -118,6 +119,9 @@ func method(s *lot.Summary) string {
 	if s.Grade {
 		text += ", with grading"
 	}
+	if s.MaxInsertions > 0 {
+		text += ", at most " + count(s.MaxInsertions, "insertion")
+	}
 	if s.Rules >= event.Rules3 && !s.Confirm {
 		text += ", without confirmation"
 	}
@@ -207,7 +211,8 @@ func tellAccusations(n int) string {
 
 func whyFailed(s *lot.Summary) string {
 	switch {
-	case s.CrossCheckFailed, s.Reason == event.ShortLot && s.JigError > 0, s.Reason == event.Unconfirmed, s.Reason == event.Recalled,
+	case s.CrossCheckFailed, s.Reason == event.ShortLot && s.JigError > 0,
+		s.Reason == event.Unconfirmed, s.Reason == event.Recalled, s.Reason == event.WornOut,
 		s.Reason == event.PromiseBroken && s.DiscardedPairs <= s.Bound && s.Detail != "":
 		return sentence(s.Detail)
 	case s.Reason == event.PromiseBroken:

@@ -69,7 +69,7 @@ func TestTheExplainCommand(t *testing.T) {
 		t.Errorf("got:\n%s", got)
 	}
 
-	const id = "a\x1b[2J\u009b\u202e\tb"
+	const id = "a\x1b[2J\u009b\u202e\ab"
 	r.open(id, id, 3, "size", 3)
 	r.play(id, 9)
 	for _, line := range []string{"lots", "lots --json", "lots --chip " + id + "1", "explain " + id, "explain --json " + id} {

@@ -37,6 +37,9 @@ func (r *rig) correctedLots() {
 	r.play("retracted", 1)
 	r.send("test.failed", "retracted", "a", "x1", "b", "x2", "test", 1)
 
+	r.open("worn", "x", 5, "size", 5, "max_insertions", 1)
+	r.play("worn", 9)
+
 	r.open("confirming", "x", 3, "size", 3)
 	r.play("confirming", 1, "x1")
 	r.open("paper", "p", 3, "size", 3, "confirm", false)
@@ -61,6 +64,7 @@ func TestCorrectionsAreToldWithWhoAndWhy(t *testing.T) {
 		"refused":        {"no bound Waits for an amendment", "a bound of 2 bad chips, which this lot cannot meet", "max_bad 2, which was refused"},
 		"disputed":       {"Two results differ, so neither is in force.", "was disputed, and taken out of force"},
 		"retracted":      {"The jig then reported that the test had failed"},
+		"worn":           {"Too many chips have reached their limit of insertions.", "x1 has reached its limit of insertions", "lot.amended can raise it"},
 		"confirming":     {"too few chips have agreed with the candidate", "keep the discarded chips at hand"},
 		"nobody-left":    {"The candidate could not be confirmed on the jig.", "keep discarded chips", "x1 is removed from the lot by op-7: “scrapped”."},
 	} {

@@ -80,9 +80,9 @@ func TestNoIDBecomesAnythingElseInASpreadsheet(t *testing.T) {
 		"12-3", "2026-03-31", "1/2", "1:30", "9 AM", "MAR1", "Sept-2", "1-Dec", "true", "FALSE",
 	}
 	r := newRig(t, config.HTTP{})
-	want := slices.Concat(kept, report.Each(marked, func(id string) string { return "'" + id }), []string{"x;'=1", "x,'@y", `a\n=1\u202ez`})
-	for _, id := range slices.Concat(kept, marked, []string{"x;=1", "x,@y", "a\n=1\u202ez"}) {
-		r.send("chip.arrived", "=L", "chip", id)
+	want := slices.Concat(kept, report.Each(marked, func(id string) string { return "'" + id }), []string{"x;'=1", "x,'@y", `a\x1b=1\u202ez`})
+	for _, id := range slices.Concat(kept, marked, []string{"x;=1", "x,@y", "a\x1b=1\u202ez"}) {
+		r.send("chip.arrived", "=L", "chip", id, "exact_ids", true)
 	}
 	r.open("=1+1", "=", 1, "size", 1)
 	r.settle()
