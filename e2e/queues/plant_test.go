@@ -15,6 +15,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/google/uuid"
+
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/testkit/proctest"
@@ -74,20 +76,23 @@ func (p *plant) runJig() {
 				UniqueID    string
 				MessageBody struct {
 					WorkOrderID string
+					Test        int
 					Units       [2]string
 				}
 			}
 			if next++; json.Unmarshal(m.Body, &request) != nil || answered[request.UniqueID] {
 				continue
 			}
-			answered[request.UniqueID] = true
+			if answered[request.UniqueID] = true; uuid.Validate(request.UniqueID) != nil {
+				p.t.Errorf("the CFX SDK would drop a request with the UniqueID %q", request.UniqueID)
+			}
 			r, result := request.MessageBody, "Failed"
 			if strings.Contains(r.Units[0], ":good") == strings.Contains(r.Units[1], ":good") {
 				result = "Passed"
 			}
 			p.publish("Jig1", "Site.PairTested", fmt.Sprintf(
-				`{"WorkOrderId":%q,"Attempt":1,"Sockets":[{"Unit":%q,"ResultForPeer":%[4]q},{"Unit":%[3]q,"ResultForPeer":%[4]q}]}`,
-				r.WorkOrderID, r.Units[0], r.Units[1], result))
+				`{"WorkOrderId":%q,"Test":%[5]d,"Attempt":1,"Sockets":[{"Unit":%[2]q,"ResultForPeer":%[4]q},{"Unit":%[3]q,"ResultForPeer":%[4]q}]}`,
+				r.WorkOrderID, r.Units[0], r.Units[1], result, r.Test))
 		}
 	}
 }

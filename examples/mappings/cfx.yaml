@@ -4,7 +4,7 @@
 #
 # The machines publish to /exchange/cfx. Declare that and the two queues first:
 #   rabbitmqctl import_definitions examples/mappings/cfx-queues.json
-# From RabbitMQ 4 on, write /queues/ for /amq/queue/.
+# From RabbitMQ 4 on, write /queues/ for /amq/queue/, and /exchanges/ for /exchange/.
 bridges:
   - name: cfx
     bus: amqp://guest:guest@127.0.0.1:5672

@@ -47,6 +47,12 @@ type Subscription interface {
 	Close()
 }
 
+// Backlog is a Subscription whose broker can be asked what it holds.
+type Backlog interface {
+	// Waiting reports whether the queue has messages that it has not delivered.
+	Waiting() (bool, error)
+}
+
 // Delivery is a message with what the protocol offers for recognising a repeat.
 type Delivery struct {
 	SiteMessage

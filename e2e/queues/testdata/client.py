@@ -76,12 +76,15 @@ def amqp(url: str, source: str) -> Send:
             except proton.ProtonException:
                 time.sleep(0.2)
 
-    threading.Thread(target=receive, daemon=True).start()
+    if source:
+        threading.Thread(target=receive, daemon=True).start()
     senders: dict[str, Callable[[object], object]] = {}
 
     def send(topic: str, headers: dict[str, str], body: bytes) -> None:
         as_value = bool(headers.pop("as-value", ""))
         m = proton.Message(body.decode() if as_value else body, durable=True, inferred=not as_value)
+        if headers.pop("as-encoded", ""):
+            m.encode = lambda: body
         m.id, m.subject = headers.pop("message-id", None), headers.pop("subject", None)
         m.content_encoding = headers.pop("content-encoding", None)
         m.properties = {key: value or None for key, value in headers.items()}

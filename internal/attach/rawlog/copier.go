@@ -37,6 +37,8 @@ type Copier struct {
 	// at the offset where it saw the log end, and calls reading while its source answers.
 	Fill func(ctx context.Context, raw Log, reading func()) error
 
+	stallTime time.Duration // for tests; zero means defaultStallTime
+
 	raw   Log
 	state atomic.Int32 // of this turn: connecting, reading or failing
 
@@ -77,7 +79,7 @@ func (c *Copier) succeed() {
 }
 
 // copyOnce reads for as long as one subscription lasts.
-func (c *Copier) copyOnce(ctx context.Context) error {
+func (c *Copier) copyOnce(ctx context.Context) (err error) {
 	if c.Fill != nil {
 		return c.Fill(ctx, c.raw, func() { c.state.Store(reading); c.succeed() })
 	}
@@ -86,13 +88,16 @@ func (c *Copier) copyOnce(ctx context.Context) error {
 	if err := c.findEnd(ctx); err != nil {
 		return err
 	}
+	ctx, progress := c.watch(ctx)
+	defer func() { err = progress.end(err) }()
 	d := &deduplicator{history: c.history}
 	subscription, err := c.subscribe(ctx, d)
 	if err != nil {
 		return err
 	}
 	defer subscription.Close()
-	c.state.Store(reading)
+	// After a fault, a new subscription proves nothing yet: it may stall as the last one did.
+	c.state.CompareAndSwap(connecting, reading)
 	c.Tried()
 	c.Log.Info("subscribed", "topic", c.Bridge.Topic)
 
@@ -101,7 +106,6 @@ func (c *Copier) copyOnce(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		c.Outage.Clear() // Only now: a message that cannot be decoded fails each subscription's first Receive.
 		for _, m := range deliveries {
 			d.admit(m)
 		}
@@ -120,6 +124,9 @@ func (c *Copier) copyOnce(ctx context.Context) error {
 			if err := subscription.Ack(); err != nil {
 				return err
 			}
+		}
+		if err := progress.note(subscription, moved); err != nil {
+			return err
 		}
 	}
 }

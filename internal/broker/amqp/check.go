@@ -2,6 +2,7 @@ package amqp
 
 import (
 	"context"
+	"errors"
 	"strings"
 
 	"github.com/Azure/go-amqp"
@@ -21,10 +22,18 @@ func (s *site) CheckBridge(ctx context.Context, b config.Bridge) ([]pipeline.Sou
 		return nil, broker.Found(broker.Problem, "change the bridge's topic", "%v", err), nil
 	} else if err := c.peek(ctx, b.Topic); err != nil {
 		return nil, c.unusable("read", b.Topic, err), nil
+	} else if err := c.refuseStream(ctx, b.Topic); errors.Is(err, errStream) {
+		return nil, broker.Found(broker.Problem, "change the bridge's topic", "%v", err), nil
+	} else if err != nil {
+		return nil, nil, err
+	}
+	declare := "on RabbitMQ declare it durable and with x-single-active-consumer"
+	if c.isArtemis() {
+		declare = "declare it in broker.xml, and exclusive"
 	}
 	return nil, append(
 		broker.Found(broker.OK, "", "%s lets this user read %s", c.product, b.Topic),
-		broker.Found(broker.Warning, "on RabbitMQ declare it durable and with x-single-active-consumer, as docs/queues.md says",
+		broker.Found(broker.Warning, declare+", as docs/queues.md says",
 			"no client can see whether the queue survives a restart, or whether two readers would split it")...), nil
 }
 

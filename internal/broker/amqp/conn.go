@@ -53,7 +53,7 @@ func checkAddress(address string) error {
 // conn is a connection with one session. It does not reconnect.
 type conn struct {
 	*amqp.Conn
-	socket  net.Conn
+	socket  *tap
 	session *amqp.Session
 	product
 }
@@ -71,10 +71,10 @@ func (s *site) connect(ctx context.Context) (*conn, error) {
 
 	c := &conn{}
 	err := s.servers.Connect(ctx, func(ctx context.Context, socket net.Conn, host string) (err error) {
-		if c.socket, options.HostName = socket, host; virtualHost != "" {
+		if c.socket, options.HostName = newTap(socket), host; virtualHost != "" {
 			options.HostName = "vhost:" + virtualHost
 		}
-		if c.Conn, err = amqp.NewConn(ctx, socket, &options); err != nil {
+		if c.Conn, err = amqp.NewConn(ctx, c.socket, &options); err != nil {
 			return fmt.Errorf("%w; check the login, the virtual host, whether the port wants TLS (amqps://), "+
 				"and that it speaks AMQP 1.0, for which RabbitMQ 3 needs the plugin rabbitmq_amqp1_0", plain(err))
 		}
@@ -114,12 +114,12 @@ func isCondition(err error, condition amqp.ErrCond) bool {
 
 // peek attaches to a queue without credit, so that no message is delivered, and
 // detaches again. A refusal ends a session, so it uses one of its own.
-func (c *conn) peek(ctx context.Context, address string) error {
+func (c *conn) peek(ctx context.Context, address string, filters ...amqp.LinkFilter) error {
 	session, err := c.NewSession(ctx, nil)
 	if err != nil {
 		return err
 	}
 	defer session.Close(ctx)
-	_, err = session.NewReceiver(ctx, address, &amqp.ReceiverOptions{Credit: -1})
-	return err
+	_, err = session.NewReceiver(ctx, address, &amqp.ReceiverOptions{Credit: -1, Filters: filters, SourceCapabilities: c.capabilities()})
+	return c.explainTopic(err)
 }

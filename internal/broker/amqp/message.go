@@ -1,13 +1,9 @@
 package amqp
 
 import (
-	"bytes"
-	"encoding/json"
-	"fmt"
 	"maps"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/Azure/go-amqp"
 
@@ -26,71 +22,110 @@ const (
 	contentEncoding = "content-encoding"
 )
 
-func deliveryOf(address string, m *amqp.Message) broker.Delivery {
-	d := broker.Delivery{
-		SiteMessage: broker.SiteMessage{Topic: address, Body: bodyOf(m)},
-		// Only first-acquirer rules a redelivery out: the count is of failed attempts.
-		Redelivered: m.Header == nil || !m.Header.FirstAcquirer || m.Header.DeliveryCount > 0,
-	}
-	add := func(key, value string) {
-		if value != "" {
-			d.Headers = append(d.Headers, event.Header{Key: key, Value: value})
-		}
-	}
-	if p := m.Properties; p != nil {
-		d.MessageID = text(p.MessageID)
-		add(messageID, d.MessageID)
-		add(correlationID, text(p.CorrelationID))
-		add(subject, text(p.Subject))
-		add(to, text(p.To))
-		add(replyTo, text(p.ReplyTo))
-		add(contentType, text(p.ContentType))
-		add(contentEncoding, text(p.ContentEncoding))
-	}
-	for _, key := range slices.Sorted(maps.Keys(m.ApplicationProperties)) {
-		add(key, text(m.ApplicationProperties[key]))
-	}
-	return d
+// routingKey is the annotation, and so the header, in which RabbitMQ 4 gives a message's routing key.
+const routingKey = "x-routing-key"
+
+// The descriptors of a message's sections.
+const (
+	sectionHeader = 0x70 + iota
+	sectionDeliveryAnnotations
+	sectionAnnotations
+	sectionProperties
+	sectionApplicationProperties
+	sectionData
+	sectionSequence
+	sectionValue
+	sectionFooter
+)
+
+var sectionNames = map[string]uint64{
+	"amqp:header:list": sectionHeader, "amqp:delivery-annotations:map": sectionDeliveryAnnotations,
+	"amqp:message-annotations:map": sectionAnnotations, "amqp:properties:list": sectionProperties,
+	"amqp:application-properties:map": sectionApplicationProperties, "amqp:data:binary": sectionData,
+	"amqp:amqp-sequence:list": sectionSequence, "amqp:amqp-value:*": sectionValue, "amqp:footer:map": sectionFooter,
 }
 
-// text writes one of AMQP's simple values. Null is empty.
-func text(value any) string {
-	switch v := value.(type) {
-	case nil:
-		return ""
-	case *string:
-		if v == nil {
-			return ""
-		}
-		return *v
-	case []byte:
-		return string(v)
-	case time.Time:
-		return v.UTC().Format(time.RFC3339Nano)
-	}
-	return fmt.Sprint(value)
+// received is a message whose sections are being read.
+type received struct {
+	broker.Delivery
+	sequence fields
 }
 
-// bodyOf joins a message's data sections. Many clients send a value instead: text and
+// deliveryOf decodes a message. If that fails, the delivery has the message's bytes and
+// says why, so that the bridge rejects this message alone.
+func deliveryOf(address string, encoded []byte) broker.Delivery {
+	m := received{Delivery: broker.Delivery{SiteMessage: broker.SiteMessage{Topic: address}, Redelivered: true}}
+	sender := encoded // the part that a broker does not change from one delivery to the next
+	for rest := encoded; len(rest) > 0; {
+		section, after, ok := cut(rest)
+		// The tap has cut off a longer message, perhaps between two sections.
+		if !ok || !m.add(section) || len(after) == 0 && len(encoded) >= maxEncodedBytes {
+			m.Body, m.Unreadable = sender, "the AMQP message cannot be decoded: a section is broken, or of no kind that the standard has"
+			return m.Delivery
+		}
+		if rest = after; section.descriptor < sectionProperties {
+			sender = rest
+		}
+	}
+	if len(m.sequence) > 0 {
+		m.Body = m.sequence.appendJSON(nil, false, 1)
+	}
+	return m.Delivery
+}
+
+// add joins a message's data sections. Many clients send a value instead: text and
 // bytes count as they are, and a map or a list as the JSON that it stands for.
-func bodyOf(m *amqp.Message) []byte {
-	value := m.Value
-	switch v := value.(type) {
-	case string:
-		return []byte(v)
-	case []byte:
-		return v
-	case nil:
-		if len(m.Sequence) == 0 {
-			return bytes.Join(m.Data, nil)
+func (m *received) add(section value) (ok bool) {
+	switch section.descriptor {
+	case sectionDeliveryAnnotations, sectionFooter:
+		return true
+	case sectionData, sectionValue:
+		if section.isText() || section.isBinary() {
+			m.Body = append(m.Body, section.data...)
+		} else if !section.isNull() {
+			m.Body = section.appendJSON(m.Body, 0)
 		}
-		value = slices.Concat(m.Sequence...)
+		return true
 	}
-	body, err := json.Marshal(value)
-	if err != nil { // The bridge rejects this, and quotes it.
-		return []byte("an AMQP value that JSON cannot hold: " + err.Error())
+	f, ok := section.items()
+	if !ok {
+		return false
 	}
-	return body
+	switch section.descriptor {
+	case sectionHeader:
+		// Only first-acquirer rules a redelivery out: the count is of failed attempts.
+		firstAcquirer, deliveryCount := f.at(3), f.at(4)
+		m.Redelivered = !firstAcquirer.isTrue() || deliveryCount.unsigned() > 0
+	case sectionAnnotations:
+		m.addHeader(routingKey, f.byKey()[routingKey])
+	case sectionProperties:
+		m.MessageID = f.at(0).text()
+		for _, p := range properties {
+			m.addHeader(p.header, f.at(p.field))
+		}
+	case sectionApplicationProperties:
+		byKey := f.byKey()
+		for _, key := range slices.Sorted(maps.Keys(byKey)) {
+			m.addHeader(key, byKey[key])
+		}
+	case sectionSequence:
+		m.sequence = append(m.sequence, f...)
+	default:
+		return false
+	}
+	return true
+}
+
+// properties says where each header stands in the properties section.
+var properties = []struct {
+	header string
+	field  int
+}{{messageID, 0}, {correlationID, 5}, {subject, 3}, {to, 2}, {replyTo, 4}, {contentType, 6}, {contentEncoding, 7}}
+
+func (m *received) addHeader(key string, v value) {
+	if text := v.text(); text != "" {
+		m.Headers = append(m.Headers, event.Header{Key: key, Value: text})
+	}
 }
 
 // messageOf makes a durable message, since any other is lost when the broker restarts.

@@ -29,58 +29,76 @@ type link struct {
 	verified time.Time
 }
 
+// Send implements broker.Site. An address that fails holds up no other.
 func (s *site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	unsent, failed := broker.Unsent{}, map[string]error{}
 	// Order holds only within a link, so each run for one address is settled before the next.
 	for from, to := 0, 0; from < len(messages); from = to {
-		for to < len(messages) && messages[to].Topic == messages[from].Topic {
+		address := messages[from].Topic
+		for to < len(messages) && messages[to].Topic == address {
 			to++
 		}
-		if s.sender != nil && (s.sender.Err() != nil || len(s.sender.links) > maxLinks) {
-			s.closeSender()
-		}
-		if s.sender == nil {
-			c, err := s.connect(ctx)
-			if err != nil {
+		accepted := 0
+		if failed[address] == nil {
+			if err := s.openSender(ctx); err != nil {
 				return err
 			}
-			s.sender = &sender{conn: c, links: map[string]*link{}}
+			var err error
+			if accepted, err = s.sender.send(ctx, messages[from:to]); err != nil {
+				failed[address] = fmt.Errorf("send to %s: %w", address, plain(err))
+				s.closeSender()
+			}
 		}
-		if err := s.sender.send(ctx, messages[from:to]); err != nil {
-			s.closeSender()
-			return fmt.Errorf("send to %s: %w", messages[from].Topic, plain(err))
+		for i := from + accepted; i < to; i++ {
+			unsent[i] = failed[address]
 		}
+	}
+	return unsent.Err()
+}
+
+func (s *site) openSender(ctx context.Context) error {
+	if s.sender != nil && (s.sender.Err() != nil || len(s.sender.links) > maxLinks) {
+		s.closeSender()
+	}
+	if s.sender == nil {
+		c, err := s.connect(ctx)
+		if err != nil {
+			return err
+		}
+		s.sender = &sender{conn: c, links: map[string]*link{}}
 	}
 	return nil
 }
 
-// send succeeds only if the broker accepts every message. The library's own Send also
-// passes "released", which is how RabbitMQ 4 says that a message reached no queue.
-func (s *sender) send(ctx context.Context, messages []broker.SiteMessage) error {
+// send returns how many of the first messages the broker has accepted, and fails unless
+// that is all. The library's own Send also passes "released", which is how RabbitMQ 4
+// says that a message reached no queue.
+func (s *sender) send(ctx context.Context, messages []broker.SiteMessage) (accepted int, err error) {
 	ctx, cancel := context.WithTimeout(ctx, answerTime)
 	defer cancel()
 	l, err := s.link(ctx, messages[0].Topic)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	receipts := make([]amqp.SendReceipt, len(messages))
 	for i := range messages {
 		if receipts[i], err = l.SendWithReceipt(ctx, messageOf(&messages[i]), nil); err != nil {
-			return err
+			return 0, err
 		}
 	}
 	for i := range receipts {
 		state, err := receipts[i].Wait(ctx)
 		if errors.Is(err, context.DeadlineExceeded) {
-			return errors.New("the broker does not confirm the message; its queue or its disk may be full")
+			return i, errors.New("the broker does not confirm the message; its queue or its disk may be full")
 		} else if err != nil {
-			return err
+			return i, err
 		} else if err := refusal(state); err != nil {
-			return err
+			return i, err
 		}
 	}
-	return nil
+	return len(messages), nil
 }
 
 func refusal(state amqp.DeliveryState) error {
@@ -118,8 +136,12 @@ func (s *sender) link(ctx context.Context, address string) (*link, error) {
 func (c *conn) openLink(ctx context.Context, address string) (*amqp.Sender, error) {
 	if err := c.checkTarget(address); err != nil {
 		return nil, err
+	} else if err := c.refuseTopic(ctx, address); err != nil {
+		return nil, err
 	}
-	return c.session.NewSender(ctx, c.target(address), &amqp.SenderOptions{SettlementMode: amqp.SenderSettleModeUnsettled.Ptr()})
+	return c.session.NewSender(ctx, c.target(address), &amqp.SenderOptions{
+		SettlementMode: amqp.SenderSettleModeUnsettled.Ptr(), TargetCapabilities: c.capabilities(),
+	})
 }
 
 // verify finds a missing queue on a broker that would accept messages for it. It needs

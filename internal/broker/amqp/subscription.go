@@ -1,6 +1,7 @@
 package amqp
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -12,8 +13,8 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-// prefetch is how many messages the client library may hold for us. It reads each whole.
-const prefetch = 500
+// prefetch is how many messages the client library may hold for us.
+const prefetch = broker.MaxInFlight / 2
 
 type subscription struct {
 	*conn
@@ -21,6 +22,10 @@ type subscription struct {
 	address   string
 	receiver  *amqp.Receiver
 	unsettled []*amqp.Message
+	// credit is how many messages have been asked for and not yet taken from the library.
+	credit int
+	// unmanaged is true once RabbitMQ's management node has refused this user, which it logs.
+	unmanaged bool
 }
 
 func (s *site) Subscribe(ctx context.Context, to broker.Subscriber) (broker.Subscription, error) {
@@ -44,14 +49,32 @@ func (s *subscription) attach() (err error) {
 	defer cancel()
 	// Messages that the broker settles as it sends them would be lost in a crash.
 	s.receiver, err = s.session.NewReceiver(ctx, s.address, &amqp.ReceiverOptions{
-		Credit: prefetch, RequestedSenderSettleMode: amqp.SenderSettleModeUnsettled.Ptr(),
+		Credit: -1, RequestedSenderSettleMode: amqp.SenderSettleModeUnsettled.Ptr(), SourceCapabilities: s.capabilities(),
 	})
 	if isCondition(err, amqp.ErrCondNotFound) {
 		return fmt.Errorf("read %s: %w (%w)", s.address, broker.ErrNoQueue, plain(err))
 	} else if err != nil {
-		return fmt.Errorf("read %s: %w", s.address, plain(err))
+		return fmt.Errorf("read %s: %w", s.address, plain(s.explainTopic(err)))
+	} else if err := s.refuseStream(ctx, s.address); err != nil {
+		return plain(err)
 	}
-	return nil
+	return s.grant()
+}
+
+// grant asks for more messages only once all that were asked for have come.
+//
+// RabbitMQ 3 does not count the messages that are on their way from the queue to the
+// session. Credit that is granted meanwhile lets it send more than was granted, and the
+// library's own unsigned count then wraps around, and never grants again. Should a broker
+// send too many all the same, credit is below zero, and the next grant makes up for that.
+func (s *subscription) grant() error {
+	room := min(prefetch, broker.MaxInFlight-len(s.unsettled))
+	if s.credit > 0 || room <= 0 {
+		return nil
+	}
+	more := room - s.credit
+	s.credit = room
+	return s.receiver.IssueCredit(uint32(more))
 }
 
 func (s *subscription) Receive(patience time.Duration) (deliveries []broker.Delivery, err error) {
@@ -64,13 +87,13 @@ func (s *subscription) Receive(patience time.Duration) (deliveries []broker.Deli
 		return nil, fmt.Errorf("read %s: %w", s.address, plain(err))
 	}
 	for size := 0; m != nil; m = s.receiver.Prefetched() {
-		d := deliveryOf(s.address, m)
-		deliveries, s.unsettled = append(deliveries, d), append(s.unsettled, m)
+		d := deliveryOf(s.address, bytes.Join(m.Data, nil)) // The tap has wrapped the message in these.
+		deliveries, s.unsettled, s.credit = append(deliveries, d), append(s.unsettled, m), s.credit-1
 		if size += len(d.Body); size >= pipeline.MaxBatchBytes {
 			break
 		}
 	}
-	return deliveries, nil
+	return deliveries, s.grant()
 }
 
 func (s *subscription) Ack() error {
@@ -82,7 +105,7 @@ func (s *subscription) Ack() error {
 		}
 	}
 	s.unsettled = nil
-	return nil
+	return s.grant()
 }
 
 func (s *subscription) Close() { s.close() }

@@ -1,4 +1,4 @@
-// Package queuetest starts Debian's Mosquitto and RabbitMQ for a test, on loopback and
+// Package queuetest starts Mosquitto, RabbitMQ or Artemis for a test, on loopback and
 // in folders of their own. Without STREAMERTEST_QUEUES it skips the test.
 package queuetest
 
@@ -76,41 +76,6 @@ func Mosquitto(t testing.TB) *Broker {
 	settings += fmt.Sprintf("user %s\npassword_file %s\nacl_file %s\n", self.Username, passwords, b.Write("acl", access+"user "+User+"\n"+access))
 	settings += fmt.Sprintf("listener %d 127.0.0.1\ncafile %s\ncertfile %[2]s\nkeyfile %s\nrequire_certificate true\n", port+1, b.Cert, b.Key)
 	b.command, b.ready = proctest.Command{Path: "/usr/sbin/mosquitto", Args: []string{"-c", b.Write("mosquitto.conf", settings)}}, " running"
-	b.Start()
-	return b
-}
-
-// RabbitMQ starts one with the CFX example's queues, and further definitions. It takes
-// half a minute.
-func RabbitMQ(t testing.TB, definitions string) *Broker {
-	t.Helper()
-	b, port := newBroker(t)
-	b.Write("definitions/1.json", Shipped(t, "examples/mappings/cfx-queues.json"))
-	b.Write("definitions/2.json", definitions)
-	settings := fmt.Sprintf(`listeners.tcp.1 = %s
-listeners.ssl.1 = %s
-ssl_options.cacertfile = %s
-ssl_options.certfile = %[3]s
-ssl_options.keyfile = %s
-ssl_options.verify = verify_peer
-ssl_options.fail_if_no_peer_cert = true
-ssl_cert_login_from = common_name
-auth_mechanisms.1 = PLAIN
-auth_mechanisms.2 = EXTERNAL
-load_definitions = %s/definitions
-heartbeat = 2
-`, b.Addr, b.TLSAddr, b.Cert, b.Key, b.Dir)
-	env := []string{
-		"HOME=" + b.Dir, "ERL_EPMD_ADDRESS=127.0.0.1", fmt.Sprint("ERL_EPMD_PORT=", port+2), fmt.Sprint("RABBITMQ_DIST_PORT=", port+3),
-		"ERL_FLAGS=-kernel inet_dist_use_interface {127,0,0,1} -start_epmd false +sbwt none +sbwtdcpu none +sbwtdio none",
-		"RABBITMQ_NODENAME=test@localhost", "RABBITMQ_MNESIA_BASE=" + b.Dir, "RABBITMQ_LOG_BASE=" + b.Dir, "RABBITMQ_LOGS=-",
-		"RABBITMQ_CONFIG_FILE=" + b.Write("rabbitmq.conf", settings), "RABBITMQ_CONF_ENV_FILE=" + b.Dir + "/none",
-		"RABBITMQ_ENABLED_PLUGINS_FILE=" + b.Write("plugins", "[rabbitmq_amqp1_0,rabbitmq_auth_mechanism_ssl]."),
-		// With this its script becomes the broker, instead of leaving it in the background.
-		"RABBITMQ_ALLOW_INPUT=1", "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS=-noinput",
-	}
-	proctest.Command{Path: "epmd", Env: env}.Start(t)
-	b.command, b.ready = proctest.Command{Path: "/usr/lib/rabbitmq/bin/rabbitmq-server", Env: env}, "Server startup complete"
 	b.Start()
 	return b
 }

@@ -25,10 +25,10 @@ func (p product) String() string {
 
 func (p product) isRabbitMQ() bool { return p.name == "RabbitMQ" }
 
+func (p product) isRabbitMQ3() bool { return p.isRabbitMQ() && strings.HasPrefix(p.version, "3.") }
+
 // acceptsUnroutable reports whether the broker accepts a message that reaches no queue.
-func (p product) acceptsUnroutable() bool {
-	return p.isRabbitMQ() && strings.HasPrefix(p.version, "3.")
-}
+func (p product) acceptsUnroutable() bool { return p.isRabbitMQ3() }
 
 func startsWith(address string, prefixes ...string) bool {
 	return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(address, prefix) })
@@ -37,7 +37,7 @@ func startsWith(address string, prefixes ...string) bool {
 func namesQueue(address string) bool { return startsWith(address, "/amq/queue/", "/queues/") }
 
 func (p product) queueForm() string {
-	if p.acceptsUnroutable() {
+	if p.isRabbitMQ3() {
 		return "/amq/queue/NAME"
 	}
 	return "/queues/NAME"
