@@ -44,7 +44,7 @@ func (l *Lot) amend(e *event.Event) (bool, *event.Rejection) {
 		conflict = cmp.Or(conflict, l.inconsistency(s))
 	}
 	if conflict == "" && !l.hasCertificate() {
-		conflict = unreachable(s)
+		conflict = l.unreachable(s)
 	}
 	if conflict != "" {
 		return false, l.reject(event.SettingsConflict, "%s", conflict)

@@ -33,6 +33,10 @@ type call struct {
 	why    Why
 	report JigReport
 	adding bool // the event brings a new chip, which the search has yet to get
+
+	// The last answer of unreachable. It takes milliseconds, and a line may state the same in each arrival.
+	sampling       event.Settings
+	whyUnreachable string
 }
 
 // Workspace is the memory that lots work in. Those of one goroutine can share one,

@@ -112,7 +112,7 @@ func (l *Lot) revise(e *event.Event) (revised, *event.Rejection) {
 	}
 	if r.refused.Set && (r.Size.Value > 2*r.refused.Value || r.MaxBad.Value >= r.refused.Value) {
 		if admitted := r.Settings; r.MaxBad.Value < r.refused.Value {
-			if admitted.MaxBad = r.refused; unreachable(admitted) == "" {
+			if admitted.MaxBad = r.refused; l.unreachable(admitted) == "" {
 				r.MaxBad, r.boundStated = r.refused, true
 			}
 		}
@@ -150,7 +150,7 @@ func (l *Lot) refuseSettings(r *revised, stated event.Settings) *event.Rejection
 		return l.reject(event.InvalidField, "%s", riskLacks(s))
 	default:
 		if r.conflict = l.inconsistency(s); r.conflict == "" {
-			r.conflict = unreachable(s)
+			r.conflict = l.unreachable(s)
 		}
 	}
 	switch {
@@ -246,7 +246,7 @@ func (l *Lot) heedBound(e *event.Event) bool {
 	}
 	known, size := r.MaxBad.Set, cmp.Or(r.Size, e.Size)
 	r.MaxBad, r.boundStated = e.MaxBad, true
-	if (!size.Set || size.Value > 2*e.MaxBad.Value) && unreachable(r.Settings) == "" {
+	if (!size.Set || size.Value > 2*e.MaxBad.Value) && l.unreachable(r.Settings) == "" {
 		if r.refused.Set && (newer || r.refused.Value <= e.MaxBad.Value) {
 			r.refused = event.Optional[int]{}
 		}

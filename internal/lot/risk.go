@@ -40,9 +40,19 @@ func riskLacks(s event.Settings) string {
 
 // unreachable describes a risk that no lead can reach. On a jig that does not
 // err there is none such, because the stop rule still gives certainty.
-func unreachable(s event.Settings) string {
+func (l *Lot) unreachable(s event.Settings) string {
+	if s.JigError.Value == 0 {
+		return ""
+	}
+	if asked := (event.Settings{Size: s.Size, MaxBad: s.MaxBad, Risk: s.Risk, JigError: s.JigError}); asked != l.sampling {
+		l.sampling, l.whyUnreachable = asked, whyUnreachable(asked)
+	}
+	return l.whyUnreachable
+}
+
+func whyUnreachable(s event.Settings) string {
 	size, risk, jigError := s.Size.Value, s.Risk.Value, s.JigError.Value
-	if jigError == 0 || bce.Lead(size, s.MaxBad.Value, risk, jigError) > 0 {
+	if bce.Lead(size, s.MaxBad.Value, risk, jigError) > 0 {
 		return ""
 	}
 	most := SampledBoundBelow(s.MaxBad.Value, size, risk, jigError)

@@ -95,7 +95,7 @@ func (l *Lot) merge(stated event.Settings) (event.Settings, *event.Rejection) {
 	if s.Size.Set {
 		s.MaxBad = orElse(s.MaxBad, (s.Size.Value-1)/2)
 	}
-	if detail := unreachable(s); detail != "" {
+	if detail := l.unreachable(s); detail != "" {
 		return s, l.reject(event.SettingsConflict, "%s", detail)
 	}
 	return s, nil
