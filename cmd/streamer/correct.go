@@ -45,7 +45,7 @@ func (f correctionFlags) correct(ctx context.Context, id string, draft func(*cli
 	if err != nil {
 		return fmt.Errorf("nothing was sent: %w", err)
 	} else if before.Stale {
-		return errors.New("nothing was sent. " + staleWarning + " Wait, or ask the active instance.")
+		return errors.New("nothing was sent: this instance does not follow the lot's shard, or is catching up; wait, or ask the active one")
 	}
 	e, err := draft(api, &before)
 	if err != nil {

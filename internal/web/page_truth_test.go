@@ -7,9 +7,11 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/fetch"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
@@ -72,6 +74,16 @@ func TestTheCertificatesCommandNamesItsLot(t *testing.T) {
 	}
 }
 
+// scanAt types as a scanner does. The keys carry their own times, so a busy machine cannot slow the burst.
+func (p *pageTest) scanAt(start time.Time, label string) {
+	for i, r := range label {
+		key := *kb.Encode(r)[0]
+		key.Text, key.Timestamp = string(r), input.TimeSinceEpoch(start.UnixMilli()+int64(5*i))/1000
+		_, err := chromedp.Call(p.ctx, input.DispatchKeyEvent, key)
+		must(p.t, err)
+	}
+}
+
 func testSearch(_ *testing.T, p *pageTest) {
 	p.line.open("L1", "SN-1-", 3, "size", 3)
 	for i := range 30 {
@@ -92,6 +104,11 @@ func testSearch(_ *testing.T, p *pageTest) {
 	p.mentions(".unfound", "No lot has a chip SN-1-4.")
 	p.mentions(".unfound + .rows", "lot_full")
 	p.look("unfound")
+	start := time.Now()
+	for i, label := range []string{"SN-1-1\t", "SN-1-2", "SN-1-3"} { // Not every scanner ends with Enter.
+		p.scanAt(start.Add(time.Duration(i)*time.Second), label)
+		p.mentions("main", "In lot L1, "+strings.TrimSpace(label)+" ")
+	}
 
 	p.goTo("#show=jig")
 	p.shows(".lots .name", "L1")
