@@ -182,19 +182,23 @@ outputs:
 	})
 }
 
-// listen subscribes, and returns a function that waits for exactly these messages.
+// listen subscribes, and returns a function that waits for exactly these messages, in any order.
 func listen(t *testing.T, url, subject string) (expect func(want ...string)) {
 	conn := natstest.Connect(t, url).Conn()
 	sub, err := conn.SubscribeSync(subject)
 	must(t, errors.Join(err, conn.Flush()))
 	return func(want ...string) {
 		t.Helper()
-		for _, text := range want {
-			if m, err := sub.NextMsg(proctest.Patience); err != nil {
-				t.Fatalf("waiting for %s: %v", text, err)
-			} else if got := strings.Trim(string(m.Data), `"`); got != text {
-				t.Fatalf("got %s, want %s", got, text)
+		for want = slices.Clone(want); len(want) > 0; {
+			m, err := sub.NextMsg(proctest.Patience)
+			if err != nil {
+				t.Fatalf("waiting for %q: %v", want, err)
 			}
+			i := slices.Index(want, strings.Trim(string(m.Data), `"`))
+			if i < 0 {
+				t.Fatalf("got %s, want one of %q", m.Data, want)
+			}
+			want = slices.Delete(want, i, i+1)
 		}
 	}
 }

@@ -54,6 +54,8 @@ func onRabbitMQ(t *testing.T, b *queuetest.Broker, version int, queues, exchange
 	t.Run("redelivery", func(t *testing.T) { storesEachOnce(t, bus, queues+"once") })
 	t.Run("redelivery from a quorum queue", func(t *testing.T) { storesEachOnce(t, bus, queues+"once-quorum") })
 
+	t.Run("MQTT", func(t *testing.T) { onRabbitMQsMQTT(t, b, version) })
+
 	t.Run("backlog", func(t *testing.T) { readsABacklog(t, bus, queues+"backlog") })
 	t.Run("backlog in a quorum queue", func(t *testing.T) { readsABacklog(t, bus, queues+"backlog-quorum") })
 	t.Run("odd messages", func(t *testing.T) { refusesOddMessagesAlone(t, url, queues+"odd", version == 4) })

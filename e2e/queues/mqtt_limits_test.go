@@ -81,6 +81,7 @@ func TestNothingWipesASessionThatGoesByTheLogin(t *testing.T) {
 		const settings = "bridges: {name: line, bus: %q, topic: line/#}\noutputs: {name: jigs, bus: %[1]q, types: test.requested, topic: jigs}"
 		bus := config.Bus{URL: url, User: queuetest.User, Password: config.NewSecret(queuetest.Password)}
 		url = withLogin(url)
+		check(t, settings, url).Expect(0, "subscribed to line/#")
 		s, c := proctest.Serve(t, with(saved(t, settings, url))), startClient(t, "mqtt://"+line, "jigs")
 
 		s.Stop()
@@ -128,4 +129,15 @@ outputs: {name: jigs, bus: %[1]q, types: test.requested, topic: "lots/${data.lot
 	awaitReadyz(t, s, http.StatusOK, "nobody has subscribed to lots/unheard")
 	c.say("line/mes", `{"type":"lot.cancelled","lot":"unheard"}`)
 	proctest.Until(t, "the request is dropped", func() bool { _, body, _ := s.Get("/readyz"); return !strings.Contains(body, "nobody") })
+}
+
+// RabbitMQ's plugin redelivers under new packet ids. In version 4 it speaks MQTT 5, and cuts a session to a day.
+func onRabbitMQsMQTT(t *testing.T, b *queuetest.Broker, version int) {
+	url := "mqtt://" + b.MQTTAddr
+	if version == 3 {
+		url += "?version=3.1.1"
+	} else {
+		check(t, "bridges: {name: in, bus: %q, topic: t}", withLogin(url)).Expect(0, "for only 24h")
+	}
+	storesEachOnce(t, config.Bus{URL: url, User: queuetest.User, Password: config.NewSecret(queuetest.Password)}, "once")
 }

@@ -31,7 +31,9 @@ func vouches(t event.Type) bool {
 	return t == event.ChipCertified || t == event.ChipGraded || t == event.LotGraded || t == event.CertificateTransferred
 }
 
-func asksForTest(t event.Type) bool { return t == event.TestRequested || t == event.TestOverdue }
+func asksForTest(t event.Type) bool {
+	return t == event.TestRequested || t == event.TestAssigned || t == event.TestOverdue
+}
 
 // end is a lot's latest revocation or failure. It voids what the lot had vouched for before.
 type end struct {

@@ -3,6 +3,7 @@ package mqtt
 import (
 	"context"
 	"strconv"
+	"sync"
 	"time"
 
 	v5 "github.com/eclipse/paho.golang/packets"
@@ -19,9 +20,20 @@ func (c *conn) version() string {
 	return "5"
 }
 
+// checks holds a mutex for each broker and login that has been checked. Where a login has
+// only one session, two checks at once would evict each other and report that as a fault.
+var checks sync.Map
+
+func (s *site) takeTurn() (done func()) {
+	turn, _ := checks.LoadOrStore([2]string{s.cfg.URL, s.cfg.User}, new(sync.Mutex))
+	turn.(*sync.Mutex).Lock()
+	return turn.(*sync.Mutex).Unlock
+}
+
 // CheckBridge subscribes without a session and under another id, so that it takes
 // nothing from a bridge that runs.
 func (s *site) CheckBridge(ctx context.Context, b config.Bridge) ([]pipeline.Source, []broker.Finding, error) {
+	defer s.takeTurn()()
 	c, err := s.visit(ctx)
 	if err != nil {
 		return nil, nil, err
@@ -73,6 +85,7 @@ func (s *subscription) askForDrops() (count uint64, shown bool) {
 }
 
 func (s *site) CheckOutput(ctx context.Context, o config.Output) ([]broker.Finding, error) {
+	defer s.takeTurn()()
 	c, err := s.visit(ctx)
 	if err != nil {
 		return nil, err

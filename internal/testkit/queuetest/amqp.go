@@ -33,6 +33,7 @@ func RabbitMQ4(t testing.TB, definitions string) *Broker {
 func rabbitMQ(t testing.TB, erlang, scripts, definitions string) *Broker {
 	t.Helper()
 	b, port := newBroker(t)
+	b.MQTTAddr = proctest.FreeAddresses(t, 1)[0]
 	b.Write("definitions/1.json", Shipped(t, "examples/mappings/cfx-queues.json"))
 	b.Write("definitions/2.json", definitions)
 	settings := fmt.Sprintf(`listeners.tcp.1 = %s
@@ -47,14 +48,15 @@ auth_mechanisms.1 = PLAIN
 auth_mechanisms.2 = EXTERNAL
 load_definitions = %s/definitions
 heartbeat = 2
-`, b.Addr, b.TLSAddr, b.Cert, b.Key, b.Dir)
+mqtt.listeners.tcp.1 = %s
+`, b.Addr, b.TLSAddr, b.Cert, b.Key, b.Dir, b.MQTTAddr)
 	env := []string{
 		"PATH=" + erlang + ":" + os.Getenv("PATH"),
 		"HOME=" + b.Dir, "ERL_EPMD_ADDRESS=127.0.0.1", fmt.Sprint("ERL_EPMD_PORT=", port+2), fmt.Sprint("RABBITMQ_DIST_PORT=", port+3),
 		"ERL_FLAGS=-kernel inet_dist_use_interface {127,0,0,1} -start_epmd false +sbwt none +sbwtdcpu none +sbwtdio none",
 		"RABBITMQ_NODENAME=test@localhost", "RABBITMQ_MNESIA_BASE=" + b.Dir, "RABBITMQ_LOG_BASE=" + b.Dir, "RABBITMQ_LOGS=-",
 		"RABBITMQ_CONFIG_FILE=" + b.Write("rabbitmq.conf", settings), "RABBITMQ_CONF_ENV_FILE=" + b.Dir + "/none",
-		"RABBITMQ_ENABLED_PLUGINS_FILE=" + b.Write("plugins", "[rabbitmq_amqp1_0,rabbitmq_auth_mechanism_ssl]."),
+		"RABBITMQ_ENABLED_PLUGINS_FILE=" + b.Write("plugins", "[rabbitmq_amqp1_0,rabbitmq_auth_mechanism_ssl,rabbitmq_mqtt]."),
 		// With this its script becomes the broker, instead of leaving it in the background.
 		"RABBITMQ_ALLOW_INPUT=1", "RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS=-noinput",
 	}

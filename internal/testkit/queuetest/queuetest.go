@@ -21,6 +21,7 @@ type Broker struct {
 	*proctest.Process
 	// Addr takes plain connections. TLSAddr wants a client certificate, which is that of User.
 	Addr, TLSAddr string
+	MQTTAddr      string // of RabbitMQ's plugin
 	Dir           string
 	proctest.Certificates
 
