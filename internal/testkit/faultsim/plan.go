@@ -114,7 +114,7 @@ func (p *lotPlan) planTrouble(d *dice) {
 			p.first.Confirm = p.settings.Confirm
 		}
 	case d.oneIn(20):
-		p.stuck, p.erred = true, true
+		p.stuck, p.erred, p.misread = true, true, nil
 	case d.oneIn(20):
 		p.liar, p.misread = sim.Accusing, nil
 		for _, chip := range p.chips {
