@@ -15,7 +15,7 @@ import (
 // scripts/check-artemis runs this.
 func TestArtemis(t *testing.T) {
 	addresses := `<address name="topic"><multicast><queue name="kept"/></multicast></address><address name="bare"><multicast/></address>
-		<address name="fan"><multicast><queue name="jig"/></multicast></address>`
+		<address name="fan"><multicast><queue name="jig"/><queue name="jig2"/></multicast></address>`
 	for _, name := range []string{"once", "backlog", "odd", "in", "out", "held", "cfx", "jigs"} {
 		addresses += fmt.Sprintf(`<address name=%q><anycast><queue name=%[1]q exclusive="true"/></anycast></address>`, name)
 	}
@@ -35,8 +35,13 @@ func TestArtemis(t *testing.T) {
 	t.Run("odd messages", func(t *testing.T) { refusesOddMessagesAlone(t, url, "odd", true) })
 	t.Run("a reader that gets nothing", func(t *testing.T) { noticesAStall(t, url, "held") })
 
-	// Nobody has declared the last pair, so Artemis creates them as our links say.
-	for _, c := range []struct{ publishTo, readAt, out string }{{"in", "in", "out"}, {"topic", "topic::kept", "fan::jig"}, {"new", "new", "new-out"}} {
+	t.Run("an output to an address that nobody has declared", func(t *testing.T) {
+		must(t, openSite(t, bus).Send(t.Context(), []broker.SiteMessage{{Topic: "new-out", Body: []byte("request")}}))
+		startClient(t, url, "new-out").await("request")
+	})
+
+	// Nobody has declared the last, so Artemis creates it as our link says.
+	for _, c := range []struct{ publishTo, readAt, out string }{{"in", "in", "out"}, {"topic", "topic::kept", "fan::jig"}, {"new", "new", "fan::jig2"}} {
 		t.Run("away from "+c.readAt, func(t *testing.T) {
 			options := with(saved(t, "bridges: {name: in, bus: %q, topic: %q}\noutputs: {name: out, types: test.requested, bus: %[1]q, topic: %[3]q}", url, c.readAt, c.out))
 			options.Bus = natstest.Start(t).URL
