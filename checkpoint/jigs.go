@@ -3,12 +3,14 @@ package checkpoint
 import (
 	"bytes"
 	"errors"
-	"math"
+	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 
+	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/lot/jig"
 	"example.com/bcestream/internal/varint"
 )
@@ -47,16 +49,34 @@ func (s *Shard) CountJig(r *jig.Report) error {
 		id.Name, i = strings.Clone(id.Name), t.freeRow()
 		t.index[id], t.rows[i] = i, jigRow{Stats: jig.Stats{ID: id}}
 	}
-	r.Time = plausible(r.Time)
+	if r.Time = plausible(r.Time); !r.Seen.IsZero() && r.Outcome != jig.Expired {
+		r.StartAfter(s.store.heard.swap(t.rows[i].ID, r.Seen))
+	}
 	t.reports++
 	t.rows[i].Add(r)
 	t.rows[i].lastReport, t.rows[i].changed = t.reports, true
 	return nil
 }
 
+// lastHeard holds when any shard last heard each jig, by the service's clock. It is not stored.
+type lastHeard struct {
+	mu sync.Mutex
+	at map[jig.ID]time.Time
+}
+
+func (h *lastHeard) swap(id jig.ID, now time.Time) (before time.Time) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.at == nil || len(h.at) > 4*jig.MaxRows {
+		h.at = map[jig.ID]time.Time{}
+	}
+	before, h.at[id] = h.at[id], now
+	return before
+}
+
 func (t *jigTable) load(from pebble.Reader, shard uint32) error {
 	t.rows, t.index = []jigRow{{Stats: jig.Stats{Others: true}}}, map[jig.ID]int{}
-	return scanJigs(from, shard, shard+1, func(r jigRow) {
+	return scanJigs(from, shard, func(r jigRow) {
 		if r.Others {
 			t.rows[0] = r
 		} else {
@@ -95,16 +115,39 @@ func (s *Shard) saveJigs() {
 	}
 }
 
-// Jigs returns the statistics of the jigs, summed over all shards.
-func (v *View) Jigs() ([]jig.Stats, error) {
-	var rows []jig.Stats
-	err := scanJigs(v.at, 0, math.MaxUint32, func(r jigRow) { rows = append(rows, r.Stats) })
-	return jig.Merge(rows), err
+// Jigs returns the statistics of the jigs, summed over all shards, with the tests that they hold.
+func (v *View) Jigs() (all []jig.Stats, err error) {
+	for shard := range uint32(len(v.store.Cursors())) {
+		var t jigTable
+		if err := t.load(v.at, shard); err != nil {
+			return nil, err
+		}
+		for _, r := range t.rows {
+			r.Missed = int(t.reports - r.lastReport)
+			all = append(all, r.Stats)
+		}
+	}
+	all = jig.Merge(all)
+	for i := range all {
+		s := &all[i]
+		hold := func(_ time.Time, id string, l *lot.Lot) (bool, error) {
+			tests, err := l.OpenTests()
+			for _, test := range tests {
+				if h := (jig.Hold{Lot: id, Test: test.Test, LeaseEnd: test.LeaseEnd}); test.Jig == s.Name && len(s.Holds) < jig.MaxHolds && !slices.Contains(s.Holds, h) {
+					s.Holds = append(s.Holds, h)
+				}
+			}
+			return len(s.Holds) < jig.MaxHolds, err
+		}
+		for shard := 0; shard < v.store.Shards() && s.Name != "" && err == nil; shard++ {
+			err = v.HeldBy(s.Name, shard, hold)
+		}
+	}
+	return all, err
 }
 
-// scanJigs visits the rows of the shards with ids from first up to, but not including, end.
-func scanJigs(from pebble.Reader, first, end uint32, visit func(jigRow)) error {
-	return scan(from, shardPrefix(nil, keyJig, first), shardPrefix(nil, keyJig, end), false, func(key, value []byte) (bool, error) {
+func scanJigs(from pebble.Reader, shard uint32, visit func(jigRow)) error {
+	return scan(from, shardPrefix(nil, keyJig, shard), shardPrefix(nil, keyJig, shard+1), false, func(key, value []byte) (bool, error) {
 		r, err := parseJigRow(be.Uint16(key[len(key)-2:]), value)
 		if err == nil {
 			visit(r)
@@ -120,7 +163,17 @@ func (r *jigRow) code(c *varint.Codec) {
 	codeMillis(c, &r.Last)
 	varint.Signed(c, &r.Tests, &r.Disagreements, &r.Contradictions, &r.Failures)
 	varint.Signed(c, &r.Waited)
-	varint.Signed(c, &r.Waits)
+	// Format 3 stores the complement of Waits, which is negative, to say that its fields follow.
+	waits := ^r.Waits
+	if varint.Signed(c, &waits); waits < 0 {
+		r.Waits = ^waits
+		varint.Signed(c, &r.Worked)
+		if varint.Signed(c, &r.Expiries); r.Expiries > 0 {
+			codeMillis(c, &r.LastExpiry)
+		}
+	} else {
+		r.Waits, r.Worked = waits, r.Waited
+	}
 	varint.Bytes(c, &r.Recent)
 	for i := 0; varint.HasItem(c, &r.LastFailures, i); i++ {
 		f := &r.LastFailures[i]

@@ -57,6 +57,8 @@ type Store struct {
 	ordinals atomic.Uint64 // the last one given to a lot
 	caches   atomic.Int64  // open shards that cache lots
 
+	heard lastHeard
+
 	mu     sync.Mutex
 	meta   meta
 	shards map[string]shardRecord // as last committed

@@ -543,7 +543,7 @@ components:
         stale: {type: boolean}
     Jig:
       type: object
-      required: [label, tests, disagreements, contradictions, failures, last_failures, recent]
+      required: [label, tests, disagreements, contradictions, failures, last_failures, expired_leases, recent]
       properties:
         jig: {type: string}
         slot: {type: integer}
@@ -555,6 +555,11 @@ components:
         failures: {type: integer}
         last_failures: {type: array, items: {$ref: '#/components/schemas/JigFailure'}}
         wait_seconds: {type: number}
+        test_seconds: {type: number}
+        queue_seconds: {type: number}
+        holds: {type: array, items: {$ref: '#/components/schemas/JigHold'}}
+        expired_leases: {type: integer}
+        silent: {type: boolean}
         last_at: {type: string, format: date-time}
         recent: {type: string}
         warnings: {type: array, items: {type: string}}
@@ -565,6 +570,13 @@ components:
         reason: {type: string}
         lot: {type: string}
         time: {type: string, format: date-time}
+    JigHold:
+      type: object
+      required: [lot, test, lease_end]
+      properties:
+        lot: {type: string}
+        test: {type: integer}
+        lease_end: {type: string, format: date-time}
     Jigs:
       type: object
       required: [jigs]

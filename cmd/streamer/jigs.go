@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"example.com/bcestream/internal/client"
+	"example.com/bcestream/internal/lot/jig"
 	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/report/terminal"
 )
@@ -18,7 +19,7 @@ type jigsCommand struct {
 }
 
 func (jigsCommand) Help() string {
-	return `A jig goes by the "jig" field of its results and failures or, without one, by its slot.
+	return `A jig goes by the "jig" field of its claims, results and failures or, without one, by its slot.
 
 Examples:
 
@@ -35,7 +36,7 @@ func (c jigsCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	const heading = "JIG\tTESTS\tDISAGREE\tCONTRADICT\tFAILURES\tWAIT\tLATEST REASON"
+	const heading = "JIG\tTESTS\tDISAGREE\tCONTRADICT\tFAILURES\tEXPIRED\tTEST TIME\tQUEUE\tHOLDS\tLATEST REASON"
 	if err := printRows(table.Jigs, c.JSON, true, heading, jigColumns); err != nil {
 		return err
 	}
@@ -51,15 +52,21 @@ func (c jigsCommand) Run(ctx context.Context) error {
 }
 
 func jigColumns(j report.Jig) string {
-	share, wait, reason := "-", "-", ""
+	share, own, queue, holds, reason := "-", "-", "-", "-", ""
 	if j.Tests > 0 {
 		share = fmt.Sprintf("%.1f%%", 100*float64(j.Disagreements)/float64(j.Tests))
 	}
 	if j.WaitSeconds > 0 {
-		wait = time.Duration(j.WaitSeconds * float64(time.Second)).Round(time.Millisecond).String()
+		text := func(seconds float64) string {
+			return time.Duration(seconds * float64(time.Second)).Round(time.Millisecond).String()
+		}
+		own, queue = text(j.TestSeconds), text(j.QueueSeconds)
+	}
+	if len(j.Holds) > 0 {
+		holds = strings.Join(report.Each(j.Holds, func(h jig.Hold) string { return fmt.Sprintf("test %d of %s", h.Test, report.Name(h.Lot)) }), ", ")
 	}
 	if len(j.LastFailures) > 0 {
 		reason = terminal.Printable(j.LastFailures[0].Reason)
 	}
-	return fmt.Sprintf("%s\t%d\t%s\t%d\t%d\t%s\t%s", j.Label, j.Tests, share, j.Contradictions, j.Failures, wait, reason)
+	return fmt.Sprintf("%s\t%d\t%s\t%d\t%d\t%d\t%s\t%s\t%s\t%s", j.Label, j.Tests, share, j.Contradictions, j.Failures, j.Expired, own, queue, holds, reason)
 }

@@ -60,6 +60,13 @@ groups:
         annotations:
           summary: "Lots that wait for a silent or failing jig: {{ $value }}. `streamer lots --overdue` lists them."
 
+      - alert: StreamerJigSilent
+        expr: max by (job) (streamer_jigs_silent) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Jigs that have fallen silent: {{ $value }}. `streamer jigs` names them."
+
       - alert: StreamerEventsRejected
         expr: sum by (job, reason) (increase(streamer_rejections_total[10m])) > 0
         labels: {severity: warning}

@@ -70,6 +70,7 @@ tests:
     input_series:
       - {series: 'streamer_lots_overdue{job="streamer", instance="a"}', values: 2x15}
       - {series: 'streamer_lots_overdue{job="streamer", instance="b"}', values: 2x15}
+      - {series: 'streamer_jigs_silent{job="streamer", instance="a"}', values: 0x9 1x5}
       - {series: 'streamer_rejections_total{job="streamer", instance="a", reason="malformed"}', values: 0x9 1x5}
       - {series: 'streamer_rejections_total{job="streamer", instance="b", reason="malformed"}', values: 0x11 1x3}
       - {series: 'streamer_decisions_total{job="streamer", instance="a", type="result.disputed"}', values: 0x9 1x5}
@@ -79,6 +80,7 @@ tests:
         eval_time: 15m
         exp_samples:
           - {labels: '{alertname="StreamerTestsOverdue"}', value: 1}
+          - {labels: '{alertname="StreamerJigSilent"}', value: 1}
           - {labels: '{alertname="StreamerEventsRejected"}', value: 1}
           - {labels: '{alertname="StreamerResultDisputed"}', value: 1}
           - {labels: '{alertname="StreamerCertificateRevoked"}', value: 1}

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"testing"
 
+	"example.com/bcestream/internal/report"
 	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/internal/web"
 )
@@ -93,4 +94,25 @@ func TestOnlyUnclaimedTestsAreReissued(t *testing.T) {
 		})
 		equal(t, s.claim(`{"jig":"J1"}`), held)
 	}, "STREAMER_REISSUE=300ms")
+}
+
+func TestTheTableShowsHoldsLeasesAndInsertions(t *testing.T) {
+	onEachBus(t, func(t *testing.T, s instance) {
+		s.post(200, arrivals("L", 3, `"size":3,"confirm":false,"max_insertions":5`))
+		s.claim(`{"jig":"dead","lease":"200ms"}`)
+		s.claim(`{"jig":"J2","wait":"60s"}`)
+		command := proctest.Start(t, "jigs", "--http", s.HTTP)
+		command.Expect(0, "test 1 of L", "Check dead: it is silent")
+		contains(t, s.call(200, "GET", "/metrics", "").body, "\nstreamer_jigs_silent 1\n", "\nstreamer_leases_expired_total 1\n")
+
+		s.post(200, result("L", "x1", "x2")) // It names no jig, and so is the holder's.
+		var table report.Jigs
+		must(t, json.Unmarshal([]byte(s.call(200, "GET", "/api/jigs", "").body), &table))
+		dead, j2 := table.Jigs[0], table.Jigs[1]
+		equal(t, fmt.Sprint(dead.Expired, dead.Silent, j2.Tests, j2.Silent, j2.Holds), "1 true 1 false []")
+		equal(t, j2.TestSeconds > 0 && j2.QueueSeconds > 0, true)
+
+		contains(t, s.call(200, "GET", "/api/lots/L/certificate", "").body, `"Insertions","value":"1 of this chip, of at most 5"`)
+		contains(t, s.call(200, "GET", "/api/lots/L/chips.csv", "").body, ",insertions,", ",1,\r\n", ",0,\r\n")
+	})
 }

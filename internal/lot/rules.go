@@ -68,3 +68,6 @@ func (l *Lot) advice() advice {
 
 // TakesClaims reports whether the lot's rules know test.claimed and test.expired.
 func (l *Lot) TakesClaims() bool { return l.follows(ruleset.Claims) }
+
+// CountsInsertions reports whether Fate.Insertions means anything under the lot's rules.
+func (l *Lot) CountsInsertions() bool { return l.follows(ruleset.Insertions) }

@@ -55,6 +55,13 @@ func NewCertificate(l *lot.Lot, stale bool, line string) (Certificate, error) {
 	}
 	c.Title, c.Statement = claim(s)
 	c.Facts, c.Why, c.Assumptions = facts(&c, step), grounds(s, step), assumptions(s)
+	chip, known, err := l.Fate(s.Chip)
+	if err != nil {
+		return c, err
+	} else if known && l.CountsInsertions() {
+		limit := when(s.MaxInsertions > 0, fmt.Sprintf(", of at most %d", s.MaxInsertions))
+		c.Facts = append(c.Facts, Fact{"Insertions", fmt.Sprintf("%d of this chip%s", chip.Insertions, limit)})
+	}
 	c.Verify, c.Command = howToVerify(s)
 	c.Findings, err = findings(l, &c.Standing)
 	return c, err

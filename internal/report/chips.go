@@ -99,7 +99,7 @@ func ChipsFile(s lot.Summary, only string) string {
 // ChipColumns is the heading over the rows of WriteChips.
 var ChipColumns = []string{
 	"lot", "chip", "arrival", "fate", "grade", "risk", "removed", "discarded_with", "step", "explanation",
-	"contradicted", "confirmed", "caveat",
+	"contradicted", "confirmed", "insertions", "caveat",
 }
 
 // WriteChips adds a lot's wanted chips, the first with the lot's caveat. The table keeps a failed write's error for its Flush.
@@ -119,9 +119,10 @@ func (t *Table) WriteChips(ctx context.Context, l *lot.Lot, wanted func(*lot.Fat
 		} else if s.holdsCertificate(f) || f.Grade != "" {
 			risk, confirmed = t.fractionCell(s.Risk), confirmedCell(&s.Summary)
 		}
+		insertions := when(l.CountsInsertions(), strconv.Itoa(f.Insertions))
 		row := []string{
 			id, textCell(f.Chip), strconv.Itoa(f.Arrival), fate, f.Grade, risk, flagCell(f.Removed),
-			textCell(f.Partner), ordinalCell(f.Step), textCell(chip.Text), flagCell(chip.Contradicted), confirmed, textCell(unsaid),
+			textCell(f.Partner), ordinalCell(f.Step), textCell(chip.Text), flagCell(chip.Contradicted), confirmed, insertions, textCell(unsaid),
 		}
 		unsaid = ""
 		return t.Write(row) == nil

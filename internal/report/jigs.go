@@ -31,8 +31,15 @@ type Jig struct {
 	Failures       int           `json:"failures"`
 	LastFailures   []jig.Failure `json:"last_failures"`
 	// WaitSeconds is the recent mean time from a request to its result.
-	WaitSeconds float64   `json:"wait_seconds,omitempty"`
-	LastAt      time.Time `json:"last_at,omitzero"`
+	WaitSeconds float64 `json:"wait_seconds,omitempty"`
+	// Of that, TestSeconds are the jig's own, and QueueSeconds passed before it began.
+	TestSeconds  float64 `json:"test_seconds,omitempty"`
+	QueueSeconds float64 `json:"queue_seconds,omitempty"`
+	// Holds lists the tests that the jig has claimed, and Expired counts its leases that ran out.
+	Holds   []jig.Hold `json:"holds,omitempty"`
+	Expired int        `json:"expired_leases"`
+	Silent  bool       `json:"silent,omitempty"`
+	LastAt  time.Time  `json:"last_at,omitzero"`
 	// Recent has a letter for each of the latest reports, oldest first: a for an
 	// agreement, d a disagreement, c a contradiction and f a failure.
 	Recent string `json:"recent"`
@@ -54,14 +61,16 @@ func jigLabel(s *jig.Stats) string {
 
 // NewJigs returns the first rows of the table, at most limit.
 func NewJigs(stats []jig.Stats, limit int) Jigs {
-	rows := make([]Jig, len(stats))
-	for i, warnings := range jig.Warnings(stats) {
+	rows, now := make([]Jig, len(stats)), time.Now()
+	for i, warnings := range jig.Warnings(stats, now) {
 		s := &stats[i]
 		rows[i] = Jig{
 			Name: s.Name, Slot: s.Slot, Others: s.Others, Label: jigLabel(s),
 			Tests: s.Tests, Disagreements: s.Disagreements, Contradictions: s.Contradictions, Failures: s.Failures,
 			LastFailures: append([]jig.Failure{}, s.LastFailures...), WaitSeconds: s.Wait().Seconds(), LastAt: s.Last,
 			Recent: string(s.Recent), Warnings: warnings,
+			TestSeconds: s.TestTime().Seconds(), QueueSeconds: (s.Wait() - s.TestTime()).Seconds(),
+			Holds: s.Holds, Expired: s.Expiries, Silent: s.Silence(stats, now) != "",
 		}
 	}
 	rank := func(j *Jig) int {

@@ -3,6 +3,7 @@ package service
 import (
 	"context"
 	"errors"
+	"time"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
@@ -39,6 +40,7 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 		lots        = gauge("streamer.lots", "{lot}", "Lots held, by state.")
 		open        = gauge("streamer.lots.open", "{lot}", "Lots that have not ended.")
 		overdue     = gauge("streamer.lots.overdue", "{lot}", "Lots with a test that is overdue now.")
+		silent      = gauge("streamer.jigs.silent", "{jig}", "Jigs that have fallen silent while there was work.")
 		free        = gauge("streamer.disk.free", "By", "Free space on the data folder's disk.")
 		minFree     = gauge("streamer.disk.min_free", "By", "Free space below which intake pauses.")
 		failing     = gauge("streamer.output.failing", "", "1 while the output cannot send, so that its decisions wait.")
@@ -46,7 +48,9 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 	)
 	bridged, e := meter.Int64ObservableCounter("streamer.bridge.messages", metric.WithUnit("{message}"),
 		metric.WithDescription("A site's messages that this instance has read, by bridge, rule and outcome."))
-	if all, err = append(all, bridged), errors.Join(err, e); err != nil {
+	expired, e2 := meter.Int64ObservableCounter("streamer.leases.expired", metric.WithUnit("{lease}"),
+		metric.WithDescription("Leases that ran out before their jig reported."))
+	if all, err = append(all, bridged, expired), errors.Join(err, e, e2); err != nil {
 		return err
 	}
 	_, err = meter.RegisterCallback(func(_ context.Context, o metric.Observer) error {
@@ -78,8 +82,22 @@ func (s *service) registerGauges(meter metric.Meter) (err error) {
 		if bytes, err := disk.Free(s.cfg.Data); err == nil {
 			o.ObserveInt64(free, int64(bytes))
 		}
-		return nil
+		return s.observeJigs(o, silent, expired)
 	}, all...)
+	return err
+}
+
+func (s *service) observeJigs(observer metric.Observer, silent, expired metric.Int64Observable) error {
+	view := s.store.View()
+	defer view.Close()
+	jigs, err := view.Jigs()
+	var silences, expiries int64
+	for i := range jigs {
+		silences += oneIf(jigs[i].Silence(jigs, time.Now()) != "")
+		expiries += int64(jigs[i].Expiries)
+	}
+	observer.ObserveInt64(silent, silences)
+	observer.ObserveInt64(expired, expiries)
 	return err
 }
 

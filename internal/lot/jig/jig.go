@@ -11,7 +11,7 @@ import (
 // Outcome is what one report of a jig came to. The values are stored.
 type Outcome = byte
 
-// The outcomes. All but Failed are completed tests.
+// The outcomes. The first three are completed tests.
 const (
 	Agreed    Outcome = 'a' // every verdict was good
 	Disagreed Outcome = 'd'
@@ -19,6 +19,9 @@ const (
 	// disputes an earlier result.
 	Contradicted Outcome = 'c'
 	Failed       Outcome = 'f' // test.failed: the jig got no verdict
+	// These two do not stand in Stats.Recent.
+	Claimed Outcome = 'h'
+	Expired Outcome = 'x'
 )
 
 // ID identifies a jig: by the name that it sends or, without one, by its slot.
@@ -35,6 +38,13 @@ type Failure struct {
 	Time   time.Time `json:"time"`
 }
 
+// Hold is a test that a jig has claimed.
+type Hold struct {
+	Lot      string    `json:"lot"`
+	Test     int       `json:"test"`
+	LeaseEnd time.Time `json:"lease_end"`
+}
+
 // The bounds on the statistics.
 const (
 	// MaxRows is how many jigs have a row of their own, however many names the jigs send.
@@ -42,6 +52,8 @@ const (
 	// MaxRecent is how many of a jig's latest outcomes are kept.
 	MaxRecent   = 100
 	maxFailures = 3
+	// MaxHolds is how many of a jig's claims are listed.
+	MaxHolds = 8
 )
 
 // Stats is what is known of one jig.
@@ -55,20 +67,37 @@ type Stats struct {
 	Recent []Outcome
 	// LastFailures holds the latest failure for each of a few reasons, newest first.
 	LastFailures []Failure
-	Last         time.Time
+	// Last is when the jig was last heard.
+	Last time.Time
+	// Expiries counts the leases that ran out, the latest at LastExpiry.
+	Expiries   int
+	LastExpiry time.Time
 
-	// Waited is the sum of the waits, and Waits their number. Both are halved now and then, so that
-	// their ratio follows the latest tests.
-	Waited time.Duration
-	Waits  int
+	// Waited is the sum of the waits, Worked the jig's own part of it, and Waits their
+	// number. All are halved now and then, so that their ratios follow the latest tests.
+	Waited, Worked time.Duration
+	Waits          int
+
+	// These two are not stored. Missed counts the other jigs' reports since Last, in that report's shard.
+	Holds  []Hold
+	Missed int
 }
 
 // Wait returns the mean of the latest waits, or zero if none was measured.
 func (s *Stats) Wait() time.Duration { return s.Waited / time.Duration(max(s.Waits, 1)) }
 
+// TestTime returns the jig's own part of Wait. The rest was spent in a queue.
+func (s *Stats) TestTime() time.Duration { return s.Worked / time.Duration(max(s.Waits, 1)) }
+
 // Add counts a report.
 func (s *Stats) Add(r *Report) {
-	s.Last = r.Time
+	if r.Outcome == Expired {
+		s.Expiries, s.LastExpiry = s.Expiries+1, r.Time
+		return
+	}
+	if s.Last = r.Time; r.Outcome == Claimed {
+		return
+	}
 	s.addRecent(r.Outcome)
 	if r.Outcome == Failed {
 		s.Failures++
@@ -84,9 +113,9 @@ func (s *Stats) Add(r *Report) {
 	}
 	if r.Wait > 0 {
 		if s.Waits == MaxRecent {
-			s.Waited, s.Waits = s.Waited/2, s.Waits/2
+			s.Waited, s.Worked, s.Waits = s.Waited/2, s.Worked/2, s.Waits/2
 		}
-		s.Waited, s.Waits = s.Waited+r.Wait, s.Waits+1
+		s.Waited, s.Worked, s.Waits = s.Waited+r.Wait, s.Worked+r.Work, s.Waits+1
 	}
 }
 
@@ -110,9 +139,12 @@ func (s *Stats) Merge(newer *Stats) {
 	for _, f := range slices.Backward(newer.LastFailures) {
 		s.addFailure(f)
 	}
-	s.Last = newer.Last
-	if s.Waited, s.Waits = s.Waited+newer.Waited, s.Waits+newer.Waits; s.Waits > MaxRecent {
-		s.Waited, s.Waits = s.Wait()*MaxRecent, MaxRecent
+	s.Last, s.Missed = newer.Last, newer.Missed
+	if s.Expiries += newer.Expiries; newer.LastExpiry.After(s.LastExpiry) {
+		s.LastExpiry = newer.LastExpiry
+	}
+	if s.Waited, s.Worked, s.Waits = s.Waited+newer.Waited, s.Worked+newer.Worked, s.Waits+newer.Waits; s.Waits > MaxRecent {
+		s.Waited, s.Worked, s.Waits = s.Wait()*MaxRecent, s.TestTime()*MaxRecent, MaxRecent
 	}
 }
 
@@ -137,7 +169,7 @@ func Merge(rows []Stats) []Stats {
 		others.Merge(&merged[0])
 	}
 	slices.Reverse(merged)
-	if others.Tests+others.Failures > 0 {
+	if others.Tests+others.Failures+others.Expiries > 0 {
 		merged = append(merged, others)
 	}
 	return merged

@@ -13,19 +13,25 @@ const (
 	failureRatio = 10
 	// One contradiction can be chance, or the fault of the jig that gave the earlier result.
 	minContradictions = 2
-	// Shares of disagreements and waits are compared only over at least minTests tests.
+	// Shares of disagreements and test times are compared only over at least minTests tests.
 	minTests = 20
 	// A share of disagreements must be minDeviation standard errors from the other jigs'.
 	minDeviation = 4
-	// A wait must be slowFactor times the other jigs', and long enough to matter.
+	// A test time must be slowFactor times the other jigs', and long enough to matter.
 	slowFactor = 3
 	minSlow    = time.Second
+	// A jig is silent after minSilence and silentTests of its own test times, if each jig that
+	// has gone on has made missedEach reports meanwhile. After maxSilence it has left the line.
+	minSilence  = time.Minute
+	maxSilence  = 12 * time.Hour
+	silentTests = 5
+	missedEach  = 20
 )
 
-// recent counts the outcomes in Stats.Recent, and sums the waits.
+// recent counts the outcomes in Stats.Recent, and sums the test times.
 type recent struct {
 	agreed, disagreed, contradicted, failed, waits int
-	waited                                         time.Duration
+	worked                                         time.Duration
 }
 
 func (r *recent) add(s *Stats, sign int) {
@@ -42,13 +48,13 @@ func (r *recent) add(s *Stats, sign int) {
 		}
 	}
 	r.waits += sign * s.Waits
-	r.waited += time.Duration(sign) * s.Waited
+	r.worked += time.Duration(sign) * s.Worked
 }
 
 func (r *recent) results() float64 { return float64(r.agreed + r.disagreed) }
 
 // Warnings says, for each of a line's jigs, what makes it stand out.
-func Warnings(jigs []Stats) [][]string {
+func Warnings(jigs []Stats, now time.Time) [][]string {
 	var all recent
 	for i := range jigs {
 		all.add(&jigs[i], 1)
@@ -60,6 +66,9 @@ func Warnings(jigs []Stats) [][]string {
 			own.add(s, 1)
 			rest.add(s, -1)
 			warnings[i] = compare(s, &own, &rest)
+		}
+		if why := jigs[i].Silence(jigs, now); why != "" {
+			warnings[i] = append(warnings[i], why)
 		}
 	}
 	return warnings
@@ -84,9 +93,33 @@ func compare(s *Stats, own, rest *recent) (warnings []string) {
 		}
 	}
 	if min(own.waits, rest.waits) >= minTests {
-		if usual := rest.waited / time.Duration(rest.waits); s.Wait() >= max(slowFactor*usual, minSlow) {
-			warn("its tests take %v, against %v on the other jigs", s.Wait().Round(100*time.Millisecond), usual.Round(time.Millisecond))
+		if usual := rest.worked / time.Duration(rest.waits); s.TestTime() >= max(slowFactor*usual, minSlow) {
+			warn("its tests take %v, against %v on the other jigs", s.TestTime().Round(100*time.Millisecond), usual.Round(time.Millisecond))
 		}
 	}
 	return warnings
+}
+
+// Silence says how one of a line's jigs has fallen silent, or is empty. A jig
+// is not silent for having no work, nor while it holds a test.
+func (s *Stats) Silence(jigs []Stats, now time.Time) string {
+	quiet := now.Sub(s.Last)
+	switch {
+	case s.Others || s.ID == (ID{}) || len(s.Holds) > 0:
+		return ""
+	case s.LastExpiry.After(s.Last) && now.Sub(s.LastExpiry) < maxSilence:
+		return "it is silent: its lease ran out, and it has not been heard since"
+	case quiet < max(minSilence, silentTests*s.TestTime()) || quiet >= maxSilence:
+		return ""
+	}
+	goneOn := 0
+	for i := range jigs {
+		if jigs[i].Last.After(s.Last) {
+			goneOn++
+		}
+	}
+	if s.Missed < missedEach*max(goneOn, 1) {
+		return ""
+	}
+	return fmt.Sprintf("it has been silent for %v, while other jigs have gone on", quiet.Round(time.Second))
 }

@@ -101,6 +101,8 @@ type Cost struct {
 	WorstRounds  int     `json:"worst_rounds"`
 	MeanSeconds  float64 `json:"mean_seconds"`
 	WorstSeconds float64 `json:"worst_seconds"`
+	// MostInsertions is the most that any chip of the random lots had, without max_insertions.
+	MostInsertions int `json:"most_insertions,omitempty"`
 	// Lead is the size of the retained set at which a sampled lot is certified.
 	Lead int `json:"lead,omitempty"`
 	// Mistakes is nil unless the jig errs.

@@ -34,14 +34,15 @@ type line struct {
 	// The present lot, in memory that the next one uses again.
 	chips              sim.Chips
 	records            records
+	inserted           []int32 // by chip
 	search             *bce.Search
 	requested, running []bce.Test
 	failures           []bce.Test // before the certificate
 	outcome
 }
 
-// effort is the work of a lot so far.
-type effort struct{ tests, rounds int }
+// effort is the work of a lot so far. insertions are those of the chip that has had most.
+type effort struct{ tests, rounds, insertions int }
 
 // outcome is how one lot went.
 type outcome struct {
@@ -57,12 +58,13 @@ func newLine(r Request, m method) *line {
 		config.Risk, config.JigError = m.risk, r.JigError
 	}
 	chips := sim.Chips{Good: make([]bool, r.Size), Liar: sim.Colluding, Faults: sim.Faults{JigError: r.JigError, FlipBoth: true}}
-	return &line{Request: r, config: config, chips: chips, draws: rand.New(rand.NewPCG(1, 1)), dice: rand.New(rand.NewPCG(1, 2))}
+	return &line{Request: r, config: config, chips: chips, inserted: make([]int32, r.Size), draws: rand.New(rand.NewPCG(1, 1)), dice: rand.New(rand.NewPCG(1, 2))}
 }
 
 // play takes the present chips to their lot's end, and leaves the outcome.
 func (l *line) play(ctx context.Context) error {
 	l.records.clear()
+	clear(l.inserted)
 	l.search, l.outcome, l.failures = bce.New(&l.records), outcome{}, l.failures[:0]
 	if err := errors.Join(l.search.Configure(l.config), l.search.SetBound(l.MaxBad)); err != nil {
 		return err
@@ -104,13 +106,17 @@ func (l *line) follow(step bce.Step) {
 	switch step.Kind {
 	case bce.Ask:
 		l.requested = append(l.requested, step.Test)
+		for _, x := range [...]bce.Chip{step.Test.A, step.Test.B} {
+			l.inserted[x-1]++
+			l.insertions = max(l.insertions, int(l.inserted[x-1]))
+		}
 	case bce.Cancel:
 		l.requested = slices.DeleteFunc(l.requested, func(test bce.Test) bool { return test == step.Test })
 	case bce.Propose:
 		l.follow(l.review())
 	case bce.Certify:
 		l.certified, l.wrongCertificate = true, !l.chips.Good[step.A-1]
-		l.toCertify = effort{l.search.Counts().Tests, l.rounds}
+		l.toCertify = effort{l.search.Counts().Tests, l.rounds, l.insertions}
 	case bce.GradeGood, bce.GradeBad:
 		l.wrongGrade = l.wrongGrade || l.chips.Good[step.A-1] != (step.Kind == bce.GradeGood)
 	case bce.Revoke:

@@ -41,8 +41,8 @@ func (m *mean) settled() bool {
 type tally struct {
 	lots, work int
 	// These are up to the goal of the request: the certificate, or all grades.
-	tests, rounds mean
-	worstRounds   int
+	tests, rounds           mean
+	worstRounds, insertions int
 
 	wrongCertificates, uncertified, wrongGrades int
 }
@@ -75,7 +75,7 @@ func (l *line) playRandom(ctx context.Context, t *tally, enough func() bool) err
 		}
 		t.tests.add(goal.tests)
 		t.rounds.add(goal.rounds)
-		t.worstRounds = max(t.worstRounds, goal.rounds)
+		t.worstRounds, t.insertions = max(t.worstRounds, goal.rounds), max(t.insertions, goal.insertions)
 	}
 	return nil
 }
@@ -91,7 +91,7 @@ func one(counts bool) int {
 func (r Request) cost(m method, t *tally) Cost {
 	c := Cost{
 		Strategy: m.strategy, MeanTests: t.tests.value(), WorstTests: r.worstTests(m),
-		MeanRounds: t.rounds.value(), WorstRounds: t.worstRounds, lots: int(t.tests.n),
+		MeanRounds: t.rounds.value(), WorstRounds: t.worstRounds, MostInsertions: t.insertions, lots: int(t.tests.n),
 	}
 	if m.risk > 0 {
 		c.Lead = r.lead(r.MaxBad)

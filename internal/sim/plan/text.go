@@ -45,17 +45,21 @@ func (c Cost) Name() string {
 }
 
 func (p *Plan) writeCosts(b *strings.Builder) {
-	const columns = "%-11s  %10s  %11s  %11s  %12s  %10s  %10s\n"
-	fmt.Fprintf(b, columns, "strategy", "mean tests", "worst tests", "mean rounds", "worst rounds", "mean time", "worst time")
+	const columns = "%-11s  %10s  %11s  %11s  %12s  %10s  %10s  %10s\n"
+	fmt.Fprintf(b, columns, "strategy", "mean tests", "worst tests", "mean rounds", "worst rounds", "mean time", "worst time", "insertions")
 	for _, c := range slices.Insert(slices.Clone(p.methods()), len(p.Strategies), p.LowerBound) {
 		tests, rounds, seconds := fmt.Sprint(c.WorstTests), fmt.Sprint(c.WorstRounds), duration(c.WorstSeconds)
+		insertions := "-"
+		if c.MostInsertions > 0 {
+			insertions = fmt.Sprint(c.MostInsertions)
+		}
 		if c.WorstTests == 0 && c.MeanTests > 0 {
 			tests, rounds, seconds = "no limit", "no limit", "no limit"
 		}
-		fmt.Fprintf(b, columns, c.Name(), fmt.Sprintf("%.1f", c.MeanTests), tests, fmt.Sprintf("%.1f", c.MeanRounds), rounds, duration(c.MeanSeconds), seconds)
+		fmt.Fprintf(b, columns, c.Name(), fmt.Sprintf("%.1f", c.MeanTests), tests, fmt.Sprintf("%.1f", c.MeanRounds), rounds, duration(c.MeanSeconds), seconds, insertions)
 	}
 	fmt.Fprintf(b, "\nMeans are over %d or more random lots whose bad chips collude. Worst tests are proven limits.\n", p.Lots)
-	b.WriteString("All but the lower bound include confirmation.\n")
+	b.WriteString("All but the lower bound include confirmation. Insertions are the most that any chip of those lots had.\n")
 	if p.Jigs > 1 {
 		b.WriteString("Worst rounds and times are the most seen, also on lots made to be slow.\n")
 	}
