@@ -20,7 +20,11 @@ var (
 )
 
 func (p *player) postEvent(ctx context.Context, body []byte) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+p.api+"/api/events", bytes.NewReader(body))
+	return p.postTo(ctx, "events", body)
+}
+
+func (p *player) postTo(ctx context.Context, route string, body []byte) ([]byte, error) {
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+p.api+"/api/"+route, bytes.NewReader(body))
 	if err != nil {
 		return nil, err
 	}
@@ -31,7 +35,7 @@ func (p *player) postEvent(ctx context.Context, body []byte) ([]byte, error) {
 	defer response.Body.Close()
 	answer, err := io.ReadAll(response.Body)
 	if err == nil && response.StatusCode != http.StatusOK {
-		err = fmt.Errorf("posting an event: %s: %s", response.Status, answer)
+		err = fmt.Errorf("posting to %s: %s: %s", route, response.Status, answer)
 	}
 	return answer, err
 }

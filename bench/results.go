@@ -30,11 +30,12 @@ const (
 	tripTail    metric = "p99 ms"
 	tripRate    metric = "round trips/s"
 	restartTime metric = "restart ms"
+	busyShare   metric = "% busy"
 )
 
 var metrics = []metric{
 	throughput, peakMemory, ownCost, brokerCost, loadCost, bytesIn, bytesOut, ownDisk, brokerDisk,
-	tripMedian, tripTail, tripRate, restartTime,
+	tripMedian, tripTail, tripRate, restartTime, busyShare,
 }
 
 func (f figures) String() string {

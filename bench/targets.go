@@ -35,6 +35,8 @@ func (r results) targets() []target {
 		{"idle round trip on Kafka ÷ tuned exactly-once Streams'", r.ratio("kafka-idle", tripMedian, streamerSide, peerIdle), 1.0 / 3, false},
 		{"peak memory ÷ default Streams'", r.ratio("kafka-backlog", peakMemory, streamerSide, peerDefault), 0.25, false},
 		{"peak memory ÷ tuned exactly-once Streams'", r.ratio("kafka-backlog", peakMemory, streamerSide, peerTuned), 0.25, false},
+		{"% of their time that 8 jigs test, at 100 ms a test", estimate{value: r.spread("pool-busy", poolSide, busyShare).median}, 95, true},
+		{"claim among 100,000 open lots ÷ among 1,000", r.ratio("pool-claims", tripMedian, manyLotsSide, fewLotsSide), 1.2, false},
 		{"peak MB with the open lots, worst round", worst(peakMemory), 256, false},
 		{"ms from restart to first decision, worst round", worst(restartTime), 1000, false},
 		{"CPU per event with ten times the lots", r.ratio("kafka-lots", ownCost, tenfoldSide, streamerSide), 1.4, false},

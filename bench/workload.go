@@ -45,6 +45,8 @@ func workloads(scale float64) []workload {
 		{"nats-idle", false, []side{relaySide, streamerSide}, loops(1, n(500))},
 		{"nats-loops", false, []side{relaySide, streamerSide}, loops(1000, n(50))},
 		{"embedded-idle", false, []side{natsJigSide, httpJigSide}, loops(1, n(500))},
+		{"pool-busy", false, []side{poolSide}, busyJigs(n(50))},
+		{"pool-claims", false, []side{fewLotsSide, manyLotsSide}, claimsAmong(n(1000), n(100_000), n(500))},
 		{"mqtt-idle", false, []side{streamerSide, mqttJigSide}, loops(1, n(500))},
 		{"mqtt-backlog", false, []side{natsBridgeSide, mqttBridgeSide}, backlogOf(shape{waves: 1, lots: 1000, size: n(50) + 1})},
 		{"nats-open-lots", false, []side{streamerSide}, openLots(n(1_000_000))},

@@ -117,3 +117,17 @@ func certified(ctx context.Context, b broker.Bus) (first pipeline.Record, last e
 	}
 	return records[0], last, err
 }
+
+func TestPythonJigsThatClaim(t *testing.T) {
+	command := python(t, "jig_http.py")
+	service := proctest.Serve(t, proctest.Options{Args: []string{"--http-write"}})
+	command.Args = append(command.Args, "http://"+service.HTTP)
+	command.Start(t)
+	command.Start(t)
+	rows := "type,lot,chip,size\nchip.arrived,L1,bad1,5\nchip.arrived,L1,x2\nchip.arrived,L1,x3\nchip.arrived,L1,x4\nchip.arrived,L1,x5\n"
+	proctest.Command{Args: []string{"send", "--bus", service.Bus, "--wait", "0"}, Stdin: rows}.Start(t).Expect(0)
+	proctest.Until(t, "the certificate", func() bool {
+		_, body, _ := service.Get("/api/lots/L1/certificate")
+		return strings.Contains(body, `"chip":"x3"`)
+	})
+}

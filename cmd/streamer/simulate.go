@@ -33,6 +33,10 @@ type simulateCommand struct {
 	TestTime time.Duration `group:"Line" default:"0s" help:"How long a jig takes."`
 	Seed     *uint64       `group:"Line" placeholder:"N" help:"Repeats an earlier run's chips and lies, under new lot ids. Default: random."`
 
+	Pool  int           `group:"Pool" placeholder:"N" help:"So many jigs serve all the lots, and claim their tests. Default: each lot has its own."`
+	Lease time.Duration `group:"Pool" default:"5s" help:"The lease of each claim."`
+	Leave float64       `group:"Pool" placeholder:"P" help:"Chance that a jig leaves in the middle of a test. It comes back after two leases."`
+
 	JigError   float64 `group:"Faults" placeholder:"P" help:"Chance that a test has one verdict flipped. With --risk, each lot also states it as its jig_error."`
 	BreakBound bool    `group:"Faults" help:"Let lots have more bad chips than max-bad, if the yield gives them."`
 	WearOut    int     `group:"Faults" placeholder:"N" help:"A chip breaks after so many tests: it then passes every chip, and good chips call it bad."`
@@ -60,6 +64,7 @@ Examples:
     streamer simulate --lots 1000 --liar random --seed 7
     streamer simulate --bus kafka://127.0.0.1:9092 --size 1001 --jigs 8 --grade
     streamer simulate --forever --at-once 5 --test-time 1s
+    streamer simulate --pool 8 --test-time 20ms --leave 0.002
     streamer simulate --jig-error 0.02 --grade
     streamer simulate --break-bound --yield 0.3 --liar flattering
     streamer simulate --yield 1 --grade --wear-out 40
@@ -167,6 +172,10 @@ func (c simulateCommand) plan() (line.Plan, error) {
 		{c.AtOnce >= 1 && c.AtOnce <= maxLotsAtOnce, "--at-once must be from 1 to " + line.Number(maxLotsAtOnce)},
 		{c.Yield >= 0 && c.Yield <= 1, "--yield must be from 0 to 1, such as 0.95"},
 		{c.TestTime >= 0, "--test-time must not be negative"},
+		{c.Pool >= 0 && c.Pool <= maxLotsAtOnce, "--pool must be from 1 to " + line.Number(maxLotsAtOnce)},
+		{c.Lease > 0 && c.Lease <= event.MaxLease, "--lease must be above 0, and at most 24h"},
+		{c.Leave >= 0 && c.Leave < 1, "--leave must be from 0 to below 1, such as 0.01"},
+		{c.Leave == 0 || c.Pool > 0, "--leave works only with --pool"},
 		{c.Patience > 0, "--patience must be above 0"},
 		{c.Size >= 1 && c.Size <= event.MaxChips, "--size must be from 1 to " + line.Number(event.MaxChips)},
 		{c.MaxBad == nil || *c.MaxBad >= 0 && *c.MaxBad <= (c.Size-1)/2, "--max-bad must be from 0 to just under half of --size"},
@@ -183,6 +192,9 @@ func (c simulateCommand) plan() (line.Plan, error) {
 		if !rule.holds {
 			return plan, errors.New(rule.text)
 		}
+	}
+	if c.Pool > 0 {
+		plan.Pool = line.NewPool(c.Pool, c.Lease, c.Leave)
 	}
 	return plan, nil
 }

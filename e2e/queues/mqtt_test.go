@@ -208,7 +208,7 @@ func TestThePythonJigOnMQTT(t *testing.T) {
 		t.Error("the Compose file's settings differ from the example's")
 	}
 	s := proctest.Serve(t, with(saved(t, "%s", example)))
-	proctest.Command{Path: python, Args: []string{"-B", filepath.Join(proctest.Root(t), "examples/jig-python/jig_mqtt.py"), "--bus", url}}.Start(t)
+	proctest.Command{Path: python, Args: []string{"-B", filepath.Join(proctest.Root(t), "examples/jig-python/jig_mqtt.py"), "--bus", url}}.Start(t).Await("subscribed")
 	c := startClient(t, url, "nothing")
 	for _, chip := range []string{"bad1", "bad2", "x3", "x4", "x5"} {
 		c.say("chips/events/scanner", fmt.Sprintf(`{"type":"chip.arrived","lot":"L1","chip":%q,"size":5}`, chip))

@@ -1,11 +1,14 @@
-// Command jig-go is a test jig on NATS JetStream.
+// Command jig-go is a test jig on NATS JetStream. Any number of them share the requests as a
+// work queue. Give the service a `reissue`, for the test of a jig that dies.
 package main
 
 import (
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"log"
+	"os"
 	"strings"
 
 	"github.com/nats-io/nats.go"
@@ -26,8 +29,8 @@ func ask(tester, tested string) (event.Verdict, error) {
 
 // test names the request's test in its answer. That tells a new result from a
 // redelivery, when a pair is asked for again after a correction.
-func test(request event.Decision) event.Event {
-	result := event.Event{Type: event.TestCompleted, Lot: request.Lot, Test: request.Test, A: request.A, B: request.B}
+func test(request event.Decision, jig string) event.Event {
+	result := event.Event{Type: event.TestCompleted, Lot: request.Lot, Test: request.Test, A: request.A, B: request.B, Jig: jig}
 	var err error
 	if result.ASays, err = ask(request.A, request.B); err == nil && !request.OneWay {
 		result.BSays, err = ask(request.B, request.A)
@@ -39,11 +42,11 @@ func test(request event.Decision) event.Event {
 	return result
 }
 
-// maxLots bounds the lots whose seq is kept. Answering a repeat of a forgotten
-// lot wastes a test, and does no other harm.
-const maxLots = 10_000
+// maxSeen bounds the requests that are remembered. Answering a repeat of a
+// forgotten one wastes a test, and does no other harm.
+const maxSeen = 10_000
 
-func serve(ctx context.Context, url, prefix string, slot int) error {
+func serve(ctx context.Context, url, prefix, name string) error {
 	conn, err := nats.Connect(url, nats.MaxReconnects(-1))
 	if err != nil {
 		return err
@@ -53,56 +56,52 @@ func serve(ctx context.Context, url, prefix string, slot int) error {
 	if err != nil {
 		return err
 	}
-	// A durable consumer keeps the jig's place while it is off. One request at a
-	// time keeps them in order even when one is delivered again.
-	name := fmt.Sprint("jig-", slot)
-	consumer, err := js.CreateOrUpdateConsumer(ctx, strings.ToUpper(prefix)+"_OUT", jetstream.ConsumerConfig{
-		Durable: name, FilterSubject: prefix + ".out.test.requested.*", MaxAckPending: 1,
+	// All jigs share one durable consumer, which gives each request to one of them.
+	queue, err := js.CreateOrUpdateConsumer(ctx, strings.ToUpper(prefix)+"_OUT", jetstream.ConsumerConfig{
+		Durable: "jigs", FilterSubject: prefix + ".out.test.requested.*",
 	})
 	if err != nil {
 		return err
 	}
-	requests, err := consumer.Messages(jetstream.WithMessagesErrOnMissingHeartbeat(false))
-	if err != nil {
-		return err
-	}
-	defer requests.Stop()
 
-	lastSeq := map[string]uint64{}
+	seen := map[string]bool{}
 	for {
-		message, err := requests.Next()
-		if err != nil {
+		// One at a time, so that no request waits here while another jig is free.
+		message, err := queue.Next()
+		if errors.Is(err, nats.ErrTimeout) {
+			continue
+		} else if err != nil {
 			return err
 		}
-		switch request, err := event.ParseDecision(message.Data()); {
-		case err != nil:
-			log.Print(err)
-		case request.Slot != slot:
-		case request.Seq <= lastSeq[request.Lot]:
-			// A lot's decisions first appear in seq order.
-			fmt.Printf("lot %q: ignored a repeat of seq %d\n", request.Lot, request.Seq)
-		default:
-			result := test(request)
-			fmt.Printf("lot %q: tested %q and %q\n", request.Lot, request.A, request.B)
-			if _, err := js.Publish(ctx, prefix+".in."+name, event.AppendEvent(nil, &result)); err != nil {
-				return err
-			}
-			if len(lastSeq) == maxLots {
-				clear(lastSeq)
-			}
-			lastSeq[request.Lot] = request.Seq
-		}
-		// Only now: a jig that dies before this is given the request again.
+		// At once, or the broker would give a long test to a second jig.
 		if err := message.Ack(); err != nil {
 			return err
+		}
+		request, err := event.ParseDecision(message.Data())
+		switch id := fmt.Sprint(request.Lot, "/", request.Seq); {
+		case err != nil:
+			log.Print(err)
+		case seen[id]:
+			fmt.Printf("lot %q: ignored a repeat of seq %d\n", request.Lot, request.Seq)
+		default:
+			result := test(request, name)
+			fmt.Printf("lot %q: tested %q and %q\n", request.Lot, request.A, request.B)
+			if _, err := js.Publish(ctx, prefix+".in.jigs", event.AppendEvent(nil, &result)); err != nil {
+				return err
+			}
+			if len(seen) == maxSeen {
+				clear(seen)
+			}
+			seen[id] = true
 		}
 	}
 }
 
 func main() {
+	host, _ := os.Hostname() // The process id will do without it.
 	url := flag.String("bus", nats.DefaultURL, "the NATS server")
 	prefix := flag.String("prefix", "chips", "the streamer's prefix")
-	slot := flag.Int("slot", 1, "which of a lot's jigs this is")
+	name := flag.String("name", fmt.Sprint(host, "-", os.Getpid()), "this jig's name")
 	flag.Parse()
-	log.Fatal(serve(context.Background(), *url, *prefix, *slot))
+	log.Fatal(serve(context.Background(), *url, *prefix, *name))
 }

@@ -1,14 +1,20 @@
-"""What a jig does with each decision, whichever bus brings it."""
+"""What a jig does with each request, whichever way brings it."""
 
 import json
-from collections import OrderedDict
-from typing import Literal, NamedTuple
+import os
+import socket
+from collections import deque
+from typing import Literal, NamedTuple, TypedDict
 
 Verdict = Literal["good", "bad"]
 
-# Far more lots than are ever open at once. Answering a repeat of a forgotten
-# lot wastes a test, and does no other harm.
-MAX_LOTS = 10_000
+# Answering a repeat of a forgotten request wastes a test, and does no other harm.
+MAX_SEEN = 1000
+
+
+def default_name() -> str:
+    """Return a name that no other jig has. A lasting one reads better in `streamer jigs`."""
+    return f"{socket.gethostname()}-{os.getpid()}"
 
 
 def ask(tester: str, tested: str) -> Verdict:
@@ -27,25 +33,30 @@ class Answer(NamedTuple):
     body: bytes
 
 
+class Test(TypedDict):
+    """The fields of a test.requested, or of a claimed test, that a jig needs."""
+
+    lot: str
+    test: int
+    attempt: int
+    a: str
+    b: str
+    one_way: bool
+
+
 class Jig:
-    """Answers the test requests for one slot, each once."""
+    """Runs tests of any lot."""
 
-    def __init__(self, slot: int) -> None:
-        self._slot = slot
-        self._last_seq: OrderedDict[str, int] = OrderedDict()
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._seen: deque[tuple[str, int]] = deque(maxlen=MAX_SEEN)
 
-    def answer(self, message: bytes) -> Answer | None:
-        """Run the test that a decision asks for, if it asks this jig for one."""
-        decision = json.loads(message)
-        if decision["type"] != "test.requested":
-            return None
-        request = decision["data"]
+    def test(self, request: Test) -> Answer:
+        """Run a test, and return the event that reports it."""
         lot, a, b = request["lot"], request["a"], request["b"]
-        if request["slot"] != self._slot or self._is_repeat(lot, request["seq"]):
-            return None
-
         # The test's number tells a new result from a redelivery, after a correction.
         event = {"type": "test.completed", "lot": lot, "test": request["test"], "a": a, "b": b}
+        event["jig"] = self._name
         try:
             event["a_says"] = ask(a, b)
             if not request["one_way"]:
@@ -56,13 +67,15 @@ class Jig:
         print(f"lot {lot!r}: tested {a!r} and {b!r}", flush=True)
         return Answer(lot, json.dumps(event).encode())
 
-    def _is_repeat(self, lot: str, seq: int) -> bool:
-        """A lot's decisions first appear in seq order, so one that is not higher is a repeat."""
-        if seq <= self._last_seq.get(lot, 0):
+    def answer(self, message: bytes) -> Answer | None:
+        """Run the test that a decision from a broker asks for, unless it has come before."""
+        decision = json.loads(message)
+        if decision["type"] != "test.requested":
+            return None
+        request = decision["data"]
+        lot, seq = request["lot"], request["seq"]
+        if (lot, seq) in self._seen:
             print(f"lot {lot!r}: ignored a repeat of seq {seq}", flush=True)
-            return True
-        self._last_seq[lot] = seq
-        self._last_seq.move_to_end(lot)
-        if len(self._last_seq) > MAX_LOTS:
-            self._last_seq.popitem(last=False)
-        return False
+            return None
+        self._seen.append((lot, seq))
+        return self.test(request)

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 
 from confluent_kafka import Consumer, KafkaError, KafkaException, Message, Producer
 
-from jig import Jig
+from jig import Jig, default_name
 
 
 def raise_if_undelivered(error: KafkaError | None, _: Message) -> None:
@@ -14,7 +14,7 @@ def raise_if_undelivered(error: KafkaError | None, _: Message) -> None:
         raise KafkaException(error)
 
 
-def serve(servers: str, prefix: str, slot: int) -> None:
+def serve(servers: str, prefix: str, name: str) -> None:
     # murmur2 sends each result straight to its lot's partition. Any other
     # partitioner works too, at the cost of a hop.
     producer = Producer(
@@ -23,13 +23,13 @@ def serve(servers: str, prefix: str, slot: int) -> None:
     consumer = Consumer(
         {
             "bootstrap.servers": servers,
-            "group.id": f"{prefix}-jig-{slot}",
+            "group.id": f"{prefix}-jigs",  # The group shares out the partitions.
             "auto.offset.reset": "earliest",
             "enable.auto.offset.store": False,
         }
     )
     consumer.subscribe([f"{prefix}.out"])
-    jig = Jig(slot)
+    jig = Jig(name)
     with closing(consumer):
         while True:
             message = consumer.poll(1)
@@ -51,7 +51,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bus", default="kafka://127.0.0.1:9092")
     parser.add_argument("--prefix", default="chips")
-    parser.add_argument("--slot", type=int, default=1)
+    parser.add_argument("--name", default=default_name())
     arguments = parser.parse_args()
     with suppress(KeyboardInterrupt):
-        serve(arguments.bus.removeprefix("kafka://"), arguments.prefix, arguments.slot)
+        serve(arguments.bus.removeprefix("kafka://"), arguments.prefix, arguments.name)

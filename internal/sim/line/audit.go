@@ -23,6 +23,8 @@ type Result struct {
 	CrossChecks int
 	// Slips were made and corrected. Reissued counts the certificates that a correction voided.
 	Slips, Reissued int
+	// Abandoned counts the attempts whose jig left the pool.
+	Abandoned int
 
 	// The rest is zero unless the lot broke its bound, a result was wrong, or the
 	// certificate rests on a sample.
@@ -47,6 +49,8 @@ type audit struct {
 	confirming bool
 
 	open map[int]event.Decision // by slot: requests that the jigs have not answered
+	// answered holds each slot's latest test with a result. The clock may ask for that test again while the result is on its way.
+	answered map[int]int
 	// crossed holds the pairs whose result was already on its way when their
 	// test was cancelled. That result answers a later request for the pair.
 	crossed map[[2]string]bool
@@ -62,7 +66,7 @@ type audit struct {
 func newAudit(lot *Lot) *audit {
 	return &audit{
 		jigs: jigs{lot: lot, failures: make([]int, len(lot.Good))}, bad: lot.Bad(), graded: make([]bool, len(lot.Good)),
-		open: map[int]event.Decision{}, crossed: map[[2]string]bool{}, met: map[[2]string]int{},
+		open: map[int]event.Decision{}, answered: map[int]int{}, crossed: map[[2]string]bool{}, met: map[[2]string]int{},
 		slipping: lot.slip.kind == wrongSerial || lot.slip.kind == wrongSize,
 	}
 }
@@ -180,6 +184,11 @@ func (a *audit) requested(d event.Decision) error {
 	}
 	if jigs := max(a.lot.Settings.Jigs.Value, 1); d.Slot < 1 || d.Slot > jigs {
 		return fmt.Errorf("there is no jig %d among %d", d.Slot, jigs)
+	}
+	if d.Attempt > 1 && a.answered[d.Slot] == d.Test {
+		return nil
+	} else if a.awaits(d) && d.Attempt > a.open[d.Slot].Attempt {
+		a.release(d) // A lease has run out, or the service reissues.
 	}
 	for slot, other := range a.open {
 		if slot == d.Slot {

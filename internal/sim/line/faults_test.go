@@ -12,7 +12,7 @@ func TestJigsErrAtTheirRate(t *testing.T) {
 	lot.JigError, lot.Seed = 0.1, 7
 	a, flipped := newAudit(&lot), map[[2]event.Verdict]int{}
 	for test := 1; test <= 2000; test++ {
-		result := a.reply(request(test, 1, "x1", "x2")).Events[0]
+		result := a.reply(request(test, 1, "x1", "x2"), "J1").Events[0]
 		if flipped[[2]event.Verdict{result.ASays, result.BSays}]++; result.Test != test {
 			t.Fatalf("the result of test %d names test %d", test, result.Test)
 		}
@@ -32,7 +32,7 @@ func TestAWornTesterPassesEveryChip(t *testing.T) {
 		aSays, bSays event.Verdict
 		wrong        int
 	}{{"x2", event.Good, event.Good, 0}, {"x4", event.Bad, event.Bad, 0}, {"x3", event.Good, event.Bad, 1}, {"x5", event.Good, event.Bad, 2}} {
-		if e := a.reply(request(i+1, 1, "x1", c.other)).Events[0]; e.ASays != c.aSays || e.BSays != c.bSays || a.wrong != c.wrong {
+		if e := a.reply(request(i+1, 1, "x1", c.other), "J1").Events[0]; e.ASays != c.aSays || e.BSays != c.bSays || a.wrong != c.wrong {
 			t.Errorf("with %s: got %+v and %d wrong results", c.other, e, a.wrong)
 		}
 	}

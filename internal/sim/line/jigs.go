@@ -2,7 +2,6 @@ package line
 
 import (
 	"math/rand/v2"
-	"strconv"
 
 	"example.com/bcestream/event"
 )
@@ -19,9 +18,9 @@ type jigs struct {
 }
 
 // reply runs a test of two of the lot's chips.
-func (j *jigs) reply(request event.Decision) Reply {
+func (j *jigs) reply(request event.Decision, jig string) Reply {
 	l := j.lot
-	result := event.Event{Type: event.TestCompleted, Lot: l.ID, Test: request.Test, A: request.A, B: request.B, Jig: "jig-" + strconv.Itoa(request.Slot)}
+	result := event.Event{Type: event.TestCompleted, Lot: l.ID, Test: request.Test, A: request.A, B: request.B, Jig: jig}
 	// The complement keeps this stream apart from those of the Random liar.
 	dice := rand.New(rand.NewPCG(l.Seed, ^uint64(request.Test)))
 	result.ASays, result.BSays = l.Test(l.Index(request.A), l.Index(request.B), request.OneWay, dice)

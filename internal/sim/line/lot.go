@@ -23,6 +23,7 @@ type Lot struct {
 
 	Gap      time.Duration // between two arrivals
 	TestTime time.Duration
+	Pool     *Pool // without one, the lot has a jig of its own for each slot
 
 	// Mishap, if set, may change what a jig does about a request.
 	Mishap func(request event.Decision, reply *Reply)

@@ -1,8 +1,10 @@
 package line
 
 import (
+	"cmp"
 	"context"
 	"slices"
+	"strconv"
 	"time"
 
 	"example.com/bcestream/event"
@@ -42,6 +44,8 @@ func (l *Line) Play(ctx context.Context, lot Lot) (Result, error) {
 			if err := p.take(decisions); err != nil {
 				return p.Result, err
 			}
+		case jig := <-p.freeJigs():
+			p.claim(jig)
 		case <-alarm:
 		case <-ctx.Done():
 			return p.Result, context.Cause(ctx)
@@ -59,7 +63,8 @@ type play struct {
 	results     int                // sent so far
 	miskeyed    event.Event        // the slip's wrong result
 	running     []running          // at most one for each jig
-	unsent      []pipeline.Message // at most one arrival, a correction, and a reply for each jig
+	claims      []claiming         // likewise
+	unsent      []pipeline.Message // at most one arrival, a correction, and a claim and a reply for each jig
 }
 
 // running is a test in a jig.
@@ -67,6 +72,7 @@ type running struct {
 	request event.Decision
 	done    time.Time
 	events  []event.Event
+	jig     string // of the pool, if any
 }
 
 // take audits all the decisions that came together before any is answered. With
@@ -79,12 +85,25 @@ func (p *play) take(decisions []event.Decision) error {
 		if p.lot.Watch != nil && !p.lot.answersProbe(d) {
 			p.lot.Watch(d)
 		}
-		if d.Type == event.TestRequested && p.awaits(d) {
-			reply := p.reply(d)
-			p.running = append(p.running, running{d, time.Now().Add(reply.After), reply.Events})
+		switch inJig := func(r running) bool { return r.request.Test == d.Test }; {
+		case d.Type == event.TestAssigned && p.lot.Pool != nil:
+			if err := p.assigned(d); err != nil {
+				return err
+			}
+		case d.Type != event.TestRequested || !p.awaits(d):
+		case slices.ContainsFunc(p.running, inJig): // The clock asks again, but the jig is only slow.
+		case p.lot.Pool != nil:
+			p.claims = append(p.claims, claiming{request: d})
+		default:
+			p.start(d, "")
 		}
 	}
 	return nil
+}
+
+func (p *play) start(request event.Decision, jig string) {
+	reply := p.reply(request, cmp.Or(jig, "jig-"+strconv.Itoa(request.Slot)))
+	p.running = append(p.running, running{request, time.Now().Add(reply.After), reply.Events, jig})
 }
 
 // advance queues the events that are due, and returns when more will be.
@@ -97,6 +116,7 @@ func (p *play) advance(now time.Time) (wake time.Time) {
 	}
 	p.running = slices.DeleteFunc(p.running, func(r running) bool {
 		if !p.awaits(r.request) {
+			p.setFree(r.jig)
 			return true // cancelled
 		}
 		if !due(r.done) {
@@ -105,9 +125,14 @@ func (p *play) advance(now time.Time) (wake time.Time) {
 		p.release(r.request)
 		for _, e := range r.events {
 			p.unsent = append(p.unsent, encode(p.key(e)))
+			if e.Type == event.TestCompleted && e.ASays != 0 && e.Test == r.request.Test {
+				p.answered[r.request.Slot] = e.Test
+			}
 		}
+		p.setFree(r.jig)
 		return true
 	})
+	p.dropClaims()
 	if len(p.unsent) == 0 && p.announced < p.lot.announcements() && due(p.nextArrival) {
 		p.unsent = append(p.unsent, encode(p.lot.announcement(p.announced)))
 		p.announced++

@@ -37,7 +37,9 @@ type Plan struct {
 	sim.Faults
 	// Slips is the share of lots in which a person makes a mistake, and corrects it.
 	Slips float64
-	// Patience is how long nothing may move, beyond TestTime, before the run fails.
+	// Pool, if set, has the jigs for all lots.
+	Pool *Pool
+	// Patience is how long nothing may move, beyond TestTime and a jig's absence, before the run fails.
 	Patience time.Duration
 	// Drain, when closed, lets the lots on the line end and starts no more.
 	Drain <-chan struct{}
@@ -79,7 +81,7 @@ func (l *Line) Run(ctx context.Context, plan Plan, progress func(Summary)) (Summ
 			}
 			s.Silence = now.Sub(moved)
 			progress(s)
-			if s.Silence > plan.Patience+plan.TestTime {
+			if s.Silence > plan.Patience+plan.TestTime+plan.Pool.absence() {
 				r.fail(silence(s))
 			}
 		}
@@ -144,7 +146,7 @@ func (r *run) lot(n int) (lot Lot, capped bool) {
 	rng := rand.New(rand.NewPCG(p.Seed, uint64(n)))
 	lot = Lot{
 		ID: "sim-" + r.name + "-" + strconv.Itoa(n), Stem: strconv.Itoa(n) + "-",
-		Settings: p.Settings, Chips: sim.Chips{Liar: p.Liar, Seed: rng.Uint64(), Faults: p.Faults}, TestTime: p.TestTime, Watch: r.watch,
+		Settings: p.Settings, Chips: sim.Chips{Liar: p.Liar, Seed: rng.Uint64(), Faults: p.Faults}, TestTime: p.TestTime, Pool: p.Pool, Watch: r.watch,
 	}
 	limit := Bound(p.Settings)
 	if p.BreakBound {

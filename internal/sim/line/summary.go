@@ -20,7 +20,7 @@ type Summary struct {
 	OverBound int // lots that were left with too many
 
 	Tests, WrongResults, CrossChecks, Contradictions int
-	Slips, Reissued                                  int
+	Slips, Reissued, Abandoned                       int
 	// The grades of a revoked lot are void. Only its wrong ones are counted, apart.
 	Graded, GradedWrongly, WrongButRevoked int
 
@@ -55,6 +55,7 @@ func (s *Summary) add(r Result, capped, overBound bool) {
 	s.WrongResults += r.WrongResults
 	s.Slips += r.Slips
 	s.Reissued += r.Reissued
+	s.Abandoned += r.Abandoned
 	s.CrossChecks += r.CrossChecks
 	s.Contradictions += r.Contradictions
 	s.Graded += r.Graded - r.WrongGrades
@@ -85,6 +86,7 @@ func (s Summary) String() string {
 	ifAny("wrong results", s.WrongResults, "")
 	ifAny("slips corrected", s.Slips, "")
 	ifAny("lots decided anew", s.Reissued, " (after a correction had revoked their certificate)")
+	ifAny("tests abandoned", s.Abandoned, " (by a jig that left the pool)")
 	ifAny("cross-checks", s.CrossChecks, "")
 	ifAny("results contradicted", s.Contradictions, "")
 	rate := float64(s.Events) / max(s.Elapsed.Seconds(), 1e-3)
