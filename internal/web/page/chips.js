@@ -35,5 +35,6 @@ function chipRow(lot, chip) {
     h("td.number.muted", number(chip.arrival)),
     h("td.name", id(chip.chip)),
     h("td.grade", h("span.badges", chip.grade && h(`span.badge.${doubt ? "warn" : tone}`, `${sign} ${chip.grade}`), doubt)),
-    h("td.fate", prose(chip.text), chip.step && [" · ", h("a", { href: link({ lot: lot.lot, step: chip.step }) }, "see the step")]));
+    h("td.fate", prose(chip.text), chip.insertions > 0 && ` · ${number(chip.insertions)} insertion${chip.insertions > 1 ? "s" : ""}`,
+      chip.step && [" · ", h("a", { href: link({ lot: lot.lot, step: chip.step }) }, "see the step")]));
 }
