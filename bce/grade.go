@@ -19,9 +19,11 @@ type grades struct {
 	deferred  list // chips for which no idle good chip would do
 
 	// Of opinions.go.
-	overturned bool   // some failure has been
-	refuted    Chip   // a suspect that good chips have failed
-	unsettled  uint32 // suspects that no chip was left to test
+	overturned     bool   // some failure has been
+	refuted        Chip   // a suspect that good chips have failed
+	unsettled      uint32 // suspects that no chip was left to test
+	failuresInARow uint32
+	probe          Chip // the suspect that stands in for the jig: see suspiciousRun
 }
 
 type grade uint32

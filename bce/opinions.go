@@ -106,6 +106,10 @@ func (d *dossier) lead() (lead int) {
 // seeksOpinions reports whether this file does the grading. On a jig that errs, the votes of sample.go do.
 func (s *Search) seeksOpinions() bool { return s.config.Confirm && !s.voting() }
 
+// A jig that sticks at "fail" gives both opinions of every further chip. So if grading ends with
+// this many failures in a row, the jig must pass a good chip once more, or the grades are revoked.
+const suspiciousRun = 4
+
 // gradeByOpinions makes the next move of grading.
 func (s *Search) gradeByOpinions() Step {
 	switch {
@@ -135,6 +139,9 @@ func (s *Search) gradeByOpinions() Step {
 		} else {
 			s.returned = append(s.returned, x)
 		}
+	case s.failuresInARow >= suspiciousRun && s.closed && len(s.open) == 0 && s.testers.len > 1:
+		s.failuresInARow, s.probe = 0, s.testers.last
+		s.Suspect(s.probe, s.probe)
 	default:
 		return s.rest()
 	}
@@ -267,7 +274,9 @@ func (s *Search) opined(test Test, pass bool, accused Chip) Step {
 	if s.canTest(test.A) {
 		s.testers = s.join(testerLinks, only(test.A), s.testers)
 	}
-	if !pass {
+	if s.failuresInARow++; pass {
+		s.failuresInARow = 0
+	} else {
 		s.noteFailure(test.B, test.Slot)
 	}
 	s.returned = append(s.returned, test.B)
@@ -316,7 +325,7 @@ func (s *Search) giveUp(x Chip, d *dossier) {
 	case d.lead() > 0:
 		s.refuted = x
 	default:
-		s.unsettled++
+		s.unsettled += bit(x != s.probe)
 		s.acquit(x, d)
 	}
 }

@@ -88,8 +88,8 @@ func (s *Search) transferAdded(c *varint.Codec) {
 	}
 	if s.config.Confirm {
 		c.Flags(&s.supporting, &s.avoided, &s.lastResort, &s.overturned)
-		varint.Numbers(c, &s.further, &s.unsettled)
-		varint.Numbers(c, &s.of, &s.up, &s.down, &s.refuted)
+		varint.Numbers(c, &s.further, &s.unsettled, &s.failuresInARow)
+		varint.Numbers(c, &s.of, &s.up, &s.down, &s.refuted, &s.probe)
 		all(c, &s.supporters)
 		if !s.doubting {
 			lists(c, &s.deferred)

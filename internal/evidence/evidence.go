@@ -1,5 +1,8 @@
 // Package evidence describes the proof behind a certificate, and checks it. It
 // shares no code with the strategies, so that a fault in them cannot hide itself.
+//
+// From rules 3 on, a lot calls Check before it certifies. What Check accepts of such a
+// lot may therefore change only under a new version of the rules.
 package evidence
 
 import "time"

@@ -123,6 +123,18 @@ func TestASecondOpinionComesFromAnotherJig(t *testing.T) {
 	}
 }
 
+func TestAJigThatSticksWhileGradingLeavesNoRunOfWrongGrades(t *testing.T) {
+	t.Parallel()
+	for from := 12; from <= 19; from++ { // The certificate takes 10 tests, and grading 10 more.
+		p, stuck := newPlayed(t, from, 21, 0), false
+		p.says = func(int, int) bool { return !stuck }
+		p.before = func(test lot.OpenTest) bool { stuck = test.Test >= from; return true }
+		if got := p.run(event.Settings{Grade: event.Some(true)}); got.State != lot.Revoked {
+			t.Errorf("stuck from test %d: the lot is %s, with %d good chips graded bad", from, got.State, p.scrapped)
+		}
+	}
+}
+
 // worstTests is the manual's worst case for a sound lot that confirms.
 func worstTests(s event.Settings) int {
 	n, t := s.Size.Value, s.MaxBad.Value
@@ -135,7 +147,7 @@ func worstTests(s event.Settings) int {
 		tests++
 	}
 	if s.Grade.Value {
-		tests += n + t - 1
+		tests += n + t
 	}
 	return tests
 }

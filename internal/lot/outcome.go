@@ -217,7 +217,7 @@ func (l *Lot) transfer() {
 
 func (l *Lot) whyRevoked(step bce.Step) string {
 	if step.B != bce.None {
-		return fmt.Sprintf("the chip %q was graded good, but was accused, and good chips then failed it: it has worn out, or more than %d chips are bad",
+		return fmt.Sprintf("the chip %q was graded good, but good chips then failed it: it has worn out, the jig is stuck, or more than %d chips are bad",
 			l.rows.id(step.B), l.bound())
 	}
 	return fmt.Sprintf("grading found %d bad chips, but max_bad is %d", l.search.Counts().Bad, l.bound())
