@@ -9,6 +9,7 @@ import (
 
 	"github.com/xuri/excelize/v2"
 
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/sources"
 )
 
@@ -59,11 +60,11 @@ func TestAWorkbooksCells(t *testing.T) {
 		{"reason", time.Date(2026, 3, 1, 0, 0, 0, 0, time.UTC), "dd.mm.yy", `"reason":"2026-03-01"`},
 	} {
 		got := readWorkbook(t, func(book *excelize.File) {
-			book.SetSheetRow("Sheet1", "A1", &[]any{"type", "lot", c.column})
-			book.SetSheetRow("Sheet1", "A2", &[]any{"chip.arrived", "L", c.value, nil, "a note beside the table"})
+			proctest.Must(t, book.SetSheetRow("Sheet1", "A1", &[]any{"type", "lot", c.column}))
+			proctest.Must(t, book.SetSheetRow("Sheet1", "A2", &[]any{"chip.arrived", "L", c.value, nil, "a note beside the table"}))
 			if c.format != "" {
 				style, _ := book.NewStyle(&excelize.Style{CustomNumFmt: &c.format})
-				book.SetCellStyle("Sheet1", "C2", "C2", style)
+				proctest.Must(t, book.SetCellStyle("Sheet1", "C2", "C2", style))
 			}
 		})
 		if !strings.Contains(got, c.want) {
@@ -92,15 +93,16 @@ func TestAWorkbookThatLacksValuesIsRefused(t *testing.T) {
 
 func TestAWorkbooksSheets(t *testing.T) {
 	got := readWorkbook(t, func(book *excelize.File) {
-		book.SetSheetRow("Sheet1", "A1", &[]any{"Notes on this lot", "none"})
+		proctest.Must(t, book.SetSheetRow("Sheet1", "A1", &[]any{"Notes on this lot", "none"}))
 		for _, name := range []string{"A", "old", "B"} {
-			book.NewSheet(name)
-			book.SetSheetRow(name, "B2", &[]any{"type", "lot", "chip"})
-			book.SetSheetRow(name, "B3", &[]any{"chip.arrived", name, "x"})
-			book.SetSheetRow(name, "B4", &[]any{"chip.arrived", nil, "y"})
-			book.MergeCell(name, "C3", "C4")
+			_, err := book.NewSheet(name)
+			proctest.Must(t, err)
+			proctest.Must(t, book.SetSheetRow(name, "B2", &[]any{"type", "lot", "chip"}))
+			proctest.Must(t, book.SetSheetRow(name, "B3", &[]any{"chip.arrived", name, "x"}))
+			proctest.Must(t, book.SetSheetRow(name, "B4", &[]any{"chip.arrived", nil, "y"}))
+			proctest.Must(t, book.MergeCell(name, "C3", "C4"))
 		}
-		book.SetSheetVisible("old", false)
+		proctest.Must(t, book.SetSheetVisible("old", false))
 	})
 	const want = `3 {"type":"chip.arrived","lot":"A","chip":"x"}
 4 {"type":"chip.arrived","lot":"A","chip":"y"}

@@ -1,6 +1,7 @@
 package attach
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"os"
@@ -69,7 +70,7 @@ func testersFolder(t *testing.T) (dir string) {
 	return dir
 }
 
-// Two instances take turns, and the one that reads is killed while files are being written.
+// Two instances are killed in turn while files are being written, so each takes over from the other.
 func TestLotsArriveAsFilesThroughKills(t *testing.T) {
 	t.Parallel()
 	lots, kills := 12, 2
@@ -92,6 +93,7 @@ func TestLotsArriveAsFilesThroughKills(t *testing.T) {
 	var testers sync.WaitGroup
 	t.Cleanup(testers.Wait)
 	for round := range kills {
+		instances[round%2].Kill()
 		before := copies()
 		for i := round * lots / kills; i < (round+1)*lots/kills; i++ {
 			name, content := lotFile(t, i)
@@ -103,12 +105,14 @@ func TestLotsArriveAsFilesThroughKills(t *testing.T) {
 				}
 				defer f.Close()
 				// A slow tester pauses inside a serial, for longer than a file takes to settle.
-				if cut := min(len(content)/2, strings.LastIndex(string(content[:len(content)/2]), "d-0")+3); i%3 == 0 {
-					f.Write(content[:max(cut, 4)])
-					content = content[max(cut, 4):]
+				cut := max(4, bytes.LastIndex(content[:len(content)/2], []byte("d-0"))+3)
+				_, first := f.Write(content[:cut])
+				if i%3 == 0 {
 					retry.Sleep(t.Context(), 3500*time.Millisecond)
 				}
-				f.Write(content)
+				if _, second := f.Write(content[cut:]); first != nil || second != nil {
+					t.Error(first, second)
+				}
 			})
 		}
 		proctest.Until(t, "some rows are taken", func() bool { return copies() > before })

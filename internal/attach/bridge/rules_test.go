@@ -183,7 +183,7 @@ func TestABridgeWithoutRulesPassesOurOwnEventsThrough(t *testing.T) {
 	m := mustCompile(t, "").Mapper(2, nil)
 	messages, err := m.Map(pipeline.Record{Offset: 41, Value: []byte(gzipped("[" + first + "," + second + `,{"type":"lot.opened"}]`))}, Scratch{})
 	if err != nil || len(messages) != 3 || string(messages[0].Body) != first || string(messages[1].Body) != second || messages[1].Lot != "M" {
-		t.Fatalf("%s, %v", messages, err)
+		t.Fatalf("%+v, %v", messages, err)
 	}
 	if origin, _ := provenance.Find(messages[0].Headers); origin != (provenance.Origin{Bridge: "b", Partition: 2, Position: 41}) {
 		t.Errorf("%+v", origin)

@@ -155,7 +155,7 @@ func TestAKillAfterAnyRecordRepeatsAndLosesNothing(t *testing.T) {
 	r.write("y", "a,b\n3,3\n4,4")
 	for range 9 {
 		r.ledger.raw = rawlog.Log{RawLog: cutShort{r.raw.RawLog}}
-		r.pass(lineWait)
+		_ = r.pass(lineWait) // It fails as long as there is something to store.
 		r.restart()
 	}
 	if got := r.news(); got != "x:2 1,1; x:3 1,1; x:4 2,2; y:2 3,3; y:3 4,4" {
