@@ -2,7 +2,6 @@
 import { h } from "../dom.js";
 import { notice } from "../parts.js";
 
-// None of these is a character, so no scanned id can press a button.
 const caps = { ArrowLeft: "←", ArrowRight: "→", ArrowDown: "↓", Delete: "Del", Enter: "Enter", Escape: "Esc" };
 
 // What the buttons on the page do, by their ids. A key works only through a button that is shown.
@@ -22,6 +21,11 @@ export function say(tone, title, ...text) {
   if (tone === "bad" || tone === "warn") buzz();
 }
 
+// A warning outlasts its step, but word of success does not.
+export function dropPraise() {
+  if (message?.[0] === "good") say();
+}
+
 export const messageView = () => message && notice(...message);
 
 // Someone who scans looks at the chips, and not at the screen.
@@ -36,34 +40,32 @@ function buzz() {
   tone.stop(audio.currentTime + 0.35);
 }
 
-// Nothing that cannot be taken back is sent except through a question.
+// No result is sent except through a question.
 export let question;
 
 // A question has a title, lines, the label of its yes, and the functions yes and no.
+// It may have another answer, with a label and a yes of its own.
 export function ask(asked) {
-  question = { ...asked, at: performance.now() };
+  question = asked;
 }
 
-export function withdraw() {
+export function dismiss() {
   const no = question?.no;
   question = null;
   no?.();
 }
 
-// The second tap of a double tap may land where the button has just appeared.
-const doubleTap = 400;
-
 export function questionView() {
   if (!question) return null;
-  const { title, lines, label, yes, at } = question;
-  const answer = ({ detail: taps }) => {
-    if (taps && performance.now() - at < doubleTap) return;
-    withdraw();
-    yes();
+  const { title, lines, label, yes, other } = question;
+  const answer = (action) => () => {
+    dismiss();
+    action();
   };
   return h("section",
-    h("h2", title), h("ul", lines.map((line) => h("li", line))),
-    h("div.two", button("big", "back", "Go back", withdraw, { key: "Escape" }), button("big.primary", "send", label, answer, { key: "Enter" })));
+    h("h2", title), h("ul", lines.filter(Boolean).map((line) => h("li", line))),
+    h("div.two", button("big", "back", "Go back", dismiss, { key: "Escape" }), button("big.primary", "send", label, answer(yes), { key: "Enter" })),
+    other && button("button", "other", other.label, answer(other.yes)));
 }
 
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+export const verdictWord = (verdict) => (verdict === "good" ? h("strong.word.good", "✓ PASS") : h("strong.word.bad", "✕ FAIL"));

@@ -3,12 +3,14 @@
 // A verdict belongs to the pair that was shown when it was chosen. If the pair changes
 // for any reason but this station's own answer, all that was chosen is dropped, and the
 // new pair stays hidden until the technician has acknowledged the change.
-import { h } from "../dom.js";
-import { id, number } from "../parts.js";
-import { ask, button, question, say, sentence, withdraw } from "./controls.js";
+import { h, id } from "../dom.js";
+import { number } from "../parts.js";
+import { ask, button, dismiss, question, say, verdictWord } from "./controls.js";
 import { complete, forgetLastScan, isLateDouble } from "./arrivals.js";
-import { jigName } from "./open.js";
+import { isFree, jigName, keepForRetry, ownTest, release } from "./claims.js";
+import { reportLost } from "./correct.js";
 import { enqueue, waiting } from "./outbox.js";
+import { plain } from "./words.js";
 
 let shown; // the test on the screen
 let answered; // the test that this station answered last
@@ -21,59 +23,75 @@ export function beginTesting() {
 }
 
 function show(test) {
-  if (shown) withdraw();
+  if (shown) dismiss();
   [shown, scanned, wrong] = [test, new Set(), false];
   clearChoice();
 }
 
-function clearChoice() {
+// No pair is shown, and none waits to be acknowledged.
+export const idle = () => !shown && !moved;
+
+export function clearChoice() {
   [says, choosingLost] = [[], false];
 }
 
-const same = (x, y) => x?.test === y?.test && x?.attempt === y?.attempt;
+const same = (x, y) => x?.lot === y?.lot && x?.test === y?.test && x?.attempt === y?.attempt;
+
+// The pair on the screen stays when its lease runs out, until another jig takes it.
+function follow(lot, slot) {
+  const named = (test) => test && { ...test, lot: lot.lot };
+  if (shown && waiting()) show(null); // A correction from here may call the test off.
+  if (shown) {
+    const still = lot.open.find((test) => test.test === shown.test && (isFree(test) || test.jig === jigName()));
+    if (still) return void (shown = named(still));
+    moved = shown;
+    show(null);
+    say("warn", "Stop.", "Nothing was sent from here.");
+  }
+  const own = named(ownTest(lot, slot));
+  if (own && !moved && !waiting() && !same(own, answered)) show(own);
+}
 
 export function testingView(lot, slot) {
   // What a stale instance shows may have been answered long ago.
-  const open = lot.open.find((test) => test.slot === slot);
-  const test = lot.stale ? shown : waiting() || same(open, answered) ? null : open;
-  if (!same(test, shown)) {
-    if (shown && open?.test !== shown.test) {
-      moved = shown;
-      say("warn", "Stop.", "Nothing was sent from here.");
-    }
-    show(moved ? null : test);
-  }
-  if (moved) return pause("warn", "This pair is no longer needed", [id(moved.a), " and ", id(moved.b), " were answered at another station, or their test was called off."],
+  if (!lot.stale) follow(lot, slot);
+  if (moved) return pause("warn", "This pair is no longer needed", [id(moved.a), " and ", id(moved.b), " went to another station, or their test was called off."],
     button("big.primary", "acknowledge", "Show the next pair", () => { moved = null; say(); }, { key: "Enter" }));
-  if (shown) return { above: pairView(lot), prompt: "Scan both chips to check them (optional)", scan: check, below: controls(lot) };
-  if (waiting() || open && !lot.stale) return pause("busy", "Sending…", "The next pair follows as soon as the service has this.");
+  if (shown) return { above: pairView(lot), prompt: "Scan both chips to check them (optional)", scan: (chip) => check(lot, chip), below: controls(lot) };
   if (lot.stale) return pause("busy", "The service is catching up", "The next pair follows in a moment.");
+  if (waiting() || ownTest(lot, slot) || (!slot && lot.open.some(isFree))) return pause("busy", "One moment…", "The next pair follows as soon as the service has answered.");
+  const taken = lot.open.find((test) => !isFree(test) && (!slot || test.slot === slot));
+  if (taken) return pause("quiet", "Another jig has the test", ["Jig ", id(taken.jig), " is testing ", id(taken.a), " and ", id(taken.b), "."],
+    button("big", "take-over", "Take it over", () => release(lot.lot, taken)));
   if (lot.open.length) return pause("quiet", "Nothing for this jig yet", "The next pair depends on the other jigs' results.");
-  return pause("quiet", "Nothing to test yet", complete(lot) ? sentence(lot.outcome) : "The lot needs more chips. Scan them in under step 1.");
+  return pause("quiet", "Nothing to test yet", complete(lot) ? plain(lot.why) : "The lot needs more chips. Add them under “Scan in”.");
 }
 
-const pause = (tone, title, text, action) => ({
+export const pause = (tone, title, text, action) => ({
   above: h(`section.card.pause.${tone}`, { "data-key": "pause" }, h("h2", title), h("p", text), action),
   scan: (chip) => isLateDouble(chip) || say("warn", "Scan ignored.", "No pair is shown now."),
 });
 
+const crossCheck = (lot) => (lot.chip
+  ? "A second opinion, so that no chip is graded on one doubtful result. Test as usual."
+  : "A last check of the chip to be certified, and of the jig. It may need a chip that you set aside.");
+
 function pairView(lot) {
   const chip = (socket) => {
     const name = shown[socket];
-    const note = scanned.has(name) ? "✓ checked" : answered?.[socket] !== name ? "" : shown.attempt > 1 ? "seat it again" : "stays in";
-    return h(`div.socket${scanned.has(name) ? ".checked" : ""}`, h("small", h("span", `Socket ${socket.toUpperCase()}`), h("b", note)), id(name));
+    const note = scanned.has(name) ? "✓ checked" : answered?.lot !== shown.lot || answered[socket] !== name ? "" : answered.test === shown.test ? "seat it again" : "stays in";
+    return h(`div.socket${scanned.has(name) ? ".checked" : ""}`, h("small", h("span", h("span.roomy", "Socket "), socket.toUpperCase()), h("b", note)), id(name));
   };
   const longest = Math.max(shown.a.length, shown.b.length);
-  const purpose = shown.cross_check ? "Cross-check of an earlier result" : lot.state === "grading" && `Grading: ${number(lot.good + lot.bad)} of ${number(lot.arrived)} known`;
+  const purpose = lot.state === "grading" && `Grading: ${number(lot.good + lot.bad)} of ${number(lot.arrived)} known`;
   return [
-    h("div.head", { "data-key": "test" }, h("h2", `Test ${number(shown.test)}`, shown.attempt > 1 && `, try ${shown.attempt}`), h("span.muted", purpose)),
+    h("div.head", { "data-key": "test" }, h("h2", `Test ${number(shown.test)}`, shown.reason && `, try ${shown.attempt}`), h("span.muted", purpose)),
+    shown.cross_check && h("p.cross-check", { "data-key": "why" }, h("strong", "Cross-check. "), crossCheck(lot)),
     h(`div.sockets${longest > 40 ? ".longest" : longest > 7 ? ".long" : ""}`, { "data-key": "pair" }, chip("a"), chip("b")),
   ];
 }
 
-// A scan withdraws any question, so the Enter that ends it can never send a result.
-function check(chip) {
-  clearChoice();
+function check(lot, chip) {
   if (chip === shown.a || chip === shown.b) {
     forgetLastScan();
     scanned.add(chip);
@@ -82,43 +100,48 @@ function check(chip) {
   } else if (!isLateDouble(chip)) {
     wrong = true;
     scanned.clear();
-    say("bad", "✕ Wrong chip.", id(chip), " is not in this test. Take it out, and scan both of the right chips.");
+    say("bad", "✕ Wrong chip.", id(chip), " is not in this test. Take it out, and scan both of the right chips.",
+      !complete(lot) && " To add a chip to the lot, go to “Scan in”.");
   }
 }
 
 function controls(lot) {
   const directions = [[shown.a, shown.b], [shown.b, shown.a]].slice(0, lot.one_way ? 1 : 2);
-  const idle = !question && !says.some(Boolean);
+  const begun = !question && says.some(Boolean);
   const losing = () => {
-    withdraw();
+    dismiss();
     clearChoice();
     choosingLost = true;
   };
   if (choosingLost) {
-    const pick = (socket, key) => button("big", `lost-${socket}`, id(shown[socket]), () => confirmLost(lot, shown[socket]), { key: !question && key });
+    const pick = (socket, key) => button("big", `lost-${socket}`, id(shown[socket]), () => {
+      clearChoice();
+      reportLost(lot, shown[socket]);
+    }, { key: !question && key });
     return h("section.choice", { "data-key": "lost" }, h("h3", "Which chip is lost?"), h("div.two", pick("a", "ArrowLeft"), pick("b", "ArrowRight")),
       !question && button("big", "keep", "Neither: go back", clearChoice, { key: "Escape" }));
   }
   const next = question ? -1 : directions.findIndex((_, i) => !says[i]);
   const choose = (i, verdict) => () => {
     const chosen = Object.assign([...says], { [i]: verdict });
-    withdraw();
+    dismiss();
     forgetLastScan();
-    say();
     says = chosen;
     if (directions.every((_, i) => says[i])) confirmResult(lot, directions);
   };
+  // A phone has no room for long ids here, and shows their sockets.
+  const named = (chip) => [h("b.letter", chip === shown.a ? "A" : "B"), id(chip)];
   const verdict = (i, value, label, key) =>
     button(`big.${value}`, `${"ab"[i]}-${value}`, label, !wrong && choose(i, value), { key: i === next && key, pressed: String(says[i] === value) });
   return [
     directions.map(([tester, subject], i) => h(`section.choice${i === next && !wrong ? ".next" : ""}`, { "data-key": `direction-${i}` },
-      h("h3", "What does ", id(tester), " say of ", id(subject), "?"),
+      h("h3", "What does ", named(tester), " say of ", named(subject), "?"),
       h("div.two", verdict(i, "good", "✓ Pass", "ArrowLeft"), verdict(i, "bad", "✕ Fail", "ArrowRight")))),
     h("div.two.mishaps", { "data-key": "mishaps" },
       button("big", "no-contact", "No contact", !wrong && (() => confirmNoContact(lot)), { key: !question && "ArrowDown" }),
       button("big", "lost", "Chip lost", losing, { key: !question && "Delete" })),
     wrong && button("button", "skip", "The right chips are in: go on without scanning", () => { wrong = false; say(); }, { key: !question && "Escape" }),
-    !idle && !question && button("button", "again", "Start this result again", clearChoice, { key: "Escape" }),
+    begun && button("button", "again", "Start this result again", clearChoice, { key: "Escape" }),
   ];
 }
 
@@ -126,6 +149,7 @@ function confirm(title, lines, label, event) {
   const test = shown;
   const yes = () => {
     if (!enqueue(event)) return;
+    if (event.type === "test.failed") keepForRetry(event.lot, test);
     answered = test;
     show(null);
     forgetLastScan();
@@ -136,35 +160,27 @@ function confirm(title, lines, label, event) {
 
 const about = (lot) => ({ lot: lot.lot, test: shown.test, a: shown.a, b: shown.b, jig: jigName() });
 
-const word = (verdict) => (verdict === "good" ? h("strong.good", "✓ PASS") : h("strong.bad", "✕ FAIL"));
-
 function confirmResult(lot, directions) {
-  confirm("Send this result? It cannot be taken back.",
-    directions.map(([tester, subject], i) => [h("span", id(tester), " says of ", id(subject), ": "), word(says[i])]),
+  confirm("Send this result?",
+    directions.map(([tester, subject], i) => [h("span", id(tester), " says of ", id(subject), ": "), verdictWord(says[i])]),
     "Send", { type: "test.completed", ...about(lot), a_says: says[0], b_says: says[1] });
 }
 
 function confirmNoContact(lot) {
-  withdraw();
+  dismiss();
   clearChoice();
   confirm("Report no contact?", ["It counts against neither chip, and the same pair is asked for again."],
     "Report it", { type: "test.failed", ...about(lot), attempt: shown.attempt, reason: "no contact" });
 }
 
-function confirmLost(lot, chip) {
-  confirm("Report this chip lost? It cannot be taken back.", [h("span", id(chip), " is never tested again, even if it turns up.")],
-    "It is lost", { type: "chip.removed", lot: lot.lot, chip });
-}
-
-export function tellAnswer({ event }, { rejection, decisions, decided }) {
-  const caused = (type) => decisions.some((d) => d.type === type);
+export function tellResult({ event }, { rejection, decisions, decided, record }) {
   if (rejection) {
     answered = null;
-    say("bad", "Refused.", sentence(rejection.detail));
+    say("bad", "Refused.", plain(rejection.detail));
   } else if (!decided) say("busy", "Stored.", "It takes effect once the service has caught up.");
-  else if (caused("result.disputed")) say("warn", "Another station was first, with a different result.", "The first one stands, and the certificate will mention the dispute.");
-  else if (event.type === "test.completed") say("good", "✓ Recorded:", id(event.a), " and ", id(event.b));
+  else if (decisions.some((d) => d.type === "result.disputed")) say("warn", "Disputed.", "Another station sent a different result for this pair. “Put right” shows what counts.");
   else if (event.type === "test.failed") say("busy", "No contact.", "Seat both chips again, and repeat the test.");
-  else if (event.type === "chip.removed") say("busy", "Lost:", id(event.chip));
-  else say();
+  else if (record?.void) say("warn", "Not counted.", `Test ${number(event.test)} was withdrawn before this result came.`);
+  else if (record?.a_says) say("good", `✓ Test ${number(event.test)} is recorded.`);
+  else say("warn", "Only held.", `Test ${number(event.test)} was called off. Your result is used if the lot needs this pair again.`);
 }
