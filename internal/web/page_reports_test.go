@@ -10,15 +10,12 @@ import (
 	"testing"
 	"time"
 
-	cdppage "github.com/chromedp/cdproto/page"
-	"github.com/chromedp/chromedp"
-
 	"example.com/bcestream/pipeline"
 )
 
 // href returns the path and query of a link.
 func (p *pageTest) href(selector string) string {
-	target, err := url.Parse(run(p.browser, chromedp.Evaluate[string](fmt.Sprintf(`document.querySelector(%q).href`, selector))))
+	target, err := url.Parse(p.run(fmt.Sprintf(`document.querySelector(%q).href`, selector)))
 	must(p.t, err)
 	return target.RequestURI()
 }
@@ -43,8 +40,8 @@ func testChipsAndDownloads(t *testing.T, p *pageTest) {
 	p.look("export")
 	equal(t, p.line.csv(p.href("#export-csv"), "lot"), "cancelled", "revoked", "broken")
 	later := time.Now().AddDate(0, 0, 2).Format(time.DateOnly)
-	run(p.browser, chromedp.Evaluate[bool](`{ const from = document.getElementById("export-from");
-		from.value = "`+later+`"; from.dispatchEvent(new Event("input", { bubbles: true })) }`))
+	p.run(`{ const from = document.getElementById("export-from");
+		from.value = "` + later + `"; from.dispatchEvent(new Event("input", { bubbles: true })) }`)
 	equal(t, p.line.csv(p.href("#export-csv"), "lot"))
 }
 
@@ -54,12 +51,12 @@ var pdfPage = regexp.MustCompile(`/Type\s*/Page\b`)
 func (p *pageTest) printsOnOnePage(name string) {
 	p.t.Helper()
 	for paper, inches := range map[string][2]float64{"a4": {8.27, 11.69}, "letter": {8.5, 11}} {
-		pdf, err := chromedp.Call(p.ctx, cdppage.PrintToPDF, cdppage.PrintToPDFParams{PaperWidth: inches[0], PaperHeight: inches[1]})
+		pdf, err := p.pdf(inches[0], inches[1])
 		must(p.t, err)
-		if pages := len(pdfPage.FindAll(pdf.Data, -1)); pages != 1 || !bytes.HasPrefix(pdf.Data, []byte("%PDF")) {
+		if pages := len(pdfPage.FindAll(pdf, -1)); pages != 1 || !bytes.HasPrefix(pdf, []byte("%PDF")) {
 			p.t.Errorf("%s takes %d pages of %s", name, pages, paper)
 		}
-		p.save(name+"-"+paper+".pdf", pdf.Data)
+		p.save(name+"-"+paper+".pdf", pdf)
 	}
 }
 

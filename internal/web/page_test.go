@@ -5,10 +5,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
-
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
 )
@@ -44,7 +40,7 @@ func TestPage(t *testing.T) {
 			if c.slow {
 				slow(t)
 			}
-			c.run(t, &pageTest{&browser{t, tab.ctx}, newRig(t, c.cfg)})
+			c.run(t, &pageTest{&browser{t, tab.driver}, newRig(t, c.cfg)})
 		})
 	}
 }
@@ -57,7 +53,7 @@ type pageTest struct {
 func (p *pageTest) goTo(place string) { p.visit(p.line.server.URL() + "/" + place) }
 
 func (p *pageTest) search(text string) {
-	p.do(chromedp.SendKeys(chromedp.CSS("#search"), text))
+	p.fill("#search", text)
 }
 
 func testOverview(t *testing.T, p *pageTest) {
@@ -68,7 +64,7 @@ func testOverview(t *testing.T, p *pageTest) {
 	p.look("empty")
 
 	// The page follows the line without a reload, and without losing the focus.
-	p.do(chromedp.Focus(chromedp.CSS("#tile-open")))
+	p.focus("#tile-open")
 	p.line.fill()
 	p.shows(".tile strong", "9|3|1|2|1|2|0|3|3")
 	p.shows(".lots .state", "◐ testing|◐ testing|○ waiting|✓ certified|⊘ cancelled|✕ revoked|✕ failed|✓ graded|✓ certified")
@@ -76,10 +72,10 @@ func testOverview(t *testing.T, p *pageTest) {
 	p.shows(".rejections strong", "malformed|lot_full")
 	p.mentions(".rejections pre", "<b>no JSON</b>")
 	p.shows(".shards td", fmt.Sprintf("0 ● active|%d|0|0", p.line.log.end))
-	if focus := run(p.browser, chromedp.Evaluate[string]("document.activeElement.id")); focus != "tile-open" {
+	if focus := p.run("document.activeElement.id"); focus != "tile-open" {
 		t.Errorf("the focus is on %q", focus)
 	}
-	if title := run(p.browser, chromedp.Title()); title != "(1 overdue) line-2 · Line view" {
+	if title := p.run("document.title"); title != "(1 overdue) line-2 · Line view" {
 		t.Errorf("the title is %q", title)
 	}
 	p.line.bridges.Store(&[]bridge.Count{
@@ -131,9 +127,9 @@ func testLotPage(_ *testing.T, p *pageTest) {
 	p.mentions(".told", "That adds to the candidate's support.")
 	p.click(`.history li[data-key="6"] a`)
 	p.mentions(".told", "x6 goes on the stack")
-	p.do(chromedp.KeyEvent(kb.ArrowLeft))
+	p.press(left)
 	p.shows("#stack li", "x5candidate")
-	p.do(chromedp.SendKeys(chromedp.CSS(".stepper input"), kb.Home))
+	p.fill(".stepper input", home)
 	p.shows(".told", "The search has taken no chip yet.")
 	p.click(`.history li[data-key="2"] a`)
 	p.shows("#stack .id", "x2|x1")
@@ -236,9 +232,6 @@ func testAShift(t *testing.T, p *pageTest) {
 	p.mentions("main", "H4-50 calls H4-51 good")
 	p.look("open-lot")
 
-	_, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{
-		Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: "dark"}},
-	})
-	must(t, err)
+	p.asIf("dark")
 	p.look("dark")
 }

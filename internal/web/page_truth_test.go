@@ -1,19 +1,11 @@
 package web
 
 import (
-	"context"
 	"fmt"
 	"net/url"
 	"os/exec"
 	"strings"
 	"testing"
-	"time"
-
-	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/cdproto/fetch"
-	"github.com/chromedp/cdproto/input"
-	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/client"
@@ -22,18 +14,6 @@ import (
 )
 
 var oddIDs = []string{"チップ\u30003", `W12\3`, "تراشه\u200cها", `a "b", c\d`, "-$it's"}
-
-// printed returns the text that a print would show.
-func (b *browser) printed() string {
-	b.t.Helper()
-	media := func(name string) {
-		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Media: name})
-		must(b.t, err)
-	}
-	media("print")
-	defer media("")
-	return run(b, chromedp.Evaluate[string]("document.body.innerText"))
-}
 
 func testIDsShowAsTyped(t *testing.T, p *pageTest) {
 	for i, id := range oddIDs {
@@ -50,8 +30,8 @@ func testIDsShowAsTyped(t *testing.T, p *pageTest) {
 		p.look(fmt.Sprint("typed-certificate-", i))
 
 		p.goTo("")
-		p.do(chromedp.Focus(chromedp.CSS("#search")))
-		run(p.browser, chromedp.Evaluate[bool](fmt.Sprintf(`document.execCommand("insertText", false, %+q)`, id+"1")))
+		p.focus("#search")
+		p.run(fmt.Sprintf(`document.execCommand("insertText", false, %+q)`, id+"1"))
 		p.mentions("main", "In lot "+id+", "+id+"1 was discarded with "+id+"2 in step 2")
 	}
 }
@@ -74,16 +54,6 @@ func TestTheCertificatesCommandNamesItsLot(t *testing.T) {
 	}
 }
 
-// scanAt types as a scanner does. The keys carry their own times, so a busy machine cannot slow the burst.
-func (p *pageTest) scanAt(start time.Time, label string) {
-	for i, r := range label {
-		key := *kb.Encode(r)[0]
-		key.Text, key.Timestamp = string(r), input.TimeSinceEpoch(start.UnixMilli()+int64(5*i))/1000
-		_, err := chromedp.Call(p.ctx, input.DispatchKeyEvent, key)
-		must(p.t, err)
-	}
-}
-
 func testSearch(_ *testing.T, p *pageTest) {
 	p.line.open("L1", "SN-1-", 3, "size", 3)
 	for i := range 30 {
@@ -92,22 +62,21 @@ func testSearch(_ *testing.T, p *pageTest) {
 	p.line.send("chip.arrived", "L1", "chip", "SN-1-4")
 	p.line.settle()
 	p.goTo("")
-	p.search("l1" + kb.Enter)
+	p.search("l1" + enter)
 	p.shows(".lots tr:first-child .name", "L1")
 
 	// Each scan replaces the last, also one that is typed with the focus elsewhere.
-	p.do(chromedp.KeyEvent("SN-1-3" + kb.Enter))
+	p.burst("SN-1-3" + enter)
 	p.mentions("main", "In lot L1, SN-1-3 waits for its turn.")
 	p.click("main .rows a")
 	p.shows("h1", "L1")
-	p.do(chromedp.KeyEvent("SN-1-4" + kb.Enter))
+	p.burst("SN-1-4" + enter)
 	p.mentions(".unfound", "No lot has a chip SN-1-4.")
 	p.mentions(".unfound + .rows", "lot_full")
 	p.look("unfound")
-	start := time.Now()
-	for i, label := range []string{"SN-1-1\t", "SN-1-2", "SN-1-3"} { // Not every scanner ends with Enter.
-		p.scanAt(start.Add(time.Duration(i)*time.Second), label)
-		p.mentions("main", "In lot L1, "+strings.TrimSpace(label)+" ")
+	for _, label := range []string{"SN-1-1" + tabKey, "SN-1-2", "SN-1-3"} { // Not every scanner ends with Enter.
+		p.burst(label)
+		p.mentions("main", "In lot L1, "+strings.TrimSuffix(label, tabKey)+" ")
 	}
 
 	p.goTo("#show=jig")
@@ -121,17 +90,12 @@ func testAPageWithoutItsService(t *testing.T, p *pageTest) {
 	p.goTo("#lot=seven&view=certificate")
 	p.shows(".claim dd", "x5|seven")
 
-	// The browser holds every request, as a hung service would.
-	_, err := chromedp.Call(p.ctx, fetch.Enable, fetch.EnableParams{})
-	must(t, err)
-	t.Cleanup(func() {
-		_, err := chromedp.Call(context.WithoutCancel(p.ctx), fetch.Disable, struct{}{})
-		must(t, err)
-	})
+	// No request is answered, as with a hung service.
+	p.run(`window.fetch = () => new Promise(() => {})`)
 	p.shows("#health", "✕ Not live")
 	contains(t, p.printed(), "The service does not answer.", "may no longer hold", "Certificate of a good chip")
 	p.printsOnOnePage("offline")
-	run(p.browser, chromedp.Evaluate[string](`location.hash = "lot=graded&view=certificate"`))
+	p.run(`location.hash = "lot=graded&view=certificate"`)
 	p.shows("main", "")
 }
 
@@ -169,7 +133,8 @@ func TestARecallFromThePage(t *testing.T) {
 	b.click("#open-recall")
 	b.shows("#recall-title", "Recall lot L 1?")
 	b.click("#recall-send") // It has no reason yet.
-	b.do(chromedp.SendKeys(chromedp.CSS("#recall-reason"), "socket 2"+kb.Enter), chromedp.SendKeys(chromedp.CSS("#recall-by"), "qa-1"))
+	b.fill("#recall-reason", "socket 2"+enter)
+	b.fill("#recall-by", "qa-1")
 	b.look("recall")
 	b.click("#recall-send")
 	b.mentions(".verdict", "The certificate of x1 is revoked: the lot was recalled.")

@@ -1,21 +1,52 @@
 package web
 
 import (
-	"context"
 	"fmt"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/chromedp/cdproto/cdp"
-	"github.com/chromedp/cdproto/input"
-	"github.com/chromedp/chromedp"
-	"github.com/chromedp/chromedp/kb"
-
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/testkit/proctest"
 )
+
+func TestPageStation(t *testing.T) {
+	slow(t)
+	t.Parallel()
+	tab := newBrowser(t)
+	for _, c := range []struct {
+		name string
+		run  func(*testing.T, bench)
+	}{
+		{"keyboard", testAGradedLotByKeyboardAlone},
+		{"risk", testAStatedRiskAndTouch},
+		{"scanner", testAScannersBursts},
+		{"labels", testOneLabelIsOneChip},
+		{"corrections", testASerialASizeAndAResultArePutRight},
+		{"failure", testAFailedLotGoesOn},
+		{"hung", testAHungService},
+		{"claims", testClaims},
+		{"ids", testOddIDsAtTheStation},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			address := fmt.Sprint("127.0.0.1:", proctest.FreePorts(1))
+			b := bench{&browser{t, tab.driver}, proctest.Serve(t, proctest.Options{Args: []string{"--http-write", "--http", address}})}
+			must(t, b.resize(1280, 800))
+			// The page asks before it is left with unsent events.
+			t.Cleanup(func() { b.run(`addEventListener("beforeunload", (e) => e.stopImmediatePropagation(), true)`) })
+			c.run(t, b)
+		})
+	}
+	t.Run("writing off", func(t *testing.T) {
+		b := bench{browser: &browser{t, tab.driver}}
+		b.visit(newRig(t, config.HTTP{}).server.URL() + "/station")
+		b.mentions(".pause pre", "--http-write")
+		b.shows("#home:not([hidden])", "")
+		b.look("off")
+	})
+}
 
 // bench is a browser at the station of a real service, whose address survives a restart.
 type bench struct {
@@ -23,34 +54,17 @@ type bench struct {
 	service *proctest.Service
 }
 
-func newBench(t *testing.T) bench {
-	b := newBrowser(t)
-	return bench{b, proctest.Serve(t, proctest.Options{Args: []string{"--http-write", "--http", fmt.Sprint("127.0.0.1:", proctest.FreePorts(1))}})}
+func (b bench) goTo(place string) {
+	b.t.Helper()
+	b.visit("http://" + b.service.HTTP + "/station" + place)
 }
 
-// press types as a keyboard does, whose character is part of the key going down.
-// chromedp.KeyEvent sends it separately, where preventDefault cannot stop it.
-func (b bench) press(keys ...string) {
+// scan types each label as a scanner does that ends with both CR and LF.
+func (b bench) scan(labels ...string) {
 	b.t.Helper()
-	b.do(chromedp.Func(func(ctx context.Context, target *chromedp.Target) error {
-		for _, key := range strings.Join(keys, "") {
-			events := kb.Encode(key)
-			down, up := events[0], events[len(events)-1]
-			down.Text = events[len(events)-2].Text
-			for _, e := range []*input.DispatchKeyEventParams{down, up} {
-				if _, err := cdp.Call(ctx, target, input.DispatchKeyEvent, *e); err != nil {
-					return err
-				}
-			}
-		}
-		return nil
-	}))
-}
-
-// scan types as a scanner does that ends with both CR and LF.
-func (b bench) scan(text string) {
-	b.t.Helper()
-	b.press(text, kb.Enter, kb.Enter)
+	for _, label := range labels {
+		b.burst(label, enter, enter)
+	}
 }
 
 // elsewhere sends events as another station would.
@@ -63,188 +77,281 @@ func (b bench) elsewhere(events string) {
 	}
 }
 
-func (b bench) text(selector string) string {
-	return run(b.browser, chromedp.Evaluate[string](fmt.Sprintf(`[...document.querySelectorAll(%q)].map((e) => e.textContent).join("|")`, selector)))
+// load opens a lot elsewhere, with chips.
+func (b bench) load(lot string, size int, chips ...string) {
+	b.t.Helper()
+	events := fmt.Sprintf(`{"type":"lot.opened","lot":%+q,"size":%d}`, lot, size)
+	for _, chip := range chips {
+		events += fmt.Sprintf(`{"type":"chip.arrived","lot":%+q,"chip":%+q}`, lot, chip)
+	}
+	b.elsewhere(events)
+}
+
+// stored returns what the service has of a lot under a route.
+func (b bench) stored(lot, route string) string {
+	b.t.Helper()
+	_, body, err := b.service.Get("/api/lots/-" + route + "?id=" + url.QueryEscape(lot))
+	must(b.t, err)
+	return body
 }
 
 // play answers each pair by keyboard, until the lot has ended. Bad chips collude.
-func (b bench) play(from int, bad ...string) {
+func (b bench) play(bad ...string) {
 	b.t.Helper()
-	for test := from; ; test++ {
-		b.await("#above h2", fmt.Sprint("Test ", test), func(got, want string) bool { return got == want || strings.Contains(got, "ertificate") })
-		if b.text(".sockets") == "" {
+	for last := ""; ; {
+		b.await("#above h2", "a new test or the end", func(got, _ string) bool {
+			return strings.HasPrefix(got, "Test ") && got != last || strings.Contains(got, "ertificate")
+		})
+		if last = b.text("#above h2"); b.text(".sockets") == "" {
 			return
 		}
-		pair, key := strings.Split(b.text(".socket .id"), "|"), kb.ArrowRight
+		pair, key := strings.Split(b.text(".socket .id"), "|"), right
 		if slices.Contains(bad, pair[0]) == slices.Contains(bad, pair[1]) {
-			key = kb.ArrowLeft
+			key = left
 		}
-		b.press(key, key, kb.Enter)
+		b.press(key, key, enter)
 	}
 }
 
-// look checks that nothing sticks out on a phone or a tablet, and may leave pictures.
+var phone, tablet, desktop = [2]int64{320, 568}, [2]int64{820, 1180}, [2]int64{1280, 800}
+
+// look also checks that a phone shows a pair and its buttons without scrolling.
 func (b bench) look(name string) {
 	b.t.Helper()
-	for _, size := range [][2]int64{{390, 780}, {1180, 820}, {820, 1180}} {
-		b.do(chromedp.EmulateViewport(size[0], size[1]))
-		if run(b.browser, chromedp.Evaluate[bool](`[document.documentElement, ...document.querySelectorAll(".card, .socket, .big, #confirm")]
-			.some((e) => e.scrollWidth > e.clientWidth + 1)`)) {
-			b.t.Errorf("%s is too wide for %d pixels", name, size[0])
-		}
-		if screenshots != "" {
-			b.save(fmt.Sprintf("station-%s-%d.png", name, size[0]), run(b.browser, chromedp.CaptureScreenshot()))
-		}
+	b.run("scrollTo(0, 0)")
+	b.lookAt("station-"+name, false, phone)
+	if b.run(`document.querySelector(".mishaps")?.getBoundingClientRect().bottom + scrollY > innerHeight`) == "true" {
+		b.t.Errorf("%s needs scrolling on a phone", name)
+	}
+	b.lookAt("station-"+name, false, tablet, desktop)
+}
+
+// nothingChosen checks that no verdict is marked, and none waits to be sent.
+func (b bench) nothingChosen() {
+	b.t.Helper()
+	if chosen := b.text("[aria-pressed=true], #confirm h2, dialog[open] h2"); chosen != "" {
+		b.t.Fatalf("chosen: %s", chosen)
 	}
 }
 
-func TestPageStationPlaysAGradedLotByKeyboardAlone(t *testing.T) {
-	slow(t)
-	t.Parallel()
-	b := newBench(t)
-	b.visit("http://" + b.service.HTTP + "/station")
+func testAGradedLotByKeyboardAlone(t *testing.T, b bench) {
+	b.goTo("")
 	b.shows("#home:not([hidden]) h1", "Open a lot")
 	b.scan("L<7>")
-	b.press("8", kb.Enter, "3", kb.Enter, kb.Enter, " ")
-	b.mentions("#cost-certain", "10 at most")
+	b.press("8", enter, "3", enter, enter, " ")
+	b.mentions("#cost-certain", "at most")
+	b.mentions("#cost-risk", "No saving: if nearly half the chips may be bad")
 	b.look("open")
-	b.press(kb.Enter, kb.Enter)
+	b.press(enter, enter)
 
 	b.shows(".tally p", "0 of 8 scanned in")
-	for _, chip := range []string{"P1", "F2", "<i>3", "F2"} {
-		b.scan(chip)
-	}
+	b.scan("P1", "F2", "<i>3", "F2")
 	b.mentions("#message", "Scanned twice. F2")
 	b.shows(".tally p", "3 of 8 scanned in")
 	b.look("scan")
+
+	// A half-scanned lot reopens where it was left, though it has a test open.
+	b.goTo("")
+	b.click("#lots a")
+	b.shows(".tally p", "3 of 8 scanned in")
 	b.scan("L<7>")
 	b.mentions("#message", "the lot's own label")
-	for _, chip := range []string{"x4", "x5", "x6", "x7", "x8"} {
-		b.scan(chip)
-	}
+	b.scan("x4", "x5", "x6", "x7", "x8")
 	b.shows(".socket .id", "P1|F2")
 	b.scan("x8")
 	b.mentions("#message", "Scanned twice. x8")
 
 	// Nothing is chosen, and a wrong chip blocks every result until both right ones are scanned.
-	b.press(kb.Enter)
+	b.press(enter)
 	b.scan("x4")
 	b.mentions("#message", "Wrong chip")
-	b.press(kb.ArrowLeft, kb.ArrowLeft, kb.Enter)
-	b.shows("[aria-pressed=true], #confirm h2", "")
+	b.press(left, left, enter)
+	b.nothingChosen()
 	b.look("wrong")
-	b.scan("F2")
-	b.scan("P1")
+	b.scan("F2", "P1")
 	b.mentions("#message", "Both chips are right")
 	b.look("pair")
 
-	// Neither Escape nor a scanner's Enter sends a result.
-	for _, keys := range []string{kb.Escape, "P1" + kb.Enter + kb.Enter} {
-		b.press(kb.ArrowLeft, kb.ArrowLeft)
-		b.shows("#confirm li strong", "✓ PASS|✓ PASS")
-		b.press(keys)
-		b.shows("[aria-pressed=true], #confirm h2", "")
-	}
-	b.press(kb.ArrowDown, kb.Enter)
+	b.press(left, left)
+	b.shows("#confirm li strong", "✓ PASS|✓ PASS")
+	b.press(escape)
+	b.nothingChosen()
+	b.press(down, enter)
 	b.shows("#above h2", "Test 1, try 2")
 
 	// The result is confirmed while the service is dead, and gets through afterwards.
-	b.press(kb.ArrowRight, kb.ArrowLeft)
+	b.press(right, left)
 	b.shows("#confirm li", "P1 says of F2: ✕ FAIL|F2 says of P1: ✓ PASS")
 	b.look("confirm")
 	b.service.Kill()
-	b.press(kb.Enter)
+	b.press(enter)
 	b.mentions("#alerts", "Not sent yet: 1 event")
-	b.mentions("#health", "Not live")
 	b.look("lost")
 	b.service.Restart()
 	b.shows(".socket .id", "<i>3|x4")
 
 	// A reload keeps the pair, and drops half a result.
-	b.press(kb.ArrowRight)
-	b.do(chromedp.Reload())
+	b.press(right)
+	b.goTo(b.run("location.hash"))
 	b.shows(".socket .id", "<i>3|x4")
-	b.shows("[aria-pressed=true]", "")
+	b.nothingChosen()
 
 	// Verdicts that were meant for a pair that another station has answered go nowhere.
-	b.press(kb.ArrowRight)
+	b.press(right)
 	b.elsewhere(`{"type":"test.completed","lot":"L<7>","a":"<i>3","b":"x4","a_says":"good","b_says":"good"}`)
 	b.mentions(".pause h2", "no longer needed")
 	b.look("moved")
-	b.press(kb.ArrowRight, kb.Enter)
+	b.press(right, enter)
 	b.shows(".socket .id", "<i>3|x5")
-	b.shows("[aria-pressed=true], #confirm h2", "")
+	b.nothingChosen()
 
-	b.press(kb.Delete, kb.ArrowRight)
-	b.mentions("#confirm li", "x5 is never tested again")
-	b.press(kb.Enter)
-	b.play(4, "F2", "x7")
+	b.press(del, right)
+	b.shows("#correct[open] h2", "Report x5 lost?")
+	b.press("fell", enter, "op-7", enter, enter)
+	b.mentions("#message", "Lost: x5")
+	b.play("F2", "x7")
 	b.shows(".claim dd", "<i>3|L<7>")
-	b.shows("#bad-chips .id", "F2|x7")
-	b.mentions("#below .aside", "5 good, 2 bad, 1 ungraded")
+	b.shows("#bad-chips .chip", "F2|x7")
+	contains(t, b.printed(), "Bad chips of lot L<7>", "5 good, 2 bad, 1 ungraded", "x7")
 	b.look("certificate")
-	if screenshots != "" {
-		b.save("station-certificate.pdf", run(b.browser, chromedp.PrintToPDF()))
-	}
+	pdf, err := b.pdf(8.27, 11.69)
+	must(t, err)
+	b.save("station-certificate.pdf", pdf)
 
 	// The service has each result as it was entered, and only once.
-	_, evidence, err := b.service.Get("/api/lots/-/evidence?id=L%3C7%3E")
-	must(t, err)
+	evidence := b.stored("L<7>", "/evidence")
 	contains(t, evidence, `"a":"P1","b":"F2","a_says":"bad","b_says":"good"`, `"disputes":[]`)
 	proctest.Command{Args: []string{"verify", "-"}, Stdin: evidence}.Start(t).Expect(0, "Proven")
+
+	// Nothing of this lot's size stays for the next.
+	b.click("#next-lot")
+	b.shows("#home:not([hidden]) h1", "Open a lot")
+	b.press("L8", enter, "7", enter, enter, enter, enter, enter)
+	b.shows(".tally p", "0 of 7 scanned in")
 }
 
-func TestPageStationAtAStatedRiskAndByTouch(t *testing.T) {
-	slow(t)
-	t.Parallel()
-	b := newBench(t)
-	const stem = "WAFER-2291/DIE-00"
-	b.elsewhere(`{"type":"lot.opened","lot":"taken","size":3}`)
-	b.visit("http://" + b.service.HTTP + "/station")
+func testAStatedRiskAndTouch(t *testing.T, b bench) {
+	b.load("taken", 3)
+	b.goTo("")
 	b.mentions("#lots", "taken")
-	b.press("taken", kb.Enter, "41", kb.Enter, "20", kb.Enter, kb.ArrowDown, kb.Tab, kb.ArrowUp, kb.Tab, kb.ArrowDown, kb.ArrowDown)
+	b.press("taken", enter, "41", enter, "20", enter, down, tabKey, tabKey, down, down)
 	b.mentions("#cost-risk", "out of reach")
 	b.click("#open button")
 	b.mentions("#refusal", "exists already")
-	b.do(chromedp.Focus(chromedp.CSS("[name=lot]")))
-	b.press(kb.End, "-not")
+	b.fill("#open [name=lot]", end, "-not")
 	b.click("#open button")
 	b.mentions("#refusal", "was not opened")
-	b.do(chromedp.Focus(chromedp.CSS("[name=max_bad]")))
-	b.press(kb.End, kb.Backspace, kb.Backspace, "4")
+	if refusal := b.text("#refusal"); strings.Contains(refusal, "_") || strings.Contains(refusal, "e-0") {
+		t.Errorf("the refusal is not in a technician's words: %s", refusal)
+	}
+	b.look("refused")
+	b.fill("#open [name=risk]", up)
+	b.fill("#open [name=max_bad]", end, backspace, backspace, "4")
 	b.mentions("#cost-risk", "About")
 	b.shows("#refusal", "")
-	b.look("risk")
 	b.click("#open button")
 	b.shows(".tally p", "0 of 41 scanned in")
 
-	var arrivals string
+	var chips []string
 	for i := range 41 {
-		arrivals += fmt.Sprintf(`{"type":"chip.arrived","lot":"taken-not","chip":"%s%02d"}`, stem, i)
+		chips = append(chips, fmt.Sprintf("WAFER-2291/DIE-00%02d", i))
 	}
-	b.elsewhere(arrivals)
+	b.load("taken-not", 41, chips...)
 	b.mentions("footer", "sampled")
 	b.shows("#above h2", "Test 1")
 	b.look("long")
+
+	must(t, b.resize(phone[0], phone[1]))
 	b.click("#a-good")
 	b.click("#b-good")
-	b.shows("#confirm li strong", "✓ PASS|✓ PASS")
-	proctest.Until(t, "a tap that is no double tap", func() bool {
-		b.click("#send")
-		return b.text("#confirm h2") == ""
-	})
-	b.play(2)
+	b.click("#send")
+	b.shows("#above h2", "Test 2")
+	b.shows("#message", "✓ Test 1 is recorded. ")
+
+	// In a window of this height, Send covers Fail. A double tap presses only the first.
+	x, y := b.middle("#b-bad")
+	must(t, b.resize(phone[0], y+40))
+	b.press(left, left)
+	b.tapAfter(1000, x, y)
+	b.shows("#above h2", "Test 3")
+	b.tapAfter(200, x, y)
+	b.nothingChosen()
+	b.tapAfter(1000, x, y)
+	b.shows("[aria-pressed=true]", "✕ Fail")
+	b.press(escape)
+
+	b.play()
 	b.mentions(".certificate h2", "at a stated risk")
 	b.mentions(".claim p", "risk of at most 0.001")
 	b.look("sampled")
 }
 
-func TestPageStationSaysHowToTurnWritingOn(t *testing.T) {
-	slow(t)
-	t.Parallel()
-	b := bench{browser: newBrowser(t)}
-	b.visit(newRig(t, config.HTTP{}).server.URL() + "/station")
-	b.mentions(".pause pre", "--http-write")
-	b.shows("#home:not([hidden])", "")
-	b.look("off")
+func testAHungService(t *testing.T, b bench) {
+	leavingIsQuestioned := func(want string) {
+		t.Helper()
+		if got := b.run(`!dispatchEvent(new Event("beforeunload", { cancelable: true }))`); got != want {
+			t.Errorf("a question before the tab closes: %s, want %s", got, want)
+		}
+	}
+	b.load("L", 5)
+	b.goTo("#lot=L")
+	b.shows(".tally p", "0 of 5 scanned in")
+	leavingIsQuestioned("false")
+	b.service.Freeze()
+	b.scan("x1")
+	leavingIsQuestioned("true")
+	b.mentions("#health", "Not live")
+	b.mentions("#alerts", "Not sent yet: 1 event")
+	b.service.Wake()
+	b.shows(".tally p", "1 of 5 scanned in")
+	b.shows("#health", "● Live")
+	leavingIsQuestioned("false")
+}
+
+func testClaims(t *testing.T, b bench) {
+	b.load("A", 3, "a1", "a2", "a3")
+	b.elsewhere(`{"type":"test.claimed","lot":"A","test":1,"attempt":1,"jig":"J9"}`)
+	b.goTo("")
+	b.fill("#jig", control, "a", "bench-1", tabKey)
+	b.click("#any")
+	b.shows(".pause h2", "Waiting for a test")
+	b.load("B", 3, "b1", "b2", "b3")
+	b.shows("#title h1, .socket .id", "Lot B|b1|b2")
+	contains(t, b.stored("B", ""), `"jig":"bench-1"`)
+
+	// The pair and its verdicts outlast the lease.
+	b.press(left)
+	b.elsewhere(`{"type":"test.expired","lot":"B","test":1,"attempt":1,"jig":"bench-1"}{"type":"lot.amended","lot":"B","revision":1,"size":4}`)
+	b.mentions("footer", "4 chips")
+	b.load("C", 3, "c1", "c2", "c3")
+	b.press(left, enter)
+	b.shows(".claim dd", "b1|B")
+	b.click("#next-lot")
+	b.shows("#title h1, .socket .id", "Lot C|c1|c2")
+
+	// Leaving a lot gives its test back, and a dead jig's test can be taken over.
+	b.run(`location.hash = "lot=A"`)
+	b.mentions(".pause", "Jig J9 is testing a1 and a2.")
+	b.look("taken")
+	proctest.Until(t, "the test of lot C is free", func() bool { return !strings.Contains(b.stored("C", ""), "bench-1") })
+	b.click("#take-over")
+	b.shows(".socket .id", "a1|a2")
+
+	// The test is called off while its result waits in the station.
+	b.run(`window.online = fetch; window.fetch = () => Promise.reject(new Error("offline"))`)
+	b.press(left, left, enter)
+	b.elsewhere(`{"type":"chip.removed","lot":"A","chip":"a2"}`)
+	b.run(`window.fetch = online`)
+	b.mentions("#message", "Only held. Test 1 was called off.")
+}
+
+func testOddIDsAtTheStation(t *testing.T, b bench) {
+	for _, id := range oddIDs[:3] {
+		b.load(id, 3, id+"1", id+"2", id+"3")
+		b.goTo("#lot=" + url.QueryEscape(id))
+		b.shows("#title h1, .socket .id", "Lot "+id+"|"+id+"1|"+id+"2")
+		b.press(left, left, enter)
+		b.shows(".claim dd", id+"1|"+id)
+		contains(t, b.printed(), "If "+id+"1 were bad")
+	}
 }

@@ -9,8 +9,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/chromedp/chromedp"
-
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/client"
@@ -209,7 +207,7 @@ func testASampledLotsPage(t *testing.T, p *pageTest) {
 	} {
 		p.goTo(c[0])
 		p.mentions("main "+c[1], "s")
-		hedged(t, c[0], run(p.browser, chromedp.Evaluate[string](`document.querySelector("main .lots, main:not(:has(.lots))").innerText`)))
+		hedged(t, c[0], p.run(`document.querySelector("main .lots, main:not(:has(.lots))").innerText`))
 		p.look(fmt.Sprint("sampled-", i))
 	}
 	p.printsOnOnePage("sampled")
