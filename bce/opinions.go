@@ -259,7 +259,7 @@ func (s *Search) seekOpinion(x Chip) Step {
 // freshTester returns the next idle good chip that has given no opinion of x, or None. Chips
 // that have yet to test come first, and the certified one last: once no test is open.
 func (s *Search) freshTester(x Chip, d *dossier) Chip {
-	fits := func(c Chip) bool { return d.takes(c) && !(d.suspect && s.history != nil && s.history.Tested(c, x)) }
+	fits := func(c Chip) bool { return d.takes(c) && (!d.suspect || s.history == nil || !s.history.Tested(c, x)) }
 	tester := s.chooseTester(x, func(c Chip) bool { return c != s.certified && fits(c) })
 	if c := s.certified; (tester == None || s.avoids(tester, x)) && len(s.open) == 0 && c != x && s.canTest(c) && fits(c) {
 		if tester == None || !s.avoids(c, x) {

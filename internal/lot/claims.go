@@ -16,7 +16,7 @@ type claim struct {
 	claimedAt stamp
 }
 
-func (k *claim) code(c *varint.Codec) {
+func (k *claim) codeClaim(c *varint.Codec) {
 	if varint.Texts(c, &k.jig); k.jig != "" {
 		varint.Numbers(c, &k.lease)
 		varint.Numbers(c, &k.claimedAt)

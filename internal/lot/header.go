@@ -169,7 +169,7 @@ func (r *request) codeSecond(c *varint.Codec) {
 
 func (r *request) codeThird(c *varint.Codec) {
 	varint.Numbers(c, &r.number)
-	r.claim.code(c)
+	r.codeClaim(c)
 }
 
 // AppendHeader appends what Load needs beside the lot's rows.

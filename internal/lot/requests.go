@@ -35,7 +35,7 @@ func (l *Lot) ask(test bce.Test, crossCheck bool) {
 		l.mayRepeat = true
 	}
 	if l.mayAskAgain() || l.rows.generation > 0 {
-		if n, past := l.findTest(r.A, r.B); n != 0 && !(l.voting() && l.uses(&past)) {
+		if n, past := l.findTest(r.A, r.B); n != 0 && (!l.voting() || !l.uses(&past)) {
 			l.reuse(&r, n, &past)
 			return
 		}
