@@ -116,3 +116,35 @@ func TestTheTableShowsHoldsLeasesAndInsertions(t *testing.T) {
 		contains(t, s.call(200, "GET", "/api/lots/L/chips.csv", "").body, ",insertions,", ",1,\r\n", ",0,\r\n")
 	})
 }
+
+func TestAnInstanceThatIsBehindGivesNoSecondTest(t *testing.T) {
+	t.Parallel()
+	url := proctest.StartNATS(t, 1).URL
+	proxy := proctest.NewProxy(t, url)
+	first, second := serve(t, url, ""), serve(t, proxy.URL, "")
+	second.post(200, arrivals("older", 3, `"size":3`)+arrivals("newer", 3, `"size":3`))
+	proxy.Cut()
+	held := first.claim(`{"jig":"J1","lot":"newer"}`)
+	contains(t, second.call(503, "POST", "/api/claims", `{"jig":"J1"}`).body, "not_held")
+	first.Kill()
+	proxy.Heal()
+	equal(t, second.claim(`{"jig":"J1"}`), held)
+	second.Restart()
+	equal(t, second.claim(`{"jig":"J1"}`), held)
+	equal(t, second.claim(`{"jig":"J2"}`), "older 1/1")
+}
+
+func TestALotOfTheLastReleaseIsListedAndTakesNoClaims(t *testing.T) {
+	t.Parallel()
+	s := instance{proctest.Serve(t, proctest.Options{Path: proctest.Release(t, "98f1f7e"), Args: []string{"--http-write"}}), t, "chips"}
+	s.post(200, arrivals("old", 3, `"size":5`)+`{"type":"test.completed","lot":"old","a":"x1","b":"x2","a_says":"good","b_says":"good","jig":"J0"}`)
+	s.Stop()
+	s.Options.Path = ""
+	s.Restart()
+	s.post(200, arrivals("new", 3, `"size":3`))
+	equal(t, pairs(s.tests("").Tests), "old x1 x3, new x1 x2")
+	contains(t, s.call(409, "POST", "/api/claims", `{"jig":"J1","lot":"old"}`).body, "rules 2")
+	equal(t, s.claim(`{"jig":"J1"}`), "new 1/1")
+	s.call(204, "POST", "/api/claims", `{"jig":"J2"}`)
+	contains(t, s.call(200, "GET", "/api/jigs", "").body, `"jig":"J0","label":"J0","tests":1,`)
+}

@@ -38,6 +38,7 @@ func BenchmarkAPI(b *testing.B) {
 		{"text", "/api/lots?q=L00000"},
 		{"dates", "/api/lots?to=2000-01-01"},
 		{"jigs", "/api/jigs"},
+		{"first-test", "/api/tests?limit=1"},
 		{"trend", "/api/trend"},
 		{"lots-csv", "/api/lots.csv"},
 		{"chip", "/api/chips/L050000-2"},
