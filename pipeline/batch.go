@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"example.com/bcestream/checkpoint"
@@ -25,6 +26,7 @@ var errStopped = errors.New("stopped")
 type batch struct {
 	state               *checkpoint.Shard
 	durable             watermark
+	raised              atomic.Pointer[chan struct{}] // is closed once durable has been raised again
 	decisions, forwards *outbox
 	recorder            *telemetry.Recorder
 	receipts            *collector // may be nil
@@ -95,6 +97,9 @@ func (b *batch) raiseWatermark() {
 	b.decisions.committed.Store(b.state.Decided)
 	b.forwards.committed.Store(b.state.Forwarded)
 	b.durable.Store(new(*b.state.Cursor))
+	if raised := b.raised.Swap(new(make(chan struct{}))); raised != nil {
+		close(*raised)
+	}
 }
 
 func (b *batch) waitForRoom(ctx context.Context) error {

@@ -3,7 +3,6 @@ package pipeline
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/retry"
@@ -69,9 +68,16 @@ func (s *Shard) Status() Status {
 // CatchUp returns once the shard has committed all that its log held at the call. Any goroutine may call it.
 func (s *Shard) CatchUp(ctx context.Context) error {
 	extent, err := s.follower.source.Extent(ctx)
-	for rest := 100 * time.Microsecond; err == nil && s.durable.Load().Done() < extent.End; rest = min(2*rest, pausePoll) {
-		if !retry.Sleep(ctx, rest) {
-			err = fmt.Errorf("shard %s is at position %d of %d", s.name, s.durable.Load().Done(), extent.End)
+	for err == nil {
+		raised := *s.raised.Load() // before the watermark, so that no commit falls between the two
+		done := s.durable.Load().Done()
+		if done >= extent.End {
+			break
+		}
+		select {
+		case <-raised:
+		case <-ctx.Done():
+			err = fmt.Errorf("shard %s is at position %d of %d", s.name, done, extent.End)
 		}
 	}
 	return err
