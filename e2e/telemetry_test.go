@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -78,6 +79,9 @@ func TestOneLotsSpansAcrossAKill(t *testing.T) {
 			}
 		}
 		service.Await(`"trace_id":"` + jigTrace)
+		if line := c.awaitLine(t, "chip.certified", "lot", "L"); line.trace != jigTrace {
+			t.Errorf("the log line is in trace %s", line.trace)
+		}
 		proctest.Eventually(t, func() error {
 			c.mu.Lock()
 			defer c.mu.Unlock()
@@ -150,6 +154,7 @@ func TestATraceSurvivesACrashBetweenCommitAndPublish(t *testing.T) {
 	if certified := c.await(t, "chip.certified"); !strings.Contains(parent, certified.trace) {
 		t.Errorf("the certificate is in trace %s", certified.trace)
 	}
+	c.await(t, "process chips.in", "cloudevents.event_id", "1", "cloudevents.event_source", "/line", "cloudevents.event_type", "chip.arrived")
 }
 
 func TestADeadCollectorStopsNothing(t *testing.T) {
@@ -198,12 +203,14 @@ func TestMetricsCountAndAreDocumented(t *testing.T) {
 	natstest.Put(t, js, &nats.Msg{Subject: "plant.loader", Data: []byte("{}")})
 	// Some metrics exist only for a bridge or an output.
 	service := proctest.Serve(t, withSettings(t, s.options("STREAMER_OVERDUE=1s"), `
-outputs: {name: mes, topic: plant.decisions}
+outputs:
+  - {name: mes, topic: plant.decisions}
+  - {name: hook, webhook: {url: %s, secret: %s}}
 bridges:
   - name: loader
     topic: plant.loader
     rules: [{name: rest, ignore: true}]
-`))
+`, startReceiver(t).url, receiverKey))
 	s.send(begin("secret-lot"), end("secret-lot"), begin("waits"))
 	appendMessage(t, s.client(), pipeline.Message{Body: []byte("{")})
 	appendMessage(t, s.client(), pipeline.Message{})
@@ -222,11 +229,20 @@ bridges:
 			`streamer_lots_overdue 1`, `streamer_lag{shard="0"} 0`, `streamer_outbox_depth{shard="0"} 0`, `streamer_shard_active{shard="0"} 1`,
 			`streamer_tests_saved_total 1`, `streamer_jig_wait_seconds_count 1`, `streamer_ready 1`,
 			`streamer_bridge_messages_total{bridge="loader",outcome="ignored",rule="rest"} 1`,
+			`messaging_client_consumed_messages_total{messaging_destination_name="plant.loader",messaging_operation_name="process",` +
+				`messaging_operation_type="process",messaging_system="nats",messaging_system_name="nats",streamer_bridge="loader"} 1`,
+			`messaging_client_sent_messages_total{messaging_destination_name="chips.out",messaging_operation_name="send",` +
+				`messaging_operation_type="send",messaging_system="nats",messaging_system_name="nats"} 5`,
+			`messaging_client_sent_messages_total{messaging_destination_name="plant.decisions",messaging_operation_name="send",` +
+				`messaging_operation_type="send",messaging_system="nats",messaging_system_name="nats",streamer_output="mes"} 5`,
 			`streamer_output_failing{output="mes"} 0`, `streamer_output_undelivered{output="mes"} 0`,
 		} {
 			if err == nil && !strings.Contains(metrics, "\n"+line+"\n") {
 				err = fmt.Errorf("no %s in\n%s", line, metrics)
 			}
+		}
+		if err == nil && !strings.Contains(metrics, `http_response_status_code="200"`) {
+			err = errors.New("the webhook's answers are not measured")
 		}
 		return err
 	})
@@ -235,13 +251,13 @@ bridges:
 	}
 	doc, err := os.ReadFile(filepath.Join(proctest.Root(t), "docs", "observability.md"))
 	must(t, err)
-	served := regexp.MustCompile(`# TYPE (streamer_\w+)`).FindAllStringSubmatch(metrics, -1)
+	served := regexp.MustCompile(`# TYPE ((?:streamer|messaging|http)_\w+)`).FindAllStringSubmatch(metrics, -1)
 	for _, name := range served {
 		if !strings.Contains(string(doc), "| `"+name[1]+"` |") {
 			t.Errorf("docs/observability.md does not list %s", name[1])
 		}
 	}
-	if listed := strings.Count(string(doc), "\n| `streamer_"); listed != len(served) {
+	if listed := len(regexp.MustCompile("\n\\| `(streamer|messaging|http)_").FindAll(doc, -1)); listed != len(served) {
 		t.Errorf("docs/observability.md lists %d metrics, and %d are served", listed, len(served))
 	}
 }

@@ -87,7 +87,7 @@ func (b *batch) commit() error {
 		b.forwards.wakeSender()
 	}
 	b.receipts.committed()
-	b.recorder.Committed(took)
+	b.recorder.Committed(took, b.state.Records-min(before.Records, b.state.Records))
 	return nil
 }
 

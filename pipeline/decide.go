@@ -66,6 +66,7 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 				at.Trace = item.Event.Trace
 			}
 			d.recorder.Begin(&item.Event, at, cursor.Digest, cursor.Item)
+			d.recorder.Received("", record.Headers, item.Raw)
 			if err := d.route(ctx, &item, at); err != nil {
 				return err
 			}

@@ -178,7 +178,9 @@ func (f *forwarder) send(ctx context.Context, entries []checkpoint.Entry, stuck 
 	if len(messages) == 0 {
 		return left, nil, nil
 	}
+	began := time.Now()
 	err = f.appender.Append(ctx, messages)
+	f.recorder.Appending(len(messages), began, err)
 	postponed, some := errors.AsType[*Postponed](err)
 	if failed := err != nil && !some; failed || f.failing {
 		if f.late, f.failing = f.outbox.committed.Load(), failed; failed {

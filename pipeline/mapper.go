@@ -34,9 +34,12 @@ type mapping struct {
 
 func (m mapping) process(_ context.Context, record *Record, seen time.Time) error {
 	messages, err := m.mapper.Map(*record, m.state)
+	body := record.Value
 	for i, message := range messages {
 		at := lot.Origin{Offset: record.Offset, Seen: seen, Trace: event.TraceOf(message.Headers)}
 		m.recorder.Begin(&event.Event{Lot: message.Lot, Type: message.Type}, at, m.state.Digest, i)
+		m.recorder.Received(record.Topic, record.Headers, body)
+		body = nil // It may be large, so only its first event has it read again.
 		m.forward(&checkpoint.Entry{Lot: message.Lot, Type: message.Type, Headers: message.Headers, Body: message.Body})
 	}
 	return err

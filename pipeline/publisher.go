@@ -139,7 +139,9 @@ func (p *publisher) publish(ctx context.Context, entries []checkpoint.Entry) err
 		e := &entries[i]
 		messages[i] = Message{Lot: e.Lot, Type: e.Type, Stamp: p.stamp(e), Headers: e.Headers, Body: e.Body}
 	}
+	began := time.Now()
 	marks, err := p.sink.Publish(ctx, messages)
+	p.recorder.Publishing(len(messages), began, err)
 	if errors.Is(err, ErrConflict) {
 		p.tailRead = time.Time{}
 		return nil

@@ -21,6 +21,7 @@ services:
       STREAMER_HTTP_OPEN: "true"
       OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4318
       OTEL_METRICS_EXPORTER: none
+      OTEL_LOGS_EXPORTER: none
     ports: ["127.0.0.1:8470:8470"]
     volumes: ["streamer:/data"]
     read_only: true

@@ -51,6 +51,9 @@ type Why struct {
 	// request and on an overdue notice.
 	Failure string
 
+	// Worn is the last chip that this call took out of the search for max_insertions.
+	Worn string
+
 	Rules event.Rules
 	// Risk is above zero in a lot whose certificate and grades rest on a sample.
 	Risk float64

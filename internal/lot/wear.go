@@ -81,6 +81,7 @@ func (l *Lot) requestNext() bool {
 
 func (l *Lot) retire(x bce.Chip) {
 	step := stepRow{kind: StepWorn, a: x}
+	l.why.Worn = l.name(x)
 	l.enterStep(step)
 	l.wearOut(step)
 }

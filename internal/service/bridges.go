@@ -99,7 +99,7 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 			mapper := &lotTracker{Mapper: rules.Mapper(partition, schemas), rules: rules}
 			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: p.bus}
 			if b.telemetry != nil {
-				o.Recorder = b.telemetry.Bridge(c.Name)
+				o.Recorder = b.telemetry.Bridge(c.Name, dial.SiteBus(p.cfg, c.Bus).Protocol(), c.Topic)
 				if c.Bus.Protocol() == "http" {
 					mapper.Mapper = auditedMapper{mapper.Mapper, p.log.With("bridge", c.Name)}
 				}

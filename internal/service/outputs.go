@@ -10,16 +10,18 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/pipeline"
 )
 
 // runningOutput is an output of a running service.
 type runningOutput struct {
 	attachment
-	start string // config.Output.Start
-	shape *outbound.Output
-	site  broker.Site
-	kept  *outbound.DeadLetters
+	start     string // config.Output.Start
+	shape     *outbound.Output
+	site      broker.Site
+	kept      *outbound.DeadLetters
+	telemetry *telemetry.Output
 	// starting is its trouble before any of its shards runs.
 	starting *retry.Outage
 }
@@ -37,6 +39,11 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 		return err
 	}
 	o.site = site
+	if endpoint := o.shape.Endpoint(); endpoint != nil {
+		o.telemetry = s.telemetry.Webhook(c.Name, endpoint)
+	} else {
+		o.telemetry = s.telemetry.Output(c.Name, dial.SiteBus(s.cfg, c.Bus).Protocol(), c.Topic)
+	}
 	o.attachment = attachment{kind: "output", name: c.Name, grows: dial.Transport(s.cfg.Bus).Partitioned}
 	placed := false
 	o.sources = func(ctx context.Context) ([]pipeline.Source, error) {
@@ -70,7 +77,7 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 
 func (s *service) newDelivery(o *runningOutput, partition int) *outbound.Delivery {
 	lots := outbound.Lots{Store: s.store, Holds: s.holds, ShardName: o.shardName}
-	return &outbound.Delivery{Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Lots: lots, Log: s.log}
+	return &outbound.Delivery{Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Lots: lots, Log: s.log, Telemetry: o.telemetry}
 }
 
 // placeOutput decides where a new output starts. An output is new only if neither

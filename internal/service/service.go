@@ -57,24 +57,27 @@ func Run(ctx context.Context, cfg config.Config, version string, log *slog.Logge
 	if err != nil {
 		return settingsError{err}
 	}
+	logs := export.NewLogs(log, version)
 	for _, w := range warnings {
-		log.Warn(w.What, "remedy", w.Remedy)
+		logs.Log.Warn(w.What, "remedy", w.Remedy)
 	}
-	return guardDisk(ctx, func(ctx context.Context, guard *diskGuard) error { return run(ctx, cfg, version, log, guard) })
+	err = guardDisk(ctx, func(ctx context.Context, guard *diskGuard) error { return run(ctx, cfg, logs, guard) })
+	logs.Close(err)
+	return err
 }
 
-func run(ctx context.Context, cfg config.Config, version string, log *slog.Logger, guard *diskGuard) error {
-	p, err := openWhenPossible(ctx, cfg, log, guard)
+func run(ctx context.Context, cfg config.Config, logs *export.Logs, guard *diskGuard) error {
+	p, err := openWhenPossible(ctx, cfg, logs.Log, guard)
 	if err != nil {
 		return err
 	}
 	if p != nil {
-		err = errors.Join(newService(p).serve(ctx, version, guard), p.close())
+		err = errors.Join(newService(p).serve(ctx, logs, guard), p.close())
 	}
 	if errors.Is(err, pipeline.ErrLogChanged) {
 		return fmt.Errorf("%w. %s. Ways out: %s", err, folder.Compare(p.lastBus, p.busName), folder.WaysOut)
 	} else if err == nil {
-		log.Info("stopped")
+		logs.Log.Info("stopped")
 	}
 	return err
 }
@@ -89,12 +92,12 @@ func newService(p *parts) *service {
 	return s
 }
 
-func (s *service) serve(ctx context.Context, version string, guard *diskGuard) error {
+func (s *service) serve(ctx context.Context, logs *export.Logs, guard *diskGuard) error {
 	watchdog, err := folder.NewWatchdog(s.cfg.Data, s.broker != nil)
 	if err != nil {
 		return err
 	}
-	exporters, err := export.Start(ctx, version, s.instance, s.log)
+	exporters, err := export.Start(ctx, s.instance, logs)
 	if err != nil {
 		return err
 	}

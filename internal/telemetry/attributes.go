@@ -6,7 +6,6 @@ import (
 
 	"go.opentelemetry.io/otel/attribute"
 	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
-	"go.opentelemetry.io/otel/trace"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
@@ -30,6 +29,9 @@ const (
 	keyBy        attribute.Key = "streamer.by"
 	keyFrom      attribute.Key = "streamer.from"
 	keyRules     attribute.Key = "streamer.rules"
+	keyBridge    attribute.Key = "streamer.bridge"
+	keyOutput    attribute.Key = "streamer.output"
+	keyWorn      attribute.Key = "streamer.worn"
 	keyRevision  attribute.Key = "streamer.revision"
 
 	// What a certificate or a grade rests on.
@@ -58,21 +60,6 @@ const (
 	keyBSays      attribute.Key = "streamer.result.b_says"
 )
 
-// messaging makes s a span of the messaging conventions.
-func (s *span) messaging(system string, operation attribute.KeyValue, destination string) {
-	name := operation.Value.AsString()
-	s.Name, s.Kind = name+" "+destination, trace.SpanKindProducer
-	if operation == semconv.MessagingOperationTypeProcess {
-		s.Kind = trace.SpanKindConsumer
-	}
-	s.text(semconv.MessagingSystemNameKey, system)
-	// The key's name before semantic conventions 1.45, which most tools still read.
-	s.text("messaging.system", system)
-	s.text(semconv.MessagingOperationNameKey, name)
-	s.text(operation.Key, name)
-	s.text(semconv.MessagingDestinationNameKey, destination)
-}
-
 func (s *span) describeEvent(e *event.Event) {
 	s.text(keyLot, e.Lot)
 	s.text(keyEvent, string(e.Type))
@@ -84,8 +71,11 @@ func (s *span) describeEvent(e *event.Event) {
 	s.text(keyJig, e.Jig)
 	s.text(keyReason, e.Reason)
 	s.text(keyBy, e.By)
-	if e.Type == event.ResultWithdrawn && e.Test != 0 {
+	if e.Test != 0 {
 		s.number(keyTest, e.Test)
+	}
+	if e.Attempt != 0 {
+		s.number(keyAttempt, e.Attempt)
 	}
 	if e.Type != event.LotAmended {
 		return
@@ -100,6 +90,7 @@ func (s *span) describeEvent(e *event.Event) {
 }
 
 func (s *span) describeWhy(why *lot.Why) {
+	s.text(keyWorn, why.Worn)
 	if why.Case != 0 {
 		s.number(keyCase, why.Case)
 	}
@@ -129,6 +120,7 @@ func (s *span) describeDecision(d *lot.Decision, purpose string) {
 	}
 	s.text(keyChip, d.Chip)
 	s.text(keyFrom, d.From)
+	s.text(keyJig, d.Jig)
 	s.text(keyA, d.A+d.Chips[0]) // A decision sets one or the other.
 	s.text(keyB, d.B+d.Chips[1])
 	s.text(keyGrade, d.Grade.String())
@@ -162,11 +154,4 @@ func (s *span) describeDecision(d *lot.Decision, purpose string) {
 			s.set(keyJigError.Float64(d.JigError))
 		}
 	}
-}
-
-func messageID(d *lot.Decision) string {
-	if d.Seq == 0 {
-		return ""
-	}
-	return event.LotToken(d.Lot) + "/" + strconv.FormatUint(d.Seq, 10)
 }

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/cespare/xxhash/v2"
+	"go.opentelemetry.io/otel/trace"
 	"golang.org/x/time/rate"
 
 	"example.com/bcestream/event"
@@ -24,7 +25,7 @@ func logLevel(t event.Type) (level slog.Level, logged bool) {
 	return slog.LevelWarn, false
 }
 
-// isRetry reports whether a decision answers a test.failed.
+// isRetry reports whether a decision answers a test.failed or a test.expired.
 func isRetry(d *event.Decision) bool { return d.Type == event.TestRequested && d.Attempt > 1 }
 
 // basis says what a certificate or a grade rests on.
@@ -36,9 +37,11 @@ func basis(risk float64) string {
 }
 
 // logFields returns what a decision's log line needs beyond its message, and nil
-// for most decisions. jig is the one that the event names, and purpose that of a cross-check.
-func logFields(d *lot.Decision, jig, purpose string) []logField {
-	switch {
+// for most decisions. cause is the event that led to it.
+func logFields(d *lot.Decision, cause *current) []logField {
+	switch jig, purpose := cause.jig, cause.purpose(d); {
+	case isRetry(&d.Decision) && cause.typ == event.TestExpired:
+		return []logField{{expiredField, ""}, {"jig", jig}}
 	case isRetry(&d.Decision):
 		return []logField{{"jig", jig}, {"reason", d.Why.Failure}}
 	case d.Type == event.TestOverdue:
@@ -58,11 +61,17 @@ func logFields(d *lot.Decision, jig, purpose string) []logField {
 // purposeField marks a cross-check that answers no accusation. It is counted, and not logged.
 const purposeField = "purpose"
 
+// expiredField marks a request that is repeated since nobody answered or claimed the test in time.
+const expiredField = "expired"
+
 // logDecision logs a published decision, with the trace to look in.
 func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []event.Header) {
 	message, limit, attempt := string(d.Type), t.warnings, d.Attempt
 	if isRetry(d) {
 		message, limit, attempt = string(event.TestFailed), t.frequent, d.Attempt-1
+		if len(fields) > 0 && fields[0].key == expiredField {
+			message = string(event.TestExpired)
+		}
 	}
 	var attributes []slog.Attr
 	for _, f := range append([]logField{{"lot", d.Lot}, {"from", d.From}, {"chip", d.Chip}, {"a", d.A}, {"b", d.B}, {"reason", string(d.Reason)}, {"detail", d.Detail}}, fields...) {
@@ -84,14 +93,20 @@ func (t *Telemetry) logDecision(d *event.Decision, fields []logField, headers []
 	if d.Risk > 0 {
 		attributes = append(attributes, slog.Float64("risk", d.Risk), slog.Float64("jig_error", d.JigError))
 	}
-	if p, _, ok := parseTraceparent(event.TraceOf(headers)); ok {
-		attributes = append(attributes, slog.String("trace_id", p.Trace.String()), slog.String("span_id", p.Span.String()))
-	}
+	ctx := InSpan(context.Background(), headers)
 	if level, _ := logLevel(d.Type); level == slog.LevelWarn {
-		t.warn(limit, message, attributes...)
+		t.warn(ctx, limit, message, attributes...)
 	} else {
-		t.Log.LogAttrs(context.Background(), level, message, attributes...)
+		t.Log.LogAttrs(ctx, level, message, attributes...)
 	}
+}
+
+// InSpan returns a context that joins a log line to the span that a message's headers name, if any.
+func InSpan(ctx context.Context, headers []event.Header) context.Context {
+	if p, sampled, ok := parseTraceparent(event.TraceOf(headers)); ok {
+		return trace.ContextWithSpanContext(ctx, p.context(sampled, ""))
+	}
+	return ctx
 }
 
 // warnOfIgnoredRisk warns once for a lot from before rules 3, though each of its events may state the risk.
@@ -100,11 +115,11 @@ func (r *Recorder) warnOfIgnoredRisk(id string) {
 	name := xxhash.Sum64String(id)
 	if slot := &r.riskIgnored[name%uint64(len(r.riskIgnored))]; *slot != name {
 		*slot = name
-		r.warn(r.frequent, "risk and jig_error are ignored, since the lot's strategy is not spider", slog.String("lot", id))
+		r.warn(context.Background(), r.frequent, "risk and jig_error are ignored, since the lot's strategy is not spider", slog.String("lot", id))
 	}
 }
 
-func (t *Telemetry) warn(limit *rateLimit, message string, attributes ...slog.Attr) {
+func (t *Telemetry) warn(ctx context.Context, limit *rateLimit, message string, attributes ...slog.Attr) {
 	if !limit.Allow() {
 		limit.dropped.Add(1)
 		return
@@ -112,7 +127,7 @@ func (t *Telemetry) warn(limit *rateLimit, message string, attributes ...slog.At
 	if dropped := limit.dropped.Swap(0); dropped > 0 {
 		attributes = append(attributes, slog.Int64("warnings_not_logged", dropped))
 	}
-	t.Log.LogAttrs(context.Background(), slog.LevelWarn, message, attributes...)
+	t.Log.LogAttrs(ctx, slog.LevelWarn, message, attributes...)
 }
 
 const warningsPerSecond = 10

@@ -14,10 +14,10 @@ func TestAFloodOfWarningsIsCutShortAndCounted(t *testing.T) {
 		var out bytes.Buffer
 		telemetry, limit := Telemetry{Config: Config{Log: slog.New(slog.NewTextHandler(&out, nil))}}, newRateLimit()
 		for range 25 {
-			telemetry.warn(limit, "flood")
+			telemetry.warn(t.Context(), limit, "flood")
 		}
 		time.Sleep(time.Second) // on the test's own clock
-		telemetry.warn(limit, "later")
+		telemetry.warn(t.Context(), limit, "later")
 		if got := out.String(); strings.Count(got, "flood") != 10 || !strings.HasSuffix(got, "later warnings_not_logged=15\n") {
 			t.Error(got)
 		}

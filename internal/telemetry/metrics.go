@@ -3,9 +3,11 @@ package telemetry
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"go.opentelemetry.io/otel/attribute"
 	"go.opentelemetry.io/otel/metric"
+	"go.opentelemetry.io/otel/semconv/v1.45.0/messagingconv"
 
 	"example.com/bcestream/event"
 )
@@ -16,6 +18,10 @@ type instruments struct {
 	certificates, contradictions, crossChecks              metric.Int64Counter
 	confirmations, unconfirmed, revocations                metric.Int64Counter
 	commit, latency, jigWait                               metric.Float64Histogram
+
+	// Those of the semantic conventions.
+	consumed, sent               metric.Int64Counter
+	processing, sending, posting metric.Float64Histogram
 }
 
 var (
@@ -55,6 +61,12 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 		unconfirmed:    counter("streamer.certificates.unconfirmed", "{certificate}", "Certificates published with confirmed: false."),
 		revocations:    counter("streamer.revocations", "{certificate}", "Certificates revoked, by reason."),
 
+		consumed:   counter(messagingconv.ClientConsumedMessages{}.Name(), "{message}", "Messages that this instance has read and committed."),
+		sent:       counter(messagingconv.ClientSentMessages{}.Name(), "{message}", "Messages given to a broker, in failed attempts too."),
+		processing: histogram(messagingconv.ProcessDuration{}.Name(), softwareSeconds, "Time from reading a batch of messages to its commit."),
+		sending:    histogram(messagingconv.ClientOperationDuration{}.Name(), softwareSeconds, "Time that a broker takes to acknowledge a batch."),
+		posting:    histogram("http.client.request.duration", softwareSeconds, "Time that a webhook takes to answer."),
+
 		commit:  histogram("streamer.commit.duration", softwareSeconds, "Time to write and sync one batch."),
 		latency: histogram("streamer.decision.latency", softwareSeconds, "Time from reading an event to the broker's acknowledgement of a decision."),
 		jigWait: histogram("streamer.jig.wait", jigSeconds, "Time from requesting a test to reading its result."),
@@ -79,11 +91,11 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 	in.contradictions.Add(ctx, 0, afterCertificate)
 	in.certificates.Add(ctx, 0, label("basis", basis(0)))
 	in.certificates.Add(ctx, 0, label("basis", basis(1)))
-	for _, t := range []event.Type{event.ChipArrived, event.TestCompleted, event.TestFailed} {
+	for _, t := range []event.Type{event.ChipArrived, event.TestCompleted, event.TestFailed, event.TestExpired} {
 		in.events.Add(ctx, 0, label("type", t))
 	}
 	for _, t := range []event.Type{
-		event.TestRequested, event.ChipCertified, event.LotFailed, event.ResultDisputed, event.ResultContradicted,
+		event.TestRequested, event.TestAssigned, event.ChipCertified, event.LotFailed, event.ResultDisputed, event.ResultContradicted,
 		event.CertificateRevoked, event.TestOverdue,
 	} {
 		in.decisions.Add(ctx, 0, label("type", t))
@@ -104,9 +116,22 @@ func label[T ~string](key string, value T) metric.MeasurementOption {
 // each type rather than once for each event.
 type typeCounts map[event.Type]int64
 
+// typeLabels are made once, since a quiet line commits each event alone.
+var typeLabels = func() map[event.Type][]metric.AddOption {
+	labels := map[event.Type][]metric.AddOption{}
+	for _, t := range slices.Concat(event.LineTypes(), event.DecisionTypes()) {
+		labels[t] = []metric.AddOption{label("type", t)}
+	}
+	return labels
+}()
+
 func (t typeCounts) flush(counter metric.Int64Counter) {
 	for of, n := range t {
-		counter.Add(context.Background(), n, label("type", of))
+		options, known := typeLabels[of]
+		if !known {
+			options = []metric.AddOption{label("type", of)}
+		}
+		counter.Add(context.Background(), n, options...)
 	}
 	clear(t)
 }

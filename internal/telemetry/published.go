@@ -5,9 +5,25 @@ import (
 	"context"
 	"time"
 
+	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
+
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
 )
+
+// Publishing measures one attempt to publish so many decisions.
+func (r *Recorder) Publishing(messages int, began time.Time, err error) {
+	if r != nil {
+		r.measureSend(r.publish, messages, began, err)
+	}
+}
+
+// Appending measures one attempt to forward so many events.
+func (r *Recorder) Appending(messages int, began time.Time, err error) {
+	if r != nil {
+		r.measureSend(r.forward, messages, began, err)
+	}
+}
 
 // Published follows the broker's acknowledgement of decisions.
 func (r *Recorder) Published(entries []checkpoint.Entry) {
@@ -24,6 +40,10 @@ func (r *Recorder) Published(entries []checkpoint.Entry) {
 			r.latency.Record(ctx, now.Sub(n.seen).Seconds())
 			if n.saved > 0 {
 				r.saved.Add(ctx, int64(n.saved))
+			}
+			// The send span comes last. What the body says anyway is not stored with it.
+			if last := len(n.spans) - 1; last >= 0 && r.Tracer != nil {
+				n.spans[last].text(semconv.MessagingMessageIDKey, n.spans[last].describeCloudEvent(nil, e.Body))
 			}
 			r.emit(n.spans, now)
 		}

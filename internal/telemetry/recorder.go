@@ -23,13 +23,16 @@ import (
 // and Forwarding as they happen, then End.
 type Recorder struct {
 	*Telemetry
-	prefix    uint64 // hashed
-	partition string // empty for a bridge
-	input     string
+	prefix                    uint64 // hashed
+	partition                 string // empty for a bridge
+	salt                      uint64 // tells apart the spans of two bridges that read one log
+	process, publish, forward *operation
 
 	read    typeCounts
 	current current
 	scratch []byte
+	// measured is when the last batch whose processing was timed had been read.
+	measured time.Time
 	// riskIgnored has the hashes of some lots that have had that warning.
 	riskIgnored [256]uint64
 	// unsampled has the hashes of some lots that are not sampled. The samplers go
@@ -44,10 +47,10 @@ type Recorder struct {
 // current is the event being processed.
 type current struct {
 	origin lot.Origin
+	typ    event.Type
+	test   int
 	jig    string
-	// corrects is true if the event can change a lot that has ended.
-	corrects bool
-	lot      *lot.Lot // nil unless the lot accepted the event
+	lot    *lot.Lot // nil unless the lot accepted the event
 	// statesRisk is true if the event gives risk or jig_error.
 	statesRisk bool
 	seed       uint64 // unique to this event, and the same on every instance
@@ -55,8 +58,13 @@ type current struct {
 	sampled    bool
 	spans      []span // not yet given to an outbox entry; the first is the process span
 	root       spanRef
+	// head is that of the list that the event belongs in, if any. listed is true if the event is in
+	// a list, itself or under the span that forwarded it. See causes.go.
+	head   spanRef
+	listed bool
 }
 
+// corrections can change a lot that has ended.
 var corrections = []event.Type{event.LotAmended, event.ResultWithdrawn, event.ChipWithdrawn, event.LotRecalled}
 
 // What a cross-check is for. Sound lots ask for the first two, so only the last is a warning.
@@ -89,14 +97,25 @@ const maxQuiet = 4096
 
 // Partition returns a recorder for a partition of the input.
 func (t *Telemetry) Partition(partition int) *Recorder {
-	r := t.Bridge(t.Prefix + ".in")
-	r.partition = strconv.Itoa(partition)
+	id, input := strconv.Itoa(partition), t.Prefix+".in"
+	r := t.newRecorder(messaging(semconv.MessagingOperationTypeProcess, input, t.System, input, semconv.MessagingDestinationPartitionID(id)))
+	r.partition = id
 	return r
 }
 
-// Bridge returns a recorder for a shard that reads another log.
-func (t *Telemetry) Bridge(name string) *Recorder {
-	return &Recorder{Telemetry: t, prefix: xxhash.Sum64String(t.Prefix), input: name, read: typeCounts{}}
+// Bridge returns a recorder for a shard that reads a site's topic, on a system such as mqtt.
+func (t *Telemetry) Bridge(name, system, topic string) *Recorder {
+	r := t.newRecorder(messaging(semconv.MessagingOperationTypeProcess, name, system, cmp.Or(topic, name), keyBridge.String(name)))
+	r.salt = xxhash.Sum64String(name)
+	return r
+}
+
+func (t *Telemetry) newRecorder(process *operation) *Recorder {
+	sendTo := func(log string) *operation { return messaging(semconv.MessagingOperationTypeSend, log, t.System, log) }
+	return &Recorder{
+		Telemetry: t, prefix: xxhash.Sum64String(t.Prefix), read: typeCounts{},
+		process: process, publish: sendTo(t.Prefix + ".out"), forward: sendTo(t.Prefix + ".in"),
+	}
 }
 
 // Begin starts an event, the item'th of the record with this digest. An event
@@ -108,7 +127,7 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 	if r.partition != "" {
 		r.read[cmp.Or(e.Type, "invalid")]++
 	}
-	r.current = current{origin: at, jig: e.Jig, corrects: slices.Contains(corrections, e.Type), statesRisk: e.Risk.Set || e.JigError.Set}
+	r.current = current{origin: at, typ: e.Type, test: e.Test, jig: e.Jig, statesRisk: e.Risk.Set || e.JigError.Set}
 	if r.Tracer == nil {
 		return
 	}
@@ -117,7 +136,7 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 	if ownTrace && *slot == name {
 		return
 	}
-	c.seed, c.root = digest+uint64(item), lotRoot(r.prefix, e.Lot)
+	c.seed, c.root = digest+uint64(item)+r.salt, lotRoot(r.prefix, e.Lot)
 	ctx, parent := context.Background(), c.root
 	if sent, sampled, ok := parseTraceparent(at.Trace); ok {
 		parent, ctx = sent, trace.ContextWithSpanContext(ctx, sent.context(sampled, ""))
@@ -136,11 +155,8 @@ func (r *Recorder) Begin(e *event.Event, at lot.Origin, digest uint64, item int)
 func (r *Recorder) describe(e *event.Event, parent spanRef) {
 	c := &r.current
 	process := span{At: c.process, State: c.origin.Trace.State, Start: c.origin.Seen.UnixMicro(), End: time.Now().UnixMicro()}
-	if parent.Span.IsValid() {
-		process.Parent = parent
-	}
-	process.messaging(r.System, semconv.MessagingOperationTypeProcess, r.input)
-	process.text(semconv.MessagingDestinationPartitionIDKey, r.partition)
+	r.place(&process, e, parent)
+	r.process.describe(&process)
 	process.number(keyPosition, int(c.origin.Offset))
 	process.describeEvent(e)
 	c.spans = []span{process}
@@ -148,14 +164,21 @@ func (r *Recorder) describe(e *event.Event, parent spanRef) {
 		return
 	}
 	// The producer has a trace of its own. Links lead from each to the other.
-	c.spans[0].Link = c.root
-	if r.tracesLot() {
+	c.spans[0].Link = cmp.Or(process.Link, c.root)
+	if r.partition != "" && r.tracesLot() {
 		standIn := span{
 			Name: string(e.Type), At: spanRef{c.root.Trace, spanID(c.seed, 0, 1)}, Parent: c.root, Link: c.process,
 			Start: process.Start, End: process.End,
 		}
 		standIn.describeEvent(e)
 		c.spans = append(c.spans, standIn)
+	}
+}
+
+// Received follows Begin, with the message that brought the event. topic is empty for the input.
+func (r *Recorder) Received(topic string, headers []event.Header, body []byte) {
+	if r != nil && r.current.sampled {
+		r.current.spans[0].describeMessage(topic, headers, body)
 	}
 }
 
@@ -174,7 +197,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 	c, why := &r.current, l.Why()
 	if c.lot = l; len(decisions) > 0 {
 		why = decisions[0].Why
-	} else if c.sampled && !opened && !c.corrects && l.Summary().State.Ended() {
+	} else if c.sampled && !opened && !slices.Contains(corrections, c.typ) && l.Summary().State.Ended() {
 		c.sampled, c.spans = false, nil // An event that changes nothing in an ended lot gets no span.
 	}
 	if live && c.statesRisk && l.Rules() < event.Rules3 && l.Summary().Strategy != event.Spider {
@@ -186,10 +209,13 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 	if c.sampled {
 		process := &c.spans[0]
 		process.describeWhy(&why)
+		process.text(keyWorn, l.Why().Worn)
 		process.End = time.Now().UnixMicro()
+		request := r.causes.get(requestKey(c.root, cmp.Or(c.test, why.Test)))
+		process.Link = cmp.Or(process.Link, request)
 		if !why.Requested.IsZero() {
 			wait := span{
-				Name: "jig wait", At: spanRef{c.process.Trace, spanID(c.seed, 0, 2)}, Parent: process.Parent, State: process.State,
+				Name: "jig wait", At: spanRef{c.process.Trace, spanID(c.seed, 0, 2)}, Parent: cmp.Or(c.head, process.Parent), Link: request, State: process.State,
 				// A viewer sorts by start, and this belongs after the event that caused the request.
 				Start: why.Requested.UnixMicro() + 1, End: max(process.Start, why.Requested.UnixMicro()+1),
 			}
@@ -218,39 +244,43 @@ func (r *Recorder) Decided(d *lot.Decision, number uint64, entry *checkpoint.Ent
 		now := time.Now().UnixMicro()
 		decision := span{At: spanRef{parent.Trace, spanID(c.seed, number, 3)}, Parent: parent, State: c.origin.Trace.State, Start: now, End: now + 1}
 		decision.describeDecision(d, c.purpose(d))
+		if d.Type == event.TestRequested {
+			r.requested(d.Test, decision.At)
+			if c.typ == event.TestExpired {
+				decision.text(keyReason, "expired")
+			}
+		}
 		c.spans, parent = append(c.spans, decision), decision.At
 	}
-	n := deferred{fields: logFields(d, c.jig, c.purpose(d))}
+	n := deferred{fields: logFields(d, c)}
 	// A lot that certifies again after a correction has been counted.
 	if d.Type == event.ChipCertified && (c.lot == nil || c.lot.Summary().Certificates <= 1) {
 		n.saved = d.Why.Saved
 	}
-	r.send(entry, &n, parent, number, d)
+	r.send(entry, &n, parent, number, r.publish)
 }
 
 // Forwarding does for an event that is forwarded to its home shard what Decided does for a decision.
 func (r *Recorder) Forwarding(number uint64, entry *checkpoint.Entry) {
 	if r != nil {
-		r.send(entry, &deferred{}, r.current.process, number, nil)
+		r.send(entry, &deferred{}, r.current.process, number, r.forward)
 	}
 }
 
-func (r *Recorder) send(entry *checkpoint.Entry, n *deferred, parent spanRef, number uint64, d *lot.Decision) {
+func (r *Recorder) send(entry *checkpoint.Entry, n *deferred, parent spanRef, number uint64, as *operation) {
 	c := &r.current
 	// A trace that is not sampled is passed on only if the event brought it.
 	if r.Tracer != nil && (c.sampled || c.origin.Trace.Parent != "") {
 		at := spanRef{parent.Trace, spanID(c.seed, number, 4)}
+		if as == r.forward && c.listed {
+			copy(at.Span[6:], listedMark[:])
+		}
 		// The entry's other headers stay: those of a bridge say where the event came from.
 		others := slices.DeleteFunc(slices.Clone(entry.Headers), func(h event.Header) bool { return h.Key == "traceparent" || h.Key == "tracestate" })
 		entry.Headers = append(event.Trace{Parent: at.traceparent(c.sampled), State: c.origin.Trace.State}.Headers(), others...)
 		if c.sampled {
 			send := span{At: at, Parent: parent, State: c.origin.Trace.State, Start: time.Now().UnixMicro()}
-			destination := r.Prefix + ".in"
-			if d != nil {
-				destination = r.Prefix + ".out"
-				send.text(semconv.MessagingMessageIDKey, messageID(d))
-			}
-			send.messaging(r.System, semconv.MessagingOperationTypeSend, destination)
+			as.describe(&send)
 			send.text(keyLot, entry.Lot)
 			c.spans = append(c.spans, send)
 		}
@@ -274,13 +304,18 @@ func (r *Recorder) Skipped() {
 	}
 }
 
-// Committed follows a commit that took this long.
-func (r *Recorder) Committed(took time.Duration) {
+// Committed follows a commit that took this long, and that ended so many more records.
+func (r *Recorder) Committed(took time.Duration, records uint64) {
 	if r == nil {
 		return
 	}
 	r.commit.Record(context.Background(), took.Seconds())
 	r.read.flush(r.events)
+	r.consumed.Add(context.Background(), int64(records), r.process.adding...)
+	if seen := r.current.origin.Seen; !seen.Equal(r.measured) {
+		r.measured = seen
+		r.processing.Record(context.Background(), time.Since(seen).Seconds(), r.process.recording...)
+	}
 	if len(r.batch) > 0 {
 		r.mu.Lock()
 		defer r.mu.Unlock()

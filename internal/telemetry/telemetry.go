@@ -35,6 +35,7 @@ type Config struct {
 type Telemetry struct {
 	Config
 	instruments
+	causes *causes // nil if tracing is off
 	// Failed tests and ignored settings have a limit of their own, so that a dead
 	// socket or a wrong template cannot hide a revocation.
 	warnings, frequent *rateLimit
@@ -43,5 +44,8 @@ type Telemetry struct {
 // New creates the instruments.
 func New(config Config) (*Telemetry, error) {
 	t := &Telemetry{Config: config, warnings: newRateLimit(), frequent: newRateLimit()}
+	if config.Tracer != nil {
+		t.causes = &causes{}
+	}
 	return t, t.create(config.Meter)
 }

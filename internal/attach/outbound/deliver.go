@@ -12,6 +12,7 @@ import (
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/retry"
+	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/pipeline"
 )
 
@@ -48,6 +49,8 @@ type Delivery struct {
 	Input pipeline.Appender
 	Lots  Lots
 	Log   *slog.Logger
+	// Telemetry may be nil.
+	Telemetry *telemetry.Output
 
 	webhook *webhook // a copy of the Output's, so that each partition backs off alone
 	// failing holds topics that did not take the last message. Each is tried with one
@@ -149,6 +152,7 @@ type letter struct {
 	pipeline.Message
 	index   int // in the call of Append
 	shaped  Shaped
+	attempt *telemetry.Attempt
 	refusal error // why it cannot be sent at all
 	delay   error // why it cannot be sent yet
 }
@@ -158,13 +162,15 @@ func (d *Delivery) send(ctx context.Context, letters []letter) error {
 	var forBroker []*letter
 	for i := range letters {
 		l := &letters[i]
-		if l.shaped, l.refusal = d.Output.Shape(l.Body, event.TraceOf(l.Headers)); l.refusal != nil {
+		var trace event.Trace
+		l.attempt, trace = d.Telemetry.Begin(l.Lot, l.Body, event.TraceOf(l.Headers))
+		if l.shaped, l.refusal = d.Output.Shape(l.Body, trace); l.refusal != nil {
 			continue
 		} else if d.webhook == nil {
 			forBroker = append(forBroker, l)
 			continue
 		}
-		switch err := d.webhook.Post(ctx, l.shaped.ID, l.shaped.Headers, l.shaped.Body); {
+		switch err := d.post(ctx, l); {
 		case errors.Is(err, errGone):
 			return fmt.Errorf("%w; decisions wait until `streamer resend %s` or a restart", err, d.Output.name)
 		case errors.Is(err, errRefused):
@@ -174,6 +180,15 @@ func (d *Delivery) send(ctx context.Context, letters []letter) error {
 		}
 	}
 	return d.publish(ctx, forBroker)
+}
+
+func (d *Delivery) post(ctx context.Context, l *letter) error {
+	began, asks := time.Now(), !d.webhook.gone.Load()
+	err := d.webhook.Post(ctx, l.shaped.ID, l.shaped.Headers, l.shaped.Body)
+	if asks && !errors.Is(err, context.Canceled) {
+		d.Telemetry.Posted(l.attempt, d.webhook.status, began, err)
+	}
+	return err
 }
 
 // position returns a message's place in the output log, as Map wrote it.
@@ -205,7 +220,7 @@ func (d *Delivery) report(ctx context.Context, refused []DeadLetter) error {
 		}
 	}
 	for _, u := range refused {
-		d.Log.Error("gave up on a decision; it is kept for `streamer resend`",
+		d.Log.ErrorContext(telemetry.InSpan(ctx, u.Headers), "gave up on a decision; it is kept for `streamer resend`",
 			"output", d.Output.name, "type", u.Type, "id", u.ID, "cause", u.Cause)
 	}
 	return nil

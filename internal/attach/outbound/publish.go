@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"time"
 
 	"example.com/bcestream/internal/broker"
 )
@@ -28,13 +29,8 @@ func (d *Delivery) publish(ctx context.Context, letters []*letter) error {
 		if len(round) == 0 {
 			continue
 		}
-		messages := make([]broker.SiteMessage, len(round))
-		for i, l := range round {
-			messages[i] = l.shaped.SiteMessage
-		}
-		err := d.Site.Send(ctx, messages)
-		unsent, some := errors.AsType[broker.Unsent](err)
-		if err != nil && !some {
+		unsent, err := d.sendRound(ctx, round)
+		if err != nil {
 			return err
 		}
 		for i, l := range round {
@@ -50,6 +46,26 @@ func (d *Delivery) publish(ctx context.Context, letters []*letter) error {
 		}
 	}
 	return nil
+}
+
+// sendRound makes one call of the broker. After an error any of the letters may have been sent.
+func (d *Delivery) sendRound(ctx context.Context, round []*letter) (broker.Unsent, error) {
+	messages := make([]broker.SiteMessage, len(round))
+	for i, l := range round {
+		messages[i] = l.shaped.SiteMessage
+	}
+	began := time.Now()
+	err := d.Site.Send(ctx, messages)
+	unsent, some := errors.AsType[broker.Unsent](err)
+	if some {
+		d.Telemetry.Sent(len(unsent), began, err)
+		err = nil
+	}
+	d.Telemetry.Sent(len(round)-len(unsent), began, err)
+	for i, l := range round {
+		d.Telemetry.End(l.attempt, l.shaped.Topic, began, cmp.Or(err, unsent[i]))
+	}
+	return unsent, err
 }
 
 // nextRound splits letters into those to send now and those for later rounds. It leaves

@@ -6,6 +6,7 @@ package outbound
 import (
 	"fmt"
 	"maps"
+	"net/url"
 	"regexp"
 	"slices"
 	"strings"
@@ -99,6 +100,14 @@ func (o *Output) Resume() {
 	if o.webhook != nil {
 		o.webhook.gone.Store(false)
 	}
+}
+
+// Endpoint returns a webhook's scheme and host, and nil for a broker.
+func (o *Output) Endpoint() *url.URL {
+	if o.webhook == nil {
+		return nil
+	}
+	return &url.URL{Scheme: o.webhook.url.Scheme, Host: o.webhook.url.Host}
 }
 
 // Close drops a webhook's idle connections.

@@ -59,6 +59,7 @@ type webhook struct {
 
 	failures  int // in a row
 	notBefore time.Time
+	status    int // of the last attempt's answer; zero if none came
 }
 
 // newWebhook reads the certificate files, if any. It makes no connection.
@@ -145,6 +146,7 @@ func (w *webhook) Post(ctx context.Context, id string, headers []event.Header, b
 }
 
 func (w *webhook) attempt(ctx context.Context, id string, headers []event.Header, body []byte) (asked time.Duration, err error) {
+	w.status = 0
 	ctx, cancel := context.WithTimeout(ctx, w.timeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, w.url.String(), bytes.NewReader(body))
@@ -166,6 +168,7 @@ func (w *webhook) attempt(ctx context.Context, id string, headers []event.Header
 		return 0, err
 	}
 	defer answer.Body.Close()
+	w.status = answer.StatusCode
 	said, _ := io.ReadAll(io.LimitReader(answer.Body, maxAnswerBytes)) // Only the status decides.
 	if err = statusError(answer.StatusCode); err != nil && len(bytes.TrimSpace(said)) > 0 {
 		text := w.hide.Replace(strings.TrimSpace(string(said)))

@@ -15,6 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
 	otelprometheus "go.opentelemetry.io/otel/exporters/prometheus"
 	sdkmetric "go.opentelemetry.io/otel/sdk/metric"
 	"go.opentelemetry.io/otel/sdk/resource"
@@ -45,22 +46,39 @@ type Exporters struct {
 	traces *sdktrace.TracerProvider // nil if tracing is off
 }
 
-// Start makes the providers. It waits for no collector, and no variable can make
-// it fail: an exporter that cannot be made is logged and left out.
-func Start(ctx context.Context, version, instance string, log *slog.Logger) (*Exporters, error) {
-	// The SDK reads some variables again, and would repeat what Warnings says.
-	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(error) {}))
-	defer otel.SetErrorHandler(sparingly(log))
-	// After a malformed attribute the resource still holds all the others.
-	res, _ := resource.New(ctx,
-		resource.WithAttributes(semconv.ServiceName("bce-streamer"), semconv.ServiceVersion(version), semconv.ServiceInstanceID(instance)),
-		resource.WithTelemetrySDK(), resource.WithFromEnv())
-	e, s := &Exporters{}, readSettings()
-	if err := e.startMetrics(ctx, s.metrics, res, log); err != nil {
+// Start makes the providers, that of logs too. It waits for no collector, and no variable
+// can make it fail: an exporter that cannot be made is logged and left out.
+func Start(ctx context.Context, instance string, logs *Logs) (e *Exporters, err error) {
+	e = &Exporters{}
+	quietly(logs.local, func() {
+		s, res := readSettings(), newResource(ctx, logs.version, instance)
+		logs.startExport(ctx, s.logs, res)
+		if err = e.startMetrics(ctx, s.metrics, res, logs.local); err == nil {
+			e.startTraces(ctx, s, res, logs.local)
+		}
+	})
+	if err != nil {
 		return nil, fmt.Errorf("metrics: %w", err)
 	}
-	e.startTraces(ctx, s, res, log)
 	return e, nil
+}
+
+// quietly drops the SDK's complaints while setUp runs. The SDK reads some variables again, and would
+// repeat what Warnings says, or quote a header with a key in it. Later faults go to log.
+func quietly(log *slog.Logger, setUp func()) {
+	otel.SetErrorHandler(otel.ErrorHandlerFunc(func(error) {}))
+	defer otel.SetErrorHandler(sparingly(log))
+	setUp()
+}
+
+func newResource(ctx context.Context, version, instance string) *resource.Resource {
+	ours := []attribute.KeyValue{semconv.ServiceName("bce-streamer"), semconv.ServiceVersion(version)}
+	if instance != "" {
+		ours = append(ours, semconv.ServiceInstanceID(instance))
+	}
+	// After a malformed attribute the resource still holds all the others.
+	res, _ := resource.New(ctx, resource.WithAttributes(ours...), resource.WithTelemetrySDK(), resource.WithFromEnv())
+	return res
 }
 
 func (e *Exporters) startMetrics(ctx context.Context, to signal, res *resource.Resource, log *slog.Logger) error {

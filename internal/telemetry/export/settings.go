@@ -16,12 +16,12 @@ import (
 // settings are what the OTEL_* variables ask for. As the specification
 // prescribes, names have no case, and a wrong value gives a warning and is ignored.
 type settings struct {
-	traces, metrics signal
-	sampler         sdktrace.Sampler
-	warnings        []string
+	traces, metrics, logs signal
+	sampler               sdktrace.Sampler
+	warnings              []string
 }
 
-// signal says where traces or metrics go.
+// signal says where traces, metrics or logs go.
 type signal struct {
 	exporters []string
 	protocol  string // of the otlp exporter
@@ -36,6 +36,7 @@ func readSettings() (s settings) {
 	}
 	s.traces = s.readSignal("TRACES", "http/protobuf", "grpc", "http/json")
 	s.metrics = s.readSignal("METRICS", "http/protobuf", "grpc")
+	s.logs = s.readSignal("LOGS", "http/protobuf", "grpc")
 	s.sampler = s.readSampler()
 	if _, err := resource.New(context.Background(), resource.WithFromEnv()); err != nil {
 		s.warn("OTEL_RESOURCE_ATTRIBUTES has an entry that is not key=value, or a stray comma; the other entries are used")
