@@ -22,7 +22,7 @@ func TestSlipsInOTELVariablesWarnAndTheRestIsFollowed(t *testing.T) {
 	env := append(c.env, "OTEL_TRACES_EXPORTER=OTLP, console,zipkin", "OTEL_METRICS_EXPORTER=NONE", "OTEL_EXPORTER_OTLP_PROTOCOL=http/xml",
 		"OTEL_RESOURCE_ATTRIBUTES=plant=north,", "OTEL_TRACES_SAMPLER=sometimes")
 	warnings := []string{"zipkin", "http/xml", "OTEL_RESOURCE_ATTRIBUTES", "sometimes"}
-	checkAlone(t, env).Expect(0, append(warnings, "warnings: 4")...)
+	checkAlone(t, env).Expect(0, append(warnings, "warnings: 5")...) // The protocol gets one for traces and one for logs.
 
 	service := proctest.Serve(t, proctest.Options{Env: env})
 	appendEvents(t, openBus(t, service.Bus), begin("traced")...)

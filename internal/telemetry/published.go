@@ -6,6 +6,7 @@ import (
 	"time"
 
 	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
+	"go.opentelemetry.io/otel/trace"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
@@ -42,7 +43,7 @@ func (r *Recorder) Published(entries []checkpoint.Entry) {
 				r.saved.Add(ctx, int64(n.saved))
 			}
 			// The send span comes last. What the body says anyway is not stored with it.
-			if last := len(n.spans) - 1; last >= 0 && r.Tracer != nil {
+			if last := len(n.spans) - 1; last >= 0 && n.spans[last].Kind == trace.SpanKindProducer {
 				n.spans[last].text(semconv.MessagingMessageIDKey, n.spans[last].describeCloudEvent(nil, e.Body))
 			}
 			r.emit(n.spans, now)
