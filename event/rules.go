@@ -31,6 +31,32 @@ func (r Rules) Decode(body []byte, headers []Header) iter.Seq[Item] {
 	return func(yield func(Item) bool) { decode(r, body, headers, yield) }
 }
 
+// maxCarriedBytes is above any valid value of a field, and keeps a forwarded event far below MaxMessageBytes.
+const maxCarriedBytes = 64 << 10
+
+// AppendForwarded is [AppendEvent] for an item that these rules have accepted from a message
+// with these headers, and that a reader under newer rules may get. The fields that
+// only newer rules know follow as they were written, for that reader to judge.
+func (r Rules) AppendForwarded(dst []byte, item *Item, headers []Header) []byte {
+	start := len(dst)
+	if dst = AppendEvent(dst, &item.Event); r >= NewestRules {
+		return dst
+	}
+	var written object
+	written.scan(dst[start:])
+	c := codec{rules: r, out: dst[:len(dst)-1]}
+	c.scan(item.Raw)
+	c.typeName(new(binaryAttributes(headers))) // for the data of a CloudEvent
+	for _, f := range Fields(item.Event.Type) {
+		known, _ := written.find(f.Name)
+		if raw, _ := c.find(f.Name); known == nil && raw != nil && len(raw) <= maxCarriedBytes {
+			c.writeName(f.Name)
+			c.out = append(c.out, raw...)
+		}
+	}
+	return append(c.out, '}')
+}
+
 // term is a word, and the flag from which the rules know it.
 type term[T ~string] struct {
 	word T

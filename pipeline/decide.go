@@ -122,7 +122,7 @@ func (d *decider) route(ctx context.Context, item *event.Item, at lot.Origin) er
 	case item.Rejection != nil:
 		d.reject(item.Rejection, at)
 	case Partition(e.Lot, d.shards) != d.index:
-		d.body = event.AppendEvent(d.body[:0], e)
+		d.body = d.state.Rules.AppendForwarded(d.body[:0], item, d.headers)
 		headers := at.Trace.Headers()
 		if origin, ok := d.bridgedFrom(); ok {
 			headers = append(headers, origin.Header())

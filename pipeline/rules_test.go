@@ -333,3 +333,30 @@ func TestRecoverGoesPastAForgedMarkerAndKeepsTheNewestRules(t *testing.T) {
 		l.probe(event.NewestRules)
 	})
 }
+
+// The lot's home shard may have passed its marker before this one does.
+func TestAShardUnderOlderRulesForwardsTheFieldsOfNewerOnes(t *testing.T) {
+	const chip, pair = `{"type":"chip.arrived","lot":"L","chip":"x"`, `{"type":"test.completed","lot":"L","a":"x","b":"y","a_says":"good"`
+	sent := [][2]string{
+		{chip + `,"Confirm":false,"colour":"red","max_insertions":"many"}`, chip + `,"confirm":false,"max_insertions":"many"}`},
+		{pair + `,"test":4}`, pair + `,"test":4}`},
+		{
+			`{"specversion":"1.0","type":"lot.opened","labels":1,"data":{"lot":"L","size":"3","labels":{"part":"P"}}}`,
+			`{"type":"lot.opened","lot":"L","size":3,"labels":{"part":"P"}}`,
+		},
+	}
+	for _, rules := range []event.Rules{event.Rules1, event.Rules2} {
+		onALine(t, func(t *testing.T, l *line) {
+			home, here := faultsim.NewLog("HOME", true), 1-pipeline.Partition("L", 2)
+			for _, s := range sent {
+				l.in.Append(s[0])
+			}
+			settled(newMachine(t, pipeline.Options{
+				Source: l.in, Sink: l.out.Sink(here), Index: here, Shards: 2, Appender: faultsim.Input{home}, Rules: rules,
+			}).start())
+			if got := home.Values(); !slices.EqualFunc(got, sent, func(got string, s [2]string) bool { return got == s[1] }) {
+				t.Errorf("rules %d forwarded %s", rules, got)
+			}
+		})
+	}
+}
