@@ -74,6 +74,8 @@ func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) erro
 	if err := d.awaitTurn(ctx); err != nil { // First, since a certificate may be revoked meanwhile.
 		return err
 	}
+	d.Output.sending.RLock()
+	defer d.Output.sending.RUnlock()
 	var letters []letter
 	judge := d.Lots.judge(d.Partition)
 	for i, m := range messages {
@@ -117,6 +119,8 @@ func (d *Delivery) Resend(ctx context.Context, dead DeadLetter) (what string, do
 	if err := d.awaitTurn(ctx); err != nil {
 		return "", false, err
 	}
+	d.Output.sending.Lock()
+	defer d.Output.sending.Unlock()
 	switch why, known, err := d.Lots.judge(dead.partition).superseded(dead.Message); {
 	case err != nil:
 		return "", false, err

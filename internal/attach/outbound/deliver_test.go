@@ -8,10 +8,12 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/pipeline"
 )
 
@@ -103,5 +105,52 @@ func TestARevocationVoidsWhatCameBeforeItAndNothingLater(t *testing.T) {
 	}))
 	if err != nil || d.Kept.Count() != 0 {
 		t.Errorf("%d are kept: %v", d.Kept.Count(), err)
+	}
+}
+
+// slow takes its time over a certificate.
+type slow struct {
+	deaf
+	through chan struct{}
+}
+
+func (s *slow) Send(ctx context.Context, messages []broker.SiteMessage) error {
+	if strings.Contains(string(messages[0].Body), "L1") {
+		s.through <- struct{}{}
+		select { // The revocation has this long to overtake.
+		case <-s.through:
+		case <-time.After(200 * time.Millisecond):
+		}
+	}
+	return s.deaf.Send(ctx, messages)
+}
+
+func TestARevocationWaitsForACertificateThatIsBeingResent(t *testing.T) {
+	site := &slow{through: make(chan struct{})}
+	d := delivery(t, "t", site)
+	d.Lots.Holds = func(string) (bool, int) { return true, 0 }
+	shard, err := d.Lots.Store.Shard("0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer shard.Close()
+	l, _ := shard.Lot("L")
+	only := event.Event{Type: event.ChipArrived, Lot: "L", Chip: "x", Settings: event.Settings{Size: event.Some(1)}}
+	made, _, err := l.Apply(&only, lot.Origin{Rules: event.NewestRules}, nil)
+	if err = errors.Join(err, shard.Commit()); err != nil {
+		t.Fatal(err)
+	}
+
+	resender, resent := *d, make(chan error)
+	go func() {
+		_, _, err := resender.Resend(t.Context(), DeadLetter{Message: picked(d.Output, record(1, made[0].Decision))[0]})
+		resent <- err
+	}()
+	<-site.through
+	revocation, _ := d.Output.Map(record(2, event.Decision{Type: event.CertificateRevoked, Lot: "L", Seq: 2, Chip: "x"}), shard)
+	err = d.Append(t.Context(), revocation)
+	close(site.through)
+	if err = errors.Join(err, <-resent); err != nil || fmt.Sprint(site.heard) != "[L1 L2]" {
+		t.Errorf("sent %v: %v", site.heard, err)
 	}
 }

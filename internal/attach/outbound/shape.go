@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
@@ -33,6 +34,9 @@ type Output struct {
 	checkTopic func(string) error
 	warnings   []string
 	webhook    *webhook // nil for a broker
+	// sending is held from the judging of a decision until it has been sent. The shards share it,
+	// since each has its own lots. Resend has it alone, or a revocation could overtake its certificate.
+	sending sync.RWMutex
 
 	topic   func(*mapping.Scope) (string, error)
 	key     *mapping.Template // nil for the lot
