@@ -1,6 +1,7 @@
 package rawlog
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"fmt"
 	"slices"
@@ -64,7 +65,11 @@ func hashPosted(record *pipeline.Record) string {
 		}
 	}
 	hash.Write([]byte{0})
-	hash.Write(record.Value)
+	body := record.Value
+	if bytes.HasPrefix(body, []byte("\x1f\x8b")) { // gzip's first eight bytes end in the time of packing.
+		body = body[min(8, len(body)):]
+	}
+	hash.Write(body)
 	return string(hash.Sum(nil)[:16])
 }
 

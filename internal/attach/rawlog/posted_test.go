@@ -1,6 +1,13 @@
 package rawlog
 
-import "testing"
+import (
+	"bytes"
+	"compress/gzip"
+	"testing"
+	"time"
+
+	"example.com/bcestream/pipeline"
+)
 
 type postedMemory map[string]string
 
@@ -22,5 +29,20 @@ func TestOnlyTheLatestIdempotencyKeysAreKept(t *testing.T) {
 	}
 	if mapped != "abcda" || len(memory) != 7 {
 		t.Errorf("mapped %s, and kept %q", mapped, memory)
+	}
+}
+
+// Python and gzip(1) put the time in the header, so each attempt has other bytes.
+func TestARepeatThatWasPackedAgainIsRecognised(t *testing.T) {
+	hash := func(text string, at int64) string {
+		var body bytes.Buffer
+		w := gzip.NewWriter(&body)
+		w.ModTime = time.Unix(at, 0)
+		_, _ = w.Write([]byte(text)) // A buffer cannot fail.
+		w.Close()
+		return hashPosted(&pipeline.Record{Value: body.Bytes()})
+	}
+	if first := hash("scan 1", 1); first != hash("scan 1", 1<<30) || first == hash("scan 2", 1) {
+		t.Error("the hash must follow the content, and not the time")
 	}
 }
