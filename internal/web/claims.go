@@ -126,7 +126,9 @@ func (q *request) claim(c claimant) (*Test, error) {
 		}
 		held, next, err := q.nextStep(c)
 		switch {
-		case held != nil || err != nil:
+		// A claim that this request has won is its answer, even if the lease is over already,
+		// as when the broker's clock is behind. Claiming on would fill the log with attempts.
+		case err != nil || held != nil && (next == nil || last.Type == event.TestClaimed):
 			return held, err
 		case next == nil:
 			select {
@@ -151,7 +153,7 @@ func (q *request) claim(c claimant) (*Test, error) {
 
 func attemptOf(e *event.Event) attempt { return attempt{e.Lot, e.Test, e.Attempt} }
 
-// nextStep returns the test that the jig holds, or else the event that brings it nearer to one, if any.
+// nextStep returns the test that the jig holds and, unless its lease still runs, the event that brings the jig nearer to one.
 func (q *request) nextStep(c claimant) (held *Test, next *event.Event, err error) {
 	// The view is taken under the lock, so it shows the outcome of every intent that has ended.
 	q.intents.mu.Lock()
@@ -160,7 +162,7 @@ func (q *request) nextStep(c claimant) (held *Test, next *event.Event, err error
 		if held, err = q.heldBy(c.jig); err != nil || held != nil && time.Now().Before(held.LeaseEnd) {
 			return err
 		} else if held != nil { // The timer is about to give this test to another jig.
-			held, next = nil, &event.Event{Type: event.TestExpired, Lot: held.Lot, Test: held.Test, Attempt: held.Attempt, Jig: c.jig}
+			next = &event.Event{Type: event.TestExpired, Lot: held.Lot, Test: held.Test, Attempt: held.Attempt, Jig: c.jig}
 			return nil
 		}
 		a, err := q.intend(c)
