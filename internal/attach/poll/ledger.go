@@ -48,6 +48,7 @@ type entry struct {
 	size, time uint64
 	// rows counts the records taken, and digest is their hash.
 	rows, digest uint64
+	first        uint64 // the hash of the first of them
 	// last is the hash of one more record, which was taken although it may be unfinished.
 	// If that is a line, content is the hash of the file's size bytes.
 	last, content uint64
@@ -60,8 +61,8 @@ func (e entry) version() dropfolder.Version {
 }
 
 // fields are in the order in which they are stored.
-func (e *entry) fields() [8]*uint64 {
-	return [...]*uint64{&e.size, &e.time, &e.rows, &e.digest, &e.last, &e.content, &e.fault, &e.seen}
+func (e *entry) fields() [9]*uint64 {
+	return [...]*uint64{&e.size, &e.time, &e.rows, &e.digest, &e.first, &e.last, &e.content, &e.fault, &e.seen}
 }
 
 func (e entry) appendTo(text []byte, name string) []byte {

@@ -66,6 +66,9 @@ func (t *turn) takeAfter(ctx context.Context, taken entry, f *file, data []byte,
 			r = refusal(r.Line, "the file ends within this line, after a whole block, as if its writer had not flushed it; the line is taken once it has a line end")
 		}
 		hash := hashOf(r)
+		if e.rows == 0 {
+			e.first = hash
+		}
 		follows := e.rows == taken.rows
 		isNew := e.rows >= taken.rows && (!follows || hash != taken.last)
 		if isNew && quiet < wait {
@@ -82,6 +85,9 @@ func (t *turn) takeAfter(ctx context.Context, taken entry, f *file, data []byte,
 				e.content = xxhash.Sum64(data)
 			}
 		} else if e.rows, e.digest = e.rows+1, xxhash.Sum64(fmt.Appendf(nil, "%x %x", e.digest, hash)); e.rows == taken.rows && e.digest != taken.digest {
+			if isLast {
+				return e.fallsShort(taken, quiet)
+			}
 			return 0, errReplaced
 		}
 		if isNew {
@@ -93,10 +99,19 @@ func (t *turn) takeAfter(ctx context.Context, taken entry, f *file, data []byte,
 	if ctx.Err() != nil {
 		return 0, ctx.Err()
 	} else if e.rows < taken.rows {
-		return 0, errReplaced
+		return e.fallsShort(taken, quiet)
 	}
 	e.size, e.time = uint64(f.Size), uint64(f.Time)
 	return 0, t.ledger.add(ctx, broker.SiteMessage{}, f.name, e)
+}
+
+// fallsShort judges a file that ends before the last row that was taken, or perhaps within it.
+// If it begins as before, it may be the same file in the middle of being written again.
+func (e entry) fallsShort(taken entry, quiet time.Duration) (time.Duration, error) {
+	if quiet < settle && (e.rows <= 1 || e.first == taken.first) {
+		return settle, nil
+	}
+	return 0, errReplaced
 }
 
 // records yields what replay would read of a file, and whether each is the last. A fault
