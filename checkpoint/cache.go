@@ -3,6 +3,7 @@ package checkpoint
 import (
 	"container/list"
 
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -33,8 +34,9 @@ type cachedLot struct {
 	shard   *Shard
 	id      string
 	lot     *lot.Lot
-	stored  lotRecord // as last committed; it has no tags if the lot is new
-	places  places    // as last committed
+	stored  lotRecord    // as last committed; it has no tags if the lot is new
+	places  places       // as last committed
+	labels  event.Labels // as last indexed; empty if they have not been since the lot was loaded
 	use     *list.Element
 	touched bool
 	usedAt  uint64 // how many records the shard had read when the lot was last pinned

@@ -76,6 +76,15 @@ func (s *Shard) saveLots() {
 			c.stored = now
 		}
 	}
+	for _, c := range lots {
+		if labels := c.lot.Labels(); labels != c.labels {
+			c.labels, s.value = labels, s.value[:0]
+			for name, text := range labels.All() {
+				s.value = append(s.value, strings.ToLower(name+"="+text+"\x00")...)
+			}
+			s.set(labelsKey(s.key[:0], c.stored.ordinal), s.value)
+		}
+	}
 	slices.SortFunc(lots, func(a, b *cachedLot) int { return strings.Compare(a.id, b.id) })
 	s.savePlaces(lots)
 	for _, c := range lots {

@@ -20,6 +20,7 @@ import (
 //	r ordinal kind a b      an earlier page of rows of the lot's table
 //	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL; an id's alias begins with one)
 //	i list ordinal          a listing: the lot's id, for finding it by a tag
+//	t ordinal               the lot's labels in lower case, for finding it by them
 //	e shard time ordinal    the id of a lot that has ended and is not archived
 //	o order shard time lot  nothing: a lot's place in an Order of open tests
 //	h jig NUL shard end lot nothing: the jig has a claim in that lot, whose lease ends then
@@ -37,6 +38,7 @@ const (
 	keyRow    = 'r'
 	keyChip   = 'c'
 	keyTag    = 'i'
+	keyLabels = 't'
 	keyEnded  = 'e'
 	keyLink   = 'k'
 
@@ -71,6 +73,10 @@ func chipKey(b []byte, chip string, ordinal uint64) []byte {
 
 func tagKey(b []byte, tag lot.Tag, ordinal uint64) []byte {
 	return be.AppendUint64(append(b, keyTag, listOf(tag)), ordinal)
+}
+
+func labelsKey(b []byte, ordinal uint64) []byte {
+	return be.AppendUint64(append(b, keyLabels), ordinal)
 }
 
 func endedKey(b []byte, shard uint32, unixMilli, ordinal uint64) []byte {

@@ -1,10 +1,14 @@
 package checkpoint
 
 import (
+	"bytes"
 	"cmp"
+	"errors"
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/cockroachdb/pebble/v2"
 
 	"example.com/bcestream/internal/lot"
 )
@@ -48,10 +52,18 @@ func (v *View) Search(f lot.Filter, page uint64, limit int) (ids []string, next 
 // searchList reads the list of a tag, for lots with any of the wanted ones.
 func (v *View) searchList(tag lot.Tag, wanted []lot.Tag, f lot.Filter, below uint64, limit int) (found []listed, next uint64, err error) {
 	text, looked := strings.ToLower(f.Text), 0
+	labels := labelCursor{text: []byte(text)}
+	if text != "" {
+		if labels.index, err = v.at.NewIter(&pebble.IterOptions{LowerBound: labelsKey(nil, 0), UpperBound: labelsKey(nil, below)}); err != nil {
+			return nil, 0, classify(err)
+		}
+		defer func() { err = errors.Join(err, classify(labels.index.Close())) }()
+		labels.index.Last()
+	}
 	err = v.scanList(tag, below, true, func(ordinal uint64, l listing) (_ bool, err error) {
 		spent := f.Effort > 0 && looked == f.Effort
 		looked++
-		matches := !spent && slices.Contains(wanted, l.tag) && (text == "" || strings.Contains(strings.ToLower(l.id), text))
+		matches := !spent && slices.Contains(wanted, l.tag) && (text == "" || strings.Contains(strings.ToLower(l.id), text) || labels.match(ordinal))
 		if matches {
 			matches, err = v.tagged(ordinal, f)
 		}
@@ -63,6 +75,21 @@ func (v *View) searchList(tag lot.Tag, wanted []lot.Tag, f lot.Filter, below uin
 		return next == 0, err
 	})
 	return found, next, err
+}
+
+// labelCursor goes down the index of labels beside a list, which costs far less than a read for each lot.
+type labelCursor struct {
+	index *pebble.Iterator // whose Close gives any error
+	text  []byte
+}
+
+// match reports whether a lot's labels hold the text. The ordinals must descend from call to call.
+func (c labelCursor) match(ordinal uint64) bool {
+	newer := func() bool { return c.index.Valid() && trailingNumber(c.index.Key()) > ordinal }
+	if newer() && c.index.Prev() && newer() {
+		c.index.SeekLT(labelsKey(nil, ordinal+1))
+	}
+	return c.index.Valid() && trailingNumber(c.index.Key()) == ordinal && bytes.Contains(c.index.Value(), c.text)
 }
 
 func (v *View) tagged(ordinal uint64, f lot.Filter) (bool, error) {

@@ -9,6 +9,8 @@ import "time"
 type Config struct {
 	// Data is the folder for the checkpoint and the embedded broker's log.
 	Data string `yaml:"data"`
+	// SigningKey names a PEM file with the Ed25519 key that signs evidence. Without it, one is made in Data.
+	SigningKey string `yaml:"signing_key"`
 	// Prefix names the streams, subjects and topics.
 	Prefix string `yaml:"prefix"`
 	Bus    Bus    `yaml:"bus"`

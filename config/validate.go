@@ -20,6 +20,8 @@ var (
 // opens no file and no connection.
 func (c Config) Validate() error {
 	faults := []error{
+		// Any error about such a "file" would put the key into the log. Every Ed25519 key begins so in base64.
+		refuseIf(strings.Contains(c.SigningKey, "PRIVATE KEY") || strings.Contains(c.SigningKey, "MC4CAQAw"), "signing_key holds a key; give the name of its file"),
 		refuseIf(c.Data == "", "data is empty; name a folder for the checkpoint"),
 		refuseIf(!prefixPattern.MatchString(c.Prefix),
 			"prefix is %q; give it up to 64 letters, digits, - or _, starting with a letter or digit", c.Prefix),

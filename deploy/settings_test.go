@@ -2,6 +2,7 @@ package deploy
 
 import (
 	"cmp"
+	"encoding/base64"
 	"maps"
 	"net/http"
 	"net/http/httptest"
@@ -24,6 +25,7 @@ import (
 type site struct {
 	file string // the text of its YAML file, if it has one
 	env  map[string]string
+	key  []byte // the file that STREAMER_SIGNING_KEY names
 }
 
 var secretFile = regexp.MustCompile(`file: (/[\w/.-]+)`)
@@ -45,6 +47,9 @@ func (s site) start(t *testing.T) *proctest.Service {
 			t.Fatal("nothing tells the service of its file")
 		}
 		env["STREAMER_CONFIG"] = save("streamer.yaml", secretFile.ReplaceAllLiteralString(s.file, "file: '"+save("secret", "s3cret")+"'"))
+	}
+	if env["STREAMER_SIGNING_KEY"] != "" {
+		env["STREAMER_SIGNING_KEY"] = save("key.pem", string(s.key))
 	}
 	cfg, err := config.Load("", environ(env))
 	if err != nil {
@@ -110,9 +115,9 @@ func inImage(t *testing.T, more map[string]string) map[string]string {
 
 func TestTheUnitsSettings(t *testing.T) {
 	file, env := read(t, "streamer.yaml"), assignments(read(t, "streamer.service"), "Environment=")
-	t.Run("as shipped", func(t *testing.T) { site{file, env}.start(t) })
+	t.Run("as shipped", func(t *testing.T) { site{file: file, env: env}.start(t) })
 	t.Run("with everything switched on", func(t *testing.T) {
-		site{regexp.MustCompile(`(?m)^#(\w|  \w)`).ReplaceAllString(file, "$1"), env}.start(t)
+		site{file: regexp.MustCompile(`(?m)^#(\w|  \w)`).ReplaceAllString(file, "$1"), env: env}.start(t)
 	})
 }
 
@@ -164,7 +169,10 @@ func TestHelmsExamples(t *testing.T) {
 			t.Parallel()
 			values := "helm/streamer/examples/" + name
 			if helm := os.Getenv("STREAMERTEST_HELM"); helm != "" {
-				rendered(t, helm, values).start(t)
+				s := rendered(t, helm, values)
+				if s.start(t); s.env["STREAMER_SIGNING_KEY"] == "" {
+					t.Error("each pod would make its own key")
+				}
 			} else {
 				merged(t, values).start(t)
 			}
@@ -186,7 +194,7 @@ func merged(t *testing.T, file string) site {
 	}
 	env := inImage(t, example.Env)
 	env["STREAMER_CONFIG"] = "streamer.yaml"
-	return site{string(text), env}
+	return site{file: string(text), env: env}
 }
 
 func rendered(t *testing.T, helm, values string) site {
@@ -207,6 +215,10 @@ func rendered(t *testing.T, helm, values string) site {
 	for document := range strings.SplitSeq(string(out), "\n---\n") {
 		o := parse[object](t, document)
 		s.file = cmp.Or(s.file, o.Data["streamer.yaml"])
+		if key, made := o.Data["signing-key"]; made {
+			s.key, err = base64.StdEncoding.DecodeString(key)
+			proctest.Must(t, err)
+		}
 		for _, container := range o.Spec.Template.Spec.Containers {
 			for _, variable := range container.Env {
 				s.env[variable.Name] = variable.Value

@@ -189,6 +189,13 @@ paths:
       responses:
         "200": {description: A page of corrections., content: {application/json: {schema: {$ref: "#/components/schemas/Corrections"}}}}
         default: {$ref: "#/components/responses/Refusal"}
+  /api/key:
+    get:
+      operationId: getKey
+      summary: The public key of the signatures on evidence, for streamer verify --key.
+      responses:
+        "200": {description: An Ed25519 key in PEM., content: {application/x-pem-file: {schema: {type: string}}}}
+        default: {$ref: "#/components/responses/Refusal"}
   /api/lots/{lot}/evidence:
     get:
       operationId: getEvidence
@@ -347,7 +354,7 @@ components:
     Certificate:
       type: object
       allOf: [{$ref: '#/components/schemas/Standing'}]
-      required: [line, title, statement, facts, why, assumptions, findings, verify]
+      required: [line, title, statement, facts, why, assumptions, findings, key, verify]
       properties:
         line: {type: string}
         title: {type: string}
@@ -356,6 +363,8 @@ components:
         why: {type: string}
         assumptions: {type: array, items: {type: string}}
         findings: {type: array, items: {type: string}}
+        key: {type: string}
+        digest: {type: string}
         verify: {type: string}
         command: {type: string}
     CheckpointRejection:
@@ -839,6 +848,7 @@ components:
       allOf: [{$ref: '#/components/schemas/LotSummary'}]
       required: [outcome, progress, flags]
       properties:
+        labels: {type: object, additionalProperties: {type: string}}
         outcome: {type: string}
         progress: {type: string}
         flags: {type: array, items: {type: string}}
@@ -852,6 +862,8 @@ components:
         problems: {type: array, items: {type: string}}
         shards: {type: array, items: {$ref: '#/components/schemas/PipelineStatus'}}
         bridges: {type: array, items: {$ref: '#/components/schemas/BridgeCount'}}
+        key: {type: string}
+        other_key: {type: string}
     Step:
       type: object
       allOf: [{$ref: '#/components/schemas/LotStep'}]

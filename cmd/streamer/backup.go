@@ -19,6 +19,7 @@ func (backupCommand) Help() string {
 	return `Takes a consistent, checksummed copy of a data folder, whether the service is running
 or not. The embedded broker's log is included; an outside broker's is not. If the embedded
 log is damaged, the backup is still written, and the exit status is 1.
+A signing key that the service has made is in the backup too, so keep the file private.
 
 Examples:
 

@@ -92,7 +92,10 @@ func tellSettings(out io.Writer, d *report.Detail) {
 	if d.Revision != nil {
 		bound += fmt.Sprintf(", as of revision %d", *d.Revision)
 	}
-	say(out, "Lot %s: %s", report.Name(d.ID), strings.Join(d.Labels(), ", "))
+	say(out, "Lot %s: %s", report.Name(d.ID), strings.Join(d.Badges(), ", "))
+	if len(d.Labels) > 0 {
+		say(out, "Labels: %s", strings.Join(d.Labels.List(), ", "))
+	}
 	say(out, "Chips arrived: %s. Bound: %s. Tests: %d. Jigs: %d. Strategy: %s. Rules: %d.", arrived, bound, d.Tests, d.Jigs, d.Method, d.Rules)
 }
 

@@ -142,7 +142,7 @@ func listPages[T any](c lotsCommand, query url.Values, heading string, columns f
 }
 
 func lotColumns(l report.Row) string {
-	return fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%s", report.Name(l.ID), strings.Join(l.Labels(), ","), l.Arrived, l.Tests, l.Progress, l.Outcome)
+	return fmt.Sprintf("%s\t%s\t%d\t%d\t%s\t%s", report.Name(l.ID), strings.Join(l.Badges(), ","), l.Arrived, l.Tests, l.Progress, l.Outcome)
 }
 
 func (c lotsCommand) findChip(ctx context.Context, api *client.Client) error {

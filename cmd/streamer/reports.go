@@ -79,6 +79,9 @@ func printCertificate(ctx context.Context, api *client.Client, id string) error 
 	for _, fact := range append([]report.Fact{{Name: "Chip", Value: report.Name(c.Chip)}, {Name: "Lot", Value: report.Name(c.ID)}}, c.Facts...) {
 		say(out, "%-10s %s", fact.Name, fact.Value)
 	}
+	for _, label := range c.Labels.List() {
+		say(out, "%-10s %s", "Label", label)
+	}
 	say(out, "")
 	sayWrapped(out, "", c.Statement)
 	if len(c.Findings) == 0 {
@@ -95,7 +98,9 @@ func printCertificate(ctx context.Context, api *client.Client, id string) error 
 	section("Why", "  ", c.Why)
 	section("What it assumes", "- ", c.Assumptions...)
 	section("How to verify it", "  ", c.Verify)
+	say(out, "  Key     %s", c.Key)
 	if c.Command != "" {
+		say(out, "  Digest  %s", c.Digest)
 		say(out, "  %s", c.Command)
 	}
 	if err := out.Flush(); err != nil || c.State != lot.Revoked {

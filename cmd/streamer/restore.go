@@ -56,6 +56,9 @@ func (c restoreCommand) Run(ctx context.Context) error {
 	if result.Aside != "" {
 		fmt.Println("The former checkpoint is in", result.Aside)
 	}
+	if result.KeyAside != "" {
+		fmt.Println("The backup holds another signing key, which is now the folder's. The former one is in", result.KeyAside)
+	}
 	if result.KeptBroker {
 		fmt.Printf("The folder's own broker log was kept, since it may hold newer events. If it is damaged, or was "+
 			"begun after the loss, move %s away and restore again with --force.\n", filepath.Join(cfg.Data, folder.BrokerDir))

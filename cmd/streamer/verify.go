@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"regexp"
+	"strings"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/decode/textfile"
@@ -11,10 +13,10 @@ import (
 )
 
 type verifyCommand struct {
-	File   string `arg:"" help:"A lot's evidence; - is standard input."`
-	Key    string `placeholder:"FILE" help:"Require a signature by this public key, as GET /api/key gives it."`
-	Strict bool   `help:"Also exit 1 where it would warn: a result speaks against the certificate, but came late or was outweighed."`
-	JSON   bool   `help:"Print the report as JSON."`
+	File   string  `arg:"" help:"A lot's evidence; - is standard input."`
+	Key    *string `placeholder:"FILE" help:"Require a signature by this public key, as GET /api/key gives it, or by the key with this fingerprint."`
+	Strict bool    `help:"Also exit 1 where it would warn: a result speaks against the certificate, but came late or was outweighed."`
+	JSON   bool    `help:"Print the report as JSON."`
 }
 
 func (verifyCommand) Help() string {
@@ -86,22 +88,36 @@ func (c verifyCommand) author(e *evidence.Evidence) (a author, _ error) {
 	if e.Signature != nil {
 		a.Key, a.Digest = evidence.Fingerprint(e.Signature.Key), e.Signature.Digest.String()
 	}
-	if a.Checked = c.Key != ""; !a.Checked {
+	if a.Checked = c.Key != nil; !a.Checked { // An empty --key, as from an unset variable, waives nothing.
 		return a, nil
 	}
-	const maxKeyBytes = 64 << 10
-	text, err := textfile.ReadFile(c.Key, maxKeyBytes)
+	fingerprint, err := c.fingerprint()
 	if err != nil {
-		return a, usageError(fmt.Errorf("--key: %w", err))
+		return a, usageError(err)
 	}
-	key, err := evidence.ParsePublicKey(text)
-	if err != nil {
-		return a, usageError(fmt.Errorf("--key %s: %w", c.Key, err))
-	}
-	if err := e.SignedBy(key); err != nil {
+	if err := e.SignedBy(fingerprint); err != nil {
 		return a, fmt.Errorf("refused under --key: %w", err)
 	}
 	return a, nil
+}
+
+var isFingerprint = regexp.MustCompile(`^[[:xdigit:]]{32}$`).MatchString
+
+// fingerprint never takes a fingerprint for the name of a file, which could have come with the evidence.
+func (c verifyCommand) fingerprint() (string, error) {
+	if isFingerprint(*c.Key) {
+		return strings.ToLower(*c.Key), nil
+	}
+	const maxKeyBytes = 64 << 10
+	text, err := textfile.ReadFile(*c.Key, maxKeyBytes)
+	if err != nil {
+		return "", fmt.Errorf("--key: %w", err)
+	}
+	key, err := evidence.ParsePublicKey(text)
+	if err != nil {
+		return "", fmt.Errorf("--key %s: %w", *c.Key, err)
+	}
+	return evidence.Fingerprint(key), nil
 }
 
 func (a author) String() string {

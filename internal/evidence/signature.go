@@ -41,7 +41,13 @@ func Fingerprint(key ed25519.PublicKey) string {
 	return hex.EncodeToString(sum[:16])
 }
 
-// ParsePublicKey reads a key as GET /api/key gives it.
+// PublicKeyPEM writes a key as GET /api/key gives it.
+func PublicKeyPEM(key ed25519.PublicKey) []byte {
+	der, _ := x509.MarshalPKIXPublicKey(key) // It fails only for other kinds of key.
+	return pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})
+}
+
+// ParsePublicKey reads what PublicKeyPEM writes.
 func ParsePublicKey(text []byte) (ed25519.PublicKey, error) {
 	block, _ := pem.Decode(text)
 	if block == nil || block.Type != "PUBLIC KEY" {
@@ -54,13 +60,12 @@ func ParsePublicKey(text []byte) (ed25519.PublicKey, error) {
 	return nil, errors.New("it holds another kind of key than Ed25519")
 }
 
-// SignedBy fails unless evidence that Read has returned was signed with this key.
-func (e *Evidence) SignedBy(key ed25519.PublicKey) error {
-	switch {
-	case e.Signature == nil:
+// SignedBy fails unless evidence that Read has returned was signed with the key that has this fingerprint.
+func (e *Evidence) SignedBy(fingerprint string) error {
+	if e.Signature == nil {
 		return errors.New("nobody has signed this evidence")
-	case !key.Equal(ed25519.PublicKey(e.Signature.Key)):
-		return fmt.Errorf("it is signed with the key %s, and not with %s", Fingerprint(e.Signature.Key), Fingerprint(key))
+	} else if signer := Fingerprint(e.Signature.Key); signer != fingerprint {
+		return fmt.Errorf("it is signed with the key %s, and not with %s", signer, fingerprint)
 	}
 	return nil
 }

@@ -42,7 +42,7 @@ func TestASignatureSurvivesAnyLayoutAndNoEdit(t *testing.T) {
 		if err != nil {
 			return err
 		}
-		return e.SignedBy(testKey.Public().(ed25519.PublicKey))
+		return e.SignedBy(evidence.Fingerprint(testKey.Public().(ed25519.PublicKey)))
 	}
 	var members map[string]any
 	if err := json.Unmarshal(text.Bytes(), &members); err != nil {

@@ -175,6 +175,9 @@ func (l *Lot) Summary() Summary {
 	return s
 }
 
+// Labels returns those of Summary.
+func (l *Lot) Labels() event.Labels { return l.settings.Labels.Value }
+
 // OpenTests lists the open tests, oldest first. It reads no row.
 func (l *Lot) OpenTests() ([]OpenTest, error) {
 	tests := make([]OpenTest, len(l.requests()))

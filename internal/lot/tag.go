@@ -20,7 +20,7 @@ type Counts [16]int
 type Filter struct {
 	// A lot needs one of AnyOf, if that is not empty, and all of AllOf.
 	AnyOf, AllOf []Tag
-	// Text must occur in the lot's id, in any letter case.
+	// Text must occur in the lot's id, or in a label written as name=text, in any letter case.
 	Text string
 	// Effort, if not zero, ends a page after so many lots of one list have been
 	// looked at, however few of them matched.

@@ -10,6 +10,7 @@ import (
 	"unicode/utf8"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/lot"
 	"example.com/bcestream/internal/report/terminal"
 )
@@ -28,9 +29,20 @@ type Certificate struct {
 	Assumptions []string `json:"assumptions"`
 	// Findings are the disputes, contradictions, corrections and later changes. It is empty if there are none.
 	Findings []string `json:"findings"`
+	// Key is the fingerprint of the key that signs the evidence. Digest is that of the evidence
+	// as it is now, and absent once the lot is archived.
+	Key    string `json:"key"`
+	Digest string `json:"digest,omitempty"`
 	// Verify says how to check the certificate, with Command unless the lot is archived.
 	Verify  string `json:"verify"`
 	Command string `json:"command,omitempty"`
+}
+
+// Issuer is the instance that prints a certificate.
+type Issuer struct {
+	Line string
+	URL  string // as the caller has reached it
+	Key  string // the fingerprint of its signing key
 }
 
 // Fact is a line of a certificate's table.
@@ -46,8 +58,8 @@ const (
 )
 
 // NewCertificate words the certificate of a lot that has certified a chip.
-func NewCertificate(l *lot.Lot, stale bool, line string) (Certificate, error) {
-	c := Certificate{Standing: NewRow(l.Summary(), stale).Standing, Line: line}
+func NewCertificate(l *lot.Lot, stale bool, issuer Issuer, digest evidence.Digest) (Certificate, error) {
+	c := Certificate{Standing: NewRow(l.Summary(), stale).Standing, Line: issuer.Line, Key: issuer.Key}
 	s := &c.Summary
 	step, err := certifyingStep(l, s)
 	if err != nil {
@@ -62,7 +74,9 @@ func NewCertificate(l *lot.Lot, stale bool, line string) (Certificate, error) {
 		limit := when(s.MaxInsertions > 0, fmt.Sprintf(", of at most %d", s.MaxInsertions))
 		c.Facts = append(c.Facts, Fact{"Insertions", fmt.Sprintf("%d of this chip%s", chip.Insertions, limit)})
 	}
-	c.Verify, c.Command = howToVerify(s)
+	if c.Verify, c.Command = howToVerify(s, issuer); !s.Archived {
+		c.Digest = digest.String()
+	}
 	c.Findings, err = findings(l, &c.Standing)
 	return c, err
 }
@@ -192,14 +206,22 @@ func shellWord(id string) string {
 	return "'" + strings.ReplaceAll(id, "'", `'\''`) + "'"
 }
 
-func howToVerify(s *lot.Summary) (text, command string) {
+// defaultURL is where a command looks for the service unless it is told.
+const defaultURL = "http://127.0.0.1:8470"
+
+func howToVerify(s *lot.Summary, issuer Issuer) (text, command string) {
 	if s.Archived {
 		return "The lot is archived, so the service no longer has its tests. Evidence that was saved earlier can be checked with streamer verify.", ""
 	}
-	arguments := shellWord(s.ID) + " --json"
-	if strings.HasPrefix(s.ID, "-") {
-		arguments = "--json -- " + shellWord(s.ID)
+	flags := "--json"
+	if issuer.URL != defaultURL {
+		flags += " --http " + shellWord(issuer.URL)
 	}
-	return "Save the lot's evidence while the service has it. The check needs no service, and exits with 0 only if the tests support this certificate.",
-		fmt.Sprintf("streamer explain %s > evidence.json && streamer verify evidence.json", arguments)
+	arguments := shellWord(s.ID) + " " + flags
+	if strings.HasPrefix(s.ID, "-") {
+		arguments = flags + " -- " + shellWord(s.ID)
+	}
+	return "Save the lot's evidence while the service has it; any token goes in STREAMER_HTTP_TOKEN. The check needs no service, and exits with 0 only if " +
+			"this key signed the evidence and its tests support the certificate. Make sure that the key is the plant's. The digest changes if the lot does.",
+		fmt.Sprintf("streamer explain %s > evidence.json && streamer verify --key %s evidence.json", arguments, issuer.Key)
 }

@@ -2,6 +2,8 @@ package report
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -24,6 +26,7 @@ type Row struct {
 // Standing is how a lot stands.
 type Standing struct {
 	lot.Summary
+	Labels Labels `json:"labels,omitempty"`
 	// Outcome says in a few words how the lot ended, or what it waits for.
 	Outcome string `json:"outcome"`
 	// Progress is what the lot has against what a certificate needs, as "3/4", or
@@ -45,7 +48,7 @@ type List struct {
 
 // NewRow describes a lot. stale says that the lot may have moved on without this instance.
 func NewRow(s lot.Summary, stale bool) Row {
-	r := Standing{Summary: s, Outcome: outcome(&s), Progress: progress(&s), Flags: []string{}, Stale: stale}
+	r := Standing{Summary: s, Labels: maps.Collect(s.Labels.All()), Outcome: outcome(&s), Progress: progress(&s), Flags: []string{}, Stale: stale}
 	add := func(on bool, flag string) {
 		if on {
 			r.Flags = append(r.Flags, flag)
@@ -63,14 +66,22 @@ func NewRow(s lot.Summary, stale bool) Row {
 	return Row{r, s.Trace}
 }
 
-// Labels returns the lot's state, and then its flags.
-func (r Standing) Labels() []string { return append([]string{r.State.String()}, r.Flags...) }
+// Labels are a lot's texts by name.
+type Labels map[string]string
+
+// List gives each label as name=text, in the order of the names, quoted as ids are.
+func (l Labels) List() []string {
+	return Each(slices.Sorted(maps.Keys(l)), func(name string) string { return Name(name) + "=" + Name(l[name]) })
+}
+
+// Badges returns the lot's state, and then its flags.
+func (r Standing) Badges() []string { return append([]string{r.State.String()}, r.Flags...) }
 
 // LotColumns is the heading over the rows of WriteLot.
 var LotColumns = []string{
 	"lot", "state", "flags", "chip", "risk", "opened_utc", "certified_utc", "strategy", "size", "max_bad", "arrived", "removed",
 	"tests", "discarded_pairs", "good", "bad", "ungraded", "yield", "yield_from", "disputed", "contradicted", "outcome",
-	"confirmed", "support", "transferred_to", "reason", "withdrawn", "corrections", "latest_corrections",
+	"confirmed", "support", "transferred_to", "reason", "withdrawn", "corrections", "latest_corrections", "labels",
 }
 
 // WriteLot leaves out the chip and the grades of a revoked lot, which are void.
@@ -95,6 +106,7 @@ func (t *Table) WriteLot(r Row, corrections []Correction) error {
 		strconv.Itoa(r.Disputed), strconv.Itoa(r.Contradicted + r.Accusations), textCell(r.Outcome),
 		confirmedCell(&r.Summary), support, heir, string(r.Reason), strconv.Itoa(r.Withdrawn), strconv.Itoa(r.Corrections),
 		textCell(paragraph(Each(corrections, func(c Correction) string { return c.Text })...)),
+		textCell(strings.Join(r.Labels.List(), ", ")),
 	})
 }
 

@@ -17,6 +17,9 @@ type Status struct {
 	Problems []string          `json:"problems,omitempty"`
 	Shards   []pipeline.Status `json:"shards,omitempty"`
 	Bridges  []bridge.Count    `json:"bridges,omitempty"`
+	// Key is the fingerprint of the signing key. OtherKey is set while another instance signs with a different one.
+	Key      string `json:"key,omitempty"`
+	OtherKey string `json:"other_key,omitempty"`
 }
 
 // Reasons says in plain words what keeps the instance from being ready.

@@ -5,6 +5,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -20,6 +21,7 @@ import (
 	"example.com/bcestream/internal/admin/disk"
 	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/internal/telemetry/export"
@@ -40,6 +42,9 @@ type service struct {
 	tasks *errgroup.Group
 	// unattached counts the bridges and outputs that have not yet looked for their logs.
 	unattached atomic.Int64
+	// fingerprint is that of the signing key, and otherKey that of an instance that signs with another.
+	fingerprint string
+	otherKey    atomic.Pointer[string]
 
 	mu         sync.Mutex
 	shards     int // home shards; zero until the bus is prepared
@@ -97,6 +102,11 @@ func (s *service) serve(ctx context.Context, logs *export.Logs, guard *diskGuard
 	if err != nil {
 		return err
 	}
+	key, err := signingKey(s.cfg)
+	if err != nil {
+		return err
+	}
+	s.fingerprint = evidence.Fingerprint(key.Public().(ed25519.PublicKey))
 	exporters, err := export.Start(ctx, s.instance, logs)
 	if err != nil {
 		return err
@@ -107,6 +117,7 @@ func (s *service) serve(ctx context.Context, logs *export.Logs, guard *diskGuard
 	}
 	server, err := web.Listen(s.cfg.HTTP, web.Backend{
 		Line:    s.cfg.Prefix,
+		Key:     key,
 		Store:   func() *checkpoint.Store { return s.store },
 		Status:  s.status,
 		Holds:   s.holds,
@@ -117,7 +128,7 @@ func (s *service) serve(ctx context.Context, logs *export.Logs, guard *diskGuard
 		return err
 	}
 	s.log.Info("listening", "http", server.URL(), "bus", s.cfg.Bus.URL, "embedded", s.broker != nil, "prefix", s.cfg.Prefix,
-		"data", s.cfg.Data, "instance", s.instance)
+		"data", s.cfg.Data, "instance", s.instance, "key", s.fingerprint)
 
 	s.tasks, ctx = errgroup.WithContext(ctx)
 	s.tasks.Go(func() error { return server.Serve(ctx) })
@@ -132,7 +143,11 @@ func (s *service) serve(ctx context.Context, logs *export.Logs, guard *diskGuard
 		}
 		s.tasks.Go(func() error { return s.runHome(ctx) })
 		s.startTimers(ctx)
-		s.tasks.Go(func() error { s.reportProgress(ctx); return nil })
+		s.tasks.Go(func() error {
+			s.reportProgress(ctx)
+			s.compareKeys(ctx) // It writes to the bus, which has by now proven to be the folder's.
+			return nil
+		})
 		return s.attach(ctx)
 	})
 	// A folder that is gone is reported in place of any fault that it has caused,

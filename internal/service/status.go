@@ -15,7 +15,10 @@ import (
 func (s *service) status() report.Status {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	status := report.Status{Instance: s.instance}
+	status := report.Status{Instance: s.instance, Key: s.fingerprint}
+	if other := s.otherKey.Load(); other != nil {
+		status.OtherKey = *other
+	}
 	unattached := s.unattached.Load() // Before the outages, since a bridge records its outage before it counts as tried.
 	for _, o := range s.outages {
 		if problem := o.Problem(); problem != "" {

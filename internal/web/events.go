@@ -183,15 +183,25 @@ func eventHeaders(h http.Header) (headers []event.Header) {
 	return headers
 }
 
-// Audit logs who asks for what cannot be undone. It is called before the event is
+var audited = []event.Type{
+	event.LotCancelled, event.ChipRemoved, event.LotAmended, event.LotArchived, event.ResultWithdrawn, event.ChipWithdrawn, event.LotRecalled,
+}
+
+// Audit logs who asks for a correction, or for what cannot be undone. It is called before the event is
 // appended, so that no such event is ever in the input without its line.
 func Audit(log *slog.Logger, e *event.Event, caller, forwardedFor string) {
-	if e.Type != event.LotCancelled && e.Type != event.ChipRemoved && e.Type != event.LotAmended && e.Type != event.LotArchived {
+	if !slices.Contains(audited, e.Type) {
 		return
 	}
 	attributes := []any{"type", e.Type, "lot", e.Lot}
 	if e.Chip != "" {
 		attributes = append(attributes, "chip", e.Chip)
+	}
+	if e.Type == event.ResultWithdrawn {
+		attributes = append(attributes, "test", e.Test, "a", e.A, "b", e.B)
+	}
+	if e.By != "" {
+		attributes = append(attributes, "by", e.By)
 	}
 	attributes = append(attributes, "caller", caller)
 	if forwardedFor != "" { // Its end is what the nearest proxy wrote.

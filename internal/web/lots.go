@@ -2,7 +2,6 @@ package web
 
 import (
 	"cmp"
-	"io"
 	"math"
 	"net/http"
 	"slices"
@@ -109,20 +108,6 @@ func (q *request) results() (report.Results, error) {
 func (q *request) corrections() (report.Corrections, error) {
 	corrections, err := report.NewCorrections(q.lot, q.first(), q.limit(defaultPage))
 	return corrections, cmp.Or(q.unarchived("corrections"), err)
-}
-
-func (q *request) evidence() error {
-	return q.stream("application/json", func(w io.Writer) error {
-		_, err := q.lot.WriteEvidence(w, nil)
-		return err
-	})
-}
-
-func (q *request) certificate() (report.Certificate, error) {
-	if s := q.lot.Summary(); s.Chip == "" {
-		return report.Certificate{}, refuse(http.StatusNotFound, "no_certificate", "lot %q has no certificate. %s", s.ID, q.row(s).Outcome)
-	}
-	return report.NewCertificate(q.lot, !q.held, q.backend.Line)
 }
 
 func (q *request) chipFilter() (func(*lot.Fate) bool, error) {

@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"crypto/ed25519"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -78,6 +79,7 @@ func newRigUnder(t testing.TB, cfg config.HTTP, rules event.Rules) *rig {
 	cfg.Addr = "127.0.0.1:0"
 	r.server, err = Listen(cfg, Backend{
 		Line:   "line-2",
+		Key:    ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize)),
 		Store:  func() *checkpoint.Store { return r.store },
 		Status: r.status,
 		Holds:  func(string) (bool, int) { return !r.behind.Load(), 0 },

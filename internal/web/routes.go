@@ -46,6 +46,7 @@ func (s *Server) routes() *http.ServeMux {
 	get("/station", (*request).station)
 	get("/metrics", (*request).metrics)
 	get("/api/line", asJSON((*request).line))
+	get("/api/key", (*request).key)
 	get("/api/tests", asJSON((*request).tests))
 
 	read := func(pattern string, readers semaphore, answer route) {
@@ -67,7 +68,7 @@ func (s *Server) routes() *http.ServeMux {
 	read("/api/lots/{id}/results", s.quick, onLot(asJSON((*request).results)))
 	read("/api/lots/{id}/corrections", s.quick, onLot(asJSON((*request).corrections)))
 	read("/api/lots/{id}/evidence", s.slow, onLot((*request).evidence))
-	read("/api/lots/{id}/certificate", s.quick, onLot(asJSON((*request).certificate)))
+	read("/api/lots/{id}/certificate", s.slow, onLot(asJSON((*request).certificate)))
 	read("/api/lots/{id}/chips", s.quick, onLot(asJSON((*request).chips)))
 	read("/api/lots/{id}/chips.csv", s.slow, onLot((*request).chipsCSV))
 	read("/api/chips/{id}", s.quick, asJSON((*request).chip))

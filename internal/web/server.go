@@ -7,6 +7,7 @@ package web
 
 import (
 	"context"
+	"crypto/ed25519"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -28,6 +29,8 @@ import (
 type Backend struct {
 	// Line names the line, on the page and on certificates.
 	Line string
+	// Key signs evidence. It may be nil only while Store returns nil.
+	Key ed25519.PrivateKey
 	// Store returns nil until the store is open.
 	Store  func() *checkpoint.Store
 	Status func() report.Status
@@ -65,6 +68,7 @@ type Server struct {
 	quick, slow semaphore
 	limits      jigLimits
 	intents     intents
+	digests     digests
 
 	// Every handler holds a read lock on serving. Serve takes the write lock to wait
 	// for the handlers, which http.Server.Close does not do.

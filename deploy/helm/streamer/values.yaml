@@ -14,6 +14,8 @@ replicas: 2
 # The pod is laid out for this data folder and address.
 settings:
   data: /data
+  # The chart makes one key that signs the evidence of all pods, unless you name yours:
+  # signing_key: /secrets/signing-key
   bus:
     url: ""
   http:

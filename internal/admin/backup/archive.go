@@ -2,7 +2,8 @@
 //
 // A backup is a zip file. It holds the checkpoint's files and an about.json under
 // checkpoint/, the embedded broker's streams as broker.snapshot if there is such a
-// broker, and last a SHA256SUMS file that names every other.
+// broker, the folder's own signing key if it has made one, and last
+// a SHA256SUMS file that names every other.
 package backup
 
 import (
@@ -45,7 +46,9 @@ type archiveWriter struct {
 
 // add stores an entry as it is: the large ones are compressed already.
 func (a *archiveWriter) add(name string, write func(io.Writer) error) error {
-	entry, err := a.zip.CreateHeader(&zip.FileHeader{Name: name, Method: zip.Store})
+	header := &zip.FileHeader{Name: name, Method: zip.Store}
+	header.SetMode(0o600) // for whoever unpacks the signing key by hand
+	entry, err := a.zip.CreateHeader(header)
 	if err != nil {
 		return err
 	}
@@ -90,7 +93,7 @@ func verify(archive *zip.Reader) (about About, err error) {
 		switch dir, base := path.Split(f.Name); {
 		case f.Name == sumsName && f.UncompressedSize64 <= maxSumsBytes:
 			err = copyFile(&listed, f.Open)
-		case f.Name == snapshotName, dir == folder.CheckpointDir+"/" && plainName(base):
+		case f.Name == snapshotName, f.Name == folder.KeyFile, dir == folder.CheckpointDir+"/" && plainName(base):
 			sum := sha256.New()
 			err = copyFile(sum, f.Open)
 			fmt.Fprintf(&found, "%x  %s\n", sum.Sum(nil), f.Name)

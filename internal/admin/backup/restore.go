@@ -34,6 +34,8 @@ type Restored struct {
 	About
 	// Aside is where the folder's former checkpoint now lies, if it had one.
 	Aside string
+	// KeyAside is where the folder's former signing key now lies, if the backup holds another.
+	KeyAside string
 	// KeptBroker is true if the folder had an embedded broker's log. It may hold
 	// events that no backup has, so it stays.
 	KeptBroker bool
@@ -120,6 +122,9 @@ func install(ctx context.Context, archive *zip.Reader, about About, staging stri
 	} else if err == nil && result.Rewound {
 		err = folder.MarkRewound(data, "the embedded broker's input and output were put back from a backup "+result.When())
 	}
+	if err == nil {
+		result.KeyAside, err = installKey(staging, data)
+	}
 	if err == nil && result.Rewound {
 		_, err = moveAside(data, folder.BrokerDir) // It holds no stream.
 	}
@@ -135,7 +140,24 @@ func install(ctx context.Context, archive *zip.Reader, about About, staging stri
 	return result, folder.Rename(filepath.Join(staging, folder.CheckpointDir), filepath.Join(data, folder.CheckpointDir))
 }
 
-// moveAside renames a folder of data, if it exists, and returns its new path.
+// installKey prefers the backup's key, which auditors know, to one that the folder may have
+// made after a loss. A backup without a key leaves the folder's alone.
+func installKey(staging, data string) (aside string, err error) {
+	from, to := filepath.Join(staging, folder.KeyFile), filepath.Join(data, folder.KeyFile)
+	if !folder.Exists(from) {
+		return "", nil
+	}
+	saved, _ := folder.ReadKey(from) // The next start reports a key that cannot be read.
+	if present, err := folder.ReadKey(to); err == nil && (saved == nil || present.Equal(saved)) {
+		return "", nil
+	}
+	if aside, err = moveAside(data, folder.KeyFile); err != nil {
+		return "", err
+	}
+	return aside, folder.Rename(from, to)
+}
+
+// moveAside renames a file or folder of data, if it exists, and returns its new path.
 func moveAside(data, dir string) (aside string, err error) {
 	if dir = filepath.Join(data, dir); !folder.Exists(dir) {
 		return "", nil
@@ -181,6 +203,8 @@ func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker
 		case err != nil || f.Name == sumsName || f.Name == aboutName:
 		case folder.Exists(name):
 			err = fmt.Errorf("the backup holds %q twice", f.Name)
+		case f.Name == folder.KeyFile:
+			err = read(f.Open, func(r io.Reader) error { return folder.WriteKey(name, r) })
 		case f.Name != snapshotName:
 			err = read(f.Open, func(r io.Reader) error { return folder.WriteSynced(name, r) })
 		case withBroker:

@@ -10,6 +10,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"path"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -40,12 +41,13 @@ func (f Folder) RemoveLeftovers() error { return os.RemoveAll(filepath.Join(f.Pa
 
 // Write copies the folder while it may be in use. One call at a time.
 func (f Folder) Write(ctx context.Context, w io.Writer) error {
-	return f.write(ctx, w, folder.LastBus(f.Path, f.Store.Shards() > 0))
+	return f.write(ctx, w, f.Path)
 }
 
 // write copies the checkpoint first, so that the copy of the log reaches at least
-// as far as the copy of the checkpoint has read.
-func (f Folder) write(ctx context.Context, w io.Writer, bus folder.Bus) (err error) {
+// as far as the copy of the checkpoint has read. data is the data folder, of which f may be a copy.
+func (f Folder) write(ctx context.Context, w io.Writer, data string) (err error) {
+	bus := folder.LastBus(data, f.Store.Shards() > 0)
 	about, position := About{Taken: time.Now().UTC(), Bus: bus}, f.Store.Cursors()["0"]
 	frozen := filepath.Join(f.Path, frozenDir)
 	if err := f.RemoveLeftovers(); err != nil {
@@ -60,12 +62,19 @@ func (f Folder) write(ctx context.Context, w io.Writer, bus folder.Bus) (err err
 		return err
 	}
 	archive := archiveWriter{zip: zip.NewWriter(w)}
-	for _, file := range files {
-		err := archive.add(folder.CheckpointDir+"/"+file.Name(), func(w io.Writer) error {
-			open := func() (io.ReadCloser, error) { return os.Open(filepath.Join(frozen, file.Name())) }
+	add := func(name, dir string) error {
+		return archive.add(name, func(w io.Writer) error {
+			open := func() (io.ReadCloser, error) { return os.Open(filepath.Join(dir, path.Base(name))) }
 			return errors.Join(ctx.Err(), copyFile(w, open))
 		})
-		if err != nil {
+	}
+	for _, file := range files {
+		if err := add(folder.CheckpointDir+"/"+file.Name(), frozen); err != nil {
+			return err
+		}
+	}
+	if folder.Exists(filepath.Join(data, folder.KeyFile)) {
+		if err := add(folder.KeyFile, data); err != nil {
 			return err
 		}
 	}
@@ -158,7 +167,7 @@ func writeStopped(ctx context.Context, data, dir string, w io.Writer, log *slog.
 		}
 		defer f.Broker.Close()
 	}
-	return f.write(ctx, w, folder.LastBus(data, f.Store.Shards() > 0))
+	return f.write(ctx, w, data)
 }
 
 // writeFromCopy backs up a folder that may only be read, such as a snapshot or a

@@ -41,6 +41,9 @@ func Run(ctx context.Context, cfg config.Config) ([]Section, error) {
 	var opening []broker.Finding
 	p.stored, opening = readFolder(ctx, cfg)
 
+	var keyFindings []broker.Finding
+	p.fingerprint, keyFindings = signingKey(cfg)
+
 	sections := make([]Section, 0, 3+len(cfg.Bridges)+len(cfg.Outputs))
 	var probes sync.WaitGroup
 	start := func(title string, probe func() []broker.Finding) {
@@ -49,7 +52,9 @@ func Run(ctx context.Context, cfg config.Config) ([]Section, error) {
 		probes.Go(func() { section.Findings = probe() })
 	}
 	start("settings", func() []broker.Finding { return settings(cfg, warnings) })
-	start("this machine", func() []broker.Finding { return slices.Concat(dataFolder(cfg), opening, httpSide(ctx, cfg.HTTP)) })
+	start("this machine", func() []broker.Finding {
+		return slices.Concat(dataFolder(cfg), opening, keyFindings, httpSide(ctx, cfg.HTTP))
+	})
 	start("bus: "+folder.BusOf(cfg).String(), func() []broker.Finding { return p.home(ctx) })
 	for _, b := range cfg.Bridges {
 		start("bridge "+b.Name, func() []broker.Finding { return p.bridge(ctx, b) })
@@ -79,6 +84,8 @@ type prober struct {
 	// homeIsUp is false for an embedded broker that does not run now.
 	homeIsUp bool
 	stored   stored
+	// fingerprint is that of the signing key, or empty if there is none yet.
+	fingerprint string
 }
 
 func (p prober) home(ctx context.Context) (findings []broker.Finding) {
@@ -101,7 +108,7 @@ func (p prober) home(ctx context.Context) (findings []broker.Finding) {
 	if p.cfg.Bus.URL == "" { // Whatever listens there does not have this folder open.
 		return append(findings, p.stoppedBroker(ctx)...)
 	}
-	return append(findings, p.input(ctx, b)...)
+	return slices.Concat(findings, p.input(ctx, b), p.otherKey(ctx, b))
 }
 
 func listening(ctx context.Context, address string) bool {

@@ -91,13 +91,13 @@ func RecordBus(data string, b Bus) error {
 	if err != nil {
 		return err
 	}
-	return replaceFile(filepath.Join(data, busFile), append(text, '\n'))
+	return replaceFile(filepath.Join(data, busFile), groupReads, append(text, '\n'))
 }
 
 // MarkRewound records that a restore has put back the embedded broker's input and
 // output together. Neither log can show that, since the two fit each other.
 func MarkRewound(data, how string) error {
-	return replaceFile(filepath.Join(data, rewoundFile), []byte(how))
+	return replaceFile(filepath.Join(data, rewoundFile), groupReads, []byte(how))
 }
 
 // Rewound returns what MarkRewound was given, or "".

@@ -142,8 +142,12 @@ func Rename(from, to string) error {
 }
 
 // WriteSynced creates or overwrites a file, and returns once it is on disk.
-func WriteSynced(name string, content io.Reader) error {
-	f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o640)
+func WriteSynced(name string, content io.Reader) error { return writeSynced(name, groupReads, content) }
+
+const groupReads, ownerOnly fs.FileMode = 0o640, 0o600
+
+func writeSynced(name string, mode fs.FileMode, content io.Reader) error {
+	f, err := os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, mode)
 	if err != nil {
 		return err
 	}
@@ -152,8 +156,8 @@ func WriteSynced(name string, content io.Reader) error {
 }
 
 // replaceFile leaves either the old content or the new after a crash.
-func replaceFile(name string, content []byte) error {
-	if err := WriteSynced(name+".new", bytes.NewReader(content)); err != nil {
+func replaceFile(name string, mode fs.FileMode, content []byte) error {
+	if err := writeSynced(name+".new", mode, bytes.NewReader(content)); err != nil {
 		return err
 	}
 	return Rename(name+".new", name)

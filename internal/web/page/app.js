@@ -84,6 +84,7 @@ function showHealth(line) {
   patch(alerts, [
     (line.problems ?? []).map((p) => notice("warn", "Not ready.", p)),
     shards.flatMap((s) => (s.problems ?? []).map((p) => notice("warn", `Shard ${s.name}:`, p))).slice(0, 5),
+    line.other_key && notice("warn", "Different signing keys.", `This instance signs evidence with ${line.key}, and another with ${line.other_key}. Give them the same signing_key.`),
     line.partial && behind && notice("warn", "Catching up.", "Lots may be missing or out of date until every shard has read its log."),
     line.partial && !behind && line.ready && notice("busy", "Part of the line.", "This instance follows only some shards; other instances hold the other lots."),
   ]);

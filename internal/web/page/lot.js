@@ -1,7 +1,7 @@
 // One lot: its outcome, the search as it stood after any step, and its history.
 import { h, id, prose } from "./dom.js";
 import { address, get, link } from "./service.js";
-import { age, badges, card, chance, claimLook, count, duration, notice, number, progress, tabs } from "./parts.js";
+import { age, badges, card, chance, claimLook, count, duration, labels, notice, number, progress, tabs } from "./parts.js";
 import { certificateView } from "./certificate.js";
 import { chipsView } from "./chips.js";
 
@@ -32,7 +32,7 @@ async function stepsView(lot, _, signal) {
     notice(`verdict.${claimLook(lot)[1]}`, prose(`${lot.outcome}.`), prose(lot.why)),
     h("div.columns", { "data-key": "lot" },
       h("div.column", lot.archived ? archivedCard() : [searchCard(lot, steps), historyCard(lot, steps)]),
-      h("div.column", contradictionsCard(lot), correctionsCard(lot), disputesCard(lot), factsCard(lot), alsoGoodCard(lot), heldCard(lot))),
+      h("div.column", contradictionsCard(lot), correctionsCard(lot), disputesCard(lot), lot.labels && card("Labels", null, h("div.body", labels(lot))), factsCard(lot), alsoGoodCard(lot), heldCard(lot))),
   ];
 }
 

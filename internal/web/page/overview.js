@@ -1,7 +1,7 @@
 // The whole line: counts, lots, shards and rejections.
 import { h, id, prose } from "./dom.js";
 import { get, link } from "./service.js";
-import { age, badges, card, chance, count, duration, looks, number, pager, progress } from "./parts.js";
+import { age, badges, card, chance, count, duration, labels, looks, number, pager, progress } from "./parts.js";
 import { suspectJigsCard } from "./jigs.js";
 
 const pageSize = 25;
@@ -117,7 +117,7 @@ function noLots(show, at, line, older) {
 
 function lotRow(lot) {
   return h("tr", { "data-key": lot.lot },
-    h("td.name", lotLink(lot.lot)),
+    h("td.name", lotLink(lot.lot), labels(lot)),
     h("td.state", badges(lot, [lot.state])),
     h("td.progress", h(["void", "broken", "no bound"].includes(lot.progress) ? "span.meter.void" : "span.meter", progress(lot), lot.progress)),
     h("td.number.minor", number(lot.arrived)),

@@ -1,5 +1,5 @@
 // What the views share. Every state has a sign and a word, so none depends on colour.
-import { h } from "./dom.js";
+import { h, id } from "./dom.js";
 import { now } from "./service.js";
 
 export { id, prose } from "./dom.js";
@@ -84,3 +84,5 @@ export function progress(lot, { retained, discarded_pairs } = lot) {
   };
   return h("span.bar", { "aria-hidden": "true" }, part("retained", retained), part("pairs", pairs));
 }
+
+export const labels = (lot) => lot.labels && h("dl.labels", Object.entries(lot.labels).map(([name, text]) => h("div", h("dt", id(name)), h("dd", id(text)))));

@@ -53,6 +53,9 @@ spec:
             - {name: STREAMER_CONFIG, value: /etc/streamer/streamer.yaml}
             # The image's own value would override the file's.
             - {name: STREAMER_LOG_FORMAT, value: ""}
+            {{- if not .Values.settings.signing_key }}
+            - {name: STREAMER_SIGNING_KEY, value: /key/signing-key}
+            {{- end }}
             {{- range $name, $value := .Values.env }}
             - {name: {{ $name | quote }}, value: {{ $value | quote }}}
             {{- end }}
@@ -76,6 +79,9 @@ spec:
             - {name: data, mountPath: /data}
             - {name: settings, mountPath: /etc/streamer, readOnly: true}
             - {name: secrets, mountPath: /secrets, readOnly: true}
+            {{- if not .Values.settings.signing_key }}
+            - {name: key, mountPath: /key, readOnly: true}
+            {{- end }}
       volumes:
         - name: settings
           configMap:
@@ -83,6 +89,12 @@ spec:
         - name: secrets
           secret:
             secretName: {{ include "streamer.secret" . }}
+        {{- if not .Values.settings.signing_key }}
+        - name: key
+          secret:
+            secretName: {{ include "streamer.name" . }}-key
+            defaultMode: 288 # 0440, for fsGroup
+        {{- end }}
   volumeClaimTemplates:
     - metadata:
         name: data
