@@ -169,6 +169,8 @@ func digestOfText(text []byte) (Digest, error) {
 			lists[name] = itemsOf(value)
 		} else if name != "signature" {
 			values[name] = value
+		} else if json.Unmarshal(value, new(Signature), json.RejectUnknownMembers(true)) != nil {
+			err = ErrForged // Nothing would vouch for a further member.
 		}
 	}
 	if err != nil {
