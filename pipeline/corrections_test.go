@@ -91,6 +91,16 @@ func TestRecoverKnowsThatALotMayGoOnAfterItsEnd(t *testing.T) {
 		},
 		"a skipped bound":                       {stored: certified, skipped: []string{arrives(3, `,"max_bad":2`)}, want: "3 certificate.revoked corrected"},
 		"a skipped withdrawal, of an old state": {shown: certified, skipped: []string{withdrawn(1)}, want: "3 certificate.revoked corrected"},
+		"a skipped dispute, of an old state": {
+			shown: certified, skipped: []string{strings.Replace(agree(1, 2, 1), "good", "bad", 1)}, want: "3 certificate.revoked corrected",
+		},
+		"a skipped failure, of an old state": {
+			shown: certified, skipped: []string{`{"type":"test.failed","lot":"L","a":"x1","b":"x2"}`}, want: "3 certificate.revoked corrected",
+		},
+		"a skipped repeat, of an old state": {shown: certified, skipped: certified},
+		"certified after a disagreement, in the output": {
+			shown: []string{arrives(1, `,"size":3,"confirm":false`), arrives(2, ""), arrives(3, ""), strings.Replace(agree(1, 2, 1), "good", "bad", 1)},
+		},
 		"skipped repeats": {
 			stored: append(certified, withdrawn(1), agree(1, 2, 2)), skipped: append(certified, withdrawn(1)),
 			later: []string{withdrawn(2)}, want: "6 certificate.revoked corrected, 7 test.requested",

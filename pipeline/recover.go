@@ -158,7 +158,9 @@ func (a *assessment) recover(ctx context.Context) error {
 	for _, s := range a.shards {
 		err := s.eachEvent(ctx, s.unread, func(e *event.Event, rules event.Rules, at time.Time) error {
 			out := a.suspects[e.Lot]
-			return a.homeOf(e.Lot).salvage(ctx, e, rules, out.Seq > 0 && !at.Before(out.at))
+			// A result of the same time as the last decision is taken for its cause.
+			later := at.After(out.at) || at.Equal(out.at) && e.Type != event.TestCompleted && e.Type != event.TestFailed
+			return a.homeOf(e.Lot).salvage(ctx, e, rules, out.Seq > 0 && later)
 		})
 		if err != nil {
 			return err

@@ -142,7 +142,8 @@ func (l *Lot) Salvage(e *event.Event, unweighed bool, at Origin, out []Decision)
 		return out, nil
 	}
 	l.begin(at, out)
-	corrects := e.Type == event.ResultWithdrawn || e.Type == event.ChipWithdrawn || e.Type == event.LotAmended
+	corrects := e.Type == event.ResultWithdrawn || e.Type == event.ChipWithdrawn || e.Type == event.LotAmended ||
+		e.Type == event.TestFailed || e.ASays == event.Bad || e.BSays == event.Bad // These may dispute a result.
 	if unweighed && corrects && l.hasCertificate() {
 		l.touch()
 		l.revoke(event.Corrected, "the input log lost events, so the certificate cannot be checked against a later "+string(e.Type))
