@@ -157,7 +157,11 @@ func tellOutcome(out io.Writer, d *report.Detail) {
 }
 
 func tellOpenTest(t lot.OpenTest) string {
-	text := fmt.Sprintf("Test %d on jig %d: %s and %s, attempt %d, since %s", t.Test, t.Slot, report.Name(t.A), report.Name(t.B), t.Attempt, t.WaitingSince.Format(time.RFC3339))
+	jig := fmt.Sprint(t.Slot)
+	if t.Jig != "" {
+		jig = report.Name(t.Jig)
+	}
+	text := fmt.Sprintf("Test %d on jig %s: %s and %s, attempt %d, since %s", t.Test, jig, report.Name(t.A), report.Name(t.B), t.Attempt, t.WaitingSince.Format(time.RFC3339))
 	if t.CrossCheck {
 		text += ", a cross-check"
 	}

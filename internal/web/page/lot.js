@@ -114,7 +114,7 @@ function openTests(lot) {
   return h("div", h("h3", "Open tests"),
     list.length === 0 ? h("p.muted", "None.") : h("ul", { id: "open" },
       list.map((t) => pair(t.overdue ? ".late" : "", t.a, lot.one_way ? "→" : "⇄", t.b,
-        t.overdue && h("strong", "▲ overdue · "), t.cross_check && h("strong", "cross-check · "), `test ${number(t.test)} on jig ${t.slot}`,
+        t.overdue && h("strong", "▲ overdue · "), t.cross_check && h("strong", "cross-check · "), `test ${number(t.test)} on jig `, t.jig ? id(t.jig) : `${t.slot}`,
         t.attempt > 1 && `, attempt ${number(t.attempt)}`, t.waiting_since && `, for ${duration(t.waiting_since)}`,
         t.reason && h("div.reason", h("strong", "Last failure: "), h("bdi", t.reason)))),
       more(lot.open.length - list.length, "more")));
