@@ -203,7 +203,7 @@ func exploreSound(d *driver, s event.Settings, worlds lottest.Worlds, depth int,
 	}
 }
 
-func everyLieUpTo() int { return lots(5, 7) }
+func everyLieUpTo() int { return lots(6, 9) }
 
 func TestEverySoundLotIsConfirmedAndGraded(t *testing.T) {
 	for jigs := 1; jigs <= 2; jigs++ {

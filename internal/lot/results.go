@@ -55,6 +55,10 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 		if repeat, rejection := l.redelivers(e, got); repeat || rejection != nil {
 			return false, rejection
 		}
+		// A lot that once graded by votes has several results for a pair.
+		if past, ok := l.testOfPair(e.Test, e.A, e.B); ok && past.aSays != 0 {
+			return l.dispute(e, got, new(l.standingTest(e.Test, past))), nil
+		}
 	}
 
 	if l.voting() { // It grades by repeated tests of a pair, so a result must name its test.
