@@ -29,10 +29,14 @@ func (s *Search) Reopen() {
 	s.closed = false
 }
 
-// Resume takes up grading again after Graded, for the chips that are added from now on.
+// Resume takes up grading again after Graded, for the chips that are added from now on. With
+// Config.Confirm, those may also give the opinions that an earlier chip has lacked.
 func (s *Search) Resume() {
-	if s.phase == ended && s.good > 0 {
-		s.phase, s.cursor = grading, Chip(s.arrived)
+	if s.phase != ended || s.good == 0 {
+		return
+	}
+	if s.phase, s.cursor = grading, Chip(s.arrived); s.seeksOpinions() && s.good+s.bad < s.arrived {
+		s.cursor = None
 	}
 }
 
