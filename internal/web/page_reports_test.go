@@ -2,7 +2,9 @@ package web
 
 import (
 	"bytes"
+	"compress/zlib"
 	"fmt"
+	"io"
 	"math/rand/v2"
 	"net/url"
 	"regexp"
@@ -47,13 +49,25 @@ func testChipsAndDownloads(t *testing.T, p *pageTest) {
 
 var pdfPage = regexp.MustCompile(`/Type\s*/Page\b`)
 
+// countPages looks into the compressed streams too, where Firefox keeps its pages.
+func countPages(pdf []byte) int {
+	pages := len(pdfPage.FindAll(pdf, -1))
+	for _, rest := range bytes.Split(pdf, []byte("stream\n"))[1:] {
+		if stream, err := zlib.NewReader(bytes.NewReader(rest)); err == nil {
+			content, _ := io.ReadAll(stream) // A stream that is misread has no page.
+			pages += len(pdfPage.FindAll(content, -1))
+		}
+	}
+	return pages
+}
+
 // printsOnOnePage prints on A4 and on Letter, which is shorter.
 func (p *pageTest) printsOnOnePage(name string) {
 	p.t.Helper()
 	for paper, inches := range map[string][2]float64{"a4": {8.27, 11.69}, "letter": {8.5, 11}} {
 		pdf, err := p.pdf(inches[0], inches[1])
 		must(p.t, err)
-		if pages := len(pdfPage.FindAll(pdf, -1)); pages != 1 || !bytes.HasPrefix(pdf, []byte("%PDF")) {
+		if pages := countPages(pdf); pages != 1 || !bytes.HasPrefix(pdf, []byte("%PDF")) {
 			p.t.Errorf("%s takes %d pages of %s", name, pages, paper)
 		}
 		p.save(name+"-"+paper+".pdf", pdf)

@@ -28,6 +28,7 @@ func TestPageStation(t *testing.T) {
 		{"failure", testAFailedLotGoesOn},
 		{"hung", testAHungService},
 		{"claims", testClaims},
+		{"slots", testASlotClaimsNothing},
 		{"ids", testOddIDsAtTheStation},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -343,6 +344,19 @@ func testClaims(t *testing.T, b bench) {
 	b.elsewhere(`{"type":"chip.removed","lot":"A","chip":"a2"}`)
 	b.run(`window.fetch = online`)
 	b.mentions("#message", "Only held. Test 1 was called off.")
+}
+
+func testASlotClaimsNothing(t *testing.T, b bench) {
+	b.elsewhere(`{"type":"lot.opened","lot":"L","jigs":2,"strategy":"halving"}`)
+	b.load("L", 9, "x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9")
+	b.goTo("#lot=L&jig=2")
+	b.shows("#above h2", "Test 2")
+	if lot := b.stored("L", ""); strings.Contains(lot, "lease_end") {
+		t.Errorf("a test is claimed: %s", lot)
+	}
+	b.click("#jig-0")
+	b.shows("#above h2", "Test 1")
+	contains(t, b.stored("L", ""), "lease_end")
 }
 
 func testOddIDsAtTheStation(t *testing.T, b bench) {

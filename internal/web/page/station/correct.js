@@ -98,7 +98,7 @@ form.addEventListener("submit", (event) => {
 export function tellCorrection({ event }, { decisions, lots: [lot] }) {
   const done = {
     "result.withdrawn": () => ["Withdrawn:", "the result of ", id(event.a), " and ", id(event.b), "."],
-    "chip.withdrawn": () => ["Taken back:", id(event.chip), ".", lot.arrived < lot.expected && " Scan the right chip in, or correct the size."],
+    "chip.withdrawn": () => ["Taken back:", id(event.chip), ".", lot.arrived < lot.expected && lot.state !== "certified" && " Scan the right chip in, or correct the size."],
     "chip.removed": () => ["Lost:", id(event.chip), "."],
     "lot.amended": () => ["Changed:", `${count(lot.size, "chip")}, at most ${number(lot.max_bad)} bad.`],
     "lot.cancelled": () => ["Cancelled."],
