@@ -53,7 +53,7 @@ async function refresh() {
   timer = setTimeout(refresh, document.hidden ? 5000 : 700);
 }
 
-const loaders = { scan: loadArrivals, fix: loadRecords, end: loadEnding, test: (fresh, at) => () => testingView(fresh, slotOf(fresh, at)) };
+const loaders = { scan: loadArrivals, fix: loadRecords, end: loadEnding, test: (fresh) => () => testingView(fresh, slotOf(fresh, place())) };
 
 async function load(at, signal) {
   const read = (name) => get("api/lots/-", { id: name }, signal);
