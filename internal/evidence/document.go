@@ -15,6 +15,7 @@ import (
 
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
+	"github.com/klauspost/compress/s2"
 )
 
 // MaxBytes bounds the input of Read. It leaves room for the largest lot with
@@ -128,18 +129,19 @@ func Write(to io.Writer, claim *Evidence, lists map[string]List, complete func()
 // Read parses evidence, and refuses it if it has a signature that does not fit. It also refuses
 // what two readers could take differently, such as a field given twice or an id that is not UTF-8.
 func Read(r io.Reader) (*Evidence, error) {
-	text, err := io.ReadAll(io.LimitReader(r, MaxBytes+1))
-	if err != nil {
-		return nil, err
-	} else if int64(len(text)) > MaxBytes {
-		return nil, fmt.Errorf("the evidence is longer than %d GiB", MaxBytes>>30)
-	}
+	// The digest takes the members in another order than they come in, so the text is kept, but compressed.
+	var packed bytes.Buffer
+	packer := s2.NewWriter(&packed, s2.WriterConcurrency(1), s2.WriterBlockSize(packedBlock))
+	limited := &io.LimitedReader{R: r, N: MaxBytes + 1}
 	var e Evidence
-	if err := json.Unmarshal(text, &e); err != nil {
+	err := errors.Join(json.UnmarshalRead(io.TeeReader(limited, packer), &e), packer.Close())
+	if limited.N == 0 {
+		return nil, fmt.Errorf("the evidence is longer than %d GiB", MaxBytes>>30)
+	} else if err != nil {
 		return nil, fmt.Errorf("this is not evidence as \"streamer explain LOT --json\" prints it: %w", err)
 	}
 	if e.Signature != nil {
-		if e.Signature.Digest, err = digestOfText(text); err == nil {
+		if e.Signature.Digest, err = digestOfText(packed.Bytes()); err == nil {
 			err = e.Signature.check()
 		}
 	}
@@ -149,28 +151,36 @@ func Read(r io.Reader) (*Evidence, error) {
 	return &e, nil
 }
 
+const packedBlock = 64 << 10
+
+func unpack(packed []byte) *s2.Reader {
+	return s2.NewReader(bytes.NewReader(packed), s2.ReaderMaxBlockSize(packedBlock))
+}
+
 // digestOfText goes by the text, and not by what Evidence keeps of it, so that no member escapes the signature.
-func digestOfText(text []byte) (Digest, error) {
+func digestOfText(packed []byte) (Digest, error) {
 	values, lists := map[string]jsontext.Value{}, map[string]List{}
-	d := jsontext.NewDecoder(bytes.NewBuffer(text)) // which it reads in place
+	d := jsontext.NewDecoder(unpack(packed))
 	_, err := d.ReadToken()
 	for err == nil && d.PeekKind() == '"' {
 		var token jsontext.Token
 		if token, err = d.ReadToken(); err != nil {
 			break
 		}
-		name := token.String()
-		var value jsontext.Value
-		if value, err = d.ReadValue(); err != nil {
-			break
-		}
-		end := int(d.InputOffset())
-		if value = text[end-len(value) : end : end]; value.Kind() == '[' {
-			lists[name] = itemsOf(value)
-		} else if name != "signature" {
-			values[name] = value
-		} else if json.Unmarshal(value, new(Signature), json.RejectUnknownMembers(true)) != nil {
-			err = ErrForged // Nothing would vouch for a further member.
+		switch name := token.String(); {
+		case name == "signature":
+			if json.UnmarshalDecode(d, new(Signature), json.RejectUnknownMembers(true)) != nil {
+				err = ErrForged // Nothing would vouch for a further member.
+			}
+		case d.PeekKind() == '[':
+			_, err = d.ReadToken()
+			lists[name] = itemsAt(packed, d.InputOffset()-1)
+			for err == nil && d.StackDepth() > 1 {
+				_, err = d.ReadToken()
+			}
+		default:
+			values[name], err = d.ReadValue()
+			values[name] = values[name].Clone()
 		}
 	}
 	if err != nil {
@@ -179,11 +189,13 @@ func digestOfText(text []byte) (Digest, error) {
 	return digestOf(values, lists)
 }
 
-func itemsOf(list []byte) List {
+// itemsAt returns the list that begins at an offset of the text.
+func itemsAt(packed []byte, offset int64) List {
 	return func(yield func(jsontext.Value, error) bool) {
-		d := jsontext.NewDecoder(bytes.NewReader(list))
-		if _, err := d.ReadToken(); err != nil {
-			yield(nil, err)
+		text := unpack(packed)
+		skipped, d := text.Skip(offset), jsontext.NewDecoder(text)
+		if _, err := d.ReadToken(); err != nil || skipped != nil {
+			yield(nil, errors.Join(skipped, err))
 			return
 		}
 		for more := true; more && d.PeekKind() != ']'; {
