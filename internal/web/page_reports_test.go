@@ -89,6 +89,25 @@ func testCertificatePage(_ *testing.T, p *pageTest) {
 	p.mentions(".findings", "was revoked")
 	p.printsOnOnePage("revoked")
 
+	p.line.open("labelled", "x", 3, "size", 3, "labels", map[string]string{"part": "<b>A-17</b>", "customer": "North\u202e"})
+	p.line.play("labelled", 9)
+	for _, view := range []string{"q=a-17", "lot=labelled", "lot=labelled&view=certificate"} {
+		p.goTo("#" + view)
+		p.shows(".labels dd", `North\u{202e}|<b>A-17</b>`)
+		p.look("labels-" + view)
+	}
+	p.shows(".seal dt", "Key|Digest")
+	p.printsOnOnePage("labelled")
+
+	most := map[string]string{}
+	for i := range 16 {
+		most[fmt.Sprintf("%020d", i)] = strings.Repeat("8", 40)
+	}
+	p.line.send("lot.amended", "labelled", "revision", 1, "labels", most)
+	p.line.settle()
+	p.mentions(".labels", fmt.Sprintf("%020d", 15))
+	p.printsOnOnePage("most-labels")
+
 	// The longest ids, and every finding at once.
 	for _, length := range []int{12, 28, 250} {
 		id := strings.Repeat("W", length)
