@@ -221,7 +221,7 @@ func howToVerify(s *lot.Summary, issuer Issuer) (text, command string) {
 	if strings.HasPrefix(s.ID, "-") {
 		arguments = flags + " -- " + shellWord(s.ID)
 	}
-	return "Save the lot's evidence while the service has it; any token goes in STREAMER_HTTP_TOKEN. The check needs no service, and exits with 0 only if " +
-			"this key signed the evidence and its tests support the certificate. Make sure that the key is the plant's. The digest changes if the lot does.",
+	return "Save the lot's evidence while the service has it. The check needs no service, and exits with 0 only if this key signed tests that support the certificate. " +
+			"Make sure that the key is the plant's.",
 		fmt.Sprintf("streamer explain %s > evidence.json && streamer verify --key %s evidence.json", arguments, issuer.Key)
 }

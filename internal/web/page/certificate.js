@@ -26,5 +26,5 @@ export async function certificateView(lot, _, signal) {
     section("Why", h("p", prose(c.why))),
     section("What it assumes", list(c.assumptions)),
     section("How to verify it", h("p", c.verify),
-      h("dl.seal", h("dt", "Key"), h("dd", c.key), c.digest && [h("dt", "Digest"), h("dd", c.digest)]), c.command && h("pre", c.command)));
+      h("dl.seal", h("dt", "Key"), h("dd", c.key), c.digest && [h("dt", "Digest"), h("dd", c.digest)]), c.command && h("pre", c.command.split(/(--\w+)/).map((part, i) => (i % 2 ? h("span.flag", part) : part)))));
 }
