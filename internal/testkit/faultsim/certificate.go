@@ -14,6 +14,7 @@ type certificate struct {
 	support      int
 	grades       map[string]string
 	tests        map[string]int // that were asked for to grade each chip
+	jigChecked   bool
 }
 
 // undisturbed reports whether the lot has been searched once, with all its chips at hand.
@@ -122,7 +123,12 @@ func (l *judgedLot) objectToSample(d *decision) string {
 }
 
 // objectToGrading counts a test that is to grade a chip. A good chip needs one at most, and a bad chip two.
+// After the four failures of two bad chips, one test of a chip that is graded good may check the jig.
 func (l *judgedLot) objectToGrading(chip string) string {
+	if l.grades[chip] == "good" && len(l.bad) >= 2 && !l.jigChecked {
+		l.jigChecked = true
+		return ""
+	}
 	l.tests[chip]++
 	if l.confirms() && l.faultless() && l.undisturbed() && !l.votes() && (l.tests[chip] > 2 || l.tests[chip] > 1 && !l.bad[chip]) {
 		return "more tests for a grade than the worst case"

@@ -139,7 +139,7 @@ func (l *judgedLot) mayReject(reason string) bool {
 	case "lot_full":
 		return l.cancel || l.first != nil || l.typo != ""
 	case "invalid_field": // a withdrawn serial, an answer that may be a redelivery, or the archiving of a lot that has gone on
-		return l.cancel || l.unmeetable || l.typo != "" || l.giant && l.slipped() || l.disputed && l.newest >= 3
+		return l.cancel || l.unmeetable || l.typo != "" || l.held && l.slipped() || l.disputed && l.newest >= 3
 	}
 	return reason == "lot_closed" || l.cancel || l.unmeetable
 }
