@@ -138,6 +138,8 @@ func (l *judgedLot) mayReject(reason string) bool {
 	switch reason {
 	case "lot_full":
 		return l.cancel || l.first != nil || l.typo != ""
+	case "settings_conflict": // a smaller size, whose amendment has overtaken the withdrawal of a serial
+		return l.cancel || l.unmeetable || l.typo != "" && l.first != nil && l.first.Size > l.settings.Size
 	case "invalid_field": // a withdrawn serial, an answer that may be a redelivery, or the archiving of a lot that has gone on
 		return l.cancel || l.unmeetable || l.typo != "" || l.held && l.slipped() || l.disputed && l.newest >= 3
 	}
