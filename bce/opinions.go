@@ -180,6 +180,9 @@ func (s *Search) hear(x, tester Chip, o opinion) Step {
 	return s.settle(x, &d)
 }
 
+// badLead is the lead of failures that grades a chip bad.
+func (s *Search) badLead() int { return 2 + int(bit(s.overturned)) }
+
 // settle grades x if its dossier allows that.
 func (s *Search) settle(x Chip, d *dossier) Step {
 	switch lead := d.lead(); {
@@ -188,7 +191,7 @@ func (s *Search) settle(x Chip, d *dossier) Step {
 	case d.suspect && lead >= 2:
 		s.refuted = x
 	case d.suspect:
-	case lead >= 2+int(bit(s.overturned)):
+	case lead >= s.badLead():
 		return s.assign(x, bad)
 	case lead < 0:
 		for tester := range d.gave(failed) {
@@ -236,7 +239,7 @@ func (s *Search) seekOpinion(x Chip) Step {
 	if e := s.encounter(x); !d.suspect && e.opinion != noOpinion && s.gradeOf(e.tester) == good && d.takes(e.tester) {
 		return s.hear(x, e.tester, e.opinion)
 	}
-	if lead := d.lead(); !d.suspect && (lead < 0 || lead >= 2+int(bit(s.overturned))) { // heard during a test that was cancelled
+	if lead := d.lead(); !d.suspect && (lead < 0 || lead >= s.badLead()) { // heard during a test that was cancelled
 		return s.settle(x, &d)
 	}
 	if s.isRemoved(x) || d.full() {
