@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -99,9 +100,13 @@ func (r *rig) measure(ctx context.Context) error {
 	}
 	all := workloads(r.Scale)
 	for i := range all {
+		// Another build plays the part of the workload's first streamer.
+		other := all[i].sides[slices.IndexFunc(all[i].sides, func(s side) bool { return s.program != bareRelay })]
 		all[i].sides = slices.DeleteFunc(slices.Clone(all[i].sides), func(s side) bool { return !r.sides.MatchString(s.name) })
 		for _, file := range r.Against {
-			all[i].sides = append(all[i].sides, side{name: filepath.Base(file), binary: file})
+			if other.name, other.binary = filepath.Base(file), file; !other.claims {
+				all[i].sides = append(all[i].sides, other)
+			}
 		}
 	}
 	if all = slices.DeleteFunc(all, func(w workload) bool { return !chosen.MatchString(w.name) || len(w.sides) == 0 }); len(all) == 0 {
@@ -130,13 +135,13 @@ func (r *rig) measure(ctx context.Context) error {
 	for i, w := range all {
 		if b == nil && w.kafka {
 			b, err = r.startKafka(ctx)
-		} else if b == nil {
+		} else if b == nil && slices.ContainsFunc(w.sides, side.needsBroker) {
 			b, err = r.startNATS(ctx)
 		}
 		if err != nil {
 			return err
 		}
-		if err = r.play(ctx, b, w); err != nil || !w.kafka || i == len(all)-1 {
+		if err = r.play(ctx, b, w); b != nil && (err != nil || !w.kafka || i == len(all)-1) {
 			b.stop()
 			b = nil
 		}
@@ -147,11 +152,23 @@ func (r *rig) measure(ctx context.Context) error {
 	return nil
 }
 
-// build compiles a Go program as a release does, once.
+// binary returns the build of the streamer that a side runs.
+func (r *rig) binary(ctx context.Context, s side) (string, error) {
+	if given := cmp.Or(s.binary, r.Streamer); given != "" {
+		return given, nil
+	}
+	return r.build(ctx, "./cmd/streamer", "streamer")
+}
+
+// build compiles a Go program as a release does, once. The profile says nothing of the
+// NATS server, which gets it only to share compiled packages with the streamer.
 func (r *rig) build(ctx context.Context, pkg, name string) (string, error) {
-	file := filepath.Join(r.work, name)
+	file, profile := filepath.Join(r.work, name), "cmd/streamer/release.pgo"
+	if r.Streamer != "" {
+		profile = "off"
+	}
 	return file, r.once(ctx, name, proctest.Command{
-		Path: "go", Args: []string{"build", "-pgo", "cmd/streamer/release.pgo", "-o", file, pkg}, Env: []string{"CGO_ENABLED=0"},
+		Path: "go", Args: []string{"build", "-pgo", profile, "-o", file, pkg}, Env: []string{"CGO_ENABLED=0"},
 	})
 }
 

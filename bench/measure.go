@@ -19,7 +19,11 @@ func (p *player) matches(record *pipeline.Record, want decision) bool {
 	if p.program == bareRelay {
 		return len(record.Value) == p.job.size
 	}
-	sum := fingerprint(record.Value)
+	return p.decided(record.Value, want)
+}
+
+func (p *player) decided(body []byte, want decision) bool {
+	sum := fingerprint(body)
 	return sum == want.fingerprint || p.binary != "" && sum == want.unsupported
 }
 
@@ -181,8 +185,24 @@ func (p *player) drain(ctx context.Context, s *script) (figures, error) {
 	}, nil
 }
 
+// store measures what a backlog adds to the disk of the side's own broker, which cannot be frozen.
+func (p *player) store(ctx context.Context, s *script) (figures, error) {
+	output, err := p.follow(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer output.Close()
+	if err := p.broker.send(ctx, p.prefix, s.events, true); err != nil {
+		return nil, err
+	}
+	_, err = p.expectAll(ctx, output, s.want)
+	settle(ctx, p.pid)
+	p.events += len(s.events)
+	return figures{brokerDisk: float64(p.broker.diskBytes(p.prefix)) / float64(p.events)}, err
+}
+
 // loop plays the jigs of some lots, answering each request at once. It stops
-// after so many answers a lot or so long, and returns the round trips, sorted.
+// after so many answers a lot or so long, and returns the round trips.
 func (p *player) loop(ctx context.Context, lots []*lot, answers int, limit time.Duration) (trips []time.Duration, took time.Duration, _ error) {
 	output, err := p.follow(ctx)
 	if err != nil {
@@ -191,8 +211,8 @@ func (p *player) loop(ctx context.Context, lots []*lot, answers int, limit time.
 	defer output.Close()
 	if err := p.supply(ctx, output, lots, answers+2); err != nil {
 		return nil, 0, err
-	} else if p.overHTTP {
-		return p.post(ctx, lots[0], answers, limit)
+	} else if p.callers > 0 {
+		return p.post(ctx, lots, answers, limit)
 	}
 
 	// With good chips each result causes one request, and one log keeps the order.
@@ -209,7 +229,6 @@ func (p *player) loop(ctx context.Context, lots []*lot, answers int, limit time.
 			}
 		}
 		if len(waiting) == 0 {
-			slices.Sort(trips)
 			return trips, time.Since(began), nil
 		}
 		sent = append(sent, slices.Repeat([]time.Time{time.Now()}, len(s.events))...)

@@ -22,12 +22,14 @@ type route int
 const (
 	direct route = iota
 	natsBridge
+	siteBridge // on NATS too, but the line sends its own messages, which rules map
 	mqttBridge
 	mqttBothWays // the decisions return through an output
 )
 
-// The bridges have no rules, and the output no shape.
+// Only the site's bridge has rules, and the output has no shape.
 var (
+	siteBridgeSide = side{name: "NATS bridge with rules", route: siteBridge}
 	natsBridgeSide = side{name: "NATS bridge", route: natsBridge}
 	mqttBridgeSide = side{name: "MQTT bridge", route: mqttBridge}
 	mqttJigSide    = side{name: "MQTT client", route: mqttBothWays}
@@ -40,9 +42,15 @@ func needsMosquitto(w workload) bool {
 }
 
 // bridged is the streamer's bus as a line sees it through a NATS bridge.
-type bridged struct{ broker }
+type bridged struct {
+	broker
+	mapped bool
+}
 
 func (b bridged) send(ctx context.Context, prefix string, events []pipeline.Message, wait bool) error {
+	if b.mapped {
+		events = siteMessages(events)
+	}
 	return b.broker.send(ctx, prefix+"site", events, wait)
 }
 
@@ -57,10 +65,13 @@ type mqttLine struct {
 
 // attach puts the side's bridge between the line and the streamer.
 func (p *player) attach(ctx context.Context) (err error) {
-	settings := fmt.Sprintf("bridges: {name: line, topic: %ssite.in.>}\n", p.prefix)
-	if p.route == natsBridge {
+	settings := fmt.Sprintf("bridges:\n  - name: line\n    topic: %ssite.in.>\n", p.prefix)
+	if p.route == siteBridge {
+		settings += siteRules
+	}
+	if p.route == natsBridge || p.route == siteBridge {
 		err = p.broker.create(ctx, p.prefix+"site", 1)
-		p.broker = bridged{p.broker}
+		p.broker = bridged{p.broker, p.route == siteBridge}
 	} else {
 		settings, err = p.startMosquitto(ctx)
 	}

@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -23,6 +25,7 @@ type natsBroker struct {
 	server       *process
 	address, dir string
 	js           jetstream.JetStream
+	syncsAlways  bool // as the embedded one does
 }
 
 func (r *rig) startNATS(ctx context.Context) (broker, error) {
@@ -70,6 +73,9 @@ func (b *natsBroker) create(ctx context.Context, prefix string, _ int) error {
 func (b *natsBroker) send(ctx context.Context, prefix string, events []pipeline.Message, wait bool) error {
 	const unacknowledged = 4000 // well within what the server queues for a stream
 	subject := prefix + ".in.line"
+	if wait && b.syncsAlways {
+		return b.sendBatches(ctx, subject, events)
+	}
 	for i, e := range events {
 		var err error
 		if wait && (len(events)-1-i)%unacknowledged == 0 {
@@ -79,6 +85,27 @@ func (b *natsBroker) send(ctx context.Context, prefix string, events []pipeline.
 		}
 		if err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// sendBatches stores a message for each event, in atomic batches, each of which takes one sync.
+func (b *natsBroker) sendBatches(ctx context.Context, subject string, events []pipeline.Message) (err error) {
+	const most = 1000 // the server's limit
+	for batch := range slices.Chunk(events, most) {
+		id := rand.Text()[:16]
+		for i, e := range batch {
+			m := &nats.Msg{Subject: subject, Data: e.Body, Header: nats.Header{"Nats-Batch-Id": {id}, "Nats-Batch-Sequence": {strconv.Itoa(i + 1)}}}
+			if i < len(batch)-1 {
+				err = b.js.Conn().PublishMsg(m)
+			} else {
+				m.Header.Set("Nats-Batch-Commit", "1")
+				_, err = b.js.PublishMsg(ctx, m)
+			}
+			if err != nil {
+				return err
+			}
 		}
 	}
 	return nil
@@ -98,7 +125,7 @@ func (b *natsBroker) read(ctx context.Context, prefix string, _ int, from uint64
 }
 
 func (b *natsBroker) diskBytes(prefix string) int64 {
-	return sizeOf(filepath.Join(b.dir, "jetstream", "*", "streams", streamName(prefix, "*")), ".blk")
+	return sizeOf(filepath.Join(b.dir, "jetstream", "*", "streams", streamName(prefix, "*")), "")
 }
 
 func (b *natsBroker) stop() {

@@ -26,7 +26,9 @@ func (r *rig) play(ctx context.Context, b broker, w workload) error {
 				return err
 			}
 			players = append(players, p)
-			settle(ctx, p.pid)
+			if p.process != nil {
+				settle(ctx, p.pid)
+			}
 		}
 		measured, err := playRound(ctx, players, round, turn, w.together())
 		if err != nil {

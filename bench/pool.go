@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
-	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -18,9 +17,15 @@ import (
 
 // All three claim over HTTP, from the streamer with its embedded broker.
 var (
-	poolSide     = side{name: "8 jigs", embedded: true}
-	fewLotsSide  = side{name: "1,000 open lots", embedded: true}
-	manyLotsSide = side{name: "100,000 open lots", embedded: true, tenfold: true}
+	poolSide     = side{name: "8 jigs", embedded: true, claims: true}
+	fewLotsSide  = side{name: "1,000 open lots", embedded: true, claims: true}
+	manyLotsSide = side{name: "100,000 open lots", embedded: true, claims: true, tenfold: true}
+)
+
+// These have no jig at all.
+var (
+	embeddedSide        = side{name: "streamer", embedded: true}
+	tenfoldEmbeddedSide = side{name: "streamer, ten times", embedded: true, tenfold: true}
 )
 
 // openPoolLots opens lots that each have a test for a jig, and chips for so many more.
@@ -44,7 +49,7 @@ func (p *player) openPoolLots(ctx context.Context, lots, tests int) error {
 // work has a jig claim a test, run it and report it. It returns how long the claim and the test took.
 func (p *player) work(ctx context.Context, jig int, testTime time.Duration) (claim, test time.Duration, _ error) {
 	began := time.Now()
-	body, err := p.postTo(ctx, "claims", fmt.Appendf(nil, `{"jig":"J%d"}`, jig))
+	body, err := p.call(ctx, http.MethodPost, "claims", fmt.Appendf(nil, `{"jig":"J%d"}`, jig))
 	claimed := time.Now()
 	var c web.Claim
 	if err = cmp.Or(err, json.Unmarshal(body, &c)); err != nil {
@@ -66,7 +71,6 @@ func busyJigs(tests int) func(int) (quota, turn) {
 			if err := p.openPoolLots(ctx, lots, (round+1)*(tests*jigs/lots+1)); err != nil {
 				return nil, err
 			}
-			http.DefaultTransport.(*http.Transport).MaxIdleConnsPerHost = jigs
 			var busy, all atomic.Int64
 			pool, ctx := errgroup.WithContext(ctx)
 			for jig := range jigs {
@@ -100,8 +104,28 @@ func claimsAmong(few, many, claims int) func(int) (quota, turn) {
 			for i := 0; i < claims && err == nil; i++ {
 				trips[i], _, err = p.work(ctx, 0, 0)
 			}
-			slices.Sort(trips)
-			return figures{tripMedian: millis(trips[claims/2]), tripTail: millis(trips[claims*99/100])}, err
+			return tripFigures(trips), err
+		}
+	}
+}
+
+// oldestTestAmong times the question for one open test, where every open lot has one.
+func oldestTestAmong(lots, questions int) func(int) (quota, turn) {
+	return func(round int) (quota, turn) {
+		return quota{}, func(ctx context.Context, p *player) (f figures, err error) {
+			if round == 0 {
+				err = p.openPoolLots(ctx, p.scaled(lots), 0)
+			}
+			trips := make([]time.Duration, questions)
+			for i := 0; i < questions && err == nil; i++ {
+				var answer []byte
+				began := time.Now()
+				answer, err = p.call(ctx, http.MethodGet, "tests?limit=1", nil)
+				if trips[i] = time.Since(began); err == nil && strings.Count(string(answer), `"attempt"`) != 1 {
+					err = fmt.Errorf("wrong answer: %s", answer)
+				}
+			}
+			return tripFigures(trips), err
 		}
 	}
 }

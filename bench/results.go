@@ -31,11 +31,13 @@ const (
 	tripRate    metric = "round trips/s"
 	restartTime metric = "restart ms"
 	busyShare   metric = "% busy"
+	commandCost metric = "CPU s"
+	commandTime metric = "s"
 )
 
 var metrics = []metric{
 	throughput, peakMemory, ownCost, brokerCost, loadCost, bytesIn, bytesOut, ownDisk, brokerDisk,
-	tripMedian, tripTail, tripRate, restartTime, busyShare,
+	tripMedian, tripTail, tripRate, restartTime, busyShare, commandCost, commandTime,
 }
 
 func (f figures) String() string {

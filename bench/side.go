@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +13,7 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"example.com/bcestream/internal/admin/folder"
 	"example.com/bcestream/internal/testkit/proctest"
 )
 
@@ -23,6 +23,7 @@ const (
 	streamer program = iota
 	bareRelay
 	peer
+	oneCommand // a command of the streamer that needs no service
 )
 
 // side is one contestant.
@@ -34,11 +35,22 @@ type side struct {
 	traced     bool     // the streamer traces 1% of lots
 	tenfold    bool     // it gets the larger of two backlogs
 	embedded   bool     // the streamer runs its own broker
-	overHTTP   bool     // the jig posts its results
+	callers    int      // so many jigs post their results, each for a lot of its own
+	claims     bool     // its jigs claim their tests, which no other build need know
 	route      route    // from the line to the streamer
 	jvm        []string // the peer's flags
 	settings   []string // the peer's Kafka Streams settings
 }
+
+// scaled returns the size of a side's input.
+func (s side) scaled(usual int) int {
+	if s.tenfold {
+		return 10 * usual
+	}
+	return usual
+}
+
+func (s side) needsBroker() bool { return !s.embedded && s.program != oneCommand }
 
 const (
 	exactlyOnce = "processing.guarantee=exactly_once_v2"
@@ -95,7 +107,7 @@ func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (p *playe
 	r.players++
 	p = &player{side: s, broker: b, prefix: fmt.Sprintf("b%03d", r.players), job: job}
 	p.partitions, p.dir = max(s.partitions, 1), filepath.Join(r.work, p.prefix)
-	if !s.embedded {
+	if s.needsBroker() {
 		if err := b.create(ctx, p.prefix, p.partitions); err != nil {
 			return nil, err
 		}
@@ -110,6 +122,10 @@ func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (p *playe
 		}
 	case peer:
 		err = r.startPeer(ctx, p)
+	case oneCommand:
+		if p.command.Path, err = r.binary(ctx, s); err == nil {
+			err = os.Mkdir(p.dir, 0o700)
+		}
 	}
 	if err != nil {
 		p.stop()
@@ -120,15 +136,14 @@ func (r *rig) launch(ctx context.Context, b broker, s side, job quota) (p *playe
 
 // startStreamer returns once the streamer is ready, and the line can reach it.
 func (r *rig) startStreamer(ctx context.Context, p *player) (err error) {
-	if p.command.Path = cmp.Or(p.binary, r.Streamer); p.command.Path == "" {
-		if p.command.Path, err = r.build(ctx, "./cmd/streamer", "streamer"); err != nil {
-			return err
-		}
+	if p.command.Path, err = r.binary(ctx, p.side); err != nil {
+		return err
 	}
 	port := proctest.FreePorts(2)
-	listen, bus := fmt.Sprint("127.0.0.1:", port+1), []string{"--bus", p.broker.url()}
-	if p.api = fmt.Sprint("127.0.0.1:", port); p.embedded {
-		bus = []string{"--listen", listen, "--http-write"}
+	listen := fmt.Sprint("127.0.0.1:", port+1)
+	bus := []string{"--listen", listen, "--http-write"}
+	if p.api = fmt.Sprint("127.0.0.1:", port); !p.embedded {
+		bus = []string{"--bus", p.broker.url()}
 	}
 	p.command.Args = append([]string{"run", "--prefix", p.prefix, "--data", p.dir, "--http", p.api}, bus...)
 	if p.traced {
@@ -145,7 +160,7 @@ func (r *rig) startStreamer(ctx context.Context, p *player) (err error) {
 	if err := patiently(ctx, func() error { return proctest.Probe(p.api + "/readyz") }); err != nil || !p.embedded {
 		return err
 	}
-	own := &natsBroker{server: p.process, address: "nats://" + listen}
+	own := &natsBroker{server: p.process, address: "nats://" + listen, dir: filepath.Join(p.dir, folder.BrokerDir), syncsAlways: true}
 	if err = own.connect(); err == nil {
 		p.broker, p.ownBroker = own, true
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
 )
@@ -23,10 +24,12 @@ type workload struct {
 // than the machine's speed changes from one turn to the next, so both have to meet the same machine.
 func (w workload) together() bool { return strings.HasSuffix(w.name, "-tracing") }
 
-// rounds returns how many to record. A small difference takes more of them.
+// rounds returns how many to record. A small difference takes more of them, and a count of bytes only one.
 func (w workload) rounds(repeats int) int {
 	if w.together() {
 		return 2 * repeats
+	} else if strings.HasSuffix(w.name, "-disk") {
+		return 1
 	}
 	return repeats
 }
@@ -40,11 +43,19 @@ func workloads(scale float64) []workload {
 	standard := backlogOf(shape{waves: 1, lots: 1000, size: n(500) + 1})
 	short := backlogOf(shape{waves: 1, lots: 1000, size: n(300) + 1})
 	return []workload{
+		{"file-replay", false, []side{nativeFileSide, siteFileSide, mappedFileSide}, replays(shape{waves: 1, lots: 1000, size: n(200) + 1})},
+		{"file-refusal", false, []side{commandSide, tenfoldCommandSide}, refusals(n(10_000))},
+		{"plan-usual", false, []side{commandSide}, plans("--size", "1001", "--jigs", "8", "--test-time", "2s")},
+		{"plan-huge", false, []side{commandSide}, plans("--size", "1000000")},
 		{"nats-backlog", false, []side{relaySide, streamerSide}, standard},
+		{"nats-bridge", false, []side{streamerSide, natsBridgeSide, siteBridgeSide}, short},
 		{"nats-tracing", false, []side{streamerSide, tracedSide}, short},
 		{"nats-idle", false, []side{relaySide, streamerSide}, loops(1, n(500))},
 		{"nats-loops", false, []side{relaySide, streamerSide}, loops(1000, n(50))},
 		{"embedded-idle", false, []side{natsJigSide, httpJigSide}, loops(1, n(500))},
+		{"embedded-callers", false, []side{httpJigSide, httpJigsSide}, loops(1, n(500))},
+		{"embedded-tests", false, []side{embeddedSide, tenfoldEmbeddedSide}, oldestTestAmong(n(5000), n(200))},
+		{"embedded-disk", false, []side{embeddedSide}, stored(shape{waves: 1, lots: 1000, size: n(500) + 1})},
 		{"pool-busy", false, []side{poolSide}, busyJigs(n(50))},
 		{"pool-claims", false, []side{fewLotsSide, manyLotsSide}, claimsAmong(n(1000), n(100_000), n(500))},
 		{"mqtt-idle", false, []side{streamerSide, mqttJigSide}, loops(1, n(500))},
@@ -97,12 +108,30 @@ func loops(lots, answers int) func(int) (quota, turn) {
 		}
 		return job, func(ctx context.Context, p *player) (figures, error) {
 			const size = 100_001 // No lot reaches its certificate.
-			trips, took, err := p.loop(ctx, newLots(round, 0, lots, size), answers, limit)
+			trips, took, err := p.loop(ctx, newLots(round, 0, max(lots, p.callers), size), answers, limit)
 			if err != nil {
 				return nil, err
 			}
-			n := len(trips)
-			return figures{tripMedian: millis(trips[n/2]), tripTail: millis(trips[n*99/100]), tripRate: float64(n) / took.Seconds()}, nil
+			f := tripFigures(trips)
+			f[tripRate] = float64(len(trips)) / took.Seconds()
+			return f, nil
+		}
+	}
+}
+
+func tripFigures(trips []time.Duration) figures {
+	slices.Sort(trips)
+	return figures{tripMedian: millis(trips[len(trips)/2]), tripTail: millis(trips[len(trips)*99/100])}
+}
+
+// stored plays a backlog once. It has no warm-up, since it counts only bytes.
+func stored(sh shape) func(int) (quota, turn) {
+	return func(round int) (quota, turn) {
+		return quota{}, func(ctx context.Context, p *player) (figures, error) {
+			if round == 0 {
+				return nil, nil
+			}
+			return p.store(ctx, backlog(round, sh))
 		}
 	}
 }
