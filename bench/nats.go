@@ -62,7 +62,8 @@ func (b *natsBroker) process() pid { return b.server.pid }
 func (b *natsBroker) create(ctx context.Context, prefix string, _ int) error {
 	for _, direction := range [...]string{"in", "out"} {
 		if _, err := b.js.CreateStream(ctx, jetstream.StreamConfig{
-			Name: streamName(prefix, direction), Subjects: []string{prefix + "." + direction + ".>"}, AllowAtomicPublish: true,
+			Name: streamName(prefix, direction), Subjects: []string{prefix + "." + direction + ".>"},
+			AllowAtomicPublish: true, AllowBatchPublish: direction == "out",
 		}); err != nil {
 			return err
 		}
