@@ -260,10 +260,10 @@ func (s *assessed) interrupt(ctx context.Context, id string, out lot.Published, 
 	})
 }
 
-// salvage gives a skipped event to its lot, if these are the lot's rules.
+// salvage gives a skipped event to its lot, if these are the lot's rules. A lot of any rules takes a recall.
 func (s *assessed) salvage(ctx context.Context, e *event.Event, rules event.Rules, unweighed bool) error {
 	return s.change(ctx, e.Lot, func(l *lot.Lot, at lot.Origin, made []lot.Decision) ([]lot.Decision, error) {
-		if !l.Opened() || l.Rules() != rules {
+		if !l.Opened() || l.Rules() != rules && e.Type != event.LotRecalled {
 			return made, nil
 		}
 		return l.Salvage(e, unweighed, at, made)

@@ -27,7 +27,7 @@ func (c recallCommand) Run(ctx context.Context) error {
 	if strings.TrimSpace(c.Reason) == "" {
 		return usageError(errors.New("a recall cannot be undone, so say why with --reason"))
 	}
-	return c.correct(ctx, c.Lot, func(_ *client.Client, l *report.Detail) (event.Event, error) {
-		return event.Event{Type: event.LotRecalled}, corrigible(l, "recall it")
+	return c.correct(ctx, c.Lot, func(_ *client.Client, _ *report.Detail) (event.Event, error) {
+		return event.Event{Type: event.LotRecalled}, nil
 	})
 }

@@ -5,17 +5,18 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/varint"
 )
 
 // corrections is what a lot keeps of the events that put a mistake right.
 type corrections struct {
-	notes               uint32 // rows of noteKind
-	voids, withdrawals  bool   // some result is void; some chip's id is withdrawn
-	heard               bool   // some result has come
-	cancelled, recalled bool
-	reopened            bool // an amendment has taken back a close
+	notes              uint32 // rows of noteKind
+	voids, withdrawals bool   // some result is void; some chip's id is withdrawn
+	heard              bool   // some result has come
+	cancelled          bool
+	reopened           bool // an amendment has taken back a close
 }
 
 // Correction is something that was put right in a lot, or an event that gave a reason.
@@ -75,7 +76,7 @@ func because(e *event.Event) (text string) {
 
 // shut reports whether no correction can make the lot go on.
 func (l *Lot) shut() bool {
-	return l.cancelled || l.recalled || l.archived || l.reason == event.HistoryLost
+	return l.cancelled || l.archived || l.reason == event.Recalled || l.reason == event.HistoryLost
 }
 
 // beyondCorrection refuses a correction that could change nothing.
@@ -195,13 +196,17 @@ func (l *Lot) withdrawChip(e *event.Event) (bool, *event.Rejection) {
 	return true, nil
 }
 
-// recall handles lot.recalled.
+// takesRecall reports whether the log's rules have lot.recalled by now. A lot of older rules
+// takes it too, since no release that lacks it has decided this part of the log.
+func (l *Lot) takesRecall() bool { return ruleset.Has(max(l.rules, l.at.Rules), ruleset.Corrections) }
+
+// recall handles lot.recalled. A lot of older rules keeps no notes, so only its detail says who and why.
 func (l *Lot) recall(e *event.Event) bool {
-	if l.recalled {
+	if l.reason == event.Recalled {
 		return false
 	}
 	l.abandonReplay()
-	if l.recalled = true; !l.archived {
+	if l.follows(ruleset.Corrections) && !l.archived {
 		l.noteStep(e, Correction{})
 	}
 	if detail := "the lot was recalled" + because(e); l.hasCertificate() {

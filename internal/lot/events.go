@@ -15,7 +15,10 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 		l.waited(e)
 		return false, nil
 	}
-	if l.archived && e.Type != event.LotArchived && (e.Type != event.LotRecalled || !l.follows(ruleset.Corrections)) {
+	if e.Type == event.LotRecalled && l.takesRecall() {
+		return l.recall(e), nil
+	}
+	if l.archived && e.Type != event.LotArchived {
 		return false, l.usedUp("is archived")
 	}
 	if rejection := l.beyondRules(e); rejection != nil {
@@ -46,8 +49,6 @@ func (l *Lot) handle(e *event.Event) (changed bool, _ *event.Rejection) {
 		return l.withdrawResult(e)
 	case event.ChipWithdrawn:
 		return l.withdrawChip(e)
-	case event.LotRecalled:
-		return l.recall(e), nil
 	case event.LotArchived:
 		if l.outcome == 0 {
 			return false, l.reject(event.InvalidField, "lot has not ended, so it cannot be archived; wait for its end, or send lot.cancelled first")
@@ -156,7 +157,7 @@ func (l *Lot) room(size event.Optional[int]) *event.Rejection {
 	switch {
 	case l.outcome == Cancelled:
 		return l.usedUp("was cancelled")
-	case l.recalled:
+	case l.reason == event.Recalled:
 		return l.usedUp("was recalled")
 	case l.closeAt.Set && arrived >= l.closeAt.Value:
 		return l.reject(event.Closed, "chip is new, but the lot was closed at %d chips; put it in a lot with a new id", arrived)

@@ -28,6 +28,12 @@ type folding struct {
 	fewest int
 }
 
+func (f *folding) code(c *varint.Codec) {
+	varint.Numbers(c, &f.pass, &f.next)
+	varint.Numbers(c, &f.chip)
+	varint.Numbers(c, &f.fewest)
+}
+
 var maxTestsInMemory = 5000
 
 // checkEvidence certifies the candidate or fails the lot, now or as a task.

@@ -49,6 +49,7 @@ type header struct {
 	corrections
 	revisions
 	folding
+	overheard
 	wear
 	twins
 
@@ -109,7 +110,7 @@ func (h *header) code(c *varint.Codec, generation *uint32) {
 		return
 	}
 
-	c.Flags(&s.Confirm.Set, &s.Confirm.Value, &h.proof.confirmed, &h.heard, &h.voids, &h.withdrawals, &h.cancelled, &h.recalled,
+	c.Flags(&s.Confirm.Set, &s.Confirm.Value, &h.proof.confirmed, &h.heard, &h.voids, &h.withdrawals, &h.cancelled,
 		&h.anyCalledBad, &h.sideCalledBad, &h.discerns, &h.anyPassed, &h.mayRepeat, &h.stale, &h.replaying, &h.news, &h.refused.Set,
 		&h.reopened, &s.MaxInsertions.Set, &s.ExactIDs.Set, &s.ExactIDs.Value, &s.Labels.Set, &h.upperIDs, &h.lowerIDs, &h.otherIDs)
 	varint.Numbers(c, &h.numbered, &h.proof.retained, &h.proof.discarded, &h.proof.used, &h.proof.support, &h.proof.explainedBy,
@@ -125,25 +126,18 @@ func (h *header) code(c *varint.Codec, generation *uint32) {
 	}
 
 	// Most lots have none of the rest.
-	rare := *generation+h.notes+h.unused+h.unsettled+h.passedOver+h.pass+h.holdUntil+h.worn != 0 || h.revision.Set
+	rare := *generation+h.notes+h.unused+h.unsettled+h.passedOver+h.pass+h.holdUntil+h.worn+h.unasked != 0 || h.strays || h.revision.Set
 	if c.Flags(&rare); !rare {
 		return
 	}
-	varint.Numbers(c, generation, &h.notes, &h.withdrawnChips, &h.unused, &h.unsettled, &h.passedOver, &h.announced,
-		&h.holdUntil, &h.sameGrades, &h.pass, &h.next, &h.worn, &h.wornFrom)
-	varint.Numbers(c, &h.replayed, &h.then.offset)
-	varint.Numbers(c, &h.then.seen)
-	varint.Numbers(c, &h.chip)
-	varint.Numbers(c, &h.fewest, &h.refused.Value)
+	varint.Numbers(c, generation, &h.notes, &h.withdrawnChips, &h.unused, &h.unsettled, &h.passedOver, &h.announced, &h.worn, &h.wornFrom)
+	varint.Numbers(c, &h.refused.Value)
+	h.replay.code(c)
+	h.folding.code(c)
+	h.overheard.code(c)
 	for i := range h.revisionOf {
 		c.Flags(&h.revisionOf[i].Set)
 		varint.Numbers(c, &h.revisionOf[i].Value)
-	}
-	for i := range varint.Items(c, &h.suspended) {
-		r := &h.suspended[i]
-		r.codeFirst(c)
-		r.codeSecond(c)
-		r.codeThird(c)
 	}
 }
 

@@ -81,14 +81,14 @@ func (l *Lot) Interrupt(p Published, at Origin, out []Decision) ([]Decision, err
 	standing := l.standing
 	l.standing = "" // so that abandonReplay revokes nothing: the output may know better
 	l.abandonReplay()
-	if l.standing = standing; outdated && p.certificate.Set && l.follows(ruleset.Corrections) {
+	if l.standing = standing; outdated && p.certificate.Set && l.takesRecall() {
 		l.adoptCertificate(p.certificate.Value)
 	}
 
 	const lost = "the input log lost events that may belong to this lot; test its chips again under a new lot id"
 	switch {
 	case fails:
-		if l.standing != "" { // A lot that has failed holds no certificate.
+		if l.standing != "" && l.follows(ruleset.Corrections) { // A lot that has failed holds no certificate.
 			l.publishRevocation(event.Corrected, lost)
 			l.certified = ""
 		}
@@ -100,7 +100,6 @@ func (l *Lot) Interrupt(p Published, at Origin, out []Decision) ([]Decision, err
 		if l.standing != "" && (p.State == Certified || p.State == Graded) {
 			l.certified = l.standing
 		}
-		l.recalled = l.recalled || p.reason == event.Recalled
 		l.end(p.State)
 	}
 	if outdated {
@@ -124,8 +123,9 @@ func (l *Lot) adoptCertificate(c certificate) {
 
 // SkipSeqs makes a lot that has ended, and may still be corrected or recalled, go on
 // above a seq that it may have used in decisions that are lost.
+// It follows Interrupt at once.
 func (l *Lot) SkipSeqs(upTo uint64) {
-	if l.follows(ruleset.Corrections) {
+	if l.takesRecall() {
 		l.seq = max(l.seq, upTo)
 	}
 }
@@ -138,7 +138,7 @@ func (l *Lot) SkipSeqs(upTo uint64) {
 // unweighed says that Interrupt has archived the lot, and that the event may be later than its last
 // decision in the output. Nothing can then show that a correction leaves the certificate sound.
 func (l *Lot) Salvage(e *event.Event, unweighed bool, at Origin, out []Decision) ([]Decision, error) {
-	if !l.follows(ruleset.Corrections) || l.beyondCorrection() != nil || e.Type == event.LotArchived {
+	if !l.follows(ruleset.Corrections) && e.Type != event.LotRecalled || l.beyondCorrection() != nil || e.Type == event.LotArchived {
 		return out, nil
 	}
 	l.begin(at, out)

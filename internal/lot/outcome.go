@@ -146,7 +146,7 @@ func (l *Lot) revoke(reason event.Reason, detail string) {
 		l.outcome = Revoked
 		return
 	}
-	if !l.follows(ruleset.Corrections) {
+	if !l.follows(ruleset.Corrections) && reason != event.Recalled {
 		reason = ""
 	}
 	l.cancelAll()

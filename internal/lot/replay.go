@@ -6,6 +6,7 @@ import (
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/varint"
 )
 
 // After a correction the lot is decided anew: a new search goes through the journal, and
@@ -28,6 +29,18 @@ type replay struct {
 	sameGrades uint32
 	// news says that the replay's outcome is to be published, even if it is the old one.
 	news bool
+}
+
+func (p *replay) code(c *varint.Codec) {
+	varint.Numbers(c, &p.holdUntil, &p.sameGrades)
+	varint.Numbers(c, &p.replayed, &p.then.offset)
+	varint.Numbers(c, &p.then.seen)
+	for i := range varint.Items(c, &p.suspended) {
+		r := &p.suspended[i]
+		r.codeFirst(c)
+		r.codeSecond(c)
+		r.codeThird(c)
+	}
 }
 
 // Replays take at most replayShare moves for each entry and chip, and replayAllowance
@@ -62,7 +75,7 @@ func (l *Lot) mustReplay() bool {
 
 func (l *Lot) startReplay() {
 	if !l.replaying {
-		l.suspended, l.news = l.open, l.outcome != Graded
+		l.suspended, l.news = l.requests(), l.outcome != Graded
 	}
 	l.rows.nextGeneration()
 	l.stale, l.replaying, l.turn, l.sameGrades, l.then = false, true, 0, 0, moment{seen: l.openedAt}

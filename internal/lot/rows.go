@@ -31,6 +31,7 @@ const (
 	unusedKind                        // A: 1 to control.unused
 	againstKind                       // A, B: hash of two ids that have had a row of unusedKind
 	foldKind                          // A: chip
+	strayKind                         // A, B: hash of an id that a held result named before its chip had arrived
 	searchKind        byte = 32       // plus the table of a bce.Key; A: its index
 )
 

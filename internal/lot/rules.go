@@ -21,7 +21,7 @@ func (l *Lot) beyondRules(e *event.Event) *event.Rejection {
 	switch {
 	case e.Type == event.LotAmended && !l.follows(ruleset.Amendments):
 		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Amendments), l.Rules())
-	case (e.Type == event.ResultWithdrawn || e.Type == event.ChipWithdrawn || e.Type == event.LotRecalled) && !l.follows(ruleset.Corrections):
+	case (e.Type == event.ResultWithdrawn || e.Type == event.ChipWithdrawn) && !l.follows(ruleset.Corrections):
 		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Corrections), l.Rules())
 	case (e.Type == event.TestClaimed || e.Type == event.TestExpired) && !l.follows(ruleset.Claims):
 		return l.reject(event.UnknownType, detail, e.Type, ruleset.Since(ruleset.Claims), l.Rules())

@@ -19,7 +19,7 @@ export async function lotPage(at, line, signal) {
     h("div.title", { "data-key": "title" },
       h("a", { href: "#" }, "← All lots"), h("h1", id(lot.lot)), badges(lot, [lot.state, ...lot.flags]), tabs("lot", "This lot", offered, view),
       !lot.archived && h("a.button", { href: address("api/lots/-/evidence", { id: lot.lot }), download: `${lot.lot}.evidence.json` }, "Download evidence"),
-      line.writable && lot.rules >= 3 && lot.reason !== "recalled" && h("button.button", { id: "open-recall", type: "button" }, "Recall…")),
+      line.writable && lot.reason !== "recalled" && h("button.button", { id: "open-recall", type: "button" }, "Recall…")),
     lot.stale && notice("warn", "May be out of date.", "This instance does not follow the lot's shard, or has not caught up with it."),
     await (views.get(view) ?? stepsView)(lot, at, signal),
   ];
