@@ -35,11 +35,17 @@ var beforeCertificate, afterCertificate = label("stage", "before_certificate"), 
 const noReason event.Reason = "unstated"
 
 func (in *instruments) create(meter metric.Meter) (err error) {
-	counter := func(name, unit, description string) metric.Int64Counter {
+	// A series must exist before its first event, or a rate misses that event.
+	counter := func(name, unit, description string, series ...metric.AddOption) metric.Int64Counter {
 		c, e := meter.Int64Counter(name, metric.WithUnit(unit), metric.WithDescription(description))
-		err = errors.Join(err, e)
+		if err = errors.Join(err, e); e == nil {
+			for _, labelled := range series {
+				c.Add(context.Background(), 0, labelled)
+			}
+		}
 		return c
 	}
+	unlabelled := metric.WithAttributes()
 	histogram := func(name string, buckets []float64, description string) metric.Float64Histogram {
 		h, e := meter.Float64Histogram(name, metric.WithUnit("s"), metric.WithDescription(description),
 			metric.WithExplicitBucketBoundaries(buckets...))
@@ -47,19 +53,27 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 		return h
 	}
 	*in = instruments{
-		events:    counter("streamer.events", "{event}", "Events that this instance has read and committed."),
-		skipped:   counter("streamer.messages.skipped", "{message}", "Empty messages and tombstones."),
-		forwarded: counter("streamer.forwarded", "{event}", "Events sent to their home shard."),
-		decisions: counter("streamer.decisions", "{decision}", "Decisions and notices that this instance has published."),
-		rejected:  counter("streamer.rejections", "{event}", "Rejections that this instance has published."),
-		saved:     counter("streamer.tests.saved", "{test}", "Tests that a full scan could have needed beyond an early stop."),
+		events: counter("streamer.events", "{event}", "Events that this instance has read and committed.",
+			labels("type", event.ChipArrived, event.TestCompleted, event.TestFailed, event.TestExpired)...),
+		skipped:   counter("streamer.messages.skipped", "{message}", "Empty messages and tombstones.", unlabelled),
+		forwarded: counter("streamer.forwarded", "{event}", "Events sent to their home shard.", unlabelled),
+		decisions: counter("streamer.decisions", "{decision}", "Decisions and notices that this instance has published.",
+			labels("type", event.TestRequested, event.TestAssigned, event.ChipCertified, event.LotFailed,
+				event.ResultDisputed, event.ResultContradicted, event.CertificateRevoked, event.TestOverdue)...),
+		rejected: counter("streamer.rejections", "{event}", "Rejections that this instance has published.",
+			labels("reason", event.Malformed, event.UnknownType, event.InvalidField, event.SettingsConflict, event.Full, event.Closed, event.OverLimit)...),
+		saved: counter("streamer.tests.saved", "{test}", "Tests that a full scan could have needed beyond an early stop.", unlabelled),
 
-		certificates:   counter("streamer.certificates", "{certificate}", "Certificates published, by whether they rest on a proof or on a sample."),
-		contradictions: counter("streamer.contradictions", "{result}", "Results that contradict a certificate or a grade."),
-		crossChecks:    counter("streamer.cross_checks", "{test}", "Tests requested because a result accuses the chip to be certified."),
-		confirmations:  counter("streamer.confirmations", "{test}", "Tests requested to confirm a candidate that nothing accuses."),
-		unconfirmed:    counter("streamer.certificates.unconfirmed", "{certificate}", "Certificates published with confirmed: false."),
-		revocations:    counter("streamer.revocations", "{certificate}", "Certificates revoked, by reason."),
+		certificates: counter("streamer.certificates", "{certificate}", "Certificates published, by whether they rest on a proof or on a sample.",
+			labels("basis", basis(0), basis(1))...),
+		contradictions: counter("streamer.contradictions", "{result}", "Results that contradict a certificate or a grade.",
+			beforeCertificate, afterCertificate),
+		crossChecks: counter("streamer.cross_checks", "{test}", "Tests requested because a result accuses the chip to be certified.", unlabelled),
+		confirmations: counter("streamer.confirmations", "{test}", "Tests requested to confirm a candidate that nothing accuses.",
+			labels(purposeField, forSupport, forControl)...),
+		unconfirmed: counter("streamer.certificates.unconfirmed", "{certificate}", "Certificates published with confirmed: false.", unlabelled),
+		revocations: counter("streamer.revocations", "{certificate}", "Certificates revoked, by reason.",
+			labels("reason", event.Corrected, event.Refuted, event.Recalled, noReason)...),
 
 		consumed:   counter(messagingconv.ClientConsumedMessages{}.Name(), "{message}", "Messages that this instance has read and committed."),
 		sent:       counter(messagingconv.ClientSentMessages{}.Name(), "{message}", "Messages given to a broker, in failed attempts too."),
@@ -71,45 +85,18 @@ func (in *instruments) create(meter metric.Meter) (err error) {
 		latency: histogram("streamer.decision.latency", softwareSeconds, "Time from reading an event to the broker's acknowledgement of a decision."),
 		jigWait: histogram("streamer.jig.wait", jigSeconds, "Time from requesting a test to reading its result."),
 	}
-	if err != nil {
-		return err
-	}
-
-	// A series must exist before its first event, or a rate misses that event.
-	ctx := context.Background()
-	in.saved.Add(ctx, 0)
-	in.skipped.Add(ctx, 0)
-	in.forwarded.Add(ctx, 0)
-	in.crossChecks.Add(ctx, 0)
-	in.unconfirmed.Add(ctx, 0)
-	in.confirmations.Add(ctx, 0, label(purposeField, forSupport))
-	in.confirmations.Add(ctx, 0, label(purposeField, forControl))
-	for _, r := range []event.Reason{event.Corrected, event.Refuted, event.Recalled, noReason} {
-		in.revocations.Add(ctx, 0, label("reason", r))
-	}
-	in.contradictions.Add(ctx, 0, beforeCertificate)
-	in.contradictions.Add(ctx, 0, afterCertificate)
-	in.certificates.Add(ctx, 0, label("basis", basis(0)))
-	in.certificates.Add(ctx, 0, label("basis", basis(1)))
-	for _, t := range []event.Type{event.ChipArrived, event.TestCompleted, event.TestFailed, event.TestExpired} {
-		in.events.Add(ctx, 0, label("type", t))
-	}
-	for _, t := range []event.Type{
-		event.TestRequested, event.TestAssigned, event.ChipCertified, event.LotFailed, event.ResultDisputed, event.ResultContradicted,
-		event.CertificateRevoked, event.TestOverdue,
-	} {
-		in.decisions.Add(ctx, 0, label("type", t))
-	}
-	for _, r := range []event.Reason{
-		event.Malformed, event.UnknownType, event.InvalidField, event.SettingsConflict, event.Full, event.Closed, event.OverLimit,
-	} {
-		in.rejected.Add(ctx, 0, label("reason", r))
-	}
-	return nil
+	return err
 }
 
 func label[T ~string](key string, value T) metric.MeasurementOption {
 	return metric.WithAttributes(attribute.String(key, string(value)))
+}
+
+func labels[T ~string](key string, values ...T) (series []metric.AddOption) {
+	for _, value := range values {
+		series = append(series, label(key, value))
+	}
+	return series
 }
 
 // typeCounts counts by type within one batch, so that a counter is touched once for
@@ -118,18 +105,18 @@ type typeCounts map[event.Type]int64
 
 // typeLabels are made once, since a quiet line commits each event alone.
 var typeLabels = func() map[event.Type][]metric.AddOption {
-	labels := map[event.Type][]metric.AddOption{}
+	all := map[event.Type][]metric.AddOption{}
 	for _, t := range slices.Concat(event.LineTypes(), event.DecisionTypes()) {
-		labels[t] = []metric.AddOption{label("type", t)}
+		all[t] = labels("type", t)
 	}
-	return labels
+	return all
 }()
 
 func (t typeCounts) flush(counter metric.Int64Counter) {
 	for of, n := range t {
 		options, known := typeLabels[of]
 		if !known {
-			options = []metric.AddOption{label("type", of)}
+			options = labels("type", of)
 		}
 		counter.Add(context.Background(), n, options...)
 	}

@@ -31,6 +31,13 @@ func (s *span) text(key attribute.Key, value string) {
 
 func (s *span) number(key attribute.Key, value int) { s.set(key.Int(value)) }
 
+// count sets an attribute, unless the value is zero.
+func (s *span) count(key attribute.Key, value int) {
+	if value != 0 {
+		s.number(key, value)
+	}
+}
+
 func (s *span) set(a attribute.KeyValue) {
 	if i := slices.IndexFunc(s.Attributes, func(old attribute.KeyValue) bool { return old.Key == a.Key }); i >= 0 {
 		s.Attributes[i] = a

@@ -51,8 +51,8 @@ type Exporters struct {
 func Start(ctx context.Context, instance string, logs *Logs) (e *Exporters, err error) {
 	e = &Exporters{}
 	quietly(logs.local, func() {
-		s, res := readSettings(), newResource(ctx, logs.version, instance)
-		logs.startExport(ctx, s.logs, res)
+		s, res := logs.settings, newResource(ctx, logs.version, instance)
+		logs.startExport(ctx, res)
 		if err = e.startMetrics(ctx, s.metrics, res, logs.local); err == nil {
 			e.startTraces(ctx, s, res, logs.local)
 		}
@@ -90,12 +90,8 @@ func (e *Exporters) startMetrics(ctx context.Context, to signal, res *resource.R
 	}
 	e.Metrics = promhttp.HandlerFor(registry, promhttp.HandlerOpts{MaxRequestsInFlight: 4})
 	options := []sdkmetric.Option{sdkmetric.WithResource(res), sdkmetric.WithReader(scraped)}
-	for _, name := range to.exporters {
-		if exporter, err := metricExporter(ctx, name, to.protocol); err != nil {
-			log.Warn("cannot export metrics; check the OTEL_* variables", "exporter", name, "error", err)
-		} else {
-			options = append(options, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(exporter)))
-		}
+	for _, exporter := range exporters(ctx, to, metricExporter, log) {
+		options = append(options, sdkmetric.WithReader(sdkmetric.NewPeriodicReader(exporter)))
 	}
 	e.meters = sdkmetric.NewMeterProvider(options...)
 	e.Config.Meter = e.meters.Meter(telemetry.Scope)
@@ -111,12 +107,8 @@ func (e *Exporters) startTraces(ctx context.Context, s settings, res *resource.R
 		batching = append(batching, sdktrace.WithBatchTimeout(spanDelay))
 	}
 	var options []sdktrace.TracerProviderOption
-	for _, name := range s.traces.exporters {
-		if exporter, err := spanExporter(ctx, name, s.traces.protocol); err != nil {
-			log.Warn("cannot export traces; check the OTEL_* variables", "exporter", name, "error", err)
-		} else {
-			options = append(options, sdktrace.WithBatcher(exporter, batching...))
-		}
+	for _, exporter := range exporters(ctx, s.traces, spanExporter, log) {
+		options = append(options, sdktrace.WithBatcher(exporter, batching...))
 	}
 	if len(options) == 0 {
 		return

@@ -2,6 +2,7 @@ package export
 
 import (
 	"context"
+	"log/slog"
 	"os"
 
 	"go.opentelemetry.io/otel/exporters/otlp/otlplog/otlploggrpc"
@@ -19,6 +20,18 @@ import (
 
 	"example.com/bcestream/internal/report/terminal"
 )
+
+// exporters makes those of a signal. One that cannot be made is logged and left out.
+func exporters[E any](ctx context.Context, to signal, create func(ctx context.Context, name, protocol string) (E, error), log *slog.Logger) (made []E) {
+	for _, name := range to.exporters {
+		if exporter, err := create(ctx, name, to.protocol); err != nil {
+			log.Warn("cannot export "+to.name+"; check the OTEL_* variables", "exporter", name, "error", err)
+		} else {
+			made = append(made, exporter)
+		}
+	}
+	return made
+}
 
 // Each OTLP exporter reads its own address, headers and certificates from the environment.
 // Contrib's autoexport does not choose them, since its console exporters would write a chip's

@@ -4,14 +4,13 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"go.opentelemetry.io/contrib/bridges/otelslog"
 	"go.opentelemetry.io/otel"
-	"go.opentelemetry.io/otel/log"
-	"go.opentelemetry.io/otel/log/embedded"
 	sdklog "go.opentelemetry.io/otel/sdk/log"
 	"go.opentelemetry.io/otel/sdk/resource"
 	"go.opentelemetry.io/otel/trace"
@@ -32,67 +31,98 @@ type Logs struct {
 	// Log is the log to use. A line that is given a span's context is joined to that span.
 	Log *slog.Logger
 
-	local   *slog.Logger // exports nothing
-	version string
-	queue   earlyQueue
-	start   sync.Once
-	sdk     *sdklog.LoggerProvider // nil until started
+	local    *slog.Logger // exports nothing
+	version  string
+	settings settings
+	start    sync.Once
+	sdk      *sdklog.LoggerProvider // nil until started
+
+	mu     sync.Mutex
+	bridge slog.Handler  // nil until started
+	early  []slog.Record // the lines that wait for the bridge
 }
 
 // NewLogs adds to local what the variables ask for. Lines are exported from Start on,
 // the earlier ones too: only the data folder knows the instance that they must name.
 func NewLogs(local *slog.Logger, version string) *Logs {
-	l, both := &Logs{local: local, version: version}, tee{Handler: local.Handler()}
-	if len(readSettings().logs.exporters) > 0 {
-		both.exported = otelslog.NewHandler(telemetry.Scope, otelslog.WithLoggerProvider(&l.queue))
-	}
-	l.Log = slog.New(both)
+	l := &Logs{local: local, version: version, settings: readSettings()}
+	l.Log = slog.New(tee{Handler: local.Handler(), logs: l})
 	return l
 }
 
-func (l *Logs) startExport(ctx context.Context, to signal, res *resource.Resource) {
+func (l *Logs) isExported() bool { return len(l.settings.logs.exporters) > 0 }
+
+func (l *Logs) startExport(ctx context.Context, res *resource.Resource) {
 	l.start.Do(func() {
 		options := []sdklog.LoggerProviderOption{sdklog.WithResource(res)}
-		for _, name := range to.exporters {
-			if exporter, err := logExporter(ctx, name, to.protocol); err != nil {
-				l.local.Warn("cannot export logs; check the OTEL_* variables", "exporter", name, "error", err)
-			} else {
-				options = append(options, sdklog.WithProcessor(sdklog.NewBatchProcessor(exporter)))
-			}
+		for _, exporter := range exporters(ctx, l.settings.logs, logExporter, l.local) {
+			options = append(options, sdklog.WithProcessor(sdklog.NewBatchProcessor(exporter)))
 		}
 		l.sdk = sdklog.NewLoggerProvider(options...)
-		l.queue.open(l.sdk.Logger(telemetry.Scope))
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.bridge = otelslog.NewHandler(telemetry.Scope, otelslog.WithLoggerProvider(l.sdk))
+		for _, line := range l.early {
+			_ = l.bridge.Handle(context.Background(), line) // The bridge only queues the line.
+		}
+		l.early = nil
 	})
+}
+
+// export sends a line with the attributes of its logger, or keeps it until there is a bridge.
+func (l *Logs) export(ctx context.Context, r slog.Record, ofLogger []slog.Attr) {
+	line := slog.NewRecord(r.Time, r.Level, strings.ToValidUTF8(r.Message, "\ufffd"), r.PC)
+	for _, a := range slices.AppendSeq(slices.Clip(ofLogger), r.Attrs) {
+		line.AddAttrs(printed(a))
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.bridge != nil {
+		_ = l.bridge.Handle(ctx, line) // The bridge only queues the line.
+	} else if len(l.early) < maxEarlyLines {
+		l.early = append(l.early, line)
+	}
+}
+
+// printed turns a value into the text that it prints as. The bridge would look inside it by
+// reflection, past a String method that hides a secret. And OTLP refuses a whole batch for one
+// text that is not UTF-8, such as a file's name.
+func printed(a slog.Attr) slog.Attr {
+	switch a.Value = a.Value.Resolve(); a.Value.Kind() {
+	case slog.KindAny, slog.KindString, slog.KindGroup:
+		return slog.String(a.Key, strings.ToValidUTF8(fmt.Sprint(a.Value), "\ufffd"))
+	}
+	return a
 }
 
 // Close sends what is queued, for a bounded time. fault, unless nil, is what has ended the
 // service. It is only exported, since the command prints it.
 func (l *Logs) Close(fault error) {
-	exported := l.Log.Handler().(tee).exported
-	if exported == nil {
+	if !l.isExported() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), logFlushTime)
 	defer cancel()
 	// The service may have ended before Start.
-	quietly(l.local, func() { l.startExport(ctx, readSettings().logs, newResource(ctx, l.version, "")) })
+	quietly(l.local, func() { l.startExport(ctx, newResource(ctx, l.version, "")) })
 	if fault != nil {
-		_ = exported.Handle(ctx, asPrinted(slog.NewRecord(time.Now(), slog.LevelError, fault.Error(), 0))) // The bridge only queues it.
+		l.export(ctx, slog.NewRecord(time.Now(), slog.LevelError, fault.Error(), 0), nil)
 	}
 	if err := l.sdk.Shutdown(ctx); err != nil {
 		otel.Handle(err)
 	}
 }
 
-// tee writes each line of the local log's level to both handlers.
+// tee writes each line of the local log's level to that log, and exports it.
 type tee struct {
 	slog.Handler
-	exported slog.Handler // nil if logs are not exported
+	logs       *Logs
+	attributes []slog.Attr // of WithAttrs; they are exported without their groups
 }
 
 func (t tee) Handle(ctx context.Context, r slog.Record) error {
-	if t.exported != nil {
-		_ = t.exported.Handle(ctx, asPrinted(r)) // The bridge only queues the line.
+	if t.logs.isExported() {
+		t.logs.export(ctx, r, t.attributes)
 	}
 	if span := trace.SpanContextFromContext(ctx); span.IsValid() {
 		r = r.Clone()
@@ -101,78 +131,10 @@ func (t tee) Handle(ctx context.Context, r slog.Record) error {
 	return t.Handler.Handle(ctx, r)
 }
 
-func (t tee) WithAttrs(attributes []slog.Attr) slog.Handler {
-	if t.exported != nil {
-		t.exported = t.exported.WithAttrs(printed(attributes))
-	}
-	return tee{t.Handler.WithAttrs(attributes), t.exported}
+func (t tee) WithAttrs(more []slog.Attr) slog.Handler {
+	return tee{t.Handler.WithAttrs(more), t.logs, slices.Concat(t.attributes, more)}
 }
 
 func (t tee) WithGroup(name string) slog.Handler {
-	if t.exported != nil {
-		t.exported = t.exported.WithGroup(name)
-	}
-	return tee{t.Handler.WithGroup(name), t.exported}
-}
-
-func asPrinted(r slog.Record) slog.Record {
-	var attributes []slog.Attr
-	r.Attrs(func(a slog.Attr) bool { attributes = append(attributes, a); return true })
-	r = slog.NewRecord(r.Time, r.Level, strings.ToValidUTF8(r.Message, "\ufffd"), r.PC)
-	r.AddAttrs(printed(attributes)...)
-	return r
-}
-
-// printed turns values into the text that they print as. The bridge would look inside them by
-// reflection, past a String method that hides a secret. And OTLP refuses a whole batch for one
-// text that is not UTF-8, such as a file's name.
-func printed(attributes []slog.Attr) []slog.Attr {
-	out := make([]slog.Attr, len(attributes))
-	for i, a := range attributes {
-		switch v := a.Value.Resolve(); v.Kind() {
-		case slog.KindAny, slog.KindString, slog.KindGroup:
-			out[i] = slog.String(a.Key, strings.ToValidUTF8(fmt.Sprint(v), "\ufffd"))
-		default:
-			out[i] = slog.Attr{Key: a.Key, Value: v}
-		}
-	}
-	return out
-}
-
-// earlyQueue is the bridge's provider and logger. It keeps lines until there is a real logger.
-type earlyQueue struct {
-	embedded.LoggerProvider
-
-	mu    sync.Mutex
-	lines []log.Record
-	next  log.Logger
-}
-
-func (q *earlyQueue) Logger(string, ...log.LoggerOption) log.Logger { return queueLogger{queue: q} }
-
-type queueLogger struct {
-	embedded.Logger
-	queue *earlyQueue
-}
-
-func (queueLogger) Enabled(context.Context, log.EnabledParameters) bool { return true }
-
-func (l queueLogger) Emit(ctx context.Context, line log.Record) {
-	q := l.queue
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if q.next != nil {
-		q.next.Emit(ctx, line)
-	} else if len(q.lines) < maxEarlyLines {
-		q.lines = append(q.lines, line)
-	}
-}
-
-func (q *earlyQueue) open(next log.Logger) {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	for _, line := range q.lines {
-		next.Emit(context.Background(), line)
-	}
-	q.lines, q.next = nil, next
+	return tee{t.Handler.WithGroup(name), t.logs, t.attributes}
 }

@@ -23,6 +23,7 @@ type settings struct {
 
 // signal says where traces, metrics or logs go.
 type signal struct {
+	name      string
 	exporters []string
 	protocol  string // of the otlp exporter
 }
@@ -66,6 +67,7 @@ func otlpVariable(name, setting string) string {
 
 // readSignal takes the protocols that the signal has, with the default first.
 func (s *settings) readSignal(name string, protocols ...string) (to signal) {
+	to.name = strings.ToLower(name)
 	variable, none := "OTEL_"+name+"_EXPORTER", false
 	for exporter := range strings.SplitSeq(word(variable), ",") {
 		switch exporter = strings.TrimSpace(exporter); {
@@ -88,7 +90,7 @@ func (s *settings) readSignal(name string, protocols ...string) (to signal) {
 	}
 	variable = otlpVariable(name, "PROTOCOL")
 	if to.protocol = cmp.Or(word(variable), protocols[0]); !slices.Contains(protocols, to.protocol) {
-		s.warn("%s is %q, which is not supported for %s; %s is used", variable, to.protocol, strings.ToLower(name), protocols[0])
+		s.warn("%s is %q, which is not supported for %s; %s is used", variable, to.protocol, to.name, protocols[0])
 		to.protocol = protocols[0]
 	}
 	if address := word(endpoint); address != "" && !strings.Contains(address, "://") {
