@@ -35,10 +35,7 @@ func guardDisk(ctx context.Context, work func(context.Context, *diskGuard) error
 			_ = p.closeBus() // The disk's failure is the error to tell.
 		}
 	}()
-	select {
-	case <-closed:
-	case <-time.After(abandonAfter):
-	}
+	closedBefore(closed, time.After(abandonAfter))
 	return err
 }
 

@@ -38,21 +38,12 @@ func openWhenPossible(ctx context.Context, cfg config.Config, log *slog.Logger, 
 		full.Clear()
 		p, err = openParts(cfg, log, guard, folder.CheckRun)
 	}()
-	select {
-	case <-opened:
+	if closedBefore(opened, time.After(quickOpen)) {
 		return p, err
-	case <-time.After(quickOpen):
 	}
 	defer serveHealth(cfg, log, func() string { return cmp.Or(full.Problem(), "opening the data folder") })()
-	select {
-	case <-opened:
+	if closedBefore(opened, ctx.Done()) || closedBefore(opened, time.After(abandonAfter)) {
 		return p, err
-	case <-ctx.Done():
-	}
-	select {
-	case <-opened:
-		return p, err
-	case <-time.After(abandonAfter):
 	}
 	// Pebble cannot be interrupted, and retries a failing write for ever. The process
 	// may end at any moment, so it need not wait.
@@ -62,6 +53,16 @@ func openWhenPossible(ctx context.Context, cfg config.Config, log *slog.Logger, 
 		}
 	}()
 	return nil, nil
+}
+
+// closedBefore waits for done, and reports false if limit comes first.
+func closedBefore[T any](done <-chan struct{}, limit <-chan T) bool {
+	select {
+	case <-done:
+		return true
+	case <-limit:
+		return false
+	}
 }
 
 // serveHealth serves HTTP without a store, until stop is called.

@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -19,16 +20,15 @@ const standbyDelay = 3 * time.Second
 type sweep func(context.Context, *timer) (time.Duration, error)
 
 func (s *service) startTimers(ctx context.Context) {
-	if s.cfg.Overdue > 0 {
-		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot report overdue tests", s.cfg.Overdue, sweepOverdue) })
+	start := func(what string, wait time.Duration, sweep sweep) {
+		if wait > 0 {
+			s.tasks.Go(func() error { return s.runTimer(ctx, what, wait, sweep) })
+		}
 	}
-	s.tasks.Go(func() error { return s.runTimer(ctx, "cannot end leases", leaseTimer, sweepLeases) })
-	if s.cfg.Reissue > 0 {
-		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot request tests again", s.cfg.Reissue, sweepUnclaimed) })
-	}
-	if s.cfg.Keep > 0 {
-		s.tasks.Go(func() error { return s.runTimer(ctx, "cannot archive old lots", s.cfg.Keep, new(archiver).sweep) })
-	}
+	start("cannot report overdue tests", s.cfg.Overdue, sweepOverdue)
+	start("cannot end leases", leaseTimer, sweepLeases)
+	start("cannot request tests again", s.cfg.Reissue, sweepUnclaimed)
+	start("cannot archive old lots", s.cfg.Keep, new(archiver).sweep)
 }
 
 // timer is the state of one kind of sweep.
@@ -140,10 +140,7 @@ func sweepOverdue(ctx context.Context, t *timer) (time.Duration, error) {
 				t.send(ctx, waited)
 			}
 		}
-		if err != nil {
-			return err
-		}
-		return ctx.Err()
+		return cmp.Or(err, ctx.Err())
 	}
 	rest, err := view.Asked(time.Now().Add(-t.wait), visit)
 	if !rest.IsZero() {
