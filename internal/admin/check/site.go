@@ -56,15 +56,16 @@ func (p prober) topic(ctx context.Context, site broker.Site, c config.Bridge) (f
 	}
 	var kept uint64
 	var expires bool
-	for _, source := range sources {
+	var first uint64 // of partition 0, which comes last
+	for _, source := range slices.Backward(sources) {
 		extent, err := source.Extent(ctx)
 		if err != nil {
 			return problem(reachRemedy, "%v", err), nil
 		}
-		kept += extent.End - extent.First
+		kept, first = kept+extent.End-extent.First, extent.First
 		expires = expires || extent.First > extent.Origin
 	}
-	sample, err = tryReading(ctx, sources[0])
+	sample, err = tryReading(ctx, sources[0], first)
 	if err != nil {
 		return problem("let this user read it", "cannot read %s: %v", c.Topic, err), nil
 	}
@@ -78,7 +79,7 @@ func (p prober) topic(ctx context.Context, site broker.Site, c config.Bridge) (f
 		findings = append(findings, warning("make sure that it keeps them for longer than any outage",
 			"%s has dropped old messages; if it ever drops unread ones, the bridge pauses", c.Topic)...)
 	}
-	if len(sources) > 1 && remembers(c) {
+	if len(sources) > 1 && slices.ContainsFunc(c.Rules, remembers) {
 		findings = append(findings, warning("make sure that its producers key their messages by station",
 			"%s has %d partitions, and a remembered value is seen only in its own", c.Topic, len(sources))...)
 	}
@@ -100,21 +101,12 @@ func (p prober) rawLog(ctx context.Context, bridge string) []broker.Finding {
 	return bus.Raw(bridge).Check(ctx)
 }
 
-func remembers(c config.Bridge) bool {
-	for _, rule := range c.Rules {
-		if len(rule.Remember) > 0 || slices.ContainsFunc(rule.Rules, func(r config.Rule) bool { return len(r.Remember) > 0 }) {
-			return true
-		}
-	}
-	return false
+func remembers(rule config.Rule) bool {
+	return len(rule.Remember) > 0 || slices.ContainsFunc(rule.Rules, remembers)
 }
 
-func tryReading(ctx context.Context, source pipeline.Source) ([]pipeline.Record, error) {
-	extent, err := source.Extent(ctx)
-	if err != nil {
-		return nil, err
-	}
-	reader, err := source.Open(ctx, extent.First)
+func tryReading(ctx context.Context, source pipeline.Source, from uint64) ([]pipeline.Record, error) {
+	reader, err := source.Open(ctx, from)
 	if err != nil {
 		return nil, err
 	}
