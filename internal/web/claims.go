@@ -142,8 +142,11 @@ func (q *request) claim(c claimant) (*Test, error) {
 		case next.Type == last.Type && attemptOf(next) == attemptOf(&last):
 			return nil, fmt.Errorf("%s has not changed test %d of lot %q", next.Type, next.Test, next.Lot)
 		default:
-			if err := q.appendAndWait(next); err != nil {
+			message := pipeline.Message{Lot: next.Lot, Type: next.Type, Body: event.AppendEvent(nil, next)}
+			if decided, _, err := q.appendAndWait([]pipeline.Message{message}, 0, new(Outcome)); err != nil {
 				return nil, err
+			} else if decided == 0 {
+				return nil, refuse(http.StatusServiceUnavailable, "not_decided", "the claim is stored, but this instance has not read it yet; claim again")
 			}
 			q.intents.end(c.jig, attemptOf(next))
 			last = *next
@@ -227,19 +230,4 @@ func (i *intents) end(jig string, a attempt) {
 	if i.byJig[jig].attempt == a {
 		delete(i.byJig, jig)
 	}
-}
-
-// appendAndWait returns once this instance has committed what the event caused.
-func (q *request) appendAndWait(e *event.Event) error {
-	input := &q.backend.Input
-	id, receipt := input.Receipts.Expect(0)
-	defer input.Receipts.Forget(id)
-	message := pipeline.Message{Lot: e.Lot, Type: e.Type, Headers: []event.Header{{Key: pipeline.RequestHeader, Value: id}}, Body: event.AppendEvent(nil, e)}
-	if err := q.store(func(ctx context.Context) error { return input.Log.Append(ctx, []pipeline.Message{message}) }); err != nil {
-		return err
-	}
-	if decided, _ := new(Outcome).collect(q.ctx, []<-chan pipeline.Receipt{receipt}); decided == 0 {
-		return refuse(http.StatusServiceUnavailable, "not_decided", "the claim is stored, but this instance has not read it yet; claim again")
-	}
-	return nil
 }

@@ -59,14 +59,13 @@ func (q *request) postEvents(sent body) error {
 	if err != nil {
 		return err
 	}
-	input, headers := &q.backend.Input, eventHeaders(q.r.Header)
+	headers := eventHeaders(q.r.Header)
 	if !rawlog.Fits(broker.SiteMessage{Headers: headers, Body: body}) {
 		return errTooLarge
 	}
-	shards := input.Shards()
 	outcome := Outcome{Decisions: []json.RawMessage{}, Tests: []Test{}, Lots: []report.Standing{}}
 	var lots []string
-	records, direct := submit.Split(body, headers, shards, func(lot string, item *event.Item) {
+	records, direct := submit.Split(body, headers, q.backend.Input.Shards(), func(lot string, item *event.Item) {
 		Audit(q.log, &item.Event, q.r.RemoteAddr, q.r.Header.Get("X-Forwarded-For"))
 		if lot == "" || slices.Contains(lots, lot) {
 			return
@@ -80,23 +79,14 @@ func (q *request) postEvents(sent body) error {
 		return badRequest(`the body holds no event; send JSON such as {"type":"chip.arrived","lot":"L1","chip":"x1","size":3}`)
 	}
 
-	// The ids are registered first: the shard may read a record before Append returns.
-	var receipts []<-chan pipeline.Receipt
-	for i := range records {
-		if input.Follows(pipeline.Partition(records[i].Lot, shards)) {
-			id, answer := input.Receipts.Expect(pipeline.MaxReceiptBytes / len(records))
-			defer input.Receipts.Forget(id)
-			records[i].Headers = append(records[i].Headers, event.Header{Key: pipeline.RequestHeader, Value: id})
-			receipts = append(receipts, answer)
-		}
-	}
-	if err := q.store(func(ctx context.Context) error { return input.Log.Append(ctx, records) }); err != nil {
+	decided, accepted, err := q.appendAndWait(records, pipeline.MaxReceiptBytes, &outcome)
+	if err != nil {
 		return err
 	}
 
 	// From here on the message is stored, so every way out is a 2xx or a 422.
 	status := http.StatusAccepted
-	if decided, accepted := outcome.collect(q.ctx, receipts); decided == len(records) && direct && q.describe(&outcome, lots) {
+	if decided == len(records) && direct && q.describe(&outcome, lots) {
 		if status = http.StatusOK; accepted == 0 {
 			status = http.StatusUnprocessableEntity
 		}
@@ -118,9 +108,24 @@ func (q *request) store(write func(context.Context) error) error {
 	return nil
 }
 
-// collect waits for the receipts, and counts those that came and their accepted events.
-func (o *Outcome) collect(ctx context.Context, receipts []<-chan pipeline.Receipt) (decided, accepted int) {
-	ctx, cancel := context.WithTimeout(ctx, decideTimeout)
+// appendAndWait stores records, and waits until this instance has committed what they caused. It adds
+// at most room bytes of decisions to o, and counts the receipts that came and their accepted events.
+func (q *request) appendAndWait(records []pipeline.Message, room int, o *Outcome) (decided, accepted int, err error) {
+	// The ids are registered first: the shard may read a record before Append returns.
+	input := &q.backend.Input
+	var receipts []<-chan pipeline.Receipt
+	for i := range records {
+		if input.Follows(pipeline.Partition(records[i].Lot, input.Shards())) {
+			id, answer := input.Receipts.Expect(room / len(records))
+			defer input.Receipts.Forget(id)
+			records[i].Headers = append(records[i].Headers, event.Header{Key: pipeline.RequestHeader, Value: id})
+			receipts = append(receipts, answer)
+		}
+	}
+	if err := q.store(func(ctx context.Context) error { return input.Log.Append(ctx, records) }); err != nil {
+		return 0, 0, err
+	}
+	ctx, cancel := context.WithTimeout(q.ctx, decideTimeout)
 	defer cancel()
 	for _, answer := range receipts {
 		select {
@@ -130,7 +135,7 @@ func (o *Outcome) collect(ctx context.Context, receipts []<-chan pipeline.Receip
 		case <-ctx.Done():
 		}
 	}
-	return decided, accepted
+	return decided, accepted, nil
 }
 
 // describe adds the lots and their open tests, and reports whether it could. It reads
