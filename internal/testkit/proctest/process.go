@@ -122,8 +122,19 @@ func (p *Process) Stop() {
 	p.Expect(0)
 }
 
-// Freeze suspends the process, with its connections open.
-func (p *Process) Freeze() { p.t.Helper(); p.Signal(freezeSignal) }
+// Freeze suspends the process, with its connections open. Its other threads run on until one of
+// them has taken the signal, so where /proc shows them, Freeze waits until all have stopped.
+func (p *Process) Freeze() {
+	p.t.Helper()
+	p.Signal(freezeSignal)
+	Until(p.t, "every thread has stopped", func() bool {
+		threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", p.Pid()))
+		return !slices.ContainsFunc(threads, func(file string) bool {
+			stat, err := os.ReadFile(file)
+			return err == nil && !bytes.Contains(stat, []byte(") T "))
+		})
+	})
+}
 
 // Wake undoes Freeze.
 func (p *Process) Wake() { p.t.Helper(); p.Signal(wakeSignal) }
