@@ -105,7 +105,7 @@ func (s *service) observeOutputs(observer metric.Observer, isFailing, undelivere
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for name, o := range s.outputs {
-		failing := o.starting.Problem() != ""
+		failing := o.problem() != ""
 		for partition := 0; s.running[o.shardName(partition)].Shard != nil; partition++ {
 			failing = failing || len(s.running[o.shardName(partition)].Status().Problems) > 0
 		}

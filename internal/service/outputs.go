@@ -1,9 +1,12 @@
 package service
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/outbound"
@@ -17,13 +20,45 @@ import (
 // runningOutput is an output of a running service.
 type runningOutput struct {
 	attachment
-	start     string // config.Output.Start
-	shape     *outbound.Output
-	site      broker.Site
-	kept      *outbound.DeadLetters
-	telemetry *telemetry.Output
+	start      string // config.Output.Start
+	shape      *outbound.Output
+	site       broker.Site
+	kept       *outbound.DeadLetters
+	fence      *outbound.Fence
+	telemetry  *telemetry.Output
+	partitions atomic.Int64 // of the output log
 	// starting is its trouble before any of its shards runs.
 	starting *retry.Outage
+	// followingUp is its trouble in sending a revocation again.
+	followingUp *retry.Outage
+}
+
+// problem is the trouble that none of its shards reports.
+func (o *runningOutput) problem() string { return cmp.Or(o.starting.Problem(), o.followingUp.Problem()) }
+
+// outputTurns implements outbound.Turns.
+type outputTurns struct {
+	service *service
+	output  *runningOutput
+}
+
+func (t outputTurns) HoldsTurn(ctx context.Context, partition int) (bool, error) {
+	progress, err := t.service.bus.Bookmark(t.output.shardName(partition)).Load(ctx)
+	return progress.Owner == t.service.instance, err
+}
+
+func (t outputTurns) CatchUp(ctx context.Context) error {
+	for partition := range max(int(t.output.partitions.Load()), 1) {
+		t.service.mu.Lock()
+		shard, running := t.service.running[t.output.shardName(partition)]
+		t.service.mu.Unlock()
+		if !running {
+			return errors.New("the output is not reading the decisions yet")
+		} else if err := shard.CatchUp(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (s *service) attachOutput(ctx context.Context, c config.Output) (err error) {
@@ -34,6 +69,10 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 	if o.kept, err = outbound.OpenDeadLetters(s.store, c.Name); err != nil {
 		return err
 	}
+	if o.fence, err = outbound.OpenFence(s.store, c.Name, outputTurns{s, o}); err != nil {
+		return err
+	}
+	o.followingUp = retry.New(s.log, "output "+c.Name+" cannot make sure that revocations came last")
 	site, closeSite, err := s.openSite(c.Bus)
 	if err != nil {
 		return err
@@ -55,6 +94,7 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 			return nil, err
 		}
 		placed = true
+		o.partitions.Store(int64(len(sources)))
 		return sources, nil
 	}
 	o.step = func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
@@ -70,14 +110,23 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 	s.mu.Unlock()
 	s.tasks.Go(func() error {
 		defer o.close()
-		return s.runShards(ctx, o.attachment, o.starting, sync.OnceFunc(func() { s.unattached.Add(-1) }))
+		var following sync.WaitGroup
+		defer following.Wait()
+		ctx, stop := context.WithCancel(ctx)
+		defer stop()
+		return s.runShards(ctx, o.attachment, o.starting, sync.OnceFunc(func() {
+			s.unattached.Add(-1)
+			following.Go(func() { s.newDelivery(o, 0).FollowUp(ctx, o.followingUp) })
+		}))
 	})
 	return nil
 }
 
 func (s *service) newDelivery(o *runningOutput, partition int) *outbound.Delivery {
-	lots := outbound.Lots{Store: s.store, Holds: s.holds, ShardName: o.shardName}
-	return &outbound.Delivery{Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Lots: lots, Log: s.log, Telemetry: o.telemetry}
+	lots := outbound.Lots{Store: s.store, Holds: s.holds, ShardName: o.shardName, Partitions: func() int { return int(o.partitions.Load()) }}
+	return &outbound.Delivery{
+		Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Lots: lots, Fence: o.fence, Log: s.log, Telemetry: o.telemetry,
+	}
 }
 
 // placeOutput decides where a new output starts. An output is new only if neither

@@ -65,7 +65,7 @@ func (o *runningOutput) addProblems(shards []pipeline.Status) []pipeline.Status 
 	if first < 0 {
 		first, shards = len(shards), append(shards, pipeline.Status{Name: o.shardName(0), Role: pipeline.Standby})
 	}
-	if problem := o.starting.Problem(); problem != "" {
+	if problem := o.problem(); problem != "" {
 		shards[first].Problems = append(shards[first].Problems, problem)
 	}
 	if n := o.kept.Count(); n > 0 {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strconv"
 	"time"
 
@@ -36,7 +37,11 @@ func (o *Output) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline
 	}
 	headers := append(event.TraceOf(record.Headers).Headers(),
 		event.Header{Key: positionHeader, Value: strconv.FormatUint(record.Offset, 10)})
-	return []pipeline.Message{{Lot: d.Lot, Type: d.Type, Headers: headers, Body: record.Value}}, nil
+	m := pipeline.Message{Lot: d.Lot, Type: d.Type, Headers: headers, Body: record.Value}
+	if d.Type == event.CertificateRevoked {
+		err = rememberRevocation(revocation{Message: m, Seq: d.Seq}, memory)
+	}
+	return []pipeline.Message{m}, err
 }
 
 // Delivery is the pipeline.Appender for one partition of the output log. It is for one goroutine.
@@ -48,6 +53,7 @@ type Delivery struct {
 	Kept  *DeadLetters
 	Input pipeline.Appender
 	Lots  Lots
+	Fence *Fence
 	Log   *slog.Logger
 	// Telemetry may be nil.
 	Telemetry *telemetry.Output
@@ -56,6 +62,7 @@ type Delivery struct {
 	// failing holds topics that did not take the last message. Each is tried with one
 	// message before it gets more.
 	failing map[string]bool
+	turn    turn
 }
 
 // Limit is the most messages to give to one Append. A failed call is repeated
@@ -76,6 +83,11 @@ func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) erro
 	}
 	d.Output.sending.RLock()
 	defer d.Output.sending.RUnlock()
+	if slices.ContainsFunc(messages, func(m pipeline.Message) bool { return vouches(m.Type) }) {
+		if err := d.confirmTurn(ctx, d.Partition); err != nil {
+			return err
+		}
+	}
 	var letters []letter
 	judge := d.Lots.judge(d.Partition)
 	for i, m := range messages {
@@ -90,7 +102,7 @@ func (d *Delivery) Append(ctx context.Context, messages []pipeline.Message) erro
 		}
 		letters = append(letters, letter{Message: m, index: i})
 	}
-	if err := d.send(ctx, letters); err != nil {
+	if err := d.sendFenced(ctx, d.Partition, letters); err != nil {
 		return err
 	}
 	var refused []DeadLetter
@@ -121,6 +133,11 @@ func (d *Delivery) Resend(ctx context.Context, dead DeadLetter) (what string, do
 	}
 	d.Output.sending.Lock()
 	defer d.Output.sending.Unlock()
+	if vouches(dead.Type) {
+		if err := d.confirmTurn(ctx, dead.partition); err != nil {
+			return "", false, err
+		}
+	}
 	switch why, known, err := d.Lots.judge(dead.partition).superseded(dead.Message); {
 	case err != nil:
 		return "", false, err
@@ -130,7 +147,7 @@ func (d *Delivery) Resend(ctx context.Context, dead DeadLetter) (what string, do
 		return "kept, since this instance does not follow its lot now, and cannot tell whether it still stands", false, nil
 	}
 	letters := []letter{{Message: dead.Message}}
-	if err := d.send(ctx, letters); err != nil {
+	if err := d.sendFenced(ctx, dead.partition, letters); err != nil {
 		return "", false, err
 	} else if cause := cmp.Or(letters[0].refusal, letters[0].delay); cause != nil {
 		return "refused again: " + cause.Error(), false, nil

@@ -40,7 +40,8 @@ func (s *deaf) Send(_ context.Context, messages []broker.SiteMessage) error {
 
 func delivery(t *testing.T, topic string, site broker.Site, types ...string) *Delivery {
 	o := output(t, config.Output{Topic: topic, Types: types, Body: "${data.lot}${data.seq}"}, false)
-	return &Delivery{Output: o, Site: site, Kept: deadLetters(t), Lots: noLots(t), Log: slog.New(slog.DiscardHandler)}
+	lots := noLots(t)
+	return &Delivery{Output: o, Site: site, Kept: deadLetters(t), Lots: lots, Fence: fence(t, lots, &bus{mine: true}), Log: slog.New(slog.DiscardHandler)}
 }
 
 func TestNoDecisionOvertakesOneOfItsLot(t *testing.T) {

@@ -131,7 +131,10 @@ func noLots(t *testing.T) Lots {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { store.Close() })
-	return Lots{Store: store, Holds: func(string) (bool, int) { return false, 0 }, ShardName: func(p int) string { return fmt.Sprint("mes/", p) }}
+	return Lots{
+		Store: store, Holds: func(string) (bool, int) { return false, 0 },
+		ShardName: func(p int) string { return fmt.Sprint("mes/", p) }, Partitions: func() int { return 1 },
+	}
 }
 
 func deadLetters(t *testing.T) *DeadLetters {
@@ -145,7 +148,7 @@ func deadLetters(t *testing.T) *DeadLetters {
 func TestADecisionThatFitsNoTopicIsReportedAndTheRestGoOn(t *testing.T) {
 	r, plain := &recorder{}, request
 	plain.Lot = "L2"
-	d := Delivery{Output: output(t, config.Output{Topic: "lots.${data.lot}"}, true), Site: r, Input: r, Kept: deadLetters(t), Lots: noLots(t), Log: slog.New(slog.DiscardHandler)}
+	d := Delivery{Output: output(t, config.Output{Topic: "lots.${data.lot}"}, true), Site: r, Input: r, Kept: deadLetters(t), Lots: noLots(t), Fence: fence(t, noLots(t), &bus{mine: true}), Log: slog.New(slog.DiscardHandler)}
 	err := d.Append(t.Context(), picked(d.Output, record(1, request), record(2, plain)))
 	if err != nil || len(r.sent) != 1 || r.sent[0].Topic != "lots.L2" || len(r.reports) != 1 || !strings.Contains(r.reports[0].Detail, "does not allow") {
 		t.Errorf("%v, %+v", err, r)
@@ -158,7 +161,7 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 	c := config.Output{Webhook: config.Webhook{URL: config.NewSecret(server.URL)}}
 	var log strings.Builder
 	r := &recorder{}
-	d := Delivery{Output: output(t, c, false), Partition: 2, Input: r, Kept: deadLetters(t), Lots: noLots(t), Log: slog.New(slog.NewTextHandler(&log, nil))}
+	d := Delivery{Output: output(t, c, false), Partition: 2, Input: r, Kept: deadLetters(t), Lots: noLots(t), Fence: fence(t, noLots(t), &bus{mine: true}), Log: slog.New(slog.NewTextHandler(&log, nil))}
 
 	if err := d.Append(t.Context(), picked(d.Output, record(9, request), record(10, rejected))); err != nil || len(r.reports) != 1 {
 		t.Fatalf("%v, %+v", err, r.reports)
@@ -183,7 +186,7 @@ func TestAPermanentRefusalNeverVanishesAndNeverLoops(t *testing.T) {
 func TestALotCannotNameAReservedSubject(t *testing.T) {
 	r, d := &recorder{}, request
 	d.Lot = "_INBOX"
-	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Kept: deadLetters(t), Lots: noLots(t), Log: slog.New(slog.DiscardHandler)}
+	delivery := Delivery{Output: output(t, config.Output{Topic: "${data.lot}.x"}, false), Site: r, Input: r, Kept: deadLetters(t), Lots: noLots(t), Fence: fence(t, noLots(t), &bus{mine: true}), Log: slog.New(slog.DiscardHandler)}
 	if err := delivery.Append(t.Context(), picked(delivery.Output, record(1, d))); err != nil || len(r.sent) != 0 || len(r.reports) != 1 {
 		t.Errorf("%v, %+v", err, r)
 	}

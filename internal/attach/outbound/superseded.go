@@ -1,6 +1,7 @@
 package outbound
 
 import (
+	"encoding/json"
 	"fmt"
 	"slices"
 
@@ -24,6 +25,13 @@ type Lots struct {
 	Holds func(lot string) (held bool, shard int)
 	// ShardName names the output's shard for a partition of the output log.
 	ShardName func(partition int) string
+	// Partitions counts the partitions of the output log.
+	Partitions func() int
+}
+
+// hasMoved reports whether a lot's newer decisions go to another partition, since the log has grown.
+func (l Lots) hasMoved(lot string, partition int) bool {
+	return pipeline.Partition(lot, l.Partitions()) != partition
 }
 
 // vouches reports whether a revocation voids decisions of this type.
@@ -58,6 +66,46 @@ func rememberEnd(d *event.Decision, memory pipeline.Memory) error {
 	return err
 }
 
+// revocation is a lot's latest, as Map gave it. It is kept so that it can be sent again.
+type revocation struct {
+	pipeline.Message
+	Seq       uint64 `json:"seq"`
+	partition int
+}
+
+// revocationKey is no lot's id, since an id is UTF-8.
+func revocationKey(lot string) string { return "\xff" + lot }
+
+func parseRevocation(text string) (r revocation) {
+	_ = json.Unmarshal([]byte(text), &r) // A lot without a revocation has no text.
+	return r
+}
+
+func rememberRevocation(r revocation, memory pipeline.Memory) error {
+	before, err := memory.Recall(revocationKey(r.Lot))
+	if err != nil || r.Seq <= parseRevocation(before).Seq {
+		return err
+	}
+	text, err := json.Marshal(r)
+	memory.Remember(revocationKey(r.Lot), string(text))
+	return err
+}
+
+// lastRevocation has a Seq of zero if the log, as far as it has been read, has none.
+func (l Lots) lastRevocation(lot string) (last revocation, _ error) {
+	for partition := range l.Partitions() {
+		text, err := l.Store.Recall(l.ShardName(partition), revocationKey(lot))
+		if err != nil {
+			return last, err
+		}
+		if r := parseRevocation(text); r.Seq > last.Seq {
+			r.partition = partition
+			last = r
+		}
+	}
+	return last, nil
+}
+
 // standing is what is known of one lot.
 type standing struct {
 	end   end
@@ -70,23 +118,30 @@ type standing struct {
 // judge reads each lot once, so it is for one batch of decisions.
 type judge struct {
 	Lots
-	shard string
-	seen  map[string]*standing
+	partition int
+	seen      map[string]*standing
 }
 
 func (l Lots) judge(partition int) judge {
-	return judge{l, l.ShardName(partition), map[string]*standing{}}
+	return judge{l, partition, map[string]*standing{}}
 }
 
 func (j judge) standing(id string) (*standing, error) {
 	if s := j.seen[id]; s != nil {
 		return s, nil
 	}
-	text, err := j.Store.Recall(j.shard, id)
-	if err != nil {
-		return nil, err
+	s, first, last := &standing{}, j.partition, j.partition
+	if j.hasMoved(id, j.partition) {
+		first, last = 0, max(last, j.Partitions()-1)
 	}
-	s := &standing{end: parseEnd(text)}
+	for partition := first; partition <= last; partition++ {
+		text, err := j.Store.Recall(j.ShardName(partition), id)
+		if err != nil {
+			return nil, err
+		} else if e := parseEnd(text); e.seq > s.end.seq {
+			s.end = e
+		}
+	}
 	s.held, _ = j.Holds(id)
 	view := j.Store.View()
 	defer view.Close()
