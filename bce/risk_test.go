@@ -81,7 +81,7 @@ func drawOrder(t *testing.T, seed string, n int) (order []bce.Chip) {
 }
 
 func TestTheDrawIsTheDocumentedShuffle(t *testing.T) {
-	// Worked out from docs/risk.md by another program. It must never change.
+	// Worked out from docs/algorithm.md by another program. It must never change.
 	if got, want := drawOrder(t, "L1", 10), []bce.Chip{5, 6, 3, 7, 1, 9, 8, 4, 2, 10}; !slices.Equal(got, want) {
 		t.Errorf("the order is %v, want %v", got, want)
 	}

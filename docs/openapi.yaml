@@ -3,7 +3,7 @@ info:
   title: BCE Streamer
   version: "1"
   description: >-
-    Every HTTP route of the service. http.md explains those for jigs, and line-view.md the others.
+    Every HTTP route of the service. http.md explains them.
     Releases may add fields, so ignore those you do not know. Every GET also answers HEAD.
 servers:
   - url: http://127.0.0.1:8470

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"go/ast"
 	"go/parser"
 	"go/token"
@@ -43,7 +44,7 @@ func glob(patterns ...string) (files []string) {
 func shown(t *testing.T, pattern string, visit func(page string, groups []string)) {
 	t.Helper()
 	found := false
-	for _, page := range glob("README.md", "docs/*.md", "deploy/*.md", "examples/*.md", "examples/*/*.md") {
+	for _, page := range glob("README.md", "docs/*.md", "docs/*/*.md", "deploy/*.md", "examples/*.md", "examples/*/*.md") {
 		text := strings.NewReplacer("\r", "", "\\\n", " ").Replace(string(ok(os.ReadFile(page))))
 		for _, match := range regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1) {
 			found = true
@@ -52,6 +53,24 @@ func shown(t *testing.T, pattern string, visit func(page string, groups []string
 	}
 	if !found {
 		t.Errorf("nothing in the manual matches %s", pattern)
+	}
+}
+
+func TestTheManualsLinksLeadSomewhere(t *testing.T) {
+	link, heading := regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`), regexp.MustCompile(`(?m)^#+ (.*)`)
+	for _, page := range glob("*.md", "*/*.md", "docs/*/*.md") {
+		for _, m := range link.FindAllStringSubmatch(string(ok(os.ReadFile(page))), -1) {
+			target := page
+			if m[1] != "" {
+				target = filepath.Join(filepath.Dir(page), m[1])
+			}
+			_, err := os.Stat(target)
+			if err != nil || m[2] != "" && !slices.ContainsFunc(heading.FindAllStringSubmatch(string(ok(os.ReadFile(target))), -1), func(h []string) bool {
+				return strings.ReplaceAll(regexp.MustCompile(`[^\w -]`).ReplaceAllString(strings.ToLower(h[1]), ""), " ", "-") == m[2]
+			}) {
+				t.Errorf("%s: %s leads nowhere", page, m[0])
+			}
+		}
 	}
 }
 
@@ -115,7 +134,11 @@ func TestTheManualsVariablesMetricsAndRoutesAreInTheirTables(t *testing.T) {
 func TestTheManualsYAMLLoads(t *testing.T) {
 	secret, file := regexp.MustCompile(`\{(env|file): [^}]*\}`), filepath.Join(t.TempDir(), "streamer.yaml")
 	shown(t, "(?s)```yaml\n(.*?)```", func(page string, m []string) {
-		example := secret.ReplaceAllString(m[0], "{env: SECRET}")
+		var env []string
+		example := secret.ReplaceAllStringFunc(m[0], func(string) string {
+			env = append(env, fmt.Sprintf("SECRET%d=whsec_%032[1]d", len(env)))
+			return fmt.Sprintf("{env: SECRET%d}", len(env)-1)
+		})
 		if strings.HasPrefix(example, "- ") {
 			example = "rules:\n" + example
 		}
@@ -125,7 +148,7 @@ func TestTheManualsYAMLLoads(t *testing.T) {
 		if err := os.WriteFile(file, []byte(example), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		cfg, err := config.Load(file, []string{"SECRET=whsec_" + strings.Repeat("abcd", 8)})
+		cfg, err := config.Load(file, env)
 		if err == nil {
 			_, err = check.Settings(cfg)
 		}

@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -22,12 +21,11 @@ func TestEveryMappingInTheManual(t *testing.T) {
 		status               int
 		want, not            string
 	}{
-		{"capture: PLANT_LINE1", "plant.line1.result", `{"order":"A","test":4,"left":1,"right":2,"left_bin":1,"right_bin":3}`, 0, `"a_says":"good","b_says":"bad","test":4`, ""},
+		{"plant/in/#", "plant/in/jig1", `{"order":"A","test":4,"left":1,"right":2,"left_bin":1,"right_bin":3}`, 0, `"a_says":"good","b_says":"bad","jig":"jig1","test":4`, ""},
 		{"recall(body.station)", "", `{"kind":"started","station":1,"order":"A"}{"kind":"scanned","station":1,"serial":"x"}`, 0, `"lot":"A","chip":"x"`, ""},
 		{"Line1.Order", "", `{"values":[` + fmt.Sprintf(order+","+order, "A", true, "x", "UNAVAILABLE", false, "y") + "]}", 3, `"lot":"A","chip":"x"`, `"chip":"y"`},
 		{"xpath(", "", `<Report order="A"><Unit serial="007"/></Report>`, 0, `"lot":"A","chip":"007"`, ""},
 		{"bus: http", "", `{"kind":"scan","order":"A","serial":"x","quantity":3}`, 0, `"lot":"A","chip":"x","size":3`, ""},
-		{"plant/in/#", "", `{"type":"chip.arrived","lot":"A","chip":"x"}`, 0, `"lot":"A","chip":"x"`, ""},
 		{"bus: file://", "", "type,lot,chip\nchip.arrived,A,007\n", 0, `"lot":"A","chip":"007"`, ""},
 		{"time <", "", `{}`, 0, "ignored", ""},
 	}
@@ -65,43 +63,44 @@ func TestEveryMappingInTheManual(t *testing.T) {
 	}
 }
 
-// The manual's first steps give the output that it shows.
+// The guide gives the output that it shows, when its topics are NATS subjects. e2e/queues follows it on MQTT.
 func TestTheManualsWalkThrough(t *testing.T) {
 	t.Parallel()
-	page, err := os.ReadFile(filepath.Join(proctest.Root(t), "docs", "attach.md"))
-	if err != nil {
-		t.Fatal(err)
+	text, err := os.ReadFile(filepath.Join(proctest.Root(t), "docs", "guides", "attaching-a-line.md"))
+	proctest.Must(t, err)
+	page := strings.NewReplacer("\r", "", "    bus: mqtt://127.0.0.1:1883\n", "", "topic: plant/in/#", "topic: plant.in.>\n    capture: PLANT_IN",
+		"plant/in/", "plant.in.", "plant/out/", "plant.out.").Replace(string(text))
+	find := func(pattern, text string) [][]string {
+		return regexp.MustCompile(pattern).FindAllStringSubmatch(text, -1)
 	}
-	find := func(pattern string) [][]string {
-		return regexp.MustCompile(pattern).FindAllStringSubmatch(strings.ReplaceAll(string(page), "\r", ""), -1)
-	}
-	config, shown := saved(t, find("(?s)```yaml\n(.*?)```")[0][1]), find("(?s)```text\n(.*?)\n```")
+	config := saved(t, find("(?s)```yaml\n(.*?)```", page)[0][1])
+	steps := find("(?s)```sh\n([^`]*)```\n\n```text\n(.*?)\n```", page)
 
-	proctest.Command{
-		Args:  []string{"map", "--config", config, "--topic", find(`streamer map .* --topic (\S+)`)[0][1], "-"},
-		Stdin: find(`echo '(.*)' > scan.json`)[0][1],
-	}.Start(t).Expect(0, strings.TrimPrefix(shown[0][1], "scan.json"))
+	trial := find(`echo '(.*)' \| streamer map .* --topic (\S+)`, steps[0][1])[0]
+	proctest.Command{Args: []string{"map", "--config", config, "--topic", trial[2], "-"}, Stdin: trial[1]}.Start(t).Expect(0, steps[0][2])
 
 	conn := natstest.Connect(t, proctest.Serve(t, proctest.Options{Args: []string{"--config", config}}).Bus).Conn()
-	sub, err := conn.SubscribeSync(find(`nats sub --raw '(.*)'`)[0][1])
-	if err != nil {
-		t.Fatal(err)
-	}
-	for _, pub := range find(`nats pub (\S+) '(.*)'`) {
-		if err := conn.Publish(pub[1], []byte(pub[2])); err != nil {
-			t.Fatal(err)
+	sub, err := conn.SubscribeSync("plant.out.>")
+	proctest.Must(t, err)
+	for _, step := range steps[1:] {
+		serials := "once"
+		if loop := find(`for serial in (.*); do`, step[1]); loop != nil {
+			serials = loop[0][1]
+		}
+		for serial := range strings.FieldsSeq(serials) {
+			for _, pub := range find(`-t (\S+) -m '(.*)'`, step[1]) {
+				proctest.Must(t, conn.Publish(pub[1], []byte(strings.ReplaceAll(pub[2], "'$serial'", serial))))
+			}
+		}
+		for want := range strings.SplitSeq(step[2], "\n") {
+			m, err := sub.NextMsg(proctest.Patience)
+			proctest.Must(t, err)
+			if got := m.Subject + " " + string(m.Data); got != want {
+				t.Fatalf("got %s, want %s", got, want)
+			}
 		}
 	}
-	// Two outputs keep no order between them.
-	for want := strings.Split(shown[1][1], "\n"); len(want) > 0; {
-		m, err := sub.NextMsg(proctest.Patience)
-		if err != nil {
-			t.Fatal(err)
-		}
-		i := slices.Index(want, string(m.Data))
-		if i < 0 {
-			t.Fatalf("got %s, want one of %s", m.Data, want)
-		}
-		want = slices.Delete(want, i, i+1)
+	if !strings.Contains(steps[len(steps)-1][2], "chip.certified") {
+		t.Error("the guide ends without a certificate")
 	}
 }

@@ -205,7 +205,7 @@ func TestPlainSubjectsAreCapturedAndAnsweredInTheSitesShape(t *testing.T) {
 		t.Error(got)
 	}
 	send("result", `{"order":1234,"test":1,"left":100000000000000000001,"right":100000000000000000002,"left_bin":1,"right_bin":1}`)
-	if got := certificate(); got != `{"order":"1234","serial":"100000000000000000001"}` {
+	if got := certificate(); got != `{"order":"1234","seq":2,"serial":"100000000000000000001","what":"chip.certified"}` {
 		t.Error(got)
 	}
 	s.Stop()

@@ -49,7 +49,7 @@ func followGuide(t *testing.T, service *proctest.Service, env ...string) {
 		}
 		proctest.Command{Args: append(args, "--http", service.HTTP), Env: env}.Start(t).Expect(status, phrases...)
 	}
-	examples := guideExample.FindAllStringSubmatch(strings.ReplaceAll(read(t, "../../docs/fixing-mistakes.md"), "\r", ""), -1)
+	examples := guideExample.FindAllStringSubmatch(strings.ReplaceAll(read(t, "../../docs/guides/fixing-mistakes.md"), "\r", ""), -1)
 	if len(examples) != 4 {
 		t.Fatalf("the guide has %d examples", len(examples))
 	}

@@ -218,10 +218,10 @@ func TestThePythonJigOnMQTT(t *testing.T) {
 	}
 }
 
-// The manual's first steps, with its very commands, give the output that it shows.
+// The guide, with its very commands, gives the output that it shows.
 func TestTheManualsWalkThrough(t *testing.T) {
 	t.Parallel()
-	b, page := queuetest.Mosquitto(t), queuetest.Shipped(t, "docs/queues.md")
+	b, page := queuetest.Mosquitto(t), queuetest.Shipped(t, "docs/guides/attaching-a-line.md")
 	block := func(kind, start string) string {
 		return regexp.MustCompile("(?s)```" + kind + "\n(" + start + ".*?)\n```").FindStringSubmatch(page)[1]
 	}
@@ -237,11 +237,11 @@ func TestTheManualsWalkThrough(t *testing.T) {
 	}
 	proctest.Serve(t, with(saved(t, "%s", strings.ReplaceAll(block("yaml", "bridges:"), "127.0.0.1:1883", b.Addr))))
 	watcher := shell("exec " + block("sh", "mosquitto_sub"))
-	// A request that had to wait for the watcher would be dropped, since its test is answered at once.
-	site := openSite(t, config.Bus{URL: "mqtt://" + b.Addr})
-	proctest.Eventually(t, func() error { return site.Send(t.Context(), []broker.SiteMessage{{Topic: "plant/out/probe"}}) })
-	shell(block("sh", "mosquitto_pub")).Expect(0)
-	for line := range strings.Lines(block("text", "plant/")) {
-		watcher.Await(line)
+	for _, step := range regexp.MustCompile("(?s)```sh\n([^`]*mosquitto_pub[^`]*)```\n\n```text\n(.*?)\n```").FindAllStringSubmatch(page, -1) {
+		shell(step[1]).Expect(0)
+		for line := range strings.Lines(step[2]) {
+			watcher.Await(line)
+		}
 	}
+	watcher.Await("chip.certified")
 }

@@ -47,8 +47,11 @@ outputs:
       seq: ${data.seq}
 
   - name: certificates
-    types: [chip.certified]
+    # Whoever gets a certificate must learn of its end too. The highest seq of an order stands.
+    types: [chip.certified, certificate.revoked, certificate.transferred, lot.failed]
     topic: plant.certificates
     body:
+      what: ${body.type}
+      seq: ${data.seq}
       order: ${data.lot}
       serial: ${data.chip}

@@ -65,7 +65,7 @@ func followDraw(e *Evidence, order []string, absent int) (passedOver int, _ erro
 	return passedOver, nil
 }
 
-// shuffle is the draw that docs/risk.md defines: a Fisher-Yates shuffle of the
+// shuffle is the draw that docs/algorithm.md defines: a Fisher-Yates shuffle of the
 // numbers 1 to size, whose random numbers are hashes of the lot's id.
 type shuffle struct {
 	lot        string

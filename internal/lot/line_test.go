@@ -13,7 +13,7 @@ import (
 )
 
 // These tests play many seeded lots on a line with one fault, and count what
-// goes wrong. docs/algorithm.md and docs/risk.md quote the figures that they log.
+// goes wrong. docs/algorithm.md quotes the figures that they log.
 
 // played is one lot on such a line.
 type played struct {

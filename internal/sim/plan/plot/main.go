@@ -1,6 +1,10 @@
 // Command plot draws the figure of docs/algorithm.md. It reads the output of
 // several runs of "streamer plan --json", and writes SVG. The plans without a
-// jig error must differ in their yield, and those with one in their bound.
+// jig error must differ in their yield, and those with one in their bound:
+//
+//	{ for y in 0.55 0.6 0.65 0.7 0.75 0.8 0.85 0.9 0.95 1; do streamer plan --size 1001 --jigs 8 --yield $y --json; done
+//	  for t in $(seq 100 50 400); do streamer plan --size 1001 --max-bad $t --jig-error 0.01 --json; done
+//	} | go run ./internal/sim/plan/plot > docs/algorithm.svg
 package main
 
 import (
