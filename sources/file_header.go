@@ -224,7 +224,7 @@ func (t *table) asLaterHeader(row textfile.Row) (c candidate, ok bool) {
 		return c, false
 	case len(row.Cells) < 2: // It may have another delimiter.
 		c = t.weigh(row.Line, row.Text)
-	case t.site || slices.ContainsFunc(row.Cells, func(cell string) bool { return strings.EqualFold(cell, "type") }):
+	case t.site && t.countKnown(row.Cells) > 0, !t.site && slices.ContainsFunc(row.Cells, func(cell string) bool { return strings.EqualFold(cell, "type") }):
 		c = t.weighCells(row.Line, t.delimiter, row.Cells)
 	default:
 		return c, false
@@ -232,12 +232,18 @@ func (t *table) asLaterHeader(row textfile.Row) (c candidate, ok bool) {
 	if !t.site {
 		return c, t.hasTypeAndLot(c.cells) && !isEvent(c)
 	}
-	known := 0
-	for _, cell := range c.cells {
-		if name := spelling.LooseName(cell); t.known[name] || t.wanted[name] != nil {
+	known := t.countKnown(c.cells)
+	mostlyNames := known >= min(2, len(t.columns)) && 2*known > c.filled
+	return c, mostlyNames || c.exact > 0 && c.exact >= min(2, len(t.wanted)) && (c.adjacent || !c.digits)
+}
+
+// countKnown counts the cells that name a column of the header, or one that is wanted.
+func (t *table) countKnown(cells []string) (known int) {
+	var buffer [64]byte
+	for _, cell := range cells {
+		if name := spelling.AppendLooseName(buffer[:0], cell); t.known[string(name)] || t.wanted[string(name)] != nil {
 			known++
 		}
 	}
-	mostlyNames := known >= min(2, len(t.columns)) && 2*known > c.filled
-	return c, mostlyNames || c.exact > 0 && c.exact >= min(2, len(t.wanted)) && (c.adjacent || !c.digits)
+	return known
 }

@@ -11,7 +11,7 @@ import (
 
 // body applies the first rule that matches the body in hand, and returns the
 // counter that it belongs to.
-func (p *pass) body() *counter {
+func (p *mapper) body() *counter {
 	r, err := p.match(p.rules)
 	if broken, ok := p.scope.Body.(mapping.Unreadable); ok && p.scope.Form != mapping.XML && (r == nil || err != nil || r.actsOnBody) {
 		p.fail(p.rules, rejection(event.Malformed, broken.Cause))
@@ -38,7 +38,7 @@ func (p *pass) body() *counter {
 // Before a last rule ignores everything else, a rule that missed only by a spelling
 // counts as one that cannot be judged. Otherwise a "STARTED" among the "started" would
 // vanish, and its station would go on filling the old lot.
-func (p *pass) match(rules []rule) (*rule, error) {
+func (p *mapper) match(rules []rule) (*rule, error) {
 	for i := range rules {
 		r := &rules[i]
 		if r.when == nil {
@@ -56,7 +56,7 @@ func (p *pass) match(rules []rule) (*rule, error) {
 	return p.nearMiss(rules)
 }
 
-func (p *pass) nearMiss(rules []rule) (*rule, error) {
+func (p *mapper) nearMiss(rules []rule) (*rule, error) {
 	for i := range rules {
 		if r := &rules[i]; !r.ignore {
 			if err := r.when.NearMiss(&p.scope); err != nil {
@@ -68,7 +68,7 @@ func (p *pass) nearMiss(rules []rule) (*rule, error) {
 }
 
 // each takes a rule's items in order, so that what one remembers holds for the next.
-func (p *pass) each(r *rule) {
+func (p *mapper) each(r *rule) {
 	items, values, nodes, err := p.items(r)
 	if err == nil && p.made+len(items)*r.effects > maxFanOut {
 		err = errFanOut
@@ -100,7 +100,7 @@ func (p *pass) each(r *rule) {
 
 // items returns the elements of a list, or the keys of an object and the object, or
 // the texts of XML's nodes and the nodes.
-func (p *pass) items(r *rule) (items []any, values map[string]any, nodes []mapping.Node, err error) {
+func (p *mapper) items(r *rule) (items []any, values map[string]any, nodes []mapping.Node, err error) {
 	value, nodes, err := r.each.Items(&p.scope)
 	if err != nil {
 		return nil, nil, nil, err
@@ -116,8 +116,8 @@ func (p *pass) items(r *rule) (items []any, values map[string]any, nodes []mappi
 }
 
 // item applies the first of a rule's own rules that matches the item in hand.
-func (p *pass) item(parent *rule) {
-	before := len(p.outcome.Effects)
+func (p *mapper) item(parent *rule) {
+	before := len(p.effects)
 	r, err := p.match(parent.forItems)
 	if r == nil {
 		p.refuse(&event.Rejection{Reason: event.UnknownType, Detail: `no rule matches this item; add one, or end the rules with "- ignore: true"`})
@@ -128,10 +128,10 @@ func (p *pass) item(parent *rule) {
 	} else {
 		p.act(r)
 	}
-	r.counter.add(p.outcome.Effects[before:])
+	r.counter.add(p.effects[before:])
 }
 
-func (p *pass) act(r *rule) {
+func (p *mapper) act(r *rule) {
 	if p.made += r.effects; p.made > maxFanOut {
 		refusal := rejection(event.OverLimit, errFanOut)
 		p.refuse(refusal)
@@ -152,19 +152,19 @@ func (p *pass) act(r *rule) {
 			p.distrustAssignment(r, a, &p.scope, refusal.Detail)
 		}
 	}
-	for _, e := range r.emits {
-		p.emit(e)
+	for i := range r.emits {
+		p.emit(&r.emits[i])
 	}
 }
 
 // fail refuses a body or an item of which it is not known what the rules would
 // have made, and so what they would have remembered.
-func (p *pass) fail(rules []rule, r *event.Rejection) {
+func (p *mapper) fail(rules []rule, r *event.Rejection) {
 	p.refuse(r)
 	p.distrust(rules, r.Detail)
 }
 
-func (p *pass) remember(r *rule, a assignment) error {
+func (p *mapper) remember(r *rule, a assignment) error {
 	key, err := p.assignedText(&p.scope, a.key, spelling.Name)
 	if err != nil {
 		return fmt.Errorf("key: %w", err)
@@ -185,7 +185,7 @@ func (p *pass) remember(r *rule, a assignment) error {
 	return nil
 }
 
-func (p *pass) assignedText(scope *mapping.Scope, t *mapping.Template, cell spelling.Kind) (string, error) {
+func (p *mapper) assignedText(scope *mapping.Scope, t *mapping.Template, cell spelling.Kind) (string, error) {
 	text, err := t.ID(scope, cell, p.isPlaceholder)
 	if len(text) > event.MaxIDBytes {
 		return "", fmt.Errorf("%w: it has %d bytes, and may have %d", mapping.ErrOverLimit, len(text), event.MaxIDBytes)
@@ -193,6 +193,6 @@ func (p *pass) assignedText(scope *mapping.Scope, t *mapping.Template, cell spel
 	return text, err
 }
 
-func (p *pass) note(format string, args ...any) {
-	p.outcome.Effects = append(p.outcome.Effects, Effect{Note: fmt.Sprintf(format, args...)})
+func (p *mapper) note(format string, args ...any) {
+	p.effects = append(p.effects, Effect{Note: fmt.Sprintf(format, args...)})
 }

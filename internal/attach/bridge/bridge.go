@@ -4,7 +4,6 @@ package bridge
 
 import (
 	"slices"
-	"sync/atomic"
 
 	"golang.org/x/text/encoding"
 
@@ -34,18 +33,16 @@ const (
 type Bridge struct {
 	name         string
 	rules        []rule // none if it passes our own events through
-	placeholders map[string]bool
+	placeholders []string
 	verdicts     verdicts
 	codePage     encoding.Encoding // nil for UTF-8
 	reads        reads
 	whyUnset     string
-	file         sources.FileOptions // what the settings say of files
+	fileOptions  sources.FileOptions // what the settings say of files
 	readsFolder  bool
 
 	counters                   []*counter
 	unmatched, empty, gap, own *counter
-	// lastInvalidations saves decoding the same stored list for every message.
-	lastInvalidations atomic.Pointer[invalidationList]
 }
 
 // Outcome is what became of one body of a message. Without effects, it was
@@ -73,23 +70,16 @@ type Effect struct {
 }
 
 // Mapper returns the step of the shard that reads one partition of the topic.
-// schemas is nil unless the records may name some.
+// schemas is nil unless the records may name some. It is for one goroutine.
 func (b *Bridge) Mapper(partition int, schemas Schemas) pipeline.Mapper {
-	return mapper{b, partition, schemas}
+	return &mapper{Bridge: b, partition: partition, schemas: schemas}
 }
 
-type mapper struct {
-	bridge    *Bridge
-	partition int
-	schemas   Schemas // nil without a registry
-}
-
-func (m mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
-	p, err := m.bridge.newPass(record, m.partition, memory, m.schemas)
-	if err != nil || slices.Contains(record.Headers, m.bridge.mark()) {
+func (p *mapper) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
+	if err := p.start(record, memory); err != nil || slices.Contains(record.Headers, p.mark()) {
 		return nil, err
 	}
-	if m.bridge.readsFolder {
+	if p.readsFolder {
 		p.folderRecord()
 	} else {
 		p.message()
@@ -106,7 +96,7 @@ func (b *Bridge) Gap(cause string, memory pipeline.Memory) error {
 func (b *Bridge) mark() event.Header { return event.Header{Key: forwardedHeader, Value: b.name} }
 
 // finish returns the messages to forward. The only errors are those of memory.
-func (p *pass) finish() (messages []pipeline.Message, err error) {
+func (p *mapper) finish() (messages []pipeline.Message, err error) {
 	if p.store.saveInvalidations(); p.store.err != nil {
 		return nil, p.store.err
 	}
@@ -121,9 +111,10 @@ func (p *pass) finish() (messages []pipeline.Message, err error) {
 					continue
 				}
 			}
-			m := pipeline.Message{Lot: e.Lot, Type: e.Type, Headers: append(o.trace.Headers(), p.mark()), Body: effect.raw}
+			m := pipeline.Message{Lot: e.Lot, Type: e.Type, Headers: append(slices.Grow(o.trace.Headers(), 2), p.mark()), Body: effect.raw}
 			if m.Body == nil {
-				m.Body = event.AppendEvent(nil, e)
+				p.json = event.AppendEvent(p.json[:0], e)
+				m.Body = slices.Clone(p.json)
 			}
 			if e.Refusal == nil {
 				m.Headers = append(append(m.Headers, effect.origin.Header()), effect.headers...)

@@ -333,8 +333,7 @@ func TestAFaultOfMemoryIsNoRefusal(t *testing.T) {
 
 func TestMemoryKeepsTheNewestWithinItsBound(t *testing.T) {
 	memory := Scratch{}
-	p, _ := new(Bridge).newPass(pipeline.Record{}, 0, memory, nil)
-	s := &p.store
+	s := &store{memory: memory}
 	s.remember("idle", "A", "")
 	s.remember("busy", "B", "")
 	for i := range maxRemembered + 10 {

@@ -37,10 +37,10 @@ type assignment struct{ key, value *mapping.Template }
 
 // New compiles a bridge's rules. The error names each rule and field at fault.
 func New(c config.Bridge) (*Bridge, error) {
-	b := &Bridge{name: c.Name, placeholders: map[string]bool{}, whyUnset: whyUnset(c.Bus), readsFolder: c.Bus.Protocol() == "file"}
-	b.file.Encoding, b.file.HeaderLine = c.Encoding, c.HeaderLine
+	b := &Bridge{name: c.Name, whyUnset: whyUnset(c.Bus), readsFolder: c.Bus.Protocol() == "file"}
+	b.fileOptions.Encoding, b.fileOptions.HeaderLine = c.Encoding, c.HeaderLine
 	for _, p := range c.Placeholders {
-		b.placeholders[fold(string(spelling.TrimID([]byte(p))))] = true
+		b.placeholders = append(b.placeholders, string(spelling.TrimID([]byte(p))))
 	}
 	var faults [3]error
 	b.verdicts, faults[0] = compileVerdicts(c.Verdicts)

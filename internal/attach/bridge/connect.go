@@ -13,7 +13,7 @@ const connectDecimal = "org.apache.kafka.connect.data.Decimal"
 
 // payload looks inside Kafka Connect's wrapper, if the value is one. A message that names
 // a registry's schema has no wrapper, so fields called schema and payload are its own.
-func (p *pass) payload(value any) any {
+func (p *mapper) payload(value any) any {
 	object, _ := value.(map[string]any)
 	schema, hasSchema := object["schema"]
 	payload, hasPayload := object["payload"]

@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
 	"example.com/bcestream/config"
@@ -16,32 +16,52 @@ import (
 	"example.com/bcestream/internal/decode/spelling"
 )
 
+// fields are those of an event, as text. Its type is the first, and its labels are the last.
+type fields []namedText
+
+type namedText struct{ name, text string }
+
+// find returns nil for a field that is not given.
+func (f fields) find(name string) *namedText {
+	if i := slices.IndexFunc(f, func(given namedText) bool { return given.name == name }); i >= 0 {
+		return &f[i]
+	}
+	return nil
+}
+
 // emit makes one event, or says why it cannot.
-func (p *pass) emit(e emit) {
-	fields, origin := map[string]string{"type": string(e.typ)}, p.origin(e.described)
-	err := p.fill(fields, e)
+func (p *mapper) emit(e *emit) {
+	origin := p.origin(e.described)
+	err := p.fill(e)
 	if err != nil {
 		origin.Fields = "" // The error names the expression.
 	} else {
-		err = p.verdicts.translate(fields)
+		p.fields, err = p.verdicts.translate(p.fields)
 	}
 	var made event.Event
 	var fault *event.Rejection
 	if err == nil {
-		made, fault = decode(fields)
-	} else if fault = rejection(event.InvalidField, err); len(fields["lot"]) <= event.MaxIDBytes {
-		fault.Lot = fields["lot"]
+		p.json = p.fields.appendJSON(p.json[:0])
+		made, fault = decode(p.json)
+	} else {
+		fault = rejection(event.InvalidField, err)
+		if lot := p.fields.find("lot"); lot != nil && len(lot.text) <= event.MaxIDBytes {
+			fault.Lot = lot.text
+		}
 	}
 	if fault != nil {
 		origin.Attribute(fault)
 		p.addRefusal(fault)
 		return
 	}
-	p.outcome.Effects = append(p.outcome.Effects, Effect{Event: &made, origin: origin})
+	p.events = append(p.events, made)
+	p.effects = append(p.effects, Effect{Event: &p.events[len(p.events)-1], origin: origin})
 }
 
-func (p *pass) fill(fields map[string]string, e emit) error {
-	for _, f := range e.fields {
+func (p *mapper) fill(e *emit) error {
+	p.fields = append(p.fields[:0], namedText{"type", string(e.typ)})
+	for i := range e.fields {
+		f := &e.fields[i]
 		p.store.unset = ""
 		text, given, err := p.fieldText(f)
 		if err != nil && p.store.unset != "" {
@@ -50,7 +70,7 @@ func (p *pass) fill(fields map[string]string, e emit) error {
 			return fmt.Errorf("%s: %w", f.name, err)
 		}
 		if given {
-			fields[f.name] = text
+			p.fields = append(p.fields, namedText{f.name, text})
 		}
 	}
 	return nil
@@ -68,7 +88,7 @@ func whyUnset(bus config.Bus) string {
 	return cause
 }
 
-func (p *pass) fieldText(f field) (text string, given bool, err error) {
+func (p *mapper) fieldText(f *field) (text string, given bool, err error) {
 	if f.kind == spelling.ID || f.kind == spelling.Name {
 		if !f.required {
 			if value, err := f.template.Value(&p.scope); err == nil && (value == nil || value == "") {
@@ -105,29 +125,41 @@ func (p *pass) fieldText(f field) (text string, given bool, err error) {
 			err = fmt.Errorf("%s: %w", f.source, rounded)
 		}
 		return strconv.FormatFloat(v, 'f', -1, 64), true, err
-	case int, bool:
-		return fmt.Sprint(v), true, nil
+	case int:
+		return strconv.Itoa(v), true, nil
+	case bool:
+		return strconv.FormatBool(v), true, nil
 	}
 	return "", false, fmt.Errorf("%s is %s; it must be text or a number", f.source, mapping.Show(value))
 }
 
-func (b *Bridge) isPlaceholder(id string) bool { return b.placeholders[fold(id)] }
+func (b *Bridge) isPlaceholder(id string) bool {
+	id = strings.TrimSpace(id)
+	return slices.ContainsFunc(b.placeholders, func(placeholder string) bool { return strings.EqualFold(id, placeholder) })
+}
 
-// decode judges fields as the home shard would, with the contract's decoder.
-// That reads a count or a flag from text too.
-func decode(fields map[string]string) (event.Event, *event.Rejection) {
-	object, labels := make(map[string]any, len(fields)), map[string]string{}
-	for name, text := range fields {
-		if label, ok := strings.CutPrefix(name, labelPrefix); ok {
-			labels[label], object["labels"] = text, labels
-		} else {
-			object[name] = text
+// appendJSON writes the fields as a line would send them, with the labels in one object.
+// Bytes that are not UTF-8 become U+FFFD, which no id may have.
+func (f fields) appendJSON(dst []byte) []byte {
+	before, inLabels := "{", false
+	for _, given := range f {
+		name, isLabel := strings.CutPrefix(given.name, labelPrefix)
+		if isLabel && !inLabels {
+			before, inLabels = `,"labels":{`, true
 		}
+		dst, _ = jsontext.AppendQuote(append(dst, before...), name)
+		dst, _ = jsontext.AppendQuote(append(dst, ':'), given.text)
+		before = ","
 	}
-	body, err := json.Marshal(object, json.Deterministic(len(labels) > 0), jsontext.AllowInvalidUTF8(true))
-	if err != nil {
-		return event.Event{}, rejection(event.Malformed, err)
+	if inLabels {
+		dst = append(dst, '}')
 	}
+	return append(dst, '}')
+}
+
+// decode judges one event as the home shard would, with the contract's decoder.
+// That reads a count or a flag from text too.
+func decode(body []byte) (event.Event, *event.Rejection) {
 	var only event.Item
 	for only = range event.Decode(body, nil) {
 		break

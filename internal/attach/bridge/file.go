@@ -21,7 +21,7 @@ const (
 
 // FileOptions say how to read a file for this bridge, as if it came from a topic.
 func (b *Bridge) FileOptions(topic string) sources.FileOptions {
-	options := b.file
+	options := b.fileOptions
 	if !b.PassesThrough() {
 		options.Topic, options.Columns, options.XML = topic, b.Columns(), b.reads.xml
 		options.PlainText = len(b.reads.fields) == 0 && (b.reads.body || b.reads.text)
@@ -30,7 +30,7 @@ func (b *Bridge) FileOptions(topic string) sources.FileOptions {
 }
 
 // folderRecord maps a record that was copied from a folder.
-func (p *pass) folderRecord() {
+func (p *mapper) folderRecord() {
 	p.fromFile, p.file = true, brief(p.record.Topic)
 	if line, _ := p.header(LineHeader); line != "" && line != "0" {
 		p.file = fmt.Sprintf("%s line %s", p.file, line)
@@ -46,7 +46,7 @@ func (p *pass) folderRecord() {
 }
 
 // refusedLine treats a row that could not be read as any unreadable message.
-func (p *pass) refusedLine() {
+func (p *mapper) refusedLine() {
 	for item := range event.Decode(p.record.Value, nil) {
 		if r := item.Event.Refusal; r != nil {
 			unreadable := mapping.Unreadable{Cause: errors.New(r.Detail)}

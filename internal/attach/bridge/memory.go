@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
 
 	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/pipeline"
@@ -57,8 +56,9 @@ type invalidationList struct {
 type store struct {
 	memory pipeline.Memory
 	from   source // of the message
-	cache  *atomic.Pointer[invalidationList]
 	err    error
+	// decoded carries over from the message before, since the list seldom changes.
+	decoded invalidationList
 
 	atMostOnce bool // the message has atMostOnceHeader
 
@@ -165,14 +165,13 @@ func (s *store) loadInvalidations() []invalidation {
 	if s.loaded {
 		return s.invalidations
 	}
-	stored, list := s.get(invalidationsKey), s.cache.Load()
-	if list == nil || list.stored != stored {
-		list = &invalidationList{stored: stored}
+	if stored := s.get(invalidationsKey); stored != s.decoded.stored {
+		list := invalidationList{stored: stored}
 		if s.decode(stored, &list.invalidations); s.err == nil {
-			s.cache.Store(list)
+			s.decoded = list
 		}
 	}
-	s.invalidations, s.loaded = list.invalidations, true
+	s.invalidations, s.loaded = s.decoded.invalidations, true
 	return s.invalidations
 }
 

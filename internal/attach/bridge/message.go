@@ -25,44 +25,62 @@ var errFanOut = fmt.Errorf("%w: a message may hold %d values and give %[2]d even
 
 const causeAbsent = "it was set at QoS 0, which the broker has not kept while the bridge was away; publish at QoS 1"
 
-// pass is the work on one message.
-type pass struct {
+// mapper maps the records of one partition, one at a time. Its buffers serve each
+// record in turn, so a record's outcomes are valid only until the next one starts.
+type mapper struct {
 	*Bridge
-	record    pipeline.Record
 	partition int
-	fromFile  bool   // The file's reader has decoded the text already.
-	file      string // its name and the line, if the record was copied from a folder
-	frames    Frames
+	schemas   Schemas // nil without a registry
+	pass
 
-	scope        mapping.Scope
+	scope    mapping.Scope
+	store    store
+	outcomes []Outcome
+	effects  []Effect      // of all the outcomes, and then of the body in hand
+	events   []event.Event // that the effects point to
+	fields   fields
+	json     []byte
+
+	// The rows of a table share their title.
+	titleHeader string
+	title       map[string]any
+}
+
+// pass is what holds for one message only.
+type pass struct {
+	record   pipeline.Record
+	fromFile bool   // The file's reader has decoded the text already.
+	file     string // its name and the line, if the record was copied from a folder
+	frames   Frames
+
 	secondScope  *mapping.Scope // for distrust; made when first needed
-	store        store
 	made, quotes int
-	outcomes     []Outcome
 
 	// The body in hand. place names its rule and item.
-	document mapping.Document
-	outcome  Outcome
-	place    string
+	document    mapping.Document
+	outcome     Outcome
+	firstEffect int
+	place       string
 }
 
-// newPass leaves the record as it is if schemas is nil.
-func (b *Bridge) newPass(record pipeline.Record, partition int, memory pipeline.Memory, schemas Schemas) (p *pass, err error) {
-	p = &pass{Bridge: b, record: record, partition: partition}
-	p.store = store{memory: memory, from: sourceOf(record), cache: &b.lastInvalidations}
-	p.scope = mapping.Scope{
-		Topic: record.Topic, Key: string(record.Key), Time: mapping.NoTime, Headers: record.Headers, Recall: p.store.recall,
-	}
+// start forgets the record before.
+func (p *mapper) start(record pipeline.Record, memory pipeline.Memory) (err error) {
+	p.pass = pass{record: record}
+	p.outcomes, p.effects, p.events = p.outcomes[:0], p.effects[:0], p.events[:0]
+	p.store = store{memory: memory, from: sourceOf(record), decoded: p.store.decoded}
+	s := &p.scope
+	s.Reset()
+	s.Topic, s.Key, s.Time, s.Headers, s.Recall = record.Topic, string(record.Key), mapping.NoTime, record.Headers, p.store.recall
 	if !record.Time.IsZero() {
-		p.scope.Time = record.Time.UTC().Format(time.RFC3339)
+		s.Time = record.Time.UTC().Format(time.RFC3339)
 	}
-	if schemas != nil {
-		p.frames, err = schemas.Take(&p.record)
+	if p.schemas != nil {
+		p.frames, err = p.schemas.Take(&p.record)
 	}
-	return p, err
+	return err
 }
 
-func (p *pass) header(key string) (value string, ok bool) {
+func (p *mapper) header(key string) (value string, ok bool) {
 	if i := slices.IndexFunc(p.record.Headers, func(h event.Header) bool { return h.Key == key }); i >= 0 {
 		return p.record.Headers[i].Value, true
 	}
@@ -70,7 +88,7 @@ func (p *pass) header(key string) (value string, ok bool) {
 }
 
 // message maps each body of the record.
-func (p *pass) message() {
+func (p *mapper) message() {
 	if cause, ok := p.header(GapHeader); ok {
 		p.gap.refused.Add(1)
 		p.store.invalidate(invalidation{Cause: brief("messages may have been lost: " + cause)})
@@ -106,8 +124,8 @@ func (p *pass) message() {
 	}
 }
 
-func (p *pass) begin(d mapping.Document, body any) {
-	p.document, p.place = d, ""
+func (p *mapper) begin(d mapping.Document, body any) {
+	p.document, p.place, p.firstEffect = d, "", len(p.effects)
 	p.outcome = Outcome{body: body, trace: traceOf(p.record.Headers, body)}
 	// What can be read of a broken body serves only to judge what it may have changed.
 	if broken, ok := body.(mapping.Unreadable); ok {
@@ -116,13 +134,14 @@ func (p *pass) begin(d mapping.Document, body any) {
 	p.scope.SetBody(body)
 }
 
-func (p *pass) end(c *counter) {
+func (p *mapper) end(c *counter) {
+	p.outcome.Effects = slices.Clip(p.effects[p.firstEffect:])
 	c.add(p.outcome.Effects)
 	p.outcomes = append(p.outcomes, p.outcome)
 }
 
 // leaveUnread refuses the body in hand and all after it, which may have said anything.
-func (p *pass) leaveUnread() {
+func (p *mapper) leaveUnread() {
 	cause := errFanOut
 	if p.scope.Exhausted() {
 		cause = fmt.Errorf("%w: the rest of the message takes too many steps to map", mapping.ErrOverLimit)
@@ -135,7 +154,7 @@ func (p *pass) leaveUnread() {
 // emptyMessage skips a message without a body, unless a rule asks for it by its
 // body_text: such a message more often clears a topic than reports anything. A keyed
 // one is a tombstone and always skipped, unless it is a CloudEvent.
-func (p *pass) emptyMessage() {
+func (p *mapper) emptyMessage() {
 	if _, isCloudEvent := p.header("ce_type"); len(p.record.Key) == 0 || isCloudEvent {
 		p.begin(mapping.Document{}, nil)
 		if r, err := p.match(p.rules); err == nil && r != nil && r.selectsByText && !r.actsOnBody && !r.actsOnText {
@@ -147,7 +166,7 @@ func (p *pass) emptyMessage() {
 }
 
 // passThrough forwards our own events as they were written, each to its home shard.
-func (p *pass) passThrough() {
+func (p *mapper) passThrough() {
 	text, err := p.unwrap()
 	if err != nil {
 		p.begin(mapping.Document{Raw: p.record.Value}, nil)
@@ -172,7 +191,7 @@ func (p *pass) passThrough() {
 			if binaryMode {
 				effect.headers = []event.Header{{Key: "ce_type", Value: string(item.Event.Type)}}
 			}
-			p.outcome.Effects = append(p.outcome.Effects, effect)
+			p.effects = append(p.effects, effect)
 		}
 		p.end(p.own)
 	}
@@ -192,7 +211,7 @@ func traceOf(headers []event.Header, body any) event.Trace {
 	return event.TraceOf(event.Trace{Parent: parent, State: state}.Headers())
 }
 
-func (p *pass) origin(fields string) provenance.Origin {
+func (p *mapper) origin(fields string) provenance.Origin {
 	place := p.place
 	if p.file != "" {
 		place = strings.TrimSuffix(p.file+": "+place, ": ")
@@ -200,15 +219,15 @@ func (p *pass) origin(fields string) provenance.Origin {
 	return provenance.Origin{Bridge: p.name, Partition: p.partition, Position: p.record.Offset, Rule: place, Fields: fields}
 }
 
-func (p *pass) refuse(r *event.Rejection) {
+func (p *mapper) refuse(r *event.Rejection) {
 	p.origin("").Attribute(r)
 	p.addRefusal(r)
 }
 
-func (p *pass) addRefusal(r *event.Rejection) {
+func (p *mapper) addRefusal(r *event.Rejection) {
 	r.Payload = nil
 	if p.quotes++; p.quotes <= maxQuotes {
 		r.Payload = bytes.Clone(p.document.Raw[:min(len(p.document.Raw), event.MaxPayloadBytes)])
 	}
-	p.outcome.Effects = append(p.outcome.Effects, Effect{Event: &event.Event{Type: event.MessageRefused, Lot: r.Lot, Refusal: r}})
+	p.effects = append(p.effects, Effect{Event: &event.Event{Type: event.MessageRefused, Lot: r.Lot, Refusal: r}})
 }

@@ -12,7 +12,7 @@ import (
 // plainBodies reads a message that is no object or array: one JSON value, several in
 // a row, or else one text. Rules that read body_text would see it anew with each
 // value, so for them several values are one text too.
-func (p *pass) plainBodies(text []byte, yield func(mapping.Document, any) bool) {
+func (p *mapper) plainBodies(text []byte, yield func(mapping.Document, any) bool) {
 	whole := mapping.Document{Raw: text}
 	if value, ok := scalar(text); ok {
 		if value != nil {

@@ -34,7 +34,7 @@ func (s *store) noteUse(key, stored string, writes bool) {
 }
 
 // isRepeat is called once, when the whole message has been mapped.
-func (p *pass) isRepeat() bool {
+func (p *mapper) isRepeat() bool {
 	s, seen, changed := &p.store, false, false
 	maps.DeleteFunc(s.uses, func(_ string, u use) bool { return !u.readFirst || !u.written })
 	if len(s.uses) == 0 {

@@ -40,7 +40,7 @@ type Schema interface {
 // decodeKey lets the rules see a key that has a schema: a string as its text, and
 // anything else as JSON. If it cannot be read, then it is not known which rule the
 // message would have matched, so the message is refused and may have changed any value.
-func (p *pass) decodeKey() (ok bool) {
+func (p *mapper) decodeKey() (ok bool) {
 	key := p.frames.Key
 	if key.Schema == nil {
 		return true

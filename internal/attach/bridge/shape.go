@@ -28,7 +28,7 @@ type field struct {
 	template     *mapping.Template
 }
 
-// labelPrefix makes each of a lot's labels a field of its own, until decode gathers them.
+// labelPrefix makes each of a lot's labels a field of its own, until appendJSON gathers them.
 const labelPrefix = "labels."
 
 func compileEmit(c config.Emit) (emit, error) {
@@ -102,7 +102,7 @@ func indexOfField(fields []event.Field, name string) int {
 // checkSetting finds a wrong constant, which would otherwise show only as every
 // message's rejection.
 func checkSetting(name, text string) error {
-	e, fault := decode(map[string]string{"type": string(event.LotOpened), "lot": "any", name: text})
+	e, fault := decode(fields{{"type", string(event.LotOpened)}, {"lot", "any"}, {name, text}}.appendJSON(nil))
 	switch {
 	case fault != nil:
 		return errors.New(fault.Detail)

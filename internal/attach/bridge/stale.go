@@ -25,7 +25,7 @@ import (
 
 // distrust makes stale whatever the body or the item in hand would have remembered,
 // under every rule that may match it.
-func (p *pass) distrust(rules []rule, cause string) {
+func (p *mapper) distrust(rules []rule, cause string) {
 	if !p.reads.remembers {
 		return
 	}
@@ -47,7 +47,7 @@ func (p *pass) distrust(rules []rule, cause string) {
 	p.distrustRules(rules, s, cause)
 }
 
-func (p *pass) distrustRules(rules []rule, s *mapping.Scope, cause string) {
+func (p *mapper) distrustRules(rules []rule, s *mapping.Scope, cause string) {
 	for i := range rules {
 		r := &rules[i]
 		matches, open := true, error(nil)
@@ -72,7 +72,7 @@ var errUnknownItem = errors.New("the item is not known")
 
 // distrustItems treats the items of a rule's each as unknown, so that every rule for
 // items may have matched.
-func (p *pass) distrustItems(r *rule, s *mapping.Scope, cause string) {
+func (p *mapper) distrustItems(r *rule, s *mapping.Scope, cause string) {
 	s.Item = mapping.Unreadable{Cause: errUnknownItem}
 	s.ItemValue = s.Item
 	p.distrustAssignments(r, s, cause)
@@ -81,13 +81,13 @@ func (p *pass) distrustItems(r *rule, s *mapping.Scope, cause string) {
 	}
 }
 
-func (p *pass) distrustAssignments(r *rule, s *mapping.Scope, cause string) {
+func (p *mapper) distrustAssignments(r *rule, s *mapping.Scope, cause string) {
 	for _, a := range r.assignments {
 		p.distrustAssignment(r, a, s, cause)
 	}
 }
 
-func (p *pass) distrustAssignment(r *rule, a assignment, s *mapping.Scope, cause string) {
+func (p *mapper) distrustAssignment(r *rule, a assignment, s *mapping.Scope, cause string) {
 	cause = p.mayHaveChanged(cause)
 	_, itemIsUnknown := s.Item.(mapping.Unreadable)
 	if key, err := p.assignedText(s, a.key, spelling.Name); err == nil && (!itemIsUnknown || !uses(a.key.Reads(), "index")) {
@@ -103,7 +103,7 @@ func (p *pass) distrustAssignment(r *rule, a assignment, s *mapping.Scope, cause
 	p.note("no longer trusts the values that %s may have changed", r.name)
 }
 
-func (p *pass) mayHaveChanged(cause string) string {
+func (p *mapper) mayHaveChanged(cause string) string {
 	return brief(fmt.Sprintf("the message at position %d may have changed it, but was refused: %s", p.record.Offset, cause))
 }
 

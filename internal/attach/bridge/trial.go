@@ -28,9 +28,10 @@ type Trial struct {
 	Whole bool
 	// Schemas, if not nil, decode the records.
 	Schemas Schemas
-	// Show, if not nil, is told what became of each record.
+	// Show, if not nil, is told what became of each record. It must not keep the outcomes.
 	Show func([]Outcome)
 
+	mapper          mapper
 	file            string // the topic of the file in hand, if TopicIsFile
 	bodies, ignored int
 	rules           []string // that ignored some
@@ -54,8 +55,9 @@ func (t *Trial) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 	} else if refused {
 		record.Topic = t.Topic
 	}
-	p, err := t.Bridge.newPass(record, 0, memory, t.Schemas)
-	if err != nil {
+	p := &t.mapper
+	p.Bridge, p.schemas = t.Bridge, t.Schemas
+	if err := p.start(record, memory); err != nil {
 		return nil, err
 	}
 	if p.fromFile = !t.Whole; refused {
@@ -76,7 +78,7 @@ func (t *Trial) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.
 
 // missedByAName reports a body that a rule would take if its fields were spelt as the
 // rules spell them.
-func (p *pass) missedByAName(body any) bool {
+func (p *mapper) missedByAName(body any) bool {
 	object, _ := body.(map[string]any)
 	respelt := maps.Clone(object)
 	for _, name := range slices.Sorted(maps.Keys(object)) {

@@ -24,7 +24,7 @@ var errSparkplug = errors.New("a bridge cannot read Sparkplug B, whose Protobuf 
 
 // bodies yields each document of the message with the body that it holds, freed
 // of its wrappings. It sets what the scope knows of the message as a whole.
-func (p *pass) bodies() iter.Seq2[mapping.Document, any] {
+func (p *mapper) bodies() iter.Seq2[mapping.Document, any] {
 	return func(yield func(mapping.Document, any) bool) {
 		text, err := p.unwrap()
 		if p.reads.text {
@@ -58,9 +58,10 @@ func (p *pass) bodies() iter.Seq2[mapping.Document, any] {
 var errXML = errors.New("the message looks like XML, which has no body; a rule reads it with xpath()")
 
 // openXML returns why the rules cannot read the document as a body.
-func (p *pass) openXML(text []byte) (err error) {
+func (p *mapper) openXML(text []byte) (err error) {
 	if p.reads.xml {
 		if p.scope.Node, err = mapping.ParseXML(text); err != nil {
+			p.scope.Text = mapping.Unreadable{Cause: err}
 			return err
 		}
 		p.scope.Form = mapping.XML
@@ -68,14 +69,17 @@ func (p *pass) openXML(text []byte) (err error) {
 	return errXML
 }
 
-func (p *pass) setTitle(header string) {
-	parsed, _ := mapping.Parse([]byte(header)) // as the file's reader wrote it
-	title, _ := parsed.(map[string]any)
-	p.scope.Form, p.scope.Title, p.scope.TitleLines = mapping.TableRow, title["labels"], title["lines"]
+func (p *mapper) setTitle(header string) {
+	if header != p.titleHeader {
+		parsed, _ := mapping.Parse([]byte(header)) // as the file's reader wrote it
+		p.title, _ = parsed.(map[string]any)
+		p.titleHeader = header
+	}
+	p.scope.Form, p.scope.Title, p.scope.TitleLines = mapping.TableRow, p.title["labels"], p.title["lines"]
 }
 
 // unwrap returns the text of the message, in UTF-8 and without framing.
-func (p *pass) unwrap() (text []byte, err error) {
+func (p *mapper) unwrap() (text []byte, err error) {
 	message := p.record.Value
 	if len(message) > event.MaxMessageBytes {
 		return nil, fmt.Errorf("%w: the message has more than 1 MiB", mapping.ErrOverLimit)
@@ -97,7 +101,10 @@ func (p *pass) unwrap() (text []byte, err error) {
 		}
 	}
 	if p.reads.xml && textfile.IsXML(message) && !p.fromFile {
-		return textfile.XML(message, p.codePage)
+		if text, err = textfile.XML(message, p.codePage); err == nil && !bytes.HasPrefix(text, []byte("<")) {
+			err = errors.New("the XML has text outside its root element")
+		}
+		return text, err
 	}
 	if p.codePage != nil && !p.fromFile && !bytes.HasPrefix(message, []byte(jsonscan.ByteOrderMark)) {
 		if message, err = p.codePage.NewDecoder().Bytes(message); err != nil {
@@ -153,7 +160,7 @@ var bracketedID = regexp.MustCompile(`^(\{[0-9A-Fa-f]{8}-|\[\)>)`)
 // isJSON reports text that is meant as objects or arrays, even if it is broken.
 // Taken for plain text, a broken object could become an id.
 func isJSON(text []byte) bool {
-	return (text[0] == '{' || text[0] == '[') && !bracketedID.Match(text) || bytes.Contains(text, []byte("\n{\""))
+	return (text[0] == '{' || text[0] == '[') && (bytes.HasPrefix(text, []byte(`{"`)) || !bracketedID.Match(text)) || bytes.Contains(text, []byte("\n{\""))
 }
 
 // isSparkplugTopic also knows the subject that a NATS server makes of the topic.

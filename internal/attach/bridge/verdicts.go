@@ -3,9 +3,11 @@ package bridge
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"example.com/bcestream/config"
+	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/mapping"
 	"example.com/bcestream/internal/decode/spelling"
 )
@@ -70,22 +72,26 @@ func (v verdicts) lists(field, word string) bool {
 
 // translate puts the contract's words into the fields of a test.completed, or
 // makes it a test.failed if either socket gave no verdict.
-func (v verdicts) translate(fields map[string]string) (err error) {
+func (v verdicts) translate(f fields) (_ fields, err error) {
 	for _, name := range [...]string{"a_says", "b_says"} {
-		word, given := fields[name]
-		switch meaning := v.meaning(word); {
-		case !given:
+		result := f.find(name)
+		if result == nil {
+			continue
+		}
+		switch meaning := v.meaning(result.text); {
 		case meaning == noVerdict:
-			fields["type"] = "test.failed"
-			if fields["reason"] == "" {
-				fields["reason"] = word
+			f.find("type").text = string(event.TestFailed)
+			if reason := f.find("reason"); reason == nil {
+				return slices.Insert(f, 1, namedText{"reason", result.text}), nil
+			} else if reason.text == "" {
+				reason.text = result.text
 			}
-			return nil
+			return f, nil
 		case meaning != "":
-			fields[name] = meaning
+			result.text = meaning
 		case v.complete && err == nil:
-			err = fmt.Errorf("%s is %s, which verdicts lists under none of good, bad and error", name, mapping.Show(word))
+			err = fmt.Errorf("%s is %s, which verdicts lists under none of good, bad and error", name, mapping.Show(result.text))
 		}
 	}
-	return err
+	return f, err
 }

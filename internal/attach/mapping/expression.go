@@ -39,7 +39,8 @@ type Expression struct {
 	program *vm.Program
 	reads   []Path
 	path    Path
-	xpath   string // the path, if the expression is one call of xpath with a constant
+	lookup  *lookup // set if the expression does nothing else
+	xpath   string  // the path, if the expression is one call of xpath with a constant
 }
 
 // Compile compiles an expression over the names of a Scope.
@@ -58,7 +59,7 @@ func Compile(source string) (*Expression, error) {
 		}
 		return nil, fmt.Errorf("%s: %w", source, err)
 	}
-	return &Expression{source, program, rewrite.reads, rewrite.last, rewrite.xpath}, nil
+	return &Expression{source, program, rewrite.reads, rewrite.paths[rewrite.last], lookupOf(rewrite.last), rewrite.xpath}, nil
 }
 
 // String returns the expression as it was written.
@@ -73,17 +74,21 @@ func (e *Expression) Reads() []Path { return e.reads }
 func (e *Expression) Path() Path { return e.path }
 
 // Value evaluates the expression. What the message lacks is nil.
-func (e *Expression) Value(s *Scope) (any, error) {
+func (e *Expression) Value(s *Scope) (value any, err error) {
 	if err := s.spend(1); err != nil {
 		return nil, err
 	}
-	s.machine.MemoryBudget = maxMemory
-	value, err := s.machine.Run(e.program, s)
+	if e.lookup != nil { // The program would make this one call, at several times the cost.
+		value, err = s.read(e.lookup)
+	} else {
+		s.machine.MemoryBudget = maxMemory
+		value, err = s.machine.Run(e.program, s)
+	}
+	if err == nil {
+		value, err = known(value)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", e, plain(err))
-	}
-	if _, err := known(value); err != nil {
-		return nil, fmt.Errorf("%s: %w", e, err)
 	}
 	return value, nil
 }

@@ -131,7 +131,7 @@ func addMember(members map[string]any, quoted []byte, value any) {
 }
 
 func number(literal string) any {
-	if strings.Trim(literal, "-0123456789") == "" {
+	if !strings.ContainsFunc(literal, func(r rune) bool { return r != '-' && (r < '0' || r > '9') }) {
 		return integer(literal)
 	}
 	f, _ := strconv.ParseFloat(literal, 64) // out of range gives an infinity

@@ -104,8 +104,11 @@ func sum(list any) (any, error) {
 	return integers, nil
 }
 
-// List returns the elements of any list that an expression can give.
+// List returns the elements of any list that an expression can give. They must not be changed.
 func List(value any) (items []any, ok bool) {
+	if items, ok = value.([]any); ok {
+		return items, true
+	}
 	list := reflect.ValueOf(value)
 	if list.Kind() != reflect.Slice {
 		return nil, false

@@ -19,7 +19,7 @@ import (
 type rewriter struct {
 	paths     map[ast.Node]Path // of the nodes that are a name and its fields
 	reads     []Path
-	last      Path // of the node visited last, if it has one
+	last      ast.Node // visited last, and so the root in the end
 	variables int
 	xpath     string // the path, if the node visited last calls xpath with a constant
 	fault     error
@@ -28,8 +28,54 @@ type rewriter struct {
 // Path is a name and the fields read from it, as in body.Unit.Serial.
 type Path []string
 
-// fromMessage are the names whose value can be Unreadable.
-var fromMessage = []string{"body", "data", "body_text", "item", "item_value"}
+// fromMessage has the names whose value can be Unreadable.
+var fromMessage = map[string]func(*Scope) any{
+	"body":       func(s *Scope) any { return s.Body },
+	"data":       func(s *Scope) any { return s.Data },
+	"body_text":  func(s *Scope) any { return s.Text },
+	"item":       func(s *Scope) any { return s.Item },
+	"item_value": func(s *Scope) any { return s.ItemValue },
+}
+
+// lookup reads a name of fromMessage, and then fields and elements that are
+// constants, as in body.Sockets[0].Unit.
+type lookup struct {
+	name func(*Scope) any
+	keys []any
+}
+
+func (l lookup) node() ast.Node { return callInScope("$read", &ast.ConstantNode{Value: &l}) }
+
+// lookupOf returns nil unless the node is a lookup's, with or without the check that its value is known.
+func lookupOf(node ast.Node) *lookup {
+	if read := callOf(unchecked(node), "$read"); read != nil && len(read.Arguments) == 2 {
+		if constant, ok := read.Arguments[1].(*ast.ConstantNode); ok {
+			return constant.Value.(*lookup)
+		}
+	}
+	return nil
+}
+
+func unchecked(node ast.Node) ast.Node {
+	if check := callOf(node, "$known"); check != nil && len(check.Arguments) == 1 {
+		return check.Arguments[0]
+	}
+	return node
+}
+
+// member reads a field or an element, as a part of the lookup before it if it can be one.
+func member(from, key ast.Node) ast.Node {
+	if l := lookupOf(from); l != nil {
+		switch key := key.(type) {
+		case *ast.StringNode:
+			return lookup{l.name, append(slices.Clip(l.keys), key.Value)}.node()
+		case *ast.IntegerNode:
+			return lookup{l.name, append(slices.Clip(l.keys), key.Value)}.node()
+		}
+	}
+	// Only the end of a path must be readable: a broken object has known members.
+	return callInScope("$field", unchecked(from), key)
+}
 
 // reshapers are the functions that could turn a table's NULL into text that passes for an id.
 var reshapers = []string{"join", "split", "replace", "trim", "trimPrefix", "trimSuffix", "toBase64"}
@@ -38,17 +84,12 @@ func (r *rewriter) Visit(node *ast.Node) {
 	r.xpath = ""
 	switch n := (*node).(type) {
 	case *ast.IdentifierNode:
-		if slices.Contains(fromMessage, n.Value) {
-			ast.Patch(node, call("$known", n))
+		if name := fromMessage[n.Value]; name != nil {
+			ast.Patch(node, call("$known", lookup{name: name}.node()))
 		}
 		r.note(*node, Path{n.Value})
 	case *ast.MemberNode:
-		// Only the end of a path must be readable: a broken object has known members.
-		from := n.Node
-		if check := callOf(from, "$known"); check != nil {
-			from = check.Arguments[0]
-		}
-		ast.Patch(node, call("$known", callInScope("$field", from, n.Property)))
+		ast.Patch(node, call("$known", member(n.Node, n.Property)))
 		if name, ok := n.Property.(*ast.StringNode); ok && r.paths[n.Node] != nil {
 			r.note(*node, append(slices.Clip(r.paths[n.Node]), name.Value))
 		}
@@ -80,7 +121,7 @@ func (r *rewriter) Visit(node *ast.Node) {
 	case *ast.BinaryNode:
 		r.operation(node, n)
 	}
-	r.last = r.paths[*node]
+	r.last = *node
 }
 
 func (r *rewriter) note(node ast.Node, path Path) {

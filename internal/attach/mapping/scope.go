@@ -17,7 +17,7 @@ import (
 	"example.com/bcestream/internal/decode/spelling"
 )
 
-// Scope is what expressions see of one message. Use a new one for each message.
+// Scope is what expressions see of one message. Each message needs a new one, or a Reset.
 type Scope struct {
 	Body  any    `expr:"body"`
 	Data  any    `expr:"data"` // body.data, where a CloudEvent keeps its fields
@@ -43,6 +43,7 @@ type Scope struct {
 	Recall func(key string) (any, error) `expr:"-"`
 
 	machine vm.VM
+	paths   map[string]*selector
 	steps   int
 	moves   int  // through XML
 	forID   bool // the expression in hand gives a part of an id
@@ -61,6 +62,9 @@ const (
 
 // ErrNotAnObject marks a field that was read from text.
 var ErrNotAnObject = errors.New("not a JSON object")
+
+// Reset makes the scope a new one, but for the buffers that evaluation has grown.
+func (s *Scope) Reset() { *s = Scope{machine: s.machine, paths: s.paths} }
 
 // SetBody starts on another document of the message.
 func (s *Scope) SetBody(body any) {
@@ -83,6 +87,7 @@ func (s *Scope) spend(steps int) error {
 var functions = []expr.Option{
 	expr.Function("$step", func(a ...any) (any, error) { return nil, a[0].(*Scope).spend(1) }),
 	expr.Function("$field", func(a ...any) (any, error) { return a[0].(*Scope).field(a[1], a[2]) }),
+	expr.Function("$read", func(a ...any) (any, error) { return a[0].(*Scope).read(a[1].(*lookup)) }),
 	expr.Function("$known", func(a ...any) (any, error) { return known(a[0]) }),
 	expr.Function("$exact", func(a ...any) (any, error) { return nil, a[0].(*Scope).exact(a[1].(string), a[2], a[3]) }),
 	expr.Function("$divide", func(a ...any) (any, error) { return divide(a[0], a[1]) }),
@@ -130,7 +135,7 @@ func (s *Scope) cell(taker string, value any) error {
 func (s *Scope) cells(taker string, value any) (err error) {
 	if s.forID && s.Form == TableRow {
 		elements, _ := List(value)
-		for _, element := range append(elements, value) {
+		for _, element := range append(slices.Clip(elements), value) {
 			err = cmp.Or(err, s.cell(taker, element))
 		}
 	}
@@ -157,6 +162,14 @@ func Flag(value any) any {
 		return text == "true"
 	}
 	return value
+}
+
+func (s *Scope) read(l *lookup) (value any, err error) {
+	value = l.name(s)
+	for i := 0; i < len(l.keys) && err == nil; i++ {
+		value, err = s.field(value, l.keys[i])
+	}
+	return value, err
 }
 
 func (s *Scope) field(from, name any) (any, error) {

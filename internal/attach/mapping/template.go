@@ -172,8 +172,10 @@ func (s *Scope) idPart(what string, value any, cell spelling.Kind) (string, erro
 	if err != nil {
 		return "", err
 	}
-	id := spelling.TrimID([]byte(written))
-	part := string(id)
+	id, part := spelling.TrimID([]byte(written)), written
+	if len(id) != len(written) {
+		part = string(id)
+	}
 	switch {
 	case part == "":
 		return "", fmt.Errorf("%s is empty; it must be an id", what)

@@ -1,16 +1,17 @@
 package mapping
 
 import (
-	"bytes"
+	"encoding/xml"
 	"errors"
 	"fmt"
-	"io"
 	"regexp"
 	"strconv"
 	"strings"
 
 	"github.com/antchfx/xmlquery"
 	"github.com/antchfx/xpath"
+
+	"example.com/bcestream/internal/decode/textfile"
 )
 
 // Names are matched without their namespaces, which differ between the versions of
@@ -19,39 +20,72 @@ import (
 // Node is a place in an XML document, from which xpath reads.
 type Node = *xmlquery.NodeNavigator
 
-// ParseXML reads a document that textfile.XML has decoded and checked.
+// ParseXML reads a document that textfile.XML has decoded. The library's own parser would
+// be a second pass after the check of the document, and takes <?name?> for an element.
 func ParseXML(text []byte) (Node, error) {
-	decoded := func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
-	// Strict would only add a refusal of prefixes that are not declared.
-	root, err := xmlquery.ParseWithOptions(bytes.NewReader(text), xmlquery.ParserOptions{Decoder: &xmlquery.DecoderOptions{CharsetReader: decoded}})
+	root := &xmlquery.Node{Type: xmlquery.DocumentNode}
+	open := root
+	err := textfile.WalkXML(text, func(token xml.Token) {
+		switch token := token.(type) {
+		case xml.StartElement:
+			element := &xmlquery.Node{Type: xmlquery.ElementNode, Data: token.Name.Local, NamespaceURI: token.Name.Space}
+			for _, a := range token.Attr {
+				if a.Name.Space != "xmlns" {
+					element.Attr = append(element.Attr, xmlquery.Attr{Name: xml.Name{Local: a.Name.Local}, Value: a.Value, NamespaceURI: a.Name.Space})
+				}
+			}
+			xmlquery.AddChild(open, element)
+			open = element
+		case xml.EndElement:
+			open = open.Parent
+		case xml.CharData:
+			xmlquery.AddChild(open, &xmlquery.Node{Type: xmlquery.TextNode, Data: string(token)})
+		case xml.Comment:
+			xmlquery.AddChild(open, &xmlquery.Node{Type: xmlquery.CommentNode, Data: string(token)})
+		}
+	})
 	if err != nil {
 		return nil, err
 	}
-	dropPrefixes(root)
 	return xmlquery.CreateXPathNavigator(root), nil
-}
-
-func dropPrefixes(n *xmlquery.Node) {
-	n.Prefix = ""
-	for i := range n.Attr {
-		if name := &n.Attr[i].Name; name.Space != "xmlns" {
-			name.Space = ""
-		}
-	}
-	for child := n.FirstChild; child != nil; child = child.NextSibling {
-		dropPrefixes(child)
-	}
 }
 
 var quotedOrPrefix = regexp.MustCompile(`("[^"]*"|'[^']*')|[\pL_][\pL\d_.-]*:([\pL_*])`)
 
-// compileXPath is called for each use, since a compiled path is not safe for concurrent use.
-func compileXPath(path string) (*xpath.Expr, error) {
+// selector is a path without its prefixes. It is not safe for concurrent use.
+type selector struct {
+	compiled *xpath.Expr
+	used     bool // it has computed a value, and may keep state from that
+}
+
+// These bound the selectors that a scope keeps, since a rule may compute its paths.
+const (
+	maxSelectors     = 256
+	maxSelectorBytes = 1024
+)
+
+func compileXPath(path string) (*selector, error) {
 	compiled, err := xpath.Compile(quotedOrPrefix.ReplaceAllString(path, "$1$2"))
 	if err != nil {
 		return nil, fmt.Errorf("the path of xpath: %w", err)
 	}
-	return compiled, nil
+	return &selector{compiled: compiled}, nil
+}
+
+// selector returns a compiled path that has no state from an earlier use. The library
+// selects nodes with a copy of the query, but computes a value with the query itself.
+func (s *Scope) selector(path string) (found *selector, err error) {
+	if found = s.paths[path]; found == nil {
+		if s.paths == nil || len(s.paths) == maxSelectors {
+			s.paths = map[string]*selector{}
+		}
+		if found, err = compileXPath(path); err == nil && len(path) <= maxSelectorBytes {
+			s.paths[path] = found
+		}
+	} else if found.used {
+		found.compiled = xpath.MustCompile(found.compiled.String())
+	}
+	return found, err
 }
 
 // evaluate returns the nodes that a path selects, or else the value that it computes.
@@ -66,7 +100,7 @@ func (s *Scope) evaluate(path string) (nodes []Node, value any, err error) {
 	} else if s.Node == nil {
 		return nil, nil, errors.New("the message is not XML")
 	}
-	compiled, err := compileXPath(path)
+	selector, err := s.selector(path)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -75,10 +109,12 @@ func (s *Scope) evaluate(path string) (nodes []Node, value any, err error) {
 			err = fmt.Errorf("%v", fault)
 		}
 	}()
-	value = compiled.Evaluate(metered{s.Node, s}.Copy())
+	selector.used = true
+	value = selector.compiled.Evaluate(metered{s.Node, s}.Copy())
 	if found, ok := value.(*xpath.NodeIterator); ok {
+		selector.used = false
 		for value = nil; found.MoveNext(); {
-			nodes = append(nodes, found.Current().Copy().(metered).Node)
+			nodes = append(nodes, found.Current().(metered).Node.Copy().(Node))
 		}
 	}
 	return nodes, value, s.spend(1)

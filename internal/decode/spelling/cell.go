@@ -4,6 +4,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 // Kind says what a field of an event holds.
@@ -82,6 +84,14 @@ func showsEveryDigit(number string) bool {
 
 // LooseName gives the form in which two names of a column count as the same to a
 // person: Max Bad, max-bad and MaxBad.
-func LooseName(name string) string {
-	return strings.ToLower(strings.Join(strings.FieldsFunc(name, func(r rune) bool { return isFraming(r) || r == '_' || r == '-' }), ""))
+func LooseName(name string) string { return string(AppendLooseName(nil, name)) }
+
+// AppendLooseName is LooseName without an allocation.
+func AppendLooseName(dst []byte, name string) []byte {
+	for _, r := range name {
+		if !isFraming(r) && r != '_' && r != '-' {
+			dst = utf8.AppendRune(dst, unicode.ToLower(r))
+		}
+	}
+	return dst
 }

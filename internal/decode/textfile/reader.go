@@ -28,7 +28,7 @@ import (
 // It waits for the first four bytes, and fails if they show that r is no such text.
 // After that it reads no further than the character at hand, so r may be a live pipe.
 func NewReader(r io.Reader, codePage encoding.Encoding) (io.Reader, error) {
-	raw := bufio.NewReaderSize(r, 64<<10)
+	raw := bufio.NewReader(r)
 	head, err := raw.Peek(4)
 	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, err

@@ -20,9 +20,8 @@ func IsXML(head []byte) bool {
 
 var declaredEncoding = regexp.MustCompile(`^\s*<\?xml[^>]*\sencoding\s*=\s*["']([^"']+)`)
 
-// XML returns a document in UTF-8, or says why it is not whole and well formed. Its
-// encoding is that of its byte-order mark, or else the declared one, or else codePage.
-// Only XML's own five entities are known, so none is fetched or expanded.
+// XML returns a document in UTF-8. Its encoding is that of its byte-order mark, or else
+// the declared one, or else codePage.
 func XML(document []byte, codePage encoding.Encoding) (text []byte, err error) {
 	// .NET declares UTF-16 in text that it then saves as UTF-8. Were it true, the pattern would not match.
 	if m := declaredEncoding.FindSubmatch(document); m != nil && !bytes.HasPrefix(bytes.ToLower(m[1]), []byte("utf-16")) {
@@ -34,30 +33,34 @@ func XML(document []byte, codePage encoding.Encoding) (text []byte, err error) {
 	if err == nil {
 		text, err = io.ReadAll(r)
 	}
-	if err != nil {
-		return nil, err
-	}
-	text = bytes.Trim(text, " \t\n\x00\x1a")
+	return bytes.Trim(text, " \t\n\x00\x1a"), err
+}
+
+// WalkXML visits the tokens of what XML has returned, and fails if the document is not whole
+// and well formed. Only XML's own five entities are known, so none is fetched or expanded.
+func WalkXML(text []byte, visit func(xml.Token)) error {
 	decoder := xml.NewDecoder(bytes.NewReader(text))
 	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	for depth, hasRoot := 0, false; depth <= maxXMLDepth; {
-		switch token, err := decoder.Token(); token := token.(type) {
+		token, err := decoder.Token()
+		switch token := token.(type) {
 		case xml.StartElement:
 			depth, hasRoot = depth+1, true
 		case xml.EndElement:
 			depth--
 		case xml.CharData:
 			if depth == 0 && len(bytes.TrimSpace(token)) > 0 {
-				return nil, errors.New("the XML has text outside its root element")
+				return errors.New("the XML has text outside its root element")
 			}
 		case nil:
 			if !errors.Is(err, io.EOF) {
-				return nil, err
+				return err
 			} else if !hasRoot {
-				return nil, errors.New("the XML has no element")
+				return errors.New("the XML has no element")
 			}
-			return text, nil
+			return nil
 		}
+		visit(token)
 	}
-	return nil, fmt.Errorf("the XML has more than %d levels of nesting", maxXMLDepth)
+	return fmt.Errorf("the XML has more than %d levels of nesting", maxXMLDepth)
 }
