@@ -1,13 +1,13 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
-	"slices"
 	"strings"
 	"time"
 
@@ -75,9 +75,10 @@ func (c mapCommand) Run(ctx context.Context) error {
 		fmt.Fprintf(os.Stderr, "The subject is taken to be %s; if rules look at it, give the real one with --topic.\n", trial.Topic)
 	}
 
-	report := &mapReport{Sink: sinks.File(io.Discard), out: os.Stdout, source: source, opened: map[string]bool{}}
+	report := &mapReport{Sink: sinks.File(io.Discard), out: bufio.NewWriter(os.Stdout), source: source, memory: scratchMemory{}, opened: map[string]uint64{}, next: 1}
 	trial.Show = report.show
-	if _, err := pipeline.Replay(ctx, pipeline.ReplayOptions{Source: source, Mapper: report, Sink: report, Rules: event.NewestRules}); err != nil {
+	_, err = pipeline.Replay(ctx, pipeline.ReplayOptions{Source: report, Sink: report, Rules: event.NewestRules})
+	if err = cmp.Or(err, report.flush()); err != nil {
 		return cmp.Or(source.err, err)
 	}
 	if report.refused > 0 {
@@ -95,76 +96,4 @@ func reportAllIgnored(notes io.Writer, trial *bridge.Trial) error {
 		fmt.Fprintln(notes, terminal.Printable(report))
 	}
 	return nil
-}
-
-// mapReport prints what the bridge makes of each record, and then, as the sink of
-// the lots, what they refuse of it.
-type mapReport struct {
-	pipeline.Sink
-	out     io.Writer
-	source  *samples
-	opened  map[string]bool // the lots whose beginning the samples show
-	refused int
-}
-
-// Map holds back the bridge's own refusals, which show has printed.
-func (r *mapReport) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline.Message, error) {
-	messages, err := r.source.trial.Map(record, memory)
-	for _, m := range messages {
-		if m.Type == event.LotOpened || m.Type == event.ChipArrived {
-			r.opened[m.Lot] = true
-		}
-	}
-	return slices.DeleteFunc(messages, func(m pipeline.Message) bool { return m.Type == event.MessageRefused }), err
-}
-
-func (r *mapReport) show(outcomes []bridge.Outcome) {
-	if len(outcomes) == 0 {
-		fmt.Fprintf(r.out, "%s: empty, so skipped\n", r.source.place(false))
-	}
-	for _, o := range outcomes {
-		fmt.Fprintf(r.out, "%s: %s\n", r.source.place(len(outcomes) > 1), terminal.Printable(cmp.Or(o.Rule, "no rule")))
-		if len(o.Effects) == 0 {
-			fmt.Fprintln(r.out, "  ignored")
-		}
-		for _, effect := range o.Effects {
-			switch e := effect.Event; {
-			case e == nil:
-				fmt.Fprintf(r.out, "  %s\n", terminal.Printable(effect.Note))
-			case e.Refusal != nil:
-				r.refused++
-				fmt.Fprintf(r.out, "  refused (%s): %s\n", e.Refusal.Reason, terminal.Printable(strings.TrimPrefix(e.Refusal.Detail, o.Rule+": ")))
-			default:
-				fmt.Fprintf(r.out, "  %s\n", event.AppendEvent(nil, e))
-			}
-		}
-	}
-}
-
-func (r *mapReport) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
-	for _, m := range messages {
-		d, err := event.ParseDecision(m.Body)
-		if err != nil || d.Rejection == nil {
-			continue
-		}
-		verdict := "refused by its lot"
-		if r.dependsOnEarlierMessages(d.Rejection) {
-			verdict = "refused by its lot, unless earlier messages have prepared it"
-		} else {
-			r.refused++
-		}
-		fmt.Fprintf(r.out, "  %s (%s): %s\n", verdict, d.Rejection.Reason, terminal.Printable(d.Rejection.Detail))
-	}
-	return r.Sink.Publish(ctx, messages)
-}
-
-// dependsOnEarlierMessages excuses a sample from the middle of a lot. A result that
-// lacks b_says is not excused unless the bridge can make a lot one-way.
-func (r *mapReport) dependsOnEarlierMessages(rejection *event.Rejection) bool {
-	for item := range event.Decode(rejection.Payload, nil) {
-		if item.Event.Type == event.TestCompleted && !r.source.trial.Bridge.SetsOneWay() {
-			return false
-		}
-	}
-	return !r.opened[rejection.Lot]
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"strconv"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
@@ -19,16 +21,15 @@ import (
 	"example.com/bcestream/sources"
 )
 
-// samples is the log that map reads: the records of its files, one in each batch,
-// so that what a lot refuses is printed under the record that caused it.
+// samples gives the records of the files that map reads.
 type samples struct {
 	paths   []string // not yet opened
 	options sources.FileOptions
 	trial   *bridge.Trial
 	whole   bool
 	like    pipeline.Record // has what a file lacks
-	offset  uint64
-	err     error // why reading failed
+	count   uint64          // of the records so far
+	err     error           // why reading failed
 
 	// The file in hand.
 	path    string
@@ -39,32 +40,33 @@ type samples struct {
 	shown   int
 }
 
-func (s *samples) Extent(context.Context) (pipeline.Extent, error) {
-	return pipeline.Extent{Name: "the samples", Origin: 1, First: 1, End: s.offset + 1}, nil
-}
-
-func (s *samples) Open(context.Context, uint64) (pipeline.Reader, error) { return s, nil }
-
-func (s *samples) Read(ctx context.Context) (pipeline.Batch, error) {
-	if s.err = s.readAhead(ctx); s.err == nil && len(s.ahead) == 0 {
+// next returns io.EOF after the last record. Once it has failed, it goes on failing.
+func (s *samples) next(ctx context.Context) (record pipeline.Record, err error) {
+	if s.err == nil {
+		s.err = s.readAhead(ctx)
+	}
+	if s.err == nil && len(s.ahead) == 0 {
 		if len(s.paths) == 0 {
-			return pipeline.Batch{}, io.EOF
+			return record, io.EOF
 		}
 		s.err = s.openNext(ctx)
 	}
-	if s.err != nil {
-		return pipeline.Batch{}, s.err
-	}
-	s.current, s.ahead = s.ahead[0], s.ahead[1:]
-	if len(s.current.Value) > event.MaxMessageBytes {
+	if s.err == nil && len(s.ahead[0].Value) > event.MaxMessageBytes {
 		s.err = usageError(fmt.Errorf("%s has a message of more than 1 MiB; streamer replay reads on past it", s.path))
-		return pipeline.Batch{}, s.err
 	}
-	s.offset++
-	record := s.current
-	record.Offset, record.Key, record.Time = s.offset, s.like.Key, s.like.Time
-	record.Headers = slices.Concat(record.Headers, s.like.Headers)
-	return pipeline.Batch{Records: []pipeline.Record{record}, Next: s.offset + 1, End: s.offset + 1}, nil
+	if s.err != nil {
+		return record, s.err
+	}
+	s.current, s.ahead, s.count = s.ahead[0], s.ahead[1:], s.count+1
+	record = s.current
+	record.Offset, record.Key, record.Time = cmp.Or(record.Line, s.count), s.like.Key, s.like.Time
+	record.Headers = append(slices.Clip(record.Headers), s.like.Headers...)
+	return record, nil
+}
+
+// mayWait reports whether next may have to wait for a pipe.
+func (s *samples) mayWait() bool {
+	return s.reader != nil && len(s.ahead) < 2 || len(s.ahead) == 0 && len(s.paths) > 0 && s.paths[0] == "-"
 }
 
 // readAhead reads until it is known whether the next record is the file's last.
@@ -135,9 +137,9 @@ func (s *samples) place(oneOfSeveral bool) string {
 	s.shown++
 	switch {
 	case len(s.current.Headers) > 0 && s.current.Headers[0].Key == textfile.RowHeader, s.current.Topic == "" && s.options.Topic != "":
-		return fmt.Sprintf("%s line %d", s.path, s.current.Line)
+		return s.path + " line " + strconv.FormatUint(s.current.Line, 10)
 	case oneOfSeveral || s.shown > 1 || len(s.ahead) > 0:
-		return fmt.Sprintf("%s #%d", s.path, s.shown)
+		return s.path + " #" + strconv.Itoa(s.shown)
 	}
 	return s.path
 }

@@ -92,7 +92,7 @@ func (c replayCommand) Run(ctx context.Context) error {
 		fmt.Fprintln(notes, name+": the rules made no event")
 		return reportAllIgnored(notes, trial)
 	case result.Events == 0:
-		fmt.Fprintln(notes, name, "holds no events")
+		fmt.Fprintln(notes, name, "holds no events, so nothing was decided: it is empty, or has no row under its header")
 	}
 	return nil
 }

@@ -41,7 +41,7 @@ type mappedSource struct {
 	pipeline.Source
 	pipeline.Reader
 	mapper pipeline.Mapper
-	memory map[string]string
+	memory scratchMemory
 }
 
 func (m *mappedSource) Open(ctx context.Context, offset uint64) (_ pipeline.Reader, err error) {
@@ -53,7 +53,7 @@ func (m *mappedSource) Read(ctx context.Context) (mapped pipeline.Batch, err err
 	batch, err := m.Reader.Read(ctx)
 	for _, r := range batch.Records {
 		r.Offset = r.Line
-		messages, err := m.mapper.Map(r, m)
+		messages, err := m.mapper.Map(r, m.memory)
 		if err != nil {
 			return mapped, err
 		}
@@ -64,10 +64,13 @@ func (m *mappedSource) Read(ctx context.Context) (mapped pipeline.Batch, err err
 	return mapped, err
 }
 
-func (m *mappedSource) Recall(key string) (string, error) { return m.memory[key], nil }
+// scratchMemory is what a bridge remembers for as long as a command runs.
+type scratchMemory map[string]string
 
-func (m *mappedSource) Remember(key, value string) {
-	if m.memory[key] = value; value == "" {
-		delete(m.memory, key)
+func (m scratchMemory) Recall(key string) (string, error) { return m[key], nil }
+
+func (m scratchMemory) Remember(key, value string) {
+	if m[key] = value; value == "" {
+		delete(m, key)
 	}
 }
