@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"example.com/bcestream/event"
 	"example.com/bcestream/pipeline"
 )
 
@@ -85,9 +83,6 @@ func (p *player) await(ctx context.Context, s share) error {
 		}
 		time.Sleep(10 * time.Millisecond)
 	}
-	if p.route != direct { // Only NATS is bridged here, where each offset is a decision.
-		return nil
-	}
 	// Transaction markers take offsets too, so the last decision may lie further on.
 	output, err := p.broker.read(ctx, p.prefix, s.partition, last)
 	if err != nil {
@@ -113,9 +108,6 @@ func (p *player) follow(ctx context.Context) (pipeline.Reader, error) {
 
 // expectAll reads all of want, and returns its size with keys, subjects and headers.
 func (p *player) expectAll(ctx context.Context, output pipeline.Reader, want []decision) (size int, _ error) {
-	if p.route != direct {
-		output = &reordered{output, want, map[string][]pipeline.Record{}}
-	}
 	for len(want) > 0 {
 		records, _, err := p.expect(ctx, output, want)
 		if err != nil {
@@ -130,31 +122,6 @@ func (p *player) expectAll(ctx context.Context, output pipeline.Reader, want []d
 		}
 	}
 	return size, nil
-}
-
-// reordered reads the output behind a bridge, which keeps the order only within each lot.
-// It gives the records in the script's order of lots, and each lot's in the order in which they came.
-type reordered struct {
-	pipeline.Reader
-	want []decision
-	held map[string][]pipeline.Record
-}
-
-func (r *reordered) Read(ctx context.Context) (pipeline.Batch, error) {
-	batch, err := r.Reader.Read(ctx)
-	for _, record := range batch.Records {
-		_, rest, _ := bytes.Cut(record.Value, []byte(`"subject":"`))
-		lot, _, _ := bytes.Cut(rest, []byte(`"`))
-		if record.Value = bytes.Clone(record.Value); bytes.Contains(record.Value, []byte(event.EventRejected)) {
-			return batch, fmt.Errorf("wrong output at offset %d: %s", record.Offset, record.Value)
-		}
-		r.held[string(lot)] = append(r.held[string(lot)], record)
-	}
-	for batch.Records = nil; len(r.want) > 0 && len(r.held[r.want[0].lot]) > 0; r.want = r.want[1:] {
-		lot := r.want[0].lot
-		batch.Records, r.held[lot] = append(batch.Records, r.held[lot][0]), r.held[lot][1:]
-	}
-	return batch, err
 }
 
 // drain measures a backlog. The side is frozen while the backlog builds up, so
