@@ -80,7 +80,7 @@ func (p *player) writeBacklog(s *script) error {
 		return p.write("backlog.jsonl", jsonLines(s.events))
 	}
 	return errors.Join(p.write("backlog.jsonl", jsonLines(siteMessages(s.events))),
-		p.write("site.yaml", []byte("bridges:\n  - name: line\n    topic: plant.line\n"+siteRules)))
+		p.write("site.yaml", []byte(fileBridge+siteRules)))
 }
 
 // expectLines checks that a command has printed these decisions, and no others.

@@ -25,6 +25,7 @@ import (
 
 type options struct {
 	Run     string  `help:"Run only the workloads that match (${workloads})." placeholder:"REGEXP"`
+	Wide    bool    `help:"Time every feature through each interface instead, on a small input and one ten times as large. --run then chooses the rows."`
 	Sides   string  `help:"Run only the sides that match." placeholder:"REGEXP"`
 	Repeats int     `help:"Rounds to record, after one to warm up. With 0, only report." default:"5"`
 	Scale   float64 `help:"Shrink the workloads by this factor, for a quick trial." default:"1"`
@@ -75,8 +76,8 @@ func (r *rig) run(ctx context.Context) (err error) {
 	if r.results, err = loadResults(r.Results); err != nil {
 		return err
 	}
-	if r.Repeats > 0 {
-		if err := r.measure(ctx); err != nil {
+	if r.Repeats > 0 || r.Wide {
+		if err := r.measure(ctx); err != nil || r.Wide {
 			return err
 		}
 	}
@@ -98,6 +99,26 @@ func (r *rig) measure(ctx context.Context) error {
 	if r.sides, err = regexp.Compile(r.Sides); err != nil {
 		return fmt.Errorf("--sides: %w", err)
 	}
+	root, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}").Output()
+	if err != nil {
+		return fmt.Errorf("run it inside the checkout: %w", err)
+	}
+	// Beside the results, since the system's temporary folder may be no real disk.
+	r.root = strings.TrimSpace(string(root))
+	if err := os.MkdirAll(filepath.Dir(r.Results), 0o750); err != nil {
+		return err
+	}
+	if r.work, err = os.MkdirTemp(filepath.Dir(r.Results), "bench-"); err != nil {
+		return err
+	}
+	defer os.RemoveAll(r.work)
+	if r.Wide {
+		return r.wideTable(ctx, chosen)
+	}
+	return r.playAll(ctx, chosen)
+}
+
+func (r *rig) playAll(ctx context.Context, chosen *regexp.Regexp) (err error) {
 	all := workloads(r.Scale)
 	for i := range all {
 		// Another build plays the part of the workload's first streamer.
@@ -116,19 +137,6 @@ func (r *rig) measure(ctx context.Context) error {
 		fmt.Fprintln(os.Stderr, "bench: skipping the MQTT workloads, which need Mosquitto:", err)
 		all = slices.DeleteFunc(all, needsMosquitto)
 	}
-	root, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}").Output()
-	if err != nil {
-		return fmt.Errorf("run it inside the checkout: %w", err)
-	}
-	// Beside the results, since the system's temporary folder may be no real disk.
-	r.root = strings.TrimSpace(string(root))
-	if err := os.MkdirAll(filepath.Dir(r.Results), 0o750); err != nil {
-		return err
-	}
-	if r.work, err = os.MkdirTemp(filepath.Dir(r.Results), "bench-"); err != nil {
-		return err
-	}
-	defer os.RemoveAll(r.work)
 
 	// One broker runs at a time. Kafka stays up, and so stays warm.
 	var b broker

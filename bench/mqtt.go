@@ -16,67 +16,19 @@ import (
 	"example.com/bcestream/pipeline"
 )
 
-// route is the way from the line to the streamer's input.
-type route int
-
-const (
-	direct route = iota
-	natsBridge
-	siteBridge // on NATS too, but the line sends its own messages, which rules map
-	mqttBridge
-	mqttBothWays // the decisions return through an output
-)
-
-// Only the site's bridge has rules, and the output has no shape.
-var (
-	siteBridgeSide = side{name: "NATS bridge with rules", route: siteBridge}
-	natsBridgeSide = side{name: "NATS bridge", route: natsBridge}
-	mqttBridgeSide = side{name: "MQTT bridge", route: mqttBridge}
-	mqttJigSide    = side{name: "MQTT client", route: mqttBothWays}
-)
-
 const mosquitto = "/usr/sbin/mosquitto"
 
-func needsMosquitto(w workload) bool {
-	return slices.ContainsFunc(w.sides, func(s side) bool { return s.route == mqttBridge || s.route == mqttBothWays })
-}
+func (s side) needsMosquitto() bool { return s.route == mqttBridge || s.route == mqttBothWays }
 
-// bridged is the streamer's bus as a line sees it through a NATS bridge.
-type bridged struct {
-	broker
-	mapped bool
-}
+func needsMosquitto(w workload) bool { return slices.ContainsFunc(w.sides, side.needsMosquitto) }
 
-func (b bridged) send(ctx context.Context, prefix string, events []pipeline.Message, wait bool) error {
-	if b.mapped {
-		events = siteMessages(events)
-	}
-	return b.broker.send(ctx, prefix+"site", events, wait)
-}
-
-// mqttLine is the same through a Mosquitto of its own. Like the NATS server, that
-// does not sync its messages to disk.
+// mqttLine is the streamer's bus as a line sees it through a Mosquitto of its own. Like the NATS
+// server, that does not sync its messages to disk.
 type mqttLine struct {
 	broker
 	server    *process
 	client    site.Queue
 	decisions site.Subscription // nil if they are read from the bus
-}
-
-// attach puts the side's bridge between the line and the streamer.
-func (p *player) attach(ctx context.Context) (err error) {
-	settings := fmt.Sprintf("bridges:\n  - name: line\n    topic: %ssite.in.>\n", p.prefix)
-	if p.route == siteBridge {
-		settings += siteRules
-	}
-	if p.route == natsBridge || p.route == siteBridge {
-		err = p.broker.create(ctx, p.prefix+"site", 1)
-		p.broker = bridged{p.broker, p.route == siteBridge}
-	} else {
-		settings, err = p.startMosquitto(ctx)
-	}
-	p.command.Args = append(p.command.Args, "--config", p.dir+".yaml")
-	return errors.Join(err, os.WriteFile(p.dir+".yaml", []byte(settings), 0o600))
 }
 
 func (p *player) startMosquitto(ctx context.Context) (settings string, err error) {

@@ -98,8 +98,8 @@ type player struct {
 	// meet, if not nil, returns once the other sides are ready to begin their backlogs too.
 	meet func()
 
-	collector *httptest.Server
-	spanBytes atomic.Int64
+	collector        *httptest.Server // of spans, or of a webhook's posts
+	spanBytes, posts atomic.Int64
 }
 
 // launch starts a side, and stops what it has started if that fails.
@@ -141,11 +141,14 @@ func (r *rig) startStreamer(ctx context.Context, p *player) (err error) {
 	}
 	port := proctest.FreePorts(2)
 	listen := fmt.Sprint("127.0.0.1:", port+1)
-	bus := []string{"--listen", listen, "--http-write"}
+	bus := []string{"--listen", listen}
 	if p.api = fmt.Sprint("127.0.0.1:", port); !p.embedded {
 		bus = []string{"--bus", p.broker.url()}
 	}
 	p.command.Args = append([]string{"run", "--prefix", p.prefix, "--data", p.dir, "--http", p.api}, bus...)
+	if p.embedded || p.callers > 0 {
+		p.command.Args = append(p.command.Args, "--http-write")
+	}
 	if p.traced {
 		p.collectSpans()
 	}

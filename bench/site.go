@@ -1,10 +1,20 @@
 package main
 
 import (
+	"bytes"
+	"encoding/csv"
 	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/xuri/excelize/v2"
 
 	"example.com/bcestream/pipeline"
 )
+
+// fileBridge begins the settings of a command that maps a file. Rules follow it.
+const fileBridge = "bridges:\n  - name: line\n    topic: plant.line\n"
 
 // siteRules are the keys of a bridge that reads siteMessages, as JSON or as the rows of a table.
 const siteRules = `    placeholders: [NOREAD]
@@ -78,4 +88,71 @@ func jsonLines(messages []pipeline.Message) (text []byte) {
 		text = append(append(text, m.Body...), '\n')
 	}
 	return text
+}
+
+func siteJSON(events []pipeline.Message) ([]byte, error) { return jsonLines(siteMessages(events)), nil }
+
+// table gives a row to each event, under a header.
+func table(events []pipeline.Message, header []string, kinds map[string]string, bins []string) [][]string {
+	rows := [][]string{header}
+	for _, e := range events {
+		m, quantity, confirm := asSite(e.Body), "", ""
+		if m.Quantity > 0 {
+			quantity = strconv.Itoa(m.Quantity)
+		}
+		if m.Confirm != nil {
+			confirm = strconv.FormatBool(*m.Confirm)
+		}
+		rows = append(rows, []string{kinds[m.Kind], m.Station, m.Order, m.Serial, quantity, confirm, m.Left, m.Right, bins[m.LeftBin], bins[m.RightBin]})
+	}
+	return rows
+}
+
+func siteTable(events []pipeline.Message) [][]string {
+	return table(events, []string{"kind", "station", "order", "serial", "quantity", "confirm", "left", "right", "left_bin", "right_bin"},
+		map[string]string{"scan": "scan", "result": "result"}, []string{"", "1", "2"})
+}
+
+func siteCSV(events []pipeline.Message) ([]byte, error) { return asCSV(siteTable(events)) }
+
+func ownCSV(events []pipeline.Message) ([]byte, error) {
+	return asCSV(table(events, []string{"type", "station", "lot", "chip", "size", "confirm", "a", "b", "a_says", "b_says"},
+		map[string]string{"scan": "chip.arrived", "result": "test.completed"}, []string{"", "good", "bad"}))
+}
+
+func asCSV(rows [][]string) ([]byte, error) {
+	var text bytes.Buffer
+	err := csv.NewWriter(&text).WriteAll(rows)
+	return text.Bytes(), err
+}
+
+func siteWorkbook(events []pipeline.Message) ([]byte, error) {
+	book := excelize.NewFile()
+	defer book.Close()
+	var content bytes.Buffer
+	var err error
+	for i, row := range siteTable(events) {
+		err = errors.Join(err, book.SetSheetRow("Sheet1", fmt.Sprint("A", i+1), &row))
+	}
+	err = errors.Join(err, book.Write(&content))
+	return content.Bytes(), err
+}
+
+// reportRules read siteReport.
+const reportRules = `    rules:
+      - each: xpath("/Report/Unit")
+        emit:
+          type: chip.arrived
+          lot: ${xpath("/Report/@order")}
+          chip: ${xpath("@serial")}
+          size: ${xpath("/Report/@quantity")}
+`
+
+// siteReport is one XML document with the arrivals of a whole lot.
+func siteReport(chips int) []byte {
+	text := fmt.Appendf(nil, `<Report order="W7" quantity="%d">`, chips)
+	for chip := range chips {
+		text = fmt.Appendf(text, "\n<Unit serial=\"SN%d\"/>", chip)
+	}
+	return append(text, "</Report>"...)
 }
