@@ -185,7 +185,7 @@ func findings(l *lot.Lot, r *Standing) ([]string, error) {
 	quote(Each(disputes, func(d lot.Dispute) string { return tellDispute(&r.Summary, d) }))
 
 	contradictions, errContradictions := contradictionsOf(l, &r.Summary, quotedFindings)
-	add(r.Accusations > 0, "%s", tellAccusations(r.Accusations))
+	add(r.Accusations > 0, "%s", tellAccusations(&r.Summary))
 	add(r.Contradicted > 0, "This certificate or a grade is contradicted by %s.", count(r.Contradicted, "result"))
 	quote(Each(contradictions, func(c Contradiction) string { return c.Text + "." }))
 	return list, errors.Join(err, errCorrections, errContradictions)

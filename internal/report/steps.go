@@ -24,15 +24,7 @@ func tellStep(s *lot.Summary, before, step *lot.Step) string {
 	case t.Attempts > 1:
 		label += fmt.Sprintf(" (attempt %d)", t.Attempts)
 	}
-	if t.CrossCheck {
-		label += ", a cross-check"
-	}
-	if t.Disputed {
-		label += ", disputed"
-	}
-	if t.Void {
-		label += ", no longer in force"
-	}
+	label += when(t.CrossCheck, ", a cross-check") + when(t.Disputed, ", disputed") + when(t.Void, ", no longer in force")
 	return fmt.Sprintf("%s: %s. %s", label, Verdicts(t.A, t.B, t.Result), text)
 }
 

@@ -90,12 +90,7 @@ func outcome(s *lot.Summary) string {
 		return "Waits for " + s.WaitsFor()
 	}
 	text := "Chip " + Name(s.Chip) + " is certified good" + atRisk(s) + when(unconfirmed(s), ", unconfirmed")
-	if s.ChipRemoved {
-		text += ", but was removed"
-	}
-	if s.TransferredTo != "" {
-		text += "; " + Name(s.TransferredTo) + " takes its place"
-	}
+	text += when(s.ChipRemoved, ", but was removed") + when(s.TransferredTo != "", "; "+Name(s.TransferredTo)+" takes its place")
 	if s.Grade {
 		text += fmt.Sprintf("; graded %d good, %d bad", s.Good, s.Bad) + when(s.Ungraded > 0 && s.State.Ended(), fmt.Sprintf(", %d ungraded", s.Ungraded))
 	}
@@ -103,29 +98,14 @@ func outcome(s *lot.Summary) string {
 }
 
 func method(s *lot.Summary) string {
-	text := string(s.Strategy)
-	if s.OneWay {
-		text += ", one-way"
-	}
-	if s.Risk > 0 {
-		text += ", sampled with risk " + Chance(s.Risk)
-	}
-	if s.JigError > 0 {
-		text += " and jig error " + Chance(s.JigError)
-	}
-	if !s.EarlyStop {
-		text += ", full scan"
-	}
-	if s.Grade {
-		text += ", with grading"
-	}
-	if s.MaxInsertions > 0 {
-		text += ", at most " + count(s.MaxInsertions, "insertion")
-	}
-	if s.Rules >= event.Rules3 && !s.Confirm {
-		text += ", without confirmation"
-	}
-	return text
+	return string(s.Strategy) +
+		when(s.OneWay, ", one-way") +
+		when(s.Risk > 0, ", sampled with risk "+Chance(s.Risk)) +
+		when(s.JigError > 0, " and jig error "+Chance(s.JigError)) +
+		when(!s.EarlyStop, ", full scan") +
+		when(s.Grade, ", with grading") +
+		when(s.MaxInsertions > 0, ", at most "+count(s.MaxInsertions, "insertion")) +
+		when(s.Rules >= event.Rules3 && !s.Confirm, ", without confirmation")
 }
 
 func awaitsDraw(s *lot.Summary) bool { return s.Risk > 0 && (s.Arrived != s.Expected || s.Lead == 0) }
@@ -168,8 +148,9 @@ func why(s *lot.Summary, certificate *lot.Step, crossCheck lot.StepKind) string 
 	case s.State == lot.Revoked:
 		text = grounds(s, certificate)
 	case s.Chip != "":
-		text = paragraph(grounds(s, certificate), "The certificate holds only if that bound does.", tellConfirmation(s)) +
-			afterCertificate(s, crossCheck == lot.StepCrossCheck)
+		text = paragraph(grounds(s, certificate), "The certificate holds only if that bound does.", tellConfirmation(s),
+			when(s.ChipRemoved && s.TransferredTo != "", tellTransfer(s)), tellAccusations(s), tellContradicted(s),
+			tellGrading(s, crossCheck == lot.StepCrossCheck))
 	case s.State.Ended():
 		text = whyFailed(s) + " No chip is certified."
 	case crossCheck != 0 && s.RefusedBound == nil:
@@ -180,33 +161,27 @@ func why(s *lot.Summary, certificate *lot.Step, crossCheck lot.StepKind) string 
 	return paragraph(text, tellRevokedEarlier(s))
 }
 
-func afterCertificate(s *lot.Summary, crossChecking bool) (text string) {
-	if s.ChipRemoved && s.TransferredTo != "" {
-		text += " " + tellTransfer(s)
-	}
-	if s.Accusations > 0 {
-		text += " " + tellAccusations(s.Accusations)
-	}
-	if s.Contradicted > 0 {
-		text += fmt.Sprintf(" The certificate or a grade is contradicted by %s.", count(s.Contradicted, "result"))
-	}
+func tellGrading(s *lot.Summary, crossChecking bool) string {
 	switch {
 	case crossChecking:
-		text += " Two chips have accused the certified one, so a cross-check may revoke it."
+		return "Two chips have accused the certified one, so a cross-check may revoke it."
 	case s.State == lot.Grading:
-		text += " Grading waits for " + s.WaitsFor() + "."
-	case s.Reason != "":
-		text += " Grading did not finish: " + strings.ToLower(failure(s)) + "."
+		return "Grading waits for " + s.WaitsFor() + "."
 	}
-	return text
+	return when(s.Reason != "", "Grading did not finish: "+strings.ToLower(failure(s))+".")
+}
+
+func tellContradicted(s *lot.Summary) string {
+	return when(s.Contradicted > 0, "The certificate or a grade is contradicted by "+count(s.Contradicted, "result")+".")
 }
 
 func tellTransfer(s *lot.Summary) string {
 	return fmt.Sprintf("The certificate has passed to %s, which the same tests show to be good.", Name(s.TransferredTo))
 }
 
-func tellAccusations(n int) string {
-	return fmt.Sprintf("Before the certificate, %s spoke against this chip. Either the jig erred or the chip is bad, and no cross-check confirmed the latter.", count(n, "result"))
+func tellAccusations(s *lot.Summary) string {
+	return when(s.Accusations > 0, "Before the certificate, "+count(s.Accusations, "result")+" spoke against this chip. "+
+		"Either the jig erred or the chip is bad, and no cross-check confirmed the latter.")
 }
 
 func whyFailed(s *lot.Summary) string {
@@ -312,25 +287,17 @@ func proof(s *lot.Summary, step *lot.Step, bound string) string {
 
 // caveat keeps a list of chips from passing for more complete, or more certain, than it is.
 func caveat(s *lot.Summary) string {
-	var texts []string
+	var grades string
 	switch {
 	case s.State == lot.Revoked:
 		return "The certificate is revoked, so every grade is void."
 	case !s.Grade:
-		texts = append(texts, "This lot is not graded, so no chip is known to be bad. Each discarded pair holds a bad chip, unless the jig erred, and untested chips may be bad too.")
+		grades = "This lot is not graded, so no chip is known to be bad. Each discarded pair holds a bad chip, unless the jig erred, and untested chips may be bad too."
 	case s.Good == 0:
-		texts = append(texts, "No chip has a grade, since grading needs a certified chip.")
+		grades = "No chip has a grade, since grading needs a certified chip."
 	case s.Ungraded > 0:
-		texts = append(texts, fmt.Sprintf("%s not graded, and may be bad too.", countIs(s.Ungraded, "chip")))
+		grades = countIs(s.Ungraded, "chip") + " not graded, and may be bad too."
 	}
-	if unconfirmed(s) {
-		texts = append(texts, tellConfirmation(s))
-	}
-	if s.Risk > 0 && s.Chip != "" {
-		texts = append(texts, fmt.Sprintf("The lot was sampled: the chance that its certificate or any grade is wrong is at most %s.", Chance(s.Risk)))
-	}
-	if s.Contradicted > 0 {
-		texts = append(texts, fmt.Sprintf("The certificate or a grade is contradicted by %s.", count(s.Contradicted, "result")))
-	}
-	return strings.Join(texts, " ")
+	sampled := "The lot was sampled: the chance that its certificate or any grade is wrong is at most " + Chance(s.Risk) + "."
+	return paragraph(grades, when(unconfirmed(s), tellConfirmation(s)), when(s.Risk > 0 && s.Chip != "", sampled), tellContradicted(s))
 }
