@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -86,16 +87,11 @@ func (b Bus) validate() error {
 			return fmt.Errorf("bus.url: server %d is not host:port; write %s://host:port[,host:port]", i+1, scheme)
 		}
 	}
-	if (b.TLS.Cert == "") != (b.TLS.Key == "") {
-		return errors.New("bus.tls.cert and bus.tls.key go together; give both")
-	}
-	if (b.User == "") != (b.Password.Reveal() == "") {
-		return errors.New("bus.user and bus.password go together; give both")
-	}
-	if logins := b.logins(); len(logins) > 1 {
-		return fmt.Errorf("%s are different ways to log in; give one", strings.Join(logins, " and "))
-	}
-	return b.protocol().bus(b)
+	logins := b.logins()
+	return cmp.Or(refuseIf((b.TLS.Cert == "") != (b.TLS.Key == ""), "bus.tls.cert and bus.tls.key go together; give both"),
+		refuseIf((b.User == "") != (b.Password.Reveal() == ""), "bus.user and bus.password go together; give both"),
+		refuseIf(len(logins) > 1, "%s are different ways to log in; give one", strings.Join(logins, " and ")),
+		b.protocol().bus(b))
 }
 
 // logins lists the keys that give a way to log in.
