@@ -71,27 +71,18 @@ func (p Plan) String() string {
 		lots = "1 lot"
 	}
 	about := fmt.Sprintf("yield %g, at most %s bad", p.Yield, Number(Bound(p.Settings)))
-	if p.BreakBound {
-		about += " but not held to it"
+	add := func(on bool, format string, args ...any) {
+		if on {
+			about += fmt.Sprintf(format, args...)
+		}
 	}
-	about += fmt.Sprintf(", %s liars", p.Liar)
-	if risk := p.Settings.Risk; risk.Set {
-		about += fmt.Sprintf(", sampled at a risk of %g", risk.Value)
-	}
-	if p.JigError > 0 {
-		about += fmt.Sprintf(", %.4g%% of results wrong", 100*p.JigError)
-	}
-	if p.WearOut > 0 {
-		about += ", chips worn out after " + Number(p.WearOut) + " tests"
-	}
-	if p.Dead > 0 {
-		about += ", " + Number(p.Dead) + " dead"
-	}
-	if p.StuckFrom > 0 {
-		about += ", jigs stuck from test " + Number(p.StuckFrom)
-	}
-	if p.Slips > 0 {
-		about += fmt.Sprintf(", slips in %.4g%% of lots", 100*p.Slips)
-	}
+	add(p.BreakBound, " but not held to it")
+	add(true, ", %s liars", p.Liar)
+	add(p.Settings.Risk.Set, ", sampled at a risk of %g", p.Settings.Risk.Value)
+	add(p.JigError > 0, ", %.4g%% of results wrong", 100*p.JigError)
+	add(p.WearOut > 0, ", chips worn out after %s tests", Number(p.WearOut))
+	add(p.Dead > 0, ", %s dead", Number(p.Dead))
+	add(p.StuckFrom > 0, ", jigs stuck from test %s", Number(p.StuckFrom))
+	add(p.Slips > 0, ", slips in %.4g%% of lots", 100*p.Slips)
 	return fmt.Sprintf("%s of %s chips (%s, seed %d)", lots, Number(p.Settings.Size.Value), about, p.Seed)
 }
