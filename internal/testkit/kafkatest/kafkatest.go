@@ -103,6 +103,8 @@ func (b *Broker) Client(options ...kgo.Opt) *kgo.Client {
 }
 
 // context outlasts the test's own, so that it serves in clean-ups too.
-func (b *Broker) context() (context.Context, context.CancelFunc) {
-	return context.WithTimeout(context.Background(), patience)
+func (b *Broker) context() context.Context {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	b.t.Cleanup(cancel)
+	return ctx
 }

@@ -34,9 +34,7 @@ func (b *Broker) Producer(options ...kgo.Opt) *Producer {
 // Send writes records, waits for them, and fills in their partitions and offsets.
 func (p *Producer) Send(records ...*kgo.Record) {
 	p.broker.t.Helper()
-	ctx, cancel := p.broker.context()
-	defer cancel()
-	proctest.Must(p.broker.t, p.client.ProduceSync(ctx, records...).FirstErr())
+	proctest.Must(p.broker.t, p.client.ProduceSync(p.broker.context(), records...).FirstErr())
 }
 
 // Transaction is a producer within a transaction.
@@ -57,9 +55,7 @@ func (tx Transaction) Commit() { tx.end(kgo.TryCommit) }
 func (tx Transaction) Abort() { tx.end(kgo.TryAbort) }
 
 func (tx Transaction) end(how kgo.TransactionEndTry) {
-	ctx, cancel := tx.broker.context()
-	defer cancel()
-	proctest.Must(tx.broker.t, tx.client.EndTransaction(ctx, how))
+	proctest.Must(tx.broker.t, tx.client.EndTransaction(tx.broker.context(), how))
 	proctest.Must(tx.broker.t, tx.client.BeginTransaction())
 }
 
@@ -69,8 +65,7 @@ func (b *Broker) Consume(topic string, n int) []*kgo.Record {
 	b.t.Helper()
 	client := b.Client(kgo.ConsumeTopics(topic), kgo.FetchIsolationLevel(kgo.ReadCommitted()))
 	defer client.Close()
-	ctx, cancel := b.context()
-	defer cancel()
+	ctx := b.context()
 	var records []*kgo.Record
 	for len(records) < n {
 		records = append(records, client.PollFetches(ctx).Records()...)

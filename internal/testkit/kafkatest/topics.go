@@ -13,9 +13,7 @@ import (
 // Request sends any request, and fails the test if it gets no answer.
 func Request[Response kmsg.Response](b *Broker, req kmsg.Request) Response {
 	b.t.Helper()
-	ctx, cancel := b.context()
-	defer cancel()
-	res, err := b.admin.Request(ctx, req)
+	res, err := b.admin.Request(b.context(), req)
 	proctest.Must(b.t, err)
 	return res.(Response)
 }
