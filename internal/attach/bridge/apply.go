@@ -186,7 +186,7 @@ func (p *mapper) remember(r *rule, a assignment) error {
 }
 
 func (p *mapper) assignedText(scope *mapping.Scope, t *mapping.Template, cell spelling.Kind) (string, error) {
-	text, err := t.ID(scope, cell, p.isPlaceholder)
+	text, err := t.ID(scope, cell)
 	if len(text) > event.MaxIDBytes {
 		return "", fmt.Errorf("%w: it has %d bytes, and may have %d", mapping.ErrOverLimit, len(text), event.MaxIDBytes)
 	}

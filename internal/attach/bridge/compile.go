@@ -105,7 +105,7 @@ func (b *Bridge) compileRule(r *rule, c config.Rule) (err error) {
 	if r.when, err = expression("when", c.When, mapping.CompileCondition); err != nil {
 		return err
 	}
-	if r.each, err = expression("each", c.Each, mapping.Compile); err != nil {
+	if r.each, err = expression("each", c.Each, mapping.IDs.Compile); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(c.Rules, func(forItem config.Rule) bool { return forItem.Each != "" || forItem.Rules != nil }) {
@@ -126,7 +126,7 @@ func (r *rule) compileActions(c config.Rule) (err error) {
 		r.effects = max(1, r.effects, forItem.effects)
 	}
 	if c.Refuse != "" {
-		r.refuse, err = template("refuse", c.Refuse)
+		r.refuse, err = template("refuse", c.Refuse, mapping.Anything)
 		return err
 	}
 	for _, source := range c.Remember {
@@ -134,10 +134,10 @@ func (r *rule) compileActions(c config.Rule) (err error) {
 		if source.Key == "" {
 			return errors.New("remember: key is missing")
 		}
-		if a.key, err = template("remember: key", source.Key); err != nil {
+		if a.key, err = template("remember: key", source.Key, mapping.IDs); err != nil {
 			return err
 		}
-		if a.value, err = template("remember: value", source.Value); err != nil {
+		if a.value, err = template("remember: value", source.Value, mapping.IDs); err != nil {
 			return err
 		}
 		r.assignments = append(r.assignments, a)
@@ -166,8 +166,8 @@ func expression[E any](key, source string, compile func(string) (*E, error)) (*E
 	return e, nil
 }
 
-func template(key, source string) (*mapping.Template, error) {
-	t, err := mapping.CompileTemplate(source)
+func template(key, source string, use mapping.Use) (*mapping.Template, error) {
+	t, err := use.CompileTemplate(source)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", key, err)
 	}

@@ -62,8 +62,12 @@ func (p *mapper) fill(e *emit) error {
 	p.fields = append(p.fields[:0], namedText{"type", string(e.typ)})
 	for i := range e.fields {
 		f := &e.fields[i]
-		p.store.unset = ""
+		p.store.unset, p.scope.ComparedNothing = "", false
 		text, given, err := p.fieldText(f)
+		if err == nil && given && p.scope.ComparedNothing && p.verdicts.meaning(text) != noVerdict {
+			err = fmt.Errorf("%s gives %s for a field that is missing or empty; translate the field with verdicts, "+
+				"or say with ?? what its absence means", f.source, mapping.Show(text))
+		}
 		if err != nil && p.store.unset != "" {
 			return fmt.Errorf("%s: %w. Nothing is remembered under %s: %s", f.name, err, mapping.Show(p.store.unset), p.whyUnset)
 		} else if err != nil {
@@ -89,14 +93,14 @@ func whyUnset(bus config.Bus) string {
 }
 
 func (p *mapper) fieldText(f *field) (text string, given bool, err error) {
-	if f.kind == spelling.ID || f.kind == spelling.Name {
+	if f.use == mapping.IDs {
 		if !f.required {
 			if value, err := f.template.Value(&p.scope); err == nil && (value == nil || value == "") {
 				return "", false, nil
 			}
 		}
-		text, err = f.template.ID(&p.scope, f.kind, p.isPlaceholder)
-		if err == nil && p.isPlaceholder(text) {
+		text, err = f.template.ID(&p.scope, f.kind)
+		if err == nil && p.scope.IsPlaceholder(text) {
 			err = fmt.Errorf("%s is %s, a placeholder; it must be a real id", f.source, mapping.Show(text))
 		}
 		return text, true, err
@@ -131,11 +135,6 @@ func (p *mapper) fieldText(f *field) (text string, given bool, err error) {
 		return strconv.FormatBool(v), true, nil
 	}
 	return "", false, fmt.Errorf("%s is %s; it must be text or a number", f.source, mapping.Show(value))
-}
-
-func (b *Bridge) isPlaceholder(id string) bool {
-	id = strings.TrimSpace(id)
-	return slices.ContainsFunc(b.placeholders, func(placeholder string) bool { return strings.EqualFold(id, placeholder) })
 }
 
 // appendJSON writes the fields as a line would send them, with the labels in one object.

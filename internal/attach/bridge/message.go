@@ -71,7 +71,7 @@ func (p *mapper) start(record pipeline.Record, memory pipeline.Memory) (err erro
 	s := &p.scope
 	s.Reset()
 	s.Topic, s.Key, s.Time, s.Headers, s.Recall = record.Topic, string(record.Key), mapping.NoTime, record.Headers, p.store.recall
-	if !record.Time.IsZero() {
+	if s.Placeholders = p.placeholders; !record.Time.IsZero() {
 		s.Time = record.Time.UTC().Format(time.RFC3339)
 	}
 	if p.schemas != nil {

@@ -24,6 +24,7 @@ type emit struct {
 type field struct {
 	name, source string
 	kind         spelling.Kind
+	use          mapping.Use
 	required     bool
 	template     *mapping.Template
 }
@@ -62,7 +63,7 @@ func compileEmit(c config.Emit) (emit, error) {
 		case i < 0:
 			return e, fmt.Errorf("%s has no field %s", e.typ, name)
 		}
-		t, err := template(name, source)
+		t, err := template(name, source, useOf(fields[i]))
 		if err != nil {
 			return e, err
 		}
@@ -72,11 +73,11 @@ func compileEmit(c config.Emit) (emit, error) {
 			}
 		}
 		source = brief(strings.Join(strings.Fields(source), " "))
-		e.fields = append(e.fields, field{name, source, fields[i].Kind, fields[i].Required, t})
+		e.fields = append(e.fields, field{name, source, fields[i].Kind, useOf(fields[i]), fields[i].Required, t})
 		e.described = strings.TrimPrefix(e.described+"\n"+name+": "+source, "\n")
 	}
 	for _, label := range slices.Sorted(maps.Keys(c.Labels)) {
-		t, err := template(labelPrefix+label, c.Labels[label])
+		t, err := template(labelPrefix+label, c.Labels[label], mapping.Anything)
 		if err != nil {
 			return e, err
 		}
@@ -89,6 +90,16 @@ func compileEmit(c config.Emit) (emit, error) {
 		return e, errors.New("result.withdrawn needs test, or both a and b")
 	}
 	return e, nil
+}
+
+func useOf(f event.Field) mapping.Use {
+	switch {
+	case f.Kind == spelling.ID, f.Kind == spelling.Name:
+		return mapping.IDs
+	case slices.Contains(resultFields, f.Name):
+		return mapping.Results
+	}
+	return mapping.Anything
 }
 
 func isSetting(name string) bool {

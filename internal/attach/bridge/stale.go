@@ -32,7 +32,10 @@ func (p *mapper) distrust(rules []rule, cause string) {
 	// Mapping the message may have used up the steps of p.scope. So the rules are tried
 	// again in a second scope, which has a budget of steps of its own.
 	if p.secondScope == nil {
-		p.secondScope = &mapping.Scope{Topic: p.scope.Topic, Key: p.scope.Key, Time: p.scope.Time, Headers: p.scope.Headers, Recall: p.scope.Recall}
+		p.secondScope = &mapping.Scope{
+			Topic: p.scope.Topic, Key: p.scope.Key, Time: p.scope.Time, Headers: p.scope.Headers, Recall: p.scope.Recall,
+			Placeholders: p.placeholders,
+		}
 	}
 	s, body := p.secondScope, p.outcome.body
 	s.Form, s.Text, s.Title, s.TitleLines = p.scope.Form, p.scope.Text, p.scope.Title, p.scope.TitleLines

@@ -16,6 +16,9 @@ func TestRulesSeeATablesCellsAsWritten(t *testing.T) {
 		{when: 'body.k == "default"', emit: {type: lot.opened, lot: L, max_bad: "${body.n ?? 1}"}},
 		{when: 'body.k == "int"', emit: {type: chip.arrived, lot: L, chip: "${int(body.n)}"}},
 		{when: 'body.k == "join"', emit: {type: chip.arrived, lot: L, chip: '${body.c + "/" + body.n}'}},
+		{when: 'body.k == "list"', each: '[join([body.c, body.n], "/")]', emit: {type: chip.arrived, lot: L, chip: '${item}'}},
+		{when: 'body.k == "lower"', emit: {type: chip.arrived, lot: L, chip: '${lower(body.c)}'}},
+		{when: 'body.k == "if"', emit: {type: test.completed, lot: L, a: x, b: y, a_says: '${body.c == "NG" ? "Crack" : "None"}'}},
 		{when: 'body.k == "test"', emit: {type: test.completed, lot: L, a: x, b: y, a_says: "${body.c}"}},
 		{when: 'body.n > 1000', emit: {type: chip.removed, lot: L, chip: "${body.c}"}}]`)
 	for row, want := range map[string]string{
@@ -25,6 +28,12 @@ func TestRulesSeeATablesCellsAsWritten(t *testing.T) {
 		"None,L,\x1b[32mx\x1b[0m,": "colour codes",
 		"default,,,NULL":           "max_bad is",
 		"join,,NULL,1":             "stands for an empty cell",
+		"join,,1009.0,1":           "turned into a decimal number",
+		"list,,x,1":                `"chip":"x/1"`,
+		"list,,NULL,1":             "stands for an empty cell",
+		"list,,,1":                 "a part that is missing",
+		"lower,,#N/A,":             "a spreadsheet's error",
+		"if,,NULL,":                "missing or empty",
 		"test,,None,":              `"a_says":"good"`,
 		"test,,N/A,":               `"type":"test.failed"`,
 		"big,,x,1.5E+03":           `"type":"chip.removed"`,

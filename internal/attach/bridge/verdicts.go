@@ -15,6 +15,8 @@ import (
 // noVerdict is the meaning of a result such as "Aborted".
 const noVerdict = "error"
 
+var resultFields = []string{"a_says", "b_says"}
+
 // verdicts translates a site's results.
 type verdicts struct {
 	meanings map[string]string
@@ -67,13 +69,13 @@ func (v verdicts) meaning(word string) string {
 
 // lists reports whether a field is a result, and the site has given its word a meaning.
 func (v verdicts) lists(field, word string) bool {
-	return (field == "a_says" || field == "b_says") && v.meaning(word) != ""
+	return slices.Contains(resultFields, field) && v.meaning(word) != ""
 }
 
 // translate puts the contract's words into the fields of a test.completed, or
 // makes it a test.failed if either socket gave no verdict.
 func (v verdicts) translate(f fields) (_ fields, err error) {
-	for _, name := range [...]string{"a_says", "b_says"} {
+	for _, name := range resultFields {
 		result := f.find(name)
 		if result == nil {
 			continue

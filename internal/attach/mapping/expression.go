@@ -43,10 +43,13 @@ type Expression struct {
 	xpath   string  // the path, if the expression is one call of xpath with a constant
 }
 
-// Compile compiles an expression over the names of a Scope.
-func Compile(source string) (*Expression, error) {
+// Compile compiles an expression over the names of a Scope, whose value may be anything.
+func Compile(source string) (*Expression, error) { return Anything.Compile(source) }
+
+// Compile compiles an expression for this use.
+func (u Use) Compile(source string) (*Expression, error) {
 	rewrite := &rewriter{paths: map[ast.Node]Path{}}
-	options := []expr.Option{expr.Env(&Scope{}), expr.MaxNodes(maxNodes), expr.Patch(renamer{}), expr.Patch(rewrite), expr.DisableAllBuiltins()}
+	options := []expr.Option{expr.Env(&Scope{}), expr.MaxNodes(maxNodes), expr.Patch(renamer{}), expr.Patch(guarder{u}), expr.Patch(rewrite), expr.DisableAllBuiltins()}
 	for _, name := range builtins {
 		options = append(options, expr.EnableBuiltin(name))
 	}

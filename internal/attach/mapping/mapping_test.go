@@ -98,12 +98,12 @@ func TestIDs(t *testing.T) {
 		`${fromJSON(body.padded)}`:               "! invalid JSON",
 		`${recall("k")}`:                         "! only a bridge remembers",
 	} {
-		template, err := CompileTemplate(source)
+		template, err := IDs.CompileTemplate(source)
 		if err != nil {
 			t.Errorf("%s: %v", source, err)
 			continue
 		}
-		got, err := template.ID(scopeOf(t, body), spelling.ID, nil)
+		got, err := template.ID(scopeOf(t, body), spelling.ID)
 		if fault, fails := strings.CutPrefix(want, "! "); fails && !strings.Contains(fmt.Sprint(err), fault) || !fails && got != want {
 			t.Errorf("%s: got %q, %v; want %s", source, got, err, want)
 		}

@@ -12,8 +12,7 @@ import (
 //   - reading a field and going round a loop spend the scope's steps;
 //   - a missing field is nil at any depth, and an Unreadable fails where it is used;
 //   - arithmetic is exact, or fails;
-//   - a comparison never misses by type alone;
-//   - an id is not made of a cell that stands for nothing.
+//   - a comparison never misses by type alone.
 //
 // On the way it notes what the expression reads. It visits children first.
 type rewriter struct {
@@ -77,9 +76,6 @@ func member(from, key ast.Node) ast.Node {
 	return callInScope("$field", unchecked(from), key)
 }
 
-// reshapers are the functions that could turn a table's NULL into text that passes for an id.
-var reshapers = []string{"join", "split", "replace", "trim", "trimPrefix", "trimSuffix", "toBase64"}
-
 func (r *rewriter) Visit(node *ast.Node) {
 	r.xpath = ""
 	switch n := (*node).(type) {
@@ -108,12 +104,8 @@ func (r *rewriter) Visit(node *ast.Node) {
 				r.xpath, r.fault = path.Value, cmp.Or(r.fault, err)
 			}
 		}
-	case *ast.SliceNode:
-		n.Node = callInScope("$cells", &ast.StringNode{Value: "a slice"}, n.Node)
 	case *ast.BuiltinNode:
-		if slices.Contains(reshapers, n.Name) && len(n.Arguments) > 0 {
-			n.Arguments[0] = callInScope("$cells", &ast.StringNode{Value: n.Name}, n.Arguments[0])
-		} else if n.Name == "sum" && len(n.Arguments) == 2 {
+		if n.Name == "sum" && len(n.Arguments) == 2 {
 			ast.Patch(node, call("$sum", &ast.BuiltinNode{Name: "map", Arguments: n.Arguments}))
 		} else if n.Name == "sum" {
 			ast.Patch(node, call("$sum", n.Arguments...))

@@ -39,14 +39,18 @@ type Scope struct {
 	Headers []event.Header `expr:"-"`
 	// HeadersRead gathers those that an expression has found, each once.
 	HeadersRead []event.Header `expr:"-"`
+	// Placeholders are the texts that stand for an unread id.
+	Placeholders []string `expr:"-"`
+	// ComparedNothing is set when an expression for Results compares a field that is missing or empty.
+	ComparedNothing bool `expr:"-"`
 	// Recall returns what is remembered under a key, or nil. It may be nil.
 	Recall func(key string) (any, error) `expr:"-"`
 
-	machine vm.VM
-	paths   map[string]*selector
-	steps   int
-	moves   int  // through XML
-	forID   bool // the expression in hand gives a part of an id
+	machine  vm.VM
+	paths    map[string]*selector
+	steps    int
+	moves    int           // through XML
+	cellKind spelling.Kind // of the id in hand
 }
 
 // Form says how a body was written.
@@ -92,7 +96,7 @@ var functions = []expr.Option{
 	expr.Function("$exact", func(a ...any) (any, error) { return nil, a[0].(*Scope).exact(a[1].(string), a[2], a[3]) }),
 	expr.Function("$divide", func(a ...any) (any, error) { return divide(a[0], a[1]) }),
 	expr.Function("$sum", func(a ...any) (any, error) { return sum(a[0]) }),
-	expr.Function("$cells", func(a ...any) (any, error) { return a[2], a[0].(*Scope).cells(a[1].(string), a[2]) }),
+	expr.Function("$guard", func(a ...any) (any, error) { return a[2], a[1].(*guard).judge(a[0].(*Scope), a[1].(*guard), a[2]) }),
 	expr.Function("$compare", func(a ...any) (any, error) { return a[0].(*Scope).compare(a[1].(string), a[2], a[3], a[4].(bool)) }),
 	expr.Function("xpath", func(a ...any) (any, error) { return a[0].(*Scope).xpath(a[1].(string)) },
 		new(func(any, string) any)),
@@ -115,31 +119,7 @@ var functions = []expr.Option{
 }
 
 func (s *Scope) exact(operator string, a, b any) error {
-	return cmp.Or(s.cell(operator, a), s.cell(operator, b), exact(operator, a, b))
-}
-
-// cell keeps a table's NULL or #REF! from being joined into an id, where nothing would notice it.
-func (s *Scope) cell(taker string, value any) error {
-	cell, _ := value.(string)
-	if s.Form != TableRow || cell == "" {
-		return nil
-	} else if spelling.IsEmptyCell(cell) {
-		return fmt.Errorf("%s stands for an empty cell, so %s cannot take it", Show(cell), taker)
-	} else if _, fault := spelling.Cell(spelling.Name, cell); fault != "" && s.forID {
-		return fmt.Errorf("%s cannot take %s: %s", taker, Show(cell), fault)
-	}
-	return nil
-}
-
-// cells judges a value, or each element of a list, that is about to become a part of an id.
-func (s *Scope) cells(taker string, value any) (err error) {
-	if s.forID && s.Form == TableRow {
-		elements, _ := List(value)
-		for _, element := range append(slices.Clip(elements), value) {
-			err = cmp.Or(err, s.cell(taker, element))
-		}
-	}
-	return err
+	return cmp.Or(s.nullCell(operator, a), s.nullCell(operator, b), exact(operator, a, b))
 }
 
 func (s *Scope) whole(value any) (int, error) {

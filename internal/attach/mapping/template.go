@@ -20,7 +20,10 @@ type Template struct {
 var bareExpression = regexp.MustCompile(`^((body|item|item_value|data)[.\[]|(recall|header|xpath)\()`)
 
 // CompileTemplate compiles text in which ${...} stands for an expression.
-func CompileTemplate(source string) (*Template, error) {
+func CompileTemplate(source string) (*Template, error) { return Anything.CompileTemplate(source) }
+
+// CompileTemplate compiles a template for this use.
+func (u Use) CompileTemplate(source string) (*Template, error) {
 	t := &Template{}
 	for rest := source; ; {
 		literal, inside, found := strings.Cut(rest, "${")
@@ -32,7 +35,7 @@ func CompileTemplate(source string) (*Template, error) {
 		if end < 0 {
 			return nil, fmt.Errorf("%s lacks the } that closes ${", source)
 		}
-		e, err := Compile(inside[:end])
+		e, err := u.Compile(inside[:end])
 		if err != nil {
 			return nil, err
 		}
@@ -120,13 +123,13 @@ func (t *Template) Text(s *Scope, escape func(string) string) (string, error) {
 
 // ID joins the template's parts into an id. Every part must be there in full,
 // and be no placeholder: otherwise two chips could get one id. The parts of a
-// table's row are judged as cells of the given kind.
-func (t *Template) ID(s *Scope, cell spelling.Kind, isPlaceholder func(string) bool) (string, error) {
-	s.forID = true
-	defer func() { s.forID = false }()
+// table's row are judged as cells of the given kind. Compile the template for IDs.
+func (t *Template) ID(s *Scope, cell spelling.Kind) (string, error) {
+	s.cellKind = cell
+	defer func() { s.cellKind = 0 }()
 	return t.join(s, func(e *Expression, value any) (string, error) {
 		part, err := s.idPart(e.source, value, cell)
-		if err == nil && isPlaceholder != nil && isPlaceholder(part) {
+		if err == nil && s.IsPlaceholder(part) {
 			err = fmt.Errorf("%s is %s, a placeholder; it must be a real id", e, Show(part))
 		}
 		return part, err
