@@ -22,6 +22,10 @@ func (c *codec) id(name string, kind spelling.Kind, p *string, when presence) {
 	if c.writes(name, kind, when, *p != "") {
 		c.out = appendString(c.out, *p)
 	} else if raw, ok := c.reads(name, when); ok {
+		if text := plainID(raw); text != nil {
+			*p = string(text)
+			return
+		}
 		switch text := c.idText(raw); {
 		case c.strictIDs && spelling.Damage(unquote(raw), text) != "":
 			c.invalid(name, spelling.Damage(unquote(raw), text))
@@ -37,6 +41,21 @@ func (c *codec) id(name string, kind spelling.Kind, p *string, when presence) {
 			*p = string(text)
 		}
 	}
+}
+
+// plainID returns the text of a JSON string that all rules take as an id as it stands, or nil.
+// Such a text is visible ASCII without an escape or a question mark, as nearly every id is.
+func plainID(raw []byte) []byte {
+	if len(raw) <= len(`""`) || len(raw) > MaxIDBytes || !isString(raw) {
+		return nil
+	}
+	text := raw[1 : len(raw)-1]
+	for _, c := range text {
+		if c <= ' ' || c > '~' || c == '\\' || c == '?' {
+			return nil
+		}
+	}
+	return text
 }
 
 func (c *codec) idText(raw []byte) []byte {
