@@ -26,6 +26,7 @@ var errStopped = errors.New("stopped")
 type batch struct {
 	state               *checkpoint.Shard
 	durable             watermark
+	deliveries          int                           // begun since the last commit
 	raised              atomic.Pointer[chan struct{}] // is closed once durable has been raised again
 	decisions, forwards *outbox
 	recorder            *telemetry.Recorder
@@ -69,6 +70,7 @@ func (b *batch) commitIfFull(ctx context.Context) error {
 
 // commit syncs the batch, and only then lets the senders see it.
 func (b *batch) commit() error {
+	b.deliveries = 0
 	// Inside a record or a recovery, lots can change while the cursor stands still.
 	before := b.durable.Load()
 	if *before == *b.state.Cursor && !before.Partial && !before.Recovering {

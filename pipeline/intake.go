@@ -8,8 +8,8 @@ import (
 	"example.com/bcestream/checkpoint"
 )
 
-// A commit takes at most so many deliveries. The more it takes of a backlog,
-// the more events share each write of a lot.
+// A commit takes at most so many deliveries, beside the rest of one that filled the batch
+// before. The more it takes of a backlog, the more events share each write of a lot.
 const maxDeliveries = 16
 
 // intake moves the cursor over each record, has it processed, and commits.
@@ -29,7 +29,7 @@ func (in *intake) run(ctx context.Context, deliveries <-chan delivery) error {
 		if err == nil {
 			err = in.take(ctx, d)
 		}
-		for n := 1; n < maxDeliveries && len(deliveries) > 0 && err == nil; n++ {
+		for in.deliveries < maxDeliveries && len(deliveries) > 0 && err == nil {
 			err = in.take(ctx, <-deliveries)
 		}
 		if err == nil {
@@ -52,6 +52,7 @@ func (in *intake) take(ctx context.Context, d delivery) error {
 		}
 		in.founder = nil
 	}
+	in.deliveries++
 	seen := time.Now()
 	cursor.Begun, cursor.Log = true, d.log
 	if d.restart {
