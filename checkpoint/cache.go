@@ -13,8 +13,8 @@ type cache struct {
 	lots    map[string]*cachedLot
 	byUse   list.List // most recent first
 	touched []*cachedLot
-	chips   chipChanges
-	last    *cachedLot // the lot that Shard.Lot last returned, while that lot is pinned
+	chips   map[string]*chipChange // by key
+	last    *cachedLot             // the lot that Shard.Lot last returned, while that lot is pinned
 	work    lot.Workspace
 	bytes   int
 	// Estimates of what the commit will write: the bytes of the records of lots that were
@@ -25,7 +25,7 @@ type cache struct {
 // Estimates of the memory that a lot and a page take beside their own bytes.
 const (
 	lotOverhead  = 1400
-	pageOverhead = 96
+	pageOverhead = 64
 	headerBytes  = 200 // what the record of a new lot will take, beside its tails
 )
 
@@ -42,16 +42,14 @@ type cachedLot struct {
 	usedAt  uint64 // how many records the shard had read when the lot was last pinned
 
 	tails   tails
-	pages   map[pageID]*cachedPage
-	recent  *cachedPage // the last one read, if it is still in pages
-	dirty   []*cachedPage
 	reads   uint32 // of rows so far; each page has the count at which it was last read
-	cleared bool   // this batch deletes every page that is not in the map
-	// known has every chip id that the lot has stored, so that a new chip costs no
-	// read. The set is lost when the lot leaves the cache.
-	known hashSet
-	bytes int
-	saved int // the length of its record
+	cleared bool   // this batch deletes every page that is not in memory
+	// known has every chip id that the lot has stored or, for an id that was the greatest, its
+	// stem. So a new chip seldom costs a read. The set is lost when the lot leaves the cache.
+	known  hashSet
+	rising *chipChange // this batch's, for the stem of the greatest id; or nil
+	bytes  int
+	saved  int // the length of its record
 }
 
 // Lot returns a lot, loading it or making a new one. Changes to the lot are part
@@ -88,7 +86,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 	c := &cachedLot{shard: s, id: id, saved: max(len(value), headerBytes)}
 	if value == nil {
 		s.record.Ordinal = s.store.ordinals.Add(1)
-		c.stored.ordinal, c.known = s.record.Ordinal, emptyHashSet()
+		c.stored, c.known = lotRecord{ordinal: s.record.Ordinal, chips: chipIndex{byStem: true}}, emptyHashSet()
 		c.lot = lot.New(id, c)
 	} else {
 		var header []byte
@@ -101,7 +99,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 		c.places = placesOf(c.lot)
 	}
 	if s.cache.lots == nil {
-		s.cache.lots = map[string]*cachedLot{}
+		s.cache.lots, s.cache.chips = map[string]*cachedLot{}, map[string]*chipChange{}
 		s.store.caches.Add(1)
 	}
 	s.cache.lots[id] = c
@@ -117,7 +115,7 @@ func (s *Shard) budget() int { return s.store.options.CacheBytes / int(max(s.sto
 func (s *Shard) trimCache() {
 	budget := s.budget()
 	for _, c := range s.cache.touched {
-		c.touched = false
+		c.touched, c.rising = false, nil
 		c.trimPages()
 		// One deep lot must not push out all the others.
 		if !c.lot.Opened() || c.bytes > budget/2 {

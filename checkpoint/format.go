@@ -15,7 +15,7 @@ import (
 // rises with each new format. Format 2 adds the rules to a shard's cursor, and the
 // lots of rules 2. Format 3 adds Cursor.PassedFounding, and the headers and rows of the
 // lots of rules 3. All that an earlier format holds is valid in it, so nothing is rewritten.
-// It also adds the orders of open tests, which Shard.IndexOpenTests fills.
+// It also adds the orders of open tests, which Shard.IndexOpenTests fills, and for new lots a chipIndex by stem.
 const FormatVersion = 3
 
 // The version stands in a plain file, so that a newer store is refused before

@@ -17,11 +17,20 @@ type lotRecord struct {
 	tags    uint64 // one bit for each Tag
 	ended   uint64 // the time in its key among the ended lots, or zero
 	asked   uint64 // the time in the listing of its state
+	chips   chipIndex
 }
 
 // code lists the record and the lot's tails. The lot's header follows them.
 func (r *lotRecord) code(c *varint.Codec, ts *tails) {
-	varint.Numbers(c, &r.ordinal, &r.tags, &r.ended, &r.asked)
+	const byStem = 1 << len(lot.Counts{}) // the bit after the tags, which format 3 has added
+	tags := r.tags
+	if r.chips.byStem {
+		tags |= byStem
+	}
+	varint.Numbers(c, &r.ordinal, &tags, &r.ended, &r.asked)
+	if r.tags, r.chips.byStem = tags&^byStem, tags&byStem != 0; r.chips.byStem {
+		varint.Texts(c, &r.chips.greatest)
+	}
 	ts.code(c)
 }
 
@@ -36,7 +45,7 @@ func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []by
 // next returns the record of a lot that may have changed.
 func (r lotRecord) next(l *lot.Lot) lotRecord {
 	s := l.Summary()
-	now := lotRecord{ordinal: r.ordinal, tags: 1<<lot.TagAll | 1<<s.State}
+	now := lotRecord{ordinal: r.ordinal, chips: r.chips, tags: 1<<lot.TagAll | 1<<s.State}
 	if s.Overdue {
 		now.tags |= 1 << lot.TagOverdue
 	}

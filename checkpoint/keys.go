@@ -18,7 +18,8 @@ import (
 //	n shard queue           the note that the queue's reader left
 //	l lot                   a lotRecord, the lot's last page of each kind, its header
 //	r ordinal kind a b      an earlier page of rows of the lot's table
-//	c chip NUL ordinal      the chip's number in that lot (ids hold no NUL; an id's alias begins with one)
+//	d stem NUL ordinal      the numbers of that lot's chips whose ids have the stem: see chipIndex
+//	c chip NUL ordinal      the chip's number, in a lot of format 1 or 2 (ids hold no NUL; an id's alias begins with one)
 //	i list ordinal          a listing: the lot's id, for finding it by a tag
 //	t ordinal               the lot's labels in lower case, for finding it by them
 //	e shard time ordinal    the id of a lot that has ended and is not archived
@@ -37,6 +38,7 @@ const (
 	keyLot    = 'l'
 	keyRow    = 'r'
 	keyChip   = 'c'
+	keyStem   = 'd'
 	keyTag    = 'i'
 	keyLabels = 't'
 	keyEnded  = 'e'
@@ -67,8 +69,8 @@ func pageKey(b []byte, ordinal uint64, id pageID) []byte {
 	return be.AppendUint32(be.AppendUint32(append(rowPrefix(b, ordinal), byte(id.kind)), id.a), id.b)
 }
 
-func chipKey(b []byte, chip string, ordinal uint64) []byte {
-	return be.AppendUint64(append(textKey(b, keyChip, chip), 0), ordinal)
+func chipKey(b []byte, kind byte, stem string, ordinal uint64) []byte {
+	return be.AppendUint64(append(textKey(b, kind, stem), 0), ordinal)
 }
 
 func tagKey(b []byte, tag lot.Tag, ordinal uint64) []byte {

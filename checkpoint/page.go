@@ -17,17 +17,19 @@ const (
 	pageHead = 2 * pageRows
 )
 
-// pageID is the key of a page's first row, in a form that hashes quickly.
+// pageID is the key of a page's first row.
 type pageID struct{ kind, a, b uint32 }
 
 func locate(key lot.Key) (id pageID, slot int) {
 	return pageID{uint32(key.Kind), key.A - key.A%pageRows, key.B}, int(key.A % pageRows)
 }
 
-// after compares two pages of one kind.
-func (id pageID) after(other pageID) bool {
-	return cmp.Or(cmp.Compare(id.a, other.a), cmp.Compare(id.b, other.b)) > 0
+// compare orders the pages of one kind.
+func (id pageID) compare(other pageID) int {
+	return cmp.Compare(uint64(id.a)<<32|uint64(id.b), uint64(other.a)<<32|uint64(other.b))
 }
+
+func (id pageID) after(other pageID) bool { return id.compare(other) > 0 }
 
 // page is a head that says where each row ends, in 16 bits, and then the rows.
 // An absent row is empty.
@@ -84,6 +86,8 @@ type tail struct {
 	id     pageID
 	readAt uint32 // see cachedLot.reads; it is not stored
 	rows   page
+	// earlier has the other pages of this kind that are in memory, in order. It is not stored.
+	earlier []*cachedPage
 }
 
 // covering returns the tail of a page's kind, or nil if the page lies beyond it.

@@ -76,7 +76,7 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 // spanned them all would have to be merged with the whole store, although new
 // rows and outbox chunks mostly lie beyond the old ones.
 func splitTables(start []byte) (_ pebble.SpanPolicy, end []byte, _ error) {
-	for _, kind := range [...]byte{keyChip + 1, keyChunk, keyRow} {
+	for _, kind := range [...]byte{keyStem + 1, keyChunk, keyRow} {
 		if len(start) == 0 || start[0] < kind {
 			return pebble.SpanPolicy{}, []byte{kind}, nil
 		}

@@ -1,6 +1,10 @@
 package checkpoint
 
-import "example.com/bcestream/internal/lot"
+import (
+	"slices"
+
+	"example.com/bcestream/internal/lot"
+)
 
 // The methods here and in chips.go make a cachedLot a lot.Table. A read tries
 // the tails, the cached pages and then Pebble. Rows change in memory, and reach
@@ -24,13 +28,14 @@ func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 		return nil, c.shard.failed
 	}
 	id, slot := locate(key)
-	if t := c.tails.covering(id); t == nil {
+	t := c.tails.covering(id)
+	if t == nil {
 		return nil, nil
 	} else if c.reads++; t.id == id {
 		t.readAt = c.reads
 		return t.rows.get(slot), nil
 	}
-	p, err := c.page(id)
+	p, err := c.page(t, id)
 	if p == nil {
 		return nil, err
 	}
@@ -62,7 +67,7 @@ func (c *cachedLot) Clear() {
 	for _, t := range c.tails {
 		c.grow(-cap(t.rows))
 	}
-	c.tails, c.dirty, c.cleared = nil, nil, true
+	c.tails, c.cleared = nil, true
 }
 
 // change returns a page that the commit will store. A new page gets room bytes for rows.
@@ -74,11 +79,11 @@ func (c *cachedLot) change(id pageID, room int) (*page, error) {
 	if t.id == id {
 		return &t.rows, nil
 	}
-	p, err := c.page(id)
+	p, err := c.page(t, id)
 	if err != nil {
 		return nil, err
 	} else if p == nil {
-		p = c.keepPage(id, newPage(0))
+		p = c.keepPage(t, id, newPage(0))
 	}
 	c.markDirty(p)
 	return &p.rows, nil
@@ -90,33 +95,30 @@ func (c *cachedLot) beginTail(id pageID, room int) *tail {
 		c.tails = append(c.tails, tail{})
 		t = &c.tails[len(c.tails)-1]
 	} else {
-		p := c.keepPage(t.id, t.rows)
+		p := c.keepPage(t, t.id, t.rows)
 		p.readAt = t.readAt
 		c.markDirty(p)
 		c.shard.cache.records -= len(t.rows) - pageHead
 		room = max(room, len(t.rows)) // Rows of one kind are much alike.
 	}
 	before := cap(t.rows)
-	*t = tail{id: id, rows: newPage(room)}
+	t.id, t.readAt, t.rows = id, 0, newPage(room)
 	c.grow(cap(t.rows) - before)
 	return t
 }
 
 func (c *cachedLot) markDirty(p *cachedPage) {
 	if !p.dirty {
-		p.dirty, c.dirty = true, append(c.dirty, p)
+		p.dirty = true
 		c.shard.cache.unsaved += len(p.rows)
 		c.shard.cache.keys++
 	}
 }
 
 // page returns nil for a page that is not stored.
-func (c *cachedLot) page(id pageID) (*cachedPage, error) {
-	if c.recent == nil || c.recent.id != id {
-		c.recent = c.pages[id]
-	}
-	if c.recent != nil {
-		return c.recent, nil
+func (c *cachedLot) page(t *tail, id pageID) (*cachedPage, error) {
+	if i, ok := t.find(id); ok {
+		return t.earlier[i], nil
 	} else if c.cleared {
 		return nil, nil
 	}
@@ -127,29 +129,37 @@ func (c *cachedLot) page(id pageID) (*cachedPage, error) {
 	if err := page(value).check(id); err != nil {
 		return nil, err
 	}
-	return c.keepPage(id, value), nil
+	return c.keepPage(t, id, value), nil
 }
 
-func (c *cachedLot) keepPage(id pageID, rows page) *cachedPage {
-	if c.pages == nil {
-		c.pages = map[pageID]*cachedPage{}
+// find returns where a page is in t.earlier, or belongs.
+func (t *tail) find(id pageID) (int, bool) {
+	if n := len(t.earlier); n == 0 || id.after(t.earlier[n-1].id) {
+		return n, false
 	}
+	return slices.BinarySearchFunc(t.earlier, id, func(p *cachedPage, id pageID) int { return p.id.compare(id) })
+}
+
+func (c *cachedLot) keepPage(t *tail, id pageID, rows page) *cachedPage {
 	p := &cachedPage{id: id, rows: rows}
-	c.pages[id] = p
+	i, _ := t.find(id)
+	t.earlier = slices.Insert(t.earlier, i, p)
 	c.grow(pageOverhead + cap(rows))
 	return p
 }
 
 // savePages writes each changed page once, however often it has changed.
 func (c *cachedLot) savePages() {
-	for _, p := range c.dirty {
-		if p.dirty = false; p.rows.empty() {
-			c.shard.delete(c.pageKey(p.id))
-		} else {
-			c.shard.set(c.pageKey(p.id), p.rows)
+	for i := range c.tails {
+		for _, p := range c.tails[i].earlier {
+			if p.dirty && p.rows.empty() {
+				c.shard.delete(c.pageKey(p.id))
+			} else if p.dirty {
+				c.shard.set(c.pageKey(p.id), p.rows)
+			}
+			p.dirty = false
 		}
 	}
-	c.dirty = nil
 }
 
 // trimPages follows a commit.
@@ -159,16 +169,17 @@ func (c *cachedLot) trimPages() {
 }
 
 func (c *cachedLot) dropPages(drop func(*cachedPage) bool) {
-	pages := c.pages
-	if c.recent = nil; len(pages) > 8 {
-		c.pages = map[pageID]*cachedPage{} // A map that has grown never shrinks.
-	}
-	for id, p := range pages {
-		if drop(p) {
-			c.grow(-pageOverhead - cap(p.rows))
-			delete(c.pages, id)
-		} else {
-			c.pages[id] = p
+	for i := range c.tails {
+		t := &c.tails[i]
+		t.earlier = slices.DeleteFunc(t.earlier, func(p *cachedPage) bool {
+			if drop(p) {
+				c.grow(-pageOverhead - cap(p.rows))
+				return true
+			}
+			return false
+		})
+		if cap(t.earlier) > keptReads { // Its room was for one large batch.
+			t.earlier = append([]*cachedPage(nil), t.earlier...)
 		}
 	}
 }

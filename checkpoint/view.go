@@ -2,11 +2,8 @@ package checkpoint
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
-	"fmt"
 	"math"
-	"strings"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
@@ -51,7 +48,7 @@ func (v *View) Lot(id string) (*lot.Lot, error) {
 	if err != nil {
 		return nil, err
 	}
-	return lot.Load(id, header, &viewTable{view: v, ordinal: record.ordinal, tails: tails})
+	return lot.Load(id, header, &viewTable{view: v, lotRecord: record, tails: tails})
 }
 
 // page returns a stored page, or nil. It is valid until the next call.
@@ -112,25 +109,6 @@ func (v *View) each(tag lot.Tag, want func(listing) bool, visit func(id string, 
 	})
 }
 
-// LotsOf returns the ids of at most limit lots that know a chip, newest first.
-func (v *View) LotsOf(chip string, limit int) (ids []string, err error) {
-	if strings.Contains(chip, "\x00") { // No id has a NUL, but the alias of one does.
-		return nil, nil
-	}
-	lower := chipKey(nil, chip, 0)
-	err = scan(v.at, lower, chipKey(nil, chip, math.MaxUint64), true, func(key, _ []byte) (bool, error) {
-		if len(key) == len(lower) {
-			id, err := v.listed(lot.TagAll, trailingNumber(key))
-			if id == "" {
-				return false, cmp.Or(err, corrupt(fmt.Errorf("the lot of chip %q", chip)))
-			}
-			ids = append(ids, id)
-		}
-		return len(ids) < limit, nil
-	})
-	return ids, err
-}
-
 // Ended returns the ids of at most limit lots of a shard that ended before a
 // time and are not archived, oldest first.
 func (v *View) Ended(shard string, before time.Time, limit int) (ids []string, err error) {
@@ -151,9 +129,9 @@ func (v *View) Ended(shard string, before time.Time, limit int) (ids []string, e
 // a View is a mistake in the program, and panics on the nil embedded Table.
 type viewTable struct {
 	lot.Table
-	view    *View
-	ordinal uint64
-	tails   tails
+	view *View
+	lotRecord
+	tails tails
 }
 
 func (t *viewTable) Get(key lot.Key) ([]byte, error) {
@@ -168,12 +146,4 @@ func (t *viewTable) Get(key lot.Key) ([]byte, error) {
 		return nil, err
 	}
 	return rows.get(slot), nil
-}
-
-func (t *viewTable) Chip(id string) (uint32, error) {
-	value, err := get(t.view.at, chipKey(nil, id, t.ordinal))
-	if value == nil {
-		return 0, err
-	}
-	return parseChipNumber(id, value)
 }

@@ -26,5 +26,6 @@ type Table interface {
 	// lots also form the index that finds a chip's lot.
 	Chip(id string) (uint32, error)
 	SetChip(id string, number uint32)
+	// DeleteChip is for a lot that forgets all its chips. Others of the lot may go with this one.
 	DeleteChip(id string)
 }
