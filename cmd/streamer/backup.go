@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 
 	"example.com/bcestream/internal/admin/backup"
 	"example.com/bcestream/internal/admin/folder"
@@ -33,24 +32,24 @@ func (c backupCommand) Run(ctx context.Context) error {
 		return err
 	}
 	if c.File == "-" {
-		return backup.Write(ctx, cfg.Data, os.Stdout, newLogger(cfg.Log))
+		return backup.Write(ctx, cfg.Data, stdout, newLogger(cfg.Log))
 	}
-	about, err := backup.WriteFile(ctx, cfg.Data, c.File, newLogger(cfg.Log))
+	about, err := backup.WriteFile(ctx, cfg.Data, c.File, &progress, newLogger(cfg.Log))
 	if errors.Is(err, backup.ErrDamagedLog) {
 		return fmt.Errorf("%w. Keep %s and the older backups too: this log cannot rebuild a lost checkpoint", err, c.File)
 	} else if err != nil {
 		return err
 	}
-	fmt.Printf("Backed up %s to %s, and verified it.\n", cfg.Data, c.File)
+	fmt.Fprintf(stdout, "Backed up %s to %s, and verified it.\n", cfg.Data, c.File)
 	switch about.Bus.Kind {
 	case "":
 	case folder.Embedded:
-		fmt.Printf("It holds the log of %s.\n", about.Bus)
+		fmt.Fprintf(stdout, "It holds the log of %s.\n", about.Bus)
 	default:
-		fmt.Printf("The log is not in it: that lies on %s.\n", about.Bus)
+		fmt.Fprintf(stdout, "The log is not in it: that lies on %s.\n", about.Bus)
 	}
 	if about.InputFrom > 1 {
-		fmt.Printf("The input begins at position %d. Older events have expired.\n", about.InputFrom)
+		fmt.Fprintf(stdout, "The input begins at position %d. Older events have expired.\n", about.InputFrom)
 	}
 	return nil
 }

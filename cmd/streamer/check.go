@@ -37,12 +37,12 @@ func (c checkCommand) Run(ctx context.Context) error {
 	labels := map[broker.Severity]string{broker.OK: "ok", broker.Warning: "warning", broker.Problem: "PROBLEM"}
 	counts := map[broker.Severity]int{}
 	for _, section := range sections {
-		fmt.Println(section.Title)
+		fmt.Fprintln(stdout, section.Title)
 		for _, f := range section.Findings {
 			counts[f.Severity]++
-			fmt.Printf("  %-8s%s\n", labels[f.Severity], terminal.Printable(f.What))
+			fmt.Fprintf(stdout, "  %-8s%s\n", labels[f.Severity], terminal.Printable(f.What))
 			if f.Remedy != "" {
-				fmt.Printf("  %-8sRemedy: %s\n", "", terminal.Printable(f.Remedy))
+				fmt.Fprintf(stdout, "  %-8sRemedy: %s\n", "", terminal.Printable(f.Remedy))
 			}
 		}
 	}
@@ -50,6 +50,6 @@ func (c checkCommand) Run(ctx context.Context) error {
 	if counts[broker.Problem] > 0 {
 		return errors.New(summary)
 	}
-	_, err = fmt.Println(summary)
+	_, err = fmt.Fprintln(stdout, summary)
 	return err
 }

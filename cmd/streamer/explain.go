@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"net/url"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -50,7 +49,7 @@ func (c explainCommand) Run(ctx context.Context) error {
 	}
 	switch {
 	case c.JSON:
-		return warnIfStale(api.Download(ctx, "/api/lots/-/evidence", url.Values{"id": {c.Lot}}, terminal.SafeJSON(os.Stdout)))
+		return warnIfStale(api.Download(ctx, "/api/lots/-/evidence", url.Values{"id": {c.Lot}}, terminal.SafeJSON(stdout)))
 	case c.Certificate:
 		return printCertificate(ctx, api, c.Lot)
 	case c.Chips:
@@ -60,7 +59,7 @@ func (c explainCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	out := bufio.NewWriter(os.Stdout)
+	out := bufio.NewWriter(stdout)
 	tellSettings(out, &d)
 	if err := c.tellSteps(ctx, out, api, &d); err != nil {
 		return err
@@ -71,7 +70,7 @@ func (c explainCommand) Run(ctx context.Context) error {
 
 func warnIfStale(stale bool, err error) error {
 	if stale {
-		fmt.Fprintln(os.Stderr, staleWarning)
+		fmt.Fprintln(stderr, staleWarning)
 	}
 	return err
 }

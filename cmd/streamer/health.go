@@ -36,7 +36,7 @@ func (c healthCommand) Run(ctx context.Context) error {
 		if err := api.Alive(ctx); err != nil {
 			return err
 		}
-		_, err := fmt.Println("alive")
+		_, err := fmt.Fprintln(stdout, "alive")
 		return err
 	}
 	status, err := api.Status(ctx)
@@ -45,6 +45,6 @@ func (c healthCommand) Run(ctx context.Context) error {
 	} else if !status.Ready {
 		return errors.New(terminal.Printable(strings.Join(append([]string{"not ready"}, status.Reasons()...), "; ")))
 	}
-	_, err = fmt.Println("ready")
+	_, err = fmt.Fprintln(stdout, "ready")
 	return err
 }

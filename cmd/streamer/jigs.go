@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
 	"strings"
 	"time"
 
@@ -41,11 +40,11 @@ func (c jigsCommand) Run(ctx context.Context) error {
 		return err
 	}
 	if len(table.Jigs) == 0 {
-		fmt.Fprintln(os.Stderr, "No jig has reported yet.")
+		fmt.Fprintln(stderr, "No jig has reported yet.")
 	}
 	for _, j := range table.Jigs {
 		if len(j.Warnings) > 0 && !c.JSON {
-			say(os.Stdout, "Check %s: %s.", j.Label, strings.Join(j.Warnings, "; "))
+			say(stdout, "Check %s: %s.", j.Label, strings.Join(j.Warnings, "; "))
 		}
 	}
 	return warnIfPartial(ctx, api)

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
-	"os"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -67,7 +66,7 @@ func (c lotsCommand) Run(ctx context.Context) error {
 	case c.Chip != "":
 		return c.findChip(ctx, api)
 	case c.CSV.wanted():
-		_, err = api.Download(ctx, "/api/lots.csv", c.CSV.addTo(query), os.Stdout)
+		_, err = api.Download(ctx, "/api/lots.csv", c.CSV.addTo(query), stdout)
 	case c.Trend:
 		err = listPages(c, query, trendHeading, trendColumns, func() ([]report.Point, int, error) {
 			trend, err := client.Get[report.Trend](ctx, api, "/api/trend", query)
@@ -134,9 +133,9 @@ func listPages[T any](c lotsCommand, query url.Values, heading string, columns f
 		}
 	}
 	if listed == 0 {
-		fmt.Fprintln(os.Stderr, "No lots found.")
+		fmt.Fprintln(stderr, "No lots found.")
 	} else if page != 0 {
-		fmt.Fprintf(os.Stderr, "For older lots, add --page %d; for all, --limit 0.\n", page)
+		fmt.Fprintf(stderr, "For older lots, add --page %d; for all, --limit 0.\n", page)
 	}
 	return nil
 }
@@ -154,7 +153,7 @@ func (c lotsCommand) findChip(ctx context.Context, api *client.Client) error {
 		return fmt.Sprintf("%s\t%s\t%s %s", report.Name(f.Lot), f.State, report.Name(found.Chip), f.Text)
 	})
 	if found.More {
-		fmt.Fprintln(os.Stderr, "Older lots have a chip with this id, too.")
+		fmt.Fprintln(stderr, "Older lots have a chip with this id, too.")
 	}
 	if err = cmp.Or(err, warnIfPartial(ctx, api)); err == nil && len(found.Lots) == 0 {
 		err = fmt.Errorf("no lot on this instance has a chip %q; archived lots forget their chips", c.Chip)
@@ -165,7 +164,7 @@ func (c lotsCommand) findChip(ctx context.Context, api *client.Client) error {
 // printRows writes rows as JSON Lines, or as a table that the first rows give a heading.
 func printRows[T any](rows []T, asJSON, first bool, heading string, columns func(T) string) error {
 	if asJSON {
-		out := json.NewEncoder(terminal.SafeJSON(os.Stdout))
+		out := json.NewEncoder(terminal.SafeJSON(stdout))
 		for _, row := range rows {
 			if err := out.Encode(row); err != nil {
 				return err
@@ -173,7 +172,7 @@ func printRows[T any](rows []T, asJSON, first bool, heading string, columns func
 		}
 		return nil
 	}
-	table := tabwriter.NewWriter(os.Stdout, 0, 0, 2, ' ', 0)
+	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
 	if first && len(rows) > 0 {
 		fmt.Fprintln(table, heading)
 	}
@@ -187,7 +186,7 @@ func printRows[T any](rows []T, asJSON, first bool, heading string, columns func
 func warnIfPartial(ctx context.Context, api *client.Client) error {
 	line, err := client.Get[report.Line](ctx, api, "/api/line", nil)
 	if err == nil && line.Partial {
-		fmt.Fprintln(os.Stderr, "This instance does not follow every shard, or is catching up, so lots may be missing or out of date.")
+		fmt.Fprintln(stderr, "This instance does not follow every shard, or is catching up, so lots may be missing or out of date.")
 	}
 	return err
 }

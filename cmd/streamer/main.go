@@ -41,6 +41,13 @@ type commands struct {
 	Version  versionCommand  `cmd:"" help:"Print the version."`
 }
 
+// Commands print to stdout and stderr, and never straight to the files, so that
+// their lines stay clear of the one that shows progress.
+var (
+	progress       terminal.Meter
+	stdout, stderr = progress.Writer(os.Stdout), progress.Writer(os.Stderr)
+)
+
 // Exit statuses.
 const (
 	exitFailed   = 1
@@ -105,6 +112,10 @@ func execute(ctx context.Context, args []string) error {
 	command, err := parser.Parse(args)
 	if err != nil {
 		return usageError(fmt.Errorf("%w (see streamer --help)", err))
+	}
+	// The service and the demo run until they are stopped, and tell what they do.
+	if name := command.Selected().Name; name != "run" && name != "demo" {
+		defer progress.Start(os.Stderr, name)()
 	}
 	return command.Run()
 }

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"strings"
 	"time"
 
@@ -58,7 +57,7 @@ func (c mapCommand) Run(ctx context.Context) error {
 	} else if c.Bare {
 		return usageError(errors.New("--bare needs --schema"))
 	}
-	options.Warn = func(message string) { fmt.Fprintln(os.Stderr, message) }
+	options.Warn = func(message string) { fmt.Fprintln(stderr, message) }
 	source := &samples{
 		paths: c.Samples, options: options, trial: trial, whole: c.Message || trial.Schemas != nil,
 		like: pipeline.Record{Topic: trial.Topic, Key: []byte(c.Key), Time: c.Time},
@@ -72,10 +71,10 @@ func (c mapCommand) Run(ctx context.Context) error {
 		source.like.Headers = append(source.like.Headers, event.Header{Key: name, Value: value})
 	}
 	if strings.ContainsAny(trial.Topic, "*>+#") && !trial.TopicIsFile {
-		fmt.Fprintf(os.Stderr, "The subject is taken to be %s; if rules look at it, give the real one with --topic.\n", trial.Topic)
+		fmt.Fprintf(stderr, "The subject is taken to be %s; if rules look at it, give the real one with --topic.\n", trial.Topic)
 	}
 
-	report := &mapReport{Sink: sinks.File(io.Discard), out: bufio.NewWriter(os.Stdout), source: source, memory: scratchMemory{}, opened: map[string]uint64{}, next: 1}
+	report := &mapReport{Sink: sinks.File(io.Discard), out: bufio.NewWriter(stdout), source: source, memory: scratchMemory{}, opened: map[string]uint64{}, next: 1}
 	trial.Show = report.show
 	_, err = pipeline.Replay(ctx, pipeline.ReplayOptions{Source: report, Sink: report, Rules: event.NewestRules})
 	if err = cmp.Or(err, report.flush()); err != nil {
@@ -84,7 +83,7 @@ func (c mapCommand) Run(ctx context.Context) error {
 	if report.refused > 0 {
 		return exitError{fmt.Errorf("%d refused; the service would publish each as event.rejected", report.refused), exitRejected}
 	}
-	return reportAllIgnored(os.Stderr, trial)
+	return reportAllIgnored(stderr, trial)
 }
 
 // reportAllIgnored fails only where the rules were plainly meant for these messages.

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"os"
 	"slices"
 	"strconv"
 
@@ -149,7 +148,7 @@ func (s *samples) Close() (err error) {
 	if s.reader != nil {
 		err = s.reader.Close()
 	}
-	if s.file != nil && s.file != os.Stdin {
+	if s.file != nil {
 		err = errors.Join(err, s.file.Close())
 	}
 	s.reader, s.file = nil, nil

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"example.com/bcestream/internal/sim/plan"
@@ -58,8 +57,8 @@ func (c planCommand) Run(ctx context.Context) error {
 		return err
 	}
 	if c.JSON {
-		return json.NewEncoder(os.Stdout).Encode(p)
+		return json.NewEncoder(stdout).Encode(p)
 	}
-	_, err = fmt.Print(p)
+	_, err = fmt.Fprint(stdout, p)
 	return err
 }

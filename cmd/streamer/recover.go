@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/admin"
@@ -46,16 +45,16 @@ func (c recoverCommand) Run(ctx context.Context) error {
 	case c.KeepLots && c.Bridge == "":
 		return usageError(errors.New("--keep-lots works only with --bridge"))
 	case c.Bridge != "":
-		return admin.Ask(ctx, cfg.Data, admin.Command{Kind: "recover", Name: c.Bridge, Reason: c.AcceptLoss, KeepLots: c.KeepLots}, os.Stdout)
+		return admin.Ask(ctx, cfg.Data, admin.Command{Kind: "recover", Name: c.Bridge, Reason: c.AcceptLoss, KeepLots: c.KeepLots}, stdout)
 	}
 	return c.recoverInput(ctx, cfg)
 }
 
 func (c recoverCommand) recoverInput(ctx context.Context, cfg config.Config) error {
 	bus := folder.BusOf(cfg)
-	fmt.Printf("Looking at %s, for the data folder %s.\n", bus, cfg.Data)
+	fmt.Fprintf(stdout, "Looking at %s, for the data folder %s.\n", bus, cfg.Data)
 	if last := folder.LastBus(cfg.Data, false); last.URL != bus.URL && last.URL != "" && last.Allows(bus) {
-		fmt.Printf("The folder last read %s. Make sure that the broker has really moved.\n", last)
+		fmt.Fprintf(stdout, "The folder last read %s. Make sure that the broker has really moved.\n", last)
 	}
 	result, err := service.Recover(ctx, cfg, c.AcceptLoss, c.ChangeBus, newLogger(cfg.Log))
 	if service.BadSettings(err) {
@@ -63,20 +62,20 @@ func (c recoverCommand) recoverInput(ctx context.Context, cfg config.Config) err
 	} else if err != nil {
 		return err
 	} else if result.Found == nil {
-		fmt.Println("The logs fit the data folder. There is nothing to recover.")
+		fmt.Fprintln(stdout, "The logs fit the data folder. There is nothing to recover.")
 		return nil
 	}
-	fmt.Println("Found:", result.Found)
+	fmt.Fprintln(stdout, "Found:", result.Found)
 	for _, lot := range result.Failed {
-		fmt.Printf("history_lost: lot %q\n", lot)
+		fmt.Fprintf(stdout, "history_lost: lot %q\n", lot)
 	}
 	if c.AcceptLoss == "" {
 		if len(cfg.Bridges) > 0 {
-			fmt.Println("If only a bridge's topic has changed, --bridge NAME beside the running service spares the lots that it has not fed.")
+			fmt.Fprintln(stdout, "If only a bridge's topic has changed, --bridge NAME beside the running service spares the lots that it has not fed.")
 		}
 		return errors.New("no lot was changed; to fail these lots and go on, add --accept-loss REASON")
 	}
-	fmt.Printf("Lots failed: %d. `streamer run` will publish that and go on. Then take a backup: "+
+	fmt.Fprintf(stdout, "Lots failed: %d. `streamer run` will publish that and go on. Then take a backup: "+
 		"older ones no longer fit, and other instances must be restored from it.\n", len(result.Failed))
 	return nil
 }

@@ -59,27 +59,24 @@ func (c replayCommand) Run(ctx context.Context) error {
 	// With `| head`, end through the failed write, which removes the state's folder.
 	signal.Ignore(syscall.SIGPIPE)
 
-	meter := newMeter(input)
-	defer meter.stop()
-	notes := meter.around(os.Stderr)
-	options.Name, options.Warn = name, func(message string) { fmt.Fprintln(notes, message) }
+	options.Name, options.Warn = name, func(message string) { fmt.Fprintln(stderr, message) }
 	var mapper pipeline.Mapper
 	if trial != nil {
 		mapper = trial
 		trial.Begin(c.File)
 	}
 	result, err := pipeline.Replay(ctx, pipeline.ReplayOptions{
-		Source: sources.File(meter, options),
-		Sink:   &rejectionLister{Sink: sinks.File(meter.around(os.Stdout)), notes: notes, name: name},
+		Source: sources.File(input, options),
+		Sink:   &rejectionLister{Sink: sinks.File(stdout), name: name},
 		Prefix: settings.Prefix,
 		Rules:  rules,
 		Mapper: mapper,
 		Unfinished: func(lot, waitsFor string) {
-			fmt.Fprintf(notes, "lot %q is unfinished: it waits for %s\n", lot, waitsFor)
+			fmt.Fprintf(stderr, "lot %q is unfinished: it waits for %s\n", lot, waitsFor)
 		},
 	})
 	if trial != nil && trial.SomeIgnored() != "" {
-		fmt.Fprintf(notes, "%s: %s\n", name, trial.SomeIgnored())
+		fmt.Fprintf(stderr, "%s: %s\n", name, trial.SomeIgnored())
 	}
 	switch {
 	case ctx.Err() != nil:
@@ -89,32 +86,37 @@ func (c replayCommand) Run(ctx context.Context) error {
 	case result.Rejected > 0:
 		return exitError{fmt.Errorf("rejected %d of %d events", result.Rejected, result.Events), exitRejected}
 	case result.Events == 0 && trial != nil && trial.Bodies() > 0:
-		fmt.Fprintln(notes, name+": the rules made no event")
-		return reportAllIgnored(notes, trial)
+		fmt.Fprintln(stderr, name+": the rules made no event")
+		return reportAllIgnored(stderr, trial)
 	case result.Events == 0:
-		fmt.Fprintln(notes, name, "holds no events, so nothing was decided: it is empty, or has no row under its header")
+		fmt.Fprintln(stderr, name, "holds no events, so nothing was decided: it is empty, or has no row under its header")
 	}
 	return nil
 }
 
-// openInput opens a file that a command reads; - is standard input.
-func openInput(path string) (f *os.File, name string, err error) {
+// openInput opens a file that a command reads, and shows progress through it; - is standard input.
+func openInput(path string) (_ io.ReadCloser, name string, _ error) {
 	if path == "-" {
-		return os.Stdin, "standard input", nil
+		return io.NopCloser(progress.Reader(os.Stdin)), "standard input", nil
 	}
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return nil, "", fmt.Errorf("%s is a folder; name a file", path)
 	}
-	f, err = os.Open(path)
-	return f, path, err
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, "", err
+	}
+	return struct {
+		io.Reader
+		io.Closer
+	}{progress.Reader(f), f}, path, nil
 }
 
 // rejectionLister tells a person of the first rejections that pass through it.
 type rejectionLister struct {
 	pipeline.Sink
-	notes io.Writer
-	name  string
-	seen  int
+	name string
+	seen int
 }
 
 func (l *rejectionLister) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
@@ -124,14 +126,14 @@ func (l *rejectionLister) Publish(ctx context.Context, messages []pipeline.Messa
 			continue
 		}
 		if l.seen++; l.seen == maxRejectionsShown+1 {
-			fmt.Fprintf(l.notes, "%s: further rejections are in the output only\n", l.name)
+			fmt.Fprintf(stderr, "%s: further rejections are in the output only\n", l.name)
 		}
 		if l.seen > maxRejectionsShown {
 			continue
 		}
 		if d, err := event.ParseDecision(m.Body); err == nil {
 			r := d.Rejection
-			fmt.Fprintf(l.notes, "%s: line %d: %s: %s\n", l.name, r.Position, r.Reason, terminal.Printable(r.Detail))
+			fmt.Fprintf(stderr, "%s: line %d: %s: %s\n", l.name, r.Position, r.Reason, terminal.Printable(r.Detail))
 		}
 	}
 	return marks, err

@@ -8,7 +8,6 @@ import (
 	"io"
 	"math"
 	"net/url"
-	"os"
 	"strconv"
 	"strings"
 	"time"
@@ -41,10 +40,10 @@ func (c explainCommand) listChips(ctx context.Context, api *client.Client) error
 		return err
 	}
 	if l.Caveat != "" {
-		fmt.Fprintln(os.Stderr, l.Caveat)
+		fmt.Fprintln(stderr, l.Caveat)
 	}
 	if c.CSV.wanted() {
-		return warnIfStale(api.Download(ctx, "/api/lots/-/chips.csv", c.CSV.addTo(query), os.Stdout))
+		return warnIfStale(api.Download(ctx, "/api/lots/-/chips.csv", c.CSV.addTo(query), stdout))
 	}
 	query.Set("limit", strconv.Itoa(report.MaxPage))
 	listed := 0
@@ -63,7 +62,7 @@ func (c explainCommand) listChips(ctx context.Context, api *client.Client) error
 		from, listed = page.Next, listed+len(page.Chips)
 	}
 	if listed == 0 {
-		fmt.Fprintln(os.Stderr, "No chips found.")
+		fmt.Fprintln(stderr, "No chips found.")
 	}
 	return warnIfStale(l.Stale, nil)
 }
@@ -73,7 +72,7 @@ func printCertificate(ctx context.Context, api *client.Client, id string) error 
 	if err != nil {
 		return err
 	}
-	out := bufio.NewWriter(os.Stdout)
+	out := bufio.NewWriter(stdout)
 	say(out, "%s", strings.ToUpper(c.Title))
 	say(out, "")
 	for _, fact := range append([]report.Fact{{Name: "Chip", Value: report.Name(c.Chip)}, {Name: "Lot", Value: report.Name(c.ID)}}, c.Facts...) {

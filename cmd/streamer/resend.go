@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"os"
 
 	"example.com/bcestream/internal/admin"
 	"example.com/bcestream/internal/admin/folder"
@@ -34,5 +33,5 @@ func (c resendCommand) Run(ctx context.Context) error {
 	if err := folder.Check(cfg.Data); err != nil {
 		return err
 	}
-	return admin.Ask(ctx, cfg.Data, admin.Command{Kind: "resend", Name: c.Output, List: c.List, Discard: c.Discard}, os.Stdout)
+	return admin.Ask(ctx, cfg.Data, admin.Command{Kind: "resend", Name: c.Output, List: c.List, Discard: c.Discard}, stdout)
 }

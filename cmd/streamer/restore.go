@@ -42,32 +42,33 @@ func (c restoreCommand) Run(ctx context.Context) error {
 	if _, err := os.Stat(c.File); err != nil && c.File != "-" {
 		return usageError(err)
 	}
-	result, err := backup.Restore(ctx, c.File, cfg.Data, backup.RestoreOptions{Force: c.Force, NothingSince: c.NothingSince}, newLogger(cfg.Log))
+	options := backup.RestoreOptions{Force: c.Force, NothingSince: c.NothingSince, Progress: &progress}
+	result, err := backup.Restore(ctx, c.File, cfg.Data, options, newLogger(cfg.Log))
 	if err != nil {
 		return err
 	}
-	fmt.Printf("Restored %s into %s: a backup %s.\n", c.File, cfg.Data, result.When())
+	fmt.Fprintf(stdout, "Restored %s into %s: a backup %s.\n", c.File, cfg.Data, result.When())
 	if info, err := os.Stat(c.File); err == nil && result.Taken.IsZero() {
-		fmt.Println("Its file was last written at", info.ModTime().UTC().Format(time.RFC3339))
+		fmt.Fprintln(stdout, "Its file was last written at", info.ModTime().UTC().Format(time.RFC3339))
 	}
 	if result.Bus.Kind != "" {
-		fmt.Println(terminal.Printable(fmt.Sprintf("It belongs to %s.", result.Bus)))
+		fmt.Fprintln(stdout, terminal.Printable(fmt.Sprintf("It belongs to %s.", result.Bus)))
 	}
 	if result.Aside != "" {
-		fmt.Println("The former checkpoint is in", result.Aside)
+		fmt.Fprintln(stdout, "The former checkpoint is in", result.Aside)
 	}
 	if result.KeyAside != "" {
-		fmt.Println("The backup holds another signing key, which is now the folder's. The former one is in", result.KeyAside)
+		fmt.Fprintln(stdout, "The backup holds another signing key, which is now the folder's. The former one is in", result.KeyAside)
 	}
 	if result.KeptBroker {
-		fmt.Printf("The folder's own broker log was kept, since it may hold newer events. If it is damaged, or was "+
+		fmt.Fprintf(stdout, "The folder's own broker log was kept, since it may hold newer events. If it is damaged, or was "+
 			"begun after the loss, move %s away and restore again with --force.\n", filepath.Join(cfg.Data, folder.BrokerDir))
 	}
 	if result.Rewound && result.Damage != "" {
-		fmt.Println("Its log was damaged when it was taken:", terminal.Printable(result.Damage))
+		fmt.Fprintln(stdout, "Its log was damaged when it was taken:", terminal.Printable(result.Damage))
 	}
 	if result.Rewound && !c.NothingSince {
-		fmt.Printf(rewoundWarning, result.OpenLots, cfg.Data)
+		fmt.Fprintf(stdout, rewoundWarning, result.OpenLots, cfg.Data)
 	}
 	return nil
 }

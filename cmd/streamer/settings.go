@@ -1,7 +1,6 @@
 package main
 
 import (
-	"io"
 	"log/slog"
 	"os"
 	"strconv"
@@ -60,7 +59,7 @@ func (f settingsFlags) loadWith(more ...config.Flag) (config.Config, error) {
 
 // errorLog takes the service's log and the program's last error: standard error,
 // unless the host has none.
-var errorLog io.Writer = os.Stderr
+var errorLog = stderr
 
 // newLogger returns the service's log.
 func newLogger(c config.Log) *slog.Logger {

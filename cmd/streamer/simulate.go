@@ -5,12 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"strings"
 	"sync"
 	"time"
-
-	"golang.org/x/term"
 
 	"example.com/bcestream/bce"
 	"example.com/bcestream/config"
@@ -85,14 +82,14 @@ func (c simulateCommand) Run(ctx context.Context) error {
 	}
 	defer bus.Close()
 
-	fmt.Printf("Playing %s, on %s with prefix %s.\n", plan, cfg.Bus.URL, cfg.Prefix)
-	fmt.Fprintf(os.Stderr, "Warning: the service takes these lots for real ones, and sends their test requests and certificates to %s. "+
+	fmt.Fprintf(stdout, "Playing %s, on %s with prefix %s.\n", plan, cfg.Bus.URL, cfg.Prefix)
+	fmt.Fprintf(stderr, "Warning: the service takes these lots for real ones, and sends their test requests and certificates to %s. "+
 		"On a line in production, simulate against a service with a prefix of its own.\n", receivers(cfg))
 	connecting, cancel := context.WithTimeout(ctx, c.Patience)
 	defer cancel()
 	var once sync.Once
 	l, err := line.Connect(connecting, bus, func(err error) {
-		once.Do(func() { fmt.Fprintf(os.Stderr, "Waiting up to %s for the service: %v\n", c.Patience, err) })
+		once.Do(func() { fmt.Fprintf(stderr, "Waiting up to %s for the service: %v\n", c.Patience, err) })
 	})
 	if err == nil {
 		defer l.Close()
@@ -117,22 +114,21 @@ func receivers(cfg config.Config) string {
 }
 
 func playPlan(ctx context.Context, l *line.Line, plan line.Plan) error {
-	report := line.Reporter{Out: os.Stderr, Plan: plan}
-	report.Width, _, _ = term.GetSize(int(os.Stderr.Fd())) // zero unless it is a terminal
+	const sparseEvery = 5 * time.Second // where there is no terminal, as in a log
+	var told time.Duration
 	plan.Drain = ctx.Done()
-	draining := sync.OnceFunc(func() {
-		report.Clear()
-		fmt.Fprintln(os.Stderr, "Finishing the lots on the line. Ctrl-C again stops at once.")
-	})
+	draining := sync.OnceFunc(func() { fmt.Fprintln(stderr, "Finishing the lots on the line. Ctrl-C again stops at once.") })
 	summary, err := l.Run(context.WithoutCancel(ctx), plan, func(s line.Summary) {
 		if ctx.Err() != nil {
 			draining()
 		}
-		report.Progress(s)
+		if text := plan.Progress(s); !progress.Tell(text) && s.Elapsed >= told+sparseEvery {
+			told = s.Elapsed
+			fmt.Fprintln(stderr, text)
+		}
 	})
-	report.Clear()
 	if summary.Decisions > 0 {
-		fmt.Print(summary)
+		fmt.Fprint(stdout, summary)
 	}
 	if err == nil && summary.Lots < plan.Lots {
 		return fmt.Errorf("interrupted after %d of %d lots", summary.Lots, plan.Lots)

@@ -3,7 +3,6 @@ package main
 import (
 	"encoding/json"
 	"fmt"
-	"os"
 	"regexp"
 	"strings"
 
@@ -65,7 +64,7 @@ func (c verifyCommand) Run() error {
 	case c.Strict:
 		return fmt.Errorf("refused under --strict: %s", speakAgainst(against))
 	default:
-		fmt.Fprintf(os.Stderr, "Warning: %s. --strict refuses such evidence.\n", speakAgainst(against))
+		fmt.Fprintf(stderr, "Warning: %s. --strict refuses such evidence.\n", speakAgainst(against))
 	}
 	return nil
 }
@@ -132,11 +131,11 @@ func (a author) String() string {
 
 func (c verifyCommand) print(report evidence.Report, e *evidence.Evidence, a author) error {
 	if c.JSON {
-		return json.NewEncoder(os.Stdout).Encode(struct {
+		return json.NewEncoder(stdout).Encode(struct {
 			evidence.Report
 			Author author `json:"author"`
 		}{report, a})
 	}
-	_, err := fmt.Println(report.Explain(e) + a.String())
+	_, err := fmt.Fprintln(stdout, report.Explain(e)+a.String())
 	return err
 }

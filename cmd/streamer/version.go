@@ -51,7 +51,7 @@ func (versionCommand) Help() string {
 }
 
 func (versionCommand) Run() error {
-	_, err := fmt.Printf("streamer %s (commit %s, format %d, rules %d, %s %s/%s)\n",
+	_, err := fmt.Fprintf(stdout, "streamer %s (commit %s, format %d, rules %d, %s %s/%s)\n",
 		version, commit, checkpoint.FormatVersion, event.NewestRules, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }

@@ -27,6 +27,8 @@ type RestoreOptions struct {
 	// NothingSince says that the line has not run since the backup, so that nothing is
 	// lost by going back to it. Otherwise a rewound folder must be recovered before it is used.
 	NothingSince bool
+	// Progress gets the bytes of each file as it is unpacked. It must not be nil.
+	Progress io.Writer
 }
 
 // Restored tells what Restore did.
@@ -102,7 +104,7 @@ func install(ctx context.Context, archive *zip.Reader, about About, staging stri
 	data := filepath.Dir(staging)
 	result = Restored{About: about, KeptBroker: folder.HasBrokerLog(data)}
 	result.Rewound = !result.KeptBroker && slices.ContainsFunc(archive.File, func(f *zip.File) bool { return f.Name == snapshotName })
-	if err := unpack(ctx, archive, staging, result.Rewound); err != nil {
+	if err := unpack(ctx, archive, staging, result.Rewound, o.Progress); err != nil {
 		return result, err
 	}
 	if result.OpenLots, err = countOpenLots(filepath.Join(staging, folder.CheckpointDir), log); err != nil {
@@ -192,7 +194,7 @@ func checkVacant(data string, force bool) error {
 	return fmt.Errorf("%s already holds a checkpoint; use another folder, or add --force to move that one aside", data)
 }
 
-func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker bool) error {
+func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker bool, progress io.Writer) error {
 	dir := filepath.Join(staging, folder.CheckpointDir)
 	if err := os.Mkdir(dir, 0o750); err != nil {
 		return err
@@ -206,9 +208,11 @@ func unpack(ctx context.Context, archive *zip.Reader, staging string, withBroker
 		case f.Name == folder.KeyFile:
 			err = read(f.Open, func(r io.Reader) error { return folder.WriteKey(name, r) })
 		case f.Name != snapshotName:
-			err = read(f.Open, func(r io.Reader) error { return folder.WriteSynced(name, r) })
+			err = read(f.Open, func(r io.Reader) error { return folder.WriteSynced(name, io.TeeReader(r, progress)) })
 		case withBroker:
-			err = read(f.Open, func(r io.Reader) error { return embedded.Restore(filepath.Join(staging, folder.BrokerDir), r) })
+			err = read(f.Open, func(r io.Reader) error {
+				return embedded.Restore(filepath.Join(staging, folder.BrokerDir), io.TeeReader(r, progress))
+			})
 		}
 		if err != nil {
 			return err

@@ -187,8 +187,8 @@ func writeFromCopy(ctx context.Context, data string, w io.Writer, log *slog.Logg
 }
 
 // WriteFile writes a backup to a new file, which appears only once it is whole,
-// synced and verified. It appears with ErrDamagedLog too.
-func WriteFile(ctx context.Context, data, file string, log *slog.Logger) (About, error) {
+// synced and verified. It appears with ErrDamagedLog too. progress gets the same bytes.
+func WriteFile(ctx context.Context, data, file string, progress io.Writer, log *slog.Logger) (About, error) {
 	if folder.Exists(file) {
 		return About{}, fmt.Errorf("%s exists; a backup never replaces a file", file)
 	}
@@ -198,7 +198,7 @@ func WriteFile(ctx context.Context, data, file string, log *slog.Logger) (About,
 	}
 	defer os.Remove(partial.Name())
 	var damage error
-	if err = Write(ctx, data, partial, log); errors.Is(err, ErrDamagedLog) {
+	if err = Write(ctx, data, io.MultiWriter(partial, progress), log); errors.Is(err, ErrDamagedLog) {
 		damage, err = err, nil
 	}
 	if err := errors.Join(err, partial.Sync(), partial.Close()); err != nil {

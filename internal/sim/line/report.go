@@ -2,55 +2,28 @@ package line
 
 import (
 	"fmt"
-	"io"
 	"strconv"
 	"time"
 )
 
-const (
-	sparseEvery = 5 * time.Second
-	// noticeAfter is the silence that a progress line mentions.
-	noticeAfter = 2 * time.Second
-)
+// noticeAfter is the silence that a progress line mentions.
+const noticeAfter = 2 * time.Second
 
-// Reporter tells a person how a run is going.
-type Reporter struct {
-	Out  io.Writer
-	Plan Plan
-	// Width is the terminal's, on which one line is redrawn. With zero, a new
-	// line is written every few seconds instead.
-	Width int
-
-	shown time.Duration
-}
-
-// Progress shows the state of the run.
-func (r *Reporter) Progress(s Summary) {
+// Progress tells a person in one line how a run is going.
+func (p Plan) Progress(s Summary) string {
 	text := Number(s.Lots)
-	if r.Plan.Lots > 0 {
-		text += " of " + Number(r.Plan.Lots)
+	if p.Lots > 0 {
+		text += " of " + Number(p.Lots)
 	}
 	text += fmt.Sprintf(" lots, %s events, %s", Number(int(s.Events)), s.Elapsed.Round(time.Second))
 	switch {
-	case s.Silence < r.Plan.TestTime+noticeAfter:
+	case s.Silence < p.TestTime+noticeAfter:
 	case s.Trouble != nil:
 		text += fmt.Sprintf("; waiting for the broker: %q", s.Trouble.Error())
 	default:
 		text += "; waiting for the service"
 	}
-	if r.Width > 0 {
-		fmt.Fprintf(r.Out, "\r%-*.*s", r.Width-1, r.Width-1, text)
-	} else if s.Elapsed >= r.shown+sparseEvery {
-		r.shown = s.Elapsed
-		fmt.Fprintln(r.Out, text)
-	}
-}
-
-// Clear wipes the redrawn line.
-func (r *Reporter) Clear() {
-	if r.Width > 0 {
-		fmt.Fprintf(r.Out, "\r%*s\r", r.Width-1, "")
-	}
+	return text
 }
 
 // Number writes a count with commas between its thousands.
