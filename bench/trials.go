@@ -114,11 +114,12 @@ func fileOf(command, rules string, format func([]pipeline.Message) ([]byte, erro
 	}
 }
 
+// reportOf has a quarter of the chips, since a message may give only 10,000 events.
 func reportOf(command string) func(*trial) error {
 	return func(t *trial) error {
-		output, err := t.readFile(command, reportRules, siteReport(t.n))
+		output, err := t.readFile(command, reportRules, siteReport(t.n/4))
 		if command == "map" {
-			return cmp.Or(err, expectCount(output, `{"type":`, t.n))
+			return cmp.Or(err, expectCount(output, `{"type":`, t.n/4))
 		}
 		return cmp.Or(err, expectCount(output, `"test.requested"`, 1))
 	}
