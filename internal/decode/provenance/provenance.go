@@ -7,7 +7,6 @@
 package provenance
 
 import (
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,7 +14,8 @@ import (
 	"example.com/bcestream/event"
 )
 
-const headerKey = "streamer-origin"
+// HeaderKey is the header's name.
+const HeaderKey = "streamer-origin"
 
 // Origin says where an event came from.
 type Origin struct {
@@ -30,14 +30,35 @@ type Origin struct {
 
 // Header writes the origin in printable ASCII, which every bus can carry.
 func (o Origin) Header() event.Header {
-	value := fmt.Appendf(make([]byte, 0, 64+len(o.Rule)+len(o.Fields)), "%s %d %d ", o.Bridge, o.Partition, o.Position)
-	return event.Header{Key: headerKey, Value: string(strconv.AppendQuoteToASCII(value, o.Rule+"\n"+o.Fields))}
+	value := append(append(make([]byte, 0, 512), o.Bridge...), ' ')
+	value = append(strconv.AppendInt(value, int64(o.Partition), 10), ' ')
+	value = append(strconv.AppendUint(value, o.Position, 10), ' ', '"')
+	value = appendEscaped(append(appendEscaped(value, o.Rule), `\n`...), o.Fields)
+	return event.Header{Key: HeaderKey, Value: string(append(value, '"'))}
+}
+
+// appendEscaped is strconv.AppendQuoteToASCII without the quotes, and several times as fast on plain text.
+func appendEscaped(dst []byte, text string) []byte {
+	for i := range len(text) {
+		switch c := text[i]; {
+		case c == '\n':
+			dst = append(dst, `\n`...)
+		case c == '"' || c == '\\':
+			dst = append(dst, '\\', c)
+		case c < ' ' || c > '~':
+			quoted := strconv.QuoteToASCII(text[i:])
+			return append(dst, quoted[1:len(quoted)-1]...)
+		default:
+			dst = append(dst, c)
+		}
+	}
+	return dst
 }
 
 // Find returns the origin in a record's headers. Of several it takes none, since
 // NATS headers have no order.
 func Find(headers []event.Header) (o Origin, ok bool) {
-	isOrigin := func(h event.Header) bool { return h.Key == headerKey }
+	isOrigin := func(h event.Header) bool { return h.Key == HeaderKey }
 	i := slices.IndexFunc(headers, isOrigin)
 	if i < 0 || slices.ContainsFunc(headers[i+1:], isOrigin) {
 		return o, false
