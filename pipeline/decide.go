@@ -8,6 +8,7 @@ import (
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/decode/pack"
 	"example.com/bcestream/internal/decode/provenance"
 	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/lot"
@@ -47,11 +48,21 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 		d.receipts.begin(record.Headers)
 		cursor.Rejections = 0
 	}
-	done := cursor.Item
+	done, resumed := cursor.Item, cursor.Partial
 	cursor.Partial, cursor.Item = true, 0
 	trace := event.TraceOf(record.Headers)
 	d.headers = record.Headers
+	var packed *pack.Reader
+	if ruleset.Has(cursor.Rules, ruleset.Packs) {
+		packed = pack.Open(record.Headers)
+	}
 	for item := range cursor.Rules.Decode(record.Value, record.Headers) {
+		if packed != nil { // Each event has its own trace, origin and caller.
+			d.headers = packed.Next()
+			if trace = event.TraceOf(d.headers); !resumed {
+				d.receipts.begin(d.headers)
+			}
+		}
 		if cursor.Item >= done {
 			if cursor.Item > done {
 				if err := d.commitIfFull(ctx); err != nil {
@@ -66,13 +77,15 @@ func (d *decider) process(ctx context.Context, record *Record, seen time.Time) e
 				at.Trace = item.Event.Trace
 			}
 			d.recorder.Begin(&item.Event, at, cursor.Digest, cursor.Item)
-			d.recorder.Received("", record.Headers, item.Raw)
+			d.recorder.Received("", d.headers, item.Raw)
 			if err := d.route(ctx, &item, at); err != nil {
 				return err
 			}
 			d.recorder.End()
 		}
-		cursor.Item++
+		if cursor.Item++; packed != nil {
+			d.receipts.end(1)
+		}
 	}
 	if cursor.Item == 0 && namedRules(record, RulesHeader, 0) == 0 { // A marker is no stray message.
 		d.recorder.Skipped()

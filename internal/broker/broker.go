@@ -90,6 +90,14 @@ type Bus interface {
 	Check(ctx context.Context) []Finding
 }
 
+// CostlyMessages is a Bus of one shard, whose broker spends far more on a message than
+// on its bytes. Events are worth packing there.
+type CostlyMessages interface {
+	// MessageLimit returns the size of the largest message that the input takes, headers
+	// included, or zero if the broker cannot be asked.
+	MessageLimit(ctx context.Context) int
+}
+
 // Layout is the shape of the input.
 type Layout struct {
 	Shards   int       // home shards, fixed at first start

@@ -30,6 +30,7 @@ const pausedPoll = time.Second
 type runningBridge struct {
 	attachment
 	rules  *bridge.Bridge
+	input  pipeline.Appender  // takes the events
 	queue  broker.Queue       // fills the raw log; nil unless the broker is a queue
 	folder *dropfolder.Folder // the same for bus: file://
 	// telemetry is nil in `streamer recover`, which neither measures nor audits.
@@ -44,7 +45,7 @@ func (s *service) attachBridge(ctx context.Context, c config.Bridge) error {
 	if err != nil {
 		return err
 	}
-	b.telemetry = s.telemetry
+	b.telemetry, b.input = s.telemetry, s.packer()
 	if b.queue != nil || b.folder != nil {
 		// The service is not ready before some instance has subscribed: until then,
 		// what is published may reach nobody.
@@ -84,7 +85,7 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 	}
 	// A partition keeps its outage when its shard starts again. Only the holder of b.open uses the map.
 	outages := map[int]*retry.Outage{}
-	b := &runningBridge{rules: rules, open: make(chan struct{}, 1)}
+	b := &runningBridge{rules: rules, input: p.bus, open: make(chan struct{}, 1)}
 	b.attachment = attachment{
 		kind: "bridge", name: c.Name, sources: rawlog.Open(p.bus, c.Name).Sources, close: func() {},
 		step: func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
@@ -97,7 +98,7 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 				source, schemas = held, held
 			}
 			mapper := &lotTracker{Mapper: rules.Mapper(partition, schemas), rules: rules}
-			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: p.bus}
+			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: b.input}
 			if b.telemetry != nil {
 				o.Recorder = b.telemetry.Bridge(c.Name, dial.SiteBus(p.cfg, c.Bus).Protocol(), c.Topic)
 				if c.Bus.Protocol() == "http" {

@@ -2,11 +2,15 @@ package service
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/rawlog"
+	"example.com/bcestream/internal/broker"
+	"example.com/bcestream/internal/client/submit"
+	"example.com/bcestream/internal/decode/ruleset"
 	"example.com/bcestream/internal/web"
 	"example.com/bcestream/pipeline"
 )
@@ -23,8 +27,12 @@ func (s *service) input() web.Input {
 			bridges[c.Name] = web.Bridge{Topic: cmp.Or(c.Topic, c.Name), Log: rawlog.Open(s.bus, c.Name), Rules: rules, HasEncoding: c.Encoding != ""}
 		}
 	}
+	var log pipeline.Appender = s.bus
+	if s.broker != nil { // Across a network, waiting for another caller's write would cost a round trip.
+		log = &submit.GroupCommit{Packer: s.packer()}
+	}
 	return web.Input{
-		Log: s.bus, Receipts: &s.receipts, Bridges: bridges, CatchUp: s.catchUp,
+		Log: log, Receipts: &s.receipts, Bridges: bridges, CatchUp: s.catchUp,
 		Shards: func() int {
 			s.mu.Lock()
 			defer s.mu.Unlock()
@@ -35,6 +43,18 @@ func (s *service) input() web.Input {
 			return running
 		},
 	}
+}
+
+// packer packs only once this instance has read the marker of rules that know packs. Whatever
+// it appends from then on follows that marker, where an instance of an older release stops.
+func (s *service) packer() submit.Packer {
+	return submit.Packer{Input: s.bus, Limit: func(ctx context.Context) int {
+		bus, costly := s.bus.(broker.CostlyMessages)
+		if status, _ := s.homeStatus(0); !costly || !ruleset.Has(status.Rules, ruleset.Packs) {
+			return 0
+		}
+		return bus.MessageLimit(ctx)
+	}}
 }
 
 // auditedMapper names the caller behind each event that cannot be undone. What a

@@ -103,6 +103,18 @@ func (b *natsBus) Append(ctx context.Context, messages []pipeline.Message) error
 	return nil
 }
 
+// MessageLimit implements broker.CostlyMessages.
+func (b *natsBus) MessageLimit(ctx context.Context) int {
+	c := b.client(ctx)
+	info, err := b.describe(ctx, c, b.in.name)
+	if err != nil {
+		return 0
+	} else if info.Config.MaxMsgSize > 0 {
+		return min(int(c.Conn.MaxPayload()), int(info.Config.MaxMsgSize))
+	}
+	return int(c.Conn.MaxPayload())
+}
+
 func (b *natsBus) Input(int) pipeline.Source { return source{link: b.link, stream: b.in.name} }
 
 func (b *natsBus) Decisions(context.Context) ([]pipeline.Source, error) {

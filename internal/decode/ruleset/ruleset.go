@@ -57,12 +57,14 @@ const (
 	// RefuseDamagedIDs rejects an id that shows two scans or lost letters, and a
 	// chip whose id only looks different from another's. It adds the setting exact_ids.
 	RefuseDamagedIDs
+	// Packs gives each event of a pack the headers that it had as a message of its own.
+	Packs
 )
 
 const rules2 = TrimIDs | RefuseGarbledIDs | RefuseThousands | NameDoubleEncoding | Provenance |
 	Amendments | Spider | CountRemoved | CrossChecks | Contradictions | CancelKeepsCertificate | WaitByTest
 
-const rules3 = rules2 | CapRejections | Confirmation | Corrections | RevisedSettings | Claims | Insertions | Labels | RefuseDamagedIDs
+const rules3 = rules2 | CapRejections | Confirmation | Corrections | RevisedSettings | Claims | Insertions | Labels | RefuseDamagedIDs | Packs
 
 // versions has the flags of each version. Version 0 is rules 1 as format 1 stored them.
 var versions = [...]Flag{1: 0, 2: rules2, 3: rules3}
