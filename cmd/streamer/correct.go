@@ -97,7 +97,7 @@ func (f correctionFlags) sendOnBus(ctx context.Context, prefix string, body []by
 		return nil, fmt.Errorf("the correction may not be stored; look with `streamer explain`: %w", err)
 	}
 	var decisions []event.Decision
-	err = sender.Follow(ctx, correctionWait, func(body []byte) error {
+	err = sender.Follow(ctx, correctionWait, func(body []byte, _ bool) error {
 		d, err := event.ParseDecision(body)
 		if d.Rejection != nil || d.Type == event.CertificateRevoked || len(decisions) == 0 { // A large lot may publish a million grades.
 			decisions = append(decisions, d)

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -95,16 +96,19 @@ func (c sendCommand) Run(ctx context.Context) error {
 }
 
 func (c sendCommand) report(ctx context.Context, sender *submit.Sender, stored int) error {
-	decisions, rejected := 0, 0
-	err := sender.Follow(ctx, c.Wait, func(body []byte) error {
+	decisions, rejected, out := 0, 0, bufio.NewWriterSize(os.Stdout, 64<<10)
+	err := sender.Follow(ctx, c.Wait, func(body []byte, more bool) error {
 		decisions++
-		if d, err := event.ParseDecision(body); err == nil && d.Rejection != nil {
+		if r := rejectionIn(body); r != nil {
 			if rejected++; rejected <= maxRejectionsShown {
-				fmt.Fprintf(os.Stderr, "rejected: %s: %s\n", d.Rejection.Reason, terminal.Printable(d.Rejection.Detail))
+				_ = out.Flush() // A terminal shows both streams in order. An error stays for the next write.
+				fmt.Fprintf(os.Stderr, "rejected: %s: %s\n", r.Reason, terminal.Printable(r.Detail))
 			}
 		}
-		_, err := fmt.Printf("%s\n", body)
-		return err
+		if _, err := out.Write(append(append(out.AvailableBuffer(), body...), '\n')); err != nil || more {
+			return err
+		}
+		return out.Flush()
 	})
 	switch {
 	case err != nil:
@@ -115,4 +119,13 @@ func (c sendCommand) report(ctx context.Context, sender *submit.Sender, stored i
 		fmt.Fprintf(os.Stderr, "The events are stored, and no decision followed within %s. They need none, or the service is stopped or behind.\n", c.Wait)
 	}
 	return nil
+}
+
+// rejectionIn parses only a decision that may be a rejection.
+func rejectionIn(decision []byte) *event.Rejection {
+	if !bytes.Contains(decision, []byte(event.EventRejected)) {
+		return nil
+	}
+	d, _ := event.ParseDecision(decision)
+	return d.Rejection
 }

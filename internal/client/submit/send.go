@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"slices"
 	"sort"
 	"sync"
@@ -96,6 +95,7 @@ func (s *Sender) Append(ctx context.Context, source pipeline.Source) (stored int
 			records, _ := Split(r.Value, append(r.Headers, s.header), len(s.inputs), func(string, *event.Item) { events++ })
 			messages = append(messages, records...)
 		}
+		messages = s.pack(ctx, messages)
 		for chunk := range slices.Chunk(messages, pipeline.MaxPublish) {
 			if err := s.bus.Append(ctx, chunk); err != nil {
 				return stored, err
@@ -106,6 +106,17 @@ func (s *Sender) Append(ctx context.Context, source pipeline.Source) (stored int
 		}
 		stored += events
 	}
+}
+
+// pack joins messages whose headers are all the same. Such a pack is an ordinary message under any
+// rules. The last message stays alone, so that Follow can tell when the last event is decided on.
+func (s *Sender) pack(ctx context.Context, messages []pipeline.Message) []pipeline.Message {
+	bus, costly := s.bus.(broker.CostlyMessages)
+	if !costly || len(messages) < backlog {
+		return messages
+	}
+	last := len(messages) - 1
+	return append(packAll(messages[:last], bus.MessageLimit(ctx), func(event.Header) bool { return false }), messages[last])
 }
 
 // locate finds the offsets of the records that were sent to one shard.
@@ -145,8 +156,8 @@ func (in *input) holds(offset uint64) bool {
 // Follow hands each decision that the appended records caused to visit, once. An
 // event may cause none, and the output does not show how far the service has read.
 // So Follow ends once the last record has been decided on, or else when the service
-// has made no headway for as long as wait.
-func (s *Sender) Follow(ctx context.Context, wait time.Duration, visit func(decision []byte) error) error {
+// has made no headway for as long as wait. If more is true, visit is called again at once.
+func (s *Sender) Follow(ctx context.Context, wait time.Duration, visit func(decision []byte, more bool) error) error {
 	open := map[int]uint64{} // by shard: its last record, until that is decided on
 	for shard := range s.inputs {
 		in := &s.inputs[shard]
@@ -164,29 +175,35 @@ func (s *Sender) Follow(ctx context.Context, wait time.Duration, visit func(deci
 	defer timer.Stop()
 
 	var mu sync.Mutex
-	take := func(stamp pipeline.Stamp, decision []byte) error {
+	take := func(decisions []stamped) error {
 		mu.Lock()
 		defer mu.Unlock()
-		last, behind := open[stamp.Shard]
-		if behind && stamp.Cause >= last {
-			delete(open, stamp.Shard)
+		var ours [][]byte
+		headway := false
+		for _, d := range decisions {
+			last, behind := open[d.Shard]
+			if behind && d.Cause >= last {
+				delete(open, d.Shard)
+			}
+			if headway = headway || behind; d.Shard < len(s.inputs) && s.inputs[d.Shard].holds(d.Cause) {
+				ours = append(ours, d.body)
+			}
 		}
-		ours := stamp.Shard < len(s.inputs) && s.inputs[stamp.Shard].holds(stamp.Cause)
-		if !ours && !behind {
+		if len(ours) == 0 && !headway {
 			return nil
 		}
 		// The timer stands still while visit waits for a slow reader.
 		timer.Stop()
-		defer func() {
-			if len(open) == 0 {
-				wait = min(wait, linger)
+		for i, body := range ours {
+			if err := visit(body, i < len(ours)-1); err != nil {
+				return err
 			}
-			timer.Reset(wait)
-		}()
-		if !ours {
-			return nil
 		}
-		return visit(decision)
+		if len(open) == 0 {
+			wait = min(wait, linger)
+		}
+		timer.Reset(wait)
+		return nil
 	}
 	readers, reading := errgroup.WithContext(ctx)
 	for _, output := range s.outputs {
@@ -198,15 +215,33 @@ func (s *Sender) Follow(ctx context.Context, wait time.Duration, visit func(deci
 	return nil
 }
 
+type stamped struct {
+	pipeline.Stamp
+	body []byte
+}
+
 // follow reads a partition of the output until ctx ends. It skips the repeats that
 // a failover on Kafka can leave.
-func (p position) follow(ctx context.Context, take func(pipeline.Stamp, []byte) error) error {
+func (p position) follow(ctx context.Context, take func([]stamped) error) error {
+	reader, err := p.source.Open(ctx, p.from)
+	if err != nil {
+		return err
+	}
+	defer reader.Close()
 	newest := map[int]uint64{} // by shard
-	return pipeline.Scan(ctx, p.source, p.from, math.MaxUint64, func(r *pipeline.Record) error {
-		if stamp, ok := pipeline.FindStamp(r.Headers); ok && stamp.Number > newest[stamp.Shard] {
-			newest[stamp.Shard] = stamp.Number
-			return take(stamp, r.Value)
+	for {
+		batch, err := reader.Read(ctx)
+		if err != nil {
+			return err
 		}
-		return nil
-	})
+		var decisions []stamped
+		for _, r := range batch.Records {
+			if stamp, ok := pipeline.FindStamp(r.Headers); ok && stamp.Number > newest[stamp.Shard] {
+				newest[stamp.Shard], decisions = stamp.Number, append(decisions, stamped{stamp, r.Value})
+			}
+		}
+		if err := take(decisions); err != nil {
+			return err
+		}
+	}
 }
