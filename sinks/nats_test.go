@@ -29,10 +29,19 @@ type natsOutput struct {
 	stream jetstream.Stream
 }
 
-func newNATSOutput(t testing.TB, atomic bool, settings ...string) *natsOutput {
+// The ways in which a stream may take messages.
+const (
+	oneAtATime    = "one at a time"
+	atomicBatches = "atomic batches"
+	fastBatches   = "fast batches" // and atomic ones
+)
+
+func newNATSOutput(t testing.TB, takes string, settings ...string) *natsOutput {
 	o := &natsOutput{TB: t, server: natstest.Start(t, settings...)}
 	o.js = natstest.Connect(t, o.server.URL)
-	o.stream = natstest.Create(t, o.js, jetstream.StreamConfig{Name: "OUT", Subjects: []string{"out.>"}, AllowAtomicPublish: atomic})
+	o.stream = natstest.Create(t, o.js, jetstream.StreamConfig{
+		Name: "OUT", Subjects: []string{"out.>"}, AllowAtomicPublish: takes != oneAtATime, AllowBatchPublish: takes == fastBatches,
+	})
 	return o
 }
 
@@ -75,11 +84,11 @@ func (o *natsOutput) tailIs(known []pipeline.Mark, want uint64) {
 
 func TestJetStream(t *testing.T) {
 	t.Parallel()
-	for name, atomic := range map[string]bool{"in batches": true, "one at a time": false} {
-		t.Run(name, func(t *testing.T) {
+	for _, takes := range []string{oneAtATime, atomicBatches, fastBatches} {
+		t.Run(takes, func(t *testing.T) {
 			t.Parallel()
 			pipelinetest.TestSink(t, func(t *testing.T) pipelinetest.Output {
-				o := newNATSOutput(t, atomic)
+				o := newNATSOutput(t, takes)
 				return pipelinetest.Output{
 					NewSink: o.sink, Fenced: true, Foreign: o.foreign, Save: o.server.Save,
 					Stored: func() [][]pipeline.Record { return [][]pipeline.Record{o.stored()} },
@@ -96,7 +105,7 @@ func TestJetStream(t *testing.T) {
 
 func TestJetStreamSubjectsAndHeaders(t *testing.T) {
 	t.Parallel()
-	o := newNATSOutput(t, true)
+	o := newNATSOutput(t, atomicBatches)
 	messages := sinktest.Messages(1, 200)
 	for i := range messages {
 		messages[i].Headers = []event.Header{
@@ -127,7 +136,7 @@ func TestJetStreamTailTakesNoRemovalForALostEnd(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			o := newNATSOutput(t, true)
+			o := newNATSOutput(t, atomicBatches)
 			marks := o.publish(sinktest.Messages(1, 45)) // the last is of lot L1
 			o.must(remove(o))
 			o.tailIs(marks, 45)
@@ -138,7 +147,7 @@ func TestJetStreamTailTakesNoRemovalForALostEnd(t *testing.T) {
 
 func TestJetStreamTailLooksPastCopiesOfOldMessages(t *testing.T) {
 	t.Parallel()
-	o := newNATSOutput(t, true)
+	o := newNATSOutput(t, atomicBatches)
 	o.publish(sinktest.Messages(1, 30))
 	for _, m := range sinktest.Messages(1, 20) {
 		natstest.Put(t, o.js, &nats.Msg{Subject: "out.copy", Header: nats.Header{pipeline.StampHeader: {m.Stamp.String()}}})
@@ -148,7 +157,7 @@ func TestJetStreamTailLooksPastCopiesOfOldMessages(t *testing.T) {
 
 func TestJetStreamTailIsCheap(t *testing.T) {
 	t.Parallel()
-	o := newNATSOutput(t, true)
+	o := newNATSOutput(t, atomicBatches)
 	js := natstest.Connect(t, o.server.URL)
 	standby := sinks.JetStream(js, "OUT", "out")
 	var marks []pipeline.Mark
@@ -182,14 +191,28 @@ func TestJetStreamTailIsCheap(t *testing.T) {
 func TestJetStreamGetsPastLimitsOnBatches(t *testing.T) {
 	t.Parallel()
 	t.Run("a smaller size", func(t *testing.T) {
-		o := newNATSOutput(t, true, "jetstream {limits {batch {max_msgs: 50}}}")
+		o := newNATSOutput(t, atomicBatches, "jetstream {limits {batch {max_msgs: 50}}}")
 		o.tailIs(o.publish(sinktest.Messages(1, 300)), 300)
 		if n := len(o.stored()); n != 300 {
 			t.Errorf("%d messages", n)
 		}
 	})
+	t.Run("fast ingest turned off meanwhile", func(t *testing.T) {
+		o := newNATSOutput(t, fastBatches)
+		s, cfg := o.sink(), o.stream.CachedInfo().Config
+		_, err := s.Tail(t.Context(), nil)
+		o.must(err)
+		cfg.AllowBatchPublish = false
+		_, err = o.js.UpdateStream(t.Context(), cfg)
+		o.must(err)
+		marks, err := s.Publish(t.Context(), sinktest.Messages(1, 300))
+		o.must(err)
+		if o.tailIs(marks, 300); len(o.stored()) != 300 {
+			t.Errorf("%d messages", len(o.stored()))
+		}
+	})
 	t.Run("every slot held by a dead process", func(t *testing.T) {
-		o := newNATSOutput(t, true, `jetstream {limits {batch {max_inflight_per_stream: 2, timeout: "10m"}}}`)
+		o := newNATSOutput(t, atomicBatches, `jetstream {limits {batch {max_inflight_per_stream: 2, timeout: "10m"}}}`)
 		for _, id := range []string{"a", "b"} {
 			_, err := o.js.Conn().RequestMsg(&nats.Msg{Subject: "out.x", Header: nats.Header{"Nats-Batch-Id": {id}, "Nats-Batch-Sequence": {"1"}}}, time.Minute)
 			o.must(err)
@@ -203,7 +226,12 @@ func TestJetStreamGetsPastLimitsOnBatches(t *testing.T) {
 
 func TestJetStreamIsNotStarvedByABusyForeignWriter(t *testing.T) {
 	t.Parallel()
-	o := newNATSOutput(t, true)
+	for _, takes := range []string{atomicBatches, fastBatches} {
+		t.Run(takes, func(t *testing.T) { publishBesideABusyWriter(t, newNATSOutput(t, takes)) })
+	}
+}
+
+func publishBesideABusyWriter(t *testing.T, o *natsOutput) {
 	ctx, cancel := context.WithTimeout(t.Context(), proctest.Patience)
 	var writer sync.WaitGroup
 	defer writer.Wait()
@@ -227,7 +255,7 @@ func BenchmarkJetStreamPublish(b *testing.B) {
 	for _, sync := range []string{"2m", "always"} {
 		for _, size := range []uint64{1, 16, 64, 1000} {
 			b.Run(fmt.Sprintf("sync=%s/messages=%d", sync, size), func(b *testing.B) {
-				o := newNATSOutput(b, true, fmt.Sprintf("jetstream {sync_interval: %q}", sync))
+				o := newNATSOutput(b, atomicBatches, fmt.Sprintf("jetstream {sync_interval: %q}", sync))
 				b.ReportAllocs()
 				b.ResetTimer()
 				o.must(sinktest.Drive(b.Context(), o.sink(), uint64(b.N)*size, size))

@@ -65,7 +65,10 @@ type stream struct {
 }
 
 func (s stream) config() jetstream.StreamConfig {
-	return jetstream.StreamConfig{Name: s.name, Subjects: []string{s.subject + ".>"}, Discard: s.discard, AllowAtomicPublish: true}
+	return jetstream.StreamConfig{
+		Name: s.name, Subjects: []string{s.subject + ".>"}, Discard: s.discard,
+		AllowAtomicPublish: true, AllowBatchPublish: s.discard == jetstream.DiscardOld,
+	}
 }
 
 func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error) {

@@ -84,10 +84,17 @@ func (c client) Denied(subject string, before error) error {
 // pollInterval is how often a waiting call checks whether an answer can still come.
 const pollInterval = 100 * time.Millisecond
 
-// request waits up to limit for an answer. It ends early if the connection
-// breaks, if a permission is missing, or if check, which may be nil, returns
-// an error. A prompt answer costs no goroutine.
+// request sends a message and awaits its answer.
 func (c client) request(ctx context.Context, m *nats.Msg, limit time.Duration, check func(context.Context) error) (*nats.Msg, error) {
+	return c.await(ctx, m.Subject, limit, check, func(ctx context.Context) (*nats.Msg, error) { return c.Conn.RequestMsgWithContext(ctx, m) })
+}
+
+// await runs an exchange that begins with a message to subject, and waits up to limit for its
+// answer. It ends early if the connection breaks, if a permission is missing, or if check,
+// which may be nil, returns an error. A prompt answer costs no goroutine.
+func (c client) await(ctx context.Context, subject string, limit time.Duration, check func(context.Context) error,
+	exchange func(context.Context) (*nats.Msg, error),
+) (*nats.Msg, error) {
 	session, before := c.Session(), c.Conn.LastError()
 	if err := cmp.Or(ctx.Err(), c.broken(session)); err != nil {
 		return nil, err
@@ -100,7 +107,7 @@ func (c client) request(ctx context.Context, m *nats.Msg, limit time.Duration, c
 		defer close(watched)
 		defer cancel()
 		for wait.Err() == nil {
-			if reason = cmp.Or(c.broken(session), c.Denied(m.Subject, before)); reason == nil && check != nil {
+			if reason = cmp.Or(c.broken(session), c.Denied(subject, before)); reason == nil && check != nil {
 				reason = check(wait)
 			}
 			if reason != nil || !retry.Sleep(wait, pollInterval) {
@@ -108,7 +115,7 @@ func (c client) request(ctx context.Context, m *nats.Msg, limit time.Duration, c
 			}
 		}
 	})
-	reply, err := c.Conn.RequestMsgWithContext(wait, m)
+	reply, err := exchange(wait)
 	if !watcher.Stop() {
 		cancel()
 		<-watched
@@ -126,9 +133,9 @@ func (c client) request(ctx context.Context, m *nats.Msg, limit time.Duration, c
 		return nil, err
 	case errors.Is(last, nats.ErrPermissionViolation):
 		// A refused subscription to the answers is reported only once.
-		return nil, fmt.Errorf("%w to %s; the server last said: %w", errNoAnswer, m.Subject, last)
+		return nil, fmt.Errorf("%w to %s; the server last said: %w", errNoAnswer, subject, last)
 	}
-	return nil, fmt.Errorf("%w to %s within %v: the link is dead, or the stream has no leader", errNoAnswer, m.Subject, limit)
+	return nil, fmt.Errorf("%w to %s within %v: the link is dead, or the stream has no leader", errNoAnswer, subject, limit)
 }
 
 // Ask makes a JetStream API call that is safe to repeat, such as
@@ -168,7 +175,7 @@ func (c client) call(ctx context.Context, api string, request, response any, lim
 	return err
 }
 
-// decode reads one of JetStream's answers, any of which may hold an error.
+// decode reads one of JetStream's answers, any of which may hold an error as well.
 func decode(answer []byte, response any) error {
 	var refusal struct {
 		Error *jetstream.APIError `json:"error"`
@@ -176,13 +183,14 @@ func decode(answer []byte, response any) error {
 	if err := json.Unmarshal(answer, &refusal); err != nil {
 		return fmt.Errorf("something other than JetStream answered: %w", err)
 	}
+	var err error
+	if response != nil {
+		err = json.Unmarshal(answer, response)
+	}
 	if refusal.Error != nil {
 		return refusal.Error
 	}
-	if response == nil {
-		return nil
-	}
-	return json.Unmarshal(answer, response)
+	return err
 }
 
 // hasCode reports whether err is JetStream's refusal with this code.

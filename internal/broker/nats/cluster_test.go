@@ -1,14 +1,20 @@
 package nats_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"runtime"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/nats-io/nats.go"
+	"golang.org/x/sync/errgroup"
 
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/testkit/natstest"
@@ -121,15 +127,56 @@ func TestRacingPublishersOutliveTheLeadersDeath(t *testing.T) {
 	cluster.Nodes[leader].Kill()
 	racers.Wait()
 
-	if !slices.EqualFunc(readAll(t, logs[0]), sinktest.Messages(1, total), func(r pipeline.Record, m pipeline.Message) bool {
-		return string(r.Value) == string(m.Body)
-	}) {
+	if !slices.EqualFunc(readAll(t, logs[0]), sinktest.Messages(1, total), sameBody) {
 		t.Error("the output has a gap or a repeat")
 	}
 	if after := extent(t, logs[0]); after.ID != before.ID {
 		t.Errorf("the identity was %q and is %q", before.ID, after.ID)
 	}
 }
+
+// Each sink's first large write is a fast batch. A foreign message is aimed into the middle of it.
+func TestAForeignMessageInAFastBatchLeavesNoGapAndNoRepeat(t *testing.T) {
+	t.Parallel()
+	for _, servers := range []int{1, 3} {
+		t.Run(fmt.Sprint(servers), func(t *testing.T) {
+			cfg := settings(proctest.StartNATS(t, servers).URL)
+			cfg.Replicas = servers
+			b, conn := prepare(t, open(t, cfg)), natstest.Connect(t, cfg.Bus.URL).Conn()
+			var conflicts atomic.Int32 // that ended a batch after its first message
+			_, err := conn.Subscribe("_INBOX.*.*.*.fail.>", func(m *nats.Msg) {
+				if bytes.Contains(m.Data, []byte(`"type":"err"`)) {
+					conflicts.Add(1)
+				}
+			})
+			must(t, err)
+			_, err = conn.Subscribe("chips.out.test.>", func(m *nats.Msg) {
+				if strings.HasSuffix(m.Reply, ".fail.1.0.$FI") {
+					_ = conn.Publish("chips.out.foreign", nil)
+				}
+			})
+			must(t, errors.Join(err, conn.Flush()))
+
+			ctx, cancel := context.WithTimeout(t.Context(), proctest.Patience)
+			defer cancel()
+			var total uint64
+			for conflicts.Load() < 5 {
+				total += 100
+				var racers errgroup.Group
+				for range 2 {
+					racers.Go(func() error { return sinktest.Drive(ctx, b.Output(0), total, 100) })
+				}
+				must(t, racers.Wait())
+			}
+			ours := slices.DeleteFunc(decisions(t, b), func(r pipeline.Record) bool { return r.Topic == "chips.out.foreign" })
+			if !slices.EqualFunc(ours, sinktest.Messages(1, total), sameBody) {
+				t.Error("the output has a gap or a repeat")
+			}
+		})
+	}
+}
+
+func sameBody(r pipeline.Record, m pipeline.Message) bool { return bytes.Equal(r.Value, m.Body) }
 
 func TestAStalledServerIsWaitedFor(t *testing.T) {
 	t.Parallel()

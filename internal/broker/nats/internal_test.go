@@ -1,6 +1,7 @@
 package nats
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -53,5 +54,22 @@ func TestABatchPaysSoonerWhereSingleMessagesAreSlow(t *testing.T) {
 		if c.batchPays(want-1) || !c.batchPays(want) {
 			t.Errorf("at %v a message, batches do not begin at %d", single, want)
 		}
+	}
+}
+
+func TestFastBatchesGrowWhileQuickAndRestWhereEachMessageIsSynced(t *testing.T) {
+	var c batchCosts
+	sizes := func(each time.Duration) (sizes []int) {
+		for n := c.fastSize(300); n > 0 && len(sizes) < 6; n = c.fastSize(300) {
+			sizes = append(sizes, n)
+			c.recordFast(n, time.Duration(n)*each, false)
+		}
+		return sizes
+	}
+	if got := sizes(5 * time.Microsecond); !slices.Equal(got, []int{32, 64, 128, 256, 300, 300}) || c.fastSize(leastFast-1) != 0 {
+		t.Errorf("while quick: %v", got)
+	}
+	if got := sizes(20 * time.Millisecond); !slices.Equal(got, []int{300, 300, 150, 75, 37, 32}) || c.fastSize(300) != 0 {
+		t.Errorf("while slow: %v", got)
 	}
 }

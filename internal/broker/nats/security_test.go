@@ -164,7 +164,7 @@ func serve(t *testing.T, b broker.Bus, admin jetstream.JetStream) error {
 	if _, err := sink.Tail(ctx, nil); err != nil {
 		return err
 	}
-	if _, err := sink.Publish(ctx, sinktest.Messages(1, 20)); err != nil {
+	if _, err := sink.Publish(ctx, sinktest.Messages(1, 50)); err != nil {
 		return err
 	}
 	natstest.Put(t, admin, slices.Repeat([]*nats.Msg{{Subject: "chips.out.foreign"}}, 20)...)
@@ -194,7 +194,7 @@ func TestThePermissionsFileIsEnoughAndNoMore(t *testing.T) {
 	if severity, text := worst(b.Check(t.Context())); severity != broker.OK {
 		t.Errorf("Check: %s", text)
 	}
-	if in, out := len(readAll(t, b.Input(0))), len(decisions(t, b)); in != 20 || out != 40 {
+	if in, out := len(readAll(t, b.Input(0))), len(decisions(t, b)); in != 20 || out != 70 {
 		t.Errorf("after Check the streams hold %d and %d messages", in, out)
 	}
 	line := natstest.Connect(t, url, nats.UserInfo("line", "two"))

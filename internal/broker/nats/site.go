@@ -47,6 +47,9 @@ const (
 	codeMaxBytesRequired jetstream.ErrorCode = 10113
 )
 
+// EmbeddedName is the name of the server that runs inside the service.
+const EmbeddedName = "streamer"
+
 // ensure describes a stream, which it first creates if that is needed and allowed.
 func (s *site) ensure(ctx context.Context, c client, cfg jetstream.StreamConfig, create bool) (*jetstream.StreamInfo, error) {
 	info, err := c.Info(ctx, cfg.Name)
@@ -62,7 +65,17 @@ func (s *site) ensure(ctx context.Context, c client, cfg jetstream.StreamConfig,
 		return nil, refusal
 	}
 	cfg.AllowAtomicPublish = cfg.AllowAtomicPublish && c.AtLeast(2, 12)
-	switch err := c.Ask(ctx, "STREAM.CREATE."+cfg.Name, cfg, nil); {
+	cfg.AllowBatchPublish = cfg.AllowBatchPublish && c.AtLeast(2, 14)
+	if c.Conn.ConnectedServerName() == EmbeddedName {
+		// That server syncs every write, and shares its disk with the checkpoint.
+		cfg.AllowBatchPublish, cfg.Compression = false, jetstream.S2Compression
+	}
+	err = c.Ask(ctx, "STREAM.CREATE."+cfg.Name, cfg, nil)
+	if _, refused := errors.AsType[*jetstream.APIError](err); refused && cfg.AllowBatchPublish {
+		cfg.AllowBatchPublish = false // The server that we reach may be a leaf node of an older hub.
+		err = c.Ask(ctx, "STREAM.CREATE."+cfg.Name, cfg, nil)
+	}
+	switch {
 	case err == nil:
 		s.log.Info("created a stream", "stream", cfg.Name, "subjects", cfg.Subjects[0])
 	case hasCode(err, codeSubjectsOverlap):

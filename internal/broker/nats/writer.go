@@ -29,7 +29,9 @@ const (
 	codeBatchDisabled     jetstream.ErrorCode = 10174
 	codeBatchIncomplete   jetstream.ErrorCode = 10176
 	codeBatchTooLarge     jetstream.ErrorCode = 10199
+	codeFastDisabled      jetstream.ErrorCode = 10205
 	codeTooManyBatches    jetstream.ErrorCode = 10210
+	codeTooManyFast       jetstream.ErrorCode = 10211
 )
 
 const (
@@ -45,6 +47,7 @@ type writer struct {
 	stream string
 	leader string
 	atomic bool
+	fast   bool
 	staged bool // batches go through files
 	costs  *batchCosts
 }
@@ -54,6 +57,8 @@ type writer struct {
 func (c client) newWriter(info *jetstream.StreamInfo, costs *batchCosts) writer {
 	return writer{
 		client: c, stream: info.Config.Name, leader: leader(info), atomic: info.Config.AllowAtomicPublish,
+		// A fast batch goes on past a message that a full stream refuses.
+		fast:   info.Config.AllowBatchPublish && info.Config.Discard == jetstream.DiscardOld,
 		staged: info.Config.Replicas <= 1 && info.Config.Storage == jetstream.FileStorage, costs: costs,
 	}
 }
@@ -67,22 +72,24 @@ func (c client) newWriter(info *jetstream.StreamInfo, costs *batchCosts) writer 
 // be stored although the first was not, and the stream would have a gap.
 func (w writer) Write(ctx context.Context, messages []*nats.Msg, after *uint64) (stored int, last uint64, err error) {
 	for limit := pipeline.MaxPublish; stored < len(messages); {
-		batch, began := w.nextBatch(messages[stored:], limit), time.Now()
-		seq, err := w.store(ctx, batch, after)
-		switch {
-		case err == nil:
-			w.costs.record(len(batch), time.Since(began))
-			stored, last = stored+len(batch), seq
+		batch, fast := w.nextBatch(messages[stored:], limit, after != nil)
+		n, seq, err := w.storeTimed(ctx, batch, fast, after)
+		if n > 0 {
+			stored, last = stored+n, seq
 			if after != nil {
 				after = &seq
 			}
+		}
+		switch {
+		case err == nil:
+		case hasCode(err, codeFastDisabled), hasCode(err, codeTooManyFast): // The next batch is of another kind.
 		case hasCode(err, codeBatchIncomplete), hasCode(err, codeBatchTooLarge), hasCode(err, codeBatchDisabled), hasCode(err, codeTooManyBatches):
 			// Nothing was stored. The server allows less than we thought, or dead
 			// processes hold all its batch slots. A single message needs none.
 			if limit = len(batch) / 2; limit == 0 {
 				return stored, last, streamError(w.stream, err)
 			}
-		case hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence), hasCode(err, codeWrongLastSequence):
+		case isConflict(err):
 			return stored, last, streamError(w.stream, pipeline.ErrConflict)
 		default:
 			return stored, last, streamError(w.stream, err)
@@ -91,16 +98,40 @@ func (w writer) Write(ctx context.Context, messages []*nats.Msg, after *uint64) 
 	return stored, last, nil
 }
 
-// nextBatch returns the messages to store in one step.
-func (w writer) nextBatch(messages []*nats.Msg, limit int) []*nats.Msg {
+func isConflict(err error) bool {
+	return hasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) || hasCode(err, codeWrongLastSequence)
+}
+
+// nextBatch returns the messages to store in one step, and whether as a fast batch.
+func (w writer) nextBatch(messages []*nats.Msg, limit int, fenced bool) (batch []*nats.Msg, fast bool) {
 	n := 0
 	for size := 0; n < min(len(messages), limit) && size < maxBatchBytes; n++ {
 		size += len(messages[n].Data)
 	}
+	if some := w.costs.fastSize(n); w.fast && fenced && some > 0 {
+		return messages[:some], true
+	}
 	if !w.atomic || w.staged && !w.costs.batchPays(n) {
 		n = 1
 	}
-	return messages[:n]
+	return messages[:n], false
+}
+
+// storeTimed stores a batch and learns its cost. It returns how many messages are
+// acknowledged, and the sequence of the last of them.
+func (w writer) storeTimed(ctx context.Context, batch []*nats.Msg, fast bool, after *uint64) (stored int, last uint64, err error) {
+	began := time.Now()
+	if fast {
+		if stored, err = w.storeFast(ctx, batch, *after); !isConflict(err) {
+			w.costs.recordFast(len(batch), time.Since(began), err != nil)
+		}
+		return stored, *after + uint64(stored), err
+	}
+	if last, err = w.store(ctx, batch, after); err != nil {
+		return 0, 0, err
+	}
+	w.costs.record(len(batch), time.Since(began))
+	return len(batch), last, nil
 }
 
 // store sends one message or one atomic batch, in one round trip.
@@ -116,13 +147,8 @@ func (w writer) store(ctx context.Context, batch []*nats.Msg, after *uint64) (ui
 		}
 	}
 	reply, err := w.client.request(ctx, final, ackLimit, w.sameLeader)
-	if errors.Is(err, nats.ErrNoResponders) {
-		if _, err := w.client.Info(ctx, w.stream); errors.Is(err, pipeline.ErrNoLog) {
-			return 0, pipeline.ErrNoLog
-		}
-		return 0, fmt.Errorf("it has no leader, or does not hold subject %s", final.Subject)
-	} else if err != nil {
-		return 0, err
+	if err != nil {
+		return 0, w.explain(ctx, final.Subject, err)
 	}
 	var ack jetstream.PubAck
 	if err := decode(reply.Data, &ack); err != nil {
@@ -132,6 +158,16 @@ func (w writer) store(ctx context.Context, batch []*nats.Msg, after *uint64) (ui
 		return 0, fmt.Errorf("subject %s belongs to stream %q", final.Subject, ack.Stream)
 	}
 	return ack.Sequence, nil
+}
+
+// explain finds out why nobody has answered a write, and returns any other error as it is.
+func (w writer) explain(ctx context.Context, subject string, err error) error {
+	if !errors.Is(err, nats.ErrNoResponders) {
+		return err
+	} else if _, err := w.client.Info(ctx, w.stream); errors.Is(err, pipeline.ErrNoLog) {
+		return pipeline.ErrNoLog
+	}
+	return fmt.Errorf("it has no leader, or does not hold subject %s", subject)
 }
 
 // setBatchHeaders sets the broker's headers, in place of those of an earlier attempt.
@@ -198,6 +234,7 @@ func (c client) Broadcast(ctx context.Context, messages []*nats.Msg) error {
 type batchCosts struct {
 	mu            sync.Mutex
 	single, batch time.Duration // moving averages of the time to an acknowledgement
+	fast          fastCosts
 }
 
 const (

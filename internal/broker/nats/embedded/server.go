@@ -20,6 +20,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	natsbroker "example.com/bcestream/internal/broker/nats"
 	"example.com/bcestream/internal/retry"
 )
 
@@ -84,7 +85,7 @@ func start(dir string, options *server.Options, log *slog.Logger) (*Server, erro
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, fmt.Errorf("embedded broker: %w", err)
 	}
-	options.ServerName, options.NoSigs, options.MaxPayload = "streamer", true, maxPayload
+	options.ServerName, options.NoSigs, options.MaxPayload = natsbroker.EmbeddedName, true, maxPayload
 	// By default the server takes at most three quarters of what is free at its start.
 	options.JetStream, options.StoreDir, options.JetStreamMaxStore = true, dir, 1<<60
 	ns, err := server.NewServer(options)
