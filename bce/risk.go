@@ -75,6 +75,11 @@ func drawOdds(population, maxBad uint32, jigError int64) odds {
 
 // cost bounds the chance that any of a number of walks ever gets lead steps
 // ahead in the wrong direction: walks × (wrong/right)^lead.
+//
+// That is the gambler's ruin, and it also holds for a draw without replacement. For F
+// wrong steps among n in random order, reflection gives the chance C(n, F - lead) / C(n, F).
+// This is convex in F, and F is less spread than a binomial of the same mean, for which
+// the sum over F is the bound above.
 func (o odds) cost(walks, lead uint32) *big.Int {
 	if o.wrong >= o.right {
 		return certainty

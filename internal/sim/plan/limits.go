@@ -14,7 +14,9 @@ func optimum(t int) int { return 2*t - bits.OnesCount(uint(t)) }
 // votes reports whether the method grades by repeated tests.
 func (r Request) votes(m method) bool { return m.risk > 0 && r.JigError > 0 && r.Grade }
 
-// worstTests is proven in docs/algorithm.md.
+// worstTests adds confirmation and grading to the search. It holds for two-way tests, a true
+// bound t that is known from the start, right results and no removals. On the way to the
+// support, each bad chip may disagree once, and at most min(5, t) chips must agree.
 func (r Request) worstTests(m method) int {
 	if r.votes(m) || r.Size == 1 {
 		return 0
@@ -26,7 +28,20 @@ func (r Request) worstTests(m method) int {
 	return tests
 }
 
-// worstSearch is the most tests up to the proof.
+// worstSearch is the most tests up to the proof, with h retained chips and d discarded pairs.
+//
+// BCE and Spider: a new candidate and an agreement each add one to h + d, a disagreement adds
+// nothing, and the scan stops at t + 1. The first chip is free, which leaves at most t agreements
+// and t disagreements. If d reaches t, the last discard emptied the set, so a second chip was
+// free: 2t - 1 tests.
+//
+// Halving: each test ends at least one group. When one is left, h + 2d = n, and the stop rule fires.
+//
+// Binomial: it takes 2t + 1 chips, and ends at the latest with sizes that are distinct powers of
+// two. The largest then exceeds the rest together, so the stop rule fires. Count two groups that
+// were discarded together as one. A group of s chips then took s - 1 tests, and the sizes are powers
+// of two that sum to 2t + 1. So there are at least popcount(2t + 1) groups, and at most
+// 2t - popcount(t) tests.
 func (r Request) worstSearch(m method) int {
 	switch {
 	case m.risk > 0 && r.JigError > 0: // only the lead certifies
