@@ -21,8 +21,18 @@ type edge struct {
 	next    uint32 // this chip's next test, or zero
 }
 
+// overheardEdge marks the number of an edge that is no test of the search, but a result of Overhear.
+const overheardEdge = 1 << 31
+
+func edgeKey(number uint32) (table, Chip) {
+	if number >= overheardEdge {
+		return overheardTable, Chip(number - overheardEdge)
+	}
+	return edgeTable, Chip(number)
+}
+
 func (s *Search) edge(x Chip, test uint32) edge {
-	r := s.load(edgeTable, Chip(test))
+	r := s.load(edgeKey(test))
 	e := edge{number: test, other: Chip(r[aWord]), pass: r[passWord] != 0, accused: Chip(r[accusedWord]) == x, next: r[nextOfBWord]}
 	if e.other == x {
 		e.other, e.speaks, e.next = Chip(r[bWord]), true, r[nextOfAWord]
@@ -30,28 +40,34 @@ func (s *Search) edge(x Chip, test uint32) edge {
 	return e
 }
 
-// remember adds a result to the chains of both its chips.
+// remember keeps a result of the search for grading.
 //
-// The tests must stay a forest. Only a chip that Spider has sent back to the
-// queue could close a cycle, so its second result is left out.
+// Without Config.Confirm the tests must stay a forest. Only a chip that Spider has
+// sent back to the queue could close a cycle, so its second result is left out.
 func (s *Search) remember(test Test, pass bool, accused Chip) {
-	if _, x := s.meeting(test); s.config.Strategy == Spider && s.mark(x).first != 0 {
+	if _, x := s.meeting(test); !s.config.Confirm && s.config.Strategy == Spider && s.mark(x).first != 0 {
 		return
 	}
-	number := uint32(test.Number)
-	s.save(edgeTable, Chip(number), Record{aWord: uint32(test.A), bWord: uint32(test.B), passWord: bit(pass), accusedWord: uint32(accused)})
+	if !pass && s.config.Confirm {
+		s.noteFailure(test.A, test.Slot)
+		s.noteFailure(test.B, test.Slot)
+	}
+	s.link(uint32(test.Number), test, pass, accused)
+}
+
+// link adds a result to the chains of both its chips.
+func (s *Search) link(number uint32, test Test, pass bool, accused Chip) {
+	t, index := edgeKey(number)
+	s.save(t, index, Record{aWord: uint32(test.A), bWord: uint32(test.B), passWord: bit(pass), accusedWord: uint32(accused)})
 	for _, x := range [...]Chip{test.A, test.B} {
-		if !pass && s.config.Confirm {
-			s.noteFailure(x, test.Slot)
-		}
 		m := s.mark(x)
-		switch {
+		switch t, last := edgeKey(m.last); {
 		case m.first == 0:
 			m.first = number
 		case s.edge(x, m.last).speaks:
-			s.set(edgeTable, Chip(m.last), nextOfAWord, number)
+			s.set(t, last, nextOfAWord, number)
 		default:
-			s.set(edgeTable, Chip(m.last), nextOfBWord, number)
+			s.set(t, last, nextOfBWord, number)
 		}
 		m.last = number
 		s.saveMark(x, m)

@@ -23,7 +23,8 @@ type grades struct {
 	refuted        Chip   // a suspect that good chips have failed
 	unsettled      uint32 // suspects that no chip was left to test
 	failuresInARow uint32
-	probe          Chip // the suspect that stands in for the jig: see suspiciousRun
+	overheard      uint32 // results that Overhear has kept
+	probe          Chip   // the suspect that stands in for the jig: see suspiciousRun
 }
 
 type grade uint32

@@ -52,13 +52,19 @@ func (s *Search) Resolve(test Test, pass bool) Step { return s.resolve(test, pas
 // erred. Grading then draws nothing from that result against the other chip, and
 // has another good chip test it.
 func (s *Search) Report(test Test, aSaysGood, bSaysGood bool) Step {
+	pass, accused := s.read(test, aSaysGood, bSaysGood)
+	return s.resolve(test, pass, accused)
+}
+
+// read returns whether a test has passed, and the chip that called the other good and was called bad, or None.
+func (s *Search) read(test Test, aSaysGood, bSaysGood bool) (pass bool, accused Chip) {
 	switch {
 	case s.config.OneWay || aSaysGood == bSaysGood:
-		return s.resolve(test, aSaysGood, None)
+		return aSaysGood, None
 	case aSaysGood:
-		return s.resolve(test, false, test.A)
+		return false, test.A
 	}
-	return s.resolve(test, false, test.B)
+	return false, test.B
 }
 
 func (s *Search) resolve(test Test, pass bool, accused Chip) Step {
@@ -86,6 +92,10 @@ func (s *Search) resolve(test Test, pass bool, accused Chip) Step {
 		s.remember(test, pass, accused)
 	}
 	s.confirmation = confirmation{round: s.round}
+	if s.adopted && s.placeOf(test.B) == discarded { // It joins the side, and its pair still counts.
+		s.takeSide(test.B)
+		return Step{Kind: Merge, A: test.A, B: test.B}
+	}
 	return s.strategy().resolved(s, test, pass)
 }
 
@@ -142,7 +152,7 @@ func (s *Search) nextArrival() (Chip, Step) {
 	if uint32(s.cursor) >= s.arrived {
 		return None, Step{Kind: Wait}
 	}
-	if s.cursor++; s.isRemoved(s.cursor) {
+	if s.cursor++; s.isRemoved(s.cursor) || s.adopted && s.placeOf(s.cursor) != outside {
 		return None, Step{Kind: Work}
 	}
 	s.used++

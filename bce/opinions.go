@@ -119,7 +119,7 @@ func (s *Search) gradeByOpinions() Step {
 	case s.bad > s.t || s.refuted != None:
 		return s.conclude(Revoke)
 	case s.news.pending():
-		return s.hearEdge()
+		return s.hearEdge(s.follow(newsLinks, &s.news))
 	case !s.jigIdle():
 		return Step{Kind: Wait}
 	case len(s.returned) > 0:
@@ -148,10 +148,12 @@ func (s *Search) gradeByOpinions() Step {
 	return Step{Kind: Work}
 }
 
-// hearEdge follows one test of the search from a chip that has just been graded good.
-func (s *Search) hearEdge() Step {
-	from, e := s.follow(newsLinks, &s.news)
+// hearEdge follows one earlier result from a chip that is graded good.
+func (s *Search) hearEdge(from Chip, e edge) Step {
 	step := Step{Kind: Work}
+	if e.accused && e.number >= overheardEdge { // The owner weighs the accusations that it has overheard.
+		return step
+	}
 	if s.gradeOf(e.other) == ungraded {
 		step = s.hear(e.other, from, s.opinionOf(e.speaks, e.pass, e.accused))
 	}

@@ -32,6 +32,7 @@ type Search struct {
 	returned []Chip
 	cursor   Chip
 	used     uint32
+	adopted  bool // Adopt has taken some chip out of its turn
 
 	tests uint32
 	open  []Test // oldest first

@@ -66,7 +66,7 @@ func (s *Search) transfer(c *varint.Codec) {
 
 func (s *Search) transferAdded(c *varint.Codec) {
 	sampled := s.sampled()
-	c.Flags(&s.config.CountRemoved, &s.config.Review, &s.doubting, &s.unwinding, &s.drawing, &sampled, &s.config.Confirm, &s.config.CountSupport)
+	c.Flags(&s.config.CountRemoved, &s.config.Review, &s.doubting, &s.unwinding, &s.drawing, &sampled, &s.config.Confirm, &s.config.CountSupport, &s.adopted)
 	varint.Numbers(c, &s.proof, &s.absent, &s.check)
 	varint.Numbers(c, &s.side)
 	all(c, &s.fading)
@@ -88,7 +88,7 @@ func (s *Search) transferAdded(c *varint.Codec) {
 	}
 	if s.config.Confirm {
 		c.Flags(&s.supporting, &s.avoided, &s.lastResort, &s.overturned)
-		varint.Numbers(c, &s.further, &s.unsettled, &s.failuresInARow)
+		varint.Numbers(c, &s.further, &s.unsettled, &s.failuresInARow, &s.overheard)
 		varint.Numbers(c, &s.of, &s.up, &s.down, &s.refuted, &s.probe)
 		all(c, &s.supporters)
 		if !s.doubting {

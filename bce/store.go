@@ -55,6 +55,7 @@ const (
 	encounterTable // by chip: its cross-checks before the certificate
 	opinionTable   // by chip: the testers of its dossier
 	tallyTable     // by chip: the rest of its dossier
+	overheardTable // edgeTable for the results of Overhear
 	tableCount
 )
 

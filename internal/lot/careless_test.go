@@ -4,6 +4,7 @@ import (
 	"flag"
 	"io"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"example.com/bcestream/event"
@@ -108,7 +109,18 @@ func (d *driver) requireVerifiedIfStanding(decisions []lot.Decision) {
 
 // An error of the lot would stop its shard, and again at every restart, since the event stays in the log.
 func TestNoOrderOfEventsBreaksALot(t *testing.T) {
-	for seed := range uint64(*carelessLots) {
+	playCarelessly(t, 0, *carelessLots)
+}
+
+// It changes variables of the package, and so must not run in parallel.
+func TestNoOrderOfEventsBreaksALargeLot(t *testing.T) {
+	defer lot.CheckInRows()()
+	defer lot.GatherCorrections()()
+	playCarelessly(t, *carelessLots, *carelessLots/4)
+}
+
+func playCarelessly(t *testing.T, first, lots int) {
+	for seed := uint64(first); seed < uint64(first+lots); seed++ {
 		random := rand.New(rand.NewPCG(seed, 0))
 		d := newDriverFor(seeded{t, seed}, chip(int(seed)), oneOf(random, event.Rules3, event.Rules3, event.Rules3, event.Rules2, event.Rules2, event.Rules1))
 		var story []string
@@ -131,6 +143,9 @@ func TestNoOrderOfEventsBreaksALot(t *testing.T) {
 				d.requireUnchanged(before, "a rejected event")
 			}
 			story = append(story, briefs(out)...)
+			if slices.ContainsFunc(out, func(d lot.Decision) bool { return d.Type == event.TestCancelled && d.Test == 0 }) {
+				d.t.Fatalf("a test was cancelled that had never been requested")
+			}
 			if d.rules >= event.Rules3 {
 				d.requireVerifiedIfStanding(decisions)
 			}

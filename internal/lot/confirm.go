@@ -15,7 +15,7 @@ import (
 // called a chip bad, or it has an accuser.
 type control struct {
 	// What the last pass over the results found.
-	// discerns says that the search has used a result in which the side called a chip bad.
+	// discerns says that the evidence will hold a result in which the side called a chip bad.
 	anyCalledBad, sideCalledBad, discerns bool
 	nextControl                           [2]bce.Chip // to cross-check next
 
@@ -33,14 +33,14 @@ func (l *Lot) confirms() bool {
 }
 
 // weighCallers notes the chips of a result that called the other bad.
-func (l *Lot) weighCallers(a, b bce.Chip, r result, used bool) {
+func (l *Lot) weighCallers(a, b bce.Chip, r result, inEvidence bool) {
 	for i, caller := range [...]bce.Chip{a, b} {
 		if caller == bce.None || [...]event.Verdict{r.aSays, r.bSays}[i] != event.Bad {
 			continue
 		}
 		l.anyCalledBad = true
 		if l.search.Agrees(caller) || l.oneWay() && l.hasVouched(caller) {
-			l.sideCalledBad, l.discerns = true, l.discerns || used
+			l.sideCalledBad, l.discerns = true, l.discerns || inEvidence
 		} else if l.nextControl[0] == bce.None && !l.discerns && l.confirms() && !l.search.Fate(caller).Removed {
 			l.nextControl = l.controlWith(caller)
 		}
@@ -76,6 +76,9 @@ func (l *Lot) unusedPair(a, b bce.Chip) bool {
 func (l *Lot) concludeConfirmation() {
 	const remedy = "keep discarded chips at hand until the certificate"
 	candidate := l.search.Candidate()
+	if l.confirms() && l.against > 0 && !l.discerns {
+		l.cleared = false // The evidence would not show that the chip which cleared the candidate has called any bad.
+	}
 	accused := l.against > 0 && !l.cleared && !l.discerns
 	needsControl := (accused || !l.sideCalledBad) && l.nextControl[0] != bce.None
 	switch {

@@ -233,8 +233,15 @@ func TestLargeLotsCheckTheirEvidenceAsVerifyDoes(t *testing.T) {
 		p := newPlayed(t, seed, 31, 10+seed%12).shuffled()
 		p.restarts = seed%5 == 0
 		p.says = func(a, b int) bool { return p.bad[a] && p.random.IntN(4) > 0 || !p.bad[a] && !p.bad[b] }
+		removals := seed % 7 % 4 // Those of spider's candidate leave cycles.
+		p.after = func(test lot.OpenTest) {
+			if removals > 0 && p.certificate == nil && p.Summary().Retained > 2 && !p.Summary().OneWay {
+				removals--
+				p.send(removed(numberOf(test.A)))
+			}
+		}
 		s := p.run(searches[slices.Sorted(maps.Keys(searches))[seed/12%len(searches)]])
-		if _, err := evidence.Check(must(p.Evidence())); s.Chip != "" && err != nil || s.Chip == "" && 10+seed%12 <= s.Bound {
+		if _, err := evidence.Check(must(p.Evidence())); s.Chip != "" && err != nil || s.Chip == "" && 10+seed%12 <= s.Bound && (s.Removed == 0 || s.Reason == event.PromiseBroken) {
 			t.Fatalf("seed %d: verify gives %v for %+v", seed, err, s)
 		}
 		return s

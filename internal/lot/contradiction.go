@@ -109,8 +109,8 @@ func (l *Lot) reportIfContradicts(a, b string, got result, test int) bool {
 func (l *Lot) reportOverturned(x bce.Chip) {
 	for tester := range l.search.Overturned(x) {
 		for _, pair := range [...][2]bce.Chip{{tester, x}, {x, tester}} {
-			if n, test := l.findTest(pair[0], pair[1]); n != 0 {
-				l.reportIfContradicts(l.rows.id(test.a), l.rows.id(test.b), test.result, n)
+			if s, ok := l.findResult(l.rows.id(pair[0]), l.rows.id(pair[1])); ok {
+				l.reportIfContradicts(s.a, s.b, s.result, s.n)
 			}
 		}
 	}
@@ -130,6 +130,7 @@ func (l *Lot) weighUnasked(held *heldRow) bool {
 	if contradicts && !l.blame(l.rows.number(held.a), l.rows.number(held.b), held.result) && l.contradicted > before {
 		l.unsettle()
 	}
+	l.overhear(held)
 	return contradicts
 }
 

@@ -181,7 +181,7 @@ func (l *Lot) withdrawChip(e *event.Event) (bool, *event.Rejection) {
 	}
 	fate := l.search.Fate(x)
 	used := fate.Discarded || gradeOf(fate) != 0 || l.search.Agrees(x) || l.shut()
-	untouched := !used && !fate.Retained && !fate.Removed && l.insertions(x) == 0 && l.against+l.contradicted == 0 && (l.discerns || !l.anyCalledBad)
+	untouched := !used && !fate.Retained && !fate.Removed && l.insertions(x) == 0 && l.against+l.contradicted+l.unasked == 0 && (l.discerns || !l.anyCalledBad)
 	if !untouched || l.settings.Risk.Value > 0 { // A draw is from all chips.
 		l.correct(used, "the chip %q was withdrawn%s", e.Chip, because(e))
 	}

@@ -104,11 +104,11 @@ func (l *Lot) weigh(a, b bce.Chip, r result, used bool) {
 	if !l.told(&r) || l.isWithdrawn(a) || l.isWithdrawn(b) {
 		return
 	}
-	confirmation := l.follows(ruleset.Confirmation)
-	if confirmation {
-		l.weighCallers(a, b, r, used)
+	confirmation, contradicts := l.follows(ruleset.Confirmation), l.contradicts(a, b, r)
+	if confirmation { // The evidence holds each contradiction, but one that nobody asked for cannot outweigh itself.
+		l.weighCallers(a, b, r, used || contradicts && (l.left <= l.accusations || l.cleared))
 	}
-	if !l.contradicts(a, b, r) {
+	if !contradicts {
 		return
 	}
 	if l.against++; confirmation && !used {

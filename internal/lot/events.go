@@ -175,6 +175,7 @@ func (l *Lot) add(id string) bce.Chip {
 	l.rows.addChip(x, id)
 	l.indexTwin(x, id)
 	l.closeIfComplete()
+	l.overhearStrays(x)
 	return x
 }
 

@@ -4,10 +4,8 @@ import (
 	"fmt"
 	"slices"
 
-	"example.com/bcestream/bce"
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/evidence"
-	"example.com/bcestream/internal/varint"
 )
 
 // The stop rule reads only whether tests passed. Their single verdicts can show more bad
@@ -17,24 +15,19 @@ import (
 //   - If the results fit a lot in which all tested chips outside the candidate's side are
 //     bad, and those are within the bound, there is nothing to find. That is the usual lot.
 //   - A lot of up to maxTestsInMemory tests is given to verify's own check.
-//   - A larger one finds the fewest bad chips in its rows, a step at a time. With the candidate
-//     taken for good, the tests form a forest, and a chip with one test is folded into its
-//     neighbour until none is left. Tests on a cycle, which takes a removed candidate of spider,
-//     are left out. That can only lower the count, so no sound lot fails.
-type folding struct {
-	pass   uint32 // numbers the checks, so that the rows of an earlier one read as empty
-	next   uint32 // tests and then chips that have had their turn
-	chip   bce.Chip
-	fewest int
-}
-
-func (f *folding) code(c *varint.Codec) {
-	varint.Numbers(c, &f.pass, &f.next)
-	varint.Numbers(c, &f.chip)
-	varint.Numbers(c, &f.fewest)
-}
+//   - A larger one counts the fewest bad chips in its rows: see fold.go.
+//
+// Results that nobody asked for are no part of the proof, but can refute the bound too. They are
+// counted with the others before the certificate, before the end of grading, and as they come after that.
 
 var maxTestsInMemory = 5000
+
+// After a lot has ended, its counts take at most countShare moves for each entry and chip, and
+// countAllowance besides. Past that, further late results gather, so thousands cost linear time.
+const (
+	countShare     = 32
+	countAllowance = 1_000_000
+)
 
 // checkEvidence certifies the candidate or fails the lot, now or as a task.
 func (l *Lot) checkEvidence() {
@@ -43,6 +36,8 @@ func (l *Lot) checkEvidence() {
 	switch {
 	case l.settings.JigError.Value > 0: // Any result may be wrong, so there is nothing to refute.
 		l.accept(0)
+	case l.mayExceedBound():
+		l.startCount(true)
 	case l.against == 0 && !l.anyPassed && outside <= l.bound():
 		l.accept(outside)
 	case counts.Tests <= maxTestsInMemory:
@@ -53,7 +48,56 @@ func (l *Lot) checkEvidence() {
 			l.accept(l.bound())
 		}
 	default:
-		l.task, l.folding = checking, folding{pass: l.pass + 1}
+		l.startCount(false)
+	}
+}
+
+// mayExceedBound reports whether unasked results have yet to be counted, and name enough chips to matter.
+func (l *Lot) mayExceedBound() bool {
+	if !l.uncounted || l.settings.JigError.Value > 0 {
+		return false
+	}
+	counts := l.search.Counts()
+	tested, good := l.arrived(), max(counts.Good, 1)
+	if counts.Good == 0 {
+		tested = min(tested, counts.Used+int(l.crossChecks)+2*int(l.unasked))
+	}
+	if !l.oneWay() {
+		good = max(good, l.search.Support())
+	}
+	return tested-good > l.bound()
+}
+
+// mustCountLateResults is mayExceedBound for a lot that has ended with a certificate. A replay counts once, at its end.
+func (l *Lot) mustCountLateResults() bool {
+	return l.outcome != 0 && l.hasCertificate() && !l.archived && l.turn == l.turns &&
+		l.counted <= countShare*uint64(l.turns+l.chips)+countAllowance && l.mayExceedBound()
+}
+
+// endCount acts on a count. Where the cycles were too many for it, the evidence must not
+// be issued, since verify might refuse it. Unasked results have then refuted nothing.
+func (l *Lot) endCount(found finding) {
+	l.task = noTask
+	detail := fmt.Sprintf("it takes more than %d bad chips to explain the results", l.bound())
+	if l.countsUnasked {
+		detail += ", with those that were not asked for; if one of them is wrong, withdraw it"
+	}
+	switch {
+	case found == exceeds && l.certified != "":
+		l.revoke(event.Refuted, detail)
+	case found == exceeds:
+		l.fail(Failed, event.PromiseBroken, detail)
+	case l.countsUnasked:
+		l.countsUnasked, l.uncounted = false, false
+		if l.certified == "" {
+			l.checkEvidence()
+		} else if l.outcome == 0 {
+			l.task = auditing
+		}
+	case found == undecided:
+		l.fail(Failed, event.Unconfirmed, "its tests form too many cycles to be checked against max_bad, as after many removals of the candidate; test its chips again under a new lot id")
+	default:
+		l.accept(int(l.fewest))
 	}
 }
 
@@ -74,101 +118,4 @@ func (l *Lot) proposedEvidence() *evidence.Evidence {
 func (l *Lot) accept(explainedBy int) {
 	l.proof.explainedBy = explainedBy
 	l.follow(l.search.Certify(), 0)
-}
-
-// foldRow is a chip, with all that has been folded into it.
-type foldRow struct {
-	pass uint32
-	// degree counts the chip's tests that are left, and tests is their numbers, xored.
-	degree, tests int
-	// cost is what it takes for the chip to be good, and to be bad, beyond folding.fewest.
-	cost [2]int
-}
-
-func (r *foldRow) code(c *varint.Codec) {
-	varint.Numbers(c, &r.pass)
-	varint.Numbers(c, &r.degree, &r.tests, &r.cost[0], &r.cost[1])
-}
-
-func (l *Lot) readFold(x bce.Chip) (row foldRow) {
-	if c := l.rows.optional(Key{Kind: foldKind, A: uint32(x)}); c != nil {
-		row.code(c)
-		l.rows.done()
-	}
-	if row.pass != l.pass {
-		return foldRow{pass: l.pass, cost: [2]int{0, 1}}
-	}
-	return row
-}
-
-// addToFold gives x further costs, and adds a test to it or takes one away.
-func (l *Lot) addToFold(x bce.Chip, cost [2]int, degree, test int) foldRow {
-	row := l.readFold(x)
-	row.cost[0], row.cost[1] = row.cost[0]+cost[0], row.cost[1]+cost[1]
-	least := min(row.cost[0], row.cost[1])
-	l.fewest, row.cost[0], row.cost[1] = l.fewest+least, row.cost[0]-least, row.cost[1]-least
-	row.degree, row.tests = row.degree+degree, row.tests^test
-	row.code(l.rows.writer())
-	l.rows.put(Key{Kind: foldKind, A: uint32(x)})
-	return row
-}
-
-// costsAcross returns, for each type of the test's other chip, the least that the test and x cost.
-func (l *Lot) costsAcross(test *testRow, x bce.Chip, own [2]int) (other bce.Chip, costs [2]int) {
-	wrong := l.bound() + 1
-	if l.isSpider() { // whose bound counts wrong results too
-		wrong = 1
-	}
-	types := [...]event.Verdict{event.Good, event.Bad}
-	for far, farType := range types {
-		costs[far] = l.bound() + 1
-		for near, nearType := range types {
-			typeA, typeB, cost := nearType, farType, own[near]
-			if x != test.a {
-				typeA, typeB = typeB, typeA
-			}
-			if !l.truthful(test.result, typeA, typeB) {
-				cost += wrong
-			}
-			costs[far] = min(costs[far], cost)
-		}
-	}
-	return test.a + test.b - x, costs
-}
-
-// foldNext enters one test, folds one chip or, after the last, answers the proposal.
-func (l *Lot) foldNext() {
-	counts, candidate := l.search.Counts(), l.search.Candidate()
-	switch {
-	case l.fewest > l.bound():
-		l.fail(Failed, event.PromiseBroken, fmt.Sprintf("it takes more than %d bad chips to explain the results", l.bound()))
-	case int(l.next) < counts.Tests:
-		l.next++
-		n, test := l.usedTest(int(l.next))
-		switch {
-		case n == 0 || l.against > 0 && !test.passes(l.oneWay()) && l.contradicts(test.a, test.b, test.result):
-		case test.a == candidate || test.b == candidate:
-			other, costs := l.costsAcross(&test, candidate, [2]int{0, l.bound() + 1})
-			l.addToFold(other, costs, 0, 0)
-		default:
-			l.addToFold(test.a, [2]int{}, 1, n)
-			l.addToFold(test.b, [2]int{}, 1, n)
-		}
-	case l.chip != bce.None:
-		x, row := l.chip, l.readFold(l.chip)
-		if l.chip = bce.None; row.degree == 1 {
-			test := l.readTest(row.tests)
-			other, costs := l.costsAcross(&test, x, row.cost)
-			l.addToFold(x, [2]int{}, -1, row.tests)
-			if l.addToFold(other, costs, -1, row.tests).degree == 1 {
-				l.chip = other
-			}
-		}
-	case int(l.next) < counts.Tests+counts.Arrived:
-		l.next++
-		l.chip = bce.Chip(int(l.next) - counts.Tests)
-	default:
-		l.task = noTask
-		l.accept(l.fewest)
-	}
 }

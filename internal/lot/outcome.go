@@ -109,6 +109,7 @@ func (l *Lot) startAudit() {
 	if l.task, l.left = auditing, l.held; l.rows.generation > 0 {
 		l.left += l.accusations
 	}
+	l.uncounted = l.unasked > 0 // The grades bear on the count.
 }
 
 // audit checks one result that the search did not use against the final grades or,
@@ -125,6 +126,10 @@ func (l *Lot) audit() {
 		return
 	}
 	if l.revokeIfStillAccused() || l.revokeIfUnsettled() {
+		return
+	}
+	if l.mayExceedBound() {
+		l.startCount(true)
 		return
 	}
 	l.record(stepRow{kind: StepGraded})

@@ -29,10 +29,25 @@ type replay struct {
 	sameGrades uint32
 	// news says that the replay's outcome is to be published, even if it is the old one.
 	news bool
+
+	// leaving is the entry of a removal that has been put off: see putsOff.
+	leaving uint32
+	// The replay that is tried for a present chip's sake, and what the one before it had: see seekPresentChip.
+	try                      replayTry
+	formerHold, formerGrades uint32
 }
 
+type replayTry uint8
+
+const (
+	firstTry     replayTry = iota
+	heldToTheEnd           // no outcome before the journal's end
+	firstAgain             // since the held one lost grades
+)
+
 func (p *replay) code(c *varint.Codec) {
-	varint.Numbers(c, &p.holdUntil, &p.sameGrades)
+	varint.Numbers(c, &p.holdUntil, &p.sameGrades, &p.leaving, &p.formerHold, &p.formerGrades)
+	varint.Numbers(c, &p.try)
 	varint.Numbers(c, &p.replayed, &p.then.offset)
 	varint.Numbers(c, &p.then.seen)
 	for i := range varint.Items(c, &p.suspended) {
@@ -47,10 +62,7 @@ func (p *replay) code(c *varint.Codec) {
 // besides. Past that, a lot that is still testing lets further corrections gather until its
 // search needs an outcome. So thousands of disputes cost linear time, and a person's
 // correction takes effect at once.
-const (
-	replayShare     = 8
-	replayAllowance = 50_000
-)
+var replayShare, replayAllowance uint64 = 8, 50_000
 
 // correct makes the lot decide anew. void says that the certificate, or a grade, rests
 // on what was corrected. A lot that is shut loses such a certificate, and does not go on.
@@ -85,6 +97,7 @@ func (l *Lot) startReplay() {
 	l.outcome, l.reason, l.detail, l.certified, l.chipRemoved = 0, "", "", "", false
 	l.proofTests, l.proofLead, l.proofStep, l.proof = 0, 0, 0, proof{}
 	l.review, l.contradictions = review{accusations: l.accusations}, contradictions{}
+	l.leaving, l.unasked, l.folding = 0, 0, folding{pass: l.pass}
 	l.search = bce.New(records{l})
 	l.rows.check(l.search.Configure(l.config(l.settings)))
 	l.search.SetJigs(1)
@@ -92,26 +105,33 @@ func (l *Lot) startReplay() {
 
 // replayNext tells the search, which waits, of the next chip or entry.
 func (l *Lot) replayNext() {
+	if l.leaving != 0 && !l.putsOff(l.search.Candidate()) {
+		step := l.readEntry(l.leaving).step
+		l.leaving = 0
+		l.takeAway(step)
+		return
+	}
 	e := entryRow{chips: l.chips}
 	if l.turn < l.turns {
-		e.code(l.rows.reader(Key{Kind: entryRowKind, A: l.turn + 1}))
-		l.rows.done()
+		e = l.readEntry(l.turn + 1)
 	}
 	if l.spent = 0; l.search.Counts().Arrived < int(e.chips) {
 		l.addAgain()
 		return
 	}
 	if l.turn == l.turns {
-		l.endReplay()
+		if !l.seekPresentChip() {
+			l.endReplay()
+		}
 		return
 	}
 	l.turn++
 	switch e.kind {
 	case answerEntry:
-		l.tellOfTest(e.test)
+		l.tellOfTest(e.test, true)
 	case unaskedEntry:
 		if n, test := l.findTest(l.rows.number(e.a), l.rows.number(e.b)); n != 0 && test.turn == l.turn {
-			l.tellOfTest(n)
+			l.tellOfTest(n, false)
 		} else if i, held := l.findHeld(e.a, e.b); i != 0 && held.turn == l.turn {
 			l.tellOfHeld(i, &held)
 		}
@@ -124,6 +144,8 @@ func (l *Lot) replayNext() {
 			l.addAgain()
 		}
 		switch {
+		case e.step.kind == StepRemove && l.putsOff(e.step.a):
+			l.leaving = l.turn
 		case e.step.kind == StepRemove && !l.isWithdrawn(e.step.a):
 			l.takeAway(e.step)
 		case e.step.kind == StepWorn && l.turn > l.wornFrom:
@@ -134,6 +156,43 @@ func (l *Lot) replayNext() {
 	}
 }
 
+func (l *Lot) readEntry(turn uint32) (e entryRow) {
+	e.code(l.rows.reader(Key{Kind: entryRowKind, A: turn}))
+	l.rows.done()
+	return e
+}
+
+// putsOff reports whether the removal of x is to wait. The proof of a search that is held
+// back goes with its last retained chip, and so would the grades of all chips that have left.
+// That chip therefore stays until another is retained, or the search has had its say.
+func (l *Lot) putsOff(x bce.Chip) bool {
+	return l.settings.Grade.Value && l.turn < l.holdUntil && l.search.Adopts() && x == l.search.Candidate() && l.search.Top() == bce.None
+}
+
+// seekPresentChip follows a replay's last entry, and reports whether another replay is to follow.
+// A new certificate should name a chip that is still there. If it does not, the next search is
+// held back until it knows of all removals. Only if that loses grades does the first one stand.
+func (l *Lot) seekPresentChip() bool {
+	counts := l.search.Counts()
+	grades := uint32(counts.Good + counts.Bad)
+	switch {
+	case l.try == firstTry && l.hasCertificate() && !l.keepsCertificate() && l.chipRemoved && l.holdUntil < l.turns:
+		l.try, l.formerHold, l.formerGrades, l.holdUntil = heldToTheEnd, l.holdUntil, grades, l.turns
+	case l.try == heldToTheEnd && (grades < l.formerGrades || l.formerGrades > 0 && !l.hasCertificate()):
+		l.try, l.holdUntil = firstAgain, l.formerHold
+	default:
+		l.try, l.formerHold, l.formerGrades = firstTry, 0, 0
+		return false
+	}
+	l.stale = true
+	return true
+}
+
+// keepsCertificate reports whether the replay has reached the certificate and the grades that the line has.
+func (l *Lot) keepsCertificate() bool {
+	return l.certified == l.standing && l.sameGrades == l.gradesPublished
+}
+
 func (l *Lot) addAgain() {
 	x := l.search.Add()
 	if x == bce.None {
@@ -142,13 +201,16 @@ func (l *Lot) addAgain() {
 		l.search.Remove(x)
 	}
 	l.closeIfComplete()
+	l.overhearStrays(x)
 	// With this chip, there may be a better pair than one that had to be asked for.
 	if i := len(l.open) - 1; i >= 0 && l.hasStack() && l.certified == "" && (records{l}).Avoids(l.open[i].A, l.open[i].B) && l.search.Reconsider(l.open[i].Test) {
 		l.cancel(l.open[i].Test)
 	}
 }
 
-func (l *Lot) tellOfTest(n int) {
+// tellOfTest gives the search the result of test n. requested says that an earlier search had asked for it.
+// While this search is held back, the passes of that one's grading add to the proof.
+func (l *Lot) tellOfTest(n int, requested bool) {
 	test := l.readTest(n)
 	if !l.told(&test.result) {
 		return
@@ -158,9 +220,15 @@ func (l *Lot) tellOfTest(n int) {
 	if i := l.findOpen(a, b); i >= 0 {
 		r := l.takeOpen(i)
 		l.reuse(&r, n, &test)
-	} else {
-		l.weighUnasked(&heldRow{a, b, test.result})
+		return
 	}
+	if requested && test.passes(l.oneWay()) {
+		if step, ok := l.search.Adopt(test.a, test.b); ok {
+			l.follow(step, 0)
+			return
+		}
+	}
+	l.weighUnasked(&heldRow{a, b, test.result})
 }
 
 func (l *Lot) tellOfHeld(i uint32, held *heldRow) {
@@ -181,7 +249,7 @@ func (l *Lot) endReplay() {
 		l.publishRevocation(event.Refuted, l.detail)
 	} else if l.outcome == Revoked { // Nobody has seen that certificate.
 		l.outcome, l.reason, l.certified = Failed, event.PromiseBroken, ""
-	} else if l.standing != "" && (l.certified != l.standing || l.sameGrades != l.gradesPublished) {
+	} else if l.standing != "" && !l.keepsCertificate() {
 		l.publishRevocation(event.Corrected, "the lot was corrected, and its results no longer lead to this certificate and its grades")
 	}
 

@@ -216,6 +216,7 @@ func (l *Lot) adoptRevised(e *event.Event, r *revised) bool {
 	if r.MaxInsertions.Value > was.MaxInsertions.Value {
 		l.easeWear()
 	}
+	l.uncounted = l.uncounted || l.unasked > 0 && r.MaxBad.Value < was.MaxBad.Value
 	l.reorder()
 	if wasRefused.Set && !l.refused.Set {
 		l.keepOvertaken(earlierBound, wasRefused, r.MaxBad)

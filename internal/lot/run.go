@@ -23,7 +23,7 @@ const (
 	auditing        // checking the held results against the grades
 	sweeping        // archiving
 	reviewing       // looking for results that speak against the candidate
-	checking        // the evidence, before the certificate
+	checking        // counting the bad chips that the results need
 	announcing      // what a replay has found
 )
 
@@ -57,10 +57,12 @@ func (l *Lot) move() bool {
 		l.reviewNext()
 	case l.task == checking:
 		l.foldNext()
-	case l.task == announcing:
-		l.announce()
 	case !l.silent() && l.holderIsGone():
 		l.transfer()
+	case l.task == announcing:
+		l.announce()
+	case l.uncounted && l.mustCountLateResults():
+		l.startCount(true)
 	default:
 		l.search.Withhold(l.stale || l.refused.Set || l.turn < l.holdUntil)
 		switch step := l.search.Next(); {
@@ -138,7 +140,7 @@ func (l *Lot) whyBroken() string {
 		return fmt.Sprintf("%d discarded pairs each hold a bad chip, but max_bad is %d", pairs, l.bound())
 	}
 	return fmt.Sprintf("after %d discarded pairs, too many further chips disagree with the candidate %q for max_bad %d: the lot may be dead, or the jig stuck",
-		pairs, l.rows.id(l.search.Candidate()), l.bound())
+		pairs, l.name(l.search.Candidate()), l.bound())
 }
 
 func (l *Lot) whyShort() string {

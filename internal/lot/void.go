@@ -104,9 +104,9 @@ func (l *Lot) makeVoid(s *standingResult, why string, later ...result) {
 		s.test.void = true
 		l.writeTest(s.n, &s.test)
 	}
-	if used || contradicted || against || judges {
+	if used || contradicted || against || judges || l.countsUnasked {
 		graded := gradeOf(l.search.Fate(a)) != 0 && gradeOf(l.search.Fate(b)) != 0
-		l.correct(used && (s.test.usedAs <= l.proofTests || graded), "the result for %q and %q %s", s.a, s.b, why)
+		l.correct(used && (s.test.usedAs <= l.proofTests || graded) || against && graded && l.shut(), "the result for %q and %q %s", s.a, s.b, why)
 	}
 }
 
