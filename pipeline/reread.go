@@ -19,11 +19,15 @@ func (d *decider) decodeUnderLotRules(item *event.Item, headers []event.Header) 
 	if err != nil || rules >= d.state.Rules {
 		return err
 	}
-	accepted := item.Rejection == nil
+	accepted, inForce := item.Rejection == nil, *item
 	for *item = range rules.Decode(item.Raw, headers) {
 		if accepted && item.Rejection != nil {
 			item.Rejection.Detail += fmt.Sprintf(" (this lot was opened under rules %d, and keeps them)", rules)
 		}
+	}
+	if accepted && inForce.Event.Type == event.LotRecalled { // which a lot of any rules takes
+		inForce.Event.Lot = lotOf(item) // as the lot's own rules spell it
+		*item = inForce
 	}
 	return nil
 }

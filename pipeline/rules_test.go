@@ -163,6 +163,24 @@ func TestALotKeepsTheRulesUnderWhichItWasOpened(t *testing.T) {
 	})
 }
 
+func TestALotOfOlderRulesCanBeRecalledAfterTheUpgrade(t *testing.T) {
+	const recall = `{"type":"lot.recalled","lot":"\u0002L\u0003","reason":"socket 2","by":"qa-1"}`
+	onALine(t, func(t *testing.T, l *line) {
+		l.in.Append(`{"type":"chip.arrived","lot":"\u0002L\u0003","chip":"x","size":1}`, recall)
+		m := l.upgrade(l.startOld())
+		l.probe(event.NewestRules)
+		l.in.Append(recall, recall)
+		settled(m).stop()
+
+		got := l.out.Messages()
+		if len(got) != 4 || got[1].Type != event.EventRejected || got[3].Type != event.CertificateRevoked || got[3].Lot != got[0].Lot ||
+			!strings.Contains(string(got[3].Body), `"reason":"recalled","detail":"the lot was recalled by qa-1: socket 2"`) {
+			t.Fatalf("the output holds %+v", got)
+		}
+		l.rebuilds()
+	})
+}
+
 // Rules 2 trim a scanner's framing from ids. Rules 1 took it for part of the id.
 func TestFramedIDsReachTheLotsThatRules1Opened(t *testing.T) {
 	arrive := func(lot, chip string) string {
