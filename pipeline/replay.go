@@ -66,6 +66,7 @@ func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 	if s.founder != nil {
 		s.founder.impatient = true
 	}
+	var mapped []Record
 	for ctx.Err() == nil {
 		d, err := s.follower.next(ctx)
 		if errors.Is(err, errEnd) {
@@ -75,7 +76,8 @@ func (s *Shard) replay(ctx context.Context, mapper Mapper) error {
 			d.Records[i].Offset = cmp.Or(r.Line, r.Offset)
 		}
 		if err == nil && mapper != nil {
-			d.Records, err = mapRecords(d.Records, mapper, s.state)
+			mapped, err = appendMapped(mapped[:0], d.Records, mapper, s.state)
+			d.Records = mapped
 		}
 		if err == nil {
 			err = s.intake.take(ctx, d)
@@ -105,7 +107,7 @@ func (s *Shard) publishAll(ctx context.Context) error {
 	return ctx.Err()
 }
 
-func mapRecords(records []Record, mapper Mapper, memory Memory) (mapped []Record, err error) {
+func appendMapped(mapped, records []Record, mapper Mapper, memory Memory) ([]Record, error) {
 	for _, r := range records {
 		messages, err := mapper.Map(r, memory)
 		if err != nil {

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
@@ -159,13 +158,9 @@ func (f *file) scanXML(r io.Reader, codePage encoding.Encoding) error {
 	if err != nil {
 		return err
 	}
-	text, err := textfile.XML(document, codePage)
-	if err == nil {
-		err = textfile.WalkXML(text, func(xml.Token) {})
-	}
 	if len(document) > event.MaxMessageBytes {
 		f.refuse(1, &event.Rejection{Reason: event.OverLimit, Detail: "the XML has more than 1 MiB"})
-	} else if err != nil {
+	} else if text, err := textfile.XML(document, codePage); err != nil {
 		f.refuse(1, &event.Rejection{Reason: event.Malformed, Detail: err.Error()})
 	} else {
 		f.add(1, pipeline.Record{Topic: f.options.Topic, Value: text})

@@ -26,6 +26,7 @@ type mapReport struct {
 	next    uint64 // the offset of the next event
 
 	// The batch in hand.
+	events  []pipeline.Record
 	text    []byte
 	printed int
 	ends    []int // for each event, where the text about its sample ends
@@ -44,7 +45,7 @@ func (r *mapReport) Read(ctx context.Context) (batch pipeline.Batch, err error) 
 	if err := r.flush(); err != nil {
 		return batch, err
 	}
-	for len(batch.Records) < pipeline.MaxBatchRecords && len(r.text) < pipeline.MaxBatchBytes && (len(r.text) == 0 || !r.source.mayWait()) {
+	for len(r.events) < pipeline.MaxBatchRecords && len(r.text) < pipeline.MaxBatchBytes && (len(r.text) == 0 || !r.source.mayWait()) {
 		sample, err := r.source.next(ctx)
 		if err != nil && len(r.text) > 0 {
 			break // The next Read meets the error again.
@@ -61,12 +62,11 @@ func (r *mapReport) Read(ctx context.Context) (batch pipeline.Batch, err error) 
 			} else if (m.Type == event.LotOpened || m.Type == event.ChipArrived) && r.opened[m.Lot] == 0 {
 				r.opened[m.Lot] = r.next
 			}
-			batch.Records = append(batch.Records, pipeline.Record{Offset: r.next, Time: sample.Time, Headers: m.Headers, Value: m.Body})
+			r.events = append(r.events, pipeline.Record{Offset: r.next, Time: sample.Time, Headers: m.Headers, Value: m.Body})
 			r.next, r.ends = r.next+1, append(r.ends, len(r.text))
 		}
 	}
-	batch.Next, batch.End = r.next, r.next
-	return batch, nil
+	return pipeline.Batch{Records: r.events, Next: r.next, End: r.next}, nil
 }
 
 func (r *mapReport) show(outcomes []bridge.Outcome) {
@@ -107,7 +107,7 @@ func (r *mapReport) printUpTo(end int) {
 // flush ends the batch in hand.
 func (r *mapReport) flush() error {
 	r.printUpTo(len(r.text))
-	r.text, r.printed, r.ends = r.text[:0], 0, r.ends[:0]
+	r.events, r.text, r.printed, r.ends = r.events[:0], r.text[:0], 0, r.ends[:0]
 	return r.out.Flush()
 }
 

@@ -101,10 +101,7 @@ func (p *mapper) unwrap() (text []byte, err error) {
 		}
 	}
 	if p.reads.xml && textfile.IsXML(message) && !p.fromFile {
-		if text, err = textfile.XML(message, p.codePage); err == nil && !bytes.HasPrefix(text, []byte("<")) {
-			err = errors.New("the XML has text outside its root element")
-		}
-		return text, err
+		return textfile.XML(message, p.codePage)
 	}
 	if p.codePage != nil && !p.fromFile && !bytes.HasPrefix(message, []byte(jsonscan.ByteOrderMark)) {
 		if message, err = p.codePage.NewDecoder().Bytes(message); err != nil {

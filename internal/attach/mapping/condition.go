@@ -50,6 +50,14 @@ var logical = map[string]string{"&&": "and", "and": "and", "||": "or", "or": "or
 
 // Holds judges the condition. It fails if the answer is open, and says why.
 func (c *Condition) Holds(s *Scope) (bool, error) {
+	// Most conditions are this one call. If it fails, the program does too, and says why.
+	if c := c.comparison; c != nil && c.word != nil && c.field.lookup != nil {
+		if value, err := c.field.Value(s); err == nil {
+			if holds, err := s.compare("==", value, c.word, true); err == nil {
+				return holds, nil
+			}
+		}
+	}
 	value, err := c.Value(s)
 	if holds, isBool := value.(bool); err == nil && (isBool || value == nil) {
 		return holds, nil

@@ -13,6 +13,8 @@ import (
 type comparison struct {
 	field *Expression
 	words []string
+	// word is the constant, if the operator is ==.
+	word any
 }
 
 // comparisonOf returns nil for any other condition.
@@ -36,6 +38,8 @@ func comparisonOf(n *ast.BinaryNode) *comparison {
 	}
 	if c.field, _ = Compile(field.String()); c.field == nil {
 		return nil
+	} else if n.Operator == "==" {
+		c.word = c.words[0]
 	}
 	return &c
 }

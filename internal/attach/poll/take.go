@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"io"
@@ -148,10 +149,11 @@ func (t *turn) waitFor(r pipeline.Record, data []byte) time.Duration {
 	}
 	text := bytes.TrimRight(data, "\x00\x1a") // NUL is also the upper half of UTF-16's line end.
 	isJSON := bytes.HasPrefix(r.Value, []byte("{")) || bytes.HasPrefix(r.Value, []byte("["))
+	isXML := t.Options.XML && textfile.IsXML(data)
 	switch {
-	case t.isRefusal(r), isJSON && !t.Options.PlainText && !json.Valid(r.Value):
+	case t.isRefusal(r), isJSON && !t.Options.PlainText && !json.Valid(r.Value), isXML && textfile.WalkXML(r.Value, func(xml.Token) {}) != nil:
 		return brokenWait
-	case len(text) == 0, bytes.ContainsAny(text[len(text)-1:], "\n\r\x03}]"), t.Options.XML && textfile.IsXML(data):
+	case len(text) == 0, bytes.ContainsAny(text[len(text)-1:], "\n\r\x03}]"), isXML:
 		return 0
 	case len(data)%blockBytes == 0:
 		return blockWait

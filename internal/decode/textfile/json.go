@@ -117,6 +117,13 @@ func (s *Scanner) value(column int, inArray bool) (text []byte, whole bool) {
 	)
 	text = make([]byte, 0, 128)
 	for s.more() {
+		if n.quoted && !n.escaped { // Most bytes are within strings, and change nothing.
+			plain, most := 0, min(len(s.ahead)-1, s.limit-len(text))
+			for plain < most && s.ahead[plain] != '"' && s.ahead[plain] != '\\' && s.ahead[plain] != '\n' {
+				plain++
+			}
+			text, s.ahead = append(text, s.ahead[:plain]...), s.ahead[plain:]
+		}
 		c := s.ahead[0]
 		if n.depth == 0 && len(text) > 0 && (c == '\n' || !n.quoted && (c == ',' || c == ']')) {
 			return text, true

@@ -48,6 +48,7 @@ func (s *Scanner) Row(delimiter byte) Row {
 // returns nil if the quotes are wrong; open says that more text could close them.
 func Split(row []byte, delimiter byte) (cells []string, open bool) {
 	rest := string(bytes.TrimRight(row, "\n\x00\x1a"))
+	cells = make([]string, 0, min(1+strings.Count(rest, string(delimiter)), 64))
 	for more := true; more; {
 		var cell, after string
 		// Spreadsheets write ="007" to keep a number as text.

@@ -13,6 +13,8 @@ import (
 
 const maxXMLDepth = 64
 
+var errOutsideRoot = errors.New("the XML has text outside its root element")
+
 // IsXML reports a start that is an angle bracket, in any encoding that XML may have.
 func IsXML(head []byte) bool {
 	return bytes.HasPrefix(bytes.TrimLeft(head, "\xef\xbb\xbf\xff\xfe\x00 \t\r\n"), []byte("<"))
@@ -33,7 +35,10 @@ func XML(document []byte, codePage encoding.Encoding) (text []byte, err error) {
 	if err == nil {
 		text, err = io.ReadAll(r)
 	}
-	return bytes.Trim(text, " \t\n\x00\x1a"), err
+	if text = bytes.Trim(text, " \t\n\x00\x1a"); err == nil && !bytes.HasPrefix(text, []byte("<")) {
+		err = errOutsideRoot
+	}
+	return text, err
 }
 
 // WalkXML visits the tokens of what XML has returned, and fails if the document is not whole
@@ -50,7 +55,7 @@ func WalkXML(text []byte, visit func(xml.Token)) error {
 			depth--
 		case xml.CharData:
 			if depth == 0 && len(bytes.TrimSpace(token)) > 0 {
-				return errors.New("the XML has text outside its root element")
+				return errOutsideRoot
 			}
 		case nil:
 			if !errors.Is(err, io.EOF) {
