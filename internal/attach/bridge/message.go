@@ -33,6 +33,7 @@ type mapper struct {
 	schemas   Schemas // nil without a registry
 	pass
 
+	parser   mapping.Parser
 	scope    mapping.Scope
 	store    store
 	outcomes []Outcome
@@ -68,6 +69,7 @@ func (p *mapper) start(record pipeline.Record, memory pipeline.Memory) (err erro
 	p.pass = pass{record: record}
 	p.outcomes, p.effects, p.events = p.outcomes[:0], p.effects[:0], p.events[:0]
 	p.store = store{memory: memory, from: sourceOf(record), decoded: p.store.decoded}
+	p.parser.Reset()
 	s := &p.scope
 	s.Reset()
 	s.Topic, s.Key, s.Time, s.Headers, s.Recall = record.Topic, string(record.Key), mapping.NoTime, record.Headers, p.store.recall

@@ -37,14 +37,14 @@ func (p *mapper) bodies() iter.Seq2[mapping.Document, any] {
 			yield(mapping.Document{Raw: p.record.Value}, p.scope.Text)
 		case len(text) == 0:
 		case isRow && p.fromFile:
-			row := mapping.Row(text)
+			row := p.parser.Row(text)
 			p.scope.Row = text
 			p.setTitle(title)
 			yield(row, row.Value)
 		case text[0] == '<':
 			yield(mapping.Document{Raw: text}, mapping.Unreadable{Cause: p.openXML(text)})
 		case isJSON(text):
-			for d := range mapping.Documents(text) {
+			for d := range p.parser.Documents(text) {
 				if body := p.payload(d.Value); body != nil && !yield(d, body) {
 					return
 				}

@@ -38,16 +38,50 @@ const MaxExpandedBytes = 8 << 20
 
 var errTooDeep = fmt.Errorf("%w: %s", ErrOverLimit, jsonscan.TooDeepDetail)
 
+// Parser makes values of JSON. Making the maps is most of that work, so it fills those
+// of one message again for the next.
+type Parser struct {
+	objects []map[string]any
+	used    int
+}
+
+// A Parser keeps so many maps, of so many members.
+const (
+	maxSpareObjects = 1024
+	maxSpareMembers = 64
+)
+
+// Reset takes back the values that the parser has made. Nothing may use them any more.
+func (p *Parser) Reset() {
+	for i, members := range p.objects[:p.used] {
+		if len(members) > maxSpareMembers {
+			p.objects[i] = map[string]any{}
+		}
+		clear(p.objects[i])
+	}
+	p.used = 0
+}
+
+func (p *Parser) newObject() map[string]any {
+	if p.used == maxSpareObjects {
+		return map[string]any{}
+	} else if p.used == len(p.objects) {
+		p.objects = append(p.objects, map[string]any{})
+	}
+	p.used++
+	return p.objects[p.used-1]
+}
+
 // Documents splits text as a message of our own events is split: into the objects
 // that follow one another, and the elements of arrays. A broken one is an Unreadable.
-func Documents(text []byte) iter.Seq[Document] {
+func (p *Parser) Documents(text []byte) iter.Seq[Document] {
 	return func(yield func(Document) bool) {
 		message := jsonscan.NewMessage(text)
 		for item, ok := message.Next(nil); ok; item, ok = message.Next(nil) {
 			d := Document{Raw: item.Raw}
 			switch item.Kind {
 			case jsonscan.Object, jsonscan.Element:
-				d.Value = value(bytes.TrimSpace(item.Raw))
+				d.Value = p.value(bytes.TrimSpace(item.Raw))
 			case jsonscan.TooDeep:
 				d.Value = Unreadable{Cause: errTooDeep}
 			default:
@@ -73,12 +107,12 @@ func Parse(text []byte) (any, error) {
 	case !valid:
 		return nil, errors.New("invalid JSON: expected exactly one value, not: " + jsonscan.Excerpt(text))
 	}
-	return value(bytes.TrimSpace(text)), nil
+	return new(Parser).value(bytes.TrimSpace(text)), nil
 }
 
 // Row reads a table's row as a file gives it. Every cell is text, but for a number
 // with an exponent.
-func Row(text []byte) Document { return Document{Raw: text, Value: object(text)} }
+func (p *Parser) Row(text []byte) Document { return Document{Raw: text, Value: p.object(text)} }
 
 // Rounded fails for a number that a cell of the row shows without all its digits.
 // That serves to compare, but not as a count or an id.
@@ -96,13 +130,13 @@ func (s *Scope) Rounded(value any) (err error) {
 }
 
 // value converts JSON that the scanner has accepted.
-func value(raw []byte) any {
+func (p *Parser) value(raw []byte) any {
 	switch raw[0] {
 	case '{':
-		return object(raw)
+		return p.object(raw)
 	case '[':
 		list := []any{}
-		jsonscan.Elements(raw, func(_ []byte, start, end int) { list = append(list, value(raw[start:end])) })
+		jsonscan.Elements(raw, func(_ []byte, start, end int) { list = append(list, p.value(raw[start:end])) })
 		return list
 	case '"':
 		// Fixed-width fields end at a NUL. Left in, it would cut off whatever
@@ -116,9 +150,9 @@ func value(raw []byte) any {
 	return number(string(raw))
 }
 
-func object(raw []byte) map[string]any {
-	members := map[string]any{}
-	jsonscan.Members(raw, func(name []byte, start, end int) { addMember(members, name, value(raw[start:end])) })
+func (p *Parser) object(raw []byte) map[string]any {
+	members := p.newObject()
+	jsonscan.Members(raw, func(name []byte, start, end int) { addMember(members, name, p.value(raw[start:end])) })
 	return members
 }
 
@@ -164,7 +198,7 @@ func salvage(raw []byte, cause error, depth int) map[string]any {
 	jsonscan.Members(raw, func(name []byte, start, end int) {
 		after := bytes.TrimSpace(raw[end:])
 		if whole := len(after) > 0 && after[0] == ',' || len(after) == 0 && raw[start] == '"'; whole && len(known) < maxSalvageMembers {
-			addMember(known, name, value(raw[start:end]))
+			addMember(known, name, new(Parser).value(raw[start:end]))
 			rest = after
 		}
 	})

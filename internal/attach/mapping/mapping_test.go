@@ -179,7 +179,7 @@ func TestDocuments(t *testing.T) {
 		`hello`:                    `!hello|`,
 	} {
 		got := ""
-		for d := range Documents([]byte(text)) {
+		for d := range new(Parser).Documents([]byte(text)) {
 			if _, unreadable := d.Value.(Unreadable); unreadable {
 				got += "!"
 			}
