@@ -52,6 +52,29 @@ func TestOutputPurgedOrDeleted(t *testing.T) {
 	}
 }
 
+func TestKafkaRebuildAfterTheOutputGainedPartitions(t *testing.T) {
+	share(t)
+	k := kafkatest.Start(t)
+	s := kafkaSite(t, k)
+	service := proctest.Serve(t, s.options())
+	var lots []string
+	var beginnings, ends [][]event.Event
+	for i := range 30 {
+		lot := fmt.Sprint("L", i)
+		lots, beginnings, ends = append(lots, lot), append(beginnings, begin(lot)), append(ends, end(lot))
+	}
+	s.send(beginnings...)
+	s.await(event.TestRequested, lots...)
+	service.Stop()
+	k.AddPartitions(k.Out(), 2*siteShards+1)
+
+	proctest.Serve(t, s.options())
+	s.send(ends...)
+	if output := s.await(event.ChipCertified, lots...); len(output) != 2*len(lots) {
+		t.Errorf("%d messages for %d lots of two decisions", len(output), len(lots))
+	}
+}
+
 func TestOutputWrittenToByOthers(t *testing.T) {
 	onEachSite(t, func(t *testing.T, s *site) {
 		service := startWithHistory(t, s)

@@ -41,6 +41,10 @@ type publisher struct {
 	tail      tail
 	// tailRead is when the marks were last read, and zero if they must be read again.
 	tailRead time.Time
+	// ledger is as last read, at ledgerRead. That is zero if it must be read again.
+	ledger     ledger
+	ledgerRead time.Time
+	keeper     ledgerKeeper
 	// attempted is the last number of a write that may or may not have landed.
 	attempted uint64
 	// stalled is since when decisions have waited with the output standing still.
@@ -63,6 +67,8 @@ func newPublisher(o Options, out *outbox, durable *watermark, inputEnd *atomic.U
 		input: o.Source, inputEnd: inputEnd, recorder: o.Recorder, log: o.Log, outage: retry.New(o.Log, "cannot publish"),
 		attempted: out.committed.Load(), // Any of these may have gone out just before the last process ended.
 	}
+	p.keeper.bus, _ = o.Sink.(Ledger)
+	p.keeper.outage = retry.New(o.Log, "cannot record on the bus what is published")
 	p.publishedBefore.Store(math.MaxUint64)
 	return p
 }
@@ -94,6 +100,7 @@ func (p *publisher) step(ctx context.Context) (time.Duration, error) {
 	if err := p.verify(ctx, cursor); err != nil {
 		return 0, err
 	}
+	p.noteProgress()
 	if acked == cursor.Decided {
 		p.stalled = time.Time{}
 		p.blocked.Store(false)

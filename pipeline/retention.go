@@ -27,8 +27,8 @@ type progress struct {
 	// marks that the output had reached by then.
 	Dropped      uint64 `json:"dropped"`
 	DroppedMarks []Mark `json:"dropped_marks"`
-	// Up to Repair, a partition may have lost what its neighbours still hold.
-	Repair  uint64 `json:"repair"`
+	// Decisions up to Moved may have been published while the output had another number of partitions.
+	Moved   uint64 `json:"moved"`
 	Standby bool   `json:"standby"`
 }
 

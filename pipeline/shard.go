@@ -66,6 +66,9 @@ func NewShard(o Options) (*Shard, error) {
 	o.Log, s.receipts = s.log, o.Receipts.collector()
 	p := newPublisher(o, s.decisions, &s.durable, &s.follower.end)
 	s.publisher, s.senders = p, slices.Insert(s.senders, 0, stage{p.step, p.outage, s.decisions.wake})
+	if p.keeper.bus != nil {
+		s.senders = append(s.senders, stage{p.keeper.step, retry.New(s.log, ""), nil})
+	}
 	s.decider = &decider{
 		batch: s.batch, index: o.Index, shards: o.Shards, source: "/streamer/" + o.Prefix,
 		live: p.isFirstAt, published: &p.newest, sleep: retry.Sleep,
@@ -170,6 +173,7 @@ func (s *Shard) Run(ctx context.Context) error {
 	err := stages.Wait()
 	s.bookmarker.resign(ctx)
 	if s.publisher != nil {
+		s.publisher.resign(ctx)
 		err = errors.Join(err, s.publisher.save())
 	}
 	if err := errors.Join(err, s.state.Close()); err != nil {

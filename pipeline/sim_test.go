@@ -72,7 +72,7 @@ func TestSimulation(t *testing.T) {
 		return
 	}
 	// The usual seeds must not lose their teeth unnoticed.
-	if len(injected) < 29 {
+	if len(injected) < 31 {
 		t.Errorf("a kind of fault was never injected:\n%v", injected)
 	}
 	for _, state := range []string{
@@ -84,7 +84,7 @@ func TestSimulation(t *testing.T) {
 		"a lot under rules 2", "a lot under rules 3", "a lot of dead chips", "a lot of chips on a stuck jig",
 		"a wrong result, and then result.withdrawn", "a wrong result, and then test.completed", "a transfer",
 		"a certificate that is corrected", "a certificate that is recalled", "a certificate that is refuted",
-		"a correction in a lot of 1,100 chips",
+		"a correction in a lot of 1,100 chips", "a message published again after partitions were added",
 	} {
 		if reached[state] == 0 {
 			t.Errorf("no seed led to %s", state)

@@ -45,9 +45,9 @@ type Mark struct {
 	Log   string `json:"log"`
 	Next  uint64 `json:"next"`
 	Stamp Stamp  `json:"stamp"` // zero if the shard has published nothing there
-	// Unexpired says that the partition still begins at its first offset, so a
-	// message that is not there has not expired. A Sink need not know.
-	Unexpired bool `json:"-"`
+	// First is the partition's oldest offset, so a message before it has expired or
+	// was purged. A Sink need not know.
+	First uint64 `json:"-"`
 }
 
 // Message is an encoded event or decision on its way to a bus.

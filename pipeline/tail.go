@@ -37,6 +37,10 @@ func newest(marks []Mark) (top Stamp) {
 
 func (p *publisher) readTail(ctx context.Context) error {
 	began := time.Now()
+	newLedger, err := p.readLedger(ctx)
+	if err != nil {
+		return err
+	}
 	marks, err := p.sink.Tail(ctx, slices.Clone(p.progress.Marks))
 	if err != nil {
 		return transient{err}
@@ -59,6 +63,13 @@ func (p *publisher) readTail(ctx context.Context) error {
 	}
 	if top.Number < p.tail.target.Number {
 		p.tail.target = Stamp{}
+	}
+	resized := func(before []Mark) bool { return len(before) > 0 && len(before) != len(marks) }
+	if resized(p.progress.Marks) || newLedger && resized(p.ledger.marks) {
+		p.progress.Moved = max(p.progress.Moved, top.Number)
+	}
+	if newLedger {
+		p.progress.Moved, p.ledgerRead = max(p.progress.Moved, p.ledger.moved), began
 	}
 	p.progress.Marks, p.tail.top, p.tailRead = marks, top, began
 	p.newest.Store(&top)
@@ -91,7 +102,6 @@ func (p *publisher) repairLoss(ctx context.Context, marks []Mark) error {
 		}
 		p.log.Warn("the output lost acknowledged messages from its end; publishing them again",
 			"partition", i, "had", had, "has", left)
-		pr.Repair = max(pr.Repair, newest(pr.Marks).Number)
 		p.setAcked(min(pr.Acked, max(left, pr.Dropped)))
 		p.attempted, p.retention.next = 0, nil
 	}
@@ -112,17 +122,15 @@ func (p *publisher) published(e *checkpoint.Entry) bool {
 	if unverified := p.tail.target.Number; len(marks) == 0 || unverified != 0 && e.Number >= unverified {
 		return false
 	}
-	// The entry's own partition decides. If that ends before the entry, it may have
-	// lost it while no instance was running, however far the others have come.
-	// One that was added after the entry was published looks the same until the shard
-	// first writes to it. The entry is then repeated, which is better than lost.
-	if m := &marks[Partition(e.Lot, len(marks))]; m.Stamp.Number > 0 || m.Unexpired {
-		return e.Number <= m.Stamp.Number
+	if e.Number <= p.progress.Moved { // Which partition it went to is not known.
+		return e.Number <= p.vouched()
 	}
-	// The partition holds no message of ours, and they may have expired. Only one batch
-	// is in flight at a time, so everything before the newest batch was acknowledged,
-	// and counts as published unless a loss is being repaired.
-	return e.Number > p.progress.Repair && e.Number+MaxPublish <= top
+	// The entry's own partition decides. If that ends before the entry, it may have lost it
+	// while no instance was running, however far the others have come. Only the ledger can
+	// show that the entry has expired instead. Otherwise it is repeated, which is better than lost.
+	partition := Partition(e.Lot, len(marks))
+	return e.Number <= marks[partition].Stamp.Number ||
+		e.Number <= min(top, p.ledger.vouchesFor(partition, marks)) && p.ledger.input == p.durable.Load().Log
 }
 
 // verify makes sure that the output's newest decision came from the history

@@ -46,7 +46,7 @@ func (p *publisher) setActive(active bool) {
 	}
 	p.progress.Standby = !active
 	if active {
-		p.tailRead = time.Time{} // The former publisher may have got further.
+		p.tailRead, p.ledgerRead = time.Time{}, time.Time{} // The former publisher may have got further.
 		p.log.Info("publishing", "from", p.progress.Acked+1)
 	} else {
 		p.log.Info("standing by")

@@ -99,7 +99,9 @@ type bookmark struct {
 	group    string
 }
 
-func (b *kafkaBus) Bookmark(name string) pipeline.Bookmark {
+func (b *kafkaBus) Bookmark(name string) pipeline.Bookmark { return b.bookmark(name) }
+
+func (b *kafkaBus) bookmark(name string) bookmark {
 	const maxName = 200
 	token := url.QueryEscape(name)
 	if len(token) > maxName {
@@ -115,6 +117,22 @@ func (m bookmark) Load(ctx context.Context) (pipeline.Progress, error) {
 
 func (m bookmark) Store(ctx context.Context, p pipeline.Progress) error {
 	return m.metadata.store(ctx, m.group, encodeProgress(p))
+}
+
+// sinkWithLedger keeps a shard's ledger as a bookmark is kept.
+type sinkWithLedger struct {
+	pipeline.Sink
+	at bookmark
+}
+
+var _ pipeline.Ledger = sinkWithLedger{}
+
+func (s sinkWithLedger) LoadLedger(ctx context.Context) (string, error) {
+	return s.at.metadata.load(ctx, s.at.group)
+}
+
+func (s sinkWithLedger) StoreLedger(ctx context.Context, text string) error {
+	return s.at.metadata.store(ctx, s.at.group, text)
 }
 
 // offsets is a partition's committed offset in the instances' own group.

@@ -8,6 +8,7 @@ package kafka
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -62,7 +63,9 @@ func (b *kafkaBus) Input(partition int) pipeline.Source {
 	return Source{Client: b.client, Topic: b.input, Partition: partition}
 }
 
-func (b *kafkaBus) Output(shard int) pipeline.Sink { return b.output.Sink(shard) }
+func (b *kafkaBus) Output(shard int) pipeline.Sink {
+	return sinkWithLedger{b.output.Sink(shard), b.bookmark(fmt.Sprint("published/", shard))}
+}
 
 func (b *kafkaBus) Decisions(ctx context.Context) ([]pipeline.Source, error) {
 	return b.Sources(ctx, b.output.Topic, "")

@@ -39,8 +39,8 @@ type index struct {
 type span struct {
 	from, to int64
 	best     map[int]stampAt // by shard
-	// unexpired says that the partition began at offset zero when it was last fetched.
-	unexpired bool
+	// first is where the partition began when it was last fetched.
+	first int64
 }
 
 // stampAt is a stamp, and the offset after its message.
@@ -68,10 +68,10 @@ func (x *index) lookup(partition, shard int) (stampAt, int64) {
 	return s.best[shard], s.to
 }
 
-func (x *index) unexpired(partition int) bool {
+func (x *index) first(partition int) int64 {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return x.spans[partition].unexpired
+	return x.spans[partition].first
 }
 
 // add takes in the highest stamps of the offsets from..to-1, if they adjoin the span.
@@ -154,9 +154,11 @@ func (x *index) reachBack(partition int, from int64) {
 }
 
 func (x *index) addFetched(ctx context.Context, f *wire.Fetched) error {
-	x.mu.Lock()
-	x.spans[f.Partition].unexpired = f.Err == nil && f.First == 0
-	x.mu.Unlock()
+	if f.Err == nil {
+		x.mu.Lock()
+		x.spans[f.Partition].first = max(f.First, 0)
+		x.mu.Unlock()
+	}
 	from := f.Records.Next
 	if wire.Is(f.Err, kafka.OffsetOutOfRange) {
 		first, err := x.client.Offset(ctx, x.topic, f.Partition, wire.First)

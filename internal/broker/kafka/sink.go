@@ -95,7 +95,7 @@ func (s *sink) marks() []pipeline.Mark {
 	marks := make([]pipeline.Mark, len(s.positions))
 	for p, pos := range s.positions {
 		marks[p] = pos.mark()
-		marks[p].Unexpired = s.index.unexpired(p)
+		marks[p].First = uint64(s.index.first(p))
 	}
 	return marks
 }

@@ -197,7 +197,7 @@ func TestTheKnownStampOutlivesItsMessage(t *testing.T) {
 	}
 }
 
-func TestTailSaysWhichPartitionsHaveDroppedNothing(t *testing.T) {
+func TestTailSaysWhereEachPartitionBegins(t *testing.T) {
 	t.Parallel()
 	b := kafkatest.Start(t)
 	b.CreateTopic(b.Out(), 3)
@@ -205,7 +205,7 @@ func TestTailSaysWhichPartitionsHaveDroppedNothing(t *testing.T) {
 	b.DeleteRecords(b.Out(), 0, 2)
 	s := newSink(t, b, 0)
 	for _, marks := range [][]pipeline.Mark{wantTail(t, s, nil, 0, 4, 0), publish(t, s, numbered(0, lotIn(1, 3), 5, 5))} {
-		if marks[0].Unexpired || !marks[1].Unexpired || !marks[2].Unexpired {
+		if marks[0].First != 2 || marks[1].First != 0 || marks[2].First != 0 {
 			t.Errorf("only the first partition has dropped messages, but the marks are %+v", marks)
 		}
 	}

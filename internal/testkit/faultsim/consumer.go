@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -24,6 +25,10 @@ type consumer struct {
 	seen   map[place]*firstCopy
 	fresh  [][]byte
 	digest uint64
+	// moved holds each shard's highest number when the output last gained partitions, and
+	// mended is when a message below that was last stored.
+	moved  map[int]uint64
+	mended time.Time
 }
 
 type place struct {
@@ -35,9 +40,9 @@ func placeOf(m pipeline.Message) place { return place{m.Stamp.Shard, m.Stamp.Num
 
 type firstCopy struct {
 	pipeline.Message
-	partition int
-	at        time.Time
-	excused   bool // it was in a partition that an operator emptied
+	partitions []int // that have held a copy
+	at         time.Time
+	excused    bool // it was in a partition that an operator emptied
 }
 
 func (c *consumer) receive(partition int, m pipeline.Message, before uint64) {
@@ -49,10 +54,14 @@ func (c *consumer) receive(partition int, m pipeline.Message, before uint64) {
 	if m.Stamp.Number <= before && w.output.fenced {
 		w.fail("repeated: the stream holds message %d, and now gets %d", before, m.Stamp.Number)
 	}
+	if m.Stamp.Number <= c.moved[m.Stamp.Shard] {
+		c.mended = time.Now()
+		w.dice.reach("a message published again after partitions were added")
+	}
 	first := c.seen[placeOf(m)]
 	switch {
 	case first == nil:
-		c.seen[placeOf(m)] = &firstCopy{Message: m, partition: partition, at: time.Now()}
+		c.seen[placeOf(m)] = &firstCopy{Message: m, at: time.Now()}
 		c.fresh = append(c.fresh, m.Body)
 	case !same(first.Message, m):
 		w.fail("changed: message %v was %s and is now %v %s", first.Stamp, first.Body, m.Stamp, m.Body)
@@ -60,6 +69,9 @@ func (c *consumer) receive(partition int, m pipeline.Message, before uint64) {
 		w.dice.reach("a repeat on the topic")
 	default:
 		w.dice.reach("a message published again after a loss")
+	}
+	if first = c.seen[placeOf(m)]; !slices.Contains(first.partitions, partition) {
+		first.partitions = append(first.partitions, partition)
 	}
 }
 
@@ -90,11 +102,28 @@ func (c *consumer) age(m pipeline.Message) time.Duration {
 	return 0
 }
 
+func (c *consumer) noteAddedPartitions() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.moved = map[int]uint64{}
+	for at := range c.seen {
+		c.moved[at.shard] = max(c.moved[at.shard], at.number)
+	}
+}
+
+// mayLose is false while a message that was mended into another partition may be unsynced.
+// It lies behind higher numbers there, so no mark would show its loss.
+func (c *consumer) mayLose() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return time.Since(c.mended) >= brokerSync
+}
+
 func (c *consumer) excuse(partition int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, s := range c.seen {
-		s.excused = s.excused || s.partition == partition
+		s.excused = s.excused || slices.Contains(s.partitions, partition)
 	}
 }
 

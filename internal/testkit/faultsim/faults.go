@@ -64,6 +64,8 @@ var (
 	endLost        = fault{"output: loses its end", 0.08}
 	purged         = fault{"output: purged", 0.01}
 	deleted        = fault{"output: deleted", 0.005}
+	grown          = fault{"output: gains partitions", 0.01}
+	ledgerLost     = fault{"output: the ledgers expire", 0.01}
 	upgraded       = fault{"release: instance upgraded", 0.03}
 	foreignWrite   = fault{"output: written to by others", 0.3}
 )

@@ -151,12 +151,15 @@ func (p *process) openShard(i int) (*pipeline.Shard, error) {
 			Appender: remoteInput{p}, AppendLimit: pick(p.dice, 0, 1, 5), Runtime: runtime,
 		})
 	}
+	remote := &remoteSink{p, sink{output: p.output, shard: i}}
 	o := pipeline.Options{
-		Name: name, Store: p.store, Source: source, Sink: &remoteSink{p, sink{output: p.output, shard: i}}, Appender: remoteInput{p},
+		Name: name, Store: p.store, Source: source, Sink: remote, Appender: remoteInput{p},
 		Index: i, Shards: len(p.input), Prefix: prefix, Rules: event.Rules1, Upgrader: upgrader{remoteInput{p}}, Runtime: runtime,
 	}
 	if p.old {
 		o.Source, o.Upgrader = OlderRelease{source}, nil
+	} else if !p.output.fenced {
+		o.Sink = remoteTopic{remote, ledger{p.output, i}}
 	}
 	return pipeline.NewShard(o)
 }
@@ -251,8 +254,10 @@ func (p *process) end(mayPark bool) {
 func (p *process) unsettled() string {
 	for i, s := range p.shards {
 		status := s.Status()
-		// A group's standby cannot see what was taken from the output before it looked.
-		blind := p.emptied && !p.output.fenced && status.Role == pipeline.Standby && i < len(p.input)
+		// A group's standby cannot see what was taken from the output before it looked. And
+		// only the ledger, which the older release lacks, shows it what went to fewer partitions.
+		noLedger := p.grown && (p.old || p.owners[i].old.Load())
+		blind := (p.emptied || noLedger) && !p.output.fenced && status.Role == pipeline.Standby && i < len(p.input)
 		if !status.Ready() || status.Outbox > 0 && !blind || status.Position != p.logs[i].End() {
 			return fmt.Sprintf("%s has %+v, and the log ends at %d", p.instance.name, status, p.logs[i].End())
 		}

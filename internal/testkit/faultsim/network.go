@@ -96,6 +96,22 @@ func (s *remoteSink) Publish(ctx context.Context, messages []pipeline.Message) (
 	return marks, err
 }
 
+// remoteTopic is a remoteSink that keeps a ledger.
+type remoteTopic struct {
+	*remoteSink
+	ledger ledger
+}
+
+func (s remoteTopic) LoadLedger(ctx context.Context) (text string, err error) {
+	err = s.read(ctx, loadFails, func() (err error) { text, err = s.ledger.LoadLedger(ctx); return err })
+	return text, err
+}
+
+func (s remoteTopic) StoreLedger(ctx context.Context, text string) error {
+	store := func() error { return s.ledger.StoreLedger(ctx, text) }
+	return s.write(ctx, bookmarkFaults, store, func() { _ = store() })
+}
+
 type remoteInput struct{ *process }
 
 func (in remoteInput) Append(ctx context.Context, messages []pipeline.Message) error {

@@ -19,7 +19,8 @@ type Output struct {
 
 	mu         sync.Mutex
 	partitions []*partition
-	session    int // a write fails if this has changed since the sink's last Tail
+	session    int            // a write fails if this has changed since the sink's last Tail
+	ledgers    map[int]string // by shard
 }
 
 type partition struct {
@@ -39,11 +40,26 @@ func NewStream() *Output {
 
 // NewTopic returns an output like a Kafka topic, which refuses nothing.
 func NewTopic(partitions int) *Output {
-	o := &Output{}
-	for range partitions {
+	o := &Output{ledgers: map[int]string{}}
+	o.AddPartitions(partitions)
+	return o
+}
+
+// AddPartitions grows a topic by so many.
+func (o *Output) AddPartitions(n int) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.session++
+	for range n {
 		o.partitions = append(o.partitions, &partition{id: "first", top: map[int]pipeline.Mark{}})
 	}
-	return o
+}
+
+// ForgetLedgers drops what the shards have recorded beside a topic.
+func (o *Output) ForgetLedgers() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	clear(o.ledgers)
 }
 
 func (p *partition) end() uint64 { return p.first + uint64(len(p.messages)) }
@@ -128,7 +144,34 @@ func (o *Output) Recreate() {
 }
 
 // Sink returns a new connection for one shard.
-func (o *Output) Sink(shard int) pipeline.Sink { return &sink{output: o, shard: shard} }
+func (o *Output) Sink(shard int) pipeline.Sink {
+	if o.fenced {
+		return &sink{output: o, shard: shard}
+	}
+	return struct {
+		*sink
+		ledger
+	}{&sink{output: o, shard: shard}, ledger{o, shard}}
+}
+
+// ledger is a pipeline.Ledger.
+type ledger struct {
+	output *Output
+	shard  int
+}
+
+func (l ledger) LoadLedger(context.Context) (string, error) {
+	l.output.mu.Lock()
+	defer l.output.mu.Unlock()
+	return l.output.ledgers[l.shard], nil
+}
+
+func (l ledger) StoreLedger(_ context.Context, text string) error {
+	l.output.mu.Lock()
+	defer l.output.mu.Unlock()
+	l.output.ledgers[l.shard] = text
+	return nil
+}
 
 type sink struct {
 	output  *Output
@@ -149,7 +192,7 @@ func (s *sink) Tail(_ context.Context, known []pipeline.Mark) ([]pipeline.Mark, 
 		if i < len(known) && known[i].Stamp.Number > s.marks[i].Stamp.Number && (known[i].Log != p.id || known[i].Next <= p.first) {
 			s.marks[i] = known[i]
 		}
-		s.marks[i].Unexpired = p.first == 0
+		s.marks[i].First = p.first
 	}
 	return slices.Clone(s.marks), nil
 }
@@ -173,7 +216,7 @@ func (s *sink) Publish(_ context.Context, messages []pipeline.Message) ([]pipeli
 		}
 		p.add(m)
 		if s.expect = p.end(); m.Stamp.Number > s.marks[i].Stamp.Number {
-			s.marks[i] = pipeline.Mark{Log: p.id, Next: p.end(), Stamp: m.Stamp}
+			s.marks[i] = pipeline.Mark{Log: p.id, Next: p.end(), Stamp: m.Stamp, First: p.first}
 		}
 	}
 	return slices.Clone(s.marks), nil

@@ -46,7 +46,7 @@ func (w *world) hitInstance(in *instance) {
 
 func (w *world) hitOutput(partition int) {
 	switch {
-	case w.dice.due(endLost):
+	case w.dice.due(endLost) && w.consumer.mayLose():
 		left := 1 + w.dice.intN(pick(w.dice, 3, 40))
 		lose := func(m pipeline.Message) bool { left--; return left >= 0 && w.consumer.age(m) < brokerSync }
 		if n := w.output.LoseEnd(partition, lose); n > 0 {
@@ -62,6 +62,12 @@ func (w *world) hitOutput(partition int) {
 		for i := range w.output.partitions {
 			w.consumer.excuse(i)
 		}
+	case !w.output.fenced && !w.live && w.dice.strike(grown):
+		w.output.AddPartitions(1 + w.dice.intN(2))
+		w.grown = true
+		w.consumer.noteAddedPartitions()
+	case !w.output.fenced && w.dice.strike(ledgerLost):
+		w.output.ForgetLedgers()
 	case w.dice.strike(foreignWrite):
 		w.output.WriteForeign(partition)
 	}

@@ -58,6 +58,7 @@ type world struct {
 	output    *Output
 	rolling   bool // the instances began on the older release
 	emptied   bool // the output was purged or deleted
+	grown     bool // the output has gained partitions
 	instances []*instance
 	owners    []*instance // by log, as the consumer group has it
 

@@ -1,0 +1,119 @@
+package pipeline_test
+
+import (
+	"context"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"example.com/bcestream/internal/testkit/faultsim"
+	"example.com/bcestream/pipeline"
+)
+
+// manyLots puts every partition more than one batch ahead of the first decisions.
+const manyLots = 2*pipeline.MaxPublish + 500
+
+func TestARebuildRepeatsNothingAfterPartitionsWereAdded(t *testing.T) {
+	bubbles(t, map[string]int{"before a write": 0, "after one write": 1}, func(t *testing.T, writes int) {
+		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(2)
+		in.Append(soloLots(1, 100)...)
+		m := settled(startHome(t, in, out))
+		out.AddPartitions(5)
+		in.Append(soloLots(101, 100+writes)...)
+		pass(5 * time.Second)
+		m.stop()
+		for more := range 2 { // The second finds the ledger that the first has left.
+			in.Append(soloLots(101+writes, 100+writes+more)...)
+			m = startHome(t, in, out)
+			pass(5 * time.Second)
+			m.stop()
+			if n := len(out.Messages()); n != 100+writes+more {
+				t.Errorf("%d messages for %d lots", n, 100+writes+more)
+			}
+		}
+	})
+}
+
+// Its lot may now belong in a partition that has come further.
+func TestADecisionLostBeforePartitionsWereAddedIsPublishedAgain(t *testing.T) {
+	bubbles(t, map[string]bool{"restart": false, "rebuild": true}, func(t *testing.T, rebuild bool) {
+		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(2)
+		in.Append(soloLots(1, 100)...)
+		m := settled(startHome(t, in, out))
+		m.stop()
+		out.LoseEnd(0, after(20))
+		if out.AddPartitions(1); rebuild {
+			startHome(t, in, out)
+		} else {
+			m.start()
+		}
+		pass(5 * time.Second)
+		if n := len(numbersIn(out)); n != 100 {
+			t.Errorf("the output has %d of 100 decisions", n)
+		}
+	})
+}
+
+func numbersIn(out *faultsim.Output) (numbers []uint64) {
+	for _, m := range out.Messages() {
+		numbers = append(numbers, m.Stamp.Number)
+	}
+	slices.Sort(numbers)
+	return slices.Compact(numbers)
+}
+
+func TestARebuildRepairsAPartitionThatLostAllThatHadNotExpired(t *testing.T) {
+	bubbles(t, map[string]bool{"with a ledger": true, "without": false}, func(t *testing.T, ledger bool) {
+		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(3)
+		in.Append(soloLots(1, 30)...)
+		m := settled(startHome(t, in, out))
+		out.Purge(0)
+		in.Append(soloLots(31, manyLots)...)
+		pass(5 * time.Second)
+		m.stop()
+		if out.LoseEnd(0, after(0)); !ledger {
+			out.ForgetLedgers()
+		}
+		startHome(t, in, out)
+		pass(5 * time.Second)
+		holds(t, out, 1, manyLots)
+	})
+}
+
+func TestAStandbyLearnsFromTheLedgerWhatHasExpired(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(3)
+		in.Append(soloLots(1, 100)...)
+		settled(startHome(t, in, out))
+		out.Purge(0)
+		out.ForgetLedgers()
+		never := func() bool { return false }
+		standby := newMachine(t, pipeline.Options{Source: in, Sink: out.Sink(0), Runtime: pipeline.Runtime{Owns: never}}).start()
+		in.Append(soloLots(101, 101)...)
+		pass(5 * time.Second)
+		if s := standby.shard.Status(); s.Outbox != 0 {
+			t.Errorf("status %+v", s)
+		}
+	})
+}
+
+// refusedLedger is a sink whose broker does not store the ledger.
+type refusedLedger struct{ pipeline.Sink }
+
+func (refusedLedger) LoadLedger(context.Context) (string, error) { return "someone else's", nil }
+func (refusedLedger) StoreLedger(context.Context, string) error  { return errDown }
+
+func TestNoDecisionWaitsForTheLedgerToBeStored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(3)
+		in.Append(soloLots(1, 10)...)
+		m := newMachine(t, pipeline.Options{Source: in, Sink: refusedLedger{out.Sink(0)}}).start()
+		pass(time.Minute)
+		m.hasProblem("")
+		holds(t, out, 1, 10)
+		if m.said("cannot record on the bus") == 0 {
+			t.Error("no warning")
+		}
+	})
+}
