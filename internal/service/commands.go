@@ -37,8 +37,8 @@ func (s *service) resend(ctx context.Context, c admin.Command, w io.Writer) erro
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(w, "Output %s of %s has undelivered decisions: %d.\n", o.name, s.busName, o.kept.Count())
-	return admin.Resend(ctx, s.newDelivery(o, 0), c, w)
+	fmt.Fprintf(w, "Output %s of %s has undelivered decisions: %d.\n", o.name, s.busName, o.delivery.Kept.Count())
+	return admin.Resend(ctx, o.newDelivery(0), c, w)
 }
 
 // pauseWait is longer than a running bridge takes to confirm a change and pause.

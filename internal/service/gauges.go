@@ -111,7 +111,7 @@ func (s *service) observeOutputs(observer metric.Observer, isFailing, undelivere
 		}
 		output := metric.WithAttributes(attribute.String("output", name))
 		observer.ObserveInt64(isFailing, oneIf(failing), output)
-		observer.ObserveInt64(undelivered, o.kept.Count(), output)
+		observer.ObserveInt64(undelivered, o.delivery.Kept.Count(), output)
 	}
 }
 
@@ -119,7 +119,7 @@ func (s *service) observeOutputs(observer metric.Observer, isFailing, undelivere
 // lots stand still here, so an overdue one would raise an alert for ever.
 func (s *service) followedLots() (sum lot.Counts) {
 	for shard := range s.store.Shards() {
-		if _, followed := s.homeStatus(shard); !followed {
+		if !s.follows(shard) {
 			continue
 		}
 		for tag, n := range s.store.CountsOf(partitionName(shard)) {

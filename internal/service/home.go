@@ -139,9 +139,9 @@ func (s *service) partitions() int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.assignment == nil {
-		return s.shards
+		return int(s.shards.Load())
 	}
-	return max(s.shards, s.assignment.Partitions)
+	return max(int(s.shards.Load()), s.assignment.Partitions)
 }
 
 // sendHome is the step for a partition added after the first start. No lot lives

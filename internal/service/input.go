@@ -33,15 +33,8 @@ func (s *service) input() web.Input {
 	}
 	return web.Input{
 		Log: log, Receipts: &s.receipts, Bridges: bridges, CatchUp: s.catchUp,
-		Shards: func() int {
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			return s.shards
-		},
-		Follows: func(shard int) bool {
-			_, running := s.homeStatus(shard)
-			return running
-		},
+		Shards:  func() int { return int(s.shards.Load()) },
+		Follows: s.follows,
 	}
 }
 

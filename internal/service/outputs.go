@@ -10,22 +10,17 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/outbound"
-	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/retry"
-	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/pipeline"
 )
 
 // runningOutput is an output of a running service.
 type runningOutput struct {
 	attachment
-	start      string // config.Output.Start
-	shape      *outbound.Output
-	site       broker.Site
-	kept       *outbound.DeadLetters
-	fence      *outbound.Fence
-	telemetry  *telemetry.Output
+	start string // config.Output.Start
+	// delivery has what all partitions share. It is only ever copied, by newDelivery.
+	delivery   outbound.Delivery
 	partitions atomic.Int64 // of the output log
 	// starting is its trouble before any of its shards runs.
 	starting *retry.Outage
@@ -34,7 +29,9 @@ type runningOutput struct {
 }
 
 // problem is the trouble that none of its shards reports.
-func (o *runningOutput) problem() string { return cmp.Or(o.starting.Problem(), o.followingUp.Problem()) }
+func (o *runningOutput) problem() string {
+	return cmp.Or(o.starting.Problem(), o.followingUp.Problem())
+}
 
 // outputTurns implements outbound.Turns.
 type outputTurns struct {
@@ -49,10 +46,7 @@ func (t outputTurns) HoldsTurn(ctx context.Context, partition int) (bool, error)
 
 func (t outputTurns) CatchUp(ctx context.Context) error {
 	for partition := range max(int(t.output.partitions.Load()), 1) {
-		t.service.mu.Lock()
-		shard, running := t.service.running[t.output.shardName(partition)]
-		t.service.mu.Unlock()
-		if !running {
+		if shard, running := t.service.shard(t.output.shardName(partition)); !running {
 			return errors.New("the output is not reading the decisions yet")
 		} else if err := shard.CatchUp(ctx); err != nil {
 			return err
@@ -62,28 +56,31 @@ func (t outputTurns) CatchUp(ctx context.Context) error {
 }
 
 func (s *service) attachOutput(ctx context.Context, c config.Output) (err error) {
-	o := &runningOutput{start: c.Start, starting: retry.New(s.log, "output "+c.Name+" cannot start")}
-	if o.shape, err = outbound.New(c, dial.Transport(dial.SiteBus(s.cfg, c.Bus)).CheckTopic); err != nil {
+	o := &runningOutput{
+		attachment: attachment{kind: "output", name: c.Name, grows: dial.Transport(s.cfg.Bus).Partitioned}, start: c.Start,
+		starting:    retry.New(s.log, "output "+c.Name+" cannot start"),
+		followingUp: retry.New(s.log, "output "+c.Name+" cannot make sure that revocations came last"),
+	}
+	d, bus := &o.delivery, dial.SiteBus(s.cfg, c.Bus)
+	d.Input, d.Log = s.bus, s.log
+	d.Lots = outbound.Lots{Store: s.store, Holds: s.holds, ShardName: o.shardName, Partitions: func() int { return int(o.partitions.Load()) }}
+	if d.Output, err = outbound.New(c, dial.Transport(bus).CheckTopic); err != nil {
 		return err
 	}
-	if o.kept, err = outbound.OpenDeadLetters(s.store, c.Name); err != nil {
+	if d.Kept, err = outbound.OpenDeadLetters(s.store, c.Name); err != nil {
 		return err
 	}
-	if o.fence, err = outbound.OpenFence(s.store, c.Name, outputTurns{s, o}); err != nil {
+	if d.Fence, err = outbound.OpenFence(s.store, c.Name, outputTurns{s, o}); err != nil {
 		return err
 	}
-	o.followingUp = retry.New(s.log, "output "+c.Name+" cannot make sure that revocations came last")
-	site, closeSite, err := s.openSite(c.Bus)
-	if err != nil {
+	if d.Site, o.close, err = s.openSite(c.Bus); err != nil {
 		return err
 	}
-	o.site = site
-	if endpoint := o.shape.Endpoint(); endpoint != nil {
-		o.telemetry = s.telemetry.Webhook(c.Name, endpoint)
+	if endpoint := d.Output.Endpoint(); endpoint != nil {
+		d.Telemetry = s.telemetry.Webhook(c.Name, endpoint)
 	} else {
-		o.telemetry = s.telemetry.Output(c.Name, dial.SiteBus(s.cfg, c.Bus).Protocol(), c.Topic)
+		d.Telemetry = s.telemetry.Output(c.Name, bus.Protocol(), c.Topic)
 	}
-	o.attachment = attachment{kind: "output", name: c.Name, grows: dial.Transport(s.cfg.Bus).Partitioned}
 	placed := false
 	o.sources = func(ctx context.Context) ([]pipeline.Source, error) {
 		sources, err := s.bus.Decisions(ctx)
@@ -98,17 +95,14 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 		return sources, nil
 	}
 	o.step = func(partition int, source pipeline.Source) pipeline.ForwardingOptions {
-		d := s.newDelivery(o, partition)
-		return pipeline.ForwardingOptions{Source: source, Mapper: o.shape, Appender: d, AppendLimit: d.Limit(), Tolerant: true, ReadAhead: true}
-	}
-	o.close = func() {
-		closeSite()
-		o.shape.Close()
+		d := o.newDelivery(partition)
+		return pipeline.ForwardingOptions{Source: source, Mapper: d.Output, Appender: d, AppendLimit: d.Limit(), Tolerant: true, ReadAhead: true}
 	}
 	s.mu.Lock()
 	s.outputs[c.Name] = o
 	s.mu.Unlock()
 	s.tasks.Go(func() error {
+		defer d.Output.Close()
 		defer o.close()
 		var following sync.WaitGroup
 		defer following.Wait()
@@ -116,17 +110,16 @@ func (s *service) attachOutput(ctx context.Context, c config.Output) (err error)
 		defer stop()
 		return s.runShards(ctx, o.attachment, o.starting, sync.OnceFunc(func() {
 			s.unattached.Add(-1)
-			following.Go(func() { s.newDelivery(o, 0).FollowUp(ctx, o.followingUp) })
+			following.Go(func() { o.newDelivery(0).FollowUp(ctx, o.followingUp) })
 		}))
 	})
 	return nil
 }
 
-func (s *service) newDelivery(o *runningOutput, partition int) *outbound.Delivery {
-	lots := outbound.Lots{Store: s.store, Holds: s.holds, ShardName: o.shardName, Partitions: func() int { return int(o.partitions.Load()) }}
-	return &outbound.Delivery{
-		Output: o.shape, Partition: partition, Site: o.site, Input: s.bus, Kept: o.kept, Lots: lots, Fence: o.fence, Log: s.log, Telemetry: o.telemetry,
-	}
+func (o *runningOutput) newDelivery(partition int) *outbound.Delivery {
+	d := o.delivery
+	d.Partition = partition
+	return &d
 }
 
 // placeOutput decides where a new output starts. An output is new only if neither

@@ -42,12 +42,12 @@ type service struct {
 	tasks *errgroup.Group
 	// unattached counts the bridges and outputs that have not yet looked for their logs.
 	unattached atomic.Int64
+	shards     atomic.Int64 // home shards; zero until the bus is prepared
 	// fingerprint is that of the signing key, and otherKey that of an instance that signs with another.
 	fingerprint string
 	otherKey    atomic.Pointer[string]
 
 	mu         sync.Mutex
-	shards     int // home shards; zero until the bus is prepared
 	running    map[string]runningShard
 	assignment *broker.Assignment // nil until this instance has its share of the input
 	outages    []*retry.Outage
@@ -200,9 +200,7 @@ func (s *service) adopt(layout broker.Layout) error {
 	if err := s.store.FixShards(layout.Shards); err != nil {
 		return err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.shards = layout.Shards
+	s.shards.Store(int64(layout.Shards))
 	return nil
 }
 

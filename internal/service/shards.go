@@ -14,6 +14,13 @@ type runningShard struct {
 	optional bool
 }
 
+func (s *service) shard(name string) (shard runningShard, running bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	shard, running = s.running[name]
+	return shard, running
+}
+
 // startForwarding opens a forwarding shard and starts it.
 func (s *service) startForwarding(ctx context.Context, group *errgroup.Group, o pipeline.ForwardingOptions) (done <-chan struct{}, err error) {
 	o.Hold = s.disk.Check

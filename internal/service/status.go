@@ -68,7 +68,7 @@ func (o *runningOutput) addProblems(shards []pipeline.Status) []pipeline.Status 
 	if problem := o.problem(); problem != "" {
 		shards[first].Problems = append(shards[first].Problems, problem)
 	}
-	if n := o.kept.Count(); n > 0 {
+	if n := o.delivery.Kept.Count(); n > 0 {
 		shards[first].Problems = append(shards[first].Problems,
 			fmt.Sprintf("undelivered decisions: %d; `streamer resend %s --list` says why", n, o.name))
 	}
@@ -77,13 +77,16 @@ func (o *runningOutput) addProblems(shards []pipeline.Status) []pipeline.Status 
 
 // homeStatus reports false if this instance does not follow the shard.
 func (s *service) homeStatus(shard int) (pipeline.Status, bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	running, ok := s.running[partitionName(shard)]
+	running, ok := s.shard(partitionName(shard))
 	if !ok {
 		return pipeline.Status{}, false
 	}
 	return running.Status(), true
+}
+
+func (s *service) follows(shard int) bool {
+	_, running := s.shard(partitionName(shard))
+	return running
 }
 
 // holds reports whether this instance follows a lot's home shard, and has caught up with it.
