@@ -24,7 +24,7 @@ import (
 
 // Each folder under testdata/releases was made by a release, and is never edited:
 //
-//	first.jsonl      events that leave lots half done in every strategy
+//	first.jsonl      events that leave lots half done in every strategy, and from format 3 on as halfDoneLots
 //	data.zip         the data folder after them, killed without warning
 //	backup.zip       a backup taken just before that
 //	rest.jsonl       the events that finish the lots
@@ -55,9 +55,9 @@ func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
 			return string(text)
 		}
 		rules := strings.TrimPrefix(filepath.Base(dir), "format-") // So far each format came with new rules.
-		rest, want := read("rest.jsonl"), read("decisions.jsonl")
+		first, rest, want := read("first.jsonl"), read("rest.jsonl"), read("decisions.jsonl")
 		t.Run(filepath.Base(dir)+"/log", func(t *testing.T) {
-			sameDecisions(t, decisionsFor(t, read("first.jsonl")+rest, "--rules", rules), want)
+			sameDecisions(t, decisionsFor(t, first+rest, "--rules", rules), want)
 		})
 		unpack := func(t *testing.T) string {
 			archive, err := zip.OpenReader(filepath.Join(dir, "data.zip"))
@@ -67,28 +67,36 @@ func TestWhatEachReleaseStoredStillOpens(t *testing.T) {
 			must(t, os.CopyFS(data, archive))
 			return data
 		}
-		t.Run(filepath.Base(dir)+"/folder", func(t *testing.T) { finishLots(t, unpack(t), rest, want) })
+		t.Run(filepath.Base(dir)+"/folder", func(t *testing.T) { finishLots(t, unpack(t), rules, first, rest, want) })
 		t.Run(filepath.Base(dir)+"/rebuild", func(t *testing.T) { rebuildFromLog(t, unpack(t), rest) })
 		t.Run(filepath.Base(dir)+"/backup", func(t *testing.T) {
 			data := t.TempDir()
 			proctest.Start(t, "restore", "--nothing-since", "--data", data, filepath.Join(dir, "backup.zip")).Expect(0)
-			finishLots(t, data, rest, want)
+			finishLots(t, data, rules, first, rest, want)
 		})
 	}
 }
 
-func finishLots(t *testing.T, data, rest, want string) {
+func finishLots(t *testing.T, data, rules, first, rest, want string) {
 	service := proctest.Serve(t, proctest.Options{Data: data, Env: []string{"STREAMER_OVERDUE=0"}})
 	// The stored lots must have been used, not made again from the log.
 	if read := metric(t, service, `streamer_events_total{type="chip.arrived"}`); read != 0 {
 		t.Errorf("%v arrivals were read again", read)
 	}
+	hasHalfDoneLots := rules != "1" && rules != "2"
+	if hasHalfDoneLots {
+		checkHalfDoneLots(t, service)
+	}
 	appendLines(t, service, rest)
 	judgeExactlyOnce(t, service.Bus)
-	// Each marker of the rules takes a position in the input, which it does not in a file.
+	if hasHalfDoneLots {
+		checkFinishedLots(t, service)
+	}
+	// A marker of the rules, or the service's end of a lease, takes a position in the input that it has in no file.
 	var positions []int
+	sent := slices.Collect(strings.Lines(first + rest))
 	for i, body := range slices.Collect(strings.Lines(logText(t, service, "in"))) {
-		if body != "\n" {
+		if len(positions) < len(sent) && body == sent[len(positions)] {
 			positions = append(positions, i+1)
 		}
 	}
@@ -103,10 +111,15 @@ func finishLots(t *testing.T, data, rest, want string) {
 		t.Fatalf("only %d of the played lots are certified", len(certified))
 	}
 	for _, match := range certified {
-		explain := proctest.Start(t, "explain", match[1], "--json", "--http", service.HTTP)
-		explain.Expect(0)
-		proctest.Command{Args: []string{"verify", "-"}, Stdin: explain.Stdout()}.Start(t).Expect(0)
+		verifyLot(t, service, match[1])
 	}
+}
+
+func verifyLot(t *testing.T, service *proctest.Service, id string) {
+	t.Helper()
+	explain := proctest.Start(t, "explain", id, "--json", "--http", service.HTTP)
+	explain.Expect(0)
+	proctest.Command{Args: []string{"verify", "-"}, Stdin: explain.Stdout()}.Start(t).Expect(0)
 }
 
 // rebuildFromLog loses the checkpoint twice: first beside the release's own output, and
@@ -254,6 +267,7 @@ func TestMakeFixture(t *testing.T) {
 	service.Restart()
 	appendLines(t, service, first[half:])
 	judgeExactlyOnce(t, service.Bus)
+	checkHalfDoneLots(t, service)
 	proctest.Start(t, "backup", "--data", service.Options.Data, filepath.Join(dir, "backup.zip")).Expect(0)
 	service.Kill()
 
@@ -285,7 +299,8 @@ func playAndCut(t *testing.T) (first, rest string) {
 		must(t, errors.Join(err, l.Flush(t.Context())))
 	}
 	all := slices.Collect(strings.Lines(logText(t, service, "in")))
-	first, rest = oddFirst, oddRest
+	first, rest = halfDoneEvents()
+	first, rest = first+oddFirst, rest+oddRest
 	for i := range kinds {
 		own := slices.DeleteFunc(slices.Clone(all), func(e string) bool { return !strings.Contains(e, fmt.Sprintf(`"L%d"`, i)) })
 		var results []int
