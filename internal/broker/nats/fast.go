@@ -99,40 +99,44 @@ func (w writer) storeFast(ctx context.Context, batch []*nats.Msg, after uint64) 
 
 // fastCosts learns whether fast batches pay. They do not where the server syncs every write,
 // which a client cannot ask: it then syncs each of their messages, but an atomic batch as one.
-// So the size of fast batches doubles while they are quick, and halves while they are slow.
-// Once the smallest is slow they rest, for so long that trying again costs 1% of the time.
+// A slow batch may also have met a busy moment. So fast batches rest after one, twice as long
+// for each in a row, until trying again costs about 1% of the time.
 type fastCosts struct {
-	limit     int // zero means leastFast
+	quick     bool // the last one was
+	slow      int  // in a row
 	restUntil time.Time
 }
 
 const (
 	leastFast = 32
+	trialSize = 128 // the most in a batch that follows no quick one
 	// slowMessage is far more than storing a message takes, and less than most disks take to sync.
 	slowMessage = 80 * time.Microsecond
+	failureRest = 10 * time.Second
 )
 
 // fastSize returns how many of so many messages to send as a fast batch, or zero.
-func (c *batchCosts) fastSize(messages int) int {
+func (c *batchCosts) fastSize(messages int, now time.Time) int {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if messages < leastFast || time.Now().Before(c.fast.restUntil) {
+	switch {
+	case messages < leastFast || now.Before(c.fast.restUntil):
 		return 0
+	case c.fast.quick:
+		return messages
 	}
-	return min(messages, max(c.fast.limit, leastFast))
+	return min(messages, trialSize)
 }
 
-func (c *batchCosts) recordFast(messages int, took time.Duration, failed bool) {
+func (c *batchCosts) recordFast(messages int, began, now time.Time, failed bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	switch limit := max(c.fast.limit, leastFast); {
+	switch took := now.Sub(began); {
 	case failed:
-		c.fast = fastCosts{restUntil: time.Now().Add(10 * time.Second)}
+		c.fast = fastCosts{restUntil: now.Add(failureRest)}
 	case took <= time.Duration(messages)*slowMessage:
-		c.fast.limit = max(limit, 2*messages)
-	case limit > leastFast:
-		c.fast.limit = limit / 2
+		c.fast = fastCosts{quick: true}
 	default:
-		c.fast.restUntil = time.Now().Add(min(100*took, time.Minute))
+		c.fast = fastCosts{slow: min(c.fast.slow+1, 7), restUntil: now.Add(took << c.fast.slow)}
 	}
 }

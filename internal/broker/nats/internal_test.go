@@ -1,7 +1,7 @@
 package nats
 
 import (
-	"slices"
+	"cmp"
 	"testing"
 	"time"
 
@@ -57,19 +57,25 @@ func TestABatchPaysSoonerWhereSingleMessagesAreSlow(t *testing.T) {
 	}
 }
 
-func TestFastBatchesGrowWhileQuickAndRestWhereEachMessageIsSynced(t *testing.T) {
+func TestFastBatchesAreRareWhileEachMessageIsSynced(t *testing.T) {
 	var c batchCosts
-	sizes := func(each time.Duration) (sizes []int) {
-		for n := c.fastSize(300); n > 0 && len(sizes) < 6; n = c.fastSize(300) {
-			sizes = append(sizes, n)
-			c.recordFast(n, time.Duration(n)*each, false)
+	var now time.Time
+	// share writes for ten minutes, and returns the part of them that went on fast batches.
+	share := func(each time.Duration) float64 {
+		var spent time.Duration
+		for end := now.Add(10 * time.Minute); now.Before(end); {
+			began, n := now, c.fastSize(1000, now)
+			if now = now.Add(cmp.Or(time.Duration(n)*each, 50*time.Millisecond)); n > 0 {
+				c.recordFast(n, began, now, false)
+				spent += now.Sub(began)
+			}
 		}
-		return sizes
+		return spent.Minutes() / 10
 	}
-	if got := sizes(5 * time.Microsecond); !slices.Equal(got, []int{32, 64, 128, 256, 300, 300}) || c.fastSize(leastFast-1) != 0 {
-		t.Errorf("while quick: %v", got)
+	if got := share(time.Millisecond); got > 0.01 {
+		t.Errorf("on a server that syncs: %v", got)
 	}
-	if got := sizes(20 * time.Millisecond); !slices.Equal(got, []int{300, 300, 150, 75, 37, 32}) || c.fastSize(300) != 0 {
-		t.Errorf("while slow: %v", got)
+	if got := share(10 * time.Microsecond); got < 0.97 || c.fastSize(1000, now) != 1000 || c.fastSize(leastFast-1, now) != 0 {
+		t.Errorf("once it no longer does: %v", got)
 	}
 }

@@ -108,7 +108,7 @@ func (w writer) nextBatch(messages []*nats.Msg, limit int, fenced bool) (batch [
 	for size := 0; n < min(len(messages), limit) && size < maxBatchBytes; n++ {
 		size += len(messages[n].Data)
 	}
-	if some := w.costs.fastSize(n); w.fast && fenced && some > 0 {
+	if some := w.costs.fastSize(n, time.Now()); w.fast && fenced && some > 0 {
 		return messages[:some], true
 	}
 	if !w.atomic || w.staged && !w.costs.batchPays(n) {
@@ -123,7 +123,7 @@ func (w writer) storeTimed(ctx context.Context, batch []*nats.Msg, fast bool, af
 	began := time.Now()
 	if fast {
 		if stored, err = w.storeFast(ctx, batch, *after); !isConflict(err) {
-			w.costs.recordFast(len(batch), time.Since(began), err != nil)
+			w.costs.recordFast(len(batch), began, time.Now(), err != nil)
 		}
 		return stored, *after + uint64(stored), err
 	}
