@@ -72,7 +72,7 @@ func (f *forwarder) step(ctx context.Context) (time.Duration, error) {
 	if orphans {
 		last, sent = cursor.Restart.Forwarded, 0
 	}
-	entries, err := f.outbox.Read(acked+1, min(last, acked+MaxPublish))
+	entries, err := f.outbox.Read(acked+1, min(last, acked+uint64(max(f.limit, MaxPublish))))
 	if err != nil {
 		return 0, err
 	}

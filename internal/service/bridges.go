@@ -18,6 +18,7 @@ import (
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/dropfolder"
+	"example.com/bcestream/internal/client/submit"
 	"example.com/bcestream/internal/retry"
 	"example.com/bcestream/internal/telemetry"
 	"example.com/bcestream/pipeline"
@@ -98,7 +99,7 @@ func (p *parts) openBridge(c config.Bridge, newOutage func(what string) *retry.O
 				source, schemas = held, held
 			}
 			mapper := &lotTracker{Mapper: rules.Mapper(partition, schemas), rules: rules}
-			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: b.input}
+			o := pipeline.ForwardingOptions{Source: source, Mapper: mapper, Appender: b.input, AppendLimit: submit.PackerLimit}
 			if b.telemetry != nil {
 				o.Recorder = b.telemetry.Bridge(c.Name, dial.SiteBus(p.cfg, c.Bus).Protocol(), c.Topic)
 				if c.Bus.Protocol() == "http" {

@@ -26,6 +26,10 @@ const (
 	backlog = 64
 )
 
+// PackerLimit is how many messages are worth giving a Packer at once. Each call costs
+// its caller a sync, and the broker a batch.
+const PackerLimit = 4 * pipeline.MaxPublish
+
 // Packer is an Appender that stores a backlog in packs, in the order given.
 type Packer struct {
 	Input pipeline.Appender
@@ -39,7 +43,16 @@ func (p Packer) Append(ctx context.Context, messages []pipeline.Message) error {
 	if len(messages) >= backlog {
 		messages = packAll(messages, p.Limit(ctx), describesOneEvent)
 	}
-	return p.Input.Append(ctx, messages)
+	return appendAll(ctx, p.Input, messages)
+}
+
+func appendAll(ctx context.Context, input pipeline.Appender, records []pipeline.Message) error {
+	for chunk := range slices.Chunk(records, pipeline.MaxPublish) {
+		if err := input.Append(ctx, chunk); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // describesOneEvent reports whether a header may differ within a pack. No such header

@@ -35,7 +35,7 @@ func eventsIn(records []pipeline.Message) (events []string) {
 			if packed != nil {
 				headers = packed.Next()
 			}
-			headers = slices.SortedFunc(slices.Values(headers), func(a, b event.Header) int { return strings.Compare(a.Key, b.Key) })
+			headers = slices.SortedFunc(slices.Values(headers), func(a, b event.Header) int { return strings.Compare(a.Key+"="+a.Value, b.Key+"="+b.Value) })
 			events = append(events, fmt.Sprintf("%q %q %q %t", item.Raw, headers, item.Event.Type, item.Rejection != nil))
 		}
 	}
@@ -61,7 +61,7 @@ func TestPacksHoldTheSameEventsWithTheSameHeadersInTheSameOrder(t *testing.T) {
 			messages = append(messages, slices.Repeat([]pipeline.Message{m}, rapid.SampledFrom([]int{1, 1, 1, 2, 150}).Draw(t, "times"))...)
 		}
 		limit := rapid.SampledFrom([]int{0, 1000, 5000, 1 << 20}).Draw(t, "limit")
-		_ = Packer{appendFunc(func(_ context.Context, m []pipeline.Message) error { records = m; return nil }), limitOf(limit)}.Append(t.Context(), messages)
+		_ = Packer{appendFunc(func(_ context.Context, m []pipeline.Message) error { records = append(records, m...); return nil }), limitOf(limit)}.Append(t.Context(), messages)
 		if got, want := eventsIn(records), eventsIn(messages); !slices.Equal(got, want) {
 			t.Fatalf("got %s\nwant %s", got, want)
 		}

@@ -96,10 +96,8 @@ func (s *Sender) Append(ctx context.Context, source pipeline.Source) (stored int
 			messages = append(messages, records...)
 		}
 		messages = s.pack(ctx, messages)
-		for chunk := range slices.Chunk(messages, pipeline.MaxPublish) {
-			if err := s.bus.Append(ctx, chunk); err != nil {
-				return stored, err
-			}
+		if err := appendAll(ctx, s.bus, messages); err != nil {
+			return stored, err
 		}
 		for _, m := range messages {
 			s.inputs[pipeline.Partition(m.Lot, len(s.inputs))].sent++
