@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -163,23 +164,24 @@ func (c lotsCommand) findChip(ctx context.Context, api *client.Client) error {
 
 // printRows writes rows as JSON Lines, or as a table that the first rows give a heading.
 func printRows[T any](rows []T, asJSON, first bool, heading string, columns func(T) string) error {
+	out := bufio.NewWriterSize(stdout, 64<<10) // A table is written cell by cell.
 	if asJSON {
-		out := json.NewEncoder(terminal.SafeJSON(stdout))
+		lines := json.NewEncoder(terminal.SafeJSON(out))
 		for _, row := range rows {
-			if err := out.Encode(row); err != nil {
+			if err := lines.Encode(row); err != nil {
 				return err
 			}
 		}
-		return nil
+		return out.Flush()
 	}
-	table := tabwriter.NewWriter(stdout, 0, 0, 2, ' ', 0)
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	if first && len(rows) > 0 {
 		fmt.Fprintln(table, heading)
 	}
 	for _, row := range rows {
 		fmt.Fprintln(table, columns(row))
 	}
-	return table.Flush()
+	return cmp.Or(table.Flush(), out.Flush())
 }
 
 // warnIfPartial keeps a list from passing for complete when it may not be.

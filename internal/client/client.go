@@ -8,7 +8,6 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"encoding/json"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -20,6 +19,9 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
@@ -162,7 +164,7 @@ func exchange[T any](ctx context.Context, c *Client, method, path string, query 
 		return answer, err
 	}
 	defer response.Body.Close()
-	if err := json.NewDecoder(io.LimitReader(response.Body, maxAnswerBytes)).Decode(&answer); err != nil {
+	if err := json.UnmarshalRead(io.LimitReader(response.Body, maxAnswerBytes), &answer, jsontext.AllowDuplicateNames(true)); err != nil {
 		return answer, fmt.Errorf("%s does not answer like a streamer: %w", c.base, err)
 	}
 	return answer, nil
@@ -179,7 +181,9 @@ func (c *Client) Post(ctx context.Context, events []byte) error {
 
 // Decide posts events, and returns the first decisions that they caused, rejections among them.
 func (c *Client) Decide(ctx context.Context, events []byte) ([]event.Decision, error) {
-	type outcome struct{ Decisions []json.RawMessage }
+	type outcome struct {
+		Decisions []jsontext.Value `json:"decisions"`
+	}
 	answer, err := exchange[outcome](ctx, c, http.MethodPost, "/api/events", nil, events, http.StatusAccepted, http.StatusUnprocessableEntity)
 	decisions := make([]event.Decision, len(answer.Decisions))
 	for i := 0; i < len(decisions) && err == nil; i++ {

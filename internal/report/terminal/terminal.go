@@ -21,6 +21,9 @@ var joining = []*unicode.RangeTable{
 // Printable escapes every character that could move a terminal's cursor, or
 // hide or reorder the text around it. A joiner inside a word is spelling, and stays.
 func Printable(text string) string {
+	if !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' }) {
+		return text
+	}
 	var b strings.Builder
 	var before rune
 	for i, r := range text {
@@ -55,6 +58,9 @@ func (s *safeJSON) Write(p []byte) (int, error) {
 	s.out = s.out[:0]
 	for utf8.FullRune(rest) {
 		r, size := utf8.DecodeRune(rest)
+		for r < unicode.MaxASCII && size < len(rest) && rest[size] < unicode.MaxASCII {
+			size++ // A run of ASCII is copied at once.
+		}
 		if r < unicode.MaxASCII || unicode.IsGraphic(r) {
 			s.out = append(s.out, rest[:size]...)
 		} else {

@@ -3,6 +3,7 @@ package plan
 import (
 	"context"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -58,7 +59,10 @@ func newLine(r Request, m method) *line {
 		config.Risk, config.JigError = m.risk, r.JigError
 	}
 	chips := sim.Chips{Good: make([]bool, r.Size), Liar: sim.Colluding, Faults: sim.Faults{JigError: r.JigError, FlipBoth: true}}
-	return &line{Request: r, config: config, chips: chips, inserted: make([]int32, r.Size), draws: rand.New(rand.NewPCG(1, 1)), dice: rand.New(rand.NewPCG(1, 2))}
+	return &line{
+		Request: r, config: config, chips: chips, records: records{chips: r.Size}, inserted: make([]int32, r.Size),
+		draws: rand.New(rand.NewPCG(1, 1)), dice: rand.New(rand.NewPCG(1, 2)),
+	}
 }
 
 // play takes the present chips to their lot's end, and leaves the outcome.
@@ -139,29 +143,34 @@ func (l *line) review() bce.Step {
 }
 
 // records is a bce.Store that keeps its memory from one lot to the next.
-type records [][]bce.Record
+type records struct {
+	tables [math.MaxUint8 + 1][]bce.Record
+	// chips is the room that a table gets at first. Most have a record for each chip, and growing
+	// to that in steps would cost a large lot a third of its time. Room that is never touched is free.
+	chips int
+	used  int // no table from this one on has been set
+}
 
 func (r *records) Get(key bce.Key) bce.Record {
-	if tables := *r; int(key.Table) < len(tables) && int(key.Index) < len(tables[key.Table]) {
-		return tables[key.Table][key.Index]
+	if table := r.tables[key.Table]; int(key.Index) < len(table) {
+		return table[key.Index]
 	}
 	return bce.Record{}
 }
 
 func (r *records) Set(key bce.Key, record bce.Record) {
-	*reach(reach((*[][]bce.Record)(r), int(key.Table)), int(key.Index)) = record
+	table := &r.tables[key.Table]
+	if *table == nil {
+		*table, r.used = make([]bce.Record, 0, r.chips+1), max(r.used, int(key.Table)+1)
+	}
+	if missing := int(key.Index) + 1 - len(*table); missing > 0 {
+		*table = append(*table, make([]bce.Record, missing)...)
+	}
+	(*table)[key.Index] = record
 }
 
 func (r *records) clear() {
-	for i, table := range *r {
-		(*r)[i] = table[:0]
+	for i, table := range r.tables[:r.used] {
+		r.tables[i] = table[:0]
 	}
-}
-
-// reach returns an item of a slice, which it extends with zeros as needed.
-func reach[T any](items *[]T, i int) *T {
-	if missing := i + 1 - len(*items); missing > 0 {
-		*items = append(*items, make([]T, missing)...)
-	}
-	return &(*items)[i]
 }
