@@ -6,10 +6,32 @@ import (
 	"slices"
 )
 
+// stored is a Store, so that a restarted search reaches its records as a service's does.
+type stored memory
+
+func (m *stored) Get(key Key) Record {
+	if records := m[key.Table]; int(key.Index) < len(records) {
+		return records[key.Index]
+	}
+	return Record{}
+}
+
+func (m *stored) Set(key Key, r Record) {
+	records := &m[key.Table]
+	if missing := int(key.Index) + 1 - len(*records); missing > 0 {
+		*records = append(*records, make([]Record, missing)...)
+	}
+	(*records)[key.Index] = r
+}
+
 // Restart returns a search restored from s's state and a copy of its records.
 func Restart(s *Search) *Search {
-	var records memory
-	for t, table := range s.store.(*memory) {
+	from, ok := s.store.(*stored)
+	if !ok {
+		from = (*stored)(s.memory)
+	}
+	var records stored
+	for t, table := range from {
 		records[t] = slices.Clone(table)
 	}
 	restored, err := Restore(s.AppendState(make([]byte, 0, 128)), &records)

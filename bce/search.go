@@ -14,6 +14,7 @@ import (
 // lot, and the steps of a whole search are linear in its chips.
 type Search struct {
 	store    Store
+	memory   *memory // in place of a nil store
 	history  History // or nil
 	withheld bool    // not stored
 	config   Config
@@ -68,11 +69,11 @@ const (
 // New returns a search with the zero Config that has no chips and no bound yet.
 // The store must be empty. If it is nil, the search keeps its records in memory.
 func New(store Store) *Search {
-	if store == nil {
-		store = new(memory)
+	s := &Search{store: store, config: Config{Jigs: 1}}
+	if s.history, _ = store.(History); store == nil {
+		s.memory = new(memory)
 	}
-	history, _ := store.(History)
-	return &Search{store: store, history: history, config: Config{Jigs: 1}}
+	return s
 }
 
 // Configure says how to search. It is an error once a step has used a chip.

@@ -79,12 +79,27 @@ const (
 	aside // kept out of further draws
 )
 
-func (s *Search) load(t table, x Chip) Record { return s.store.Get(Key{uint8(t), uint32(x)}) }
+func (s *Search) load(t table, x Chip) Record {
+	if s.memory == nil {
+		return s.store.Get(Key{uint8(t), uint32(x)})
+	} else if records := s.memory[t]; int(x) < len(records) {
+		return records[x]
+	}
+	return Record{}
+}
 
-func (s *Search) save(t table, x Chip, r Record) { s.store.Set(Key{uint8(t), uint32(x)}, r) }
+func (s *Search) save(t table, x Chip, r Record) {
+	if s.memory == nil {
+		s.store.Set(Key{uint8(t), uint32(x)}, r)
+	} else {
+		*s.inMemory(t, x) = r
+	}
+}
 
 func (s *Search) set(t table, x Chip, word int, value uint32) {
-	if r := s.load(t, x); r[word] != value {
+	if s.memory != nil {
+		s.inMemory(t, x)[word] = value
+	} else if r := s.load(t, x); r[word] != value {
 		r[word] = value
 		s.save(t, x, r)
 	}
@@ -98,20 +113,15 @@ func (s *Search) isRemoved(x Chip) bool {
 	return s.removed > 0 && s.load(chipLinks, x)[removedWord] != 0
 }
 
-// memory is the default Store.
+// memory holds the records of a search that has no Store. They are changed in place,
+// since copying them in and out of a Store would take half of such a search's time.
 type memory [tableCount][]Record
 
-func (m *memory) Get(key Key) Record {
-	if records := m[key.Table]; int(key.Index) < len(records) {
-		return records[key.Index]
+// inMemory returns a record to change. Most tables have one for each chip, so they get that room at once.
+func (s *Search) inMemory(t table, x Chip) *Record {
+	if records := s.memory[t]; int(x) >= len(records) {
+		s.memory[t] = make([]Record, max(int(x), int(s.arrived), 2*len(records))+1)
+		copy(s.memory[t], records)
 	}
-	return Record{}
-}
-
-func (m *memory) Set(key Key, r Record) {
-	records := &m[key.Table]
-	if missing := int(key.Index) + 1 - len(*records); missing > 0 {
-		*records = append(*records, make([]Record, missing)...)
-	}
-	(*records)[key.Index] = r
+	return &s.memory[t][x]
 }

@@ -3,7 +3,6 @@ package plan
 import (
 	"context"
 	"errors"
-	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -34,7 +33,6 @@ type line struct {
 
 	// The present lot, in memory that the next one uses again.
 	chips              sim.Chips
-	records            records
 	inserted           []int32 // by chip
 	search             *bce.Search
 	requested, running []bce.Test
@@ -60,16 +58,15 @@ func newLine(r Request, m method) *line {
 	}
 	chips := sim.Chips{Good: make([]bool, r.Size), Liar: sim.Colluding, Faults: sim.Faults{JigError: r.JigError, FlipBoth: true}}
 	return &line{
-		Request: r, config: config, chips: chips, records: records{chips: r.Size}, inserted: make([]int32, r.Size),
+		Request: r, config: config, chips: chips, inserted: make([]int32, r.Size),
 		draws: rand.New(rand.NewPCG(1, 1)), dice: rand.New(rand.NewPCG(1, 2)),
 	}
 }
 
 // play takes the present chips to their lot's end, and leaves the outcome.
 func (l *line) play(ctx context.Context) error {
-	l.records.clear()
 	clear(l.inserted)
-	l.search, l.outcome, l.failures = bce.New(&l.records), outcome{}, l.failures[:0]
+	l.search, l.outcome, l.failures = bce.New(nil), outcome{}, l.failures[:0]
 	if err := errors.Join(l.search.Configure(l.config), l.search.SetBound(l.MaxBad)); err != nil {
 		return err
 	}
@@ -140,37 +137,4 @@ func (l *line) review() bce.Step {
 		return s.CrossCheck(s.Candidate(), l.failures[len(l.failures)-1].A)
 	}
 	return s.Certify()
-}
-
-// records is a bce.Store that keeps its memory from one lot to the next.
-type records struct {
-	tables [math.MaxUint8 + 1][]bce.Record
-	// chips is the room that a table gets at first. Most have a record for each chip, and growing
-	// to that in steps would cost a large lot a third of its time. Room that is never touched is free.
-	chips int
-	used  int // no table from this one on has been set
-}
-
-func (r *records) Get(key bce.Key) bce.Record {
-	if table := r.tables[key.Table]; int(key.Index) < len(table) {
-		return table[key.Index]
-	}
-	return bce.Record{}
-}
-
-func (r *records) Set(key bce.Key, record bce.Record) {
-	table := &r.tables[key.Table]
-	if *table == nil {
-		*table, r.used = make([]bce.Record, 0, r.chips+1), max(r.used, int(key.Table)+1)
-	}
-	if missing := int(key.Index) + 1 - len(*table); missing > 0 {
-		*table = append(*table, make([]bce.Record, missing)...)
-	}
-	(*table)[key.Index] = record
-}
-
-func (r *records) clear() {
-	for i, table := range r.tables[:r.used] {
-		r.tables[i] = table[:0]
-	}
 }
