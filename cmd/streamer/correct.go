@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"example.com/bcestream/event"
@@ -112,7 +111,7 @@ func (f correctionFlags) sendOnBus(ctx context.Context, prefix string, body []by
 
 // tellCorrected succeeds only if the lot shows the correction.
 func tellCorrected(before, after *report.Detail, decisions []event.Decision) error {
-	out, latest := bufio.NewWriter(os.Stdout), after.LatestCorrections
+	out, latest := bufio.NewWriter(stdout), after.LatestCorrections
 	made := latest[len(latest)-min(len(latest), max(0, after.Corrections-before.Corrections)):]
 	for _, c := range made {
 		say(out, "%s", c.Text)

@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"example.com/bcestream/event"
@@ -70,7 +69,7 @@ func (c sendCommand) Run(ctx context.Context) error {
 		return fmt.Errorf("nothing was sent to %s: %w. Is `streamer run` running, with the same bus and prefix?", folder.BusOf(cfg), err)
 	}
 
-	options.Name, options.Warn = name, func(message string) { fmt.Fprintln(os.Stderr, message) }
+	options.Name, options.Warn = name, func(message string) { fmt.Fprintln(stderr, message) }
 	source := sources.File(buffered, options)
 	if trial != nil {
 		trial.Begin(c.File)
@@ -78,16 +77,16 @@ func (c sendCommand) Run(ctx context.Context) error {
 	}
 	stored, err := sender.Append(ctx, source)
 	if trial != nil && trial.SomeIgnored() != "" {
-		fmt.Fprintf(os.Stderr, "%s: %s\n", name, trial.SomeIgnored())
+		fmt.Fprintf(stderr, "%s: %s\n", name, trial.SomeIgnored())
 	}
 	switch {
 	case err != nil:
 		return fmt.Errorf("only the first %d events are surely stored, so send them all again: %w", stored, err)
 	case stored == 0 && trial != nil && trial.Bodies() > 0:
-		fmt.Fprintln(os.Stderr, name+": the rules made no event")
-		return reportAllIgnored(os.Stderr, trial)
+		fmt.Fprintln(stderr, name+": the rules made no event")
+		return reportAllIgnored(stderr, trial)
 	case stored == 0:
-		fmt.Fprintln(os.Stderr, name, "holds no events")
+		fmt.Fprintln(stderr, name, "holds no events")
 		return nil
 	case c.Wait == 0:
 		return nil
@@ -96,13 +95,13 @@ func (c sendCommand) Run(ctx context.Context) error {
 }
 
 func (c sendCommand) report(ctx context.Context, sender *submit.Sender, stored int) error {
-	decisions, rejected, out := 0, 0, bufio.NewWriterSize(os.Stdout, 64<<10)
+	decisions, rejected, out := 0, 0, bufio.NewWriterSize(stdout, 64<<10)
 	err := sender.Follow(ctx, c.Wait, func(body []byte, more bool) error {
 		decisions++
 		if r := rejectionIn(body); r != nil {
 			if rejected++; rejected <= maxRejectionsShown {
 				_ = out.Flush() // A terminal shows both streams in order. An error stays for the next write.
-				fmt.Fprintf(os.Stderr, "rejected: %s: %s\n", r.Reason, terminal.Printable(r.Detail))
+				fmt.Fprintf(stderr, "rejected: %s: %s\n", r.Reason, terminal.Printable(r.Detail))
 			}
 		}
 		if _, err := out.Write(append(append(out.AvailableBuffer(), body...), '\n')); err != nil || more {
@@ -116,7 +115,7 @@ func (c sendCommand) report(ctx context.Context, sender *submit.Sender, stored i
 	case rejected > 0:
 		return exitError{fmt.Errorf("rejected %d of %d events", rejected, stored), exitRejected}
 	case decisions == 0:
-		fmt.Fprintf(os.Stderr, "The events are stored, and no decision followed within %s. They need none, or the service is stopped or behind.\n", c.Wait)
+		fmt.Fprintf(stderr, "The events are stored, and no decision followed within %s. They need none, or the service is stopped or behind.\n", c.Wait)
 	}
 	return nil
 }
