@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -69,10 +70,10 @@ func usageError(err error) error { return exitError{err, exitUsage} }
 // default would leave as much again for garbage.
 const gcPercent = 30
 
+// withoutStore lists the commands that make much garbage and have no such buffers. They keep Go's default.
+var withoutStore = []string{"lots", "explain", "plan"}
+
 func main() {
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
-	}
 	os.Exit(host(func(ctx context.Context) int { return exitStatus(execute(ctx, os.Args[1:])) }))
 }
 
@@ -113,8 +114,12 @@ func execute(ctx context.Context, args []string) error {
 	if err != nil {
 		return usageError(fmt.Errorf("%w (see streamer --help)", err))
 	}
+	name := command.Selected().Name
+	if os.Getenv("GOGC") == "" && !slices.Contains(withoutStore, name) {
+		debug.SetGCPercent(gcPercent)
+	}
 	// The service and the demo run until they are stopped, and tell what they do.
-	if name := command.Selected().Name; name != "run" && name != "demo" {
+	if name != "run" && name != "demo" {
 		defer progress.Start(os.Stderr, name)()
 	}
 	return command.Run()

@@ -3,6 +3,7 @@ package web
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -75,6 +76,7 @@ func (q *request) search(c selection, page, limit int) (lots []lot.Summary, next
 		if err != nil {
 			return nil, 0, err
 		}
+		lots = slices.Grow(lots, len(ids))
 		for _, id := range ids {
 			l, err := q.listed(id)
 			if err != nil {
