@@ -3,6 +3,7 @@ package amqp
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -115,5 +116,41 @@ func TestTheTapKeepsOnlyTheBeginningOfALongMessage(t *testing.T) {
 	if err != nil || len(read) < event.MaxMessageBytes || len(read) > maxEncodedBytes+102*32 || bytes.Contains(read, []byte("end")) ||
 		!bytes.HasSuffix(read, []byte("\x00\x53\x75\xb0\x00\x00\x00\x04next")) {
 		t.Errorf("read %d bytes: %v", len(read), err)
+	}
+}
+
+// describedKey is a map whose key is a described binary. The client library panics if it decodes one.
+const describedKey = "\xc1\x09\x02\x00\xa3\x01k\xa0\x01b\x41"
+
+func TestADescribedKeyNeverReachesTheLibrary(t *testing.T) {
+	frame := func(descriptor byte, payload string, fields ...string) []byte {
+		list := strings.Join(fields, "")
+		return withSize(append([]byte{0, 0, 0, 0, 2, 0, 0, 0, 0, 0x53, descriptor, codeList8, byte(len(list) + 1), byte(len(fields))}, list+payload...))
+	}
+	brokerSends := func(frames ...[]byte) *tap {
+		ours, theirs := net.Pipe()
+		t.Cleanup(func() { theirs.Close() })
+		go func() { _, _ = io.Copy(io.Discard, theirs) }()
+		go func() { _, _ = theirs.Write(bytes.Join(frames, nil)) }()
+		return newTap(ours)
+	}
+
+	transfer, err := brokerSends(frame(frameTransfer, valueSection+describedKey, "\x43")).readFrame()
+	_, _, payload := parseFrame(transfer)
+	var m amqp.Message
+	if err = errors.Join(err, m.UnmarshalBinary(payload)); err != nil || string(deliveryOf("q", m.GetData()).Body) != `{"b":true}` {
+		t.Errorf("in a message: %q, %v", m.Data, err)
+	}
+
+	const frameOpen, null = 0x10, "\x40"
+	const errorList = "\x00\x53\x1d\xc0\x10\x03\xa3\x01c" + null + describedKey
+	for _, last := range [][]byte{
+		frame(frameOpen, "", "\xa1\x01c", null, null, null, null, null, null, null, null, "\xc1\x0f\x02\xa3\x01p"+describedKey),
+		frame(0x18, "", errorList), // close
+	} {
+		_, err := amqp.NewConn(t.Context(), brokerSends([]byte("AMQP\x00\x01\x00\x00"), last), nil)
+		if err == nil || !strings.Contains(err.Error(), "described key") {
+			t.Errorf("in the broker's own frame: %v", err)
+		}
 	}
 }

@@ -105,7 +105,11 @@ func (t *tap) readFrame() ([]byte, error) {
 	if _, err := io.ReadFull(t.in, frame); err != nil {
 		return nil, err
 	}
-	switch descriptor, f, payload := parseFrame(frame); descriptor {
+	descriptor, f, payload := parseFrame(frame)
+	if slices.ContainsFunc(f, value.hasDescribedKey) {
+		return nil, errors.New("the server sent a frame in which a map has a described key")
+	}
+	switch descriptor {
 	case frameAttach:
 		describeOffset(frame)
 	case frameFlow:

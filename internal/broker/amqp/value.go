@@ -23,6 +23,7 @@ import (
 // be read spoils nothing around it.
 type value struct {
 	descriptor uint64 // zero if there is none, or none that we know
+	described  bool
 	code       byte
 	data       []byte // without the code and the length
 }
@@ -48,6 +49,7 @@ func cut(b []byte) (v value, rest []byte, ok bool) {
 func cutConstructor(b []byte) (v value, rest []byte, ok bool) {
 	for len(b) > 1 && b[0] == 0 {
 		var d value
+		v.described = true
 		if d, b, ok = (value{code: b[1]}).cutData(b[2:]); !ok {
 			return v, nil, false
 		} else if v.descriptor == 0 && d.isText() {
@@ -154,6 +156,18 @@ func (v value) items() (items fields, ok bool) {
 		items[i], rest, ok = next(rest)
 	}
 	return items, ok
+}
+
+// hasDescribedKey reports whether some map within v has a key with a descriptor. The client
+// library panics on one that describes bytes or a list.
+func (v value) hasDescribedKey() bool {
+	items, ok := v.items()
+	for i := 0; ok && i < len(items); i++ {
+		if v.isMap() && i%2 == 0 && items[i].described || items[i].hasDescribedKey() {
+			return true
+		}
+	}
+	return false
 }
 
 // unreadable stands in JSON for a value that has no meaning there. It fails only a rule that reads it.
