@@ -3,9 +3,12 @@ package kafka
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"regexp"
 	"strings"
+
+	"github.com/segmentio/kafka-go"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/broker"
@@ -62,7 +65,11 @@ func (s site) Send(ctx context.Context, messages []broker.SiteMessage) error {
 		partitions[p] = append(partitions[p], wire.Message{Key: m.Key, Keyless: true, Headers: m.Headers, Value: m.Body})
 	}
 	for _, t := range topics {
-		if _, err := s.client.Produce(ctx, t, records[t.Name]); err != nil {
+		_, err := s.client.Produce(ctx, t, records[t.Name])
+		// The refusal is traced only in a message sent alone, as each is after a failure.
+		if len(messages) == 1 && wire.Is(err, kafka.MessageSizeTooLarge, kafka.RecordListTooLarge) {
+			unsent[0] = fmt.Errorf("%w; %w", err, broker.ErrUndeliverable)
+		} else if err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package kafka_test
 
 import (
+	"crypto/rand"
 	"errors"
 	"testing"
 
@@ -24,5 +25,20 @@ func TestAMissingTopicHoldsUpNoOther(t *testing.T) {
 	}
 	if end := must(must(site.(broker.LogSite).Sources(patient(t), b.Out(), ""))[0].Extent(patient(t))).End; end != 1 {
 		t.Errorf("the other topic has %d messages", end)
+	}
+}
+
+// Any other error is retried for ever, and every later decision would wait.
+func TestAMessageTooLargeForItsTopicIsUndeliverable(t *testing.T) {
+	t.Parallel()
+	b := kafkatest.Start(t)
+	b.CreateTopic(b.Out(), 1, "max.message.bytes=1000")
+	site := must(kafkabroker.OpenSite(config.Bus{URL: b.URL()}, nil))
+	defer site.Close()
+	large := broker.SiteMessage{Topic: b.Out(), Body: make([]byte, 2000)}
+	rand.Read(large.Body)
+	err := site.Send(patient(t), []broker.SiteMessage{large})
+	if unsent, _ := errors.AsType[broker.Unsent](err); !errors.Is(unsent[0], broker.ErrUndeliverable) {
+		t.Errorf("got %v", err)
 	}
 }
