@@ -91,7 +91,7 @@ func (b *kafkaBus) checkTopic(ctx context.Context, name string) []broker.Finding
 	case errors.Is(err, pipeline.ErrNoLog) && !b.cfg.Create:
 		return []broker.Finding{problem(err, "create it, or turn the setting create on")}
 	case errors.Is(err, pipeline.ErrNoLog):
-		plan, err := b.client.Plan(ctx, b.spec(name, max(b.cfg.Shards, 1)))
+		_, plan, err := b.plan(ctx, name, max(b.cfg.Shards, 1))
 		if err != nil {
 			return []broker.Finding{problem(err, "create it yourself, or change the settings shards and replicas")}
 		}

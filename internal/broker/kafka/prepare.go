@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"strconv"
 
@@ -60,17 +61,42 @@ func (b *kafkaBus) create(ctx context.Context, topic string, partitions int) (*w
 	} else if !b.cfg.Create {
 		return nil, fmt.Errorf("topic %s %w, and the setting create is off", topic, pipeline.ErrNoLog)
 	}
-	// With one replica in sync, acks=all would acknowledge what only one broker holds.
-	// If the dry run fails, so will the real one, which then says why.
-	spec := b.spec(topic, partitions)
-	if plan, _ := b.client.Plan(ctx, spec); plan.Replicas >= 3 && plan.MinInSync < 2 {
-		spec.Settings["min.insync.replicas"] = "2"
-	}
+	spec, _, _ := b.plan(ctx, topic, partitions) // If the dry run fails, so will the real one, which then says why.
 	t, err := b.client.Create(ctx, spec)
 	if err == nil {
 		b.log.Info("created a topic", "topic", topic, "partitions", len(t.Leaders))
 	}
 	return t, err
+}
+
+// plan returns a new topic's spec, and what a dry run says of it. Kafka acknowledges a write
+// before it is on disk, so the spec asks for what keeps that write through one broker's power cut.
+func (b *kafkaBus) plan(ctx context.Context, topic string, partitions int) (wire.TopicSpec, wire.Plan, error) {
+	spec := b.spec(topic, partitions)
+	plan, err := b.client.Plan(ctx, spec)
+	if err != nil {
+		return spec, plan, err
+	}
+	// A hosted service may refuse any of these, which must not keep the topic from being created.
+	prefer := func(change func(*wire.TopicSpec)) {
+		safer := spec
+		safer.Settings = maps.Clone(spec.Settings)
+		change(&safer)
+		if accepted, err := b.client.Plan(ctx, safer); err == nil {
+			spec, plan = safer, accepted
+		}
+	}
+	if b.cfg.Replicas == 0 && plan.Brokers >= 3 && plan.Replicas == 1 {
+		prefer(func(s *wire.TopicSpec) { s.Replicas = 3 })
+	}
+	if plan.Replicas >= 3 && plan.MinInSync < 2 { // Otherwise acks=all may mean one broker.
+		prefer(func(s *wire.TopicSpec) { s.Settings["min.insync.replicas"] = "2" })
+	}
+	// The output needs no sync, since what it loses is published again.
+	if (plan.Replicas == 1 || plan.Brokers == 1) && topic != b.output.Topic {
+		prefer(func(s *wire.TopicSpec) { s.Settings["flush.messages"] = "1" })
+	}
+	return spec, plan, nil
 }
 
 func (b *kafkaBus) spec(topic string, partitions int) wire.TopicSpec {

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -133,6 +134,47 @@ func TestTooFewReplicasAreWarnedOf(t *testing.T) {
 		warnings := must(b.Prepare(patient(t), 0)).Warnings
 		if got := must(b.client.Settings(patient(t), b.input, "min.insync.replicas")); got["min.insync.replicas"] != "2" || len(warnings) > 0 {
 			t.Errorf("with replicas %d the input has %v, and the warnings are %v", cfg.Replicas, got, warnings)
+		}
+	}
+}
+
+func TestACreatedTopicHasThreeReplicasThoughTheBrokersDefaultIsOne(t *testing.T) {
+	t.Parallel()
+	k := kafkatest.StartFake(t, kfake.NumBrokers(3))
+	k.Fake.ControlKey(kmsg.CreateTopics.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		topic := &req.(*kmsg.CreateTopicsRequest).Topics[0]
+		topic.ReplicationFactor = max(topic.ReplicationFactor, 1)
+		return nil, nil, false
+	})
+	b := open(t, k.Config())
+	if found := described(b.Check(patient(t)), broker.Warning); found != "" {
+		t.Error(found)
+	}
+	warnings := must(b.Prepare(patient(t), 0)).Warnings
+	if input := must(b.client.Refresh(patient(t), b.input)); input.Replicas != 3 || len(warnings) > 0 {
+		t.Errorf("the input has %d replicas, and the warnings are %v", input.Replicas, warnings)
+	}
+}
+
+func TestALoneReplicaSyncsWhatCannotBePublishedAgain(t *testing.T) {
+	t.Parallel()
+	k := kafkatest.StartFake(t, kfake.NumBrokers(1))
+	var synced sync.Map
+	k.Fake.ControlKey(kmsg.CreateTopics.Int16(), func(req kmsg.Request) (kmsg.Response, error, bool) {
+		create := req.(*kmsg.CreateTopicsRequest)
+		topic := &create.Topics[0]
+		topic.Configs = slices.DeleteFunc(topic.Configs, func(c kmsg.CreateTopicsRequestTopicConfig) bool {
+			if c.Name == "flush.messages" && !create.ValidateOnly {
+				synced.Store(topic.Topic, *c.Value)
+			}
+			return c.Name == "flush.messages" // This broker does not know it.
+		})
+		return nil, nil, false
+	})
+	check(t, prepared(t, k.Config()).Raw("line").Prepare(patient(t)))
+	for topic, want := range map[string]any{k.In(): "1", k.Prefix + ".raw.line": "1", k.Out(): nil} {
+		if got, _ := synced.Load(topic); got != want {
+			t.Errorf("%s has flush.messages=%v, want %v", topic, got, want)
 		}
 	}
 }
