@@ -3,6 +3,7 @@ package outbound
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -32,14 +33,18 @@ func (o *Output) Map(record pipeline.Record, memory pipeline.Memory) ([]pipeline
 	if err != nil {
 		return nil, nil
 	}
-	if err := rememberEnd(&d, memory); err != nil || !o.Takes(d.Type) {
+	if d.Type == event.CertificateRevoked || d.Type == event.LotFailed {
+		err = rememberEnd(d.Lot, &d, nil, memory)
+	}
+	if err != nil || !o.Takes(d.Type) {
 		return nil, err
 	}
 	headers := append(event.TraceOf(record.Headers).Headers(),
 		event.Header{Key: positionHeader, Value: strconv.FormatUint(record.Offset, 10)})
 	m := pipeline.Message{Lot: d.Lot, Type: d.Type, Headers: headers, Body: record.Value}
 	if d.Type == event.CertificateRevoked {
-		err = rememberRevocation(revocation{Message: m, Seq: d.Seq}, memory)
+		text, _ := json.Marshal(m) // Texts, numbers and bytes always encode.
+		err = rememberEnd(revocationKey(d.Lot), &d, text, memory)
 	}
 	return []pipeline.Message{m}, err
 }

@@ -3,6 +3,7 @@ package outbound
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -175,11 +176,9 @@ func (d *Delivery) clearDoubts(ctx context.Context) (failed error) {
 		return err
 	}
 	for lot, seq := range doubts {
-		r, err := d.Lots.lastRevocation(lot)
-		if err == nil && r.Seq > *seq {
-			d.Log.Warn("sending a revocation again, since what it voids may have arrived after it", "output", d.Output.name, "lot", lot, "seq", r.Seq)
-			d.Partition = r.partition
-			err = d.Append(ctx, []pipeline.Message{r.Message})
+		r, err := d.Lots.lastEnd(revocationKey(lot), 0, d.Lots.Partitions()-1)
+		if err == nil && r.seq > *seq {
+			err = d.repeat(ctx, r)
 		}
 		if err == nil {
 			err = d.Fence.clear(lot, seq)
@@ -187,4 +186,14 @@ func (d *Delivery) clearDoubts(ctx context.Context) (failed error) {
 		failed = cmp.Or(failed, err)
 	}
 	return failed
+}
+
+func (d *Delivery) repeat(ctx context.Context, revocation end) error {
+	var m pipeline.Message
+	if err := json.Unmarshal([]byte(revocation.message), &m); err != nil {
+		return err
+	}
+	d.Log.Warn("sending a revocation again, since what it voids may have arrived after it", "output", d.Output.name, "lot", m.Lot, "seq", revocation.seq)
+	d.Partition = revocation.partition
+	return d.Append(ctx, []pipeline.Message{m})
 }

@@ -1,9 +1,10 @@
 package outbound
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
+	"strings"
 
 	"example.com/bcestream/checkpoint"
 	"example.com/bcestream/event"
@@ -45,65 +46,44 @@ func asksForTest(t event.Type) bool {
 
 // end is a lot's latest revocation or failure. It voids what the lot had vouched for before.
 type end struct {
-	seq uint64
-	typ event.Type
+	seq       uint64
+	typ       event.Type
+	message   string // in JSON, as Map gave it; only under a revocationKey
+	partition int    // of the output log
 }
 
-func parseEnd(text string) (e end) {
-	_, _ = fmt.Sscan(text, &e.seq, &e.typ) // A lot without an end has no text.
-	return e
-}
-
-// rememberEnd keeps a decision under its lot's id, if it is the lot's latest end.
-func rememberEnd(d *event.Decision, memory pipeline.Memory) error {
-	if d.Type != event.CertificateRevoked && d.Type != event.LotFailed {
-		return nil
-	}
-	text, err := memory.Recall(d.Lot)
-	if err == nil && d.Seq > parseEnd(text).seq { // The log may repeat an earlier one.
-		memory.Remember(d.Lot, fmt.Sprint(d.Seq, " ", d.Type))
-	}
-	return err
-}
-
-// revocation is a lot's latest, as Map gave it. It is kept so that it can be sent again.
-type revocation struct {
-	pipeline.Message
-	Seq       uint64 `json:"seq"`
-	partition int
-}
-
-// revocationKey is no lot's id, since an id is UTF-8.
+// revocationKey is where a lot's latest revocation is kept, so that it can be sent again.
+// It is no lot's id, since an id is UTF-8.
 func revocationKey(lot string) string { return "\xff" + lot }
 
-func parseRevocation(text string) (r revocation) {
-	_ = json.Unmarshal([]byte(text), &r) // A lot without a revocation has no text.
-	return r
+func parseEnd(text string) end {
+	seq, rest, _ := strings.Cut(text, " ")
+	typ, message, _ := strings.Cut(rest, " ")
+	n, _ := strconv.ParseUint(seq, 10, 64) // A lot without an end has no text.
+	return end{seq: n, typ: event.Type(typ), message: message}
 }
 
-func rememberRevocation(r revocation, memory pipeline.Memory) error {
-	before, err := memory.Recall(revocationKey(r.Lot))
-	if err != nil || r.Seq <= parseRevocation(before).Seq {
-		return err
+// rememberEnd keeps a decision under a key, unless a later one is there: the log may repeat an earlier one.
+func rememberEnd(key string, d *event.Decision, message []byte, memory pipeline.Memory) error {
+	text, err := memory.Recall(key)
+	if err == nil && d.Seq > parseEnd(text).seq {
+		memory.Remember(key, fmt.Sprintf("%d %s %s", d.Seq, d.Type, message))
 	}
-	text, err := json.Marshal(r)
-	memory.Remember(revocationKey(r.Lot), string(text))
 	return err
 }
 
-// lastRevocation has a Seq of zero if the log, as far as it has been read, has none.
-func (l Lots) lastRevocation(lot string) (last revocation, _ error) {
-	for partition := range l.Partitions() {
-		text, err := l.Store.Recall(l.ShardName(partition), revocationKey(lot))
+// lastEnd returns the latest end that the partitions from first to last have under a key.
+func (l Lots) lastEnd(key string, first, last int) (latest end, _ error) {
+	for partition := first; partition <= last; partition++ {
+		text, err := l.Store.Recall(l.ShardName(partition), key)
 		if err != nil {
-			return last, err
-		}
-		if r := parseRevocation(text); r.Seq > last.Seq {
-			r.partition = partition
-			last = r
+			return latest, err
+		} else if e := parseEnd(text); e.seq > latest.seq {
+			latest = e
+			latest.partition = partition
 		}
 	}
-	return last, nil
+	return latest, nil
 }
 
 // standing is what is known of one lot.
@@ -130,18 +110,15 @@ func (j judge) standing(id string) (*standing, error) {
 	if s := j.seen[id]; s != nil {
 		return s, nil
 	}
-	s, first, last := &standing{}, j.partition, j.partition
+	first, last := j.partition, j.partition
 	if j.hasMoved(id, j.partition) {
 		first, last = 0, max(last, j.Partitions()-1)
 	}
-	for partition := first; partition <= last; partition++ {
-		text, err := j.Store.Recall(j.ShardName(partition), id)
-		if err != nil {
-			return nil, err
-		} else if e := parseEnd(text); e.seq > s.end.seq {
-			s.end = e
-		}
+	ended, err := j.lastEnd(id, first, last)
+	if err != nil {
+		return nil, err
 	}
+	s := &standing{end: ended}
 	s.held, _ = j.Holds(id)
 	view := j.Store.View()
 	defer view.Close()
