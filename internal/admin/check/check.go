@@ -11,6 +11,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/admin/folder"
+	"example.com/bcestream/internal/attach/outbound"
 	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/broker/dial"
 	"example.com/bcestream/internal/broker/nats/embedded"
@@ -62,7 +63,8 @@ func Run(ctx context.Context, cfg config.Config) ([]Section, error) {
 	for _, o := range cfg.Outputs {
 		start("output "+o.Name, func() []broker.Finding {
 			if o.Webhook != (config.Webhook{}) {
-				return webhook(ctx, o.Webhook)
+				compiled, _ := outbound.New(o, nil) // Settings has found no fault in it.
+				return compiled.CheckWebhook(ctx)
 			}
 			return p.atSite(o.Bus, func(site broker.Site) []broker.Finding { return p.output(ctx, site, o) })
 		})
