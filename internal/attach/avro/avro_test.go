@@ -120,3 +120,21 @@ func FuzzWhatIsDecodedIsJSON(f *testing.F) {
 		}
 	})
 }
+
+// A schema is refused, or gives JSON for whatever it reads.
+func FuzzAnySchemaGivesJSON(f *testing.F) {
+	_, data := everything(f)
+	f.Add(registrytest.Schema(f, "everything-value"), data)
+	f.Add(`{"type":"record","name":"R","fields":[{"name":"\"","type":["null","R",{"type":"fixed","name":"F","size":2}]}]}`, []byte{2, 4, 0, 1})
+	f.Fuzz(func(t *testing.T, schema string, data []byte) {
+		s, err := Names{}.Parse([]byte(schema))
+		if err != nil {
+			return
+		}
+		if text, err := s.JSON(data); err == nil {
+			if _, err := mapping.Parse(text); err != nil {
+				t.Fatalf("%s: %v", text, err)
+			}
+		}
+	})
+}
