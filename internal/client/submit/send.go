@@ -74,35 +74,66 @@ func Connect(ctx context.Context, bus broker.Bus) (*Sender, error) {
 	return s, nil
 }
 
-// Append stores each record of a source as a message, and returns the number of
-// events that are surely stored.
+// part is the records for one batch of a source.
+type part struct {
+	records []pipeline.Message
+	events  int
+}
+
+// maxParts is how many are read ahead while others are being stored.
+const maxParts = 16
+
+// Append stores the events of a source in their order, and returns the number that are surely
+// stored. Each write takes whatever has been read by then, with no linger.
 func (s *Sender) Append(ctx context.Context, source pipeline.Source) (stored int, _ error) {
+	ctx, stop := context.WithCancel(ctx)
+	var reading errgroup.Group
+	parts := make(chan part, maxParts)
+	reading.Go(func() error {
+		defer close(parts)
+		return s.read(ctx, source, parts)
+	})
+	defer func() { stop(); _ = reading.Wait() }()
+	for p := range parts {
+		for range len(parts) {
+			next := <-parts
+			p.records, p.events = append(p.records, next.records...), p.events+next.events
+		}
+		if err := appendAll(ctx, s.bus, p.records); err != nil {
+			return stored, err
+		}
+		for _, m := range p.records {
+			s.inputs[pipeline.Partition(m.Lot, len(s.inputs))].sent++
+		}
+		stored += p.events
+	}
+	return stored, reading.Wait()
+}
+
+func (s *Sender) read(ctx context.Context, source pipeline.Source, parts chan<- part) error {
 	reader, err := source.Open(ctx, 0)
 	if err != nil {
-		return 0, err
+		return err
 	}
 	defer reader.Close()
 	for {
 		batch, err := reader.Read(ctx)
 		if errors.Is(err, io.EOF) {
-			return stored, nil
+			return nil
 		} else if err != nil {
-			return stored, err
+			return err
 		}
-		var messages []pipeline.Message
-		events := 0
+		p := part{records: make([]pipeline.Message, 0, len(batch.Records))}
 		for _, r := range batch.Records {
-			records, _ := Split(r.Value, append(r.Headers, s.header), len(s.inputs), func(string, *event.Item) { events++ })
-			messages = append(messages, records...)
+			records, _ := Split(r.Value, append(r.Headers, s.header), len(s.inputs), func(string, *event.Item) { p.events++ })
+			p.records = append(p.records, records...)
 		}
-		messages = s.pack(ctx, messages)
-		if err := appendAll(ctx, s.bus, messages); err != nil {
-			return stored, err
+		p.records = s.pack(ctx, p.records)
+		select {
+		case parts <- p:
+		case <-ctx.Done():
+			return ctx.Err()
 		}
-		for _, m := range messages {
-			s.inputs[pipeline.Partition(m.Lot, len(s.inputs))].sent++
-		}
-		stored += events
 	}
 }
 
