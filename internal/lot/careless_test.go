@@ -4,7 +4,6 @@ import (
 	"flag"
 	"io"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"example.com/bcestream/event"
@@ -143,9 +142,6 @@ func playCarelessly(t *testing.T, first, lots int) {
 				d.requireUnchanged(before, "a rejected event")
 			}
 			story = append(story, briefs(out)...)
-			if slices.ContainsFunc(out, func(d lot.Decision) bool { return d.Type == event.TestCancelled && d.Test == 0 }) {
-				d.t.Fatalf("a test was cancelled that had never been requested")
-			}
 			if d.rules >= event.Rules3 {
 				d.requireVerifiedIfStanding(decisions)
 			}

@@ -262,3 +262,25 @@ func TestLargeLotsCheckTheirEvidenceAsVerifyDoes(t *testing.T) {
 		t.Error("the check in rows refuted no bound")
 	}
 }
+
+// The supporters of a removed candidate of spider meet the next one, so two removals leave cycles.
+// It changes a variable of the package, and so must not run in parallel.
+func TestLargeLotsCountTheTestsOnCyclesToo(t *testing.T) {
+	defer lot.CheckInRows()()
+	for seed := range lots(400, 20_000) {
+		bad, removals := 4+seed%5, 2+seed%2
+		p := newPlayed(t, seed, 11, bad).shuffled()
+		p.restarts = seed%7 == 0
+		p.says = func(a, b int) bool { return p.bad[a] && p.random.IntN(4) > 0 || !p.bad[a] && !p.bad[b] }
+		p.after = func(test lot.OpenTest) {
+			if removals > 0 && p.certificate == nil && p.Summary().Retained > 2 {
+				removals--
+				p.send(removed(numberOf(test.A)))
+			}
+		}
+		s := p.run(strategy(event.Spider))
+		if _, err := evidence.Check(must(p.Evidence())); s.Chip != "" && err != nil || bad <= s.Bound && s.Reason == event.PromiseBroken {
+			t.Fatalf("seed %d: verify gives %v for %+v", seed, err, s)
+		}
+	}
+}

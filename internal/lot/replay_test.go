@@ -1,6 +1,7 @@
 package lot_test
 
 import (
+	"slices"
 	"testing"
 
 	"example.com/bcestream/event"
@@ -91,5 +92,29 @@ func TestALotCanBeReadAndInterruptedInTheMiddleOfAReplay(t *testing.T) {
 	}
 	if after := p.answerAll(); calls < 5 || after.Certificates != 1 || after.Bad != 100 || after.Ungraded != 0 {
 		t.Errorf("%d calls left %+v", calls, after)
+	}
+}
+
+// A replay that has waited may begin while a test with a worn chip has yet to be requested, as in seed 2170.
+// The test changes variables of the package, and so must not run in parallel.
+func TestAReplayCancelsOnlyTestsThatWereRequested(t *testing.T) {
+	defer lot.GatherCorrections()()
+	for seed := 2150; seed < 2150+lots(50, 20_000); seed++ {
+		p, revision := newPlayed(t, seed, 31, 0), uint64(0)
+		send := func(e event.Event) {
+			if out := p.accept(e); slices.ContainsFunc(out, func(d lot.Decision) bool { return d.Type == event.TestCancelled && d.Test == 0 }) {
+				t.Fatalf("seed %d: %q", seed, briefs(out))
+			}
+		}
+		p.after = func(test lot.OpenTest) {
+			if test.Test < 40 && p.random.IntN(4) == 0 {
+				send(event.Event{Type: event.ResultWithdrawn, Test: 1 + p.random.IntN(test.Test)})
+			}
+			if revision++; p.random.IntN(2) == 0 {
+				s := event.Settings{Jigs: event.Some(1 + 7*p.random.IntN(2)), MaxInsertions: event.Some(2 + p.random.IntN(3))}
+				send(event.Event{Type: event.LotAmended, Revision: revision, Settings: s})
+			}
+		}
+		p.run(event.Settings{})
 	}
 }

@@ -220,7 +220,9 @@ func (l *Lot) adoptRevised(e *event.Event, r *revised) bool {
 	l.reorder()
 	if wasRefused.Set && !l.refused.Set {
 		l.keepOvertaken(earlierBound, wasRefused, r.MaxBad)
-		l.holdUntil = l.turn
+		if l.holdUntil = l.turn; l.issue > 0 && l.settings.Grade.Value {
+			l.correct(false, "") // Only a search that knows of this hold keeps the grades of a lot whose chips have all left.
+		}
 	}
 	return true
 }
