@@ -33,7 +33,7 @@ func crossExamine(e *Evidence, tests []Test) (believed []Test, cleared int) {
 	if e.OneWay || !slices.ContainsFunc(tests, isCrossCheck) {
 		return tests, 0
 	}
-	joined := newGraph(except(tests, isCrossCheck), false).joined(e.Chip)
+	joined := side(e, except(tests, isCrossCheck))
 	accuses := func(t Test) bool {
 		_, accused, ok := t.accusation()
 		return ok && joined[accused]

@@ -51,37 +51,3 @@ func (g *graph) accusesChainOf(a, b string) bool {
 	}
 	return false
 }
-
-// findChainPairs is findPairs for one-way tests. It pairs an accuser with a chip that
-// had vouched for the accused by then, and with the accused only if there is none.
-func (g *graph) findChainPairs(chip string) (pairs [][]string) {
-	used := g.joined(chip)
-	vouchers := map[string][]string{}
-	for i := range g.tests {
-		x, c := g.tests[i].A, g.tests[i].B
-		if g.tests[i].passes(true) {
-			vouchers[c] = append(vouchers[c], x)
-			continue
-		}
-		if used[x] {
-			continue
-		}
-		partner := c
-		for stack := vouchers[c]; len(stack) > 0 && partner == c; vouchers[c] = stack {
-			top := stack[len(stack)-1]
-			stack = stack[:len(stack)-1]
-			if top != c {
-				stack = append(stack, vouchers[top]...)
-				delete(vouchers, top)
-			}
-			if !used[top] && top != x {
-				partner = top
-			}
-		}
-		if !used[partner] {
-			used[x], used[partner] = true, true
-			pairs = append(pairs, []string{partner, x})
-		}
-	}
-	return pairs
-}

@@ -2,45 +2,51 @@ package evidence
 
 // graph is what a list of tests says about the chips.
 type graph struct {
-	oneWay bool
-	// dependants lists, for each chip, those that a test shows bad if it is bad.
+	oneWay     bool
+	tests      []Test
 	dependants map[string][]string
 	// groups maps a chip to all that must have its type, under the first one's
 	// name. One-way tests make no groups.
 	groups map[string][]string
-	// conflicts are the failed tests, and opposed the groups that they join.
-	conflicts [][2]string
-	opposed   map[[2]string]bool
+	// opposed are the groups that a failed test joins.
+	opposed map[[2]string]bool
 
 	// Only one-way tests have these: see chains.go.
-	tests   []Test
 	accused map[string][]string // by accuser
 	spans   map[string]span
 }
 
 func newGraph(tests []Test, oneWay bool) *graph {
-	g := &graph{oneWay: oneWay, dependants: map[string][]string{}, groups: map[string][]string{}, opposed: map[[2]string]bool{}}
-	for _, t := range tests {
-		if !t.passes(oneWay) {
-			g.conflicts = append(g.conflicts, [2]string{t.A, t.B})
-			continue
-		}
-		g.dependants[t.B] = append(g.dependants[t.B], t.A)
-		if !oneWay {
-			g.dependants[t.A] = append(g.dependants[t.A], t.B)
-		}
+	g := &graph{
+		oneWay: oneWay, tests: tests, dependants: dependantsIn(tests, oneWay),
+		groups: map[string][]string{}, opposed: map[[2]string]bool{}, accused: map[string][]string{},
 	}
-	for _, c := range g.conflicts {
-		g.opposed[[2]string{g.group(c[0])[0], g.group(c[1])[0]}] = true
+	for i := range tests {
+		if t := &tests[i]; !t.passes(oneWay) {
+			g.opposed[[2]string{g.group(t.A)[0], g.group(t.B)[0]}] = true
+			if oneWay {
+				g.accused[t.A] = append(g.accused[t.A], t.B)
+			}
+		}
 	}
 	if oneWay {
-		g.tests, g.accused = tests, map[string][]string{}
-		for _, c := range g.conflicts {
-			g.accused[c[0]] = append(g.accused[c[0]], c[1])
-		}
 		g.numberChains(tests)
 	}
 	return g
+}
+
+// dependantsIn lists, for each chip, those that a test shows bad if it is bad.
+func dependantsIn(tests []Test, oneWay bool) map[string][]string {
+	dependants := map[string][]string{}
+	for i := range tests {
+		if t := &tests[i]; t.passes(oneWay) {
+			dependants[t.B] = append(dependants[t.B], t.A)
+			if !oneWay {
+				dependants[t.A] = append(dependants[t.A], t.B)
+			}
+		}
+	}
+	return dependants
 }
 
 // joined returns the chip and all that are bad if it is.
@@ -88,13 +94,13 @@ func (g *graph) holdsBad(a, b string) bool {
 // chips joined to the given one. It may miss pairs, but never invents one.
 func (g *graph) findPairs(chip string) (pairs [][]string) {
 	if g.oneWay {
-		return g.findChainPairs(chip)
+		return pairWitnesses(g.tests, true, true, g.joined(chip))
 	}
 	joined := g.joined(chip)
 	used := map[string]int{} // by group
-	for _, c := range g.conflicts {
-		a, b := g.group(c[0]), g.group(c[1])
-		if joined[c[0]] || joined[c[1]] || a[0] == b[0] {
+	for i := range g.tests {
+		a, b := g.group(g.tests[i].A), g.group(g.tests[i].B)
+		if a[0] == b[0] || joined[a[0]] || joined[b[0]] { // Chips that agree are of one group.
 			continue
 		}
 		for used[a[0]] < len(a) && used[b[0]] < len(b) {

@@ -10,16 +10,7 @@ import (
 // join to it, those of cross-checks too. One-way, they are the chips that vouch for it.
 
 func side(e *Evidence, tests []Test) map[string]bool {
-	dependants := map[string][]string{}
-	for i := range tests {
-		if t := &tests[i]; t.passes(e.OneWay) {
-			dependants[t.B] = append(dependants[t.B], t.A)
-			if !e.OneWay {
-				dependants[t.A] = append(dependants[t.A], t.B)
-			}
-		}
-	}
-	_, all := reach(dependants, e.Chip)
+	_, all := reach(dependantsIn(tests, e.OneWay), e.Chip)
 	return all
 }
 

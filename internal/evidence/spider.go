@@ -61,13 +61,18 @@ func (t *testimony) joined(chip string) map[string]bool {
 	return joined
 }
 
-// findPairs pairs each witness that disagreed with the candidate's newest supporter,
-// or else with the candidate. It may miss pairs, but never invents one.
-func (t *testimony) findPairs(chip string) (pairs [][]string) {
-	used, supporters := t.joined(chip), map[string][]string{}
-	for i := range t.tests {
-		candidate, witness := t.tests[i].meeting(t.oneWay)
-		if t.tests[i].passes(t.oneWay) {
+func (t *testimony) findPairs(chip string) [][]string {
+	return pairWitnesses(t.tests, t.oneWay, false, t.joined(chip))
+}
+
+// pairWitnesses pairs each witness that disagreed with the candidate's newest supporter at that
+// time, or else with the candidate, and leaves out the chips that are used. With chains, a supporter's
+// supporters will do too, as in a one-way scan. It may miss pairs, but never invents one.
+func pairWitnesses(tests []Test, oneWay, chains bool, used map[string]bool) (pairs [][]string) {
+	supporters := map[string][]string{}
+	for i := range tests {
+		candidate, witness := tests[i].meeting(oneWay)
+		if tests[i].passes(oneWay) {
 			supporters[candidate] = append(supporters[candidate], witness)
 			continue
 		}
@@ -76,10 +81,14 @@ func (t *testimony) findPairs(chip string) (pairs [][]string) {
 		}
 		partner := candidate
 		for stack := supporters[candidate]; len(stack) > 0 && partner == candidate; supporters[candidate] = stack {
-			if top := stack[len(stack)-1]; !used[top] && top != witness {
+			top := stack[len(stack)-1]
+			if stack = stack[:len(stack)-1]; chains && top != candidate {
+				stack = append(stack, supporters[top]...)
+				delete(supporters, top)
+			}
+			if !used[top] && top != witness {
 				partner = top
 			}
-			stack = stack[:len(stack)-1]
 		}
 		if !used[partner] {
 			used[partner], used[witness] = true, true

@@ -103,12 +103,7 @@ const (
 var stateNames = [...]string{"", "waiting", "testing", "grading", "certified", "graded", "failed", "revoked", "cancelled"}
 
 // String returns the state's name in lower case.
-func (s State) String() string {
-	if int(s) >= len(stateNames) {
-		return ""
-	}
-	return stateNames[s]
-}
+func (s State) String() string { return nameOf(stateNames[:], s) }
 
 // Ended reports whether the lot asks for no further test, unless it is corrected.
 func (s State) Ended() bool { return s >= Certified }
@@ -117,12 +112,21 @@ func (s State) Ended() bool { return s >= Certified }
 func (s State) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
 // UnmarshalText reads a state's name.
-func (s *State) UnmarshalText(text []byte) error {
-	i := slices.Index(stateNames[:], string(text))
-	if i < 0 {
-		return fmt.Errorf("%q is not a state: use one of %v", text, stateNames[1:])
+func (s *State) UnmarshalText(text []byte) error { return readName(stateNames[:], text, s, "state") }
+
+func nameOf[T ~uint8](names []string, value T) string {
+	if int(value) >= len(names) {
+		return ""
 	}
-	*s = State(i)
+	return names[value]
+}
+
+func readName[T ~uint8](names []string, text []byte, value *T, what string) error {
+	i := slices.Index(names, string(text))
+	if i < 0 {
+		return fmt.Errorf("%q is not a %s: use one of %v", text, what, names[1:])
+	}
+	*value = T(i)
 	return nil
 }
 

@@ -28,6 +28,10 @@ type control struct {
 	anyPassed   bool
 }
 
+// Purpose says what the newest cross-check is for: StepSupport, StepControl, or
+// StepCrossCheck for one that answers an accusation. It reads no row.
+func (l *Lot) Purpose() StepKind { return max(l.purpose, StepCrossCheck) }
+
 func (l *Lot) confirms() bool {
 	return l.follows(ruleset.Confirmation) && orElse(l.settings.Confirm, true).Value
 }

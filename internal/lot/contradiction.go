@@ -96,8 +96,7 @@ func (l *Lot) reportIfContradicts(a, b string, got result, test int) bool {
 	}
 	l.contradicted++
 	l.putDerived(index, int(l.contradicted))
-	(&contradictionRow{heldRow{a, b, got}, test}).code(l.rows.writer())
-	l.rows.put(Key{Kind: contradictionKind, A: l.contradicted})
+	l.putRow(Key{Kind: contradictionKind, A: l.contradicted}, (&contradictionRow{heldRow{a, b, got}, test}).code)
 	l.record(stepRow{kind: StepContradict, a: l.rows.number(a), b: l.rows.number(b), test: test})
 	if !l.stale {
 		l.decide(event.Decision{Type: event.ResultContradicted, A: a, B: b})
@@ -259,7 +258,6 @@ func (l *Lot) Contradictions(from, limit int) ([]Contradiction, error) {
 
 func (l *Lot) readContradiction(n int) Contradiction {
 	var row contradictionRow
-	row.code(l.rows.reader(Key{Kind: contradictionKind, A: uint32(n)}))
-	l.rows.done()
+	l.readRow(Key{Kind: contradictionKind, A: uint32(n)}, row.code)
 	return Contradiction{A: row.a, B: row.b, Test: row.test, Result: row.export()}
 }

@@ -40,8 +40,7 @@ func (l *Lot) note(e *event.Event, what Correction) uint32 {
 	}
 	what.Reason, what.By, what.Position, what.Time = e.Reason, e.By, l.at.Offset, l.logTime().time()
 	l.notes++
-	(*noteRow)(&what).code(l.rows.writer())
-	l.rows.put(Key{Kind: noteKind, A: l.notes})
+	l.putRow(Key{Kind: noteKind, A: l.notes}, (*noteRow)(&what).code)
 	return l.notes
 }
 
@@ -58,8 +57,7 @@ func (l *Lot) Corrections(from, limit int) ([]Correction, error) {
 }
 
 func (l *Lot) readNote(n int) (c Correction) {
-	(*noteRow)(&c).code(l.rows.reader(Key{Kind: noteKind, A: uint32(n)}))
-	l.rows.done()
+	l.readRow(Key{Kind: noteKind, A: uint32(n)}, (*noteRow)(&c).code)
 	return c
 }
 

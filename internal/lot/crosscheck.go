@@ -60,12 +60,13 @@ func (l *Lot) listIfAgainst(r *request, got result) {
 }
 
 // listed returns the ith of the listed tests and then the held results, and whether the search has used it.
-func (l *Lot) listed(i uint32) (_ heldRow, used bool) {
+func (l *Lot) listed(i uint32) (_ standingResult, used bool) {
 	if i > l.accusations {
-		return l.readHeld(i - l.accusations), false
+		return l.standingHeld(i - l.accusations), false
 	}
-	test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: i}))
-	return heldRow{l.rows.id(test.a), l.rows.id(test.b), test.result}, l.uses(&test)
+	n := l.readNumber(Key{Kind: accusationKind, A: i})
+	s := l.standingTest(n, l.readTest(n))
+	return s, l.uses(&s.test)
 }
 
 // startReview answers the search's proposal. No event comes between this and the
@@ -87,23 +88,16 @@ func (l *Lot) reviewNext() {
 		l.concludeReview()
 		return
 	}
-	if l.left > l.accusations {
-		if held := l.readHeld(l.left - l.accusations); l.inForce(&held) {
-			l.weigh(l.ifAdded(l.rows.number(held.a)), l.ifAdded(l.rows.number(held.b)), held.result, false)
-		}
-	} else {
-		test := l.readTest(l.readNumber(Key{Kind: accusationKind, A: l.left}))
-		l.weigh(l.ifAdded(test.a), l.ifAdded(test.b), test.result, l.uses(&test))
+	if s, used := l.listed(l.left); l.inForce(&s.heldRow) {
+		l.weigh(&s, used)
 	}
 	l.left--
 }
 
 // weigh counts a result that speaks against the candidate, and takes its accuser
 // for the next cross-check if none is chosen yet.
-func (l *Lot) weigh(a, b bce.Chip, r result, used bool) {
-	if !l.told(&r) || l.isWithdrawn(a) || l.isWithdrawn(b) {
-		return
-	}
+func (l *Lot) weigh(s *standingResult, used bool) {
+	a, b, r := l.ifAdded(s.test.a), l.ifAdded(s.test.b), s.result
 	confirmation, contradicts := l.follows(ruleset.Confirmation), l.contradicts(a, b, r)
 	if confirmation { // The evidence holds each contradiction, but one that nobody asked for cannot outweigh itself.
 		l.weighCallers(a, b, r, used || contradicts && (l.left <= l.accusations || l.cleared))
@@ -112,11 +106,9 @@ func (l *Lot) weigh(a, b bce.Chip, r result, used bool) {
 		return
 	}
 	if l.against++; confirmation && !used {
-		held, _ := l.listed(l.left)
 		l.unused++
-		held.code(l.rows.writer())
-		l.rows.put(Key{Kind: unusedKind, A: l.unused})
-		l.putDerived(hashKey(againstKind, held.a, held.b), 1)
+		l.putRow(Key{Kind: unusedKind, A: l.unused}, s.heldRow.code)
+		l.putDerived(hashKey(againstKind, s.a, s.b), 1)
 	}
 	accused, accuser, ok := accusation(a, b, r)
 	if !ok || l.tester != bce.None || accuser == bce.None || accuser == l.repeatedBy || l.search.Fate(accuser).Removed {

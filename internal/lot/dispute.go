@@ -55,8 +55,7 @@ func (l *Lot) retract(e *event.Event) bool {
 
 func (l *Lot) publishDispute(e *event.Event, later result, s *standingResult, void bool) {
 	l.disputes++
-	(&disputeRow{a: e.A, b: e.B, test: s.n, first: s.facing(s.a == e.A), later: later}).code(l.rows.writer())
-	l.rows.put(Key{Kind: disputeKind, A: l.disputes})
+	l.putRow(Key{Kind: disputeKind, A: l.disputes}, (&disputeRow{a: e.A, b: e.B, test: s.n, first: s.facing(s.a == e.A), later: later}).code)
 	l.decide(event.Decision{Type: event.ResultDisputed, A: e.A, B: e.B})
 
 	s.disputed, s.test.disputed = true, true

@@ -13,34 +13,24 @@ import (
 	"example.com/bcestream/internal/evidence"
 )
 
-// Evidence returns the proof of the lot's certificate or, before one, what there
-// is of it. It takes memory in proportion to the lot; WriteEvidence does not.
-func (l *Lot) Evidence() (*evidence.Evidence, error) {
-	e := l.claim()
-	e.Tests = slices.AppendSeq([]evidence.Test{}, l.evidenceTests)
-	e.Pairs = slices.AppendSeq([][]string{}, l.evidencePairs)
-	e.Disputes = slices.AppendSeq([]evidence.Dispute{}, l.evidenceDisputes)
-	e.Contradictions, e.Drawn = slices.Collect(l.evidenceContradictions), slices.Collect(l.evidenceDrawn)
-	e.Held, e.Corrections = slices.Collect(l.evidenceHeld), slices.Collect(l.evidenceCorrections)
-	return e, l.err()
-}
-
-// WriteEvidence writes Evidence as JSON, signed unless the key is nil.
+// WriteEvidence writes the proof of the lot's certificate or, before one, what there is of it.
+// It writes JSON, signed unless the key is nil, and takes no memory in proportion to the lot.
 func (l *Lot) WriteEvidence(to io.Writer, key ed25519.PrivateKey) (evidence.Digest, error) {
 	lists := map[string]evidence.List{
-		"tests": evidence.ListOf(l.evidenceTests), "pairs": evidence.ListOf(l.evidencePairs), "disputes": evidence.ListOf(l.evidenceDisputes),
+		"tests": evidence.ListOf(l.evidenceTests), "pairs": evidence.ListOf(l.evidencePairs()),
+		"disputes": evidence.ListOf(each(l, l.disputes, l.disputeEntry)),
 	}
 	if l.detailed(int(l.unused)) > 0 {
-		lists["held"] = evidence.ListOf(l.evidenceHeld)
+		lists["held"] = evidence.ListOf(each(l, l.unused, l.heldEntry))
 	}
 	if l.detailed(int(l.contradicted)) > 0 {
-		lists["contradictions"] = evidence.ListOf(l.evidenceContradictions)
+		lists["contradictions"] = evidence.ListOf(each(l, l.contradicted, l.contradictionEntry))
 	}
 	if l.hasDraw() {
 		lists["drawn"] = evidence.ListOf(l.evidenceDrawn)
 	}
 	if l.detailed(int(l.notes)) > 0 {
-		lists["corrections"] = evidence.ListOf(l.evidenceCorrections)
+		lists["corrections"] = evidence.ListOf(each(l, l.notes, l.readNote))
 	}
 	return evidence.Write(to, l.claim(), lists, l.err, key)
 }
@@ -99,11 +89,11 @@ func (l *Lot) evidenceSample() *evidence.Sample {
 // hasDraw reports whether the lot has a sampled certificate, and the rows behind it.
 func (l *Lot) hasDraw() bool { return l.settings.Risk.Value > 0 && l.certified != "" && !l.archived }
 
-// upTo yields the numbers of a count of items, until a read fails.
-func (l *Lot) upTo(count int) iter.Seq[int] {
-	return func(yield func(int) bool) {
-		for n := 1; n <= l.detailed(count) && l.rows.err == nil; n++ {
-			if !yield(n) {
+// each yields the items that have the numbers 1 to count, until a read fails.
+func each[T any, Count int | uint32](l *Lot, count Count, read func(n int) T) iter.Seq[T] {
+	return func(yield func(T) bool) {
+		for n := 1; n <= l.detailed(int(count)) && l.rows.err == nil; n++ {
+			if !yield(read(n)) {
 				return
 			}
 		}
@@ -130,7 +120,7 @@ func (l *Lot) evidenceTests(yield func(evidence.Test) bool) {
 	if l.hasDraw() && l.follows(ruleset.Confirmation) {
 		draw = l.search.Sample().FirstTest
 	}
-	for i := range l.upTo(count) {
+	for i := 1; i <= l.detailed(count) && l.rows.err == nil; i++ {
 		n, test := l.usedTest(i)
 		if n == 0 {
 			continue
@@ -142,50 +132,27 @@ func (l *Lot) evidenceTests(yield func(evidence.Test) bool) {
 	}
 }
 
-func (l *Lot) evidenceHeld(yield func(evidence.Test) bool) {
-	for n := range l.upTo(int(l.unused)) {
-		var held heldRow
-		held.code(l.rows.reader(Key{Kind: unusedKind, A: uint32(n)}))
-		if l.rows.done(); !yield(held.export().entry(0, held.a, held.b)) {
-			return
-		}
-	}
+func (l *Lot) evidencePairs() iter.Seq[[]string] {
+	return each(l, l.search.Counts().DiscardedPairs, func(n int) []string { return new(l.pair(n).Chips)[:] })
 }
 
-func (l *Lot) evidenceCorrections(yield func(Correction) bool) {
-	for n := range l.upTo(int(l.notes)) {
-		if !yield(l.readNote(n)) {
-			return
-		}
-	}
+func (l *Lot) heldEntry(n int) evidence.Test {
+	var held heldRow
+	l.readRow(Key{Kind: unusedKind, A: uint32(n)}, held.code)
+	return held.export().entry(0, held.a, held.b)
 }
 
-func (l *Lot) evidencePairs(yield func([]string) bool) {
-	for n := range l.upTo(l.search.Counts().DiscardedPairs) {
-		if pair := l.pair(n); !yield(pair.Chips[:]) {
-			return
-		}
+func (l *Lot) disputeEntry(n int) evidence.Dispute {
+	d := l.readDispute(n)
+	if !l.voting() && !l.follows(ruleset.Corrections) {
+		d.Test = 0 // The pair names it.
 	}
+	return d.Later.entry(d.Test, d.A, d.B)
 }
 
-func (l *Lot) evidenceDisputes(yield func(evidence.Dispute) bool) {
-	for n := range l.upTo(int(l.disputes)) {
-		d := l.readDispute(n)
-		if !l.voting() && !l.follows(ruleset.Corrections) {
-			d.Test = 0 // The pair names it.
-		}
-		if !yield(d.Later.entry(d.Test, d.A, d.B)) {
-			return
-		}
-	}
-}
-
-func (l *Lot) evidenceContradictions(yield func(evidence.Test) bool) {
-	for n := range l.upTo(int(l.contradicted)) {
-		if c := l.readContradiction(n); !yield(c.entry(c.Test, c.A, c.B)) {
-			return
-		}
-	}
+func (l *Lot) contradictionEntry(n int) evidence.Test {
+	c := l.readContradiction(n)
+	return c.entry(c.Test, c.A, c.B)
 }
 
 // evidenceDrawn yields the chips of the last draw, in the order in which they came.

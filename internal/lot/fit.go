@@ -107,8 +107,8 @@ func (l *Lot) proposedEvidence() *evidence.Evidence {
 	e := &evidence.Evidence{
 		Lot: l.id, Chip: l.certified, MaxBad: new(l.bound()), OneWay: l.oneWay(), Rules: int(l.rules),
 		Strategy: string(withDefaults(l.settings).Strategy.Value), Support: l.search.Support(), Sample: l.evidenceSample(),
-		Tests: slices.Collect(l.evidenceTests), Pairs: slices.AppendSeq([][]string{}, l.evidencePairs),
-		Held: slices.Collect(l.evidenceHeld), Drawn: slices.Collect(l.evidenceDrawn),
+		Tests: slices.Collect(l.evidenceTests), Pairs: slices.AppendSeq([][]string{}, l.evidencePairs()),
+		Held: slices.Collect(each(l, l.unused, l.heldEntry)), Drawn: slices.Collect(l.evidenceDrawn),
 	}
 	l.certified, l.proofTests = "", 0
 	return e

@@ -88,10 +88,7 @@ func (r *foldRow) code(c *varint.Codec) {
 }
 
 func (l *Lot) readFold(x bce.Chip) (row foldRow) {
-	if c := l.rows.optional(Key{Kind: foldKind, A: uint32(x)}); c != nil {
-		row.code(c)
-		l.rows.done()
-	}
+	l.findRow(Key{Kind: foldKind, A: uint32(x)}, row.code)
 	if row.pass != l.pass {
 		return foldRow{pass: l.pass, cost: costs{0, 1}}
 	}
@@ -105,8 +102,7 @@ func (l *Lot) addToFold(x bce.Chip, cost costs, degree, result int) foldRow {
 	least := min(row.cost[0], row.cost[1])
 	l.fewest, row.cost[0], row.cost[1] = l.fewest+least, row.cost[0]-least, row.cost[1]-least
 	row.degree, row.results = row.degree+degree, row.results^result
-	row.code(l.rows.writer())
-	l.rows.put(Key{Kind: foldKind, A: uint32(x)})
+	l.putRow(Key{Kind: foldKind, A: uint32(x)}, row.code)
 	return row
 }
 
@@ -144,8 +140,7 @@ func (l *Lot) givenType(x bce.Chip) event.Verdict {
 // Contradictions are not, because the lot weighs them one by one. Nor are the opinions behind the grades.
 func (l *Lot) countedResult(i int) (test testRow, ok bool) {
 	if i > l.tests() {
-		held := l.readHeld(uint32(i - l.tests()))
-		test = testRow{a: l.rows.number(held.a), b: l.rows.number(held.b), result: held.result}
+		test = l.standingHeld(uint32(i - l.tests())).test
 	} else if !slices.ContainsFunc(l.requests(), func(r request) bool { return r.number == i }) {
 		test = l.readTest(i)
 	}

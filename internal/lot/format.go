@@ -101,6 +101,25 @@ func (r *testRow) code(c *varint.Codec) {
 	}
 }
 
+// readRow reads a row that must exist with its method code, and putRow writes one.
+func (l *Lot) readRow(key Key, code func(*varint.Codec)) {
+	code(l.rows.reader(key))
+	l.rows.done()
+}
+
+func (l *Lot) putRow(key Key, code func(*varint.Codec)) {
+	code(l.rows.writer())
+	l.rows.put(key)
+}
+
+// findRow is readRow for a row that may be absent.
+func (l *Lot) findRow(key Key, code func(*varint.Codec)) {
+	if c := l.rows.optional(key); c != nil {
+		code(c)
+		l.rows.done()
+	}
+}
+
 // readNumber reads a row that holds one number.
 func (l *Lot) readNumber(key Key) (n int) {
 	varint.Numbers(l.rows.reader(key), &n)

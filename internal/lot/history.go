@@ -1,8 +1,6 @@
 package lot
 
 import (
-	"fmt"
-	"slices"
 	"time"
 
 	"example.com/bcestream/bce"
@@ -40,24 +38,14 @@ var stepNames = [...]string{
 }
 
 // String returns the kind's name in lower case.
-func (k StepKind) String() string {
-	if int(k) >= len(stepNames) {
-		return ""
-	}
-	return stepNames[k]
-}
+func (k StepKind) String() string { return nameOf(stepNames[:], k) }
 
 // MarshalText writes the kind's name.
 func (k StepKind) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
 
 // UnmarshalText reads a kind's name.
 func (k *StepKind) UnmarshalText(text []byte) error {
-	i := slices.Index(stepNames[:], string(text))
-	if i < 0 {
-		return fmt.Errorf("%q is not a kind of step", text)
-	}
-	*k = StepKind(i)
-	return nil
+	return readName(stepNames[:], text, k, "kind of step")
 }
 
 // Step is one step of a lot's history.

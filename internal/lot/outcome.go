@@ -120,8 +120,8 @@ func (l *Lot) audit() {
 		if l.left--; l.rows.generation == 0 {
 			i += l.accusations
 		}
-		if held, used := l.listed(i); !used && l.inForce(&held) {
-			l.weighAgainstGrades(&held)
+		if s, used := l.listed(i); !used && l.inForce(&s.heldRow) {
+			l.weighAgainstGrades(&s.heldRow)
 		}
 		return
 	}

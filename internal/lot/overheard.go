@@ -34,10 +34,7 @@ func (r *strayRow) code(c *varint.Codec) {
 }
 
 func (l *Lot) readStrays(id string) (others strayRow) {
-	if c := l.rows.optional(hashKey(strayKind, "", id)); c != nil {
-		others.code(c)
-		l.rows.done()
-	}
+	l.findRow(hashKey(strayKind, "", id), others.code)
 	return others
 }
 
@@ -53,8 +50,7 @@ func (l *Lot) overhear(held *heldRow) {
 		}
 		if others := l.readStrays(ids[0]); len(others) < maxStrays && !slices.Contains(others, ids[1]) {
 			l.strays, others = true, append(others, ids[1])
-			others.code(l.rows.writer())
-			l.rows.put(hashKey(strayKind, "", ids[0]))
+			l.putRow(hashKey(strayKind, "", ids[0]), others.code)
 		}
 	}
 	l.tellGrading(held)

@@ -125,8 +125,7 @@ func (l *Lot) Disputes(from, limit int) ([]Dispute, error) {
 
 func (l *Lot) readDispute(n int) Dispute {
 	var row disputeRow
-	row.code(l.rows.reader(Key{Kind: disputeKind, A: uint32(n)}))
-	l.rows.done()
+	l.readRow(Key{Kind: disputeKind, A: uint32(n)}, row.code)
 	return Dispute{A: row.a, B: row.b, Test: row.test, First: row.first.export(), Later: row.later.export()}
 }
 

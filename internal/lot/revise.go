@@ -32,6 +32,7 @@ type revised struct {
 	amendment event.Optional[uint64]
 	// boundStated says that the line has stated the bound, which then does not follow the size.
 	boundStated bool
+	setting     int // the place in revisionOf of the one that take is to get next
 	changes     []string
 	conflict    string
 }
@@ -42,9 +43,10 @@ func (r *revised) newer(setting int) bool {
 	return r.amendment.Set && (!had.Set || r.amendment.Value > had.Value)
 }
 
-// take adds a stated setting, unless a higher revision has stated it too.
-func take[T comparable](r *revised, setting int, name string, have *event.Optional[T], stated event.Optional[T]) {
-	switch {
+// take adds the next setting, if it is stated, and no higher revision has stated it too.
+func take[T comparable](r *revised, name string, have *event.Optional[T], stated event.Optional[T]) {
+	setting := r.setting
+	switch r.setting++; {
 	case !stated.Set:
 	case !r.amendment.Set && r.revisionOf[setting].Set && setting > sizeSetting:
 		// It was on its way. A size or bound is known to be so by having been the lot's: see current.
@@ -85,27 +87,28 @@ func (l *Lot) revise(e *event.Event) (revised, *event.Rejection) {
 	case !stated.MaxBad.Set:
 	case r.newer(boundSetting):
 		r.refused, r.boundStated = event.Optional[int]{}, true
-		take(&r, boundSetting, "max_bad", &r.MaxBad, stated.MaxBad)
+		take(&r, "max_bad", &r.MaxBad, stated.MaxBad)
 	case l.raises(&r, stated.MaxBad):
 		r.MaxBad, r.boundStated = stated.MaxBad, true
 	case !r.amendment.Set && !r.boundStated && stated.MaxBad.Value < r.MaxBad.Value:
 		// A scan has overtaken the order. The rest of that counts, but only an amendment lowers the bound.
 	case !r.amendment.Set:
 		r.boundStated = true
-		take(&r, boundSetting, "max_bad", &r.MaxBad, stated.MaxBad)
+		take(&r, "max_bad", &r.MaxBad, stated.MaxBad)
 	}
-	take(&r, sizeSetting, "size", &r.Size, stated.Size)
-	take(&r, 2, "jigs", &r.Jigs, stated.Jigs)
-	take(&r, 3, "early_stop", &r.EarlyStop, stated.EarlyStop)
-	take(&r, 4, "one_way", &r.OneWay, stated.OneWay)
-	take(&r, 5, "grade", &r.Grade, stated.Grade)
-	take(&r, 6, "strategy", &r.Strategy, stated.Strategy)
-	take(&r, 7, "risk", &r.Risk, stated.Risk)
-	take(&r, 8, "jig_error", &r.JigError, stated.JigError)
-	take(&r, 9, "confirm", &r.Confirm, stated.Confirm)
-	take(&r, 10, "max_insertions", &r.MaxInsertions, stated.MaxInsertions)
-	take(&r, 11, "exact_ids", &r.ExactIDs, stated.ExactIDs)
-	take(&r, 12, "labels", &r.Labels, stated.Labels)
+	r.setting = sizeSetting // The order of the rest is stored, in revisionOf.
+	take(&r, "size", &r.Size, stated.Size)
+	take(&r, "jigs", &r.Jigs, stated.Jigs)
+	take(&r, "early_stop", &r.EarlyStop, stated.EarlyStop)
+	take(&r, "one_way", &r.OneWay, stated.OneWay)
+	take(&r, "grade", &r.Grade, stated.Grade)
+	take(&r, "strategy", &r.Strategy, stated.Strategy)
+	take(&r, "risk", &r.Risk, stated.Risk)
+	take(&r, "jig_error", &r.JigError, stated.JigError)
+	take(&r, "confirm", &r.Confirm, stated.Confirm)
+	take(&r, "max_insertions", &r.MaxInsertions, stated.MaxInsertions)
+	take(&r, "exact_ids", &r.ExactIDs, stated.ExactIDs)
+	take(&r, "labels", &r.Labels, stated.Labels)
 
 	if r.Size != l.settings.Size && !r.boundStated {
 		r.MaxBad = event.Some((r.Size.Value - 1) / 2)

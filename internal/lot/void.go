@@ -28,20 +28,15 @@ func verdictBit(a, b string, r result) uint32 {
 }
 
 func (l *Lot) readVoid(a, b string) (row voidRow) {
-	if !l.voids {
-		return row
-	}
-	if c := l.rows.optional(hashKey(voidKind, a, b)); c != nil {
-		row.code(c)
-		l.rows.done()
+	if l.voids {
+		l.findRow(hashKey(voidKind, a, b), row.code)
 	}
 	return row
 }
 
 func (l *Lot) writeVoid(a, b string, row voidRow) {
 	l.voids = true
-	row.code(l.rows.writer())
-	l.rows.put(hashKey(voidKind, a, b))
+	l.putRow(hashKey(voidKind, a, b), row.code)
 }
 
 // standingResult is the result that is in force for a pair: that of test n, or else a held one.
@@ -54,6 +49,12 @@ type standingResult struct {
 
 func (l *Lot) standingTest(n int, test testRow) standingResult {
 	return standingResult{heldRow: heldRow{l.rows.id(test.a), l.rows.id(test.b), test.result}, n: n, test: test}
+}
+
+// standingHeld returns held result i, also as a test. A chip that has yet to arrive is None there.
+func (l *Lot) standingHeld(i uint32) standingResult {
+	held := l.readHeld(i)
+	return standingResult{heldRow: held, held: i, test: testRow{a: l.rows.number(held.a), b: l.rows.number(held.b), result: held.result}}
 }
 
 func (l *Lot) findResult(a, b string) (_ standingResult, ok bool) {
