@@ -23,11 +23,7 @@ type Corrections struct {
 // NewCorrections tells at most limit corrections of a lot, starting with number from.
 func NewCorrections(l *lot.Lot, from, limit int) (Corrections, error) {
 	made, err := l.Corrections(from, limit)
-	answer := Corrections{Corrections: make([]Correction, len(made)), Total: l.Summary().Corrections}
-	for i, c := range made {
-		answer.Corrections[i] = Correction{c, tellCorrection(c)}
-	}
-	return answer, err
+	return Corrections{Each(made, func(c lot.Correction) Correction { return Correction{c, tellCorrection(c)} }), l.Summary().Corrections}, err
 }
 
 func latestCorrections(l *lot.Lot, s *lot.Summary, limit int) ([]Correction, error) {
@@ -106,11 +102,7 @@ type Results struct {
 // NewResults tells at most limit tests of a lot, starting with number from.
 func NewResults(l *lot.Lot, from, limit int) (Results, error) {
 	tests, err := l.Tests(from, limit)
-	answer := Results{Results: make([]Result, len(tests)), Total: l.Summary().Tests}
-	for i, t := range tests {
-		answer.Results[i] = Result{t, tellResult(t)}
-	}
-	return answer, err
+	return Results{Each(tests, func(t lot.Test) Result { return Result{t, tellResult(t)} }), l.Summary().Tests}, err
 }
 
 func tellResult(t lot.Test) string {

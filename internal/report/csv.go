@@ -63,27 +63,12 @@ func textCell(text string) string {
 }
 
 // countCell is empty for a count that is unknown, and so negative.
-func countCell(n int) string {
-	if n < 0 {
-		return ""
-	}
-	return strconv.Itoa(n)
-}
+func countCell(n int) string { return when(n >= 0, strconv.Itoa(n)) }
 
 // ordinalCell is empty for zero, which stands for no test or step.
-func ordinalCell(n int) string {
-	if n == 0 {
-		return ""
-	}
-	return strconv.Itoa(n)
-}
+func ordinalCell(n int) string { return when(n != 0, strconv.Itoa(n)) }
 
-func flagCell(on bool) string {
-	if on {
-		return "yes"
-	}
-	return ""
-}
+func flagCell(on bool) string { return when(on, "yes") }
 
 // confirmedCell is empty without a standing certificate, and before rules 3.
 func confirmedCell(s *lot.Summary) string {
@@ -94,12 +79,7 @@ func confirmedCell(s *lot.Summary) string {
 }
 
 // timeCell leaves out the "T" and the zone, with which spreadsheets take a time for text.
-func timeCell(t time.Time) string {
-	if t.IsZero() {
-		return ""
-	}
-	return t.UTC().Format(time.DateTime)
-}
+func timeCell(t time.Time) string { return when(!t.IsZero(), t.UTC().Format(time.DateTime)) }
 
 func (t *Table) fractionCell(x float64) string {
 	text := strconv.FormatFloat(x, 'g', -1, 64)

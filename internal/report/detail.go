@@ -61,7 +61,7 @@ type Scene struct {
 
 // NewDetail describes a lot, with the scene after the given step, or after the last.
 func NewDetail(l *lot.Lot, stale bool, step int) (Detail, error) {
-	d := Detail{Row: NewRow(l.Summary(), stale), Disputes: []Dispute{}}
+	d := Detail{Row: NewRow(l.Summary(), stale)}
 	var disputes []lot.Dispute
 	var certificate *lot.Step
 	var errs [8]error
@@ -73,9 +73,7 @@ func NewDetail(l *lot.Lot, stale bool, step int) (Detail, error) {
 	certificate, errs[5] = certifyingStep(l, &d.Summary)
 	d.Contradictions, errs[6] = contradictionsOf(l, &d.Summary, Shown)
 	d.LatestCorrections, errs[7] = latestCorrections(l, &d.Summary, Shown)
-	for _, dispute := range disputes {
-		d.Disputes = append(d.Disputes, Dispute{dispute, tellDispute(&d.Summary, dispute)})
-	}
+	d.Disputes = Each(disputes, func(dispute lot.Dispute) Dispute { return Dispute{dispute, tellDispute(&d.Summary, dispute)} })
 	if d.Risk > 0 {
 		d.ProvenGood, d.LikelyGood = []string{}, d.ProvenGood
 	}

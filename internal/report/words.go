@@ -76,11 +76,11 @@ func sentence(detail string) string {
 	return strings.ToUpper(detail[:1]) + detail[1:] + "."
 }
 
-// Each puts each item into words.
-func Each[T any](items []T, tell func(T) string) []string {
-	texts := make([]string, len(items))
+// Each puts each item into words, or into an answer that has them.
+func Each[T, Told any](items []T, tell func(T) Told) []Told {
+	told := make([]Told, len(items))
 	for i, item := range items {
-		texts[i] = tell(item)
+		told[i] = tell(item)
 	}
-	return texts
+	return told
 }

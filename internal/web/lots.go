@@ -32,11 +32,7 @@ func (q *request) row(s lot.Summary) report.Row { return report.NewRow(s, q.stal
 
 func (q *request) list() (report.List, error) {
 	lots, next, err := q.page(q.selection(), defaultPage)
-	list := report.List{Lots: make([]report.Row, len(lots)), Next: next}
-	for i := range lots {
-		list.Lots[i] = q.row(lots[i])
-	}
-	return list, err
+	return report.List{Lots: report.Each(lots, q.row), Next: next}, err
 }
 
 func (q *request) listCSV() error {
