@@ -8,7 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"time"
+	"strings"
 )
 
 // These run one command to its end in each turn.
@@ -16,71 +16,56 @@ var (
 	commandSide        = side{name: "streamer", program: oneCommand}
 	tenfoldCommandSide = side{name: "streamer, ten times", program: oneCommand, tenfold: true}
 	nativeFileSide     = side{name: "replay", program: oneCommand}
-	siteFileSide       = side{name: "replay through a bridge", program: oneCommand, route: siteBridge}
-	mappedFileSide     = side{name: "map", program: oneCommand, route: siteBridge}
+	siteFileSide       = side{name: "replay through a bridge", program: oneCommand}
+	mappedFileSide     = side{name: "map", program: oneCommand}
 )
 
 // exitRejected is the status of a command that has refused some event.
 const exitRejected = 3
 
-// execute runs a command of the streamer in the player's folder, and expects an exit status.
-// Its output goes to a file, so that no reader competes with it for the cores.
-func (p *player) execute(ctx context.Context, status int, args ...string) (f figures, output []byte, _ error) {
-	file, err := os.Create(p.dir + ".out")
+// invoke times a command of the streamer in the player's folder, and expects an exit status. No argument
+// may hold a space. The output goes to a file, so that no reader competes with it for the cores.
+func (t *trial) invoke(status int, line string) (output []byte, _ error) {
+	file, err := os.Create(t.dir + ".out")
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer file.Close()
 	var complaints bytes.Buffer
-	cmd := exec.CommandContext(ctx, p.command.Path, args...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = p.dir, file, &complaints
-	began := time.Now()
-	if err := cmd.Run(); cmd.ProcessState == nil || cmd.ProcessState.ExitCode() != status {
-		return nil, nil, errors.Join(err, fmt.Errorf("%s did not end with status %d: %.1000s", cmd, status, &complaints))
+	cmd := exec.CommandContext(t.ctx, t.command.Path, strings.Fields(line)...)
+	cmd.Dir, cmd.Stdout, cmd.Stderr = t.dir, file, &complaints
+	if err := t.time(cmd.Run); cmd.ProcessState == nil || cmd.ProcessState.ExitCode() != status {
+		return nil, errors.Join(err, fmt.Errorf("%s did not end with status %d: %.1000s", cmd, status, &complaints))
 	}
-	f = figures{commandTime: time.Since(began).Seconds(), commandCost: (cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()).Seconds()}
-	output, err = os.ReadFile(file.Name())
-	return f, output, err
+	t.cpuTime = cmd.ProcessState.UserTime() + cmd.ProcessState.SystemTime()
+	return os.ReadFile(file.Name())
 }
 
 func (p *player) write(name string, content []byte) error {
 	return os.WriteFile(filepath.Join(p.dir, name), content, 0o600)
 }
 
-// replays gives each side the same backlog as a file: our events, or the site's messages.
-func replays(sh shape) func(int) (quota, turn) {
-	var s *script
+// commands makes a workload of a job of the wide table. Each side does it on an input of n, or of ten times that.
+func commands(n int, job func(*trial) error) func(int) (quota, turn) {
 	return func(round int) (quota, turn) {
-		if round == 0 {
-			s = backlog(round, sh)
-		}
 		return quota{}, func(ctx context.Context, p *player) (figures, error) {
-			args := []string{"replay", "backlog.jsonl"}
-			if p.route == siteBridge {
-				args = append(args, "--config", "site.yaml")
-			}
-			if round == 0 {
-				if err := p.writeBacklog(s); err != nil {
-					return nil, err
-				}
-			}
-			if p.name == mappedFileSide.name {
-				args[0] = "map"
-				f, output, err := p.execute(ctx, 0, args...)
-				return f, errors.Join(err, expectCount(output, `{"type":`, len(s.events)))
-			}
-			f, output, err := p.execute(ctx, 0, args...)
-			return f, errors.Join(err, p.expectLines(output, s.want))
+			t := trial{player: p, ctx: ctx, n: p.scaled(n), attempt: round}
+			err := job(&t)
+			return figures{commandCost: t.cpuTime.Seconds(), commandTime: t.took.Seconds()}, err
 		}
 	}
 }
 
-func (p *player) writeBacklog(s *script) error {
-	if p.route != siteBridge {
-		return p.write("backlog.jsonl", jsonLines(s.events))
+// replays gives each side 1,000 interleaved lots of t.n chips as a file: our events, or the site's messages.
+func replays(t *trial) error {
+	s := backlog(t.attempt, shape{waves: 1, lots: 1000, size: t.n})
+	switch t.name {
+	case siteFileSide.name:
+		return t.readScript("replay", siteRules, siteJSON, s)
+	case mappedFileSide.name:
+		return t.readScript("map", siteRules, siteJSON, s)
 	}
-	return errors.Join(p.write("backlog.jsonl", jsonLines(siteMessages(s.events))),
-		p.write("site.yaml", []byte(fileBridge+siteRules)))
+	return t.asFile(s)
 }
 
 // expectLines checks that a command has printed these decisions, and no others.
@@ -111,25 +96,4 @@ func hopelessSample(chips int) (text []byte) {
 		text = fmt.Appendf(text, `{"type":"chip.arrived","lot":"L1","chip":"x%d","size":%d,"strategy":"spider","risk":1e-6,"jig_error":0.01}`+"\n", chip, chips)
 	}
 	return text
-}
-
-func refusals(chips int) func(int) (quota, turn) {
-	return func(int) (quota, turn) {
-		return quota{}, func(ctx context.Context, p *player) (figures, error) {
-			if err := p.write("lot.jsonl", hopelessSample(p.scaled(chips))); err != nil {
-				return nil, err
-			}
-			f, output, err := p.execute(ctx, exitRejected, "replay", "lot.jsonl")
-			return f, errors.Join(err, expectCount(output, `"settings_conflict"`, p.scaled(chips)))
-		}
-	}
-}
-
-func plans(flags ...string) func(int) (quota, turn) {
-	return func(int) (quota, turn) {
-		return quota{}, func(ctx context.Context, p *player) (figures, error) {
-			f, output, err := p.execute(ctx, 0, append([]string{"plan"}, flags...)...)
-			return f, errors.Join(err, expectCount(output, "Recommended", 1))
-		}
-	}
 }

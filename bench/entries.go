@@ -66,6 +66,7 @@ func entries() []entry {
 		{commandSide, "a site's workbook", "`map`", 10, fileOf("map", siteRules, siteWorkbook)},
 		{commandSide, "a site's XML report", "`replay`", 10, reportOf("replay")},
 		{commandSide, "a site's XML report", "`map`", 10, reportOf("map")},
+		{commandSide, "a site's Avro message", "`map`", 10, (*trial).mapAvro},
 		{commandSide, "planning", "`plan`", 10, planOf("")},
 		{commandSide, "planning for 8 jigs that err", "`plan`", 10, planOf("--jigs 8 --grade --jig-error 0.01")},
 	}, service, []entry{
@@ -79,6 +80,7 @@ func entries() []entry {
 		{folderSide, "a site's CSV, a file for each lot", "a folder bridge", 10, (*trial).dropFiles},
 		{natsOutputSide, "decisions in a site's shape", "a NATS output", 10, manyLots((*trial).toTopic)},
 		{webhookSide, "certificates", "a webhook", 10, manyLots((*trial).toWebhook)},
+		{webhookSide, "refused certificates", "`resend`", 10, manyLots((*trial).resend)},
 
 		get("the line's state", "line", 1, `"counts"`),
 		ask("the line's state", "health --ready", 1, "ready"),
@@ -122,5 +124,6 @@ func entries() []entry {
 		{stockedSide, "one correction among the lots", "`recall`", 1, correction("recall %s", "revoked")},
 		{stockedSide, "a backup", "`backup`", 10, (*trial).backup},
 		{stockedSide, "a backup", "`restore`", 10, (*trial).restore},
+		{stockedSide, "a restart after a kill", "`run`", 1, (*trial).restartAfterKill},
 	})
 }

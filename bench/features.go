@@ -53,6 +53,19 @@ var features = []feature{
 			r.apply(event.Event{Type: event.ResultWithdrawn, Test: test.Test - 1})
 		}
 	})},
+	{"one result in 20 disputed, in one lot", oneLot(event.Settings{}, func(r *recording, test *event.Decision) {
+		if last := r.answered; test.Test%20 == 0 {
+			last.ASays, last.BSays = sim.Opposite(last.ASays), sim.Opposite(last.BSays)
+			r.apply(last)
+		}
+	})},
+	{"results that nobody asked for", func(s *script, id string, n int) {
+		r := newRecording(s, id, n, 1, event.Settings{})
+		for chip := n - 1; chip > 1; chip-- {
+			r.apply(event.Event{Type: event.TestCompleted, A: id + "x0", B: fmt.Sprint(id, "x", chip), ASays: event.Good, BSays: event.Good})
+		}
+		r.run(nil)
+	}},
 	{"a withdrawal and an amendment after the certificate", func(s *script, id string, n int) {
 		r := newRecording(s, id, n, 0.95, event.Settings{MaxBad: event.Some(n / 4)})
 		r.run(nil)
@@ -82,10 +95,11 @@ func oneLot(settings event.Settings, meddle func(*recording, *event.Decision)) f
 // script shows that an interface has done the whole job, but not that the decisions are right.
 type recording struct {
 	*script
-	id    string
-	lot   *logic.Lot
-	truth sim.Chips
-	open  []event.Decision // the requests that have no result yet
+	id       string
+	lot      *logic.Lot
+	truth    sim.Chips
+	open     []event.Decision // the requests that have no result yet
+	answered event.Event      // the last result
 }
 
 // newRecording opens a lot, and lets all its chips arrive.
@@ -143,9 +157,10 @@ func (r *recording) run(meddle func(*recording, *event.Decision)) {
 		}
 		if r.close(test.Test) {
 			aSays, bSays := r.truth.Test(index(test.A), index(test.B), test.OneWay, nil)
-			r.apply(event.Event{
+			r.answered = event.Event{
 				Type: event.TestCompleted, Test: test.Test, A: test.A, B: test.B, ASays: aSays, BSays: bSays, Jig: fmt.Sprint("J", test.Test%8),
-			})
+			}
+			r.apply(r.answered)
 		}
 	}
 }

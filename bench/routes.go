@@ -68,7 +68,12 @@ func (p *player) attach(ctx context.Context) (err error) {
 		settings = fmt.Sprintf("outputs: {name: mes, topic: %ssite.out.all, %s}\n", p.prefix, shape)
 		err = p.broker.create(ctx, p.prefix+"site", 1)
 	case webhookOutput:
-		p.collector = httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { p.posts.Add(1) }))
+		p.collector = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+			if p.refusing.Load() {
+				w.WriteHeader(http.StatusBadRequest)
+			}
+			p.posts.Add(1)
+		}))
 		settings = fmt.Sprintf("outputs: {name: mes, types: [chip.certified], webhook: {url: %q, secret: only-for-the-benchmark-on-loopback}, %s}\n", p.collector.URL, shape)
 	default:
 		settings, err = p.startMosquitto(ctx)

@@ -100,6 +100,7 @@ type player struct {
 
 	collector        *httptest.Server // of spans, or of a webhook's posts
 	spanBytes, posts atomic.Int64
+	refusing         atomic.Bool // the webhook answers 400
 }
 
 // launch starts a side, and stops what it has started if that fails.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"encoding/binary"
 	"encoding/csv"
 	"encoding/json"
 	"errors"
@@ -155,4 +156,22 @@ func siteReport(chips int) []byte {
 		text = fmt.Appendf(text, "\n<Unit serial=\"SN%d\"/>", chip)
 	}
 	return append(text, "</Report>"...)
+}
+
+const (
+	traySchema = `{"type":"record","name":"Tray","fields":[{"name":"order","type":"string"},{"name":"serials","type":{"type":"array","items":"long"}}]}`
+	trayRules  = `    rules:
+      - each: body.serials
+        emit: {type: chip.arrived, lot: "${body.order}", chip: "${item}"}
+`
+)
+
+// siteTray is one Avro message with the arrivals of a whole lot. Avro writes numbers as Go's varints.
+func siteTray(chips int) []byte {
+	message := append(binary.AppendVarint(nil, 2), "W7"...)
+	message = binary.AppendVarint(message, int64(chips))
+	for chip := range chips {
+		message = binary.AppendVarint(message, int64(1000+chip))
+	}
+	return binary.AppendVarint(message, 0)
 }

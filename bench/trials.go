@@ -8,21 +8,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/testkit/proctest"
 	"example.com/bcestream/pipeline"
 )
 
 // The jobs of the wide table. Each checks that the work was done.
-
-// invoke times a command, whose arguments hold no space.
-func (t *trial) invoke(status int, line string) ([]byte, error) {
-	f, output, err := t.execute(t.ctx, status, strings.Fields(line)...)
-	t.took = time.Duration(f[commandTime] * float64(time.Second))
-	return output, err
-}
 
 func (t *trial) say(status int, line, phrase string) error {
 	output, err := t.invoke(status, line)
@@ -68,9 +61,11 @@ func (t *trial) decide(s *script, send func() error) error {
 	})
 }
 
-func (t *trial) overBus(s *script) error {
-	return t.decide(s, func() error { return t.broker.send(t.ctx, t.prefix, s.events, true) })
+func (t *trial) sending(s *script) func() error {
+	return func() error { return t.broker.send(t.ctx, t.prefix, s.events, true) }
 }
+
+func (t *trial) overBus(s *script) error { return t.decide(s, t.sending(s)) }
 
 func (t *trial) overHTTP(s *script) error {
 	const eventsInAPost = 1000
@@ -98,20 +93,24 @@ func (t *trial) printsDecisions(s *script, line string) error {
 	return cmp.Or(err, t.expectLines(output, s.want))
 }
 
-// fileOf gives many lots to replay or map, in some format, and through any rules.
-func fileOf(command, rules string, format func([]pipeline.Message) ([]byte, error)) func(*trial) error {
-	return func(t *trial) error {
-		s := t.lotsOf(t.n)
-		content, err := format(s.events)
-		if err != nil {
-			return err
-		}
-		output, err := t.readFile(command, rules, content)
-		if command == "map" {
-			return cmp.Or(err, expectCount(output, `{"type":`, len(s.events)))
-		}
-		return cmp.Or(err, t.expectLines(output, s.want))
+// format writes events as the content of a file.
+type format func([]pipeline.Message) ([]byte, error)
+
+func fileOf(command, rules string, write format) func(*trial) error {
+	return func(t *trial) error { return t.readScript(command, rules, write, t.lotsOf(t.n)) }
+}
+
+// readScript gives a script to replay or map, in some format, and through any rules.
+func (t *trial) readScript(command, rules string, write format, s *script) error {
+	content, err := write(s.events)
+	if err != nil {
+		return err
 	}
+	output, err := t.readFile(command, rules, content)
+	if command == "map" {
+		return cmp.Or(err, expectCount(output, `{"type":`, len(s.events)))
+	}
+	return cmp.Or(err, t.expectLines(output, s.want))
 }
 
 // reportOf has a quarter of the chips, since a message may give only 10,000 events.
@@ -123,6 +122,14 @@ func reportOf(command string) func(*trial) error {
 		}
 		return cmp.Or(err, expectCount(output, `"test.requested"`, 1))
 	}
+}
+
+func (t *trial) mapAvro() error {
+	if err := t.write("tray.avsc", []byte(traySchema)); err != nil {
+		return err
+	}
+	output, err := t.readFile("map --bare --schema tray.avsc", trayRules, siteTray(t.n/4))
+	return cmp.Or(err, expectCount(output, `{"type":`, t.n/4))
 }
 
 func (t *trial) readFile(command, rules string, content []byte) ([]byte, error) {
@@ -187,18 +194,33 @@ func (t *trial) dropFiles() error {
 }
 
 func (t *trial) toTopic(s *script) error {
-	return t.deliver(s, len(s.want), func() (uint64, error) { return t.broker.end(t.ctx, t.prefix+"site", 0) })
+	return t.deliver(len(s.want), func() (uint64, error) { return t.broker.end(t.ctx, t.prefix+"site", 0) }, t.sending(s))
 }
 
 func (t *trial) toWebhook(s *script) error {
-	return t.deliver(s, max(t.n/leastInput, 1), func() (uint64, error) { return uint64(t.posts.Load()), nil })
+	return t.deliver(max(t.n/leastInput, 1), t.countPosts, t.sending(s))
 }
 
-// deliver times a script until an output's receiver has counted so many more messages.
-func (t *trial) deliver(s *script, messages int, count func() (uint64, error)) error {
+func (t *trial) countPosts() (uint64, error) { return uint64(t.posts.Load()), nil }
+
+// resend lets the webhook refuse a script's certificates, and times their second delivery.
+func (t *trial) resend(s *script) error {
+	t.refusing.Store(true)
+	err := t.toWebhook(s)
+	t.refusing.Store(false)
+	certificates := max(t.n/leastInput, 1)
+	err = cmp.Or(err, patiently(t.ctx, func() error {
+		kept, err := t.invoke(0, "resend mes --list --data .")
+		return cmp.Or(err, expectCount(kept, "refused it", certificates))
+	}))
+	return cmp.Or(err, t.deliver(certificates, t.countPosts, func() error { return t.say(0, "resend mes --data .", "") }))
+}
+
+// deliver times a job until an output's receiver has counted so many more messages.
+func (t *trial) deliver(messages int, count func() (uint64, error), job func() error) error {
 	before, err := count()
 	return t.time(func() error {
-		err = cmp.Or(err, t.broker.send(t.ctx, t.prefix, s.events, true))
+		err = cmp.Or(err, job())
 		for got := before; err == nil && got < before+uint64(messages); time.Sleep(time.Millisecond) {
 			got, err = count()
 			err = cmp.Or(err, t.ctx.Err())
@@ -242,4 +264,17 @@ func (t *trial) restore() error {
 		return err
 	}
 	return t.say(0, fmt.Sprintf("restore ../%d.zip --data ../%[1]d.restored --nothing-since", t.attempt), "Restored")
+}
+
+// restartAfterKill times the service from its start until it is ready.
+func (t *trial) restartAfterKill() error {
+	t.Kill()
+	return t.time(func() error {
+		err := t.start()
+		for err == nil && proctest.Probe(t.api+"/readyz") != nil {
+			time.Sleep(time.Millisecond)
+			err = t.ctx.Err()
+		}
+		return err
+	})
 }

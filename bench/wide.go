@@ -26,6 +26,7 @@ type trial struct {
 	n       int // chips, lots or rows
 	attempt int // unique in the run, to name lots and files by
 	took    time.Duration
+	cpuTime time.Duration // of a command
 }
 
 func (t *trial) time(job func() error) error {

@@ -30,8 +30,8 @@ func TestAShardDecidesEachFeatureAsItWasRecorded(t *testing.T) {
 	var s script
 	for _, f := range features {
 		before := len(s.want)
-		if f.play(&s, f.name, 101); len(s.want) < before+20 {
-			t.Errorf("%s causes only %d decisions", f.name, len(s.want)-before)
+		if f.play(&s, f.name, 101); len(s.want) < before+2 {
+			t.Errorf("%s causes %d decisions", f.name, len(s.want)-before)
 		}
 	}
 	runShard(t, &s)

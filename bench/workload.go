@@ -43,10 +43,10 @@ func workloads(scale float64) []workload {
 	standard := backlogOf(shape{waves: 1, lots: 1000, size: n(500) + 1})
 	short := backlogOf(shape{waves: 1, lots: 1000, size: n(300) + 1})
 	return []workload{
-		{"file-replay", false, []side{nativeFileSide, siteFileSide, mappedFileSide}, replays(shape{waves: 1, lots: 1000, size: n(200) + 1})},
-		{"file-refusal", false, []side{commandSide, tenfoldCommandSide}, refusals(n(10_000))},
-		{"plan-usual", false, []side{commandSide}, plans("--size", "1001", "--jigs", "8", "--test-time", "2s")},
-		{"plan-huge", false, []side{commandSide}, plans("--size", "1000000")},
+		{"file-replay", false, []side{nativeFileSide, siteFileSide, mappedFileSide}, commands(n(200)+1, replays)},
+		{"file-refusal", false, []side{commandSide, tenfoldCommandSide}, commands(n(10_000), (*trial).refusal)},
+		{"plan-usual", false, []side{commandSide}, commands(1001, planOf("--jigs 8 --test-time 2s"))},
+		{"plan-huge", false, []side{commandSide}, commands(1_000_000, planOf(""))},
 		{"nats-backlog", false, []side{relaySide, streamerSide}, standard},
 		{"nats-bridge", false, []side{streamerSide, natsBridgeSide, siteBridgeSide}, short},
 		{"nats-tracing", false, []side{streamerSide, tracedSide}, short},
