@@ -71,6 +71,8 @@ type file struct {
 	due     time.Time
 	// Newer files wait for this one until holdsUp.
 	holdsUp time.Time
+	// endsLines says that its writer has been seen to end the last of its rows.
+	endsLines bool
 }
 
 // Fill polls until ctx ends or something fails. It calls reading after each poll that has reached the folder.
@@ -218,7 +220,7 @@ func (t *turn) read(ctx context.Context, f *file, now time.Time) (err error) {
 	wait, err := t.take(ctx, f, content.Data, quiet)
 	if f.due = f.changed.Add(wait); wait == 0 {
 		f.waiting = time.Time{}
-	} else if wait > maxHoldUp {
+	} else if wait > maxHoldUp && len(content.Data)%blockBytes == 0 {
 		f.holdsUp = now
 	}
 	return err

@@ -178,6 +178,12 @@ func TestAnUnfinishedRecordWaits(t *testing.T) {
 	r.write("x", "a,b\n1,2\n3,45\n6,7\n8,90\n")
 	r.expect(settle, "x:5 !this line was taken ; x:5 8,90")
 
+	r.write("x", "a,b\n1,2\n3,45\n6,7\n8,90\n1,1\n2,3") // This writer now ends its lines.
+	r.expect(maxHoldUp, "x:6 1,1")
+	r.expect(blockWait, "x:7 !the file ends within")
+	r.write("x", "a,b\n1,2\n3,45\n6,7\n8,90\n1,1\n2,34\n")
+	r.expect(settle, "x:7 2,34")
+
 	block := "a,b" + strings.Repeat(" ", blockBytes-7) + "\n1,2"
 	r.write("block", block)
 	r.write("newer", "a,b\n0,0\n0,1\n")

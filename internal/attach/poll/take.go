@@ -33,8 +33,8 @@ const (
 	brokenWait = 10 * time.Second
 	// lineWait is for a line without a line end.
 	lineWait = 30 * time.Second
-	// blockWait is for such a line at the end of a whole block. The rest of it is most likely
-	// in its writer's buffer until the next tests have filled that, so the line is never taken.
+	// blockWait is for such a line at the end of a whole block, or from a writer that ends its lines. The rest
+	// of it is most likely in a buffer until the next tests have filled that, so the line is never taken.
 	blockWait  = 10 * time.Minute
 	blockBytes = 4096
 	// maxHoldUp is the longest that newer files wait for one that is unfinished.
@@ -46,8 +46,11 @@ var errReplaced = errors.New("the file no longer begins with the rows that were 
 // take copies the records of a file that are new. If it holds the last one back, wait
 // says how long the file must be unchanged for that to be taken.
 func (t *turn) take(ctx context.Context, f *file, data []byte, quiet time.Duration) (wait time.Duration, err error) {
-	wait, err = t.takeAfter(ctx, t.ledger.entries[f.name], f, data, quiet)
+	taken := t.ledger.entries[f.name]
+	f.endsLines = f.endsLines || taken.time != 0 && taken.rows > 0 && taken.last == 0
+	wait, err = t.takeAfter(ctx, taken, f, data, quiet)
 	if errors.Is(err, errReplaced) {
+		f.endsLines = false
 		t.Log.Debug("a file was replaced, and is read anew", "file", f.name)
 		wait, err = t.takeAfter(ctx, entry{}, f, data, quiet)
 	}
@@ -61,10 +64,10 @@ func (t *turn) takeAfter(ctx context.Context, taken entry, f *file, data []byte,
 	for r, isLast := range t.records(ctx, f.name, data) {
 		var wait time.Duration
 		if isLast && e.rows >= taken.rows {
-			wait = t.waitFor(r, data)
+			wait = t.waitFor(r, f, data)
 		}
 		if wait == blockWait {
-			r = refusal(r.Line, "the file ends within this line, after a whole block, as if its writer had not flushed it; the line is taken once it has a line end")
+			r = refusal(r.Line, "the file ends within this line, as if its writer had not flushed it; the line is taken once it has a line end")
 		}
 		hash := hashOf(r)
 		if e.rows == 0 {
@@ -143,7 +146,7 @@ func (t *turn) records(ctx context.Context, name string, data []byte) iter.Seq2[
 }
 
 // waitFor returns zero for a last record that is whole.
-func (t *turn) waitFor(r pipeline.Record, data []byte) time.Duration {
+func (t *turn) waitFor(r pipeline.Record, f *file, data []byte) time.Duration {
 	if bytes.HasPrefix(data, []byte(workbook.Signature)) && r.Line > 0 {
 		return 0
 	}
@@ -155,7 +158,7 @@ func (t *turn) waitFor(r pipeline.Record, data []byte) time.Duration {
 		return brokenWait
 	case len(text) == 0, bytes.ContainsAny(text[len(text)-1:], "\n\r\x03}]"), isXML:
 		return 0
-	case len(data)%blockBytes == 0:
+	case f.endsLines, len(data)%blockBytes == 0:
 		return blockWait
 	}
 	return lineWait
