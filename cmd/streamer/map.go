@@ -11,9 +11,7 @@ import (
 	"time"
 
 	"example.com/bcestream/event"
-	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/attach/registry"
-	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/pipeline"
 	"example.com/bcestream/sinks"
 )
@@ -83,16 +81,5 @@ func (c mapCommand) Run(ctx context.Context) error {
 	if report.refused > 0 {
 		return exitError{fmt.Errorf("%d refused; the service would publish each as event.rejected", report.refused), exitRejected}
 	}
-	return reportAllIgnored(stderr, trial)
-}
-
-// reportAllIgnored fails only where the rules were plainly meant for these messages.
-func reportAllIgnored(notes io.Writer, trial *bridge.Trial) error {
-	report, misspelt := trial.AllIgnored()
-	if misspelt {
-		return exitError{errors.New(report + ". Names must match exactly"), exitRejected}
-	} else if report != "" {
-		fmt.Fprintln(notes, terminal.Printable(report))
-	}
-	return nil
+	return reportAllIgnored(trial)
 }

@@ -75,9 +75,7 @@ func (c replayCommand) Run(ctx context.Context) error {
 			fmt.Fprintf(stderr, "lot %q is unfinished: it waits for %s\n", lot, waitsFor)
 		},
 	})
-	if trial != nil && trial.SomeIgnored() != "" {
-		fmt.Fprintf(stderr, "%s: %s\n", name, trial.SomeIgnored())
-	}
+	noteIgnored(name, trial)
 	switch {
 	case ctx.Err() != nil:
 		return fmt.Errorf("interrupted after %d events", result.Events)
@@ -85,11 +83,8 @@ func (c replayCommand) Run(ctx context.Context) error {
 		return err
 	case result.Rejected > 0:
 		return exitError{fmt.Errorf("rejected %d of %d events", result.Rejected, result.Events), exitRejected}
-	case result.Events == 0 && trial != nil && trial.Bodies() > 0:
-		fmt.Fprintln(stderr, name+": the rules made no event")
-		return reportAllIgnored(stderr, trial)
 	case result.Events == 0:
-		fmt.Fprintln(stderr, name, "holds no events, so nothing was decided: it is empty, or has no row under its header")
+		return reportNoEvents(name, trial)
 	}
 	return nil
 }

@@ -3,10 +3,12 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/internal/attach/bridge"
 	"example.com/bcestream/internal/decode/textfile"
+	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/sources"
 )
 
@@ -55,4 +57,32 @@ func (f fileFlags) reading(settings config.Config, named bool) (*bridge.Trial, s
 		return nil, options, err
 	}
 	return f.throughBridge(settings)
+}
+
+// noteIgnored says so if the rules ignored a part of a file. trial may be nil.
+func noteIgnored(name string, trial *bridge.Trial) {
+	if trial != nil && trial.SomeIgnored() != "" {
+		fmt.Fprintf(stderr, "%s: %s\n", name, trial.SomeIgnored())
+	}
+}
+
+// reportNoEvents says why a file gave none. trial may be nil.
+func reportNoEvents(name string, trial *bridge.Trial) error {
+	if trial == nil || trial.Bodies() == 0 {
+		fmt.Fprintln(stderr, name, "holds no events, so nothing was decided: it is empty, or has no row under its header")
+		return nil
+	}
+	fmt.Fprintln(stderr, name+": the rules made no event")
+	return reportAllIgnored(trial)
+}
+
+// reportAllIgnored fails only where the rules were plainly meant for these messages.
+func reportAllIgnored(trial *bridge.Trial) error {
+	report, misspelt := trial.AllIgnored()
+	if misspelt {
+		return exitError{errors.New(report + ". Names must match exactly"), exitRejected}
+	} else if report != "" {
+		fmt.Fprintln(stderr, terminal.Printable(report))
+	}
+	return nil
 }

@@ -76,18 +76,12 @@ func (c sendCommand) Run(ctx context.Context) error {
 		source = &mappedSource{Source: source, mapper: trial, memory: map[string]string{}}
 	}
 	stored, err := sender.Append(ctx, source)
-	if trial != nil && trial.SomeIgnored() != "" {
-		fmt.Fprintf(stderr, "%s: %s\n", name, trial.SomeIgnored())
-	}
+	noteIgnored(name, trial)
 	switch {
 	case err != nil:
 		return fmt.Errorf("only the first %d events are surely stored, so send them all again: %w", stored, err)
-	case stored == 0 && trial != nil && trial.Bodies() > 0:
-		fmt.Fprintln(stderr, name+": the rules made no event")
-		return reportAllIgnored(stderr, trial)
 	case stored == 0:
-		fmt.Fprintln(stderr, name, "holds no events")
-		return nil
+		return reportNoEvents(name, trial)
 	case c.Wait == 0:
 		return nil
 	}
