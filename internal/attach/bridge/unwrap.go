@@ -157,7 +157,7 @@ var bracketedID = regexp.MustCompile(`^(\{[0-9A-Fa-f]{8}-|\[\)>)`)
 // isJSON reports text that is meant as objects or arrays, even if it is broken.
 // Taken for plain text, a broken object could become an id.
 func isJSON(text []byte) bool {
-	return (text[0] == '{' || text[0] == '[') && (bytes.HasPrefix(text, []byte(`{"`)) || !bracketedID.Match(text)) || bytes.Contains(text, []byte("\n{\""))
+	return (text[0] == '{' || text[0] == '[') && !bracketedID.Match(text) || bytes.Contains(text, []byte("\n{\""))
 }
 
 // isSparkplugTopic also knows the subject that a NATS server makes of the topic.

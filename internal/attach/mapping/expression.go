@@ -62,7 +62,7 @@ func (u Use) Compile(source string) (*Expression, error) {
 		}
 		return nil, fmt.Errorf("%s: %w", source, err)
 	}
-	return &Expression{source, program, rewrite.reads, rewrite.paths[rewrite.last], lookupOf(rewrite.last), rewrite.xpath}, nil
+	return &Expression{source, program, rewrite.reads, rewrite.paths[rewrite.last], lookupOf(rewrite.last), xpathOf(rewrite.last)}, nil
 }
 
 // String returns the expression as it was written.
@@ -81,9 +81,12 @@ func (e *Expression) Value(s *Scope) (value any, err error) {
 	if err := s.spend(1); err != nil {
 		return nil, err
 	}
-	if e.lookup != nil { // The program would make this one call, at several times the cost.
+	switch { // The program would make just one of these calls, at several times the cost.
+	case e.lookup != nil:
 		value, err = s.read(e.lookup)
-	} else {
+	case e.xpath != "":
+		value, err = s.xpath(e.xpath)
+	default:
 		s.machine.MemoryBudget = maxMemory
 		value, err = s.machine.Run(e.program, s)
 	}

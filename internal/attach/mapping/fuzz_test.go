@@ -85,7 +85,7 @@ func FuzzAnExpressionHasOneValue(f *testing.F) {
 		}
 		used, fresh := scopeOf(t, body), scopeOf(t, body)
 		got := outcome(used)
-		c.lookup, c.comparison = nil, nil
+		c.lookup, c.xpath, c.comparison = nil, "", nil
 		if want := outcome(fresh); got != want && !used.Exhausted() && !strings.Contains(got, "0x") { // Addresses differ.
 			t.Fatalf("got %s, and from the program %s", got, want)
 		}

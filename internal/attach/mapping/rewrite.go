@@ -20,7 +20,6 @@ type rewriter struct {
 	reads     []Path
 	last      ast.Node // visited last, and so the root in the end
 	variables int
-	xpath     string // the path, if the node visited last calls xpath with a constant
 	fault     error
 }
 
@@ -55,6 +54,16 @@ func lookupOf(node ast.Node) *lookup {
 	return nil
 }
 
+// xpathOf returns the path if the node calls xpath with a constant.
+func xpathOf(node ast.Node) string {
+	if c := callOf(node, "xpath"); c != nil && len(c.Arguments) == 2 {
+		if path, ok := c.Arguments[1].(*ast.StringNode); ok {
+			return path.Value
+		}
+	}
+	return ""
+}
+
 func unchecked(node ast.Node) ast.Node {
 	if check := callOf(node, "$known"); check != nil && len(check.Arguments) == 1 {
 		return check.Arguments[0]
@@ -77,7 +86,6 @@ func member(from, key ast.Node) ast.Node {
 }
 
 func (r *rewriter) Visit(node *ast.Node) {
-	r.xpath = ""
 	switch n := (*node).(type) {
 	case *ast.IdentifierNode:
 		if name := fromMessage[n.Value]; name != nil {
@@ -98,11 +106,9 @@ func (r *rewriter) Visit(node *ast.Node) {
 				ast.Patch(node, callInScope(name, n.Arguments...))
 			}
 		}
-		if callOf(n, "xpath") != nil && len(n.Arguments) == 1 {
-			if path, ok := n.Arguments[0].(*ast.StringNode); ok {
-				_, err := compileXPath(path.Value)
-				r.xpath, r.fault = path.Value, cmp.Or(r.fault, err)
-			}
+		if path := xpathOf(*node); path != "" {
+			_, err := compileXPath(path)
+			r.fault = cmp.Or(r.fault, err)
 		}
 	case *ast.BuiltinNode:
 		if n.Name == "sum" && len(n.Arguments) == 2 {

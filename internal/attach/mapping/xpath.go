@@ -109,12 +109,12 @@ func (s *Scope) evaluate(path string) (nodes []Node, value any, err error) {
 			err = fmt.Errorf("%v", fault)
 		}
 	}()
-	selector.used = true
-	value = selector.compiled.Evaluate(metered{s.Node, s}.Copy())
+	selector.used = path != "name()" // That one has no state, and tells most items apart.
+	value = selector.compiled.Evaluate(&metered{*s.Node, s})
 	if found, ok := value.(*xpath.NodeIterator); ok {
 		selector.used = false
 		for value = nil; found.MoveNext(); {
-			nodes = append(nodes, found.Current().(metered).Node.Copy().(Node))
+			nodes = append(nodes, new(found.Current().(*metered).NodeNavigator))
 		}
 	}
 	return nodes, value, s.spend(1)
@@ -140,7 +140,7 @@ func (s *Scope) xpath(path string) (any, error) {
 	return value, errors.Join(err, s.spend(0))
 }
 
-func (s *Scope) textOf(node Node) string { return strings.TrimSpace(metered{node, s}.Value()) }
+func (s *Scope) textOf(node Node) string { return strings.TrimSpace((&metered{*node, s}).Value()) }
 
 // Items is Value for a rule's each. An expression that is one call of xpath gives a
 // list of texts however many nodes it selects, and those nodes.
@@ -166,31 +166,31 @@ const movesPerStep = 16
 
 // metered spends the scope's steps as it moves, and stands still once they are used up.
 type metered struct {
-	Node
+	xmlquery.NodeNavigator
 	scope *Scope
 }
 
-func (m metered) may() bool {
+func (m *metered) may() bool {
 	if m.scope.moves++; m.scope.moves%movesPerStep == 0 {
 		m.scope.steps++
 	}
 	return !m.scope.Exhausted()
 }
 
-func (m metered) Copy() xpath.NodeNavigator { return metered{m.Node.Copy().(Node), m.scope} }
-func (m metered) MoveToChild() bool         { return m.may() && m.Node.MoveToChild() }
-func (m metered) MoveToNext() bool          { return m.may() && m.Node.MoveToNext() }
-func (m metered) MoveToPrevious() bool      { return m.may() && m.Node.MoveToPrevious() }
-func (m metered) MoveToNextAttribute() bool { return m.may() && m.Node.MoveToNextAttribute() }
+func (m *metered) Copy() xpath.NodeNavigator { return new(*m) }
+func (m *metered) MoveToChild() bool         { return m.may() && m.NodeNavigator.MoveToChild() }
+func (m *metered) MoveToNext() bool          { return m.may() && m.NodeNavigator.MoveToNext() }
+func (m *metered) MoveToPrevious() bool      { return m.may() && m.NodeNavigator.MoveToPrevious() }
+func (m *metered) MoveToNextAttribute() bool { return m.may() && m.NodeNavigator.MoveToNextAttribute() }
 
-func (m metered) MoveTo(other xpath.NodeNavigator) bool {
-	to, ok := other.(metered)
-	return ok && m.Node.MoveTo(to.Node)
+func (m *metered) MoveTo(other xpath.NodeNavigator) bool {
+	to, ok := other.(*metered)
+	return ok && m.NodeNavigator.MoveTo(&to.NodeNavigator)
 }
 
-func (m metered) Value() (text string) {
+func (m *metered) Value() (text string) {
 	if m.may() {
-		text = m.Node.Value()
+		text = m.NodeNavigator.Value()
 		m.scope.steps += len(text) / 128
 	}
 	return text
