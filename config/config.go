@@ -23,7 +23,7 @@ type Config struct {
 	// Shards is the number of Kafka partitions to create. Zero means one, or as
 	// many as the input has at first start.
 	Shards int `yaml:"shards"`
-	// Replicas is for the streams and topics created. Zero leaves it to the broker.
+	// Replicas is for the streams and topics created. Zero is the broker's default, but three on a Kafka cluster whose default is one.
 	Replicas int `yaml:"replicas"`
 	// Standby makes an instance follow the Kafka partitions of the others too.
 	Standby bool `yaml:"standby"`
