@@ -9,9 +9,9 @@ import (
 
 var (
 	// postedSide takes events over HTTP and from its outside broker.
-	postedSide = side{name: "posted to", callers: 1}
-	// stockedSide has its own broker, and the lots of trial.stock.
-	stockedSide    = side{name: "stocked", embedded: true}
+	postedSide     = side{name: "posted to", callers: 1}
+	stockedSide    = side{name: "stocked", embedded: true, stocked: true}
+	outsideSide    = side{name: "stocked, on an outside broker", callers: 1, stocked: true}
 	httpBridgeSide = side{name: "HTTP bridge", route: httpBridge}
 	folderSide     = side{name: "folder bridge", route: folderBridge}
 	natsOutputSide = side{name: "NATS output", route: natsOutput}
@@ -124,6 +124,8 @@ func entries() []entry {
 		{stockedSide, "one correction among the lots", "`recall`", 1, correction("recall %s", "revoked")},
 		{stockedSide, "a backup", "`backup`", 10, (*trial).backup},
 		{stockedSide, "a backup", "`restore`", 10, (*trial).restore},
-		{stockedSide, "a restart after a kill", "`run`", 1, (*trial).restartAfterKill},
+		// Each lot has subjects of its own, and a NATS server loads its index of all subjects as it starts.
+		{stockedSide, "a restart, with the embedded broker's index of subjects", "`run`", 10, (*trial).restartAfterKill},
+		{outsideSide, "a restart", "`run`", 1, (*trial).restartAfterKill},
 	})
 }

@@ -37,6 +37,7 @@ type side struct {
 	embedded   bool     // the streamer runs its own broker
 	callers    int      // so many jigs post their results, each for a lot of its own
 	claims     bool     // its jigs claim their tests, which no other build need know
+	stocked    bool     // in the wide table, it begins with the lots of trial.stock
 	route      route    // from the line to the streamer
 	jvm        []string // the peer's flags
 	settings   []string // the peer's Kafka Streams settings

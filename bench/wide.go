@@ -124,7 +124,7 @@ func (w *wideRun) serve(ctx context.Context, s side) error {
 		if err != nil {
 			return err
 		}
-		if w.serving = append(w.serving, p); s.name == stockedSide.name {
+		if w.serving = append(w.serving, p); s.stocked {
 			if err := (&trial{player: p, ctx: ctx, n: n}).stock(); err != nil {
 				return p.explain(err)
 			}
