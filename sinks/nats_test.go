@@ -211,6 +211,14 @@ func TestJetStreamGetsPastLimitsOnBatches(t *testing.T) {
 			t.Errorf("%d messages", len(o.stored()))
 		}
 	})
+	t.Run("an inbox too narrow for fast ingest", func(t *testing.T) {
+		o := newNATSOutput(t, fastBatches, `no_auth_user: u, authorization {users: [{user: u, permissions {subscribe: "_INBOX.*.*"}}]}`)
+		ctx, cancel := context.WithTimeout(t.Context(), 20*time.Second) // less than a write waits for its answer
+		defer cancel()
+		if o.must(sinktest.Drive(ctx, o.sink(), 300, 300)); len(o.stored()) != 300 {
+			t.Errorf("%d messages", len(o.stored()))
+		}
+	})
 	t.Run("every slot held by a dead process", func(t *testing.T) {
 		o := newNATSOutput(t, atomicBatches, `jetstream {limits {batch {max_inflight_per_stream: 2, timeout: "10m"}}}`)
 		for _, id := range []string{"a", "b"} {

@@ -13,11 +13,11 @@ import (
 )
 
 // Fast ingest (nats-server 2.14) stores each message of a batch as it comes, without staging.
-// Each message's reply subject gives its batch, its number there and one of these operations.
+// Each message's reply subject gives its batch, its number there and, at its end, one of these operations.
 const (
-	fastStart  = '0'
-	fastAppend = '1'
-	fastCommit = '2'
+	fastStart  = ".0.$FI"
+	fastAppend = ".1.$FI"
+	fastCommit = ".2.$FI"
 )
 
 // fastAnswer is what the server sends about a fast batch. Type is "ack" for progress, "gap"
@@ -47,54 +47,79 @@ func (w writer) storeFast(ctx context.Context, batch []*nats.Msg, after uint64) 
 	}
 	defer func() { _ = answers.Unsubscribe() }() // It fails only with its connection.
 
-	reply := fmt.Appendf(nil, "%s.%d.fail.", inbox, len(batch))
-	send := func(i int, operation byte) error {
-		m := batch[i]
-		setBatchHeaders(batch[i:i+1], new(after+uint64(i)))
-		m.Reply = string(append(strconv.AppendInt(reply, int64(i+1), 10), '.', operation, '.', '$', 'F', 'I'))
-		err := c.Conn.PublishMsg(m)
-		m.Reply = ""
-		return err
-	}
-	var refusal error
-	_, err = c.await(ctx, batch[0].Subject, ackLimit, w.sameLeader, func(ctx context.Context) (*nats.Msg, error) {
-		err := send(0, fastStart)
-		for started := false; err == nil; {
-			var m *nats.Msg
-			if m, err = answers.NextMsgWithContext(ctx); err != nil {
-				break
-			}
-			var answer fastAnswer
-			switch refused := decode(m.Data, &answer); {
-			case refused != nil && answer.Type == "":
-				return nil, cmp.Or(refusal, refused)
-			case answer.Type == "err":
-				refusal = cmp.Or(refusal, refused)
-			case answer.Type == "":
-				if answer.Stream != w.stream {
-					return nil, fmt.Errorf("subject %s belongs to stream %q", batch[0].Subject, answer.Stream)
-				} else if answer.Count > 0 && answer.Count <= len(batch) && answer.Seq == after+uint64(answer.Count) {
-					stored = answer.Count
-				}
-				return m, nil
-			// The rest is sent only once the server has shown that it sees a batch. It would
-			// not if something on the way had replaced the reply subjects.
-			case answer.Type == "ack" && !started:
-				started = true
-				for i := 1; i < len(batch)-1 && err == nil; i++ {
-					err = send(i, fastAppend)
-				}
-				if err == nil {
-					err = send(len(batch)-1, fastCommit)
-				}
-			}
+	f := fastBatch{writer: w, messages: batch, after: after, reply: fmt.Appendf(nil, "%s.%d.fail.", inbox, len(batch))}
+	answerable := func(ctx context.Context) error {
+		if !c.listens(inbox) {
+			return fmt.Errorf("%w: this user may not subscribe to %s.>, where a fast batch is answered", nats.ErrPermissionViolation, inbox)
 		}
-		return nil, err
-	})
-	if err == nil && stored < len(batch) {
-		err = cmp.Or(refusal, errors.New("a batch was cut short on its way there"))
+		return w.sameLeader(ctx)
 	}
-	return stored, w.explain(ctx, batch[0].Subject, err)
+	_, err = c.await(ctx, batch[0].Subject, ackLimit, answerable, func(ctx context.Context) (*nats.Msg, error) {
+		return nil, f.exchange(ctx, answers)
+	})
+	return f.stored, w.explain(ctx, batch[0].Subject, err)
+}
+
+type fastBatch struct {
+	writer
+	messages []*nats.Msg
+	after    uint64
+	reply    []byte // what each reply subject begins with
+	stored   int
+}
+
+// exchange sends the batch, and reads the answers up to the final one. It sends more than
+// the first message only once the server has shown that it sees a batch, which it would
+// not if something on the way had replaced the reply subjects.
+func (f *fastBatch) exchange(ctx context.Context, answers *nats.Subscription) error {
+	var refusal error // that has ended the batch early
+	err := f.send(0, 1)
+	for started := false; err == nil; {
+		m, lost := answers.NextMsgWithContext(ctx)
+		if lost != nil {
+			return lost
+		}
+		var answer fastAnswer
+		refusal = cmp.Or(refusal, decode(m.Data, &answer))
+		if answer.Type == "" {
+			return f.finish(answer, refusal)
+		} else if answer.Type == "ack" && !started {
+			started, err = true, f.send(1, len(f.messages))
+		}
+	}
+	return err
+}
+
+func (f *fastBatch) send(from, to int) error {
+	for i := from; i < to; i++ {
+		m, operation := f.messages[i], fastAppend
+		if i == 0 {
+			operation = fastStart
+		} else if i == len(f.messages)-1 {
+			operation = fastCommit
+		}
+		setBatchHeaders(f.messages[i:i+1], new(f.after+uint64(i)))
+		m.Reply = string(strconv.AppendInt(f.reply, int64(i+1), 10)) + operation
+		err := f.client.Conn.PublishMsg(m)
+		if m.Reply = ""; err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// finish takes the final answer, and fails unless the whole batch is stored.
+func (f *fastBatch) finish(answer fastAnswer, refusal error) error {
+	if refusal == nil && answer.Stream != f.stream {
+		return fmt.Errorf("subject %s belongs to stream %q", f.messages[0].Subject, answer.Stream)
+	}
+	if answer.Count <= len(f.messages) && answer.Seq == f.after+uint64(answer.Count) {
+		f.stored = answer.Count
+	}
+	if f.stored == len(f.messages) {
+		return nil
+	}
+	return cmp.Or(refusal, errors.New("a batch was cut short on its way there"))
 }
 
 // fastCosts learns whether fast batches pay. They do not where the server syncs every write,
@@ -112,7 +137,7 @@ const (
 	trialSize = 128 // the most in a batch that follows no quick one
 	// slowMessage is far more than storing a message takes, and less than most disks take to sync.
 	slowMessage = 80 * time.Microsecond
-	failureRest = 10 * time.Second
+	failureRest = time.Minute
 )
 
 // fastSize returns how many of so many messages to send as a fast batch, or zero.

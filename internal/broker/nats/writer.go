@@ -57,8 +57,9 @@ type writer struct {
 func (c client) newWriter(info *jetstream.StreamInfo, costs *batchCosts) writer {
 	return writer{
 		client: c, stream: info.Config.Name, leader: leader(info), atomic: info.Config.AllowAtomicPublish,
-		// A fast batch goes on past a message that a full stream refuses.
-		fast:   info.Config.AllowBatchPublish && info.Config.Discard == jetstream.DiscardOld,
+		// A fast batch goes on past a message that a full stream refuses. And an import from
+		// another account would have to remember the reply subject of each of its messages.
+		fast:   info.Config.AllowBatchPublish && info.Config.Discard == jetstream.DiscardOld && !c.remote(),
 		staged: info.Config.Replicas <= 1 && info.Config.Storage == jetstream.FileStorage, costs: costs,
 	}
 }
