@@ -27,6 +27,7 @@ type folding struct {
 
 	pins   []pin
 	passes uint32 // of this count
+	limit  uint64 // an explanation that costs this much is of no use
 	// countsUnasked says that the count takes in the results that the search did not ask for.
 	// It stays set if that count ends the lot, so that the withdrawal of any result matters.
 	countsUnasked bool
@@ -42,7 +43,7 @@ type pin struct {
 func (f *folding) code(c *varint.Codec) {
 	varint.Numbers(c, &f.pass, &f.next, &f.links, &f.degree, &f.passes)
 	varint.Numbers(c, &f.chip, &f.busiest)
-	varint.Numbers(c, &f.fewest, &f.counted)
+	varint.Numbers(c, &f.fewest, &f.limit, &f.counted)
 	c.Flags(&f.countsUnasked, &f.uncounted)
 	for i := range varint.Items(c, &f.pins) {
 		varint.Numbers(c, &f.pins[i].chip)
@@ -108,6 +109,9 @@ func (l *Lot) addToFold(x bce.Chip, cost costs, degree, result int) foldRow {
 
 func (l *Lot) startCount(unasked bool) {
 	l.task, l.countsUnasked, l.pins, l.passes = checking, unasked, nil, 0
+	if l.limit = uint64(l.bound()) + 1; unasked && !l.isSpider() {
+		l.limit += wrongResult
+	}
 	l.startPass()
 }
 
@@ -237,25 +241,41 @@ func (l *Lot) foldNext() {
 }
 
 // endPass pins a further chip, tries the other type of a pinned one, or ends the count.
-// The evidence may hold no wrong result. Among the unasked ones, as with contradictions, it takes two to refute.
+//
+// The evidence may hold no wrong result. Among the unasked ones, as with contradictions, one
+// is put down to the jig, but only if no number of bad chips can explain them without it.
 func (l *Lot) endPass() {
-	wrong, bad := l.fewest/wrongResult, l.fewest%wrongResult
-	switch tooMany := bad > uint64(l.bound()) || wrong > 1 || wrong > 0 && !l.countsUnasked; {
-	case !tooMany && l.links == 0:
+	bound := uint64(l.bound())
+	hopeless := l.fewest >= l.limit || len(l.pins) == 0 && l.fewest%wrongResult > bound
+	switch {
+	case hopeless:
+	case l.links > 0:
+		l.pins = append(l.pins, pin{l.busiest, event.Good})
+		l.nextPass()
+		return
+	case l.fewest <= bound:
 		l.endCount(fits)
 		return
-	case !tooMany:
-		l.pins = append(l.pins, pin{l.busiest, event.Good})
+	case l.fewest < wrongResult:
+		l.limit = bound + 1
 	default:
-		for len(l.pins) > 0 && l.pins[len(l.pins)-1].as == event.Bad {
-			l.pins = l.pins[:len(l.pins)-1]
-		}
-		if len(l.pins) == 0 {
-			l.endCount(exceeds)
-			return
-		}
-		l.pins[len(l.pins)-1].as = event.Bad
+		l.limit = wrongResult
 	}
+	for len(l.pins) > 0 && l.pins[len(l.pins)-1].as == event.Bad {
+		l.pins = l.pins[:len(l.pins)-1]
+	}
+	switch {
+	case len(l.pins) > 0:
+		l.pins[len(l.pins)-1].as = event.Bad
+		l.nextPass()
+	case l.limit == wrongResult:
+		l.endCount(fits)
+	default:
+		l.endCount(exceeds)
+	}
+}
+
+func (l *Lot) nextPass() {
 	if l.passes >= maxPasses || l.countsUnasked && uint64(l.passes)*uint64(l.next) > countAllowance {
 		l.endCount(undecided)
 	} else {

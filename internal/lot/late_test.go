@@ -1,11 +1,13 @@
 package lot_test
 
 import (
+	"maps"
 	"math/bits"
 	"slices"
 	"testing"
 
 	"example.com/bcestream/event"
+	"example.com/bcestream/internal/evidence"
 	"example.com/bcestream/internal/lot"
 )
 
@@ -92,5 +94,58 @@ func TestARaisedBoundKeepsTheGradesOfChipsThatHaveMovedOn(t *testing.T) {
 		if got.State != lot.Graded || got.Ungraded > 0 || p.wrongGrades > 0 {
 			t.Fatalf("seed %d: the lot ends as %+v", seed, got)
 		}
+	}
+}
+
+// A sound line grades, moves chips on at random, and raises its bound or withdraws a result again and again.
+func TestALineThatMovesOnWhileItIsCorrectedGetsOnlyRightDecisions(t *testing.T) {
+	t.Parallel()
+	for seed := range lots(300, 30_000) {
+		const size = 15
+		p, maxBad, gone := newPlayed(t, seed, size, seed%3).shuffled(), 2, map[string]bool{}
+		p.restarts = seed%9 == 0
+		send := func(e event.Event) {
+			for _, d := range p.accept(e) {
+				switch {
+				case d.Type == event.TestRequested && (gone[d.A] || gone[d.B]), d.Type == event.ChipCertified && p.bad[numberOf(d.Chip)],
+					d.Type == event.ChipGraded && p.bad[numberOf(d.Chip)] != (d.Grade == event.Bad), d.Reason == event.Refuted, d.Reason == event.PromiseBroken:
+					t.Fatalf("seed %d: %+v gave %s", seed, e, brief(&d.Decision))
+				}
+			}
+			s := p.Summary()
+			if s.Removed != len(gone) || s.ChipRemoved && !s.Grade && s.CertifiedAt.Equal(s.UpdatedAt) {
+				t.Fatalf("seed %d: with %v gone, %+v left %+v", seed, gone, e, s)
+			} else if s.Chip != "" {
+				_, err := evidence.Check(must(p.Evidence()))
+				p.check(err)
+			}
+		}
+		searches := everySearch(1 + seed%2)
+		s := searches[slices.Sorted(maps.Keys(searches))[seed/6%len(searches)]]
+		if seed%5 > 1 {
+			s = event.Settings{Jigs: s.Jigs, Confirm: event.Some(seed%7 > 0)}
+		}
+		s.Size, s.MaxBad, s.Grade = event.Some(size), event.Some(maxBad), event.Some(seed%11 > 0)
+		p.send(append([]event.Event{opened(s)}, arrivals(1, size)...)...)
+		for revision := range uint64(60) {
+			open, x := must(p.OpenTests()), 1+p.random.IntN(size)
+			switch fate, _, _ := p.Fate(chip(x)); {
+			case p.random.IntN(12) == 0 && maxBad < size/2:
+				maxBad++
+				send(event.Event{Type: event.LotAmended, Revision: revision, Settings: event.Settings{MaxBad: event.Some(maxBad)}})
+			case p.random.IntN(30) == 0 && p.Summary().Tests > 0:
+				send(event.Event{Type: event.ResultWithdrawn, Test: 1 + p.random.IntN(p.Summary().Tests)})
+			case fate.Insertions > 0 && !gone[chip(x)] && p.random.IntN(4) > 0:
+				gone[chip(x)] = true
+				send(removed(x))
+			case len(open) > 0:
+				test := oneOf(p.random, open...)
+				verdict := map[bool]event.Verdict{true: event.Good, false: event.Bad}[p.says(numberOf(test.A), numberOf(test.B))]
+				result := completed(test.A, test.B, verdict, verdict)
+				result.Test = test.Test
+				send(result)
+			}
+		}
+		p.readAll()
 	}
 }
