@@ -115,12 +115,13 @@ func (h *header) code(c *varint.Codec, generation *uint32) {
 		&h.reopened, &s.MaxInsertions.Set, &s.ExactIDs.Set, &s.ExactIDs.Value, &s.Labels.Set, &h.upperIDs, &h.lowerIDs, &h.otherIDs)
 	varint.Numbers(c, &h.numbered, &h.proof.retained, &h.proof.discarded, &h.proof.used, &h.proof.support, &h.proof.explainedBy,
 		&h.insertedPending, &s.MaxInsertions.Value)
-	varint.Numbers(c, &h.chips, &h.turns, &h.turn, &h.issue, &h.gradesPublished, &h.crossChecks, &h.proof.turn)
+	varint.Numbers(c, &h.chips, &h.turns, &h.turn, &h.entryRows, &h.issue, &h.gradesPublished, &h.crossChecks, &h.proof.turn)
 	varint.Numbers(c, &h.inserted, &h.holder, &h.nextControl[0], &h.nextControl[1])
 	varint.Numbers(c, &h.purpose)
 	varint.Texts(c, &h.standing, &h.heir)
 	varint.Texts(c, &s.Labels.Value)
 	h.applied.code(c)
+	h.latest.code(c)
 	for i := range h.open {
 		h.open[i].codeThird(c)
 	}

@@ -18,7 +18,10 @@ type journal struct {
 	numbered              int    // numbers given to tests
 	// turns counts the entries, and turn those that the search has been told of. They differ only in a replay.
 	turns, turn uint32
-	applied     order // derived
+	// The entries are in entryRows rows and then in latest, which gets its row once it can grow no more.
+	entryRows uint32
+	latest    series
+	applied   order // derived
 	// mayRepeat says that the lot has made a cross-check, after which the search may come upon a tested pair.
 	mayRepeat bool
 }
@@ -45,13 +48,36 @@ const (
 	orderEntry
 )
 
-// entryRow is one entry. Arrivals need none, because each entry counts the chips before it.
-type entryRow struct {
-	kind  entryKind
-	chips uint32
-	adds  bool // its event also brought the next chip
+// series is count entries in a row. Each after the first answers the next test, and has stride
+// more chips before it. A steady line thus needs few rows. Only answers have a count above one.
+type series struct {
+	count, chips, stride uint32
+	test                 int
+}
 
-	test  int
+func (s *series) code(c *varint.Codec) {
+	varint.Numbers(c, &s.count, &s.chips, &s.stride)
+	varint.Numbers(c, &s.test)
+}
+
+// extend adds an answer, if it continues the series.
+func (s *series) extend(test int, chips uint32) bool {
+	if s.count == 1 {
+		s.stride = chips - s.chips
+	}
+	if s.count == 0 || test != s.test+int(s.count) || chips != s.chips+s.count*s.stride {
+		return false
+	}
+	s.count++
+	return true
+}
+
+// entryRow is one entry, or a series of answers. Arrivals need none, because each entry counts the chips before it.
+type entryRow struct {
+	kind entryKind
+	series
+	adds bool // its event also brought the next chip
+
 	a, b  string
 	step  stepRow
 	order order
@@ -59,10 +85,7 @@ type entryRow struct {
 
 func (r *entryRow) code(c *varint.Codec) {
 	varint.Numbers(c, &r.kind)
-	varint.Numbers(c, &r.chips)
-	switch r.kind {
-	case answerEntry:
-		varint.Numbers(c, &r.test)
+	switch r.series.code(c); r.kind {
 	case unaskedEntry:
 		varint.Texts(c, &r.a, &r.b)
 	case stepEntry:
@@ -80,10 +103,35 @@ func (l *Lot) enter(e entryRow) uint32 {
 		return 0
 	}
 	l.turns++
-	l.turn, e.chips, e.adds = l.turns, l.chips, l.adding
-	e.code(l.rows.writer())
-	l.rows.put(Key{Kind: entryRowKind, A: l.turns})
+	if l.turn = l.turns; e.kind == answerEntry && l.latest.extend(e.test, l.chips) {
+		return l.turns
+	}
+	if l.latest.count > 0 {
+		l.writeEntry(&entryRow{kind: answerEntry, series: l.latest})
+	}
+	if e.count, e.chips, e.adds = 1, l.chips, l.adding; e.kind == answerEntry {
+		l.latest = e.series
+	} else {
+		l.latest = series{}
+		l.writeEntry(&e)
+	}
 	return l.turns
+}
+
+func (l *Lot) writeEntry(e *entryRow) {
+	l.entryRows++
+	e.code(l.rows.writer())
+	l.rows.put(Key{Kind: entryRowKind, A: l.entryRows})
+}
+
+// readEntry returns a row of the journal or, for the one after the last, the latest answers.
+func (l *Lot) readEntry(row uint32) (e entryRow) {
+	if row == l.entryRows+1 && l.latest.count > 0 {
+		return entryRow{kind: answerEntry, series: l.latest}
+	}
+	e.code(l.rows.reader(Key{Kind: entryRowKind, A: row}))
+	l.rows.done()
+	return e
 }
 
 // enterStep adds an entry for a step of the history that follows from no test.

@@ -20,6 +20,8 @@ type replay struct {
 	// stale says that a correction has come since the search began. A stale search
 	// may go on testing, but publishes no certificate, grade or failure.
 	stale, replaying bool
+	// The search has been told of so many rows of the journal, and of so many answers in the next.
+	rowsTold, answersTold uint32
 	// The search reaches no outcome before this turn.
 	holdUntil uint32
 	replayed  uint64    // entries and chips, over all replays
@@ -30,7 +32,7 @@ type replay struct {
 	// news says that the replay's outcome is to be published, even if it is the old one.
 	news bool
 
-	// leaving is the entry of a removal that has been put off: see putsOff.
+	// leaving is the journal's row of a removal that has been put off: see putsOff.
 	leaving uint32
 	// The replay that is tried for a present chip's sake, and what the one before it had: see seekPresentChip.
 	try                      replayTry
@@ -46,7 +48,7 @@ const (
 )
 
 func (p *replay) code(c *varint.Codec) {
-	varint.Numbers(c, &p.holdUntil, &p.sameGrades, &p.leaving, &p.formerHold, &p.formerGrades)
+	varint.Numbers(c, &p.holdUntil, &p.sameGrades, &p.leaving, &p.formerHold, &p.formerGrades, &p.rowsTold, &p.answersTold)
 	varint.Numbers(c, &p.try)
 	varint.Numbers(c, &p.replayed, &p.then.offset)
 	varint.Numbers(c, &p.then.seen)
@@ -91,6 +93,7 @@ func (l *Lot) startReplay() {
 	}
 	l.rows.nextGeneration()
 	l.stale, l.replaying, l.turn, l.sameGrades, l.then = false, true, 0, 0, moment{seen: l.openedAt}
+	l.rowsTold, l.answersTold = 0, 0
 	l.replayed += uint64(l.turns + l.chips)
 
 	l.steps, l.open, l.applied, l.task, l.worn = 0, nil, order{}, noTask, 0
@@ -111,11 +114,11 @@ func (l *Lot) replayNext() {
 		l.takeAway(step)
 		return
 	}
-	e := entryRow{chips: l.chips}
+	e := entryRow{series: series{chips: l.chips}}
 	if l.turn < l.turns {
-		e = l.readEntry(l.turn + 1)
+		e = l.readEntry(l.rowsTold + 1)
 	}
-	if l.spent = 0; l.search.Counts().Arrived < int(e.chips) {
+	if l.spent = 0; l.search.Counts().Arrived < int(e.chips+l.answersTold*e.stride) {
 		l.addAgain()
 		return
 	}
@@ -126,6 +129,10 @@ func (l *Lot) replayNext() {
 		return
 	}
 	l.turn++
+	e.test += int(l.answersTold)
+	if l.answersTold++; l.answersTold >= e.count {
+		l.rowsTold, l.answersTold = l.rowsTold+1, 0
+	}
 	switch e.kind {
 	case answerEntry:
 		l.tellOfTest(e.test, true)
@@ -145,7 +152,7 @@ func (l *Lot) replayNext() {
 		}
 		switch {
 		case e.step.kind == StepRemove && l.putsOff(e.step.a):
-			l.leaving = l.turn
+			l.leaving = l.rowsTold
 		case e.step.kind == StepRemove && !l.isWithdrawn(e.step.a):
 			l.takeAway(e.step)
 		case e.step.kind == StepWorn && l.turn > l.wornFrom:
@@ -154,12 +161,6 @@ func (l *Lot) replayNext() {
 			l.record(e.step)
 		}
 	}
-}
-
-func (l *Lot) readEntry(turn uint32) (e entryRow) {
-	e.code(l.rows.reader(Key{Kind: entryRowKind, A: turn}))
-	l.rows.done()
-	return e
 }
 
 // putsOff reports whether the removal of x is to wait. The proof of a search that is held

@@ -95,7 +95,7 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 // answer closes the open test at index i with the event's result.
 func (l *Lot) answer(i int, e *event.Event, got result) {
 	r := l.takeOpen(i)
-	got.turn, l.heard = l.enter(entryRow{kind: answerEntry, test: r.number}), true
+	got.turn, l.heard = l.enter(entryRow{kind: answerEntry, series: series{test: r.number}}), true
 	l.report = r.report(JigReport{Result: true, Passed: got.passes(l.oneWay())})
 	l.report.Contradicts = l.use(&r, got.facing(e.A == r.a))
 }

@@ -22,7 +22,7 @@ const (
 	contradictionKind                 // A: contradiction
 	contradictedKind                  // A, B: hash of two ids; the row is their contradiction
 	earlierKind                       // A: a value that an amendment replaced; B: of which setting
-	entryRowKind                      // A: 1 to journal.turns
+	entryRowKind                      // A: 1 to journal.entryRows
 	renumberedKind                    // A: a test of the search; the row is the lot's number for it
 	noteKind                          // A: 1 to corrections.notes
 	voidKind                          // A, B: hash of two ids
