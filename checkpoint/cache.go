@@ -10,13 +10,17 @@ import (
 // cache holds a shard's recently used lots. The lots of the batch in progress
 // are pinned, since their rows are in no other readable place until the commit.
 type cache struct {
-	lots    map[string]*cachedLot
-	byUse   list.List // most recent first
-	touched []*cachedLot
-	chips   map[string]*chipChange // by key
-	last    *cachedLot             // the lot that Shard.Lot last returned, while that lot is pinned
-	work    lot.Workspace
-	bytes   int
+	lots map[string]*cachedLot
+	// A lot is in once until a second batch uses it, and then in again. Both have the most recent first.
+	// The lots in once get only half the budget, since on a line of very many lots none of them comes back in time.
+	once, again list.List
+	onceBytes   int
+	touched     []*cachedLot
+	chips       map[string]*chipChange // by key
+	last        *cachedLot             // the lot that Shard.Lot last returned, while that lot is pinned
+	warmed      byte                   // keeps the compiler from dropping the reads of warm
+	work        lot.Workspace
+	bytes       int
 	// Estimates of what the commit will write: the bytes of the records of lots that were
 	// cached already, all other bytes, and the number of keys.
 	records, unsaved, keys int
@@ -24,22 +28,22 @@ type cache struct {
 
 // Estimates of the memory that a lot and a page take beside their own bytes.
 const (
-	lotOverhead  = 1400
+	lotOverhead  = 2300
 	pageOverhead = 64
 	headerBytes  = 200 // what the record of a new lot will take, beside its tails
 )
 
 // cachedLot is a lot in memory, and the lot.Table behind it.
 type cachedLot struct {
-	shard   *Shard
-	id      string
-	lot     *lot.Lot
-	stored  lotRecord    // as last committed; it has no tags if the lot is new
-	places  places       // as last committed
-	labels  event.Labels // as last indexed; empty if they have not been since the lot was loaded
-	use     *list.Element
-	touched bool
-	usedAt  uint64 // how many records the shard had read when the lot was last pinned
+	shard           *Shard
+	id              string
+	lot             *lot.Lot
+	stored          lotRecord    // as last committed; it has no tags if the lot is new
+	places          places       // as last committed
+	labels          event.Labels // as last indexed; empty if they have not been since the lot was loaded
+	use             *list.Element
+	touched, reused bool
+	usedAt          uint64 // how many records the shard had read when the lot was last pinned
 
 	tails   tails
 	reads   uint32 // of rows so far; each page has the count at which it was last read
@@ -56,6 +60,9 @@ type cachedLot struct {
 // of the next Commit, and the lot must not be used after that commit.
 func (s *Shard) Lot(id string) (*lot.Lot, error) {
 	c := s.cache.last
+	if c == nil {
+		s.store.pause.Stop()
+	}
 	if c == nil || c.id != id {
 		c = s.cache.lots[id]
 	}
@@ -65,14 +72,16 @@ func (s *Shard) Lot(id string) (*lot.Lot, error) {
 			return nil, err
 		}
 		s.cache.unsaved += c.saved
-	} else if !c.touched {
-		s.cache.records += c.saved
+	} else if c != s.cache.last {
+		if c.warm(); !c.touched {
+			s.cache.records += c.saved
+			s.cache.reuse(c)
+		}
 	}
 	if s.cache.last = c; !c.touched {
 		c.touched, c.usedAt = true, s.Records
 		s.cache.keys += 5 // its record, and often two listings and a move in an order
 		s.cache.touched = append(s.cache.touched, c)
-		s.cache.byUse.MoveToFront(c.use)
 	}
 	return c.lot, nil
 }
@@ -103,7 +112,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 		s.store.caches.Add(1)
 	}
 	s.cache.lots[id] = c
-	c.use = s.cache.byUse.PushFront(c)
+	c.use = s.cache.once.PushFront(c)
 	c.grow(lotOverhead + len(id) + 2*len(value))
 	return c, nil
 }
@@ -125,9 +134,17 @@ func (s *Shard) trimCache() {
 	clear(s.cache.touched)
 	s.cache.touched, s.cache.last = s.cache.touched[:0], nil
 	s.cache.records, s.cache.unsaved, s.cache.keys = 0, 0, 0
-	for len(s.cache.lots) > 0 {
-		oldest := s.cache.byUse.Back().Value.(*cachedLot)
-		if s.cache.bytes <= budget && s.Records-oldest.usedAt < idleRecords {
+	s.evictOldest(&s.cache.once, func() bool { return s.cache.onceBytes > budget/2 })
+	s.evictOldest(&s.cache.again, func() bool { return s.cache.bytes > budget })
+}
+
+// evictOldest evicts from a list the idle lots, and others for as long as there are too many.
+func (s *Shard) evictOldest(lots *list.List, tooMany func() bool) {
+	for lots.Len() > 0 {
+		oldest := lots.Back().Value.(*cachedLot)
+		if tooMany() {
+			s.store.widenCache()
+		} else if s.Records-oldest.usedAt < idleRecords {
 			return
 		}
 		s.cache.evict(oldest)
@@ -142,12 +159,22 @@ const idleRecords = 200_000
 func (c *cachedLot) Workspace() *lot.Workspace { return &c.shard.cache.work }
 
 func (c *cache) evict(l *cachedLot) {
-	c.byUse.Remove(l.use)
+	c.once.Remove(l.use) // A list leaves alone what is not in it.
+	c.again.Remove(l.use)
 	delete(c.lots, l.id)
-	c.bytes -= l.bytes
+	l.grow(-l.bytes)
+}
+
+func (c *cache) reuse(l *cachedLot) {
+	if !l.reused {
+		l.reused, l.use, c.onceBytes = true, c.again.PushFront(c.once.Remove(l.use)), c.onceBytes-l.bytes
+	}
+	c.again.MoveToFront(l.use)
 }
 
 func (c *cachedLot) grow(bytes int) {
 	c.bytes += bytes
-	c.shard.cache.bytes += bytes
+	if c.shard.cache.bytes += bytes; !c.reused {
+		c.shard.cache.onceBytes += bytes
+	}
 }

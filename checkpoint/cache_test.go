@@ -106,12 +106,25 @@ func TestTheCacheKeepsItsBound(t *testing.T) {
 			b.ok(b.Commit())
 			b.ok(b.store.db.Flush())
 			estimate, with := b.cache.bytes, liveBytes()
-			for b.cache.byUse.Len() > 0 {
-				b.cache.evict(b.cache.byUse.Back().Value.(*cachedLot))
+			for _, c := range b.cache.lots {
+				b.cache.evict(c)
 			}
-			if took := with - liveBytes(); b.cache.bytes != 0 || took > 2*estimate {
+			if took := with - liveBytes(); b.cache.bytes != 0 || b.cache.onceBytes != 0 || took > estimate+estimate/2 {
 				t.Errorf("lots estimated at %d bytes took %d, and leave a count of %d", estimate, took, b.cache.bytes)
 			}
 		})
+	}
+}
+
+func TestLotsThatAreUsedOnceLeaveTheOthersInTheCache(t *testing.T) {
+	const budget = 1 << 20
+	b := openBench(t, Options{CacheBytes: budget})
+	b.addLots(0, 50)
+	b.addLots(0, 50)
+	for n := 100; n < 2000; n += 100 {
+		b.addLots(n, n+100)
+	}
+	if again, once := b.cache.again.Len(), b.cache.onceBytes; again != 50 || once > budget/2 || once < budget/4 {
+		t.Errorf("the cache has %d of the 50 busy lots, and %d bytes of others", again, once)
 	}
 }

@@ -3,11 +3,13 @@ package checkpoint
 import (
 	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/sstable"
 
 	"example.com/bcestream/internal/lot"
 )
@@ -26,9 +28,12 @@ func classify(err error) error {
 }
 
 const (
-	blockCacheBytes = 16 << 20
+	blockCacheBytes = 4 << 20
+	// The block cache gets moreCacheBytes once the lots in use do not fit their own cache, for the
+	// filters and indexes by which they are found. Before that, it would fill with rows that are read once.
+	moreCacheBytes = 16 << 20
 	// A restart replays up to two memtables, so their size sets its time.
-	memTableBytes = 16 << 20
+	memTableBytes = 12 << 20
 	// Pebble flushes a batch of half a memtable on its own, and meanwhile takes its bytes out of
 	// the block cache. That makes for more compaction and slower reads. It counts each key as
 	// keyOverhead more than its length.
@@ -50,9 +55,9 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 		CacheSize:    blockCacheBytes + 2*memTableBytes,
 		MemTableSize: memTableBytes,
 
-		L0CompactionThreshold:       8,
+		L0CompactionThreshold:       12,
 		L0StopWritesThreshold:       32,
-		MemTableStopWritesThreshold: 3,
+		MemTableStopWritesThreshold: 2,
 		MaxOpenFiles:                512,
 		EventListener: &pebble.EventListener{
 			BackgroundError: s.backgroundError(),
@@ -64,6 +69,7 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 	for i := range o.Levels {
 		o.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
 		o.Levels[i].BlockSize = 16 << 10
+		o.Levels[i].Compression = func() *sstable.CompressionProfile { return sstable.MinLZCompression }
 	}
 	o.Experimental.SpanPolicyFunc = splitTables
 	if s.options.Tune != nil {
@@ -72,11 +78,21 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 	return o
 }
 
+// openPebble opens the store for writing.
+func (s *Store) openPebble(dir string, exists bool) (err error) {
+	o := s.pebbleOptions(dir, exists)
+	o.Cache = pebble.NewCache(o.CacheSize + moreCacheBytes)
+	defer o.Cache.Unref()
+	s.widenCache = sync.OnceFunc(o.Cache.Reserve(moreCacheBytes))
+	s.db, err = pebble.Open(dir, o)
+	return err
+}
+
 // splitTables keeps the large kinds of key in tables of their own. A flush that
 // spanned them all would have to be merged with the whole store, although new
-// rows and outbox chunks mostly lie beyond the old ones.
+// rows, places in an order and outbox chunks mostly lie beyond the old ones.
 func splitTables(start []byte) (_ pebble.SpanPolicy, end []byte, _ error) {
-	for _, kind := range [...]byte{keyStem + 1, keyChunk, keyRow} {
+	for _, kind := range [...]byte{keyStem + 1, keyTag, keyTag + 1, keyLot, keyLot + 1, keyChunk, keyRow} {
 		if len(start) == 0 || start[0] < kind {
 			return pebble.SpanPolicy{}, []byte{kind}, nil
 		}

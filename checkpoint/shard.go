@@ -20,7 +20,7 @@ type Shard struct {
 	record shardRecord
 	batch  *pebble.Batch
 	reads  *pebble.Iterator  // serves the reads of one batch
-	memory map[string]string // remembered in this batch
+	memory map[string]string // remembered or recalled in this batch
 	cache  cache
 	failed error // of a read that a write needed; it fails the commit
 
@@ -65,12 +65,18 @@ func (s *Store) register(name string) (shardRecord, error) {
 	return record, nil
 }
 
+// A batch keeps so many values that it has only read. A bridge may ask for the same one with every event.
+const maxRecalled = 4096
+
 // Recall returns what Remember last stored under key, or "".
 func (s *Shard) Recall(key string) (string, error) {
 	if value, ok := s.memory[key]; ok {
 		return value, nil
 	}
 	value, err := s.read(s.memoryKey(key))
+	if err == nil && len(s.memory) < maxRecalled {
+		s.memory[key] = string(value)
+	}
 	return string(value), err
 }
 
@@ -115,7 +121,7 @@ func (s *Shard) memoryKey(key string) []byte {
 func (s *Shard) Full() bool {
 	limit := s.store.options.BatchBytes
 	size := s.batch.Len() + s.cache.unsaved + len(s.Decisions.chunk) + len(s.Forwards.chunk)
-	if s.cache.records < limit/2 && size+s.cache.records+s.cache.keys*keyOverhead >= largeBatchBytes {
+	if s.cache.records < largeBatchBytes/5 && size+s.cache.records+s.cache.keys*keyOverhead >= largeBatchBytes {
 		return true
 	}
 	return size >= limit || s.cache.records >= 2*limit || s.cache.bytes >= s.budget()+2*limit
@@ -152,6 +158,7 @@ func (s *Shard) Commit() error {
 		_ = s.batch.Close()
 		s.batch = s.store.newBatch(size + size/8)
 	}
+	s.store.pause.Reset(workPause)
 	clear(s.memory)
 	s.trimCache()
 	if err := s.raiseFloors(); err != nil {

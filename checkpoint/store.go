@@ -34,7 +34,7 @@ type Options struct {
 	// Scratch drops durability, for a store that is deleted after use.
 	Scratch bool
 	// CacheBytes bounds the lots that all shards together keep in memory. During a
-	// batch, a shard may exceed its share by twice BatchBytes. Zero means 32 MiB.
+	// batch, a shard may exceed its share by twice BatchBytes. Zero means 40 MiB.
 	CacheBytes int
 	// BatchBytes is the most that a batch holds, not counting up to twice as
 	// much for the records of its lots. Zero means 4 MiB.
@@ -52,7 +52,11 @@ type Store struct {
 	db      *pebble.DB
 	sync    *pebble.WriteOptions
 
-	wal atomic.Pointer[walFile]
+	wal        atomic.Pointer[walFile]
+	widenCache func() // see moreCacheBytes
+	// pause runs from each commit until a shard takes up a lot again.
+	pause        *time.Timer
+	stopFlushing func() // nil until the store is open
 
 	ordinals atomic.Uint64 // the last one given to a lot
 	caches   atomic.Int64  // open shards that cache lots
@@ -89,13 +93,14 @@ const maxRecoveries = 100
 func Open(dir string, options Options) (*Store, error) {
 	options.Log = cmp.Or(options.Log, slog.New(slog.DiscardHandler))
 	options.FS = cmp.Or(options.FS, vfs.Default)
-	options.CacheBytes = cmp.Or(options.CacheBytes, 32<<20)
+	options.CacheBytes = cmp.Or(options.CacheBytes, 40<<20)
 	options.BatchBytes = cmp.Or(options.BatchBytes, 4<<20)
 	s := &Store{options: options, sync: &pebble.WriteOptions{Sync: !options.Scratch}, shards: map[string]shardRecord{}}
 	if err := s.open(dir); err != nil {
 		_ = s.Close() // The first error is the one to tell.
 		return nil, fmt.Errorf("checkpoint in %s: %w", dir, classify(err))
 	}
+	s.stopFlushing = s.flushAfterBursts()
 	if all := s.meta.Recoveries; len(all) > 0 {
 		last := all[len(all)-1]
 		options.Log.Info("this data folder was recovered", "times", len(all), "last", last.Time, "reason", last.Reason, "found", last.Found)
@@ -126,7 +131,7 @@ func (s *Store) open(dir string) error {
 			return err
 		}
 	}
-	if s.db, err = pebble.Open(dir, s.pebbleOptions(dir, exists)); err != nil {
+	if err := s.openPebble(dir, exists); err != nil {
 		return err
 	}
 	if err := s.linkOpening(); err != nil {
@@ -269,6 +274,9 @@ func (s *Store) CopyTo(dir string) error {
 // Close releases the store. Every Shard and View must be closed first.
 func (s *Store) Close() error {
 	var err error
+	if s.stopFlushing != nil {
+		s.stopFlushing()
+	}
 	if s.db != nil {
 		err = s.db.Close()
 	}

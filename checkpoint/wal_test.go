@@ -3,6 +3,7 @@ package checkpoint
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/vfs"
@@ -56,4 +57,18 @@ func TestDamageInANewStoresLogIsNotTakenForItsEnd(t *testing.T) {
 	f := readFolder(t, files)
 	f.flip(f.newest(".log"), 1000)
 	f.isRefused(t, "streamer restore")
+}
+
+func TestABurstIsFlushedWhenTheWorkPauses(t *testing.T) {
+	b := openBench(t, Options{})
+	replayed := func() uint64 { return b.store.db.Metrics().WAL.Size }
+	b.addLots(0, burstBytes/200)
+	if written := b.store.db.Metrics().WAL.BytesIn; written < burstBytes {
+		t.Fatalf("%d bytes are no burst", written)
+	}
+	for deadline := time.Now().Add(time.Minute); replayed() > 0; time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("a restart would replay %d bytes", replayed())
+		}
+	}
 }
