@@ -11,7 +11,6 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/admin/folder"
-	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/client"
 	"example.com/bcestream/internal/client/submit"
 	"example.com/bcestream/internal/report"
@@ -85,10 +84,7 @@ func (f correctionFlags) sendOnBus(ctx context.Context, prefix string, body []by
 		return nil, err
 	}
 	defer bus.Close()
-	connecting, cancel := context.WithTimeout(ctx, correctionPatience)
-	defer cancel()
-	connect := func() (*submit.Sender, error) { return submit.Connect(connecting, bus) }
-	sender, err := broker.Await(connecting, 20*time.Millisecond, connect, func(error) {})
+	sender, err := submit.Connect(ctx, bus, correctionPatience)
 	if err != nil {
 		return nil, fmt.Errorf("nothing was sent to %s: %w. Give the service's bus with --bus, or its settings with --config", folder.BusOf(cfg), err)
 	}

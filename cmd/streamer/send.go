@@ -10,7 +10,6 @@ import (
 
 	"example.com/bcestream/event"
 	"example.com/bcestream/internal/admin/folder"
-	"example.com/bcestream/internal/broker"
 	"example.com/bcestream/internal/client/submit"
 	"example.com/bcestream/internal/report/terminal"
 	"example.com/bcestream/sources"
@@ -61,10 +60,7 @@ func (c sendCommand) Run(ctx context.Context) error {
 	if err != nil {
 		return usageError(err)
 	}
-	connecting, cancel := context.WithTimeout(ctx, c.Patience)
-	defer cancel()
-	connect := func() (*submit.Sender, error) { return submit.Connect(connecting, bus) }
-	sender, err := broker.Await(connecting, 20*time.Millisecond, connect, func(error) {})
+	sender, err := submit.Connect(ctx, bus, c.Patience)
 	if err != nil {
 		return fmt.Errorf("nothing was sent to %s: %w. Is `streamer run` running, with the same bus and prefix?", folder.BusOf(cfg), err)
 	}

@@ -46,8 +46,14 @@ type input struct {
 // run is the offsets from first to last.
 type run struct{ first, last uint64 }
 
-// Connect notes where the logs end. It fails if the line does not exist.
-func Connect(ctx context.Context, bus broker.Bus) (*Sender, error) {
+// Connect notes where the logs end. It fails unless the broker and the line are there within patience.
+func Connect(ctx context.Context, bus broker.Bus, patience time.Duration) (*Sender, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	return broker.Await(ctx, 20*time.Millisecond, func() (*Sender, error) { return connect(ctx, bus) }, func(error) {})
+}
+
+func connect(ctx context.Context, bus broker.Bus) (*Sender, error) {
 	layout, err := bus.Prepare(ctx, 0)
 	if err != nil {
 		return nil, err
