@@ -43,7 +43,7 @@ func Open(cfg config.Config, log *slog.Logger) (broker.Bus, error) {
 		site: &site{link: l, replicas: cfg.Replicas, maxBytes: int64(cfg.Bus.MaxStreamMB) << 20}, create: cfg.Create, bucket: name + "_BOOKMARKS", attached: len(cfg.Bridges)+len(cfg.Outputs) > 0,
 		// A full input must refuse new events, since old ones are needed for a replay.
 		in:  stream{name: name + "_IN", subject: cfg.Prefix + ".in", discard: jetstream.DiscardNew},
-		out: stream{name: name + "_OUT", subject: cfg.Prefix + ".out"},
+		out: stream{name: name + "_OUT", subject: cfg.Prefix + ".out", fenced: true},
 	}, nil
 }
 
@@ -62,13 +62,16 @@ type natsBus struct {
 type stream struct {
 	name, subject string
 	discard       jetstream.DiscardPolicy // once it is full
+	fenced        bool                    // each write states the sequence that it follows
 }
 
 func (s stream) config() jetstream.StreamConfig {
-	return jetstream.StreamConfig{
-		Name: s.name, Subjects: []string{s.subject + ".>"}, Discard: s.discard,
-		AllowAtomicPublish: true, AllowBatchPublish: s.discard == jetstream.DiscardOld,
+	cfg := jetstream.StreamConfig{Name: s.name, Subjects: []string{s.subject + ".>"}, Discard: s.discard, AllowAtomicPublish: true}
+	if s.fenced {
+		// Fenced writes need no window for duplicates, and a server that starts reads all of its window.
+		cfg.AllowBatchPublish, cfg.Duplicates = true, 100*time.Millisecond
 	}
+	return cfg
 }
 
 func (b *natsBus) Prepare(ctx context.Context, shards int) (broker.Layout, error) {
