@@ -294,7 +294,8 @@ const corrections = `{"type":"chip.arrived","lot":"R","chip":"x1","size":3,"conf
 `
 
 // A lot that 98f1f7e opened stays under rules 2 in the upgraded folder, beside new lots of rules 3.
-func TestOnlyLotsAfterTheUpgradeCanBeRecalled(t *testing.T) {
+// It takes a recall, but no other correction.
+func TestALotFromBeforeTheUpgradeCanOnlyBeRecalled(t *testing.T) {
 	onEachSite(t, func(t *testing.T, s *site) {
 		service := serveOld(t, s.options())
 		s.send(begin("old"))
@@ -302,11 +303,11 @@ func TestOnlyLotsAfterTheUpgradeCanBeRecalled(t *testing.T) {
 		service.Stop()
 		upgrade(service)
 		for _, id := range []string{"old", "new"} {
-			s.send(begin(id), end(id), []event.Event{{Type: event.LotRecalled, Lot: id}})
+			s.send(begin(id), end(id), []event.Event{{Type: event.ChipWithdrawn, Lot: id, Chip: "typo"}, {Type: event.LotRecalled, Lot: id}})
 		}
-		s.await(event.EventRejected, "old")
+		s.await(event.CertificateRevoked, "old")
 		output := s.await(event.CertificateRevoked, "new")
-		expectStory(t, output, "old", certifiedStory+", 0 event.rejected")
+		expectStory(t, output, "old", certifiedStory+", 0 event.rejected, 3 certificate.revoked recalled")
 		service.Stop()
 
 		old := service.Options

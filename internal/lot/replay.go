@@ -108,11 +108,12 @@ func (l *Lot) startReplay() {
 
 // replayNext tells the search, which waits, of the next chip or entry.
 func (l *Lot) replayNext() {
-	if l.leaving != 0 && !l.putsOff(l.search.Candidate()) {
-		step := l.readEntry(l.leaving).step
-		l.leaving = 0
-		l.takeAway(step)
-		return
+	if l.leaving != 0 {
+		if step := l.readEntry(l.leaving).step; !l.putsOff(step.a) {
+			l.leaving = 0
+			l.takeAway(step)
+			return
+		}
 	}
 	e := entryRow{series: series{chips: l.chips}}
 	if l.turn < l.turns {
