@@ -158,7 +158,7 @@ func (l *Lot) cancelAll() {
 func (l *Lot) retry(e *event.Event) (changed bool, rejection *event.Rejection) {
 	i := l.findOpen(e.A, e.B)
 	if l.voting() {
-		i, _, rejection = l.findNumbered(e)
+		i, rejection = l.findNumbered(e)
 	}
 	if l.follows(ruleset.Corrections) && rejection == nil {
 		if _, past := l.testOfPair(e.Test, e.A, e.B); i < 0 || past {

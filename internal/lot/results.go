@@ -55,20 +55,19 @@ func (l *Lot) complete(e *event.Event) (bool, *event.Rejection) {
 		if repeat, rejection := l.redelivers(e, got); repeat || rejection != nil {
 			return false, rejection
 		}
-		// A lot that once graded by votes has several results for a pair.
+	}
+	// A lot that grades by votes, or once did, has several results for a pair. So a test that is named comes first.
+	if l.follows(ruleset.Corrections) || l.voting() {
 		if past, ok := l.testOfPair(e.Test, e.A, e.B); ok && past.aSays != 0 {
 			return l.dispute(e, got, new(l.standingTest(e.Test, past))), nil
 		}
 	}
-
-	if l.voting() { // It grades by repeated tests of a pair, so a result must name its test.
-		i, past, rejection := l.findNumbered(e)
+	if l.voting() { // The result of a cancelled test is no longer needed, and no vote.
+		i, rejection := l.findNumbered(e)
 		if i >= 0 {
 			l.answer(i, e, got)
-			return true, nil
 		}
-		// The result of a cancelled test is no longer needed, and no vote.
-		return rejection == nil && past.aSays != 0 && l.dispute(e, got, new(l.standingTest(e.Test, past))), rejection
+		return i >= 0, rejection
 	}
 	if i := l.findOpen(e.A, e.B); i >= 0 {
 		l.answer(i, e, got)

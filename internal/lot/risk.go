@@ -90,22 +90,14 @@ func (l *Lot) lead() int {
 	return min(counts.Lead, certain)
 }
 
-// findNumbered returns the index of the open test that an event of a voting lot
-// names, or else -1 and that test's row.
-func (l *Lot) findNumbered(e *event.Event) (i int, past testRow, _ *event.Rejection) {
+// findNumbered returns the index of the open test that an event of a voting lot names, or -1.
+func (l *Lot) findNumbered(e *event.Event) (int, *event.Rejection) {
 	if e.Test < 1 || e.Test > l.tests() {
-		return -1, past, l.reject(event.InvalidField,
+		return -1, l.reject(event.InvalidField,
 			"test must be the number of a requested test: with jig_error and grade, a pair may be tested more than once")
 	}
-	var a, b string
-	if i = l.findNumber(e.Test); i >= 0 {
-		a, b = l.open[i].a, l.open[i].b
-	} else {
-		past = l.readTest(e.Test)
-		a, b = l.rows.id(past.a), l.rows.id(past.b)
+	if named := l.test(e.Test); !samePair(l.oneWay(), e.A, e.B, named.A, named.B) {
+		return -1, l.reject(event.InvalidField, "test is %d, but that test is of %q and %q; copy test, a and b from the request", e.Test, named.A, named.B)
 	}
-	if !samePair(l.oneWay(), e.A, e.B, a, b) {
-		return -1, past, l.reject(event.InvalidField, "test is %d, but that test is of %q and %q; copy test, a and b from the request", e.Test, a, b)
-	}
-	return i, past, nil
+	return l.findNumber(e.Test), nil
 }
