@@ -17,18 +17,26 @@ type Codec struct {
 
 // Numbers codes whole numbers. One that its type cannot hold is damage.
 func Numbers[T ~uint8 | ~uint32 | ~uint64 | ~int](c *Codec, values ...*T) {
-	for _, v := range values {
-		if !c.Reading {
+	if !c.Reading {
+		for _, v := range values {
 			c.Data = binary.AppendUvarint(c.Data, uint64(*v))
+		}
+		return
+	}
+	data := c.Data // Moving c.Data itself would cost a write barrier for each number.
+	for _, v := range values {
+		if len(data) > 0 && data[0] < 0x80 {
+			*v, data = T(data[0]), data[1:]
 			continue
 		}
-		x, n := binary.Uvarint(c.Data)
+		x, n := binary.Uvarint(data)
 		if n <= 0 || T(x) < 0 || uint64(T(x)) != x || c.Only32Bits && x > math.MaxUint32 {
 			c.fail()
 			return
 		}
-		*v, c.Data = T(x), c.Data[n:]
+		*v, data = T(x), data[n:]
 	}
+	c.Data = data
 }
 
 // Signed codes numbers that may be negative, in two's complement.
