@@ -16,11 +16,13 @@ type cache struct {
 	once, again list.List
 	onceBytes   int
 	touched     []*cachedLot
-	chips       map[string]*chipChange // by key
-	last        *cachedLot             // the lot that Shard.Lot last returned, while that lot is pinned
-	warmed      byte                   // keeps the compiler from dropping the reads of warm
-	work        lot.Workspace
-	bytes       int
+	// ended has the last batch's lots that have ended. They stay only if the next batch uses them too.
+	ended  []*cachedLot
+	chips  map[string]*chipChange // by key
+	last   *cachedLot             // the lot that Shard.Lot last returned, while that lot is pinned
+	warmed byte                   // keeps the compiler from dropping the reads of warm
+	work   lot.Workspace
+	bytes  int
 	// Estimates of what the commit will write: the bytes of the records of lots that were
 	// cached already, all other bytes, and the number of keys.
 	records, unsaved, keys int
@@ -123,12 +125,20 @@ func (s *Shard) budget() int { return s.store.options.CacheBytes / int(max(s.sto
 // trimCache brings the cache within its bound, once nothing is pinned.
 func (s *Shard) trimCache() {
 	budget := s.budget()
+	for _, c := range s.cache.ended {
+		if !c.touched && s.cache.lots[c.id] == c {
+			s.cache.evict(c)
+		}
+	}
+	s.cache.ended = nil
 	for _, c := range s.cache.touched {
 		c.touched, c.rising = false, nil
 		c.trimPages()
 		// One deep lot must not push out all the others.
 		if !c.lot.Opened() || c.bytes > budget/2 {
 			s.cache.evict(c)
+		} else if c.stored.ended != 0 {
+			s.cache.ended = append(s.cache.ended, c)
 		}
 	}
 	clear(s.cache.touched)
@@ -152,7 +162,7 @@ func (s *Shard) evictOldest(lots *list.List, tooMany func() bool) {
 }
 
 // A lot leaves the cache once the shard has read idleRecords records that were not for
-// that lot. Most such lots have ended, and would only give the garbage collector work.
+// that lot. Such lots would only give the garbage collector work.
 const idleRecords = 200_000
 
 // Workspace lets the lots of a shard share their scratch space.

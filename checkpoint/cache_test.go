@@ -128,3 +128,17 @@ func TestLotsThatAreUsedOnceLeaveTheOthersInTheCache(t *testing.T) {
 		t.Errorf("the cache has %d of the 50 busy lots, and %d bytes of others", again, once)
 	}
 }
+
+func TestALotThatHasEndedStaysOnlyWhileItIsUsed(t *testing.T) {
+	b := openBench(t, Options{})
+	b.addLots(0, 2)
+	for range 2 {
+		b.apply(event.Event{Type: event.LotCancelled, Lot: "L0"})
+		if b.ok(b.Commit()); len(b.cache.lots) != 2 {
+			t.Fatalf("the cache has %d lots", len(b.cache.lots))
+		}
+	}
+	if b.ok(b.Commit()); b.cache.lots["L0"] != nil || b.cache.lots["L1"] == nil {
+		t.Errorf("the cache has %v", b.cache.lots)
+	}
+}

@@ -100,7 +100,7 @@ func Open(dir string, options Options) (*Store, error) {
 		_ = s.Close() // The first error is the one to tell.
 		return nil, fmt.Errorf("checkpoint in %s: %w", dir, classify(err))
 	}
-	s.stopFlushing = s.flushAfterBursts()
+	s.stopFlushing = s.flushInPauses()
 	if all := s.meta.Recoveries; len(all) > 0 {
 		last := all[len(all)-1]
 		options.Log.Info("this data folder was recovered", "times", len(all), "last", last.Time, "reason", last.Reason, "found", last.Found)

@@ -62,34 +62,26 @@ type shortenedFile struct {
 func (f shortenedFile) Read(p []byte) (int, error) { return f.start.Read(p) }
 
 // Opening a store replays its log twice and then flushes it, which is most of the time that a
-// restart takes. So the store is flushed when the work pauses after a burst of writes. A slow line's
-// writes wait until the memtable is full: each flush brings the next compaction nearer.
+// restart takes. So a long log is flushed when the work pauses. A shorter one is left,
+// since each flush brings the next compaction nearer.
 const (
-	burstBytes = 1 << 20
-	workPause  = 100 * time.Millisecond
+	longWAL   = memTableBytes / 2
+	workPause = 100 * time.Millisecond
 )
 
-// flushAfterBursts starts the goroutine that does so. stop returns once that has ended.
-func (s *Store) flushAfterBursts() (stop func()) {
+// flushInPauses starts the goroutine that does so. stop returns once that has ended.
+func (s *Store) flushInPauses() (stop func()) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	s.pause = time.NewTimer(workPause)
 	running.Go(func() {
-		var log *walFile
-		var written int64 // to log, at the last pause
 		for {
 			select {
 			case <-ctx.Done():
 				return
 			case <-s.pause.C:
 			}
-			if now := s.wal.Load(); now == nil { // in a scratch store
-				continue
-			} else if now != log {
-				log, written = now, 0
-			}
-			before := written
-			if written = log.written.Load(); written-before >= burstBytes {
+			if log := s.wal.Load(); log != nil && log.written.Load() > longWAL {
 				_, _ = s.db.AsyncFlush() // A failed write to the log is fatal, and Pebble reports and retries any other.
 			}
 		}

@@ -59,12 +59,12 @@ func TestDamageInANewStoresLogIsNotTakenForItsEnd(t *testing.T) {
 	f.isRefused(t, "streamer restore")
 }
 
-func TestABurstIsFlushedWhenTheWorkPauses(t *testing.T) {
+func TestALongLogIsFlushedWhenTheWorkPauses(t *testing.T) {
 	b := openBench(t, Options{})
 	replayed := func() uint64 { return b.store.db.Metrics().WAL.Size }
-	b.addLots(0, burstBytes/200)
-	if written := b.store.db.Metrics().WAL.BytesIn; written < burstBytes {
-		t.Fatalf("%d bytes are no burst", written)
+	for b.store.wal.Load().written.Load() <= longWAL {
+		b.Remember("key", strings.Repeat("x", 100_000))
+		b.ok(b.Commit())
 	}
 	for deadline := time.Now().Add(time.Minute); replayed() > 0; time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
