@@ -26,10 +26,13 @@ func (d *decider) decodeUnderLotRules(item *event.Item, headers []event.Header) 
 		}
 	}
 	if accepted && inForce.Event.Type == event.LotRecalled { // which a lot of any rules takes
-		inForce.Event.Lot = lotOf(item) // as the lot's own rules spell it
+		var named *lot.Lot // by the older rules' spelling of the id
+		if named, err = d.openedHere(lotOf(item)); named != nil {
+			inForce.Event.Lot = lotOf(item)
+		}
 		*item = inForce
 	}
-	return nil
+	return err
 }
 
 // rulesOf returns the rules of an item's lot. Rules 2 trim an id's framing, the bytes that a

@@ -164,9 +164,11 @@ func TestALotKeepsTheRulesUnderWhichItWasOpened(t *testing.T) {
 }
 
 func TestALotOfOlderRulesCanBeRecalledAfterTheUpgrade(t *testing.T) {
-	const recall = `{"type":"lot.recalled","lot":"\u0002L\u0003","reason":"socket 2","by":"qa-1"}`
-	onALine(t, func(t *testing.T, l *line) {
-		l.in.Append(`{"type":"chip.arrived","lot":"\u0002L\u0003","chip":"x","size":1}`, recall)
+	const framed = `\u0002L\u0003`
+	type ids struct{ opened, recalled string }
+	bubbles(t, map[string]ids{"plain": {"L", "L"}, "framed": {framed, framed}, "only the recall is framed": {"L", framed}}, func(t *testing.T, id ids) {
+		l, recall := newLine(t), `{"type":"lot.recalled","lot":"`+id.recalled+`","reason":"socket 2","by":"qa-1"}`
+		l.in.Append(`{"type":"chip.arrived","lot":"`+id.opened+`","chip":"x","size":1}`, recall)
 		m := l.upgrade(l.startOld())
 		l.probe(event.NewestRules)
 		l.in.Append(recall, recall)
