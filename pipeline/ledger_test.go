@@ -2,6 +2,7 @@ package pipeline_test
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -51,6 +52,41 @@ func TestADecisionLostBeforePartitionsWereAddedIsPublishedAgain(t *testing.T) {
 		pass(5 * time.Second)
 		if n := len(numbersIn(out)); n != 100 {
 			t.Errorf("the output has %d of 100 decisions", n)
+		}
+	})
+}
+
+// firstPartitionOnly is a sink whose first write to other partitions reaches only partition 0 of three.
+type firstPartitionOnly struct {
+	pipeline.Sink
+	pipeline.Ledger
+	failed bool
+}
+
+func (s *firstPartitionOnly) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
+	stored := slices.DeleteFunc(slices.Clone(messages), func(m pipeline.Message) bool { return pipeline.Partition(m.Lot, 3) != 0 })
+	if s.failed || len(stored) == len(messages) {
+		return s.Sink.Publish(ctx, messages)
+	}
+	s.failed = true
+	_, err := s.Sink.Publish(ctx, stored)
+	return nil, errors.Join(err, errDown)
+}
+
+// The partition that had lost them must not look whole again before they are stored elsewhere.
+func TestARepairAfterPartitionsWereAddedSurvivesAPartialWrite(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(2)
+		in.Append(soloLots(1, 100)...)
+		settled(startHome(t, in, out)).stop()
+		out.LoseEnd(0, after(20))
+		out.AddPartitions(1)
+		in.Append(soloLots(101, 120)...)
+		sink := out.Sink(0)
+		newMachine(t, pipeline.Options{Source: in, Sink: &firstPartitionOnly{Sink: sink, Ledger: sink.(pipeline.Ledger)}}).start()
+		pass(5 * time.Second)
+		if n := len(numbersIn(out)); n != 120 {
+			t.Errorf("the output has %d of 120 decisions", n)
 		}
 	})
 }

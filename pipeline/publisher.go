@@ -139,6 +139,13 @@ func countLeading(entries []checkpoint.Entry, done func(*checkpoint.Entry) bool)
 }
 
 func (p *publisher) publish(ctx context.Context, entries []checkpoint.Entry) error {
+	if moved, partitions := p.progress.Moved, len(p.progress.Marks); entries[0].Number <= moved {
+		// These were lost from one partition, and may now belong in others. A write to several can
+		// succeed in part, and raise that partition's mark past the loss while some are still missing.
+		// So they go one partition at a time, in order: a mark then passes only what is stored.
+		first := Partition(entries[0].Lot, partitions)
+		entries = entries[:countLeading(entries, func(e *checkpoint.Entry) bool { return Partition(e.Lot, partitions) == first })]
+	}
 	last := entries[len(entries)-1].Number
 	entries = slices.DeleteFunc(entries, func(e checkpoint.Entry) bool { return p.published(&e) })
 	messages := make([]Message, len(entries))

@@ -65,8 +65,11 @@ func (p *publisher) readTail(ctx context.Context) error {
 		p.tail.target = Stamp{}
 	}
 	resized := func(before []Mark) bool { return len(before) > 0 && len(before) != len(marks) }
-	if resized(p.progress.Marks) || newLedger && resized(p.ledger.marks) {
-		p.progress.Moved = max(p.progress.Moved, top.Number)
+	if resized(p.progress.Marks) {
+		p.progress.Moved = max(p.progress.Moved, top.Number, newest(p.progress.Marks).Number)
+	}
+	if newLedger && resized(p.ledger.marks) {
+		p.progress.Moved = max(p.progress.Moved, top.Number, newest(p.ledger.marks).Number)
 	}
 	if newLedger {
 		p.progress.Moved, p.ledgerRead = max(p.progress.Moved, p.ledger.moved), began

@@ -107,7 +107,7 @@ func (l *Lot) weigh(s *standingResult, used bool) {
 	}
 	if l.against++; confirmation && !used {
 		l.unused++
-		l.putRow(Key{Kind: unusedKind, A: l.unused}, s.heldRow.code)
+		l.putRow(Key{Kind: unusedKind, A: l.unused}, s.code)
 		l.putDerived(hashKey(againstKind, s.a, s.b), 1)
 	}
 	accused, accuser, ok := accusation(a, b, r)

@@ -34,7 +34,7 @@ func TestLateResultsRevokeExactlyWhenTheyExceedTheBound(t *testing.T) {
 			isBad := func(x int) bool { return bad>>x&1 == 1 }
 			return !slices.ContainsFunc(pairs, func(pair [2]int) bool {
 				a, b := pair[0], pair[1]
-				return !(isBad(a) && isBad(b)) && p.says(a, b) != (isBad(a) == isBad(b))
+				return (!isBad(a) || !isBad(b)) && p.says(a, b) != (isBad(a) == isBad(b))
 			})
 		}
 		for range 12 {
