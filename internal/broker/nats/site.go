@@ -65,11 +65,9 @@ func (s *site) ensure(ctx context.Context, c client, cfg jetstream.StreamConfig,
 		return nil, refusal
 	}
 	cfg.AllowAtomicPublish = cfg.AllowAtomicPublish && c.AtLeast(2, 12)
-	cfg.AllowBatchPublish = cfg.AllowBatchPublish && c.AtLeast(2, 14)
-	if c.Conn.ConnectedServerName() == EmbeddedName {
-		// That server syncs every write, and shares its disk with the checkpoint.
-		cfg.AllowBatchPublish, cfg.Compression = false, jetstream.S2Compression
-	}
+	// The embedded server syncs every write, so fast batches would not pay there. No stream is
+	// compressed: one damaged byte would stop every backup, and after a crash keep the stream from opening.
+	cfg.AllowBatchPublish = cfg.AllowBatchPublish && c.AtLeast(2, 14) && c.Conn.ConnectedServerName() != EmbeddedName
 	err = c.Ask(ctx, "STREAM.CREATE."+cfg.Name, cfg, nil)
 	if _, refused := errors.AsType[*jetstream.APIError](err); refused && cfg.AllowBatchPublish {
 		cfg.AllowBatchPublish = false // The server that we reach may be a leaf node of an older hub.

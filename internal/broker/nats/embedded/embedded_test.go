@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"crypto/rand"
+	"io"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -18,6 +20,7 @@ import (
 
 	"example.com/bcestream/config"
 	"example.com/bcestream/event"
+	natsbroker "example.com/bcestream/internal/broker/nats"
 	"example.com/bcestream/internal/broker/nats/embedded"
 	"example.com/bcestream/internal/testkit/natstest"
 	"example.com/bcestream/internal/testkit/proctest"
@@ -143,6 +146,37 @@ func TestSnapshotUnderLoadHoldsTheCauseOfEveryDecision(t *testing.T) {
 	_, events := contents(t, restored, "A_IN")
 	if _, decisions := contents(t, restored, "A_OUT"); len(decisions) < 200 || len(events) < len(decisions) {
 		t.Errorf("%d events and %d decisions", len(events), len(decisions))
+	}
+}
+
+func TestADamagedByteCostsNeitherItsStreamNorTheSnapshot(t *testing.T) {
+	dir := t.TempDir()
+	s, js := start(t, dir)
+	bus, err := natsbroker.Open(config.Config{Prefix: "chips", Create: true, Bus: config.Bus{URL: s.URL()}}, slog.New(slog.DiscardHandler))
+	must(t, err)
+	defer bus.Close()
+	_, err = bus.Prepare(t.Context(), 0)
+	must(t, err)
+	const messages = 12 // more than one of the broker's files holds
+	for range messages {
+		_, err := js.Publish(t.Context(), "chips.in.x", bytes.Repeat([]byte(rand.Text()), 40_000))
+		must(t, err)
+	}
+	contents(t, js, "CHIPS_IN") // A reader waits for the broker's work on the first file.
+	s.Close()
+	files := filepath.Join(dir, "jetstream", "$G", "streams", "CHIPS_IN", "msgs")
+	block, err := os.ReadFile(filepath.Join(files, "1.blk"))
+	must(t, err)
+	block[len(block)*2/3] ^= 1
+	must(t, os.WriteFile(filepath.Join(files, "1.blk"), block, 0o600))
+	must(t, os.Remove(filepath.Join(files, "index.db"))) // as after a crash
+
+	s, _ = start(t, dir)
+	copied, err := s.Snapshot(t.Context(), io.Discard)
+	must(t, err)
+	isInput := func(c embedded.Copied) bool { return c.Name == "CHIPS_IN" && c.End == messages+1 && c.Missing > 0 }
+	if !slices.ContainsFunc(copied, isInput) {
+		t.Errorf("the snapshot lacks the input, or misses its hole: %+v", copied)
 	}
 }
 
