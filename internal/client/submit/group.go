@@ -13,7 +13,7 @@ import (
 // a lone caller's message is written at once, and as it is.
 //
 // A write is one record, so its error is that of each caller in it, and of no other.
-// Whoever admits the callers bounds the queue.
+// Whoever admits the callers bounds the queue, since one that leaves takes its message out.
 type GroupCommit struct {
 	Packer Packer
 
@@ -42,6 +42,9 @@ func (g *GroupCommit) Append(ctx context.Context, messages []pipeline.Message) e
 		case err := <-w.stored:
 			return err
 		case <-ctx.Done():
+			g.mu.Lock()
+			defer g.mu.Unlock()
+			g.queue = slices.DeleteFunc(g.queue, func(other waiter) bool { return other.stored == w.stored })
 			return ctx.Err()
 		}
 	}

@@ -100,6 +100,9 @@ func TestCallersThatWaitShareOneWriteAndKeepTheirOwnErrors(t *testing.T) {
 		first, during := call(0), call(1)
 		call(2)
 		call(3)() // leaves while it waits
+		if len(g.queue) != 2 {
+			t.Errorf("the queue holds %d messages for 2 callers", len(g.queue))
+		}
 		first()
 		during()
 		call(4)
