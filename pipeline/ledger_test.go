@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -131,6 +132,43 @@ func TestAStandbyLearnsFromTheLedgerWhatHasExpired(t *testing.T) {
 		if s := standby.shard.Status(); s.Outbox != 0 {
 			t.Errorf("status %+v", s)
 		}
+	})
+}
+
+// tornWrite is a sink whose first write is stored without its first message, and fails.
+type tornWrite struct {
+	pipeline.Sink
+	pipeline.Ledger
+	torn bool
+}
+
+func (s *tornWrite) Publish(ctx context.Context, messages []pipeline.Message) ([]pipeline.Mark, error) {
+	if s.torn {
+		return s.Sink.Publish(ctx, messages)
+	}
+	s.torn = true
+	_, err := s.Sink.Publish(ctx, messages[1:])
+	return nil, errors.Join(err, errDown)
+}
+
+// A power cut takes the ends of both logs, so other decisions get the numbers that the ledger counts.
+func TestTheLedgerDoesNotVouchForNumbersThatAreUsedAgain(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var lots [2][]string // by partition
+		for i := 1; i <= 20; i++ {
+			partition := pipeline.Partition("L"+strconv.Itoa(i), 2)
+			lots[partition] = append(lots[partition], soloLots(i, i)...)
+		}
+		in, out := faultsim.NewLog("IN", false), faultsim.NewTopic(2)
+		in.Append(lots[1][0], lots[0][0], lots[0][1], lots[0][2])
+		settled(startHome(t, in, out)).stop()
+		in.Rewind(in.End() - 2)
+		out.LoseEnd(0, after(2))
+
+		in.Append(lots[1][1], lots[0][3])
+		sink := out.Sink(0)
+		settled(newMachine(t, pipeline.Options{Source: in, Sink: &tornWrite{Sink: sink, Ledger: sink.(pipeline.Ledger)}}).start())
+		holds(t, out, 1, 4)
 	})
 }
 

@@ -72,6 +72,8 @@ func (p *publisher) readTail(ctx context.Context) error {
 		p.progress.Moved = max(p.progress.Moved, top.Number, newest(p.ledger.marks).Number)
 	}
 	if newLedger {
+		// If the input lost its end along with the output, the numbers above top go to other decisions.
+		p.ledger.acked = min(p.ledger.acked, top.Number)
 		p.progress.Moved, p.ledgerRead = max(p.progress.Moved, p.ledger.moved), began
 	}
 	p.progress.Marks, p.tail.top, p.tailRead = marks, top, began
