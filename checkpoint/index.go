@@ -20,15 +20,21 @@ type lotRecord struct {
 	chips   chipIndex
 }
 
+// The stored tags share a number with the flag chipIndex.byStem, which format 3 has added.
+const (
+	tagBits   = 16
+	byStemBit = 1 << tagBits
+	_         = uint(tagBits - len(lot.Counts{})) // A further tag needs a new format, and does not compile until then.
+)
+
 // code lists the record and the lot's tails. The lot's header follows them.
 func (r *lotRecord) code(c *varint.Codec, ts *tails) {
-	const byStem = 1 << len(lot.Counts{}) // the bit after the tags, which format 3 has added
 	tags := r.tags
 	if r.chips.byStem {
-		tags |= byStem
+		tags |= byStemBit
 	}
 	varint.Numbers(c, &r.ordinal, &tags, &r.ended, &r.asked)
-	if r.tags, r.chips.byStem = tags&^byStem, tags&byStem != 0; r.chips.byStem {
+	if r.tags, r.chips.byStem = tags&^byStemBit, tags&byStemBit != 0; r.chips.byStem {
 		varint.Texts(c, &r.chips.greatest)
 	}
 	ts.code(c)
