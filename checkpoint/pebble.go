@@ -34,6 +34,8 @@ const (
 	moreCacheBytes = 16 << 20
 	// A restart replays up to two memtables, so their size sets its time.
 	memTableBytes = 12 << 20
+	// Pebble begins no further memtable while it has so many, or so many layers of tables in level 0.
+	maxMemTables, maxSublevels = 2, 32
 	// Pebble flushes a batch of half a memtable on its own, and meanwhile takes its bytes out of
 	// the block cache. That makes for more compaction and slower reads. It counts each key as
 	// keyOverhead more than its length.
@@ -56,8 +58,8 @@ func (s *Store) pebbleOptions(dir string, exists bool) *pebble.Options {
 		MemTableSize: memTableBytes,
 
 		L0CompactionThreshold:       12,
-		L0StopWritesThreshold:       32,
-		MemTableStopWritesThreshold: 2,
+		L0StopWritesThreshold:       maxSublevels,
+		MemTableStopWritesThreshold: maxMemTables,
 		MaxOpenFiles:                512,
 		EventListener: &pebble.EventListener{
 			BackgroundError: s.backgroundError(),

@@ -81,7 +81,14 @@ func (s *Store) flushInPauses() (stop func()) {
 				return
 			case <-s.pause.C:
 			}
-			if log := s.wal.Load(); log != nil && log.written.Load() > longWAL {
+			if log := s.wal.Load(); log == nil || log.written.Load() <= longWAL {
+				continue
+			}
+			// Without room for a new memtable, AsyncFlush would wait, and keep every commit and Close
+			// waiting too. On a full disk there may never be room.
+			if m := s.db.Metrics(); m.MemTable.Size >= maxMemTables*memTableBytes || m.Levels[0].Sublevels >= maxSublevels {
+				s.pause.Reset(workPause)
+			} else {
 				_, _ = s.db.AsyncFlush() // A failed write to the log is fatal, and Pebble reports and retries any other.
 			}
 		}

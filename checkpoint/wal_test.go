@@ -2,6 +2,8 @@ package checkpoint
 
 import (
 	"strings"
+	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -70,5 +72,34 @@ func TestALongLogIsFlushedWhenTheWorkPauses(t *testing.T) {
 		if time.Now().After(deadline) {
 			t.Fatalf("a restart would replay %d bytes", replayed())
 		}
+	}
+}
+
+func TestAStoreClosesThoughItsFlushesKeepFailing(t *testing.T) {
+	var full atomic.Bool
+	b := openBench(t, Options{FS: errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op) error {
+		if op.Kind == errorfs.OpCreate && strings.HasSuffix(op.Path, ".sst") && full.Load() {
+			return syscall.ENOSPC
+		}
+		return nil
+	}))})
+	// The first burst brings the memtables to their full size, and the other two take one each.
+	for range 1 + maxMemTables {
+		for b.store.wal.Load().written.Load() <= longWAL {
+			b.Remember("key", strings.Repeat("x", 100_000))
+			b.ok(b.Commit())
+		}
+		if !full.Load() {
+			b.ok(b.store.db.Flush())
+			full.Store(true)
+		} else if b.store.db.Metrics().MemTable.Count < maxMemTables {
+			_, err := b.store.db.AsyncFlush()
+			b.ok(err)
+		}
+	}
+	time.Sleep(3 * workPause) // The work pauses.
+	repair := time.AfterFunc(20*time.Second, func() { full.Store(false) })
+	if b.close(); !repair.Stop() {
+		t.Error("Close waited until the disk had room")
 	}
 }
