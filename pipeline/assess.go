@@ -41,7 +41,28 @@ type assessed struct {
 // published is what the output holds of a lot beyond what the store has made.
 type published struct {
 	lot.Published
-	at time.Time // in the input, of the event that caused the last such decision
+	// The record that caused the last such decision has this time and offset in the lot's home log.
+	at     time.Time
+	offset uint64
+	// disputed says that the last decision reports a dispute, whose revocation may not have got out.
+	disputed bool
+}
+
+// mayPrecede reports whether the last decision may have been made without an event of record r.
+// atHome says that r is in the lot's home log, and first that r has no earlier event of the lot.
+//
+// The events of a record share its time and offset, and any of them may have been the cause.
+// So of those only the first is sure to have been weighed.
+func (p published) mayPrecede(e *event.Event, r *Record, atHome, first bool) bool {
+	switch {
+	case p.at.IsZero() || atHome && r.Offset > p.offset:
+		return true
+	case !r.Time.Equal(p.at):
+		return r.Time.After(p.at)
+	}
+	isResult := e.Type == event.TestCompleted || e.Type == event.TestFailed
+	weighed := atHome && (r.Offset < p.offset || first && !p.disputed)
+	return !isResult || !weighed
 }
 
 // diagnose finds out whether a shard's log continues its history, by reading
@@ -129,7 +150,7 @@ func (a *assessment) readOutput(ctx context.Context, partition Source) error {
 		if d, err := event.ParseDecision(r.Value); err == nil && d.Seq > a.suspects[d.Lot].Seq {
 			out := a.suspects[d.Lot]
 			out.Add(&d)
-			a.suspects[d.Lot] = published{out.Published, causeTime(r.Value)}
+			a.suspects[d.Lot] = published{out.Published, causeTime(r.Value), stamp.Cause, d.Type == event.ResultDisputed}
 		}
 		return nil
 	})
@@ -157,15 +178,15 @@ func (s *assessed) checkOwn(stamp Stamp) error {
 		"recover an empty data folder instead, or a backup that has just been restored", s.name, stamp.Number)
 }
 
-// A visitor is given an event as some rules read it, and its time in the log, which may be zero.
-type visitor func(e *event.Event, rules event.Rules, at time.Time) error
+// A visitor is given an event as some rules read it, and its record, which is empty for an event in the outbox.
+type visitor func(e *event.Event, rules event.Rules, r *Record) error
 
 // eachEvent visits the events that the shard has yet to forward, and those of its log from an offset on.
 func (s *assessed) eachEvent(ctx context.Context, from uint64, visit visitor) error {
 	for first := s.forwards.acked.Load() + 1; first <= s.state.Forwarded; first += MaxPublish {
 		entries, err := s.state.Forwards.Read(first, min(s.state.Forwarded, first+MaxPublish-1))
 		for i := 0; err == nil && i < len(entries); i++ {
-			err = visit.all(entries[i].Body, nil, time.Time{})
+			err = visit.all(entries[i].Body, nil, &Record{})
 		}
 		if err != nil {
 			return err
@@ -174,23 +195,23 @@ func (s *assessed) eachEvent(ctx context.Context, from uint64, visit visitor) er
 	memory := scratchMemory{}
 	return Scan(ctx, s.follower.source, from, s.extent.End, func(r *Record) error {
 		if s.mapper == nil {
-			return visit.all(r.Value, r.Headers, r.Time)
+			return visit.all(r.Value, r.Headers, r)
 		}
 		messages, err := s.mapper.Map(*r, memory)
 		for i := 0; err == nil && i < len(messages); i++ {
-			err = visit.all(messages[i].Body, nil, r.Time)
+			err = visit.all(messages[i].Body, nil, r)
 		}
 		return err
 	})
 }
 
-func (visit visitor) all(body []byte, headers []event.Header, at time.Time) error {
+func (visit visitor) all(body []byte, headers []event.Header, r *Record) error {
 	for rules := event.Rules1; rules <= event.NewestRules; rules++ { // Any may have been in force.
 		for item := range rules.Decode(body, headers) {
 			if item.Rejection != nil || item.Event.Type == event.MessageRefused {
 				continue
 			}
-			if err := visit(&item.Event, rules, at); err != nil {
+			if err := visit(&item.Event, rules, r); err != nil {
 				return err
 			}
 		}

@@ -134,6 +134,41 @@ func TestRecoverKnowsThatALotMayGoOnAfterItsEnd(t *testing.T) {
 	})
 }
 
+// The data folder is lost before all that a dispute causes has reached the output.
+func TestRecoverHeedsADisputeOfTheSameTimeAsTheLastDecision(t *testing.T) {
+	type story struct {
+		messages []string // after the arrivals, all at one time
+		shown    int      // how many decisions the output has
+	}
+	result := agree(1, 2, 1)
+	dispute := strings.Replace(result, "good", "bad", 1)
+	bubbles(t, map[string]story{
+		"in the certificate's message": {[]string{"[" + result + "," + dispute + "]"}, 2},
+		"in the next message":          {[]string{result, dispute}, 2},
+		"reported, but not revoked":    {[]string{result, dispute}, 3},
+	}, func(t *testing.T, s story) {
+		whole, l := newLine(t), newLine(t)
+		l.in.Append(arrives(1, `,"size":3`), arrives(2, ""))
+		l.in.Append(s.messages...)
+		whole.in = l.in
+		whole.startNewest().stop()
+		sink := l.out.Sink(0)
+		if _, err := sink.Tail(t.Context(), nil); err != nil {
+			t.Fatal(err)
+		} else if _, err := sink.Publish(t.Context(), whole.out.Messages()[:s.shown]); err != nil {
+			t.Fatal(err)
+		}
+		l.in.Expire(2)
+
+		m := newMachine(t, pipeline.Options{Source: l.in, Sink: l.out.Sink(0), Rules: event.NewestRules})
+		m.recover(l.out, pipeline.RecoverOptions{Reason: "expired"})
+		settled(m.start()).hasProblem("")
+		if got, want := told(t, l.out.Messages()[s.shown:]), fmt.Sprint(s.shown+1, " certificate.revoked corrected"); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	})
+}
+
 // Consumers may have seen the lot go on after the backup, and would drop a revocation under one of those ids.
 func TestALotThatHadEndedInABackupIsRecalledUnderANewID(t *testing.T) {
 	onALine(t, func(t *testing.T, l *line) {
@@ -312,6 +347,8 @@ func TestACorrectionInALargeLot(t *testing.T) {
 	run(func(*checkpoint.Store) bool { return false })
 	expect("%d chip.certified", n)
 
+	// Without cgo, Pebble's memtables and block cache are on Go's heap too.
+	limit := bounds.CacheBytes + 5*bounds.BatchBytes + pebbleBytes
 	idle, peak, commits := liveHeap(), 0, 0
 	inReplay := func(store *checkpoint.Store) bool {
 		view := store.View()
@@ -323,7 +360,14 @@ func TestACorrectionInALargeLot(t *testing.T) {
 		if ended, _ := view.Ended("0", time.Now().Add(time.Hour), 1); len(ended) > 0 {
 			t.Error("keep would archive a lot that is being decided anew")
 		}
-		commits, peak = commits+1, max(peak, liveHeap()-idle)
+		// A flush or compaction has buffers of its own until it ends. The correction stands
+		// still during this call, so waiting frees nothing that the correction holds.
+		held := liveHeap() - idle
+		for deadline := time.Now().Add(10 * time.Second); held > limit && peak <= limit && time.Now().Before(deadline); {
+			time.Sleep(5 * time.Millisecond)
+			held = liveHeap() - idle
+		}
+		commits, peak = commits+1, max(peak, held)
 		return true
 	}
 	in.further = []string{withdrawn(int(n - 1)), agree(1, int(n), int(n))}
@@ -334,8 +378,6 @@ func TestACorrectionInALargeLot(t *testing.T) {
 	run(func(store *checkpoint.Store) bool { inReplay(store); return false })
 	expect("%d test.requested, %d chip.certified", n+2, n+3)
 
-	// Without cgo, Pebble's memtables and block cache are on Go's heap too.
-	limit := bounds.CacheBytes + 5*bounds.BatchBytes + pebbleBytes
 	if t.Logf("%d chips: %d commits, and at most %.1f MiB more live heap", n, commits, float64(peak)/(1<<20)); peak > limit {
 		t.Errorf("the bound is %.1f MiB", float64(limit)/(1<<20))
 	}

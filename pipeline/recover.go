@@ -107,7 +107,7 @@ func (a *assessment) findSuspects(ctx context.Context, store *checkpoint.Store, 
 	}
 	// After a rewind nobody knows which events are new, so every lot in the log is a suspect.
 	for _, s := range a.shards {
-		err := s.eachEvent(ctx, s.extent.First, func(e *event.Event, _ event.Rules, _ time.Time) error {
+		err := s.eachEvent(ctx, s.extent.First, func(e *event.Event, _ event.Rules, _ *Record) error {
 			a.suspect(e.Lot)
 			return nil
 		})
@@ -156,11 +156,16 @@ func (a *assessment) recover(ctx context.Context) error {
 		}
 	}
 	for _, s := range a.shards {
-		err := s.eachEvent(ctx, s.unread, func(e *event.Event, rules event.Rules, at time.Time) error {
-			out := a.suspects[e.Lot]
-			// A result of the same time as the last decision is taken for its cause.
-			later := at.After(out.at) || at.Equal(out.at) && e.Type != event.TestCompleted && e.Type != event.TestFailed
-			return a.homeOf(e.Lot).salvage(ctx, e, rules, out.Seq > 0 && later)
+		type reading struct {
+			offset uint64
+			rules  event.Rules
+		}
+		last := map[string]reading{} // of each lot's latest event
+		err := s.eachEvent(ctx, s.unread, func(e *event.Event, rules event.Rules, r *Record) error {
+			home, out, now := a.homeOf(e.Lot), a.suspects[e.Lot], reading{r.Offset, rules}
+			first := last[e.Lot] != now
+			last[e.Lot] = now
+			return home.salvage(ctx, e, rules, out.Seq > 0 && out.mayPrecede(e, r, s == home, first))
 		})
 		if err != nil {
 			return err
