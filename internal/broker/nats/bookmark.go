@@ -61,7 +61,10 @@ func (k bookmark) Store(ctx context.Context, p pipeline.Progress) error {
 	if _, err := b.write(ctx, c, bucket.Name, messages, nil); !errors.Is(err, pipeline.ErrNoLog) {
 		return err
 	}
-	if _, err := b.ensure(ctx, c, bucket, b.create); err != nil {
+	b.makingBucket.Lock()
+	_, err = b.ensure(ctx, c, bucket, b.create)
+	b.makingBucket.Unlock()
+	if err != nil {
 		return err
 	}
 	_, err = b.write(ctx, c, bucket.Name, messages, nil)

@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -53,6 +54,8 @@ type natsBus struct {
 	in, out  stream
 	bucket   string
 	attached bool // there are bridges or outputs, which need the bucket
+	// makingBucket lets one bookmark create the bucket. The server would tell each of several that it had.
+	makingBucket sync.Mutex
 
 	listRefused atomic.Pointer[time.Time] // when listing the input's consumers last was
 	older       atomic.Value              // the name of the last older consumer seen in use
