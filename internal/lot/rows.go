@@ -231,8 +231,7 @@ func (r records) Set(key bce.Key, record bce.Record) {
 	}
 }
 
-func codeRecord(c *varint.Codec, record *bce.Record) {
-	for i := range record {
-		varint.Numbers(c, &record[i])
-	}
+func codeRecord(c *varint.Codec, r *bce.Record) {
+	fields := [len(r)]*uint32{&r[0], &r[1], &r[2], &r[3], &r[4], &r[5]}
+	varint.Numbers(c, fields[:]...)
 }

@@ -17,13 +17,14 @@ type Codec struct {
 
 // Numbers codes whole numbers. One that its type cannot hold is damage.
 func Numbers[T ~uint8 | ~uint32 | ~uint64 | ~int](c *Codec, values ...*T) {
+	data := c.Data // Moving c.Data itself would cost a write barrier for each number.
 	if !c.Reading {
 		for _, v := range values {
-			c.Data = binary.AppendUvarint(c.Data, uint64(*v))
+			data = binary.AppendUvarint(data, uint64(*v))
 		}
+		c.Data = data
 		return
 	}
-	data := c.Data // Moving c.Data itself would cost a write barrier for each number.
 	for _, v := range values {
 		if len(data) > 0 && data[0] < 0x80 {
 			*v, data = T(data[0]), data[1:]
@@ -51,8 +52,9 @@ func Signed[T ~int | ~int64](c *Codec, values ...*T) {
 
 // length codes the number of items that follow, each of at least one byte.
 func (c *Codec) length(n int) int {
-	Numbers(c, &n)
-	if c.Reading && (c.Damaged || n > len(c.Data)) {
+	if !c.Reading {
+		c.Data = binary.AppendUvarint(c.Data, uint64(n))
+	} else if Numbers(c, &n); c.Damaged || n > len(c.Data) {
 		c.fail()
 		return 0
 	}
@@ -113,15 +115,19 @@ func Texts[T ~string](c *Codec, values ...*T) {
 // Flags codes up to 32 flags as the bits of one number, the first lowest.
 func (c *Codec) Flags(flags ...*bool) {
 	var set uint32
+	if c.Reading {
+		Numbers(c, &set)
+		for i, flag := range flags {
+			*flag = set>>i&1 == 1
+		}
+		return
+	}
 	for i, flag := range flags {
 		if *flag {
-			set |= 1 << i
+			set |= 1 << (i & 31)
 		}
 	}
-	Numbers(c, &set)
-	for i, flag := range flags {
-		*flag = set>>i&1 == 1
-	}
+	c.Data = binary.AppendUvarint(c.Data, uint64(set))
 }
 
 // Floats codes each value as the number that its bits make.
