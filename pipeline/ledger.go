@@ -17,7 +17,8 @@ import (
 // publisher copies its progress to the bus, as the ledger, for a standby or a rebuilt data folder.
 //
 // A ledger is only ever a reason to skip a decision, and counts only as far as the output still bears
-// it out. One that is old or missing therefore causes repeats, and no loss.
+// it out. One that is old or missing therefore causes repeats. But a rebuilt data folder without one cannot
+// know of added partitions, and misses a lost decision whose lot has moved to a partition that has come further.
 
 // A Ledger keeps one short text on the bus for a shard. The last writer wins. A Sink with several
 // partitions should be one, or a rebuilt shard repeats the decisions that it cannot find.

@@ -119,6 +119,12 @@ func (c *consumer) mayLose() bool {
 	return time.Since(c.mended) >= brokerSync
 }
 
+// lossIsHidden is the one loss that docs/kafka.md admits. Only the data folder and the ledger know that
+// the output has gained partitions. Without both, a message is looked for only where its lot now belongs.
+func (w *world) lossIsHidden(m *firstCopy) bool {
+	return w.rebuilt && (w.forgot || w.rolling) && !slices.Contains(m.partitions, pipeline.Partition(m.Lot, len(w.output.partitions)))
+}
+
 func (c *consumer) excuse(partition int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -141,7 +147,7 @@ func (w *world) audit() {
 		}
 		decided += len(want)
 		for _, m := range want {
-			if got := w.consumer.seen[placeOf(m)]; got == nil || !got.excused && !kept[placeOf(m)] {
+			if got := w.consumer.seen[placeOf(m)]; got == nil || !got.excused && !kept[placeOf(m)] && !w.lossIsHidden(got) {
 				w.fail("lost: the output lacks message %v %s", m.Stamp, m.Body)
 			} else if !same(got.Message, m) {
 				w.fail("changed: message %v is %s, but a replay gives %v %s", got.Stamp, got.Body, m.Stamp, m.Body)

@@ -32,6 +32,7 @@ func (w *world) hitInstance(in *instance) {
 	case p == nil || p.dead.Load() || p.stopping.Load():
 	case w.dice.strike(folderLost):
 		p.loseData.Store(true)
+		w.rebuilt = true
 		p.disk.crash()
 	case w.live && w.dice.strike(stoppedCleanly):
 		p.stopping.Store(true)
@@ -68,6 +69,7 @@ func (w *world) hitOutput(partition int) {
 		w.consumer.noteAddedPartitions()
 	case !w.output.fenced && w.dice.strike(ledgerLost):
 		w.output.ForgetLedgers()
+		w.forgot = true
 	case w.dice.strike(foreignWrite):
 		w.output.WriteForeign(partition)
 	}

@@ -59,6 +59,8 @@ type world struct {
 	rolling   bool // the instances began on the older release
 	emptied   bool // the output was purged or deleted
 	grown     bool // the output has gained partitions
+	forgot    bool // the ledgers have expired
+	rebuilt   bool // a data folder was lost
 	instances []*instance
 	owners    []*instance // by log, as the consumer group has it
 
