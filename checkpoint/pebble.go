@@ -33,7 +33,7 @@ const (
 	// filters and indexes by which they are found. Before that, it would fill with rows that are read once.
 	moreCacheBytes = 16 << 20
 	// A restart replays up to two memtables, so their size sets its time.
-	memTableBytes = 12 << 20
+	memTableBytes = 10 << 20
 	// Pebble begins no further memtable while it has so many, or so many layers of tables in level 0.
 	maxMemTables, maxSublevels = 2, 32
 	// Pebble flushes a batch of half a memtable on its own, and meanwhile takes its bytes out of
