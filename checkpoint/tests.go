@@ -48,7 +48,7 @@ func placesOf(l *lot.Lot) (p places) {
 			p.at[o] = at
 		}
 	}
-	tests, _ := l.OpenTests() // It reads no row, and a lot that has failed to read one is never committed.
+	tests := l.AppendOpenTests(make([]lot.OpenTest, 0, 2))
 	for i := range tests {
 		if test := &tests[i]; test.Jig != "" {
 			lower(Unclaimable, test.Since)

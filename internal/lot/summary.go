@@ -179,16 +179,18 @@ func (l *Lot) Summary() Summary {
 func (l *Lot) Labels() event.Labels { return l.settings.Labels.Value }
 
 // OpenTests lists the open tests, oldest first. It reads no row.
-func (l *Lot) OpenTests() ([]OpenTest, error) {
-	tests := make([]OpenTest, len(l.requests()))
-	for i, r := range l.requests() {
-		tests[i] = OpenTest{
+func (l *Lot) OpenTests() ([]OpenTest, error) { return l.AppendOpenTests([]OpenTest{}), l.err() }
+
+// AppendOpenTests is OpenTests without the allocation, for a caller that asks at every commit.
+func (l *Lot) AppendOpenTests(tests []OpenTest) []OpenTest {
+	for _, r := range l.requests() {
+		tests = append(tests, OpenTest{
 			Test: r.number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(),
 			WaitingSince: r.waitingSince.time(), Overdue: r.overdue, CrossCheck: r.crossCheck, Reason: r.failure, Seq: r.seq,
 			Jig: r.jig, Claimed: r.claimedAt.time(), LeaseEnd: r.leaseEnd(),
-		}
+		})
 	}
-	return tests, l.err()
+	return tests
 }
 
 // OldestWait returns the earliest WaitingSince of the open tests that are not reported
