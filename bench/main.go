@@ -168,15 +168,11 @@ func (r *rig) binary(ctx context.Context, s side) (string, error) {
 	return r.build(ctx, "./cmd/streamer", "streamer")
 }
 
-// build compiles a Go program as a release does, once. The profile says nothing of the
-// NATS server, which gets it only to share compiled packages with the streamer.
+// build compiles a Go program as a release does, once.
 func (r *rig) build(ctx context.Context, pkg, name string) (string, error) {
-	file, profile := filepath.Join(r.work, name), "cmd/streamer/release.pgo"
-	if r.Streamer != "" {
-		profile = "off"
-	}
+	file := filepath.Join(r.work, name)
 	return file, r.once(ctx, name, proctest.Command{
-		Path: "go", Args: []string{"build", "-pgo", profile, "-o", file, pkg}, Env: []string{"CGO_ENABLED=0"},
+		Path: "go", Args: []string{"build", "-o", file, pkg}, Env: []string{"CGO_ENABLED=0"},
 	})
 }
 

@@ -9,7 +9,7 @@ WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
-RUN go build -trimpath -pgo cmd/streamer/release.pgo -ldflags "-s -w -X main.version=$VERSION -X main.commit=$COMMIT" -o /out/streamer ./cmd/streamer \
+RUN go build -trimpath -ldflags "-s -w -X main.version=$VERSION -X main.commit=$COMMIT" -o /out/streamer ./cmd/streamer \
  && scripts/notices >/out/NOTICES.txt \
  && mkdir /empty
 
