@@ -138,7 +138,7 @@ func isEvent(c candidate) bool {
 func nearMiss(lines []candidate) error {
 	for _, c := range lines {
 		if len(c.cells) >= 2 && c.named > 0 && !isEvent(c) {
-			return fmt.Errorf("line %d looks like a header, but lacks the column type or lot", c.line)
+			return fmt.Errorf("line %d looks like a header, but lacks the column type or lot; a table of events needs both", c.line)
 		}
 	}
 	return nil
