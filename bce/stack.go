@@ -1,6 +1,10 @@
 package bce
 
-import "example.com/bcestream/internal/varint"
+import (
+	"cmp"
+
+	"example.com/bcestream/internal/varint"
+)
 
 // oneStack keeps the retained chips of BCE and Spider: the candidate p and the stack R.
 type oneStack struct{}
@@ -60,23 +64,34 @@ func (s *Search) retain(x Chip) {
 	s.takeSide(x)
 }
 
-// takeSide records that x has become the candidate, or has agreed with it. Only
-// a chip that Spider sent back to the queue can have a side already.
+// takeSide records that x has become the candidate, or has agreed with it. A chip that
+// Spider sent back to the queue, or that Adopt took, can have a side already, and brings
+// all of it along. So sideSize always counts exactly the chips for which agrees holds.
+// Confirmation passes over those chips, and would miss its support if one went uncounted.
 func (s *Search) takeSide(x Chip) {
 	if !s.tracksSides() {
 		return
 	}
-	if s.sideSize++; x == s.p {
-		s.sideSize, s.confirmation = 1, confirmation{round: s.round}
+	side, size := Chip(s.load(chipLinks, x)[sideWord]), uint32(1)
+	if side != None {
+		side = s.groupOf(side)
+		size += s.group(side).merged
 	}
-	side := Chip(s.load(chipLinks, x)[sideWord])
 	switch {
-	case side == None && x == s.p:
-		s.side = x
+	case side != None && side == s.side:
 	case x == s.p:
-		s.side = s.groupOf(side)
-	case side != None && s.groupOf(side) != s.side:
-		s.saveGroup(s.groupOf(side), group{heir: s.side})
+		if s.sideSize > 1 && s.countsSupport() {
+			s.saveGroup(s.side, group{merged: s.sideSize - 1})
+		}
+		s.side, s.sideSize = cmp.Or(side, x), size
+	default:
+		if side != None {
+			s.saveGroup(side, group{heir: s.side})
+		}
+		s.sideSize += size
+	}
+	if x == s.p {
+		s.confirmation = confirmation{round: s.round}
 	}
 	s.set(chipLinks, x, sideWord, uint32(s.side))
 }

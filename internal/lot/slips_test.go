@@ -41,6 +41,7 @@ type slippingLine struct {
 	gone        map[string]bool
 	insertions  map[string]int
 	certificate string
+	certified   event.Decision // the last such
 	grades      map[string]event.Verdict
 	last        event.Type // the last outcome
 }
@@ -143,7 +144,7 @@ func (l *slippingLine) follow(d *event.Decision) {
 		delete(l.open, d.Test)
 	case event.ChipCertified:
 		right = right && l.certificate == "" && len(l.open) == 0
-		l.certificate, l.last = d.Chip, d.Type
+		l.certificate, l.last, l.certified = d.Chip, d.Type, *d
 	case event.ChipGraded:
 		right = right && l.certificate != "" && l.grades[d.Chip] == 0
 		l.grades[d.Chip] = d.Grade
@@ -309,6 +310,8 @@ func (l *slippingLine) judge() {
 		l.fail("the certified chip is bad")
 	case complete && l.settings.Grade.Value && len(l.grades) != len(l.bad)-1:
 		l.fail("only %d chips are graded", len(l.grades))
+	case complete && l.settings.Confirm.Value && l.certified.Risk == 0 && s.Support < min(6, l.settings.MaxBad.Value+1):
+		l.fail("the support is only %d", s.Support)
 	}
 	for id, grade := range l.grades {
 		if numberOf(id) >= len(l.bad) || l.isBad(id) != (grade == event.Bad) {
