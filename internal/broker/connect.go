@@ -54,19 +54,33 @@ func (s Servers) Connect(ctx context.Context, handshake func(ctx context.Context
 		if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
 			err = fmt.Errorf("the server's certificate is not trusted; check bus.tls.ca and bus.tls.server_name (%w)", err)
 		} else if strings.Contains(err.Error(), "tls: ") {
-			err = fmt.Errorf("TLS failed; check the port, and if the server wants a client certificate, bus.tls.cert and bus.tls.key (%w)", err)
+			err = fmt.Errorf("TLS failed; check the port and the settings under bus.tls (%w)", err)
 		}
 		err = fmt.Errorf("connect to %s: %w", address, err)
 	}
 	return err
 }
 
-func (s Servers) connect(ctx context.Context, address string, handshake func(context.Context, net.Conn, string) error) error {
+func (s Servers) connect(ctx context.Context, address string, handshake func(context.Context, net.Conn, string) error) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, connectTime)
 	defer cancel()
 	dial := (&net.Dialer{}).DialContext
 	if s.tls != nil {
-		dial = (&tls.Dialer{Config: s.tls}).DialContext
+		// In TLS 1.3 a server refuses a client after the client's handshake has ended, and a reset
+		// can overtake the alert that says why. The server's request is the only sure sign.
+		secure, asked := s.tls.Clone(), false
+		secure.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			if asked = true; len(secure.Certificates) == 0 {
+				return &tls.Certificate{}, nil
+			}
+			return &secure.Certificates[0], nil
+		}
+		defer func() {
+			if err != nil && asked {
+				err = fmt.Errorf("%w; the server asked for a client certificate, so check bus.tls.cert and bus.tls.key", err)
+			}
+		}()
+		dial = (&tls.Dialer{Config: secure}).DialContext
 	}
 	conn, err := dial(ctx, "tcp", address)
 	if err != nil {
