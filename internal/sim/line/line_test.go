@@ -136,6 +136,32 @@ func TestBreachesOfDelivery(t *testing.T) {
 	}
 }
 
+func TestAJigFromOutsideIsNoFaultOfTheService(t *testing.T) {
+	for _, c := range []struct {
+		pooled    bool
+		jig, want string
+		wrong     bool
+	}{
+		{false, "J1", `jig "J1", which is not simulated`, false},
+		{true, "J1", `jig "J1", which is not simulated`, false},
+		{true, "pool-2", "pool-2 has no open claim", true},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			s, l := connect(t)
+			lot := fiveChips()
+			if c.pooled {
+				lot.Pool = NewPool(1, time.Minute, 0)
+			}
+			done := begin(t, l, lot)
+			s.decide("L", 1, request(1, 1, "x1", "x2"))
+			s.decide("L", 2, event.Decision{Type: event.TestAssigned, Test: 1, Attempt: 1, A: "x1", B: "x2", Jig: c.jig})
+			if err := <-done; err == nil || errors.Is(err, ErrWrong) != c.wrong || !strings.Contains(err.Error(), c.want) {
+				t.Errorf("got %v, want %q", err, c.want)
+			}
+		})
+	}
+}
+
 func TestJigsTakeTheirTimeAndObeyACancellation(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s, l := connect(t)

@@ -86,7 +86,7 @@ func (p *play) take(decisions []event.Decision) error {
 			p.lot.Watch(d)
 		}
 		switch inJig := func(r running) bool { return r.request.Test == d.Test }; {
-		case d.Type == event.TestAssigned && p.lot.Pool != nil:
+		case d.Type == event.TestAssigned:
 			if err := p.assigned(d); err != nil {
 				return err
 			}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"example.com/bcestream/event"
@@ -17,12 +18,15 @@ type Pool struct {
 	free  chan string // the names of those without a test
 }
 
+// poolPrefix begins the name of each jig of a Pool.
+const poolPrefix = "pool-"
+
 // NewPool returns so many jigs. leave is the chance that a jig leaves in the middle of a test,
 // and stays away for two leases. Only the end of its lease can then free that test.
 func NewPool(jigs int, lease time.Duration, leave float64) *Pool {
 	p := &Pool{lease: lease, leave: leave, free: make(chan string, jigs)}
 	for i := range jigs {
-		p.free <- fmt.Sprint("pool-", i+1)
+		p.free <- fmt.Sprint(poolPrefix, i+1)
 	}
 	return p
 }
@@ -62,6 +66,10 @@ func (p *play) claim(jig string) {
 
 // assigned starts the test, unless its jig chooses this moment to leave.
 func (p *play) assigned(d event.Decision) error {
+	// A jig from outside cannot know the simulated chips, so its results would look like the service's faults.
+	if p.lot.Pool == nil || !strings.HasPrefix(d.Jig, poolPrefix) {
+		return fmt.Errorf("jig %q, which is not simulated, has claimed test %d of lot %s; stop the service's other jigs first", d.Jig, d.Test, d.Lot)
+	}
 	i := slices.IndexFunc(p.claims, func(c claiming) bool { return c.request.Test == d.Test && c.request.Attempt == d.Attempt })
 	if i < 0 || p.claims[i].jig != d.Jig {
 		return fmt.Errorf("%w: lot %s, seq %d: %s has no open claim on attempt %d of test %d", ErrWrong, d.Lot, d.Seq, d.Jig, d.Attempt, d.Test)
