@@ -105,7 +105,7 @@ func (f failure) Is(target error) bool { return strings.HasPrefix(string(f), tar
 func Ask(ctx context.Context, data string, c Command, w io.Writer) error {
 	address, err := os.ReadFile(filepath.Join(data, urlFile))
 	if err != nil {
-		return fmt.Errorf("no service takes commands for %s; it may be stopped, starting or stopping: %w", data, err)
+		return fmt.Errorf("no service takes commands for %s; it may be stopped, starting, stopping or of an earlier release: %w", data, err)
 	}
 	command, _ := json.Marshal(c) // Texts and flags always encode.
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, string(address)+"?command="+url.QueryEscape(string(command)), nil)
