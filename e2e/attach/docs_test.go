@@ -26,7 +26,7 @@ func TestEveryMappingInTheManual(t *testing.T) {
 		{"Line1.Order", "", `{"values":[` + fmt.Sprintf(order+","+order, "A", true, "x", "UNAVAILABLE", false, "y") + "]}", 3, `"lot":"A","chip":"x"`, `"chip":"y"`},
 		{"xpath(", "", `<Report order="A"><Unit serial="007"/></Report>`, 0, `"lot":"A","chip":"007"`, ""},
 		{"bus: http", "", `{"kind":"scan","order":"A","serial":"x","quantity":3}`, 0, `"lot":"A","chip":"x","size":3`, ""},
-		{"bus: file://", "", "type,lot,chip\nchip.arrived,A,007\n", 0, `"lot":"A","chip":"007"`, ""},
+		{"bus: file://", "", "Order,Serial,Quantity\nA,007,3\n", 0, `"lot":"A","chip":"007","size":3`, ""},
 		{"time <", "", `{}`, 0, "ignored", ""},
 	}
 	pages, _ := filepath.Glob(filepath.Join(proctest.Root(t), "docs", "*.md"))

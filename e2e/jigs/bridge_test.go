@@ -17,7 +17,7 @@ import (
 
 // bridgeSettings saves the manual's example, and a second bridge that remembers its lot.
 func bridgeSettings(t *testing.T) string {
-	settings := regexp.MustCompile("(?s)```yaml\n(.*?)```").FindStringSubmatch(read(t, "../../docs/http.md"))[1] + `
+	settings := regexp.MustCompile("(?s)### Over HTTP.*?```yaml\n(.*?)```").FindStringSubmatch(read(t, "../../docs/guides/attaching-a-line.md"))[1] + `
   - name: bench
     bus: http
     rules:
