@@ -48,6 +48,8 @@ type Client struct {
 	end    context.CancelFunc
 	losses atomic.Uint64
 	probes sync.WaitGroup
+	// spare is the last request's buffer. A sync.Pool would lose it too often, since collections are frequent.
+	spare atomic.Pointer[[]byte]
 
 	mu           sync.Mutex
 	idle         map[string][]*conn

@@ -2,8 +2,8 @@ package wire
 
 import (
 	"bytes"
+	"cmp"
 	"context"
-	"sync"
 	"time"
 
 	"github.com/segmentio/kafka-go"
@@ -23,8 +23,6 @@ const (
 	// ackTimeout is how long a leader may wait for its replicas.
 	ackTimeout = 25 * time.Second
 )
-
-var buffers = sync.Pool{New: func() any { return new([]byte) }}
 
 // Message is a record to write.
 type Message struct {
@@ -98,8 +96,8 @@ func (c *Client) produce(ctx context.Context, t *Topic, messages [][]Message, fe
 // drain sends one request at a time, each with one batch for a partition, so
 // that a later batch is never stored after an earlier one has failed.
 func (c *Client) drain(ctx context.Context, t *Topic, queues []*queue, fenced bool) error {
-	buffer := buffers.Get().(*[]byte)
-	defer buffers.Put(buffer)
+	buffer := cmp.Or(c.spare.Swap(nil), new([]byte))
+	defer c.spare.Store(buffer)
 	for {
 		req, sent := c.nextRequest(t, queues, buffer)
 		if len(sent) == 0 {
