@@ -11,10 +11,10 @@ import (
 )
 
 // keyLike is the part of a mistyped key that cannot be a value run into it.
-var keyLike = regexp.MustCompile(`^[\pL\d_.-]{0,64}`)
+var keyLike = regexp.MustCompile(`^[\pL\d_.-]*`)
 
 func unknownKey(name string, section reflect.Value) string {
-	name = keyLike.FindString(name)
+	name = fmt.Sprintf("%.64s", keyLike.FindString(name))
 	for nested := range settings(section) {
 		if outer, inner, ok := strings.Cut(nested, "."); ok && (name == nested || name == inner || name == outer+"_"+inner) {
 			return fmt.Sprintf("unknown key %q; did you mean %q, indented under %q?", name, inner, outer)

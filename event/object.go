@@ -2,6 +2,7 @@ package event
 
 import (
 	"bytes"
+	"math/bits"
 	"slices"
 
 	"example.com/bcestream/internal/decode/jsonscan"
@@ -11,36 +12,34 @@ import (
 // It is the number of bits in object.seen.
 const maxNames = 64
 
-// knownName is such a name, and its index in an object's spans.
-type knownName struct {
-	name  string
-	index int
-}
+// names holds them. A name's index there is its bit in object.seen, and its place in object.spans.
+var names [maxNames]string
 
-// namesByInitial finds candidates by the low five bits of their first letter,
+// byInitial has the bits of the names by the low five bits of their first letter,
 // which are the same in both cases.
-var namesByInitial [32][]knownName
+var byInitial [32]uint64
 
 func init() {
 	for i, name := range knownNames() {
 		if i == maxNames {
 			panic("event: the tables of fields have more names than maxNames")
 		}
-		namesByInitial[name[0]&31] = append(namesByInitial[name[0]&31], knownName{name, i})
+		names[i] = name
+		byInitial[name[0]&31] |= 1 << i
 	}
 }
 
 // knownNames returns the names in all tables of fields, and those of a CloudEvent's envelope.
 func knownNames() []string {
-	names := []string{"type", "specversion", "data", "data_base64", "traceparent", "tracestate"}
+	all := []string{"type", "specversion", "data", "data_base64", "traceparent", "tracestate"}
 	for _, t := range slices.Concat(lineTypes[NewestRules].words, serviceTypes[NewestRules].words, decisionTypes) {
 		for _, f := range Fields(t) {
-			if !slices.Contains(names, f.Name) {
-				names = append(names, f.Name)
+			if !slices.Contains(all, f.Name) {
+				all = append(all, f.Name)
 			}
 		}
 	}
-	return names
+	return all
 }
 
 // object says where the known fields of one JSON object are. Their values are
@@ -56,8 +55,8 @@ func (o *object) note(name []byte, start, end int) {
 	if len(name) == 0 {
 		return
 	}
-	for _, known := range namesByInitial[name[0]&31] {
-		if i := known.index; equalFold(name, known.name) {
+	for known := byInitial[name[0]&31]; known != 0; known &= known - 1 {
+		if i := bits.TrailingZeros64(known); equalFold(name, names[i]) {
 			o.twice |= o.seen & (1 << i)
 			o.seen |= 1 << i
 			o.spans[i].start, o.spans[i].end = int32(start), int32(end)
@@ -73,8 +72,8 @@ func (o *object) note(name []byte, start, end int) {
 
 // find returns a field's JSON, or nil if it is absent, null or given twice.
 func (o *object) find(name string) (raw []byte, twice bool) {
-	for _, known := range namesByInitial[name[0]&31] {
-		if i := known.index; o.seen&(1<<i) != 0 && known.name == name {
+	for present := o.seen & byInitial[name[0]&31]; present != 0; present &= present - 1 {
+		if i := bits.TrailingZeros64(present); names[i] == name {
 			if twice = o.twice&(1<<i) != 0; !twice && o.src[o.spans[i].start] != 'n' {
 				raw = o.src[o.spans[i].start:o.spans[i].end]
 			}

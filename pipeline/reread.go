@@ -83,14 +83,14 @@ func lotOf(item *event.Item) string {
 // so JSON can hold it only as such a byte, as an escape, or inside data_base64.
 func mayHoldFraming(raw []byte) bool {
 	for i, c := range raw {
-		if c < ' ' || c > '~' || c == '\\' || c == '4' && endsInBase64(raw[:i+1]) {
+		if c < ' ' || c > '~' || c == '\\' || c == '_' && beginsWithBase64(raw[i+1:]) {
 			return true
 		}
 	}
 	return false
 }
 
-func endsInBase64(text []byte) bool {
+func beginsWithBase64(text []byte) bool {
 	const word = "base64"
-	return len(text) >= len(word) && bytes.EqualFold(text[len(text)-len(word):], []byte(word))
+	return len(text) >= len(word) && text[len(word)-1] == '4' && bytes.EqualFold(text[:len(word)], []byte(word))
 }
