@@ -108,6 +108,7 @@ func (s *Shard) load(id string) (*cachedLot, error) {
 			return nil, err
 		}
 		c.places = placesOf(c.lot)
+		c.places.at[Unclaimed] -= c.stored.early
 	}
 	if s.cache.lots == nil {
 		s.cache.lots, s.cache.chips = map[string]*cachedLot{}, map[string]*chipChange{}
@@ -132,8 +133,7 @@ func (s *Shard) trimCache() {
 	}
 	s.cache.ended = nil
 	for _, c := range s.cache.touched {
-		c.touched, c.rising = false, nil
-		c.trimPages()
+		c.touched, c.rising, c.cleared = false, nil, false
 		// One deep lot must not push out all the others.
 		if !c.lot.Opened() || c.bytes > budget/2 {
 			s.cache.evict(c)

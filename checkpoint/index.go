@@ -17,13 +17,15 @@ type lotRecord struct {
 	tags    uint64 // one bit for each Tag
 	ended   uint64 // the time in its key among the ended lots, or zero
 	asked   uint64 // the time in the listing of its state
+	early   uint64 // by so many nanoseconds its time in Unclaimed precedes its request
 	chips   chipIndex
 }
 
-// The stored tags share a number with the flag chipIndex.byStem, which format 3 has added.
+// The stored tags share a number with two flags that format 3 has added. Each says that a further field follows.
 const (
 	tagBits   = 16
 	byStemBit = 1 << tagBits
+	earlyBit  = 2 << tagBits
 	_         = uint(tagBits - len(lot.Counts{})) // A further tag needs a new format, and does not compile until then.
 )
 
@@ -33,9 +35,15 @@ func (r *lotRecord) code(c *varint.Codec, ts *tails) {
 	if r.chips.byStem {
 		tags |= byStemBit
 	}
+	if r.early != 0 {
+		tags |= earlyBit
+	}
 	varint.Numbers(c, &r.ordinal, &tags, &r.ended, &r.asked)
-	if r.tags, r.chips.byStem = tags&^byStemBit, tags&byStemBit != 0; r.chips.byStem {
+	if r.tags, r.chips.byStem = tags&^(byStemBit|earlyBit), tags&byStemBit != 0; r.chips.byStem {
 		varint.Texts(c, &r.chips.greatest)
+	}
+	if tags&earlyBit != 0 {
+		varint.Numbers(c, &r.early)
 	}
 	ts.code(c)
 }
@@ -50,21 +58,9 @@ func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []by
 
 // next returns the record of a lot that may have changed.
 func (r lotRecord) next(l *lot.Lot) lotRecord {
-	s := l.Summary()
-	now := lotRecord{ordinal: r.ordinal, chips: r.chips, tags: 1<<lot.TagAll | 1<<s.State}
-	if s.Overdue {
-		now.tags |= 1 << lot.TagOverdue
-	}
-	if s.Disputed > 0 {
-		now.tags |= 1 << lot.TagDisputed
-	}
-	if s.HasContradiction() {
-		now.tags |= 1 << lot.TagContradicted
-	}
-	if s.Archived {
-		now.tags |= 1 << lot.TagArchived
-	} else if s.State.Ended() && !l.Busy() { // A lot that is being decided anew must not be archived for its old end.
-		now.ended = millis(s.EndedAt)
+	now := lotRecord{ordinal: r.ordinal, early: r.early, chips: r.chips, tags: l.Tags()}
+	if at, ok := l.Ended(); ok && now.tags>>lot.TagArchived&1 == 0 {
+		now.ended = millis(at)
 	}
 	if since, ok := l.OldestWait(); ok {
 		now.asked = millis(since)
@@ -75,40 +71,51 @@ func (r lotRecord) next(l *lot.Lot) lotRecord {
 	return now
 }
 
-// saveLots writes the record of each lot in the batch, once however many events
-// it had, and what else has changed. Pebble inserts a key sooner if it lies near
-// the one before, so each kind of key has a pass of its own.
+// relisting is a lot whose listings or labels have changed, with its record from before.
+type relisting struct {
+	*cachedLot
+	was lotRecord
+}
+
+// saveLots writes the record of each lot in the batch, once however many events it had, and
+// what else has changed. The lots of a large batch do not fit the processor's caches, so each
+// is visited once. But Pebble inserts a key sooner if it lies near the one before, so that
+// visit writes only the record, and notes the keys of other kinds for passes of their own.
 func (s *Shard) saveLots() {
 	s.saveChips()
-	lots := slices.DeleteFunc(slices.Clone(s.cache.touched), func(c *cachedLot) bool { return !c.lot.Opened() })
-	slices.SortFunc(lots, func(a, b *cachedLot) int { return cmp.Compare(a.stored.ordinal, b.stored.ordinal) })
-	for _, c := range lots {
-		c.savePages()
-	}
-	for _, c := range lots {
-		if now := c.stored.next(c.lot); now != c.stored {
-			s.reindex(c.id, c.stored, now)
-			c.stored = now
+	var relisted []relisting
+	slices.SortFunc(s.cache.touched, func(a, b *cachedLot) int { return strings.Compare(a.id, b.id) })
+	for _, c := range s.cache.touched {
+		if c.warm(); !c.lot.Opened() {
+			continue
 		}
-	}
-	for _, c := range lots {
-		if labels := c.lot.Labels(); labels != c.labels {
-			c.labels, s.value = labels, s.value[:0]
-			for name, text := range labels.All() {
-				s.value = append(s.value, strings.ToLower(name+"="+text+"\x00")...)
-			}
-			s.set(labelsKey(s.key[:0], c.stored.ordinal), s.value)
+		was := c.stored
+		if c.stored = was.next(c.lot); c.stored != was || c.lot.Labels() != c.labels {
+			relisted = append(relisted, relisting{c, was})
 		}
-	}
-	slices.SortFunc(lots, func(a, b *cachedLot) int { return strings.Compare(a.id, b.id) })
-	s.savePlaces(lots)
-	for _, c := range lots {
+		s.notePlaces(c)
+		c.notePages()
 		s.key = textKey(s.key[:0], keyLot, c.id)
 		record := varint.Codec{Data: s.value[:0]}
 		c.stored.code(&record, &c.tails)
 		s.value = c.lot.AppendHeader(record.Data)
 		s.set(s.key, s.value)
 		c.saved = len(s.value)
+	}
+	s.savePlaces()
+	s.savePages()
+	slices.SortFunc(relisted, func(a, b relisting) int { return cmp.Compare(a.was.ordinal, b.was.ordinal) })
+	for _, r := range relisted {
+		s.reindex(r.id, r.was, r.stored)
+	}
+	for _, r := range relisted {
+		if labels := r.lot.Labels(); labels != r.labels {
+			r.labels, s.value = labels, s.value[:0]
+			for name, text := range labels.All() {
+				s.value = append(s.value, strings.ToLower(name+"="+text+"\x00")...)
+			}
+			s.set(labelsKey(s.key[:0], r.stored.ordinal), s.value)
+		}
 	}
 }
 

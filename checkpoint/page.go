@@ -87,7 +87,7 @@ type tail struct {
 	readAt uint32 // see cachedLot.reads; it is not stored
 	rows   page
 	// earlier has the other pages of this kind that are in memory, in order. It is not stored.
-	earlier []*cachedPage
+	earlier []cachedPage
 }
 
 // covering returns the tail of a page's kind, or nil if the page lies beyond it.

@@ -14,8 +14,8 @@ import (
 
 // Entries are stored in chunks of about this size, so that a backlog writes one
 // key for many messages. Messages resemble each other, so a chunk is compressed
-// before it can fill Pebble's log and memtable.
-const chunkBytes = 32 << 10
+// before it can fill Pebble's log and memtable. keptChunks hold about a thousand decisions.
+const chunkBytes, keptChunks = 31 << 10, 10
 
 // Up to rangeEntries entries are deleted key by key, and more as a range. After each deleted range, the
 // next read sorts all the ranges in the memtable again, so they must be rare.
@@ -51,9 +51,9 @@ type Queue struct {
 	last  *uint64 // the newest number, in the shard's cursor
 	chunk chunk   // not yet in the batch
 
-	// newest is the chunk that ended the last batch. On an idle line the
-	// reader needs no other chunk, and so need not ask Pebble.
-	newest atomic.Pointer[chunk]
+	// The reader finds the last batch's first chunks in recent, and need not ask Pebble while it keeps up.
+	sealed []chunk // of this batch, up to keptChunks
+	recent atomic.Pointer[[]chunk]
 
 	packed []byte // scratch space
 }
@@ -76,15 +76,18 @@ func (q *Queue) seal() {
 	if len(q.chunk) > 0 {
 		q.packed = s2.Encode(q.packed[:cap(q.packed)], q.chunk)
 		q.shard.set(q.chunkKey(*q.last), q.packed)
+		if len(q.sealed) < keptChunks {
+			q.sealed = append(q.sealed, slices.Clone(q.chunk))
+		}
 		q.chunk = q.chunk[:0]
 	}
 }
 
 // sealLast ends a batch.
 func (q *Queue) sealLast() {
-	if len(q.chunk) > 0 {
-		q.newest.Store(new(slices.Clone(q.chunk)))
-		q.seal()
+	if q.seal(); len(q.sealed) > 0 {
+		q.recent.Store(new(q.sealed))
+		q.sealed = nil
 	}
 }
 
@@ -102,12 +105,14 @@ func (q *Queue) Read(first, last uint64) ([]Entry, error) {
 		return nil, nil
 	}
 	entries := make([]Entry, 0, last-first+1)
-	if newest := q.newest.Load(); newest != nil {
-		if found, _ := newest.collect(entries, first); len(found) == cap(found) {
-			return found, nil
+	if recent := q.recent.Load(); recent != nil {
+		for _, c := range *recent {
+			if entries, _ = c.collect(entries, first); len(entries) == cap(entries) {
+				return entries, nil
+			}
 		}
 	}
-	err := scan(q.shard.store.db, q.chunkKey(first), q.chunkKey(math.MaxUint64), false, func(_, value []byte) (sound bool, _ error) {
+	err := scan(q.shard.store.db, q.chunkKey(first+uint64(len(entries))), q.chunkKey(math.MaxUint64), false, func(_, value []byte) (sound bool, _ error) {
 		if unpacked, err := s2.Decode(nil, value); err == nil {
 			entries, sound = chunk(unpacked).collect(entries, first)
 		}

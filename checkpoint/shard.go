@@ -29,7 +29,10 @@ type Shard struct {
 	floors     floors
 	vacated    int // keys deleted from the orders since the floors were raised
 
-	key, value []byte // scratch space
+	// Scratch space. moves and pages hold what saveLots has noted, and has yet to write.
+	key, value []byte
+	moves      []move
+	pages      []changedPage
 }
 
 // Shard opens the named shard, which must not be open already.

@@ -1,7 +1,9 @@
 package checkpoint
 
 import (
+	"cmp"
 	"slices"
+	"sort"
 
 	"example.com/bcestream/internal/lot"
 )
@@ -13,14 +15,22 @@ import (
 // cachedPage is a page before the tail of its kind.
 type cachedPage struct {
 	id     pageID
+	readAt uint32
 	rows   page
 	dirty  bool
-	readAt uint32
+}
+
+// changedPage is a page that the commit has to write.
+type changedPage struct {
+	ordinal uint64
+	id      pageID
+	rows    page
 }
 
 // A written page stays in memory if it served one of the lot's last keptReads reads. A
 // scan comes back to the pages of the candidate, the top of the stack and the next chip.
-const keptReads = 24
+// So do the pages of the next keptAhead chips, which have arrived and wait their turn.
+const keptReads, keptAhead = 24, 64
 
 func (c *cachedLot) Get(key lot.Key) ([]byte, error) {
 	if c.shard.failed != nil {
@@ -63,8 +73,10 @@ func (c *cachedLot) Delete(key lot.Key) { c.Set(key, nil) }
 
 func (c *cachedLot) Clear() {
 	_ = c.shard.batch.DeleteRange(rowPrefix(nil, c.stored.ordinal), rowPrefix(nil, c.stored.ordinal+1), nil)
-	c.dropPages(func(*cachedPage) bool { return true })
 	for _, t := range c.tails {
+		for _, p := range t.earlier {
+			c.grow(-pageOverhead - cap(p.rows))
+		}
 		c.grow(-cap(t.rows))
 	}
 	c.tails, c.cleared = nil, true
@@ -115,14 +127,15 @@ func (c *cachedLot) markDirty(p *cachedPage) {
 	}
 }
 
-// page returns nil for a page that is not stored.
+// page returns nil for a page that is not stored. The result is valid until the next call of keepPage.
 func (c *cachedLot) page(t *tail, id pageID) (*cachedPage, error) {
 	if i, ok := t.find(id); ok {
-		return t.earlier[i], nil
+		return &t.earlier[i], nil
 	} else if c.cleared {
 		return nil, nil
 	}
-	value, err := c.shard.read(c.pageKey(id))
+	c.shard.key = pageKey(c.shard.key[:0], c.stored.ordinal, id)
+	value, err := c.shard.read(c.shard.key)
 	if value == nil || err != nil {
 		return nil, err
 	}
@@ -134,57 +147,57 @@ func (c *cachedLot) page(t *tail, id pageID) (*cachedPage, error) {
 
 // find returns where a page is in t.earlier, or belongs.
 func (t *tail) find(id pageID) (int, bool) {
-	if n := len(t.earlier); n == 0 || id.after(t.earlier[n-1].id) {
-		return n, false
-	}
-	return slices.BinarySearchFunc(t.earlier, id, func(p *cachedPage, id pageID) int { return p.id.compare(id) })
+	i := sort.Search(len(t.earlier), func(i int) bool { return !id.after(t.earlier[i].id) })
+	return i, i < len(t.earlier) && t.earlier[i].id == id
 }
 
 func (c *cachedLot) keepPage(t *tail, id pageID, rows page) *cachedPage {
-	p := &cachedPage{id: id, rows: rows}
 	i, _ := t.find(id)
-	t.earlier = slices.Insert(t.earlier, i, p)
+	t.earlier = slices.Insert(t.earlier, i, cachedPage{id: id, rows: rows})
 	c.grow(pageOverhead + cap(rows))
-	return p
+	return &t.earlier[i]
 }
 
-// savePages writes each changed page once, however often it has changed.
-func (c *cachedLot) savePages() {
-	for i := range c.tails {
-		for _, p := range c.tails[i].earlier {
-			if p.dirty && p.rows.empty() {
-				c.shard.delete(c.pageKey(p.id))
-			} else if p.dirty {
-				c.shard.set(c.pageKey(p.id), p.rows)
-			}
-			p.dirty = false
-		}
-	}
-}
-
-// trimPages follows a commit.
-func (c *cachedLot) trimPages() {
-	c.cleared = false
-	c.dropPages(func(p *cachedPage) bool { return p.readAt == 0 || c.reads-p.readAt >= keptReads })
-}
-
-func (c *cachedLot) dropPages(drop func(*cachedPage) bool) {
+// notePages leaves the changed pages for savePages, and drops the pages that are not worth
+// their memory. No row may be read from then until the commit has ended.
+func (c *cachedLot) notePages() {
+	next, _ := locate(c.lot.NextChip())
 	for i := range c.tails {
 		t := &c.tails[i]
-		t.earlier = slices.DeleteFunc(t.earlier, func(p *cachedPage) bool {
-			if drop(p) {
-				c.grow(-pageOverhead - cap(p.rows))
-				return true
+		kept := t.earlier[:0]
+		for _, p := range t.earlier {
+			if p.dirty {
+				p.dirty, c.shard.pages = false, append(c.shard.pages, changedPage{c.stored.ordinal, p.id, p.rows})
 			}
-			return false
-		})
-		if cap(t.earlier) > keptReads { // Its room was for one large batch.
-			t.earlier = append([]*cachedPage(nil), t.earlier...)
+			recent := p.readAt != 0 && c.reads-p.readAt < keptReads
+			if recent || p.id.kind == next.kind && p.id.a >= next.a && p.id.a < next.a+keptAhead {
+				kept = append(kept, p)
+			} else {
+				c.grow(-pageOverhead - cap(p.rows))
+			}
+		}
+		clear(t.earlier[len(kept):])
+		if t.earlier = kept; cap(kept) > max(4, 2*len(kept)) { // Its room was for one large batch.
+			t.earlier = append([]cachedPage(nil), kept...)
 		}
 	}
 }
 
-func (c *cachedLot) pageKey(id pageID) []byte {
-	c.shard.key = pageKey(c.shard.key[:0], c.stored.ordinal, id)
-	return c.shard.key
+// savePages writes each changed page once, however often it has changed, and lot by lot in the order of the keys.
+func (s *Shard) savePages() {
+	slices.SortFunc(s.pages, func(a, b changedPage) int {
+		if a.ordinal != b.ordinal {
+			return cmp.Compare(a.ordinal, b.ordinal)
+		}
+		return cmp.Or(cmp.Compare(a.id.kind, b.id.kind), a.id.compare(b.id))
+	})
+	for _, p := range s.pages {
+		if s.key = pageKey(s.key[:0], p.ordinal, p.id); p.rows.empty() {
+			s.delete(s.key)
+		} else {
+			s.set(s.key, p.rows)
+		}
+	}
+	clear(s.pages)
+	s.pages = s.pages[:0]
 }

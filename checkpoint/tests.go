@@ -20,7 +20,9 @@ type Order byte
 
 // The orders. The values are stored.
 const (
-	// Unclaimed goes by the request of the lot's oldest test that a jig could claim.
+	// Unclaimed goes by the request of the lot's oldest test that a jig could claim, or by a
+	// time up to unclaimedSlack before that. Whoever wants the oldest test must therefore read
+	// on until the order's time has passed that of the best test so far.
 	Unclaimed Order = iota
 	// Unclaimable goes by that of its oldest other test: one that is claimed, or under older rules.
 	Unclaimable
@@ -29,8 +31,12 @@ const (
 	orders
 )
 
+// A move in an order leaves a deleted key that Pebble carries through its compactions. In a
+// backlog a lot would move at every commit, so it stays where it is for this long.
+const unclaimedSlack = uint64(100 * time.Millisecond)
+
 // places says where a lot stands in the indexes of open tests. It follows from
-// the lot's header, so it is not stored with the lot.
+// the lot's header and lotRecord.early, so it is not stored with the lot.
 type places struct {
 	at      [orders]uint64 // zero where the lot is absent
 	holders []holder
@@ -71,41 +77,57 @@ func nanos(t time.Time) uint64 {
 	return uint64(t.UnixNano())
 }
 
+// move is a change of a lot's places, which the commit has yet to write.
+type move struct {
+	id       string
+	from, to places
+}
+
+func (s *Shard) notePlaces(c *cachedLot) {
+	from := c.places
+	c.places, c.stored.early = placesOf(c.lot), 0
+	if was, now := from.at[Unclaimed], c.places.at[Unclaimed]; was != 0 && was <= now && now-was <= unclaimedSlack {
+		c.places.at[Unclaimed], c.stored.early = was, now-was
+	}
+	if from.at != c.places.at || !slices.Equal(from.holders, c.places.holders) {
+		s.moves = append(s.moves, move{c.id, from, c.places})
+	}
+}
+
 // savePlaces moves the lots of a batch in the indexes. It does not use Pebble's SingleDelete,
 // whose compaction panics on a read that fails.
-func (s *Shard) savePlaces(lots []*cachedLot) {
-	was := make([]places, len(lots))
-	for i, c := range lots {
-		was[i], c.places = c.places, placesOf(c.lot)
-	}
+func (s *Shard) savePlaces() {
 	for o := range orders {
-		for i, c := range lots {
-			if at := was[i].at[o]; at != 0 && at != c.places.at[o] {
-				s.key = orderKey(s.key[:0], o, s.record.ID, at, c.id)
+		for i := range s.moves {
+			if m := &s.moves[i]; m.from.at[o] != 0 && m.from.at[o] != m.to.at[o] {
+				s.key = orderKey(s.key[:0], o, s.record.ID, m.from.at[o], m.id)
 				s.delete(s.key)
 				s.vacated++
 			}
 		}
-		for i, c := range lots {
-			if at := c.places.at[o]; at != 0 && at != was[i].at[o] {
-				s.key = orderKey(s.key[:0], o, s.record.ID, at, c.id)
+		for i := range s.moves {
+			if m := &s.moves[i]; m.to.at[o] != 0 && m.to.at[o] != m.from.at[o] {
+				s.key = orderKey(s.key[:0], o, s.record.ID, m.to.at[o], m.id)
 				s.set(s.key, nil)
-				s.floors[o] = min(s.floors[o], at)
+				s.floors[o] = min(s.floors[o], m.to.at[o])
 			}
 		}
 	}
-	for i, c := range lots {
-		for _, h := range was[i].holders {
-			if !slices.Contains(c.places.holders, h) {
-				s.delete(holderKey(s.key[:0], h.jig, s.record.ID, h.at, c.id))
+	for i := range s.moves {
+		m := &s.moves[i]
+		for _, h := range m.from.holders {
+			if !slices.Contains(m.to.holders, h) {
+				s.delete(holderKey(s.key[:0], h.jig, s.record.ID, h.at, m.id))
 			}
 		}
-		for _, h := range c.places.holders {
-			if !slices.Contains(was[i].holders, h) {
-				s.set(holderKey(s.key[:0], h.jig, s.record.ID, h.at, c.id), nil)
+		for _, h := range m.to.holders {
+			if !slices.Contains(m.from.holders, h) {
+				s.set(holderKey(s.key[:0], h.jig, s.record.ID, h.at, m.id), nil)
 			}
 		}
 	}
+	clear(s.moves)
+	s.moves = s.moves[:0]
 	s.publishFloors()
 }
 

@@ -63,6 +63,40 @@ func TestTheOrdersFollowClaimsAndLeases(t *testing.T) {
 	expect("old|new|new|")
 }
 
+// A lot whose jig answers quickly keeps its place, also across an eviction, and leaves no key behind.
+func TestALotMovesInTheOrderOnlyPastItsSlack(t *testing.T) {
+	for _, cacheBytes := range []int{0, 1} {
+		b, began := openBench(t, Options{CacheBytes: cacheBytes}), time.Unix(1000, 0)
+		apply := func(after time.Duration, e event.Event) {
+			l, err := b.Lot(e.Lot)
+			b.ok(err)
+			_, _, err = l.Apply(&e, lot.Origin{Rules: event.NewestRules, Seen: began.Add(after)}, nil)
+			b.ok(err)
+			b.ok(b.Commit())
+		}
+		for i := range 7 {
+			apply(0, arrival("L", fmt.Sprint(i), 99))
+		}
+		for i, c := range []struct{ answered, place time.Duration }{{40, 0}, {100, 0}, {101, 101}, {150, 101}, {90, 90}} {
+			apply(c.answered*time.Millisecond, event.Event{Type: event.TestCompleted, Lot: "L", A: "0", B: fmt.Sprint(i + 1), ASays: event.Good, BSays: event.Good})
+			var places []time.Duration
+			b.visited(func(v *View, _ LotVisitor) error {
+				return v.InOrder(Unclaimed, 0, time.Time{}, func(at time.Time, _ string, _ *lot.Lot) (bool, error) {
+					places = append(places, at.Sub(began)/time.Millisecond)
+					return true, nil
+				})
+			})
+			if len(places) != 1 || places[0] != c.place {
+				t.Errorf("after an answer at %d ms the lot is at %d, want %d", c.answered, places, c.place)
+			}
+		}
+		apply(0, event.Event{Type: event.LotCancelled, Lot: "L"})
+		if left := b.inOrder(Unclaimed); left != "" {
+			t.Errorf("%s is still in the order", left)
+		}
+	}
+}
+
 func TestLotsStoredWithoutTheOrdersAreEntered(t *testing.T) {
 	b := openBench(t, Options{})
 	for _, id := range []string{"b", "elsewhere", "a"} {

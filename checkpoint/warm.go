@@ -9,7 +9,7 @@ func (c *cachedLot) warm() {
 		t := &c.tails[i]
 		sum += t.rows[0] + t.rows[len(t.rows)-1]
 		if n := len(t.earlier); n > 0 {
-			sum += t.earlier[0].rows[0] + t.earlier[n-1].rows[0]
+			sum += byte(t.earlier[0].readAt + t.earlier[n-1].readAt)
 		}
 	}
 	c.shard.cache.warmed = sum

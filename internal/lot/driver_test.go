@@ -71,7 +71,11 @@ func (d *driver) apply(e event.Event) ([]lot.Decision, *event.Rejection) {
 	d.offset++
 	out, rejection, err := d.Apply(&e, d.origin(), nil)
 	d.check(err)
-	return d.settle(out), rejection
+	out = d.settle(out)
+	if s, tags := d.Summary(), d.Tags(); tags>>lot.TagContradicted&1 == 1 != s.HasContradiction() || tags>>lot.TagOverdue&1 == 1 != s.Overdue {
+		d.t.Fatalf("the tags %b are not those of %+v", tags, s)
+	}
+	return out, rejection
 }
 
 func (d *driver) settle(out []lot.Decision) []lot.Decision {

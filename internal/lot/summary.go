@@ -147,8 +147,7 @@ func (l *Lot) Summary() Summary {
 		Chip:     l.certificate(),
 		OpenedAt: cmp.Or(l.openedInLog, l.openedAt).time(), UpdatedAt: l.updatedAt.time(), EndedAt: l.endedAt.time(), Trace: l.trace,
 	}
-	// Too many discarded pairs can also fail a lot between two cross-checks.
-	s.CrossCheckFailed = l.reason == event.PromiseBroken && l.repeats > 0 && (s.DiscardedPairs <= s.Bound || s.JigError > 0)
+	s.CrossCheckFailed = l.crossCheckFailed()
 	if l.revision.Set {
 		s.Revision = new(l.revision.Value)
 	}
@@ -175,6 +174,19 @@ func (l *Lot) Summary() Summary {
 	return s
 }
 
+// Too many discarded pairs can also fail a lot between two cross-checks.
+func (l *Lot) crossCheckFailed() bool {
+	return l.reason == event.PromiseBroken && l.repeats > 0 && (l.search.Counts().DiscardedPairs <= l.bound() || l.settings.JigError.Value > 0)
+}
+
+// Ended returns when the lot ended, and whether it has. One that is being decided anew has not.
+func (l *Lot) Ended() (at time.Time, ok bool) {
+	if l.busy || !l.publicState().Ended() {
+		return at, false
+	}
+	return l.endedAt.time(), true
+}
+
 // Labels returns those of Summary.
 func (l *Lot) Labels() event.Labels { return l.settings.Labels.Value }
 
@@ -183,7 +195,9 @@ func (l *Lot) OpenTests() ([]OpenTest, error) { return l.AppendOpenTests([]OpenT
 
 // AppendOpenTests is OpenTests without the allocation, for a caller that asks at every commit.
 func (l *Lot) AppendOpenTests(tests []OpenTest) []OpenTest {
-	for _, r := range l.requests() {
+	open := l.requests()
+	for i := range open {
+		r := &open[i]
 		tests = append(tests, OpenTest{
 			Test: r.number, A: r.a, B: r.b, Attempt: r.attempt, Slot: r.Slot, Since: r.since.time(),
 			WaitingSince: r.waitingSince.time(), Overdue: r.overdue, CrossCheck: r.crossCheck, Reason: r.failure, Seq: r.seq,

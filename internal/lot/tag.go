@@ -13,6 +13,24 @@ const (
 	TagArchived     Tag = 15
 )
 
+// Tags returns one bit for each Tag that the lot has.
+func (l *Lot) Tags() uint64 {
+	tags := uint64(1<<TagAll | 1<<l.publicState())
+	add := func(tag Tag, has bool) {
+		if has {
+			tags |= 1 << tag
+		}
+	}
+	add(TagContradicted, l.contradicted > 0 || l.against > 0 && l.certificate() != "" || l.crossCheckFailed())
+	add(TagDisputed, l.disputes > 0)
+	add(TagArchived, l.archived)
+	open := l.requests()
+	for i := range open {
+		add(TagOverdue, open[i].overdue)
+	}
+	return tags
+}
+
 // Counts holds the number of lots with each Tag. Its length is stored.
 type Counts [16]int
 

@@ -20,3 +20,6 @@ func warm[T any](p *T) (sum byte) {
 	}
 	return sum
 }
+
+// NextChip returns the key of the row at which the scan is about to go on. It is a hint for a cache.
+func (l *Lot) NextChip() Key { return Key{Kind: chipKind, A: uint32(l.search.Counts().Used) + 1} }
