@@ -69,15 +69,16 @@ func (s Servers) connect(ctx context.Context, address string, handshake func(con
 		// In TLS 1.3 a server refuses a client after the client's handshake has ended, and a reset
 		// can overtake the alert that says why. The server's request is the only sure sign.
 		secure, asked := s.tls.Clone(), false
-		secure.GetClientCertificate = func(*tls.CertificateRequestInfo) (*tls.Certificate, error) {
-			if asked = true; len(secure.Certificates) == 0 {
+		secure.GetClientCertificate = func(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
+			asked = true
+			if len(secure.Certificates) == 0 || request.SupportsCertificate(&secure.Certificates[0]) != nil {
 				return &tls.Certificate{}, nil
 			}
 			return &secure.Certificates[0], nil
 		}
 		defer func() {
 			if err != nil && asked {
-				err = fmt.Errorf("%w; the server asked for a client certificate, so check bus.tls.cert and bus.tls.key", err)
+				err = fmt.Errorf("%w; the server asked for a client certificate: if it needs one, check bus.tls.cert and bus.tls.key", err)
 			}
 		}()
 		dial = (&tls.Dialer{Config: secure}).DialContext
