@@ -86,6 +86,9 @@ func (s *Search) takeSide(x Chip) {
 		s.side, s.sideSize = cmp.Or(side, x), size
 	default:
 		if side != None {
+			if size > s.sideSize && s.countsSupport() { // The larger is the heir, which keeps chains within maxRank.
+				side, s.side = s.side, side
+			}
 			s.saveGroup(side, group{heir: s.side})
 		}
 		s.sideSize += size
