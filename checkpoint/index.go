@@ -21,16 +21,17 @@ type lotRecord struct {
 	chips   chipIndex
 }
 
-// The stored tags share a number with two flags that format 3 has added. Each says that a further field follows.
+// The stored tags share a number with three flags that format 3 has added. Each says that a further field follows.
 const (
-	tagBits   = 16
-	byStemBit = 1 << tagBits
-	earlyBit  = 2 << tagBits
-	_         = uint(tagBits - len(lot.Counts{})) // A further tag needs a new format, and does not compile until then.
+	tagBits    = 16
+	byStemBit  = 1 << tagBits
+	earlyBit   = 2 << tagBits
+	carriesBit = 4 << tagBits
+	_          = uint(tagBits - len(lot.Counts{})) // A further tag needs a new format, and does not compile until then.
 )
 
-// code lists the record and the lot's tails. The lot's header follows them.
-func (r *lotRecord) code(c *varint.Codec, ts *tails) {
+// code lists the record, the lot's tails, and the page that it carries, if that has rows. The lot's header follows them.
+func (r *lotRecord) code(c *varint.Codec, ts *tails, carried *cachedPage) {
 	tags := r.tags
 	if r.chips.byStem {
 		tags |= byStemBit
@@ -38,19 +39,29 @@ func (r *lotRecord) code(c *varint.Codec, ts *tails) {
 	if r.early != 0 {
 		tags |= earlyBit
 	}
+	if carried.rows != nil {
+		tags |= carriesBit
+	}
 	varint.Numbers(c, &r.ordinal, &tags, &r.ended, &r.asked)
-	if r.tags, r.chips.byStem = tags&^(byStemBit|earlyBit), tags&byStemBit != 0; r.chips.byStem {
+	if r.tags, r.chips.byStem = tags&^(byStemBit|earlyBit|carriesBit), tags&byStemBit != 0; r.chips.byStem {
 		varint.Texts(c, &r.chips.greatest)
 	}
 	if tags&earlyBit != 0 {
 		varint.Numbers(c, &r.early)
 	}
-	ts.code(c)
+	if ts.code(c); tags&carriesBit != 0 {
+		codePage(c, &carried.id, &carried.rows)
+	}
 }
 
 func parseLotRecord(id string, value []byte) (r lotRecord, ts tails, header []byte, err error) {
 	c := varint.Codec{Data: value, Reading: true}
-	if r.code(&c, &ts); c.Damaged {
+	carried := cachedPage{carried: true}
+	r.code(&c, &ts, &carried)
+	if t := ts.covering(carried.id); carried.rows != nil && t != nil {
+		t.earlier = []cachedPage{carried}
+	}
+	if c.Damaged {
 		return r, nil, nil, corrupt(fmt.Errorf("the record of lot %q", id))
 	}
 	return r, ts, c.Data, nil
@@ -94,10 +105,10 @@ func (s *Shard) saveLots() {
 			relisted = append(relisted, relisting{c, was})
 		}
 		s.notePlaces(c)
-		c.notePages()
+		carried := c.notePages()
 		s.key = textKey(s.key[:0], keyLot, c.id)
 		record := varint.Codec{Data: s.value[:0]}
-		c.stored.code(&record, &c.tails)
+		c.stored.code(&record, &c.tails, &carried)
 		s.value = c.lot.AppendHeader(record.Data)
 		s.set(s.key, s.value)
 		c.saved = len(s.value)

@@ -16,7 +16,7 @@ import (
 //	v shard key             a value that a bridge remembers
 //	q shard queue number    a chunk of outbox entries, by its last number
 //	n shard queue           the note that the queue's reader left
-//	l lot                   a lotRecord, the lot's last page of each kind, its header
+//	l lot                   a lotRecord, the lot's last page of each kind and perhaps one more, its header
 //	r ordinal kind a b      an earlier page of rows of the lot's table
 //	d stem NUL ordinal      the numbers of that lot's chips whose ids have the stem: see chipIndex
 //	c chip NUL ordinal      the chip's number, in a lot of format 1 or 2 (ids hold no NUL; an id's alias begins with one)

@@ -107,12 +107,15 @@ func (ts tails) of(kind uint32) *tail {
 	return nil
 }
 
-// code reads pages that point into the stored value.
 func (ts *tails) code(c *varint.Codec) {
 	for i := range varint.Items(c, (*[]tail)(ts)) {
-		t := &(*ts)[i]
-		varint.Numbers(c, &t.id.kind, &t.id.a, &t.id.b)
-		varint.Bytes(c, &t.rows)
-		c.Damaged = c.Damaged || c.Reading && t.rows.check(t.id) != nil
+		codePage(c, &(*ts)[i].id, &(*ts)[i].rows)
 	}
+}
+
+// codePage reads rows that point into the stored value.
+func codePage(c *varint.Codec, id *pageID, rows *page) {
+	varint.Numbers(c, &id.kind, &id.a, &id.b)
+	varint.Bytes(c, rows)
+	c.Damaged = c.Damaged || c.Reading && rows.check(*id) != nil
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -53,6 +54,52 @@ func TestTheLongestRowsFitTheirPages(t *testing.T) {
 		held.ASays = event.Bad
 		if d := b.apply(held); d.Type != event.ResultDisputed {
 			t.Fatalf("result %d gives %+v", n, d)
+		}
+	}
+}
+
+// One lot is never committed. The other is committed after each event, and must show the
+// same chips to a view, whether its record carries the scan's page or has just let it go.
+func TestThePageOfTheScanIsStoredWhereverItStands(t *testing.T) {
+	for _, cacheBytes := range []int{0, 1} {
+		b, uncommitted := openBench(t, Options{CacheBytes: cacheBytes}), openBench(t, Options{})
+		carried := 0
+		apply := func(e event.Event) *lot.Lot {
+			b.apply(e)
+			b.ok(b.Commit())
+			uncommitted.apply(e)
+			view := b.store.View()
+			defer view.Close()
+			stored, err1 := view.Lot("L")
+			whole, err2 := uncommitted.Lot("L")
+			b.ok(errors.Join(err1, err2))
+			got, err1 := stored.Chips(1, lot.MaxPage)
+			want, err2 := whole.Chips(1, lot.MaxPage)
+			value, err3 := get(b.store.db, textKey(nil, keyLot, "L"))
+			_, tails, _, err4 := parseLotRecord("L", value)
+			if b.ok(errors.Join(err1, err2, err3, err4)); !reflect.DeepEqual(got, want) {
+				t.Fatalf("after %+v a view has %+v, want %+v", e, got, want)
+			}
+			for _, t := range tails {
+				carried += len(t.earlier)
+			}
+			return whole
+		}
+		var l *lot.Lot
+		for i := range 4 * pageRows {
+			l = apply(arrival("L", fmt.Sprint(i), 999))
+		}
+		for i := range 3 * pageRows {
+			open, err := l.OpenTests()
+			b.ok(err)
+			says := map[bool]event.Verdict{true: event.Bad, false: event.Good}[i%5 == 4]
+			l = apply(event.Event{Type: event.TestCompleted, Lot: "L", A: open[0].A, B: open[0].B, ASays: says, BSays: says})
+			if i%3 == 0 {
+				l = apply(arrival("L", fmt.Sprint("late", i), 999))
+			}
+		}
+		if carried < 2*pageRows {
+			t.Errorf("only %d records carried a page", carried)
 		}
 	}
 }

@@ -204,9 +204,11 @@ func TestAFailureAtTheEndOfOpeningIsFatal(t *testing.T) {
 func TestAFailedReadBehindAWriteIsNoDamage(t *testing.T) {
 	files := vfs.NewMem()
 	b := openBench(t, Options{FS: files})
-	for i := range pageRows { // The first page of chips leaves the lot's record.
+	for i := range pageRows {
 		b.apply(arrival("L0", fmt.Sprint(i), 99))
 	}
+	b.ok(b.Commit())
+	b.apply(arrival("L0", "last", 99)) // The first page of chips leaves the lot's record.
 	b.ok(errors.Join(b.Commit(), b.store.db.Flush()))
 	b.close()
 

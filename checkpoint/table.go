@@ -17,7 +17,10 @@ type cachedPage struct {
 	id     pageID
 	readAt uint32
 	rows   page
-	dirty  bool
+	dirty  bool // changed in this batch
+	// carried says that the page is stored in the lot's record. What is under its own key is
+	// then out of date, so the page must be written there before a record leaves it out.
+	carried bool
 }
 
 // changedPage is a page that the commit has to write.
@@ -160,17 +163,23 @@ func (c *cachedLot) keepPage(t *tail, id pageID, rows page) *cachedPage {
 
 // notePages leaves the changed pages for savePages, and drops the pages that are not worth
 // their memory. No row may be read from then until the commit has ended.
-func (c *cachedLot) notePages() {
-	next, _ := locate(c.lot.NextChip())
+//
+// The page that the scan is in changes with every result. So while it does, it gets no key
+// of its own, and is returned for the lot's record to carry.
+func (c *cachedLot) notePages() (carried cachedPage) {
+	scan, _ := locate(c.lot.ScanRow())
 	for i := range c.tails {
 		t := &c.tails[i]
 		kept := t.earlier[:0]
 		for _, p := range t.earlier {
-			if p.dirty {
-				p.dirty, c.shard.pages = false, append(c.shard.pages, changedPage{c.stored.ordinal, p.id, p.rows})
+			if p.dirty && p.id == scan {
+				carried = p
+			} else if p.dirty || p.carried {
+				c.shard.pages = append(c.shard.pages, changedPage{c.stored.ordinal, p.id, p.rows})
 			}
+			p.dirty, p.carried = false, p.dirty && p.id == scan
 			recent := p.readAt != 0 && c.reads-p.readAt < keptReads
-			if recent || p.id.kind == next.kind && p.id.a >= next.a && p.id.a < next.a+keptAhead {
+			if recent || p.id.kind == scan.kind && p.id.a >= scan.a && p.id.a < scan.a+keptAhead {
 				kept = append(kept, p)
 			} else {
 				c.grow(-pageOverhead - cap(p.rows))
@@ -181,6 +190,7 @@ func (c *cachedLot) notePages() {
 			t.earlier = append([]cachedPage(nil), kept...)
 		}
 	}
+	return carried
 }
 
 // savePages writes each changed page once, however often it has changed, and lot by lot in the order of the keys.

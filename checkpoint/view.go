@@ -140,6 +140,8 @@ func (t *viewTable) Get(key lot.Key) ([]byte, error) {
 		return nil, nil
 	} else if tail.id == id {
 		return tail.rows.get(slot), nil
+	} else if i, carried := tail.find(id); carried {
+		return tail.earlier[i].rows.get(slot), nil
 	}
 	rows, err := t.view.page(t.ordinal, id)
 	if rows == nil || err != nil {

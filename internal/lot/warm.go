@@ -21,5 +21,5 @@ func warm[T any](p *T) (sum byte) {
 	return sum
 }
 
-// NextChip returns the key of the row at which the scan is about to go on. It is a hint for a cache.
-func (l *Lot) NextChip() Key { return Key{Kind: chipKind, A: uint32(l.search.Counts().Used) + 1} }
+// ScanRow returns the key of the row of the chip that the scan has come to. It is a hint for a cache.
+func (l *Lot) ScanRow() Key { return Key{Kind: chipKind, A: uint32(l.search.Counts().Used)} }
