@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"bytes"
+	"encoding/binary"
 	"fmt"
 
 	"example.com/bcestream/event"
@@ -82,15 +83,16 @@ func lotOf(item *event.Item) string {
 // mayHoldFraming spares most events a second decoding. Framing is not printable ASCII,
 // so JSON can hold it only as such a byte, as an escape, or inside data_base64.
 func mayHoldFraming(raw []byte) bool {
-	for i, c := range raw {
-		if c < ' ' || c > '~' || c == '\\' || c == '_' && beginsWithBase64(raw[i+1:]) {
-			return true
-		}
+	// A byte below ' ' or above '~' sets its high bit in one of the two sums. Eight are taken at once.
+	const each = 0x0101010101010101
+	sums, rest := uint64(0), raw
+	for ; len(rest) >= 8; rest = rest[8:] {
+		word := binary.LittleEndian.Uint64(rest)
+		sums |= (word - ' '*each) | (word + each)
 	}
-	return false
-}
-
-func beginsWithBase64(text []byte) bool {
-	const word = "base64"
-	return len(text) >= len(word) && text[len(word)-1] == '4' && bytes.EqualFold(text[:len(word)], []byte(word))
+	for _, c := range rest {
+		sums |= uint64((c - ' ') | (c + 1))
+	}
+	return sums&(0x80*each) != 0 || bytes.IndexByte(raw, '\\') >= 0 ||
+		bytes.Contains(raw, []byte(`64"`)) && bytes.Contains(bytes.ToLower(raw), []byte("base64"))
 }

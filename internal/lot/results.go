@@ -138,6 +138,7 @@ func (l *Lot) use(r *request, got result) (contradicts bool) {
 	}
 	l.writeTest(r.number, row)
 	l.indexTest(r, subject)
+	l.rows.tester, l.rows.testerID = r.A, r.a
 	l.listIfAgainst(r, got)
 	return l.resolve(r, got)
 }

@@ -55,6 +55,11 @@ type buffers struct {
 	// times, and each is written once, at the end of the call.
 	chips [8]chipRow
 	used  uint8 // one bit for each of them that this call has used
+
+	// tester is the first chip of this call's last result. It is mostly in the next test too,
+	// for which only its id is needed, and not its row.
+	tester   bce.Chip
+	testerID string
 }
 
 func (r *rows) corrupt(format string, args ...any) {
@@ -129,7 +134,12 @@ func (r *rows) alias(name string) bce.Chip {
 	return bce.Chip(n)
 }
 
-func (r *rows) id(x bce.Chip) string { return r.chip(x).id }
+func (r *rows) id(x bce.Chip) string {
+	if x == r.tester && x != bce.None {
+		return r.testerID
+	}
+	return r.chip(x).id
+}
 
 // chip returns a chip's row, which is valid until the next use of any other.
 // Whoever changes it sets dirty.
@@ -170,6 +180,7 @@ func (r *rows) writeBack(chip *chipRow) {
 }
 
 func (r *rows) flush() {
+	r.tester = bce.None
 	for ; r.used != 0; r.used &= r.used - 1 {
 		r.writeBack(&r.chips[bits.TrailingZeros8(r.used)])
 	}

@@ -33,6 +33,7 @@ type Recorder struct {
 	scratch []byte
 	// measured is when the last batch whose processing was timed had been read.
 	measured time.Time
+	waits    []time.Duration // for jigs, in this batch; they are recorded once its decisions are on their way
 	// riskIgnored has the hashes of some lots that have had that warning.
 	riskIgnored [256]uint64
 	// unsampled has the hashes of some lots that are not sampled. The samplers go
@@ -204,7 +205,7 @@ func (r *Recorder) Applied(id string, l *lot.Lot, decisions []lot.Decision, open
 		r.warnOfIgnoredRisk(id)
 	}
 	if live && !why.Requested.IsZero() {
-		r.jigWait.Record(context.Background(), c.origin.Seen.Sub(why.Requested).Seconds())
+		r.waits = append(r.waits, c.origin.Seen.Sub(why.Requested))
 	}
 	if c.sampled {
 		process := &c.spans[0]
@@ -311,6 +312,10 @@ func (r *Recorder) Committed(took time.Duration, records uint64) {
 	}
 	r.commit.Record(context.Background(), took.Seconds())
 	r.read.flush(r.events)
+	for _, wait := range r.waits {
+		r.jigWait.Record(context.Background(), wait.Seconds())
+	}
+	r.waits = r.waits[:0]
 	r.consumed.Add(context.Background(), int64(records), r.process.adding...)
 	if seen := r.current.origin.Seen; !seen.Equal(r.measured) {
 		r.measured = seen
