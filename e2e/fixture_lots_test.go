@@ -78,6 +78,14 @@ var halfDoneLots = []halfDoneLot{
 		state:  lot.Graded, chip: "x3", good: 3, bad: 2,
 	},
 	{
+		id: "scanning", // cut while its record carries the first page of chips
+		first: `{"type":"lot.opened","size":9,"max_bad":2}
+` + arrivalsOf("x1", "x2", "x3", "x4", "x5", "x6", "x7", "x8", "x9") + resultOf(1, "x1", "x2", "good"),
+		rest:   resultOf(2, "x1", "x3", "good"),
+		stored: func(d *report.Detail) bool { return d.Retained == 2 && d.Arrived == 9 },
+		state:  lot.Certified, chip: "x1",
+	},
+	{
 		id: "recalled", // cut once it is archived
 		first: `{"type":"lot.opened","size":3}
 ` + arrivalsOf("x1", "x2") + resultOf(1, "x1", "x2", "good") + `{"type":"lot.archived"}
