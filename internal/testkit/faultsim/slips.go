@@ -96,11 +96,15 @@ func (l *line) mend(p *lotPlan) {
 	if p.recall {
 		l.send(soon(), p.event("lot.recalled", ""))
 	}
-	at := time.Duration(0)
-	for _, remedy := range remedies {
+	at, stored := time.Duration(0), 0
+	for i, remedy := range remedies {
 		at += soon()
 		l.later(at, func() {
-			l.put(&remedy)
+			// After a standstill all are due at once. They keep their order, since a smaller
+			// size is rightly refused while the mistyped serial still counts.
+			for ; stored <= i; stored++ {
+				l.put(&remedies[stored])
+			}
 			var again []lineEvent
 			for _, chip := range p.chips {
 				again = append(again, p.event("chip.arrived", chip))
