@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -131,10 +132,13 @@ func (e *Exporters) Close() {
 	}
 }
 
-// sparingly logs at most one export error a minute.
+// sparingly logs at most one export error a minute. Close cancels an export of metrics that is
+// under way, and then makes its own, so that is no error. Over gRPC only the text shows it.
 func sparingly(log *slog.Logger) otel.ErrorHandlerFunc {
 	sometimes := rate.Sometimes{Interval: time.Minute}
 	return func(err error) {
-		sometimes.Do(func() { log.Warn("cannot export telemetry; decisions are not affected", "error", err) })
+		if !strings.Contains(err.Error(), context.Canceled.Error()) {
+			sometimes.Do(func() { log.Warn("cannot export telemetry; decisions are not affected", "error", err) })
+		}
 	}
 }
